@@ -1,0 +1,31 @@
+"""Moran eigenvector maps: study → weights → basis → selection → model → diagnostics → export."""
+
+from . import datasets, plots, weights
+from ._autocorrelation.correlogram import correlogram
+from ._autocorrelation.global_tests import AutocorrelationTest, geary, moran
+from ._basis import Basis, mem
+from ._design import Terms
+from ._errors import InputError, SpatialWarning
+from ._filter.fitting import spatial_filter
+from ._filter.result import SpatialFilter
+from ._study import Study
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AutocorrelationTest",
+    "Basis",
+    "InputError",
+    "SpatialFilter",
+    "SpatialWarning",
+    "Study",
+    "Terms",
+    "correlogram",
+    "datasets",
+    "geary",
+    "mem",
+    "moran",
+    "plots",
+    "spatial_filter",
+    "weights",
+]

@@ -1,0 +1,1 @@
+"""Statistics of autocorrelation, for variables and for residuals."""

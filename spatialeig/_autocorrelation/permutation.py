@@ -1,0 +1,76 @@
+"""The permutation routine, and p-values from it or from the normal curve."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from .._arrays import Array, Seed, project_off
+
+TAILS = ("greater", "less", "two-sided")
+_BATCH = 250_000  # numbers permuted at once: few enough to stay in the processor's cache
+
+
+def permuted(
+    statistic: Callable[[Array], Array],
+    residuals: Array,
+    span: Array | None,
+    order: Array,
+    permutations: int,
+    rng: Seed,
+) -> Array:
+    """A statistic of many row permutations of `residuals`, shape (n, columns).
+
+    `statistic` takes (n, batch, columns) and returns (batch, …). Residuals are not exchangeable:
+    they are orthogonal to the design. So each permutation is projected off `span` again, unless
+    that is None. Permuting in the canonical `order` makes a seed give the same answer for any
+    order of the rows.
+    """
+    generator = np.random.default_rng(rng)
+    n, columns = residuals.shape
+    rank = np.argsort(order)
+    batch = max(16 // columns, _BATCH // (n * columns), 1)
+    results = []
+    for start in range(0, permutations, batch):
+        size = min(batch, permutations - start)
+        rows = generator.permuted(np.broadcast_to(order, (size, n)), axis=1)
+        shuffled = residuals[rows.T[rank]]
+        if span is not None:
+            shuffled = project_off(shuffled.reshape(n, -1), span).reshape(shuffled.shape)
+        results.append(statistic(shuffled))
+    return np.concatenate(results)
+
+
+def permutation_p(observed: Array, null: Array, tail: str) -> Array:
+    """(b + 1) / (B + 1), counting draws that equal the observed value up to rounding."""
+    slack = 1e-10 * (1 + np.abs(observed))
+    above = ((null >= observed - slack).sum(axis=0) + 1) / (len(null) + 1)
+    below = ((null <= observed + slack).sum(axis=0) + 1) / (len(null) + 1)
+    return _tail(above, below, tail)
+
+
+def normal_p(observed: Array, expected: Array, variance: Array, tail: str) -> Array:
+    # Where every pair has the same weight, the statistic cannot vary and shows nothing.
+    varies = variance > 1e-12 * expected**2
+    z = (observed - expected) / np.sqrt(np.where(varies, variance, 1))
+    return np.where(varies, _tail(special.ndtr(-z), special.ndtr(z), tail), 1.0)
+
+
+def _tail(above: Array, below: Array, tail: str) -> Array:
+    if tail == "two-sided":
+        return np.minimum(2 * np.minimum(above, below), 1)
+    return above if tail == "greater" else below
+
+
+def holm(p_values: Array) -> Array:
+    """Holm's (1979) correction; missing values do not count as tests.
+
+    >>> holm(np.array([0.01, 0.04, np.nan, 0.03]))
+    array([0.03, 0.06,  nan, 0.06])
+    """
+    tests = np.count_nonzero(~np.isnan(p_values))
+    order = np.argsort(p_values)[:tests]
+    adjusted = np.full(len(p_values), np.nan)
+    steps = p_values[order] * np.arange(tests, 0, -1)
+    adjusted[order] = np.minimum(np.maximum.accumulate(steps), 1)
+    return adjusted

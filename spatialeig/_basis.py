@@ -1,0 +1,189 @@
+"""Moran eigenvector maps."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ._arrays import Array, frozen, orthonormal
+from ._design import covariate_matrix
+from ._display import Printable
+from ._eigen import TIED, Spectrum, canonical, centred_spectrum, tie_numbers
+from ._errors import InputError, choice, count, listing, warn, whole
+from .weights._core import Weights, require_weights
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Basis(Printable):
+    """Orthonormal eigenvectors, numbered from 1, from the broadest pattern to the finest."""
+
+    weights: Weights
+    autocorrelation: str
+    eigenvalues: Array
+    moran: Array  # each vector's Moran's I
+    _columns: Array
+    notes: tuple[str, ...] = ()
+    _rebuild: Callable[[Weights], "Basis"] | None = None
+
+    def __len__(self) -> int:
+        return len(self.eigenvalues)
+
+    @cached_property
+    def vectors(self) -> "xr.DataArray":
+        """The vectors, with dimensions (site, mem) and unit norm."""
+        import xarray as xr
+
+        coords = {
+            "site": site_coordinate(self.weights.labels),
+            "mem": np.arange(1, len(self) + 1),
+            "eigenvalue": ("mem", self.eigenvalues),
+            "moran": ("mem", self.moran),
+        }
+        return xr.DataArray(self._columns, coords, ("site", "mem"), name="vectors")
+
+    def to_frame(self, vectors: Iterable[int] | None = None) -> pd.DataFrame:
+        """The vectors as columns MEM1, MEM2, …; all of them, or the given numbers."""
+        numbers = self._numbers(vectors)
+        columns = self._columns[:, numbers - 1]
+        return pd.DataFrame(columns, self.weights.labels, vector_names(numbers))
+
+    def to_xarray(self) -> "xr.Dataset":
+        return self.vectors.to_dataset().assign_attrs(weights=self.weights.description)
+
+    def plot(self, ax: Any = None, vectors: Iterable[int] | None = None) -> Any:
+        """Draw the Moran spectrum or, given vector numbers, their maps."""
+        from . import plots
+
+        if vectors is None:
+            return plots.spectrum(self).draw(ax)
+        return plots.draw([plots.vector_map(self, number) for number in vectors], ax)
+
+    def _numbers(self, vectors: Iterable[int] | None) -> Array:
+        if vectors is None:
+            return np.arange(1, len(self) + 1)
+        numbers = np.array([whole("A vector's number", number, 1) for number in vectors], dtype=int)
+        if (numbers > len(self)).any():
+            raise InputError(
+                f"This basis has vectors 1 to {len(self)}, and no "
+                f"{listing(numbers[numbers > len(self)])}. Pick among those."
+            )
+        if len(set(numbers)) < len(numbers):
+            raise InputError(f"The vectors {listing(numbers)} hold a repeat. Name each once.")
+        return numbers
+
+    def _take(self, rows: Array) -> "Basis":
+        return replace(self, weights=self.weights._take(rows), _columns=frozen(self._columns[rows]))
+
+    def _headline(self) -> str:
+        kind = "" if self.autocorrelation == "all" else f"{self.autocorrelation} "
+        span = f", Moran's I {self.moran[0]:.3f} to {self.moran[-1]:.3f}" if len(self) else ""
+        return (
+            f"Basis: {count(len(self), kind + 'eigenvector')} on {self.weights.n:,} sites{span}\n"
+            f"Weights: {self.weights.description}"
+        )
+
+
+def vector_names(numbers: Iterable[int]) -> list[str]:
+    return [f"MEM{number}" for number in numbers]
+
+
+def site_coordinate(labels: pd.Index) -> Array:
+    """Labels as a plain array, which xarray takes whatever the index's name or type."""
+    return labels.to_flat_index().to_numpy()
+
+
+def mem(
+    weights: Weights,
+    k: int | None = None,
+    autocorrelation: str = "positive",
+    *,
+    covariates: Any = None,
+) -> Basis:
+    """Moran eigenvector maps: the eigenvectors of the doubly centred weights.
+
+    Parameters
+    ----------
+    k
+        Keep the leading k only: the most negative ones for `autocorrelation="negative"`.
+    autocorrelation
+        "positive" or "negative" keeps the vectors whose Moran's I has that sign; "all" keeps all.
+    covariates
+        Make the vectors orthogonal to these columns as well as to the constant.
+
+    >>> import spatialeig as se
+    >>> mem(se.weights.graph([0, 1, 2, 3, 4], "mst"), k=1).vectors.values.round(2).ravel() + 0
+    array([ 0.5,  0.5,  0. , -0.5, -0.5])
+    """
+    weights = require_weights(weights)
+    choice("autocorrelation", autocorrelation, ("positive", "negative", "all"))
+    if k is not None:
+        k = whole("k", k, 1)
+    design = covariate_matrix(covariates, weights.labels, weights._by_label)
+    values, vectors = _spectrum(weights, design)
+    scale = np.abs(values).max(initial=0)
+    excess = values + weights._self_weight - weights._positive_from
+    if autocorrelation == "negative":
+        keep = np.flatnonzero(values < -TIED * scale)[::-1]
+    else:
+        keep = np.flatnonzero((excess > TIED * scale) | (autocorrelation == "all"))
+    ties, notes = tie_numbers(values[keep], scale), []
+    if k is not None and k < len(keep):
+        keep = keep[ties <= ties[k - 1]]  # a tie is rotated whole, and only then cut
+    elif k is not None and k > len(keep):
+        notes.append(warn(f"Only {len(keep)} of the {k} vectors asked for exist."))
+    vectors = canonical(vectors[:, keep], ties[: len(keep)], weights._order)[:, :k]
+    values = values[keep][:k]
+    if not len(values):
+        notes.append(f"No vector has {autocorrelation} autocorrelation at this neighbourhood.")
+    if covariates is not None:
+        notes.append("The vectors are orthogonal to the covariates.")
+    return Basis(
+        weights,
+        autocorrelation,
+        frozen(values + weights._self_weight),
+        frozen(values * weights.n / weights._total),
+        frozen(vectors),
+        (*weights.notes, *notes),
+        partial(_again, k, autocorrelation, covariates, weights.labels, weights._by_label),
+    )
+
+
+def _again(
+    k: int | None, kind: str, covariates: Any, labels: pd.Index, by_label: bool, weights: Weights
+) -> Basis:
+    if covariates is not None:
+        design = covariate_matrix(covariates, labels, by_label)
+        covariates = design[labels.get_indexer(weights.labels)]
+    return mem(weights, k, kind, covariates=covariates)
+
+
+def _spectrum(weights: Weights, design: Array) -> Spectrum:
+    matrix, sites = weights._symmetric, weights._sites
+    if weights._groups is not None:
+        design = np.hstack([design, pd.get_dummies(weights._groups).to_numpy(float)])
+    if sites is None or sites.n_places == weights.n:
+        return centred_spectrum(matrix, orthonormal(design))
+    # Search among patterns that are constant within a place: contrasts between two samples at
+    # one place are no spatial pattern.
+    share = 1 / np.sqrt(np.bincount(sites.place))[sites.place]
+    member = sparse.csr_array((share, (np.arange(weights.n), sites.place)))
+    by_place = member.T @ design
+    varies = np.linalg.norm(by_place, axis=0) > 1e-10 * np.linalg.norm(design, axis=0)
+    values, vectors = centred_spectrum(member.T @ matrix @ member, orthonormal(by_place[:, varies]))
+    return Spectrum(values, member @ vectors)
+
+
+def require_basis(basis: Any) -> Basis:
+    if not isinstance(basis, Basis):
+        raise InputError(
+            f"Expected an eigenvector basis, not a {type(basis).__name__}. Make one with "
+            "se.mem(weights)."
+        )
+    return basis

@@ -1,0 +1,44 @@
+"""Results print the same facts in a terminal and in a notebook."""
+
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+
+def p_text(p: float) -> str:
+    """A p-value as it is read aloud.
+
+    >>> p_text(0.0312), p_text(1e-9)
+    ('p = 0.031', 'p < 0.001')
+    """
+    if np.isnan(p):
+        return "no test"
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
+
+
+class Printable:
+    """Subclasses give a headline, lines of notes, and perhaps a table."""
+
+    notes: tuple[str, ...]
+
+    def _headline(self) -> str:
+        raise NotImplementedError
+
+    def _table(self) -> pd.DataFrame | None:
+        return None
+
+    def __repr__(self) -> str:
+        table = self._table()
+        body = [] if table is None else [table.to_string(max_rows=20, float_format="{:.4g}".format)]
+        return "\n".join([self._headline(), *body, *(f"Note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        table = self._table()
+        title, *lines = escape(self._headline()).split("\n")
+        parts = [f"<p><b>{title}</b>{''.join(f'<br>{line}' for line in lines)}</p>"]
+        if table is not None:
+            parts.append(table.to_html(max_rows=20, float_format="{:.4g}".format))
+        parts += [f"<p><i>Note:</i> {escape(note)}</p>" for note in self.notes]
+        # The classes keep MathJax from reading a dollar sign in a column name as a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

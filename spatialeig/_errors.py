@@ -1,0 +1,68 @@
+"""How the engine speaks up: one error, one warning, and helpers that word them."""
+
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """The input cannot be analysed. The message names the cause and the remedy."""
+
+
+class SpatialWarning(UserWarning):
+    """The analysis ran, but there is something its reader has to know."""
+
+
+def warn(message: str) -> str:
+    """Warn at the line that called the engine, and return the message to keep as a note."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "spatialeig":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SpatialWarning, stacklevel=level)
+    return message
+
+
+def listing(items: Iterable[Any], limit: int = 8) -> str:
+    """Name the first few items.
+
+    >>> listing(["a", "b", 3], limit=2)
+    "'a', 'b' and 1 more"
+    """
+    names = [repr(str(item)) if isinstance(item, str) else str(item) for item in items]
+    rest = f" and {len(names) - limit:,} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + rest
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    """A number with its noun: "1 site", "1,108 sites"."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name}={value!r} is not known. Choose one of {listing(options, 20)}.")
+    return value
+
+
+def positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+        raise InputError(f"{name} must be a finite number above zero, not {value!r}.")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must lie between 0 and 1, such as 0.05, not {value!r}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)

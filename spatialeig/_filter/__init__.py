@@ -1,0 +1,1 @@
+"""Spatial filtering: a GLM with selected eigenvectors as extra terms."""

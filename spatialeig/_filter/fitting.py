@@ -1,0 +1,181 @@
+"""`spatial_filter`: match the rows, select vectors, fit the model."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Seed, threads_for
+from .._autocorrelation.global_tests import Null
+from .._basis import Basis, require_basis, vector_names
+from .._design import Terms, build_design, per_row, require_table, used_columns
+from .._errors import InputError, choice, count, listing, probability, warn, whole
+from .._labels import match
+from .._model.baseline import dispersion_notes, fit_baseline, require_converged
+from .._model.families import family_named
+from .._model.glm import fit_design
+from .._model.response import checked_response
+from .._selection import rules
+from .._selection.target import Target
+from .._selection.walks import start_walk
+from .result import SpatialFilter
+
+
+def spatial_filter(
+    formula: str | Terms,
+    table: pd.DataFrame,
+    basis: Basis,
+    family: str = "gaussian",
+    method: str | Iterable[int] = "moran",
+    alpha: float = 0.05,
+    n_vectors: int | None = None,
+    residuals: str = "pearson",
+    *,
+    offset: Any = None,
+    weights: Any = None,
+    trials: Any = None,
+    distance_classes: Any = None,
+    permutations: int = 0,
+    reproject: bool = True,
+    rng: Seed = None,
+    missing: str = "raise",
+    progress: rules.Progress | None = None,
+) -> SpatialFilter:
+    """Fit a GLM with the eigenvectors that absorb its residual autocorrelation.
+
+    Parameters
+    ----------
+    formula
+        Such as "y ~ x + C(soil)" or "y ~ 1". It is run as Python; `Terms` is not.
+    family
+        "gaussian", "binomial", "poisson", "quasipoisson" or "negative_binomial".
+    method
+        "moran" adds the vector that lowers the residual Moran's I most, until its p > `alpha`.
+        "forward" tests all candidates together, then adds them by fit while they are significant.
+        "aic" adds them while the AIC falls. "all" takes all. Or list vector numbers.
+    n_vectors
+        Take exactly this many steps, with no stopping rule.
+    residuals
+        Whose Moran's I ranks the candidates: "pearson", "response" or "deviance". The test is
+        always of Pearson residuals, whose null distribution is known.
+    offset, weights, trials
+        A column's name, or values. The offset is on the link scale; the weights are inverse
+        variances; the trials turn a binomial response into a count of successes.
+    distance_classes
+        (lower, upper) pairs. Selection then targets the worst of these, not the global I.
+    permutations, reproject, rng
+        The residual test, as in `moran`. By default it uses exact moments.
+    missing
+        "drop" leaves incomplete rows out, and builds the weights and the basis again without them.
+    progress
+        Called with a line of text after each step. Raising an exception from it cancels.
+    """
+    given = table = require_table(table)
+    basis = in_table_order(require_basis(basis), table)
+    alpha = probability("alpha", alpha)
+    choice("residuals", residuals, ("pearson", "response", "deviance"))
+    extras = {"offset": offset, "weights": weights, "trials": trials}
+    notes: list[str] = []
+    if choice("missing", missing, ("raise", "drop")) == "drop":
+        table, basis, extras = _without_gaps(formula, table, basis, extras, method, notes)
+    design = build_design(formula, table, **extras)
+    response = checked_response(design, family_named(family))
+    # One seed for every step's test: a fresh draw at each would stop the walk on a lucky one.
+    seed = int(np.random.default_rng(rng).integers(2**63)) if permutations else None
+    null = Null("normal", whole("permutations", permutations), seed, reproject)
+    target = Target.of(basis, null, distance_classes)
+
+    with threads_for(len(table)):
+        base, warnings = fit_baseline(design, response)
+        walk = start_walk(base, basis._columns, target, residuals)
+        selection = rules.Selection(walk, base, progress)
+        _select(selection, basis, method, alpha, n_vectors)
+        columns = np.hstack([design.matrix, basis._columns[:, selection.chosen]])
+        fit = fit_design(base.response, columns) if selection.chosen else base
+    require_converged(fit, design.response_name)
+    names = vector_names(number + 1 for number in selection.chosen)
+    if clash := [name for name in design.names if name in names]:
+        raise InputError(f"The covariates {listing(clash)} are named like vectors. Rename them.")
+    notes += [*warnings, *selection.notes, *rules.separation_notes(walk), *dispersion_notes(fit)]
+    return SpatialFilter(
+        basis=basis,
+        method=method if isinstance(method, str) else "manual",
+        alpha=alpha,
+        stopped=selection.stopped,
+        notes=(*basis.notes, *notes),
+        _design=design,
+        _base=base,
+        _fit=fit,
+        _chosen=tuple(int(candidate) for candidate in selection.chosen),
+        _standings=tuple(selection.standings),
+        _target=target,
+        _given_rows=given.index,
+    )
+
+
+def _select(
+    selection: rules.Selection, basis: Basis, method: Any, alpha: float, n_vectors: int | None
+) -> None:
+    listed = isinstance(method, Iterable) and not isinstance(method, str)
+    if not listed:
+        choice("method", method, rules.METHODS)
+    if n_vectors is not None:
+        if listed or method == "all":
+            raise InputError("This method already fixes the vectors. Leave n_vectors out.")
+        rules.take_steps(selection, whole("n_vectors", n_vectors), by_fit=method != "moran")
+    elif listed:
+        rules.take_listed(selection, basis._numbers(method) - 1)
+    elif method == "moran":
+        rules.until_clean(selection, alpha)
+    elif method == "forward":
+        rules.forward(selection, alpha)
+    elif method == "aic":
+        rules.by_aic(selection)
+    else:
+        rules.take_all(selection)
+
+
+def in_table_order(basis: Basis, table: pd.DataFrame) -> Basis:
+    """Results follow the user's table, so it is the basis that gets reordered."""
+    weights = basis.weights
+    remedy = "The basis does not fit these rows: build the weights and the basis from them."
+    if not weights._by_label:
+        if len(table) != weights.n:
+            raise InputError(f"The table has {len(table)} rows and the basis {weights.n}. {remedy}")
+        return basis
+    if table.index.equals(weights.labels):
+        return basis
+    return basis._take(match(table.index, weights.labels, ("the table", "the basis"), remedy))
+
+
+def _without_gaps(
+    formula: Any,
+    table: pd.DataFrame,
+    basis: Basis,
+    extras: dict[str, Any],
+    method: Any,
+    notes: list[str],
+) -> tuple[pd.DataFrame, Basis, dict[str, Any]]:
+    given = {name: per_row(v, table, f"the {name}") for name, v in extras.items() if v is not None}
+    gaps = table[used_columns(formula, table)].isna().any(axis=1).to_numpy()
+    for values in given.values():
+        gaps = gaps | np.asarray(pd.isna(values))
+    if not gaps.any():
+        return table, basis, extras
+    if not isinstance(method, str):
+        raise InputError(
+            "Dropping rows changes the vectors, so the listed numbers would name other patterns. "
+            "Drop the rows first, with study.dropna(columns), and pick from the new basis."
+        )
+    if table.index.has_duplicates:
+        raise InputError("Row labels repeat, so dropped rows could not be named. Make them unique.")
+    notes.append(
+        warn(
+            f"{count(int(gaps.sum()), 'row')} with missing values dropped "
+            f"({listing(table.index[gaps], 20)}); the weights and the basis were built again."
+        )
+    )
+    assert basis._rebuild is not None
+    basis = basis._rebuild(basis.weights._without(gaps))
+    return table[~gaps], basis, {name: values[~gaps] for name, values in given.items()}

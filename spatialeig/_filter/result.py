@@ -1,0 +1,235 @@
+"""A fitted spatial filter."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array, threads_for
+from .._autocorrelation.classes import class_edges
+from .._autocorrelation.correlogram import ByDistance, by_distance
+from .._autocorrelation.global_tests import AutocorrelationTest, residual_test
+from .._basis import Basis, site_coordinate, vector_names
+from .._design import Design
+from .._display import Printable, p_text
+from .._errors import InputError, count
+from .._model.glm import Fit
+from .._selection.target import Target
+from .._selection.walks import Standing
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+CAVEAT = (
+    "A filter clears the residuals, but does not make the p-value of a spatially smooth covariate "
+    "right: it is usually too small, often by more than without the filter."
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SpatialFilter(Printable):
+    """A GLM without and with selected eigenvectors. Rows are in the order of the table."""
+
+    basis: Basis
+    method: str
+    alpha: float
+    stopped: str  # why the selection ended
+    notes: tuple[str, ...]
+    _design: Design
+    _base: Fit
+    _fit: Fit
+    _chosen: tuple[int, ...]
+    _standings: tuple[Standing, ...]
+    _target: Target
+    _given_rows: pd.Index
+
+    caveat = CAVEAT
+
+    @property
+    def selected(self) -> list[int]:
+        """The vector numbers, in order of entry."""
+        return [candidate + 1 for candidate in self._chosen]
+
+    @property
+    def family(self) -> str:
+        return self._fit.response.family.name
+
+    @property
+    def theta(self) -> float | None:
+        """The negative binomial's θ, in variance = μ + μ²/θ."""
+        return getattr(self._fit.response.family, "theta", None)
+
+    @property
+    def deviance(self) -> float:
+        return self._fit.deviance
+
+    @property
+    def aic(self) -> float:
+        """As in R: the Gaussian variance and θ count as parameters."""
+        return self._fit.aic
+
+    @property
+    def dropped(self) -> pd.Index:
+        """The rows left out for missing values."""
+        return self._given_rows.difference(self._design.table.index, sort=False)
+
+    @property
+    def fitted(self) -> pd.Series:
+        """Fitted means; for the binomial family, probabilities."""
+        return self._by_row(self._fit.mu, "fitted")
+
+    @property
+    def residuals(self) -> pd.Series:
+        """Pearson residuals; in an unweighted Gaussian model, observed minus fitted."""
+        return self._by_row(self._fit.pearson, "residual")
+
+    @property
+    def filter(self) -> pd.Series:
+        """The selected vectors times their coefficients, on the link scale."""
+        return self._by_row(self._filter, "filter")
+
+    @cached_property
+    def before(self) -> AutocorrelationTest:
+        """The Moran test of the residuals without the filter."""
+        return self._test(self._base)
+
+    @cached_property
+    def after(self) -> AutocorrelationTest:
+        """The Moran test of the residuals with the filter."""
+        return self._test(self._fit) if self._chosen else self.before
+
+    @property
+    def verdict(self) -> str:
+        """What the two residual tests say, in a sentence."""
+        was, still = (
+            (t.between_places or t).p_value <= self.alpha for t in (self.before, self.after)
+        )
+        where = " between places" if self.after.between_places else ""
+        if still:
+            return f"The residuals are still autocorrelated{where}: {self.stopped}."
+        if was:
+            return f"No detectable autocorrelation is left{where} at this neighbourhood."
+        return f"The residuals show no autocorrelation{where} here, even without a filter."
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """A row per step; step 0 is the model without a vector."""
+        entered = [None] if self.method == "all" and self._chosen else self.selected
+        steps = pd.DataFrame(self._standings, index=pd.RangeIndex(len(entered) + 1, name="step"))
+        steps.insert(0, "vector", pd.array([None, *entered], dtype="Int64"))
+        return steps[["vector", "moran", "p_value", "deviance", "aic", "df"]]
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Estimates, standard errors and p-values with the filter, and `…_without` it."""
+        names, vectors = ("estimate", "std_error", "p_value"), np.full(len(self._chosen), np.nan)
+        without = [np.r_[column, vectors] for column in self._base.estimates(self._design.matrix)]
+        return pd.DataFrame(
+            np.column_stack([*self._estimates, *without]),
+            pd.Index(self._term_names, name="term"),
+            [*names, *(f"{name}_without" for name in names)],
+        )
+
+    def correlogram(self, edges: Any = None, *, filtered: bool = True) -> "xr.Dataset":
+        """The correlogram of the residuals, with the filter or without it."""
+        return self._by_distance(edges, filtered).to_dataset()
+
+    def to_statsmodels(self) -> Any:
+        """The same model as statsmodels' own fitted GLM, with terms MEM1, MEM7, …"""
+        from .statsmodels_export import refit
+
+        return refit(self._design, self._fit, self.basis.to_frame(self.selected), self.coefficients)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per row of the table: response, fitted values, filter, residuals and vectors."""
+        columns = {
+            "observed": self._fit.response.y,
+            "fitted": self._fit.mu,
+            "filter": self._filter,
+            "residual": self._fit.pearson,
+            "residual_without": self._base.pearson,
+        }
+        columns |= zip(vector_names(self.selected), self._vectors.T, strict=True)
+        return self._on_given_rows(pd.DataFrame(columns, self._design.table.index))
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The values by site, the vectors by (site, mem) and the coefficients by term."""
+        import xarray as xr
+
+        frame = self.to_frame()
+        names = vector_names(self.selected)
+        variables: dict[Any, Any] = {"vectors": (("site", "mem"), frame[names].to_numpy(float))}
+        for dimension, table in (("site", frame.drop(columns=names)), ("term", self.coefficients)):
+            variables |= {name: (dimension, column.to_numpy()) for name, column in table.items()}
+        coords = {
+            "site": site_coordinate(frame.index),
+            "mem": np.array(self.selected, dtype=int),
+            "term": self._term_names,
+        }
+        about = {"model": str(self._design.formula), "family": self.family, "caveat": CAVEAT}
+        return xr.Dataset(variables, coords, {**about, "weights": self.basis.weights.description})
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw maps, correlogram and selection path; on a given `ax`, the path alone."""
+        from .. import plots
+
+        if ax is not None or self.basis.weights._sites is None:
+            return plots.selection_path(self).draw(ax)
+        charts = [plots.residual_correlogram(self), plots.selection_path(self)]
+        return plots.draw([*plots.filter_maps(self), *charts])
+
+    @property
+    def _term_names(self) -> list[str]:
+        return [*self._design.names, *vector_names(self.selected)]
+
+    @property
+    def _vectors(self) -> Array:
+        return self.basis._columns[:, list(self._chosen)]
+
+    @cached_property
+    def _estimates(self) -> tuple[Array, Array, Array]:
+        return self._fit.estimates(np.hstack([self._design.matrix, self._vectors]))
+
+    @property
+    def _filter(self) -> Array:
+        return self._vectors @ self._estimates[0][len(self._design.names) :]
+
+    def _by_row(self, values: Array, name: str) -> pd.Series:
+        return self._on_given_rows(
+            pd.Series(values, self._design.table.index, name=name, copy=True)
+        )
+
+    def _on_given_rows(self, values: Any) -> Any:
+        return values if len(values) == len(self._given_rows) else values.reindex(self._given_rows)
+
+    def _test(self, fit: Fit) -> AutocorrelationTest:
+        target = self._target
+        with threads_for(target.weights.n):
+            return residual_test(
+                "moran", fit.pearson, fit.span, target.weights, target.null, target.alternative
+            )
+
+    def _by_distance(self, edges: Any, filtered: bool) -> ByDistance:
+        sites, fit = self.basis.weights._sites, self._fit if filtered else self._base
+        if sites is None:
+            raise InputError("A correlogram needs coordinates: use from_matrix(m, coords).")
+        return by_distance(
+            fit.pearson, fit.span, sites, class_edges(sites, edges), self._target.null
+        )
+
+    def _table(self) -> pd.DataFrame:
+        return self.coefficients
+
+    def _headline(self) -> str:
+        tests = (f"{t.statistic:.3f} ({p_text(t.p_value)})" for t in (self.before, self.after))
+        return "\n".join(
+            [
+                f"Spatial filter: {self._design.formula} ({self.family}), "
+                f"{count(len(self._chosen), 'vector')} of {len(self.basis)}",
+                f"Residual Moran's I {' → '.join(tests)}. {self.verdict}",
+                *self.after.notes,
+                CAVEAT,
+            ]
+        )

@@ -1,0 +1,42 @@
+"""Handing a model over to statsmodels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.genmod import families
+from statsmodels.genmod.generalized_linear_model import GLM
+
+from .._design import FORMULA_NAMES, Design, formula_data
+from .._model.glm import Fit
+
+
+def refit(design: Design, fit: Fit, vectors: pd.DataFrame, coefficients: pd.DataFrame) -> Any:
+    """statsmodels' own fit. From a formula it keeps the formula, so `predict` takes a table."""
+    index, family = design.table.index, fit.response.family
+    vectors = vectors.set_axis(index)
+    options = {
+        "family": family.for_statsmodels(families),
+        "offset": design.offset,
+        "var_weights": design.weights,
+    }
+    if isinstance(design.formula, str):
+        formula = " + ".join([design.formula, *vectors])
+        data = formula_data(design.formula, design.table).assign(**vectors)
+        if design.trials is not None:
+            data = data.assign(
+                successes_=design.response, failures_=design.trials - design.response
+            )
+            formula = "successes_ + failures_ ~" + formula.partition("~")[2]
+        model = GLM.from_formula(formula, data, eval_env=FORMULA_NAMES, **options)
+    else:
+        response = pd.Series(design.response, index, name=design.response_name)
+        if design.trials is not None:
+            response = pd.DataFrame({"successes": response, "failures": design.trials - response})
+        terms = pd.DataFrame(np.hstack([design.matrix, vectors]), index, list(coefficients.index))
+        model = GLM(response, terms, **options)
+    return model.fit(
+        start_params=coefficients["estimate"][model.exog_names].to_numpy(),
+        scale="X2" if family.free_scale else None,
+        use_t=family.free_scale,
+    )

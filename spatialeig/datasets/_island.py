@@ -1,0 +1,54 @@
+"""The virtual island, by the recipe of Dormann et al. (2007).
+
+`python -m spatialeig.datasets._island` writes the bundled realisation again.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from scipy.spatial.distance import cdist
+
+from .._arrays import Array, Seed
+
+_DATA = Path(__file__).parent / "data"
+_SEA_LEVEL = 104  # metres; leaves about 1,100 cells of the thinned terrain dry
+BUNDLED_SEED = 2007
+
+
+def terrain() -> pd.DataFrame:
+    """The island's cells, with two uncorrelated covariates: one smooth and one noisy."""
+    heights = np.loadtxt(_DATA / "volcano.csv", delimiter=",")[::2, ::2]
+    x, y = np.nonzero(heights > _SEA_LEVEL)
+    altitude = heights[x, y]
+    # Rain rises with altitude, less a rain shadow that deepens towards the east.
+    wetness = (altitude - _SEA_LEVEL) - 0.6 * np.maximum(x - x[altitude.argmax()], 0)
+    rain = 200 + 1300 * (wetness - wetness.min()) / np.ptp(wetness)
+    # The legacy generator is frozen, so the jungle is the same under every NumPy.
+    cover = 0.1 * (altitude % 10) + np.random.RandomState(1).uniform(0, 19, len(x))
+    columns = {"x": x + 1, "y": y + 1, "rain": rain.round(1), "djungle": cover.round().astype(int)}
+    return pd.DataFrame(columns, pd.RangeIndex(1, len(x) + 1, name="cell"))
+
+
+def responses(rain: Array, errors: Array) -> dict[str, Array]:
+    """The three responses, from three columns of standard normal errors. Only rain matters."""
+    chance, mean = special.expit(3 - 0.003 * rain), np.exp(3 - 0.001 * rain)
+    return {
+        "normal": (80 - 0.015 * rain + 10 * errors[:, 0]).round(1),
+        "presence": (chance + np.sqrt(chance * (1 - chance)) * errors[:, 1] >= 0.5).astype(int),
+        "count": (mean + np.sqrt(mean) * errors[:, 2]).round().clip(0).astype(int),
+    }
+
+
+def realisation(rng: Seed, decay: float = 0.3) -> pd.DataFrame:
+    """The island with errors whose correlation is exp(−decay × distance)."""
+    table = terrain()
+    cells = table[["x", "y"]].to_numpy()
+    root = np.linalg.cholesky(np.exp(-decay * cdist(cells, cells)))
+    errors = root @ np.random.default_rng(rng).standard_normal((len(table), 3))
+    return table.assign(**responses(table["rain"].to_numpy(), errors))
+
+
+if __name__ == "__main__":
+    realisation(BUNDLED_SEED).to_csv(_DATA / "island.csv")

@@ -1,0 +1,171 @@
+"""Charts of weights, spectra, correlograms and selection paths."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._display import p_text
+from .._errors import InputError
+from ._maps import linked_pairs
+from ._spec import BLUE, GREY, ORANGE, PALE, Axis, Layer, Plot, in_units, level, line, points, spans
+
+if TYPE_CHECKING:
+    from .._autocorrelation.global_tests import AutocorrelationTest
+    from .._basis import Basis
+    from .._filter.result import SpatialFilter
+    from ..weights import Weights
+
+_NAMES = {"moran": "Moran's I", "geary": "Geary's c", "semivariance": "semivariance"}
+_MOST_POINTS = 1_500
+
+
+def weight_curve(weights: "Weights") -> Plot:
+    """Weight against distance: the curve where there is one, else a dot per link."""
+    sites = weights._sites
+    if sites is None:
+        raise InputError("These weights have no distances. Use from_matrix(m, coords).")
+    if weights._curve is not None and (weights._continuous or weights.threshold):
+        reach = max(0.6 * sites.diameter, 1.15 * (weights.threshold or 0), 1.2 * sites.connecting)
+        distances = np.linspace(0, reach, 160)
+        if weights.threshold:  # draw the step upright
+            distances = np.sort(np.r_[distances, weights.threshold * np.array([1, 1.00001])])
+        strength = weights._curve(distances)
+        marks = line(distances, strength, colour=BLUE, size=2)
+    else:
+        first, second, strength = (
+            part[:: 1 + weights.n_links // _MOST_POINTS] for part in linked_pairs(weights)
+        )
+        distances = sites.between(first, second)
+        marks = points(distances, strength, 2.5, colour=BLUE, opacity=0.5)
+    x = Axis(in_units("distance", sites.unit), 0, 1.05 * max(distances.max(), sites.connecting))
+    y = Axis.around("weight", 0, strength)
+    connects = line(
+        [sites.connecting] * 2,
+        [y.low, y.high],
+        colour=GREY,
+        size=1,
+        dashed=True,
+        label="connects all",
+    )
+    return Plot("Weight by distance", x, y, [level(x, 0), connects, marks])
+
+
+def spectrum(basis: "Basis", picked: Iterable[int] = ()) -> Plot:
+    """Each vector's Moran's I, with the picked ones marked."""
+    numbers = np.arange(1, len(basis) + 1)
+    inside = np.isin(numbers, list(picked))
+    x = Axis("vector", 0.3, len(basis) + 0.7, whole=True)
+    half = 0.4 if len(basis) < 100 else 0.5
+
+    def bars(which: Array, **style: Any) -> Layer:
+        at = numbers[which]
+        layer = spans("boxes", at - half, 0, at + half, basis.moran[which], items="vector", **style)
+        return replace(layer, data={**layer.data, "item": at})
+
+    layers = [bars(~inside, colour=PALE if inside.any() else GREY), level(x, 0)]
+    if inside.any():
+        layers.insert(1, bars(inside, colour=BLUE, label="in the filter"))
+    return Plot("Moran spectrum", x, Axis.around("Moran's I", 0, basis.moran), layers)
+
+
+def correlogram(result: Any) -> Plot:
+    """A correlogram with its null envelope. Filled points are significant after Holm."""
+    name, about = result.attrs["statistic"], result.attrs
+    columns = {key: result[key].to_numpy() for key in result.data_vars}
+    title = "Semivariogram" if name == "semivariance" else "Correlogram"
+    distance = result["distance"].to_numpy()
+    curve = _curve(distance, columns, name, 1 - about["level"], BLUE, "observed")
+    return _by_distance(title, distance, columns, about, curve)
+
+
+def residual_correlogram(fit: "SpatialFilter", edges: Any = None) -> Plot:
+    """The residuals' correlogram before and after filtering, with the envelope for after."""
+    after = fit._by_distance(edges, True)
+    before = fit._by_distance(edges, False) if fit.selected else after
+    distance = after.classes.distance
+    curves = _curve(distance, before.columns, "moran", fit.alpha, ORANGE, "before")
+    if fit.selected:
+        curves += _curve(distance, after.columns, "moran", fit.alpha, BLUE, "after")
+    return _by_distance("Residual correlogram", distance, after.columns, after.attrs, curves)
+
+
+def _curve(
+    distance: Array, columns: Mapping[str, Array], name: str, alpha: float, colour: str, label: str
+) -> list[Layer]:
+    filled = columns["pairs"] > 0
+    x, y, significant = distance[filled], columns[name][filled], columns["p_holm"][filled] <= alpha
+    return [
+        line(x, y, colour=colour, label=label),
+        points(x[~significant], y[~significant], 2.5, colour=colour, hollow=True),
+        points(x[significant], y[significant], 3.2, colour=colour),
+    ]
+
+
+def _by_distance(
+    title: str,
+    distance: Array,
+    columns: Mapping[str, Array],
+    about: Mapping[str, Any],
+    curves: list[Layer],
+) -> Plot:
+    filled = columns["pairs"] > 0
+    low, high = columns["envelope_low"][filled], columns["envelope_high"][filled]
+    at = distance[filled]
+    band = Layer(
+        "band",
+        {"x": at, "y": low, "y2": high},
+        PALE,
+        label=f"{about['level']:.0%} null",
+        opacity=0.6,
+    )
+    expected = line(at, columns["expected"][filled], colour=GREY, size=0.8)
+    x = Axis(in_units("distance", about["unit"]), 0, 1.05 * at.max())
+    y = Axis.around(_NAMES[about["statistic"]], low, high, *(layer.data["y"] for layer in curves))
+    return Plot(title, x, y, [band, expected, *curves])
+
+
+def selection_path(fit: "SpatialFilter") -> Plot:
+    """Residual Moran's I as the vectors enter. Filled points are still significant."""
+    moran, p_value = np.array([(step.moran, step.p_value) for step in fit._standings]).T
+    size = np.array([fit._base.df - step.df for step in fit._standings])
+    x = Axis.around("vectors in the filter", size, 1, whole=True)
+    left, radius = p_value <= fit.alpha, 3.2 if len(size) < 40 else 1.6
+    layers = [
+        level(x, 0),
+        line(size, moran, colour=BLUE),
+        points(size[left], moran[left], radius, colour=BLUE, label=f"p ≤ {fit.alpha:g}"),
+        points(size[~left], moran[~left], 3, colour=BLUE, hollow=True),
+    ]
+    return Plot("Selection path", x, Axis.around("residual Moran's I", 0, moran), layers)
+
+
+def autocorrelation(test: "AutocorrelationTest") -> Plot:
+    """The Moran scatterplot of one variable; for many, each one's statistic against chance."""
+    name = _NAMES[test.index]
+    if np.ndim(test.statistic):
+        table = test.to_frame()
+        rows, margin = np.arange(len(table)), 1.96 * np.sqrt(table["variance"].to_numpy())
+        low, high = table["expected"].to_numpy() - margin, table["expected"].to_numpy() + margin
+        layers = [
+            spans("boxes", low, rows - 0.5, high, rows + 0.5, colour=PALE, label="95% null"),
+            points(table["statistic"], rows, colour=BLUE),
+        ]
+        y = Axis("", len(table) - 0.4, -0.6, ticks=tuple(enumerate(map(str, table.index))))
+        return Plot(
+            f"{name} by variable", Axis.around(name, low, high, table["statistic"]), y, layers
+        )
+    weights = test._weights
+    z = test._residuals / test._residuals.std()
+    lag = weights._symmetric @ z * weights.n / weights._total
+    x = Axis.around("value (standardised)", z)
+    slope = z @ lag / (z @ z)  # this is Moran's I
+    layers = [
+        level(x, 0),
+        points(z, lag, colour=GREY, opacity=0.8, items="site"),
+        line([x.low, x.high], [slope * x.low, slope * x.high], colour=BLUE, size=2),
+    ]
+    title = f"{name} = {test.statistic:.3f} ({p_text(test.p_value)})"
+    return Plot(title, x, Axis.around("neighbours' weighted mean", lag), layers)

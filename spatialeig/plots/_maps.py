@@ -1,0 +1,82 @@
+"""Maps of values, of links and of eigenvectors."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import count
+from .._labels import in_order, numbers
+from .._sites import PointSites, Sites, as_sites
+from ._layouts import layout_of
+from ._spec import Plot
+
+if TYPE_CHECKING:
+    from .._basis import Basis
+    from .._filter.result import SpatialFilter
+    from ..weights import Weights
+
+_MOST_LINKS = 6_000  # beyond this, lines merge into a blot and only cost time
+
+
+def site_map(values: Any, coords: Any, title: str = "", signed: bool | None = None) -> Plot:
+    """A value per site. Values of both signs get a diverging scale centred on zero."""
+    sites = as_sites(coords)
+    values = numbers(in_order(values, sites.labels, sites.by_label, "the values"), "the values")
+    if signed is None:
+        signed = bool(values.min() < 0 < values.max())
+    return layout_of(sites).map(title, values, signed)
+
+
+def links(weights: "Weights") -> Plot:
+    """The sites and their links; of very many links, the strongest."""
+    first, second, strength = linked_pairs(weights)
+    title = f"{count(weights.n, 'site')}, {count(len(first), 'link')}"
+    drawn = np.flatnonzero(strength >= 0.05) if weights._continuous else np.arange(len(first))
+    if len(drawn) > (most := min(_MOST_LINKS, 12 * weights.n)):
+        drawn = drawn[np.argpartition(-strength[drawn], most)[:most]]
+    if len(drawn) < len(first):
+        title += " (strongest drawn)"
+    islands = np.flatnonzero(weights._isolated)
+    return layout_of(_sites_of(weights)).network(title, first[drawn], second[drawn], islands)
+
+
+def linked_pairs(weights: "Weights") -> tuple[Any, Any, Any]:
+    """The two ends and the weight of each link."""
+    matrix = weights._symmetric
+    if sparse.issparse(matrix):
+        upper = sparse.triu(matrix, format="coo")
+        return upper.row, upper.col, upper.data
+    first, second = np.nonzero(np.triu(matrix != 0))
+    return first, second, matrix[first, second]
+
+
+def vector_map(basis: "Basis", number: int, reverse: bool = False) -> Plot:
+    """One eigenvector. Its sign is arbitrary, so it may be shown reversed, and is then "−MEM3"."""
+    (column,) = basis._numbers([number]) - 1
+    values = basis._columns[:, column]
+    title = f"{'−' * reverse}MEM{number}   I = {basis.moran[column]:.2f}"
+    return layout_of(_sites_of(basis.weights)).map(title, -values if reverse else values, True)
+
+
+def filter_maps(fit: "SpatialFilter") -> list[Plot]:
+    """The response, the filter and the residuals."""
+    layout = layout_of(_sites_of(fit.basis.weights))
+    y, scale = fit._fit.response.y, {"gaussian": "", "binomial": " (logit scale)"}
+    name = fit._design.response_name + " / trials" * bool(np.any(fit._fit.response.trials > 1))
+    filter_title = "Filter" + scale.get(fit.family, " (log scale)")
+    return [
+        layout.map(f"Response: {name}", y, bool(y.min() < 0 < y.max())),
+        layout.map(filter_title if fit.selected else "Filter: no vector", fit._filter, True),
+        layout.map(
+            "Pearson residuals" if fit.family != "gaussian" else "Residuals", fit._fit.pearson, True
+        ),
+    ]
+
+
+def _sites_of(weights: "Weights") -> Sites:
+    """The weights' sites; a bare matrix is drawn along its rows."""
+    if weights._sites is None:
+        rows = np.arange(1.0, weights.n + 1)[:, None]
+        return PointSites(rows, weights.labels, weights._by_label, ("row",))
+    return weights._sites

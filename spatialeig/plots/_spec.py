@@ -1,0 +1,138 @@
+"""The description of a plot: axes, and layers of marks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+
+INK, GREY, PALE = "#26323c", "#8793a0", "#c9d1d9"
+# Okabe and Ito's colours, ColorBrewer's red–blue and viridis: all safe for colour-blind readers.
+BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"
+DIVERGING = ("#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#f7f7f7", "#fddbc7", "#f4a582",
+             "#d6604d", "#b2182b")  # fmt: skip
+SEQUENTIAL = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962",
+              "#addc30", "#fde725")  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    low: float  # at the left or the bottom; it may exceed `high`
+    high: float
+    whole: bool = False  # ticks at whole numbers only
+    ticks: tuple[tuple[float, str], ...] | None = None
+
+    @classmethod
+    def around(cls, label: str, *values: Any, margin: float = 0.06, whole: bool = False) -> "Axis":
+        joined = np.concatenate([np.ravel(part) for part in values])
+        joined = joined[np.isfinite(joined)]
+        low, high = (float(joined.min()), float(joined.max())) if len(joined) else (0.0, 1.0)
+        pad = margin * (high - low) if high > low else 0.5
+        return cls(label, low - pad, high + pad, whole)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Colours for the layers' `value`."""
+
+    low: float
+    high: float
+    colours: tuple[str, ...]
+
+    @classmethod
+    def of(cls, values: Array, signed: bool) -> "Scale":
+        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        if signed:
+            reach = max(-low, high) or 1.0
+            return cls(-reach, reach, DIVERGING)
+        return cls(low, high if high > low else low + 1, SEQUENTIAL)
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Marks of one kind, each with the arrays that it needs.
+
+    points, line: x, y.  segments, boxes: x, y, x2, y2.  band: x, y, y2.
+    polygons: x, y, and per ring its `end` in those and its `owner`.
+    With `value`, marks are coloured by the plot's scale. `item` numbers them for hover and click.
+    """
+
+    mark: str
+    data: dict[str, Array]
+    colour: str = INK
+    size: float = 1.5  # a line's width or a point's radius, in pixels; 0 fits points to the map
+    label: str = ""  # in the legend
+    opacity: float = 1.0
+    hollow: bool = False
+    dashed: bool = False
+    items: str = ""  # what the marks stand for: "site" or "vector"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plot:
+    """A plot that has not been drawn yet."""
+
+    title: str
+    x: Axis
+    y: Axis
+    layers: Sequence[Layer] = field(default_factory=tuple)
+    aspect: float | None = None  # on a map, the length of a y unit in x units
+    scale: Scale | None = None
+
+    def draw(self, ax: Any = None) -> Any:
+        """Draw with matplotlib, and return the Axes."""
+        from ._matplotlib import draw_one
+
+        return draw_one(self, ax)
+
+    @property
+    def shape(self) -> float | None:
+        """A map's width over its height."""
+        if self.aspect is None:
+            return None
+        return abs((self.x.high - self.x.low) / (self.y.high - self.y.low)) / self.aspect
+
+    def __repr__(self) -> str:
+        return f"Plot {self.title!r}; see it with .draw()"
+
+
+def draw(plots: Sequence[Plot], ax: Any = None) -> Any:
+    """Draw plots side by side in a new figure, or on the given Axes, and return the Figure."""
+    from ._matplotlib import draw_many
+
+    return draw_many(plots, ax)
+
+
+def save(plots: Sequence[Plot], file: Any, format: str | None = None) -> None:
+    """Write plots to a PNG, SVG or PDF file. Unlike `draw`, this is safe on any thread."""
+    from ._matplotlib import lay_out
+
+    lay_out(plots, managed=False).savefig(file, format=format, dpi=200)
+
+
+def line(x: Any, y: Any, **style: Any) -> Layer:
+    return Layer("line", {"x": np.asarray(x, float), "y": np.asarray(y, float)}, **style)
+
+
+def points(x: Any, y: Any, size: float = 3.0, **style: Any) -> Layer:
+    return Layer(
+        "points", {"x": np.asarray(x, float), "y": np.asarray(y, float)}, size=size, **style
+    )
+
+
+def spans(mark: str, x: Any, y: Any, x2: Any, y2: Any, **style: Any) -> Layer:
+    """Segments or boxes, from their two corners."""
+    corners = np.broadcast_arrays(*np.atleast_1d(x, y, x2, y2))
+    return Layer(mark, dict(zip(("x", "y", "x2", "y2"), corners, strict=True)), **style)
+
+
+def level(x: Axis, y: float) -> Layer:
+    """A reference line across the plot."""
+    return line([x.low, x.high], [y, y], colour=GREY, size=0.8)
+
+
+def in_units(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name

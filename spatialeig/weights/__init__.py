@@ -1,0 +1,19 @@
+"""Who is whose neighbour, and how much. Every function here returns `Weights`."""
+
+from ._core import Weights
+from ._distance import Scales, distance, pcnm, scales
+from ._graphs import graph
+from ._kernels import DWFS, kernel
+from ._matrix import from_matrix
+
+__all__ = [
+    "DWFS",
+    "Scales",
+    "Weights",
+    "distance",
+    "from_matrix",
+    "graph",
+    "kernel",
+    "pcnm",
+    "scales",
+]

@@ -1,0 +1,121 @@
+"""Weights from neighbour graphs."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array
+from .._errors import InputError, choice, positive, whole
+from .._sites import Links, PointSites, Sites, as_sites
+from .._sites.contiguity import grid_links, polygon_links, thiessen_links
+from ._core import Weights, link_matrix, on_sites
+
+_NAMES = {
+    "delaunay": "Delaunay triangulation",
+    "thiessen": "Thiessen polygons",
+    "gabriel": "Gabriel graph",
+    "relative": "relative neighbourhood graph",
+    "mst": "minimum spanning tree",
+    "knn": "{k} nearest neighbours",
+    "rook": "rook contiguity",
+    "queen": "queen contiguity",
+}
+_WEIGHTINGS = ("binary", "linear", "power", "inverse")
+
+
+def graph(
+    coords: Any,
+    kind: str = "delaunay",
+    *,
+    k: int = 4,
+    weighting: str = "binary",
+    shape: float = 1.0,
+    area: Any = None,
+) -> Weights:
+    """Symmetric weights on a neighbour graph.
+
+    Parameters
+    ----------
+    kind
+        "delaunay", "thiessen", "gabriel", "relative", "mst", "knn", or, for grids and polygons,
+        "rook" and "queen".
+    k
+        For "knn". A pair is linked if either is among the other's k nearest places; all that tie
+        for the k-th are kept.
+    weighting, shape
+        "binary"; "linear", 1 − d/dmax; "power", 1 − (d/dmax)^shape; "inverse", 1/d^shape. dmax
+        is the largest distance between any two sites, so a link keeps a weight above zero.
+    area
+        For "thiessen": the shapely polygon to clip to. By default the sites' convex hull.
+
+    >>> graph([(0, 0), (1, 0), (0, 1), (1, 1)], "rook").n_links
+    4
+    """
+    sites = as_sites(coords)
+    choice("kind", kind, _NAMES)
+    choice("weighting", weighting, _WEIGHTINGS)
+    shape = positive("shape", shape)
+    if area is not None and kind != "thiessen":
+        raise InputError(f'Only kind="thiessen" is clipped to an area. Drop it for {kind!r}.')
+    if kind in ("rook", "queen") and getattr(sites, "polygons", None) is not None:
+        assert isinstance(sites, PointSites)
+        links = polygon_links(sites, kind)
+    else:
+        links = _to_samples(_links_of_places(sites.places, kind, k, area), sites)
+    if not len(links.first):
+        raise InputError(f"No two sites are neighbours by {_NAMES[kind]}. Use another graph.")
+    description, curve, values = _NAMES[kind].format(k=k), None, np.ones(())
+    if weighting != "binary":
+        lengths = sites.between(*links)
+        if weighting == "inverse" and sites.n_places < len(sites):
+            raise InputError(
+                "Some samples share a place, where 1/d is infinite. Use the 'linear' or the "
+                "'power' weighting."
+            )
+        curve = partial(_by_length, weighting=weighting, shape=shape, longest=sites.diameter)
+        values = curve(lengths)
+        description += f", {weighting} weights" + (f" (shape {shape:g})" * (weighting != "linear"))
+    return on_sites(
+        sites,
+        link_matrix(len(sites), links, values),
+        description,
+        _curve=curve,
+        _rebuild=partial(graph, kind=kind, k=k, weighting=weighting, shape=shape, area=area),
+    )
+
+
+def _links_of_places(places: Sites, kind: str, k: int, area: Any) -> Links:
+    if kind == "knn":
+        if whole("k", k, 1) >= len(places):
+            raise InputError(f"k={k} needs more than {len(places)} places. Lower k.")
+        return places.nearest(k)
+    if kind == "mst":
+        return places.spanning_tree
+    if kind in ("gabriel", "relative"):
+        return places.unobstructed("disc" if kind == "gabriel" else "lune")
+    if not isinstance(places, PointSites):
+        raise InputError(
+            f"The {kind!r} graph needs coordinates, and these sites have distances only. Use "
+            "'gabriel', 'relative', 'mst' or 'knn'."
+        )
+    if kind == "delaunay":
+        return places.candidates
+    return thiessen_links(places, area) if kind == "thiessen" else grid_links(places, kind)
+
+
+def _to_samples(links: Links, sites: Sites) -> Links:
+    """Link all samples of linked places, and the samples within each place."""
+    m = sites.n_places
+    if m == len(sites):
+        return links
+    member = sparse.csr_array((np.ones(len(sites)), (np.arange(len(sites)), sites.place)))
+    linked = sparse.csr_array((np.ones(len(links.first)), tuple(links)), shape=(m, m))
+    return Links.unique(*(member @ (linked + sparse.eye_array(m)) @ member.T).nonzero())
+
+
+def _by_length(d: Array, weighting: str, shape: float, longest: float) -> Array:
+    if weighting == "inverse":
+        return d**-shape
+    return 1 - np.minimum(d / longest, 1) ** (shape if weighting == "power" else 1)

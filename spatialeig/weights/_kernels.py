@@ -1,0 +1,131 @@
+"""Distance-weighting functions, after Guénard & Legendre (2024). Below, h = distance / range."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._arrays import TIE, Array
+from .._errors import InputError, choice, positive
+from .._sites import Sites, as_sites
+from ._core import Weights, fastest_form, link_matrix, on_sites, with_unit
+
+
+def _linear(h: Array, shape: float) -> Array:
+    """1 − h"""
+    return 1 - np.minimum(h, 1)
+
+
+def _power(h: Array, shape: float) -> Array:
+    """1 − h^α"""
+    return 1 - np.minimum(h, 1) ** shape
+
+
+def _hyperbolic(h: Array, shape: float) -> Array:
+    """((1 + h)^−α − 2^−α) / (1 − 2^−α)"""
+    return np.where(h < 1, ((1 + h) ** -shape - 2**-shape) / (1 - 2**-shape), 0.0)
+
+
+def _spherical(h: Array, shape: float) -> Array:
+    """1 − 1.5 h + 0.5 h³"""
+    h = np.minimum(h, 1)
+    return 1 - h * (1.5 - 0.5 * h * h)
+
+
+def _exponential(h: Array, shape: float) -> Array:
+    """exp(−h)"""
+    return np.exp(-h)
+
+
+def _gaussian(h: Array, shape: float) -> Array:
+    """exp(−h²)"""
+    return np.exp(-h * h)
+
+
+def _hole_effect(h: Array, shape: float) -> Array:
+    """sin(πh) / (πh)"""
+    return np.sinc(h)
+
+
+_FUNCTIONS: dict[str, Callable[[Array, float], Array]] = {
+    "linear": _linear,
+    "power": _power,
+    "hyperbolic": _hyperbolic,
+    "spherical": _spherical,
+    "exponential": _exponential,
+    "gaussian": _gaussian,
+    "hole_effect": _hole_effect,
+}
+DWFS = tuple(_FUNCTIONS)
+SHAPED = ("power", "hyperbolic")
+BOUNDED = ("linear", "power", "hyperbolic", "spherical")  # zero beyond the range
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A distance-weighting function with its parameters.
+
+    >>> Kernel("power", range=2.0, shape=2.0)(np.array([0.0, 1.0, 3.0]))
+    array([1.  , 0.75, 0.  ])
+    """
+
+    dwf: str
+    range: float
+    shape: float = 1.0
+
+    def __post_init__(self) -> None:
+        choice("dwf", self.dwf, DWFS)
+        positive("range", self.range)
+        positive("shape", self.shape)
+
+    def __call__(self, distances: Array) -> Array:
+        return _FUNCTIONS[self.dwf](distances / self.range, self.shape)
+
+    def describe(self, sites: Sites) -> str:
+        shape = f", shape {self.shape:.3g}" if self.dwf in SHAPED else ""
+        return f"{self.dwf} kernel, range {with_unit(self.range, sites)}{shape}"
+
+
+def kernel(
+    coords: Any, dwf: str = "exponential", range: float | None = None, shape: float = 1.0
+) -> Weights:
+    """Weights that fall continuously with distance, and are 1 on the diagonal.
+
+    Parameters
+    ----------
+    dwf
+        One of `DWFS`. The first four reach zero at the range.
+    range
+        By default the connecting threshold, or twice that for a function that ends there.
+    shape
+        The exponent of "power" and "hyperbolic". The other functions have none.
+    """
+    sites = as_sites(coords)
+    reach = sites.connecting * (2 if dwf in BOUNDED else 1) if range is None else range
+    curve = Kernel(dwf, reach, shape)
+    if dwf in BOUNDED:
+        if reach <= sites.gaps[0]:
+            raise InputError(
+                f"A range of {with_unit(reach, sites)} links nothing: the closest two places are "
+                f"{with_unit(sites.gaps[0], sites)} apart. Raise it; just over "
+                f"{with_unit(sites.connecting, sites)} connects every site."
+            )
+        # Just inside the range: a pair exactly at it has weight zero, whatever the rounding.
+        links = sites.within(reach * (1 - 2 * TIE))
+        values = link_matrix(len(sites), links, curve(sites.between(*links)))
+    else:
+        values = curve(sites.distances)
+        np.fill_diagonal(values, 0)
+        values = fastest_form(values)
+    return on_sites(
+        sites,
+        values,
+        curve.describe(sites),
+        _self_weight=1.0,
+        _positive_from=1.0,
+        _curve=curve,
+        _continuous=True,
+        _rebuild=partial(kernel, dwf=dwf, range=range, shape=shape),
+    )

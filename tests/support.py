@@ -1,0 +1,73 @@
+"""Reference values and plain, slow versions of the statistics, to test against."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+TESTS = Path(__file__).parent
+ROOT = TESTS.parent
+
+
+def reference(name):
+    return json.loads((TESTS / "reference" / f"{name}.json").read_text())
+
+
+def unavailable(reason):
+    """Skip on a user's machine, but never in CI."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+def close(actual, expected, tolerance=1e-8):
+    np.testing.assert_allclose(np.asarray(actual, float), expected, rtol=tolerance, atol=1e-12)
+
+
+def same(actual, expected, tolerance=1e-8):
+    """Equal up to a share of the largest value, for arrays that pass through zero."""
+    expected = np.asarray(expected, float)
+    scale = np.abs(expected).max(initial=0)
+    np.testing.assert_allclose(np.asarray(actual, float), expected, 0, tolerance * scale)
+
+
+def links_of(weights):
+    matrix = weights.matrix.toarray()
+    np.fill_diagonal(matrix, 0)
+    return matrix
+
+
+def plain_moran(residuals, matrix):
+    return (
+        len(residuals) / matrix.sum() * (residuals @ matrix @ residuals) / (residuals @ residuals)
+    )
+
+
+def residuals_on(values, covariates):
+    design = np.column_stack([np.ones(len(values)), covariates])
+    return values - design @ np.linalg.lstsq(design, values)[0]
+
+
+def detrended_hellinger(mite):
+    counts = mite.table[list(mite.responses)]
+    return residuals_on(np.sqrt(counts.div(counts.sum(axis=1), axis=0)), mite.coords)
+
+
+def grid(*sides):
+    cells = np.indices(sides).reshape(len(sides), -1).T
+    return pd.DataFrame(cells.astype(float), columns=list("xyz"[: len(sides)]))
+
+
+def scattered(seed, n=40):
+    """Random sites, a covariate, and responses of three kinds with a smooth hidden pattern."""
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(rng.uniform(0, 10, (n, 2)), columns=["x", "y"])
+    table["z"] = rng.normal(size=n)
+    signal = 0.4 * table.z + np.sin(table.x / 1.5) + np.cos(table.y / 2)
+    table["gaussian"] = signal + rng.normal(0, 0.5, n)
+    table["poisson"] = rng.poisson(np.exp(1 + 0.7 * signal))
+    table["binomial"] = rng.binomial(1, 1 / (1 + np.exp(-0.8 * signal)))
+    table["negative_binomial"] = rng.poisson(np.exp(1.5 + 0.7 * signal) * rng.gamma(2, 0.5, n))
+    table["quasipoisson"] = table["negative_binomial"]
+    return table
