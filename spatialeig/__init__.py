@@ -5,7 +5,7 @@ from ._autocorrelation.correlogram import correlogram
 from ._autocorrelation.global_tests import AutocorrelationTest, geary, moran
 from ._basis import Basis, mem
 from ._design import Terms
-from ._errors import InputError, SpatialWarning
+from ._errors import InputError, SpatialWarning, quiet
 from ._filter.fitting import spatial_filter
 from ._filter.result import SpatialFilter
 from ._study import Study
@@ -26,6 +26,7 @@ __all__ = [
     "mem",
     "moran",
     "plots",
+    "quiet",
     "spatial_filter",
     "weights",
 ]

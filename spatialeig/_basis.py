@@ -48,11 +48,14 @@ class Basis(Printable):
         }
         return xr.DataArray(self._columns, coords, ("site", "mem"), name="vectors")
 
+    def to_numpy(self, vectors: Iterable[int] | None = None) -> Array:
+        """The vectors as columns; all of them, or the given numbers."""
+        return self._columns[:, self._numbers(vectors) - 1]
+
     def to_frame(self, vectors: Iterable[int] | None = None) -> pd.DataFrame:
         """The vectors as columns MEM1, MEM2, …; all of them, or the given numbers."""
         numbers = self._numbers(vectors)
-        columns = self._columns[:, numbers - 1]
-        return pd.DataFrame(columns, self.weights.labels, vector_names(numbers))
+        return pd.DataFrame(self.to_numpy(numbers), self.weights.labels, vector_names(numbers))
 
     def to_xarray(self) -> "xr.Dataset":
         return self.vectors.to_dataset().assign_attrs(weights=self.weights.description)

@@ -59,7 +59,7 @@ def require_table(table: Any) -> pd.DataFrame:
     table = labelled(table)
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"Expected a DataFrame, such as study.table, not {type(table).__name__}.")
-    if table.columns.has_duplicates:
+    if not table.columns.is_unique:
         repeated = listing(table.columns[table.columns.duplicated()].unique())
         raise InputError(f"Several columns are called {repeated}. Rename them.")
     return table
@@ -135,10 +135,13 @@ def require_complete(table: pd.DataFrame) -> None:
         )
 
 
-def code_columns(table: pd.DataFrame) -> tuple[Array, tuple[str, ...], dict[str, slice]]:
+def code_columns(
+    table: pd.DataFrame, chosen: Sequence[Hashable]
+) -> tuple[Array, tuple[str, ...], dict[str, slice]]:
     """An intercept, the numeric columns, and an indicator for each level but the first."""
     blocks, names, terms = [np.ones((len(table), 1))], ["Intercept"], {"Intercept": slice(0, 1)}
-    for name, column in table.items():
+    for name in chosen:
+        column = table[name]
         if column.dtype.kind in "iuf":
             blocks.append(numbers(column, f"the column {name!r}")[:, None])
             coded = [str(name)]
@@ -166,14 +169,14 @@ def covariate_matrix(covariates: Any, labels: pd.Index, by_label: bool) -> Array
     if covariates is None:
         return np.ones((len(labels), 1))
     covariates = in_order(covariates, labels, by_label, "the covariates")
-    frame = pd.DataFrame(covariates).infer_objects()
-    return code_columns(frame.drop(columns="Intercept", errors="ignore"))[0]
+    frame = require_table(pd.DataFrame(covariates).infer_objects())
+    return code_columns(frame, [name for name in frame.columns if name != "Intercept"])[0]
 
 
 def _from_terms(model: Terms, table: pd.DataFrame) -> Design:
     require_columns(table, [model.response, *model.covariates])
     response = numbers(table[model.response], f"the response {model.response!r}")
-    coded = code_columns(table[list(model.covariates)])
+    coded = code_columns(table, model.covariates)
     return Design(model, table, str(model.response), response, *coded)
 
 

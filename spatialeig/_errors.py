@@ -2,7 +2,9 @@
 
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from types import FrameType
 from typing import Any
@@ -18,8 +20,23 @@ class SpatialWarning(UserWarning):
     """The analysis ran, but there is something its reader has to know."""
 
 
+_QUIET = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Raise no `SpatialWarning` in this block, on this thread. Results still carry their notes."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def warn(message: str) -> str:
     """Warn at the line that called the engine, and return the message to keep as a note."""
+    if _QUIET.get():
+        return message
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "spatialeig":

@@ -91,13 +91,14 @@ def in_order(values: Any, labels: pd.Index, by_label: bool, what: str) -> Any:
 def numbers(values: Any, what: str, labels: pd.Index | None = None) -> Array:
     """Finite floats, or an error that names the rows and columns at fault."""
     try:
-        if np.iscomplexobj(values):
-            raise TypeError("complex")
-        if isinstance(values, pd.Series | pd.DataFrame):
+        from_pandas = isinstance(values, pd.Series | pd.DataFrame)
+        array = values.to_numpy() if from_pandas else np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError("complex numbers and dates would be converted silently")
+        if from_pandas:
             labels = values.index
-            array = values.to_numpy(dtype=float, na_value=np.nan)
-        else:
-            array = np.asarray(values, dtype=float)
+            array = values.to_numpy(na_value=np.nan) if array.dtype == object else array
+        array = array.astype(float, copy=False)
     except (TypeError, ValueError) as error:
         columns = ""
         if isinstance(values, pd.DataFrame):

@@ -1,5 +1,6 @@
 """Distance classes: their limits, and the pairs in each."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,8 +48,8 @@ def class_edges(
     limit = max(sites.diameter / 2, sites.connecting)
     limit = limit if max_distance is None else positive("max_distance", max_distance)
     if classes is None:  # Sturges' rule, with no class narrower than the sites' spacing
-        classes = int(np.clip(np.ceil(np.log2(len(sites) ** 2 / 4)), 3, 12))
-        step = np.median(sites.gaps)
+        classes = min(max(math.ceil(math.log2(len(sites) ** 2 / 4)), 3), 12)
+        step = sites.gaps[len(sites.gaps) // 2]
         if spacing == "width" and np.ptp(sites.gaps) <= TIE * step:  # regular: whole lags
             width = step * max(np.floor(limit / classes / step), 1)
             return width * np.arange(max(min(classes, int(limit / width + TIE)), 1) + 1)

@@ -1,7 +1,7 @@
 """A fitted spatial filter."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +26,14 @@ CAVEAT = (
     "A filter clears the residuals, but does not make the p-value of a spatially smooth covariate "
     "right: it is usually too small, often by more than without the filter."
 )
+
+
+def _names(*names: str) -> pd.Index:
+    """Column or term names. A live view asks for the same ones again and again."""
+    return _index_of(names).view()
+
+
+_index_of = lru_cache(maxsize=32)(pd.Index)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -128,8 +136,9 @@ class SpatialFilter(Printable):
         without = [np.r_[column, vectors] for column in self._base.estimates(self._design.matrix)]
         return pd.DataFrame(
             np.column_stack([*self._estimates, *without]),
-            pd.Index(self._term_names, name="term"),
-            [*names, *(f"{name}_without" for name in names)],
+            _names(*self._term_names).rename("term"),
+            _names(*names, *(f"{name}_without" for name in names)),
+            copy=False,
         )
 
     def correlogram(self, edges: Any = None, *, filtered: bool = True) -> "xr.Dataset":
@@ -144,15 +153,12 @@ class SpatialFilter(Printable):
 
     def to_frame(self) -> pd.DataFrame:
         """A row per row of the table: response, fitted values, filter, residuals and vectors."""
-        columns = {
-            "observed": self._fit.response.y,
-            "fitted": self._fit.mu,
-            "filter": self._filter,
-            "residual": self._fit.pearson,
-            "residual_without": self._base.pearson,
-        }
-        columns |= zip(vector_names(self.selected), self._vectors.T, strict=True)
-        return self._on_given_rows(pd.DataFrame(columns, self._design.table.index))
+        names = ("observed", "fitted", "filter", "residual", "residual_without")
+        fit, index = self._fit, self._design.table.index
+        values = [fit.response.y, fit.mu, self._filter, fit.pearson, self._base.pearson]
+        columns = _names(*names, *vector_names(self.selected))
+        frame = pd.DataFrame(np.column_stack([*values, self._vectors]), index, columns, copy=False)
+        return self._on_given_rows(frame)
 
     def to_xarray(self) -> "xr.Dataset":
         """The values by site, the vectors by (site, mem) and the coefficients by term."""

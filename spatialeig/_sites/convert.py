@@ -63,7 +63,8 @@ def point_sites(coords: Any) -> PointSites:
     if isinstance(coords, pd.Series):
         coords = coords.to_frame(coords.name if coords.name is not None else "x")
     by_label = isinstance(coords, pd.DataFrame)
-    degrees = degree_columns(coords.columns) if by_label else None
+    names = coords.columns.tolist() if by_label else []
+    degrees = degree_columns(names)
     if degrees and coords.shape[1] != 2:
         raise InputError(
             f"Longitude and latitude cannot be mixed with other coordinates "
@@ -81,7 +82,7 @@ def point_sites(coords: Any) -> PointSites:
             f"{points.shape}. Pass the coordinate columns only."
         )
     labels = coords.index if by_label else pd.RangeIndex(len(points))
-    axes = tuple(map(str, coords.columns)) if by_label else ("x", "y", "z")[: points.shape[1]]
+    axes = tuple(map(str, degrees or names)) if by_label else ("x", "y", "z")[: points.shape[1]]
     points = frozen(np.array(points, order="C"))
     if degrees:
         check_degrees(points, labels)

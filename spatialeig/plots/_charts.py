@@ -28,7 +28,7 @@ def weight_curve(weights: "Weights") -> Plot:
     if sites is None:
         raise InputError("These weights have no distances. Use from_matrix(m, coords).")
     if weights._curve is not None and (weights._continuous or weights.threshold):
-        reach = max(0.6 * sites.diameter, 1.15 * (weights.threshold or 0), 1.2 * sites.connecting)
+        reach = max(0.4 * sites.diameter, 1.15 * (weights.threshold or 0), 1.2 * sites.connecting)
         distances = np.linspace(0, reach, 160)
         if weights.threshold:  # draw the step upright
             distances = np.sort(np.r_[distances, weights.threshold * np.array([1, 1.00001])])

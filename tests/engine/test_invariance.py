@@ -1,7 +1,5 @@
 """Row order, and the origin, direction and unit of the coordinates, carry no information."""
 
-import warnings
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -30,8 +28,7 @@ def check(table, build, formula, family, seed, turn):
     rotation = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
     coords, rows = table[["x", "y"]].to_numpy(), rng.permutation(len(table))
     moved = (coords[rows] @ rotation + rng.uniform(-1e5, 1e5, 2)) * unit
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", se.SpatialWarning)
+    with se.quiet():
         # Bare arrays: no label can help to put the rows back.
         first, second = (
             se.spatial_filter(formula, rows, se.mem(build(xy, scale)), family, n_vectors=3)

@@ -1,0 +1,39 @@
+import pytest
+from playwright.sync_api import sync_playwright
+
+from driving import QUIET, Visitor, chromium_path, dashboard
+from support import unavailable
+
+
+@pytest.fixture(scope="package")
+def browser():
+    if not (path := chromium_path()):
+        unavailable("no Chromium on PATH; install it, or name it in SPATIALEIG_CHROMIUM")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture(scope="package")
+def server(browser):
+    with dashboard() as process:
+        yield process
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens tabs, and afterwards checks that none asked another host for anything."""
+    visitors = []
+
+    def open_tab(address, **options):
+        visitors.append(Visitor(browser, address, **options))
+        return visitors[-1]
+
+    yield open_tab
+    for visitor in visitors:
+        visitor.close()
+        assert visitor.outside == [] and visitor.script_errors == []
+
+
+@pytest.fixture
+def visitor(visit, server):
+    return visit(server.address)

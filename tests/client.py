@@ -1,0 +1,57 @@
+"""A stand-in for the browser: it reads a widget's frames and sends it events."""
+
+import json
+
+import numpy as np
+
+
+class Client:
+    def __init__(self, ui):
+        self.ui, self.sent, self.downloads = ui, 0, []
+        ui.send = lambda message, buffers: self.downloads.append((message["download"], buffers[0]))
+
+    @property
+    def frame(self):
+        self.ui._page.runner.wait()
+        return json.loads(self.ui._frame["json"])
+
+    def find(self, keys):
+        """All nodes under this path of keys, such as "side/threshold"."""
+        found = [self.frame["tree"]]
+        for key in keys.split("/"):
+            found = [node for top in found for node in _below(top) if node["key"] == key]
+        return found
+
+    def __getitem__(self, keys):
+        return self.find(keys)[0]
+
+    def words(self, keys="app"):
+        top = self.frame["tree"] if keys == "app" else self[keys]
+        return "\n".join(node["text"] for node in _below(top) if "text" in node)
+
+    def array(self, where):
+        return np.frombuffer(self.ui._frame["arrays"], count=where[1], offset=where[0])
+
+    def send(self, keys, value=None, buffers=()):
+        self.sent += 1
+        event = {"event": self.sent, "path": self[keys]["path"], "value": value}
+        self.ui._receive(event, list(buffers))
+        assert self.frame["answered"] == self.sent
+
+    def choose(self, keys, label):
+        self.send(keys, self[keys]["options"].index(label))
+
+    def tick(self, keys, *labels):
+        self.send(keys, [self[keys]["options"].index(label) for label in labels])
+
+    def export(self, label):
+        before = len(self.downloads)
+        self.choose("export", label)
+        assert len(self.downloads) == before + 1, self.frame["errors"]
+        return self.downloads[-1][1]
+
+
+def _below(node):
+    for child in node.get("children", ()):
+        yield child
+        yield from _below(child)

@@ -1,0 +1,130 @@
+"""Starting real servers on loopback, and driving their pages. The benchmarks use this too."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+COMMAND = str(Path(sys.executable).parent / "spatialeig")
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+def chromium_path():
+    names = [os.environ.get("SPATIALEIG_CHROMIUM"), "chromium", "chromium-browser", "google-chrome"]
+    return next(filter(None, (shutil.which(name) for name in names if name)), None)
+
+
+@contextmanager
+def running(command, **options):
+    """Run a server until the block ends; yield the process, with the `.address` it printed."""
+    with tempfile.NamedTemporaryFile() as log:
+        process = subprocess.Popen(
+            command, stdout=log, stderr=log, stdin=subprocess.DEVNULL, **options
+        )
+        process.output = Path(log.name).read_text
+        try:
+            deadline = time.monotonic() + 90
+            while not (found := re.search(r"http://127\.0\.0\.1:[1-9]\d*/\S*", process.output())):
+                assert process.poll() is None and time.monotonic() < deadline, process.output()
+                time.sleep(0.05)
+            process.address = found.group()
+            yield process
+        finally:
+            process.send_signal(signal.SIGTERM)
+            try:
+                process.wait(30)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+def dashboard(*arguments, command=COMMAND, **options):
+    return running([command, "--port", "0", "--no-browser", *map(str, arguments)], **options)
+
+
+class Visitor:
+    """A browser tab that can reach the loopback only, and records all else that it is asked for."""
+
+    def __init__(self, browser, address, width=1366, height=768, ready=".se-plot", **options):
+        self.context = browser.new_context(viewport={"width": width, "height": height}, **options)
+        self.outside, self.script_errors = [], []
+        self.context.route(lambda url: urlsplit(url).hostname != "127.0.0.1", self._refuse)
+        self.page = self.context.new_page()
+        self.page.set_default_timeout(60_000)
+        self.page.on("pageerror", lambda error: self.script_errors.append(str(error)))
+        self.page.goto(address)
+        if ready:
+            self.page.wait_for_selector(ready)
+
+    def _refuse(self, route):
+        self.outside.append(route.request.url)
+        route.abort()
+
+    def __getitem__(self, keys):
+        """The element under this path of node keys, such as "side/threshold"."""
+        return self.page.locator(" ".join(f'[data-key="{key}"]' for key in keys.split("/")))
+
+    @contextmanager
+    def answered(self):
+        """Wait until the page shows the effect of what the block did."""
+        before = self.page.locator(".se-root").get_attribute("data-sent") or "0"
+        yield
+        self.page.wait_for_function(
+            """before => {
+                const { sent, answered } = document.querySelector(".se-root").dataset;
+                return +sent > +before && +answered >= +sent;
+            }""",
+            arg=before,
+        )
+
+    def choose(self, key, label):
+        with self.answered():
+            self[key].locator("select").select_option(label=label)
+
+    def slide(self, key, presses):
+        with self.answered():
+            for _ in range(abs(presses)):
+                self[key].locator("[type=range]").press(
+                    "ArrowRight" if presses > 0 else "ArrowLeft"
+                )
+
+    def type(self, key, text):
+        with self.answered():
+            self[key].locator(".se-number").fill(text)
+            self[key].locator(".se-number").blur()
+
+    def click(self, key, **options):
+        with self.answered():
+            self[key].click(**options)
+
+    def tick(self, key, *labels):
+        summary = self[key].locator("summary")
+        if summary.count():
+            summary.click()
+        with self.answered():
+            for label in labels:
+                self[key].get_by_label(label, exact=True).click()
+        self.page.keyboard.press("Escape")
+
+    def export(self, label, folder):
+        self["export"].locator("summary").click()
+        with self.page.expect_download() as download:
+            self["export"].get_by_text(label).click()
+        path = Path(folder) / download.value.suggested_filename
+        download.value.save_as(path)
+        return path
+
+    def pixels(self, key):
+        return self[key].locator("canvas").first.evaluate("canvas => canvas.toDataURL()")
+
+    def rows(self, key):
+        return [row.split("\t") for row in self[key].locator("tbody tr").all_inner_texts()]
+
+    def close(self):
+        self.context.close()

@@ -1,0 +1,16 @@
+"""Live pages for spatialeig, for a notebook or for the `spatialeig` command."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._apps import App, Explorer
+
+__all__ = ["App", "Explorer"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on demand, so that the command starts its server without the scientific stack.
+    if name in __all__:
+        return getattr(import_module("._apps", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

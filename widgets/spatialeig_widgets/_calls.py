@@ -1,0 +1,72 @@
+"""A call to the engine that can be both made and printed, so the code shown is the code run."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+import spatialeig as se
+
+_LINE = 88
+
+
+@dataclass(frozen=True, eq=False)
+class Named:
+    """A value that the script already holds under this expression."""
+
+    code: str
+    value: Any
+
+
+class Call:
+    """`se.<function>(*arguments, **options)`; options that are None are left out."""
+
+    def __init__(self, function: str, *arguments: Any, **options: Any) -> None:
+        self.function, self.arguments = function, arguments
+        self.options = {name: value for name, value in options.items() if value is not None}
+
+    def run(self, **more: Any) -> Any:
+        function: Any = reduce(getattr, self.function.split("."), se)
+        options = {name: _value(given) for name, given in self.options.items()}
+        return function(*map(_value, self.arguments), **options, **more)
+
+    def assigned_to(self, variable: str) -> str:
+        parts, start = self._parts(), f"{variable} = se.{self.function}("
+        if len(line := start + ", ".join(parts) + ")") <= _LINE:
+            return line
+        return "\n".join([start, *(f"    {part}," for part in parts), ")"])
+
+    def _parts(self) -> list[str]:
+        options = (f"{name}={literal(given)}" for name, given in self.options.items())
+        return [*map(literal, self.arguments), *options]
+
+
+def _value(given: Any) -> Any:
+    return (
+        given.value
+        if isinstance(given, Named)
+        else given.run()
+        if isinstance(given, Call)
+        else given
+    )
+
+
+def literal(given: Any) -> str:
+    """Python source for a value. Users' text enters a script only here, and only as a string.
+
+    >>> print(literal(['"); import os #', np.float64(0.5)]))
+    ['"); import os #', 0.5]
+    """
+    if isinstance(given, Named):
+        return given.code
+    if isinstance(given, Call):
+        return f"se.{given.function}({', '.join(given._parts())})"
+    if isinstance(given, list):
+        return f"[{', '.join(map(literal, given))}]"
+    if isinstance(given, tuple):
+        return f"({''.join(f'{literal(part)}, ' for part in given).rstrip()})"
+    given = given.item() if isinstance(given, np.generic) else given
+    if given is not None and type(given) not in (str, int, float, bool):
+        raise se.InputError(f"The name {given!r} cannot be written in a script. Rename it to text.")
+    return repr(given)

@@ -1,0 +1,80 @@
+"""A widget that holds one page, or several behind tabs."""
+
+import warnings
+from functools import partial
+from typing import Any, ClassVar
+
+import spatialeig as se
+
+from ._page import Page
+from ._state import State
+from ._surface import nodes
+from ._surface.widget import Surface
+
+
+class Dashboard(Surface):
+    _page_types: ClassVar[tuple[type[Page[Any]], ...]]
+    _first_page: ClassVar[str] = ""
+
+    def __init__(self, study: se.Study | str | State = "mite", **settings: Any) -> None:
+        """`study` is a study, a bundled one's name, or another page's `state` to share."""
+        super().__init__()
+        if isinstance(study, str):
+            study = se.datasets.load(study)
+        if not isinstance(study, se.Study | State):
+            raise se.InputError(
+                f"Expected a study, not a {type(study).__name__}. Make one with "
+                "se.Study(table, coords)."
+            )
+        self.state = study if isinstance(study, State) else State(study)
+        self.state.update(**settings)
+        self._own_study: se.Study | None = None
+        self._pages = {kind.title: kind(self) for kind in self._page_types}
+        self._page = self._pages[self._first_page or self._page_types[0].title]
+        self.state.observe(lambda _: self._page.refresh(), "_revision")
+        self._publish()
+        self._page.refresh()
+
+    @property
+    def error(self) -> str | None:
+        """What is wrong with the current settings, as the page says it."""
+        self._page.runner.wait()
+        return next(iter(self._page.errors.values()), None)
+
+    def _result(self, title: str) -> Any:
+        """A page's result for the current settings; failing that, its last good one."""
+        page = self._pages[title]
+        page.refresh()
+        page.runner.wait()
+        message = next(iter(page.errors.values()), "")
+        if page.result is None:
+            raise se.InputError(message)
+        if page.stale:
+            message += " This result is from the last settings that worked."
+            warnings.warn(message, se.SpatialWarning, stacklevel=3)
+        return page.result
+
+    def _show(self, title: str) -> None:
+        if title in self._pages:
+            self._page = self._pages[title]
+            self._page.refresh()
+            self._publish()
+
+    def _tree(self) -> tuple[nodes.Node, dict[str, str]]:
+        tabs = [
+            nodes.button(
+                title, title, partial(self._show, title), "tab", pressed=page is self._page
+            )
+            for title, page in self._pages.items()
+        ]
+        brand = nodes.text("brand", "spatialeig", "brand")
+        credit = nodes.text("credit", self.state.study.credit, "credit")
+        bar = nodes.box("tabs", "tabs", brand, *tabs, credit) if len(tabs) > 1 else None
+        return nodes.box("app", "app", bar, self._page.view()), self._page.errors
+
+    def _after_event(self) -> None:
+        if self._refusal or not self._page.pending:
+            self._publish(None if self._page.pending else self._event)
+
+    def _cancel(self) -> None:
+        self._page.runner.cancel()

@@ -1,0 +1,105 @@
+"""The plots and tables of one analysis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import spatialeig as se
+from spatialeig import plots
+from spatialeig.plots import Plot
+
+from .._format import fixed, number, p_cell
+from .._runner import Stages
+from .._surface import nodes
+from .analysis import Analysis
+
+MAPS_PER_PAGE = 8
+
+
+class Gallery:
+    """Eigenvector maps whose colours hold steady while a slider moves.
+
+    A vector's sign is arbitrary and can jump between two thresholds. The map is then shown
+    reversed and titled "−MEM3", so the exported vectors never depend on the slider's history.
+    """
+
+    def __init__(self) -> None:
+        self._rows: Any = None
+        self._shown: dict[int, Any] = {}
+
+    def maps(self, basis: se.Basis, numbers: range) -> dict[int, Plot]:
+        labels = basis.weights.labels
+        before = self._shown if self._rows is not None and labels.equals(self._rows) else {}
+        self._rows, self._shown, maps = labels, {}, {}
+        for vector, values in zip(numbers, basis.to_numpy(numbers).T, strict=True):
+            reverse = vector in before and bool(values @ before[vector] < 0)
+            self._shown[vector] = -values if reverse else values
+            maps[vector] = plots.vector_map(basis, vector, reverse)
+        return maps
+
+
+@dataclass(frozen=True, eq=False)
+class Pictures:
+    analysis: Analysis
+    weights: se.weights.Weights
+    weight_plots: tuple[Plot, Plot]
+    spectrum: Plot
+    vector_maps: dict[int, Plot]
+    filter_maps: list[Plot]
+    correlogram: Plot
+    path: Plot
+    coefficients: Any
+    tips: nodes.Node
+
+
+def weight_plots(weights: se.weights.Weights) -> tuple[Plot, Plot]:
+    return plots.links(weights), plots.weight_curve(weights)
+
+
+def picture(analysis: Analysis, stage: Stages, gallery: Gallery, first_map: int) -> Pictures:
+    fit = analysis.fit
+    size = len(fit.basis)
+    first = min(first_map, max(size - 1, 0) // MAPS_PER_PAGE * MAPS_PER_PAGE + 1)
+    numbers = range(first, min(first + MAPS_PER_PAGE, size + 1))
+    return Pictures(
+        analysis,
+        fit.basis.weights,
+        stage("weight plots", weight_plots, fit.basis.weights),
+        stage("spectrum", plots.spectrum, fit.basis, tuple(fit.selected)),
+        stage("vector maps", gallery.maps, fit.basis, numbers),
+        *stage("fit plots", _fit_plots, fit, stage("labels", _labels, analysis.study)),
+    )
+
+
+def _labels(study: se.Study) -> list[str]:
+    return [f"{study.table.index.name or 'site'} {label}" for label in study.table.index]
+
+
+def _fit_plots(fit: se.SpatialFilter, labels: list[str]) -> tuple[Any, ...]:
+    frame = fit.to_frame().to_numpy()
+    columns = dict(zip(("observed", "fitted", "filter", "residual"), frame.T, strict=False))
+    return (
+        plots.filter_maps(fit),
+        plots.residual_correlogram(fit),
+        plots.selection_path(fit),
+        fit.coefficients,
+        nodes.tips(labels, columns),
+    )
+
+
+def coefficient_table(pictures: Pictures) -> nodes.Node:
+    table, rows = pictures.coefficients, []
+    for term, values in zip(table.index.tolist(), table.to_numpy().tolist(), strict=True):
+        estimate, error, p, estimate_without, error_without, p_without = values
+        without = [number(estimate_without), number(error_without), p_cell(p_without)]
+        rows.append([term, *without, number(estimate), number(error), p_cell(p)])
+    header = ["Term", "Without filter", "± SE", "p", "With filter", "± SE", "p"]
+    return nodes.table("coefficients", header, rows)
+
+
+def fit_line(fit: se.SpatialFilter) -> str:
+    facts = [f"Deviance {number(fit.deviance)}"]
+    facts += [f"AIC {fixed(fit.aic, 1)}"] * bool(np.isfinite(fit.aic))
+    facts += [f"θ {number(fit.theta)}"] if fit.theta else []
+    return f"{', '.join(facts)}. Selection ended because {fit.stopped}."

@@ -1,0 +1,84 @@
+"""Work off the message thread, where the latest request wins."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+# Work that is overtaken this early is finished all the same. Otherwise a slider that keeps
+# moving would cancel every picture before it is drawn.
+_GRACE = 0.25  # seconds
+
+
+class Cancelled(Exception):
+    """The user pressed Cancel."""
+
+
+class Overtaken(Exception):
+    """Newer settings have arrived."""
+
+
+class Runner:
+    """One worker thread, alive only while there is work, and room for one waiting job."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._waiting: Callable[[], None] | None = None
+        self._idle = threading.Event()
+        self._idle.set()
+        self._cancelled = False
+        self._started = 0.0
+
+    def submit(self, job: Callable[[], None]) -> None:
+        with self._lock:
+            self._waiting, self._cancelled = job, False
+            if self._idle.is_set():
+                self._idle.clear()
+                threading.Thread(target=self._work, daemon=True).start()
+
+    def cancel(self) -> None:
+        with self._lock:
+            self._cancelled = not self._idle.is_set()
+
+    def check(self, patient: bool = True) -> None:
+        """Jobs call this between steps; it raises if they should stop."""
+        if self._waiting is not None and (not patient or self.elapsed > _GRACE):
+            raise Overtaken
+        if self._cancelled:
+            raise Cancelled
+
+    def wait(self) -> None:
+        self._idle.wait()
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    def _work(self) -> None:
+        while True:
+            with self._lock:
+                job, self._waiting = self._waiting, None
+                if job is None:
+                    self._idle.set()
+                    return
+            self._started = time.monotonic()
+            try:
+                job()
+            except Exception:  # the next job has to run all the same
+                logging.getLogger("spatialeig").exception("a page could not be drawn")
+
+
+class Stages:
+    """The last result of each stage, kept for as long as its inputs stay the same."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, tuple[tuple[Any, ...], Any]] = {}
+
+    def __call__(self, name: str, compute: Callable[..., T], *inputs: Any) -> T:
+        kept = self._kept.get(name)
+        if kept is None or kept[0] != inputs:
+            kept = self._kept[name] = inputs, compute(*inputs)
+        return kept[1]

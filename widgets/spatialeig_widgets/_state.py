@@ -1,0 +1,180 @@
+"""The settings. Controls and scripts edit them; the pages read them."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from types import SimpleNamespace
+from typing import Any
+
+from traitlets import All, Bool, Enum, Float, HasTraits, Instance, Int, Tuple, observe, validate
+from traitlets import Any as AnyValue
+
+import spatialeig as se
+
+NEIGHBOURS = {
+    "distance": "Within a distance",
+    "kernel": "Weighting function",
+    "pcnm": "Original PCNM",
+    "delaunay": "Delaunay triangles",
+    "thiessen": "Thiessen polygons",
+    "gabriel": "Gabriel graph",
+    "relative": "Relative neighbours",
+    "mst": "Spanning tree",
+    "knn": "k nearest",
+    "rook": "Rook (shared border)",
+    "queen": "Queen (any contact)",
+}
+FAMILIES = {
+    "gaussian": "Gaussian",
+    "binomial": "Binomial",
+    "poisson": "Poisson",
+    "quasipoisson": "Quasi-Poisson",
+    "negative_binomial": "Negative binomial",
+}
+METHODS = {
+    "moran": "Lowest Moran's I",
+    "forward": "Forward selection",
+    "aic": "Lowest AIC",
+    "all": "All vectors",
+    "manual": "Picked by hand",
+}
+WEIGHTINGS = {
+    "binary": "All equal",
+    "linear": "1 − d/dmax",
+    "power": "1 − (d/dmax)^shape",
+    "inverse": "1/d^shape",
+}
+CODINGS = {
+    "raw": "As they are",
+    "binary": "Binary",
+    "row": "Rows sum to 1",
+    "global": "All sum to n",
+    "unit": "All sum to 1",
+    "variance": "Variance-stabilising",
+}
+AUTOCORRELATIONS = {"positive": "Positive", "negative": "Negative", "all": "Both"}
+
+# Where each bundled study makes its point best.
+_PRESETS: dict[str, dict[str, Any]] = {
+    "mite": {"response": "WatrCont", "covariates": ("SubsDens",)},
+    "island": {"covariates": ("rain", "djungle")},
+    "sids": {"family": "poisson", "exposure": "BIR74"},
+}
+
+Settings = SimpleNamespace  # the values at one moment, safe to read on another thread
+
+
+class State(HasTraits):
+    """All settings of a dashboard. A new `study` resets the others to suit it.
+
+    None stands for the default that the data suggest, or for "not used".
+    """
+
+    study = Instance(se.Study)
+
+    response = AnyValue(None, allow_none=True)
+    covariates = Tuple()
+    family = Enum(tuple(FAMILIES), "gaussian")
+    exposure = AnyValue(None, allow_none=True, help="A column whose log is the offset.")
+    trials = AnyValue(None, allow_none=True)
+    case_weights = AnyValue(None, allow_none=True)
+
+    neighbours = Enum(tuple(NEIGHBOURS), "distance")
+    threshold = Float(None, allow_none=True)
+    by_group = Bool(False)
+    k = Int(4)
+    dwf = Enum(se.weights.DWFS, "power")
+    range = Float(None, allow_none=True)
+    shape = Float(1.0)
+    weighting = Enum(tuple(WEIGHTINGS), "binary")
+    coding = Enum(tuple(CODINGS), "raw")
+
+    autocorrelation = Enum(tuple(AUTOCORRELATIONS), "positive")
+    orthogonal = Bool(False)
+    method = Enum(tuple(METHODS), "moran")
+    alpha = Float(0.05)
+    n_vectors = Int(None, allow_none=True)
+    picked = Tuple(help="The vector numbers, for the method 'manual'.")
+
+    _revision = Int(0)  # rises once per change, or once per batch of changes
+
+    def __init__(self, study: se.Study) -> None:
+        self._batches = 0
+        self._last_changed = ""
+        super().__init__()
+        self.study = study
+
+    def update(self, **values: Any) -> None:
+        """Change several settings, and recompute once."""
+        unknown = set(values) - set(self._names())
+        if unknown:
+            raise se.InputError(f"There is no setting {sorted(unknown)}. Use {self._names()}.")
+        with self._batch():
+            for name in sorted(values, key=lambda name: name != "study"):
+                setattr(self, name, values[name])
+            self._last_changed = next(iter(values), "")
+
+    def _names(self) -> list[str]:
+        return [name for name in self.trait_names() if not name.startswith("_")]
+
+    def _snapshot(self) -> Settings:
+        values = {name: getattr(self, name) for name in self._names()}
+        return Settings(**values, last_changed=self._last_changed)
+
+    @contextmanager
+    def _batch(self) -> Iterator[None]:
+        self._batches += 1
+        try:
+            yield
+        finally:
+            self._batches -= 1
+            if not self._batches:
+                self._revision += 1
+
+    @validate("threshold", "range", "shape", "alpha")
+    def _finite(self, proposal: Any) -> Any:
+        if isinstance(proposal.value, float) and not math.isfinite(proposal.value):
+            raise se.InputError(f"{proposal.trait.name} must be a finite number.")
+        return proposal.value
+
+    @observe(All)
+    def _changed(self, change: Any) -> None:
+        if change.name == "_revision":
+            return
+        with self._batch():
+            if change.name == "study":
+                defaults = {name: self.trait_defaults(name) for name in self._names()}
+                for name, value in (defaults | _first_settings(change.new)).items():
+                    if name != "study":
+                        setattr(self, name, value)
+            self._last_changed = change.name
+
+
+def numeric_columns(study: se.Study) -> list[Any]:
+    """The columns that can be a response, the study's own responses first."""
+    numeric = [name for name, kind in study.table.dtypes.items() if kind.kind in "iufb"]
+    first = [name for name in (*study.responses, *study.covariates) if name in set(numeric)]
+    located = set(getattr(study.coords, "columns", ()))
+    return list(dict.fromkeys([*first, *sorted(numeric, key=lambda name: name in located)]))
+
+
+def has_polygons(study: se.Study) -> bool:
+    return "Polygon" in "".join(getattr(study.coords, "geom_type", ()))
+
+
+@lru_cache(maxsize=4)
+def bundled_name(study: se.Study) -> str | None:
+    """The name under which `se.datasets.load` gives exactly this study."""
+    if study.name not in se.datasets.names():
+        return None
+    original = se.datasets.load(study.name)
+    same = type(original.coords) is type(study.coords) and original.coords.equals(study.coords)
+    return study.name if same and original.table.equals(study.table) else None
+
+
+def _first_settings(study: se.Study) -> dict[str, Any]:
+    settings = {"response": next(iter(numeric_columns(study)), None)}
+    if has_polygons(study):
+        settings["neighbours"] = "queen"
+    return settings | _PRESETS.get(bundled_name(study) or "", {})

@@ -1,0 +1,75 @@
+"""Packing a tree of nodes into one message: JSON, and one block of binary arrays."""
+
+import itertools
+import json
+from collections.abc import Callable
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from spatialeig.plots import Plot
+
+from .nodes import Node
+
+# The browser redraws a plot only when its number changes.
+_serial = itertools.count()
+_numbers: WeakKeyDictionary[Plot, int] = WeakKeyDictionary()
+
+
+class Frame:
+    """An encoded tree, and the handlers that its nodes offer, by their path of keys."""
+
+    def __init__(self, tree: Node, errors: dict[str, str]) -> None:
+        self.handlers: dict[str, Callable[[Any], Any]] = {}
+        self.unplaced = dict(errors)  # errors whose control is not on the page
+        self._blocks: list[bytes] = []
+        self._size = 0
+        self._packed: dict[int, tuple[Any, list[Any]]] = {}
+        self.tree = self._encode(tree, "")
+
+    def message(self, **more: Any) -> dict[str, Any]:
+        content = {"tree": self.tree, "errors": list(self.unplaced.values()), **more}
+        return {"json": json.dumps(content, allow_nan=False), "arrays": b"".join(self._blocks)}
+
+    def _encode(self, node: Node, parent: str) -> Node:
+        path, node = f"{parent}/{node['key']}", dict(node)
+        if "on" in node:
+            self.handlers[path] = node.pop("on")
+            node["path"] = path
+            if "hint" in node:
+                node["error"] = self.unplaced.pop(node["key"], "")
+        if "children" in node:
+            node["children"] = [self._encode(child, path) for child in node["children"]]
+        elif "plot" in node:
+            node["plot"] = self._plot(node["plot"])
+        elif "arrays" in node:
+            node["arrays"] = [
+                [name, self._array(values)] for name, values in node["arrays"].items()
+            ]
+        return node
+
+    def _plot(self, plot: Plot) -> dict[str, Any]:
+        layers = [
+            vars(layer) | {"data": {name: self._array(v) for name, v in layer.data.items()}}
+            for layer in plot.layers
+        ]
+        return {
+            "id": _numbers.setdefault(plot, next(_serial)),
+            "title": plot.title,
+            "x": vars(plot.x),
+            "y": vars(plot.y),
+            "aspect": plot.aspect,
+            "scale": plot.scale and vars(plot.scale),
+            "layers": layers,
+        }
+
+    def _array(self, values: Any) -> list[Any]:
+        """Where the array lies in the block. Maps share their geometry, which is sent once."""
+        if id(values) not in self._packed:
+            # Doubles: in single precision, UTM coordinates would be half a metre off.
+            block = np.asarray(values, dtype="<f8").tobytes()
+            self._packed[id(values)] = values, [self._size, len(block) // 8]
+            self._blocks.append(block)
+            self._size += len(block)
+        return self._packed[id(values)][1]

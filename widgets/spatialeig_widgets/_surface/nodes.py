@@ -1,0 +1,136 @@
+"""A page is a tree of plain dictionaries. The browser shows all their text as text.
+
+Each node has a `type`, and a `key` by which the browser finds the element that it made last
+time. `on` is the function that the node's events call; no other function can be reached.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from spatialeig.plots import Plot
+
+Node = dict[str, Any]
+Download = tuple[str, bytes]
+
+
+def box(key: str, style: str, *children: Node | None) -> Node:
+    return {"type": "box", "key": key, "style": style, "children": [c for c in children if c]}
+
+
+def folded(key: str, title: str, *children: Node | None, open: bool = False) -> Node:
+    return box(key, "", *children) | {"type": "folded", "title": title, "open": open}
+
+
+def text(key: str, words: str, style: str = "") -> Node | None:
+    """Styles: heading, headline, hint, note, error, good, bad, code."""
+    return {"type": "text", "key": key, "text": words, "style": style} if words else None
+
+
+def notes(key: str, lines: Iterable[str]) -> Node:
+    unique = dict.fromkeys(lines)
+    return box(key, "notes", *(text(str(n), line, "note") for n, line in enumerate(unique)))
+
+
+def plot(
+    key: str,
+    picture: Plot | None,
+    *,
+    bare: bool = False,
+    colour_bar: bool = True,
+    on_pick: Callable[[int], Any] | None = None,
+    item: int | None = None,
+    marked: bool = False,
+) -> Node | None:
+    """`bare` leaves out the axes. With `item`, the whole plot is a button that picks it."""
+    if picture is None:
+        return None
+    node = {"type": "plot", "key": key, "plot": picture, "bare": bare, "bar": colour_bar}
+    if on_pick:
+        node |= {"on": lambda item: on_pick(int(item)), "picks": True, "item": item}
+    return node | {"marked": marked}
+
+
+def tips(labels: Sequence[str], columns: Mapping[str, Any]) -> Node:
+    """What hovering over a site shows."""
+    return {"type": "tips", "key": "tips", "labels": labels, "arrays": dict(columns)}
+
+
+def table(
+    key: str,
+    header: Sequence[str],
+    rows: Sequence[Sequence[Any]],
+    *,
+    sortable: bool = False,
+    on_pick: Callable[[int], Any] | None = None,
+) -> Node:
+    """A cell is a text, or (text, number) to sort by. `on_pick` gets the row's number."""
+    node = {"type": "table", "key": key, "header": header, "rows": rows, "sortable": sortable}
+    return node | ({"on": lambda row: on_pick(int(row)), "picks": True} if on_pick else {})
+
+
+def button(key: str, label: str, on: Callable[[], Any], style: str = "", **more: Any) -> Node:
+    """`on` may return a `Download`."""
+    node = {"type": "button", "key": key, "label": label, "style": style}
+    return node | {"on": lambda _: on(), **more}
+
+
+def menu(key: str, label: str, entries: Mapping[str, Callable[[], Any]]) -> Node:
+    actions = list(entries.values())
+    node = {"type": "menu", "key": key, "label": label, "options": list(entries)}
+    return node | {"on": lambda index: actions[index]()}
+
+
+def _control(kind: str, key: str, label: str, hint: str, on: Callable[[Any], Any]) -> Node:
+    return {"type": kind, "key": key, "label": label, "hint": hint, "on": on}
+
+
+def select(
+    key: str,
+    label: str,
+    hint: str,
+    options: Mapping[Any, str],
+    value: Any,
+    on: Callable[[Any], Any],
+) -> Node:
+    values = list(options)
+    node = _control("select", key, label, hint, lambda index: on(values[index]))
+    index = values.index(value) if value in values else -1
+    return node | {"options": list(options.values()), "value": index}
+
+
+def checklist(
+    key: str,
+    label: str,
+    hint: str,
+    options: Mapping[Any, str],
+    chosen: Iterable[Any],
+    on: Callable[[tuple[Any, ...]], Any],
+    *,
+    inline: bool = False,
+) -> Node:
+    values, ticked = list(options), set(chosen)
+    node = _control("checklist", key, label, hint, lambda at: on(tuple(values[i] for i in at)))
+    indices = [index for index, value in enumerate(values) if value in ticked]
+    return node | {"options": list(options.values()), "value": indices, "inline": inline}
+
+
+def checkbox(key: str, label: str, hint: str, value: bool, on: Callable[[bool], Any]) -> Node:
+    return _control("checkbox", key, label, hint, lambda ticked: on(bool(ticked))) | {
+        "value": value
+    }
+
+
+def slider(
+    key: str,
+    label: str,
+    hint: str,
+    steps: Sequence[float],
+    value: float,
+    on: Callable[[float], Any],
+    *,
+    mark: tuple[float, str] | None = None,
+    muted: bool = False,
+) -> Node:
+    """A slider over `steps`, with a field for typing any value. `muted`: not in force now."""
+    node = _control("slider", key, label, hint, lambda value: on(float(value)))
+    return node | {"steps": steps, "value": value, "mark": mark, "muted": muted}

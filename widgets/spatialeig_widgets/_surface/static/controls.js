@@ -1,0 +1,245 @@
+// Native form controls. Text from Python is only ever set as text, never as markup.
+
+let lastId = 0;
+
+function element(tag, className = "", ...children) {
+  const made = document.createElement(tag);
+  if (className) made.className = className;
+  made.append(...children);
+  return made;
+}
+
+function setAttributes(target, attributes) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (value == null) target.removeAttribute(name);
+    else if (target.getAttribute(name) !== String(value)) target.setAttribute(name, value);
+  }
+}
+
+function setText(target, text) {
+  if (target.textContent === text) return;
+  if (text && target.firstChild) target.firstChild.data = text; // cheaper than a new node
+  else target.textContent = text;
+}
+
+// Calls `build` only when its argument differs from the last one.
+function whenChanged(build) {
+  let last;
+  return (value) => {
+    const key = JSON.stringify(value);
+    if (key !== last) build(value);
+    last = key;
+  };
+}
+
+// A label, a hint and a place for an error around an input. `show` puts Python's value into the
+// input, but not while Python has yet to answer the user's latest edit: the thumb would jump back.
+function field(page, kind, input, parts, show) {
+  const id = `se-${page.view}-${++lastId}`;
+  const label = element("label"), hint = element("div", "se-hint"), error = element("div", "se-error");
+  const root = element("div", `se-field se-${kind}`, label, ...parts, hint, error);
+  setAttributes(input, { id, "aria-describedby": `${id}-hint` });
+  setAttributes(label, { for: id });
+  setAttributes(hint, { id: `${id}-hint` });
+  setAttributes(error, { role: "alert" });
+  let node, edited = 0;
+  return {
+    root,
+    send: (value, more) => (edited = page.send(node.path, value, more)),
+    update(next) {
+      node = next;
+      setText(label, node.label);
+      setText(hint, node.hint);
+      setText(error, node.error);
+      setAttributes(root, { title: node.hint });
+      root.classList.toggle("se-muted", Boolean(node.muted));
+      show(node, page.answered >= edited);
+    },
+  };
+}
+
+function selectElement(page) {
+  const input = element("select");
+  const fill = whenChanged((options) => input.replaceChildren(...options.map((text) => new Option(text))));
+  const self = field(page, "select", input, [input], (node, settled) => {
+    fill(node.options);
+    if (settled && input.selectedIndex !== node.value) input.selectedIndex = node.value;
+  });
+  input.addEventListener("change", () => self.send(input.selectedIndex));
+  return self;
+}
+
+function checkboxElement(page) {
+  const input = Object.assign(element("input"), { type: "checkbox" });
+  const self = field(page, "checkbox", input, [input], (node, settled) => {
+    if (settled) input.checked = node.value;
+  });
+  input.addEventListener("change", () => self.send(input.checked));
+  return self;
+}
+
+function sliderElement(page) {
+  const input = Object.assign(element("input"), { type: "range", min: 0 });
+  const typed = Object.assign(element("input", "se-number"), { inputMode: "decimal" });
+  const mark = element("span", "se-mark");
+  let steps = [];
+  const nearest = (value) =>
+    steps.reduce((best, step, i) => (Math.abs(step - value) < Math.abs(steps[best] - value) ? i : best), 0);
+  const display = (value) => {
+    if (typed.value !== short(value, 4)) typed.value = short(value, 4);
+    setAttributes(input, { "aria-valuetext": typed.value });
+  };
+  const self = field(page, "slider", input, [typed, element("div", "se-track", input, mark)], (node, settled) => {
+    steps = node.steps;
+    setAttributes(input, { max: steps.length - 1 });
+    setAttributes(typed, { "aria-label": `${node.label}, typed` });
+    setAttributes(mark, { hidden: node.mark ? null : "" });
+    mark.parentElement.classList.toggle("se-with-mark", Boolean(node.mark));
+    if (node.mark) {
+      const share = nearest(node.mark[0]) / Math.max(steps.length - 1, 1);
+      mark.style.setProperty("--at", share);
+      mark.classList.toggle("se-left", share > 0.55);
+      setText(mark, node.mark[1]);
+    }
+    if (!settled) return;
+    if (+input.value !== nearest(node.value)) input.value = nearest(node.value);
+    if (document.activeElement !== typed) display(node.value);
+  });
+  input.addEventListener("input", () => {
+    display(steps[input.value]);
+    self.send(steps[input.value]);
+  });
+  typed.addEventListener("change", () => {
+    const value = Number(typed.value.replace("−", "-").replace(",", ".").trim() || NaN);
+    if (Number.isFinite(value)) self.send(value);
+    else display(steps[input.value]);
+  });
+  return self;
+}
+
+// A <details> that closes on Escape and on a click elsewhere.
+function popup(page, className, ...content) {
+  const summary = element("summary"), root = element("details", className, summary, ...content);
+  root.addEventListener("keydown", (event) => {
+    if (event.key !== "Escape") return;
+    root.open = false;
+    summary.focus();
+  });
+  document.addEventListener("pointerdown", (event) => (root.open &&= root.contains(event.target)), page.lifetime);
+  return { root, summary };
+}
+
+function checklistElement(page, { inline }) {
+  const list = element("div", "se-options");
+  const search = Object.assign(element("input"), { type: "search", placeholder: "Find" });
+  const [all, none] = ["All", "None"].map((text) => element("button", "se-button se-small", text));
+  const tools = element("div", "se-line", search, all, none);
+  const drop = inline ? null : popup(page, "se-popup", element("div", "se-sheet", tools, list));
+  let boxes = [];
+  const fill = whenChanged((options) => {
+    boxes = options.map(() => Object.assign(element("input"), { type: "checkbox" }));
+    list.replaceChildren(...options.map((text, i) => element("label", "", boxes[i], text)));
+    tools.hidden = options.length < 8;
+  });
+  const self = field(page, "checklist", drop?.summary ?? list, [drop?.root ?? list], (node, settled) => {
+    fill(node.options);
+    const ticked = new Set(node.value), names = node.value.map((i) => node.options[i]);
+    if (settled) boxes.forEach((box, i) => (box.checked = ticked.has(i)));
+    if (drop) setText(drop.summary, names.length > 3 ? `${names.length} columns` : names.join(", ") || "none");
+    setAttributes(drop?.summary ?? list, { "aria-label": node.label });
+  });
+  const send = () => self.send(boxes.flatMap((box, i) => (box.checked ? [i] : [])));
+  list.addEventListener("change", send);
+  search.addEventListener("input", () => {
+    for (const row of list.children) row.hidden = !row.textContent.toLowerCase().includes(search.value.toLowerCase());
+  });
+  for (const button of [all, none]) {
+    button.addEventListener("click", () => {
+      for (const box of boxes) if (!box.parentElement.hidden) box.checked = button === all;
+      send();
+    });
+  }
+  return self;
+}
+
+function menuElement(page) {
+  const sheet = element("div", "se-sheet"), { root, summary } = popup(page, "se-popup se-menu", sheet);
+  let path;
+  const entry = (text, index) =>
+    Object.assign(element("button", "", text), {
+      onclick() {
+        root.open = false;
+        summary.focus();
+        page.send(path, index);
+      },
+    });
+  const fill = whenChanged((options) => sheet.replaceChildren(...options.map(entry)));
+  return {
+    root,
+    update(node) {
+      path = node.path;
+      setText(summary, node.label);
+      fill(node.options);
+    },
+  };
+}
+
+function buttonElement(page) {
+  const root = element("button");
+  const update = whenChanged((node) => {
+    root.className = classes("button", node.style);
+    root.onclick = () => page.send(node.path, null);
+    root.disabled = Boolean(node.disabled);
+    setText(root, node.label);
+    setAttributes(root, { "aria-pressed": node.pressed, "aria-label": node.name, title: node.name });
+  });
+  return { root, update };
+}
+
+function tableElement(page) {
+  const head = element("tr"), body = element("tbody");
+  const root = element("div", "se-table", element("table", "", element("thead", "", head), body));
+  let node, sortBy = -1, direction = 1;
+  const [textOf, keyOf] = [0, 1].map((part) => (cell) => (Array.isArray(cell) ? cell[part] : cell));
+
+  const emptyRow = () =>
+    element("tr", "", element("th", "", ...(node.picks ? [element("button", "se-link")] : [])), ...node.header.slice(1).map(() => element("td")));
+
+  function fillRows() {
+    const order = node.rows.map((_, i) => i);
+    if (sortBy >= 0) {
+      const keys = node.rows.map((row) => keyOf(row[sortBy]));
+      order.sort((a, b) => (keys[a] == null) - (keys[b] == null) || direction * ((keys[a] > keys[b]) - (keys[a] < keys[b])));
+    }
+    while (body.rows.length > order.length) body.deleteRow(-1);
+    order.forEach((i, place) => {
+      const row = body.rows[place] ?? body.appendChild(emptyRow());
+      node.rows[i].forEach((cell, column) => setText(row.cells[column].firstElementChild ?? row.cells[column], textOf(cell)));
+      if (node.picks) row.cells[0].firstChild.onclick = () => page.send(node.path, i);
+    });
+    [...head.children].forEach((cell, column) =>
+      setAttributes(cell, { "aria-sort": column !== sortBy ? null : direction > 0 ? "ascending" : "descending" }),
+    );
+  }
+
+  function heading(text, column) {
+    if (!node.sortable) return element("th", "", text);
+    const onclick = () => {
+      [sortBy, direction] = [column, column === sortBy ? -direction : 1];
+      fillRows();
+    };
+    return element("th", "", Object.assign(element("button", "se-link", text), { onclick }));
+  }
+
+  const fillHead = whenChanged((header) => {
+    sortBy = -1;
+    body.replaceChildren();
+    head.replaceChildren(...header.map(heading));
+  });
+  const update = whenChanged((next) => {
+    node = next;
+    fillHead(node.header);
+    fillRows();
+  });
+  return { root, update };
+}

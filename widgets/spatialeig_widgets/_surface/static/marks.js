@@ -1,0 +1,170 @@
+// Drawing a plot's layers on a canvas, and finding the mark under the pointer.
+
+const RIM = "#8793a0";
+const SHADES = 64;
+const palettes = new Map();
+
+function palette(colours) {
+  const key = colours.join();
+  if (!palettes.has(key)) {
+    const rgb = colours.map((c) => [1, 3, 5].map((at) => parseInt(c.slice(at, at + 2), 16)));
+    const shades = Array.from({ length: SHADES + 1 }, (_, shade) => {
+      const at = (shade / SHADES) * (rgb.length - 1);
+      const low = Math.min(Math.floor(at), rgb.length - 2);
+      return rgb[low].map((part, i) => Math.round(part + (at - low) * (rgb[low + 1][i] - part)));
+    });
+    palettes.set(key, { rgb: shades, css: shades.map((shade) => `rgb(${shade})`) });
+  }
+  return palettes.get(key);
+}
+
+function shadeOf(scale, value) {
+  const share = (value - scale.low) / (scale.high - scale.low);
+  return Math.round(Math.min(Math.max(share, 0), 1) * SHADES);
+}
+
+// A function that sets the fill for mark i, and says whether that mark is drawn at all.
+function painter(ctx, layer, scale) {
+  const { value } = layer.data;
+  ctx.fillStyle = layer.colour;
+  if (!value) return () => true;
+  const { css } = palette(scale.colours);
+  return (i) => !Number.isNaN(value[i]) && (ctx.fillStyle = css[shadeOf(scale, value[i])]);
+}
+
+function radiusOf(layer, view) {
+  const room = Math.sqrt((view.width * view.height) / layer.data.x.length);
+  return layer.size || Math.min(Math.max(0.36 * room, 0.8), 7);
+}
+
+const sheets = new Map();
+
+// A row of discs, one per fill, in device pixels.
+function stamps(fills, radius, rim, density) {
+  const key = [fills[0], fills.length, radius, rim, density].join();
+  if (sheets.size > 100) sheets.clear();
+  if (!sheets.has(key)) {
+    const side = Math.ceil(2 * (radius + 0.7) * density);
+    const canvas = new OffscreenCanvas(side * fills.length, side), ctx = canvas.getContext("2d");
+    if (rim) [ctx.strokeStyle, ctx.lineWidth] = [rim[0], rim[1] * density];
+    fills.forEach((fill, i) => {
+      ctx.beginPath();
+      ctx.arc((i + 0.5) * side, side / 2, radius * density, 0, 2 * Math.PI);
+      ctx.fillStyle = fill;
+      ctx.fill();
+      if (rim) ctx.stroke();
+    });
+    sheets.set(key, { sheet: canvas.transferToImageBitmap(), side });
+  }
+  return sheets.get(key);
+}
+
+function traceRings(ctx, { x, y, end, owner }, view, firstRing) {
+  let ring = firstRing;
+  ctx.beginPath();
+  for (; ring < end.length && owner[ring] === owner[firstRing]; ring++) {
+    const start = ring ? end[ring - 1] : 0;
+    ctx.moveTo(view.x(x[start]), view.y(y[start]));
+    for (let i = start + 1; i < end[ring]; i++) ctx.lineTo(view.x(x[i]), view.y(y[i]));
+  }
+  return ring;
+}
+
+const MARKS = {
+  line(ctx, { data: { x, y } }, view) {
+    ctx.beginPath();
+    for (let i = 0; i < x.length; i++) ctx.lineTo(view.x(x[i]), view.y(y[i]));
+    ctx.stroke();
+  },
+
+  band(ctx, { data: { x, y, y2 }, colour }, view) {
+    ctx.beginPath();
+    for (let i = 0; i < x.length; i++) ctx.lineTo(view.x(x[i]), view.y(y[i]));
+    for (let i = x.length - 1; i >= 0; i--) ctx.lineTo(view.x(x[i]), view.y(y2[i]));
+    ctx.fillStyle = colour;
+    ctx.fill();
+  },
+
+  segments(ctx, { data: { x, y, x2, y2 } }, view) {
+    // One path for all would be antialiased as a whole, which is far slower.
+    for (let i = 0; i < x.length; i++) {
+      ctx.beginPath();
+      ctx.moveTo(view.x(x[i]), view.y(y[i]));
+      ctx.lineTo(view.x(x2[i]), view.y(y2[i]));
+      ctx.stroke();
+    }
+  },
+
+  // Stamped, since antialiasing a circle costs several times as much as copying one.
+  points(ctx, layer, view, scale) {
+    const { x, y, value } = layer.data, { density } = view;
+    const radius = Math.round(4 * radiusOf(layer, view)) / 4;
+    const fills = value ? palette(scale.colours).css : [layer.hollow ? "#fff" : layer.colour];
+    const rim = layer.hollow ? [layer.colour, 1.2] : value && radius > 2 ? [RIM, 0.5] : null;
+    const { sheet, side } = stamps(fills, radius, rim, density);
+    ctx.save();
+    ctx.resetTransform();
+    for (let i = 0; i < x.length; i++) {
+      if (value && Number.isNaN(value[i])) continue;
+      const left = Math.round(view.x(x[i]) * density - side / 2), top = Math.round(view.y(y[i]) * density - side / 2);
+      ctx.drawImage(sheet, value ? side * shadeOf(scale, value[i]) : 0, 0, side, side, left, top, side, side);
+    }
+    ctx.restore();
+  },
+
+  boxes(ctx, layer, view, scale) {
+    const { x, y, x2, y2 } = layer.data;
+    const paint = painter(ctx, layer, scale);
+    // Whole device pixels, or seams would show between the cells of a grid.
+    const snap = (at) => Math.round(at * view.density) / view.density;
+    const least = 1 / view.density;
+    for (let i = 0; i < x.length; i++) {
+      if (!paint(i)) continue;
+      const left = snap(view.x(x[i])), top = snap(view.y(y[i]));
+      ctx.fillRect(left, top, snap(view.x(x2[i])) - left || least, snap(view.y(y2[i])) - top || least);
+    }
+  },
+
+  polygons(ctx, layer, view, scale) {
+    const paint = painter(ctx, layer, scale);
+    ctx.strokeStyle = RIM;
+    ctx.lineWidth = 0.4;
+    for (let ring = 0; ring < layer.data.end.length; ) {
+      const drawn = paint(layer.data.owner[ring]);
+      ring = traceRings(ctx, layer.data, view, ring);
+      if (drawn) ctx.fill("evenodd");
+      ctx.stroke();
+    }
+  },
+};
+
+function drawLayer(ctx, layer, view, scale) {
+  ctx.globalAlpha = layer.opacity;
+  ctx.strokeStyle = layer.colour;
+  ctx.lineWidth = layer.size;
+  ctx.setLineDash(layer.dashed ? [4, 3] : []);
+  MARKS[layer.mark](ctx, layer, view, scale);
+}
+
+// The index of the layer's mark at a canvas position, or -1.
+function markAt(ctx, layer, view, px, py) {
+  const { x, y, x2, y2, end, owner } = layer.data;
+  if (layer.mark === "polygons") {
+    for (let ring = 0; ring < end.length; ) {
+      const site = owner[ring];
+      ring = traceRings(ctx, layer.data, view, ring);
+      if (ctx.isPointInPath(px * view.density, py * view.density, "evenodd")) return site;
+    }
+    return -1;
+  }
+  const outside = (at, one, other) => Math.max(Math.min(one, other) - at, at - Math.max(one, other), 0);
+  let best = -1, nearest = layer.mark === "points" ? radiusOf(layer, view) + 4 : 0.5;
+  for (let i = 0; i < x.length; i++) {
+    const dx = outside(px, view.x(x[i]), view.x((x2 ?? x)[i]));
+    // A spectrum's bar answers over its whole column: fine vectors have hardly any height.
+    const dy = layer.items === "vector" ? 0 : outside(py, view.y(y[i]), view.y((y2 ?? y)[i]));
+    const distance = Math.hypot(dx, dy);
+    if (distance < nearest) [best, nearest] = [i, distance];
+  }
+  return best;
+}
