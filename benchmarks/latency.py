@@ -13,7 +13,7 @@ from playwright.sync_api import sync_playwright
 from common import ROOT, at_most
 from driving import QUIET, Visitor, chromium_path, dashboard, running
 
-ROUNDS, PRESSES = 4, 16
+ROUNDS, PRESSES = 6, 10
 
 # From the key's own time stamp until the browser has painted the frame that answers it. A task
 # posted from an animation callback runs just after that paint.
@@ -51,14 +51,14 @@ def served(code):
             yield server
 
 
-def laps(visitor, slider, presses=PRESSES):
+def laps(visitor, slider, presses=PRESSES, keys=("ArrowRight", "ArrowLeft")):
     """(first paint, final paint) for presses up and then down again, each to a new value."""
     visitor.page.bring_to_front()
     slider.focus()
     times = []
     for press in range(presses):
-        time.sleep(0.11 + 0.0021 * press)  # so that presses fall all over the 60 Hz frame
-        visitor.page.keyboard.press("ArrowRight" if press < presses / 2 else "ArrowLeft")
+        time.sleep(0.2 + 0.0021 * press)  # so that presses fall all over the 60 Hz frame
+        visitor.page.keyboard.press(keys[press >= presses / 2])
         times.append(visitor.page.evaluate("window.lap"))
     return times
 
@@ -79,13 +79,14 @@ def main():
             visitor.page.evaluate(STOPWATCH)
         for kind, key in [("Within a distance", "threshold"), ("Weighting function", "range")]:
             ours.choose("neighbours", kind)
-            mine, theirs = [], []
-            for _ in range(ROUNDS):  # in turns, so that both see the same machine
-                mine += laps(ours, ours[key].locator("[type=range]"))
+            slider, steps, jumps, theirs = ours[key].locator("[type=range]"), [], [], []
+            for _ in range(ROUNDS):  # in turns, so that all see the same machine
+                steps += laps(ours, slider)
+                jumps += laps(ours, slider, 2, ("PageUp", "PageDown"))
+                jumps += laps(ours, slider, 2, ("PageDown", "PageUp"))
                 theirs += laps(echo, echo.page.locator(".noUi-handle"))
-            at_most(
-                f"key press to paint, mites, {key}", median(mine), median(theirs), "the echo", 2
-            )
+            at_most(f"mites, {key}, arrow key", median(steps), median(theirs), "the echo", 1.5)
+            at_most(f"mites, {key}, jump", median(jumps), median(theirs), "the echo")
 
 
 if __name__ == "__main__":

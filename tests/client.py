@@ -8,16 +8,23 @@ import numpy as np
 class Client:
     def __init__(self, ui):
         self.ui, self.sent, self.downloads = ui, 0, []
-        ui.send = lambda message, buffers: self.downloads.append((message["download"], buffers[0]))
+        self.ahead = {}
+        ui.send = self._receive
+
+    def _receive(self, message, buffers):
+        if "download" in message:
+            self.downloads.append((message["download"], buffers[0]))
+        else:
+            self.ahead[tuple(message["ahead"])] = json.loads(message["json"])
 
     @property
     def frame(self):
         self.ui._page.runner.wait()
         return json.loads(self.ui._frame["json"])
 
-    def find(self, keys):
+    def find(self, keys, tree=None):
         """All nodes under this path of keys, such as "side/threshold"."""
-        found = [self.frame["tree"]]
+        found = [tree or self.frame["tree"]]
         for key in keys.split("/"):
             found = [node for top in found for node in _below(top) if node["key"] == key]
         return found
@@ -25,8 +32,8 @@ class Client:
     def __getitem__(self, keys):
         return self.find(keys)[0]
 
-    def words(self, keys="app"):
-        top = self.frame["tree"] if keys == "app" else self[keys]
+    def words(self, keys="app", tree=None):
+        top = self.frame["tree"] if keys == "app" else self.find(keys, tree)[0]
         return "\n".join(node["text"] for node in _below(top) if "text" in node)
 
     def array(self, where):

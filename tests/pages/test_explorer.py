@@ -101,6 +101,16 @@ def test_clicks_take_vectors_in_and_out(ui, client):
     assert ui.filter.selected == [2, 3, 8]
 
 
+def test_the_page_sent_ahead_is_the_page_that_the_step_gives(client):
+    steps = client["threshold"]["steps"]
+    client.send("threshold", steps[35])
+    assert set(client.ahead) == {(1, "threshold", steps[34]), (1, "threshold", steps[36])}
+    promised = client.ahead[1, "threshold", steps[36]]["tree"]
+    client.send("threshold", steps[36])
+    assert client.words("main") == client.words("main", promised)
+    assert client["map 0"]["plot"] == client.find("map 0", promised)[0]["plot"]
+
+
 def test_paging_through_the_maps(client):
     client.send("pager/on")
     client.send("pager/on")

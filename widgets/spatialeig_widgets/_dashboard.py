@@ -38,14 +38,14 @@ class Dashboard(Surface):
     @property
     def error(self) -> str | None:
         """What is wrong with the current settings, as the page says it."""
-        self._page.runner.wait()
+        self._page.wait()
         return next(iter(self._page.errors.values()), None)
 
     def _result(self, title: str) -> Any:
         """A page's result for the current settings; failing that, its last good one."""
         page = self._pages[title]
         page.refresh()
-        page.runner.wait()
+        page.wait()
         message = next(iter(page.errors.values()), "")
         if page.result is None:
             raise se.InputError(message)
@@ -60,7 +60,15 @@ class Dashboard(Surface):
             self._page.refresh()
             self._publish()
 
+    def _publish_ahead(self, page: Page[Any], key: str, value: float, result: Any) -> None:
+        with self._publishing:
+            if page is self._page and not page.pending:
+                self._send_ahead(self._framed(page.view(result)), key, value)
+
     def _tree(self) -> tuple[nodes.Node, dict[str, str]]:
+        return self._framed(self._page.view(self._page.result)), self._page.errors
+
+    def _framed(self, view: nodes.Node) -> nodes.Node:
         tabs = [
             nodes.button(
                 title, title, partial(self._show, title), "tab", pressed=page is self._page
@@ -70,11 +78,16 @@ class Dashboard(Surface):
         brand = nodes.text("brand", "spatialeig", "brand")
         credit = nodes.text("credit", self.state.study.credit, "credit")
         bar = nodes.box("tabs", "tabs", brand, *tabs, credit) if len(tabs) > 1 else None
-        return nodes.box("app", "app", bar, self._page.view()), self._page.errors
+        return nodes.box("app", "app", bar, view)
 
     def _after_event(self) -> None:
-        if self._refusal or not self._page.pending:
-            self._publish(None if self._page.pending else self._event)
+        page = self._page
+        if page.pending and not self._refusal:
+            # Returning makes the kernel report "idle", which would compete with a quick answer.
+            page.answered.wait(0.03)
+        with self._publishing:
+            if self._refusal or not (page.pending or self._answered == self._event):
+                self._publish(None if page.pending else self._event)
 
     def _cancel(self) -> None:
         self._page.runner.cancel()

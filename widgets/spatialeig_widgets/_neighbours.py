@@ -81,6 +81,11 @@ def build(study: se.Study, recipe: tuple[Any, ...]) -> Neighbourhood:
     return Neighbourhood(weights, code)
 
 
+@lru_cache(maxsize=4)
+def scales_of(study: se.Study) -> se.weights.Scales:
+    return se.weights.scales(study.coords)
+
+
 @lru_cache(maxsize=8)
 def ladder(scales: se.weights.Scales, lowest: float) -> list[float]:
     """Round distances in steps of about 5%, with the connecting threshold exactly among them."""
@@ -91,23 +96,22 @@ def ladder(scales: se.weights.Scales, lowest: float) -> list[float]:
 
 
 def range_slider(
-    key: str, scales: se.weights.Scales, dwf: str, value: float | None, on: Any
+    page: Page[Any], key: str, scales: se.weights.Scales, dwf: str, value: float | None
 ) -> nodes.Node:
     bounded = dwf in se.weights.DWFS[:4]
     lowest = max(scales.nearest * 1.05, scales.typical) if bounded else scales.typical / 2
-    return nodes.slider(
+    return page.slider(
         key,
         f"Range ({scales.unit})" if scales.unit else "Range",
         "The weight ends here." if bounded else "The distance over which the weight fades.",
         ladder(scales, min(lowest, scales.connecting)),
         scales.connecting * (2 if bounded else 1) if value is None else value,
-        on,
         mark=(scales.connecting, "connects all"),
     )
 
 
-def shape_slider(key: str, value: float, on: Any) -> nodes.Node:
-    return nodes.slider(key, "Shape", "Bends the curve of weight by distance.", SHAPES, value, on)
+def shape_slider(page: Page[Any], key: str, value: float) -> nodes.Node:
+    return page.slider(key, "Shape", "Bends the curve of weight by distance.", SHAPES, value)
 
 
 def controls(
@@ -134,13 +138,13 @@ def controls(
     elif kind == "kernel":
         hint = "How the weight falls with distance."
         main.append(nodes.select("dwf", "Function", hint, DWFS, state.dwf, set_("dwf")))
-        main.append(range_slider("range", scales, state.dwf, state.range, set_("range")))
+        main.append(range_slider(page, "range", scales, state.dwf, state.range))
         if state.dwf in SHAPED:
-            main.append(shape_slider("shape", state.shape, set_("shape")))
+            main.append(shape_slider(page, "shape", state.shape))
     else:
         if kind == "knn":
             steps, hint = list(range(1, min(len(state.study.table), 31))), "Neighbours per site."
-            main.append(nodes.slider("k", "k", hint, steps, state.k, set_("k", round)))
+            main.append(page.slider("k", "k", hint, steps, state.k, lambda k: {"k": round(k)}))
         hint = "Whether longer links count for less."
         main.append(
             nodes.select(
@@ -148,20 +152,20 @@ def controls(
             )
         )
         if state.weighting in ("power", "inverse"):
-            main.append(shape_slider("shape", state.shape, set_("shape")))
+            main.append(shape_slider(page, "shape", state.shape))
     hint = "Rescales the weights before use."
     return main, [nodes.select("coding", "Coding", hint, CODINGS, state.coding, set_("coding"))]
 
 
 def _threshold_slider(page: Page[Any], scales: se.weights.Scales) -> nodes.Node:
     value = page.state.threshold
-    return nodes.slider(
+    return page.slider(
         "threshold",
         f"Threshold ({scales.unit})" if scales.unit else "Threshold",
         "The longest link.",
         ladder(scales, max(scales.nearest, scales.typical / 2)),
         scales.connecting if value is None else value,
-        page.setter("threshold", lambda new: None if new == scales.connecting else new),
+        lambda new: {"threshold": None if new == scales.connecting else new},
         mark=(scales.connecting, "connects all"),
     )
 

@@ -29,12 +29,14 @@ class Runner:
         self._waiting: Callable[[], None] | None = None
         self._idle = threading.Event()
         self._idle.set()
-        self._cancelled = False
+        self._wanted = threading.Event()  # set while a job is waiting
+        self._cancelled = self._spare = False
         self._started = 0.0
 
     def submit(self, job: Callable[[], None]) -> None:
         with self._lock:
             self._waiting, self._cancelled = job, False
+            self._wanted.set()
             if self._idle.is_set():
                 self._idle.clear()
                 threading.Thread(target=self._work, daemon=True).start()
@@ -43,12 +45,18 @@ class Runner:
         with self._lock:
             self._cancelled = not self._idle.is_set()
 
-    def check(self, patient: bool = True) -> None:
+    def check(self) -> None:
         """Jobs call this between steps; it raises if they should stop."""
-        if self._waiting is not None and (not patient or self.elapsed > _GRACE):
+        if self._wanted.is_set() and (self._spare or self.elapsed > _GRACE):
             raise Overtaken
         if self._cancelled:
             raise Cancelled
+
+    def pause(self, seconds: float) -> None:
+        """Wait a moment. What the job does afterwards gives way at once to a new one."""
+        self._spare = True
+        self._wanted.wait(seconds)
+        self.check()
 
     def wait(self) -> None:
         self._idle.wait()
@@ -61,10 +69,11 @@ class Runner:
         while True:
             with self._lock:
                 job, self._waiting = self._waiting, None
+                self._wanted.clear()
                 if job is None:
                     self._idle.set()
                     return
-            self._started = time.monotonic()
+            self._started, self._spare = time.monotonic(), False
             try:
                 job()
             except Exception:  # the next job has to run all the same
@@ -82,3 +91,11 @@ class Stages:
         if kept is None or kept[0] != inputs:
             kept = self._kept[name] = inputs, compute(*inputs)
         return kept[1]
+
+    def last(self, name: str) -> Any:
+        return self._kept[name][1] if name in self._kept else None
+
+    def copy(self) -> "Stages":
+        copy = Stages()
+        copy._kept = dict(self._kept)
+        return copy

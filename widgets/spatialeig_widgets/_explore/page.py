@@ -9,13 +9,13 @@ from .. import _model_bar as model_bar
 from .. import _neighbours as neighbours
 from .._format import counted, fixed, p_phrase
 from .._page import Host, Page
+from .._runner import Stages
 from .._state import AUTOCORRELATIONS, METHODS, Settings
 from .._surface import nodes
 from .._surface.nodes import Node, box, plot, text
 from . import analysis, exports
 from .pictures import (
     MAPS_PER_PAGE,
-    Gallery,
     Pictures,
     coefficient_table,
     fit_line,
@@ -40,24 +40,28 @@ class ExplorePage(Page[Pictures]):
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
-        self.gallery, self.first_map = Gallery(), 1
+        self.first_map = 1
         self.early: tuple[Plot, Plot] | None = None  # the links of a result that is on its way
 
-    def compute(self, settings: Settings) -> Pictures:
+    def compute(self, settings: Settings, stage: Stages) -> Pictures:
         try:
-            found = analysis.analyse(settings, self.stage, self.progress, self._show_links)
+            found = analysis.analyse(settings, stage, self.progress, self._show_links)
             self.progress("Drawing")
-            return picture(found, self.stage, self.gallery, self.first_map)
+            return picture(found, stage, self.first_map)
         finally:
             self.early = None
 
     def _show_links(self, weights: se.weights.Weights) -> None:
-        if weights.n > _SLOW_SITES and self.result and self.result.weights is not weights:
+        if (
+            self.pending
+            and weights.n > _SLOW_SITES
+            and self.result
+            and self.result.weights is not weights
+        ):
             self.early = self.stage("weight plots", weight_plots, weights)
             self.show()
 
-    def view(self) -> Node:
-        shown = self.result
+    def view(self, shown: Pictures | None) -> Node:
         export = nodes.menu("export", "Export", exports.entries(shown)) if shown else None
         bar = box("bar", "bar", *model_bar.model_controls(self), export)
         body = box("body", "body", self._side(shown), self._main(shown))
@@ -67,32 +71,32 @@ class ExplorePage(Page[Pictures]):
         state, set_ = self.state, self.setter
         current = shown and shown.analysis.settings.study is state.study
         study = shown.analysis.study if shown and current else state.study
-        scales = self.stage("scales", lambda study: se.weights.scales(study.coords), study)
+        scales = neighbours.scales_of(study)
         main, more = neighbours.controls(self, scales, shown.weights if shown else None)
         method = nodes.select(
             "method", "Method", _METHOD_HINTS[state.method], METHODS, state.method, self._set_method
         )
         by_count = state.n_vectors is not None and state.method not in ("all", "manual")
-        alpha = nodes.slider(
+        alpha = self.slider(
             "alpha",
             "Level α",
             "A larger α asks for cleaner residuals.",
             _ALPHAS,
             state.alpha,
-            lambda alpha: state.update(alpha=alpha, n_vectors=None),
+            lambda alpha: {"alpha": alpha, "n_vectors": None},
             muted=by_count,
         )
         fit = shown.analysis.fit if shown else None
         count = (
             None
             if fit is None
-            else nodes.slider(
+            else self.slider(
                 "n_vectors",
                 "Vectors",
                 "Fixed. Move α to use the rule again." if by_count else "Move to fix their number.",
                 list(range(min(len(fit.basis), 500) + 1)),
                 len(fit.selected),
-                self._set_count,
+                self._fixed_count,
                 muted=not by_count,
             )
         )
@@ -240,6 +244,6 @@ class ExplorePage(Page[Pictures]):
     def _set_method(self, method: Any) -> None:
         self.state.update(method=method, picked=self._selected(), n_vectors=None)
 
-    def _set_count(self, count: float) -> None:
+    def _fixed_count(self, count: float) -> dict[str, Any]:
         method = "moran" if self.state.method in ("all", "manual") else self.state.method
-        self.state.update(n_vectors=round(count), method=method)
+        return {"n_vectors": round(count), "method": method}

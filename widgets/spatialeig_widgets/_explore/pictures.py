@@ -1,6 +1,7 @@
 """The plots and tables of one analysis."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,19 +25,15 @@ class Gallery:
     reversed and titled "−MEM3", so the exported vectors never depend on the slider's history.
     """
 
-    def __init__(self) -> None:
-        self._rows: Any = None
-        self._shown: dict[int, Any] = {}
-
-    def maps(self, basis: se.Basis, numbers: range) -> dict[int, Plot]:
-        labels = basis.weights.labels
-        before = self._shown if self._rows is not None and labels.equals(self._rows) else {}
-        self._rows, self._shown, maps = labels, {}, {}
+    def __init__(self, previous: "Gallery | None", basis: se.Basis, numbers: range) -> None:
+        self.rows = basis.weights.labels
+        self.values: dict[int, Any] = {}
+        self.maps: dict[int, Plot] = {}
+        before = previous.values if previous and self.rows.equals(previous.rows) else {}
         for vector, values in zip(numbers, basis.to_numpy(numbers).T, strict=True):
             reverse = vector in before and bool(values @ before[vector] < 0)
-            self._shown[vector] = -values if reverse else values
-            maps[vector] = plots.vector_map(basis, vector, reverse)
-        return maps
+            self.values[vector] = -values if reverse else values
+            self.maps[vector] = plots.vector_map(basis, vector, reverse)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +54,7 @@ def weight_plots(weights: se.weights.Weights) -> tuple[Plot, Plot]:
     return plots.links(weights), plots.weight_curve(weights)
 
 
-def picture(analysis: Analysis, stage: Stages, gallery: Gallery, first_map: int) -> Pictures:
+def picture(analysis: Analysis, stage: Stages, first_map: int) -> Pictures:
     fit = analysis.fit
     size = len(fit.basis)
     first = min(first_map, max(size - 1, 0) // MAPS_PER_PAGE * MAPS_PER_PAGE + 1)
@@ -67,7 +64,7 @@ def picture(analysis: Analysis, stage: Stages, gallery: Gallery, first_map: int)
         fit.basis.weights,
         stage("weight plots", weight_plots, fit.basis.weights),
         stage("spectrum", plots.spectrum, fit.basis, tuple(fit.selected)),
-        stage("vector maps", gallery.maps, fit.basis, numbers),
+        stage("gallery", partial(Gallery, stage.last("gallery")), fit.basis, numbers).maps,
         *stage("fit plots", _fit_plots, fit, stage("labels", _labels, analysis.study)),
     )
 

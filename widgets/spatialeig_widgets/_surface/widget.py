@@ -69,6 +69,11 @@ class Surface(anywidget.AnyWidget):
             self._handlers, self._frames = frame.handlers, self._frames + 1
             self._frame = frame.message(answered=self._answered, number=self._frames)
 
+    def _send_ahead(self, tree: Node, key: str, value: float) -> None:
+        """The page as it will be if the slider `key` moves to `value` next."""
+        frame = Frame(tree, {}).message()
+        self.send({"ahead": [self._answered, key, value], "json": frame["json"]}, [frame["arrays"]])
+
     @se.quiet()
     def _receive(self, content: Any, buffers: list[Any]) -> None:
         if not isinstance(content, dict):
@@ -78,7 +83,7 @@ class Surface(anywidget.AnyWidget):
         elif content.get("hello"):  # a new view may have missed a frame while it loaded
             self.send_state("_frame")
         elif isinstance(content.get("event"), int):
-            self._event, self._refusal = max(self._event, content["event"]), {}
+            self._refusal = {}
             path = str(content.get("path"))
             try:
                 if handler := self._handlers.get(path):
@@ -86,6 +91,7 @@ class Surface(anywidget.AnyWidget):
                     self._offer(handler((value, buffers[0]) if buffers else value), content)
             except Exception as error:
                 self._refusal = {path.rpartition("/")[2]: sentence(error)}
+            self._event = max(self._event, content["event"])
             self._after_event()
 
     def _offer(self, result: Any, request: dict[str, Any]) -> None:

@@ -89,7 +89,7 @@ function render({ model, el }) {
   setAttributes(banner, { role: "alert" });
   setAttributes(busy, { role: "status" });
   const life = new AbortController();
-  let arrays, sent = 0, timer = null, overdue = false;
+  let arrays, ahead = [], sent = 0, timer = null, overdue = false;
 
   const page = {
     view: Math.random().toString(36).slice(2),
@@ -103,6 +103,7 @@ function render({ model, el }) {
       root.dataset.sent = sent;
       model.send({ event: sent, view: page.view, path, value }, undefined, buffers);
       timer ??= setTimeout(() => showBusy((overdue = true)), BUSY_AFTER);
+      queueMicrotask(() => showAhead(path, value)); // once the control has noted this edit
       return sent;
     },
     tip(event, lines) {
@@ -121,28 +122,48 @@ function render({ model, el }) {
     busy.hidden = !overdue && !model.get("_status");
   }
 
-  function showFrame() {
-    const frame = model.get("_frame");
-    if (!frame.json) return;
-    const { tree, errors, answered } = JSON.parse(frame.json);
-    const { buffer, byteOffset, byteLength } = frame.arrays;
+  function show(json, { buffer, byteOffset, byteLength }) {
+    const { tree, errors, answered = page.answered } = JSON.parse(json);
     // Copied, because a typed array has to start on a multiple of eight bytes.
     arrays = buffer.slice(byteOffset, byteOffset + byteLength);
     page.answered = answered;
     top.update([tree]);
     setText(banner, errors.join(" "));
-    if (answered >= sent) {
+    // Last, because setting a canvas's font makes the browser settle all changes to the page.
+    for (const draw of page.toDraw.splice(0)) draw();
+  }
+
+  const announce = (settled) => root.dispatchEvent(new CustomEvent("se-frame", { bubbles: true, detail: { settled } }));
+
+  function showFrame() {
+    const frame = model.get("_frame");
+    if (!frame.json) return;
+    show(frame.json, frame.arrays);
+    ahead = ahead.filter(({ after }) => after === page.answered);
+    if (page.answered >= sent) {
       clearTimeout(timer);
       [timer, overdue] = [null, false];
     }
     showBusy();
-    // Last, because setting a canvas's font makes the browser settle all changes to the page.
-    for (const draw of page.toDraw.splice(0)) draw();
-    root.dataset.answered = answered;
-    root.dispatchEvent(new CustomEvent("se-frame", { bubbles: true, detail: { settled: answered >= sent } }));
+    root.dataset.answered = page.answered;
+    announce(page.answered >= sent);
   }
 
-  const onMessage = (message, buffers) => message.view === page.view && download(message.download, buffers[0]);
+  // Python prepares the page for a slider's next steps. It holds only if nothing else came between.
+  function showAhead(path, value) {
+    const ready = ahead.find((one) => one.after === sent - 1 && one.value === value && path.endsWith(`/${one.key}`));
+    if (!ready) return;
+    show(ready.json, ready.arrays);
+    announce(true);
+  }
+
+  function onMessage(message, buffers) {
+    if (message.ahead) {
+      const [after, key, value] = message.ahead;
+      ahead.push({ after, key, value, json: message.json, arrays: buffers[0] });
+    } else if (message.view === page.view) download(message.download, buffers[0]);
+  }
+
   cancel.addEventListener("click", () => model.send({ cancel: true }));
   // JupyterLab would take the arrow keys and letters as notebook commands. It looks for this
   // mark on the focused element itself.

@@ -24,6 +24,10 @@ function ticksOf(axis, most) {
   return ticks;
 }
 
+function useFont(ctx, font) {
+  if (ctx.fontInUse !== font) ctx.font = ctx.fontInUse = font;
+}
+
 const widths = new Map();
 function textWidth(ctx, text) {
   if (widths.size > 2000) widths.clear();
@@ -130,10 +134,10 @@ function drawPlot(ctx, node, width, height, density) {
   ctx.textBaseline = "middle";
   ctx.textAlign = "left";
   ctx.fillStyle = INK;
-  ctx.font = `600 12px ${FONT}`;
+  useFont(ctx, `600 12px ${FONT}`);
   ctx.fillText(plot.title, 4, 10, width - (node.marked ? 24 : 8));
   const titleEnd = plot.layers.some((layer) => layer.label) ? ctx.measureText(plot.title).width + 8 : 0;
-  ctx.font = `11px ${FONT}`;
+  if (!node.bare || node.bar) useFont(ctx, `11px ${FONT}`);
   const view = viewOf(ctx, node, width, height, density);
   ctx.save();
   ctx.beginPath();
@@ -156,7 +160,10 @@ function plotElement(page) {
     if (!node || !size?.width || !size.height) return;
     const density = window.devicePixelRatio || 1;
     const [width, height] = [size.width, size.height].map((side) => Math.round(side * density));
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    if (canvas.width !== width || canvas.height !== height) {
+      Object.assign(canvas, { width, height });
+      ctx.fontInUse = null; // resizing resets the context
+    }
     canvas.style.visibility ||= "visible"; // until now it was black
     view = drawPlot(ctx, node, size.width, size.height, density);
   }
