@@ -3,12 +3,16 @@ channels: [conda-forge]
 dependencies:
   - python>=3.11
   - anywidget
+  - dendropy
   - geopandas
+  - h5netcdf
+  - h5py
   - ipykernel
   - ipywidgets
   - jupyterlab
   - matplotlib-base
   - numpy
+  - openpyxl
   - pandas
   - patsy
   - pyarrow
@@ -19,6 +23,7 @@ dependencies:
   - traitlets
   - voila
   - xarray
+  - xlrd
   - pip
   - pip:
       - -e .

@@ -14,6 +14,7 @@ from ._design import covariate_matrix
 from ._display import Printable
 from ._eigen import TIED, Spectrum, canonical, centred_spectrum, tie_numbers
 from ._errors import InputError, choice, count, listing, warn, whole
+from ._labels import site_coordinate
 from .weights._core import Weights, require_weights
 
 if TYPE_CHECKING:
@@ -95,11 +96,6 @@ class Basis(Printable):
 
 def vector_names(numbers: Iterable[int]) -> list[str]:
     return [f"MEM{number}" for number in numbers]
-
-
-def site_coordinate(labels: pd.Index) -> Array:
-    """Labels as a plain array, which xarray takes whatever the index's name or type."""
-    return labels.to_flat_index().to_numpy()
 
 
 def mem(

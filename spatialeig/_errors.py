@@ -16,6 +16,18 @@ class InputError(ValueError):
     """The input cannot be analysed. The message names the cause and the remedy."""
 
 
+class AmbiguousInput(InputError):
+    """The data can be read in more than one way. Pass one of `choices` as the argument `option`."""
+
+    def __init__(self, question: str, option: str, choices: dict[Any, str]) -> None:
+        super().__init__(question, option, choices)
+        self.question, self.option, self.choices = question, option, choices
+
+    def __str__(self) -> str:
+        ways = (f"{self.option}={value!r} ({words})" for value, words in self.choices.items())
+        return f"{self.question} Pass {' or '.join(ways)}."
+
+
 class SpatialWarning(UserWarning):
     """The analysis ran, but there is something its reader has to know."""
 

@@ -18,6 +18,8 @@ def loose(label: Any) -> str:
     """
     if isinstance(label, float) and label.is_integer():
         label = int(label)
+    if isinstance(label, str) and label.isascii() and label.isdecimal():  # spreadsheets drop zeros
+        label = label.lstrip("0") or "0"
     return re.sub(r"[\s_.]+", " ", str(label)).strip().casefold()
 
 
@@ -118,3 +120,21 @@ def numbers(values: Any, what: str, labels: pd.Index | None = None) -> Array:
             "drop those rows before building the weights, as study.dropna() does."
         )
     return array
+
+
+def square_frame(frame: pd.DataFrame, what: str) -> pd.DataFrame:
+    """The columns put in the order of the rows."""
+    if frame.shape[0] != frame.shape[1] or frame.columns.equals(frame.index):
+        return frame
+    if (
+        frame.columns.equals(pd.RangeIndex(len(frame)))
+        and not frame.index.isin(frame.columns).all()
+    ):
+        return frame
+    names = (f"the rows of {what}", "its columns")
+    return frame.iloc[:, match(frame.index, frame.columns, names, "Label both alike.")]
+
+
+def site_coordinate(labels: pd.Index) -> Array:
+    """Labels as a plain array, which xarray takes whatever the index's name or type."""
+    return labels.to_flat_index().to_numpy()

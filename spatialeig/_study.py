@@ -1,7 +1,7 @@
 """A study: a table of samples, and where they were taken."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,18 @@ from ._display import Printable
 from ._errors import InputError, count, listing
 from ._labels import match
 from ._sites import as_sites
+from ._sites.matrix import Distances, is_distance_matrix
+from ._sites.times import as_times
+from ._sites.tree import Tree
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Study(Printable):
     """A table with a row per sample, and the samples' coordinates under the same labels.
 
-    `responses` and `covariates` name the columns that the pages offer first.
+    `responses` and `covariates` name the columns that the pages offer first. `notes` tell what was
+    done in reading it, `neighbours` are supplied weights for `weights.from_matrix`, and `settings`
+    are those of a saved analysis.
     """
 
     table: pd.DataFrame
@@ -28,6 +33,9 @@ class Study(Printable):
     covariates: tuple[Hashable, ...] = ()
     credit: str = ""
     notes: tuple[str, ...] = ()
+    neighbours: Any = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    _all_rows: pd.Index | None = None  # as read, before any was dropped
 
     def __post_init__(self) -> None:
         table = require_table(self.table)
@@ -54,8 +62,40 @@ class Study(Printable):
         )
         if dropped.sum() > len(dropped) - 3:
             raise InputError(f"Too few rows are complete. {note} Use other columns.")
-        coords = self.coords.take(np.flatnonzero(~dropped))
-        return replace(self, table=self.table[~dropped], coords=coords, notes=(*self.notes, note))
+        rows = np.flatnonzero(~dropped)
+        return replace(
+            self,
+            table=self.table.take(rows),
+            coords=self.coords.take(rows),
+            notes=(*self.notes, note),
+            neighbours=None if self.neighbours is None else self.neighbours.take(rows),
+            _all_rows=self.table.index if self._all_rows is None else self._all_rows,
+        )
+
+    def on_all_rows(self, values: Any) -> Any:
+        """Values by site, lined up with the rows as they were read. Dropped rows are empty."""
+        return values.reindex(self.table.index if self._all_rows is None else self._all_rows)
+
+    def to_geopandas(self, values: pd.DataFrame | None = None) -> Any:
+        """The table, or other values by site, as a GeoDataFrame; `.to_file` writes a GeoPackage."""
+        from ._files.writing import with_geometry
+
+        return with_geometry(self._by_site(values), self.coords)
+
+    def to_xarray(self, values: pd.DataFrame | None = None) -> Any:
+        """The table, or other values by site, as a Dataset; on its grid, if it came from one."""
+        from ._files.writing import as_dataset
+
+        return as_dataset(self._by_site(values), self.coords)
+
+    def save(self, file: Any) -> None:
+        """Write the study and its settings to one file, which `se.read` opens."""
+        from ._files.saved import save
+
+        save(self, file)
+
+    def _by_site(self, values: pd.DataFrame | None) -> pd.DataFrame:
+        return self.table if values is None else pd.DataFrame(values).reindex(self.table.index)
 
     def plot(self, ax: Any = None, column: Hashable | None = None) -> Any:
         """Map a numeric column, by default the first response."""
@@ -77,12 +117,20 @@ class Study(Printable):
 
 
 def _labelled_like(coords: Any, table: pd.DataFrame) -> Any:
+    if is_distance_matrix(coords):
+        coords = Distances(coords)
+    if isinstance(coords, Tree):
+        return coords if coords.index.equals(table.index) else coords._matched(table.index)
     sites = as_sites(coords)
     if not sites.by_label:
         if len(sites) != len(table):
             raise InputError(
                 f"The table has {len(table)} rows and the coordinates {len(sites)}. Match them."
             )
+        if isinstance(coords, Distances):
+            return coords.set_axis(table.index)
+        if sites.kind == "time":
+            return as_times(coords).set_axis(table.index)
         if getattr(sites, "polygons", None) is not None:
             import geopandas
 

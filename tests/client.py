@@ -19,7 +19,8 @@ class Client:
 
     @property
     def frame(self):
-        self.ui._page.runner.wait()
+        for page in [*self.ui._pages.values()] * 2:  # one page can set another going
+            page.runner.wait()
         return json.loads(self.ui._frame["json"])
 
     def find(self, keys, tree=None):
@@ -50,6 +51,16 @@ class Client:
 
     def tick(self, keys, *labels):
         self.send(keys, [self[keys]["options"].index(label) for label in labels])
+
+    def upload(self, files, key="upload"):
+        for number, (name, content) in enumerate(files.items()):
+            about = {
+                "name": name,
+                "offset": 0,
+                "first": number == 0,
+                "last": number == len(files) - 1,
+            }
+            self.send(key, about, [content])
 
     def export(self, label):
         before = len(self.downloads)

@@ -112,6 +112,12 @@ class Visitor:
                 self[key].get_by_label(label, exact=True).click()
         self.page.keyboard.press("Escape")
 
+    def upload(self, *paths, key="upload"):
+        self[key].locator("input").set_input_files(paths)
+        self.page.wait_for_selector(
+            f'[data-key="names"]:has-text("{Path(paths[-1]).name}")', state="attached"
+        )
+
     def export(self, label, folder):
         self["export"].locator("summary").click()
         with self.page.expect_download() as download:

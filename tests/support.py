@@ -1,5 +1,6 @@
 """Reference values and plain, slow versions of the statistics, to test against."""
 
+import io
 import json
 import os
 from pathlib import Path
@@ -71,3 +72,17 @@ def scattered(seed, n=40):
     table["negative_binomial"] = rng.poisson(np.exp(1.5 + 0.7 * signal) * rng.gamma(2, 0.5, n))
     table["quasipoisson"] = table["negative_binomial"]
     return table
+
+
+def file(content, name="data.csv"):
+    """An open file, as an upload arrives."""
+    stream = io.BytesIO(content.encode() if isinstance(content, str) else content)
+    stream.name = name
+    return stream
+
+
+def written(write):
+    """The bytes that `write(file)` gives."""
+    stream = io.BytesIO()
+    write(stream)
+    return stream.getvalue()

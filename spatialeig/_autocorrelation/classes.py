@@ -45,15 +45,16 @@ def class_edges(
             )
         return edges
     # Beyond half the diameter, only the sites at the rim have partners.
-    limit = max(sites.diameter / 2, sites.connecting)
+    limit = sites.diameter if sites.kind == "tree" else max(sites.diameter / 2, sites.connecting)
     limit = limit if max_distance is None else positive("max_distance", max_distance)
     if classes is None:  # Sturges' rule, with no class narrower than the sites' spacing
         classes = min(max(math.ceil(math.log2(len(sites) ** 2 / 4)), 3), 12)
         step = sites.gaps[len(sites.gaps) // 2]
         if spacing == "width" and np.ptp(sites.gaps) <= TIE * step:  # regular: whole lags
-            width = step * max(np.floor(limit / classes / step), 1)
+            classes = 20 if sites.kind == "time" else classes
+            width = step if sites.kind == "time" else step * max(limit // (classes * step), 1)
             return width * np.arange(max(min(classes, int(limit / width + TIE)), 1) + 1)
-        classes = max(min(classes, int(limit / step)), 1)
+        classes = 8 if sites.kind == "tree" else max(min(classes, int(limit / step)), 1)
     classes = whole("classes", classes, 1)
     if spacing == "width":
         return np.linspace(0, limit, classes + 1)

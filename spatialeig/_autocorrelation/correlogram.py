@@ -8,7 +8,7 @@ from scipy import special
 
 from .._arrays import Array, Seed, column_dots, threads_for
 from .._errors import InputError, choice, probability
-from .._sites import Sites, as_sites
+from .._sites import Sites, as_sites, separation_name
 from .classes import Classes, class_edges, distance_classes
 from .forms import Form
 from .global_tests import Null, choose_null, residualise
@@ -137,6 +137,7 @@ def by_distance(
         columns[name] = np.full(len(classes.pairs), np.nan)
         columns[name][classes.pairs > 0] = column
     attrs = {"statistic": statistic, "level": level, "null": null.describe(), "unit": sites.unit}
+    attrs["separation"] = separation_name(sites)
     if sites.n_places < n:
         attrs["note"] = (
             "Pairs within a place are left out. Like samples at one place still count as "

@@ -11,10 +11,11 @@ from .._arrays import Array, threads_for
 from .._autocorrelation.classes import class_edges
 from .._autocorrelation.correlogram import ByDistance, by_distance
 from .._autocorrelation.global_tests import AutocorrelationTest, residual_test
-from .._basis import Basis, site_coordinate, vector_names
+from .._basis import Basis, vector_names
 from .._design import Design
 from .._display import Printable, p_text
 from .._errors import InputError, count
+from .._labels import site_coordinate
 from .._model.glm import Fit
 from .._selection.target import Target
 from .._selection.walks import Standing
@@ -116,7 +117,8 @@ class SpatialFilter(Printable):
         )
         where = " between places" if self.after.between_places else ""
         if still:
-            return f"The residuals are still autocorrelated{where}: {self.stopped}."
+            chance = f"{(self.after.between_places or self.after).expected:.2f}".replace("-", "−")
+            return f"Autocorrelation{where} remains (chance gives I = {chance}): {self.stopped}."
         if was:
             return f"No detectable autocorrelation is left{where} at this neighbourhood."
         return f"The residuals show no autocorrelation{where} here, even without a filter."

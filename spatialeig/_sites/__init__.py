@@ -1,7 +1,7 @@
 """Where the samples are. Every kind of coordinates becomes a `Sites`, which answers for them."""
 
-from .base import Links, Sites
+from .base import Links, Sites, separation_name
 from .convert import as_sites, checked_sites
 from .points import PointSites
 
-__all__ = ["Links", "PointSites", "Sites", "as_sites", "checked_sites"]
+__all__ = ["Links", "PointSites", "Sites", "as_sites", "checked_sites", "separation_name"]

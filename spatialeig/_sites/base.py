@@ -32,7 +32,7 @@ class Links(NamedTuple):
 class Sites(ABC):
     """Labelled samples and the distances between them. Derived facts are computed once."""
 
-    kind: str  # "plane" or "sphere"
+    kind: str  # "plane", "sphere", "time", "tree" or "matrix"
     labels: pd.Index
     by_label: bool  # False for a bare array, whose rows can only be matched by position
     unit: str
@@ -132,3 +132,9 @@ class Sites(ABC):
 def number_by_first_row(codes: Array) -> Array:
     """Renumber groups as they first appear, so that distinct sites are numbered 0, 1, 2, …"""
     return pd.factorize(codes)[0]
+
+
+def separation_name(sites: Sites) -> str:
+    """What to call a distance on an axis."""
+    name = {"time": "lag", "tree": "patristic distance"}.get(sites.kind, "distance")
+    return f"{name} ({sites.unit})" if sites.unit else name

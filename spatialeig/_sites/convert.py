@@ -13,7 +13,10 @@ from .._arrays import Array, frozen
 from .._errors import InputError, count, listing
 from .._labels import labelled, numbers
 from .base import Sites
+from .matrix import Distances, is_distance_matrix
 from .points import PointSites, unit_vectors
+from .times import holds_times, time_sites
+from .tree import Tree
 
 _LONGITUDE = re.compile(r"(decimal|site|plot|gps)?[\W_]*(lon|long|lng|longitude)([\W_].*)?", re.I)
 _LATITUDE = re.compile(r"(decimal|site|plot|gps)?[\W_]*(lat|latitude)([\W_].*)?", re.I)
@@ -26,13 +29,19 @@ _RECENT_LOCK = Lock()
 
 
 def as_sites(coords: Any) -> Sites:
-    """Sites from an array, a DataFrame or geometries."""
+    """Sites from an array, a DataFrame, geometries, times, distances or a tree."""
     if isinstance(coords, Sites):
         return coords
+    if is_distance_matrix(coords):
+        coords = Distances(coords)
+    if isinstance(coords, Distances | Tree):
+        return checked_sites(coords._sites)
     return checked_sites(_remembered(point_sites(coords)))
 
 
 def checked_sites(sites: Sites) -> Sites:
+    if np.abs(getattr(sites, "points", 0)).max(initial=0) > 1e30:
+        raise InputError("Some coordinates exceed 1e30. If that marks missing data, drop the rows.")
     places = sites.n_places if len(sites) else 0
     if places < 3:
         raise InputError(
@@ -60,6 +69,8 @@ def point_sites(coords: Any) -> PointSites:
     if _holds_geometries(coords):
         return _from_geometries(coords)
     coords = labelled(coords)
+    if holds_times(coords):
+        return time_sites(coords)
     if isinstance(coords, pd.Series):
         coords = coords.to_frame(coords.name if coords.name is not None else "x")
     by_label = isinstance(coords, pd.DataFrame)
@@ -153,8 +164,8 @@ def _remembered(sites: PointSites) -> PointSites:
     with _RECENT_LOCK:
         known = _RECENT.get(key)
         if known is not None and known.labels.identical(sites.labels):
-            pair = known.polygons, sites.polygons
-            if pair[0] is pair[1] or np.array_equal(*pair):
+            pairs = (known.polygons, sites.polygons), (known.dates, sites.dates)
+            if all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs):
                 _RECENT.move_to_end(key)
                 return known
         _RECENT[key] = sites

@@ -39,10 +39,12 @@ class PointSites(Sites):
     kind: str = "plane"
     unit: str = ""
     polygons: Any = None  # shapely geometries, where the points are their centres
+    dates: Any = None  # where the points stand for dates
 
     def take(self, rows: Array) -> Self:
-        polygons = None if self.polygons is None else self.polygons[rows]
-        return replace(self, points=self.points[rows], labels=self.labels[rows], polygons=polygons)
+        polygons, dates = (None if x is None else x[rows] for x in (self.polygons, self.dates))
+        points, labels = self.points[rows], self.labels[rows]
+        return replace(self, points=points, labels=labels, polygons=polygons, dates=dates)
 
     def embed(self, points: Array) -> Array:
         return EARTH_RADIUS * unit_vectors(points) if self.kind == "sphere" else points

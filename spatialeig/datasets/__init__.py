@@ -6,6 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from .._errors import choice
+from .._files.trees import tree_from
+from .._sites.times import as_times
 from .._study import Study
 
 __all__ = ["load", "names"]
@@ -80,4 +82,47 @@ def _sids() -> Study:
     )
 
 
-_LOADERS: dict[str, Callable[[], Study]] = {"mite": _mite, "island": _island, "sids": _sids}
+def _doubs() -> Study:
+    table = _table("doubs.csv")
+    return Study(
+        table,
+        _planar(table, "km"),
+        "doubs",
+        responses=tuple(table.columns[13:]),
+        covariates=tuple(table.columns[2:13]),
+        credit="Fish at 30 sites along the river Doubs (Verneaux 1973).",
+    )
+
+
+def _nile_huron() -> Study:
+    table = _table("nile_huron.csv")
+    return Study(
+        table,
+        as_times(table.index.to_series()),
+        "nile_huron",
+        responses=("nile",),
+        covariates=("huron",),
+        credit="Nile flow and Lake Huron's level (Durbin & Koopman 2001; Brockwell & Davis 1991).",
+    )
+
+
+def _anoles() -> Study:
+    table = _table("anoles.csv")
+    return Study(
+        table,
+        tree_from(_DATA / "anoles.nwk"),
+        "anoles",
+        responses=tuple(table.columns[1:]),
+        covariates=("SVL",),
+        credit="Log traits of 82 Anolis species, and their tree (Mahler et al. 2010).",
+    )
+
+
+_LOADERS: dict[str, Callable[[], Study]] = {
+    "mite": _mite,
+    "island": _island,
+    "doubs": _doubs,
+    "sids": _sids,
+    "nile_huron": _nile_huron,
+    "anoles": _anoles,
+}

@@ -9,8 +9,9 @@ import numpy as np
 from .._arrays import Array
 from .._display import p_text
 from .._errors import InputError
+from .._sites import separation_name
 from ._maps import linked_pairs
-from ._spec import BLUE, GREY, ORANGE, PALE, Axis, Layer, Plot, in_units, level, line, points, spans
+from ._spec import BLUE, GREY, ORANGE, PALE, Axis, Layer, Plot, level, line, points, spans
 
 if TYPE_CHECKING:
     from .._autocorrelation.global_tests import AutocorrelationTest
@@ -40,7 +41,9 @@ def weight_curve(weights: "Weights") -> Plot:
         )
         distances = sites.between(first, second)
         marks = points(distances, strength, 2.5, colour=BLUE, opacity=0.5)
-    x = Axis(in_units("distance", sites.unit), 0, 1.05 * max(distances.max(), sites.connecting))
+    x = Axis(
+        separation_name(sites), 0, 1.05 * max(distances.max(), sites.connecting, 4 * sites.gaps[0])
+    )
     y = Axis.around("weight", 0, strength)
     connects = line(
         [sites.connecting] * 2,
@@ -50,7 +53,9 @@ def weight_curve(weights: "Weights") -> Plot:
         dashed=True,
         label="connects all",
     )
-    return Plot("Weight by distance", x, y, [level(x, 0), connects, marks])
+    return Plot(
+        "Weight by distance", x, y, [level(x, 0), *[connects] * (sites.kind != "tree"), marks]
+    )
 
 
 def spectrum(basis: "Basis", picked: Iterable[int] = ()) -> Plot:
@@ -122,7 +127,7 @@ def _by_distance(
         opacity=0.6,
     )
     expected = line(at, columns["expected"][filled], colour=GREY, size=0.8)
-    x = Axis(in_units("distance", about["unit"]), 0, 1.05 * at.max())
+    x = Axis(about["separation"], 0, 1.05 * at.max())
     y = Axis.around(_NAMES[about["statistic"]], low, high, *(layer.data["y"] for layer in curves))
     return Plot(title, x, y, [band, expected, *curves])
 

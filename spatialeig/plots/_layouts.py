@@ -1,15 +1,19 @@
-"""What a "map" is for each kind of study: points, grid cells, polygons or a series."""
+"""What a "map" is for each kind of study: points, grid cells, polygons, a series or a tree."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Array
-from .._sites import PointSites, Sites
+from .._arrays import Array, orthonormal
+from .._eigen import canonical, centred_spectrum
+from .._sites import PointSites, Sites, as_sites
 from .._sites.contiguity import grid_cells, unwrapped
+from .._sites.matrix import MatrixSites
 from .._sites.points import EARTH_RADIUS, unit_vectors
+from .._sites.tree import Tree
 from ._spec import (
     GREY,
+    INK,
     ORANGE,
     PALE,
     Axis,
@@ -91,18 +95,91 @@ class SeriesLayout(Layout):
         return Plot(title, self.x, Axis.around("link length", 0, 1.5 * height), layers)
 
 
+@dataclass(frozen=True, eq=False)
+class TreeLayout(Layout):
+    """The tree runs from −1 to 0, and each tip's bar from there to the right."""
+
+    def map(self, title: str, values: Array, signed: bool) -> Plot:
+        scale, row = Scale.of(values, signed), self.at[:, 1]
+        share = (values - scale.low) / (scale.high - scale.low)
+        start, end = (0.6, 0.1 + share) if signed else (0.1, 0.15 + 0.95 * share)
+        bars = spans("boxes", start, row - 0.5, end, row + 0.5, items="site")
+        layers = [self.marks, replace(bars, data={**bars.data, "value": values})]
+        return Plot(title, self.x, self.y, layers, self.aspect, scale)
+
+    def network(self, title: str, first: Array, second: Array, islands: Array) -> Plot:
+        tips = points(self.at[:, 0], self.at[:, 1], 1.2, items="site")
+        x = Axis("from the root to the tips", -1.02, 0.02, ticks=())
+        layers = [replace(self.marks, colour=INK), tips]
+        return Plot(f"{len(self.at):,} tips", x, self.y, layers)
+
+
 def layout_of(sites: Sites) -> Layout:
     if "layout" not in sites.memo:
-        assert isinstance(sites, PointSites)
-        sites.memo["layout"] = _series(sites) if sites.points.shape[1] == 1 else _plane(sites)
+        if isinstance(sites, PointSites):
+            layout = _series(sites) if sites.points.shape[1] == 1 else _plane(sites)
+        else:
+            assert isinstance(sites, MatrixSites)
+            layout = _tree(sites.source) if sites.kind == "tree" else layout_of(_as_points(sites))
+        sites.memo["layout"] = layout
     return sites.memo["layout"]
+
+
+def _as_points(sites: MatrixSites) -> Sites:
+    """The map that came with the distances, or else their first two principal coordinates."""
+    if sites.source.coords is not None:
+        return as_sites(sites.source.coords)
+    values, vectors = centred_spectrum(
+        -(sites.distances**2) / 2, orthonormal(np.ones((len(sites), 1)))
+    )
+    axes = 1 if values[1] < 1e-9 * values[0] else 2
+    flat = canonical(vectors[:, :axes], np.arange(axes), sites.order) * np.sqrt(values[:axes])
+    names = ("principal coordinate 1", "principal coordinate 2")[:axes]
+    return PointSites(flat, sites.labels, sites.by_label, names)
+
+
+def _tree(tree: Tree) -> Layout:
+    n, depth = len(tree), tree._depth / tree._depth.max() - 1
+    forks = tree._fork / tree._depth.max() - 1
+    # Join neighbouring clades from the youngest fork to the oldest. A clade is known by both its
+    # end rows, and remembers the other end, its own depth and its height on the page.
+    clades = {row: (row, depth[row], float(row)) for row in range(n)}
+    lines = []
+    for gap in np.argsort(-forks, kind="stable"):
+        (low, *left), (high, *right), at = clades[gap], clades[gap + 1], forks[gap]
+        lines += [(at, y, x, y) for x, y in (left, right)] + [(at, left[1], at, right[1])]
+        middle = (left[1] + right[1]) / 2
+        clades[low], clades[high] = (high, at, middle), (low, at, middle)
+    names = tuple(zip(tree._position.tolist(), map(str, tree.index), strict=True))
+    y = Axis("", n - 0.3, -0.7, ticks=names if n <= 100 else ())
+    marks = spans("segments", *np.array(lines).T, colour=GREY, size=0.7)
+    at = np.column_stack([depth[tree._position], tree._position])
+    return TreeLayout(Axis("", -1.02, 1.12, ticks=()), y, at, marks, 3.4 / n)
 
 
 def _series(sites: PointSites) -> Layout:
     along = sites.points[:, 0]
-    x = Axis.around(in_units(sites.axes[0], sites.unit), along, margin=0.02)
+    label = sites.axes[0] if sites.kind == "time" else in_units(sites.axes[0], sites.unit)
+    x = Axis.around(label, along, margin=0.02)
+    if sites.dates is not None and sites.unit != "years":
+        x = replace(x, ticks=_date_ticks(sites.dates, along))
     marks = points(along, 0 * along, float(np.clip(22 / np.sqrt(len(along)), 1, 3.5)))
     return SeriesLayout(x, Axis("", 0, 1), np.column_stack([along, 0 * along]), marks, None)
+
+
+def _date_ticks(dates: Array, along: Array) -> tuple[tuple[float, str], ...]:
+    """Up to four round dates, in the coarsest calendar unit that gives two."""
+    order, seconds = np.argsort(along), dates.astype("datetime64[s]")
+    for unit in "YMDhms":
+        first, last = (date.astype(f"datetime64[{unit}]") for date in (dates.min(), dates.max()))
+        if last - first >= 2:
+            break
+    ticks = np.arange(first + 1, last + 1, -(-(last - first).astype(int) // 4))
+    at = np.interp(
+        ticks.astype("datetime64[s]").astype(float), seconds[order].astype(float), along[order]
+    )
+    texts = ticks.astype("datetime64[m]").astype(str) if unit == "h" else ticks.astype(str)
+    return tuple((float(x), str(text).split("T")[-1]) for x, text in zip(at, texts, strict=True))
 
 
 def _plane(sites: PointSites) -> Layout:

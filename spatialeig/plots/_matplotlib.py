@@ -42,6 +42,9 @@ def draw_one(plot: Plot, ax: Any) -> Any:
         elif spec.whole:
             axis.set_major_locator(MaxNLocator(nbins=8, integer=True))
     ax.tick_params(labelsize=8, color=GREY)
+    if len(plot.y.ticks or ()) > 45:
+        ax.tick_params("y", labelsize=5, length=0)
+        ax.set_aspect("auto")
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     if any(layer.label for layer in plot.layers):
@@ -94,6 +97,8 @@ def _is_map(plot: Plot) -> bool:
 
 
 def _height(plot: Plot, width: float) -> float:
+    if len(plot.y.ticks or ()) > 45:
+        return 0.075 * len(plot.y.ticks or ()) + 0.8
     if plot.shape is not None:
         return float(np.clip((width - 1.2) / plot.shape, 0.6, 6) + 0.85)
     return max(min(0.62 * width, 3.6), 2.7, 0.13 * len(plot.y.ticks or ()) + 1)

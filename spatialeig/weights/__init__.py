@@ -5,6 +5,7 @@ from ._distance import Scales, distance, pcnm, scales
 from ._graphs import graph
 from ._kernels import DWFS, kernel
 from ._matrix import from_matrix
+from ._structured import phylogenetic, temporal
 
 __all__ = [
     "DWFS",
@@ -15,5 +16,7 @@ __all__ = [
     "graph",
     "kernel",
     "pcnm",
+    "phylogenetic",
     "scales",
+    "temporal",
 ]

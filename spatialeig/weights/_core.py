@@ -221,7 +221,8 @@ def checked(weights: Weights) -> Weights:
             "choose another weighting function."
         )
     notes = list(weights.notes)
-    if weights._isolated.any():
+    # On a tree, an outgroup shares no branch with the rest, and that is as it should be.
+    if weights._isolated.any() and getattr(weights._sites, "kind", "") != "tree":
         notes.append(
             warn(
                 f"{count(len(weights.islands), 'site has', 'sites have')} no neighbour "

@@ -26,18 +26,24 @@ class Scales:
     connecting: float  # its longest link: the smallest threshold that cuts no site off
     diameter: float
     unit: str
+    kind: str  # of the sites: "plane", "sphere", "time", "tree" or "matrix"
 
 
 def scales(coords: Any) -> Scales:
     """The characteristic distances of a set of sites.
 
     >>> scales([0.0, 1.0, 2.0, 4.0])
-    Scales(nearest=1.0, typical=1.0, connecting=2.0, diameter=4.0, unit='')
+    Scales(nearest=1.0, typical=1.0, connecting=2.0, diameter=4.0, unit='', kind='plane')
     """
     sites = as_sites(coords)
     gaps = sites.gaps
     return Scales(
-        float(gaps[0]), float(np.median(gaps)), sites.connecting, sites.diameter, sites.unit
+        float(gaps[0]),
+        float(np.median(gaps)),
+        sites.connecting,
+        sites.diameter,
+        sites.unit,
+        sites.kind,
     )
 
 

@@ -3,14 +3,14 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from .._arrays import Matrix
 from .._errors import InputError
-from .._labels import labelled, locate, match, numbers
+from .._labels import labelled, locate, match
 from .._sites import Sites, as_sites
+from .._sites.matrix import unpack_matrix
 from ._core import Weights, checked, fastest_form, on_sites
 
 
@@ -20,7 +20,7 @@ def from_matrix(matrix: Any, coords: Any = None) -> Weights:
     Larger values mean closer neighbours. An asymmetric matrix is kept as it is, and enters every
     statistic as (W + Wᵀ)/2. With `coords`, matched by label, the weights can be mapped.
     """
-    values, labels = _unpack(labelled(matrix))
+    values, labels = unpack_matrix(labelled(matrix))
     if values.ndim != 2 or values.shape[0] != values.shape[1] or values.shape[0] < 3:
         raise InputError(
             f"Weights must form a square matrix of at least 3 sites; this one has the shape "
@@ -58,28 +58,3 @@ def from_matrix(matrix: Any, coords: Any = None) -> Weights:
 def _part(values: Matrix, labels: pd.Index, sites: Sites) -> Weights:
     rows = locate(sites.labels, labels, "the sites and the matrix")
     return from_matrix(values[rows][:, rows], sites)
-
-
-def _unpack(matrix: Any) -> tuple[Matrix, pd.Index | None]:
-    labels = None
-    if type(matrix).__module__.startswith("libpysal"):
-        labels = pd.Index(matrix.unique_ids if hasattr(matrix, "unique_ids") else matrix.id_order)
-        matrix = matrix.sparse
-    if isinstance(matrix, pd.DataFrame):
-        labels, matrix = matrix.index, square_frame(matrix, "the matrix")
-    if sparse.issparse(matrix):
-        values = sparse.csr_array(matrix, dtype=float, copy=True)
-        if not np.isfinite(values.data).all():
-            raise InputError("The matrix holds missing or infinite values. Use 0 for no link.")
-        values.eliminate_zeros()
-        return values, labels
-    dense = numbers(np.atleast_1d(matrix), "the matrix", labels)
-    return (sparse.csr_array(dense) if dense.ndim == 2 else dense), labels
-
-
-def square_frame(frame: pd.DataFrame, what: str) -> pd.DataFrame:
-    """The columns put in the order of the rows."""
-    if frame.shape[0] != frame.shape[1] or frame.columns.equals(pd.RangeIndex(len(frame))):
-        return frame
-    names = (f"the rows of {what}", "its columns")
-    return frame.iloc[:, match(frame.index, frame.columns, names, "Label both alike.")]

@@ -122,7 +122,7 @@ def test_selecting_nothing_is_normal():
 
 def test_running_out_of_candidates_is_said(mite, mite_weights):
     fit = se.spatial_filter("WatrCont ~ 1", mite.table, se.mem(mite_weights, k=1))
-    assert fit.verdict == "The residuals are still autocorrelated: no candidate is left."
+    assert fit.verdict == "Autocorrelation remains (chance gives I = −0.03): no candidate is left."
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -1,10 +1,16 @@
 """The public widgets: each page on its own, and the app that holds them all."""
 
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, ClassVar
+
 import spatialeig as se
 
 from ._dashboard import Dashboard
+from ._data.page import DataPage
 from ._explore import exports
 from ._explore.page import ExplorePage
+from ._page import Page
 
 
 class Explorer(Dashboard):
@@ -13,7 +19,7 @@ class Explorer(Dashboard):
     `state` drives it: `ui.state.threshold = 2`. Keyword arguments are its first settings.
     """
 
-    _page_types = (ExplorePage,)
+    _page_types: ClassVar[tuple[type[Page[Any]], ...]] = (ExplorePage,)
 
     @property
     def filter(self) -> se.SpatialFilter:
@@ -23,10 +29,33 @@ class Explorer(Dashboard):
     @property
     def script(self) -> str:
         """Python code that fits the same model."""
-        return exports.code(self._result("Explore").analysis)
+        return exports.code(self._result("Explore").analysis, with_data=True)
+
+
+class Data(Dashboard):
+    """Upload files, check how they were read, and correct it. The result is `state.study`."""
+
+    _page_types = (DataPage,)
 
 
 class App(Explorer):
-    """All pages, sharing one study."""
+    """All pages, sharing one study. `files` are paths to open on the Data page."""
 
+    _page_types = (DataPage, ExplorePage)
     _first_page = "Explore"
+
+    def __init__(self, study: Any = "mite", files: Iterable[Any] = (), **settings: Any) -> None:
+        super().__init__(study, **settings)
+        if contents := {path.name: path.read_bytes() for path in _with_siblings(files)}:
+            page = self._pages["Data"]
+            assert isinstance(page, DataPage)
+            self._show("Data")
+            page.open(contents)
+
+
+def _with_siblings(files: Iterable[Any]) -> Iterator[Path]:
+    for path in map(Path, files):
+        yield path
+        if path.suffix.lower() == ".shp":
+            parts = (path.with_suffix(ending) for ending in (".shx", ".dbf", ".prj", ".cpg"))
+            yield from filter(Path.exists, parts)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import spatialeig as se
 
+from ._downloads import with_settings
 from ._page import Page
 from ._state import State
 from ._surface import nodes
@@ -23,8 +24,7 @@ class Dashboard(Surface):
             study = se.datasets.load(study)
         if not isinstance(study, se.Study | State):
             raise se.InputError(
-                f"Expected a study, not a {type(study).__name__}. Make one with "
-                "se.Study(table, coords)."
+                f"Expected a study, not a {type(study).__name__}. Make one with se.read(table)."
             )
         self.state = study if isinstance(study, State) else State(study)
         self.state.update(**settings)
@@ -40,6 +40,10 @@ class Dashboard(Surface):
         """What is wrong with the current settings, as the page says it."""
         self._page.wait()
         return next(iter(self._page.errors.values()), None)
+
+    def save(self, file: Any) -> None:
+        """Write the data and all settings to one file, for `se.read` or `spatialeig FILE`."""
+        with_settings(self.state._snapshot()).save(file)
 
     def _result(self, title: str) -> Any:
         """A page's result for the current settings; failing that, its last good one."""

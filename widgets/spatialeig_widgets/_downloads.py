@@ -2,7 +2,9 @@
 
 import io
 import re
+import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,6 +12,7 @@ import pandas as pd
 import spatialeig as se
 from spatialeig.plots import Plot
 
+from ._state import Settings
 from ._surface.nodes import Download
 
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -48,3 +51,27 @@ def figure_entries(
         return file_name(study, f"-figures.{kind}"), file.getvalue()
 
     return {f"Figures ({k.upper()})": lambda k=k: figures(k) for k in ("png", "svg", "pdf")}  # type: ignore[misc]
+
+
+def with_settings(settings: Settings) -> se.Study:
+    values = {k: v for k, v in vars(settings).items() if k not in ("study", "last_changed")}
+    return replace(settings.study, settings=values)
+
+
+def saved(settings: Settings) -> Download:
+    file = io.BytesIO()
+    with_settings(settings).save(file)
+    return file_name(settings.study, ".spatialeig"), file.getvalue()
+
+
+def netcdf(study: se.Study, ending: str, data: Any) -> Download:
+    file = io.BytesIO()
+    data.to_netcdf(file, engine="h5netcdf")
+    return file_name(study, ending), file.getvalue()
+
+
+def geopackage(study: se.Study, ending: str, values: pd.DataFrame) -> Download:
+    file, layer = io.BytesIO(), study.to_geopandas(values).rename_axis("site").reset_index()
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # local axes have no CRS
+        layer.to_file(file, driver="GPKG", layer="sites")
+    return file_name(study, ending), file.getvalue()

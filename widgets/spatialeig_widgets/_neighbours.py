@@ -28,8 +28,11 @@ DWFS = {name: name.replace("_", " ").capitalize() for name in se.weights.DWFS}
 SHAPED = ("power", "hyperbolic")
 SHAPES = [round(0.05 * step, 2) for step in range(3, 61)]
 
-_BY_THRESHOLD = ("distance", "pcnm")
+_BY_THRESHOLD = ("distance", "pcnm", "temporal")
 _HINTS = {
+    "matrix": "The weights that came with the data.",
+    "temporal": "Each time is linked to the next.",
+    "phylogenetic": "Relatives count by the history they share.",
     "distance": "Sites closer than a threshold are linked.",
     "kernel": "Every pair is weighted by its distance.",
     "pcnm": "The same vectors, and some finer ones.",
@@ -57,6 +60,8 @@ def recipe(settings: Settings) -> tuple[Any, ...]:
     if kind in _BY_THRESHOLD:
         grouped = s.by_group and kind == "distance"
         function, options = kind, {"threshold": s.threshold, "groups": "auto" if grouped else None}
+    elif kind in ("matrix", "phylogenetic"):
+        function, options = kind, {}
     elif kind == "kernel":
         shape = s.shape if s.dwf in SHAPED else None
         function, options = kind, {"dwf": s.dwf, "range": s.range, "shape": shape}
@@ -73,7 +78,10 @@ def recipe(settings: Settings) -> tuple[Any, ...]:
 
 def build(study: se.Study, recipe: tuple[Any, ...]) -> Neighbourhood:
     function, options, coding = recipe
-    call = Call(f"weights.{function}", Named("study.coords", study.coords), **dict(options))
+    coords = Named("study.coords", study.coords)
+    call = Call(f"weights.{function}", coords, **dict(options))
+    if function == "matrix":
+        call = Call("weights.from_matrix", Named("study.neighbours", study.neighbours), coords)
     weights, code = call.run(), [call.assigned_to("weights")]
     if coding != "raw":
         weights = weights.standardize(coding)
@@ -141,7 +149,7 @@ def controls(
         main.append(range_slider(page, "range", scales, state.dwf, state.range))
         if state.dwf in SHAPED:
             main.append(shape_slider(page, "shape", state.shape))
-    else:
+    elif kind not in ("matrix", "phylogenetic"):
         if kind == "knn":
             steps, hint = list(range(1, min(len(state.study.table), 31))), "Neighbours per site."
             main.append(page.slider("k", "k", hint, steps, state.k, lambda k: {"k": round(k)}))
@@ -173,10 +181,19 @@ def _threshold_slider(page: Page[Any], scales: se.weights.Scales) -> nodes.Node:
 @lru_cache(maxsize=2)
 def _kinds(study: se.Study) -> dict[str, str]:
     """The kinds of neighbours that these sites allow."""
-    kinds = dict(NEIGHBOURS)
-    if not has_polygons(study):
-        try:
-            se.weights.graph(study.coords, "queen")
-        except se.InputError:
-            del kinds["rook"], kinds["queen"]
-    return kinds
+    kind = scales_of(study).kind
+    allowed = {"matrix": study.neighbours is not None, "temporal": kind == "time"}
+    allowed["phylogenetic"] = kind == "tree"
+    allowed["delaunay"] = allowed["thiessen"] = kind in ("plane", "sphere")
+    allowed["rook"] = allowed["queen"] = allowed["delaunay"] and (
+        has_polygons(study) or _is_grid(study)
+    )
+    return {name: label for name, label in NEIGHBOURS.items() if allowed.get(name, True)}
+
+
+def _is_grid(study: se.Study) -> bool:
+    try:
+        se.weights.graph(study.coords, "queen")
+    except se.InputError:
+        return False
+    return True

@@ -25,6 +25,7 @@ class Host(Protocol):
 
     state: State
     _own_study: Any  # the last study that was not a bundled one
+    _pages: dict[str, Any]
     _event: int
     _publishing: Any
     _status: Any

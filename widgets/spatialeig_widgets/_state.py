@@ -1,7 +1,7 @@
 """The settings. Controls and scripts edit them; the pages read them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from types import SimpleNamespace
@@ -13,6 +13,9 @@ from traitlets import Any as AnyValue
 import spatialeig as se
 
 NEIGHBOURS = {
+    "matrix": "Supplied weights",
+    "temporal": "Consecutive times",
+    "phylogenetic": "Shared branches",
     "distance": "Within a distance",
     "kernel": "Weighting function",
     "pcnm": "Original PCNM",
@@ -59,6 +62,9 @@ AUTOCORRELATIONS = {"positive": "Positive", "negative": "Negative", "all": "Both
 _PRESETS: dict[str, dict[str, Any]] = {
     "mite": {"response": "WatrCont", "covariates": ("SubsDens",)},
     "island": {"covariates": ("rain", "djungle")},
+    "doubs": {"response": "Satr", "covariates": ("oxy",)},
+    "nile_huron": {"covariates": ("huron",)},
+    "anoles": {"response": "LAM", "covariates": ("SVL",)},
     "sids": {"family": "poisson", "exposure": "BIR74"},
 }
 
@@ -138,6 +144,20 @@ class State(HasTraits):
             raise se.InputError(f"{proposal.trait.name} must be a finite number.")
         return proposal.value
 
+    @validate("response", "exposure", "trials", "case_weights", "covariates", "picked")
+    def _plain(self, proposal: Any) -> Any:
+        parts = proposal.value if isinstance(proposal.value, tuple) else [proposal.value]
+        if not all(isinstance(part, Hashable) for part in parts):
+            raise se.InputError(f"{proposal.value!r} cannot be used for {proposal.trait.name}.")
+        return proposal.value
+
+    @validate("study")
+    def _with_usable_settings(self, proposal: Any) -> se.Study:
+        """Checked before anything changes, so that a damaged file costs no one their analysis."""
+        for name, value in _saved_settings(proposal.value).items():
+            self.traits()[name]._validate(self, value)
+        return proposal.value
+
     @observe(All)
     def _changed(self, change: Any) -> None:
         if change.name == "_revision":
@@ -170,11 +190,22 @@ def bundled_name(study: se.Study) -> str | None:
         return None
     original = se.datasets.load(study.name)
     same = type(original.coords) is type(study.coords) and original.coords.equals(study.coords)
+    same = same and study.neighbours is None
     return study.name if same and original.table.equals(study.table) else None
+
+
+def _saved_settings(study: se.Study) -> dict[str, Any]:
+    names = set(State.class_trait_names()) - {"study", "_revision"}
+    return {name: value for name, value in study.settings.items() if name in names}
 
 
 def _first_settings(study: se.Study) -> dict[str, Any]:
     settings = {"response": next(iter(numeric_columns(study)), None)}
-    if has_polygons(study):
+    kind = se.weights.scales(study.coords).kind
+    if study.neighbours is not None:
+        settings["neighbours"] = "matrix"
+    elif has_polygons(study):
         settings["neighbours"] = "queen"
-    return settings | _PRESETS.get(bundled_name(study) or "", {})
+    elif kind in ("time", "tree"):
+        settings["neighbours"] = "temporal" if kind == "time" else "phylogenetic"
+    return settings | _PRESETS.get(bundled_name(study) or "", {}) | _saved_settings(study)

@@ -5,17 +5,29 @@ from collections.abc import Callable
 from spatialeig import plots
 from spatialeig.plots import Plot
 
-from .._downloads import csv, figure_entries, file_name
-from .._scripts import script
+from .._downloads import csv, figure_entries, file_name, geopackage, netcdf, saved
+from .._neighbours import scales_of
+from .._scripts import notebook, script
 from .._surface.nodes import Download
 from .analysis import Analysis
 from .pictures import Pictures
+from .report import report
 
 _ENDING = ["model = fit.to_statsmodels()", "print(model.summary())", "print(fit.caveat)"]
 
 
-def code(analysis: Analysis) -> str:
-    return script(analysis.settings.study, [*analysis.code, *_ENDING])
+_INTRO = "# An eigenvector filter\n\nRun the cells in order to redo the exported analysis."
+
+
+def code(analysis: Analysis, with_data: bool = False) -> str:
+    columns = analysis.model.columns if with_data else None
+    return script(analysis.settings.study, [*analysis.code, *_ENDING], columns)
+
+
+def as_notebook(analysis: Analysis) -> bytes:
+    ending = ["fit", "fit.plot();", "model = fit.to_statsmodels()\nprint(model.summary())"]
+    study, columns = analysis.settings.study, analysis.model.columns
+    return notebook(study, [*analysis.code, *ending], columns, _INTRO)
 
 
 def summary(analysis: Analysis) -> str:
@@ -37,16 +49,26 @@ def figures(pictures: Pictures) -> list[Plot]:
 def entries(pictures: Pictures) -> dict[str, Callable[[], Download]]:
     analysis = pictures.analysis
     study, fit = analysis.settings.study, analysis.fit
-    rows = study.table.index  # dropped rows stay in the files, empty
-    return {
-        "Python script": lambda: (file_name(study, "-filter.py"), code(analysis).encode()),
+
+    def named(ending: str, content: bytes | str) -> Download:
+        return file_name(study, ending), content.encode() if isinstance(content, str) else content
+
+    menu: dict[str, Callable[[], Download]] = {
+        "Save analysis": lambda: saved(analysis.settings),
+        "Report (HTML)": lambda: named(
+            "-report.html", report(pictures, figures(pictures), code(analysis))
+        ),
+        "Python script": lambda: named("-filter.py", code(analysis, with_data=True)),
+        "Notebook": lambda: named("-filter.ipynb", as_notebook(analysis)),
+        "Model summary (text)": lambda: named("-model.txt", summary(analysis)),
+        "All vectors (CSV)": lambda: csv(
+            study, "-vectors.csv", study.on_all_rows(fit.basis.to_frame())
+        ),
         "Filter and picked vectors (CSV)": lambda: csv(
-            study, "-filter.csv", fit.to_frame().reindex(rows)
+            study, "-filter.csv", study.on_all_rows(fit.to_frame())
         ),
-        "All vectors (CSV)": lambda: csv(study, "-vectors.csv", fit.basis.to_frame().reindex(rows)),
-        "Model summary (text)": lambda: (
-            file_name(study, "-model.txt"),
-            summary(analysis).encode(),
-        ),
-        **figure_entries(study, lambda: figures(pictures)),
+        "Filter (NetCDF)": lambda: netcdf(study, "-filter.nc", study.to_xarray(fit.to_frame())),
     }
+    if scales_of(study).kind in ("plane", "sphere", "matrix"):
+        menu["Filter (GeoPackage)"] = lambda: geopackage(study, "-filter.gpkg", fit.to_frame())
+    return menu | figure_entries(study, lambda: figures(pictures))

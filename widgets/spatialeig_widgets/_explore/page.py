@@ -138,7 +138,8 @@ class ExplorePage(Page[Pictures]):
         fit = shown.analysis.fit
         links, curve = self.early or shown.weight_plots
         # Long, low maps (transects, series) are better stacked than set side by side.
-        shape = "wide" if (links.shape or 9) > 2 else "compact"
+        ratio = shown.filter_maps[0].shape or 9
+        shape = "wide" if ratio > 2 else "compact tall" if ratio < 0.8 else "compact"
         behind = " behind" * bool(self.stale or self.early)
         maps = [
             plot(

@@ -134,3 +134,8 @@ def slider(
     """A slider over `steps`, with a field for typing any value. `muted`: not in force now."""
     node = _control("slider", key, label, hint, lambda value: on(float(value)))
     return node | {"steps": steps, "value": value, "mark": mark, "muted": muted}
+
+
+def upload(key: str, label: str, hint: str, limit: int, on: Callable[[Any], Any]) -> Node:
+    """`on` gets each piece of the files, as (description, bytes)."""
+    return _control("upload", key, label, hint, on) | {"limit": limit}

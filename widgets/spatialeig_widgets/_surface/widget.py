@@ -88,7 +88,10 @@ class Surface(anywidget.AnyWidget):
             try:
                 if handler := self._handlers.get(path):
                     value = content.get("value")
-                    self._offer(handler((value, buffers[0]) if buffers else value), content)
+                    piece = buffers[0] if buffers else b""
+                    self._offer(
+                        handler((value, piece) if isinstance(value, dict) else value), content
+                    )
             except Exception as error:
                 self._refusal = {path.rpartition("/")[2]: sentence(error)}
             self._event = max(self._event, content["event"])

@@ -117,6 +117,46 @@ function sliderElement(page) {
   return self;
 }
 
+const PIECE = 2_000_000; // bytes; Jupyter drops a websocket whose message passes 10 MB
+
+function uploadElement(page) {
+  const input = Object.assign(element("input"), { type: "file", multiple: true });
+  const bar = Object.assign(element("progress"), { hidden: true }), refusal = element("div", "se-error");
+  let node;
+  const self = field(page, "upload", input, [input, bar, refusal], (next) => (node = next));
+
+  async function upload(files) {
+    const total = files.reduce((sum, file) => sum + file.size, 0), megabytes = (size) => Math.ceil(size / 1e6);
+    setText(refusal, total > node.limit ? `That is ${megabytes(total)} MB; the limit is ${megabytes(node.limit)} MB.` : "");
+    if (total > node.limit) return;
+    Object.assign(bar, { hidden: false, max: total || 1, value: 0 });
+    try {
+      for (const [i, file] of files.entries()) {
+        for (let offset = 0; offset < file.size || !offset; offset += PIECE) {
+          const piece = await file.slice(offset, offset + PIECE).arrayBuffer();
+          const last = i === files.length - 1 && offset + PIECE >= file.size;
+          await page.answer(self.send({ name: file.name, offset, first: !i && !offset, last }, [piece]));
+          if (node.error) return;
+          bar.value += piece.byteLength;
+        }
+      }
+    } catch {
+      setText(refusal, "The browser could not read that. Pick files, not folders.");
+    } finally {
+      bar.hidden = true;
+      input.value = "";
+    }
+  }
+
+  input.addEventListener("change", () => upload([...input.files]));
+  self.root.addEventListener("dragover", (event) => event.preventDefault());
+  self.root.addEventListener("drop", (event) => {
+    event.preventDefault();
+    upload([...event.dataTransfer.files]);
+  });
+  return self;
+}
+
 // A <details> that closes on Escape and on a click elsewhere.
 function popup(page, className, ...content) {
   const summary = element("summary"), root = element("details", className, summary, ...content);

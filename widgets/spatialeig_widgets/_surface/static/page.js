@@ -72,6 +72,7 @@ const ELEMENTS = {
   menu: menuElement,
   button: buttonElement,
   table: tableElement,
+  upload: uploadElement,
 };
 
 function download(name, bytes) {
@@ -106,6 +107,11 @@ function render({ model, el }) {
       queueMicrotask(() => showAhead(path, value)); // once the control has noted this edit
       return sent;
     },
+    answer: (event) =>
+      new Promise((resolve) => {
+        const check = () => (page.answered >= event ? resolve() : root.addEventListener("se-frame", check, { once: true }));
+        check();
+      }),
     tip(event, lines) {
       tip.hidden = !lines;
       if (!lines) return;

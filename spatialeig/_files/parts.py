@@ -1,0 +1,69 @@
+"""What a reader is asked, and what it gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from .._errors import AmbiguousInput, InputError, listing
+from .._labels import loose
+
+ROW_NAMES = "(row names)"  # the column that R and pandas leave without a heading
+
+
+@dataclass
+class Reading:
+    """The user's answers about spelling, and the account of what was done."""
+
+    sheet: Any = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def sheets(self, names: Sequence[str], likely: Sequence[str], noun: str) -> list[str]:
+        """The sheets or layers to read: those named, or the only likely one."""
+        if self.sheet is not None and len(names) > 1:
+            wanted = self.sheet if isinstance(self.sheet, list | tuple) else [self.sheet]
+            known: dict[Any, str] = {loose(name): name for name in names} | dict(enumerate(names))
+            keys = [name if isinstance(name, int) else loose(name) for name in wanted]
+            if not keys or not set(keys) <= set(known):
+                raise InputError(
+                    f"There is no {noun} {self.sheet!r}. Choose among {listing(names)}."
+                )
+            return [known[key] for key in keys]
+        if len(likely) > 1:
+            choices: dict[Any, str] = {name: name for name in likely}
+            choices[tuple(likely)] = "All, joined by id"
+            raise AmbiguousInput(
+                f"The file has several {noun}s. Which holds the data?", "sheet", choices
+            )
+        if not likely:
+            raise InputError(f"No {noun} holds a table. Check that this is the right file.")
+        if len(names) > 1:
+            others = listing(name for name in names if name != likely[0])
+            self.notes.append(f"The {noun} {likely[0]!r} was read, and {others} left out.")
+        return list(likely)
+
+
+@dataclass
+class Table:
+    name: str
+    frame: pd.DataFrame  # labels are still an ordinary column
+    geometry: Any = None  # a GeoSeries with the frame's index
+    grid: dict[str, list[float]] | None = None  # the full axes, if the rows are a grid's cells
+    key: Any = None  # the column of labels, where the source says which
+
+
+def find_column(frame: pd.DataFrame, name: Any, role: str) -> Any:
+    """A column by its name, in whatever letter case."""
+    if name in frame.columns:
+        return name
+    alike = [column for column in frame.columns if loose(column) == loose(name)]
+    if len(alike) != 1:
+        raise InputError(
+            f"There is no column {name!r} for {role}. The columns are {listing(frame.columns, 15)}."
+        )
+    return alike[0]

@@ -1,0 +1,166 @@
+"""The saved analysis: a zip of one JSON manifest and Parquet tables. See docs/saved-files.md."""
+
+import io
+import json
+import os
+import tempfile
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._errors import InputError
+from .._sites.matrix import Distances, Neighbours, unpack_matrix
+from .._sites.tree import Tree
+from .._study import Study
+from .frames import parquet_frame
+
+MANIFEST = "spatialeig.json"
+VERSION = 1
+
+
+def save(study: Study, file: Any) -> None:
+    content = _pack(study)
+    if hasattr(file, "write"):
+        file.write(content)
+        return
+    path = Path(file).expanduser()
+    try:
+        # Written beside the target and then renamed, so a crash leaves the old file whole.
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".saving-") as folder:
+            with open(draft := Path(folder, "draft"), "wb") as stream:
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{str(path)!r} cannot be written: {error.strerror}.") from error
+
+
+def _pack(study: Study) -> bytes:
+    tables = {"table": study.table.reset_index(drop=True), "labels": _column(study.table.index)}
+    tables["all_rows"] = _column(study.table.index if study._all_rows is None else study._all_rows)
+    if study.neighbours is not None:
+        links = study.neighbours.sparse.tocoo()
+        tables["neighbours"] = pd.DataFrame(
+            {"from": links.row, "to": links.col, "weight": links.data}
+        )
+    manifest = {
+        "version": VERSION,
+        "name": study.name,
+        "credit": study.credit,
+        "notes": study.notes,
+        "label": study.table.index.name,
+        "columns": study.table.columns.tolist(),
+        "responses": study.responses,
+        "covariates": study.covariates,
+        "coords": _pack_coords(study.coords, tables),
+        "settings": dict(study.settings),
+    }
+    content = io.BytesIO()
+    try:
+        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+            text = json.dumps(manifest, indent=1, default=np.generic.item, allow_nan=False)
+            if not all(np.isscalar(name) for name in manifest["columns"]):
+                raise TypeError("a column's name is neither text nor a number")
+            archive.writestr(zipfile.ZipInfo(MANIFEST), text)
+            for name, table in tables.items():
+                numbered = table.set_axis(list(map(str, range(table.shape[1]))), axis=1)
+                numbered.attrs = {}
+                archive.writestr(
+                    zipfile.ZipInfo(f"{name}.parquet"), numbered.to_parquet(index=False)
+                )
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise InputError(
+            f"The study cannot be saved: {error}. Each column must hold one kind of value: "
+            "numbers, text or dates."
+        ) from error
+    return content.getvalue()
+
+
+def _column(values: Any) -> pd.DataFrame:
+    return pd.DataFrame({"values": values})
+
+
+def _pack_coords(coords: Any, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+    if isinstance(coords, Tree):
+        fork = np.r_[coords._fork, 0]
+        tables["tree"] = pd.DataFrame(
+            {"at": coords._position, "depth": coords._depth, "fork": fork}
+        )
+        return {"kind": "tree", "notes": coords.notes}
+    if isinstance(coords, Distances):
+        tables["distances"] = _column(coords._values[np.triu_indices(len(coords), 1)])
+        drawn = None if coords.coords is None else _pack_coords(coords.coords, tables)
+        return {"kind": "distances", "unit": coords.unit, "map": drawn}
+    if hasattr(coords, "geometry") and hasattr(coords, "crs"):
+        tables["geometry"] = _column(coords.geometry.to_wkb().to_numpy())
+        return {"kind": "geometry", "crs": coords.crs and coords.crs.to_wkt()}
+    frame = pd.DataFrame(coords)
+    tables["points"] = frame.reset_index(drop=True)
+    about = {
+        key: coords.attrs[key] for key in ("unit", "time", "columns", "grid") if key in coords.attrs
+    }
+    return {"kind": "points", "columns": frame.columns.tolist(), "about": about}
+
+
+def unpack(archive: zipfile.ZipFile) -> Study:
+    manifest = json.loads(archive.read(MANIFEST))
+    if manifest["version"] != VERSION:
+        raise InputError(
+            f"This analysis was saved in format {manifest['version']!r}, and this spatialeig reads "
+            f"format {VERSION}. Update spatialeig."
+        )
+
+    def table(name: str) -> pd.DataFrame:
+        return parquet_frame(archive.read(f"{name}.parquet"))
+
+    labels, all_rows = (
+        pd.Index(table(name)["0"]).rename(manifest["label"]) for name in ("labels", "all_rows")
+    )
+    neighbours = None
+    if "neighbours.parquet" in archive.namelist():
+        first, second, weight = (column.to_numpy() for _, column in table("neighbours").items())
+        links = sparse.coo_array((weight, (first, second)), shape=(len(labels),) * 2)
+        neighbours = Neighbours(unpack_matrix(links)[0], labels)
+    data = (
+        table("table").set_axis(labels).set_axis(manifest["columns"], axis=1)
+        if manifest["columns"]
+        else pd.DataFrame(index=labels)
+    )
+    return Study(
+        data,
+        _unpack_coords(manifest["coords"], table, labels),
+        str(manifest["name"]),
+        manifest["responses"],
+        manifest["covariates"],
+        str(manifest["credit"]),
+        tuple(map(str, manifest["notes"])),
+        neighbours,
+        dict(manifest["settings"]),
+        all_rows,
+    )
+
+
+def _unpack_coords(about: dict[str, Any], table: Any, labels: pd.Index) -> Any:
+    if about["kind"] == "tree":
+        position, depth, fork = (column.to_numpy() for _, column in table("tree").items())
+        return Tree(labels, position, depth, fork[:-1], tuple(map(str, about["notes"])))
+    if about["kind"] == "distances":
+        from scipy.spatial.distance import squareform
+
+        matrix = pd.DataFrame(squareform(table("distances")["0"].to_numpy()), labels, labels)
+        drawn = None if about["map"] is None else _unpack_coords(about["map"], table, labels)
+        return Distances(matrix, drawn, str(about["unit"]))
+    if about["kind"] == "geometry":
+        import geopandas
+        import pyproj
+
+        crs = about["crs"] and pyproj.CRS.from_wkt(about["crs"])
+        return geopandas.GeoSeries.from_wkb(table("geometry")["0"].to_numpy(), labels, crs)
+    points = table("points").set_axis(labels).set_axis(about["columns"], axis=1)
+    points.attrs = dict(about["about"])
+    return points

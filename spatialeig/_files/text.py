@@ -1,0 +1,140 @@
+"""From the bytes of a text file to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from .._errors import AmbiguousInput, InputError, count, listing
+from . import limits
+from .parts import Reading
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = {
+    "cp1251": "Cyrillic",
+    "gb18030": "Chinese",
+    "cp932": "Japanese",
+    "cp949": "Korean",
+    "cp1253": "Greek",
+    "cp1250": "Central European",
+    "cp1252": "Western",
+    "mac_roman": "Old Mac",
+}
+# In order of preference: commas and spaces also occur inside numbers and names.
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_SAMPLE = 200_000  # characters
+
+
+def decode(content: bytes, reading: Reading) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    even, odd = (content[start:4000:2].count(0) for start in (0, 1))
+    if not encoding and max(even, odd) > 0.3 * len(content[:4000]) and min(even, odd) < 20:
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        text = content.decode(encoding or reading.encoding or "utf-8")
+    except LookupError as error:
+        raise InputError(f"{reading.encoding!r} is not an encoding. Try 'cp1252'.") from error
+    except UnicodeError as error:
+        if encoding or reading.encoding:
+            named = encoding or reading.encoding
+            raise InputError(f"The text is not valid {named}. Save it again as UTF-8.") from error
+        text = _as_windows(content, reading)
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if re.search(r"[\x00-\x08\x0e-\x1a]", text):
+        raise InputError("This is neither text nor a known format. Save it as CSV or Excel.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_windows(content: bytes, reading: Reading) -> str:
+    """Western text has an accent here and there. Whole words of them are another script."""
+    mixed = content.decode("utf-8", "surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", mixed))
+    if len(re.findall("[^\x00-\x7f\udc80-\udcff]", mixed)) > 2 * strays:
+        reading.notes.append(
+            f"{count(strays, 'byte')} in this UTF-8 text were read as Windows-1252."
+        )
+        return re.sub(
+            "[\udc80-\udcff]", lambda m: bytes([ord(m[0]) & 255]).decode("cp1252", "replace"), mixed
+        )
+    foreign = re.search(
+        rb"[\x80-\xff]{4,}[^\n,;\t]*|[^\n,;\t]{0,9}[\x81\x8d\x8f\x90\x9d]\w*", content
+    )
+    if foreign:
+        line = content[content.rfind(b"\n", 0, foreign.start()) + 1 : foreign.end()]
+        choices = {}
+        for encoding, name in _CODE_PAGES.items():
+            with suppress(UnicodeError):
+                content.decode(encoding)
+                choices[encoding] = f"{name}: …{line.decode(encoding, 'ignore')[-12:]}"
+        raise AmbiguousInput(
+            "The text is not UTF-8. Which of these reads right?", "encoding", choices
+        )
+    text = content.decode("cp1252")
+    start = re.search(r"[^\x00-\x7f]", text)
+    assert start is not None
+    sample = text[max(start.start() - 20, 0) :][:5000]
+    words = dict.fromkeys(re.findall(r"\w{0,20}[^\x00-\x7f]\w{0,20}", sample))
+    reading.notes.append(
+        f"The text is not UTF-8, and was read as Windows-1252. If {listing(words, 3)} looks "
+        "wrong, choose another encoding."
+    )
+    return text
+
+
+def split(text: str, reading: Reading) -> tuple[list[list[str]], str]:
+    """The rows, and the delimiter that separated their cells."""
+    declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE)  # Excel's own hint
+    text = "\n" + text[declared.end() :] if declared else text
+    delimiter = reading.delimiter or (declared[1] if declared else _guess_delimiter(text))
+    if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\n':
+        raise InputError(f"The delimiter must be one character, such as ';', not {delimiter!r}.")
+    rows: list[list[str]] = []
+    try:
+        for row in _rows(text, delimiter):
+            rows.append(row)
+            limits.check_shape(len(rows), len(row))
+    except csv.Error as error:
+        raise InputError(
+            f"Row {len(rows) + 1} cannot be split ({error}). Check its quotation marks."
+        ) from error
+    return rows, delimiter
+
+
+def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
+    elif '"' in text:  # spaces after a closing quote are stray, and not an error
+        text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+
+
+def _guess_delimiter(text: str) -> str:
+    """The one that gives the most rows the same number of cells."""
+    sample = text[: max(text.find("\n", _SAMPLE), 0) or None]
+
+    def regularity(delimiter: str) -> float:
+        widths: Counter[int] = Counter()
+        try:
+            for row in islice(filter(None, _rows(sample, delimiter)), 100):
+                widths[len(row)] += 1
+        except csv.Error:
+            pass  # the rows up to here still speak; a real fault is reported by `split`
+        width, rows = max(widths.items(), key=lambda item: item[::-1], default=(1, 0))
+        return (rows + 0.5 * (widths[width - 1] > 0) * (width > 2)) * (width > 1)
+
+    scores = {delimiter: regularity(delimiter) for delimiter in _DELIMITERS}
+    # Ragged rows split at a real delimiter are likelier than a table of plain spaces.
+    if any(scores[delimiter] > 0.3 * scores[" "] for delimiter in _DELIMITERS[:-1]):
+        del scores[" "]
+    best = max(scores.values())
+    return next(delimiter for delimiter, score in scores.items() if score >= 0.8 * best)

@@ -1,0 +1,56 @@
+"""Values by site as the objects that write GIS and NetCDF files."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from .._labels import site_coordinate
+from .._sites import PointSites, as_sites
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _drawn_at(coords: Any) -> tuple[Any, PointSites | None]:
+    coords = getattr(coords, "coords", coords)  # distances may have a map
+    sites = None if coords is None else as_sites(coords)
+    return coords, sites if isinstance(sites, PointSites) else None
+
+
+def with_geometry(values: pd.DataFrame, coords: Any) -> Any:
+    import geopandas
+
+    coords, sites = _drawn_at(coords)
+    if sites is None or sites.points.shape[1] < 2:
+        raise InputError("A GIS layer needs map coordinates. Export a CSV or NetCDF file instead.")
+    if hasattr(coords, "crs"):
+        return geopandas.GeoDataFrame(values, geometry=coords.geometry)
+    points = geopandas.points_from_xy(*sites.points.T)
+    return geopandas.GeoDataFrame(
+        values, geometry=points, crs=4326 if sites.kind == "sphere" else None
+    )
+
+
+def as_dataset(values: pd.DataFrame, coords: Any) -> "xr.Dataset":
+    """A study that was read from a grid goes back onto that grid; any other, along `site`."""
+    import xarray as xr
+
+    coords, sites = _drawn_at(coords)
+    about = getattr(coords, "attrs", {})
+    if "grid" in about and set(about["grid"]) == set(about["columns"]):
+        cells = pd.MultiIndex.from_frame(
+            coords.set_axis(about["columns"], axis=1)[list(about["grid"])]
+        )
+        return values.set_axis(cells).to_xarray().reindex(about["grid"])
+    axes: dict[Any, Any] = {"site": site_coordinate(values.index)}
+    if sites is not None:
+        along = sites.points.T if sites.dates is None else [sites.dates]
+        axes |= {
+            name: ("site", np.array(axis)) for name, axis in zip(sites.axes, along, strict=True)
+        }
+    data = {
+        name: ("site", column.to_numpy()) for name, column in values.items() if name not in axes
+    }
+    return xr.Dataset(data, axes)

@@ -1,0 +1,70 @@
+"""Weights in time and on a tree (Peres-Neto 2006)."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, warn
+from .._files.trees import tree_from
+from .._sites import Sites, as_sites, checked_sites
+from .._sites.times import time_sites
+from ._core import Weights, fastest_form, on_sites, with_unit
+from ._distance import distance
+
+_REGULAR = 0.02  # steps this alike are equal: months as decimal years are rounded to less
+
+
+def temporal(times: Any, threshold: float | None = None) -> Weights:
+    """Weights for a time series, from numbers or dates in any order.
+
+    A regular series links consecutive times with weight 1; monthly and yearly dates count as
+    regular. An irregular series, or a given `threshold`, uses the rule of `distance`.
+
+    >>> temporal(["2024-01-31", "2024-02-29", "2024-03-31", "2024-04-30"])
+    Weights: consecutive times, in steps of 1 month
+    4 sites, 3 links, 1 component, 0 islands
+    """
+    sites = checked_sites(times if isinstance(times, Sites) else time_sites(times))
+    weights, rebuild = distance(sites, threshold), partial(temporal, threshold=threshold)
+    if threshold is not None or np.ptp(sites.gaps) > _REGULAR * sites.gaps[0]:
+        return replace(weights, description=f"times, {weights.description}", _rebuild=rebuild)
+    step = with_unit(sites.connecting, sites)
+    step = step.removesuffix("s") if sites.connecting == 1 else step
+    return replace(
+        weights.binary(), description=f"consecutive times, in steps of {step}", _rebuild=rebuild
+    )
+
+
+def phylogenetic(tree: Any, labels: Any = None) -> Weights:
+    """The branch length that two tips share, with a zero diagonal.
+
+    Parameters
+    ----------
+    tree
+        A Newick or Nexus file, Newick text, a DendroPy tree, or a study's `coords`.
+    labels
+        The species to keep, in the order wanted, such as a table's index. Other tips are pruned.
+        "Genus_species", "Genus species" and "Genus.species" match.
+
+    >>> phylogenetic("((a:1,b:1):2,c:3);").matrix.toarray()
+    array([[0., 2., 0.],
+           [2., 0., 0.],
+           [0., 0., 0.]])
+    """
+    given = getattr(tree, "source", None) if isinstance(tree, Sites) else tree
+    tree = tree_from(given)
+    if labels is not None:
+        tree = tree._matched(pd.Index(labels))
+    if tree is not given:
+        for note in tree.notes:
+            warn(note)
+    sites, shared = as_sites(tree), np.array(tree._shared)
+    np.fill_diagonal(shared, 0)
+    if not shared.any():
+        raise InputError("The tree is a star: no two tips share a branch. Use a resolved tree.")
+    return on_sites(
+        sites, fastest_form(shared), "shared branch length", notes=tree.notes, _rebuild=phylogenetic
+    )

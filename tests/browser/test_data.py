@@ -1,0 +1,48 @@
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+import spatialeig as se
+from driving import dashboard
+from support import scattered
+
+pytestmark = pytest.mark.browser
+
+TRAP = "<img src=x onerror=window.trapped=1>"
+
+
+def numbers(visitor):
+    return visitor["verdict"].inner_text(), visitor.rows("coefficients")
+
+
+def test_a_big_european_file_is_explored_saved_and_reopened(visit, server, tmp_path):
+    table = scattered(2, 500).rename(columns={"gaussian": "Humidité", "z": TRAP})
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 1200))).add_prefix("b")
+    path = tmp_path / "relevés.csv"
+    pd.concat([table, noise], axis=1).to_csv(path, sep=";", decimal=",", encoding="cp1252")
+    assert path.stat().st_size > 11e6
+
+    visitor = visit(server.address)
+    visitor.click("tabs/Data")
+    visitor.upload(path)
+    expect(visitor["name"]).to_contain_text("relevés: 500 samples on a plane")
+    expect(visitor["account"]).to_contain_text("Windows-1252")
+    visitor.click("go")
+    visitor.choose("response", "Humidité")
+    visitor.tick("covariates", TRAP)
+    visitor.type("threshold", "1.2")
+    basis = se.mem(se.weights.distance(table[["x", "y"]], 1.2))
+    fit = se.spatial_filter(se.Terms("Humidité", [TRAP]), table, basis)
+    term, *_, estimate, _, _ = visitor.rows("coefficients")[1][:7]
+    assert term == TRAP and float(estimate) == pytest.approx(fit.coefficients.estimate[TRAP], 5e-4)
+    assert visitor.page.evaluate("window.trapped") is None
+    shown, saved = numbers(visitor), visitor.export("Save analysis", tmp_path)
+
+    other = visit(server.address)
+    other.click("tabs/Data")
+    other["upload"].locator("input").set_input_files(saved)
+    with dashboard(saved) as collaborator:
+        for tab in (other, visit(collaborator.address)):
+            expect(tab["verdict"]).to_have_text(shown[0], use_inner_text=True, timeout=60_000)
+            assert numbers(tab) == shown

@@ -1,0 +1,162 @@
+import io
+from dataclasses import replace
+
+import geopandas
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import spatialeig as se
+from client import Client
+from spatialeig_widgets import App, Explorer
+from support import close, same, scattered, written
+
+NAMES = [
+    "<img src=x onerror=alert(1)>",
+    "=1+1",
+    '"); import os #',
+    "2nd réplicat [m²]",
+    "class",
+    "it's $\\oops{$",
+]
+
+
+@pytest.fixture
+def client():
+    client = Client(App("mite", threshold=1.5))
+    client.send("tabs/Data")
+    return client
+
+
+def test_questions_roles_and_transforms(client):
+    table = scattered(0)[["x", "y", "z", "poisson"]].set_axis(["a", "b", "z", "n"], axis=1)
+    client.upload({"plots.csv": table.assign(b=table.b + 40).to_csv().encode()})
+    assert "No coordinates were found" in client["problem"]["text"]
+    client.choose("x", "a")
+    client.choose("y", "b")
+    assert "could be degrees" in client["question"]["text"]
+    client.send("answer 0")
+    assert "40 samples on the globe" in client["name"]["text"] and client["geographic"]["value"]
+    client.send("geographic", False)
+    client.tick("responses", "n")
+    client.choose("transform", "Square root")
+    client.send("apply")
+    client.send("go")
+    assert client.ui.state.response == "n (sqrt)"
+    close(client.ui.filter.to_frame().observed, np.sqrt(table.n))
+
+
+def test_a_tree_is_added_to_a_table(client):
+    client.upload({"traits.csv": b"species,mass\nA a,1\nB b,2\nC c,4\nD d,8\nE e,3\n"})
+    client.upload({"tree.nwk": b"((A_a:1,B_b:1):1,((C_c:1,D_d:1):1,E_e:2):1);"}, "add")
+    assert "on a tree" in client["name"]["text"] and client.ui.state.neighbours == "phylogenetic"
+
+
+@pytest.mark.parametrize("damage", ["junk", "settings", "piece"])
+def test_a_failed_upload_leaves_the_analysis_in_place(client, mite, damage):
+    before = client.ui.filter
+    if damage == "piece":
+        client.send("upload", {"name": "a.csv", "offset": 7, "first": True, "last": True}, [b"x"])
+        assert "Upload it again" in client["upload"]["error"]
+    else:
+        saved = written(replace(mite, settings={"threshold": 3.0, "family": "os.system"}).save)
+        client.upload({"a": b"\x00\x01\x02" if damage == "junk" else saved})
+        assert client["problem"] and "'mite' is still in use" in client.words()
+    assert client.ui.filter is before and client.ui.state.threshold == 1.5
+
+
+def test_an_upload_is_never_looked_up_by_its_name(client, tmp_path):
+    real = tmp_path / "real.csv"
+    real.write_text(scattered(0).to_csv())
+    client.upload({str(real): str(real).encode()})
+    assert client["problem"] and client.ui.state.study.name == "mite"
+
+
+def test_an_upload_over_the_limit_is_refused(client, monkeypatch):
+    monkeypatch.setattr("spatialeig_widgets._data.uploads.LIMIT", 10)
+    client.upload({"a.csv": b"x" * 11})
+    assert "The limit is" in client["upload"]["error"]
+
+
+@pytest.fixture
+def awkward():
+    table = scattered(1).set_axis([f"=row {i}" for i in range(40)])
+    rng = np.random.default_rng(0)
+    columns = {name: table.gaussian * (name == NAMES[0]) + rng.normal(size=40) for name in NAMES}
+    columns[NAMES[4]] = rng.choice(["<b>", "+1"], 40)
+    columns[NAMES[1]] = columns[NAMES[1]].where(table.index != "=row 5")
+    study = se.Study(pd.DataFrame(columns).rename_axis("@id"), table[["x", "y"]], "../<script>")
+    return Explorer(study, response=NAMES[0], covariates=NAMES[1:], n_vectors=2)
+
+
+def test_names_stay_text_in_code(awkward, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    client = Client(awkward)
+    notebook = nbformat.reads(client.export("Notebook").decode(), 4)
+    nbformat.validate(notebook)
+    cells = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    for code in (client.export("Python script").decode(), cells):
+        exec(code, scope := {})
+        assert "os" not in scope and NAMES[2] in scope["model"].params
+        close(scope["model"].params, awkward.filter.coefficients.estimate, 1e-6)
+    assert client.downloads[-1][0] == "script-filter.py"
+
+
+def test_names_stay_text_in_reports_and_spreadsheets(awkward):
+    client = Client(awkward)
+    report = client.export("Report (HTML)").decode()
+    for html in (report, awkward.filter._repr_html_(), awkward.state.study._repr_html_()):
+        assert "&lt;img src=x" in html and "<img src=x" not in html and "<script" not in html
+    assert (
+        "We modelled" in report
+        and "1 row dropped" in report
+        and "http" not in report.split("base64")[0].replace("http-equiv", "")
+    )
+    vectors = pd.read_csv(io.BytesIO(client.export("All vectors (CSV)")))
+    assert vectors.columns[0] == "'@id" and vectors.iloc[5, 0] == "'=row 5"
+    assert list(vectors.index[vectors.MEM1.isna()]) == [5]
+    assert "1 row dropped for missing '=1+1': '=row 5'" in client.words("notes")
+
+
+def test_gis_exports(awkward):
+    client, expected = (
+        Client(awkward),
+        awkward.filter.filter.reindex(awkward.state.study.table.index),
+    )
+    layer = geopandas.read_file(io.BytesIO(client.export("Filter (GeoPackage)")))
+    data = xr.open_dataset(io.BytesIO(client.export("Filter (NetCDF)")), engine="h5netcdf")
+    for values, x in [(layer["filter"], layer.geometry.x), (data["filter"], data.x)]:
+        close(values, expected)
+        same(x, awkward.state.study.coords.x)
+
+
+def test_far_clusters_are_offered_their_own_vectors(mite):
+    coords = mite.coords.assign(x=mite.coords.x + 80 * (mite.coords.y > 5))
+    client = Client(Explorer(se.Study(mite.table, coords), response="WatrCont"))
+    assert "distant clusters" in client.words("notes")
+    client.send("by_group", True)
+    with se.quiet():
+        exec(client.ui.script, scope := {})
+    assert "(group)[T.2]" in scope["model"].params and "within 2 groups" in repr(
+        client.ui.filter.basis
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "mark", "axis"),
+    [
+        ("nile_huron", "points", "lag (years)"),
+        ("anoles", "boxes", "patristic distance"),
+        ("sids", "polygons", "distance (km)"),
+    ],
+)
+def test_one_explorer_for_time_trees_and_polygons(name, mark, axis):
+    client = Client(Explorer(name))
+    assert client["map 0"]["plot"]["layers"][-1]["mark"] == mark
+    assert client["correlogram"]["plot"]["x"]["label"] == axis
+    for kind in client["neighbours"]["options"]:
+        client.choose("neighbours", kind)
+        assert client.ui.error is None, kind
+    assert client.export("Figures (PNG)") and client.export("Filter (NetCDF)")

@@ -1,0 +1,63 @@
+"""A report as one HTML file, with no script and no link. All text passes through `escape`."""
+
+import base64
+import io
+from collections.abc import Sequence
+from html import escape
+
+import spatialeig as se
+from spatialeig.plots import Plot
+
+_STYLE = """
+body { max-width: 60rem; margin: 2rem auto; padding: 0 1rem; color: #26323c;
+       font: 15px/1.5 -apple-system, "Segoe UI", "Liberation Sans", sans-serif; }
+h2 { margin-top: 1.8rem; border-bottom: 1px solid #d5dce3; font-size: 1.15rem; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: 2px 12px; border-bottom: 1px solid #e8ecf0; text-align: right; }
+th:first-child, td:first-child { text-align: left; }
+img { max-width: 100%; }
+pre { padding: 10px; overflow-x: auto; background: #f3f6f9; font-size: 13px; }
+.note { padding: 4px 10px; border-left: 3px solid #e69f00; background: #fff8e8; }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+class Report:
+    def __init__(self, title: str) -> None:
+        self._title, self._parts = escape(title), [f"<h1>{escape(title)}</h1>"]
+
+    def heading(self, words: str) -> None:
+        self._parts.append(f"<h2>{escape(words)}</h2>")
+
+    def paragraph(self, words: str) -> None:
+        self._parts.append(f"<p>{escape(words)}</p>")
+
+    def notes(self, lines: Sequence[str]) -> None:
+        self._parts += [f'<p class="note">{escape(line)}</p>' for line in dict.fromkeys(lines)]
+
+    def table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        def line(tag: str, cells: Sequence[object]) -> str:
+            texts = (str(cell[0] if isinstance(cell, tuple) else cell) for cell in cells)
+            return f"<tr>{''.join(f'<{tag}>{escape(text)}</{tag}>' for text in texts)}</tr>"
+
+        self._parts.append(
+            f"<table>{line('th', header)}{''.join(line('td', r) for r in rows)}</table>"
+        )
+
+    def figure(self, plots: Sequence[Plot]) -> None:
+        file = io.BytesIO()
+        se.plots.save(plots, file, "png")
+        data, about = base64.b64encode(file.getvalue()).decode(), "; ".join(p.title for p in plots)
+        self._parts.append(f'<img alt="{escape(about)}" src="data:image/png;base64,{data}">')
+
+    def code(self, source: str) -> None:
+        self._parts.append(f"<pre>{escape(source)}</pre>")
+
+    def encode(self) -> bytes:
+        head = (
+            f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+            f"<title>{self._title}</title><style>{_STYLE}</style>"
+        )
+        body = "\n".join(self._parts)
+        page = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>{body}</body></html>'
+        return page.encode()
