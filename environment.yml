@@ -9,6 +9,7 @@ dependencies:
   - h5py
   - ipykernel
   - ipywidgets
+  - joblib
   - jupyterlab
   - matplotlib-base
   - numpy
@@ -16,10 +17,13 @@ dependencies:
   - pandas
   - patsy
   - pyarrow
+  - rasterio
+  - scikit-learn
   - scipy
   - shapely
   - statsmodels
   - threadpoolctl
+  - tqdm
   - traitlets
   - voila
   - xarray

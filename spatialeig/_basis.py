@@ -13,9 +13,12 @@ from ._arrays import Array, frozen, orthonormal
 from ._design import covariate_matrix
 from ._display import Printable
 from ._eigen import TIED, Spectrum, canonical, centred_spectrum, tie_numbers
+from ._eigenfunctions import Eigenfunctions, points_like
 from ._errors import InputError, choice, count, listing, warn, whole
-from ._labels import site_coordinate
+from ._labels import match, site_coordinate
+from ._sites import PointSites
 from .weights._core import Weights, require_weights
+from .weights._kernels import Kernel
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,6 +35,7 @@ class Basis(Printable):
     _columns: Array
     notes: tuple[str, ...] = ()
     _rebuild: Callable[[Weights], "Basis"] | None = None
+    _partial: bool = False  # whether covariates were projected off
 
     def __len__(self) -> int:
         return len(self.eigenvalues)
@@ -58,6 +62,35 @@ class Basis(Printable):
         numbers = self._numbers(vectors)
         return pd.DataFrame(self.to_numpy(numbers), self.weights.labels, vector_names(numbers))
 
+    def at(self, coords: Any) -> "xr.DataArray":
+        """The eigenfunctions at any places, with dimensions (site, mem). For kernel weights."""
+        import xarray as xr
+
+        functions = self._functions
+        new = points_like(coords, functions.anchors)
+        axes = {"site": site_coordinate(new.labels), "mem": np.arange(1, len(self) + 1)}
+        return xr.DataArray(functions.at(new.points), axes, ("site", "mem"), name="vectors")
+
+    @cached_property
+    def _functions(self) -> Eigenfunctions:
+        weights, sites = self.weights, self.weights._sites
+        if (
+            not (isinstance(weights._curve, Kernel) and isinstance(sites, PointSites))
+            or self._partial
+        ):
+            raise InputError(
+                "Only the vectors of a kernel on coordinates have values between the sites. Use "
+                "se.mem(se.weights.kernel(coords, …)), without recoding or covariates."
+            )
+        if (np.abs(self.eigenvalues) < 1e-7 * np.abs(self.eigenvalues).max(initial=0)).any():
+            raise InputError(
+                "Some eigenvalues are zero, and have no function. Keep the positive vectors."
+            )
+        means = (weights._symmetric.sum(axis=0) + 1) / weights.n
+        return Eigenfunctions(
+            sites, weights._curve, means, self._columns / self.eigenvalues, self.eigenvalues
+        )
+
     def to_xarray(self) -> "xr.Dataset":
         return self.vectors.to_dataset().assign_attrs(weights=self.weights.description)
 
@@ -81,6 +114,20 @@ class Basis(Printable):
         if len(set(numbers)) < len(numbers):
             raise InputError(f"The vectors {listing(numbers)} hold a repeat. Name each once.")
         return numbers
+
+    def _for_rows(self, labels: pd.Index, by_label: bool = True) -> "Basis":
+        """Results follow the user's table, so it is the basis that gets reordered."""
+        weights = self.weights
+        remedy = "The basis does not fit these rows: build the weights and the basis from them."
+        if not (by_label and weights._by_label):
+            if len(labels) != weights.n:
+                raise InputError(
+                    f"The table has {len(labels)} rows and the basis {weights.n}. {remedy}"
+                )
+            return self
+        if labels.equals(weights.labels):
+            return self
+        return self._take(match(labels, weights.labels, ("the table", "the basis"), remedy))
 
     def _take(self, rows: Array) -> "Basis":
         return replace(self, weights=self.weights._take(rows), _columns=frozen(self._columns[rows]))
@@ -151,6 +198,7 @@ def mem(
         frozen(vectors),
         (*weights.notes, *notes),
         partial(_again, k, autocorrelation, covariates, weights.labels, weights._by_label),
+        covariates is not None,
     )
 
 

@@ -53,6 +53,7 @@ class Design:
     offset: Array | None = None
     weights: Array | None = None
     trials: Array | None = None
+    recipe: Any = None  # patsy's, for coding new rows by a formula
 
 
 def require_table(table: Any) -> pd.DataFrame:
@@ -136,32 +137,46 @@ def require_complete(table: pd.DataFrame) -> None:
 
 
 def code_columns(
-    table: pd.DataFrame, chosen: Sequence[Hashable]
+    table: pd.DataFrame, chosen: Sequence[Hashable], levels: dict[Any, pd.Index] | None = None
 ) -> tuple[Array, tuple[str, ...], dict[str, slice]]:
-    """An intercept, the numeric columns, and an indicator for each level but the first."""
+    """An intercept, the numeric columns, and an indicator for each level but the first.
+
+    `levels` are those of an earlier table; without them, each column's own are used.
+    """
     blocks, names, terms = [np.ones((len(table), 1))], ["Intercept"], {"Intercept": slice(0, 1)}
     for name in chosen:
         column = table[name]
-        if column.dtype.kind in "iuf":
+        if column.dtype.kind in "mM":
+            raise InputError(f"{name!r} holds dates. Convert it to a number, such as the year.")
+        if column.dtype.kind in "iuf" if levels is None else name not in levels:
             blocks.append(numbers(column, f"the column {name!r}")[:, None])
             coded = [str(name)]
-        elif column.dtype.kind in "mM":
-            raise InputError(f"{name!r} holds dates. Convert it to a number, such as the year.")
         else:
             require_complete(column.to_frame())
-            levels = pd.Categorical(column).remove_unused_categories()
-            if not 1 < len(levels.categories) < len(table):
+            known = own_levels(column) if levels is None else levels[name]
+            codes = known.get_indexer(column.astype(object))
+            if (codes < 0).any():
                 raise InputError(
-                    f"{name!r} has {len(levels.categories)} different values in {len(table)} "
-                    "rows, so it cannot serve as a category. Leave it out."
+                    f"{name!r} holds {listing(column[codes < 0].unique())}, which the model has "
+                    f"not seen. It knows {listing(known)}."
                 )
-            blocks.append(levels.codes[:, None] == np.arange(1, len(levels.categories)))
-            coded = [f"{name}[T.{level}]" for level in levels.categories[1:]]
+            blocks.append(codes[:, None] == np.arange(1, len(known)))
+            coded = [f"{name}[T.{level}]" for level in known[1:]]
         terms[str(name)] = slice(len(names), len(names) + len(coded))
         names += coded
     if len(set(names)) < len(names):
         raise InputError(f"Two of the terms {listing(names)} share a name. Rename a column.")
     return np.hstack(blocks), tuple(names), terms
+
+
+def own_levels(column: pd.Series) -> pd.Index:
+    levels = pd.Categorical(column).remove_unused_categories().categories
+    if not 1 < len(levels) < len(column):
+        raise InputError(
+            f"{column.name!r} has {len(levels)} different values in {len(column)} rows, so it "
+            "cannot serve as a category. Leave it out."
+        )
+    return levels
 
 
 def covariate_matrix(covariates: Any, labels: pd.Index, by_label: bool) -> Array:
@@ -214,7 +229,33 @@ def _from_formula(formula: str, table: pd.DataFrame) -> Design:
     matrix = numbers(pd.DataFrame(np.asarray(right), table.index, names), "the covariates")
     response = response[:, 0] if response.shape[1] == 1 else response
     terms = dict(right.design_info.term_name_slices)
-    return Design(formula, table, name, response, matrix, names, terms)
+    return Design(formula, table, name, response, matrix, names, terms, recipe=right.design_info)
+
+
+def new_rows(design: Design, table: Any, labels: pd.Index, by_label: bool) -> Array:
+    """The design matrix for other rows, coded as the model's own were."""
+    import patsy
+
+    model, old = design.formula, design.table
+    table = (
+        pd.DataFrame(index=labels)
+        if table is None
+        else in_order(table, labels, by_label, "the table")
+    )
+    if isinstance(model, Terms):
+        require_columns(require_table(table), model.covariates)
+        levels = {c: own_levels(old[c]) for c in model.covariates if old[c].dtype.kind not in "iuf"}
+        return code_columns(table, model.covariates, levels)[0]
+    right = "~" + model.partition("~")[2]
+    require_columns(require_table(table), used_columns(right, old))
+    data = formula_data(right, table)
+    # As plain values: patsy refuses a categorical column that lacks some of the levels.
+    data = data.astype(dict.fromkeys(data.select_dtypes("category"), object))
+    try:
+        (matrix,) = patsy.build_design_matrices([design.recipe], data, NA_action="raise")
+    except patsy.PatsyError as error:
+        raise InputError(f"The new table does not fit the formula: {error.message}") from error
+    return numbers(np.asarray(matrix), "the new covariates")
 
 
 def _formula_error(formula: str, table: pd.DataFrame, error: Exception) -> InputError:

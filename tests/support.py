@@ -86,3 +86,30 @@ def written(write):
     stream = io.BytesIO()
     write(stream)
     return stream.getvalue()
+
+
+def external(name):
+    """A file of the data that may be checked against, but not shipped."""
+    path = Path(os.environ.get("SPATIALEIG_DATA", ROOT.parent / "shared/data/external"), name)
+    if not path.exists():
+        unavailable(f"{name} is not beside this checkout")
+    return path
+
+
+def geomite():
+    """Coordinates, counts and covariates, as Guénard & Legendre (2024) coded them."""
+    import geopandas
+
+    cores = geopandas.read_file(external("geomite.gpkg"), layer="core")
+    substrate, shrub = (
+        cores.filter(like="Substrate."),
+        cores.Shrub.map({"None": -1, "Few": 0, "Many": 1}),
+    )
+    covariates = cores[["SubsDens", "WatrCont"]].join(substrate.div(substrate.sum(axis=1), axis=0))
+    covariates = covariates.assign(
+        linear=shrub,
+        quadratic=shrub**2,
+        topo=(cores.Topo == "Hummock") * 1,
+        flooded=cores.Flooded * 1,
+    )
+    return cores.get_coordinates(), cores.filter(like="Species."), covariates

@@ -11,12 +11,12 @@ from .._autocorrelation.global_tests import Null
 from .._basis import Basis, require_basis, vector_names
 from .._design import Terms, build_design, per_row, require_table, used_columns
 from .._errors import InputError, choice, count, listing, probability, warn, whole
-from .._labels import match
 from .._model.baseline import dispersion_notes, fit_baseline, require_converged
 from .._model.families import family_named
 from .._model.glm import fit_design
 from .._model.response import checked_response
 from .._selection import rules
+from .._selection.lasso import by_lasso
 from .._selection.target import Target
 from .._selection.walks import start_walk
 from .result import SpatialFilter
@@ -53,7 +53,8 @@ def spatial_filter(
     method
         "moran" adds the vector that lowers the residual Moran's I most, until its p > `alpha`.
         "forward" tests all candidates together, then adds them by fit while they are significant.
-        "aic" adds them while the AIC falls. "all" takes all. Or list vector numbers.
+        "aic" adds them while the AIC falls. "lasso" takes those that a cross-validated LASSO
+        keeps. "all" takes all. Or list vector numbers.
     n_vectors
         Take exactly this many steps, with no stopping rule.
     residuals
@@ -72,7 +73,7 @@ def spatial_filter(
         Called with a line of text after each step. Raising an exception from it cancels.
     """
     given = table = require_table(table)
-    basis = in_table_order(require_basis(basis), table)
+    basis = require_basis(basis)._for_rows(table.index)
     alpha = probability("alpha", alpha)
     choice("residuals", residuals, ("pearson", "response", "deviance"))
     extras = {"offset": offset, "weights": weights, "trials": trials}
@@ -120,7 +121,9 @@ def _select(
     listed = isinstance(method, Iterable) and not isinstance(method, str)
     if not listed:
         choice("method", method, rules.METHODS)
-    if n_vectors is not None:
+    if not listed and method == "lasso":
+        by_lasso(selection, None if n_vectors is None else whole("n_vectors", n_vectors))
+    elif n_vectors is not None:
         if listed or method == "all":
             raise InputError("This method already fixes the vectors. Leave n_vectors out.")
         rules.take_steps(selection, whole("n_vectors", n_vectors), by_fit=method != "moran")
@@ -134,19 +137,6 @@ def _select(
         rules.by_aic(selection)
     else:
         rules.take_all(selection)
-
-
-def in_table_order(basis: Basis, table: pd.DataFrame) -> Basis:
-    """Results follow the user's table, so it is the basis that gets reordered."""
-    weights = basis.weights
-    remedy = "The basis does not fit these rows: build the weights and the basis from them."
-    if not weights._by_label:
-        if len(table) != weights.n:
-            raise InputError(f"The table has {len(table)} rows and the basis {weights.n}. {remedy}")
-        return basis
-    if table.index.equals(weights.labels):
-        return basis
-    return basis._take(match(table.index, weights.labels, ("the table", "the basis"), remedy))
 
 
 def _without_gaps(
@@ -168,6 +158,10 @@ def _without_gaps(
             "Dropping rows changes the vectors, so the listed numbers would name other patterns. "
             "Drop the rows first, with study.dropna(columns), and pick from the new basis."
         )
+    if basis._rebuild is None:
+        raise InputError(
+            "This basis cannot be built again. Drop the rows first, with study.dropna."
+        )
     if table.index.has_duplicates:
         raise InputError("Row labels repeat, so dropped rows could not be named. Make them unique.")
     notes.append(
@@ -176,6 +170,5 @@ def _without_gaps(
             f"({listing(table.index[gaps], 20)}); the weights and the basis were built again."
         )
     )
-    assert basis._rebuild is not None
     basis = basis._rebuild(basis.weights._without(gaps))
     return table[~gaps], basis, {name: values[~gaps] for name, values in given.items()}

@@ -19,13 +19,15 @@ from .._labels import site_coordinate
 from .._model.glm import Fit
 from .._selection.target import Target
 from .._selection.walks import Standing
+from .beside import Beside
 
 if TYPE_CHECKING:
     import xarray as xr
 
 CAVEAT = (
     "A filter clears the residuals, but does not make the p-value of a spatially smooth covariate "
-    "right: it is usually too small, often by more than without the filter."
+    "right: it is usually too small, often by more than without the filter. Use the calibrated "
+    "test."
 )
 
 
@@ -143,6 +145,14 @@ class SpatialFilter(Printable):
             copy=False,
         )
 
+    def beside(self, calibrated: pd.DataFrame) -> Beside:
+        """This model's p-values beside those of `calibrated_test`, with a `.verdict` on them."""
+        own = dict(zip(self._term_names, self._estimates[2].tolist(), strict=True))
+        trusted = dict(zip(calibrated.index.tolist(), calibrated["p_value"].tolist(), strict=True))
+        if not set(trusted) <= set(own):
+            raise InputError("The calibrated test is of another model. Give both the same formula.")
+        return Beside({term: (own[term], p_value) for term, p_value in trusted.items()})
+
     def correlogram(self, edges: Any = None, *, filtered: bool = True) -> "xr.Dataset":
         """The correlogram of the residuals, with the filter or without it."""
         return self._by_distance(edges, filtered).to_dataset()
@@ -152,6 +162,19 @@ class SpatialFilter(Printable):
         from .statsmodels_export import refit
 
         return refit(self._design, self._fit, self.basis.to_frame(self.selected), self.coefficients)
+
+    def predict(self, coords: Any, table: Any = None, offset: Any = None) -> pd.Series:
+        """Means at new places, by the statsmodels model. The weights must be a kernel.
+
+        `table` holds the covariates there, and `offset` the offset if the model has one.
+        """
+        from .statsmodels_export import predict
+
+        vectors = self.basis.at(coords).to_pandas()[self.selected]
+        vectors = vectors.set_axis(vector_names(self.selected), axis=1)
+        return predict(
+            self.to_statsmodels(), self._design, vectors, table, offset, hasattr(coords, "iloc")
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """A row per row of the table: response, fitted values, filter, residuals and vectors."""

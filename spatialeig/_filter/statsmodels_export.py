@@ -7,7 +7,16 @@ import pandas as pd
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
-from .._design import FORMULA_NAMES, Design, formula_data
+from .._design import (
+    FORMULA_NAMES,
+    Design,
+    formula_data,
+    new_rows,
+    per_row,
+    require_table,
+)
+from .._errors import InputError
+from .._labels import in_order, numbers
 from .._model.glm import Fit
 
 
@@ -39,4 +48,23 @@ def refit(design: Design, fit: Fit, vectors: pd.DataFrame, coefficients: pd.Data
         start_params=coefficients["estimate"][model.exog_names].to_numpy(),
         scale="X2" if family.free_scale else None,
         use_t=family.free_scale,
+    )
+
+
+def predict(
+    result: Any, design: Design, vectors: pd.DataFrame, table: Any, offset: Any, by_label: bool
+) -> pd.Series:
+    index = vectors.index
+    columns = np.hstack([new_rows(design, table, index, by_label), vectors])
+    if (offset is None) != (design.offset is None):
+        raise InputError("Give an offset for the new places if, and only if, the model has one.")
+    if isinstance(offset, str):
+        offset = per_row(offset, require_table(table), "the offset")
+    if np.ndim(offset):
+        offset = numbers(in_order(offset, index, by_label, "the offset"), "the offset")
+    columns = pd.DataFrame(columns, index, [*design.names, *vectors])[result.params.index]
+    return pd.Series(
+        np.asarray(result.predict(columns, offset=offset, transform=False)),
+        index,
+        name="prediction",
     )

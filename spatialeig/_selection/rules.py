@@ -12,7 +12,7 @@ from .._errors import InputError, count, listing
 from .._model.glm import Fit, fit_design
 from .walks import GlmWalk, Standing, Walk
 
-METHODS = ("moran", "forward", "aic", "all")
+METHODS = ("moran", "forward", "aic", "lasso", "all")
 SPARE_DF = 2  # the residual test needs this many degrees of freedom
 
 Progress = Callable[[str], None]

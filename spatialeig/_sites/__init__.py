@@ -2,6 +2,15 @@
 
 from .base import Links, Sites, separation_name
 from .convert import as_sites, checked_sites
+from .matrix import MatrixSites
 from .points import PointSites
 
-__all__ = ["Links", "PointSites", "Sites", "as_sites", "checked_sites", "separation_name"]
+__all__ = [
+    "Links",
+    "MatrixSites",
+    "PointSites",
+    "Sites",
+    "as_sites",
+    "checked_sites",
+    "separation_name",
+]

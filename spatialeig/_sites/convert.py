@@ -15,7 +15,7 @@ from .._labels import labelled, numbers
 from .base import Sites
 from .matrix import Distances, is_distance_matrix
 from .points import PointSites, unit_vectors
-from .times import holds_times, time_sites
+from .times import holds_times, later_times, time_sites
 from .tree import Tree
 
 _LONGITUDE = re.compile(r"(decimal|site|plot|gps)?[\W_]*(lon|long|lng|longitude)([\W_].*)?", re.I)
@@ -64,11 +64,15 @@ def degree_columns(names: Any) -> tuple[Any, Any] | None:
     return (found[0][0], found[1][0]) if len(found[0]) == len(found[1]) == 1 else None
 
 
-def point_sites(coords: Any) -> PointSites:
-    """Any number of points, as for places to predict at."""
-    if _holds_geometries(coords):
+def point_sites(coords: Any, like: PointSites | None = None) -> PointSites:
+    """Any number of points. Places to predict at take the CRS and the calendar of `like`."""
+    if holds_geometries(coords):
+        if like is not None and like.crs and getattr(coords, "crs", None):
+            coords = coords.to_crs(like.crs)
         return _from_geometries(coords)
     coords = labelled(coords)
+    if like is not None and like.dates is not None:
+        return later_times(coords, like)
     if holds_times(coords):
         return time_sites(coords)
     if isinstance(coords, pd.Series):
@@ -119,7 +123,7 @@ def check_degrees(points: Array, labels: pd.Index) -> None:
         )
 
 
-def _holds_geometries(coords: Any) -> bool:
+def holds_geometries(coords: Any) -> bool:
     if type(coords).__module__.startswith("geopandas"):
         return True
     if isinstance(coords, list | tuple | np.ndarray | pd.Series) and np.ndim(coords[:1]) == 1:
@@ -138,6 +142,7 @@ def _from_geometries(coords: Any) -> PointSites:
     if absent.any():
         raise InputError(f"Rows {listing(labels[absent])} have no geometry. Drop those rows.")
     crs = getattr(series, "crs", None)
+    wkt = crs.to_wkt() if crs else ""
     polygons = shapes if (shapely.get_dimensions(shapes) == 2).all() else None
     points = shapely.get_coordinates(shapely.centroid(shapes))
     if crs is None or not crs.is_geographic:
@@ -147,7 +152,7 @@ def _from_geometries(coords: Any) -> PointSites:
         unit = {"metre": "m", "kilometre": "km", "unknown": ""}.get(unit.lower(), unit)
         axes = ("x", "y", "z")[: points.shape[1]]
         points = frozen(numbers(points, "the geometries", labels))
-        return PointSites(points, labels, by_label, axes, "plane", unit, polygons)
+        return PointSites(points, labels, by_label, axes, "plane", unit, polygons, crs=wkt)
     bounds = shapely.bounds(shapes)
     for row in np.flatnonzero(bounds[:, 2] - bounds[:, 0] > 180):
         # Cut by the date line: a planar centroid would land on the other side of the globe.
@@ -155,12 +160,12 @@ def _from_geometries(coords: Any) -> PointSites:
         points[row] = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
     check_degrees(numbers(points, "the geometries", labels), labels)
     axes = ("longitude", "latitude")
-    return PointSites(frozen(points), labels, by_label, axes, "sphere", "km", polygons)
+    return PointSites(frozen(points), labels, by_label, axes, "sphere", "km", polygons, crs=wkt)
 
 
 def _remembered(sites: PointSites) -> PointSites:
     digest = blake2b(sites.points.tobytes(), digest_size=16).digest()
-    key = (digest, sites.axes, sites.kind, sites.unit, sites.by_label)
+    key = (digest, sites.axes, sites.kind, sites.unit, sites.by_label, sites.crs)
     with _RECENT_LOCK:
         known = _RECENT.get(key)
         if known is not None and known.labels.identical(sites.labels):

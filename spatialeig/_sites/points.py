@@ -40,6 +40,7 @@ class PointSites(Sites):
     unit: str = ""
     polygons: Any = None  # shapely geometries, where the points are their centres
     dates: Any = None  # where the points stand for dates
+    crs: str = ""
 
     def take(self, rows: Array) -> Self:
         polygons, dates = (None if x is None else x[rows] for x in (self.polygons, self.dates))
@@ -100,6 +101,8 @@ class PointSites(Sites):
     @cached_property
     def candidates(self) -> Links:
         """The Delaunay triangulation."""
+        if self.points.shape[1] > 3:
+            return Links(*np.triu_indices(len(self), 1))
         if self.kind == "sphere":
             return delaunay_on_sphere(self.embedded / EARTH_RADIUS, self.rank)
         return delaunay(self.embedded, self.rank)

@@ -1,5 +1,6 @@
 """Dates as positions on a line, in the calendar unit that they were sampled by."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,20 @@ def time_sites(times: Any) -> PointSites:
         unit = frame.attrs.get("unit", plural if named else "")
     points = frozen(np.array(position, dtype=float)[:, None])
     return PointSites(points, series.index, by_label, (name,), "time", unit, dates=dates)
+
+
+def later_times(times: Any, like: PointSites) -> PointSites:
+    """New dates on the scale of a series of dates, between its steps if need be."""
+    new = time_sites(times)
+    if new.dates is None:
+        raise InputError("The series has dates, so the new times must be dates too.")
+    known, wanted = (
+        dates.astype("datetime64[s]").astype(float) for dates in (like.dates, new.dates)
+    )
+    order, along = np.argsort(known), like.points[:, 0]
+    beyond = (wanted - wanted.clip(known.min(), known.max())) * np.ptp(along) / np.ptp(known)
+    position = np.interp(wanted, known[order], along[order]) + beyond
+    return replace(new, points=position[:, None], unit=like.unit)
 
 
 def _calendar_position(dates: pd.DatetimeIndex) -> tuple[Array, str]:

@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import special
-from scipy.spatial.distance import cdist
 
-from .._arrays import Array, Seed
+from .._arrays import Array
 
 _DATA = Path(__file__).parent / "data"
 _SEA_LEVEL = 104  # metres; leaves about 1,100 cells of the thinned terrain dry
@@ -41,14 +40,7 @@ def responses(rain: Array, errors: Array) -> dict[str, Array]:
     }
 
 
-def realisation(rng: Seed, decay: float = 0.3) -> pd.DataFrame:
-    """The island with errors whose correlation is exp(−decay × distance)."""
-    table = terrain()
-    cells = table[["x", "y"]].to_numpy()
-    root = np.linalg.cholesky(np.exp(-decay * cdist(cells, cells)))
-    errors = root @ np.random.default_rng(rng).standard_normal((len(table), 3))
-    return table.assign(**responses(table["rain"].to_numpy(), errors))
-
-
 if __name__ == "__main__":
-    realisation(BUNDLED_SEED).to_csv(_DATA / "island.csv")
+    from ..simulate import island
+
+    island(rng=BUNDLED_SEED).table.to_csv(_DATA / "island.csv")

@@ -8,21 +8,32 @@ from ._charts import (
     spectrum,
     weight_curve,
 )
+from ._community import biplot, scalogram, venn
+from ._comparisons import correlograms, forests
 from ._maps import filter_maps, links, site_map, vector_map
+from ._predictions import observed_predicted, surface, tuning
 from ._spec import Plot, draw, save
 
 __all__ = [
     "Plot",
     "autocorrelation",
+    "biplot",
     "correlogram",
+    "correlograms",
     "draw",
     "filter_maps",
+    "forests",
     "links",
+    "observed_predicted",
     "residual_correlogram",
     "save",
+    "scalogram",
     "selection_path",
     "site_map",
     "spectrum",
+    "surface",
+    "tuning",
     "vector_map",
+    "venn",
     "weight_curve",
 ]

@@ -27,7 +27,7 @@ from ._spec import (
     spans,
 )
 
-_ELONGATED = 2.0  # a study this many times taller than wide is laid on its side
+ELONGATED = 2.0  # a study this many times taller than wide is laid on its side
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,12 +162,12 @@ def _series(sites: PointSites) -> Layout:
     label = sites.axes[0] if sites.kind == "time" else in_units(sites.axes[0], sites.unit)
     x = Axis.around(label, along, margin=0.02)
     if sites.dates is not None and sites.unit != "years":
-        x = replace(x, ticks=_date_ticks(sites.dates, along))
+        x = replace(x, ticks=date_ticks(sites.dates, along))
     marks = points(along, 0 * along, float(np.clip(22 / np.sqrt(len(along)), 1, 3.5)))
     return SeriesLayout(x, Axis("", 0, 1), np.column_stack([along, 0 * along]), marks, None)
 
 
-def _date_ticks(dates: Array, along: Array) -> tuple[tuple[float, str], ...]:
+def date_ticks(dates: Array, along: Array) -> tuple[tuple[float, str], ...]:
     """Up to four round dates, in the coarsest calendar unit that gives two."""
     order, seconds = np.argsort(along), dates.astype("datetime64[s]")
     for unit in "YMDhms":
@@ -189,7 +189,7 @@ def _plane(sites: PointSites) -> Layout:
         corners, rings = _outlines(sites.polygons)
     flat, labels, aspect = _project(sites, np.vstack([sites.points[:, :2], corners]))
     width, height = np.ptp(flat, axis=0)
-    turned = sites.kind == "plane" and height > _ELONGATED * width
+    turned = sites.kind == "plane" and height > ELONGATED * width
     flip = slice(None, None, -1 if turned else 1)
     flat, labels = flat[:, flip], labels[flip]
     at, (x, y) = flat[:n], flat[:n].T

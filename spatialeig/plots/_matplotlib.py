@@ -47,6 +47,8 @@ def draw_one(plot: Plot, ax: Any) -> Any:
         ax.set_aspect("auto")
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
+    if plot.x.ticks == () == plot.y.ticks and not plot.x.label:
+        ax.set_axis_off()
     if any(layer.label for layer in plot.layers):
         for text in ax.legend(frameon=False, fontsize=8).get_texts():
             text.set(**_TEXT)
@@ -114,12 +116,21 @@ def _draw_layer(ax: Any, layer: Layer, colours: ScalarMappable | None, depth: in
     dashes = "--" if layer.dashed else "-"
     if layer.mark == "line":
         ax.plot(x, y, color=paint, linewidth=size, linestyle=dashes, **common)
+    elif layer.mark == "image":
+        pixels = np.reshape(paint, (-1, int(data["columns"][0]), 4))
+        ax.imshow(pixels, origin="lower", extent=(*x, *y), aspect=ax.get_aspect(), zorder=depth)
+    elif layer.mark == "text":
+        for at in zip(x, y, layer.texts, strict=True):
+            ax.text(
+                *at, color=paint, size=0.85 * size, ha="center", va="center", zorder=depth, **_TEXT
+            )
     elif layer.mark == "band":
         ax.fill_between(x, y, data["y2"], color=paint, linewidth=0, **common)
     elif layer.mark == "points":
         radius = size or float(np.clip(32 / np.sqrt(len(x)), 0.6, 5))
-        rim = GREY if "value" in data else paint
-        fill, width = ("white", 1) if layer.hollow else (paint, 0.3 * (radius > 1.5))
+        rim = GREY if "value" in data and not layer.hollow else layer.colour
+        fill = "white" if layer.hollow and "value" not in data else paint
+        width = 1 if layer.hollow else 0.3 * (radius > 1.5)
         ax.scatter(x, y, (2 * radius) ** 2, facecolors=fill, edgecolors=rim, lw=width, **common)
     elif layer.mark == "segments":
         ends = np.stack([x, y, data["x2"], data["y2"]], axis=1).reshape(-1, 2, 2)

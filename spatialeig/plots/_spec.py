@@ -1,7 +1,7 @@
 """The description of a plot: axes, and layers of marks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from .._arrays import Array
 INK, GREY, PALE = "#26323c", "#8793a0", "#c9d1d9"
 # Okabe and Ito's colours, ColorBrewer's red–blue and viridis: all safe for colour-blind readers.
 BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"
+CATEGORIES = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", INK)
 DIVERGING = ("#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#f7f7f7", "#fddbc7", "#f4a582",
              "#d6604d", "#b2182b")  # fmt: skip
 SEQUENTIAL = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962",
@@ -55,7 +56,8 @@ class Scale:
 class Layer:
     """Marks of one kind, each with the arrays that it needs.
 
-    points, line: x, y.  segments, boxes: x, y, x2, y2.  band: x, y, y2.
+    points, line, text: x, y.  segments, boxes: x, y, x2, y2.  band: x, y, y2.
+    image: the outer x and y, and `value` by rows of `columns` cells.
     polygons: x, y, and per ring its `end` in those and its `owner`.
     With `value`, marks are coloured by the plot's scale. `item` numbers them for hover and click.
     """
@@ -66,8 +68,9 @@ class Layer:
     size: float = 1.5  # a line's width or a point's radius, in pixels; 0 fits points to the map
     label: str = ""  # in the legend
     opacity: float = 1.0
-    hollow: bool = False
+    hollow: bool = False  # a ring in `colour`, around white or around the value's colour
     dashed: bool = False
+    texts: tuple[str, ...] = ()  # for the mark "text", whose `size` is the font's
     items: str = ""  # what the marks stand for: "site" or "vector"
 
 
@@ -121,6 +124,10 @@ def points(x: Any, y: Any, size: float = 3.0, **style: Any) -> Layer:
     return Layer(
         "points", {"x": np.asarray(x, float), "y": np.asarray(y, float)}, size=size, **style
     )
+
+
+def labels(x: Any, y: Any, texts: Sequence[str], size: float = 10.5, **style: Any) -> Layer:
+    return replace(points(x, y, size, **style), mark="text", texts=tuple(texts))
 
 
 def spans(mark: str, x: Any, y: Any, x2: Any, y2: Any, **style: Any) -> Layer:

@@ -1,7 +1,7 @@
 """Distance-weighting functions, after Guénard & Legendre (2024). Below, h = distance / range."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import TIE, Array
 from .._errors import InputError, choice, positive
-from .._sites import Sites, as_sites
+from .._sites import PointSites, Sites, as_sites
 from ._core import Weights, fastest_form, link_matrix, on_sites, with_unit
 
 
@@ -74,22 +74,53 @@ class Kernel:
     dwf: str
     range: float
     shape: float = 1.0
+    angle: float = 0.0
+    ratio: float = 1.0
 
     def __post_init__(self) -> None:
         choice("dwf", self.dwf, DWFS)
         positive("range", self.range)
         positive("shape", self.shape)
+        if positive("ratio", self.ratio) > 1 or not np.isfinite(self.angle):
+            raise InputError(
+                "ratio is the shorter range over the longer, so at most 1; angle is in degrees."
+            )
+
+    def suited_to(self, sites: Sites) -> "Kernel":
+        if self.ratio != 1 and (
+            sites.kind != "plane" or np.shape(getattr(sites, "points", ()))[1:] != (2,)
+        ):
+            raise InputError("Anisotropy needs two planar coordinates. Project degrees first.")
+        return self
+
+    def stretched(self, points: Array) -> Array:
+        """Points in a plane where the kernel is round."""
+        if self.ratio == 1:
+            return points
+        cos, sin = np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))
+        return points @ np.array([[cos, -sin / self.ratio], [sin, cos / self.ratio]])
 
     def __call__(self, distances: Array) -> Array:
         return _FUNCTIONS[self.dwf](distances / self.range, self.shape)
 
     def describe(self, sites: Sites) -> str:
         shape = f", shape {self.shape:.3g}" if self.dwf in SHAPED else ""
-        return f"{self.dwf} kernel, range {with_unit(self.range, sites)}{shape}"
+        turn = f", along {self.angle:g}° with ratio {self.ratio:g}" * (self.ratio != 1)
+        return f"{self.dwf} kernel, range {with_unit(self.range, sites)}{shape}{turn}"
+
+
+def default_range(sites: Sites, dwf: str) -> float:
+    return sites.connecting * (2 if dwf in BOUNDED else 1)
 
 
 def kernel(
-    coords: Any, dwf: str = "exponential", range: float | None = None, shape: float = 1.0
+    coords: Any,
+    dwf: str = "exponential",
+    range: float | None = None,
+    shape: float = 1.0,
+    *,
+    angle: float = 0.0,
+    ratio: float = 1.0,
 ) -> Weights:
     """Weights that fall continuously with distance, and are 1 on the diagonal.
 
@@ -101,10 +132,16 @@ def kernel(
         By default the connecting threshold, or twice that for a function that ends there.
     shape
         The exponent of "power" and "hyperbolic". The other functions have none.
+    angle, ratio
+        Anisotropy: the range holds along `angle`, in degrees anticlockwise from the x axis, and is
+        `ratio` times that across it.
     """
     sites = as_sites(coords)
-    reach = sites.connecting * (2 if dwf in BOUNDED else 1) if range is None else range
-    curve = Kernel(dwf, reach, shape)
+    reach = default_range(sites, dwf) if range is None else range
+    curve = Kernel(dwf, reach, shape, angle, ratio).suited_to(sites)
+    spaced = sites
+    if ratio != 1 and isinstance(sites, PointSites):
+        spaced = replace(sites, points=curve.stretched(sites.points))
     if dwf in BOUNDED:
         if reach <= sites.gaps[0]:
             raise InputError(
@@ -113,10 +150,10 @@ def kernel(
                 f"{with_unit(sites.connecting, sites)} connects every site."
             )
         # Just inside the range: a pair exactly at it has weight zero, whatever the rounding.
-        links = sites.within(reach * (1 - 2 * TIE))
-        values = link_matrix(len(sites), links, curve(sites.between(*links)))
+        links = spaced.within(reach * (1 - 2 * TIE))
+        values = link_matrix(len(sites), links, curve(spaced.between(*links)))
     else:
-        values = curve(sites.distances)
+        values = curve(spaced.distances)
         np.fill_diagonal(values, 0)
         values = fastest_form(values)
     return on_sites(
@@ -127,5 +164,5 @@ def kernel(
         _positive_from=1.0,
         _curve=curve,
         _continuous=True,
-        _rebuild=partial(kernel, dwf=dwf, range=range, shape=shape),
+        _rebuild=partial(kernel, dwf=dwf, range=range, shape=shape, angle=angle, ratio=ratio),
     )

@@ -13,6 +13,7 @@ TRAP = "<img src=x onerror=window.trapped=1>"
 
 
 def numbers(visitor):
+    expect(visitor["judgement"]).not_to_contain_text("being computed", timeout=60_000)
     return visitor["verdict"].inner_text(), visitor.rows("coefficients")
 
 
@@ -34,7 +35,7 @@ def test_a_big_european_file_is_explored_saved_and_reopened(visit, server, tmp_p
     visitor.type("threshold", "1.2")
     basis = se.mem(se.weights.distance(table[["x", "y"]], 1.2))
     fit = se.spatial_filter(se.Terms("Humidité", [TRAP]), table, basis)
-    term, *_, estimate, _, _ = visitor.rows("coefficients")[1][:7]
+    term, *_, estimate = visitor.rows("coefficients")[1][:5]
     assert term == TRAP and float(estimate) == pytest.approx(fit.coefficients.estimate[TRAP], 5e-4)
     assert visitor.page.evaluate("window.trapped") is None
     shown, saved = numbers(visitor), visitor.export("Save analysis", tmp_path)

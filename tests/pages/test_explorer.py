@@ -111,6 +111,22 @@ def test_the_page_sent_ahead_is_the_page_that_the_step_gives(client):
     assert client["map 0"]["plot"] == client.find("map 0", promised)[0]["plot"]
 
 
+def test_the_calibrated_test_stands_beside_the_filtered_one(capsys):
+    client = Client(ui := Explorer("nile_huron", n_vectors=3))
+    study = ui.state.study
+    p_value = se.calibrated_test("nile ~ huron", study.table, study.coords).p_value["huron"]
+    assert client["coefficients"]["rows"][1][-1] == f"{p_value:.3f}"
+    client.send("n_vectors", 0)
+    sentence = "huron: significant at 0.05 with the filter, but not by the calibrated test"
+    run(ui.script)
+    for words in (
+        client.words("model"),
+        client.export("Report (HTML)").decode(),
+        capsys.readouterr().out,
+    ):
+        assert sentence in words
+
+
 def test_paging_through_the_maps(client):
     client.send("pager/on")
     client.send("pager/on")

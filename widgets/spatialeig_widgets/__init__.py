@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._apps import App, Data, Explorer
+    from ._apps import App, Community, Compare, Data, Explorer, Predict
 
-__all__ = ["App", "Data", "Explorer"]
+__all__ = ["App", "Community", "Compare", "Data", "Explorer", "Predict"]
 
 
 def __getattr__(name: str) -> Any:

@@ -6,11 +6,14 @@ from typing import Any, ClassVar
 
 import spatialeig as se
 
+from ._community.page import CommunityPage
+from ._compare.page import ComparePage
 from ._dashboard import Dashboard
 from ._data.page import DataPage
 from ._explore import exports
 from ._explore.page import ExplorePage
 from ._page import Page
+from ._predict.page import PredictPage
 
 
 class Explorer(Dashboard):
@@ -38,10 +41,33 @@ class Data(Dashboard):
     _page_types = (DataPage,)
 
 
+class Predict(Dashboard):
+    """Slide or tune a weighting function, and map the places that were not sampled."""
+
+    _page_types = (PredictPage,)
+
+    @property
+    def model(self) -> Any:
+        """The fitted `PMEMRegressor` for the current settings."""
+        return self._result("Predict").model
+
+
+class Community(Dashboard):
+    """Partition a community's variation between environment and space, and filter each species."""
+
+    _page_types = (CommunityPage, ExplorePage)  # a click on a species opens it there
+
+
+class Compare(Dashboard):
+    """Fit one model by the rival methods, and see their slopes and residuals side by side."""
+
+    _page_types = (ComparePage,)
+
+
 class App(Explorer):
     """All pages, sharing one study. `files` are paths to open on the Data page."""
 
-    _page_types = (DataPage, ExplorePage)
+    _page_types = (DataPage, ExplorePage, PredictPage, CommunityPage, ComparePage)
     _first_page = "Explore"
 
     def __init__(self, study: Any = "mite", files: Iterable[Any] = (), **settings: Any) -> None:

@@ -1,6 +1,7 @@
 """Numbers as the pages print them."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 
@@ -37,3 +38,8 @@ def counted(n: int, noun: str) -> str:
 def named(names: Any, none: str | None = None) -> dict[Any, str]:
     """Options for a control that picks columns."""
     return ({None: none} if none else {}) | {name: str(name) for name in names}
+
+
+@lru_cache(maxsize=4)
+def site_labels(study: Any) -> list[str]:
+    return [f"{study.table.index.name or 'site'} {label}" for label in study.table.index]

@@ -84,7 +84,7 @@ def study_select(page: Page[Any]) -> nodes.Node:
 
 def model_controls(page: Page[Any], families: dict[str, str] = FAMILIES) -> list[nodes.Node]:
     state, set_ = page.state, page.setter
-    numeric, every = _columns(state.study)
+    numeric, every = columns_of(state.study)
     others = {name: label for name, label in every.items() if name != state.response}
     found = [
         study_select(page),
@@ -126,7 +126,7 @@ def model_controls(page: Page[Any], families: dict[str, str] = FAMILIES) -> list
 
 def case_weights_select(page: Page[Any]) -> nodes.Node:
     options, hint = (
-        {None: "none", **_columns(page.state.study)[0]},
+        {None: "none", **columns_of(page.state.study)[0]},
         "More precise rows count for more.",
     )
     value, on = page.state.case_weights, page.setter("case_weights")
@@ -134,5 +134,5 @@ def case_weights_select(page: Page[Any]) -> nodes.Node:
 
 
 @lru_cache(maxsize=2)
-def _columns(study: se.Study) -> tuple[dict[Any, str], dict[Any, str]]:
+def columns_of(study: se.Study) -> tuple[dict[Any, str], dict[Any, str]]:
     return named(numeric_columns(study)), named([*study.covariates, *study.table.columns])

@@ -10,7 +10,7 @@ import spatialeig as se
 
 from ._calls import Call, Named
 from ._page import Page
-from ._state import CODINGS, NEIGHBOURS, WEIGHTINGS, Settings, has_polygons
+from ._state import CODINGS, NEIGHBOURS, WEIGHTINGS, Settings, State, has_polygons
 from ._surface import nodes
 
 SETTINGS = (
@@ -25,6 +25,7 @@ SETTINGS = (
     "coding",
 )
 DWFS = {name: name.replace("_", " ").capitalize() for name in se.weights.DWFS}
+DEFAULTS = {name: getattr(State, name).default_value for name in SETTINGS[1:]}
 SHAPED = ("power", "hyperbolic")
 SHAPES = [round(0.05 * step, 2) for step in range(3, 61)]
 
@@ -130,7 +131,7 @@ def controls(
     main: list[nodes.Node | None] = [
         nodes.text("neighbours heading", "Neighbours", "heading"),
         nodes.select(
-            "neighbours", "Kind", _HINTS[kind], _kinds(state.study), kind, set_("neighbours")
+            "neighbours", "Kind", _HINTS[kind], kinds_for(state.study), kind, set_("neighbours")
         ),
     ]
     if kind in _BY_THRESHOLD:
@@ -179,7 +180,7 @@ def _threshold_slider(page: Page[Any], scales: se.weights.Scales) -> nodes.Node:
 
 
 @lru_cache(maxsize=2)
-def _kinds(study: se.Study) -> dict[str, str]:
+def kinds_for(study: se.Study) -> dict[str, str]:
     """The kinds of neighbours that these sites allow."""
     kind = scales_of(study).kind
     allowed = {"matrix": study.neighbours is not None, "temporal": kind == "time"}

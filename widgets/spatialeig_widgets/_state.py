@@ -39,6 +39,7 @@ METHODS = {
     "moran": "Lowest Moran's I",
     "forward": "Forward selection",
     "aic": "Lowest AIC",
+    "lasso": "LASSO",
     "all": "All vectors",
     "manual": "Picked by hand",
 }
@@ -56,11 +57,37 @@ CODINGS = {
     "unit": "All sum to 1",
     "variance": "Variance-stabilising",
 }
+PREDICTED_FAMILIES = {name: FAMILIES[name] for name in ("gaussian", "binomial", "poisson")}
+PREDICTORS = {"lasso": "LASSO", "ranked": "Ranked least squares", "ridge": "Ridge"}
+RIVALS = {
+    "glm": "Plain GLM",
+    "trend": "Trend surface",
+    "gam": "GAM",
+    "autocovariate": "Autocovariate",
+    "gls": "GLS",
+    "car": "CAR",
+    "sar_error": "SAR error",
+    "sar_lag": "SAR lag",
+    "sar_mixed": "SAR mixed",
+    "glmm": "GLMM",
+    "gee": "GEE, fixed",
+    "gee_cluster": "GEE, clustered",
+    "sevm": "Eigenvector filter (SEVM)",
+    "random_effect_filter": "Random-effect filter",
+}
+TRANSFORMS = {"none": "None", "hellinger": "Hellinger", "chord": "Chord", "log1p": "Log (1 + x)"}
+TRANSFORMS["standardise"] = "Standardise"
+ORDINATIONS = {
+    "space": "Space",
+    "environment": "Environment",
+    "environment | space": "Environment alone",
+}
+FOLDS = {"random": "Random", "systematic": "Systematic", "blocks": "Spatial blocks"}
 AUTOCORRELATIONS = {"positive": "Positive", "negative": "Negative", "all": "Both"}
 
 # Where each bundled study makes its point best.
 _PRESETS: dict[str, dict[str, Any]] = {
-    "mite": {"response": "WatrCont", "covariates": ("SubsDens",)},
+    "mite": {"response": "WatrCont", "covariates": ("SubsDens",), "detrend": True},
     "island": {"covariates": ("rain", "djungle")},
     "doubs": {"response": "Satr", "covariates": ("oxy",)},
     "nile_huron": {"covariates": ("huron",)},
@@ -103,6 +130,26 @@ class State(HasTraits):
     n_vectors = Int(None, allow_none=True)
     picked = Tuple(help="The vector numbers, for the method 'manual'.")
 
+    predict_all = Bool(False, help="Predict all the study's responses, not `response` alone.")
+    predict_covariates = Tuple()
+    predict_family = Enum(tuple(PREDICTED_FAMILIES), "gaussian")
+    predict_method = Enum(tuple(PREDICTORS), "lasso")
+    predict_dwf = Enum(se.weights.DWFS, "power")
+    predict_range = Float(None, allow_none=True)
+    predict_shape = Float(1.0)
+    outer_folds = Enum(tuple(FOLDS), "random")
+
+    species = Tuple(default_value=None, allow_none=True, help="By default, the study's responses.")
+    environment = Tuple(
+        default_value=None, allow_none=True, help="By default, the study's covariates."
+    )
+    transform = Enum(tuple(TRANSFORMS), "none")
+    detrend = Bool(False)
+    second_neighbours = Enum(("", *NEIGHBOURS), "")
+    ordinate = Enum(tuple(ORDINATIONS), "environment")
+
+    rivals = Tuple(default_value=("glm", "gam", "gls", "sar_error", "sevm", "random_effect_filter"))
+
     _revision = Int(0)  # rises once per change, or once per batch of changes
 
     def __init__(self, study: se.Study) -> None:
@@ -138,13 +185,24 @@ class State(HasTraits):
             if not self._batches:
                 self._revision += 1
 
-    @validate("threshold", "range", "shape", "alpha")
+    @validate("threshold", "range", "shape", "alpha", "predict_range", "predict_shape")
     def _finite(self, proposal: Any) -> Any:
         if isinstance(proposal.value, float) and not math.isfinite(proposal.value):
             raise se.InputError(f"{proposal.trait.name} must be a finite number.")
         return proposal.value
 
-    @validate("response", "exposure", "trials", "case_weights", "covariates", "picked")
+    @validate(
+        "response",
+        "exposure",
+        "trials",
+        "case_weights",
+        "covariates",
+        "picked",
+        "predict_covariates",
+        "rivals",
+        "species",
+        "environment",
+    )
     def _plain(self, proposal: Any) -> Any:
         parts = proposal.value if isinstance(proposal.value, tuple) else [proposal.value]
         if not all(isinstance(part, Hashable) for part in parts):
@@ -201,6 +259,9 @@ def _saved_settings(study: se.Study) -> dict[str, Any]:
 
 def _first_settings(study: se.Study) -> dict[str, Any]:
     settings = {"response": next(iter(numeric_columns(study)), None)}
+    amounts = study.table[list(study.responses)].select_dtypes("number")
+    if amounts.shape[1] > 4 and not (amounts < 0).any(axis=None) and (amounts == 0).any(axis=None):
+        settings["transform"] = "hellinger"
     kind = se.weights.scales(study.coords).kind
     if study.neighbours is not None:
         settings["neighbours"] = "matrix"

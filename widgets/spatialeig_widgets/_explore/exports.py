@@ -1,6 +1,7 @@
 """What the Explore page's Export menu gives."""
 
 from collections.abc import Callable
+from typing import Any
 
 from spatialeig import plots
 from spatialeig.plots import Plot
@@ -10,10 +11,15 @@ from .._neighbours import scales_of
 from .._scripts import notebook, script
 from .._surface.nodes import Download
 from .analysis import Analysis
+from .calibration import calibrated_call
 from .pictures import Pictures
 from .report import report
 
-_ENDING = ["model = fit.to_statsmodels()", "print(model.summary())", "print(fit.caveat)"]
+_ENDING = [
+    "model = fit.to_statsmodels()",
+    "print(model.summary())",
+    "print(fit.beside(calibrated))  # trust the calibrated p-values, not the model's",
+]
 
 
 _INTRO = "# An eigenvector filter\n\nRun the cells in order to redo the exported analysis."
@@ -21,19 +27,33 @@ _INTRO = "# An eigenvector filter\n\nRun the cells in order to redo the exported
 
 def code(analysis: Analysis, with_data: bool = False) -> str:
     columns = analysis.model.columns if with_data else None
-    return script(analysis.settings.study, [*analysis.code, *_ENDING], columns)
+    return script(
+        analysis.settings.study, [*analysis.code, _calibration(analysis), *_ENDING], columns
+    )
+
+
+def _calibration(analysis: Analysis) -> str:
+    return calibrated_call(analysis.study, analysis.model).assigned_to("calibrated")
 
 
 def as_notebook(analysis: Analysis) -> bytes:
     ending = ["fit", "fit.plot();", "model = fit.to_statsmodels()\nprint(model.summary())"]
+    ending += [_calibration(analysis), "fit.beside(calibrated)"]
     study, columns = analysis.settings.study, analysis.model.columns
     return notebook(study, [*analysis.code, *ending], columns, _INTRO)
 
 
-def summary(analysis: Analysis) -> str:
+def summary(analysis: Analysis, calibrated: Any) -> str:
     fit = analysis.fit
     tests = [f"Residuals without the filter: {fit.before}", f"Residuals with it: {fit.after}"]
-    parts = [fit.to_statsmodels().summary(), fit.caveat, fit.basis, *tests, fit.verdict]
+    parts = [
+        fit.to_statsmodels().summary(),
+        fit.caveat,
+        fit.beside(calibrated),
+        fit.basis,
+        *tests,
+        fit.verdict,
+    ]
     return "\n\n".join(map(str, [*parts, *analysis.notes])) + "\n"
 
 
@@ -46,7 +66,9 @@ def figures(pictures: Pictures) -> list[Plot]:
     return [links, *vectors, *pictures.filter_maps, *charts]
 
 
-def entries(pictures: Pictures) -> dict[str, Callable[[], Download]]:
+def entries(
+    pictures: Pictures, calibrated: Callable[[Pictures], Any]
+) -> dict[str, Callable[[], Download]]:
     analysis = pictures.analysis
     study, fit = analysis.settings.study, analysis.fit
 
@@ -56,11 +78,14 @@ def entries(pictures: Pictures) -> dict[str, Callable[[], Download]]:
     menu: dict[str, Callable[[], Download]] = {
         "Save analysis": lambda: saved(analysis.settings),
         "Report (HTML)": lambda: named(
-            "-report.html", report(pictures, figures(pictures), code(analysis))
+            "-report.html",
+            report(pictures, calibrated(pictures), figures(pictures), code(analysis)),
         ),
         "Python script": lambda: named("-filter.py", code(analysis, with_data=True)),
         "Notebook": lambda: named("-filter.ipynb", as_notebook(analysis)),
-        "Model summary (text)": lambda: named("-model.txt", summary(analysis)),
+        "Model summary (text)": lambda: named(
+            "-model.txt", summary(analysis, calibrated(pictures))
+        ),
         "All vectors (CSV)": lambda: csv(
             study, "-vectors.csv", study.on_all_rows(fit.basis.to_frame())
         ),

@@ -14,6 +14,7 @@ from .._state import AUTOCORRELATIONS, METHODS, Settings
 from .._surface import nodes
 from .._surface.nodes import Node, box, plot, text
 from . import analysis, exports
+from .calibration import calibrated_call, judgement
 from .pictures import (
     MAPS_PER_PAGE,
     Pictures,
@@ -28,6 +29,7 @@ _METHOD_HINTS = {
     "moran": "Adds vectors until no pattern is left.",
     "forward": "Adds vectors while they are significant.",
     "aic": "Adds vectors while the AIC falls.",
+    "lasso": "Keeps what helps to predict left-out sites.",
     "all": "Uses every vector, at a cost in power.",
     "manual": "Click a map or a bar to take it in or out.",
 }
@@ -41,6 +43,7 @@ class ExplorePage(Page[Pictures]):
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         self.first_map = 1
+        self._calibrated: tuple[Any, Any] = None, None  # the study and model, and their test
         self.early: tuple[Plot, Plot] | None = None  # the links of a result that is on its way
 
     def compute(self, settings: Settings, stage: Stages) -> Pictures:
@@ -50,6 +53,22 @@ class ExplorePage(Page[Pictures]):
             return picture(found, stage, self.first_map)
         finally:
             self.early = None
+
+    def follow_up(self, result: Pictures) -> None:
+        if self._known_test(result) is None:
+            self.calibrated(result, self.progress)
+            self.show()
+
+    def _known_test(self, shown: Pictures) -> Any:
+        key, test = self._calibrated
+        return test if key == (shown.analysis.study, shown.analysis.model) else None
+
+    def calibrated(self, shown: Pictures, progress: Any = None) -> Any:
+        if (test := self._known_test(shown)) is None:
+            key = shown.analysis.study, shown.analysis.model
+            test = calibrated_call(*key).run(progress=progress)
+            self._calibrated = key, test
+        return test
 
     def _show_links(self, weights: se.weights.Weights) -> None:
         if (
@@ -62,7 +81,11 @@ class ExplorePage(Page[Pictures]):
             self.show()
 
     def view(self, shown: Pictures | None) -> Node:
-        export = nodes.menu("export", "Export", exports.entries(shown)) if shown else None
+        export = (
+            nodes.menu("export", "Export", exports.entries(shown, self.calibrated))
+            if shown
+            else None
+        )
         bar = box("bar", "bar", *model_bar.model_controls(self), export)
         body = box("body", "body", self._side(shown), self._main(shown))
         return box(self.title, "page", bar, body)
@@ -136,6 +159,8 @@ class ExplorePage(Page[Pictures]):
         if shown is None:
             return box("main", "main", text("waiting", "" if self.errors else "Computing…", "hint"))
         fit = shown.analysis.fit
+        calibrated = self._known_test(shown)
+        judged = judgement(fit, calibrated)
         links, curve = self.early or shown.weight_plots
         # Long, low maps (transects, series) are better stacked than set side by side.
         ratio = shown.filter_maps[0].shape or 9
@@ -177,7 +202,8 @@ class ExplorePage(Page[Pictures]):
                     "card" + behind,
                     text("title", "Coefficients", "heading"),
                     text("caveat", fit.caveat, "note"),
-                    coefficient_table(shown),
+                    coefficient_table(shown, calibrated),
+                    text("judgement", judged, "good" if "agree" in judged else "bad"),
                     text("fit", fit_line(fit), "hint"),
                 ),
                 nodes.folded(

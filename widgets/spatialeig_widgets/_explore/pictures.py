@@ -10,7 +10,7 @@ import spatialeig as se
 from spatialeig import plots
 from spatialeig.plots import Plot
 
-from .._format import fixed, number, p_cell
+from .._format import fixed, number, p_cell, site_labels
 from .._runner import Stages
 from .._surface import nodes
 from .analysis import Analysis
@@ -65,12 +65,8 @@ def picture(analysis: Analysis, stage: Stages, first_map: int) -> Pictures:
         stage("weight plots", weight_plots, fit.basis.weights),
         stage("spectrum", plots.spectrum, fit.basis, tuple(fit.selected)),
         stage("gallery", partial(Gallery, stage.last("gallery")), fit.basis, numbers).maps,
-        *stage("fit plots", _fit_plots, fit, stage("labels", _labels, analysis.study)),
+        *stage("fit plots", _fit_plots, fit, site_labels(analysis.study)),
     )
-
-
-def _labels(study: se.Study) -> list[str]:
-    return [f"{study.table.index.name or 'site'} {label}" for label in study.table.index]
 
 
 def _fit_plots(fit: se.SpatialFilter, labels: list[str]) -> tuple[Any, ...]:
@@ -85,13 +81,21 @@ def _fit_plots(fit: se.SpatialFilter, labels: list[str]) -> tuple[Any, ...]:
     )
 
 
-def coefficient_table(pictures: Pictures) -> nodes.Node:
+def coefficient_table(pictures: Pictures, calibrated: Any) -> nodes.Node:
+    trusted = (
+        {} if calibrated is None else dict(zip(calibrated.index, calibrated.p_value, strict=True))
+    )
     table, rows = pictures.coefficients, []
     for term, values in zip(table.index.tolist(), table.to_numpy().tolist(), strict=True):
         estimate, error, p, estimate_without, error_without, p_without = values
         without = [number(estimate_without), number(error_without), p_cell(p_without)]
-        rows.append([term, *without, number(estimate), number(error), p_cell(p)])
-    header = ["Term", "Without filter", "± SE", "p", "With filter", "± SE", "p"]
+        last = (
+            p_cell(trusted[term])
+            if term in trusted
+            else "…" * (calibrated is None and without[0] != "")
+        )
+        rows.append([term, *without, number(estimate), number(error), p_cell(p), last])
+    header = ["Term", "Without filter", "± SE", "p", "With filter", "± SE", "p", "Calibrated p"]
     return nodes.table("coefficients", header, rows)
 
 

@@ -1,11 +1,14 @@
 """The Explore page's report, with a methods paragraph fit for a manuscript."""
 
+from typing import Any
+
 import spatialeig as se
 
 from .._format import counted, fixed, p_phrase
 from .._report import Report
 from .._state import FAMILIES
 from .analysis import Analysis
+from .calibration import judgement
 from .pictures import Pictures, coefficient_table, fit_line
 
 _RULES = {
@@ -13,6 +16,7 @@ _RULES = {
     "2006)",
     "forward": "by forward selection after a global test (Blanchet et al. 2008)",
     "aic": "one at a time, each to minimise the AIC",
+    "lasso": "by the LASSO with a cross-validated penalty, and then fitted unshrunk",
     "all": "by taking all of them",
     "manual": "by hand",
 }
@@ -43,11 +47,13 @@ def methods(analysis: Analysis) -> str:
         f"{', averaged by place,' if fit.after.between_places else ''} was "
         f"{fixed(before.statistic, 3)} ({p_phrase(before.p_value)}) without the filter and "
         f"{fixed(after.statistic, 3)} ({p_phrase(after.p_value)}) with it, tested by the exact "
-        f"moments for regression residuals (Cliff & Ord 1981). We used spatialeig {se.__version__}."
+        "moments for regression residuals (Cliff & Ord 1981). Covariates were tested by a "
+        "random-effect filter, averaged over the range and strength of the autocorrelation. We "
+        f"used spatialeig {se.__version__}."
     )
 
 
-def report(pictures: Pictures, figures: list[se.plots.Plot], code: str) -> bytes:
+def report(pictures: Pictures, calibrated: Any, figures: list[se.plots.Plot], code: str) -> bytes:
     analysis = pictures.analysis
     study, fit = analysis.settings.study, analysis.fit
     page = Report(f"{analysis.model.response} in {study.name}: an eigenvector filter")
@@ -57,8 +63,9 @@ def report(pictures: Pictures, figures: list[se.plots.Plot], code: str) -> bytes
     page.notes([*study.notes, *analysis.notes])
     page.heading("Coefficients")
     page.notes([fit.caveat])
-    table = coefficient_table(pictures)
+    table = coefficient_table(pictures, calibrated)
     page.table(table["header"], table["rows"])
+    page.paragraph(judgement(fit, calibrated))
     page.paragraph(fit_line(fit))
     page.heading("Figures")
     page.figure(figures)

@@ -77,6 +77,30 @@ const MARKS = {
     ctx.stroke();
   },
 
+  image(ctx, { data: { x, y, value, columns } }, view, scale) {
+    const [width, { rgb }] = [columns[0], palette(scale.colours)];
+    const pixels = new ImageData(width, value.length / width), { data } = pixels;
+    for (let i = 0; i < value.length; i++) {
+      if (Number.isNaN(value[i])) continue;
+      data.set(rgb[shadeOf(scale, value[i])], 4 * i);
+      data[4 * i + 3] = 255;
+    }
+    const cells = new OffscreenCanvas(width, pixels.height);
+    cells.getContext("2d").putImageData(pixels, 0, 0);
+    ctx.save();
+    ctx.translate(view.x(x[0]), view.y(y[0]));
+    ctx.scale((view.x(x[1]) - view.x(x[0])) / width, (view.y(y[1]) - view.y(y[0])) / pixels.height);
+    ctx.drawImage(cells, 0, 0);
+    ctx.restore();
+  },
+
+  text(ctx, { data: { x, y }, texts, colour, size }, view) {
+    ctx.save();
+    Object.assign(ctx, { font: `${size}px ${FONT}`, fillStyle: colour, textAlign: "center" });
+    texts.forEach((text, i) => ctx.fillText(text, view.x(x[i]), view.y(y[i])));
+    ctx.restore();
+  },
+
   band(ctx, { data: { x, y, y2 }, colour }, view) {
     ctx.beginPath();
     for (let i = 0; i < x.length; i++) ctx.lineTo(view.x(x[i]), view.y(y[i]));

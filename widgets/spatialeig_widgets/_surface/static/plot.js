@@ -42,7 +42,8 @@ function viewOf(ctx, { plot, bare, bar }, width, height, density) {
   const yTicks = bare ? [] : ticksOf(plot.y, h / 26).filter((_, i, all) => all.length * 11 < h + 22);
   const labelWidth = Math.max(0, ...yTicks.map(([, text]) => textWidth(ctx, text)));
   let left = bare ? 4 : Math.min(labelWidth, 0.4 * width) + (plot.y.label ? 24 : 10);
-  let w = width - left - (bare ? 4 : 8);
+  const labels = plot.layers.filter((layer) => layer.label).map((layer) => textWidth(ctx, layer.label));
+  let w = width - left - (labels.length > 3 ? Math.max(...labels) + 26 : bare ? 4 : 8); // a long legend stands beside
   const shape = Math.abs((plot.x.high - plot.x.low) / (plot.y.high - plot.y.low)) / plot.aspect;
   // The colour bar goes wherever it costs the map less.
   const barBelow = bare && plot.aspect && Math.min(w, (h - 22) * shape) > Math.min(w - 42, h * shape);

@@ -1,0 +1,174 @@
+"""Principal components and redundancy analysis, with vegan's scalings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array, Seed, frozen, project_off, threads_for
+from .._display import Printable
+from .._errors import InputError, choice, whole
+from .._labels import numbers
+from .tables import Predictors, Responses, beyond, f_test
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Ordination(Printable):
+    """A PCA, or the canonical axes of an RDA. An axis's main species scores positive on it."""
+
+    eigenvalues: Array  # variances
+    r2: float | None  # the share of all variance that the predictors explain; None for a PCA
+    adjusted_r2: float | None
+    _responses: Responses
+    _predictors: Predictors | None
+    _given: Array
+    _tested: Array
+    _left: Array
+    _right: Array
+    notes: tuple[str, ...] = ()
+
+    @property
+    def explained(self) -> pd.Series:
+        """Each axis's share of the total variance."""
+        variance = self._responses.total / (self._responses.n - 1)
+        return pd.Series(self.eigenvalues / variance, self._axes, name="explained")
+
+    def scores(self, of: str = "sites", scaling: int = 2) -> pd.DataFrame:
+        """Scores of "sites", "fitted" sites, "species" or "predictors".
+
+        Scaling 1 keeps the distances between sites; scaling 2, the correlations between species.
+        """
+        choice("of", of, ("sites", "fitted", "species", "predictors"))
+        data, share = self._responses, np.sqrt(self.explained.to_numpy())
+        if scaling not in (1, 2):
+            raise InputError(f"scaling is 1 or 2, not {scaling!r}.")
+        by_site, size = share if scaling == 1 else 1, data.total**0.25
+        if of == "species":
+            return pd.DataFrame(self._right * size * share / by_site, data.species, self._axes)
+        if of == "predictors":
+            if self._predictors is None:
+                raise InputError("A PCA has no predictors. Use se.rda.")
+            columns = self._predictors.columns
+            norms = np.linalg.norm(columns, axis=0)
+            correlations = (columns / np.where(norms > 0, norms, 1)).T @ self._left
+            return pd.DataFrame(correlations * by_site, self._predictors.names, self._axes)
+        unit = self._left if of == "fitted" else self._unit(project_off(data.values, self._given))
+        return pd.DataFrame(unit * size * by_site, data.sites, self._axes)
+
+    def project(self, values: Any) -> Array:
+        """The scores, in scaling 1, that other rows of the same species would have."""
+        centred = numbers(values, "the values") - self._responses.means
+        return (
+            self._unit(centred) * self._responses.total**0.25 * np.sqrt(self.explained.to_numpy())
+        )
+
+    def test(self, by: str = "model", permutations: int = 999, rng: Seed = None) -> pd.DataFrame:
+        """Permutation tests of the "model", of each of its "axes", or of its "terms".
+
+        Axes and terms are tested in order, each given those before it (Legendre et al. 2011).
+        "margins" tests each term given all the others.
+        """
+        choice("by", by, ("model", "axes", "terms", "margins"))
+        if self._predictors is None:
+            raise InputError("A PCA has nothing to test. Use se.rda.")
+        data, generator = self._responses, np.random.default_rng(rng)
+        rows: dict[str, Any] = {}
+        with threads_for(data.n):
+            for name, tested, given in self._hypotheses(by, self._predictors):
+                others = beyond(self._tested, np.hstack([given, tested]))
+                draws = whole("permutations", permutations)
+                f, p = f_test(data, tested, given, draws, generator, others, by == "axes")
+                squares = np.sum((tested.T @ data.values) ** 2) / (data.n - 1)
+                size = (
+                    (1, self.eigenvalues[len(rows)]) if by == "axes" else (tested.shape[1], squares)
+                )
+                rows[name] = (*size, f, p)
+        table = pd.DataFrame.from_dict(rows, "index", columns=["df", "variance", "f", "p_value"])
+        # An axis cannot be surer than the one before it.
+        return table.assign(p_value=table["p_value"].cummax()) if by == "axes" else table
+
+    def plot(self, ax: Any = None, scaling: int = 2) -> Any:
+        """Draw the biplot."""
+        from .. import plots
+
+        return plots.biplot(self, scaling).draw(ax)
+
+    def _hypotheses(self, by: str, predictors: Predictors) -> Any:
+        given, columns = self._given, predictors.columns
+        if by == "model":
+            yield "model", self._tested, given
+        elif by == "axes":
+            for axis, name in enumerate(self._axes):
+                before = np.hstack([given, self._left[:, :axis]])
+                yield name, beyond(self._tested, before), before
+        else:
+            for name, at in predictors.terms.items():
+                rest = columns[:, : at.start] if by == "terms" else np.delete(columns, at, axis=1)
+                before = np.hstack([given, beyond(rest, given)])
+                yield name, beyond(columns[:, at], before), before
+
+    def _unit(self, centred: Array) -> Array:
+        return centred @ self._right / np.sqrt(self.eigenvalues * (self._responses.n - 1))
+
+    @property
+    def _axes(self) -> list[str]:
+        prefix = "PC" if self._predictors is None else "RDA"
+        return [f"{prefix}{axis + 1}" for axis in range(len(self.eigenvalues))]
+
+    def _headline(self) -> str:
+        size = f"{self._responses.n:,} sites, {len(self._responses.species):,} responses"
+        if self._predictors is None:
+            return f"PCA of {size}"
+        kind = "Partial RDA" if self._given.shape[1] else "RDA"
+        return f"{kind} of {size}: R² = {self.r2:.3f}, adjusted {self.adjusted_r2:.3f}"
+
+    def _table(self) -> pd.DataFrame:
+        return pd.DataFrame({"eigenvalue": self.eigenvalues, "explained": self.explained})[:6]
+
+
+def _decomposed(values: Array, total: float) -> tuple[Array, Array, Array]:
+    left, singular, right = np.linalg.svd(values, full_matrices=False)
+    kept = singular**2 > 1e-12 * total
+    left, right = left[:, kept], right[kept].T
+    sign = np.sign(right[np.abs(right).round(10).argmax(axis=0), np.arange(kept.sum())])
+    return singular[kept] ** 2, left * sign, right * sign
+
+
+def pca(responses: Any) -> Ordination:
+    """Principal components of the covariances. Standardise first for those of the correlations."""
+    data = Responses.of(responses)
+    squares, left, right = _decomposed(data.values, data.total)
+    none = np.zeros((data.n, 0))
+    return Ordination(
+        frozen(squares / (data.n - 1)), None, None, data, None, none, none, left, right, data.notes
+    )
+
+
+def rda(responses: Any, predictors: Any, given: Any = None) -> Ordination:
+    """Redundancy analysis; with `given`, of what those covariates leave.
+
+    `predictors` and `given` are tables, arrays or bases. A partial RDA's R² is a share of the whole
+    variance, as in vegan, and equals the predictors' own fraction in `varpart`.
+    """
+    data = Responses.of(responses)
+    coded, held = (
+        data.predictors(predictors, "the predictors"),
+        data.predictors(given, "given").span,
+    )
+    with threads_for(data.n):
+        tested = beyond(coded.columns, held)
+        if not tested.shape[1]:
+            raise InputError(
+                "The predictors are constant, or add nothing to those given. Use others."
+            )
+        full, reduced = (data.adjusted_r2(span) for span in (np.hstack([held, tested]), held))
+        squares, left, right = _decomposed(tested.T @ data.values, data.total)
+    notes = data.notes
+    if redundant := len(coded.names) - tested.shape[1]:
+        notes += (f"{redundant} of the predictors' columns are collinear with the others.",)
+    r2, adjusted = (a - b for a, b in zip(full, reduced, strict=True))
+    variances = frozen(squares / (data.n - 1))
+    return Ordination(
+        variances, r2, adjusted, data, coded, held, tested, tested @ left, right, notes
+    )

@@ -1,0 +1,124 @@
+"""Variation partitioning (Borcard et al. 1992) by adjusted R² (Peres-Neto et al. 2006)."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array, Seed, orthonormal, threads_for
+from .._basis import Basis
+from .._display import Printable
+from .._errors import InputError, whole
+from .._inference.calibrated import flipped
+from .tables import Responses, beyond, f_test
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Partition(Printable):
+    """The fractions are named: "environment" is what it alone explains, "environment & space" what
+    both do. A fraction can be negative; it is a difference of R², and no variance.
+    """
+
+    _responses: Responses
+    _sets: dict[str, Array]
+    _explained: dict[tuple[str, ...], tuple[float, float]]  # raw and adjusted, by union of sets
+    notes: tuple[str, ...] = ()
+    _space: tuple[str, Basis] | None = None
+
+    @property
+    def fractions(self) -> pd.Series:
+        """By adjusted R². They sum to one."""
+        return self._fractions(1, "adjusted_r2")
+
+    @property
+    def raw_fractions(self) -> pd.Series:
+        return self._fractions(0, "r2")
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        """What each set, and each union of sets, explains in all."""
+        rows = {" + ".join(names): values for names, values in self._explained.items()}
+        return pd.DataFrame.from_dict(rows, "index", columns=["r2", "adjusted_r2"])
+
+    def test(self, permutations: int = 999, rng: Seed = None) -> pd.DataFrame:
+        """Test each set's own fraction, and its total. A shared fraction cannot be tested."""
+        data, generator, rows = self._responses, np.random.default_rng(rng), {}
+        with threads_for(data.n):
+            for name, own in self._sets.items():
+                others = orthonormal(np.hstack([s for key, s in self._sets.items() if key != name]))
+                for row, given in [(name, others), (f"{name}, in all", own[:, :0])]:
+                    tested = beyond(own, given)
+                    result = f_test(
+                        data, tested, given, whole("permutations", permutations), generator
+                    )
+                    rows[row] = (tested.shape[1], *result)
+        return pd.DataFrame.from_dict(rows, "index", columns=["df", "f", "p_value"])
+
+    def corrected(self, surrogates: int = 199, rng: Seed = None) -> "Partition":
+        """Allow for an environment that is itself spatially structured (Clappe et al. 2018).
+
+        Such an environment explains some of any structured community by chance, and more than its
+        degrees of freedom suggest. That chance R² is taken from spectral surrogates of it.
+        """
+        if self._space is None or len(self._sets) != 2:
+            raise InputError("The correction needs two sets, one of them an eigenvector basis.")
+        (space, basis), data = self._space, self._responses
+        (other,) = set(self._sets) - {space}
+        maps = flipped(self._sets[other], basis.weights, whole("surrogates", surrogates, 1), rng)
+        # The signs keep each surrogate orthonormal, so its R² needs no fit.
+        by_chance = np.array([np.sum((one.T @ data.values) ** 2) for one in maps]) / data.total
+        raw, both = self._explained[(other,)][0], tuple(self._sets)
+        total = 1 - (1 - raw) / (1 - by_chance.mean())
+        own = self._explained[both][1] - self._explained[(space,)][1]
+        p_value = (np.sum(by_chance >= raw - 1e-12) + 1) / (len(maps) + 1)
+        note = (
+            f"Corrected by {len(maps)} spectral surrogates: {other} explains {total:.3f} in all "
+            f"(p = {p_value:.3f}), of which {own:.3f} alone. The rest of the overlap went to "
+            f"{space}."
+        )
+        explained = self._explained | {(other,): (raw, float(total))}
+        return Partition(data, self._sets, explained, (*self.notes, note))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the Venn diagram."""
+        from .. import plots
+
+        return plots.venn(self).draw(ax)
+
+    def _fractions(self, which: int, name: str) -> pd.Series:
+        """A union of sets explains every fraction that involves one of them: solve that back."""
+        unions = list(self._explained)
+        covers = [[bool(set(union) & set(part)) for part in unions] for union in unions]
+        parts = np.linalg.solve(
+            np.array(covers, float), [self._explained[u][which] for u in unions]
+        )
+        labels = [*(" & ".join(part) for part in unions), "residual"]
+        return pd.Series([*parts, 1 - parts.sum()], labels, name=name)
+
+    def _headline(self) -> str:
+        return f"Variation partitioning of {self._responses.n:,} sites"
+
+    def _table(self) -> pd.DataFrame:
+        return pd.concat([self.fractions, self.raw_fractions], axis=1)
+
+
+def varpart(responses: Any, /, **sets: Any) -> Partition:
+    """Split the responses' variance among two to four named sets of predictors.
+
+    Each set is a table, an array or a basis: `varpart(Y, environment=X, space=basis)`.
+    """
+    if not 2 <= len(sets) <= 4 or "residual" in sets or any(one is None for one in sets.values()):
+        raise InputError("Name two to four sets, as in varpart(Y, environment=X, space=basis).")
+    data = Responses.of(responses)
+    with threads_for(data.n):
+        spans = {name: data.predictors(given, name).span for name, given in sets.items()}
+        unions = [union for size in range(len(sets)) for union in combinations(sets, size + 1)]
+        explained = {
+            u: data.adjusted_r2(orthonormal(np.hstack([spans[name] for name in u]))) for u in unions
+        }
+    bases = [
+        (name, data.aligned(given)) for name, given in sets.items() if isinstance(given, Basis)
+    ]
+    return Partition(data, spans, explained, data.notes, bases[0] if len(bases) == 1 else None)

@@ -1,0 +1,92 @@
+"""How a community's variance is spread over spatial scales."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Seed, threads_for
+from .._autocorrelation.permutation import holm, permutation_p, permuted
+from .._basis import Basis, require_basis
+from .._display import Printable
+from .._errors import InputError, whole
+from .ordination import Ordination, rda
+from .tables import Responses
+
+_THREE = ("broad", "medium", "fine")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Scalogram(Printable):
+    _responses: Responses
+    _basis: Basis
+    _bands: dict[Any, list[int]]
+    _columns: dict[str, Any]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By vector or band: its share of variance `r2`, that `expected` by chance, and tests."""
+        return pd.DataFrame(self._columns, list(self._bands))
+
+    def submodels(self) -> dict[Any, Ordination]:
+        """An RDA on each band's vectors; its "fitted" scores map the pattern at that scale."""
+        data = self._responses
+        table = pd.DataFrame(data.values, data.sites, data.species)
+        return {
+            name: rda(table, self._basis.to_numpy(numbers)) for name, numbers in self._bands.items()
+        }
+
+    def plot(self, ax: Any = None) -> Any:
+        from .. import plots
+
+        return plots.scalogram(self).draw(ax)
+
+    def _headline(self) -> str:
+        return "Scalogram: each scale's share of the variance, from broad to fine"
+
+    def _table(self) -> pd.DataFrame:
+        return self.table
+
+
+def scalogram(
+    responses: Any, basis: Basis, bands: Any = None, permutations: int = 999, rng: Seed = None
+) -> Scalogram:
+    """The share of variance along each vector, or each band of vectors, with permutation tests.
+
+    `bands` is a number of equal bands (three are named "broad", "medium" and "fine"), or maps names
+    to vector numbers. `p_holm` corrects for the number of vectors or bands.
+    """
+    data = Responses.of(responses)
+    basis = data.aligned(require_basis(basis))
+    numbers = np.arange(1, len(basis) + 1)
+    if bands is None:
+        bands = {number: [number] for number in numbers.tolist()}
+    elif not hasattr(bands, "items"):
+        if whole("bands", bands, 1) > len(basis):
+            raise InputError(f"{len(basis)} vectors cannot form {bands} bands. Ask for fewer.")
+        names = _THREE if bands == 3 else [f"band {band + 1}" for band in range(bands)]
+        bands = dict(zip(names, np.array_split(numbers, bands), strict=True))
+    bands = {name: basis._numbers(own).tolist() for name, own in bands.items()}
+    member = np.array([np.isin(numbers, own) for own in bands.values()], float).reshape(
+        len(bands), len(basis)
+    )
+
+    def shares(batch: Any) -> Any:
+        along = (basis._columns.T @ batch.reshape(data.n, -1)).reshape(len(basis), *batch.shape[1:])
+        return (member @ np.einsum("kbc,kbc->kb", along, along)).T / data.total
+
+    with threads_for(data.n):
+        observed, p_value = shares(data.values[:, None])[0], np.full(len(bands), np.nan)
+        if whole("permutations", permutations):
+            null = permuted(shares, data.values, None, data.order, permutations, rng)
+            p_value = permutation_p(observed, null, "greater")
+    sizes = member.sum(axis=1).astype(int)
+    columns = {
+        "vectors": sizes,
+        "r2": observed,
+        "expected": sizes / (data.n - 1),
+        "p_value": p_value,
+    }
+    return Scalogram(data, basis, bands, columns | {"p_holm": holm(p_value)}, data.notes)

@@ -1,0 +1,151 @@
+"""A filter for every species, and Peres-Neto's test of an association."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._arrays import Array, Seed, project_off, threads_for
+from .._basis import Basis, require_basis
+from .._design import Terms
+from .._display import Printable, p_text
+from .._errors import InputError, probability, quiet, whole
+from .._filter.fitting import spatial_filter
+from .._progress import reporting
+from .selection import Forward, forward_select
+from .tables import Responses, beyond, f_test
+
+_COLUMNS = ["moran_before", "p_before", "moran_after", "p_after", "vectors"]
+_COLUMNS += ["environment_adj_r2", "environment_p", "note"]
+
+
+def filter_species(
+    responses: Any,
+    covariates: Any,
+    basis: Basis,
+    alpha: float = 0.05,
+    permutations: int = 0,
+    rng: Seed = None,
+    *,
+    n_jobs: int | None = None,
+    progress: Any = False,
+) -> pd.DataFrame:
+    """A Gaussian filter for each column, as in Table 1 of Griffith & Peres-Neto (2006).
+
+    Returns, by species, the residual Moran's I and its p before and after, the `vectors` selected,
+    and the adjusted R² that the covariates add to them, with its F test. A species that cannot be
+    fitted gets a `note`. With `permutations`, Moran's I is tested by permutation.
+    """
+    from joblib import Parallel, delayed
+
+    data, generator = Responses.of(responses), np.random.default_rng(rng)
+    basis, span = (
+        data.aligned(require_basis(basis)),
+        data.predictors(covariates, "the covariates").span,
+    )
+    options = {
+        "alpha": probability("alpha", alpha),
+        "permutations": whole("permutations", permutations),
+    }
+    jobs = (
+        delayed(_one_species)(y, span, basis, rng=int(generator.integers(2**63)), **options)
+        for y in data.values.T
+    )
+    rows = []
+    with reporting(progress, len(data.species), "Filtering") as report:
+        for row in Parallel(n_jobs, return_as="generator")(jobs):
+            rows.append(row)
+            report(len(rows), "species")
+    return pd.DataFrame(rows, data.species.rename("species"), _COLUMNS)
+
+
+@quiet()
+def _one_species(y: Array, span: Array, basis: Basis, **options: Any) -> list[Any]:
+    table = pd.DataFrame(np.column_stack([y, span]), basis.weights.labels)
+    try:
+        fit = spatial_filter(Terms(0, range(1, table.shape[1])), table, basis, **options)
+    except InputError as error:
+        return [
+            *[np.nan] * 4,
+            (),
+            np.nan,
+            np.nan,
+            "It never varies." if not y.any() else str(error),
+        ]
+    n, size = span.shape
+    without, left = np.sum(project_off(y, fit._vectors) ** 2), fit.deviance
+    df = n - 1 - size - len(fit.selected)
+    gain = (without / (df + size) - left / df) / (y @ y / (n - 1))
+    p_value = special.fdtrc(size, df, (without - left) / size / (left / df)) if size else np.nan
+    before, after = (test.between_places or test for test in (fit.before, fit.after))
+    note = f"Autocorrelation remains: {fit.stopped}." * (after.p_value <= fit.alpha)
+    return [
+        before.statistic,
+        before.p_value,
+        after.statistic,
+        after.p_value,
+        tuple(fit.selected),
+        gain,
+        p_value,
+        note,
+    ]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Association(Printable):
+    """`p_value` is of the association, filtered if that was needed; `naive_p_value` never is."""
+
+    adjusted_r2: float
+    p_value: float
+    naive_p_value: float
+    filtered: bool
+    sides: tuple[Forward, Forward]  # each side's test of autocorrelation, and its vectors
+    notes: tuple[str, ...] = ()
+
+    def _headline(self) -> str:
+        tests = " and ".join(p_text(side.global_p_value) for side in self.sides)
+        how = (
+            "both are, so they were filtered"
+            if self.filtered
+            else "not both are, so no filter is needed"
+        )
+        return (
+            f"Association: adjusted R² {self.adjusted_r2:.3f}, {p_text(self.p_value)} (naively, "
+            f"{p_text(self.naive_p_value)})\nAre the sides autocorrelated? {tests}: {how}."
+        )
+
+
+def association(
+    responses: Any,
+    predictors: Any,
+    basis: Basis,
+    alpha: float = 0.05,
+    permutations: int = 999,
+    rng: Seed = None,
+) -> Association:
+    """Test two variables, or two tables, for association (Peres-Neto 2006).
+
+    Autocorrelation misleads only if both sides have it. So each is tested against all the vectors;
+    if both show it, the vectors are partialled out of both.
+    """
+    data, generator = Responses.of(responses), np.random.default_rng(rng)
+    basis, span = (
+        data.aligned(require_basis(basis)),
+        data.predictors(predictors, "the predictors").span,
+    )
+    if not span.size:
+        raise InputError("The predictors are constant. Give some that vary.")
+    first, second = (
+        forward_select(side, basis, None, alpha, None, permutations, generator)
+        for side in (data.values, span)
+    )
+    both = max(first.global_p_value, second.global_p_value) <= alpha
+    given = basis._columns if both else span[:, :0]
+    with threads_for(data.n):
+        naive = f_test(data, span, span[:, :0], permutations, generator)[1]
+        tested = beyond(span, given)
+        p_value = f_test(data, tested, given, permutations, generator)[1] if both else naive
+    gain = data.adjusted_r2(np.hstack([given, tested]))[1] - data.adjusted_r2(given)[1]
+    return Association(gain, p_value, naive, both, (first, second), data.notes)

@@ -1,0 +1,45 @@
+"""A filter's p-values beside the calibrated ones."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from .._display import Printable
+
+_ALPHA = 0.05
+_DISAGREEMENTS = {
+    (True, False): "with the filter, but not by the calibrated test, which is the one to trust",
+    (False, True): "by the calibrated test, though not with the filter",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Beside(Printable):
+    _p_values: dict[str, tuple[float, float]]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame.from_dict(self._p_values, "index", columns=["filtered", "calibrated"])
+
+    @property
+    def verdict(self) -> str:
+        """Whether the two tests agree at the 0.05 level."""
+        found = {
+            term: (a <= _ALPHA, b <= _ALPHA)
+            for term, (a, b) in self._p_values.items()
+            if term != "Intercept"
+        }
+        sentences = [
+            f"{', '.join(terms)}: significant at {_ALPHA} {words}."
+            for kind, words in _DISAGREEMENTS.items()
+            if (terms := [term for term in found if found[term] == kind])
+        ]
+        agree = f"The filtered and the calibrated tests agree at the {_ALPHA} level."
+        return " ".join(sentences) or (agree if found else "There is no covariate to test.")
+
+    def _headline(self) -> str:
+        return self.verdict
+
+    def _table(self) -> pd.DataFrame:
+        return self.table

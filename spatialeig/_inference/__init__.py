@@ -1,0 +1,1 @@
+"""Tests of covariates that keep their level under autocorrelation."""

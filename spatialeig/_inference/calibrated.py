@@ -1,0 +1,121 @@
+"""`calibrated_test`, and spectral surrogates."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array, Seed, orthonormal, project_off, threads_for
+from .._basis import mem
+from .._errors import choice, probability, whole
+from .._labels import in_order, numbers, site_coordinate
+from .._model.setting import Setting
+from ..weights._core import Weights, require_weights
+from .random_effect import Averaged, random_effect
+
+
+def calibrated_test(
+    formula: Any,
+    table: pd.DataFrame,
+    coords_or_weights: Any,
+    family: str = "gaussian",
+    rng: Seed = None,
+    *,
+    method: str = "random_effect",
+    level: float = 0.95,
+    offset: Any = None,
+    weights: Any = None,
+    trials: Any = None,
+    progress: Callable[[str], None] | None = None,
+) -> pd.DataFrame:
+    """Estimates, intervals and p-values that allow for autocorrelation, with nothing to tune.
+
+    Returns a row per term, with `estimate`, `std_error`, `lower`, `upper` and `p_value`.
+
+    Parameters
+    ----------
+    coords_or_weights
+        Coordinates, times, distances or a tree. Of weights, only the sites are used: the reach of
+        the autocorrelation has to come from the data.
+    method
+        "random_effect" is the random-effect filter. "spectral" is Moran spectral randomisation,
+        which flips signs at random (with `rng`), assumes less, and has less power.
+    offset, weights, trials, progress
+        As in `spatial_filter`.
+    """
+    choice("method", method, ("random_effect", "spectral"))
+    tail = (1 - probability("level", level)) / 2
+    extras = {"offset": offset, "weights": weights, "trials": trials}
+    setting = Setting.of(formula, table, coords_or_weights, None, family, **extras)
+    with threads_for(len(setting.base.eta)):
+        fit = random_effect(setting, progress)
+        if method == "spectral":
+            columns = _sign_flips(setting, fit, tail, rng)
+        else:
+            limits = fit.quantile(tail), fit.quantile(1 - tail)
+            columns = np.column_stack([fit.estimate, fit.std_error, *limits, fit.p_value])
+    names = ["estimate", "std_error", "lower", "upper", "p_value"]
+    result = pd.DataFrame(columns, pd.Index(setting.design.names, name="term"), names)
+    result.attrs = {"method": method, "level": level, "likeliest": fit.spectrum.name}
+    return result
+
+
+def _sign_flips(
+    setting: Setting, fit: Averaged, tail: float, rng: Seed, flips: int = 1999
+) -> Array:
+    """Flip the signs of the residuals along the likeliest kernel's eigenvectors.
+
+    A flipped statistic passes the observed one exactly where the tested slope passes the slope of
+    the flipped vectors alone. So those slopes give the p-value and the interval at once
+    (Hartigan 1969).
+    """
+    vectors, rows = fit.spectrum.vectors, []
+    design, residuals = fit.data[:, :-1], fit.data[:, -1]
+    # What the vectors leave, such as differences within a place, is flipped site by site.
+    size = sum(vectors.shape) if vectors.shape[1] < len(vectors) else len(vectors)
+    flipped = (
+        np.random.default_rng(rng).integers(2, size=(flips, size), dtype=np.int8).astype(float)
+    )
+    for term, plain in enumerate(setting.base.estimates(setting.design.matrix)[0]):
+        own = project_off(design[:, term], orthonormal(np.delete(design, term, axis=1)))
+        x, r = (
+            np.r_[v @ vectors, project_off(v, vectors)[setting.sites.order]][:size]
+            for v in (own, residuals)
+        )
+        slopes = plain + (flipped @ (x * r)) / np.maximum(flipped @ (x * x), 1e-300)
+        rarer = min((slopes <= 0).sum(), (slopes >= 0).sum())
+        limits = np.quantile(slopes, [tail, 1 - tail])
+        rows.append([plain, slopes.std(), *limits, min(2 * (rarer + 1) / (flips + 1), 1)])
+    return np.array(rows)
+
+
+def flipped(centred: Array, weights: Weights, number: int, rng: Seed) -> Array:
+    """Surrogates (number, site, column) of centred columns, all flipped alike."""
+    vectors = mem(weights, autocorrelation="all")._columns
+    along, generator = vectors.T @ centred, np.random.default_rng(rng)
+    signs = generator.choice([-1.0, 1.0], (number, len(along) + 1, 1))
+    rest = centred - vectors @ along  # differences within a place or between groups
+    return vectors @ (signs[:, 1:] * along) + signs[:, :1] * rest
+
+
+def surrogates(values: Any, weights: Weights, n: int = 99, rng: Seed = None) -> Any:
+    """Random maps with the mean, the variance and the Moran spectrum of the given one.
+
+    This is Moran spectral randomisation (Wagner & Dray 2015), by flipping the sign along each
+    eigenvector. Several columns keep their correlations. Returns a DataArray (surrogate, site),
+    or (surrogate, site, variable).
+    """
+    import xarray as xr
+
+    weights = require_weights(weights)
+    values = in_order(values, weights.labels, weights._by_label, "the values")
+    columns = numbers(values, "the values", weights.labels).reshape(weights.n, -1)
+    means = columns.mean(axis=0)
+    maps = means + flipped(columns - means, weights, whole("n", n, 1), rng)
+    axes = {
+        "site": site_coordinate(weights.labels),
+        "variable": site_coordinate(pd.DataFrame(values).columns),
+    }
+    result = xr.DataArray(maps, axes, ("surrogate", "site", "variable"))
+    return result.isel(variable=0, drop=True) if values.ndim == 1 else result

@@ -1,0 +1,64 @@
+"""Eigenvectors of correlation kernels, from the sites' spacing to beyond their extent."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, require_dense
+from .._eigen import canonical, centred_spectrum, tie_numbers
+from .._model.likelihood import Variances
+from .._sites import MatrixSites, Sites
+
+_RANGE_STEP = 3.0  # between neighbouring ranges; the exponents below fill the gaps
+_MOST_RANGES = 6
+# Vector k has the variance σ²(1 + s·λₖᵃ): s is the spatial part's strength, and a its smoothness.
+_EXPONENTS = np.array([0.7, 0.85, 1.0, 1.2, 1.5, 2.0])
+_STRENGTHS = np.geomspace(0.01, 3e4, 28)
+
+
+class Spectrum(NamedTuple):
+    name: str
+    values: Array  # their mean over all n directions is one
+    vectors: Array
+    models: Variances
+
+    @classmethod
+    def of(cls, name: str, values: Array, vectors: Array) -> "Spectrum":
+        shapes = values ** _EXPONENTS[:, None]
+        shapes *= len(vectors) / shapes.sum(axis=1, keepdims=True)
+        extra = (_STRENGTHS[:, None, None] * shapes).reshape(-1, len(values))
+        return cls(name, values, np.ascontiguousarray(vectors), Variances.of(extra))
+
+
+def spectra_of(sites: Sites, progress: Callable[[str], None] | None) -> list[Spectrum]:
+    """They depend on the sites alone, and are kept: a second model on the same sites is quick."""
+    known = sites.memo.setdefault("spectra", {})
+    spacing, extent = float(np.median(sites.gaps)), sites.diameter
+    steps = int(
+        np.clip(np.ceil(np.log(extent / spacing) / np.log(_RANGE_STEP)) + 1, 2, _MOST_RANGES)
+    )
+    for reach in [*np.geomspace(spacing, extent, steps), *[None] * (sites.kind == "tree")]:
+        if reach not in known:
+            if progress:
+                progress("Calibrating the p-values")
+            known[reach] = _spectrum(sites, reach)
+    return list(known.values())
+
+
+def _spectrum(sites: Sites, reach: float | None) -> Spectrum:
+    require_dense(len(sites), "The calibrated test")
+    if reach is None:
+        assert isinstance(sites, MatrixSites)
+        name, kernel = (
+            "Brownian motion",
+            sites.source._shared / np.diag(sites.source._shared).mean(),
+        )
+    else:
+        name = f"an exponential kernel of range {reach:.3g} {sites.unit}".strip()
+        kernel = np.exp(-sites.distances / reach)
+    # Not centred: under a GLM's weights the intercept is no constant, and needs its variance too.
+    values, vectors = centred_spectrum(kernel, np.zeros((len(sites), 0)))
+    kept = values > 1e-10 * values[0]
+    ties = tie_numbers(values[kept], values[0])
+    return Spectrum.of(name, values[kept], canonical(vectors[:, kept], ties, sites.order))

@@ -1,0 +1,80 @@
+"""A checked model with its sites: where every test and every rival method starts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._arrays import Array
+from .._design import Design, build_design, require_table
+from .._errors import InputError
+from .._labels import match
+from .._sites import Sites, as_sites
+from .._sites.matrix import Neighbours
+from ..weights._core import Weights, require_weights
+from .baseline import fit_baseline
+from .families import family_named
+from .glm import Fit
+from .response import checked_response
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """Everything is in the order of the table's rows."""
+
+    design: Design
+    base: Fit  # the model that ignores space
+    given_sites: Sites | None
+    weights: Weights | None
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, formula: Any, table: Any, coords: Any, weights: Any, family: str, /, **extras: Any
+    ) -> "Setting":
+        table = require_table(table)
+        if isinstance(coords, Weights) and weights is None:
+            coords, weights = None, coords
+        if coords is None and weights is None:
+            raise InputError("Say where the samples are: pass coords, or weights.")
+        if weights is not None:
+            rows = _rows(table, require_weights(weights).labels, weights._by_label, "the weights")
+            weights = weights if rows is None else weights._take(rows)
+        sites = weights._sites if coords is None else as_sites(coords)
+        if sites is not None and coords is not None:
+            rows = _rows(table, sites.labels, sites.by_label, "the coordinates")
+            sites = sites if rows is None else sites.take(rows)
+        design = build_design(formula, table, **extras)
+        base, notes = fit_baseline(design, checked_response(design, family_named(family)))
+        return cls(design, base, sites, weights, tuple(notes))
+
+    @cached_property
+    def sites(self) -> Sites:
+        """For weights without coordinates, the number of links stands for distance."""
+        if self.given_sites is not None:
+            return self.given_sites
+        assert self.weights is not None
+        return as_sites(
+            Neighbours(sparse.csr_array(self.weights._values), self.weights.labels).steps()
+        )
+
+    def working(self, eta: Array) -> tuple[Array, Array]:
+        """The model linearised at `eta`: root weights, and [X, Pearson residuals] under them."""
+        response = self.base.response
+        mu = response.family.mean(eta)
+        scale = np.sqrt(response.prior / response.family.variance(mu))
+        root = response.family.slope(mu) * scale
+        return root, np.column_stack(
+            [self.design.matrix * root[:, None], (response.y - mu) * scale]
+        )
+
+
+def _rows(table: pd.DataFrame, labels: pd.Index, by_label: bool, what: str) -> Array | None:
+    if by_label and not table.index.equals(labels):
+        return match(table.index, labels, ("the table", what))
+    if len(labels) != len(table):
+        raise InputError(f"The table has {len(table)} rows and {what} {len(labels)}. Match them.")
+    return None

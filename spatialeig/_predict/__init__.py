@@ -1,0 +1,1 @@
+"""Predictive Moran eigenvector maps (Guénard & Legendre 2024)."""

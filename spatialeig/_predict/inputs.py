@@ -1,0 +1,91 @@
+"""What the estimators are given, as sites, responses and coded covariates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import validate_data
+
+from .._arrays import Array
+from .._design import Design, code_columns, require_table
+from .._eigenfunctions import points_like
+from .._errors import InputError, listing, whole
+from .._labels import in_order, labelled, numbers
+from .._model.families import Family
+from .._model.response import checked_response
+from .._sites import PointSites
+from .._sites.convert import holds_geometries, point_sites
+from .._sites.times import holds_times
+
+
+def split(
+    estimator: Any, X: Any, covariates: Any, like: PointSites | None
+) -> tuple[PointSites, Any]:
+    """The sites, and a table of covariates or None. `like` are the fitted sites, if any."""
+    fitting, n_coords = like is None, estimator.n_coords
+    if hasattr(X, "_sites"):
+        raise InputError("Prediction needs coordinates; a tree or a matrix has no places between.")
+    own = holds_geometries(X) or holds_times(X) or isinstance(X, pd.DataFrame | pd.Series)
+    if not own:
+        try:
+            X = validate_data(estimator, X, reset=fitting, dtype=float)
+        except ValueError as error:
+            raise InputError(str(error)) from error
+    elif fitting and isinstance(X, pd.DataFrame) and not holds_geometries(X):
+        validate_data(estimator, X, skip_check_array=True)
+    elif isinstance(X, pd.DataFrame) and hasattr(estimator, "feature_names_in_"):
+        names = list(estimator.feature_names_in_)
+        X = X[names] if set(names) <= set(X) else X
+    if n_coords is not None:
+        if covariates is not None or whole("n_coords", n_coords, 1) > np.shape(X)[-1]:
+            raise InputError(
+                "With n_coords, X holds that many coordinates, and then all covariates."
+            )
+        columns = X.iloc if isinstance(X, pd.DataFrame) else X
+        X, covariates = columns[:, :n_coords], columns[:, n_coords:]
+    wide = np.ndim(X) == 2 and X.shape[1] > 3 and not holds_geometries(X)
+    if wide and (like is None or like.points.shape[1] == X.shape[1]):
+        points = numbers(X, "the coordinates")  # no map has these, but a Pipeline may
+        sites = PointSites(np.array(points), pd.RangeIndex(len(points)), False, ("x",) * X.shape[1])
+    else:
+        sites = point_sites(X) if like is None else points_like(X, like)
+    if covariates is None:
+        return sites, None
+    table = pd.DataFrame(in_order(covariates, sites.labels, sites.by_label, "the covariates"))
+    return sites, require_table(table.infer_objects())
+
+
+class Coding:
+    """Covariates as centred columns, coded at new places as they were at the sites."""
+
+    def __init__(self, table: pd.DataFrame | None) -> None:
+        self.columns = [] if table is None else list(table.columns)
+        self.levels: dict[Any, pd.Index] = {}
+        self.names: tuple[str, ...] = ()
+        self.centre = np.zeros(0)
+        if table is not None:
+            for name in table.columns[[kind.kind not in "iuf" for kind in table.dtypes]]:
+                self.levels[name] = pd.Categorical(table[name]).categories
+            matrix, names, _ = code_columns(table, self.columns, self.levels)
+            self.names, self.centre = names[1:], matrix[:, 1:].mean(axis=0)
+
+    def __call__(self, table: pd.DataFrame | None, n: int) -> Array:
+        if absent := [name for name in self.columns if table is None or name not in table]:
+            raise InputError(
+                f"The model needs the covariates {listing(absent)} at the new places too."
+            )
+        if table is None or not self.columns:
+            return np.zeros((n, 0))
+        return code_columns(table, self.columns, self.levels)[0][:, 1:] - self.centre
+
+
+def responses(y: Any, sites: PointSites, family: Family) -> tuple[Array, pd.Index | None]:
+    """The responses as columns, and their names if there are several."""
+    if y is None:
+        raise InputError("PMEMRegressor requires y to be passed, but the target y is None.")
+    y = in_order(labelled(y), sites.labels, sites.by_label, "y")
+    values = numbers(y, "y", sites.labels).reshape(len(sites), -1)
+    if family.name != "gaussian":  # all at once: a species may well be absent from a training set
+        rows = pd.DataFrame(index=np.repeat(sites.labels, values.shape[1]))
+        checked_response(Design("", rows, "y", values.ravel(), values, (), {}), family)
+    return values, pd.DataFrame(y).columns if y.ndim == 2 else None

@@ -1,0 +1,134 @@
+"""Several methods on one model, side by side."""
+
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import orthonormal, project_off
+from .._autocorrelation.classes import class_edges
+from .._autocorrelation.correlogram import ByDistance, by_distance
+from .._autocorrelation.global_tests import AutocorrelationTest, Null, residual_test
+from .._display import Printable
+from .._errors import InputError, choice, quiet
+from .._model.setting import Setting
+from .._progress import reporting
+from .fitting import METHODS, fit_to
+from .neighbourhoods import default_weights
+from .result import ModelFit
+
+
+class Entry(NamedTuple):
+    fit: ModelFit
+    seconds: float
+    moran: AutocorrelationTest
+    correlogram: ByDistance
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Printable):
+    """Fits by method. `a + b` joins two comparisons of the same model."""
+
+    _entries: Mapping[str, Entry]
+    failures: Mapping[str, str]  # why a method gave no fit
+    truth: Mapping[str, float]
+
+    @property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        own = [f"{name}: {note}" for name, fit in self.fits.items() for note in fit.notes]
+        return (*own, *(f"{name} failed. {why}" for name, why in self.failures.items()))
+
+    @property
+    def fits(self) -> Mapping[str, ModelFit]:
+        return MappingProxyType({name: entry.fit for name, entry in self._entries.items()})
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By method: the decorrelated residuals' Moran's I and its p, the AIC, and the time."""
+        rows = {
+            name: (moran.statistic, moran.p_value, np.nan if fit.aic is None else fit.aic, seconds)
+            for name, (fit, seconds, moran, _) in self._entries.items()
+        }
+        columns = ["moran", "p_value", "aic", "seconds"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("method")
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """By method and term, with 95% limits."""
+        if not self._entries:
+            raise InputError(f"No method gave a fit. {' '.join(self.notes)}")
+        parts = {name: fit._table().join(fit.conf_int()) for name, fit in self.fits.items()}
+        return pd.concat(parts, names=["method"])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the coefficients and the correlograms; on a given `ax`, the latter alone."""
+        from .. import plots
+
+        if ax is not None:
+            return plots.correlograms(self).draw(ax)
+        return plots.draw([*plots.forests(self), plots.correlograms(self)])
+
+    def __add__(self, other: "Comparison") -> "Comparison":
+        entries, failures = {**self._entries, **other._entries}, {**self.failures, **other.failures}
+        return replace(self, _entries=entries, failures=MappingProxyType(failures))
+
+    def _headline(self) -> str:
+        return "Residual autocorrelation by method; the slopes are in .coefficients"
+
+    def _table(self) -> pd.DataFrame:
+        return self.table
+
+
+def compare(
+    formula: Any,
+    table: pd.DataFrame,
+    coords: Any,
+    family: str = "gaussian",
+    methods: Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    truth: Mapping[str, float] | None = None,
+    offset: Any = None,
+    trials: Any = None,
+    progress: Any = False,
+) -> Comparison:
+    """Fit one model by many methods. One that fails is reported, and stops no other.
+
+    `methods` lists names of `fit_model`, or maps them to their options; by default, all that suit
+    the family. `coords` may also be weights. `truth` gives the real slopes of simulated data.
+    """
+    setting = Setting.of(formula, table, coords, None, family, offset=offset, trials=trials)
+    if methods is None:
+        gaussian = setting.base.response.family.name == "gaussian"
+        methods = [name for name, (_, only) in METHODS.items() if gaussian or not only]
+    names = [
+        choice("method", name, METHODS)
+        for name in ([methods] if isinstance(methods, str) else methods)
+    ]
+    sites, span = setting.sites, orthonormal(setting.design.matrix)
+    entries, failures = {}, {}
+    with reporting(progress, len(names), "Fitting") as report, quiet():
+        weights, edges = setting.weights or default_weights(sites), class_edges(sites)
+        for done, name in enumerate(names):
+            report(done, name)
+            start = time.perf_counter()
+            try:
+                fit = fit_to(
+                    setting, name, dict(methods[name]) if isinstance(methods, Mapping) else {}
+                )
+            except (ValueError, ArithmeticError, RuntimeError, MemoryError) as error:
+                known = isinstance(error, InputError)
+                failures[name] = str(error) if known else f"Numerical trouble ({error})."
+                continue
+            seconds, white = (
+                time.perf_counter() - start,
+                project_off(fit._estimate.decorrelated, span),
+            )
+            moran = residual_test("moran", white, span, weights, Null(), "two-sided")
+            entries[name] = Entry(
+                fit, seconds, moran, by_distance(white, span, sites, edges, Null())
+            )
+    return Comparison(entries, MappingProxyType(failures), MappingProxyType(dict(truth or {})))

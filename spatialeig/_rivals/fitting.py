@@ -1,0 +1,83 @@
+"""`fit_model`: one door to all the methods."""
+
+import inspect
+from importlib import import_module
+from typing import Any
+
+import pandas as pd
+
+from .._arrays import threads_for
+from .._errors import InputError, choice, listing
+from .._model.setting import Setting
+from .result import ModelFit
+
+# Each method's module, which is imported when first needed, and whether it is Gaussian only.
+METHODS = {
+    "glm": ("extra_terms", False),
+    "trend": ("extra_terms", False),
+    "gam": ("extra_terms", False),
+    "autocovariate": ("extra_terms", False),
+    "gls": ("correlated", True),
+    "car": ("autoregressive", True),
+    "sar_error": ("autoregressive", True),
+    "sar_lag": ("autoregressive", True),
+    "sar_mixed": ("autoregressive", True),
+    "glmm": ("correlated", False),
+    "gee": ("correlated", False),
+    "gee_cluster": ("clustered", False),
+    "sevm": ("extra_terms", False),
+    "random_effect_filter": ("extra_terms", False),
+}
+
+
+def fit_model(
+    method: str,
+    formula: Any,
+    table: pd.DataFrame,
+    coords: Any = None,
+    *,
+    weights: Any = None,
+    family: str = "gaussian",
+    offset: Any = None,
+    trials: Any = None,
+    **options: Any,
+) -> ModelFit:
+    """Fit a regression by one of the methods that Dormann et al. (2007) compare.
+
+    `weights` are spatial weights, and are used as given. Without them, neighbours are the sites
+    within the connecting threshold: row-standardised for SAR, binary for CAR.
+
+    Parameters
+    ----------
+    method, options
+        "glm"; "trend" (degree=3); "gam" (k=30); "autocovariate" (kind="mean" or "sum");
+        "gls" (correlation="exponential", "gaussian" or "spherical", nugget=False, reml=True);
+        "car", "sar_error", "sar_lag", "sar_mixed"; "glmm" (correlation, nugget, regions=None);
+        "gee" (alpha=None); "gee_cluster" (size=3); "sevm" (the options of `spatial_filter`);
+        "random_effect_filter".
+    """
+    choice("method", method, METHODS)
+    return fit_to(
+        Setting.of(formula, table, coords, weights, family, offset=offset, trials=trials),
+        method,
+        options,
+    )
+
+
+def fit_to(setting: Setting, method: str, options: dict[str, Any]) -> ModelFit:
+    module, gaussian_only = METHODS[method]
+    family = setting.base.response.family.name
+    if gaussian_only and family != "gaussian":
+        raise InputError(
+            f"{method!r} assumes normal errors, and has no {family} form. Use 'glmm', 'gee' or "
+            "'random_effect_filter'."
+        )
+    function = getattr(import_module(f"{__package__}.{module}"), method)
+    known = list(inspect.signature(function).parameters)[1:]
+    if method != "sevm" and (unknown := [name for name in options if name not in known]):
+        raise InputError(
+            f"{method!r} has no option {listing(unknown)}. It takes {listing(known) or 'none'}."
+        )
+    with threads_for(len(setting.base.eta)):
+        estimate = function(setting, **options)
+    return ModelFit(method, (*setting.notes, *estimate.notes), setting, estimate)

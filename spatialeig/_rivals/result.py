@@ -1,0 +1,128 @@
+"""What every method gives back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._arrays import Array
+from .._display import Printable
+from .._errors import InputError, probability
+from .._model.setting import Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A method's own output. The slopes are the design's, then those of `more_names`."""
+
+    slopes: Array
+    errors: Array
+    fitted: Array
+    decorrelated: Array
+    df: float = np.inf  # of the slopes' t distribution
+    loglik: float | None = None
+    parameters: float | None = None  # their number, if the AIC can be set beside a plain GLM's
+    spatial: Mapping[str, Any] = field(default_factory=dict)
+    more_names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    p_values: Array | None = None
+    predictor: Callable[[Any, Any], pd.DataFrame] | None = None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ModelFit(Printable):
+    """A fitted model. The names follow statsmodels."""
+
+    method: str
+    notes: tuple[str, ...]
+    _setting: Setting
+    _estimate: Estimate
+
+    @property
+    def params(self) -> pd.Series:
+        return self._by_term(self._estimate.slopes, "estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        return self._by_term(self._estimate.errors, "std_error")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        own = self._estimate
+        wald = 2 * special.stdtr(own.df, -np.abs(own.slopes / own.errors))
+        return self._by_term(wald if own.p_values is None else own.p_values, "p_value")
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        from scipy import stats
+
+        margin = stats.t.ppf((1 + probability("level", level)) / 2, self._estimate.df) * self.bse
+        return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+
+    @property
+    def fitted(self) -> pd.Series:
+        return self._by_row(self._estimate.fitted, "fitted")
+
+    @property
+    def residuals(self) -> pd.Series:
+        """Observed minus fitted."""
+        return self._by_row(self._setting.base.response.y - self._estimate.fitted, "residual")
+
+    @property
+    def decorrelated(self) -> pd.Series:
+        """The residuals that the model takes to be independent: the ones to check."""
+        return self._by_row(self._estimate.decorrelated, "decorrelated")
+
+    @property
+    def llf(self) -> float | None:
+        """The log-likelihood, restricted for a REML fit; None where there is none."""
+        return self._estimate.loglik
+
+    @property
+    def aic(self) -> float | None:
+        """None unless it can be compared with the plain GLM's."""
+        own = self._estimate
+        usable = own.parameters is not None and own.loglik is not None and np.isfinite(own.loglik)
+        return 2 * (own.parameters - own.loglik) if usable else None  # type: ignore[operator]
+
+    @property
+    def spatial(self) -> Mapping[str, Any]:
+        """The method's own parameters, such as rho, range, nugget, sigma or edf."""
+        return MappingProxyType(dict(self._estimate.spatial))
+
+    def predict(self, coords: Any, table: Any = None) -> pd.DataFrame:
+        """Kriging, for "gls": `prediction`, and the `std_error` of a new observation."""
+        if self._estimate.predictor is None:
+            raise InputError(
+                f"{self.method!r} does not predict new places. Use 'gls' or PMEMRegressor."
+            )
+        return self._estimate.predictor(coords, table)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Map the decorrelated residuals."""
+        from .. import plots
+
+        return plots.site_map(
+            self._estimate.decorrelated, self._setting.sites, self.method, True
+        ).draw(ax)
+
+    def _by_term(self, values: Array, name: str) -> pd.Series:
+        terms = pd.Index([*self._setting.design.names, *self._estimate.more_names], name="term")
+        return pd.Series(values, terms, name=name, copy=True)
+
+    def _by_row(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, self._setting.design.table.index, name=name, copy=True)
+
+    def _headline(self) -> str:
+        setting = self._setting
+        own = ", ".join(
+            f"{k} {v:.4g}" for k, v in self.spatial.items() if isinstance(v, int | float)
+        )
+        family = setting.base.response.family.name
+        return f"{self.method}: {setting.design.formula} ({family})\n{own}".strip()
+
+    def _table(self) -> pd.DataFrame:
+        return pd.concat([self.params, self.bse, self.pvalues], axis=1)

@@ -1,0 +1,152 @@
+"""Venn diagrams, biplots and scalograms."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError
+from ._spec import (
+    BLUE,
+    CATEGORIES,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    Axis,
+    Layer,
+    Plot,
+    labels,
+    level,
+    line,
+    points,
+    spans,
+)
+
+# Ellipses as (x, y, half width, half height, angle), and where each one's name goes.
+_OUTLINES: dict[int, list[tuple[float, ...]]] = {
+    2: [(-0.52, 0, 1, 0.85, 0, -0.75, 1.02), (0.52, 0, 1, 0.85, 0, 0.75, 1.02)],
+    3: [
+        (-0.52, 0.3, 1, 1, 0, -1.0, 1.45),
+        (0.52, 0.3, 1, 1, 0, 1.0, 1.45),
+        (0, -0.6, 1, 1, 0, -1.2, -1.45),
+    ],
+    4: [
+        (-0.6, -0.35, 1.45, 0.85, -40, -1.55, 1.0),
+        (-0.05, 0.05, 1.45, 0.85, -40, -0.65, 1.35),
+        (0.05, 0.05, 1.45, 0.85, 40, 0.65, 1.35),
+        (0.6, -0.35, 1.45, 0.85, 40, 1.55, 1.0),
+    ],
+}
+_MOST_LABELS = 8
+
+
+def venn(partition: Any, title: str = "Adjusted fractions") -> Plot:
+    """The fractions, not to scale. A negative one is printed as it is, in orange."""
+    from scipy.ndimage import distance_transform_edt
+
+    names, fractions = list(partition._sets), partition.fractions
+    turn = np.linspace(0, 2 * np.pi, 73)
+    x, y = np.meshgrid(*[np.linspace(-2, 2, 41 if len(names) == 2 else 161)] * 2)
+    layers, inside = [], {}
+    for name, colour, (cx, cy, a, b, angle, *_) in zip(
+        names, CATEGORIES, _OUTLINES[len(names)], strict=False
+    ):
+        rotation = np.exp(1j * np.radians(angle))
+        ring = cx + 1j * cy + rotation * (a * np.cos(turn) + 1j * b * np.sin(turn))
+        shape = {"x": ring.real, "y": ring.imag, "end": np.array([len(ring)]), "owner": np.zeros(1)}
+        layers += [
+            Layer("polygons", shape, colour, opacity=0.13),
+            line(ring.real, ring.imag, colour=colour),
+        ]
+        local = (x - cx + 1j * (y - cy)) / rotation
+        inside[name] = (local.real / a) ** 2 + (local.imag / b) ** 2 < 1
+    for colour, name, (*_, at_x, at_y) in zip(
+        CATEGORIES, names, _OUTLINES[len(names)], strict=False
+    ):
+        layers.append(labels([at_x], [at_y], [name], colour=colour, size=12))
+    for part, value in zip(partition._explained, fractions, strict=False):
+        region = np.all([inside[name] == (name in part) for name in names], axis=0)
+        room = distance_transform_edt(region)
+        deepest = room >= 0.98 * room.max()
+        style: dict[str, Any] = {
+            "colour": ORANGE if value < -5e-4 else INK,
+            "size": 15 if len(names) == 2 else 10,
+        }
+        layers.append(labels([x[deepest].mean()], [y[deepest].mean()], [_fraction(value)], **style))
+    bottom = -1.05 if len(names) == 2 else -1.75
+    layers.append(labels([0], [bottom], [f"residual {_fraction(fractions['residual'])}"], size=12))
+    across = 1.6 if len(names) == 2 else 2.05
+    heights = Axis("", bottom - 0.12, 1.15 if len(names) == 2 else 1.6, ticks=())
+    return Plot(title, Axis("", -across, across, ticks=()), heights, layers, 1.0)
+
+
+def _fraction(value: float) -> str:
+    return f"{round(value, 3) + 0:.3f}".replace("-", "−")
+
+
+def biplot(ordination: Any, scaling: int = 2) -> Plot:
+    """Sites, with the species and predictors that matter most on the first two axes."""
+    if len(ordination.eigenvalues) < 2:
+        raise InputError("A biplot needs two axes: at least two responses and two predictors.")
+    sites = ordination.scores("sites", scaling).to_numpy()[:, :2]
+    reach = np.abs(sites).max()
+    layers = [points(sites[:, 0], sites[:, 1], 2.2, colour=GREY, opacity=0.6, items="site")]
+    taken = np.zeros((0, 2))
+    for kind, colour in [("predictors", BLUE), ("species", ORANGE)][ordination.r2 is None :]:
+        scores = ordination.scores(kind, scaling)
+        tips = scores.to_numpy()[:, :2]
+        tips = tips * 0.9 * reach / np.abs(tips).max()  # only directions and relative lengths count
+        shown: list[int] = []
+        for at in np.argsort(-np.hypot(*tips.T))[:_MOST_LABELS]:
+            if (np.abs(taken - tips[at]) > reach * np.array([0.55, 0.14])).any(axis=1).all():
+                shown, taken = [*shown, at], np.vstack([taken, tips[at]])
+        names = [str(name).replace("[T.", " ").rstrip("]")[:18] for name in scores.index[shown]]
+        x, y = tips[shown].T
+        layers += [
+            spans("segments", 0, 0, x, y, colour=colour, size=1),
+            labels(x, y + 0.07 * reach * np.sign(y), names, colour=colour),
+        ]
+    first, second = (f"{name} ({share:.1%})" for name, share in ordination.explained[:2].items())
+    every: Array = np.vstack([sites, taken])
+    x_axis, y_axis = (
+        Axis.around(first, every[:, 0], margin=0.16),
+        Axis.around(second, every[:, 1], margin=0.1),
+    )
+    return Plot(f"Biplot, scaling {scaling}", x_axis, y_axis, layers, 1.0)
+
+
+def scalogram(result: Any) -> Plot:
+    """Each scale's share of the variance. Blue bars are significant after Holm's correction."""
+    columns, names = result._columns, list(result._bands)
+    at, strong = np.arange(1, len(names) + 1), columns["p_holm"] <= 0.05
+    x = Axis("from broad to fine", 0.3, len(names) + 0.7, whole=True)
+    if names != at.tolist():
+        x = replace(x, ticks=tuple(zip(at.tolist(), map(str, names), strict=True)))
+    layers = [
+        spans(
+            "boxes",
+            at[which] - 0.4,
+            0,
+            at[which] + 0.4,
+            columns["r2"][which],
+            colour=colour,
+            label=label,
+        )
+        for which, colour, label in [(~strong, PALE, ""), (strong, BLUE, "p ≤ 0.05")]
+        if which.any()
+    ]
+    chance = line(
+        np.ravel([at - 0.5, at + 0.5], "F"),
+        columns["expected"].repeat(2),
+        colour=ORANGE,
+        size=1,
+        label="chance",
+    )
+    return Plot(
+        "Scalogram",
+        x,
+        Axis.around("share of variance", 0, columns["r2"], columns["expected"]),
+        [*layers, level(x, 0), chance],
+    )

@@ -1,0 +1,63 @@
+"""Methods side by side."""
+
+from typing import Any
+
+import numpy as np
+
+from ._spec import BLUE, CATEGORIES, GREY, ORANGE, Axis, Plot, level, line, points, spans
+
+
+def forests(comparison: Any) -> list[Plot]:
+    """For each covariate, every method's estimate with its 95% interval."""
+    table, methods = comparison.coefficients, list(comparison.fits)
+    shared = [
+        term
+        for term in table.loc[methods[0]].index
+        if len(table.xs(term, level="term")) == len(methods)
+    ]
+    rows, plots = np.arange(len(methods)), []
+    y = Axis("", len(methods) - 0.5, -0.5, ticks=tuple(enumerate(methods)))
+    for term in [term for term in shared if term not in ("Intercept", "autocovariate")] or shared[
+        :1
+    ]:
+        estimate, low, high = (
+            table.xs(term, level="term")[["estimate", "lower", "upper"]].to_numpy().T
+        )
+        layers = [line([0, 0], [y.low, y.high], colour=GREY, size=0.8)]
+        if (true := comparison.truth.get(term)) is not None:
+            layers.append(
+                line([true] * 2, [y.low, y.high], colour=ORANGE, dashed=True, label="true value")
+            )
+        layers += [
+            spans("segments", low, rows, high, rows, colour=BLUE),
+            points(estimate, rows, colour=BLUE),
+        ]
+        plots.append(
+            Plot(
+                term,
+                Axis.around("slope, with its 95% interval", low, high, 0, true or 0),
+                y,
+                layers,
+            )
+        )
+    return plots
+
+
+def correlograms(comparison: Any) -> Plot:
+    """Each method's decorrelated residuals. Once the colours are used up, lines are dashed."""
+    layers, about = [], {"separation": "distance"}
+    for number, (name, entry) in enumerate(comparison._entries.items()):
+        found, about = entry.correlogram, entry.correlogram.attrs
+        filled = found.classes.pairs > 0
+        style = {
+            "colour": CATEGORIES[number % len(CATEGORIES)],
+            "dashed": number >= len(CATEGORIES),
+        }
+        layers.append(
+            line(
+                found.classes.distance[filled], found.columns["moran"][filled], label=name, **style
+            )
+        )
+    x = Axis.around(about["separation"], 0, *(layer.data["x"] for layer in layers), margin=0.02)
+    y = Axis.around("Moran's I", 0, *(layer.data["y"] for layer in layers))
+    return Plot("Residual correlograms", x, y, [level(x, 0), *layers])

@@ -1,0 +1,157 @@
+"""Predicted surfaces, tuning traces, and observed against predicted."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._labels import in_order, numbers
+from .._sites.convert import point_sites
+from ._layouts import ELONGATED, date_ticks
+from ._spec import (
+    BLUE,
+    CATEGORIES,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    Axis,
+    Layer,
+    Plot,
+    Scale,
+    in_units,
+    line,
+    points,
+)
+
+
+def surface(
+    grid: Any,
+    variable: str = "prediction",
+    title: str = "",
+    coords: Any = None,
+    observed: Any = None,
+) -> Plot:
+    """One variable of a `predict_grid` result, where it is supported, with the sites over it."""
+    values = grid[variable]
+    if values.dims != grid["supported"].dims or values.ndim > 2:
+        raise InputError("A map shows one layer. Pick one first, as in grid.sel(species=…).")
+    values = values.copy(False, np.where(grid["supported"].to_numpy(), values.to_numpy(), np.nan))
+    sites = None if coords is None else point_sites(coords)
+    if sites is not None and observed is not None:
+        observed = numbers(
+            in_order(observed, sites.labels, sites.by_label, "the values"), "the values"
+        )
+    title, unit = title or variable.capitalize(), grid.attrs.get("unit", "")
+    if values.ndim == 1:
+        return _profile(grid, values, title, sites, observed)
+    cells, axes = values.to_numpy(), [grid[dim].to_numpy() for dim in values.dims[::-1]]
+    sphere = sites.kind == "sphere" if sites else values.dims[0].lower().startswith("lat")
+    labels = (
+        ["longitude (°E)", "latitude (°N)"]
+        if sphere
+        else [in_units(d, unit) for d in values.dims[::-1]]
+    )
+    at = np.zeros((0, 2)) if sites is None else np.array(sites.points[:, :2])
+    if sphere:
+        at[:, 0] = (at[:, 0] - axes[0].min()) % 360 + axes[0].min()
+    turned = not sphere and np.ptp(axes[1]) > ELONGATED * np.ptp(axes[0])
+    if turned:
+        cells, axes, labels, at = cells.T, axes[::-1], labels[::-1], at[:, ::-1]
+    x, y = (along[[0, -1]] + np.diff(along[:2]) * [-0.5, 0.5] for along in axes)
+    shown = np.r_[cells.ravel(), () if observed is None else observed]
+    signed = bool(np.nanmin(shown) < 0 < np.nanmax(shown)) and (
+        observed is None or observed.min() < 0
+    )
+    image = {"x": x, "y": y, "value": cells.ravel(), "columns": np.array([cells.shape[1]])}
+    dots = points(at[:, 0], at[:, 1], 1.2, items="site")
+    if observed is not None:
+        size = float(np.clip(32 / np.sqrt(len(at)), 0.8, 4.5))
+        dots = replace(dots, data={**dots.data, "value": observed}, size=size, hollow=size > 2)
+    down = Axis(labels[1], *sorted(y, reverse=bool(turned)))
+    aspect = 1 / max(np.cos(np.radians(y.mean())), 0.05) if sphere else 1.0
+    layers = [Layer("image", image), dots][: 1 + (len(at) > 0 and len(at) < 5_000)]
+    return Plot(title, Axis(labels[0], *sorted(x)), down, layers, aspect, Scale.of(shown, signed))
+
+
+def _profile(grid: Any, values: Any, title: str, sites: Any, observed: Any) -> Plot:
+    along, layers = grid[values.dims[0]].to_numpy(), []
+    if values.name == "prediction":
+        limits = {"x": along, "y": grid["lower"].to_numpy(), "y2": grid["upper"].to_numpy()}
+        layers.append(Layer("band", limits, PALE, label=f"{grid.attrs['level']:.0%} interval"))
+    layers.append(line(along, values, colour=BLUE))
+    if observed is not None:
+        layers.append(points(sites.points[:, 0], observed, 2, items="site"))
+    heights = [layer.data[key] for layer in layers for key in ("y", "y2") if key in layer.data]
+    x = Axis.around(str(values.dims[0]), along, margin=0)
+    if "calendar_date" in grid.coords:
+        x = replace(x, ticks=date_ticks(grid["calendar_date"].to_numpy(), along))
+    return Plot(title, x, Axis.around("value", *heights), layers)
+
+
+def observed_predicted(validation: Any, species: Any = None) -> Plot:
+    """Each site's value against its prediction from the other folds."""
+    name = validation.observed.columns[0] if species is None else species
+    observed, predicted = (
+        validation.observed[name].to_numpy(),
+        validation.predicted[name].to_numpy(),
+    )
+    x = Axis.around("predicted without the site", observed, predicted)
+    layers = [
+        line([x.low, x.high], [x.low, x.high], colour=GREY, size=1),
+        points(
+            predicted,
+            observed,
+            3 if len(observed) < 300 else 1.5,
+            colour=BLUE,
+            opacity=0.7,
+            items="site",
+        ),
+    ]
+    return Plot(
+        f"{name}: P² = {validation.scores['p2'][name]:.2f}", x, replace(x, label="observed"), layers
+    )
+
+
+def tuning(result: Any, dwf: str | None = None) -> Plot:
+    """The cross-validated error of the trials: by range, or for one function by range and shape."""
+    trace = result.trace if dwf is None else result.trace[lambda t: t["dwf"] == dwf]
+    if trace.empty:
+        raise InputError(f"{dwf!r} was not among the functions tried.")
+    logs, best = np.log10(trace["range"]), trace.loc[trace["loss"].idxmin()]
+    rounds = np.outer(10.0 ** np.arange(np.floor(logs.min()), logs.max() + 1), [1, 2, 5]).ravel()
+    x = Axis.around(in_units("range", result.unit), logs)
+    x = replace(
+        x,
+        ticks=tuple(
+            (float(np.log10(r)), f"{r:g}") for r in rounds if x.low <= np.log10(r) <= x.high
+        ),
+    )
+    ceiling = max(trace["loss"].quantile(0.9), best["loss"] * 1.001)
+    if dwf is not None and trace["shape"].nunique() > 1:
+        dots = points(logs, trace["shape"], 4.5)
+        layers = [
+            replace(dots, data={**dots.data, "value": trace["loss"].to_numpy()}),
+            points([np.log10(best["range"])], [best["shape"]], 3, colour=ORANGE, label="lowest"),
+        ]
+        scale = Scale.of(np.array([best["loss"], ceiling]), False)
+        return Plot(
+            f"Error of the {dwf} function",
+            x,
+            Axis.around("shape", trace["shape"]),
+            layers,
+            None,
+            scale,
+        )
+    layers = []
+    for colour, (name, own) in zip(CATEGORIES, trace.groupby("dwf", sort=False), strict=False):
+        if own["shape"].nunique() > 1:  # the best shape at each range, without the zoom's detours
+            own = own.sort_values("loss").groupby(np.log(own["range"]).round(1)).head(1)
+        own = own.sort_values("range")
+        layers.append(
+            line(np.log10(own["range"]), own["loss"].clip(upper=ceiling), colour=colour, label=name)
+        )
+    layers.append(points([np.log10(best["range"])], [best["loss"]], 4, colour=INK, hollow=True))
+    y = Axis.around("cross-validated error", best["loss"], ceiling)
+    return Plot("Error by range", x, y, layers)

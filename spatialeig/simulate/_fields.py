@@ -1,0 +1,141 @@
+"""Studies in which both a covariate and a response may be autocorrelated."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from scipy.spatial.distance import cdist
+
+from .._arrays import Array, Seed
+from .._errors import InputError, choice, whole
+from .._sites.times import as_times
+from .._sites.tree import Tree
+from .._study import Study
+from ..datasets._island import responses, terrain
+
+_terrain = cache(terrain)
+
+
+@lru_cache(maxsize=4)
+def _island_root(decay: float) -> Array:
+    cells = _terrain()[["x", "y"]].to_numpy()
+    return np.linalg.cholesky(np.exp(-decay * cdist(cells, cells)))
+
+
+def island(decay: float = 0.3, effect: float = 1.0, rng: Seed = None) -> Study:
+    """The virtual island of Dormann et al. (2007), with errors correlated by exp(−decay × d).
+
+    A larger `decay` gives less autocorrelation, and `np.inf` none. `effect` scales the slopes of
+    `rain` on `normal`, `presence` and `count`; 0 makes it a true null, as `djungle` always is.
+    """
+    if not decay > 0:
+        raise InputError(
+            f"decay must be above zero, not {decay!r}; np.inf gives independent errors."
+        )
+    table = _terrain()
+    errors = np.random.default_rng(rng).standard_normal((len(table), 3))
+    errors = errors if np.isinf(decay) else _island_root(float(decay)) @ errors
+    rain = table["rain"].to_numpy()
+    table = table.assign(**responses(rain.mean() + effect * (rain - rain.mean()), errors))
+    return Study(
+        table,
+        table[["x", "y"]],
+        "simulated island",
+        ("normal", "presence", "count"),
+        ("rain", "djungle"),
+    )
+
+
+def random_tree(n: int = 50, rng: Seed = None) -> Tree:
+    """A pure-birth tree of depth 1, for the `coords` of a study."""
+    generator = np.random.default_rng(rng)
+    waits = generator.exponential(1 / np.arange(2, whole("n", n, 3) + 1))
+    # In such a tree, the forks between neighbouring tips are its splitting times in random order.
+    forks = generator.permutation(np.cumsum(waits) - waits) / waits.sum()
+    return Tree(
+        pd.Index([f"sp{tip + 1}" for tip in range(n)], name="species"),
+        np.arange(n),
+        np.ones(n),
+        forks,
+    )
+
+
+def traits(tree: Tree | int = 50, pull: float = 0.0, rng: Seed = None) -> Study:
+    """Two traits, `predictor` and `response`, that evolved independently on a tree.
+
+    `pull` is the Ornstein–Uhlenbeck pull towards an optimum; 0 is Brownian motion.
+    """
+    generator = np.random.default_rng(rng)
+    tree = tree if isinstance(tree, Tree) else random_tree(tree, generator)
+    if not pull >= 0:
+        raise InputError(f"pull must be 0 or more, not {pull!r}.")
+    covariance = tree._shared
+    if pull:
+        covariance = (
+            np.exp(-pull * tree._sites.distances) * -np.expm1(-2 * pull * covariance) / (2 * pull)
+        )
+    return _pair(
+        tree, tree.index, _draw(covariance, generator), _draw(covariance, generator), "traits"
+    )
+
+
+def pair(
+    kind: str = "space",
+    n: int = 100,
+    autocorrelation: tuple[float, float] = (0.8, 0.8),
+    effect: float = 0.0,
+    family: str = "gaussian",
+    rng: Seed = None,
+) -> Study:
+    """A `predictor`, and a `response` that is `effect` times it plus an error of variance 1.
+
+    Parameters
+    ----------
+    kind
+        "space" (scattered sites), "clusters" (ten patches of sites), "time" (AR(1)) or "tree".
+    autocorrelation
+        Of the predictor and of the error, from 0 to below 1. In space and time, it is the
+        correlation at the mean spacing; on a tree, the Brownian share of the variance, up to 1.
+    family
+        "poisson" and "binomial" turn the response into counts or presences.
+    """
+    generator, n = np.random.default_rng(rng), whole("n", n, 10)
+    choice("kind", kind, ("space", "clusters", "time", "tree"))
+    if not all(
+        0 <= strength < 1 or (strength == 1 and kind == "tree") for strength in autocorrelation
+    ):
+        raise InputError("Each autocorrelation must lie from 0 to just below 1.")
+    coords: Tree | pd.DataFrame
+    if kind == "tree":
+        coords = random_tree(n, generator)
+        covariances = [
+            share * coords._shared + (1 - share) * np.eye(n) for share in autocorrelation
+        ]
+    else:
+        points = generator.uniform(0, np.sqrt(n), (n, 2))
+        if kind == "clusters":
+            points = points[np.arange(n) % 10] + generator.normal(0, np.sqrt(n) / 30, (n, 2))
+        coords = (
+            as_times(np.arange(1, n + 1))
+            if kind == "time"
+            else pd.DataFrame(points, columns=["x", "y"])
+        )
+        covariances = [strength ** cdist(coords, coords) for strength in autocorrelation]
+    predictor, error = (_draw(covariance, generator) for covariance in covariances)
+    response: Array = effect * predictor + error
+    if choice("family", family, ("gaussian", "poisson", "binomial")) == "poisson":
+        response = generator.poisson(np.exp(1.5 + 0.5 * response))
+    elif family == "binomial":
+        response = generator.binomial(1, special.expit(response))
+    return _pair(coords, coords.index, predictor, response, f"simulated {kind}")
+
+
+def _draw(covariance: Array, generator: np.random.Generator) -> Array:
+    root = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(covariance)))
+    return root @ generator.standard_normal(len(covariance))
+
+
+def _pair(coords: object, labels: pd.Index, predictor: Array, response: Array, name: str) -> Study:
+    table = pd.DataFrame({"predictor": predictor, "response": response}, labels)
+    return Study(table, coords, name, ("response",), ("predictor",))

@@ -1,0 +1,160 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy.spatial.distance import cdist
+
+import spatialeig as se
+from support import close, external, reference, same, scattered
+
+SNOUTER = reference("snouter")
+RESPONSES = {"gaussian": "snouter1.1", "binomial": "snouter2.1", "poisson": "snouter3.1"}
+
+
+@pytest.fixture(scope="module")
+def snouter():
+    return pd.read_csv(external("snouter.csv"))
+
+
+def fit(table, method, family="gaussian", within=None, **options):
+    coords = table[["X", "Y"]]
+    if within:
+        binary = se.weights.distance(coords, within).binary()
+        options["weights"] = binary.standardize("row") if method.startswith("sar") else binary
+    model = se.Terms(RESPONSES[family], ["rain", "djungle"])
+    return se.fit_model(method, model, table, coords, family=family, **options)
+
+
+def check(model, expected, tolerance=1e-4):
+    close(model.params, expected["coef"], tolerance)
+    close(model.bse, expected["se"], tolerance)
+    for name in set(expected) & set(model.spatial):
+        close(model.spatial[name], expected[name], tolerance)
+
+
+@pytest.mark.parametrize("family", RESPONSES)
+def test_glm_autocovariate_gee_and_gam(snouter, family):
+    check(plain := fit(snouter, "glm", family), SNOUTER["glm"][family])
+    close(plain.aic, SNOUTER["glm"][family]["aic"])
+    check(auto := fit(snouter, "autocovariate", family, 1), SNOUTER["autocovariate"][family])
+    assert auto.aic is None and "biased" in auto.notes[0]
+    check(fit(snouter, "gee", family, alpha=0.7), SNOUTER["gee_fixed"][family])
+    smooth, expected = fit(snouter, "gam", family), SNOUTER["gam"][family]
+    assert (abs(smooth.params - expected["coef"]) < 0.5 * np.array(expected["se"])).all()
+    close(smooth.spatial["edf"], expected["edf"], 0.01)
+
+
+@pytest.mark.parametrize("method", ["sar_error", "sar_lag", "sar_mixed", "car"])
+def test_autoregressive_models(snouter, method):
+    check(model := fit(snouter, method, within=2 if method == "car" else 1.5), SNOUTER[method])
+    close(model.llf, SNOUTER[method]["loglik"])
+
+
+def test_lagrange_tests(snouter):
+    weights = se.weights.distance(snouter[["X", "Y"]], 1.5).binary().standardize("row")
+    tests = se.lagrange_tests("Q('snouter1.1') ~ rain + djungle", snouter, weights)
+    close(tests.statistic, [SNOUTER["lagrange"][name] for name in tests.index])
+
+
+@pytest.mark.parametrize("correlation", ["exponential", "gaussian"])
+def test_gls(snouter, correlation):
+    check(model := fit(snouter, "gls", correlation=correlation), SNOUTER["gls"][correlation], 0.01)
+    close(model.llf, SNOUTER["gls"][correlation]["loglik"], 1e-6)
+
+
+def test_the_spherical_fit_beats_the_one_that_ran_away(snouter):
+    assert fit(snouter, "gls", correlation="spherical").llf > SNOUTER["gls"]["spherical"]["loglik"]
+
+
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+def test_glmm(snouter, family):
+    check(fit(snouter[:400], "glmm", family), SNOUTER["glmm"][family], 0.01)
+
+
+BUNDLED = reference("bundled")
+
+
+@pytest.mark.parametrize("case", [name for name in BUNDLED if "method" in BUNDLED[name]])
+def test_bundled_data_against_r(case):
+    expected = BUNDLED[case]
+    study = se.datasets.load(expected["data"])
+    table = study.table.assign(half=study.table.y // 2.5)
+    model = se.fit_model(
+        expected["method"], expected["formula"], table, study.coords, **expected["options"]
+    )
+    check(model, expected, expected["tolerance"])
+
+
+def test_kriging_matches_gstat(mite):
+    expected = BUNDLED["kriging"]
+    model = se.fit_model("gls", "WatrCont ~ SubsDens", mite.table, mite.coords, nugget=True)
+    new = pd.DataFrame({"x": [1, 0.5], "y": [1, 5], "SubsDens": [30, 50]})
+    close(
+        model.predict(new[["x", "y"]], new),
+        np.c_[expected["prediction"], expected["std_error"]],
+        0.01,
+    )
+
+
+def test_a_trend_is_a_polynomial_and_a_sum_is_a_sum(mite):
+    table = mite.table.assign(
+        around=((cdist(mite.coords, mite.coords) < 1.0112) - np.eye(70)) @ mite.table.LRUG
+    )
+    for method, options, terms in [
+        ("trend", {"degree": 2}, "x * y + I(x**2) + I(y**2)"),
+        ("autocovariate", {"kind": "sum"}, "around"),
+    ]:
+        model = se.fit_model(method, "LRUG ~ WatrCont", table, mite.coords, **options)
+        expected = smf.ols(f"LRUG ~ WatrCont + {terms}", table).fit()
+        close([model.bse.WatrCont, model.llf], [expected.bse.WatrCont, expected.llf])
+        same(model.residuals, expected.resid)
+
+
+def test_a_runaway_range_is_reported():
+    table = scattered(0).assign(v=lambda t: t.x**2 + 0.01 * t.z)
+    with pytest.warns(se.SpatialWarning, match="range ran away"):
+        se.fit_model("gls", "v ~ z", table, table[["x", "y"]])
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_every_method_has_one_shape_whatever_the_order_of_rows(family):
+    table = se.simulate.island(rng=1).table.query("x < 15 and y < 15")
+    table = table.rename(columns={"normal": "gaussian", "count": "poisson", "djungle": "z"})
+    first, second = (
+        se.compare(f"{family} ~ z", rows, table[["x", "y"]], family, truth={"z": 0.0})
+        for rows in (table, table.sample(frac=1, random_state=0))
+    )
+    assert not first.failures and len(first.fits) == (14 if family == "gaussian" else 9)
+    for name, model in first.fits.items():
+        close(second.fits[name].params, model.params, 1e-4)
+        same(second.fits[name].decorrelated[table.index], model.decorrelated, 1e-4)
+        same(model.fitted + model.residuals, table[family])
+    moran = first.table.moran
+    assert (moran.drop(["glm", "gee_cluster"]).abs() < 0.75 * moran.glm).all()
+    assert len(first.plot().axes) == 2 and first.table.aic.notna().glm
+
+
+def test_one_failure_stops_no_other():
+    anoles = se.datasets.load("anoles")
+    result = se.compare(
+        "LAM ~ SVL", anoles.table, anoles.coords, methods={"gam": {}, "gls": {"nugget": True}}
+    )
+    assert "needs coordinates" in result.failures["gam"] and "nugget" in result.fits["gls"].spatial
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "message"),
+    [
+        ("gls", {"family": "poisson"}, "assumes normal errors"),
+        ("sar_lag", {"family": "poisson"}, "Use 'glmm'"),
+        ("car", {"weights": "row"}, "symmetric"),
+        ("gls", {"range": 2}, "no option 'range'"),
+        ("gee_cluster", {"size": 7}, "2, 3 or 4"),
+        ("kriging", {}, "Choose one of"),
+    ],
+)
+def test_refusals(mite, mite_weights, method, options, message):
+    if "weights" in options:
+        options = {"weights": mite_weights.standardize("row")}
+    with pytest.raises(se.InputError, match=message):
+        se.fit_model(method, "LRUG ~ WatrCont", mite.table, mite.coords, **options)
