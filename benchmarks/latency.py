@@ -5,12 +5,16 @@ import sys
 import tempfile
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import nbformat
+import numpy as np
 from playwright.sync_api import sync_playwright
+from scipy.spatial.distance import cdist
 
-from common import ROOT, at_most
+import spatialeig as se
+from common import ROOT, at_most, once, run, seconds
 from driving import QUIET, Visitor, chromium_path, dashboard, running
 
 ROUNDS, PRESSES = 6, 10
@@ -67,7 +71,8 @@ def median(times, which=1):
     return statistics.median(pair[which] for pair in times)
 
 
-def main():
+@contextmanager
+def both():
     with (
         sync_playwright() as playwright,
         dashboard() as app,
@@ -77,6 +82,11 @@ def main():
         ours, echo = Visitor(browser, app.address), Visitor(browser, bare.address, ready=".echo")
         for visitor in (ours, echo):
             visitor.page.evaluate(STOPWATCH)
+        yield ours, lambda: laps(echo, echo.page.locator(".noUi-handle"))
+
+
+def mites():
+    with both() as (ours, echo):
         for kind, key in [("Within a distance", "threshold"), ("Weighting function", "range")]:
             ours.choose("neighbours", kind)
             slider, steps, jumps, theirs = ours[key].locator("[type=range]"), [], [], []
@@ -84,10 +94,41 @@ def main():
                 steps += laps(ours, slider)
                 jumps += laps(ours, slider, 2, ("PageUp", "PageDown"))
                 jumps += laps(ours, slider, 2, ("PageDown", "PageUp"))
-                theirs += laps(echo, echo.page.locator(".noUi-handle"))
+                theirs += echo()
             at_most(f"mites, {key}, arrow key", median(steps), median(theirs), "the echo", 1.5)
             at_most(f"mites, {key}, jump", median(jumps), median(theirs), "the echo")
 
 
+def island():
+    cells = se.datasets.load("island").coords
+    dense = np.exp(-cdist(cells, cells) / 3)
+    with both() as (ours, echo):
+        ours.choose("study", "island")
+        ours["judgement"].filter(has_not_text="being computed").wait_for()
+        for key in ("threshold", "alpha", "n_vectors", "range"):
+            if key == "range":
+                ours.slide("alpha", 1)
+                ours.choose("neighbours", "Weighting function")
+            times = laps(ours, ours[key].locator("[type=range]"))
+            at_most(f"island, {key}, first paint", median(times, 0), median(echo()), "the echo", 4)
+            eigh = seconds(lambda: np.linalg.eigh(dense), 3)
+            at_most(f"island, {key}, exact", median(times), eigh, "a dense eigh", 3)
+
+
+def start_up():
+    """From opening a tab to the first paint. Neither page has a preheated kernel."""
+    slider = "import ipywidgets; ipywidgets.IntSlider()"
+    with sync_playwright() as playwright, dashboard() as app, served(slider) as bare:
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
+        times = {(app.address, ".se-plot"): [], (bare.address, ".noUi-handle"): []}
+        for _ in range(4):
+            for (address, ready), own in times.items():
+                taken, visitor = once(partial(Visitor, browser, address, ready=ready))
+                own.append(taken)
+                visitor.close()
+        ours, theirs = (statistics.median(own[1:]) for own in times.values())
+        at_most("first paint of the app", ours, theirs, "a page with one slider", 1.5)
+
+
 if __name__ == "__main__":
-    main()
+    run(mites, island, start_up)

@@ -20,6 +20,7 @@ TIE = 1e-7
 
 DENSE_SITES = 12_000  # an n × n matrix takes 1.2 GB here, and its decomposition four times that
 BLOCK = 2_000_000  # numbers held at once by work that proceeds in blocks
+_MOST_NUMBERS = 750_000_000
 _THREADED_SITES = 600
 
 
@@ -68,6 +69,14 @@ def require_dense(n: int, job: str, remedy: str = "Analyse a part of the sites."
         raise InputError(
             f"{job} of {n:,} sites needs n × n matrices of {8e-9 * n * n:,.1f} GB each; "
             f"the limit is {DENSE_SITES:,} sites. {remedy}"
+        )
+
+
+def require_memory(numbers: float, job: str, remedy: str) -> None:
+    if numbers > _MOST_NUMBERS:
+        raise InputError(
+            f"{job} needs about {8e-9 * numbers:,.0f} GB; the limit is {8e-9 * _MOST_NUMBERS:.0f}. "
+            f"{remedy}"
         )
 
 

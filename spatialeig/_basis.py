@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ._arrays import Array, frozen, orthonormal
+from ._arrays import Array, frozen, require_memory, threads_for
+from ._autocorrelation.forms import Form
 from ._design import covariate_matrix
 from ._display import Printable
-from ._eigen import TIED, Spectrum, canonical, centred_spectrum, tie_numbers
+from ._eigen import TIED, canonical, tie_numbers
 from ._eigenfunctions import Eigenfunctions, points_like
 from ._errors import InputError, choice, count, listing, warn, whole
 from ._labels import match, site_coordinate
+from ._landmarks import first, landmark_functions, pick_landmarks
 from ._sites import PointSites
+from ._solving import SOLVERS, near_spectrum, solve
 from .weights._core import Weights, require_weights
 from .weights._kernels import Kernel
 
@@ -36,6 +38,13 @@ class Basis(Printable):
     notes: tuple[str, ...] = ()
     _rebuild: Callable[[Weights], "Basis"] | None = None
     _partial: bool = False  # whether covariates were projected off
+    solver: str = "dense"  # or "sparse", "closed form", "landmarks" or "preview"
+    _known: Eigenfunctions | None = None
+
+    @property
+    def exact(self) -> bool:
+        """Whether these are the weights' own eigenvectors, and not an approximation."""
+        return self.solver not in ("landmarks", "preview")
 
     def __len__(self) -> int:
         return len(self.eigenvalues)
@@ -73,6 +82,8 @@ class Basis(Printable):
 
     @cached_property
     def _functions(self) -> Eigenfunctions:
+        if self._known is not None:
+            return self._known
         weights, sites = self.weights, self.weights._sites
         if (
             not (isinstance(weights._curve, Kernel) and isinstance(sites, PointSites))
@@ -137,7 +148,8 @@ class Basis(Printable):
         span = f", Moran's I {self.moran[0]:.3f} to {self.moran[-1]:.3f}" if len(self) else ""
         return (
             f"Basis: {count(len(self), kind + 'eigenvector')} on {self.weights.n:,} sites{span}\n"
-            f"Weights: {self.weights.description}"
+            f"Weights: {self.weights.description}. Solver: {self.solver}, "
+            f"{'exact' if self.exact else 'approximate'}"
         )
 
 
@@ -151,6 +163,8 @@ def mem(
     autocorrelation: str = "positive",
     *,
     covariates: Any = None,
+    solver: str = "auto",
+    near: Basis | None = None,
 ) -> Basis:
     """Moran eigenvector maps: the eigenvectors of the doubly centred weights.
 
@@ -162,6 +176,11 @@ def mem(
         "positive" or "negative" keeps the vectors whose Moran's I has that sign; "all" keeps all.
     covariates
         Make the vectors orthogonal to these columns as well as to the constant.
+    solver
+        "dense" finds all vectors, "sparse" the leading k, both exactly. By default the size
+        decides.
+    near
+        A basis of similar weights on the same sites. The result is then a quick, rough preview.
 
     >>> import spatialeig as se
     >>> mem(se.weights.graph([0, 1, 2, 3, 4], "mst"), k=1).vectors.values.round(2).ravel() + 0
@@ -172,7 +191,19 @@ def mem(
     if k is not None:
         k = whole("k", k, 1)
     design = covariate_matrix(covariates, weights.labels, weights._by_label)
-    values, vectors = _spectrum(weights, design)
+    rebuild = partial(_again, k, autocorrelation, covariates, weights.labels, weights._by_label)
+    if near is not None:
+        guesses = require_basis(near)._for_rows(weights.labels)._columns[:, : 4 * (k or 10)]
+        with threads_for(0):
+            (values, vectors), solver = near_spectrum(weights, guesses, design), "preview"
+    elif weights._landmarks:
+        if autocorrelation != "positive" or covariates is not None:
+            raise InputError("Landmarks give the positive vectors only, and without covariates.")
+        return _from_landmarks(weights, k, rebuild)
+    else:
+        (values, vectors), solver = solve(
+            weights, design, k, autocorrelation == "negative", choice("solver", solver, SOLVERS)
+        )
     scale = np.abs(values).max(initial=0)
     excess = values + weights._self_weight - weights._positive_from
     if autocorrelation == "negative":
@@ -197,8 +228,9 @@ def mem(
         frozen(values * weights.n / weights._total),
         frozen(vectors),
         (*weights.notes, *notes),
-        partial(_again, k, autocorrelation, covariates, weights.labels, weights._by_label),
+        rebuild,
         covariates is not None,
+        solver,
     )
 
 
@@ -211,20 +243,28 @@ def _again(
     return mem(weights, k, kind, covariates=covariates)
 
 
-def _spectrum(weights: Weights, design: Array) -> Spectrum:
-    matrix, sites = weights._symmetric, weights._sites
-    if weights._groups is not None:
-        design = np.hstack([design, pd.get_dummies(weights._groups).to_numpy(float)])
-    if sites is None or sites.n_places == weights.n:
-        return centred_spectrum(matrix, orthonormal(design))
-    # Search among patterns that are constant within a place: contrasts between two samples at
-    # one place are no spatial pattern.
-    share = 1 / np.sqrt(np.bincount(sites.place))[sites.place]
-    member = sparse.csr_array((share, (np.arange(weights.n), sites.place)))
-    by_place = member.T @ design
-    varies = np.linalg.norm(by_place, axis=0) > 1e-10 * np.linalg.norm(design, axis=0)
-    values, vectors = centred_spectrum(member.T @ matrix @ member, orthonormal(by_place[:, varies]))
-    return Spectrum(values, member @ vectors)
+def _from_landmarks(weights: Weights, k: int | None, rebuild: Callable[[Weights], Basis]) -> Basis:
+    sites, kernel = weights._sites, weights._curve
+    assert isinstance(sites, PointSites) and isinstance(kernel, Kernel)
+    functions = landmark_functions(sites, kernel, pick_landmarks(sites, weights._landmarks))
+    functions = first(functions, min(int(np.sum(functions.eigenvalues > 1)), k or weights.n))
+    require_memory(
+        2 * weights.n * len(functions.eigenvalues), "This basis", "Ask for fewer vectors, with k."
+    )
+    vectors = frozen(functions.at(sites.points))
+    moran = frozen(Form(weights._symmetric)(vectors))  # measured: the eigenvalue only estimates it
+    values = frozen(functions.eigenvalues)
+    return Basis(
+        weights,
+        "positive",
+        values,
+        moran,
+        vectors,
+        weights.notes,
+        rebuild,
+        solver="landmarks",
+        _known=functions,
+    )
 
 
 def require_basis(basis: Any) -> Basis:

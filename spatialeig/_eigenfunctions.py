@@ -42,7 +42,7 @@ def kernel_blocks(
     kernel: Kernel, anchors: PointSites, points: Array
 ) -> Iterator[tuple[slice, Array]]:
     """The weights from points to the anchors, a few rows at a time."""
-    targets, size = kernel.stretched(anchors.embedded), max(BLOCK // 8 // len(anchors), 1)
+    targets, size = kernel.stretched(anchors.embedded), max(BLOCK // 4 // len(anchors), 1)
     for start in range(0, len(points), size):
         rows = slice(start, start + size)
         yield (

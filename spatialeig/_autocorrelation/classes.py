@@ -9,10 +9,11 @@ import numpy as np
 from .._arrays import TIE, Array
 from .._errors import InputError, choice, positive, whole
 from .._labels import numbers
-from .._sites import Sites
+from .._sites import PointSites, Sites
 from ..weights._core import link_matrix
 from .forms import Form
 
+_MOST_PAIRS = 3_000_000  # by default: a large study gets its shorter distances only
 _KEPT = 3  # sets of classes remembered per set of sites
 
 
@@ -46,6 +47,12 @@ def class_edges(
         return edges
     # Beyond half the diameter, only the sites at the rim have partners.
     limit = sites.diameter if sites.kind == "tree" else max(sites.diameter / 2, sites.connecting)
+    if max_distance is None and isinstance(sites, PointSites) and len(sites) ** 2 > 4 * _MOST_PAIRS:
+        sample, k = (
+            sites.embedded[sites.order[:: len(sites) // 200]],
+            max(2 * _MOST_PAIRS // len(sites), 12),
+        )
+        limit = min(limit, float(sites.arc(np.median(sites.index.query(sample, [k])[0]))))
     limit = limit if max_distance is None else positive("max_distance", max_distance)
     if classes is None:  # Sturges' rule, with no class narrower than the sites' spacing
         classes = min(max(math.ceil(math.log2(len(sites) ** 2 / 4)), 3), 12)

@@ -1,6 +1,7 @@
 """The permutation routine, and p-values from it or from the normal curve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -26,19 +27,34 @@ def permuted(
     that is None. Permuting in the canonical `order` makes a seed give the same answer for any
     order of the rows.
     """
-    generator = np.random.default_rng(rng)
     n, columns = residuals.shape
-    rank = np.argsort(order)
-    batch = max(16 // columns, _BATCH // (n * columns), 1)
-    results = []
-    for start in range(0, permutations, batch):
-        size = min(batch, permutations - start)
-        rows = generator.permuted(np.broadcast_to(order, (size, n)), axis=1)
-        shuffled = residuals[rows.T[rank]]
+    batch, results = max(16 // columns, _BATCH // (n * columns), 1), []
+    if (
+        isinstance(rng, int) and permutations <= batch
+    ):  # a selection asks for the same at every step
+        batches: Iterable[Array] = [_remembered(order.astype(np.intp).tobytes(), permutations, rng)]
+    else:
+        batches = _shuffles(order, permutations, batch, rng)
+    for rows in batches:
+        shuffled = residuals.take(rows, axis=0)
         if span is not None:
             shuffled = project_off(shuffled.reshape(n, -1), span).reshape(shuffled.shape)
         results.append(statistic(shuffled))
     return np.concatenate(results)
+
+
+def _shuffles(order: Array, permutations: int, batch: int, rng: Seed) -> Iterator[Array]:
+    generator, rank = np.random.default_rng(rng), np.argsort(order)
+    for start in range(0, permutations, batch):
+        rows = np.tile(order, (min(batch, permutations - start), 1))
+        yield generator.permuted(rows, axis=1, out=rows).take(rank, axis=1).T
+
+
+@lru_cache(maxsize=2)
+def _remembered(order: bytes, permutations: int, seed: int) -> Array:
+    return np.ascontiguousarray(
+        next(_shuffles(np.frombuffer(order, np.intp), permutations, permutations, seed))
+    )
 
 
 def permutation_p(observed: Array, null: Array, tail: str) -> Array:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._arrays import Array, Seed, orthonormal, project_off, threads_for
 from .._basis import mem
-from .._errors import choice, probability, whole
+from .._errors import InputError, choice, probability, whole
 from .._labels import in_order, numbers, site_coordinate
 from .._model.setting import Setting
 from ..weights._core import Weights, require_weights
@@ -50,6 +50,11 @@ def calibrated_test(
     setting = Setting.of(formula, table, coords_or_weights, None, family, **extras)
     with threads_for(len(setting.base.eta)):
         fit = random_effect(setting, progress)
+        exact = isinstance(fit.spectrum.vectors, np.ndarray)
+        if method == "spectral" and not exact:
+            raise InputError(
+                "Spectral randomisation needs all the eigenvectors. Use the default method."
+            )
         if method == "spectral":
             columns = _sign_flips(setting, fit, tail, rng)
         else:
@@ -57,7 +62,12 @@ def calibrated_test(
             columns = np.column_stack([fit.estimate, fit.std_error, *limits, fit.p_value])
     names = ["estimate", "std_error", "lower", "upper", "p_value"]
     result = pd.DataFrame(columns, pd.Index(setting.design.names, name="term"), names)
-    result.attrs = {"method": method, "level": level, "likeliest": fit.spectrum.name}
+    result.attrs = {
+        "method": method,
+        "level": level,
+        "exact": exact,
+        "likeliest": fit.spectrum.name,
+    }
     return result
 
 

@@ -66,8 +66,13 @@ def random_effect(setting: Setting, progress: Callable[[str], None] | None = Non
     """For a GLM, one generalised least-squares step from the plain fit, on Pearson residuals."""
     root, data = setting.working(setting.base.eta)
     spectra, df = spectra_of(setting.sites, progress), setting.base.df
-    fits = [spectral_profile(data, (data.T @ one.vectors).T, one.models) for one in spectra]
-    fits.append(spectral_profile(data, data[:0], Variances.of(np.zeros((1, 0)))))
+    fits = [
+        spectral_profile(data.T @ data, len(data), (data.T @ one.vectors).T, one.models)
+        for one in spectra
+    ]
+    fits.append(
+        spectral_profile(data.T @ data, len(data), data[:0], Variances.of(np.zeros((1, 0))))
+    )
     every = Profile(*map(np.concatenate, zip(*fits, strict=True)))
     weights = np.exp(every.loglik - every.loglik.max())
     weights[:-1] *= (1 - _INDEPENDENT) / _INDEPENDENT / (len(weights) - 1)

@@ -1,15 +1,18 @@
 """Eigenvectors of correlation kernels, from the sites' spacing to beyond their extent."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, require_dense
 from .._eigen import canonical, centred_spectrum, tie_numbers
+from .._landmarks import Streamed, landmark_functions, pick_landmarks
 from .._model.likelihood import Variances
-from .._sites import MatrixSites, Sites
+from .._sites import MatrixSites, PointSites, Sites
+from ..weights._kernels import Kernel, default_landmarks
 
+EXACT_SITES = 2_500  # beyond it, the vectors come from landmarks
 _RANGE_STEP = 3.0  # between neighbouring ranges; the exponents below fill the gaps
 _MOST_RANGES = 6
 # Vector k has the variance σ²(1 + s·λₖᵃ): s is the spatial part's strength, and a its smoothness.
@@ -20,21 +23,23 @@ _STRENGTHS = np.geomspace(0.01, 3e4, 28)
 class Spectrum(NamedTuple):
     name: str
     values: Array  # their mean over all n directions is one
-    vectors: Array
+    vectors: Any  # an array, or `Streamed`
     models: Variances
 
     @classmethod
-    def of(cls, name: str, values: Array, vectors: Array) -> "Spectrum":
+    def of(cls, name: str, values: Array, vectors: Any) -> "Spectrum":
         shapes = values ** _EXPONENTS[:, None]
         shapes *= len(vectors) / shapes.sum(axis=1, keepdims=True)
         extra = (_STRENGTHS[:, None, None] * shapes).reshape(-1, len(values))
-        return cls(name, values, np.ascontiguousarray(vectors), Variances.of(extra))
+        return cls(name, values, vectors, Variances.of(extra))
 
 
 def spectra_of(sites: Sites, progress: Callable[[str], None] | None) -> list[Spectrum]:
     """They depend on the sites alone, and are kept: a second model on the same sites is quick."""
-    known = sites.memo.setdefault("spectra", {})
-    spacing, extent = float(np.median(sites.gaps)), sites.diameter
+    known, landmarks = sites.memo.setdefault("spectra", {}), None
+    if isinstance(sites, PointSites) and len(sites) > EXACT_SITES:
+        landmarks = pick_landmarks(sites, default_landmarks(len(sites)))
+    spacing, extent = float(np.median((landmarks or sites).gaps)), sites.diameter
     steps = int(
         np.clip(np.ceil(np.log(extent / spacing) / np.log(_RANGE_STEP)) + 1, 2, _MOST_RANGES)
     )
@@ -42,8 +47,20 @@ def spectra_of(sites: Sites, progress: Callable[[str], None] | None) -> list[Spe
         if reach not in known:
             if progress:
                 progress("Calibrating the p-values")
-            known[reach] = _spectrum(sites, reach)
+            known[reach] = (
+                _spectrum(sites, reach)
+                if landmarks is None
+                else _approximate(sites, reach, landmarks)
+            )
     return list(known.values())
+
+
+def _approximate(sites: Any, reach: Any, landmarks: PointSites) -> Spectrum:
+    kernel = Kernel("exponential", reach)
+    functions = landmark_functions(sites, kernel, landmarks, centre=False)
+    return Spectrum.of(
+        kernel.describe(sites), functions.eigenvalues, Streamed(functions, sites.points)
+    )
 
 
 def _spectrum(sites: Sites, reach: float | None) -> Spectrum:
@@ -55,7 +72,7 @@ def _spectrum(sites: Sites, reach: float | None) -> Spectrum:
             sites.source._shared / np.diag(sites.source._shared).mean(),
         )
     else:
-        name = f"an exponential kernel of range {reach:.3g} {sites.unit}".strip()
+        name = Kernel("exponential", reach).describe(sites)
         kernel = np.exp(-sites.distances / reach)
     # Not centred: under a GLM's weights the intercept is no constant, and needs its variance too.
     values, vectors = centred_spectrum(kernel, np.zeros((len(sites), 0)))

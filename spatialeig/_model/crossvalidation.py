@@ -40,9 +40,7 @@ class Chosen:
 
 def fit_at(problem: Problem, method: str, penalty: float) -> Chosen:
     if problem.is_linear:
-        gram = _products(problem, slice(None))
-        path = _linear_path(gram / gram[0, 0], problem.free, method, np.array([penalty]))
-        return Chosen(path.T, penalty, np.nan, path)
+        return from_products(_products(problem, slice(None))[None], problem.free, method, penalty)
     newton = _newton(problem, np.ones((1, len(problem.y))))
     top = newton.largest_penalty()
     for _ in newton.along(top * _NEWTON_GRID[::2][top * _NEWTON_GRID[::2] > penalty]):
@@ -76,9 +74,12 @@ def cross_validate(problem: Problem, method: str, folds: Array, whole_path: bool
     )
 
 
-def from_products(parts: Array, free: int, method: str) -> Chosen:
+def from_products(parts: Array, free: int, method: str, penalty: float | None = None) -> Chosen:
     """The Gaussian case needs only each fold's sums of cross products of [columns, y]."""
     total = parts.sum(axis=0)
+    if penalty is not None:
+        path = _linear_path(total / total[0, 0], free, method, np.array([penalty]))
+        return Chosen(path.T, penalty, np.nan, path)
     _, rest, spread = swept(total / total[0, 0], free)
     penalties = np.abs(rest[:-1, -1] / spread).max(initial=1e-300) * _GAUSSIAN_GRID
     if method == "ranked":

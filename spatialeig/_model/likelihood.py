@@ -48,9 +48,9 @@ class Variances(NamedTuple):
         return cls(extra / (1 + extra), np.log1p(extra).sum(axis=-1))
 
 
-def spectral_profile(data: Array, along: Array, models: Variances) -> Profile:
-    """A REML fit per model. `along` is the orthonormal vectors' product with `data`, [X, y]."""
-    width = data.shape[1]
+def spectral_profile(products: Array, n: int, along: Array, models: Variances) -> Profile:
+    """A REML fit per model, from the products of [X, y] with itself and `along` the vectors."""
+    width = len(products)
     pairs = (along[:, :, None] * along[:, None, :]).reshape(len(along), width * width)
     absorbed = (models.shares @ pairs).reshape(-1, width, width)
-    return profile(data.T @ data - absorbed, models.log_determinant, len(data), reml=True)
+    return profile(products - absorbed, models.log_determinant, n, reml=True)

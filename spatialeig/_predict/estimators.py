@@ -15,16 +15,26 @@ from .._basis import vector_names
 from .._eigenfunctions import positive_eigenfunctions
 from .._errors import InputError, choice, positive, probability, whole
 from .._labels import site_coordinate
+from .._landmarks import first, landmark_functions, pick_landmarks, thinned
 from .._model.families import family_named
 from .._progress import reporting
 from .._sites import PointSites
-from ..weights._kernels import DWFS, Kernel, default_range
+from ..weights._kernels import DWFS, Kernel, default_landmarks, default_range
 from . import inputs, tuning
 from .folds import assign_folds
 from .intervals import Errors
 from .model import Training, nearest_distance
 
 _QUICK_DWFS = {"ridge": ("exponential", "spherical"), "": ("exponential", "gaussian", "power")}
+
+
+_EXACT_SITES, _TUNING_SITES = 2_000, 10_000
+
+
+def _landmarks(sites: PointSites, number: int | None) -> PointSites | None:
+    if number is None:
+        number = default_landmarks(len(sites)) * (len(sites) > _EXACT_SITES)
+    return pick_landmarks(sites, max(number, 5)) if whole("landmarks", number) else None
 
 
 def _require_places(sites: PointSites, least: int) -> None:
@@ -64,7 +74,11 @@ class PMEMFeatures(TransformerMixin, BaseEstimator):
         kernel = Kernel(self.dwf, reach, self.shape, self.angle, self.ratio).suited_to(sites)
         kept = self.n_components and whole("n_components", self.n_components, 1)
         with threads_for(len(sites)):
-            functions = positive_eigenfunctions(sites, kernel)[0]
+            if (marks := _landmarks(sites, None)) is None:
+                functions = positive_eigenfunctions(sites, kernel)[0]
+            else:
+                functions = landmark_functions(sites, kernel, marks)
+                functions = first(functions, int(np.sum(functions.eigenvalues > 1)))
         self._functions = replace(
             functions, loadings=functions.loadings[:, :kept] * len(sites) ** 0.5
         )
@@ -113,6 +127,9 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         The folds for tuning: "systematic" (by row), "random", "blocks", or a label per site.
     angle, ratio
         Anisotropy, as in `weights.kernel`.
+    landmarks
+        Approximate the eigenfunctions from this many landmarks. By default that is done above 2,000
+        sites; 0 forbids it. `landmarks_` and `exact_` tell what was used.
     n_coords
         If given, only that many leading columns of X are coordinates, and the rest covariates.
     n_jobs
@@ -133,11 +150,13 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         n_folds: int = 7,
         angle: float = 0.0,
         ratio: float = 1.0,
+        landmarks: int | None = None,
         n_coords: int | None = None,
         n_jobs: int | None = None,
         rng: Any = 0,
     ) -> None:
         self.dwf, self.range, self.shape, self.angle, self.ratio = dwf, range, shape, angle, ratio
+        self.landmarks = landmarks
         self.family, self.method, self.penalty, self.search = family, method, penalty, search
         self.cv, self.n_folds, self.n_coords, self.n_jobs, self.rng = (
             cv,
@@ -158,8 +177,9 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         self.tuning_ = self._tune(data, progress)
         self.dwf_, self.range_, self.shape_, loss = min(self.tuning_._trials, key=lambda t: t[3])
         self._model = data.fit(self._kernel(self.dwf_, self.range_, self.shape_), self.penalty)
+        self.landmarks_, self.exact_ = len(data.landmarks or ()), data.landmarks is None
         self.penalty_ = float(self._model.chosen.penalty)
-        self.tuning_score_ = self._model.chosen.loss if np.isnan(loss) else loss
+        self.tuning_score_ = loss if np.isnan(self._model.chosen.loss) else self._model.chosen.loss
         if self.penalty is None and np.isnan(loss):
             trial = (self.dwf_, self.range_, self.shape_, self.tuning_score_)
             self.tuning_ = replace(self.tuning_, _trials=(trial,))
@@ -259,7 +279,10 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
             (whole if method == "ranked" else positive)("penalty", self.penalty)
         self._coding = inputs.Coding(table)
         folds = assign_folds(sites, self.cv, self.n_folds, self.rng)
-        return Training(sites, values, self._coding(table, len(sites)), family, method, folds)
+        marks = _landmarks(sites, self.landmarks)
+        return Training(
+            sites, values, self._coding(table, len(sites)), family, method, folds, marks
+        )
 
     def _kernel(self, dwf: str, reach: float, shape: float) -> Kernel:
         return Kernel(dwf, reach, shape, self.angle, self.ratio)
@@ -272,10 +295,14 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         dwfs = [choice("dwf", dwf, DWFS) for dwf in ([dwfs] if isinstance(dwfs, str) else dwfs)]
         shapes = tuning.limits("shape", self.shape, tuning.SHAPES)
         ranges = {
-            d: tuning.limits("range", self.range, tuning.default_ranges(data.sites, d))
+            d: tuning.limits(
+                "range", self.range, tuning.default_ranges(data.landmarks or data.sites, d)
+            )
             for d in dwfs
         }
         self._kernel(dwfs[0], 1, 1).suited_to(data.sites)
+        if data.landmarks is not None and len(data.y) > _TUNING_SITES:
+            data = data.take(thinned(data.sites, _TUNING_SITES))
         seed = int(np.random.default_rng(self.rng).integers(2**31))
 
         def trials(dwf: str, loss: tuning.Loss) -> list[tuning.Trial]:

@@ -72,7 +72,9 @@ def _variogram(model: Model) -> tuple[float, float]:
     at, gamma = (
         np.array([part.mean() for part in np.split(v[near], cuts)]) for v in (distance, halves)
     )
-    spacing = float(np.median(data.sites.gaps))
+    spacing = float(
+        np.median(data.sites.take(rows).gaps if len(rows) < len(data.y) else data.sites.gaps)
+    )
     reach = np.geomspace(spacing / 2, data.sites.diameter, 25)[:, None, None]
     nugget = np.linspace(0, 1, 21)[:, None]
     shape = 1 - (1 - nugget) * np.exp(-at / reach) + 1e-12

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, threads_for
+from .. import _landmarks as marks
+from .._arrays import Array, require_memory, threads_for
 from .._eigenfunctions import Eigenfunctions, positive_eigenfunctions
-from .._model.crossvalidation import Chosen, Problem, cross_validate, fit_at
+from .._model.crossvalidation import Chosen, Problem, cross_validate, fit_at, from_products
 from .._model.families import Family
-from .._model.ridge import fit_ridge
+from .._model.ridge import fit_ridge, ridge_from_products
 from .._sites import PointSites
 from ..weights._kernels import Kernel
+
+_MOST_FUNCTIONS = 200  # from landmarks, for a model that has to hold them all
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Training:
     family: Family
     method: str
     folds: Array
+    landmarks: PointSites | None = None  # without them, the eigenfunctions are exact
 
     def take(self, rows: Array) -> "Training":
         parts: dict[str, Any] = {
@@ -32,14 +36,18 @@ class Training:
 
     def fit(self, kernel: Kernel, penalty: float | None = None) -> "Model":
         """With no penalty given, the folds choose it."""
+        free = 1 + self.covariates.shape[1] * (self.method != "lasso")
+        # Centred, a Gaussian response's sums of squares lose no digits to its mean.
+        level = self.y.mean() if self.family.name == "gaussian" else 0.0
         with threads_for(len(self.sites)):
-            functions, vectors = positive_eigenfunctions(
-                self.sites, kernel, float(self.method != "ridge")
-            )
+            if (
+                self.landmarks is not None
+                and self.family.name == "gaussian"
+                and self.y.shape[1] == 1
+            ):
+                return Model(self, *self._streamed(kernel, penalty, free, level), level)
+            functions, vectors = self._basis(kernel)
             columns = np.hstack([np.ones((len(vectors), 1)), self.covariates, vectors])
-            free = 1 + self.covariates.shape[1] * (self.method != "lasso")
-            # Centred, a Gaussian response's sums of squares lose no digits to its mean.
-            level = self.y.mean() if self.family.name == "gaussian" else 0.0
             problem = Problem(columns, self.y - level, self.family, free)
             if self.method == "ridge":
                 chosen = fit_ridge(problem, functions.eigenvalues, penalty, self.folds)
@@ -48,6 +56,51 @@ class Training:
             else:
                 chosen = fit_at(problem, self.method, penalty)
         return Model(self, functions, chosen, level)
+
+    def _basis(self, kernel: Kernel) -> tuple[Eigenfunctions, Array]:
+        if self.landmarks is None:
+            return positive_eigenfunctions(self.sites, kernel, float(self.method != "ridge"))
+        functions = marks.landmark_functions(self.sites, kernel, self.landmarks)
+        functions = marks.first(
+            functions, min(int(np.sum(functions.eigenvalues > 1)), _MOST_FUNCTIONS)
+        )
+        size = 10 * self.y.size * len(functions.eigenvalues)
+        require_memory(
+            size, "This model", "Use the gaussian family, fewer responses or fewer sites."
+        )
+        return functions, functions.at(self.sites.points)
+
+    def _streamed(
+        self, kernel: Kernel, penalty: float | None, free: int, level: float
+    ) -> tuple[Eigenfunctions, Chosen]:
+        """One pass over the sites gives each fold's cross products; no n × m matrix is held."""
+        assert self.landmarks is not None
+        own = np.hstack([np.ones((len(self.y), 1)), self.covariates, self.y - level])
+        folds = (self.folds == fold for fold in np.unique(self.folds))
+        raw = np.array(
+            [
+                marks.cross_products(kernel, self.landmarks, self.sites.points[f], own[f])
+                for f in folds
+            ]
+        )
+        p = own.shape[1]
+        weights = np.r_[0, p : raw.shape[1]]
+        functions = marks.from_products(
+            kernel, self.landmarks, raw.sum(axis=0)[np.ix_(weights, weights)]
+        )
+        if self.method != "ridge":
+            functions = marks.first(functions, int(np.sum(functions.eigenvalues > 1)))
+        # From [1, covariates, y, weights] to [1, covariates, vectors, y].
+        change = np.zeros((raw.shape[1], p + len(functions.eigenvalues)))
+        change[: p - 1, : p - 1], change[p - 1, -1] = np.eye(p - 1), 1
+        change[p:, p - 1 : -1], change[0, p - 1 : -1] = (
+            functions.loadings,
+            -functions.means @ functions.loadings,
+        )
+        parts = change.T @ raw @ change
+        if self.method == "ridge":
+            return functions, ridge_from_products(parts, free, functions.eigenvalues, penalty)
+        return functions, from_products(parts, free, self.method, penalty)
 
     def loss(self, kernel: Kernel, penalty: float | None) -> float:
         """The paper's criterion: the basis comes from all sites, and only the fit is folded."""

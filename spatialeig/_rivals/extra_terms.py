@@ -105,7 +105,7 @@ def random_effect_filter(setting: Setting) -> Estimate:
     white = left - vectors @ ((1 - np.sqrt(1 - fit.shares)) * (left @ vectors))
     mu = base.response.family.mean(base.eta + setting.design.matrix @ step)
     own = {"edf": float(fit.shares.sum())}
-    note = f"The likeliest correlation is that of {fit.spectrum.name}."
+    note = f"The likeliest correlation: {fit.spectrum.name}."
     return Estimate(
         fit.estimate,
         fit.std_error,

@@ -11,7 +11,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from .._arrays import BLOCK, TIE, Array, frozen, require_dense, tied_ranks
+from .._arrays import BLOCK, TIE, Array, frozen, require_dense, require_memory, tied_ranks
 from .base import Links, Sites, number_by_first_row
 from .triangulation import delaunay, delaunay_on_sphere
 
@@ -75,7 +75,22 @@ class PointSites(Sites):
     def between(self, first: Array, second: Array) -> Array:
         return self.arc(np.sqrt(self._squared_chords(first, second)))
 
+    def pairs_within(self, radius: float) -> float:
+        """About how many pairs `within` would give, from a sample of the sites."""
+        sample = self.embedded[:: 1 + len(self) // 200]
+        return (
+            self.index.query_ball_point(sample, self.chord(radius), return_length=True).mean()
+            * len(self)
+            / 2
+        )
+
     def within(self, radius: float) -> Links:
+        if len(self) > 5_000:
+            require_memory(
+                12 * self.pairs_within(radius),
+                f"Pairing the sites within {radius:.4g}",
+                "Use a shorter distance.",
+            )
         pairs = self.index.query_pairs(self.chord(radius) * (1 + TIE), output_type="ndarray")
         return Links(pairs[:, 0], pairs[:, 1])
 
@@ -127,11 +142,18 @@ class PointSites(Sites):
 
     @cached_property
     def place(self) -> Array:
-        exact, code = np.unique(self.embedded, axis=0, return_inverse=True)
         # Rounding separates 180°E from 180°W, and a pole from itself, by a hair.
-        close = KDTree(exact).query_pairs(1e-10 * self._extent, output_type="ndarray")
-        graph = sparse.coo_array((np.ones(len(close)), close.T), shape=(len(exact),) * 2)
-        return number_by_first_row(csgraph.connected_components(graph)[1][code.ravel()])
+        hair, place = 1e-10 * self._extent, np.arange(len(self))
+        # Only sites that are that close along one slanted line need a closer look.
+        slant = np.sqrt(np.arange(2.0, 2 + self.embedded.shape[1]))
+        line = tied_ranks((self.embedded - self.embedded[0]) @ slant / np.linalg.norm(slant), hair)
+        if len(rows := np.flatnonzero(np.bincount(line)[line] > 1)):
+            exact, code = np.unique(self.embedded[rows], axis=0, return_inverse=True)
+            close = KDTree(exact).query_pairs(hair, output_type="ndarray")
+            graph = sparse.coo_array((np.ones(len(close)), close.T), shape=(len(exact),) * 2)
+            place[rows] = len(self) + csgraph.connected_components(graph)[1][code.ravel()]
+            return number_by_first_row(place)
+        return place
 
     @cached_property
     def order(self) -> Array:

@@ -100,9 +100,9 @@ def biplot(ordination: Any, scaling: int = 2) -> Plot:
         tips = tips * 0.9 * reach / np.abs(tips).max()  # only directions and relative lengths count
         shown: list[int] = []
         for at in np.argsort(-np.hypot(*tips.T))[:_MOST_LABELS]:
-            if (np.abs(taken - tips[at]) > reach * np.array([0.55, 0.14])).any(axis=1).all():
+            if (np.abs(taken - tips[at]) > reach * np.array([0.75, 0.17])).any(axis=1).all():
                 shown, taken = [*shown, at], np.vstack([taken, tips[at]])
-        names = [str(name).replace("[T.", " ").rstrip("]")[:18] for name in scores.index[shown]]
+        names = [str(name).rpartition("[T.")[2].rstrip("]")[:12] for name in scores.index[shown]]
         x, y = tips[shown].T
         layers += [
             spans("segments", 0, 0, x, y, colour=colour, size=1),

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Array, orthonormal
 from .._eigen import canonical, centred_spectrum
+from .._landmarks import thinned
 from .._sites import PointSites, Sites, as_sites
 from .._sites.contiguity import grid_cells, unwrapped
 from .._sites.matrix import MatrixSites
@@ -27,6 +28,7 @@ from ._spec import (
     spans,
 )
 
+_MOST_MARKS = 8_000  # more than a map has room for
 ELONGATED = 2.0  # a study this many times taller than wide is laid on its side
 
 
@@ -39,9 +41,15 @@ class Layout:
     at: Array  # where each site is drawn
     marks: Layer
     aspect: float | None = 1.0
+    drawn: Array | None = None  # the rows that have a mark, if not all do
 
     def map(self, title: str, values: Array, signed: bool) -> Plot:
-        marks = replace(self.marks, data={**self.marks.data, "value": values}, items="site")
+        own = (
+            {"value": values}
+            if self.drawn is None
+            else {"value": values[self.drawn], "item": self.drawn}
+        )
+        marks = replace(self.marks, data={**self.marks.data, **own}, items="site")
         return Plot(title, self.x, self.y, [marks], self.aspect, Scale.of(values, signed))
 
     def network(self, title: str, first: Array, second: Array, islands: Array) -> Plot:
@@ -49,15 +57,16 @@ class Layout:
         if self.x.label.startswith("longitude"):  # a link round the back would cross the map
             near = np.abs(start[:, 0] - end[:, 0]) <= 180
             start, end = start[near], end[near]
-        n = len(self.at)
+        at = self.at if self.drawn is None else self.at[self.drawn]
+        n, title = len(at), title + " (thinned)" * (self.drawn is not None)
         opacity = float(np.clip(3 * n / max(len(first), 1), 0.15, 0.8))
         layers = [
             spans("segments", *start.T, *end.T, colour=GREY, size=0.8, opacity=opacity),
             points(
-                self.at[:, 0],
-                self.at[:, 1],
-                size=float(np.clip(20 / np.sqrt(n), 0.7, 2.5)),
-                items="site",
+                at[:, 0],
+                at[:, 1],
+                float(np.clip(20 / np.sqrt(n), 0.7, 2.5)),
+                items="site" * (self.drawn is None),
             ),
         ]
         if self.marks.mark == "polygons":
@@ -195,7 +204,10 @@ def _plane(sites: PointSites) -> Layout:
     at, (x, y) = flat[:n], flat[:n].T
     unprojected = sites.kind == "plane" or labels[0].startswith("longitude")
     grid = grid_cells(sites) if unprojected and sites.points.shape[1] == 2 else None
-    if rings:
+    drawn = thinned(sites, _MOST_MARKS) if n > _MOST_MARKS and not rings else None
+    if drawn is not None:
+        marks, pad = points(x[drawn], y[drawn], 0), 0.03 * max(width, height) * np.ones(2)
+    elif rings:
         marks = Layer("polygons", {"x": flat[n:, 0], "y": flat[n:, 1], **rings}, PALE)
         pad = 0.02 * max(width, height) * np.ones(2)
     elif grid and min(width, height) > 0 and _mostly_adjacent(sites, grid[1]):
@@ -206,7 +218,9 @@ def _plane(sites: PointSites) -> Layout:
     low, high = flat.min(axis=0) - pad, flat.max(axis=0) + pad
     # Swapping the axes alone would mirror the map; running x downwards makes it a quarter turn.
     bottom, top = (high[1], low[1]) if turned else (low[1], high[1])
-    return Layout(Axis(labels[0], low[0], high[0]), Axis(labels[1], bottom, top), at, marks, aspect)
+    return Layout(
+        Axis(labels[0], low[0], high[0]), Axis(labels[1], bottom, top), at, marks, aspect, drawn
+    )
 
 
 def _mostly_adjacent(sites: PointSites, steps: Array) -> bool:

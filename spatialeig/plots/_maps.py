@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .._filter.result import SpatialFilter
     from ..weights import Weights
 
-_MOST_LINKS = 6_000  # beyond this, lines merge into a blot and only cost time
+_MOST_LINKS = 4_000  # beyond this, lines merge into a blot and only cost time
 
 
 def site_map(values: Any, coords: Any, title: str = "", signed: bool | None = None) -> Plot:
@@ -33,10 +33,11 @@ def links(weights: "Weights") -> Plot:
     first, second, strength = linked_pairs(weights)
     title = f"{count(weights.n, 'site')}, {count(len(first), 'link')}"
     drawn = np.flatnonzero(strength >= 0.05) if weights._continuous else np.arange(len(first))
-    if len(drawn) > (most := min(_MOST_LINKS, 12 * weights.n)):
+    if len(drawn) > (most := min(_MOST_LINKS, 8 * weights.n)):
+        drawn = drawn[np.random.RandomState(0).permutation(len(drawn))]  # or equal ones would clump
         drawn = drawn[np.argpartition(-strength[drawn], most)[:most]]
     if len(drawn) < len(first):
-        title += " (strongest drawn)"
+        title += " (some drawn)"
     islands = np.flatnonzero(weights._isolated)
     return layout_of(_sites_of(weights)).network(title, first[drawn], second[drawn], islands)
 

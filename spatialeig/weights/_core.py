@@ -36,6 +36,7 @@ class Weights(Printable):
     _continuous: bool = False  # whether the curve alone gives the weights, at any place
     _rebuild: Callable[[Any], "Weights"] | None = None  # the same rule for other sites
     _groups: Array | None = None
+    _landmarks: int = 0  # if not 0, only near pairs are held, and the vectors come from landmarks
 
     @property
     def n(self) -> int:
@@ -107,6 +108,7 @@ class Weights(Printable):
             _positive_from=0.0,
             _curve=None,
             _continuous=False,
+            _landmarks=0,
             _rebuild=self._rebuild and partial(_recoded, self._rebuild, coding),
         )
 

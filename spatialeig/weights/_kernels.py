@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import TIE, Array
-from .._errors import InputError, choice, positive
+from .._errors import InputError, choice, positive, whole
 from .._sites import PointSites, Sites, as_sites
 from ._core import Weights, fastest_form, link_matrix, on_sites, with_unit
 
@@ -59,6 +59,7 @@ _FUNCTIONS: dict[str, Callable[[Array, float], Array]] = {
     "hole_effect": _hole_effect,
 }
 DWFS = tuple(_FUNCTIONS)
+_EXACT_SITES, _NEAR = 4_000, 12
 SHAPED = ("power", "hyperbolic")
 BOUNDED = ("linear", "power", "hyperbolic", "spherical")  # zero beyond the range
 
@@ -121,6 +122,7 @@ def kernel(
     *,
     angle: float = 0.0,
     ratio: float = 1.0,
+    landmarks: int | None = None,
 ) -> Weights:
     """Weights that fall continuously with distance, and are 1 on the diagonal.
 
@@ -135,6 +137,9 @@ def kernel(
     angle, ratio
         Anisotropy: the range holds along `angle`, in degrees anticlockwise from the x axis, and is
         `ratio` times that across it.
+    landmarks
+        Take the eigenvectors from this many landmarks, and keep only near pairs for Moran tests.
+        By default that happens where the full kernel would be too large; 0 forbids it.
     """
     sites = as_sites(coords)
     reach = default_range(sites, dwf) if range is None else range
@@ -142,7 +147,16 @@ def kernel(
     spaced = sites
     if ratio != 1 and isinstance(sites, PointSites):
         spaced = replace(sites, points=curve.stretched(sites.points))
-    if dwf in BOUNDED:
+    given, landmarks = landmarks, _landmarks_for(spaced, curve, landmarks)
+    notes: tuple[str, ...] = ()
+    if landmarks:
+        links = spaced.nearest(min(_NEAR, len(sites) - 1))
+        values = link_matrix(len(sites), links, curve(spaced.between(*links)))
+        notes = (
+            f"The kernel is approximated: its vectors come from {landmarks:,} landmarks, and "
+            f"Moran's I uses each site's {_NEAR} nearest neighbours.",
+        )
+    elif dwf in BOUNDED:
         if reach <= sites.gaps[0]:
             raise InputError(
                 f"A range of {with_unit(reach, sites)} links nothing: the closest two places are "
@@ -164,5 +178,26 @@ def kernel(
         _positive_from=1.0,
         _curve=curve,
         _continuous=True,
-        _rebuild=partial(kernel, dwf=dwf, range=range, shape=shape, angle=angle, ratio=ratio),
+        _landmarks=landmarks,
+        notes=notes,
+        _rebuild=partial(
+            kernel, dwf=dwf, range=range, shape=shape, angle=angle, ratio=ratio, landmarks=given
+        ),
     )
+
+
+def default_landmarks(n: int) -> int:
+    return 1_000 if n <= 20_000 else 500
+
+
+def _landmarks_for(sites: Sites, curve: Kernel, given: int | None) -> int:
+    if not isinstance(sites, PointSites):
+        if given:
+            raise InputError("Landmarks need coordinates, and these sites have distances only.")
+        return 0
+    if given is not None:
+        return whole("landmarks", given)
+    few_pairs = len(sites) <= _EXACT_SITES or (
+        curve.dwf in BOUNDED and sites.pairs_within(curve.range) < 50 * len(sites)
+    )
+    return 0 if few_pairs else default_landmarks(len(sites))

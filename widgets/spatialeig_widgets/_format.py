@@ -42,4 +42,6 @@ def named(names: Any, none: str | None = None) -> dict[Any, str]:
 
 @lru_cache(maxsize=4)
 def site_labels(study: Any) -> list[str]:
+    if len(study.table) > 8_000:  # too many to send with every frame; hovering then tells the row
+        return []
     return [f"{study.table.index.name or 'site'} {label}" for label in study.table.index]

@@ -11,7 +11,7 @@ from spatialeig.plots import Plot
 
 from .. import _neighbours as neighbours
 from .._calls import Call, Named, literal
-from .._explore.analysis import Step, complete_rows
+from .._explore.analysis import Step, complete_rows, leading
 from .._runner import Stages
 from .._state import NEIGHBOURS, Settings
 
@@ -83,7 +83,7 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
         # The second kind keeps its defaults, as a fixed point to slide the first against.
         own = Settings(**vars(s) | ({"neighbours": kind, **neighbours.DEFAULTS} if suffix else {}))
         near = stage(f"weights{suffix}", neighbours.build, study, neighbours.recipe(own))
-        basis = stage(f"basis{suffix}", se.mem, near.weights)
+        basis = stage(f"basis{suffix}", se.mem, near.weights, leading(near.weights))
         sides.append(
             stage(
                 f"side{suffix}",
@@ -156,7 +156,10 @@ def _prepared(study: se.Study, species: tuple[Any, ...], transform: str, detrend
 def _side(
     given: Any, near: Any, basis: se.Basis, table: Step, _: Any, kind: str, suffix: str
 ) -> Side:
-    code = [*near.code, f"basis{suffix} = se.mem(weights)"]
+    code = [
+        *near.code,
+        Call("mem", Named("weights", None), k=leading(near.weights)).assigned_to(f"basis{suffix}"),
+    ]
     if given is None:
         return Side(NEIGHBOURS[kind], basis, None, None, code)
     call = Call(

@@ -15,6 +15,7 @@ from .._runner import Stages
 from .._state import Settings
 
 SETTINGS = ("autocorrelation", "orthogonal", "method", "alpha", "n_vectors", "picked")
+_ALL_VECTORS_SITES, _LEADING = 2_500, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +71,13 @@ def analyse(
         "fit", partial(_fit, progress), study, basis.value, model, method, s.alpha, n_vectors
     )
     code = [*rows.code, *near.code, *basis.code, *fit.code]
-    notes = (*rows.notes, *fit.notes, *fit.value.notes, *fit.value.after.notes)
+    notes = (*rows.notes, *basis.notes, *fit.notes, *fit.value.notes, *fit.value.after.notes)
     return Analysis(s, model, study, fit.value, code, notes)
+
+
+def leading(weights: Any) -> int | None:
+    """A large study gets its leading vectors only."""
+    return _LEADING if weights.n > _ALL_VECTORS_SITES else None
 
 
 def _basis(
@@ -81,10 +87,13 @@ def _basis(
     call = Call(
         "mem",
         Named("weights", weights),
+        k=leading(weights),
         autocorrelation=None if autocorrelation == "positive" else autocorrelation,
         covariates=Named(f"study.table[{literal(names)}]", study.table[names]) if names else None,
     )
-    return Step(call.run(), [call.assigned_to("basis")])
+    basis = call.run()
+    note = f"So many sites get only the leading {_LEADING} vectors ({basis.solver} solver)."
+    return Step(basis, [call.assigned_to("basis")], (note,) * bool(leading(weights)))
 
 
 def _fit(

@@ -1,9 +1,9 @@
 """The Explore page's layout and controls."""
 
+from functools import partial
 from typing import Any
 
 import spatialeig as se
-from spatialeig.plots import Plot
 
 from .. import _model_bar as model_bar
 from .. import _neighbours as neighbours
@@ -21,8 +21,8 @@ from .pictures import (
     coefficient_table,
     fit_line,
     picture,
-    weight_plots,
 )
+from .preview import Preview, preview
 
 _ALPHAS = [0.001, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5]
 _METHOD_HINTS = {
@@ -33,7 +33,8 @@ _METHOD_HINTS = {
     "all": "Uses every vector, at a cost in power.",
     "manual": "Click a map or a bar to take it in or out.",
 }
-_SLOW_SITES = 400  # from here on, the links are shown before the vectors are ready
+_SLOW_SITES = 400  # from here on, a preview comes first
+_STILL = 0.03  # seconds
 
 
 class ExplorePage(Page[Pictures]):
@@ -44,11 +45,13 @@ class ExplorePage(Page[Pictures]):
         super().__init__(host)
         self.first_map = 1
         self._calibrated: tuple[Any, Any] = None, None  # the study and model, and their test
-        self.early: tuple[Plot, Plot] | None = None  # the links of a result that is on its way
+        self.early: Preview | None = None
 
     def compute(self, settings: Settings, stage: Stages) -> Pictures:
         try:
-            found = analysis.analyse(settings, stage, self.progress, self._show_links)
+            found = analysis.analyse(
+                settings, stage, self.progress, partial(self._preview, settings)
+            )
             self.progress("Drawing")
             return picture(found, stage, self.first_map)
         finally:
@@ -70,15 +73,17 @@ class ExplorePage(Page[Pictures]):
             self._calibrated = key, test
         return test
 
-    def _show_links(self, weights: se.weights.Weights) -> None:
+    def _preview(self, settings: Settings, weights: se.weights.Weights) -> None:
+        last = self.result
         if (
             self.pending
             and weights.n > _SLOW_SITES
-            and self.result
-            and self.result.weights is not weights
+            and last
+            and last.weights.labels.equals(weights.labels)
         ):
-            self.early = self.stage("weight plots", weight_plots, weights)
+            self.early = preview(last, settings, weights, self.stage)
             self.show()
+            self.runner.pause(_STILL)  # while the slider moves, previews are all there is time for
 
     def view(self, shown: Pictures | None) -> Node:
         export = (
@@ -161,7 +166,9 @@ class ExplorePage(Page[Pictures]):
         fit = shown.analysis.fit
         calibrated = self._known_test(shown)
         judged = judgement(fit, calibrated)
-        links, curve = self.early or shown.weight_plots
+        early = self.early
+        links, curve = (early or shown).weight_plots
+        fresh = early.vector_maps if early else None
         # Long, low maps (transects, series) are better stacked than set side by side.
         ratio = shown.filter_maps[0].shape or 9
         shape = "wide" if ratio > 2 else "compact tall" if ratio < 0.8 else "compact"
@@ -176,7 +183,7 @@ class ExplorePage(Page[Pictures]):
                 item=number,
                 marked=number in fit.selected,
             )
-            for place, (number, picture) in enumerate(shown.vector_maps.items())
+            for place, (number, picture) in enumerate((fresh or shown.vector_maps).items())
         ]
         trio = [plot(str(n), picture, bare=True) for n, picture in enumerate(shown.filter_maps)]
         spectrum = plot("spectrum", shown.spectrum, on_pick=self._toggle)
@@ -186,7 +193,7 @@ class ExplorePage(Page[Pictures]):
             self._verdict(fit, behind),
             box("weights", "row top", plot("links", links), plot("curve", curve), spectrum),
             self._pager(shown),
-            box("vectors", "gallery" + behind, *maps),
+            box("vectors", "gallery" + behind * (not fresh), *maps),
             box(
                 "fit",
                 "row bottom" + behind,
@@ -222,6 +229,8 @@ class ExplorePage(Page[Pictures]):
         headline = f"Residual Moran's I  {tests},  {counted(len(fit.selected), 'vector')}"
         words = "This is the last picture that could be drawn." if self.stale else fit.verdict
         style = "bad" if self.stale or after.p_value <= fit.alpha else "good"
+        if early := self.early:
+            headline, words, style, behind = early.headline, "The exact result follows.", "bad", ""
         return box(
             "verdict",
             "verdict",

@@ -52,7 +52,12 @@ def plot(
 
 def tips(labels: Sequence[str], columns: Mapping[str, Any]) -> Node:
     """What hovering over a site shows."""
-    return {"type": "tips", "key": "tips", "labels": labels, "arrays": dict(columns)}
+    return {
+        "type": "tips",
+        "key": "tips",
+        "labels": labels,
+        "arrays": dict(columns if labels else {}),
+    }
 
 
 def table(

@@ -60,7 +60,7 @@ const ELEMENTS = {
   tips(page) {
     const update = ({ labels, arrays }) => {
       const columns = arrays.map(([name, where]) => [name, page.array(where)]);
-      page.siteLines = (i) => [labels[i], ...columns.map(([name, values]) => `${name}: ${short(values[i], 4)}`)];
+      page.siteLines = (i) => [labels[i] ?? `row ${i + 1}`, ...columns.map(([name, values]) => `${name}: ${short(values[i], 4)}`)];
     };
     return { root: Object.assign(element("div"), { hidden: true }), update };
   },

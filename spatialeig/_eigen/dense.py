@@ -1,11 +1,11 @@
-"""The eigen-solver: eigenvectors of centred weights, in a form that is the same everywhere."""
+"""All eigenvectors of centred weights, and the form that makes them the same everywhere."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ._arrays import Array, Matrix, require_dense, threads_for
+from .._arrays import Array, Matrix, require_dense, threads_for
 
 TIED = 1e-8  # eigenvalues this close, relative to the largest, are one eigenvalue
 

@@ -1,0 +1,58 @@
+import gc
+import json
+import tracemalloc
+
+import numpy as np
+
+import spatialeig as se
+from client import Client
+from spatialeig_widgets import Explorer
+from support import scattered
+
+
+def test_a_marked_preview_comes_before_the_exact_result():
+    client, frames = Client(ui := Explorer("island", n_vectors=30)), []
+    assert client["map 0"]
+    ui.observe(lambda change: frames.append(json.loads(change.new["json"])["tree"]), "_frame")
+    client.send("threshold", 1.5)
+    assert client.words("verdict", frames[0]).startswith(
+        "Preview"
+    ) and "Preview" not in client.words("verdict")
+    assert client.find("links", frames[0])[0]["plot"]["id"] == client["links"]["plot"]["id"]
+    rough = se.mem(se.weights.distance(ui.state.study.coords, 2.0), 3, near=ui.filter.basis)
+    exact = se.mem(rough.weights, 3)
+    assert not rough.exact and np.abs((rough.vectors * exact.vectors).sum("site")).min() > 0.99
+    frames.clear()
+    client.send("n_vectors", 12)
+    assert client.words("verdict", frames[0]).split("Moran's I ")[1][:4] in client.words("verdict")
+
+
+def test_ten_thousand_sites_are_explored_through_their_leading_vectors():
+    table = scattered(0, 10_000)
+    client = Client(
+        ui := Explorer(
+            se.Study(table, table[["x", "y"]]), response="gaussian", neighbours="knn", n_vectors=5
+        )
+    )
+    ui._page.follow_up = lambda result: None
+    assert ui.filter.basis.solver == "sparse" and "leading 100 vectors" in client.words("notes")
+    assert "thinned" in client["links"]["plot"]["title"] and len(ui._frame["arrays"]) < 2e6
+
+
+def test_a_thousand_slider_moves_leave_the_memory_flat():
+    ui = Explorer("mite", n_vectors=1)
+
+    def move(times):
+        for step in range(times):
+            ui.state.threshold = 1.1 + step % 97 / 100
+            assert ui.filter
+        ui._page.runner.wait()
+        gc.collect()
+        return len(gc.get_objects()), tracemalloc.get_traced_memory()[0]
+
+    objects = move(97)[0]
+    assert move(970)[0] < objects + 500
+    tracemalloc.start()  # too slow for all the moves, but it sees the arrays too
+    before, after = move(20)[1], move(117)[1]
+    tracemalloc.stop()
+    assert after < before + 200_000
