@@ -16,8 +16,8 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: setup
-	for name in latency scale prediction rivals community; do $(BIN)/python benchmarks/$$name.py || exit; done
+bench: setup  ## takes about half an hour; benchmarks/calibration.py and lab.py run by themselves
+	for name in latency scale prediction rivals community classroom; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spatialeig needs Python 3.11 or later. Name one: make PYTHON=python3.12")'

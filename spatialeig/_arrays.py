@@ -88,3 +88,7 @@ def _blas() -> ThreadpoolController:
 def threads_for(n: int) -> AbstractContextManager[Any]:
     """Use one BLAS thread on small problems, where waking a second costs more than the work."""
     return _blas().limit(limits=1 if n < _THREADED_SITES else None, user_api="blas")
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    return threads_for(0)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ._arrays import Array, frozen, require_memory, threads_for
+from ._arrays import Array, frozen, one_thread, require_memory
 from ._autocorrelation.forms import Form
 from ._design import covariate_matrix
 from ._display import Printable
@@ -194,7 +194,7 @@ def mem(
     rebuild = partial(_again, k, autocorrelation, covariates, weights.labels, weights._by_label)
     if near is not None:
         guesses = require_basis(near)._for_rows(weights.labels)._columns[:, : 4 * (k or 10)]
-        with threads_for(0):
+        with one_thread():
             (values, vectors), solver = near_spectrum(weights, guesses, design), "preview"
     elif weights._landmarks:
         if autocorrelation != "positive" or covariates is not None:

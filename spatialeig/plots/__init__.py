@@ -12,6 +12,7 @@ from ._community import biplot, scalogram, venn
 from ._comparisons import correlograms, forests
 from ._maps import filter_maps, links, site_map, vector_map
 from ._predictions import observed_predicted, surface, tuning
+from ._simulations import p_values, rejections
 from ._spec import Plot, draw, save
 
 __all__ = [
@@ -25,6 +26,8 @@ __all__ = [
     "forests",
     "links",
     "observed_predicted",
+    "p_values",
+    "rejections",
     "residual_correlogram",
     "save",
     "scalogram",

@@ -1,6 +1,18 @@
-"""Seeded generators for the papers' experiments. Each returns a `Study`."""
+"""Seeded generators for the papers' experiments, and a runner that crosses them with methods."""
 
+from ._experiments import clustered_points, density_dependent, mixture
 from ._fields import island, pair, random_tree, traits
 from ._maps import brownian_map
+from ._runner import run
 
-__all__ = ["brownian_map", "island", "pair", "random_tree", "traits"]
+__all__ = [
+    "brownian_map",
+    "clustered_points",
+    "density_dependent",
+    "island",
+    "mixture",
+    "pair",
+    "random_tree",
+    "run",
+    "traits",
+]

@@ -1,5 +1,6 @@
 """Studies in which both a covariate and a response may be autocorrelated."""
 
+from dataclasses import replace
 from functools import cache, lru_cache
 
 import numpy as np
@@ -128,7 +129,8 @@ def pair(
         response = generator.poisson(np.exp(1.5 + 0.5 * response))
     elif family == "binomial":
         response = generator.binomial(1, special.expit(response))
-    return _pair(coords, coords.index, predictor, response, f"simulated {kind}")
+    study = _pair(coords, coords.index, predictor, response, f"simulated {kind}")
+    return replace(study, settings={"family": family})
 
 
 def _draw(covariance: Array, generator: np.random.Generator) -> Array:

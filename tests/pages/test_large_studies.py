@@ -1,6 +1,7 @@
 import gc
 import json
 import tracemalloc
+import weakref
 
 import numpy as np
 
@@ -48,7 +49,9 @@ def test_a_thousand_slider_moves_leave_the_memory_flat():
             assert ui.filter
         ui._page.runner.wait()
         gc.collect()
-        return len(gc.get_objects()), tracemalloc.get_traced_memory()[0]
+        # pandas keeps dead weak references until it has a few hundred, so their number saws.
+        alive = sum(type(one) is not weakref.ref for one in gc.get_objects())
+        return alive, tracemalloc.get_traced_memory()[0]
 
     objects = move(97)[0]
     assert move(970)[0] < objects + 500

@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._apps import App, Community, Compare, Data, Explorer, Predict
+    from ._apps import App, Community, Compare, Data, Explorer, Lab, Predict
 
-__all__ = ["App", "Community", "Compare", "Data", "Explorer", "Predict"]
+__all__ = ["App", "Community", "Compare", "Data", "Explorer", "Lab", "Predict"]
 
 
 def __getattr__(name: str) -> Any:

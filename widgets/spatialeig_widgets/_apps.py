@@ -12,6 +12,7 @@ from ._dashboard import Dashboard
 from ._data.page import DataPage
 from ._explore import exports
 from ._explore.page import ExplorePage
+from ._lab.page import LabPage
 from ._page import Page
 from ._predict.page import PredictPage
 
@@ -64,10 +65,16 @@ class Compare(Dashboard):
     _page_types = (ComparePage,)
 
 
+class Lab(Dashboard):
+    """Simulate to see how often each test errs, or compose a map from eigenvectors."""
+
+    _page_types = (LabPage,)
+
+
 class App(Explorer):
     """All pages, sharing one study. `files` are paths to open on the Data page."""
 
-    _page_types = (DataPage, ExplorePage, PredictPage, CommunityPage, ComparePage)
+    _page_types = (DataPage, ExplorePage, PredictPage, CommunityPage, ComparePage, LabPage)
     _first_page = "Explore"
 
     def __init__(self, study: Any = "mite", files: Iterable[Any] = (), **settings: Any) -> None:

@@ -60,7 +60,9 @@ class Dashboard(Surface):
 
     def _show(self, title: str) -> None:
         if title in self._pages:
-            self._page = self._pages[title]
+            left, self._page = self._page, self._pages[title]
+            if left is not self._page:
+                left.leave()
             self._page.refresh()
             self._publish()
 

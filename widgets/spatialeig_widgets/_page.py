@@ -75,6 +75,12 @@ class Page(Generic[Result]):
             self._asked, self.answered = self._inputs(settings), (answered := threading.Event())
             self.runner.submit(lambda: self._run(settings, answered))
 
+    def leave(self) -> None:
+        """Give up slow extras that nobody is looking at; they resume on return."""
+        if not self.pending and not self.runner.idle:
+            self._asked = None
+            self.runner.submit(lambda: None)
+
     def wait(self) -> None:
         """Until the latest settings are answered. A request that is overtaken never is."""
         while not self.answered.wait(0.05):

@@ -62,6 +62,10 @@ class Runner:
         self._idle.wait()
 
     @property
+    def idle(self) -> bool:
+        return self._idle.is_set()
+
+    @property
     def elapsed(self) -> float:
         return time.monotonic() - self._started
 

@@ -82,6 +82,15 @@ ORDINATIONS = {
     "environment": "Environment",
     "environment | space": "Environment alone",
 }
+LAB_VIEWS = {"tests": "Put the tests to the test", "compose": "Compose a map"}
+EXPERIMENTS = {
+    "space": "In space",
+    "clusters": "In clusters",
+    "time": "In time",
+    "tree": "On a tree",
+    "clustered_points": "Ten tight clusters",
+    "density_dependent": "Two populations",
+}
 FOLDS = {"random": "Random", "systematic": "Systematic", "blocks": "Spatial blocks"}
 AUTOCORRELATIONS = {"positive": "Positive", "negative": "Negative", "all": "Both"}
 
@@ -150,6 +159,17 @@ class State(HasTraits):
 
     rivals = Tuple(default_value=("glm", "gam", "gls", "sar_error", "sevm", "random_effect_filter"))
 
+    lab_view = Enum(tuple(LAB_VIEWS), "tests")
+    experiment = Enum(tuple(EXPERIMENTS), "space")
+    lab_predictor = Float(0.8, min=0, max=1)
+    lab_response = Float(0.8, min=0, max=1)
+    lab_effect = Float(0.0)
+    lab_size = Int(50)
+    lab_both = Bool(True)
+    lab_runs = Int(300)
+    lab_mixture = Tuple(default_value=(0.8, 0.0, -0.5, 0.0, 0.0, 0.3, 0.0, 0.0))
+    lab_noise = Float(0.3, min=0)
+
     _revision = Int(0)  # rises once per change, or once per batch of changes
 
     def __init__(self, study: se.Study) -> None:
@@ -185,7 +205,18 @@ class State(HasTraits):
             if not self._batches:
                 self._revision += 1
 
-    @validate("threshold", "range", "shape", "alpha", "predict_range", "predict_shape")
+    @validate(
+        "threshold",
+        "range",
+        "shape",
+        "alpha",
+        "predict_range",
+        "predict_shape",
+        "lab_predictor",
+        "lab_response",
+        "lab_effect",
+        "lab_noise",
+    )
     def _finite(self, proposal: Any) -> Any:
         if isinstance(proposal.value, float) and not math.isfinite(proposal.value):
             raise se.InputError(f"{proposal.trait.name} must be a finite number.")

@@ -1,7 +1,9 @@
 """Starting Voila on a private copy of the dashboard."""
 
 import json
+import math
 import os
+import secrets
 import shutil
 import socket
 import sys
@@ -9,17 +11,24 @@ import tempfile
 import threading
 import webbrowser
 from pathlib import Path
+from typing import NamedTuple
 
 from tornado.ioloop import IOLoop
 from traitlets.config import Config
-from voila.app import Voila
+
+from .classroom import Server
 
 _LOOPBACK = "127.0.0.1"
 _DEFAULT_PORT = 8866
+_EXTENSIONS = [
+    "@jupyter-widgets/jupyterlab-manager",
+    "@voila-dashboards/widgets-manager8",
+    "anywidget",
+]
 _PACKAGE = Path(__file__).parents[1]
 
 
-class CannotServe(Exception):
+class CannotServe(OSError):
     """The message says why, and what to do."""
 
 
@@ -29,30 +38,54 @@ def notebooks() -> Path:
     return shipped if shipped.is_dir() else _PACKAGE.parents[1] / "notebooks"
 
 
-def serve(notebook: Path, port: int | None, open_browser: bool) -> None:
-    port = _free_port(port)
+class Sharing(NamedTuple):
+    most_visitors: float
+    idle_minutes: float
+
+
+def serve(
+    notebook: Path,
+    port: int | None,
+    open_browser: bool,
+    ip: str = _LOOPBACK,
+    base_url: str = "/",
+    sharing: Sharing | None = None,
+) -> None:
+    port, base_url = _free_port(ip, port), f"/{base_url.strip('/')}/".replace("//", "/")
+    token = secrets.token_urlsafe(18) if sharing else ""
+    config = Config()
+    config.Voila.update(ip=ip, port=port, port_retries=0, open_browser=False, log_level="ERROR")
+    config.Voila.update(base_url=base_url, token=token)
+    config.Voila.tornado_settings = {
+        # Without a token, another site must not get in by pointing its own name at the loopback.
+        "allow_remote_access": bool(sharing),
+        "ws_ping_timeout": 30_000,
+        "most_visitors": sharing.most_visitors if sharing else math.inf,
+    }
+    config.VoilaConfiguration.update(
+        template="spatialeig", allow_template_override="NO", allow_theme_override="NO"
+    )
+    config.VoilaConfiguration.extension_allowlist = _EXTENSIONS
+    if os.name == "posix" and len(tempfile.gettempdir()) < 30:  # a socket's path is limited
+        config.KernelManager.transport = "ipc"  # kernels then open no port at all
+    if sharing:
+        config.VoilaConfiguration.update(preheat_kernel=True, default_pool_size=2)
+        idle = math.ceil(60 * sharing.idle_minutes)
+        config.MappingKernelManager.update(
+            cull_idle_timeout=idle, cull_interval=min(idle, 60), cull_connected=True
+        )
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the visitors share the cores
     with tempfile.TemporaryDirectory(prefix="spatialeig-") as folder:
-        # Voila serves files from the notebook's folder, so that folder holds nothing else.
+        # Voila works in the notebook's folder, so that folder holds nothing else.
         root = Path(folder, "pages")
         root.mkdir()
         copy = shutil.copy(notebook, root)
         _install_jupyter_files(Path(folder, "jupyter"))
-        config = Config()
-        config.Voila.update(ip=_LOOPBACK, port=port, port_retries=0, open_browser=False)
-        # Another site must not reach this server by pointing its own name at the loopback.
-        config.Voila.tornado_settings = {"allow_remote_access": False, "ws_ping_timeout": 30_000}
-        if os.name == "posix" and len(tempfile.gettempdir()) < 30:  # a socket's path is limited
-            config.KernelManager.transport = "ipc"  # kernels then open no port at all
-        config.Voila.log_level = "ERROR"
-        config.VoilaConfiguration.template = "spatialeig"
-        config.VoilaConfiguration.extension_allowlist = [
-            "@jupyter-widgets/jupyterlab-manager",
-            "@voila-dashboards/widgets-manager8",
-            "anywidget",
-        ]
-        app = Voila(config=config)
+        app = Server(config=config)
         app.initialize([str(copy)])
-        IOLoop.current().add_callback(_announce, f"http://{_LOOPBACK}:{port}/", open_browser)
+        host = socket.gethostname() if ip in ("0.0.0.0", "::") else f"[{ip}]" if ":" in ip else ip
+        address = f"http://{host}:{port}{base_url}" + f"?token={token}" * bool(token)
+        IOLoop.current().add_callback(_announce, address, open_browser)
         app.start()
 
 
@@ -62,14 +95,16 @@ def _announce(address: str, open_browser: bool) -> None:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
 
-def _free_port(wanted: int | None) -> int:
+def _free_port(ip: str, wanted: int | None) -> int:
     for port in range(_DEFAULT_PORT, _DEFAULT_PORT + 50) if wanted is None else [wanted]:
         try:
-            with socket.create_server((_LOOPBACK, port)) as probe:
+            with socket.create_server(
+                (ip, port), family=socket.AF_INET6 if ":" in ip else socket.AF_INET
+            ) as probe:
                 return int(probe.getsockname()[1])
         except OSError as error:
             reason = os.strerror(error.errno or 0).lower()
-    raise CannotServe(f"port {port} cannot be used ({reason}). Choose another with --port.")
+    raise CannotServe(f"{ip} port {port} cannot be used ({reason}). Choose another with --port.")
 
 
 def _install_jupyter_files(folder: Path) -> None:

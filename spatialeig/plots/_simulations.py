@@ -1,0 +1,52 @@
+"""The results of `simulate.run`."""
+
+from typing import Any
+
+import numpy as np
+
+from ._spec import BLUE, CATEGORIES, GREY, ORANGE, PALE, Axis, Plot, level, line, spans
+
+
+def p_values(results: Any, method: str, scenario: str | None = None) -> Plot:
+    """A method's p-values. Under a true null, an honest test gives a flat histogram."""
+    own = results.sel(approach=method, scenario=scenario or results["scenario"].item(0))
+    values, edges = (
+        own["values"].sel(output="p_value").dropna("run").to_numpy(),
+        np.linspace(0, 1, 21),
+    )
+    shares = (
+        100
+        * np.bincount(np.clip(np.ceil(values * 20 - 1e-9).astype(int) - 1, 0, 19), minlength=20)
+        / max(len(values), 1)
+    )
+    x = Axis("p-value", 0, 1)
+    bars = [
+        spans("boxes", edges[:-1][at] + 0.003, 0, edges[1:][at] - 0.003, shares[at], colour=colour)
+        for at, colour in ((slice(1), ORANGE), (slice(1, None), PALE))
+    ]
+    even = line([0, 1], [5, 5], colour=BLUE, dashed=True, size=1, label="even")
+    return Plot(
+        method.capitalize(),
+        x,
+        Axis("share of runs (%)", 0, max(1.1 * shares.max(), 15)),
+        [*bars, even],
+    )
+
+
+def rejections(results: Any, scenario: str | None = None) -> Plot:
+    """Each method's rejection rate as the runs add up."""
+    own, alpha = (
+        results.sel(scenario=scenario or results["scenario"].item(0)),
+        results.attrs["alpha"],
+    )
+    values = own["values"].sel(output="p_value").to_numpy()
+    runs, x = (
+        np.arange(1, values.shape[1] + 1),
+        Axis("runs", 0, max(values.shape[1], 2), whole=True),
+    )
+    rates = 100 * np.cumsum(values <= alpha, axis=1) / np.cumsum(~np.isnan(values), axis=1).clip(1)
+    layers = [level(x, 0), line([0, x.high], [100 * alpha] * 2, colour=GREY, dashed=True, size=1)]
+    start = min(9, len(runs) - 1)  # the first few runs say nothing, and would set the scale
+    for colour, method, rate in zip(CATEGORIES, own["approach"].to_numpy(), rates, strict=False):
+        layers.append(line(runs[start:], rate[start:], colour=colour, label=str(method), size=2))
+    return Plot("Rejection rate", x, Axis.around("rejected (%)", 0, 10, rates[:, start:]), layers)

@@ -1,0 +1,81 @@
+"""The demonstrations of Peres-Neto (2006), and maps composed of eigenvectors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Seed
+from .._basis import Basis, require_basis
+from .._errors import InputError, whole
+from .._labels import numbers
+from .._sites.times import as_times
+from .._study import Study
+
+
+def clustered_points(both: bool = True, rng: Seed = None) -> Study:
+    """Two unrelated pairs of variables, each ten tight clusters of ten samples.
+
+    A sample is its cluster's first plus N(0, 1)/15. With `both=False`, the responses are
+    independent draws. The clusters lie on a ring, so that neighbours can be told.
+    """
+    generator, cluster = np.random.default_rng(rng), np.arange(100) // 10
+    values = generator.normal(size=(10, 4))[cluster]
+    values += generator.normal(size=(100, 4)) / 15 * (np.arange(100) % 10 > 0)[:, None]
+    if not both:
+        values[:, 2:] = generator.normal(size=(100, 2))
+    place = 10 * np.exp(2j * np.pi * cluster / 10) + np.exp(
+        2j * np.pi * np.arange(100) / 10
+    ) * np.linspace(0.5, 1, 100)
+    table = pd.DataFrame(values, columns=["predictor", "predictor 2", "response", "response 2"])
+    coords = pd.DataFrame({"x": place.real, "y": place.imag})
+    return Study(
+        table,
+        coords,
+        "ten clusters",
+        tuple(table.columns[2:]),
+        tuple(table.columns[:2]),
+        settings={"predict_all": True},
+    )
+
+
+def density_dependent(n: int = 100, both: bool = True, rng: Seed = None) -> Study:
+    """Log abundances of a fish (`response`) and of zooplankton (`predictor`) that do not interact.
+
+    Each follows ln N′ = ln N + 0.5 − 0.01 N + z e, with z = 0.1 and 0.3, from N = 70 and 1,000.
+    With `both=False`, the fish starts afresh at every step.
+    """
+    shocks = np.random.default_rng(rng).normal(size=(whole("n", n, 10), 2)) * [0.3, 0.1]
+    start = state = np.log([1000.0, 70.0])
+    for shock in shocks:
+        state = state if both else np.array([state[0], start[1]])
+        shock[:] = state = state + 0.5 - 0.01 * np.exp(state) + shock
+    table = pd.DataFrame(shocks, columns=["predictor", "response"])
+    return Study(
+        table, as_times(np.arange(1, n + 1)), "two populations", ("response",), ("predictor",)
+    )
+
+
+def mixture(
+    basis: Basis, coefficients: Any = 10, noise: float = 0.0, rng: Seed = None
+) -> pd.Series:
+    """A map made of eigenvectors, each scaled to variance 1, plus normal noise of SD `noise`.
+
+    `coefficients` are those of the first vectors. A single number takes that many vectors at
+    random, with coefficients between −1 and 1 (Griffith & Peres-Neto 2006).
+    """
+    generator, size = np.random.default_rng(rng), len(require_basis(basis))
+    if np.ndim(coefficients) == 0:
+        if whole("coefficients", coefficients) > size:
+            raise InputError(f"The basis has only {size} vectors. Ask for fewer.")
+        picked, coefficients = (
+            generator.choice(size, coefficients, replace=False) + 1,
+            generator.uniform(-1, 1, coefficients),
+        )
+    else:
+        picked = np.arange(1, len(coefficients) + 1)
+    n = basis.weights.n
+    values = basis.to_numpy(picked) @ numbers(coefficients, "the coefficients") * np.sqrt(n)
+    return pd.Series(
+        values + noise * generator.normal(size=n), basis.weights.labels, name="mixture"
+    )

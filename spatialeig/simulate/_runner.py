@@ -1,0 +1,201 @@
+"""Crossing scenarios with methods."""
+
+import json
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._arrays import Array, one_thread
+from .._errors import InputError, choice, probability, quiet, whole
+from .._progress import reporting
+from ._methods import BUILT_IN
+
+_OUTPUTS = ("p_value", "estimate", "lower", "upper", "p2")
+
+Done = dict[
+    tuple[str, str, int], list[float] | str
+]  # by scenario, method and run: values, or an error
+
+
+def run(
+    scenarios: Mapping[str, Callable[..., Any]],
+    methods: Mapping[str, Callable[..., Any]] | Iterable[str] = ("naive", "filter", "calibrated"),
+    runs: int = 200,
+    *,
+    truth: Mapping[str, float] | None = None,
+    alpha: float = 0.05,
+    rng: int = 0,
+    checkpoint: Any = None,
+    n_jobs: int | None = None,
+    progress: Any = True,
+) -> Any:
+    """Apply every method to `runs` draws of every scenario, and return an xarray Dataset.
+
+    `rejection_rate` (type I error, or power), `bias`, `coverage` and `p2` have the dimensions
+    (scenario, approach, bound): `approach` names the method, and `bound` gives the mean and its 95%
+    Monte Carlo limits. `values` holds every run, and `failures` counts those that a method refused.
+
+    Parameters
+    ----------
+    scenarios
+        Functions by name, each called as `scenario(rng=…)`.
+    methods
+        Names of the built-in ones, or functions by name, called as `method(study, rng)`. Each
+        returns a mapping with any of p_value, estimate, lower, upper and p2.
+    truth
+        The true slope by scenario; 0 where it is not given.
+    rng
+        A draw depends on this seed, the scenario's name and the run's number alone.
+    checkpoint
+        A file, or a dict, that keeps finished work. A later call does only what is missing, and
+        knows scenarios and methods by their names.
+    n_jobs
+        Workers, through joblib. Inside `joblib.parallel_config("dask")`, −1 uses the cluster.
+    """
+    from joblib import Parallel, delayed
+
+    if not isinstance(methods, Mapping):
+        methods = {name: BUILT_IN[choice("method", name, BUILT_IN)] for name in methods}
+    if (
+        not all(isinstance(name, str) for name in (*scenarios, *methods))
+        or not scenarios
+        or not methods
+    ):
+        raise InputError("Give at least one scenario and one method, each under a text name.")
+    seed, runs = whole("rng", rng), whole("runs", runs, 1)
+    with (
+        _journal(checkpoint, seed) as (done, keep),
+        reporting(progress, len(scenarios) * runs, "Simulating") as report,
+    ):
+        jobs = [
+            delayed(_one_run)(name, scenario, number, missing, seed)
+            for number in range(runs)
+            for name, scenario in scenarios.items()
+            if (missing := {m: f for m, f in methods.items() if (name, m, number) not in done})
+        ]
+        for count, found in enumerate(Parallel(n_jobs, return_as="generator_unordered")(jobs), 1):
+            keep(found)
+            report(len(scenarios) * runs - len(jobs) + count, "run")
+    return _summary(
+        done, list(scenarios), list(methods), runs, truth or {}, probability("alpha", alpha)
+    )
+
+
+def _one_run(
+    name: str, scenario: Callable[..., Any], number: int, methods: dict[str, Any], seed: int
+) -> Done:
+    def generator(*names: str) -> np.random.Generator:
+        return np.random.default_rng([seed, number, *(zlib.crc32(text.encode()) for text in names)])
+
+    found: Done = {}
+    # One thread, because sums come out differently in their last digit on several.
+    with quiet(), one_thread():
+        study = scenario(rng=generator(name))
+        for method, function in methods.items():
+            try:
+                values = function(study, generator(name, method))
+                found[name, method, number] = [float(values.get(key, np.nan)) for key in _OUTPUTS]
+            except InputError as error:
+                found[name, method, number] = str(error)
+    return found
+
+
+@contextmanager
+def _journal(checkpoint: Any, seed: int) -> Iterator[tuple[Done, Callable[[Done], None]]]:
+    """Finished work, and a function that adds to it. The file is JSON, a line per result."""
+    if checkpoint is None or isinstance(checkpoint, dict):
+        done = {} if checkpoint is None else checkpoint.setdefault(seed, {})
+        yield done, done.update
+        return
+    path, header = (
+        Path(checkpoint),
+        json.dumps({"spatialeig simulation": 1, "seed": seed}).encode() + b"\n",
+    )
+    content = path.read_bytes() if path.exists() else b""
+    if not content.startswith(header) and not header.startswith(content):
+        raise InputError(
+            f"{path.name} is no checkpoint of a simulation with the seed {seed}. Name another file."
+        )
+    whole_lines = content[: content.rfind(b"\n") + 1]  # a kill can leave half a line
+    done = {tuple(key): value for key, value in map(json.loads, whole_lines.splitlines()[1:])}
+    with open(path, "ab") as file:
+        file.truncate(len(whole_lines))
+        file.write(b"" if whole_lines else header)
+
+        def keep(found: Done) -> None:
+            done.update(found)
+            file.writelines(json.dumps(entry).encode() + b"\n" for entry in found.items())
+            file.flush()
+
+        yield done, keep
+
+
+def _summary(
+    done: Done,
+    scenarios: list[str],
+    methods: list[str],
+    runs: int,
+    truth: Mapping[str, float],
+    alpha: float,
+) -> Any:
+    import xarray as xr
+
+    values, failures = np.full((len(scenarios), len(methods), runs, len(_OUTPUTS)), np.nan), {}
+    failed = np.zeros(values.shape[:2], dtype=int)
+    for row, column, number in np.ndindex(values.shape[:3]):
+        if isinstance(found := done[scenarios[row], methods[column], number], str):
+            failed[row, column] += 1
+            failures[methods[column]] = found
+        else:
+            values[row, column, number] = found
+    p_value, estimate, lower, upper, p2 = np.moveaxis(values, 3, 0)
+    true = np.array([truth.get(name, 0.0) for name in scenarios])[:, None, None]
+    summaries = {
+        "rejection_rate": _share(p_value <= alpha, p_value),
+        "bias": _mean(estimate - true),
+        "coverage": _share((lower <= true) & (true <= upper), lower),
+        "p2": _mean(p2),
+    }
+    data: dict[str, Any] = {
+        name: (("scenario", "approach", "bound"), v) for name, v in summaries.items()
+    }
+    data |= {
+        "values": (("scenario", "approach", "run", "output"), values),
+        "failures": (("scenario", "approach"), failed),
+    }
+    axes = {
+        "scenario": scenarios,
+        "approach": methods,  # not "method", which xarray's `sel` takes as an option
+        "bound": ["mean", "lower", "upper"],
+        "output": list(_OUTPUTS),
+    }
+    notes = "".join(f"{method} last failed with: {why} " for method, why in failures.items())
+    return xr.Dataset(data, axes, {"alpha": alpha, "notes": notes.strip()})
+
+
+def _share(hits: Array, known: Array) -> Array:
+    """With Wilson's (1927) limits, which stay honest near 0 and 1."""
+    n, z = (
+        np.where(np.isnan(known).all(axis=2), np.nan, (~np.isnan(known)).sum(axis=2)),
+        special.ndtri(0.975),
+    )
+    share = hits.sum(axis=2) / n
+    centre, margin = (
+        share + z * z / (2 * n),
+        z * np.sqrt(share * (1 - share) / n + z * z / (4 * n * n)),
+    )
+    return np.stack(
+        [share, *((centre + side * margin) / (1 + z * z / n) for side in (-1, 1))], axis=2
+    )
+
+
+def _mean(values: Array) -> Array:
+    known = np.ma.masked_invalid(values)
+    mean, n = known.mean(axis=2), known.count(axis=2)
+    margin = special.stdtrit(n - 1, 0.975) * known.std(axis=2, ddof=1) / np.ma.sqrt(n)
+    return np.ma.stack([mean, mean - margin, mean + margin], axis=2).filled(np.nan)

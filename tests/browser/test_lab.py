@@ -1,0 +1,23 @@
+import pytest
+from playwright.sync_api import expect
+
+pytestmark = pytest.mark.browser
+
+
+def test_rates_build_up_and_a_map_is_composed(visitor):
+    visitor.click("tabs/Lab")
+
+    def rates():
+        expect(visitor["words"]).to_contain_text("100 of 100 runs", timeout=120_000)
+        return {row[0]: float(row[1].rstrip("%")) for row in visitor.rows("table")}
+
+    visitor.type("lab_runs", "100")
+    found = rates()
+    assert found["calibrated"] < 13 < 25 < min(found["naive"], found["filter"])
+    visitor.type("lab_predictor", "0")
+    assert rates()["naive"] < 13
+
+    visitor.choose("lab_view", "Compose a map")
+    before = visitor.pixels("chart 0"), visitor["moran"].inner_text()
+    visitor.slide("amount 7", 8)
+    assert visitor.pixels("chart 0") != before[0] and visitor["moran"].inner_text() != before[1]

@@ -1,0 +1,42 @@
+"""Handing out the lessons."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from .serve import CannotServe, notebooks
+
+
+def copy_lessons(folder: Path) -> None:
+    """A file that is already there is the student's, and stays as it is."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for lesson in sorted((notebooks() / "lessons").glob("*.ipynb")):
+            try:
+                with open(folder / lesson.name, "xb") as copy:
+                    copy.write(lesson.read_bytes())
+                print(f"copied {lesson.name}", flush=True)
+            except FileExistsError:
+                print(f"kept your {lesson.name}", flush=True)
+    except OSError as error:
+        raise CannotServe(
+            f"{folder} cannot be written ({error.strerror}). Name another folder."
+        ) from error
+
+
+def open_lab(folder: Path, port: int | None, open_browser: bool) -> None:
+    command = [
+        sys.executable,
+        "-m",
+        "jupyterlab",
+        "--ip=127.0.0.1",
+        f"--ServerApp.root_dir={folder.resolve()}",
+    ]
+    command += ["--no-browser"] * (not open_browser) + [f"--port={port}"] * (port is not None)
+    # A course may have no network, so JupyterLab is not to look for news, updates or extensions.
+    command += ["--LabApp.extension_manager=readonly", "--LabApp.news_url=None"]
+    command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    if os.name == "posix":
+        os.execv(sys.executable, command)  # so that Ctrl-C and signals reach JupyterLab itself
+    sys.exit(subprocess.call(command))
