@@ -41,6 +41,8 @@ def draw_one(plot: Plot, ax: Any) -> Any:
             axis.set_ticks([at for at, _ in spec.ticks], [text for _, text in spec.ticks], **_TEXT)
         elif spec.whole:
             axis.set_major_locator(MaxNLocator(nbins=8, integer=True))
+        elif axis is ax.xaxis and not 0.1 < abs(spec.high - spec.low) < 1e5:
+            axis.set_major_locator(MaxNLocator(nbins=4, steps=[1, 2, 5, 10]))  # long numbers
     ax.tick_params(labelsize=8, color=GREY)
     if len(plot.y.ticks or ()) > 45:
         ax.tick_params("y", labelsize=5, length=0)
@@ -49,8 +51,12 @@ def draw_one(plot: Plot, ax: Any) -> Any:
     ax.spines[["left", "bottom"]].set_color(GREY)
     if plot.x.ticks == () == plot.y.ticks and not plot.x.label:
         ax.set_axis_off()
-    if any(layer.label for layer in plot.layers):
-        for text in ax.legend(frameon=False, fontsize=8).get_texts():
+    if labels := [layer.label for layer in plot.layers if layer.label]:
+        above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        fits_by_title = len(labels) == 1 and len(plot.title + labels[0]) < 22
+        place = above if fits_by_title else beside if len(labels) > 5 else {}
+        for text in ax.legend(frameon=False, fontsize=8, **place).get_texts():
             text.set(**_TEXT)
     return ax
 

@@ -1,6 +1,8 @@
 import pytest
 from playwright.sync_api import expect
 
+from driving import dashboard
+
 pytestmark = pytest.mark.browser
 
 
@@ -21,3 +23,16 @@ def test_rates_build_up_and_a_map_is_composed(visitor):
     before = visitor.pixels("chart 0"), visitor["moran"].inner_text()
     visitor.slide("amount 7", 8)
     assert visitor.pixels("chart 0") != before[0] and visitor["moran"].inner_text() != before[1]
+
+
+def test_a_lesson_reads_as_a_page(visit):
+    with dashboard("--lesson", 2) as server:
+        reader = visit(server.address)
+        expect(reader.page.locator("h1")).to_contain_text("From neighbours to eigenvector maps")
+        answer = reader.page.get_by_text("The seventh direction")
+        expect(answer).to_be_hidden()
+        reader.page.get_by_text("Answer", exact=True).first.click()
+        expect(answer).to_be_visible()
+        before = reader.pixels("map 0")
+        reader.slide("threshold", 5)
+        assert reader.pixels("map 0") != before

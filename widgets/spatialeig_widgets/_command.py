@@ -60,6 +60,9 @@ def _dashboard(arguments: Sequence[str]) -> None:
     )
     files = "a saved analysis, or data files to read together; without any, the mite data open"
     parser.add_argument("files", nargs="*", type=_file, metavar="FILE", help=files)
+    parser.add_argument(
+        "--lesson", type=int, choices=range(1, 9), help="show a lesson instead, without its code"
+    )
     parser.add_argument("--version", action="version", version=version("spatialeig"))
     sharing = parser.add_argument_group("serving a class")
     sharing.add_argument(
@@ -80,12 +83,15 @@ def _dashboard(arguments: Sequence[str]) -> None:
     options = parser.parse_args(arguments)
     if options.ip and not options.ip.is_loopback and not options.share:
         parser.error("an address beyond this computer needs --share, which adds a token")
+    if options.lesson and options.files:
+        parser.error("a lesson brings its own data; give either --lesson or files")
 
     from ._server.serve import Sharing, notebooks, serve
 
+    page = f"lessons/{options.lesson}-*.ipynb" if options.lesson else "dashboards/spatialeig.ipynb"
     os.environ["SPATIALEIG_FILES"] = json.dumps(options.files)  # read by the dashboard notebook
     serve(
-        notebooks() / "dashboards" / "spatialeig.ipynb",
+        next(notebooks().glob(page)),
         options.port,
         not options.no_browser,
         str(options.ip or ("0.0.0.0" if options.share else "127.0.0.1")),

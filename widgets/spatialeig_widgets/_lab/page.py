@@ -90,7 +90,7 @@ class LabPage(Page[Experiment | Composition]):
             options: dict[str, Any] = {
                 "truth": {"lab": result.effect},
                 "checkpoint": result.done,
-                "progress": self.progress,
+                "progress": lambda _: self.progress("Simulating"),  # its count is of one batch
             }
             found = se.simulate.run({"lab": result.scenario.run}, runs=runs, **options)
             histograms = [
