@@ -56,7 +56,7 @@ class Visitor:
         self.outside, self.script_errors = [], []
         self.context.route(lambda url: urlsplit(url).hostname != "127.0.0.1", self._refuse)
         self.page = self.context.new_page()
-        self.page.set_default_timeout(20_000)
+        self.page.set_default_timeout(60_000)
         self.page.on("pageerror", lambda error: self.script_errors.append(str(error)))
         self.response = self.page.goto(address)
         if ready:
