@@ -48,10 +48,8 @@ def class_edges(
     # Beyond half the diameter, only the sites at the rim have partners.
     limit = sites.diameter if sites.kind == "tree" else max(sites.diameter / 2, sites.connecting)
     if max_distance is None and isinstance(sites, PointSites) and len(sites) ** 2 > 4 * _MOST_PAIRS:
-        sample, k = (
-            sites.embedded[sites.order[:: len(sites) // 200]],
-            max(2 * _MOST_PAIRS // len(sites), 12),
-        )
+        sample = sites.embedded[sites.order[:: len(sites) // 200]]
+        k = max(2 * _MOST_PAIRS // len(sites), 12)
         limit = min(limit, float(sites.arc(np.median(sites.index.query(sample, [k])[0]))))
     limit = limit if max_distance is None else positive("max_distance", max_distance)
     if classes is None:  # Sturges' rule, with no class narrower than the sites' spacing

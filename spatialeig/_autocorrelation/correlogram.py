@@ -109,7 +109,7 @@ def by_distance(
 
             def all_classes(batch: Array) -> Array:
                 batch = batch[:, :, 0]
-                products = [form.scale * column_dots(batch, form.lag(batch)) for form in tested]
+                products = [form.scale * form.products(batch) for form in tested]
                 return (np.array(products) / column_dots(batch, batch)).T
 
             draws = permuted(

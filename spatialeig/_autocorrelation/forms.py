@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .._arrays import Array, Matrix, column_dots
 
@@ -43,9 +44,20 @@ class Form:
             lagged = self.degrees[:, None] * flat - lagged
         return lagged.reshape(values.shape)
 
+    @cached_property
+    def _upper(self) -> Matrix:
+        """Each link once, at twice its weight: the same rᵀAr for half the work."""
+        return 2 * sparse.triu(self.links, format="csr")
+
+    def products(self, values: Array) -> Array:
+        """rᵀAr for each r along the first axis."""
+        flat = values.reshape(self.n, -1)
+        if self.index == "geary" or flat.shape[1] < 8 or not sparse.issparse(self.links):
+            return column_dots(values, self.lag(values))
+        return column_dots(flat, self._upper @ flat).reshape(values.shape[1:])
+
     def __call__(self, residuals: Array) -> Array:
-        ratio = column_dots(residuals, self.lag(residuals)) / column_dots(residuals, residuals)
-        return self.scale * ratio
+        return self.scale * (self.products(residuals) / column_dots(residuals, residuals))
 
     def traces(self, span: Array) -> tuple[float, float]:
         """tr(MA) and tr(MAMA), where M projects off the orthonormal `span`."""

@@ -1,6 +1,6 @@
 """The permutation routine, and p-values from it or from the normal curve."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +10,7 @@ from .._arrays import Array, Seed, project_off
 
 TAILS = ("greater", "less", "two-sided")
 _BATCH = 250_000  # numbers permuted at once: few enough to stay in the processor's cache
+_CROSSED_SITES = 2_000
 
 
 def permuted(
@@ -28,19 +29,43 @@ def permuted(
     order of the rows.
     """
     n, columns = residuals.shape
-    batch, results = max(16 // columns, _BATCH // (n * columns), 1), []
-    if (
-        isinstance(rng, int) and permutations <= batch
-    ):  # a selection asks for the same at every step
-        batches: Iterable[Array] = [_remembered(order.astype(np.intp).tobytes(), permutations, rng)]
-    else:
-        batches = _shuffles(order, permutations, batch, rng)
-    for rows in batches:
-        shuffled = residuals.take(rows, axis=0)
+    batch = max(16 // columns, _BATCH // (n * columns), 1)
+    results = []
+    for shuffled in _batches(residuals, order, permutations, batch, rng):
         if span is not None:
             shuffled = project_off(shuffled.reshape(n, -1), span).reshape(shuffled.shape)
         results.append(statistic(shuffled))
     return np.concatenate(results)
+
+
+def _batches(
+    values: Array, order: Array, permutations: int, batch: int, rng: Seed
+) -> Iterator[Array]:
+    sizes = range(1, batch + 1) if len(values) >= _CROSSED_SITES else [1]
+    copies = max(size for size in sizes if (permutations + 1) % size == 0)
+    if isinstance(rng, int) and permutations <= batch:  # a selection asks again at every step
+        yield values.take(_remembered(order.astype(np.intp).tobytes(), permutations, rng), axis=0)
+    elif copies >= 8:
+        yield from _crossed(values, order, copies, (permutations + 1) // copies, rng)
+    else:
+        for rows in _shuffles(order, permutations, batch, rng):
+            yield values.take(rows, axis=0)
+
+
+def _crossed(values: Array, order: Array, copies: int, rounds: int, rng: Seed) -> Iterator[Array]:
+    """Shuffle a few copies, then shuffle all those alike again and again.
+
+    With many sites, drawing permutations costs more than using them, and this draws few. The
+    data themselves are the first copy in the first round. Under the null hypothesis, copies are
+    exchangeable and so are rounds, so the p-value is still exact; and any two results are
+    independent, so it is as precise.
+    """
+    generator = np.random.default_rng(rng)
+    first = values.take(next(_shuffles(order, copies - 1, copies, generator)), axis=0)
+    yield first
+    block = np.concatenate([values[:, None], first], axis=1)
+    for rows in _shuffles(order, rounds - 1, 1, generator):
+        yield block.take(rows[:, 0], axis=0)
 
 
 def _shuffles(order: Array, permutations: int, batch: int, rng: Seed) -> Iterator[Array]:
@@ -84,6 +109,8 @@ def holm(p_values: Array) -> Array:
     >>> holm(np.array([0.01, 0.04, np.nan, 0.03]))
     array([0.03, 0.06,  nan, 0.06])
     """
+    if len(p_values) == 1:  # the usual case at every step of a selection
+        return p_values
     tests = np.count_nonzero(~np.isnan(p_values))
     order = np.argsort(p_values)[:tests]
     adjusted = np.full(len(p_values), np.nan)

@@ -14,16 +14,15 @@ def leading_spectrum(matrix: Matrix, span: Array, k: int) -> Spectrum:
     """The k largest eigenpairs orthogonal to `span`."""
     n = len(span)
     require_memory(4 * n * k, f"Finding {k:,} vectors of {n:,} sites", "Ask for fewer.")
-    matrix, start = (
-        sparse.csr_array(matrix),
-        project_off(np.random.RandomState(0).normal(size=n), span),
-    )
+    matrix = sparse.csr_array(matrix)
+    start = project_off(np.random.RandomState(0).normal(size=n), span)
     bound = float(abs(matrix).sum(axis=1).max())
     if matrix.nnz > _MOST_NEIGHBOURS * n:
         # Shifted up, so that `span`, at zero, lies below every wanted eigenvalue.
         def apply(x: Array) -> Array:
-            x = project_off(x, span)
-            return project_off(matrix @ x, span) + 2 * bound * x
+            x = x - _through(span, span.T, x)
+            lag = matrix @ x
+            return lag - _through(span, span.T, lag) + 2 * bound * x
 
         values, vectors = linalg.eigsh(
             linalg.LinearOperator((n, n), apply, dtype=float), k, which="LA", v0=start
@@ -35,11 +34,16 @@ def leading_spectrum(matrix: Matrix, span: Array, k: int) -> Spectrum:
 
     def invert(x: Array) -> Array:
         """(shift − S)⁻¹ within the space orthogonal to `span`."""
-        return factor.solve(x) - pushed @ (correction @ x)
+        return factor.solve(x) - _through(pushed, correction, x)
 
     operator = linalg.LinearOperator((n, n), invert, dtype=float)
     values, vectors = linalg.eigsh(operator, k, which="LA", v0=start, tol=1e-12)
     return Spectrum(shift - 1 / values[::-1], vectors[:, ::-1])
+
+
+def _through(left: Array, right: Array, x: Array) -> Array:
+    """left @ right @ x, without NumPy's BLAS: its threads would fight SciPy's for the cores."""
+    return np.einsum("ip,p->i", left, np.einsum("pi,i->p", right, x))
 
 
 def _factor_above_spectrum(matrix: sparse.csr_array, bound: float) -> tuple[float, linalg.SuperLU]:

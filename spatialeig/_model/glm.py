@@ -41,6 +41,8 @@ class Fit:
     @cached_property
     def span(self) -> Array:
         """The design under the working weights, to which the Pearson residuals are orthogonal."""
+        if np.ptp(self.root_weights) == 0:
+            return self.columns
         return np.linalg.qr(self.columns * self.root_weights[:, None])[0]
 
     @property
@@ -108,11 +110,9 @@ def fit_glm(response: Response, columns: Array, start: Array | None = None) -> F
     family = response.family
     for _ in range(_MAX_STEPS):  # β and θ are orthogonal, so taking turns converges fast
         fit = _newton(replace(response, family=family), columns, start)
-        previous, family, start = (
-            family,
-            family.refitted(response.y, fit.mu, response.prior),
-            fit.eta,
-        )
+        previous = family
+        family = family.refitted(response.y, fit.mu, response.prior)
+        start = fit.eta
         if not fit.converged or abs(1 / family.theta - 1 / previous.theta) < 1e-9:
             return fit
     return replace(fit, converged=False)
@@ -129,9 +129,11 @@ def _newton(response: Response, columns: Array, start: Array | None) -> Fit:
         weights = prior * family.curvature(y, mu)
         weights = np.maximum(weights, _WEIGHT_FLOOR * weights.max())
         score = prior * (y - mu) * family.slope(mu) / family.variance(mu) + weights * outside
-        scaled = columns * np.sqrt(weights)[:, None]
         change = np.zeros(0)
-        if columns.shape[1]:
+        if family.name == "gaussian" and np.ptp(weights) == 0:  # the columns are orthonormal
+            change = score @ columns / weights[0]
+        elif columns.shape[1]:
+            scaled = columns * np.sqrt(weights)[:, None]
             _, change, failed = lapack.dposv(scaled.T @ scaled, score @ columns)
             if failed:
                 break

@@ -5,8 +5,10 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import spatialeig as se
+from spatialeig._arrays import orthonormal
 from support import close, grid, links_of, plain_moran, same, scattered
 
 
@@ -122,3 +124,35 @@ def test_counts_and_the_calibrated_test_on_landmarks(monkeypatch):
     close(rough.std_error, exact.std_error, 0.3)
     models = [se.PMEMRegressor("gaussian", 2.0, family="poisson", landmarks=m) for m in (0, 150)]
     same(*(model.fit(data[2], table.poisson).predict(data[2]) for model in models), 0.01)
+
+
+def test_crossed_permutations_keep_their_level_and_precision():
+    """Many sites reuse a few shuffles. The null distribution must be that of plain ones."""
+    rng = np.random.default_rng(1)
+    weights = se.weights.graph(rng.random((2_000, 2)), "knn")
+    tests = [se.moran(rng.normal(size=2_000), weights, None, 199, rng) for _ in range(300)]
+    found = np.array([test.p_value for test in tests])
+    exact = stats.norm.sf([(t.statistic - t.expected) / t.variance**0.5 for t in tests])
+    assert np.allclose(found * 200, np.round(found * 200))
+    assert stats.kstest(found, "uniform").pvalue > 0.01
+    binomial_error = np.mean(exact * (1 - exact) / 199) ** 0.5
+    assert np.std(found - exact) == pytest.approx(binomial_error, rel=0.2)
+
+
+def test_crossed_permutations_ignore_the_order_of_rows():
+    rng = np.random.default_rng(2)
+    table = pd.DataFrame(rng.random((2_000, 4)), columns=["x", "y", "v", "z"])
+    found = [
+        se.moran(rows.v, se.weights.graph(rows[["x", "y"]]), rows.z, 199, rng=5).p_value
+        for rows in (table, table.sample(frac=1, random_state=1))
+    ]
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize("likeness", [0, 1e2, 1e5, 1e8])
+def test_a_wide_design_is_fitted_exactly_however_collinear(likeness):
+    rng = np.random.default_rng(3)
+    columns = rng.normal(size=(200, 60)) + likeness * rng.normal(size=(200, 1))
+    span = orthonormal(columns)
+    same(span.T @ span, np.eye(60), 1e-11)
+    same(span @ (span.T @ columns), columns, 1e-11)

@@ -15,7 +15,7 @@ from .frames import Frame
 from .nodes import Node
 
 _STATIC = Path(__file__).parent / "static"
-_SCRIPTS = ("marks.js", "plot.js", "controls.js", "page.js")  # joined into one module, in order
+_SCRIPTS = ("pixels.js", "marks.js", "plot.js", "controls.js", "page.js")  # joined as one module
 
 log = logging.getLogger("spatialeig")
 

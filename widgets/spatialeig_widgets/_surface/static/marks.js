@@ -4,10 +4,12 @@ const RIM = "#8793a0";
 const SHADES = 64;
 const palettes = new Map();
 
+const channels = (colour) => [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
+
 function palette(colours) {
   const key = colours.join();
   if (!palettes.has(key)) {
-    const rgb = colours.map((c) => [1, 3, 5].map((at) => parseInt(c.slice(at, at + 2), 16)));
+    const rgb = colours.map(channels);
     const shades = Array.from({ length: SHADES + 1 }, (_, shade) => {
       const at = (shade / SHADES) * (rgb.length - 1);
       const low = Math.min(Math.floor(at), rgb.length - 2);
@@ -109,7 +111,10 @@ const MARKS = {
     ctx.fill();
   },
 
-  segments(ctx, { data: { x, y, x2, y2 } }, view) {
+  segments(ctx, layer, view) {
+    const { x, y, x2, y2 } = layer.data;
+    // Only links are see-through. A tree's branches stay on the canvas, which draws them crisper.
+    if (x.length > CROWD && layer.opacity < 1) return crowdedLines(ctx, layer, view);
     // One path for all would be antialiased as a whole, which is far slower.
     for (let i = 0; i < x.length; i++) {
       ctx.beginPath();
@@ -138,6 +143,7 @@ const MARKS = {
 
   boxes(ctx, layer, view, scale) {
     const { x, y, x2, y2 } = layer.data;
+    if (x.length > CROWD && layer.data.value) return crowdedCells(ctx, layer, view, scale);
     const paint = painter(ctx, layer, scale);
     // Whole device pixels, or seams would show between the cells of a grid.
     const snap = (at) => Math.round(at * view.density) / view.density;
