@@ -13,10 +13,8 @@ from driving import QUIET, Visitor, chromium_path, dashboard
 def load(size=12):
     mite = se.datasets.load("mite")
     with sync_playwright() as playwright, dashboard("--share", "--ip", "127.0.0.1") as server:
-        browser, start = (
-            playwright.chromium.launch(executable_path=chromium_path(), args=QUIET),
-            time.monotonic(),
-        )
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
+        start = time.monotonic()
         visitors = [Visitor(browser, "about:blank", ready=None) for _ in range(size)]
         for visitor in visitors:  # all arrive at once
             visitor.page.evaluate("address => { location = address }", server.address)

@@ -1,6 +1,7 @@
 """Timing, and printing each result as a ratio to something measured in the same run."""
 
 import os
+import resource
 import shutil
 import statistics
 import subprocess
@@ -92,3 +93,9 @@ def run(*parts) -> None:
             with se.quiet():
                 part()
             sys.stdout.flush()
+    print(f"peak memory of this process: {peak_gigabytes():.2f} GB")
+
+
+def peak_gigabytes() -> float:
+    unit = 1e9 if sys.platform == "darwin" else 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit

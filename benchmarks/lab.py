@@ -28,6 +28,25 @@ def peres_neto():
     print(found.rejection_rate.squeeze().to_pandas().round(3))
 
 
+def _associated(study, rng):
+    tree = se.weights.scales(study.coords).kind == "tree"
+    basis = se.mem((se.weights.phylogenetic if tree else se.weights.distance)(study.coords))
+    sides = (study.table[list(names)] for names in (study.responses, study.covariates))
+    return {"p_value": se.association(*sides, basis, permutations=199, rng=rng).p_value}
+
+
+def association():
+    """What is left of the false rejections after Peres-Neto's procedure."""
+    scenarios = {
+        "ten clusters": simulate.clustered_points,
+        "two populations": simulate.density_dependent,
+        "Brownian traits, 50 species": simulate.traits,
+        "scattered sites": partial(simulate.pair, "space", 100, (0.7, 0.7)),
+    }
+    found = simulate.run(scenarios, {"association": _associated}, 1000, n_jobs=-1, progress=False)
+    print(found.rejection_rate.squeeze().to_pandas().round(3))
+
+
 def _sampled(n, rng):
     """n samples of a Brownian map, and 1,000 other points to test on."""
     table = simulate.brownian_map(rng=rng).table.sample(n + 1000, random_state=rng)
@@ -68,4 +87,4 @@ def guenard_legendre():
 
 
 if __name__ == "__main__":
-    run(peres_neto, guenard_legendre)
+    run(peres_neto, association, guenard_legendre)

@@ -23,8 +23,9 @@ def joint():
     theirs = in_r(
         "glmnet",
         """design <- kronecker(cbind(1, diag(35)), cbind(1, as.matrix(Z)))[, -1]
-        time <- timed(fit <- cv.glmnet(design, unlist(Y), family = "poisson", foldid = rep(1:7,
-        350))) c(time, min(fit$cvm))""",
+        folds <- rep(1:7, 350)
+        time <- timed(fit <- cv.glmnet(design, unlist(Y), family = "poisson", foldid = folds))
+        c(time, min(fit$cvm))""",
         Z=np.hstack([covariates - covariates.mean(), vectors]),
         Y=counts,
     )
@@ -72,8 +73,9 @@ sapply(unique(train$case), function(case) {
     fits <- lapply(c("Exp", "Sph"), function(kind) suppressWarnings(
         fit.variogram(empirical, vgm(0.8 * total, kind, max(empirical$dist) / 2, 0.2 * total))))
     fits <- Filter(function(fit) all(fit$range >= 0) && sum(fit$psill) > 0, fits)
-    model <- if (length(fits)) fits[[which.min(sapply(fits, attr, "SSErr"))]] else vgm(total, "Nug",
-    0) krige(v ~ 1, ~ x + y, known, test[test$case == case, ], model, debug.level = 0)$var1.pred
+    misfit <- unlist(lapply(fits, attr, "SSErr"))
+    model <- if (length(fits)) fits[[which.min(misfit)]] else vgm(total, "Nug", 0)
+    krige(v ~ 1, ~ x + y, known, test[test$case == case, ], model, debug.level = 0)$var1.pred
 }, simplify = FALSE)"""
 
 

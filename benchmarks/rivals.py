@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -71,7 +72,7 @@ def against_spreg():
     w = libpysal.weights.W.from_sparse(weights.matrix.copy())
     y, x = island.table[["normal"]].to_numpy(), island.table[["rain", "djungle"]].to_numpy()
     for method, peer in [("sar_error", spreg.ML_Error), ("sar_lag", spreg.ML_Lag)]:
-        with contextlib.redirect_stdout(io.StringIO()):
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
             theirs = min(
                 seconds(lambda p=peer, m=how: p(y, x, w, method=m), 1) for how in ("ord", "LU")
             )

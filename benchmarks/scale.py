@@ -4,7 +4,6 @@ A large case runs in a process of its own, so that its peak memory is its own.
 """
 
 import multiprocessing
-import resource
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy.sparse.linalg import eigsh
 from scipy.spatial.distance import cdist
 
 import spatialeig as se
-from common import at_most, external, faster, in_r, once, run, seconds
+from common import at_most, external, faster, in_r, once, peak_gigabytes, run, seconds
 
 
 def _snouter():
@@ -117,7 +116,7 @@ def _apart(job, *arguments):
 
 
 def _measured(job, *arguments):
-    return job(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return job(*arguments), peak_gigabytes()
 
 
 def _sparse_filter():

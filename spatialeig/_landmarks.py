@@ -57,10 +57,8 @@ def from_products(
     # Some functions are not positive definite: what lies near or below zero would be amplified
     # noise.
     kept = values > max(1e-7 * values[-1], -values[0])
-    whiten, means = (
-        vectors[:, kept] / np.sqrt(values[kept]),
-        centre * products[0, 1:] / products[0, 0],
-    )
+    whiten = vectors[:, kept] / np.sqrt(values[kept])
+    means = centre * products[0, 1:] / products[0, 0]
     values, vectors = np.linalg.eigh(
         whiten.T @ (products[1:, 1:] - products[0, 0] * np.outer(means, means)) @ whiten
     )

@@ -79,10 +79,8 @@ def _detrended(data: Array, frame: pd.DataFrame, labelled: bool, coords: Any) ->
     in_order(frame, sites.labels, labelled and sites.by_label, "the values")
     if labelled and sites.by_label:
         position = position[locate(frame.index, sites.labels, "the values and the sites")]
-    design, result = (
-        np.column_stack([np.ones(len(data)), position - position.mean(axis=0)]),
-        data.copy(),
-    )
+    design = np.column_stack([np.ones(len(data)), position - position.mean(axis=0)])
+    result = data.copy()
     patterns, pattern = np.unique(np.isnan(data), axis=1, return_inverse=True)
     for number, absent in enumerate(patterns.T):
         cells = np.ix_(~absent, pattern.ravel() == number)

@@ -101,10 +101,8 @@ def geomite():
     import geopandas
 
     cores = geopandas.read_file(external("geomite.gpkg"), layer="core")
-    substrate, shrub = (
-        cores.filter(like="Substrate."),
-        cores.Shrub.map({"None": -1, "Few": 0, "Many": 1}),
-    )
+    substrate = cores.filter(like="Substrate.")
+    shrub = cores.Shrub.map({"None": -1, "Few": 0, "Many": 1})
     covariates = cores[["SubsDens", "WatrCont"]].join(substrate.div(substrate.sum(axis=1), axis=0))
     covariates = covariates.assign(
         linear=shrub,

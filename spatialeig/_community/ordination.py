@@ -152,10 +152,8 @@ def rda(responses: Any, predictors: Any, given: Any = None) -> Ordination:
     variance, as in vegan, and equals the predictors' own fraction in `varpart`.
     """
     data = Responses.of(responses)
-    coded, held = (
-        data.predictors(predictors, "the predictors"),
-        data.predictors(given, "given").span,
-    )
+    coded = data.predictors(predictors, "the predictors")
+    held = data.predictors(given, "given").span
     with threads_for(data.n):
         tested = beyond(coded.columns, held)
         if not tested.shape[1]:

@@ -70,10 +70,8 @@ def forward_select(
     stays below that of all (Blanchet et al. 2008). `n_vectors` takes that many steps instead.
     """
     data, generator = Responses.of(responses), np.random.default_rng(rng)
-    held, draws = (
-        data.predictors(covariates, "the covariates").span,
-        whole("permutations", permutations, 1),
-    )
+    held = data.predictors(covariates, "the covariates").span
+    draws = whole("permutations", permutations, 1)
     with threads_for(data.n):
         everything = beyond(data.aligned(require_basis(basis))._columns, held)
         data.adjusted_r2(np.hstack([held, everything]))  # refuses too many vectors
@@ -93,11 +91,9 @@ def _forward(
     draws: int,
     rng: Seed,
 ) -> Forward:
-    candidates, span, base = (
-        project_off(data.aligned(basis)._columns, held),
-        held,
-        data.adjusted_r2(held),
-    )
+    candidates = project_off(data.aligned(basis)._columns, held)
+    span = held
+    base = data.adjusted_r2(held)
     everything = beyond(candidates, held)
     ceiling = data.adjusted_r2(np.hstack([held, everything]))[1] - base[1]
     if n_vectors is not None and whole("n_vectors", n_vectors) > everything.shape[1]:
@@ -166,15 +162,11 @@ def choose_weights(
     """
     if not isinstance(candidates, Mapping) or not candidates:
         raise InputError("Give the candidates by name, as in {'gabriel': w1, 'distance': w2}.")
-    data, generator, alpha = (
-        Responses.of(responses),
-        np.random.default_rng(rng),
-        probability("alpha", alpha),
-    )
-    held, draws = (
-        data.predictors(covariates, "the covariates").span,
-        whole("permutations", permutations, 1),
-    )
+    data = Responses.of(responses)
+    generator = np.random.default_rng(rng)
+    alpha = probability("alpha", alpha)
+    held = data.predictors(covariates, "the covariates").span
+    draws = whole("permutations", permutations, 1)
     bases = {name: one if isinstance(one, Basis) else mem(one) for name, one in candidates.items()}
     spans = [beyond(data.aligned(basis)._columns, held) for basis in bases.values()]
 

@@ -41,10 +41,8 @@ def filter_species(
     from joblib import Parallel, delayed
 
     data, generator = Responses.of(responses), np.random.default_rng(rng)
-    basis, span = (
-        data.aligned(require_basis(basis)),
-        data.predictors(covariates, "the covariates").span,
-    )
+    basis = data.aligned(require_basis(basis))
+    span = data.predictors(covariates, "the covariates").span
     options = {
         "alpha": probability("alpha", alpha),
         "permutations": whole("permutations", permutations),
@@ -131,10 +129,8 @@ def association(
     if both show it, the vectors are partialled out of both.
     """
     data, generator = Responses.of(responses), np.random.default_rng(rng)
-    basis, span = (
-        data.aligned(require_basis(basis)),
-        data.predictors(predictors, "the predictors").span,
-    )
+    basis = data.aligned(require_basis(basis))
+    span = data.predictors(predictors, "the predictors").span
     if not span.size:
         raise InputError("The predictors are constant. Give some that vary.")
     first, second = (

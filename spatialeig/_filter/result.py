@@ -119,8 +119,9 @@ class SpatialFilter(Printable):
         )
         where = " between places" if self.after.between_places else ""
         if still:
-            chance = f"{(self.after.between_places or self.after).expected:.2f}".replace("-", "−")
-            return f"Autocorrelation{where} remains (chance gives I = {chance}): {self.stopped}."
+            test = self.after.between_places or self.after
+            sizes = f"I = {test.statistic:.3f}; chance gives {test.expected:.3f}".replace("-", "−")
+            return f"Autocorrelation{where} remains ({sizes}): {self.stopped}."
         if was:
             return f"No detectable autocorrelation is left{where} at this neighbourhood."
         return f"The residuals show no autocorrelation{where} here, even without a filter."

@@ -67,10 +67,8 @@ def _spectrum(sites: Sites, reach: float | None) -> Spectrum:
     require_dense(len(sites), "The calibrated test")
     if reach is None:
         assert isinstance(sites, MatrixSites)
-        name, kernel = (
-            "Brownian motion",
-            sites.source._shared / np.diag(sites.source._shared).mean(),
-        )
+        name = "Brownian motion"
+        kernel = sites.source._shared / np.diag(sites.source._shared).mean()
     else:
         name = Kernel("exponential", reach).describe(sites)
         kernel = np.exp(-sites.distances / reach)

@@ -22,14 +22,10 @@ def fit_ridge(problem: Problem, eigenvalues: Array, penalty: float | None, folds
         data.T @ data, len(data), along, Variances.of(eigenvalues / nuggets[:, None])
     )
     best = int(np.argmax(fits.loglik))
-    slopes, kept = (
-        fits.slopes[best, :, None],
-        (eigenvalues / (eigenvalues + nuggets[best]))[:, None],
-    )
-    coefficients, loss = (
-        np.vstack([slopes, kept * (along[:, -1:] - along[:, :-1] @ slopes)]),
-        np.nan,
-    )
+    slopes = fits.slopes[best, :, None]
+    kept = (eigenvalues / (eigenvalues + nuggets[best]))[:, None]
+    coefficients = np.vstack([slopes, kept * (along[:, -1:] - along[:, :-1] @ slopes)])
+    loss = np.nan
     if penalty is None:
         # A fold's held-out errors are (I − H)⁻¹ times its residuals: H is its block of the hat
         # matrix.

@@ -158,13 +158,11 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         self.dwf, self.range, self.shape, self.angle, self.ratio = dwf, range, shape, angle, ratio
         self.landmarks = landmarks
         self.family, self.method, self.penalty, self.search = family, method, penalty, search
-        self.cv, self.n_folds, self.n_coords, self.n_jobs, self.rng = (
-            cv,
-            n_folds,
-            n_coords,
-            n_jobs,
-            rng,
-        )
+        self.cv = cv
+        self.n_folds = n_folds
+        self.n_coords = n_coords
+        self.n_jobs = n_jobs
+        self.rng = rng
 
     def fit(self, X: Any, y: Any, covariates: Any = None, progress: Any = False) -> "PMEMRegressor":
         """`progress` is True for a bar, or a function that gets a line of text and may raise."""

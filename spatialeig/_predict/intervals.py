@@ -48,9 +48,8 @@ class Errors:
         low, high = (means + self.scores[at] * scale for at in (n - 1 - rank, rank))
         # Counts are whole, so the nearest whole numbers are the honest limits.
         top = 1 if family == "binomial" else np.inf
-        return np.minimum(low, means).round().clip(0, top), np.maximum(high, means).round().clip(
-            0, top
-        )
+        low, high = np.minimum(low, means), np.maximum(high, means)
+        return low.round().clip(0, top), high.round().clip(0, top)
 
     def spread(self, means: Array, gaps: Array) -> Array:
         return self.scale(means, gaps) * np.sqrt((self.scores**2).mean(axis=0))
@@ -81,6 +80,5 @@ def _variogram(model: Model) -> tuple[float, float]:
     misfit = (np.log(gamma + 1e-12) - np.log(shape)).var(axis=2)
     best_reach, best_nugget = np.unravel_index(misfit.argmin(), misfit.shape)
     chosen = float(reach[best_reach, 0, 0])
-    return max(
-        float(nugget[best_nugget, 0]), _LEAST_NUGGET * (1 - np.exp(-spacing / chosen))
-    ), chosen
+    least = _LEAST_NUGGET * (1 - np.exp(-spacing / chosen))
+    return max(float(nugget[best_nugget, 0]), least), chosen

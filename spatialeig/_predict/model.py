@@ -93,10 +93,8 @@ class Training:
         # From [1, covariates, y, weights] to [1, covariates, vectors, y].
         change = np.zeros((raw.shape[1], p + len(functions.eigenvalues)))
         change[: p - 1, : p - 1], change[p - 1, -1] = np.eye(p - 1), 1
-        change[p:, p - 1 : -1], change[0, p - 1 : -1] = (
-            functions.loadings,
-            -functions.means @ functions.loadings,
-        )
+        change[p:, p - 1 : -1] = functions.loadings
+        change[0, p - 1 : -1] = -functions.means @ functions.loadings
         parts = change.T @ raw @ change
         if self.method == "ridge":
             return functions, ridge_from_products(parts, free, functions.eigenvalues, penalty)

@@ -169,9 +169,8 @@ def lagrange_tests(formula: Any, table: pd.DataFrame, weights: Any) -> pd.DataFr
     beyond = project_off(matrix @ base.mu, base.span)
     more = beyond @ beyond / variance
     error, lag = (errors @ (matrix @ values) / variance for values in (errors, base.response.y))
-    robust = (
-        more if more > 1e-10 * trace else np.nan
-    )  # without covariates, the two cannot be told apart
+    # Without covariates, the two models cannot be told apart.
+    robust = more if more > 1e-10 * trace else np.nan
     statistics = {
         "LMerr": error**2 / trace,
         "LMlag": lag**2 / (trace + more),

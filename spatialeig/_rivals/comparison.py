@@ -123,10 +123,8 @@ def compare(
                 known = isinstance(error, InputError)
                 failures[name] = str(error) if known else f"Numerical trouble ({error})."
                 continue
-            seconds, white = (
-                time.perf_counter() - start,
-                project_off(fit._estimate.decorrelated, span),
-            )
+            seconds = time.perf_counter() - start
+            white = project_off(fit._estimate.decorrelated, span)
             moran = residual_test("moran", white, span, weights, Null(), "two-sided")
             entries[name] = Entry(
                 fit, seconds, moran, by_distance(white, span, sites, edges, Null())

@@ -58,10 +58,8 @@ class Correlation:
 
     def at(self, point: Any, data: Array, root: Array, reml: bool) -> Whitened | None:
         """`point` is the log range, the root of the nugget, and the root of `between`."""
-        kernel, nugget = (
-            Kernel(self.kind, float(np.exp(point[0]))),
-            point[1] ** 2 if self.nugget else 0.0,
-        )
+        kernel = Kernel(self.kind, float(np.exp(point[0])))
+        nugget = point[1] ** 2 if self.nugget else 0.0
         matrix, between = kernel(self.distances), 0.0
         if nugget:
             matrix *= 1 - nugget
@@ -182,10 +180,8 @@ def _iterate(
         change = design @ found.fit.slopes + new_effects - effects
         # Shorter steps damp the see-saw that strong correlation causes in binary data.
         share = min(1 if number < 10 else 0.5, 2 / np.abs(change).max(initial=1e-9))
-        slopes, effects = (
-            slopes + share * found.fit.slopes,
-            effects + share * (new_effects - effects),
-        )
+        slopes = slopes + share * found.fit.slopes
+        effects = effects + share * (new_effects - effects)
         if (
             np.abs(change).max() < 1e-5 * (1 + np.abs(eta).max())
             or setting.base.response.family.name == "gaussian"
@@ -227,10 +223,8 @@ def glmm(
     own = {"range": found.kernel.range} | ({"nugget": found.nugget} if family.nugget else {})
     own |= {} if codes is None else {"between_regions": found.between}
     variance = found.fit.squares / setting.base.df
-    errors, mu = (
-        np.sqrt(np.diag(found.fit.unscaled) * variance),
-        setting.base.response.family.mean(eta),
-    )
+    errors = np.sqrt(np.diag(found.fit.unscaled) * variance)
+    mu = setting.base.response.family.mean(eta)
     white = found.residuals[setting.sites.rank]
     return Estimate(
         slopes, errors, mu, white, setting.base.df, spatial=own, notes=family.notes(found)
@@ -260,9 +254,7 @@ def gee(setting: Setting, alpha: float | None = None) -> Estimate:
     slopes, eta, found = _iterate(setting, step)
     pearson = setting.working(eta)[1][:, -1]
     scale = float(pearson @ pearson / setting.base.df)
-    errors, mu = (
-        np.sqrt(np.diag(found.fit.unscaled) * scale),
-        setting.base.response.family.mean(eta),
-    )
+    errors = np.sqrt(np.diag(found.fit.unscaled) * scale)
+    mu = setting.base.response.family.mean(eta)
     own = {"alpha": float(np.exp(-1 / reach)), "scale": scale}
     return Estimate(slopes, errors, mu, found.residuals[sites.rank], spatial=own)

@@ -28,10 +28,16 @@ METHODS = {
     "sevm": ("extra_terms", False),
     "random_effect_filter": ("extra_terms", False),
 }
+# The options of `spatial_filter` that "sevm" passes on.
+_SELECTION = (
+    *("method", "alpha", "n_vectors", "residuals", "distance_classes"),
+    *("permutations", "reproject", "rng"),
+)
 
 
 def fit_model(
     method: str,
+    /,
     formula: Any,
     table: pd.DataFrame,
     coords: Any = None,
@@ -74,7 +80,9 @@ def fit_to(setting: Setting, method: str, options: dict[str, Any]) -> ModelFit:
         )
     function = getattr(import_module(f"{__package__}.{module}"), method)
     known = list(inspect.signature(function).parameters)[1:]
-    if method != "sevm" and (unknown := [name for name in options if name not in known]):
+    if method == "sevm":
+        known = list(_SELECTION)
+    if unknown := [name for name in options if name not in known]:
         raise InputError(
             f"{method!r} has no option {listing(unknown)}. It takes {listing(known) or 'none'}."
         )

@@ -110,10 +110,8 @@ def biplot(ordination: Any, scaling: int = 2) -> Plot:
         ]
     first, second = (f"{name} ({share:.1%})" for name, share in ordination.explained[:2].items())
     every: Array = np.vstack([sites, taken])
-    x_axis, y_axis = (
-        Axis.around(first, every[:, 0], margin=0.16),
-        Axis.around(second, every[:, 1], margin=0.1),
-    )
+    x_axis = Axis.around(first, every[:, 0], margin=0.16)
+    y_axis = Axis.around(second, every[:, 1], margin=0.1)
     return Plot(f"Biplot, scaling {scaling}", x_axis, y_axis, layers, 1.0)
 
 

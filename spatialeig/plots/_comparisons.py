@@ -17,9 +17,8 @@ def forests(comparison: Any) -> list[Plot]:
     ]
     rows, plots = np.arange(len(methods)), []
     y = Axis("", len(methods) - 0.5, -0.5, ticks=tuple(enumerate(methods)))
-    for term in [term for term in shared if term not in ("Intercept", "autocovariate")] or shared[
-        :1
-    ]:
+    covariates = [term for term in shared if term not in ("Intercept", "autocovariate")]
+    for term in covariates or shared[:1]:
         estimate, low, high = (
             table.xs(term, level="term")[["estimate", "lower", "upper"]].to_numpy().T
         )

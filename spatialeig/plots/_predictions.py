@@ -93,10 +93,8 @@ def _profile(grid: Any, values: Any, title: str, sites: Any, observed: Any) -> P
 def observed_predicted(validation: Any, species: Any = None) -> Plot:
     """Each site's value against its prediction from the other folds."""
     name = validation.observed.columns[0] if species is None else species
-    observed, predicted = (
-        validation.observed[name].to_numpy(),
-        validation.predicted[name].to_numpy(),
-    )
+    observed = validation.observed[name].to_numpy()
+    predicted = validation.predicted[name].to_numpy()
     x = Axis.around("predicted without the site", observed, predicted)
     layers = [
         line([x.low, x.high], [x.low, x.high], colour=GREY, size=1),

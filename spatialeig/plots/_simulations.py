@@ -10,10 +10,8 @@ from ._spec import BLUE, CATEGORIES, GREY, ORANGE, PALE, Axis, Plot, level, line
 def p_values(results: Any, method: str, scenario: str | None = None) -> Plot:
     """A method's p-values. Under a true null, an honest test gives a flat histogram."""
     own = results.sel(approach=method, scenario=scenario or results["scenario"].item(0))
-    values, edges = (
-        own["values"].sel(output="p_value").dropna("run").to_numpy(),
-        np.linspace(0, 1, 21),
-    )
+    values = own["values"].sel(output="p_value").dropna("run").to_numpy()
+    edges = np.linspace(0, 1, 21)
     shares = (
         100
         * np.bincount(np.clip(np.ceil(values * 20 - 1e-9).astype(int) - 1, 0, 19), minlength=20)
@@ -35,10 +33,8 @@ def p_values(results: Any, method: str, scenario: str | None = None) -> Plot:
 
 def rejections(results: Any, scenario: str | None = None) -> Plot:
     """Each method's rejection rate as the runs add up."""
-    own, alpha = (
-        results.sel(scenario=scenario or results["scenario"].item(0)),
-        results.attrs["alpha"],
-    )
+    own = results.sel(scenario=scenario or results["scenario"].item(0))
+    alpha = results.attrs["alpha"]
     values = own["values"].sel(output="p_value").to_numpy()
     runs, x = (
         np.arange(1, values.shape[1] + 1),

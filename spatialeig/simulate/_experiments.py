@@ -24,9 +24,8 @@ def clustered_points(both: bool = True, rng: Seed = None) -> Study:
     values += generator.normal(size=(100, 4)) / 15 * (np.arange(100) % 10 > 0)[:, None]
     if not both:
         values[:, 2:] = generator.normal(size=(100, 2))
-    place = 10 * np.exp(2j * np.pi * cluster / 10) + np.exp(
-        2j * np.pi * np.arange(100) / 10
-    ) * np.linspace(0.5, 1, 100)
+    within = np.exp(2j * np.pi * np.arange(100) / 10) * np.linspace(0.5, 1, 100)
+    place = 10 * np.exp(2j * np.pi * cluster / 10) + within
     table = pd.DataFrame(values, columns=["predictor", "predictor 2", "response", "response 2"])
     coords = pd.DataFrame({"x": place.real, "y": place.imag})
     return Study(
@@ -68,10 +67,8 @@ def mixture(
     if np.ndim(coefficients) == 0:
         if whole("coefficients", coefficients) > size:
             raise InputError(f"The basis has only {size} vectors. Ask for fewer.")
-        picked, coefficients = (
-            generator.choice(size, coefficients, replace=False) + 1,
-            generator.uniform(-1, 1, coefficients),
-        )
+        picked = generator.choice(size, coefficients, replace=False) + 1
+        coefficients = generator.uniform(-1, 1, coefficients)
     else:
         picked = np.arange(1, len(coefficients) + 1)
     n = basis.weights.n

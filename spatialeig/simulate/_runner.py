@@ -17,9 +17,8 @@ from ._methods import BUILT_IN
 
 _OUTPUTS = ("p_value", "estimate", "lower", "upper", "p2")
 
-Done = dict[
-    tuple[str, str, int], list[float] | str
-]  # by scenario, method and run: values, or an error
+# By scenario, method and run: the values, or an error.
+Done = dict[tuple[str, str, int], list[float] | str]
 
 
 def run(
@@ -112,10 +111,8 @@ def _journal(checkpoint: Any, seed: int) -> Iterator[tuple[Done, Callable[[Done]
         done = {} if checkpoint is None else checkpoint.setdefault(seed, {})
         yield done, done.update
         return
-    path, header = (
-        Path(checkpoint),
-        json.dumps({"spatialeig simulation": 1, "seed": seed}).encode() + b"\n",
-    )
+    path = Path(checkpoint)
+    header = json.dumps({"spatialeig simulation": 1, "seed": seed}).encode() + b"\n"
     content = path.read_bytes() if path.exists() else b""
     if not content.startswith(header) and not header.startswith(content):
         raise InputError(
@@ -180,15 +177,11 @@ def _summary(
 
 def _share(hits: Array, known: Array) -> Array:
     """With Wilson's (1927) limits, which stay honest near 0 and 1."""
-    n, z = (
-        np.where(np.isnan(known).all(axis=2), np.nan, (~np.isnan(known)).sum(axis=2)),
-        special.ndtri(0.975),
-    )
+    n = np.where(np.isnan(known).all(axis=2), np.nan, (~np.isnan(known)).sum(axis=2))
+    z = special.ndtri(0.975)
     share = hits.sum(axis=2) / n
-    centre, margin = (
-        share + z * z / (2 * n),
-        z * np.sqrt(share * (1 - share) / n + z * z / (4 * n * n)),
-    )
+    centre = share + z * z / (2 * n)
+    margin = z * np.sqrt(share * (1 - share) / n + z * z / (4 * n * n))
     return np.stack(
         [share, *((centre + side * margin) / (1 + z * z / n) for side in (-1, 1))], axis=2
     )

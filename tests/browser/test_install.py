@@ -54,10 +54,8 @@ def test_an_installed_copy_serves_the_dashboard(source, repository, visit, tmp_p
     packages = Path(sysconfig.get_path("purelib", vars={"base": home}))
     (packages / "dependencies.pth").write_text("\n".join(site.getsitepackages()))
     (home / "share").symlink_to(Path(sys.prefix, "share"))
-    python, options = (
-        home / "bin/python",
-        ["--no-deps", "--no-build-isolation", "--ignore-installed"],
-    )
+    python = home / "bin/python"
+    options = ["--no-deps", "--no-build-isolation", "--ignore-installed"]
     call(python, "-m", "pip", "install", *options, wanted)
     where = "import spatialeig as a, spatialeig_widgets as b; print(a.__file__, b.__file__)"
     assert call(python, "-c", where, cwd=tmp_path).count(str(home)) == 2

@@ -48,10 +48,8 @@ def test_against_esda_on_asymmetric_sparse_weights():
     weights, values = se.weights.from_matrix(w), table.z
     ours, theirs = se.moran(values, weights), esda.Moran(values, w, permutations=0)
     close([ours.statistic, ours.variance], [theirs.I, theirs.VI_rand])
-    ours, theirs = (
-        se.geary(values, weights, assumption="normal"),
-        esda.Geary(values, w, permutations=0),
-    )
+    ours = se.geary(values, weights, assumption="normal")
+    theirs = esda.Geary(values, w, permutations=0)
     close([ours.statistic, ours.variance], [theirs.C, theirs.VC_norm])
 
 

@@ -39,10 +39,8 @@ def test_rda(taxa, mite_basis):
 
 
 def test_forward_steps_and_both_stops(taxa, mite_basis):
-    path, expected = (
-        se.forward_select(taxa, mite_basis, n_vectors=10, permutations=9).path,
-        MITE["forward"],
-    )
+    path = se.forward_select(taxa, mite_basis, n_vectors=10, permutations=9).path
+    expected = MITE["forward"]
     assert list(path.vector) == expected["order"]
     close(path[["adjusted_r2", "f"]].T, [expected["adjusted_r2"], expected["f"]])
     found = se.forward_select(taxa, mite_basis, rng=1)

@@ -158,3 +158,12 @@ def test_refusals(mite, mite_weights, method, options, message):
         options = {"weights": mite_weights.standardize("row")}
     with pytest.raises(se.InputError, match=message):
         se.fit_model(method, "LRUG ~ WatrCont", mite.table, mite.coords, **options)
+
+
+def test_sevm_takes_the_options_of_a_selection_and_names_others(mite):
+    model = "WatrCont ~ SubsDens", mite.table, mite.coords
+    basis = se.mem(se.weights.distance(mite.coords))
+    expected = se.spatial_filter(*model[:2], basis, method="aic")
+    assert se.fit_model("sevm", *model, method="aic").spatial["vectors"] == len(expected.selected)
+    with pytest.raises(se.InputError, match="no option 'nugget'"):
+        se.fit_model("sevm", *model, nugget=True)

@@ -122,7 +122,8 @@ def test_selecting_nothing_is_normal():
 
 def test_running_out_of_candidates_is_said(mite, mite_weights):
     fit = se.spatial_filter("WatrCont ~ 1", mite.table, se.mem(mite_weights, k=1))
-    assert fit.verdict == "Autocorrelation remains (chance gives I = −0.03): no candidate is left."
+    sizes = f"I = {fit.after.statistic:.3f}; chance gives −{-fit.after.expected:.3f}"
+    assert fit.verdict == f"Autocorrelation remains ({sizes}): no candidate is left."
 
 
 @pytest.mark.parametrize("seed", range(6))

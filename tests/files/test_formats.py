@@ -48,10 +48,8 @@ def island():
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     """One small file of each kind."""
-    folder, counties = (
-        tmp_path_factory.mktemp("formats"),
-        geopandas.read_file(DATA / "sids.geojson")[:12],
-    )
+    folder = tmp_path_factory.mktemp("formats")
+    counties = geopandas.read_file(DATA / "sids.geojson")[:12]
     for name in ("a.gpkg", "a.shp", "a.geojson"):
         counties.to_file(folder / name)
     counties.to_parquet(folder / "a.parquet")
@@ -200,10 +198,8 @@ KINDS = [
 def test_damaged_files_raise_nothing_but_input_errors(folder, name, seed):
     rng, content = np.random.default_rng(seed), bytearray((folder / name).read_bytes())
     for _ in range(rng.integers(1, 4)):
-        at, junk = (
-            rng.integers(len(content)),
-            rng.choice([b"", b"-", b"9", b";", b'"', b"\n", b"(", b"\xff"]),
-        )
+        at = rng.integers(len(content))
+        junk = rng.choice([b"", b"-", b"9", b";", b'"', b"\n", b"(", b"\xff"])
         content[at : at + rng.choice([0, 1, 1, 1, 30, len(content) // 2])] = bytes(junk)
     beside = [CELLS] if name.endswith(("gal", "gwt", "nwk", "matrix.csv")) else []
     with contextlib.suppress(se.InputError):

@@ -121,10 +121,8 @@ def test_names_stay_text_in_reports_and_spreadsheets(awkward):
 
 
 def test_gis_exports(awkward):
-    client, expected = (
-        Client(awkward),
-        awkward.filter.filter.reindex(awkward.state.study.table.index),
-    )
+    client = Client(awkward)
+    expected = awkward.filter.filter.reindex(awkward.state.study.table.index)
     layer = geopandas.read_file(io.BytesIO(client.export("Filter (GeoPackage)")))
     data = xr.open_dataset(io.BytesIO(client.export("Filter (NetCDF)")), engine="h5netcdf")
     for values, x in [(layer["filter"], layer.geometry.x), (data["filter"], data.x)]:

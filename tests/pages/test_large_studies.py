@@ -49,13 +49,24 @@ def test_a_thousand_slider_moves_leave_the_memory_flat():
             assert ui.filter
         ui._page.runner.wait()
         gc.collect()
-        # pandas keeps dead weak references until it has a few hundred, so their number saws.
-        alive = sum(type(one) is not weakref.ref for one in gc.get_objects())
-        return alive, tracemalloc.get_traced_memory()[0]
 
-    objects = move(97)[0]
-    assert move(970)[0] < objects + 500
+    def objects():
+        # pandas keeps dead weak references until a list of them is full, so their number saws.
+        return sum(type(one) is not weakref.ref for one in gc.get_objects())
+
+    def array_bytes():
+        arrays = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
+        return sum(t.size for t in tracemalloc.take_snapshot().filter_traces([arrays]).traces)
+
+    move(97)
+    before = objects()
+    move(970)
+    assert objects() < before + 500
     tracemalloc.start()  # too slow for all the moves, but it sees the arrays too
-    before, after = move(20)[1], move(117)[1]
-    tracemalloc.stop()
-    assert after < before + 200_000
+    try:
+        move(20)
+        before = array_bytes()
+        move(117)  # ends at the same threshold
+        assert 0 < array_bytes() < before + 5_000
+    finally:
+        tracemalloc.stop()

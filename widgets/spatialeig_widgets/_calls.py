@@ -43,13 +43,9 @@ class Call:
 
 
 def _value(given: Any) -> Any:
-    return (
-        given.value
-        if isinstance(given, Named)
-        else given.run()
-        if isinstance(given, Call)
-        else given
-    )
+    if isinstance(given, Named):
+        return given.value
+    return given.run() if isinstance(given, Call) else given
 
 
 def literal(given: Any) -> str:

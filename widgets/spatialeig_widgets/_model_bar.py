@@ -125,10 +125,8 @@ def model_controls(page: Page[Any], families: dict[str, str] = FAMILIES) -> list
 
 
 def case_weights_select(page: Page[Any]) -> nodes.Node:
-    options, hint = (
-        {None: "none", **columns_of(page.state.study)[0]},
-        "More precise rows count for more.",
-    )
+    options = {None: "none", **columns_of(page.state.study)[0]}
+    hint = "More precise rows count for more."
     value, on = page.state.case_weights, page.setter("case_weights")
     return nodes.select("case_weights", "Row weights", hint, options, value, on)
 

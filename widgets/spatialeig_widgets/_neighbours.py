@@ -27,6 +27,7 @@ SETTINGS = (
 DWFS = {name: name.replace("_", " ").capitalize() for name in se.weights.DWFS}
 DEFAULTS = {name: getattr(State, name).default_value for name in SETTINGS[1:]}
 SHAPED = ("power", "hyperbolic")
+_BOUNDED = ("linear", "power", "hyperbolic", "spherical")
 SHAPES = [round(0.05 * step, 2) for step in range(3, 61)]
 
 _BY_THRESHOLD = ("distance", "pcnm", "temporal")
@@ -104,17 +105,22 @@ def ladder(scales: se.weights.Scales, lowest: float) -> list[float]:
     return sorted([*apart, scales.connecting])
 
 
+def default_range(scales: se.weights.Scales, dwf: str) -> float:
+    """The range that `se.weights.kernel` takes when given none."""
+    return scales.connecting * (2 if dwf in _BOUNDED else 1)
+
+
 def range_slider(
     page: Page[Any], key: str, scales: se.weights.Scales, dwf: str, value: float | None
 ) -> nodes.Node:
-    bounded = dwf in se.weights.DWFS[:4]
+    bounded = dwf in _BOUNDED
     lowest = max(scales.nearest * 1.05, scales.typical) if bounded else scales.typical / 2
     return page.slider(
         key,
         f"Range ({scales.unit})" if scales.unit else "Range",
         "The weight ends here." if bounded else "The distance over which the weight fades.",
         ladder(scales, min(lowest, scales.connecting)),
-        scales.connecting * (2 if bounded else 1) if value is None else value,
+        default_range(scales, dwf) if value is None else value,
         mark=(scales.connecting, "connects all"),
     )
 

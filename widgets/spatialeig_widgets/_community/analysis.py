@@ -11,9 +11,9 @@ from spatialeig.plots import Plot
 
 from .. import _neighbours as neighbours
 from .._calls import Call, Named, literal
-from .._explore.analysis import Step, complete_rows, leading
 from .._runner import Stages
 from .._state import NEIGHBOURS, Settings
+from .._steps import Step, complete_rows, leading
 
 SETTINGS = (
     "study",
@@ -76,9 +76,9 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
         environment,
     )
     sides = []
-    for suffix, kind in [("", s.neighbours), ("_2", s.second_neighbours)][
-        : 1 + bool(s.second_neighbours)
-    ]:
+    for suffix, kind in [("", s.neighbours), ("_2", s.second_neighbours)]:
+        if not kind:
+            continue
         progress("Finding the eigenvectors")
         # The second kind keeps its defaults, as a fixed point to slide the first against.
         own = Settings(**vars(s) | ({"neighbours": kind, **neighbours.DEFAULTS} if suffix else {}))
@@ -138,9 +138,9 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
 def _prepared(study: se.Study, species: tuple[Any, ...], transform: str, detrend: bool) -> Step:
     table, code = study.table[list(species)], [f"Y = study.table[{literal(list(species))}]"]
     empty = table.index[(table == 0).all(axis=1)]
-    steps = [(transform,)] * (transform != "none") + [
-        ("detrend", Named("study.coords", study.coords))
-    ] * detrend
+    steps: list[tuple[Any, ...]] = [] if transform == "none" else [(transform,)]
+    if detrend:
+        steps.append(("detrend", Named("study.coords", study.coords)))
     for arguments in steps:
         call = Call("transform", Named("Y", table), *arguments)
         table = call.run()

@@ -104,10 +104,8 @@ class CommunityPage(Page[Survey]):
         main, more = neighbours.controls(
             self, scales, shown.sides[0].basis.weights if shown else None
         )
-        kinds, hint = (
-            {"": "nothing", **neighbours.kinds_for(state.study)},
-            "A second kind, at its defaults.",
-        )
+        kinds = {"": "nothing", **neighbours.kinds_for(state.study)}
+        hint = "A second kind, at its defaults."
         side = box(
             "side",
             "side",
@@ -229,10 +227,8 @@ class CommunityPage(Page[Survey]):
         self.host._show("Explore")
 
     def _exports(self, shown: Survey) -> dict[str, Callable[[], Download]]:
-        study, columns = (
-            shown.settings.study,
-            [n for part in analysis.columns_of(shown.settings) for n in part],
-        )
+        study = shown.settings.study
+        columns = [n for part in analysis.columns_of(shown.settings) for n in part]
 
         def tested(name: str) -> Any:
             list(self._tests(shown))
@@ -314,9 +310,9 @@ def _rows(species: pd.DataFrame) -> list[list[Any]]:
 
 def _methods(shown: Survey) -> str:
     s, basis = shown.settings, shown.sides[0].basis
-    steps = [f"{TRANSFORMS[s.transform]}-transformed"] * (s.transform != "none") + [
-        "linearly detrended"
-    ] * s.detrend
+    steps = [] if s.transform == "none" else [f"{TRANSFORMS[s.transform]}-transformed"]
+    if s.detrend:
+        steps.append("linearly detrended")
     return (
         f"We analysed {counted(shown.table.shape[1], 'response')} at "
         f"{counted(len(shown.table), 'site')}{', ' * bool(steps)}{' and '.join(steps)}, by "

@@ -12,13 +12,13 @@ from spatialeig.plots import Plot
 from .. import _downloads as downloads
 from .. import _model_bar as model_bar
 from .._calls import Call, Named
-from .._explore.analysis import Step, complete_rows
 from .._format import fixed, number, p_cell, site_labels
 from .._model_bar import Model
 from .._page import Page
 from .._runner import Stages
 from .._scripts import script
 from .._state import RIVALS, Settings, bundled_name
+from .._steps import Step, complete_rows
 from .._surface import nodes
 from .._surface.nodes import Download, Node, box, plot, text
 
@@ -72,10 +72,8 @@ class Contest:
         self.charts = (
             [*plots.forests(comparison)[:3], plots.correlograms(comparison)] if fitted else []
         )
-        self.comparison, self.waiting = (
-            comparison,
-            [name for name in ticked if name not in self.done],
-        )
+        self.comparison = comparison
+        self.waiting = [name for name in ticked if name not in self.done]
 
 
 class ComparePage(Page[Contest]):
@@ -129,13 +127,9 @@ class ComparePage(Page[Contest]):
 
     def _main(self, shown: Contest | None) -> Node:
         if shown is None or shown.comparison is None:
-            words = (
-                "Tick a method."
-                if shown and not shown.waiting
-                else ""
-                if self.errors
-                else "Computing…"
-            )
+            words = "" if self.errors else "Computing…"
+            if shown and not shown.waiting:
+                words = "Tick a method."
             return box("main", "main", text("waiting", words, "hint"))
         comparison, behind = shown.comparison, " behind" * self.stale
         pictures = {name: one for name in comparison.fits if (one := shown.done[name][1])}

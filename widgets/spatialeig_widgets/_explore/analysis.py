@@ -13,18 +13,9 @@ from .._format import counted
 from .._model_bar import Model
 from .._runner import Stages
 from .._state import Settings
+from .._steps import LEADING, Step, complete_rows, leading
 
 SETTINGS = ("autocorrelation", "orthogonal", "method", "alpha", "n_vectors", "picked")
-_ALL_VECTORS_SITES, _LEADING = 2_500, 100
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """A stage's result, with the code that makes it and what was adjusted on the way."""
-
-    value: Any
-    code: list[str]
-    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,22 +26,6 @@ class Analysis:
     fit: se.SpatialFilter
     code: list[str]  # everything after loading the study
     notes: tuple[str, ...]
-
-
-def complete_rows(study: se.Study, columns: tuple[Any, ...], stage: Stages) -> Step:
-    """The rows that have every value. While they stay the same, so do the weights."""
-    return stage("rows", _drop, study, stage("gaps", _columns_with_gaps, study, columns))
-
-
-def _columns_with_gaps(study: se.Study, columns: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(name for name in columns if name not in study.table or study.table[name].hasnans)
-
-
-def _drop(study: se.Study, columns: tuple[Any, ...]) -> Step:
-    if not columns:
-        return Step(study, [])
-    complete = study.dropna(columns)
-    return Step(complete, [f"study = study.dropna({literal(list(columns))})"], complete.notes[-1:])
 
 
 def analyse(
@@ -75,11 +50,6 @@ def analyse(
     return Analysis(s, model, study, fit.value, code, notes)
 
 
-def leading(weights: Any) -> int | None:
-    """A large study gets its leading vectors only."""
-    return _LEADING if weights.n > _ALL_VECTORS_SITES else None
-
-
 def _basis(
     study: se.Study, weights: Any, autocorrelation: str, covariates: tuple[Any, ...]
 ) -> Step:
@@ -92,7 +62,7 @@ def _basis(
         covariates=Named(f"study.table[{literal(names)}]", study.table[names]) if names else None,
     )
     basis = call.run()
-    note = f"So many sites get only the leading {_LEADING} vectors ({basis.solver} solver)."
+    note = f"So many sites get only the leading {LEADING} vectors ({basis.solver} solver)."
     return Step(basis, [call.assigned_to("basis")], (note,) * bool(leading(weights)))
 
 

@@ -12,11 +12,11 @@ from spatialeig.plots import Plot
 from .. import _model_bar as model_bar
 from .. import _neighbours as neighbours
 from .._calls import Call, literal
-from .._explore.analysis import leading
 from .._format import fixed, p_phrase
 from .._page import Page
 from .._runner import Stages
 from .._state import EXPERIMENTS, LAB_VIEWS, Settings
+from .._steps import leading
 from .._surface import nodes
 from .._surface.nodes import Node, box, plot, text
 
@@ -283,10 +283,8 @@ def _compose(s: Settings, stage: Stages) -> Composition:
     picture = plots.site_map(values, s.study.coords, "The composed map", signed=True)
     if not values.any():
         return Composition(parts, [picture], "A flat map has no Moran's I")
-    test, correlogram = (
-        se.moran(values, weights),
-        plots.correlogram(se.correlogram(values, s.study.coords)),
-    )
+    test = se.moran(values, weights)
+    correlogram = plots.correlogram(se.correlogram(values, s.study.coords))
     return Composition(
         parts,
         [picture, correlogram],

@@ -12,10 +12,10 @@ from spatialeig import plots
 from spatialeig.plots import Plot
 
 from .._calls import Call, literal
-from .._explore.analysis import complete_rows
-from .._neighbours import SHAPED, scales_of
+from .._neighbours import SHAPED, default_range, scales_of
 from .._runner import Stages
 from .._state import Settings
+from .._steps import complete_rows
 
 SETTINGS = (
     *("study", "response", "predict_all", "predict_covariates", "predict_family", "predict_method"),
@@ -102,9 +102,7 @@ def target_of(s: Settings, stage: Stages) -> tuple[Target, Any]:
 
 
 def kernel_of(s: Settings, target: Target) -> tuple[str, float, float | None]:
-    default = scales_of(target.study).connecting * (
-        2 if s.predict_dwf in se.weights.DWFS[:4] else 1
-    )
+    default = default_range(scales_of(target.study), s.predict_dwf)
     reach = default if s.predict_range is None else s.predict_range
     return s.predict_dwf, reach, s.predict_shape if s.predict_dwf in SHAPED else None
 
@@ -220,10 +218,8 @@ def at_new_places(shown: Forecast, table: Any) -> pd.DataFrame:
         by_case = {str(name).lower(): name for name in table}
         if not all(str(name).lower() in by_case for name in wanted):
             raise se.InputError(f"The new places need the columns {', '.join(map(str, wanted))}.")
-        coords, plain = (
-            table[[by_case[str(name).lower()] for name in wanted]].set_axis(own, axis=1),
-            table,
-        )
+        coords = table[[by_case[str(name).lower()] for name in wanted]].set_axis(own, axis=1)
+        plain = table
     if absent := [str(name) for name in covariates if name not in plain]:
         raise se.InputError(f"The new places need the covariates too: {', '.join(absent)}.")
     known = pd.DataFrame(coords.notna()).all(axis=1) & plain[covariates].notna().all(axis=1)
