@@ -19,7 +19,7 @@ def load(size=12):
         for visitor in visitors:  # all arrive at once
             visitor.page.evaluate("address => { location = address }", server.address)
         for visitor in visitors:
-            visitor.page.wait_for_selector(".se-plot", timeout=300_000)
+            visitor.page.wait_for_selector(".se-plot", timeout=120_000)
         arrived, wrong = time.monotonic() - start, 0
         for turn in range(3):
             thresholds = [round(1.2 + 0.1 * place + 0.03 * turn, 2) for place in range(size)]
@@ -34,6 +34,7 @@ def load(size=12):
             len(v.script_errors + v.outside) + v.page.locator(".se-error:visible").count()
             for v in visitors
         )
+        errors += len(server.output().splitlines()) - 1  # all but the address
         kernels = [k.memory_full_info() for k in psutil.Process(server.pid).children()]
         print(f"{size} visitors arrived in {arrived:.0f} s: {errors} errors, {wrong} wrong pages")
         print(

@@ -10,6 +10,7 @@ from spatialeig import simulate
 from spatialeig._eigenfunctions import positive_eigenfunctions
 from spatialeig._predict.tuning import search
 from spatialeig._sites import as_sites
+from spatialeig.simulate._methods import calibrated
 from spatialeig.weights._kernels import Kernel
 
 PAPER = {10: 0.296, 20: 0.454, 50: 0.610, 100: 0.697, 200: 0.765}
@@ -28,23 +29,26 @@ def peres_neto():
     print(found.rejection_rate.squeeze().to_pandas().round(3))
 
 
-def _associated(study, rng):
-    tree = se.weights.scales(study.coords).kind == "tree"
-    basis = se.mem((se.weights.phylogenetic if tree else se.weights.distance)(study.coords))
+def _associated(neighbours, study, rng):
+    basis = se.mem(neighbours(study.coords))
     sides = (study.table[list(names)] for names in (study.responses, study.covariates))
     return {"p_value": se.association(*sides, basis, permutations=199, rng=rng).p_value}
 
 
 def association():
     """What is left of the false rejections after Peres-Neto's procedure."""
-    scenarios = {
-        "ten clusters": simulate.clustered_points,
-        "two populations": simulate.density_dependent,
-        "Brownian traits, 50 species": simulate.traits,
-        "scattered sites": partial(simulate.pair, "space", 100, (0.7, 0.7)),
+    within = partial(se.weights.distance, threshold=2)
+    cases = {
+        "ten clusters, linked within": (simulate.clustered_points, within),
+        "ten clusters, connecting threshold": (simulate.clustered_points, se.weights.distance),
+        "two populations": (simulate.density_dependent, se.weights.temporal),
+        "Brownian traits, 50 species": (simulate.traits, se.weights.phylogenetic),
+        "scattered sites": (partial(simulate.pair, "space", 100, (0.7, 0.7)), se.weights.distance),
     }
-    found = simulate.run(scenarios, {"association": _associated}, 1000, n_jobs=-1, progress=False)
-    print(found.rejection_rate.squeeze().to_pandas().round(3))
+    for name, (scenario, neighbours) in cases.items():
+        methods = {"association": partial(_associated, neighbours), "calibrated": calibrated}
+        found = simulate.run({name: scenario}, methods, 1000, n_jobs=-1, progress=False)
+        print(name, found.rejection_rate.sel(bound="mean").squeeze().to_pandas().round(3).to_dict())
 
 
 def _sampled(n, rng):

@@ -19,6 +19,11 @@ from .tables import Responses, beyond, f_test
 
 _COLUMNS = ["moran_before", "p_before", "moran_after", "p_after", "vectors"]
 _COLUMNS += ["environment_adj_r2", "environment_p", "note"]
+_STILL_LIBERAL = (
+    "The vectors remove only the patterns that these weights can express, so this p-value is still "
+    "too small, and far too small if the neighbourhood is wider than the patches. For one "
+    "response, use se.calibrated_test."
+)
 
 
 def filter_species(
@@ -144,4 +149,5 @@ def association(
         tested = beyond(span, given)
         p_value = f_test(data, tested, given, permutations, generator)[1] if both else naive
     gain = data.adjusted_r2(np.hstack([given, tested]))[1] - data.adjusted_r2(given)[1]
-    return Association(gain, p_value, naive, both, (first, second), data.notes)
+    notes = (*data.notes, _STILL_LIBERAL) if both else data.notes
+    return Association(gain, p_value, naive, both, (first, second), notes)

@@ -32,6 +32,12 @@ EXECUTE = """([id, code]) => new Promise((resolve) => {
     };
 })"""
 
+LOSE_THE_WIDGET_ONCE = """if (!sessionStorage.lost) {
+    sessionStorage.lost = true;
+    const parse = JSON.parse;
+    JSON.parse = (text) => parse(String(text).replace('"model_id": "', '"model_id": "lost'));
+}"""
+
 
 def shared(*options):
     return dashboard("--share", "--ip", "127.0.0.1", *options)
@@ -107,6 +113,25 @@ def test_a_class_is_kept_apart_and_kept_out(visit, browser, tmp_path):
             len(left) >= 2
             and [k for k in psutil.wait_procs(left, 5)[1] if k.status() != "zombie"] == []
         )
+
+
+def test_a_page_keeps_its_connection_over_several_pings(visit):
+    with dashboard() as server:
+        visitor, reconnections = visit(server.address), []
+        visitor.page.on("websocket", lambda socket: reconnections.append(socket.url))
+        visitor.page.wait_for_timeout(32_000)
+        visitor.slide("threshold", 1)
+        assert reconnections == [] and len(server.output().splitlines()) == 1
+
+
+def test_a_page_whose_widget_is_lost_on_the_way_starts_again(visit):
+    with dashboard() as server:
+        visitor, loads = visit("about:blank", ready=None), []
+        visitor.page.add_init_script(LOSE_THE_WIDGET_ONCE)
+        visitor.page.on("domcontentloaded", lambda page: loads.append(page.url))
+        visitor.page.goto(server.address)
+        visitor.page.wait_for_selector(".se-plot")
+        assert len(loads) == 2
 
 
 def test_an_idle_kernel_gives_its_place_back(visit):

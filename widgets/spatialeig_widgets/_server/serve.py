@@ -1,6 +1,7 @@
 """Starting Voila on a private copy of the dashboard."""
 
 import json
+import logging
 import math
 import os
 import secrets
@@ -59,9 +60,15 @@ def serve(
     config.Voila.tornado_settings = {
         # Without a token, another site must not get in by pointing its own name at the loopback.
         "allow_remote_access": bool(sharing),
-        "ws_ping_timeout": 30_000,
+        # In milliseconds. An answer is looked for at the next ping, so the timeout must be longer.
+        "ws_ping_interval": 10_000,
+        "ws_ping_timeout": 120_000,
         "most_visitors": sharing.most_visitors if sharing else math.inf,
     }
+    # Tornado takes these two for its own pings, and would warn of their order.
+    logging.getLogger("tornado.general").addFilter(
+        lambda record: "websocket_ping_timeout" not in record.getMessage()
+    )
     config.VoilaConfiguration.update(
         template="spatialeig", allow_template_override="NO", allow_theme_override="NO"
     )
