@@ -1,4 +1,7 @@
-"""How often each test rejects a true null at α = 0.05, and its power where there is an effect."""
+"""How often each test rejects a true null at α = 0.05, and its power where there is an effect.
+
+RUNS sets the number of runs, and CASES keeps the cases whose name holds that text.
+"""
 
 import os
 from functools import cache, lru_cache, partial
@@ -43,6 +46,10 @@ def pair(kind, strength, family, rng):
     return study, "response ~ predictor", family
 
 
+def tight_clusters(rng):
+    return se.simulate.clustered_points(rng=rng), "response ~ predictor", "gaussian"
+
+
 CELLS = {
     **{
         f"island, {FAMILIES[response]}, {reach}": partial(island, response, decay)
@@ -58,6 +65,7 @@ CELLS = {
     "Brownian traits": partial(pair, "tree", 1.0, "gaussian"),
     "original island": partial(original_island, 0),
     "original island, power at slope −0.001": partial(original_island, -0.001),
+    "ten tight clusters": tight_clusters,
 }
 
 
@@ -90,6 +98,8 @@ def rates():
     columns = ["OLS or GLM", "filter", "spectral", "default"]
     print(f"| case | {' | '.join(columns)} |\n|---|---|---|---|---|")
     for number, (name, draw) in enumerate(CELLS.items()):
+        if os.environ.get("CASES", "") not in name:
+            continue
         if "original" in name and not external("snouter.csv"):
             continue
         share = (

@@ -10,6 +10,7 @@ from .._eigen import canonical, centred_spectrum, tie_numbers
 from .._landmarks import Streamed, landmark_functions, pick_landmarks
 from .._model.likelihood import Variances
 from .._sites import MatrixSites, PointSites, Sites
+from ..weights._distance import distant_clusters
 from ..weights._kernels import Kernel, default_landmarks
 
 EXACT_SITES = 2_500  # beyond it, the vectors come from landmarks
@@ -52,7 +53,18 @@ def spectra_of(sites: Sites, progress: Callable[[str], None] | None) -> list[Spe
                 if landmarks is None
                 else _approximate(sites, reach, landmarks)
             )
-    return list(known.values())
+    if landmarks is None and sites.kind != "tree" and "clusters" not in known:
+        known["clusters"] = _by_cluster(sites)
+    return [spectrum for spectrum in known.values() if spectrum is not None]
+
+
+def _by_cluster(sites: Sites) -> Spectrum | None:
+    """Distant clusters may each have a level of their own: a step that no smooth kernel fits."""
+    if (cluster := distant_clusters(sites)) is None:
+        return None
+    member = cluster[:, None] == np.unique(cluster)
+    sizes = member.sum(axis=0).astype(float)
+    return Spectrum.of("a level per cluster", sizes, member / np.sqrt(sizes))
 
 
 def _approximate(sites: Any, reach: Any, landmarks: PointSites) -> Spectrum:

@@ -110,7 +110,7 @@ def _truncated(d: Array, threshold: float, scale: float = 1.0) -> Array:
     return np.where(d <= threshold * (1 + 2 * TIE), scale * (1 - (d / (4 * threshold)) ** 2), 0.0)
 
 
-def _clusters(sites: Sites) -> Array | None:
+def distant_clusters(sites: Sites) -> Array | None:
     """Number the clusters, largest first, if a few very long links hold the sites together."""
     gaps = sites.gaps
     few = min(20, len(gaps) // 4)
@@ -126,7 +126,7 @@ def _clusters(sites: Sites) -> Array | None:
 
 
 def _inflation_notes(sites: Sites) -> tuple[str, ...]:
-    cluster = _clusters(sites)
+    cluster = distant_clusters(sites)
     if cluster is None:
         return ()
     outside = sites.labels[cluster > 1]
@@ -148,7 +148,7 @@ def _by_group(sites: Sites, threshold: float | None, groups: Any) -> Weights:
     if isinstance(groups, str):
         if groups != "auto":
             raise InputError(f'groups must be "auto" or hold a label per site, not {groups!r}.')
-        member = _clusters(sites)
+        member = distant_clusters(sites)
         if member is None:
             raise InputError("No distant clusters were found. Leave the groups out, or name them.")
     else:

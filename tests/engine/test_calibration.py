@@ -85,3 +85,11 @@ def test_surrogates_keep_mean_variance_moran_and_correlation(mite, mite_weights)
     same(np.cov(maps[3].values.T), values.cov())
     assert np.abs(np.corrcoef(water, values.WatrCont)[-1, :-1]).max() < 0.9
     assert se.surrogates(values.WatrCont, mite_weights, 3).dims == ("surrogate", "site")
+
+
+def test_tight_clusters_get_a_level_each():
+    studies = [se.simulate.clustered_points(rng=seed) for seed in range(200)]
+    model = se.Terms("response", ["predictor"])
+    tests = [se.calibrated_test(model, study.table, study.coords) for study in studies]
+    assert {test.attrs["likeliest"] for test in tests} == {"a level per cluster"}
+    assert 0.015 <= np.mean([test.p_value["predictor"] <= 0.05 for test in tests]) <= 0.09
