@@ -1,10 +1,13 @@
 """The Python examples in the README and the docs run as printed."""
 
 import re
+import tomllib
 
 import pytest
 from matplotlib import pyplot
 
+import spatialeig as se
+import spatialeig_widgets
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,3 +32,18 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set(re.findall(r"`([\w.]+)", (ROOT / "docs/api.md").read_text()))
+    modules = ("datasets", "plots", "simulate", "weights")
+    public = {*se.__all__, *spatialeig_widgets.__all__} - set(modules)
+    public |= {f"{module}.{name}" for module in modules for name in getattr(se, module).__all__}
+    assert public - listed == set()
+
+
+def test_conda_gets_the_same_packages_as_pip():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    conda = (ROOT / "environment.yml").read_text().replace("-base", "")
+    names = {re.match(r"[\w-]+", requirement)[0] for requirement in project["dependencies"]}
+    assert names <= set(re.findall(r"- ([\w-]+)", conda))
