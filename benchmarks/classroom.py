@@ -9,6 +9,8 @@ import spatialeig as se
 from common import run
 from driving import QUIET, Visitor, chromium_path, dashboard
 
+_HOW_LOADED = "performance.getEntriesByType('navigation')[0].type"
+
 
 def load(size=12):
     mite = se.datasets.load("mite")
@@ -34,7 +36,10 @@ def load(size=12):
             len(v.script_errors + v.outside) + v.page.locator(".se-error:visible").count()
             for v in visitors
         )
-        errors += len(server.output().splitlines()) - 1  # all but the address
+        complaints = server.output().splitlines()[1:]  # all but the address
+        restarts = sum(visitor.page.evaluate(_HOW_LOADED) == "reload" for visitor in visitors)
+        errors += len(complaints) + restarts
+        print(*complaints, *(error for v in visitors for error in v.script_errors), sep="\n")
         kernels = [k.memory_full_info() for k in psutil.Process(server.pid).children()]
         print(f"{size} visitors arrived in {arrived:.0f} s: {errors} errors, {wrong} wrong pages")
         print(

@@ -134,6 +134,15 @@ def test_a_page_whose_widget_is_lost_on_the_way_starts_again(visit):
         assert len(loads) == 2
 
 
+def test_leaving_the_page_gives_its_place_back(visit):
+    with shared("--max-visitors", 1, "--base-url", "class") as server:
+        first = visit(server.address)
+        (own,) = [k for k in kernels(server) if kernel_id(first) in " ".join(k.cmdline())]
+        first.page.close(run_before_unload=True)
+        own.wait(30)
+        assert visit(server.address).response.status == 200
+
+
 def test_an_idle_kernel_gives_its_place_back(visit):
     with shared("--max-visitors", 1, "--idle-minutes", 0.1) as server:
         first, deadline = visit(server.address), time.monotonic() + 60

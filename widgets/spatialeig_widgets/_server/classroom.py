@@ -29,6 +29,8 @@ class Page(TornadoVoilaHandler):
             self.set_header("Retry-After", "60")
             await self.finish(_FULL)
             return
+        # Asking for the token sets its cookie. A closing tab needs that to stop its kernel.
+        _ = self.xsrf_token
         self._waiting = True
         Page.arriving += 1
         try:
