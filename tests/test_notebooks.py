@@ -1,3 +1,4 @@
+import re
 import subprocess
 
 import nbformat
@@ -13,6 +14,9 @@ LESSONS = sorted((ROOT / "notebooks/lessons").glob("*.ipynb"))
 @pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 def test_a_lesson_runs_cleanly_and_shows_a_panel(path, tmp_path):
     notebook = nbformat.read(path, 4)
+    exercises = notebook.cells[-1].source
+    (answer,) = re.findall(r"```python\n(.*?)```", exercises, re.DOTALL)
+    notebook.cells.append(nbformat.v4.new_code_cell(answer))
     NotebookClient(
         notebook, store_widget_state=False, resources={"metadata": {"path": tmp_path}}
     ).execute()
@@ -21,7 +25,7 @@ def test_a_lesson_runs_cleanly_and_shows_a_panel(path, tmp_path):
     assert any(
         "application/vnd.jupyter.widget-view+json" in output.get("data", ()) for output in outputs
     )
-    assert notebook.cells[-1].source.count("<details>") >= 3
+    assert exercises.count("<details>") >= 4
 
 
 @pytest.mark.parametrize(
