@@ -101,6 +101,11 @@ def per_row(given: Any, table: pd.DataFrame, what: str) -> Any:
     if isinstance(given, str):
         require_columns(table, [given])
         return table[given]
+    if hasattr(given, "n_links"):
+        raise InputError(
+            f"Spatial weights were given as {what}, which here are one number per row. They "
+            "belong in the basis, or in place of the coordinates."
+        )
     values = in_order(given, table.index, True, what)
     if values.ndim != 1:
         raise InputError(f"Give {what} as one column, or as a column's name.")

@@ -250,4 +250,5 @@ def _gaps(table: pd.DataFrame) -> list[str]:
         return []
     shown = ", ".join(f"{name!r} ({rows:,})" for name, rows in missing[:8].items())
     more = f" and {len(missing) - 8} more columns" * (len(missing) > 8)
-    return [f"Missing values in {shown}{more}. A model leaves out the rows that lack its columns."]
+    remedy = "The pages leave out the rows that a model cannot use; in Python, use study.dropna."
+    return [f"Missing values in {shown}{more}. {remedy}"]

@@ -77,7 +77,10 @@ class Comparison(Printable):
         return replace(self, _entries=entries, failures=MappingProxyType(failures))
 
     def _headline(self) -> str:
-        return "Residual autocorrelation by method; the slopes are in .coefficients"
+        return (
+            "Residual autocorrelation by method; the slopes are in .coefficients\n"
+            "One two-sided test serves all methods, and allows for the covariates only."
+        )
 
     def _table(self) -> pd.DataFrame:
         return self.table

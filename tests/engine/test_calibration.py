@@ -93,3 +93,8 @@ def test_tight_clusters_get_a_level_each():
     tests = [se.calibrated_test(model, study.table, study.coords) for study in studies]
     assert {test.attrs["likeliest"] for test in tests} == {"a level per cluster"}
     assert 0.015 <= np.mean([test.p_value["predictor"] <= 0.05 for test in tests]) <= 0.09
+
+
+def test_spatial_weights_are_not_taken_for_row_weights(mite, mite_weights):
+    with pytest.raises(se.InputError, match="one number per row"):
+        se.calibrated_test("LRUG ~ WatrCont", mite.table, mite.coords, weights=mite_weights)

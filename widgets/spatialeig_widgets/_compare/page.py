@@ -33,7 +33,7 @@ _GUIDE = (
     "To test a covariate, trust the random-effect filter, GLS or the GLMM.",
     "SAR error and CAR suit polygons and grids. SAR lag and mixed suit real spread between "
     "neighbours.",
-    "A trend, a GAM or SEVM cleans the residuals, but leaves p-values too small.",
+    "A trend, a GAM or SEVM maps the pattern, but leaves p-values too small.",
 )
 
 
@@ -149,8 +149,8 @@ class ComparePage(Page[Contest]):
             self._table(shown),
             text(
                 "legend",
-                "Moran's I is of the decorrelated residuals. A blank AIC cannot be compared."
-                + more,
+                "Moran's I is of the decorrelated residuals, tested two-sided. "
+                "A blank AIC cannot be compared." + more,
                 "hint",
             ),
             text("maps heading", "Decorrelated residuals", "heading"),
