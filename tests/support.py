@@ -92,7 +92,7 @@ def external(name):
     """A file of the data that may be checked against, but not shipped."""
     path = Path(os.environ.get("SPATIALEIG_DATA", ROOT.parent / "shared/data/external"), name)
     if not path.exists():
-        unavailable(f"{name} is not beside this checkout")
+        unavailable(f"{name} was not found; name its folder in SPATIALEIG_DATA")
     return path
 
 
