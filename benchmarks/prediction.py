@@ -23,8 +23,9 @@ def joint():
     theirs = in_r(
         "glmnet",
         """design <- kronecker(cbind(1, diag(35)), cbind(1, as.matrix(Z)))[, -1]
-        folds <- rep(1:7, 350)
-        time <- timed(fit <- cv.glmnet(design, unlist(Y), family = "poisson", foldid = folds))
+        slope <- rep(c(0, rep(1, ncol(Z))), 36)[-1]
+        time <- timed(fit <- cv.glmnet(
+            design, unlist(Y), family = "poisson", foldid = rep(1:7, 350), penalty.factor = slope))
         c(time, min(fit$cvm))""",
         Z=np.hstack([covariates - covariates.mean(), vectors]),
         Y=counts,

@@ -62,23 +62,28 @@ class NewtonPath:
     response: the Kronecker product of (1, response indicators) with the columns. That design is
     never formed. Its Hessian is one small block per response, bordered by the shared block.
     Coefficients are held as (training set, 1 + response, column), the shared ones first.
+
+    The `free` columns are each response's own, and are not shared. A penalty on its intercept
+    would pull a rare species up towards the common ones, to a multiple of what was counted.
     """
 
     def __init__(
         self, columns: Array, y: Array, family: Family, training: Array, free: int, offset: Array
     ) -> None:
-        self.columns, self.y, self.family, self.offset = columns, y.T, family, offset
+        self.columns, self.family, self.offset = columns, family, offset
         self.responses = responses = y.shape[1]
+        self.y = y.T if responses == 1 else _off_the_boundary(y.T, family, training)
         self.weights = (training / training.sum(axis=1, keepdims=True) / responses)[:, None, :]
         mean, square = (responses * self.weights @ power for power in (columns, columns**2))
         own = np.sqrt(np.maximum(square / responses - (mean / responses) ** 2, 0))
         blocks = [np.sqrt(np.maximum(square - mean**2, 0))] + [own] * responses * (responses > 1)
         self.spread = np.concatenate(blocks, axis=1)
         self.spread[self.spread < 1e-7 * np.sqrt(square)] = np.inf  # constant in this training set
-        self.spread[:, 0, :free] = 0
+        self.spread[:, 0, :free] = np.inf
+        self.spread[:, -responses:, :free] = 0
         self.coefficients = np.zeros_like(self.spread)
-        average = (self.weights * self.y).sum(axis=(1, 2))
-        self.coefficients[:, 0, 0] = family.start(average, np.ones(())) - offset.mean()
+        average = responses * (self.weights * self.y).sum(axis=2)
+        self.coefficients[:, -responses:, 0] = family.start(average, np.ones(())) - offset.mean()
 
     def largest_penalty(self) -> float:
         """The smallest penalty that keeps every coefficient of the first training set at zero."""
@@ -165,6 +170,15 @@ class NewtonPath:
             shorter = np.where((length > first_zero) & (length < 0.1), first_zero, length / 2)
             length = np.where(worse, shorter, length)
         return trial, mu, reached
+
+
+def _off_the_boundary(y: Array, family: Family, training: Array) -> Array:
+    """Responses (training set, response, site). One that is absent from a whole training set, or
+    present throughout, has no finite intercept: it gets half an observation of the other kind."""
+    sizes = training.sum(axis=1)[:, None, None]
+    means = (training @ y.T)[:, :, None] / sizes
+    half = np.where(means < 0.5, 0.5, -0.5) / sizes
+    return y + half * (family.variance(means) < 1e-12)
 
 
 def _solve(blocks: Array, right: Array, active: Array) -> Array:

@@ -18,10 +18,10 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import spatialeig as se
 from spatialeig._model.crossvalidation import Problem, fit_at
 from spatialeig._model.families import family_named
-from support import close, geomite, reference, same, scattered
+from support import close, geomite, reference, residuals_on, same, scattered
 
 MITE = reference("mite")
-GLMNET_DEVIANCE = 4.369158  # cv.glmnet on the dense design, as in benchmarks/prediction.py
+GLMNET_DEVIANCE = 4.297693  # cv.glmnet on the dense design, as in benchmarks/prediction.py
 NEW = np.array(MITE["pmem"]["new_sites"], dtype=float)
 
 
@@ -57,21 +57,39 @@ def test_the_joint_model_is_the_lasso_on_the_kronecker_design(family, seed):
     columns = np.c_[np.ones(40), rng.normal(size=(40, 6))]
     eta = columns @ (rng.normal(0, 0.3, (7, 1)) + rng.normal(0, 0.3, (7, 4)))
     y = rng.poisson(np.exp(eta)).clip(0, 1 if family == "binomial" else None).astype(float)
-    design, kind = np.kron(np.c_[np.ones(4), np.eye(4)], columns), family_named(family)
+    levels, kind = np.kron(np.eye(4), columns[:, :1]), family_named(family)
+    slopes = np.kron(np.c_[np.ones(4), np.eye(4)], columns[:, 1:])
+    design, flat = np.c_[np.ones(160), levels[:, 1:], slopes], y.T.reshape(-1, 1)
     joint = columns @ fit_at(Problem(columns, y, kind), "lasso", 0.01).coefficients
-    flat = y.T.reshape(-1, 1)
-    dense = fit_at(Problem(design, flat, kind), "lasso", 0.01).coefficients[:, 0]
+    dense = fit_at(Problem(design, flat, kind, free=4), "lasso", 0.01).coefficients[:, 0]
     same(joint.T.ravel(), design @ dense, 1e-5)
     # And the dense fit is optimal: no column's gradient exceeds its penalty.
     gradient = design.T @ (kind.mean(design @ dense) - flat[:, 0]) / 160
-    assert (np.abs(gradient) <= 0.01 * design.std(axis=0) * (1 + 1e-4) + 1e-7).all()
+    limit = np.r_[np.zeros(4), 0.01 * slopes.std(axis=0)]
+    assert (np.abs(gradient) <= limit * (1 + 1e-4) + 1e-7).all()
     if family == "gaussian":
-        scaled = design[:, 1:] / design[:, 1:].std(axis=0)
-        same(
-            joint.T.ravel(),
-            Lasso(0.01, tol=1e-12, max_iter=10**5).fit(scaled, flat).predict(scaled),
-            1e-5,
-        )
+        level = levels @ y.mean(axis=0)
+        scaled = residuals_on(slopes / slopes.std(axis=0), levels)
+        rest = Lasso(0.01, tol=1e-12, max_iter=10**5).fit(scaled, flat[:, 0] - level)
+        same(joint.T.ravel(), level + rest.predict(scaled), 1e-5)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson", "binomial"])
+def test_each_species_keeps_its_observed_total(mite, family):
+    y = mite.table[list(mite.responses)].clip(upper=1 if family == "binomial" else None)
+    model = se.PMEMRegressor("power", 2.34, 1.68, family=family).fit(mite.coords, y)
+    close(model.predict(mite.coords).sum(axis=0), y.sum(), 1e-5)
+
+
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+def test_a_species_seen_never_once_or_always_spoils_no_fit(mite, family):
+    usual = mite.table[["LRUG", "ONOV", "SUCT"]].clip(upper=1 if family == "binomial" else None)
+    y = usual.assign(never=0, once=np.arange(70) == 3, always=1).astype(float)
+    model = se.PMEMRegressor("power", 2.34, 1.68, family=family).fit(mite.coords, y)
+    totals = model.predict(mite.coords).sum(axis=0)
+    close(totals[3:], [0.5, 1, 69.5 if family == "binomial" else 70], 1e-4)
+    scores = se.validate(model, mite.coords, y).scores
+    assert scores.deviance_r2["LRUG"] > 0.1 and scores.deviance_r2["once"] > -1
 
 
 def test_ridge_is_universal_kriging(mite):
