@@ -14,7 +14,7 @@ LESSONS = sorted((ROOT / "notebooks/lessons").glob("*.ipynb"))
 @pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 def test_a_lesson_runs_cleanly_and_shows_a_panel(path, tmp_path):
     notebook = nbformat.read(path, 4)
-    exercises = notebook.cells[-1].source
+    (exercises,) = [c.source for c in notebook.cells if c.source.startswith("## Exercises")]
     (answer,) = re.findall(r"```python\n(.*?)```", exercises, re.DOTALL)
     notebook.cells.append(nbformat.v4.new_code_cell(answer))
     NotebookClient(

@@ -31,7 +31,7 @@ def test_a_lesson_reads_as_a_page(visit):
         expect(reader.page.locator("h1")).to_contain_text("From neighbours to eigenvector maps")
         answer = reader.page.get_by_text("The seventh direction")
         expect(answer).to_be_hidden()
-        reader.page.get_by_text("Answer", exact=True).first.click()
+        reader.page.locator("details", has=answer).locator("summary").click()
         expect(answer).to_be_visible()
         before = reader.pixels("map 0")
         reader.slide("threshold", 5)
