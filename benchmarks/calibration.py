@@ -50,6 +50,15 @@ def tight_clusters(rng):
     return se.simulate.clustered_points(rng=rng), "response ~ predictor", "gaussian"
 
 
+def skewed_counts(family, rng):
+    """Few sites and very uneven counts, as in many surveys. Gaussian takes log(1 + count)."""
+    mite = se.datasets.load("mite")
+    error = np.linalg.cholesky(np.exp(-cdist(mite.coords, mite.coords) / 2)) @ rng.normal(size=70)
+    counts = rng.poisson(10 * np.exp(error) * rng.gamma(2, 0.5, 70))
+    table = mite.table.assign(v=np.log1p(counts) if family == "gaussian" else counts)
+    return se.Study(table, mite.coords), "v ~ WatrCont", family
+
+
 CELLS = {
     **{
         f"island, {FAMILIES[response]}, {reach}": partial(island, response, decay)
@@ -66,6 +75,10 @@ CELLS = {
     "original island": partial(original_island, 0),
     "original island, power at slope −0.001": partial(original_island, -0.001),
     "ten tight clusters": tight_clusters,
+    **{
+        f"skewed counts, {family}": partial(skewed_counts, family)
+        for family in ("negative_binomial", "poisson", "gaussian")
+    },
 }
 
 
