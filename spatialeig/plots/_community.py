@@ -86,6 +86,13 @@ def _fraction(value: float) -> str:
     return f"{round(value, 3) + 0:.3f}".replace("-", "−")
 
 
+def _short_name(term: str) -> str:
+    """A level keeps its variable: "Few" alone would not say few of what."""
+    variable, is_level, category = term.partition("[T.")
+    parts = [variable, category.removesuffix("]")] if is_level else [term]
+    return ": ".join(part if len(part) <= 12 else part[:11] + "…" for part in parts)
+
+
 def biplot(ordination: Any, scaling: int = 2) -> Plot:
     """Sites, with the species and predictors that matter most on the first two axes."""
     if len(ordination.eigenvalues) < 2:
@@ -102,10 +109,10 @@ def biplot(ordination: Any, scaling: int = 2) -> Plot:
         for at in np.argsort(-np.hypot(*tips.T))[:_MOST_LABELS]:
             if (np.abs(taken - tips[at]) > reach * np.array([0.75, 0.17])).any(axis=1).all():
                 shown, taken = [*shown, at], np.vstack([taken, tips[at]])
-        names = [str(name).rpartition("[T.")[2].rstrip("]")[:12] for name in scores.index[shown]]
+        names = [_short_name(str(name)) for name in scores.index[shown]]
         x, y = tips[shown].T
         layers += [
-            spans("segments", 0, 0, x, y, colour=colour, size=1),
+            spans("segments", 0, 0, x, y, colour=colour, size=1, label=kind),
             labels(x, y + 0.07 * reach * np.sign(y), names, colour=colour),
         ]
     first, second = (f"{name} ({share:.1%})" for name, share in ordination.explained[:2].items())

@@ -60,3 +60,9 @@ def test_dollar_signs_are_not_formulas(mite):
     file = io.BytesIO()
     se.plots.save([se.plots.site_map(mite.table.x, mite.coords, r"$\oops{$")], file, "svg")
     assert rb"$\oops{$" in file.getvalue()
+
+
+def test_a_biplot_names_a_level_with_its_variable(mite):
+    species = se.transform(mite.table[list(mite.responses)], "hellinger")
+    ax = se.rda(species, mite.table[["Shrub", "WatrCont"]]).plot()
+    assert {"Shrub: Many", "WatrCont"} <= {text.get_text() for text in ax.texts}

@@ -18,7 +18,8 @@ from .report import report
 _ENDING = [
     "model = fit.to_statsmodels()",
     "print(model.summary())",
-    "print(fit.beside(calibrated))  # trust the calibrated p-values, not the model's",
+    "# Trust the calibrated p-values, not the model's.",
+    "print(fit.beside(calibrated))",
 ]
 
 
