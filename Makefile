@@ -8,8 +8,13 @@ run: setup  ## open the dashboard; options go in ARGS, as in make run ARGS="--po
 
 setup: .venv/installed  ## only install
 
-test: setup
+test: setup  ## browser tests go last and alone: a server and Chromium fill two cores
+ifdef ARGS
 	$(BIN)/python -m pytest $(ARGS)
+else
+	$(BIN)/python -m pytest -m "not browser" --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest -m browser
+endif
 
 lint: setup
 	$(BIN)/ruff check .

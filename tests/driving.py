@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,14 @@ def chromium_path():
     return next(filter(None, (shutil.which(name) for name in names if name)), None)
 
 
+def _address_served(output):
+    """The address in a server's output, once it is open: JupyterLab prints it too early."""
+    found = re.search(r"http://127\.0\.0\.1:([1-9]\d*)/\S*", output)
+    with socket.socket() as probe:
+        if found and probe.connect_ex(("127.0.0.1", int(found[1]))) == 0:
+            return found[0]
+
+
 @contextmanager
 def running(command, **options):
     """Run a server until the block ends; yield the process, with the `.address` it printed."""
@@ -31,10 +40,10 @@ def running(command, **options):
         process.output = Path(log.name).read_text
         try:
             deadline = time.monotonic() + 90
-            while not (found := re.search(r"http://127\.0\.0\.1:[1-9]\d*/\S*", process.output())):
+            while not (address := _address_served(process.output())):
                 assert process.poll() is None and time.monotonic() < deadline, process.output()
                 time.sleep(0.05)
-            process.address = found.group()
+            process.address = address
             yield process
         finally:
             process.send_signal(signal.SIGTERM)

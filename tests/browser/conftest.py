@@ -1,8 +1,10 @@
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from driving import QUIET, Visitor, chromium_path, dashboard
 from support import unavailable
+
+expect.set_options(timeout=60_000)  # as long as any other step, for slow machines
 
 
 @pytest.fixture(scope="package")

@@ -17,6 +17,7 @@ def test_methods_are_ticked_and_a_failure_stops_no_other(visitor, mite, tmp_path
     expect(visitor["notes"]).to_contain_text(
         "gee_cluster failed. Clustered GEE needs a regular grid"
     )
+    visitor["map car"].wait_for()  # methods appear as they finish
     rows = {row[0]: row for row in visitor.rows("table")}
     assert list(rows) == ["glm", "gls", "car", "sar_error", "sevm", "random_effect_filter"]
     expected = se.fit_model("car", "WatrCont ~ SubsDens", mite.table, mite.coords)

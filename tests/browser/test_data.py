@@ -13,7 +13,7 @@ TRAP = "<img src=x onerror=window.trapped=1>"
 
 
 def numbers(visitor):
-    expect(visitor["judgement"]).not_to_contain_text("being computed", timeout=60_000)
+    expect(visitor["judgement"]).not_to_contain_text("being computed")
     return visitor["verdict"].inner_text(), visitor.rows("coefficients")
 
 
@@ -45,5 +45,5 @@ def test_a_big_european_file_is_explored_saved_and_reopened(visit, server, tmp_p
     other["upload"].locator("input").set_input_files(saved)
     with dashboard(saved) as collaborator:
         for tab in (other, visit(collaborator.address)):
-            expect(tab["verdict"]).to_have_text(shown[0], use_inner_text=True, timeout=60_000)
+            expect(tab["verdict"]).to_have_text(shown[0], use_inner_text=True)
             assert numbers(tab) == shown

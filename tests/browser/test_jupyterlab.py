@@ -47,11 +47,13 @@ def test_the_panel_works_in_jupyterlab(visit, tmp_path):
 
         def run_cell(number):
             cell = visitor.page.locator(".jp-CodeCell").nth(number)
-            # A key press is lost while JupyterLab is still settling, so insist until it is taken.
-            while cell.locator(".jp-InputPrompt").inner_text().strip() == "[ ]:":
+            # While it settles, JupyterLab loses key presses, and even runs that it has begun.
+            label = cell.locator(".jp-InputPrompt")
+            while not (prompt := label.inner_text().strip("[]: \n")).isdigit():
                 assert time.monotonic() < deadline
-                cell.locator(".cm-content").click()
-                visitor.page.keyboard.press("Control+Enter")
+                if not prompt:
+                    cell.locator(".cm-content").click()
+                    visitor.page.keyboard.press("Control+Enter")
                 visitor.page.wait_for_timeout(1000)
 
         run_cell(0)
@@ -61,6 +63,6 @@ def test_the_panel_works_in_jupyterlab(visit, tmp_path):
         assert visitor.pixels("map 0") != before
         threshold = visitor["threshold"].locator(".se-number").input_value()
         run_cell(1)
-        expect(visitor.page.get_by_text(f"threshold is {threshold}")).to_be_visible(timeout=30_000)
-        expect(visitor["verdict"]).to_contain_text("7 vectors", timeout=30_000)
+        expect(visitor.page.get_by_text(f"threshold is {threshold}")).to_be_visible()
+        expect(visitor["verdict"]).to_contain_text("7 vectors")
         visitor.script_errors.clear()  # JupyterLab's own

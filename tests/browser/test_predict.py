@@ -17,7 +17,7 @@ def test_slide_tune_and_predict_new_places(visitor, mite, tmp_path):
 
     busy = visitor.page.locator(".se-busy")
     visitor["tune"].click()
-    expect(busy).to_contain_text("Tuning", timeout=30_000)
+    expect(busy).to_contain_text("Tuning")
     busy.get_by_text("Cancel").click()
     expect(visitor.page.locator(".se-banner")).to_contain_text("Cancelled")
 
