@@ -13,6 +13,7 @@ from .cells import is_number, tidy, typed_columns
 from .parts import ROW_NAMES, Reading
 
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|somme|mean|average):?", re.IGNORECASE)
+_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
 
 Row = tuple[int, list[Any]]  # its number in the file, and its cells up to the last filled one
 
@@ -100,9 +101,11 @@ def _without_remarks(body: list[Row], header: list[str], reading: Reading) -> li
         return not any(map(is_number, row))
 
     end = len(body)
-    while wide and end > 1:
+    while len(header) > 1 and end > 1:
         last = body[end - 1][1]
-        if not (_SUMMARY.fullmatch(_heading(last[0])) or (len(last) == 1 and words_only(last))):
+        # With two columns, a lone word is more likely a label whose value is missing.
+        footnote = wide and len(last) == 1 and words_only(last)
+        if not (footnote or _SUMMARY.fullmatch(_heading(last[0]))):
             break
         end -= 1
     for at, (number, row) in enumerate(body):
@@ -119,9 +122,15 @@ def _without_remarks(body: list[Row], header: list[str], reading: Reading) -> li
 
 
 def _over_numbers(row: list[Any], below: list[Row]) -> bool:
-    """Whether this is a row of units: most columns of numbers start with a word or a dash."""
+    """Whether this is a row of units: columns of numbers or dates start with a word or a dash."""
+
+    def measured(cells: list[Any], at: int) -> bool:
+        return at < len(cells) and bool(is_number(cells[at]) or _DATE.match(_heading(cells[at])))
+
     numeric = [
-        at for at in range(len(row)) if all(at < len(r) and is_number(r[at]) for _, r in below)
+        at
+        for at in range(len(row))
+        if not measured(row, at) and all(measured(cells, at) for _, cells in below)
     ]
     units = sum(_heading(row[at]).lower() not in ("", "na", "n/a", "nan", "null") for at in numeric)
     return units > 1 or (units == 1 and _heading(row[0]) in ("", "-"))

@@ -80,7 +80,8 @@ def read(
     if place is None and structure is None:
         raise InputError(
             "No coordinates were found. Name the coordinate columns or the time column, or add a "
-            f"tree or a distance matrix. The columns are {listing(frame.columns, 15)}."
+            "tree or a distance matrix (square, with the labels in its first column and its "
+            f"header, and nothing else). The columns are {listing(frame.columns, 15)}."
         )
     if table.grid and isinstance(place, pd.DataFrame):
         place.attrs["grid"] = table.grid

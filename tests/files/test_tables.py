@@ -215,3 +215,18 @@ def test_formulas_are_not_run():
 def test_bad_input(content, options, message):
     with pytest.raises(se.InputError, match=message):
         se.read(file(content), **options)
+
+
+SERIES = "2020-01-15,1.5\n2020-02-20,2.5\n2020-03-25,4\n2020-05-01,3\n"
+
+
+@pytest.mark.parametrize("body", [f"{SERIES}Total,11\n", f"yyyy-mm-dd,cm\n{SERIES}"])
+def test_a_series_of_two_columns_may_have_a_total_or_units(body):
+    with se.quiet():
+        study = se.read(file(f"date,level\n{body}"))
+    assert study.table.level.tolist() == [1.5, 2.5, 4, 3]
+    assert any("were skipped" in note for note in study.notes)
+
+
+def test_a_first_date_with_a_word_for_its_value_is_no_row_of_units():
+    assert len(se.read_table(file(f"date,level\n2020-01-01,trace\n{SERIES}"))) == 5
