@@ -12,6 +12,8 @@ from .lasso import NewtonPath, gaussian_path, swept
 _GAUSSIAN_GRID = np.geomspace(1, 1e-4, 100)  # shares of the largest penalty, as in glmnet
 _NEWTON_GRID = np.geomspace(1, 1e-4, 28)
 _PATIENCE = 2  # penalties past the best before a Newton path is left
+# The first columns to enter may chase one huge count, so that the loss rises before it falls.
+_FEWEST_STEPS = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ def cross_validate(problem: Problem, method: str, folds: Array, whole_path: bool
         fits.append(coefficients[0])
         starts.append(newton.coefficients[:1])
         past = len(losses) - 1 - np.argmin(losses) >= _PATIENCE and losses[-1] > 1.01 * min(losses)
-        if past and not whole_path:
+        if past and len(losses) >= _FEWEST_STEPS and not whole_path:
             break
     best = int(np.argmin(losses))
     final = _newton(problem, np.ones((1, len(folds))))

@@ -9,6 +9,7 @@ import rasterio
 import shapely
 import xarray as xr
 from scipy.spatial.distance import cdist
+from scipy.special import xlogy
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import Lasso
 from sklearn.model_selection import KFold, cross_val_score
@@ -336,3 +337,14 @@ def test_progress_and_cancel(mite, capsys):
 def test_bad_input(mite, call, message):
     with pytest.raises(se.InputError, match=message):
         call(mite)
+
+
+@pytest.mark.parametrize("reach", [1.3, 2.0, 8.0])
+def test_one_huge_count_does_not_end_the_search_for_a_penalty(mite, reach):
+    """One core holds 723 of LCIL, and the held-out loss rises at first."""
+    counts = mite.table[list(mite.responses)]
+    model = se.PMEMRegressor("power", reach, 1, family="poisson").fit(mite.coords, counts)
+    folds = np.arange(70) % 7
+    flat = np.array([counts[folds != fold].mean() for fold in folds])
+    by_means = 2 * np.mean(xlogy(counts, counts / flat) - counts + flat)
+    assert model.tuning_score_ < 0.93 * by_means
