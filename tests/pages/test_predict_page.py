@@ -54,3 +54,12 @@ def test_other_kinds_of_study(name):
         assert "coordinates" in client.ui.error
     else:
         assert client["scatter"] and client.ui.error is None and client.export("Grid (NetCDF)")
+
+
+def test_the_mite_community_is_mapped_and_its_two_scores_are_told_apart():
+    client = Client(ui := Predict("mite"))
+    client.send("predict_all", True)
+    assert ui.model.coef_.abs().to_numpy().any()
+    assert client["surface"]["plot"]["title"] == "Predicted Brachy"
+    assert client["response"]["options"][client["response"]["value"]] == "Brachy"
+    assert "by deviance, but not by squared error" in client["words"]["text"]

@@ -88,6 +88,10 @@ class PredictPage(Page[Forecast]):
         numeric, every = model_bar.columns_of(state.study)
         others = {name: label for name, label in every.items() if name != state.response}
         hint = "One model for all the study's responses."
+        response = state.response
+        if state.predict_all and state.study.responses:  # it only picks the species to show
+            numeric = {name: numeric[name] for name in state.study.responses if name in numeric}
+            response = response if response in numeric else state.study.responses[0]
         bar = [
             model_bar.study_select(self),
             nodes.select(
@@ -95,7 +99,7 @@ class PredictPage(Page[Forecast]):
                 "Response",
                 "The variable to map.",
                 numeric,
-                state.response,
+                response,
                 set_("response"),
             ),
             nodes.checkbox("predict_all", "All species", hint, state.predict_all, self._set_all)
@@ -231,6 +235,8 @@ class PredictPage(Page[Forecast]):
         headline += "" if gaussian else f",  deviance R² = {fixed(score.deviance_r2)}"
         useful = score.deviance_r2 > 0.05
         words = "Better than the mean." if useful else "Hardly better than the mean, if at all."
+        if useful and score.p2 <= 0:
+            useful, words = False, "Better than the mean by deviance, but not by squared error."
         name = "P²" if gaussian else "deviance R²"
         words += f" The tuning score, {name} = {fixed(score.optimistic_r2)}, is optimistic"
         words += "." if tuned else "; so is this one, if you slide to raise it."
