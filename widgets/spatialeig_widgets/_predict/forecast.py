@@ -101,6 +101,10 @@ def target_of(s: Settings, stage: Stages) -> tuple[Target, Any]:
     return Target(rows.value, responses, covariates, s.predict_family, method), rows
 
 
+def response_on_show(picked: Any, responses: tuple[Any, ...]) -> Any:
+    return picked if picked in responses else responses[0]
+
+
 def kernel_of(s: Settings, target: Target) -> tuple[str, float, float | None]:
     default = default_range(scales_of(target.study), s.predict_dwf)
     reach = default if s.predict_range is None else s.predict_range
@@ -121,7 +125,7 @@ def forecast(s: Settings, stage: Stages, progress: Any) -> Forecast:
     )
     grid = stage("grid", lambda model: model.predict_grid(_CELLS, sources), model)
     coords, table = target.study.coords, target.study.table
-    shown = s.response if s.response in target.responses else target.responses[0]
+    shown = response_on_show(s.response, target.responses)
     several = len(target.responses) > 1
 
     def layer(name: Any) -> Any:

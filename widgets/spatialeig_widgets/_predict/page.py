@@ -19,7 +19,7 @@ from .._state import FOLDS, PREDICTED_FAMILIES, PREDICTORS, Settings
 from .._surface import nodes
 from .._surface.nodes import Download, Node, box, plot, text
 from . import forecast
-from .forecast import Forecast, Tuned
+from .forecast import Forecast, Tuned, response_on_show
 
 _METHOD_HINTS = {
     "lasso": "The paper's way. Ridge often predicts better.",
@@ -91,7 +91,7 @@ class PredictPage(Page[Forecast]):
         response = state.response
         if state.predict_all and state.study.responses:  # it only picks the species to show
             numeric = {name: numeric[name] for name in state.study.responses if name in numeric}
-            response = response if response in numeric else state.study.responses[0]
+            response = response_on_show(response, state.study.responses)
         bar = [
             model_bar.study_select(self),
             nodes.select(
