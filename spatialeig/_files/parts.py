@@ -1,6 +1,6 @@
 """What a reader is asked, and what it gives back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,7 +21,14 @@ class Reading:
     delimiter: str | None = None
     decimal: str | None = None
     dayfirst: bool | None = None
+    date: Any = None  # one of a grid's dates, or "all"
+    progress: Callable[[str], None] | None = None
     notes: list[str] = field(default_factory=list)
+
+    def step(self, words: str) -> None:
+        """Readers call this several times a second. It raises if the user cancels."""
+        if self.progress is not None:
+            self.progress(words)
 
     def sheets(self, names: Sequence[str], likely: Sequence[str], noun: str) -> list[str]:
         """The sheets or layers to read: those named, or the only likely one."""
@@ -55,6 +62,8 @@ class Table:
     geometry: Any = None  # a GeoSeries with the frame's index
     grid: dict[str, list[float]] | None = None  # the full axes, if the rows are a grid's cells
     key: Any = None  # the column of labels, where the source says which
+    axes: tuple[Any, ...] | None = None  # the coordinate columns, x first, where it says which
+    crs: str = ""  # theirs, as WKT
 
 
 def find_column(frame: pd.DataFrame, name: Any, role: str) -> Any:
