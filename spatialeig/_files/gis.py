@@ -8,16 +8,31 @@ import json
 import re
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .._errors import InputError, listing
+from .._sites.crs import crs_text, is_angular
+from .._sites.shapes import repaired
 from . import limits
 from .frames import from_frame
 from .parts import Reading, Table
 
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
+
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+
+
+def tidy_geometry(geometry: "GeoSeries", notes: list[str]) -> "GeoSeries":
+    """The shapes with invalid polygons repaired, and empty ones as missing."""
+    import geopandas
+
+    shapes = geometry.mask(geometry.is_empty).to_numpy()
+    shapes, repairs = repaired(shapes, geometry.index, is_angular(crs_text(geometry.crs)))
+    notes += repairs
+    return geopandas.GeoSeries(shapes, geometry.index, geometry.crs, name=geometry.name)
 
 
 def read_geojson(name: str, text: str, reading: Reading) -> Table:

@@ -4,12 +4,34 @@ import io
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._errors import InputError, count, listing
 from . import limits
 from .parts import Reading, Table
 
+MOST_ROWS = 5_000_000
 _CF_NAMES = {"degrees_east": "longitude", "degrees_north": "latitude"}
+
+
+def read_netcdf(name: str, content: bytes, reading: Reading) -> Table:
+    with open_netcdf(content) as data:
+        return from_xarray(name, data, reading)
+
+
+def check_cells(rows: int, columns: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(
+            f"The grid has {rows:,} cells; the limit is {MOST_ROWS:,}. Crop it or coarsen it first."
+        )
+    limits.check_shape(rows, columns)
+
+
+def without_masked(frame: pd.DataFrame, variables: list[Any], reading: Reading) -> pd.DataFrame:
+    masked = frame[variables].isna().all(axis=1)
+    if masked.any():
+        reading.notes.append(f"{count(int(masked.sum()), 'masked cell')} left out.")
+    return frame[~masked].reset_index(drop=True)
 
 
 def open_netcdf(content: bytes) -> Any:
@@ -61,10 +83,7 @@ def from_xarray(name: str, data: Any, reading: Reading) -> Table:
     dims = [renamed.get(dim, dim) for dim in dims]
     data = data[kept].rename(renamed)
     frame = data.to_dataframe(dims).reset_index()
-    masked = frame[kept].isna().all(axis=1)
-    if masked.any():
-        reading.notes.append(f"{count(int(masked.sum()), 'masked cell')} left out.")
-    frame = frame[~masked].reset_index(drop=True)
+    frame = without_masked(frame, kept, reading)
     if len(dims) == 1:
         return Table(name, frame, key=dims[0] if frame[dims[0]].is_unique else None)
     if any(frame[dim].dtype.kind not in "iuf" for dim in dims):

@@ -14,6 +14,7 @@ from .._labels import in_order, labelled, numbers
 from .._model.families import Family
 from .._model.response import checked_response
 from .._sites import PointSites
+from .._sites.base import coords_of
 from .._sites.convert import holds_geometries, point_sites
 from .._sites.times import holds_times
 
@@ -22,7 +23,7 @@ def split(
     estimator: Any, X: Any, covariates: Any, like: PointSites | None
 ) -> tuple[PointSites, Any]:
     """The sites, and a table of covariates or None. `like` are the fitted sites, if any."""
-    fitting, n_coords = like is None, estimator.n_coords
+    X, fitting, n_coords = coords_of(X), like is None, estimator.n_coords
     if hasattr(X, "_sites"):
         raise InputError("Prediction needs coordinates; a tree or a matrix has no places between.")
     own = holds_geometries(X) or holds_times(X) or isinstance(X, pd.DataFrame | pd.Series)

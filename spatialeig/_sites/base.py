@@ -36,6 +36,7 @@ class Sites(ABC):
     labels: pd.Index
     by_label: bool  # False for a bare array, whose rows can only be matched by position
     unit: str
+    notes: tuple[str, ...] = ()  # what was done to the coordinates
 
     @abstractmethod
     def take(self, rows: Array) -> Self:
@@ -127,6 +128,11 @@ class Sites(ABC):
     def memo(self) -> dict[Any, Any]:
         """Room for later steps to keep what depends on these sites alone."""
         return {}
+
+
+def coords_of(given: Any) -> Any:
+    """A study's coordinates; anything else as it is."""
+    return given.coords if hasattr(type(given), "on_all_rows") else given
 
 
 def number_by_first_row(codes: Array) -> Array:

@@ -45,7 +45,7 @@ def unwrapped(longitude: Array) -> Array:
 
 
 def grid_links(sites: PointSites, kind: str) -> Links:
-    grid = grid_cells(sites)
+    grid = grid_cells(sites.as_given)
     if grid is None:
         raise InputError(
             f"{kind.capitalize()} neighbours need polygons or a regular grid along the axes, and "

@@ -2,6 +2,7 @@
 
 import re
 from collections import OrderedDict
+from dataclasses import replace
 from hashlib import blake2b
 from threading import Lock
 from typing import Any
@@ -9,12 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array, frozen
+from .._arrays import frozen
 from .._errors import InputError, count, listing
 from .._labels import labelled, numbers
-from .base import Sites
+from .base import Sites, coords_of
+from .crs import DEGREES, crs_text, is_angular, unit_of
 from .matrix import Distances, is_distance_matrix
-from .points import PointSites, unit_vectors
+from .placing import from_geometries, in_degrees, in_frame_of, measured
+from .points import PointSites
 from .times import holds_times, later_times, time_sites
 from .tree import Tree
 
@@ -29,7 +32,8 @@ _RECENT_LOCK = Lock()
 
 
 def as_sites(coords: Any) -> Sites:
-    """Sites from an array, a DataFrame, geometries, times, distances or a tree."""
+    """Sites from an array, a DataFrame, geometries, times, distances, a tree or a study."""
+    coords = coords_of(coords)
     if isinstance(coords, Sites):
         return coords
     if is_distance_matrix(coords):
@@ -66,10 +70,9 @@ def degree_columns(names: Any) -> tuple[Any, Any] | None:
 
 def point_sites(coords: Any, like: PointSites | None = None) -> PointSites:
     """Any number of points. Places to predict at take the CRS and the calendar of `like`."""
+    coords = coords_of(coords)
     if holds_geometries(coords):
-        if like is not None and like.crs and getattr(coords, "crs", None):
-            coords = coords.to_crs(like.crs)
-        return _from_geometries(coords)
+        return from_geometries(coords, like)
     coords = labelled(coords)
     if like is not None and like.dates is not None:
         return later_times(coords, like)
@@ -77,16 +80,37 @@ def point_sites(coords: Any, like: PointSites | None = None) -> PointSites:
         return time_sites(coords)
     if isinstance(coords, pd.Series):
         coords = coords.to_frame(coords.name if coords.name is not None else "x")
+    if like is None:
+        sites = _from_columns(coords)
+        return measured(sites) if sites.crs else sites
+    own = list(like.as_given.axes)
+    named_alike = isinstance(coords, pd.DataFrame) and set(own) <= set(coords.columns)
+    new = _from_columns(coords[own] if named_alike else coords, like if named_alike else None)
+    if new.kind == "sphere" and like.frame:
+        new = replace(new, crs=DEGREES)
+    elif like.projected is not None and not new.crs and not named_alike and _has_names(coords):
+        return new  # the caller says which coordinates are wanted
+    return in_frame_of(new, like)
+
+
+def _has_names(coords: Any) -> bool:
+    return isinstance(coords, pd.DataFrame) and isinstance(coords.columns[0], str)
+
+
+def _from_columns(coords: Any, like: PointSites | None = None) -> PointSites:
+    """Without a CRS, which may be that of `like`, only their names make columns degrees."""
     by_label = isinstance(coords, pd.DataFrame)
     names = coords.columns.tolist() if by_label else []
+    crs = crs_text(coords.attrs.get("crs")) if len(names) > 1 else ""
+    crs = crs or ("" if like is None else like.crs)
     degrees = degree_columns(names)
-    if degrees and coords.shape[1] != 2:
+    if (is_angular(crs) if crs else degrees) and coords.shape[1] != 2:
         raise InputError(
             f"Longitude and latitude cannot be mixed with other coordinates "
             f"({listing(coords.columns)}). Keep those two, or project all to metres."
         )
-    if degrees and tuple(coords.columns) != degrees:
-        coords = coords[list(degrees)]
+    if degrees and len(names) == 2:
+        coords, names = coords[list(degrees)], list(degrees)
     if coords is None or np.isscalar(coords):
         raise InputError(f"{coords!r} is not a set of coordinates. Pass study.coords or an array.")
     points = numbers(coords, "the coordinates")
@@ -97,30 +121,12 @@ def point_sites(coords: Any, like: PointSites | None = None) -> PointSites:
             f"{points.shape}. Pass the coordinate columns only."
         )
     labels = coords.index if by_label else pd.RangeIndex(len(points))
-    axes = tuple(map(str, degrees or names)) if by_label else ("x", "y", "z")[: points.shape[1]]
-    points = frozen(np.array(points, order="C"))
-    if degrees:
-        check_degrees(points, labels)
-        return PointSites(points, labels, by_label, axes, "sphere", "km")
-    unit = str(coords.attrs.get("unit", "")) if by_label else ""
-    return PointSites(points, labels, by_label, axes, "plane", unit)
-
-
-def check_degrees(points: Array, labels: pd.Index) -> None:
-    longitude, latitude = np.abs(points).T
-    impossible = (latitude > 90) | (longitude > 360)
-    if impossible.any():
-        swapped = longitude.max() <= 90 and latitude.max() <= 360
-        raise InputError(
-            f"Rows {listing(labels[impossible])} have a latitude beyond ±90° or a longitude "
-            "beyond ±360°. "
-            + (
-                "Longitude and latitude look swapped: exchange the two columns."
-                if swapped
-                else "Correct them; or, if these are not degrees, declare them as planar "
-                "(geographic=False)."
-            )
-        )
+    axes = tuple(map(str, names)) if by_label else ("x", "y", "z")[: points.shape[1]]
+    unit = unit_of(crs) or (str(coords.attrs.get("unit", "")) if by_label else "")
+    sites = PointSites(
+        frozen(np.array(points, order="C")), labels, by_label, axes, unit=unit, crs=crs
+    )
+    return in_degrees(sites) if degrees and not crs else sites
 
 
 def holds_geometries(coords: Any) -> bool:
@@ -131,41 +137,17 @@ def holds_geometries(coords: Any) -> bool:
     return False
 
 
-def _from_geometries(coords: Any) -> PointSites:
-    import shapely
-
-    series = getattr(coords, "geometry", coords)
-    shapes = np.asarray(series, dtype=object)
-    by_label = isinstance(series, pd.Series)
-    labels = series.index if by_label else pd.RangeIndex(len(shapes))
-    absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
-    if absent.any():
-        raise InputError(f"Rows {listing(labels[absent])} have no geometry. Drop those rows.")
-    crs = getattr(series, "crs", None)
-    wkt = crs.to_wkt() if crs else ""
-    polygons = shapes if (shapely.get_dimensions(shapes) == 2).all() else None
-    points = shapely.get_coordinates(shapely.centroid(shapes))
-    if crs is None or not crs.is_geographic:
-        if (shapely.get_type_id(shapes) == 0).all() and shapely.has_z(shapes).all():
-            points = shapely.get_coordinates(shapes, include_z=True)
-        unit = "" if crs is None else crs.axis_info[0].unit_name
-        unit = {"metre": "m", "kilometre": "km", "unknown": ""}.get(unit.lower(), unit)
-        axes = ("x", "y", "z")[: points.shape[1]]
-        points = frozen(numbers(points, "the geometries", labels))
-        return PointSites(points, labels, by_label, axes, "plane", unit, polygons, crs=wkt)
-    bounds = shapely.bounds(shapes)
-    for row in np.flatnonzero(bounds[:, 2] - bounds[:, 0] > 180):
-        # Cut by the date line: a planar centroid would land on the other side of the globe.
-        x, y, z = unit_vectors(shapely.get_coordinates(shapes[row])).mean(axis=0)
-        points[row] = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-    check_degrees(numbers(points, "the geometries", labels), labels)
-    axes = ("longitude", "latitude")
-    return PointSites(frozen(points), labels, by_label, axes, "sphere", "km", polygons, crs=wkt)
-
-
 def _remembered(sites: PointSites) -> PointSites:
     digest = blake2b(sites.points.tobytes(), digest_size=16).digest()
-    key = (digest, sites.axes, sites.kind, sites.unit, sites.by_label, sites.crs)
+    key = (
+        digest,
+        sites.as_given.axes,
+        sites.kind,
+        sites.unit,
+        sites.by_label,
+        sites.crs,
+        sites.notes,
+    )
     with _RECENT_LOCK:
         known = _RECENT.get(key)
         if known is not None and known.labels.identical(sites.labels):

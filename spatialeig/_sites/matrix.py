@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 from .._arrays import TIE, Array, frozen, require_dense, tied_ranks
 from .._errors import InputError, listing
 from .._labels import match, numbers, square_frame
-from .base import Links, Sites, number_by_first_row
+from .base import Links, Sites, coords_of, number_by_first_row
 from .points import obstructs
 
 
@@ -74,7 +74,7 @@ class Distances:
     """Distances between sites, such as along a river, to use in place of coordinates.
 
     They are used as given, and need not be Euclidean. One triangle of the matrix is enough.
-    `coords`, matched by label, serve only to draw maps.
+    `coords` serve only to draw maps. They are matched by label if both sides have labels.
     """
 
     def __init__(self, matrix: Any, coords: Any = None, unit: str = "") -> None:
@@ -85,8 +85,17 @@ class Distances:
         require_dense(len(frame), "A distance matrix")
         self.index, self.unit = frame.index, unit
         self._values = frozen(_checked(frame))
+        coords = coords_of(coords)
+        coords = coords.coords if isinstance(coords, Distances) else coords
+        if coords is not None and len(coords) != len(frame) and not self._by_label:
+            raise InputError(
+                f"The distances are between {len(frame):,} sites, and the coordinates have "
+                f"{len(coords):,} rows. Match them."
+            )
         if coords is not None and not isinstance(coords, pd.DataFrame | pd.Series):
             coords = pd.DataFrame(coords, self.index).rename(columns=dict(enumerate("xyz")))
+        elif coords is not None and not self._by_label:  # the rows lend the matrix their labels
+            self.index, self._by_label = coords.index, not coords.index.equals(self.index)
         elif coords is not None:
             names = ("the distances", "the coordinates")
             coords = coords.take(match(self.index, coords.index, names)).set_axis(self.index)

@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 
 from .._arrays import BLOCK, TIE, Array, frozen, require_dense, require_memory, tied_ranks
 from .base import Links, Sites, number_by_first_row
+from .crs import DEGREES
 from .triangulation import delaunay, delaunay_on_sphere
 
 EARTH_RADIUS = 6371.0088  # km, the mean radius
@@ -40,12 +41,29 @@ class PointSites(Sites):
     unit: str = ""
     polygons: Any = None  # shapely geometries, where the points are their centres
     dates: Any = None  # where the points stand for dates
-    crs: str = ""
+    crs: str = ""  # the user's, which is also that of the polygons
+    projected: "PointSites | None" = None  # as given, if they were moved from there to the globe
+    notes: tuple[str, ...] = ()
 
     def take(self, rows: Array) -> Self:
         polygons, dates = (None if x is None else x[rows] for x in (self.polygons, self.dates))
         points, labels = self.points[rows], self.labels[rows]
-        return replace(self, points=points, labels=labels, polygons=polygons, dates=dates)
+        projected = None if self.projected is None else self.projected.take(rows)
+        return replace(
+            self, points=points, labels=labels, polygons=polygons, dates=dates, projected=projected
+        )
+
+    @property
+    def as_given(self) -> "PointSites":
+        """The sites in the user's CRS: for maps, grids and exports, but not for distances."""
+        return self if self.projected is None else self.projected
+
+    @property
+    def frame(self) -> str:
+        """The CRS of `points`; empty if it is not known."""
+        if self.kind == "sphere" and (self.projected is not None or not self.crs):
+            return DEGREES
+        return self.crs
 
     def embed(self, points: Array) -> Array:
         return EARTH_RADIUS * unit_vectors(points) if self.kind == "sphere" else points
