@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,8 @@ from ._arrays import Array
 from ._errors import InputError, listing
 from ._labels import in_order, labelled, numbers
 
-# All that a formula may call besides patsy's own C(), I(), Q() and the like.
-FORMULA_NAMES = {"np": np, "log": np.log, "log1p": np.log1p, "exp": np.exp, "sqrt": np.sqrt}
+if TYPE_CHECKING:
+    from ._formula.model import Formula
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,23 @@ class Design:
     matrix: Array
     names: tuple[str, ...]
     terms: dict[str, slice]  # the columns of each term, the intercept included
-    offset: Array | None = None
+    offset: Array | None = None  # the formula's own, plus the given one
     weights: Array | None = None
     trials: Array | None = None
-    recipe: Any = None  # patsy's, for coding new rows by a formula
+    recipe: "Formula | None" = None  # for coding new rows by a formula
+    given_offset: Array | None = None
+    levels: dict[Hashable, pd.Index] | None = None  # for coding new rows by `Terms`
+
+    @property
+    def model(self) -> "Formula | Terms":
+        """What to fit again: unlike the text, it still knows the caller's variables."""
+        return self.recipe or cast(Terms, self.formula)
+
+    @property
+    def inputs(self) -> list[Hashable]:
+        """The columns that a prediction needs."""
+        model = self.model
+        return list(model.covariates) if isinstance(model, Terms) else model.inputs
 
 
 def require_table(table: Any) -> pd.DataFrame:
@@ -75,14 +88,24 @@ def require_columns(table: pd.DataFrame, names: Sequence[Hashable]) -> None:
         )
 
 
+def read_model(formula: Any, table: pd.DataFrame) -> "Formula | Terms":
+    """A model whose names have been looked up. Nothing is run yet."""
+    if isinstance(formula, Terms):
+        require_columns(table, [formula.response, *formula.covariates])
+        return formula
+    from ._formula.model import Formula
+
+    if isinstance(formula, Formula):
+        return formula
+    if isinstance(formula, str) and "~" in formula:
+        return Formula.read(formula, table)
+    raise InputError(f"{formula!r} is not a model. Write one as 'y ~ x1 + x2', or 'y ~ 1'.")
+
+
 def build_design(formula: Any, table: pd.DataFrame, **extras: Any) -> Design:
     """`extras` are offset, weights and trials: each a column's name, values, or None."""
-    if isinstance(formula, Terms):
-        design = _from_terms(formula, table)
-    elif isinstance(formula, str) and "~" in formula:
-        design = _from_formula(formula, table)
-    else:
-        raise InputError(f"{formula!r} is not a model. Write one as 'y ~ x1 + x2', or 'y ~ 1'.")
+    model = read_model(formula, table)
+    design = _from_terms(model, table) if isinstance(model, Terms) else _from_formula(model, table)
     _require_full_rank(design)
     columns: dict[str, Any] = {
         name: numbers(per_row(given, table, f"the {name}"), f"the {name}", table.index)
@@ -94,6 +117,10 @@ def build_design(formula: Any, table: pd.DataFrame, **extras: Any) -> Design:
             f"Rows {listing(table.index[columns['weights'] <= 0])} have a weight of zero or "
             "less. Drop those rows before building the spatial weights."
         )
+    if "offset" in columns:
+        columns["given_offset"] = columns["offset"]
+        if design.offset is not None:
+            columns["offset"] = columns["offset"] + design.offset
     return replace(design, **columns)
 
 
@@ -110,25 +137,6 @@ def per_row(given: Any, table: pd.DataFrame, what: str) -> Any:
     if values.ndim != 1:
         raise InputError(f"Give {what} as one column, or as a column's name.")
     return values
-
-
-def used_columns(formula: Any, table: pd.DataFrame) -> list[Hashable]:
-    """The columns that a model reads, found without running it."""
-    if isinstance(formula, Terms):
-        require_columns(table, [formula.response, *formula.covariates])
-        return [formula.response, *formula.covariates]
-    import ast
-
-    import patsy
-
-    try:
-        model = patsy.ModelDesc.from_formula(formula)
-        factors = [f for term in model.lhs_termlist + model.rhs_termlist for f in term.factors]
-        nodes = [node for factor in factors for node in ast.walk(ast.parse(factor.code))]
-    except (patsy.PatsyError, SyntaxError) as error:
-        raise _formula_error(formula, table, error) from error
-    words = {getattr(node, "id", getattr(node, "value", None)) for node in nodes}
-    return [name for name in table.columns if isinstance(name, str) and name in words]
 
 
 def require_complete(table: pd.DataFrame) -> None:
@@ -194,39 +202,16 @@ def covariate_matrix(covariates: Any, labels: pd.Index, by_label: bool) -> Array
 
 
 def _from_terms(model: Terms, table: pd.DataFrame) -> Design:
-    require_columns(table, [model.response, *model.covariates])
     response = numbers(table[model.response], f"the response {model.response!r}")
     coded = code_columns(table, model.covariates)
-    return Design(model, table, str(model.response), response, *coded)
+    levels = {c: own_levels(table[c]) for c in model.covariates if table[c].dtype.kind not in "iuf"}
+    return Design(model, table, str(model.response), response, *coded, levels=levels)
 
 
-def formula_data(formula: str, table: pd.DataFrame) -> pd.DataFrame:
-    """The columns that a formula reads, in types that patsy codes as `Terms` would."""
-    data = pd.DataFrame(table[used_columns(formula, table)])
-    require_complete(data)
-    response = formula.partition("~")[0].strip()
-    for name, column in data.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            data[name] = column.cat.remove_unused_categories()
-        elif column.dtype.kind == "b":
-            data[name] = column.to_numpy(float if name == response else bool)
-        elif not isinstance(column.dtype, np.dtype):
-            data[name] = column.to_numpy(float if column.dtype.kind in "iuf" else object)
-    return data
-
-
-def _from_formula(formula: str, table: pd.DataFrame) -> Design:
-    import patsy
-
-    data = formula_data(formula, table)
-    try:
-        with np.errstate(all="ignore"):  # log(0) is reported below, with its rows
-            left, right = patsy.dmatrices(
-                formula, data, patsy.EvalEnvironment([FORMULA_NAMES]), patsy.NAAction(NA_types=[])
-            )
-    except patsy.PatsyError as error:
-        raise _formula_error(formula, table, error) from error
-    name = formula.partition("~")[0].strip()
+def _from_formula(model: "Formula", table: pd.DataFrame) -> Design:
+    require_complete(model.data)
+    left, right, offset = model.matrices()
+    name = model.response_name
     if any(info.type != "numerical" for info in left.design_info.factor_infos.values()):
         raise InputError(f"The response {name!r} is not numeric. Code it as numbers, 0 and 1 say.")
     names = tuple(right.design_info.column_names)
@@ -234,43 +219,28 @@ def _from_formula(formula: str, table: pd.DataFrame) -> Design:
     matrix = numbers(pd.DataFrame(np.asarray(right), table.index, names), "the covariates")
     response = response[:, 0] if response.shape[1] == 1 else response
     terms = dict(right.design_info.term_name_slices)
-    return Design(formula, table, name, response, matrix, names, terms, recipe=right.design_info)
+    offset = None if offset is None else numbers(offset, "the offset", table.index)
+    return Design(model.text, table, name, response, matrix, names, terms, offset, recipe=model)
 
 
-def new_rows(design: Design, table: Any, labels: pd.Index, by_label: bool) -> Array:
-    """The design matrix for other rows, coded as the model's own were."""
-    import patsy
-
-    model, old = design.formula, design.table
+def new_rows(design: Design, table: Any, labels: pd.Index, by_label: bool) -> tuple[Array, Array]:
+    """The design matrix and the formula's offset for other places, in the order of `labels`."""
     table = (
         pd.DataFrame(index=labels)
         if table is None
-        else in_order(table, labels, by_label, "the table")
+        else require_table(in_order(table, labels, by_label, "the table"))
     )
-    if isinstance(model, Terms):
-        require_columns(require_table(table), model.covariates)
-        levels = {c: own_levels(old[c]) for c in model.covariates if old[c].dtype.kind not in "iuf"}
-        return code_columns(table, model.covariates, levels)[0]
-    right = "~" + model.partition("~")[2]
-    require_columns(require_table(table), used_columns(right, old))
-    data = formula_data(right, table)
-    # As plain values: patsy refuses a categorical column that lacks some of the levels.
-    data = data.astype(dict.fromkeys(data.select_dtypes("category"), object))
-    try:
-        (matrix,) = patsy.build_design_matrices([design.recipe], data, NA_action="raise")
-    except patsy.PatsyError as error:
-        raise InputError(f"The new table does not fit the formula: {error.message}") from error
-    return numbers(np.asarray(matrix), "the new covariates")
+    require_columns(table, design.inputs)
+    require_complete(table[design.inputs])
+    matrix, offset = coded_rows(design, table)
+    return numbers(matrix, "the new covariates", labels), numbers(offset, "the offset", labels)
 
 
-def _formula_error(formula: str, table: pd.DataFrame, error: Exception) -> InputError:
-    if "offset(" in formula:
-        return InputError("Pass an offset as the argument offset=…, not inside the formula.")
-    return InputError(
-        f"The formula {formula!r} cannot be read: {getattr(error, 'message', error)}. The columns "
-        f"are {listing(table.columns, 12)}. Write an unusual name as Q('my name'), or use "
-        "se.Terms(response, covariates)."
-    )
+def coded_rows(design: Design, table: pd.DataFrame) -> tuple[Array, Array]:
+    """Complete rows, coded as the model's own were, and the formula's offset for them."""
+    if design.recipe is not None:
+        return design.recipe.new_rows(table)
+    return code_columns(table, design.inputs, design.levels)[0], np.zeros(len(table))
 
 
 def _require_full_rank(design: Design) -> None:

@@ -1,7 +1,7 @@
 """`spatial_filter`: match the rows, select vectors, fit the model."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from .._arrays import Seed, threads_for
 from .._autocorrelation.global_tests import Null
 from .._basis import Basis, require_basis, vector_names
-from .._design import Terms, build_design, per_row, require_table, used_columns
+from .._design import Terms, build_design, per_row, read_model, require_table
 from .._errors import InputError, choice, count, listing, probability, warn, whole
 from .._model.baseline import dispersion_notes, fit_baseline, require_converged
 from .._model.families import family_named
@@ -20,6 +20,9 @@ from .._selection.lasso import by_lasso
 from .._selection.target import Target
 from .._selection.walks import start_walk
 from .result import SpatialFilter
+
+if TYPE_CHECKING:
+    from .._formula.model import Formula
 
 
 def spatial_filter(
@@ -47,7 +50,8 @@ def spatial_filter(
     Parameters
     ----------
     formula
-        Such as "y ~ x + C(soil)" or "y ~ 1". It is run as Python; `Terms` is not.
+        Such as "y ~ poly(x, 2) + factor(soil)" or "y ~ 1", in R's spelling or patsy's. It is run as
+        Python, and may use your own variables and functions; `Terms` is not run.
     family
         "gaussian", "binomial", "poisson", "quasipoisson" or "negative_binomial".
     method
@@ -78,9 +82,10 @@ def spatial_filter(
     choice("residuals", residuals, ("pearson", "response", "deviance"))
     extras = {"offset": offset, "weights": weights, "trials": trials}
     notes: list[str] = []
+    model = read_model(formula, table)
     if choice("missing", missing, ("raise", "drop")) == "drop":
-        table, basis, extras = _without_gaps(formula, table, basis, extras, method, notes)
-    design = build_design(formula, table, **extras)
+        model, table, basis, extras = _without_gaps(model, table, basis, extras, method, notes)
+    design = build_design(model, table, **extras)
     response = checked_response(design, family_named(family))
     # One seed for every step's test: a fresh draw at each would stop the walk on a lucky one.
     seed = int(np.random.default_rng(rng).integers(2**63)) if permutations else None
@@ -140,19 +145,22 @@ def _select(
 
 
 def _without_gaps(
-    formula: Any,
+    model: "Formula | Terms",
     table: pd.DataFrame,
     basis: Basis,
     extras: dict[str, Any],
     method: Any,
     notes: list[str],
-) -> tuple[pd.DataFrame, Basis, dict[str, Any]]:
+) -> tuple["Formula | Terms", pd.DataFrame, Basis, dict[str, Any]]:
     given = {name: per_row(v, table, f"the {name}") for name, v in extras.items() if v is not None}
-    gaps = table[used_columns(formula, table)].isna().any(axis=1).to_numpy()
+    if isinstance(model, Terms):
+        gaps = table[[model.response, *model.covariates]].isna().any(axis=1).to_numpy()
+    else:
+        gaps = model.gaps
     for values in given.values():
         gaps = gaps | np.asarray(pd.isna(values))
     if not gaps.any():
-        return table, basis, extras
+        return model, table, basis, extras
     if not isinstance(method, str):
         raise InputError(
             "Dropping rows changes the vectors, so the listed numbers would name other patterns. "
@@ -171,4 +179,5 @@ def _without_gaps(
         )
     )
     basis = basis._rebuild(basis.weights._without(gaps))
-    return table[~gaps], basis, {name: values[~gaps] for name, values in given.items()}
+    model = model if isinstance(model, Terms) else model.without(gaps)
+    return model, table[~gaps], basis, {name: values[~gaps] for name, values in given.items()}

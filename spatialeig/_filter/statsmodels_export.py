@@ -1,70 +1,184 @@
 """Handing a model over to statsmodels."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.genmod import families
-from statsmodels.genmod.generalized_linear_model import GLM
+from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
 
-from .._design import (
-    FORMULA_NAMES,
-    Design,
-    formula_data,
-    new_rows,
-    per_row,
-    require_table,
-)
+from .._arrays import Array
+from .._design import Design, coded_rows, new_rows, per_row, require_columns, require_table
 from .._errors import InputError
-from .._labels import in_order, numbers
+from .._labels import in_order, labelled, numbers
 from .._model.glm import Fit
 
 
+class NamedGLM(GLM):
+    """A GLM that knows which column of a table each term comes from."""
+
+    design: Design
+    vectors: pd.DataFrame
+
+    def fit(self, *args: Any, **kwargs: Any) -> Any:
+        fitted = super().fit(*args, **kwargs)
+        if hasattr(self, "design"):  # statsmodels also makes copies with other columns
+            fitted._results.__class__ = NamedResults
+        return fitted
+
+    def describe_terms(self) -> None:
+        """Tell statsmodels about a formula's terms, which `wald_test_terms` and others need."""
+        if self.design.recipe is not None:
+            self.data.model_spec = self.design.recipe.recipe_with(self.vectors)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # statsmodels would restore the terms by running the formula, without R's functions.
+        data = object.__new__(type(self.data))
+        data.__dict__ = {k: v for k, v in vars(self.data).items() if k != "model_spec"}
+        return vars(self) | {"data": data}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "design" in state:
+            self.describe_terms()
+
+    def coded(self, given: Any, offset: Any) -> tuple[Any, Any]:
+        """A table as the model's columns, and the formula's offset added to the given one."""
+        design, table = self.design, self._table(given)
+        if table is None:
+            return given, offset
+        require_columns(table, list(self.vectors))
+        if design.recipe is None and self._is_coded(table):
+            names = self.data.orig_exog.columns
+            return table.reindex(columns=names, fill_value=1.0).astype(float), offset
+        require_columns(table, design.inputs)
+        # As in statsmodels, a row with a gap gets no prediction.
+        complete = table[design.inputs].notna().all(axis=1).to_numpy()
+        matrix, own = np.full((len(table), len(design.names)), np.nan), np.zeros(len(table))
+        if complete.any():
+            matrix[complete], own[complete] = coded_rows(design, table[complete].infer_objects())
+        if design.recipe is not None and design.recipe.offsets:
+            offset = own + _given_offset(offset, table, table.index, True)
+        vectors = table[list(self.vectors)].to_numpy(float, na_value=np.nan)
+        return pd.DataFrame(np.hstack([matrix, vectors]), table.index), offset
+
+    def _table(self, given: Any) -> pd.DataFrame | None:
+        """None for a bare matrix of the model's own columns, which has no names to go by."""
+        given = labelled(getattr(given, "table", given) if hasattr(given, "responses") else given)
+        if isinstance(given, pd.Series):
+            is_column = [given.name] == [*self.design.inputs, *self.vectors]
+            given = given.to_frame() if is_column else given.to_frame().T.infer_objects()
+        elif isinstance(given, Mapping):
+            is_row = not any(np.ndim(values) for values in given.values())
+            given = pd.DataFrame(dict(given), index=[0] if is_row else None)
+        elif getattr(getattr(given, "dtype", None), "names", None):
+            given = pd.DataFrame(given)
+        elif not isinstance(given, pd.DataFrame) and hasattr(given, "to_pandas"):
+            given = given.to_pandas()
+        if isinstance(given, pd.DataFrame):
+            return require_table(given)
+        width = len(self.design.names) + self.vectors.shape[1]
+        if self.design.recipe is None and (np.shape(given)[-1:] == (width,) or width == 1):
+            return None
+        raise InputError(
+            "The model predicts by column name. Give a DataFrame with the covariates and the "
+            "vectors, such as table.join(basis.to_frame())."
+        )
+
+    def _is_coded(self, table: pd.DataFrame) -> bool:
+        """Whether the table has the terms' own columns, such as 'soil[T.clay]'."""
+        is_raw = "Intercept" not in table and all(name in table for name in self.design.inputs)
+        return not is_raw and all(name in table for name in self.design.names[1:])
+
+
+class NamedResults(GLMResults):
+    """statsmodels' results, whose predictions find their columns by name."""
+
+    def predict(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        exposure: Any = None,
+        offset: Any = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Any:
+        if transform and exog is not None:
+            exog, offset = self.model.coded(exog, offset)
+        return super().predict(exog, False, exposure, offset, *args, **kwargs)
+
+    def get_prediction(
+        self,
+        exog: Any = None,
+        exposure: Any = None,
+        offset: Any = None,
+        transform: bool = True,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Any:
+        if transform and exog is not None:
+            exog, offset = self.model.coded(exog, offset)
+        return super().get_prediction(exog, exposure, offset, False, *args, **kwargs)
+
+
 def refit(design: Design, fit: Fit, vectors: pd.DataFrame, coefficients: pd.DataFrame) -> Any:
-    """statsmodels' own fit. From a formula it keeps the formula, so `predict` takes a table."""
+    """statsmodels' own fit, whose `predict` takes a table."""
     index, family = design.table.index, fit.response.family
     vectors = vectors.set_axis(index)
-    options = {
-        "family": family.for_statsmodels(families),
-        "offset": design.offset,
-        "var_weights": design.weights,
-    }
-    if isinstance(design.formula, str):
-        formula = " + ".join([design.formula, *vectors])
-        data = formula_data(design.formula, design.table).assign(**vectors)
+    response = _response(design)
+    model = NamedGLM(
+        response,
+        pd.DataFrame(np.hstack([design.matrix, vectors]), index, list(coefficients.index)),
+        family=family.for_statsmodels(families),
+        offset=design.offset,
+        var_weights=design.weights,
+    )
+    model.design, model.vectors = replace(design, table=design.table[[]]), vectors
+    if (recipe := design.recipe) is not None:
+        left, frame = recipe.response_name, recipe.typed.assign(**vectors)
         if design.trials is not None:
-            data = data.assign(
-                successes_=design.response, failures_=design.trials - design.response
-            )
-            formula = "successes_ + failures_ ~" + formula.partition("~")[2]
-        model = GLM.from_formula(formula, data, eval_env=FORMULA_NAMES, **options)
-    else:
-        response = pd.Series(design.response, index, name=design.response_name)
-        if design.trials is not None:
-            response = pd.DataFrame({"successes": response, "failures": design.trials - response})
-        terms = pd.DataFrame(np.hstack([design.matrix, vectors]), index, list(coefficients.index))
-        model = GLM(response, terms, **options)
+            left, frame = " + ".join(response), frame.assign(**response)
+        right = " + ".join([recipe.covariates_text, *vectors])
+        model.formula = model.data.formula = f"{left} ~ {right}"
+        model.data.frame = frame
+        model.describe_terms()
     return model.fit(
-        start_params=coefficients["estimate"][model.exog_names].to_numpy(),
+        start_params=coefficients["estimate"].to_numpy(),
         scale="X2" if family.free_scale else None,
         use_t=family.free_scale,
     )
+
+
+def _response(design: Design) -> pd.Series | pd.DataFrame:
+    index, recipe = design.table.index, design.recipe
+    if design.trials is not None:
+        names = ["successes", "failures"] if recipe is None else ["successes_", "failures_"]
+        return pd.DataFrame(np.c_[design.response, design.trials - design.response], index, names)
+    if recipe is None:
+        return pd.Series(design.response, index, name=design.response_name)
+    return pd.DataFrame(design.response, index, recipe.matrices()[0].design_info.column_names)
+
+
+def _given_offset(offset: Any, table: Any, index: pd.Index, by_label: bool) -> Array | float:
+    if isinstance(offset, str):
+        offset = per_row(offset, require_table(table), "the offset")
+    if np.ndim(offset):
+        return numbers(in_order(offset, index, by_label, "the offset"), "the offset")
+    return 0.0 if offset is None else float(offset)
 
 
 def predict(
     result: Any, design: Design, vectors: pd.DataFrame, table: Any, offset: Any, by_label: bool
 ) -> pd.Series:
     index = vectors.index
-    columns = np.hstack([new_rows(design, table, index, by_label), vectors])
-    if (offset is None) != (design.offset is None):
-        raise InputError("Give an offset for the new places if, and only if, the model has one.")
-    if isinstance(offset, str):
-        offset = per_row(offset, require_table(table), "the offset")
-    if np.ndim(offset):
-        offset = numbers(in_order(offset, index, by_label, "the offset"), "the offset")
-    columns = pd.DataFrame(columns, index, [*design.names, *vectors])[result.params.index]
-    return pd.Series(
-        np.asarray(result.predict(columns, offset=offset, transform=False)),
-        index,
-        name="prediction",
-    )
+    matrix, own = new_rows(design, table, index, by_label)
+    if (offset is None) != (design.given_offset is None):
+        raise InputError(
+            "Give an offset for the new places if, and only if, the model was fitted with offset=. "
+            "An offset(…) in the formula is read from the table."
+        )
+    total = own + _given_offset(offset, table, index, by_label)
+    means = result.predict(np.hstack([matrix, vectors]), offset=total, transform=False)
+    return pd.Series(np.asarray(means), index, name="prediction")

@@ -151,11 +151,11 @@ def _krige(
     setting: Setting, found: Whitened, slopes: Array, sigma: float, coords: Any, table: Any
 ) -> pd.DataFrame:
     sites = setting.sites
-    if not isinstance(sites, PointSites) or setting.design.offset is not None:
-        raise InputError("Kriging needs a model on coordinates, without an offset.")
+    if not isinstance(sites, PointSites) or setting.design.given_offset is not None:
+        raise InputError("Kriging needs a model on coordinates, and any offset in its formula.")
     new = points_like(coords, sites)
-    design = new_rows(setting.design, table, new.labels, new.by_label)
-    mean, variance = design @ slopes, np.empty(len(new))
+    design, offset = new_rows(setting.design, table, new.labels, new.by_label)
+    mean, variance = design @ slopes + offset, np.empty(len(new))
     for rows, block in kernel_blocks(found.kernel, sites.take(sites.order), new.points):
         white = linalg.solve_triangular(found.factor, (1 - found.nugget) * block.T, lower=True).T
         mean[rows] += white @ found.residuals

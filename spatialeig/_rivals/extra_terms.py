@@ -88,9 +88,10 @@ def autocovariate(setting: Setting, kind: str = "mean") -> Estimate:
 
 def sevm(setting: Setting, **selection: Any) -> Estimate:
     design, response = setting.design, setting.base.response
-    extras: dict[str, Any] = {"offset": design.offset, "trials": design.trials, **selection}
+    extras: dict[str, Any] = {"offset": design.given_offset, "trials": design.trials, **selection}
     basis = mem(setting.weights or default_weights(setting.sites))
-    fit = spatial_filter(design.formula, design.table, basis, response.family.name, **extras)
+    model: Any = design.model
+    fit = spatial_filter(model, design.table, basis, response.family.name, **extras)
     columns, own = np.hstack([design.matrix, fit._vectors]), {"vectors": len(fit.selected)}
     # No AIC: it would not count the search among the vectors.
     return _from_glm(

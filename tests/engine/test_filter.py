@@ -176,7 +176,7 @@ def test_a_response_that_is_a_vector_is_fitted_exactly(table, mite_basis):
         ("LRUG + ONOV ~ 1", {}, "several responses"),
         ("LRUG ~ water", {}, "cannot be read.*water"),
         ("LRUG ~ (", {}, "cannot be read"),
-        ("LRUG ~ offset(effort)", {}, "argument offset"),
+        ("LRUG ~ x:offset(effort)", {}, "offset cannot be part of an interaction"),
         ("LRUG", {}, "not a model"),
         (se.Terms("LRUG", ["water"]), {}, "no column 'water'"),
         (se.Terms("LRUG", ["name"]), {}, "cannot serve as a category"),

@@ -1,0 +1,1 @@
+"""Formulas as R users type them, evaluated by patsy."""
