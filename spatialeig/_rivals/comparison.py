@@ -76,6 +76,10 @@ class Comparison(Printable):
         entries, failures = {**self._entries, **other._entries}, {**self.failures, **other.failures}
         return replace(self, _entries=entries, failures=MappingProxyType(failures))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A read-only mapping cannot be pickled.
+        return _comparison, (self._entries, dict(self.failures), dict(self.truth))
+
     def _headline(self) -> str:
         return (
             "Residual autocorrelation by method; the slopes are in .coefficients\n"
@@ -84,6 +88,12 @@ class Comparison(Printable):
 
     def _table(self) -> pd.DataFrame:
         return self.table
+
+
+def _comparison(
+    entries: Mapping[str, Entry], failures: Mapping[str, str], truth: Mapping[str, float]
+) -> Comparison:
+    return Comparison(entries, MappingProxyType(failures), MappingProxyType(truth))
 
 
 def compare(
@@ -132,4 +142,4 @@ def compare(
             entries[name] = Entry(
                 fit, seconds, moran, by_distance(white, span, sites, edges, Null())
             )
-    return Comparison(entries, MappingProxyType(failures), MappingProxyType(dict(truth or {})))
+    return _comparison(entries, failures, dict(truth or {}))
