@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,13 +17,21 @@ from ._sites.times import as_times
 from ._sites.tree import Tree
 
 
+class Role(NamedTuple):
+    """What a column is taken for, and why."""
+
+    kind: str  # id, coordinate, time, response, species, covariate or unused
+    reason: str
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Study(Printable):
     """A table with a row per sample, and the samples' coordinates under the same labels.
 
     `responses` and `covariates` name the columns that the pages offer first. `notes` tell what was
     done in reading it, `neighbours` are supplied weights for `weights.from_matrix`, and `settings`
-    are those of a saved analysis.
+    are those of a saved analysis. From `read`, `roles` gives each column's `.kind` and `.reason`,
+    and `suggested` the arguments that might suit the files better.
     """
 
     table: pd.DataFrame
@@ -36,6 +44,8 @@ class Study(Printable):
     neighbours: Any = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     _all_rows: pd.Index | None = None  # as read, before any was dropped
+    roles: Mapping[Hashable, Role] = field(default_factory=dict)
+    suggested: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         table = require_table(self.table)
@@ -45,6 +55,8 @@ class Study(Printable):
         for role in ("responses", "covariates"):
             object.__setattr__(self, role, tuple(getattr(self, role)))
             require_columns(table, getattr(self, role))
+        roles = {name: Role(*role) for name, role in self.roles.items() if name in table.columns}
+        object.__setattr__(self, "roles", roles)
         object.__setattr__(self, "coords", _labelled_like(self.coords, table))
 
     def dropna(self, columns: Iterable[Hashable] | None = None) -> "Study":
