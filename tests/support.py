@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -111,3 +112,12 @@ def geomite():
         flooded=cores.Flooded * 1,
     )
     return cores.get_coordinates(), cores.filter(like="Species."), covariates
+
+
+def zipped(members):
+    def write(stream):
+        with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in members.items():
+                archive.writestr(name, content)
+
+    return written(write)

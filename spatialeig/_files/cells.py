@@ -28,6 +28,7 @@ _MISSING_NUMBER = _MISSING | {
     "n.a.",
     "missing",
 }
+_BLANKS = {"", "-", "--", "–", "—", "."}  # they may stand for "none found"; "NA" never does
 _EXCEL_ERROR = re.compile(r"#(div/0!|value!|ref!|name\?|num!|null!)")
 _TRUTHS = {"true": True, "false": False, "wahr": True, "falsch": False, "vrai": True, "faux": False}
 _SENTINELS = (-999, -9999, -99999, -32768)
@@ -72,6 +73,19 @@ def is_number(cell: Any) -> bool:
     return bool(_readings(tidy(cell))) if isinstance(cell, str) else type(cell) in (int, float)
 
 
+class Marked(dict[str, Array]):
+    """By column, the rows whose cell said "NA" or the like, and was not merely blank.
+
+    pandas copies and compares a frame's `attrs` at every step, so this is shared instead.
+    """
+
+    def __deepcopy__(self, memo: object) -> "Marked":
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+
 class _Column:
     """A column's distinct cells, each of which is looked at once."""
 
@@ -109,7 +123,7 @@ def typed_columns(cells: dict[str, Array], reading: Reading, delimiter: str) -> 
     columns = [_Column(name, column) for name, column in cells.items()]
     marks = set().union(*(column.marks for column in columns if column.numeric))
     remarks: dict[str, list[str]] = defaultdict(list)
-    typed = {}
+    typed, marked = {}, Marked()
     for column in columns:
         if column.numeric:
             distinct = _numbers(
@@ -118,8 +132,14 @@ def typed_columns(cells: dict[str, Array], reading: Reading, delimiter: str) -> 
         else:
             distinct = _not_numbers(column, reading, remarks)
         typed[column.name] = distinct.take(column.codes).reset_index(drop=True)
+        said = [at for at in np.flatnonzero(distinct.isna()) if column.cells[at] not in _BLANKS]
+        if said:
+            marked[column.name] = np.flatnonzero(np.isin(column.codes, said))
     reading.notes += [remark.replace("{}", listing(names), 1) for remark, names in remarks.items()]
-    return pd.DataFrame(typed)
+    frame = pd.DataFrame(typed)
+    if marked:
+        frame.attrs["marked_missing"] = marked
+    return frame
 
 
 def _decimal_mark(

@@ -3,6 +3,7 @@
 import datetime
 import re
 import unicodedata
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -62,6 +63,13 @@ def parse_dates(cells: list[Any], column: str, reading: Reading) -> pd.Series | 
     if any(re.fullmatch(r"\d\d?[/. -]\w+[/. -]\d\d( .*)?", str(cell)) for cell in cells):
         reading.notes.append(f"The two-digit years in {column!r} were read as 1950 to 2049.")
     return pd.Series(next(iter(found.values())), dtype="datetime64[us]")
+
+
+def is_date(cell: Any) -> bool:
+    for dayfirst in (True, False):
+        with suppress(ValueError, OverflowError):
+            return bool(_date(cell, dayfirst))
+    return False
 
 
 def _date(cell: Any, dayfirst: bool) -> datetime.datetime:

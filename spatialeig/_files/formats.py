@@ -1,6 +1,7 @@
 """Telling what a source is, and handing it to its reader."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
@@ -12,9 +13,11 @@ from .._errors import AmbiguousInput, InputError
 from .._sites.matrix import Distances, Neighbours, unpack_matrix
 from .._sites.tree import Tree
 from . import frames, gis, grids, limits, matrices, saved, text, trees, workbooks
-from .layout import table_of
+from .layout import numbered, table_of
 from .parts import Reading, Table
 from .sources import load
+
+File = tuple[PurePosixPath, bytes]
 
 _TREE_ENDINGS = (".nwk", ".newick", ".tre", ".tree", ".nex", ".nexus", ".phy")
 
@@ -22,7 +25,8 @@ _TREE_ENDINGS = (".nwk", ".newick", ".tre", ".tree", ".nex", ".nexus", ".phy")
 def read_parts(sources: Any, reading: Reading) -> list[Any]:
     """Tables, trees, distances, neighbours and saved studies, in the order given."""
     parts: list[Any] = []
-    files = []
+    files: list[File] = []
+    seen: set[Path] = set()
     for source in sources if isinstance(sources, list | tuple) else [sources]:
         module = type(source).__module__.partition(".")[0]
         if isinstance(source, pd.DataFrame):
@@ -36,32 +40,52 @@ def read_parts(sources: Any, reading: Reading) -> list[Any]:
         elif module == "libpysal":
             parts.append(Neighbours(*unpack_matrix(source)))
         else:
-            files += [load(source), *_shapefile_siblings(source)]
-    return parts + _read_files(files, reading, nested=False)
+            files += _loaded(source, seen)
+    return _named_apart(parts + _read_files(files, reading, nested=False))
 
 
-def _shapefile_siblings(source: Any) -> list[tuple[str, bytes]]:
-    if not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() != ".shp":
-        return []
-    endings = {case(e) for e in gis.SHAPEFILE_PARTS[1:] for case in (str.lower, str.upper)}
-    siblings = (Path(source).expanduser().with_suffix(ending) for ending in sorted(endings))
-    return [load(path) for path in siblings if path.exists()]
+def _loaded(source: Any, seen: set[Path]) -> list[File]:
+    """A file under its folder's name and its own. A shapefile brings its other parts, once."""
+    if not isinstance(source, str | os.PathLike):
+        name, content = load(source)
+        return [(PurePosixPath(name), content)]
+    path = Path(os.path.abspath(Path(source).expanduser()))
+    if path.suffix.lower() not in gis.SHAPEFILE_PARTS:
+        return [(PurePosixPath(path.name), load(source)[1])]
+    paths = [path]
+    if path.suffix.lower() == ".shp":
+        for ending in gis.SHAPEFILE_PARTS[1:]:
+            spellings = map(path.with_suffix, (ending, ending.upper()))
+            paths += [sibling for sibling in spellings if sibling.exists()][:1]
+    new = [path for path in paths if path not in seen]
+    seen.update(new)
+    return [(PurePosixPath(path.as_posix()), load(path)[1]) for path in new]
 
 
-def _read_files(files: list[tuple[str, bytes]], reading: Reading, nested: bool) -> list[Any]:
+def _named_apart(parts: list[Any]) -> list[Any]:
+    tables = [part for part in parts if isinstance(part, Table)]
+    for table, name in zip(tables, numbered([table.name for table in tables]), strict=True):
+        table.name = name
+    return parts
+
+
+def _read_files(files: list[File], reading: Reading, nested: bool) -> list[Any]:
     parts: list[Any] = []
-    shapefiles: dict[str, dict[str, bytes]] = {}
-    for name, content in files:
-        path = PurePosixPath(name)
+    shapefiles: dict[tuple[PurePosixPath, int], dict[str, bytes]] = {}
+    copies: Counter[PurePosixPath] = Counter()  # uploads have no folders, but come in order
+    for path, content in files:
         if path.suffix.lower() in gis.SHAPEFILE_PARTS:
-            shapefiles.setdefault(path.stem, {})[path.suffix.lower()] = content
+            copies[path] += 1
+            layer = shapefiles.setdefault((path.with_suffix(""), copies[path]), {})
+            layer[path.suffix.lower()] = content
             continue
-        with _blamed_on(name, reading, len(files) > 1):
+        with _blamed_on(path.name, reading, len(files) > 1):
             parts += _read_file(path, content, reading, nested)
-    if shapefiles:
-        for name in reading.sheets(list(shapefiles), list(shapefiles), "layer"):
+    names = list(dict.fromkeys(path.name for path, _ in shapefiles))
+    for name in reading.sheets(names, names, "layer") if names else []:
+        for layer in (layer for (path, _), layer in shapefiles.items() if path.name == name):
             with _blamed_on(f"{name}.shp", reading, False):
-                parts.append(gis.read_shapefile(name, shapefiles[name], reading))
+                parts.append(gis.read_shapefile(name, layer, reading))
     return parts
 
 
@@ -135,8 +159,7 @@ def _read_archive(content: bytes, reading: Reading, nested: bool) -> list[Any]:
     ]
     if any(name.lower().endswith(".shp") for name in visible):
         visible = [name for name in visible if name.lower().endswith(gis.SHAPEFILE_PARTS)]
-    # Read into memory under their bare names: a member's path is never written to.
-    members = [(PurePosixPath(name).name, archive.read(name)) for name in visible]
-    if len(set(dict(members))) < len(members) or len(members) > 50:
-        raise InputError("The archive holds too many files, or two of one name. Zip only the data.")
-    return _read_files(members, reading, nested=True)
+    if len(visible) > 50:
+        raise InputError("The archive holds too many files. Zip only the data.")
+    # Read into memory: a member's path is never written to.
+    return _read_files([(PurePosixPath(n), archive.read(n)) for n in visible], reading, nested=True)

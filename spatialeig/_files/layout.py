@@ -10,10 +10,10 @@ import pandas as pd
 
 from .._errors import InputError, count, listing
 from .cells import is_number, tidy, typed_columns
+from .dates import is_date
 from .parts import ROW_NAMES, Reading
 
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|somme|mean|average):?", re.IGNORECASE)
-_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
 
 Row = tuple[int, list[Any]]  # its number in the file, and its cells up to the last filled one
 
@@ -24,6 +24,8 @@ def table_of(cells: list[list[Any]], reading: Reading, delimiter: str = "") -> p
     if len(rows) < 2:
         raise InputError("There is no table here. It needs a header and a row per site.")
     start = _header_position(rows)
+    if start and delimiter and _heads_named_rows(rows[start - 1], rows[start : start + 60]):
+        start -= len(cells[rows[start - 1][0] - 1]) == len(rows[start - 1][1])  # titles are padded
     if start:
         reading.notes.append(f"Skipped above the header: {_quoted(rows[:start])}.")
     header, body = [_heading(cell) for cell in rows[start][1]], rows[start + 1 :]
@@ -82,6 +84,20 @@ def _header_position(rows: list[Row]) -> int:
     return start
 
 
+def _heads_named_rows(above: Row, rows: list[Row]) -> bool:
+    """Whether a seeming title is R's header, which has no heading for the row names."""
+    (number, first), below = rows[0], [row for _, row in rows[1:]]
+    if above[0] != number - 1 or len(above[1]) != len(first) - 1 or not below:
+        return False
+    labels = [row[0] for row in (first, *below)]
+    if len(set(labels)) < len(labels) or any(is_number(x) and not x.isdecimal() for x in labels):
+        return False
+    numbered = [bool(re.search(r"\d", label)) for label in labels]
+    recurs = any(row[1:2] == first[1:2] for row in below)
+    alike = all(numbered) or (not any(numbered) and (recurs or is_number(first[1])))
+    return alike and not str(above[1][0]).startswith("#")
+
+
 def _is_comment(row: list[Any], following: list[Any]) -> bool:
     return str(row[0]).startswith("# ") and len(row) != len(following)
 
@@ -91,7 +107,12 @@ def _is_data(first: list[Any], body: list[Row]) -> bool:
     if not body or not all(map(is_number, first)):
         return False
     labels = [_heading(cell) for cell in first]
-    return len(set(labels)) < len(labels) or "0" in labels or not all(map(str.isdecimal, labels))
+    if len(set(labels)) < len(labels):
+        return True
+    diagonal = {_heading(row[at]) for at, (_, row) in enumerate(body[:60]) if at < len(row)}
+    if len(body) == len(first) > 2 and len(diagonal) == 1:  # a matrix, under its ids
+        return False
+    return "0" in labels or not all(map(str.isdecimal, labels))
 
 
 def _without_remarks(body: list[Row], header: list[str], reading: Reading) -> list[Row]:
@@ -125,7 +146,7 @@ def _over_numbers(row: list[Any], below: list[Row]) -> bool:
     """Whether this is a row of units: columns of numbers or dates start with a word or a dash."""
 
     def measured(cells: list[Any], at: int) -> bool:
-        return at < len(cells) and bool(is_number(cells[at]) or _DATE.match(_heading(cells[at])))
+        return at < len(cells) and bool(is_number(cells[at]) or is_date(_heading(cells[at])))
 
     numeric = [
         at
@@ -162,8 +183,20 @@ def _unique_names(names: list[str], has_header: bool, reading: Reading) -> list[
     repeated = [name for name, times in Counter(names).items() if times > 1]
     if repeated:
         reading.notes.append(f"Several columns are called {listing(repeated)}; they were numbered.")
+    return numbered(names)
+
+
+def numbered(names: list[str]) -> list[str]:
+    """
+    >>> numbered(["a", "b", "a", "a"])
+    ['a', 'b', 'a (2)', 'a (3)']
+    """
     taken: dict[str, None] = {}
+    copies: Counter[str] = Counter()
     for name in names:
-        copies = (f"{name} ({number})" for number in range(2, len(names) + 2))
-        taken[next(new for new in copies if new not in taken) if name in taken else name] = None
+        new = name
+        while new in taken:
+            copies[name] += 1
+            new = f"{name} ({copies[name] + 1})"
+        taken[new] = None
     return list(taken)

@@ -11,6 +11,7 @@ from itertools import islice
 
 from .._errors import AmbiguousInput, InputError, count, listing
 from . import limits
+from .cells import is_number
 from .parts import Reading
 
 _MARKS = (
@@ -32,6 +33,7 @@ _CODE_PAGES = {
 }
 # In order of preference: commas and spaces also occur inside numbers and names.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
 _SAMPLE = 200_000  # characters
 
 
@@ -40,6 +42,9 @@ def decode(content: bytes, reading: Reading) -> str:
     even, odd = (content[start:4000:2].count(0) for start in (0, 1))
     if not encoding and max(even, odd) > 0.3 * len(content[:4000]) and min(even, odd) < 20:
         encoding = "utf-16-be" if even > odd else "utf-16-le"
+    if not encoding and not reading.encoding:  # before any question about code pages
+        start = content[:_SAMPLE].rstrip(b"\x00").decode("latin-1")
+        _require_text(len(_CONTROL.findall(start)), len(start))
     try:
         text = content.decode(encoding or reading.encoding or "utf-8")
     except LookupError as error:
@@ -49,10 +54,25 @@ def decode(content: bytes, reading: Reading) -> str:
             named = encoding or reading.encoding
             raise InputError(f"The text is not valid {named}. Save it again as UTF-8.") from error
         text = _as_windows(content, reading)
-    text = text.replace("\ufeff", "").rstrip("\x1a")
-    if re.search(r"[\x00-\x08\x0e-\x1a]", text):
-        raise InputError("This is neither text nor a known format. Save it as CSV or Excel.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if stray := _CONTROL.search(text):
+        line = text.count("\n", 0, stray.start()) + 1
+        text, strays = _CONTROL.subn("", text)
+        _require_text(strays, len(text))
+        reading.notes.append(
+            f"Left out {count(strays, 'invisible control character')}, first in line {line:,}."
+        )
+    return text
+
+
+def _require_text(controls: int, size: int) -> None:
+    """A twelfth of random bytes are control characters, and more in most binary formats."""
+    if controls > 2 + 0.03 * size:
+        raise InputError(
+            "This is a binary file, neither text nor a known format. Open it in the program that "
+            "made it, and export the table as CSV or Excel."
+        )
 
 
 def _as_windows(content: bytes, reading: Reading) -> str:
@@ -137,4 +157,26 @@ def _guess_delimiter(text: str) -> str:
     if any(scores[delimiter] > 0.3 * scores[" "] for delimiter in _DELIMITERS[:-1]):
         del scores[" "]
     best = max(scores.values())
-    return next(delimiter for delimiter, score in scores.items() if score >= 0.8 * best)
+    chosen = next(delimiter for delimiter, score in scores.items() if score >= 0.8 * best)
+    return " " if chosen == "\t" and _spaces_separate_too(sample) else chosen
+
+
+def _spaces_separate_too(sample: str) -> bool:
+    """In a table lined up by hand, a gap is a tab here and a space there."""
+    lines = [line for line in sample.split("\n", 100)[:100] if line.strip()]
+    if len(lines) < 3:
+        return False
+    header, *body = (len(line.split()) for line in lines)
+    if len(set(body)) > 1 or body[0] - header not in (0, 1):
+        return False
+    cells = [cell.strip() for line in lines[1:] for cell in line.split("\t")]
+    spaced = [cell.split() for cell in cells if " " in cell and not is_number(cell)]
+    if not spaced or not _even(lines[1:]):
+        return bool(spaced)
+    # "Plot 1" is a name, and so may "Plot 1.2" be; "P1 -44.62" is a name and a number.
+    measured = [re.fullmatch(r"-\d[\d.,]*|\d+[.,]\d\d+", words[-1]) for words in spaced]
+    return all(measured) or (header == body[0] and all(is_number(w[-1]) for w in spaced))
+
+
+def _even(lines: list[str]) -> bool:
+    return len({line.count("\t") for line in lines}) == 1

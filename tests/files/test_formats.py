@@ -3,7 +3,6 @@
 import contextlib
 import shutil
 import sqlite3
-import zipfile
 
 import geopandas
 import h5py
@@ -17,7 +16,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import spatialeig as se
-from support import ROOT, close, file, grid, links_of, same, written
+from support import ROOT, close, file, grid, links_of, same, written, zipped
 
 DATA = ROOT / "spatialeig/datasets/data"
 CELLS = grid(3, 4).assign(v=np.arange(12.0) ** 2).set_axis(range(101, 113)).rename_axis("id")
@@ -27,15 +26,6 @@ GAL = "0 12 cells id\n" + "".join(
     for i in reversed(range(12))
 )
 GWT = "0 12 cells id\n" + "".join(f"{101 + j} {101 + i} 1\n" for i, j in np.argwhere(ROOK))
-
-
-def zipped(members):
-    def write(stream):
-        with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
-            for name, content in members.items():
-                archive.writestr(name, content)
-
-    return written(write)
 
 
 def island():
