@@ -90,7 +90,7 @@ class Spelling:
     def _on_right(self, token: Token) -> str:
         if token.in_call:
             return self._word(token)
-        if token.text == ".":
+        if token.text == "." and not _NAME.fullmatch(token.before):
             used = {word.text for word in tokens(self.left)}
             columns = [name for name, kind in self.table.dtypes.items() if str(kind) != "geometry"]
             others = [name for name in map(self._identifier, columns) if name not in used]
@@ -100,6 +100,8 @@ class Spelling:
                 "random effects such as (1 | g) are not supported. Enter the groups as factor(g), "
                 "or use fit_model('glmm', …, regions='g')"
             )
+        if token.text == "^" and self._is_condition(token.after):
+            return "^"
         if token.text == "^" and token.before not in (")", "."):
             power = f"{token.before}^{token.after}"
             warn(f"As in R, {power} in a formula is only {token.before}. A power is I({power}).")
@@ -115,7 +117,7 @@ class Spelling:
         if len(word) > 1 and word[0] == "`":
             return self._identifier(word[1:-1])
         is_attribute = word[0] == "." and token.before[-1:] in (")", "]", "`", "'", '"')
-        if not _NAME.fullmatch(word) or is_attribute:
+        if not _NAME.fullmatch(word) or is_attribute or word == ".":
             return _MARKS.get(word, word)
         if token.after == "=":  # an argument's name, such as na.rm
             return word.replace(".", "_")

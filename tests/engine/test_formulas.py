@@ -71,6 +71,7 @@ def test_terms_are_named_as_typed():
         "scale(x) + center(elev) + C(soil, Sum)",
         "Q('D.PARK') + Q('soil pH'):soil + I(x**2)",
         "(x + elev + soil)**2 - 1",
+        "x . abs() + elev",
         "bs(x, df=4) + cr(elev, df=3, constraints='center')",
         "I((x > 0) ^ (elev > 900)) + I((x > 1) | ~(elev > 500))",
         "I(elev & 1 == 0) + x.abs() + I(soil.str.len() * x).clip(0)",
