@@ -19,7 +19,9 @@ from ._labels import match, site_coordinate
 from ._landmarks import first, landmark_functions, pick_landmarks
 from ._sites import PointSites
 from ._solving import SOLVERS, near_spectrum, solve
-from .weights._core import Weights, require_weights
+from ._study import Study
+from .weights._core import Weights
+from .weights._default import leading, require_weights
 from .weights._kernels import Kernel
 
 if TYPE_CHECKING:
@@ -158,7 +160,7 @@ def vector_names(numbers: Iterable[int]) -> list[str]:
 
 
 def mem(
-    weights: Weights,
+    weights: Weights | Study,
     k: int | None = None,
     autocorrelation: str = "positive",
     *,
@@ -170,6 +172,9 @@ def mem(
 
     Parameters
     ----------
+    weights
+        Or a study, for its default basis: on its supplied weights, its polygons' queen neighbours,
+        or `temporal`, `phylogenetic` or `distance` weights; above 2,500 sites, the leading 100.
     k
         Keep the leading k only: the most negative ones for `autocorrelation="negative"`.
     autocorrelation
@@ -186,7 +191,9 @@ def mem(
     >>> mem(se.weights.graph([0, 1, 2, 3, 4], "mst"), k=1).vectors.values.round(2).ravel() + 0
     array([ 0.5,  0.5,  0. , -0.5, -0.5])
     """
-    weights = require_weights(weights)
+    is_study, weights = isinstance(weights, Study), require_weights(weights)
+    if is_study and k is None and autocorrelation != "all":
+        k = leading(weights)
     choice("autocorrelation", autocorrelation, ("positive", "negative", "all"))
     if k is not None:
         k = whole("k", k, 1)
@@ -268,6 +275,8 @@ def _from_landmarks(weights: Weights, k: int | None, rebuild: Callable[[Weights]
 
 
 def require_basis(basis: Any) -> Basis:
+    if isinstance(basis, Study):
+        return mem(basis)
     if not isinstance(basis, Basis):
         raise InputError(
             f"Expected an eigenvector basis, not a {type(basis).__name__}. Make one with "

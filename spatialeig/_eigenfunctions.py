@@ -10,6 +10,7 @@ from ._arrays import BLOCK, Array, orthonormal, require_dense
 from ._eigen import TIED, canonical, centred_spectrum, tie_numbers
 from ._errors import InputError, listing
 from ._sites import PointSites
+from ._sites.base import coords_of
 from ._sites.convert import point_sites
 from .weights._kernels import Kernel
 
@@ -71,9 +72,10 @@ def positive_eigenfunctions(
 
 def points_like(coords: object, sites: PointSites) -> PointSites:
     """New places, in the terms of the sampled ones. Named columns are matched by name."""
+    coords = coords_of(coords)
     columns = list(getattr(coords, "columns", ()))
     if set(sites.axes) <= set(columns):
-        coords = coords[list(sites.axes)]  # type: ignore[index]
+        coords = coords[list(sites.axes)]
     new = point_sites(coords, like=sites)
     named = sites.by_label and columns and not hasattr(coords, "crs") and sites.kind != "time"
     renamed = (

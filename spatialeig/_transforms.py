@@ -7,14 +7,16 @@ import pandas as pd
 
 from ._arrays import Array, orthonormal, project_off
 from ._errors import InputError, choice, count, listing, warn
+from ._from_study import responses_of
 from ._labels import in_order, locate, numbers
 from ._sites import PointSites, as_sites
+from ._study import Study
 
 METHODS = ("log", "log1p", "sqrt", "hellinger", "chord", "standardise", "detrend")
 
 
 def transform(values: Any, method: str, coords: Any = None) -> Any:
-    """A transformed copy of a table or a column. Missing values stay missing.
+    """A transformed copy of a table, a column, or a study's responses. Missing values stay missing.
 
     Parameters
     ----------
@@ -28,6 +30,8 @@ def transform(values: Any, method: str, coords: Any = None) -> Any:
            [1.   , 0.   ]])
     """
     method = choice("method", "standardise" if method == "standardize" else method, METHODS)
+    if isinstance(values, Study):
+        values, coords = responses_of(values), values if coords is None else coords
     frame = pd.DataFrame(values)
     absent = frame.isna().to_numpy()
     data = np.where(absent, np.nan, numbers(frame.mask(absent, 0), "the values"))

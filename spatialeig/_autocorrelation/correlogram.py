@@ -8,6 +8,7 @@ from scipy import special
 
 from .._arrays import Array, Seed, column_dots, threads_for
 from .._errors import InputError, choice, probability
+from .._from_study import columns_of
 from .._sites import Sites, as_sites, separation_name
 from .classes import Classes, class_edges, distance_classes
 from .forms import Form
@@ -74,6 +75,7 @@ def correlogram(
     `expected`, `envelope_low`, `envelope_high` (pointwise), `p_value` (two-sided) and `p_holm`.
     """
     sites = as_sites(coords)
+    values, covariates = columns_of(values, coords), columns_of(covariates, coords)
     null = choose_null(covariates, None, permutations, rng)
     values, residuals, span = residualise(values, covariates, sites.labels, sites.by_label)
     if residuals.shape[1] != 1:

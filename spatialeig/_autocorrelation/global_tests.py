@@ -11,8 +11,11 @@ from .._arrays import Array, Seed, column_dots, orthonormal, project_off, thread
 from .._design import covariate_matrix
 from .._display import Printable, p_text
 from .._errors import InputError, choice, listing, warn, whole
+from .._from_study import columns_of
 from .._labels import in_order, numbers
-from ..weights._core import Weights, fastest_form, require_weights
+from .._study import Study
+from ..weights._core import Weights, fastest_form
+from ..weights._default import require_weights
 from .forms import Form
 from .permutation import TAILS, normal_p, permutation_p, permuted
 
@@ -82,7 +85,7 @@ class Null(NamedTuple):
 
 def moran(
     values: Any,
-    weights: Weights,
+    weights: Weights | Study,
     covariates: Any = None,
     permutations: int = 0,
     rng: Seed = None,
@@ -95,6 +98,8 @@ def moran(
 
     Parameters
     ----------
+    weights
+        Or a study, for its default weights. `values` and `covariates` may then name its columns.
     permutations
         If not 0, the p-value comes from this many permutations, not from the exact moments.
     alternative
@@ -115,7 +120,7 @@ def moran(
 
 def geary(
     values: Any,
-    weights: Weights,
+    weights: Weights | Study,
     covariates: Any = None,
     permutations: int = 0,
     rng: Seed = None,
@@ -170,8 +175,9 @@ def residualise(values: Any, covariates: Any, labels: pd.Index, by_label: bool) 
 
 
 def _test_values(
-    index: str, values: Any, weights: Weights, covariates: Any, null: Null, alternative: str
+    index: str, values: Any, weights: Weights | Study, covariates: Any, null: Null, alternative: str
 ) -> AutocorrelationTest:
+    values, covariates = columns_of(values, weights), columns_of(covariates, weights)
     weights = require_weights(weights)
     choice("alternative", alternative, TAILS)
     values, residuals, span = residualise(values, covariates, weights.labels, weights._by_label)

@@ -11,6 +11,8 @@ from .._autocorrelation.permutation import holm, permutation_p, permuted
 from .._basis import Basis, require_basis
 from .._display import Printable
 from .._errors import InputError, whole
+from .._from_study import or_study
+from .._study import Study
 from .ordination import Ordination, rda
 from .tables import Responses
 
@@ -51,7 +53,11 @@ class Scalogram(Printable):
 
 
 def scalogram(
-    responses: Any, basis: Basis, bands: Any = None, permutations: int = 999, rng: Seed = None
+    responses: Any,
+    basis: Basis | Study | None = None,
+    bands: Any = None,
+    permutations: int = 999,
+    rng: Seed = None,
 ) -> Scalogram:
     """The share of variance along each vector, or each band of vectors, with permutation tests.
 
@@ -59,7 +65,7 @@ def scalogram(
     to vector numbers. `p_holm` corrects for the number of vectors or bands.
     """
     data = Responses.of(responses)
-    basis = data.aligned(require_basis(basis))
+    basis = data.aligned(require_basis(or_study(basis, responses, "a basis")))
     numbers = np.arange(1, len(basis) + 1)
     if bands is None:
         bands = {number: [number] for number in numbers.tolist()}

@@ -12,7 +12,9 @@ from .._autocorrelation.permutation import permutation_p, permuted
 from .._basis import Basis, mem, require_basis
 from .._display import Printable, p_text
 from .._errors import InputError, count, probability, whole
+from .._from_study import or_study
 from .._selection.walks import lowest
+from .._study import Study
 from .tables import Responses, beyond, f_test
 
 
@@ -59,7 +61,7 @@ class Forward(Printable):
 
 def forward_select(
     responses: Any,
-    basis: Basis,
+    basis: Basis | Study | None = None,
     covariates: Any = None,
     alpha: float = 0.05,
     n_vectors: int | None = None,
@@ -70,10 +72,11 @@ def forward_select(
     stays below that of all (Blanchet et al. 2008). `n_vectors` takes that many steps instead.
     """
     data, generator = Responses.of(responses), np.random.default_rng(rng)
+    basis = require_basis(or_study(basis, responses, "a basis"))
     held = data.predictors(covariates, "the covariates").span
     draws = whole("permutations", permutations, 1)
     with threads_for(data.n):
-        everything = beyond(data.aligned(require_basis(basis))._columns, held)
+        everything = beyond(data.aligned(basis)._columns, held)
         data.adjusted_r2(np.hstack([held, everything]))  # refuses too many vectors
         p_value = f_test(data, everything, held, draws, generator)[1] if everything.size else 1.0
         return _forward(

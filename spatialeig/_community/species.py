@@ -13,7 +13,9 @@ from .._design import Terms
 from .._display import Printable, p_text
 from .._errors import InputError, probability, quiet, whole
 from .._filter.fitting import spatial_filter
+from .._from_study import or_study
 from .._progress import reporting
+from .._study import Study
 from .selection import Forward, forward_select
 from .tables import Responses, beyond, f_test
 
@@ -29,7 +31,7 @@ _STILL_LIBERAL = (
 def filter_species(
     responses: Any,
     covariates: Any,
-    basis: Basis,
+    basis: Basis | Study | None = None,
     alpha: float = 0.05,
     permutations: int = 0,
     rng: Seed = None,
@@ -46,7 +48,7 @@ def filter_species(
     from joblib import Parallel, delayed
 
     data, generator = Responses.of(responses), np.random.default_rng(rng)
-    basis = data.aligned(require_basis(basis))
+    basis = data.aligned(require_basis(or_study(basis, responses, "a basis")))
     span = data.predictors(covariates, "the covariates").span
     options = {
         "alpha": probability("alpha", alpha),
@@ -123,7 +125,7 @@ class Association(Printable):
 def association(
     responses: Any,
     predictors: Any,
-    basis: Basis,
+    basis: Basis | Study | None = None,
     alpha: float = 0.05,
     permutations: int = 999,
     rng: Seed = None,
@@ -134,7 +136,7 @@ def association(
     if both show it, the vectors are partialled out of both.
     """
     data, generator = Responses.of(responses), np.random.default_rng(rng)
-    basis = data.aligned(require_basis(basis))
+    basis = data.aligned(require_basis(or_study(basis, responses, "a basis")))
     span = data.predictors(predictors, "the predictors").span
     if not span.size:
         raise InputError("The predictors are constant. Give some that vary.")

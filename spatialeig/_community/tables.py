@@ -11,7 +11,9 @@ from .._autocorrelation.permutation import permutation_p, permuted
 from .._basis import Basis
 from .._design import code_columns, require_table
 from .._errors import InputError, count, listing
+from .._from_study import responses_of
 from .._labels import in_order, labelled, numbers
+from .._study import Study
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class Responses:
 
     @classmethod
     def of(cls, table: Any) -> "Responses":
-        table = labelled(table)
+        table = labelled(responses_of(table))
         frame = pd.DataFrame(table)
         values = numbers(frame, "the responses")
         if len(values) < 4 or not np.ptp(values, axis=0).any():
@@ -67,6 +69,11 @@ class Responses:
         """From a table, an array, a basis, or None."""
         if given is None:
             return Predictors(np.zeros((self.n, 0)), (), {})
+        if isinstance(given, Study):
+            raise InputError(
+                f"A study as {what} could mean its covariates or its vectors. Pass "
+                "study.table[columns], or se.mem(study)."
+            )
         if isinstance(given, Basis):
             names = tuple(f"MEM{number + 1}" for number in range(len(given)))
             terms = {name: slice(at, at + 1) for at, name in enumerate(names)}

@@ -11,6 +11,7 @@ from .._autocorrelation.global_tests import Null
 from .._basis import Basis, require_basis, vector_names
 from .._design import Terms, build_design, per_row, read_model, require_table
 from .._errors import InputError, choice, count, listing, probability, warn, whole
+from .._from_study import or_study, table_of
 from .._model.baseline import dispersion_notes, fit_baseline, require_converged
 from .._model.families import family_named
 from .._model.glm import fit_design
@@ -19,6 +20,7 @@ from .._selection import rules
 from .._selection.lasso import by_lasso
 from .._selection.target import Target
 from .._selection.walks import start_walk
+from .._study import Study
 from .result import SpatialFilter
 
 if TYPE_CHECKING:
@@ -27,8 +29,8 @@ if TYPE_CHECKING:
 
 def spatial_filter(
     formula: str | Terms,
-    table: pd.DataFrame,
-    basis: Basis,
+    table: pd.DataFrame | Study,
+    basis: Basis | Study | None = None,
     family: str = "gaussian",
     method: str | Iterable[int] = "moran",
     alpha: float = 0.05,
@@ -52,6 +54,8 @@ def spatial_filter(
     formula
         Such as "y ~ poly(x, 2) + factor(soil)" or "y ~ 1", in R's spelling or patsy's. It is run as
         Python, and may use your own variables and functions; `Terms` is not run.
+    table, basis
+        A study serves as either or both. Its basis is the default one, `mem(study)`.
     family
         "gaussian", "binomial", "poisson", "quasipoisson" or "negative_binomial".
     method
@@ -76,7 +80,8 @@ def spatial_filter(
     progress
         Called with a line of text after each step. Raising an exception from it cancels.
     """
-    given = table = require_table(table)
+    basis = or_study(basis, table, "a basis")
+    given = table = require_table(table_of(table))
     basis = require_basis(basis)._for_rows(table.index)
     alpha = probability("alpha", alpha)
     choice("residuals", residuals, ("pearson", "response", "deviance"))

@@ -15,10 +15,12 @@ from .._basis import Basis, vector_names
 from .._design import Design
 from .._display import Printable, p_text
 from .._errors import InputError, count
+from .._from_study import table_of
 from .._labels import site_coordinate
 from .._model.glm import Fit
 from .._selection.target import Target
 from .._selection.walks import Standing
+from .._study import Study
 from .beside import Beside
 
 if TYPE_CHECKING:
@@ -167,12 +169,16 @@ class SpatialFilter(Printable):
     def predict(self, coords: Any, table: Any = None, offset: Any = None) -> pd.Series:
         """Means at new places, by the statsmodels model. The weights must be a kernel.
 
-        `table` holds the covariates there, and `offset` the offset if the model has one.
+        `table` holds the covariates there, and `offset` the offset if the model was given one.
+        A study serves as both `coords` and `table`.
         """
         from .statsmodels_export import predict
 
+        if isinstance(coords, Study):
+            coords, table = coords.coords, coords if table is None else table
         vectors = self.basis.at(coords).to_pandas()[self.selected]
         vectors = vectors.set_axis(vector_names(self.selected), axis=1)
+        table = table_of(table)
         return predict(
             self.to_statsmodels(), self._design, vectors, table, offset, hasattr(coords, "iloc")
         )

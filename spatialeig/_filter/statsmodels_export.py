@@ -12,6 +12,7 @@ from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
 from .._arrays import Array
 from .._design import Design, coded_rows, new_rows, per_row, require_columns, require_table
 from .._errors import InputError
+from .._from_study import table_of
 from .._labels import in_order, labelled, numbers
 from .._model.glm import Fit
 
@@ -40,7 +41,7 @@ class NamedGLM(GLM):
         return vars(self) | {"data": data}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         if "design" in state:
             self.describe_terms()
 
@@ -66,7 +67,7 @@ class NamedGLM(GLM):
 
     def _table(self, given: Any) -> pd.DataFrame | None:
         """None for a bare matrix of the model's own columns, which has no names to go by."""
-        given = labelled(getattr(given, "table", given) if hasattr(given, "responses") else given)
+        given = labelled(table_of(given))
         if isinstance(given, pd.Series):
             is_column = [given.name] == [*self.design.inputs, *self.vectors]
             given = given.to_frame() if is_column else given.to_frame().T.infer_objects()

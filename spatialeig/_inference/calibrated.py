@@ -9,16 +9,19 @@ import pandas as pd
 from .._arrays import Array, Seed, orthonormal, project_off, threads_for
 from .._basis import mem
 from .._errors import InputError, choice, probability, whole
+from .._from_study import columns_of
 from .._labels import in_order, numbers, site_coordinate
 from .._model.setting import Setting
-from ..weights._core import Weights, require_weights
+from .._study import Study
+from ..weights._core import Weights
+from ..weights._default import require_weights
 from .random_effect import Averaged, random_effect
 
 
 def calibrated_test(
     formula: Any,
-    table: pd.DataFrame,
-    coords_or_weights: Any,
+    table: pd.DataFrame | Study,
+    coords_or_weights: Any = None,
     family: str = "gaussian",
     rng: Seed = None,
     *,
@@ -37,7 +40,7 @@ def calibrated_test(
     ----------
     coords_or_weights
         Coordinates, times, distances or a tree. Of weights, only the sites are used: the reach of
-        the autocorrelation has to come from the data.
+        the autocorrelation has to come from the data. Not needed if `table` is a study.
     method
         "random_effect" is the random-effect filter. "spectral" is Moran spectral randomisation,
         which flips signs at random (with `rng`), assumes less, and has less power.
@@ -109,7 +112,7 @@ def flipped(centred: Array, weights: Weights, number: int, rng: Seed) -> Array:
     return vectors @ (signs[:, 1:] * along) + signs[:, :1] * rest
 
 
-def surrogates(values: Any, weights: Weights, n: int = 99, rng: Seed = None) -> Any:
+def surrogates(values: Any, weights: Weights | Study, n: int = 99, rng: Seed = None) -> Any:
     """Random maps with the mean, the variance and the Moran spectrum of the given one.
 
     This is Moran spectral randomisation (Wagner & Dray 2015), by flipping the sign along each
@@ -118,7 +121,7 @@ def surrogates(values: Any, weights: Weights, n: int = 99, rng: Seed = None) -> 
     """
     import xarray as xr
 
-    weights = require_weights(weights)
+    values, weights = columns_of(values, weights), require_weights(weights)
     values = in_order(values, weights.labels, weights._by_label, "the values")
     columns = numbers(values, "the values", weights.labels).reshape(weights.n, -1)
     means = columns.mean(axis=0)

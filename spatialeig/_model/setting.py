@@ -11,10 +11,13 @@ from scipy import sparse
 from .._arrays import Array
 from .._design import Design, build_design, require_table
 from .._errors import InputError
+from .._from_study import or_study, table_of
 from .._labels import match
 from .._sites import Sites, as_sites
 from .._sites.matrix import Neighbours
-from ..weights._core import Weights, require_weights
+from .._study import Study
+from ..weights._core import Weights
+from ..weights._default import require_weights
 from .baseline import fit_baseline
 from .families import family_named
 from .glm import Fit
@@ -30,18 +33,21 @@ class Setting:
     given_sites: Sites | None
     weights: Weights | None
     notes: tuple[str, ...]
+    study: Study | None = None  # if it gave the sites; its rows may be in another order
 
     @classmethod
     def of(
         cls, formula: Any, table: Any, coords: Any, weights: Any, family: str, /, **extras: Any
     ) -> "Setting":
-        table = require_table(table)
         if isinstance(coords, Weights) and weights is None:
             coords, weights = None, coords
-        if coords is None and weights is None:
-            raise InputError("Say where the samples are: pass coords, or weights.")
+        is_placed = getattr(weights, "_sites", None) is not None
+        if weights is None or (isinstance(table, Study) and not is_placed):
+            coords = or_study(coords, table, "coords or weights")
+        table = require_table(table_of(table))
         if weights is not None:
-            rows = _rows(table, require_weights(weights).labels, weights._by_label, "the weights")
+            weights = require_weights(weights)
+            rows = _rows(table, weights.labels, weights._by_label, "the weights")
             weights = weights if rows is None else weights._take(rows)
         sites = weights._sites if coords is None else as_sites(coords)
         if sites is not None and coords is not None:
@@ -49,7 +55,8 @@ class Setting:
             sites = sites if rows is None else sites.take(rows)
         design = build_design(formula, table, **extras)
         base, notes = fit_baseline(design, checked_response(design, family_named(family)))
-        return cls(design, base, sites, weights, tuple(notes))
+        study = coords if isinstance(coords, Study) else None
+        return cls(design, base, sites, weights, tuple(notes), study)
 
     @cached_property
     def sites(self) -> Sites:

@@ -12,6 +12,7 @@ from .._arrays import Array, Matrix, project_off, require_dense
 from .._errors import InputError, warn
 from .._model.likelihood import Profile, profile
 from .._model.setting import Setting
+from .._study import Study
 from .neighbourhoods import linked
 from .result import Estimate
 
@@ -156,11 +157,11 @@ def _lag_model(setting: Setting, lagged: list[int]) -> Estimate:
     )
 
 
-def lagrange_tests(formula: Any, table: pd.DataFrame, weights: Any) -> pd.DataFrame:
+def lagrange_tests(formula: Any, table: pd.DataFrame | Study, weights: Any = None) -> pd.DataFrame:
     """Whether OLS residuals call for a SAR error or a SAR lag model (Anselin et al. 1996).
 
     The rows have spdep's names: LMerr, LMlag, their robust forms RLMerr and RLMlag, and SARMA for
-    both at once. `weights` may also be coordinates.
+    both at once. `weights` may also be coordinates, or be left out if `table` is a study.
     """
     setting = Setting.of(formula, table, weights, None, "gaussian")
     matrix, base = _sar_weights(setting), setting.base

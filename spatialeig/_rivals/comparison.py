@@ -17,8 +17,9 @@ from .._display import Printable
 from .._errors import InputError, choice, quiet
 from .._model.setting import Setting
 from .._progress import reporting
+from .._study import Study
 from .fitting import METHODS, fit_to
-from .neighbourhoods import default_weights
+from .neighbourhoods import weights_of
 from .result import ModelFit
 
 
@@ -98,8 +99,8 @@ def _comparison(
 
 def compare(
     formula: Any,
-    table: pd.DataFrame,
-    coords: Any,
+    table: pd.DataFrame | Study,
+    coords: Any = None,
     family: str = "gaussian",
     methods: Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None,
     *,
@@ -112,6 +113,7 @@ def compare(
 
     `methods` lists names of `fit_model`, or maps them to their options; by default, all that suit
     the family. `coords` may also be weights. `truth` gives the real slopes of simulated data.
+    A study serves as both `table` and `coords`.
     """
     setting = Setting.of(formula, table, coords, None, family, offset=offset, trials=trials)
     if methods is None:
@@ -124,7 +126,7 @@ def compare(
     sites, span = setting.sites, orthonormal(setting.design.matrix)
     entries, failures = {}, {}
     with reporting(progress, len(names), "Fitting") as report, quiet():
-        weights, edges = setting.weights or default_weights(sites), class_edges(sites)
+        weights, edges = weights_of(setting), class_edges(sites)
         for done, name in enumerate(names):
             report(done, name)
             start = time.perf_counter()

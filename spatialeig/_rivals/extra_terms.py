@@ -18,7 +18,8 @@ from .._model.glm import Fit, fit_design, residuals
 from .._model.setting import Setting
 from .._sites import PointSites
 from .._sites.triangulation import flattened, tangent_frame
-from .neighbourhoods import default_weights, linked
+from ..weights._default import leading
+from .neighbourhoods import linked, weights_of
 from .result import Estimate
 
 _MOST_KNOTS = 2_000
@@ -89,7 +90,8 @@ def autocovariate(setting: Setting, kind: str = "mean") -> Estimate:
 def sevm(setting: Setting, **selection: Any) -> Estimate:
     design, response = setting.design, setting.base.response
     extras: dict[str, Any] = {"offset": design.given_offset, "trials": design.trials, **selection}
-    basis = mem(setting.weights or default_weights(setting.sites))
+    weights = weights_of(setting)
+    basis = mem(weights, leading(weights) if setting.study else None)
     model: Any = design.model
     fit = spatial_filter(model, design.table, basis, response.family.name, **extras)
     columns, own = np.hstack([design.matrix, fit._vectors]), {"vectors": len(fit.selected)}

@@ -9,6 +9,7 @@ import pandas as pd
 from .._arrays import threads_for
 from .._errors import InputError, choice, listing
 from .._model.setting import Setting
+from .._study import Study
 from .result import ModelFit
 
 # Each method's module, which is imported when first needed, and whether it is Gaussian only.
@@ -39,7 +40,7 @@ def fit_model(
     method: str,
     /,
     formula: Any,
-    table: pd.DataFrame,
+    table: pd.DataFrame | Study,
     coords: Any = None,
     *,
     weights: Any = None,
@@ -51,7 +52,8 @@ def fit_model(
     """Fit a regression by one of the methods that Dormann et al. (2007) compare.
 
     `weights` are spatial weights, and are used as given. Without them, neighbours are the sites
-    within the connecting threshold: row-standardised for SAR, binary for CAR.
+    within the connecting threshold: row-standardised for SAR, binary for CAR. A study serves as
+    both `table` and `coords`; its supplied weights or touching polygons are then the neighbours.
 
     Parameters
     ----------

@@ -1,17 +1,20 @@
 """The weights that a method uses when it is given only the sites."""
 
 from .._model.setting import Setting
-from .._sites import Sites
-from ..weights import Weights, distance, phylogenetic, temporal
+from ..weights import Weights
+from ..weights._default import default_weights
 
 
-def default_weights(sites: Sites) -> Weights:
-    return {"time": temporal, "tree": phylogenetic}.get(sites.kind, distance)(sites)
+def weights_of(setting: Setting) -> Weights:
+    """The given weights, or else the default ones."""
+    if setting.weights is not None or setting.study is None:
+        return setting.weights or default_weights(setting.sites)
+    weights = default_weights(setting.study)
+    return weights._take(weights.labels.get_indexer(setting.sites.labels))
 
 
 def linked(setting: Setting) -> Weights:
-    """The given weights, or else weight 1 between the default neighbours."""
-    if setting.weights is not None:
-        return setting.weights
-    weights = default_weights(setting.sites)
-    return weights if setting.sites.kind == "tree" else weights.binary()
+    """Given or supplied weights, or else weight 1 between the default neighbours."""
+    weights, study = weights_of(setting), setting.study
+    is_supplied = setting.weights is not None or (study and study.neighbours is not None)
+    return weights if is_supplied or setting.sites.kind == "tree" else weights.binary()

@@ -12,7 +12,9 @@ from scipy import special
 from .._arrays import Array
 from .._display import Printable
 from .._errors import InputError, probability
+from .._from_study import table_of
 from .._model.setting import Setting
+from .._study import Study
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,9 @@ class ModelFit(Printable):
             raise InputError(
                 f"{self.method!r} does not predict new places. Use 'gls' or PMEMRegressor."
             )
-        return self._estimate.predictor(coords, table)
+        if isinstance(coords, Study) and table is None:
+            table = coords
+        return self._estimate.predictor(coords, table_of(table))
 
     def plot(self, ax: Any = None) -> Any:
         """Map the decorrelated residuals."""

@@ -11,9 +11,9 @@ from .._design import Terms
 from .._errors import InputError
 from .._inference.calibrated import calibrated_test
 from .._rivals.fitting import fit_model
-from .._rivals.neighbourhoods import default_weights
 from .._sites import as_sites
 from .._study import Study
+from ..weights._default import default_weights
 
 _PERMUTATIONS = 199
 

@@ -243,14 +243,5 @@ def checked(weights: Weights) -> Weights:
     return weights
 
 
-def require_weights(weights: Any) -> Weights:
-    if not isinstance(weights, Weights):
-        raise InputError(
-            f"Expected weights, not a {type(weights).__name__}. Make them from coordinates with "
-            "se.weights.distance(coords), or from a matrix with se.weights.from_matrix(m)."
-        )
-    return weights
-
-
 def with_unit(length: float, sites: Sites) -> str:
     return f"{length:.4g} {sites.unit}".strip()

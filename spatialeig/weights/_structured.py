@@ -10,6 +10,7 @@ import pandas as pd
 from .._errors import InputError, warn
 from .._files.trees import tree_from
 from .._sites import Sites, as_sites, checked_sites
+from .._sites.base import coords_of
 from .._sites.times import time_sites
 from ._core import Weights, fastest_form, on_sites, with_unit
 from ._distance import distance
@@ -27,6 +28,7 @@ def temporal(times: Any, threshold: float | None = None) -> Weights:
     Weights: consecutive times, in steps of 1 month
     4 sites, 3 links, 1 component, 0 islands
     """
+    times = coords_of(times)
     sites = checked_sites(times if isinstance(times, Sites) else time_sites(times))
     weights, rebuild = distance(sites, threshold), partial(temporal, threshold=threshold)
     if threshold is not None or np.ptp(sites.gaps) > _REGULAR * sites.gaps[0]:
@@ -44,7 +46,7 @@ def phylogenetic(tree: Any, labels: Any = None) -> Weights:
     Parameters
     ----------
     tree
-        A Newick or Nexus file, Newick text, a DendroPy tree, or a study's `coords`.
+        A Newick or Nexus file, Newick text, a DendroPy tree, a study on a tree, or its `coords`.
     labels
         The species to keep, in the order wanted, such as a table's index. Other tips are pruned.
         "Genus_species", "Genus species" and "Genus.species" match.
@@ -54,7 +56,7 @@ def phylogenetic(tree: Any, labels: Any = None) -> Weights:
            [2., 0., 0.],
            [0., 0., 0.]])
     """
-    given = getattr(tree, "source", None) if isinstance(tree, Sites) else tree
+    given = getattr(tree, "source", None) if isinstance(tree, Sites) else coords_of(tree)
     tree = tree_from(given)
     if labels is not None:
         tree = tree._matched(pd.Index(labels))
