@@ -1,0 +1,71 @@
+"""What a numeric column's values say about it."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array
+
+_CELLS = 250_000  # looked at together: few enough to cost no memory worth the name
+
+
+class Profile(NamedTuple):
+    low: float
+    high: float
+    whole: bool
+    zeros: float  # the share of the rows
+    gaps: float
+    counts_rows: bool  # it rises by one from row to row, but for a few rows that were taken out
+
+    @property
+    def varies(self) -> bool:
+        return self.high > self.low
+
+    @property
+    def is_amount(self) -> bool:
+        return not self.low < 0
+
+
+def numeric_names(frame: pd.DataFrame) -> list[Hashable]:
+    return [name for name, kind in frame.dtypes.items() if kind.kind in "iuf"]
+
+
+def blocks(frame: pd.DataFrame, names: Sequence[Hashable]) -> Iterator[Array]:
+    """These columns as floats, a few at a time."""
+    positions = frame.columns.get_indexer(pd.Index(names, tupleize_cols=False))
+    width = max(1, _CELLS // max(len(frame), 1))
+    for start in range(0, len(positions), width):
+        yield frame.iloc[:, positions[start : start + width]].to_numpy(float, na_value=np.nan)
+
+
+def profiles(frame: pd.DataFrame) -> dict[Hashable, Profile]:
+    names, found = numeric_names(frame), []
+    for values in blocks(frame, names):
+        gaps = np.isnan(values)
+        whole = ((values == np.floor(values)) | gaps).all(axis=0)
+        with np.errstate(invalid="ignore"):
+            steps = np.diff(values, axis=0)
+        by_one = (steps == 1).sum(axis=0) > 0.7 * max(len(steps), 4)
+        facts = (
+            np.fmin.reduce(values, axis=0, initial=np.inf),
+            np.fmax.reduce(values, axis=0, initial=-np.inf),
+            whole,
+            (values == 0).sum(axis=0) / max(len(values), 1),
+            gaps.sum(axis=0) / max(len(values), 1),
+            whole & by_one & (steps > 0).all(axis=0),
+        )
+        found += [Profile(*row) for row in zip(*(fact.tolist() for fact in facts), strict=True)]
+    return dict(zip(names, found, strict=True))
+
+
+def is_text(column: pd.Series) -> bool:
+    return column.dtype.kind == "O"
+
+
+def holds_labels(column: pd.Series) -> bool:
+    """Text, dates or whole numbers: measurements identify nothing."""
+    if column.dtype.kind == "f":
+        return bool((column.dropna() % 1 == 0).all())
+    return column.dtype.kind in "OiuM"
