@@ -1,7 +1,10 @@
 """Finding where the rows of a table are: geometry, coordinate columns or a time column."""
 
 import re
-from typing import Any
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,103 +13,202 @@ from .._arrays import Array
 from .._errors import AmbiguousInput, InputError, listing
 from .._sites.convert import degree_columns
 from .._sites.times import as_times
-from .parts import find_column
-
-_AFFIX = (
-    r"(?:(?:utm|coord|point|pos)[\W_]*)?(?:{})(?:[\W_]*(?:utm|coord\w*|pos))?(?:[\W_]+(k?m|cm)\W*)?"
-)
-_PAIRS = [
-    tuple(re.compile(_AFFIX.format(words), re.IGNORECASE) for words in pair)
-    for pair in (("x", "y"), ("easting|east", "northing|north"), ("e", "n"))
-]
-_TIME = re.compile(
-    r"years?|yr|date|datetime|time|day|month|week|jahr|année|año|datum", re.IGNORECASE
-)
+from . import gis, written, zones
+from .axes import UNITS, Pair, axis_of, named_pairs
+from .parts import Table, find_column
+from .profile import numeric_names
+from .words import TIMES, words
 
 
-def planar_columns(frame: pd.DataFrame) -> tuple[Any, Any] | None:
-    for patterns in _PAIRS:
-        found = [[name for name in frame if pattern.fullmatch(str(name))] for pattern in patterns]
-        if all(found):
-            return found[0][0], found[1][0]
-    return None
+@dataclass(frozen=True)
+class Where:
+    """What the user said about the places. `coords=()` says that no column holds any."""
+
+    coords: Sequence[Hashable] | None = None
+    time: Hashable | None = None
+    geographic: bool | None = None
+    crs: Any = None
 
 
-def locate_rows(
-    frame: pd.DataFrame,
-    geometry: Any,
-    coords: Any,
-    time: Any,
-    geographic: bool | None,
-    notes: list[str],
-) -> Any:
-    """Coordinates with the frame's index, perhaps with gaps; None if there are none."""
-    if coords is not None and time is not None:
+class Place(NamedTuple):
+    coords: Any  # with the frame's index, perhaps with gaps
+    columns: Sequence[Hashable] = ()  # all that went into them
+
+
+def locate_rows(table: Table, where: Where, needed: bool, notes: list[str]) -> Place | None:
+    """None if there is no place. Only if one is `needed` are doubtful columns asked about."""
+    frame = table.frame
+    names = [where.coords] if isinstance(where.coords, str) else where.coords
+    if names is not None and len(names) and where.time is not None:
         raise InputError("A study is in space or in time. Give coords or time, not both.")
-    if time is not None:
-        return as_times(frame[find_column(frame, time, "the time")])
-    if coords is not None:
-        names = [coords] if isinstance(coords, str) else list(coords)
-        return _from_columns(
-            frame, [find_column(frame, n, "a coordinate") for n in names], geographic, notes
-        )
-    if geometry is not None:
-        return _from_geometry(geometry, geographic, notes)
-    if pair := degree_columns(frame.columns) or planar_columns(frame):
-        return _from_columns(frame, list(pair), geographic, notes)
-    dates = [name for name, kind in frame.dtypes.items() if kind.kind == "M"]
-    named = [
-        name for name in frame if _TIME.fullmatch(str(name)) and frame[name].dtype.kind in "iuf"
-    ]
-    if len(named) > 1 and not dates:
-        choices = {name: str(name) for name in named}
+    if where.time is not None:
+        name = find_column(frame, where.time, "the time")
+        return Place(as_times(frame[name]), [name])
+    if names is None and table.geometry is not None:
+        return Place(_from_geometry(table.geometry, where, notes))
+    if names is None:
+        names = table.axes or coordinate_columns(frame, notes)
+        if names and _times_in(frame) and _places_in(frame, names) < 3:
+            notes.append(f"{listing(names)} hold fewer than three places, so they were not used.")
+            names = ()
+        elif not names and needed:
+            _ask_about_likely_columns(frame)
+    if len(names):
+        names = [find_column(frame, name, "a coordinate") for name in names]
+        own = table.crs if table.axes and list(table.axes) == names else ""
+        return _from_columns(frame, names, where.geographic, where.crs or own, notes)
+    times = _times_in(frame)
+    if len(times) > 1 and frame[times[0]].dtype.kind != "M":
+        choices = {name: str(name) for name in times}
         raise AmbiguousInput("Which column alone gives each row's time?", "time", choices)
-    for name in dates + named:
-        notes.append(f"There are no coordinates, so {name!r} was taken as the time.")
-        return as_times(frame[name])
-    return None
+    if times:
+        notes.append(f"There are no coordinates, so {times[0]!r} was taken as the time.")
+    return Place(as_times(frame[times[0]]), times[:1]) if times else None
+
+
+def coordinate_columns(frame: pd.DataFrame, notes: list[str]) -> list[Hashable]:
+    """The columns that are coordinates beyond doubt, x first; or none."""
+    pairs = [pair for pair in named_pairs(frame) if pair.certain and _could_be(frame, pair)]
+    if not pairs:
+        return written.columns_with_sides(frame) or written.column_of_pairs(frame)
+    # Darwin Core has columns for every kind of coordinates, and most of them are empty.
+    filled = [int(frame[[pair.x, pair.y]].notna().all(axis=1).sum()) for pair in pairs]
+    best = next(p for p, rows in zip(pairs, filled, strict=True) if rows >= 0.5 * max(filled))
+    parts = {*best[:2], *written.subdivisions(frame, best.x), *written.subdivisions(frame, best.y)}
+    others = [listing(pair[:2]) for pair in pairs if not parts & {pair.x, pair.y}]
+    if others or best.doubt > 2:
+        instead = f", and not {' or '.join(others[:3])}" if others else ""
+        notes.append(f"The coordinates are {listing(best[:2])}{instead}.")
+    return [best.x, best.y]
+
+
+def _could_be(frame: pd.DataFrame, pair: Pair) -> bool:
+    """Plain names are believed, so that a slip in a cell is reported. Others must hold numbers."""
+    columns = frame[pair.x], frame[pair.y]
+    if pair.degrees and pair.doubt < 2:
+        return True
+    if all(column.dtype.kind in "iuf" for column in columns):
+        return True
+    return all(column.astype(str).str.contains(r"\d").mean() > 0.5 for column in columns)
+
+
+def _places_in(frame: pd.DataFrame, names: Sequence[Hashable]) -> int:
+    parts = [part for name in names for part in (name, *written.subdivisions(frame, name))]
+    return len(frame[parts].dropna().drop_duplicates())
+
+
+def _times_in(frame: pd.DataFrame) -> list[Hashable]:
+    dates = [name for name, kind in frame.dtypes.items() if kind.kind == "M"]
+    return dates + [n for n in numeric_names(frame) if len(words(n)) == 1 and words(n)[0] in TIMES]
+
+
+def _ask_about_likely_columns(frame: pd.DataFrame) -> None:
+    """Where the alternative is a time series, even the values' looks are worth a question."""
+    numeric, times = numeric_names(frame)[:200], _times_in(frame)
+    likely = [pair[:2] for pair in named_pairs(numeric)]
+    for first, second in pairwise(numeric):
+        axes = [found[1] for name in (first, second) if (found := axis_of(name))]
+        named = any(f and f[0] in ("degrees", "ings") for f in map(axis_of, (first, second)))
+        if times and (named or _look_like_a_map(frame[[first, second]].dropna().to_numpy(float))):
+            likely += [(first, second), (second, first)][:: -1 if axes[:1] == ["y"] else 1]
+    if not likely:
+        return
+    choices: dict[Any, str] = {(x, y): f"{x} is east, {y} north" for x, y in likely[:6]}
+    if times:
+        choices[()] = f"None: it is a series along {times[0]}"
+    raise AmbiguousInput(
+        "No coordinates were found by their names. Is one of these pairs the place?",
+        "coords",
+        choices,
+    )
+
+
+def _look_like_a_map(points: Array) -> bool:
+    """Degrees to four decimals, or the metres of a national grid: a patch far from the origin."""
+    if len(points) < 5 or not np.isfinite(points).all():
+        return False
+    size, spread = np.abs(points).min(axis=0), np.ptp(points, axis=0)
+    if not (0 < spread.max() < 5 * spread.min() and size.max() > 2 * spread.max()):
+        return False
+    precise = (np.abs(points - points.round(3)) > 1e-9).mean() > 0.5
+    return bool((precise and 3 < size.max() < 180) or (size.min() > 1e5 and size.max() < 1e7))
 
 
 def _from_columns(
-    frame: pd.DataFrame, names: list[Any], geographic: bool | None, notes: list[str]
-) -> Any:
+    frame: pd.DataFrame, names: list[Any], geographic: bool | None, crs: Any, notes: list[str]
+) -> Place:
     if not 1 <= len(set(names)) == len(names) <= 3:
         raise InputError(f"Coordinates are one to three different columns, not {listing(names)}.")
     if len(names) == 1 and frame[names[0]].dtype.kind == "M":
-        return as_times(frame[names[0]])
-    for name in names:
-        if frame[name].dtype.kind not in "iuf":
-            text = frame[name].dropna().astype(str)
-            odd = text[pd.to_numeric(text.str.replace(",", "."), errors="coerce").isna()]
+        return Place(as_times(frame[names[0]]), names)
+    crs = zones.checked_crs(crs) if crs else None
+    planar = geographic is False or (crs is not None and not crs.is_geographic)
+    coords, degrees, names = _numbers(frame, names, planar, notes)
+    used = names + [part for name in names for part in written.subdivisions(frame, name)]
+    if (geographic or crs) and coords.shape[1] != 2:
+        raise InputError("Geographic coordinates are two columns: longitude, then latitude.")
+    if coords.shape[1] == 2 and (zone := zones.zone_column(frame, coords)) is not None:
+        coords, crs = zones.from_zones(coords, frame[zone], crs, notes)
+        used.append(zone)
+    unit = next((word for word in (axis_of(names[0]) or [()])[-1] if word in UNITS), "")
+    if geographic is None and crs is not None:
+        geographic = crs.is_geographic
+    elif geographic is None and (degrees or unit or coords.shape[1] != 2):
+        geographic = degrees
+    elif geographic is None:
+        geographic = _ask_if_degrees(coords.dropna().to_numpy(), listing(names), notes)
+    if geographic != (degree_columns(coords.columns) == tuple(coords.columns)):
+        coords.columns = ["longitude", "latitude"] if geographic else list("xyz"[: coords.shape[1]])
+    coords.attrs = {"columns": names, "unit": "" if geographic else unit}
+    if crs is not None and crs.is_geographic == geographic:
+        coords.attrs["crs"] = crs.to_wkt()
+    return Place(coords, used)
+
+
+def _numbers(
+    frame: pd.DataFrame, names: list[Any], planar: bool, notes: list[str]
+) -> tuple[pd.DataFrame, bool, list[Any]]:
+    """The columns as floats, whether they show that they are degrees, and their names, x first."""
+    text = [name for name in names if frame[name].dtype.kind not in "iuf"]
+    if len(names) == 1 and text:
+        return *written.split_pairs(frame[names[0]], notes), names
+    pair = next((p for p in named_pairs(names) if p.degrees and len(names) == 2), None)
+    names = list(pair[:2]) if pair else names
+    if pair and not text and (planar or (frame[names].abs().median() > 360).all()):
+        if not planar:
+            notes.append(f"{listing(names)} are too large for degrees, and were read as planar.")
+        return frame[names].astype(float), False, names
+    if pair or (len(names) == 2 and all(written.is_written_angle(frame[n]) for n in names)):
+        (x, first), (y, second) = (written.degrees_in(frame, name, notes) for name in names)
+        coords = pd.DataFrame(dict(zip(names, (x, y), strict=True)))
+        names = names[::-1] if first == "y" or second == "x" else names
+        return coords[names].set_axis(coords.columns, axis=1), True, names
+    for name in text:
+        cells = frame[name].dropna().astype(str)
+        odd = cells[pd.to_numeric(cells.str.replace(",", "."), errors="coerce").isna()]
+        if len(odd) or not all(re.fullmatch(r"\d+(\.\d+)?", cell) for cell in cells):
             raise InputError(
                 f"The coordinate {name!r} is not numeric: it holds "
-                f"{listing(odd if len(odd) else text, 3)}. Use plain numbers, and decimal degrees."
+                f"{listing(odd if len(odd) else cells, 3)}. Use plain numbers, or degrees in both."
             )
-    named = degree_columns(names)
-    coords = frame[list(named) if named and len(names) == 2 else names].astype(float)
-    if geographic and len(names) != 2:
-        raise InputError("Geographic coordinates are two columns: longitude, then latitude.")
-    source, unit = list(coords.columns), _unit(names[0])
-    if geographic is None and not named and not unit and len(names) == 2:
-        geographic = _ask_if_degrees(coords.dropna().to_numpy(), listing(names), notes)
-    if geographic is not None and geographic != bool(named):
-        coords.columns = ["longitude", "latitude"] if geographic else list("xyz"[: len(names)])
-    coords.attrs = {"columns": source, "unit": unit}
-    return coords
+    return frame[names].astype(float), False, names  # a GPS pads its eastings with a zero
 
 
-def _unit(name: Any) -> str:
-    found = next(filter(None, (x.fullmatch(str(name)) for x, _ in _PAIRS)), None)
-    return (found[1] or "").lower() if found else ""
-
-
-def _from_geometry(geometry: Any, geographic: bool | None, notes: list[str]) -> Any:
+def _from_geometry(geometry: Any, where: Where, notes: list[str]) -> Any:
     import shapely
 
-    geometry = geometry.mask(geometry.is_empty)
+    geometry, geographic = geometry.mask(geometry.is_empty), where.geographic
+    if where.crs is not None:
+        crs = zones.checked_crs(where.crs)
+        if geometry.crs is not None and geometry.crs != crs:
+            notes.append(f"The file says {geometry.crs.name}; {crs.name} was used in its place.")
+        geometry = geometry.set_crs(crs, allow_override=True)
     if geometry.crs is None and geographic is None:
         corners = shapely.get_coordinates(geometry.to_numpy())
-        geographic = _ask_if_degrees(corners, "the shapes, which have no CRS,", notes)
+        if geographic := _are_surely_degrees(corners):
+            notes.append("The shapes have no CRS. By their values, they are in degrees.")
+        else:
+            geographic = _ask_if_degrees(corners, "the shapes, which have no CRS,", notes)
     if geographic is not None and geographic != bool(geometry.crs and geometry.crs.is_geographic):
         geometry = geometry.set_crs(4326 if geographic else None, allow_override=True)
     dimensions = set(shapely.get_dimensions(geometry.dropna().to_numpy()))
@@ -114,7 +216,16 @@ def _from_geometry(geometry: Any, geographic: bool | None, notes: list[str]) -> 
         notes.append(
             "Some shapes are neither points nor polygons; all are placed at their centres."
         )
-    return geometry
+    return gis.tidy_geometry(geometry, notes)
+
+
+def _are_surely_degrees(points: Array) -> bool:
+    """A GIS layer within the globe's bounds that spans it, or lies far from its own origin."""
+    if not len(points) or not (np.abs(points) <= [180.001, 90.001]).all():
+        return False
+    low, high = points.min(axis=0), points.max(axis=0)
+    far = np.maximum(low, -high) > np.maximum(4 * (high - low), 3)
+    return bool(far.any() or (low[0] < -150 and high[0] > 150))
 
 
 def _ask_if_degrees(points: Array, what: str, notes: list[str]) -> bool:

@@ -1,5 +1,8 @@
 """Matrices between sites: square tables, and GeoDa's GAL and GWT files."""
 
+import re
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -7,6 +10,28 @@ from scipy import sparse
 from .._errors import AmbiguousInput, InputError, choice, listing
 from .._labels import loose, square_frame
 from .._sites.matrix import Distances, Neighbours, unpack_matrix
+from .._sites.tree import Tree
+from .parts import Table
+from .words import says, vocabulary
+
+_DISTANCES = vocabulary(
+    """dist distance distances dissimilarity dissimilarities cost resistance bray jaccard unifrac
+    fst gst dps nei"""
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Supplied:
+    """A tree or a matrix, and what its file says about the rows that it belongs to."""
+
+    sites: Tree | Distances | Neighbours
+    size: int  # how many sites there are, those without a label included
+    key: str = ""  # the column that holds its labels
+    labelled: bool = True
+
+    @property
+    def noun(self) -> str:
+        return "tree" if isinstance(self.sites, Tree) else "matrix"
 
 
 def square_table(frame: pd.DataFrame) -> pd.DataFrame | None:
@@ -15,44 +40,63 @@ def square_table(frame: pd.DataFrame) -> pd.DataFrame | None:
     if rows < 3 or columns not in (rows, rows + 1):
         return None
     if columns == rows:
-        if str(frame.columns[0]) != "column 1":
-            return None
-        labels = pd.RangeIndex(1, rows + 1)
-        return frame.set_axis(labels).set_axis(labels, axis=1)
+        headless = str(frame.columns[0]) == "column 1"
+        return frame.set_axis(frame.columns) if headless or _is_between_sites(frame) else None
     labels, values = pd.Index(frame.iloc[:, 0]).rename(None), frame.iloc[:, 1:]
     wanted = set(map(loose, labels))
     for prefix in ("", "X", "V"):  # R puts a letter before a heading that starts with a digit
         headings = [str(name).removeprefix(prefix) for name in values.columns]
         if len(wanted & set(map(loose, headings))) > rows / 2:
             return square_frame(values.set_axis(labels).set_axis(headings, axis=1), "the matrix")
+    if _is_between_sites(values) and labels.is_unique:  # such as row numbers under a header of ids
+        named = values.columns if labels.dtype.kind in "iu" else labels
+        return values.set_axis(named).set_axis(named, axis=1)
     return None
 
 
-def as_matrix(frame: pd.DataFrame, kind: str | None) -> Distances | Neighbours:
-    if kind is None:
-        values = frame.apply(pd.to_numeric, errors="coerce").fillna(0).to_numpy(float)
-        between = values[~np.eye(len(values), dtype=bool)]
-        if np.diag(values).any() or np.isin(between, (0, 1)).all():
-            kind = "weights"
-        elif values.max() > 1 and ((values + values.T) > 0).sum() == len(between):
-            kind = "distances"
-        else:
-            raise AmbiguousInput(
-                "Does the matrix hold distances or weights?",
-                "matrix",
-                {
-                    "distances": "Distances: larger is farther",
-                    "weights": "Weights: larger is closer",
-                },
-            )
-    if choice("matrix", kind, ("distances", "weights")) == "distances":
-        return Distances(frame)
-    return Neighbours(unpack_matrix(frame)[0], frame.index)
+def _is_between_sites(frame: pd.DataFrame) -> bool:
+    """Symmetric or one triangle, with an empty diagonal: no table of variables is like that."""
+    if len(frame) < 4 or any(kind.kind not in "iuf" for kind in frame.dtypes):
+        return False
+    values = frame.iloc[:200, :200].to_numpy(float, na_value=0)
+    upper, lower = np.triu(values), np.tril(values).T
+    mirrored = not upper.any() or not lower.any() or np.allclose(upper, lower)
+    return bool(mirrored and values.any() and not np.diag(values).any())
 
 
-def read_gal(text: str) -> Neighbours:
+def as_matrix(table: Table, frame: pd.DataFrame, kind: str | None) -> Supplied:
+    """`frame` is the table's `square_table`."""
+    made_up = all(re.fullmatch(rf"(column |V){at}", str(n)) for at, n in enumerate(frame, 1))
+    if all(re.fullmatch(r"X\d+", str(name)) for name in frame):
+        labels = frame.columns.str.removeprefix("X")
+        frame = frame.set_axis(labels).set_axis(labels, axis=1)
+    kind = choice("matrix", kind or _kind(frame, table.name), ("distances", "weights"))
+    if kind == "distances":
+        return Supplied(Distances(frame), len(frame), labelled=not made_up)
+    neighbours = Neighbours(unpack_matrix(frame)[0], frame.index)
+    return Supplied(neighbours, len(frame), labelled=not made_up)
+
+
+def _kind(frame: pd.DataFrame, name: str) -> str:
+    if any(kind.kind not in "iuf" for kind in frame.dtypes):
+        frame = frame.apply(pd.to_numeric, errors="coerce")
+    values = frame.to_numpy(float, na_value=0)
+    if np.diag(values).any() or np.isin(values, (0, 1)).all():
+        return "weights"
+    linked = values > 0
+    all_apart = (linked | linked.T).sum() == len(values) * (len(values) - 1)
+    if (values.max() > 1 and all_apart) or (says(name, _DISTANCES) and all_apart):
+        return "distances"
+    raise AmbiguousInput(
+        "Does the matrix hold distances or weights?",
+        "matrix",
+        {"distances": "Distances: larger is farther", "weights": "Weights: larger is closer"},
+    )
+
+
+def read_gal(text: str) -> Supplied:
     """After the header, each site is its id, its number of neighbours, and their ids."""
-    size, body = _header(text)
+    size, key, body = _header(text)
     words, at, pairs, sites = body.split(), 0, [], []
     while at < len(words):
         number = words[at + 1] if at + 1 < len(words) else ""
@@ -63,13 +107,13 @@ def read_gal(text: str) -> Neighbours:
         at += 2 + int(number)
     if len(set(sites)) != size or len(sites) != size:
         raise InputError(f"The header promises {size} sites, and {len(set(sites))} are listed.")
-    return _linked(sites, pairs)
+    return Supplied(_linked(sites, pairs), size, key)
 
 
-def read_gwt(text: str, notes: list[str]) -> Neighbours:
+def read_gwt(text: str, notes: list[str]) -> Supplied:
     """After the header, each line is two ids and a weight. Islands have no line."""
-    pairs = []
-    for number, line in enumerate(_header(text)[1].split("\n"), 2):
+    (size, key, body), pairs = _header(text), []
+    for number, line in enumerate(body.split("\n"), 2):
         if line.strip():
             try:
                 first, second, weight = line.split()
@@ -81,16 +125,19 @@ def read_gwt(text: str, notes: list[str]) -> Neighbours:
             "The third column was read as weights. GeoDa writes distances there: in that case, "
             "choose the binary coding."
         )
-    return _linked(list(dict.fromkeys(site for pair in pairs for site in pair[:2])), pairs)
+    sites = list(dict.fromkeys(site for pair in pairs for site in pair[:2]))
+    return Supplied(_linked(sites, pairs), max(size, len(sites)), key)
 
 
-def _header(text: str) -> tuple[int, str]:
+def _header(text: str) -> tuple[int, str, str]:
+    """The number of sites, the key if one is named, and the rest of the file."""
     first, _, body = text.lstrip().partition("\n")
     words = first.split() or [""]
     size = words[1] if len(words) > 1 else words[0]
     if not size.isdecimal():
         raise InputError("The first line must give the number of sites, as in '0 49 layer id'.")
-    return int(size), body
+    key = words[-1].strip('"') if len(words) > 3 else ""
+    return int(size), "" if key.lower() in ("unknown", "null") else key, body
 
 
 def _linked(sites: list[str], pairs: list[tuple[str, str, float]]) -> Neighbours:

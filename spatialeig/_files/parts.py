@@ -64,6 +64,8 @@ class Table:
     key: Any = None  # the column of labels, where the source says which
     axes: tuple[Any, ...] | None = None  # the coordinate columns, x first, where it says which
     crs: str = ""  # theirs, as WKT
+    keys: tuple[Any, ...] = ()  # the columns that other tables were joined by
+    species: dict[Any, str] = field(default_factory=dict)  # such columns, and how that is known
 
 
 def find_column(frame: pd.DataFrame, name: Any, role: str) -> Any:

@@ -1,6 +1,6 @@
 """`read`: from files as people save them to a study."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,16 +9,24 @@ import pandas as pd
 from scipy import sparse
 
 from .._design import require_table
-from .._errors import InputError, count, listing, warn
+from .._errors import InputError, choice, count, listing, warn
 from .._sites import as_sites
-from .._sites.convert import degree_columns
+from .._sites.crs import crs_notes
 from .._sites.matrix import Distances, Neighbours
+from .._sites.nearness import nearness_notes
 from .._sites.tree import Tree
-from .._study import Study
-from . import joining, matrices
+from .._study import Role, Study
+from . import matrices, reshaping
 from .formats import read_parts
-from .locating import locate_rows, planar_columns
-from .parts import ROW_NAMES, Reading, Table, find_column
+from .joining import join
+from .keys import Match, label_column
+from .linking import link
+from .locating import Place, Where, locate_rows
+from .matrices import Supplied
+from .parts import ROW_NAMES, Reading, Table
+from .roles import roles_of
+from .species import with_species
+from .written import with_wkt_geometry
 
 
 def read(
@@ -29,11 +37,17 @@ def read(
     id: Hashable | None = None,
     time: Hashable | None = None,
     matrix: str | None = None,
+    key: Hashable | None = None,
+    crs: Any = None,
+    pivot: tuple[Hashable, Hashable | None] | None = None,
+    blanks: str = "missing",
+    date: Any = None,
     sheet: Any = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
+    progress: Callable[[str], None] | None = None,
 ) -> Study:
     """A study from a file, a table, a grid, or a list of them to be joined by id.
 
@@ -43,66 +57,81 @@ def read(
     Parameters
     ----------
     source
-        CSV or other text, Excel, Parquet, GeoPackage, GeoJSON, a (zipped) shapefile, NetCDF, a
-        saved analysis, a DataFrame, a GeoDataFrame or an xarray object. Beside a table: a Newick
-        or Nexus tree, a square matrix, a GAL or GWT file, or libpysal weights.
-    coords, geographic
-        One to three columns, x or longitude first; and whether they are degrees.
+        A table, GIS file, grid or saved analysis, as a path, an open file or a Python object.
+        Beside a table: a tree, a square matrix, a GAL or GWT file, or libpysal weights.
+    coords, geographic, crs
+        One to three columns, x or longitude first; whether they are degrees; and their reference
+        system, such as 32633 or "EPSG:27700".
     id, time
         The column that labels the rows (False numbers them); the time column of a series.
     matrix
         Whether a square matrix holds "distances" or "weights".
+    key
+        The column that the sources are matched by; False matches them by position.
+    pivot
+        For a long table, its column of names and its column of values. None counts the rows.
+    blanks
+        "zero" reads the species' empty cells as absences.
+    date
+        One of a grid's dates, or "all".
     sheet
-        A sheet or a layer, or a list of them to join.
+        A sheet, a layer or an R object, or a list of them to join.
     encoding, delimiter, decimal, dayfirst
         How the text is spelled.
+    progress
+        Called with a line of text now and then. Raising an exception from it cancels.
     """
-    reading = Reading(sheet, encoding, delimiter, decimal, dayfirst)
+    reading = Reading(sheet, encoding, delimiter, decimal, dayfirst, date, progress)
     parts, notes = read_parts(source, reading), reading.notes
     if any(isinstance(part, Study) for part in parts):
         if len(parts) > 1:
             raise InputError("A saved analysis is complete. Open it by itself.")
         return parts[0]
-    tables, structure = _sorted_parts(parts, matrix)
-    table = joining.join(tables, id or None, notes)
-    frame, link = _labelled(table, id, structure, notes)
-    geometry = None if table.geometry is None else table.geometry.set_axis(frame.index)
-    if coords is None and time is None and table.grid:
-        coords = _grid_columns(frame, list(table.grid))
+    tables, supplied = _sorted_parts(parts, matrix)
+    table, suggested = _one_table(tables, supplied, key, id, pivot, blanks, reading)
+    reading.step("Finding the places")
     place = None
-    if not isinstance(structure, Tree):
-        with_labels = (
-            frame
-            if frame.index.name in frame
-            else frame.assign(**{str(frame.index.name): frame.index})
-        )
-        place = locate_rows(with_labels, geometry, coords, time, geographic, notes)
-    if place is None and structure is None:
+    if supplied is None or not isinstance(supplied.sites, Tree):
+        place = locate_rows(table, Where(coords, time, geographic, crs), supplied is None, notes)
+    if place is None and supplied is None:
         raise InputError(
             "No coordinates were found. Name the coordinate columns or the time column, or add a "
-            "tree or a distance matrix (square, with the labels in its first column and its "
-            f"header, and nothing else). The columns are {listing(frame.columns, 15)}."
+            "tree or a distance matrix (square, with the labels in its header, and nothing else). "
+            f"The columns are {listing(table.frame.columns, 15)}."
         )
-    if table.grid and isinstance(place, pd.DataFrame):
-        place.attrs["grid"] = table.grid
-    study = _placed(table.name, frame, place, structure, link, notes)
-    responses, covariates = _roles(study, [t.frame.columns for t in tables])
+    matching: list[str] = []
+    match = link(table, supplied, key, id, matching) if supplied else None
+    frame = _labelled(table, id, match, place, notes)
+    study = _placed(table, frame, place, supplied, match, notes)
+    reading.step("Finding the columns' roles")
+    drawn = getattr(study.coords, "coords", study.coords) if place else None
+    roles = roles_of(study.table, table, place, None if drawn is None else as_sites(drawn))
     return replace(
-        study, responses=responses, covariates=covariates, notes=(*notes, *_gaps(study.table))
+        study,
+        responses=tuple(n for n, role in roles.items() if role.kind in ("response", "species")),
+        covariates=tuple(n for n, role in roles.items() if role.kind == "covariate"),
+        notes=(*notes, *matching, *_gaps(study.table, roles)),
+        roles=roles,
+        suggested=suggested,
     )
 
 
 def read_table(source: Any, **spelling: Any) -> pd.DataFrame:
-    """The table alone, for data without sites. `spelling` is as in `read`, from `sheet` on.
+    """The table alone, for data without sites. `spelling` is as in `read`, from `key` on.
 
     The account of the reading is in `.attrs["notes"]`.
     """
-    reading = Reading(**spelling)
+    key, pivot = spelling.pop("key", None), spelling.pop("pivot", None)
+    blanks, reading = spelling.pop("blanks", "missing"), Reading(**spelling)
     parts = [
         Table(p.name, p.table.reset_index()) if isinstance(p, Study) else p
         for p in read_parts(source, reading)
     ]
-    table = joining.join(_sorted_parts(parts, "weights", skip=True)[0], None, reading.notes)
+    tables = [p for p in parts if isinstance(p, Table)]
+    variables = [table for table in tables if matrices.square_table(table.frame) is None]
+    if not tables:
+        raise InputError("There is no table of variables. Give one along with a tree or a matrix.")
+    table, _ = _one_table(variables or tables[:1], None, key, None, pivot, blanks, reading)
     frame = table.frame
     if table.geometry is not None:
         import geopandas
@@ -112,51 +141,94 @@ def read_table(source: Any, **spelling: Any) -> pd.DataFrame:
     return frame
 
 
-def _sorted_parts(
-    parts: list[Any], kind: str | None, skip: bool = False
-) -> tuple[list[Table], Any]:
-    tables, structures = [], [part for part in parts if not isinstance(part, Table)]
-    for table in (part for part in parts if isinstance(part, Table)):
-        if (square := matrices.square_table(table.frame)) is None:
-            tables.append(table)
-        elif not skip:
-            structures.append(matrices.as_matrix(square, kind))
+def _sorted_parts(parts: list[Any], kind: str | None) -> tuple[list[Table], Supplied | None]:
+    tables, supplied = [], []
+    for part in parts:
+        if not isinstance(part, Table):
+            supplied.append(part if isinstance(part, Supplied) else Supplied(part, len(part.index)))
+        elif (square := matrices.square_table(part.frame)) is not None:
+            supplied.append(matrices.as_matrix(part, square, kind))
+        else:
+            tables.append(part)
     if not tables:
         raise InputError("There is no table of variables. Give one along with a tree or a matrix.")
-    if len(structures) > 1:
+    if len(supplied) > 1:
         raise InputError("There are several trees or matrices. Give one at a time.")
-    return tables, next(iter(structures), None)
+    return tables, next(iter(supplied), None)
 
 
-def _labelled(table: Table, id: Any, structure: Any, notes: list[str]) -> tuple[pd.DataFrame, Any]:
-    """The frame under its labels, and each row's label in the tree or the matrix."""
-    frame, link = require_table(table.frame), None
-    if structure is not None:
-        candidates = [find_column(frame, id, "the id")] if id else joining.label_candidates(table)
-        candidates += [name for name in frame if frame[name].dtype.kind == "O" and not id]
-        found = {name: joining.matches(frame[name], structure.index) for name in candidates}
-        if any(found.values()):
-            name = max(found, key=found.__getitem__)
-            link = frame[name]
-            id = name if id is None and link.is_unique and not link.hasnans else id
-    name = None if id is False else joining.label_column(table, id, notes)
+def _one_table(
+    tables: list[Table],
+    supplied: Supplied | None,
+    key: Any,
+    id: Any,
+    pivot: Any,
+    blanks: str,
+    reading: Reading,
+) -> tuple[Table, dict[str, Any]]:
+    """All tables as one with a row per sample, and the arguments that might suit it better."""
+    notes, suggested = reading.notes, dict[str, Any]()
+    reading.step("Arranging the tables")
+    labels = () if supplied is None else supplied.sites.index
+    tables = [with_wkt_geometry(replace(t, frame=require_table(t.frame)), notes) for t in tables]
+    tables = [
+        reshaping.upright(table, [other for other in tables if other is not table], labels, notes)
+        for table in tables
+    ]
+    marked = [table.frame.attrs.pop("marked_missing", {}) for table in tables]
+    tables = tables if pivot is not None else with_species(tables)
+    zero = choice("blanks", blanks, ("missing", "zero")) == "zero"
+    none_known = not any(table.species for table in tables)
+    for at, table in enumerate(tables):
+        counts = reshaping.with_counts_as_species(table) if zero and none_known else table
+        empty = reshaping.blank_amounts(counts, marked[at])
+        if zero:
+            tables[at] = reshaping.with_zeros(table, empty, notes)
+        elif empty:
+            suggested["blanks"] = "zero"
+            notes.append(
+                f'{listing(empty, 3)} have blank cells. If those mean absent, use blanks="zero".'
+            )
+    # A key that belongs to a tree or a matrix is no instruction for the tables.
+    for_tables = id or None if key is None or (supplied and key is False) else key
+    table = join(tables, for_tables, notes, events=pivot is not None)
+    if pivot is not None:
+        table = reshaping.pivoted(table, pivot, notes)
+    elif likely := reshaping.likely_pivot(table):
+        suggested["pivot"] = likely
+        notes.append(
+            f"This looks like a long table, with a row per {likely[0]!r} and sample; as it is, "
+            f"they are all pooled. For a column each, use pivot={likely!r}."
+        )
+    return table, suggested
+
+
+def _labelled(
+    table: Table, id: Any, match: Match | None, place: Place | None, notes: list[str]
+) -> pd.DataFrame:
+    frame = table.frame
+    if id is None and match and match.key is not False:
+        column = frame[match.key]
+        id = match.key if column.is_unique and not column.hasnans else None
+    name = None if id is False else label_column(table, id, place.columns if place else (), notes)
     if name is None:
-        frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
-    else:
-        frame = frame.set_index(name).rename_axis("site" if name == ROW_NAMES else name)
-    return frame, pd.Series(frame.index) if link is None else link
-
-
-def _grid_columns(frame: pd.DataFrame, dims: list[str]) -> list[Any] | None:
-    """A grid's axes, x first. Unnamed ones are stored as (row, column)."""
-    return None if degree_columns(frame.columns) or planar_columns(frame) else dims[::-1]
+        return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
+    return frame.set_index(name).rename_axis("site" if name == ROW_NAMES else name)
 
 
 def _placed(
-    name: str, frame: pd.DataFrame, place: Any, structure: Any, link: Any, notes: list[str]
+    table: Table,
+    frame: pd.DataFrame,
+    place: Place | None,
+    supplied: Supplied | None,
+    match: Match | None,
+    notes: list[str],
 ) -> Study:
     """The study of the rows that have a place, naming those that have none."""
-    keep, rows = np.ones(len(frame), dtype=bool), None
+    keep = np.ones(len(frame), dtype=bool)
+    coords = None if place is None else place.coords.set_axis(frame.index)
+    if table.grid and isinstance(coords, pd.DataFrame):
+        coords.attrs["grid"] = table.grid
 
     def drop(absent: Any, why: str) -> None:
         if (absent := absent & keep).any():
@@ -164,89 +236,53 @@ def _placed(
             notes.append(warn(f"{count(int(absent.sum()), 'row')} dropped {why}: {labels}."))
             keep[absent] = False
 
-    if structure is not None:
-        noun = "tree" if isinstance(structure, Tree) else "matrix"
-        rows = joining.rows_for(link, structure.index)
-        if (rows >= 0).sum() < 3:
-            raise InputError(
-                f"The table's labels ({listing(link, 4)}) are not those of the {noun} "
-                f"({listing(structure.index, 4)}). Choose the column that holds them as the id."
-            )
-        notes += getattr(structure, "notes", ())
-        if len(extra := structure.index.delete(np.unique(rows[rows >= 0]))):
+    if supplied and match:
+        given, rows, noun = supplied.sites, match.rows, supplied.noun
+        notes += getattr(given, "notes", ())
+        if len(extra := given.index.delete(np.unique(rows[rows >= 0]))):
             notes.append(f"In the {noun} but not in the table, so left out: {listing(extra, 20)}.")
-        if isinstance(structure, Neighbours) and place is not None and (rows < 0).any():
-            structure, rows = _with_islands(structure, rows, link, notes)
+        if isinstance(given, Neighbours) and coords is not None and (rows < 0).any():
+            given, rows = _with_islands(given, rows, frame.index, notes)
         drop(rows < 0, f"as not in the {noun}")
-    if place is not None:
-        drop(pd.DataFrame(place.isna()).any(axis=1).to_numpy(), "for lack of coordinates")
+    if coords is not None:
+        drop(pd.DataFrame(coords.isna()).any(axis=1).to_numpy(), "for lack of coordinates")
     if keep.sum() < 3:
         raise InputError(f"Only {keep.sum()} rows have a place. A study needs at least 3.")
-    table, neighbours = frame[keep], None
-    place = None if place is None else place[keep]
-    if rows is not None:
-        structure = structure.take(rows[keep]).set_axis(table.index)
-        if isinstance(structure, Neighbours):
-            neighbours, place = structure, structure.steps() if place is None else place
+    kept, neighbours = frame if keep.all() else frame[keep], None
+    if coords is not None:
+        coords = coords[keep]
+        notes += crs_notes(coords)
+    if supplied:
+        given = given.take(rows[keep]).set_axis(kept.index)
+        if isinstance(given, Neighbours):
+            notes += [] if coords is None else nearness_notes(given.sparse, as_sites(coords))
+            neighbours, coords = given, given.steps() if coords is None else coords
         elif (
-            isinstance(structure, Distances)
-            and place is not None
-            and as_sites(place).kind != "time"
+            isinstance(given, Distances) and coords is not None and as_sites(coords).kind != "time"
         ):
-            place = Distances(structure.to_frame(), place, structure.unit)
+            coords = Distances(given.to_frame(), coords, given.unit)
         else:
-            place = structure
-    sites = as_sites(place)
+            coords = given
+    sites = as_sites(coords)
     if sites.n_places < len(sites):
         notes.append(f"The {len(sites):,} rows come from {sites.n_places:,} distinct places.")
-    return Study(table, place, name, neighbours=neighbours, _all_rows=frame.index)
+    return Study(kept, coords, table.name, neighbours=neighbours, _all_rows=frame.index)
 
 
 def _with_islands(
-    given: Neighbours, rows: Any, link: Any, notes: list[str]
+    given: Neighbours, rows: Any, labels: Any, notes: list[str]
 ) -> tuple[Neighbours, Any]:
     """A GWT file leaves out the sites that have no neighbour."""
-    notes.append(f"Not in the weights, so without neighbours: {listing(link[rows < 0], 20)}.")
+    notes.append(f"Not in the weights, so without neighbours: {listing(labels[rows < 0], 20)}.")
     size = len(given.index)
     matrix = sparse.csr_array(sparse.block_diag([given.sparse, sparse.csr_array((1, 1))]))
     return Neighbours(matrix, pd.RangeIndex(size + 1)), np.where(rows < 0, size, rows)
 
 
-def _roles(study: Study, by_file: list[pd.Index]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-    """Guess that a block of counts with many zeros is the species, and all else the covariates."""
-    place = getattr(study.coords, "coords", study.coords)
-    located = getattr(place, "attrs", {}).get("columns", list(getattr(place, "columns", ())))
-    table = study.table.drop(columns=[name for name in located if name in study.table])
-    numeric = table.select_dtypes("number")
-    values = numeric.to_numpy(float, na_value=np.nan)
-    counts = ~((values < 0) | (np.nan_to_num(values, posinf=0) % 1 != 0)).any(axis=0)
-    species = list(numeric.columns[counts & ((values == 0).mean(axis=0) > 0.02)])
-    if len(species) >= 5:
-        block = numeric.columns.get_indexer([species[0], species[-1]])
-        responses = [
-            name
-            for name in numeric.columns[block[0] : block[1] + 1][counts[block[0] : block[1] + 1]]
-        ]
-        if len(by_file) > 1:  # a file that is mostly species is all species
-            own = max(by_file, key=lambda columns: columns.isin(species).sum())
-            responses = [name for name in numeric if name in own]
-    else:
-        responses = list(numeric.columns[:1])
-    usable = [
-        name
-        for name, column in table.items()
-        if column.dtype.kind in "iufb" or (column.dtype.kind == "O" and _few_levels(column))
-    ]
-    return tuple(responses), tuple(name for name in usable if name not in set(responses))
-
-
-def _few_levels(column: pd.Series) -> bool:
-    return 1 < column.astype(str).nunique() <= len(column) / 2
-
-
-def _gaps(table: pd.DataFrame) -> list[str]:
-    missing = table.isna().sum()
-    missing = missing[missing > 0]
+def _gaps(table: pd.DataFrame, roles: dict[Hashable, Role]) -> list[str]:
+    missing = len(table) - table.count()
+    used = [role.kind in ("response", "species", "covariate") for role in roles.values()]
+    missing = missing[(missing > 0) & np.array(used, dtype=bool)]
     if missing.empty:
         return []
     shown = ", ".join(f"{name!r} ({rows:,})" for name, rows in missing[:8].items())
