@@ -8,6 +8,7 @@ from ._charts import (
     spectrum,
     weight_curve,
 )
+from ._columns import histogram
 from ._community import biplot, scalogram, venn
 from ._comparisons import correlograms, forests
 from ._maps import filter_maps, links, site_map, vector_map
@@ -24,6 +25,7 @@ __all__ = [
     "draw",
     "filter_maps",
     "forests",
+    "histogram",
     "links",
     "observed_predicted",
     "p_values",
