@@ -1,5 +1,6 @@
 """The bar that picks the data set and the model, and the model that it stands for."""
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -16,6 +17,7 @@ from ._surface import nodes
 
 SETTINGS = ("study", "response", "covariates", "family", "exposure", "trials", "case_weights")
 _COUNTS = ("poisson", "quasipoisson", "negative_binomial")
+_COUNTED = re.compile(r"count|abund|rich|cases|deaths|individuals", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,9 @@ class Model:
     @classmethod
     def of(cls, s: Settings) -> "Model":
         if s.response is None:
-            raise se.InputError("There is no response. The table needs a numeric column.")
+            raise se.InputError(
+                "There is no response. Choose one above, or add a table of measurements."
+            )
         covariates = tuple(name for name in s.covariates if name != s.response)
         exposure = s.exposure if s.family in _COUNTS else None
         trials = s.trials if s.family == "binomial" else None
@@ -122,6 +126,35 @@ def model_controls(page: Page[Any], families: dict[str, str] = FAMILIES) -> list
         hint, options = "How many trials the successes are out of.", {None: "one (0/1)", **numeric}
         found.append(nodes.select("trials", "Trials", hint, options, state.trials, set_("trials")))
     return found
+
+
+def family_offer(page: Page[Any]) -> nodes.Node | None:
+    """A suggestion, where counts or presences are being fitted as measurements."""
+    state = page.state
+    family = _fitting_family(state.study, state.response) if state.family == "gaussian" else None
+    if family is None:
+        return None
+    what = "presences (0 or 1)" if family == "binomial" else "counts"
+    use = nodes.button(
+        "use family", f"Fit as {FAMILIES[family]}", lambda: state.update(family=family), "small"
+    )
+    words = nodes.text("words", f"“{state.response}” looks like {what}.")
+    return nodes.box("family offer", "offer", words, use)
+
+
+@lru_cache(maxsize=4)
+def _fitting_family(study: se.Study, response: Any) -> str | None:
+    if response not in study.table or study.table[response].dtype.kind not in "iufb":
+        return None
+    values = study.table[response].dropna().astype(float)
+    if values.nunique() < 2 or (values < 0).any() or (values % 1 != 0).any():
+        return None
+    if values.max() == 1:
+        return "binomial"
+    # Heights and prices are whole numbers too, but seldom come near zero.
+    if values.min() > max(5, 0.1 * values.median()) and not _COUNTED.search(str(response)):
+        return None
+    return "negative_binomial" if values.var() > 1.5 * values.mean() else "poisson"
 
 
 def case_weights_select(page: Page[Any]) -> nodes.Node:

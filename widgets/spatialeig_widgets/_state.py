@@ -263,7 +263,7 @@ class State(HasTraits):
 def numeric_columns(study: se.Study) -> list[Any]:
     """The columns that can be a response, the study's own responses first."""
     numeric = [name for name, kind in study.table.dtypes.items() if kind.kind in "iufb"]
-    first = [name for name in (*study.responses, *study.covariates) if name in set(numeric)]
+    first = filter(set(numeric).__contains__, (*study.responses, *study.covariates))
     located = set(getattr(study.coords, "columns", ()))
     return list(dict.fromkeys([*first, *sorted(numeric, key=lambda name: name in located)]))
 
@@ -289,7 +289,9 @@ def _saved_settings(study: se.Study) -> dict[str, Any]:
 
 
 def _first_settings(study: se.Study) -> dict[str, Any]:
-    settings = {"response": next(iter(numeric_columns(study)), None)}
+    measured = {*study.responses, *study.covariates}  # never a key or a coordinate
+    usable = (name for name in numeric_columns(study) if name in measured or not study.roles)
+    settings = {"response": next(usable, None)}
     amounts = study.table[list(study.responses)].select_dtypes("number")
     if amounts.shape[1] > 4 and not (amounts < 0).any(axis=None) and (amounts == 0).any(axis=None):
         settings["transform"] = "hellinger"

@@ -151,6 +151,7 @@ class ExplorePage(Page[Pictures]):
         return box(
             "side",
             "side",
+            model_bar.family_offer(self),
             *main,
             heading,
             method,
