@@ -10,6 +10,7 @@ from ._community.page import CommunityPage
 from ._compare.page import ComparePage
 from ._dashboard import Dashboard
 from ._data.page import DataPage
+from ._data.uploads import distinct
 from ._explore import exports
 from ._explore.page import ExplorePage
 from ._lab.page import LabPage
@@ -79,7 +80,8 @@ class App(Explorer):
 
     def __init__(self, study: Any = "mite", files: Iterable[Any] = (), **settings: Any) -> None:
         super().__init__(study, **settings)
-        if contents := {path.name: path.read_bytes() for path in _with_siblings(files)}:
+        paths = dict.fromkeys(path.absolute() for path in _with_siblings(files))
+        if contents := distinct((path.name, path.read_bytes()) for path in paths):
             page = self._pages["Data"]
             assert isinstance(page, DataPage)
             self._show("Data")

@@ -1,49 +1,29 @@
 """The Data page: upload, see what was read, correct it."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 import spatialeig as se
-from spatialeig.plots import Plot
 
 from .._downloads import saved
-from .._format import named
+from .._format import named, site_labels
 from .._model_bar import study_select
 from .._neighbours import scales_of
 from .._page import Host, Page
-from .._runner import Stages
+from .._runner import Cancelled, Overtaken, Stages
 from .._state import Settings, numeric_columns
 from .._surface import nodes
-from .._surface.nodes import Node, box, text
+from .._surface.nodes import Node, box, plot, text
 from .._surface.widget import sentence
-from . import preview
-from .uploads import LIMIT, Files, Uploads, opened
+from . import columns, drafts
+from .columns import Portrait
+from .drafts import Draft
+from .sheet import Sheet
+from .uploads import LIMIT, Files, Uploads, merged
 
-_SPELLING: dict[str, tuple[str, dict[Any, str]]] = {
-    "encoding": (
-        "Encoding",
-        {
-            "utf-8": "UTF-8",
-            "cp1252": "Western Windows",
-            "cp1250": "Central European",
-            "cp1251": "Cyrillic",
-            "cp932": "Japanese",
-            "cp949": "Korean",
-            "cp1253": "Greek",
-            "gb18030": "Chinese",
-            "mac_roman": "Old Mac",
-        },
-    ),
-    "delimiter": ("Delimiter", {",": "Comma", ";": "Semicolon", "\t": "Tab", " ": "Spaces"}),
-    "decimal": ("Decimals", {".": "1.5", ",": "1,5"}),
-    "dayfirst": ("Dates", {True: "Day first", False: "Month first"}),
-}
-_ASKED = {"sheet": "Sheet", "matrix": "Matrix"}  # options whose choices only the file can tell
 _WHERE = {
     "plane": "on a plane",
     "sphere": "on the globe, with great-circle distances",
@@ -51,27 +31,10 @@ _WHERE = {
     "tree": "on a tree",
     "matrix": "with supplied distances",
 }
+_ROLES_LISTED = 300
 
 
-@dataclass(frozen=True, eq=False)
-class Draft:
-    """Uploaded files and how to read them. Until they read, the study in use stays."""
-
-    files: Files
-    options: dict[str, Any] = field(default_factory=dict)
-    asked: dict[str, dict[Any, str]] = field(default_factory=dict)
-    study: se.Study | None = None
-    problem: Exception | None = None
-    table: pd.DataFrame | None = None  # as much as could be read
-
-
-@dataclass(frozen=True, eq=False)
-class Overview:
-    study: se.Study
-    map: Plot | None
-
-
-class DataPage(Page[Overview]):
+class DataPage(Page[Portrait]):
     title = "Data"
     reads = ("study",)
 
@@ -80,41 +43,46 @@ class DataPage(Page[Overview]):
         self.uploads = Uploads()
         self.draft: Draft | None = None
         self._unread: Draft | None = None
+        self._overruled: dict[Any, str] = {}  # roles that outlast a second reading
+        self._sheet: tuple[Any, Sheet] | None = None
+        self.column: Any = None
         self.transform = "hellinger"
         self.to_transform: tuple[Any, ...] | None = None
 
     def open(self, files: Files) -> None:
         self._read_again(Draft(files))
 
-    def compute(self, settings: Settings, stage: Stages) -> Overview:
+    def compute(self, settings: Settings, stage: Stages) -> Portrait:
         study, (draft, self._unread) = settings.study, (self._unread, None)
         if draft is not None:
             self.host._status = "Reading"
-            self.draft = self._read(draft)
+            self._read(draft)
             study = self.state.study
-        return stage("overview", _overview, study)
+        known = self.column in study.table
+        column = self.column if known else next(iter([*numeric_columns(study), *study.table]), None)
+        return stage("portrait", columns.portrait, study, column)
 
-    def _read(self, draft: Draft) -> Draft:
+    def _read(self, draft: Draft) -> None:
         try:
-            study = se.read(opened(draft.files), **draft.options)
-            self.state.study, self.to_transform = study, None
-            self.host._own_study = study
+            draft = draft.read(self.progress)
+        except Overtaken:
+            self._unread = self._unread or draft
+            raise
+        except Cancelled:
+            problem = se.InputError("The reading was cancelled. Open the files to start again.")
+            draft = replace(draft, study=None, table=None, problem=problem)
+        if (study := draft.study) is not None:
+            chosen = {name: kind for name, kind in self._overruled.items() if name in study.table}
+            try:
+                study = columns.with_roles(study, chosen) if chosen else study
+                self.state.study, self.to_transform = study, None
+            except Exception as error:  # such as settings that cannot be used
+                self.draft = replace(draft, study=None, problem=error)
+                return
+            draft, self.host._own_study = replace(draft, study=study), study
             if study.settings:
                 self.host._show("Explore")
-            return replace(
-                draft,
-                study=study,
-                problem=None,
-                table=study.table.reset_index(allow_duplicates=True),
-            )
-        except Exception as error:
-            asked, table = dict(draft.asked), None
-            if isinstance(error, se.AmbiguousInput) and error.option in _ASKED:
-                asked[error.option] = error.choices
-            with suppress(se.InputError):
-                spelling = {k: v for k, v in draft.options.items() if k in (*_SPELLING, "sheet")}
-                table = se.read_table(opened(draft.files), **spelling)
-            return replace(draft, asked=asked, study=None, problem=error, table=table)
+        self.draft = draft
 
     def _read_again(self, draft: Draft) -> None:
         self._unread = draft
@@ -122,21 +90,28 @@ class DataPage(Page[Overview]):
 
     def _answer(self, **options: Any) -> None:
         assert self.draft is not None
-        if "sheet" in options:  # another sheet has other columns
-            options = dict.fromkeys(("id", "coords", "time", "geographic")) | options
-        self._read_again(replace(self.draft, options=self.draft.options | options))
+        self._read_again(self.draft.answered(options))
 
     def _receive(self, add: bool, message: tuple[Any, Any]) -> None:
         if (files := self.uploads.receive(*message)) is not None:
             earlier = self.draft if add and self.draft else Draft({})
-            self._read_again(Draft(earlier.files | files, earlier.options, earlier.asked))
+            self._overruled, self.column = self._overruled if add else {}, None
+            self._read_again(replace(earlier, files=merged(earlier.files, files)))
 
     def _use(self, study: se.Study) -> None:
         if self.draft and self.draft.study is self.state.study:
             self.draft = replace(self.draft, study=study)
         self.state.study = study
 
-    def view(self, shown: Overview | None) -> Node:
+    def _overrule(self, chosen: dict[Any, str]) -> None:
+        self._use(columns.with_roles(self.state.study, chosen))
+        self._overruled |= chosen
+
+    def _look_at(self, column: Any) -> None:
+        self.column = column
+        self.refresh(force=True)
+
+    def view(self, shown: Portrait | None) -> Node:
         study, draft = self.state.study, self.draft
         if draft and not draft.problem and draft.study is not study:
             draft = None  # the user has moved on to another data set
@@ -150,7 +125,7 @@ class DataPage(Page[Overview]):
             side += [
                 text("names", ", ".join(draft.files), "files"),
                 nodes.upload("add", "Add a file…", hint, LIMIT, partial(self._receive, True)),
-                *self._reading_controls(draft),
+                *drafts.controls(draft, self._answer),
             ]
         if not (draft and draft.problem):
             side += self._role_controls(study)
@@ -159,103 +134,50 @@ class DataPage(Page[Overview]):
         bar = box(
             "bar", "bar", study_select(self), save, go if "Explore" in self.host._pages else None
         )
-        main = self._trouble(draft) if draft and draft.problem else self._account(shown)
+        main = self._trouble(draft) if draft and draft.problem else self._account(shown, draft)
         return box(self.title, "page", bar, box("body", "body", box("side", "side", *side), main))
 
-    def _reading_controls(self, draft: Draft) -> list[Node | None]:
-        def option(name: str, label: str, hint: str, choices: dict[Any, str], value: Any) -> Node:
-            return nodes.select(
-                name, label, hint, choices, value, lambda v: self._answer(**{name: v})
-            )
-
-        given, study = draft.options, draft.study
-        controls: list[Node | None] = [
-            option(name, _ASKED[name], "", choices, given.get(name))
-            for name, choices in draft.asked.items()
-        ]
-        if draft.table is not None and not (study and study.settings):
-            columns = named(name for name in draft.table if name not in ("row", "geometry"))
-            label = study.table.index.name if study else given.get("id")
-            ids = {False: "row number", **columns}
-            controls.append(text("where heading", "Where", "heading"))
-            controls.append(
-                option("id", "Id", "Labels the rows.", ids, label if label in columns else False)
-            )
-            kind = scales_of(study).kind if study else ""
-            place = getattr(study.coords, "coords", study.coords) if study else None
-            used = getattr(place, "attrs", {}).get("columns", list(getattr(place, "columns", ())))
-            if kind != "tree" and not hasattr(place, "crs"):
-                controls += self._place_controls(
-                    columns, used if study else given.get("coords") or (), kind
-                )
-            if kind in ("plane", "sphere") or (not study and given.get("coords")):
-                degrees = kind == "sphere" if study else bool(given.get("geographic"))
-                hint = "x is longitude and y latitude."
-                controls.append(
-                    nodes.checkbox(
-                        "geographic", "Degrees", hint, degrees, lambda v: self._answer(geographic=v)
-                    )
-                )
-        spelling = [
-            option(name, label, "", {None: "Work it out", **choices}, given.get(name))
-            for name, (label, choices) in _SPELLING.items()
-        ]
-        return [*controls, nodes.folded("spelling", "Spelling", *spelling)]
-
-    def _place_controls(self, columns: dict[Any, str], used: Any, kind: str) -> list[Node | None]:
-        axes = [*([] if kind == "time" else used), None, None, None][:3]
-
-        def set_axis(at: int, name: Any) -> None:
-            chosen = [axis for axis in (*axes[:at], name, *axes[at + 1 :]) if axis is not None]
-            self._answer(coords=chosen or None, time=None, geographic=None)
-
-        def set_time(name: Any) -> None:
-            self._answer(time=name, coords=None, geographic=None)
-
-        options, time = {None: "none", **columns}, used[0] if kind == "time" else None
-        selects: list[Node | None] = [
-            nodes.select(key, key, "", options, axes[at], partial(set_axis, at))
-            for at, key in enumerate("xyz")
-            if at < 2 or axes[1] is not None
-        ]
-        hint = "For a series, in place of coordinates."
-        return [*selects, nodes.select("time", "Time", hint, options, time, set_time)]
-
     def _role_controls(self, study: se.Study) -> list[Node | None]:
-        def role(name: str) -> Callable[[Any], None]:
-            return lambda names: self._use(replace(self.state.study, settings={}, **{name: names}))
+        def ticked_as(kind: str, before: tuple[Any, ...], names: tuple[Any, ...]) -> None:
+            kind = "species" if kind == "response" and len(names) > 1 else kind
+            old, new = set(before), set(names)
+            self._overrule(dict.fromkeys(old - new, "unused") | dict.fromkeys(new - old, kind))
 
         def apply() -> None:
-            self._use(preview.transformed(self.state.study, self.transform, chosen))
+            self._use(columns.transformed(self.state.study, self.transform, chosen))
             self.to_transform = None
 
         every, numbers = named(study.table.columns), set(numeric_columns(study))
         numeric = {name: label for name, label in every.items() if name in numbers}
         ticked = study.responses if self.to_transform is None else self.to_transform
         chosen = tuple(name for name in ticked if name in numeric)
-        keep = partial(setattr, self)
-        return [
-            text("roles heading", "Roles", "heading"),
-            nodes.checklist(
-                "responses", "Responses", "", numeric, study.responses, role("responses")
-            ),
-            nodes.checklist(
-                "covariates", "Covariates", "", every, study.covariates, role("covariates")
-            ),
-            text("transform heading", "Transform", "heading"),
+        keep, methods = partial(setattr, self), columns.TRANSFORMS
+        lists = [
+            nodes.checklist(key, key.title(), "", options, now, partial(ticked_as, key[:-1], now))
+            for key, options, now in (
+                ("responses", numeric, study.responses),
+                ("covariates", every, study.covariates),
+            )
+        ]
+        transform = nodes.folded(
+            "transforms",
+            "Transform",
             nodes.select(
-                "transform",
-                "Method",
-                "",
-                preview.TRANSFORMS,
-                self.transform,
-                partial(keep, "transform"),
+                "transform", "Method", "", methods, self.transform, partial(keep, "transform")
             ),
             nodes.checklist(
                 "columns", "Columns", "", numeric, chosen, partial(keep, "to_transform")
             ),
             nodes.button("apply", "Add as new columns", apply),
-        ]
+            open=True,
+        )
+        return [text("roles heading", "Roles", "heading"), *lists, transform]
+
+    def _sheet_of(self, table: pd.DataFrame, numbered: bool = False) -> Node:
+        if self._sheet is None or self._sheet[0] is not table:
+            labels = pd.RangeIndex(1, len(table) + 1) if numbered else table.index
+            self._sheet = table, Sheet(table.set_axis(labels))
+        return self._sheet[1].view()
 
     def _trouble(self, draft: Draft) -> Node:
         problem, kept = draft.problem, f"The study {self.state.study.name!r} is still in use."
@@ -276,17 +198,10 @@ class DataPage(Page[Overview]):
             ]
         else:
             top = [text("problem", sentence(problem), "error banner")]
-        table = draft.table
-        return box(
-            "main",
-            "main",
-            *top,
-            text("kept", kept, "hint"),
-            None if table is None else text("size", preview.size(table), "heading"),
-            None if table is None else preview.head(table.set_axis(table.index + 1)),
-        )
+        sheet = None if draft.table is None else self._sheet_of(draft.table, numbered=True)
+        return box("main", "main", *top, text("kept", kept, "hint"), sheet)
 
-    def _account(self, shown: Overview | None) -> Node:
+    def _account(self, shown: Portrait | None, draft: Draft | None) -> Node:
         if shown is None:
             return box("main", "main")
         study = shown.study
@@ -296,25 +211,56 @@ class DataPage(Page[Overview]):
             "main",
             "main",
             text("name", where, "headline"),
-            text("size", preview.size(study.table), "hint"),
-            preview.head(study.table),
+            *(drafts.offers(study, self._answer) if draft else ()),
+            self._sheet_of(study.table),
+            box("look", "columns", self._portrait(shown), self._roles(study)),
             box(
-                "below",
-                "columns",
-                box("map", "row large", nodes.plot("map", shown.map)),
-                box(
-                    "account",
-                    "card",
-                    text("title", "What was done in reading", "heading"),
-                    account or text("clean", "Nothing was dropped, changed or doubtful.", "good"),
-                ),
+                "account",
+                "card",
+                text("title", "What was done in reading", "heading"),
+                account or text("clean", "Nothing was dropped, changed or doubtful.", "good"),
             ),
         )
 
+    def _portrait(self, shown: Portrait) -> Node | None:
+        if shown.column is None:
+            return None
+        study, column = shown.study, shown.column
+        kind = columns.roles(study)[column][0]
+        kinds = {name: name for name in dict.fromkeys((kind, *columns.FREE_ROLES))}
+        pickers = box(
+            "pickers",
+            "line",
+            nodes.select("column", "Column", "", named(study.table), column, self._look_at),
+            nodes.select(
+                "role", "Role", "", kinds, kind, lambda new: self._overrule({column: new})
+            ),
+        )
+        pictures = box(
+            "pictures",
+            "row medium",
+            plot("histogram", shown.histogram, colour_bar=False),
+            plot("map", shown.map, colour_bar=shown.numeric),
+        )
+        values = (
+            {str(column): study.table[column]} if study.table[column].dtype.kind in "iuf" else {}
+        )
+        whole = not study.table[column].hasnans  # or the map's sites are not the table's rows
+        tips = nodes.tips(site_labels(study) if whole else [], values)
+        return box("portrait", "card", pickers, pictures, tips)
 
-def _overview(study: se.Study) -> Overview:
-    for name in numeric_columns(study)[:10]:
-        with suppress(se.InputError):  # a column that is nearly empty has no map
-            known = study.dropna([name])
-            return Overview(study, se.plots.site_map(known.table[name], known.coords, str(name)))
-    return Overview(study, None)
+    def _roles(self, study: se.Study) -> Node:
+        every = list(columns.roles(study).items())
+        # Of very many columns, the species and their like go last.
+        if cut := len(every) > _ROLES_LISTED:
+            every = sorted(every, key=lambda entry: entry[1][0] == "species")[:_ROLES_LISTED]
+        rows = [[str(name), kind, reason] for name, (kind, reason) in every]
+        table = nodes.table(
+            "roles",
+            ["Column", "Role", "Why"],
+            rows,
+            sortable=True,
+            on_pick=lambda row: self._look_at(every[row][0]),
+        )
+        more = f"{_ROLES_LISTED} of the columns are listed; Column has them all." if cut else ""
+        return box("reasons", "card prose", table, text("more", more, "hint"))

@@ -1,6 +1,8 @@
 """Files that arrive from the browser in pieces, each small enough for any websocket."""
 
 import io
+from collections.abc import Iterable
+from itertools import chain, count
 from typing import Any
 
 import spatialeig as se
@@ -13,25 +15,53 @@ Files = dict[str, bytes]
 
 class Uploads:
     def __init__(self) -> None:
-        self._arriving: dict[str, bytearray] = {}
+        self._arriving: list[tuple[str, bytearray]] = []
 
     def receive(self, about: dict[str, Any], piece: Any) -> Files | None:
         """The files, once the last piece of the last one is here."""
         if about["first"]:
-            self._arriving = {}
+            self._arriving = []
         name = str(about["name"])[:200]
-        content = self._arriving.setdefault(name, bytearray())
-        if about["offset"] != len(content):
-            self._arriving = {}
+        if not about["offset"] or not self._arriving:
+            self._arriving.append((name, bytearray()))
+        current, content = self._arriving[-1]
+        if (name, about["offset"]) != (current, len(content)):
+            self._arriving = []
             raise se.InputError(f"A part of {name} was lost on the way. Upload it again.")
         content += piece
-        if sum(map(len, self._arriving.values())) > LIMIT or len(self._arriving) > MOST_FILES:
-            self._arriving = {}
-            raise se.InputError(f"The limit is {LIMIT // 10**6} MB, in at most {MOST_FILES} files.")
+        if not _within_limits([content for _, content in self._arriving]):
+            self._arriving = []
+            raise _too_much()
         if not about["last"]:
             return None
-        files, self._arriving = self._arriving, {}
-        return {name: bytes(content) for name, content in files.items()}
+        files, self._arriving = self._arriving, []
+        return distinct((name, bytes(content)) for name, content in files)
+
+
+def _within_limits(contents: list[Any]) -> bool:
+    return sum(map(len, contents)) <= LIMIT and len(contents) <= MOST_FILES
+
+
+def _too_much() -> se.InputError:
+    return se.InputError(f"The limit is {LIMIT // 10**6} MB, in at most {MOST_FILES} files.")
+
+
+def distinct(named: Iterable[tuple[str, bytes]]) -> Files:
+    """Files of one name, from different folders, are numbered: "a.csv", "a (2).csv"."""
+    files: Files = {}
+    for name, content in named:
+        stem, dot, endings = name.partition(".")
+        copies = (f"{stem} ({number}){dot}{endings}" for number in count(2))
+        files[next(free for free in chain([name], copies) if free not in files)] = content
+    return files
+
+
+def merged(earlier: Files, added: Files) -> Files:
+    new = [(name, content) for name, content in added.items() if earlier.get(name) != content]
+    files = distinct([*earlier.items(), *new])
+    if not _within_limits(list(files.values())):
+        raise _too_much()
+    return files
 
 
 def opened(files: Files) -> list[io.BytesIO]:

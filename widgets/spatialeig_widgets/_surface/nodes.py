@@ -67,9 +67,17 @@ def table(
     *,
     sortable: bool = False,
     on_pick: Callable[[int], Any] | None = None,
+    on_sort: Callable[[int], Any] | None = None,
+    sorted_by: tuple[int, bool] | None = None,
 ) -> Node:
-    """A cell is a text, or (text, number) to sort by. `on_pick` gets the row's number."""
+    """A cell is a text, or (text, number) to sort by. `on_pick` gets the row's number.
+
+    A table that is sorted in Python has `on_sort` instead, which gets the column's number, and
+    says by which column it is `sorted_by`, and whether ascending.
+    """
     node = {"type": "table", "key": key, "header": header, "rows": rows, "sortable": sortable}
+    if on_sort:
+        return node | {"on": lambda at: on_sort(int(at)), "sorts": True, "sorted": sorted_by}
     return node | ({"on": lambda row: on_pick(int(row)), "picks": True} if on_pick else {})
 
 
@@ -121,6 +129,13 @@ def checklist(
 
 def checkbox(key: str, label: str, hint: str, value: bool, on: Callable[[bool], Any]) -> Node:
     return _control("checkbox", key, label, hint, lambda ticked: on(bool(ticked))) | {
+        "value": value
+    }
+
+
+def entry(key: str, label: str, hint: str, value: str, on: Callable[[str], Any]) -> Node:
+    """A short text to type."""
+    return _control("entry", key, label, hint, lambda typed: on(str(typed)[:200])) | {
         "value": value
     }
 

@@ -78,6 +78,15 @@ function checkboxElement(page) {
   return self;
 }
 
+function entryElement(page) {
+  const input = element("input", "se-number");
+  const self = field(page, "entry", input, [input], (node, settled) => {
+    if (settled && document.activeElement !== input && !node.error) input.value = node.value;
+  });
+  input.addEventListener("change", () => self.send(input.value));
+  return self;
+}
+
 function sliderElement(page) {
   const input = Object.assign(element("input"), { type: "range", min: 0 });
   const typed = Object.assign(element("input", "se-number"), { inputMode: "decimal" });
@@ -257,14 +266,16 @@ function tableElement(page) {
       node.rows[i].forEach((cell, column) => setText(row.cells[column].firstElementChild ?? row.cells[column], textOf(cell)));
       if (node.picks) row.cells[0].firstChild.onclick = () => page.send(node.path, i);
     });
+    const [marked, ascending] = node.sorted ?? [sortBy, direction > 0];
     [...head.children].forEach((cell, column) =>
-      setAttributes(cell, { "aria-sort": column !== sortBy ? null : direction > 0 ? "ascending" : "descending" }),
+      setAttributes(cell, { "aria-sort": column !== marked ? null : ascending ? "ascending" : "descending" }),
     );
   }
 
   function heading(text, column) {
-    if (!node.sortable) return element("th", "", text);
+    if (!node.sortable && !node.sorts) return element("th", "", text);
     const onclick = () => {
+      if (node.sorts) return page.send(node.path, column);
       [sortBy, direction] = [column, column === sortBy ? -direction : 1];
       fillRows();
     };

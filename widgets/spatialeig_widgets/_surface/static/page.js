@@ -68,6 +68,7 @@ const ELEMENTS = {
   select: selectElement,
   checkbox: checkboxElement,
   checklist: checklistElement,
+  entry: entryElement,
   slider: sliderElement,
   menu: menuElement,
   button: buttonElement,
