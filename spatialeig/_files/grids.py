@@ -1,20 +1,30 @@
-"""NetCDF files and xarray grids: a row per cell that holds data."""
+"""NetCDF files and xarray grids: a row per cell or station that holds data, and per visit."""
 
 import io
-from typing import Any
+import math
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from .._arrays import Array
 from .._errors import InputError, count, listing
+from .._sites.cf import Placement, bounds_of, declared_crs, grid_mapping, placement
+from .._sites.convert import degree_columns
 from . import limits
+from .conventions import dates_of, decoded, holds_dates, valid_values
 from .parts import Reading, Table
+from .slices import is_time, sliced
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MOST_ROWS = 5_000_000
-_CF_NAMES = {"degrees_east": "longitude", "degrees_north": "latitude"}
 
 
 def read_netcdf(name: str, content: bytes, reading: Reading) -> Table:
+    reading.step("Opening the grid")
     with open_netcdf(content) as data:
         return from_xarray(name, data, reading)
 
@@ -22,7 +32,8 @@ def read_netcdf(name: str, content: bytes, reading: Reading) -> Table:
 def check_cells(rows: int, columns: int) -> None:
     if rows > MOST_ROWS:
         raise InputError(
-            f"The grid has {rows:,} cells; the limit is {MOST_ROWS:,}. Crop it or coarsen it first."
+            f"The grid would give {rows:,} rows; the limit is {MOST_ROWS:,}. Crop it, coarsen it, "
+            "or take fewer dates."
         )
     limits.check_shape(rows, columns)
 
@@ -34,13 +45,15 @@ def without_masked(frame: pd.DataFrame, variables: list[Any], reading: Reading) 
     return frame[~masked].reset_index(drop=True)
 
 
-def open_netcdf(content: bytes) -> Any:
+def open_netcdf(content: bytes) -> "xr.Dataset":
     import xarray as xr
 
     if content.startswith(b"CDF"):
-        return xr.open_dataset(io.BytesIO(content), engine="scipy")
+        return xr.open_dataset(io.BytesIO(content), engine="scipy", decode_cf=False)
     _require_self_contained(content)
-    return xr.open_dataset(io.BytesIO(content), engine="h5netcdf", phony_dims="sort")
+    return xr.open_dataset(
+        io.BytesIO(content), engine="h5netcdf", phony_dims="sort", decode_cf=False
+    )
 
 
 def _require_self_contained(content: bytes) -> None:
@@ -56,37 +69,157 @@ def _require_self_contained(content: bytes) -> None:
         if not plain or any(array.external or array.is_virtual for array in arrays):
             raise InputError("The file refers to other files. Save it as one plain NetCDF file.")
         limits.check_unpacked(sum((array.size or 0) * array.dtype.itemsize for array in arrays))
+        for array in arrays:
+            # An axis is loaded on opening, and a chunk is unpacked whole, however little is used.
+            check_cells(max(array.shape or (0,)), 1)
+            limits.check_unpacked(math.prod(array.chunks or (0,)) * array.dtype.itemsize)
 
 
 def from_xarray(name: str, data: Any, reading: Reading) -> Table:
     if not hasattr(data, "data_vars"):
         data = data.to_dataset(name=data.name or "value")
-    data = data.squeeze(drop=True)
-    if not data.data_vars:
-        raise InputError("The grid holds no variable. Check that this is the right file.")
-    named = [v for key, v in data.data_vars.items() if not str(key).endswith(("bnds", "bounds"))]
-    dims = max(named or data.data_vars.values(), key=lambda variable: variable.size).dims
-    if not 1 <= len(dims) <= 2:
-        raise InputError(
-            f"The variables have the dimensions {listing(dims)}. A study needs one or two: pick "
-            "one date or depth first, with data.sel(…)."
-        )
-    kept = [key for key, variable in data.data_vars.items() if set(variable.dims) == set(dims)]
-    if other := [key for key in data.data_vars if key not in kept and data[key].ndim]:
-        reading.notes.append(f"{listing(other)} are not on the grid, and were left out.")
-    limits.check_shape(data[kept[0]].size, len(kept))
-    renamed = {
-        key: _CF_NAMES[unit]
-        for key, axis in data.coords.items()
-        if (unit := axis.attrs.get("units")) in _CF_NAMES and not str(key).lower().startswith("l")
+    check_cells(max(data.sizes.values(), default=0), 1)
+    data = _unragged(decoded(data))
+    if grid_mapping(data) is not None and not declared_crs(data):
+        reading.notes.append("The file's grid mapping was not understood, so it has no CRS.")
+    data = _without_single_levels(data)
+    where = placement(data)
+    dims, measured = _main_variables(data, where)
+    spatial = _spatial_dims(data, dims, where)
+    data = _on(data, dims, reading)
+    # Stations are as a rule measured again and again. Of a grid, one date is the usual wish.
+    extra = [dim for dim in dims if dim not in spatial]
+    stations = len(spatial) == 1 and (
+        "featureType" in data.attrs or all(is_time(data, d) for d in extra)
+    )
+    data = sliced(data, extra, not stations, reading)
+    dims = [dim for dim in dims if dim in data.dims]
+    frame = without_masked(_frame(data, dims, reading), measured, reading)
+    return _placed(name, frame, data, spatial, where, reading)
+
+
+def _unragged(data: "xr.Dataset") -> "xr.Dataset":
+    """Where the observations of all stations share one dimension, each gets its station's facts."""
+    import xarray as xr
+
+    for name, variable in data.variables.items():
+        samples, station = (variable.attrs.get(f"{k}_dimension") for k in ("sample", "instance"))
+        if samples in data.dims:
+            station, lengths = variable.dims[0], np.nan_to_num(variable.to_numpy()).astype(int)
+            if lengths.min(initial=0) < 0 or lengths.sum(dtype=float) > data.sizes[samples]:
+                raise InputError(f"{name!r} counts other observations than the file holds.")
+            owners = np.repeat(np.arange(len(lengths)), lengths)
+            rows = np.arange(len(owners))
+        elif station in data.dims:
+            samples, owners = variable.dims[0], variable.to_numpy()
+            rows = np.flatnonzero(owners >= 0)
+            owners = owners[rows].astype(int)
+        else:
+            continue
+        data = data.drop_vars([name]).isel({samples: rows})
+        return data.isel({station: xr.DataArray(owners, dims=[samples])})
+    return data
+
+
+def _without_single_levels(data: "xr.Dataset") -> "xr.Dataset":
+    """A grid of one row keeps its axes, while one station's series has none."""
+    where = placement(data)
+    spatial = {dim for axis in (where.axes if where else ()) for dim in data[axis].dims}
+    if all(data.sizes[dim] == 1 for dim in spatial):
+        spatial = set()
+    return data.isel({d: 0 for d, size in data.sizes.items() if size == 1 and d not in spatial})
+
+
+def _main_variables(
+    data: "xr.Dataset", where: Placement | None
+) -> tuple[list[Hashable], list[Hashable]]:
+    """The dimensions of the largest variable that has a place, and all variables that have them."""
+    axes = where.axes if where else ()
+    spatial, other = {d for axis in axes for d in data[axis].dims}, {*bounds_of(data), *axes}
+    variables = {
+        name: variable
+        for name, variable in data.data_vars.items()
+        if name not in other and variable.ndim and spatial <= set(variable.dims)
     }
-    dims = [renamed.get(dim, dim) for dim in dims]
-    data = data[kept].rename(renamed)
-    frame = data.to_dataframe(dims).reset_index()
-    frame = without_masked(frame, kept, reading)
-    if len(dims) == 1:
-        return Table(name, frame, key=dims[0] if frame[dims[0]].is_unique else None)
-    if any(frame[dim].dtype.kind not in "iuf" for dim in dims):
-        raise InputError(f"The axes {listing(dims)} are not both numeric. Pick one date or name.")
-    axes = {dim: np.asarray(data[dim], dtype=float).tolist() for dim in dims}
-    return Table(name, frame, grid=axes)
+    if not variables:
+        raise InputError("The grid holds no variable. Check that this is the right file.")
+    dims = max(variables.values(), key=lambda variable: variable.size).dims
+    return list(dims), [name for name, v in variables.items() if set(v.dims) == set(dims)]
+
+
+def _spatial_dims(
+    data: "xr.Dataset", dims: list[Hashable], where: Placement | None
+) -> list[Hashable]:
+    """Those of the coordinates. Unnamed axes are stored last, and a series has only its time."""
+    if where:
+        return [dim for dim in dims if any(dim in data[axis].dims for axis in where.axes)]
+    timeless = [dim for dim in dims if not is_time(data, dim)]
+    numeric = [dim for dim in timeless if data[dim].dtype.kind in "iuf"]
+    return numeric[-2:] or timeless[:1] or dims[:1]
+
+
+def _on(data: "xr.Dataset", dims: list[Hashable], reading: Reading) -> "xr.Dataset":
+    """Only the variables that have a value for each row."""
+    other = [name for name, v in data.variables.items() if not v.ndim or set(v.dims) - {*dims}]
+    bounds = bounds_of(data)
+    if lost := [n for n in other if n in data.data_vars and data[n].ndim and n not in bounds]:
+        reading.notes.append(f"{listing(lost)} are not on the grid, and were left out.")
+    return data.drop_vars(other)
+
+
+def _frame(data: "xr.Dataset", dims: list[Hashable], reading: Reading) -> pd.DataFrame:
+    import xarray as xr
+
+    names = [*dims, *(name for name, v in data.variables.items() if v.ndim and name not in dims)]
+    sizes = {dim: data.sizes[dim] for dim in dims}
+    rows = math.prod(sizes.values())
+    check_cells(rows, len(names))
+    limits.check_unpacked(rows * sum(data[name].dtype.itemsize for name in names))
+    columns = {}
+    for name in names:
+        reading.step(f"Reading {name!r}")
+        variable = data[name].variable
+        values = _values(name, variable, name in dims, reading.notes)
+        columns[name] = xr.Variable(variable.dims, values).set_dims(sizes).to_numpy().ravel()
+    return pd.DataFrame(columns)
+
+
+def _values(name: Hashable, variable: "xr.Variable", is_axis: bool, notes: list[str]) -> Array:
+    complete = is_axis and variable.dtype.kind != "S"  # an axis has no missing values
+    values = variable.to_numpy() if complete else valid_values(name, variable, notes)
+    if values.dtype.kind == "M" or not holds_dates(variable):
+        return values.astype(values.dtype.newbyteorder("="), copy=False)
+    if (dates := dates_of(values, variable.attrs)) is None:
+        notes.append(f"{name!r} was kept as numbers, in {variable.attrs.get('units')!r}.")
+        return values
+    notes += filter(None, [dates.note])
+    return dates.values.reshape(values.shape)
+
+
+def _placed(
+    name: str,
+    frame: pd.DataFrame,
+    data: "xr.Dataset",
+    spatial: list[Hashable],
+    where: Placement | None,
+    reading: Reading,
+) -> Table:
+    """The table, with what the file says of its labels, its axes and its CRS."""
+    ids = [n for n in frame if n in data.variables and "cf_role" in data[n].attrs] + spatial
+    key = next((n for n in ids if frame[n].is_unique), None) if len(spatial) == 1 else None
+    grid: dict[Any, Array] = {}
+    if len(spatial) == 2 and all(data[dim].dtype.kind in "iuf" for dim in spatial):
+        grid = {dim: data[dim].to_numpy().astype(float) for dim in spatial}
+    axes: tuple[Hashable, ...] | None = where.axes if where else None
+    if where and where.factor != 1:
+        reading.notes.append(f"{listing(where.axes)} were converted to the unit of their CRS.")
+        frame[list(where.axes)] = frame[list(where.axes)].astype(float) * where.factor
+        grid = {dim: v * where.factor if dim in where.axes else v for dim, v in grid.items()}
+    if where and where.degrees and degree_columns(where.axes) != where.axes:
+        others = frame.columns.drop(list(where.axes))
+        axes = tuple(word + " (axis)" * (word in others) for word in ("longitude", "latitude"))
+        renamed = dict(zip(where.axes, axes, strict=True))
+        frame = frame.rename(columns=renamed)
+        grid = {renamed.get(dim, dim): along for dim, along in grid.items()}
+    full_axes = {dim: along.tolist() for dim, along in grid.items()} or None
+    return Table(name, frame, grid=full_axes, key=key, axes=axes, crs=where.crs if where else "")
