@@ -8,6 +8,7 @@ import pandas as pd
 from .._errors import InputError
 from .._labels import site_coordinate
 from .._sites import PointSites, as_sites
+from .._sites.cf import with_crs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 def _drawn_at(coords: Any) -> tuple[Any, PointSites | None]:
     coords = getattr(coords, "coords", coords)  # distances may have a map
     sites = None if coords is None else as_sites(coords)
-    return coords, sites if isinstance(sites, PointSites) else None
+    return coords, sites.as_given if isinstance(sites, PointSites) else None
 
 
 def with_geometry(values: pd.DataFrame, coords: Any) -> Any:
@@ -28,22 +29,23 @@ def with_geometry(values: pd.DataFrame, coords: Any) -> Any:
     if hasattr(coords, "crs"):
         return geopandas.GeoDataFrame(values, geometry=coords.geometry)
     points = geopandas.points_from_xy(*sites.points.T)
-    return geopandas.GeoDataFrame(
-        values, geometry=points, crs=4326 if sites.kind == "sphere" else None
-    )
+    return geopandas.GeoDataFrame(values, geometry=points, crs=sites.frame or None)
 
 
 def as_dataset(values: pd.DataFrame, coords: Any) -> "xr.Dataset":
-    """A study that was read from a grid goes back onto that grid; any other, along `site`."""
+    """A study that was read from a grid goes back onto it; any other, or visits, along `site`."""
     import xarray as xr
 
     coords, sites = _drawn_at(coords)
     about = getattr(coords, "attrs", {})
-    if "grid" in about and set(about["grid"]) == set(about["columns"]):
+    crs = "" if sites is None else sites.frame
+    if "grid" in about and set(about["grid"]) == set(about.get("columns", ())):
         cells = pd.MultiIndex.from_frame(
             coords.set_axis(about["columns"], axis=1)[list(about["grid"])]
         )
-        return values.set_axis(cells).to_xarray().reindex(about["grid"])
+        if cells.is_unique:
+            on_grid = values.drop(columns=list(about["grid"]), errors="ignore").set_axis(cells)
+            return with_crs(on_grid.to_xarray().reindex(about["grid"]), about["columns"], crs)
     axes: dict[Any, Any] = {"site": site_coordinate(values.index)}
     if sites is not None:
         along = sites.points.T if sites.dates is None else [sites.dates]
@@ -53,4 +55,4 @@ def as_dataset(values: pd.DataFrame, coords: Any) -> "xr.Dataset":
     data = {
         name: ("site", column.to_numpy()) for name, column in values.items() if name not in axes
     }
-    return xr.Dataset(data, axes)
+    return with_crs(xr.Dataset(data, axes), () if sites is None else sites.axes, crs)
