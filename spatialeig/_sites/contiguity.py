@@ -9,10 +9,12 @@ import pandas as pd
 from .._arrays import TIE, Array, tied_ranks
 from .._errors import InputError
 from .base import Links
+from .crs import DEGREES, reprojected
 from .points import PointSites, unit_vectors
 from .triangulation import flattened, tangent_axes
 
 _GRID_SLACK = 0.02  # of a cell: grid coordinates are often written with few decimals
+_WORLD = 270  # degrees of longitude
 
 
 def grid_cells(sites: PointSites) -> tuple[Array, Array] | None:
@@ -41,7 +43,24 @@ def unwrapped(longitude: Array) -> Array:
     if np.ptp(longitude) <= 360 - gaps.max() + 1e-9:
         return longitude
     start = ring[gaps.argmax()]
-    return start + (longitude % 360 - start) % 360
+    return start - 360 * (start >= 180) + (longitude % 360 - start) % 360
+
+
+def map_longitudes(longitude: Array) -> Array:
+    """Longitudes for a map: a region is kept in one piece, and the world as it was given."""
+    joined = unwrapped(longitude)
+    return longitude if np.ptp(joined) > _WORLD and np.ptp(longitude) <= 360.01 else joined
+
+
+def _encircles(sites: PointSites, left: float, right: float, y: float, slack: float) -> bool:
+    """Whether the map's left and right edges are one meridian."""
+    if sites.projected is None:
+        return sites.kind == "sphere" and abs(right - left - 360) < slack
+    edges = reprojected(np.array([[left, y], [left + slack, y], [right, y]]), sites.crs, DEGREES)
+    if not np.isfinite(edges).all() or right - left < 10 * slack:
+        return False
+    start, inside, end = unit_vectors(edges)
+    return bool(np.linalg.norm(end - start) < np.linalg.norm(inside - start))
 
 
 def grid_links(sites: PointSites, kind: str) -> Links:
@@ -54,7 +73,8 @@ def grid_links(sites: PointSites, kind: str) -> Links:
     cells, steps = grid
     size = cells.max(axis=0) + 3  # a margin, so that a move never wraps to the next row
     columns = size[0] - 2
-    wraps = sites.kind == "sphere" and abs(columns * steps[0] - 360) < _GRID_SLACK * steps[0]
+    left, y = sites.as_given.points[:, 0].min(), sites.as_given.points[0, -1]
+    wraps = _encircles(sites, left, left + columns * steps[0], y, _GRID_SLACK * steps[0])
     known = pd.Index(np.ravel_multi_index(tuple((cells + 1).T), size))
     pairs = []
     for move in product((-1, 0, 1), repeat=cells.shape[1]):
@@ -76,7 +96,9 @@ def polygon_links(sites: PointSites, kind: str) -> Links:
     slack = 0.1 * TIE * max(right - left, top - bottom)  # borders drawn twice rarely agree exactly
     tree = shapely.STRtree(shapes)
     # A second pass, a full turn to the east, joins polygons that meet at the date line.
-    turns = (0, 360) if sites.kind == "sphere" and right - left > 359 else (0,)
+    turn = 360 if sites.projected is None else right - left
+    round_the_world = _encircles(sites, left, right, (bottom + top) / 2, turn / 360)
+    turns = (0, turn) if round_the_world else (0,)
     pairs = []
     for turn in turns:
         moved = shapely.transform(shapes, lambda xy, turn=turn: xy + np.array([turn, 0]))
@@ -98,6 +120,9 @@ def thiessen_links(sites: PointSites, area: Any) -> Links:
         raise InputError("Thiessen polygons are two-dimensional. Use the 'delaunay' graph in 3-D.")
     if area is not None and getattr(area, "geom_type", "") not in ("Polygon", "MultiPolygon"):
         raise InputError("area must be one shapely polygon, in the sites' coordinates.")
+    if area is not None and sites.projected is not None:
+        area = shapely.segmentize(area, area.length / 200)  # its straight sides will bend
+        area = shapely.transform(area, lambda xy: reprojected(xy, sites.crs, DEGREES))
     links = sites.candidates
     if flattened(sites.points).shape[1] == 1:
         return links

@@ -99,7 +99,7 @@ class Distances:
         elif coords is not None:
             names = ("the distances", "the coordinates")
             coords = coords.take(match(self.index, coords.index, names)).set_axis(self.index)
-        self.coords = coords
+        self.coords: Any = coords
 
     def __len__(self) -> int:
         return len(self.index)

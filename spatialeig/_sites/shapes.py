@@ -23,8 +23,8 @@ def repaired(shapes: Array, labels: pd.Index, angular: bool) -> tuple[Array, lis
         leaping = np.array([angular and leaps(part) for part in parts], dtype=bool)
         if leaping.any() and shapely.is_valid(parts[~leaping]).all():
             continue
-        pieces = _polygons_in(shapely.make_valid(parts[~leaping]))
-        if pieces := [*_polygons_in(shapely.union_all(pieces)), *parts[leaping]]:
+        joined = shapely.union_all(_polygons_in(shapely.make_valid(parts[~leaping])))
+        if pieces := [*_polygons_in(joined), *parts[leaping]]:
             mended[row] = shapely.multipolygons(pieces) if len(pieces) > 1 else pieces[0]
             changed.append(row)
     if not changed:

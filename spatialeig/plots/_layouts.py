@@ -1,6 +1,7 @@
 """What a "map" is for each kind of study: points, grid cells, polygons, a series or a tree."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from .._arrays import Array, orthonormal
 from .._eigen import canonical, centred_spectrum
 from .._landmarks import thinned
 from .._sites import PointSites, Sites, as_sites
-from .._sites.contiguity import grid_cells, unwrapped
+from .._sites.contiguity import grid_cells, map_longitudes
 from .._sites.matrix import MatrixSites
 from .._sites.points import EARTH_RADIUS, unit_vectors
 from .._sites.tree import Tree
@@ -126,7 +127,7 @@ class TreeLayout(Layout):
 def layout_of(sites: Sites) -> Layout:
     if "layout" not in sites.memo:
         if isinstance(sites, PointSites):
-            layout = _series(sites) if sites.points.shape[1] == 1 else _plane(sites)
+            layout = _series(sites) if sites.points.shape[1] == 1 else _plane(sites.as_given)
         else:
             assert isinstance(sites, MatrixSites)
             layout = _tree(sites.source) if sites.kind == "tree" else layout_of(_as_points(sites))
@@ -196,7 +197,7 @@ def _plane(sites: PointSites) -> Layout:
     rings: dict[str, Array] = {}
     if sites.polygons is not None:
         corners, rings = _outlines(sites.polygons)
-    flat, labels, aspect = _project(sites, np.vstack([sites.points[:, :2], corners]))
+    flat, labels, aspect = _project(sites, np.vstack([sites.points[:, :2], corners]), rings)
     width, height = np.ptp(flat, axis=0)
     turned = sites.kind == "plane" and height > ELONGATED * width
     flip = slice(None, None, -1 if turned else 1)
@@ -227,17 +228,33 @@ def _mostly_adjacent(sites: PointSites, steps: Array) -> bool:
     return sites.kind == "sphere" or np.median(sites.gaps) <= 1.05 * steps.max()
 
 
-def _project(sites: PointSites, xy: Array) -> tuple[Array, list[str], float]:
+def _project(
+    sites: PointSites, xy: Array, rings: dict[str, Array]
+) -> tuple[Array, list[str], float]:
     if sites.kind != "sphere":
         return xy, [in_units(name, sites.unit) for name in sites.axes[:2]], 1.0
-    longitude, latitude = unwrapped(xy[:, 0]), xy[:, 1]
+    longitude, latitude = map_longitudes(xy[:, 0]), xy[:, 1]
     if np.ptp(longitude) > 120 and (latitude.min() > 55 or latitude.max() < -55):
         pole = np.sign(latitude[0])
         from_above = EARTH_RADIUS * unit_vectors(xy)[:, :2] * [1, pole]
         name = "North" if pole > 0 else "South"
         return from_above, [f"km from the {name} Pole", "km"], 1.0
+    if rings:
+        longitude = _untorn(xy[:, 0], len(sites) + np.r_[0, rings["end"]])
     stretch = 1 / max(np.cos(np.radians((latitude.min() + latitude.max()) / 2)), 0.05)
     return np.column_stack([longitude, latitude]), ["longitude (°E)", "latitude (°N)"], stretch
+
+
+def _untorn(given: Array, bounds: Array) -> Array:
+    """Longitudes with each ring in one piece. A ring around a pole makes it a map of the world."""
+    rings = [slice(start, end) for start, end in pairwise(bounds)]
+    wide = [ring for ring in rings if np.ptp(given[ring]) > 180]
+    polar = [ring for ring in wide if not 1e-3 < np.ptp(np.unwrap(given[ring], period=360)) < 270]
+    longitude = np.array(given if polar else map_longitudes(given))
+    for ring in rings:
+        if np.ptp(longitude[ring]) > 180 and ring not in polar:
+            longitude[ring] = np.unwrap(longitude[ring], period=360)
+    return longitude
 
 
 def _outlines(polygons: Array) -> tuple[Array, dict[str, Array]]:
