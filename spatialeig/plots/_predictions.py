@@ -8,6 +8,7 @@ import numpy as np
 from .._errors import InputError
 from .._labels import in_order, numbers
 from .._sites.convert import point_sites
+from .._sites.crs import in_plain_degrees, reprojected
 from ._layouts import ELONGATED, date_ticks
 from ._spec import (
     BLUE,
@@ -38,7 +39,7 @@ def surface(
     if values.dims != grid["supported"].dims or values.ndim > 2:
         raise InputError("A map shows one layer. Pick one first, as in grid.sel(species=…).")
     values = values.copy(False, np.where(grid["supported"].to_numpy(), values.to_numpy(), np.nan))
-    sites = None if coords is None else point_sites(coords)
+    sites = None if coords is None else point_sites(coords).as_given
     if sites is not None and observed is not None:
         observed = numbers(
             in_order(observed, sites.labels, sites.by_label, "the values"), "the values"
@@ -47,13 +48,18 @@ def surface(
     if values.ndim == 1:
         return _profile(grid, values, title, sites, observed)
     cells, axes = values.to_numpy(), [grid[dim].to_numpy() for dim in values.dims[::-1]]
-    sphere = sites.kind == "sphere" if sites else values.dims[0].lower().startswith("lat")
+    crs = grid.attrs.get("crs", "")
+    sphere = in_plain_degrees(crs) if crs else values.dims[0].lower().startswith("lat")
     labels = (
         ["longitude (°E)", "latitude (°N)"]
         if sphere
         else [in_units(d, unit) for d in values.dims[::-1]]
     )
-    at = np.zeros((0, 2)) if sites is None else np.array(sites.points[:, :2])
+    at = (
+        np.zeros((0, 2))
+        if sites is None
+        else np.array(reprojected(sites.points[:, :2], sites.frame, crs))
+    )
     if sphere:
         at[:, 0] = (at[:, 0] - axes[0].min()) % 360 + axes[0].min()
     turned = not sphere and np.ptp(axes[1]) > ELONGATED * np.ptp(axes[0])

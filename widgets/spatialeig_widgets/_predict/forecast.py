@@ -23,6 +23,7 @@ SETTINGS = (
 )
 _CELLS = 110  # along the longer side of a map
 _FUNCTIONS = 8
+_DEGREE_NAMES = (["longitude", "latitude"], ["lon", "lat"], ["long", "lat"], ["lng", "lat"])
 MOST_SPECIES = 100
 
 
@@ -211,19 +212,28 @@ def tune(target: Target, progress: Any) -> Tuned:
     return Tuned(target, model, [plots.tuning(model.tuning_), plots.tuning(model.tuning_, shaped)])
 
 
+def _coordinate_columns(study: se.Study, table: pd.DataFrame) -> Any:
+    """The study's own coordinate columns; or else longitude and latitude."""
+    own = list(getattr(study.coords, "columns", ("longitude", "latitude")))
+    by_case = {str(name).lower(): name for name in table}
+    wanted = study.coords.attrs.get("columns", own)
+    spellings = [(wanted, own)] if len(wanted) == len(own) else []
+    spellings += [(own, own), *((pair, ["longitude", "latitude"]) for pair in _DEGREE_NAMES)]
+    if hasattr(study.coords, "crs"):
+        spellings.append((["x", "y"], ["x", "y"]))
+    for names, meaning in spellings:
+        if all(str(name).lower() in by_case for name in names):
+            return table[[by_case[str(name).lower()] for name in names]].set_axis(meaning, axis=1)
+    raise se.InputError(f"The new places need the columns {', '.join(map(str, wanted))}.")
+
+
 def at_new_places(shown: Forecast, table: Any) -> pd.DataFrame:
     """The uploaded rows with their predictions; a row that lacks something stays, empty."""
     study, covariates = shown.target.study, list(shown.target.covariates)
     if hasattr(table, "crs"):
         coords, plain = table.geometry, pd.DataFrame(table.drop(columns=table.geometry.name))
     else:
-        own = list(getattr(study.coords, "columns", ("longitude", "latitude")))
-        wanted = study.coords.attrs.get("columns", own)
-        by_case = {str(name).lower(): name for name in table}
-        if not all(str(name).lower() in by_case for name in wanted):
-            raise se.InputError(f"The new places need the columns {', '.join(map(str, wanted))}.")
-        coords = table[[by_case[str(name).lower()] for name in wanted]].set_axis(own, axis=1)
-        plain = table
+        coords, plain = _coordinate_columns(study, table), table
     if absent := [str(name) for name in covariates if name not in plain]:
         raise se.InputError(f"The new places need the covariates too: {', '.join(absent)}.")
     known = pd.DataFrame(coords.notna()).all(axis=1) & plain[covariates].notna().all(axis=1)

@@ -332,7 +332,8 @@ class PredictPage(Page[Forecast]):
             ]
 
         def cells() -> Download:
-            table = grid.to_dataframe().reset_index().rename_axis("cell")
+            plain = grid.drop_vars("spatial_ref", errors="ignore")  # or each row would repeat it
+            table = plain.to_dataframe().reset_index().rename_axis("cell")
             return downloads.csv(study, "-predictions.csv", table)
 
         return {
