@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import DENSE_SITES
-from .._errors import InputError, listing
+from .._errors import InputError, count, listing
 from .._sites.tree import Tree
 from . import limits
 from .parts import Reading
 from .sources import load
 from .text import decode
 
+_ROUNDING = 1e-5  # of the longest branch
 _QUOTED_OR_COMMENT = re.compile(r"'[^']*'|\[[^\[\]]*\]")
 
 
@@ -104,6 +105,13 @@ def _branch_lengths(nodes: list[Any], notes: list[str]) -> dict[Any, float]:
             tips[node] = sum(tips[child] for child in node.child_nodes()) or 1
         height = max(tips[nodes[0]] - 1, 1)
         return {node: (tips[node.parent_node] - tips[node]) / height for node in lengths}
+    noise = _ROUNDING * max(length or 0 for length in lengths.values())
+    if tiny := [node for node, length in lengths.items() if -noise <= (length or 0) < 0]:
+        notes.append(
+            f"{count(len(tiny), 'branch', 'branches')} a hair below zero, as rounding leaves "
+            "them, taken as zero."
+        )
+        lengths |= dict.fromkeys(tiny, 0.0)
     bad = [node for node, length in lengths.items() if length is None or not 0 <= length < 1e100]
     if bad:
         near = listing(getattr(next(node.leaf_iter()).taxon, "label", "?") for node in bad[:4])
