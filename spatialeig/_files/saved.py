@@ -5,6 +5,7 @@ import json
 import os
 import tempfile
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,16 @@ import pandas as pd
 from scipy import sparse
 
 from .._errors import InputError
+from .._sites.convert import holds_geometries, point_sites
+from .._sites.crs import crs_text
 from .._sites.matrix import Distances, Neighbours, unpack_matrix
+from .._sites.placing import AT_FACE_VALUE
 from .._sites.tree import Tree
-from .._study import Study
+from .._study import Role, Study
 from .frames import parquet_frame
 
 MANIFEST = "spatialeig.json"
-VERSION = 1
+VERSION = 2
 
 
 def save(study: Study, file: Any) -> None:
@@ -57,6 +61,7 @@ def _pack(study: Study) -> bytes:
         "columns": study.table.columns.tolist(),
         "responses": study.responses,
         "covariates": study.covariates,
+        "roles": [[name, *role] for name, role in study.roles.items()],
         "coords": _pack_coords(study.coords, tables),
         "settings": dict(study.settings),
     }
@@ -98,21 +103,24 @@ def _pack_coords(coords: Any, tables: dict[str, pd.DataFrame]) -> dict[str, Any]
         return {"kind": "distances", "unit": coords.unit, "map": drawn}
     if hasattr(coords, "geometry") and hasattr(coords, "crs"):
         tables["geometry"] = _column(coords.geometry.to_wkb().to_numpy())
-        return {"kind": "geometry", "crs": coords.crs and coords.crs.to_wkt()}
+        face_value = bool(coords.attrs.get(AT_FACE_VALUE))
+        return {"kind": "geometry", "crs": crs_text(coords.crs) or None, AT_FACE_VALUE: face_value}
     frame = pd.DataFrame(coords)
     tables["points"] = frame.reset_index(drop=True)
     about = {
         key: coords.attrs[key] for key in ("unit", "time", "columns", "grid") if key in coords.attrs
     }
+    if crs := crs_text(coords.attrs.get("crs")):
+        about["crs"] = crs
     return {"kind": "points", "columns": frame.columns.tolist(), "about": about}
 
 
 def unpack(archive: zipfile.ZipFile) -> Study:
     manifest = json.loads(archive.read(MANIFEST))
-    if manifest["version"] != VERSION:
+    if manifest["version"] not in (1, VERSION):
         raise InputError(
             f"This analysis was saved in format {manifest['version']!r}, and this spatialeig reads "
-            f"format {VERSION}. Update spatialeig."
+            f"formats 1 to {VERSION}. Update spatialeig."
         )
 
     def table(name: str) -> pd.DataFrame:
@@ -131,18 +139,41 @@ def unpack(archive: zipfile.ZipFile) -> Study:
         if manifest["columns"]
         else pd.DataFrame(index=labels)
     )
+    coords, notes = _unpack_coords(manifest["coords"], table, labels), list(manifest["notes"])
+    if manifest["version"] == 1:
+        notes += _keep_as_in_format_1(coords)
     return Study(
         data,
-        _unpack_coords(manifest["coords"], table, labels),
+        coords,
         str(manifest["name"]),
         manifest["responses"],
         manifest["covariates"],
         str(manifest["credit"]),
-        tuple(map(str, manifest["notes"])),
+        tuple(map(str, notes)),
         neighbours,
         dict(manifest["settings"]),
         all_rows,
+        {name: Role(str(kind), str(reason)) for name, kind, reason in manifest.get("roles", ())},
     )
+
+
+def _keep_as_in_format_1(coords: Any) -> list[str]:
+    """Mark geometries that would be measured differently today, since the settings rest on that."""
+    if not holds_geometries(coords):
+        return []
+    coords.attrs = {AT_FACE_VALUE: True}
+    then = point_sites(coords)
+    coords.attrs = {}
+    with suppress(InputError):
+        today = point_sites(coords)
+        if not today.notes and np.array_equal(today.points, then.points):
+            return []
+    coords.attrs = {AT_FACE_VALUE: True}
+    return [
+        "This analysis was saved when shapes were taken at face value: in their own plane or "
+        "angles, with heights, and unrepaired. They still are, so that its numbers stay the same. "
+        "For true distances, read the original file again, or se.read(study.to_geopandas())."
+    ]
 
 
 def _unpack_coords(about: dict[str, Any], table: Any, labels: pd.Index) -> Any:
@@ -160,7 +191,9 @@ def _unpack_coords(about: dict[str, Any], table: Any, labels: pd.Index) -> Any:
         import pyproj
 
         crs = about["crs"] and pyproj.CRS.from_wkt(about["crs"])
-        return geopandas.GeoSeries.from_wkb(table("geometry")["0"].to_numpy(), labels, crs)
+        shapes = geopandas.GeoSeries.from_wkb(table("geometry")["0"].to_numpy(), labels, crs)
+        shapes.attrs = {AT_FACE_VALUE: True} if about.get(AT_FACE_VALUE) else {}
+        return shapes
     points = table("points").set_axis(labels).set_axis(about["columns"], axis=1)
     points.attrs = dict(about["about"])
     return points

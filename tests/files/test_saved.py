@@ -66,6 +66,39 @@ def test_files_of_version_1_open(name):
     assert fit.coefficients.estimate.to_dict() == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.parametrize("name", ["mercator", "grads", "heights", "crossed", "date-line", "utm"])
+def test_shapes_of_version_1_keep_their_numbers_also_when_saved_again(name):
+    """These files too were written by format 1, and must never be written again."""
+    folder = TESTS / "data" / "saved-v1-shapes"
+    expected = json.loads((folder / "numbers.json").read_text())[name]
+    first = se.read(folder / f"{name}.spatialeig")
+    second = se.read(file(written(Explorer(first).save)))
+    for study in (first, second):
+        fit = Explorer(study).filter
+        assert fit.coefficients.estimate.to_dict() == pytest.approx(expected["coefficients"])
+        assert fit.basis.weights.description == expected["weights"]
+        close(se.weights.scales(study.coords).diameter, expected["diameter"])
+        fewer = replace(study, table=study.table.assign(gap=[None] + [1.0] * 23)).dropna()
+        close(se.mem(se.weights.kernel(fewer.coords)).moran[:3], expected["without_first_row"])
+        assert sum("For true distances" in note for note in study.notes) == (name != "utm")
+        assert not study.roles
+
+
+def test_the_note_on_an_old_file_leads_to_true_distances():
+    old = se.read(TESTS / "data" / "saved-v1-shapes" / "mercator.spatialeig")
+    anew = se.weights.scales(se.read(old.to_geopandas()).coords)
+    close(anew.diameter, se.weights.scales(old.coords.to_crs(4326)).diameter)
+
+
+def test_the_crs_of_columns_and_the_roles_are_saved(mite):
+    coords = mite.coords * 1e4 + [1e6, 8e6]
+    coords.attrs = {"crs": "EPSG:3857"}
+    study = replace(mite, coords=coords, roles={"WatrCont": ("covariate", "by hand")})
+    again = se.read(file(written(study.save)))
+    assert se.weights.scales(again.coords) == se.weights.scales(coords)
+    assert again.to_geopandas().crs == 3857 and again.roles == study.roles
+
+
 def test_a_failed_save_leaves_the_old_file_whole(mite, tmp_path, monkeypatch):
     path = tmp_path / "mite.spatialeig"
     mite.save(path)
