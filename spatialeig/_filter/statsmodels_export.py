@@ -36,9 +36,7 @@ class NamedGLM(GLM):
 
     def __getstate__(self) -> dict[str, Any]:
         # statsmodels would restore the terms by running the formula, without R's functions.
-        data = object.__new__(type(self.data))
-        data.__dict__ = {k: v for k, v in vars(self.data).items() if k != "model_spec"}
-        return vars(self) | {"data": data}
+        return vars(self) | {"data": _copy_without(self.data, "model_spec")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -52,7 +50,7 @@ class NamedGLM(GLM):
             return given, offset
         require_columns(table, list(self.vectors))
         if design.recipe is None and self._is_coded(table):
-            names = self.data.orig_exog.columns
+            names = [*design.names, *self.vectors]
             return table.reindex(columns=names, fill_value=1.0).astype(float), offset
         require_columns(table, design.inputs)
         # As in statsmodels, a row with a gap gets no prediction.
@@ -121,7 +119,16 @@ class NamedResults(GLMResults):
     ) -> Any:
         if transform and exog is not None:
             exog, offset = self.model.coded(exog, offset)
-        return super().get_prediction(exog, exposure, offset, False, *args, **kwargs)
+        # For averages, statsmodels would apply the formula again, whatever `transform` says.
+        plain = _copy_without(self, "model")
+        plain.model = _copy_without(self.model, "formula")
+        return GLMResults.get_prediction(plain, exog, exposure, offset, False, *args, **kwargs)
+
+
+def _copy_without(original: Any, attribute: str) -> Any:
+    copy = object.__new__(type(original))
+    copy.__dict__ = {name: value for name, value in vars(original).items() if name != attribute}
+    return copy
 
 
 def refit(design: Design, fit: Fit, vectors: pd.DataFrame, coefficients: pd.DataFrame) -> Any:
