@@ -85,7 +85,9 @@ class Reference:
         return patsy.Treatment(known[self.ref]).code_without_intercept(levels)
 
 
-def _factor(x: ArrayLike, levels: list[Any] | None = None) -> Any:
+def _factor(x: ArrayLike, levels: list[Any] | None = None, **others: Any) -> Any:
+    if others:
+        raise ValueError("factor takes only levels=; rename or order them in the table")
     return patsy.builtins.C(x, levels=levels)
 
 
@@ -119,10 +121,12 @@ FIXED: dict[str, Any] = {
 # The caller's own function of the same name goes before these.
 FROM_R: dict[str, Any] = {
     **{name: getattr(np, name) for name in ("log2", "log10", "expm1", "floor", "sign", "pi")},
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "tanh")},
     **{"ceiling": np.ceil, "pmin": np.minimum, "pmax": np.maximum, "ifelse": np.where},
     **{"qlogis": special.logit, "plogis": special.expit, "TRUE": True, "FALSE": False},
     **{"factor": _factor, "as.factor": _factor, "relevel": _relevel, "as.numeric": _as_numeric},
+    "as.character": _factor,
+    "as.integer": lambda x: np.trunc(_as_numeric(x)),
     "c": lambda *values: list(values),
     "cbind": lambda *columns: np.column_stack(columns),
     "poly": patsy.stateful_transform(Polynomials),

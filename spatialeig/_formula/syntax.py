@@ -14,7 +14,7 @@ from .functions import FROM_R
 
 _TOKEN = re.compile(
     r"""(?: "(?:\\.|[^"\\])*" | '(?:\\.|[^'\\])*' | `[^`]*`
-    | (?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)? | [\w.]+
+    | \d+L\b | (?:base|stats|splines)::  | (?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)? | [\w.]+
     | %(?:in|/)?% | [=!<>]= | \*\* | && | \|\| | \s+ | . )""",
     re.VERBOSE | re.DOTALL,
 )
@@ -41,8 +41,8 @@ def tokens(text: str) -> Iterator[Token]:
     for word in _TOKEN.findall(text.strip()):
         if word.isspace():
             words[-1][1] = " "
-        else:
-            words.append([word, ""])
+        elif not word.endswith("::"):  # R's package prefixes and its 2L say nothing here
+            words.append([word.removesuffix("L") if word[0].isdigit() else word, ""])
     texts, calls = ["", *(word for word, _ in words), ""], []
     for before, (word, gap), after in zip(texts, words, texts[2:], strict=False):
         if word in ("(", "[", "{"):
@@ -84,7 +84,12 @@ class Spelling:
     def _left(self, side: list[Token]) -> str:
         code = "".join(self._word(token) + token.gap for token in side)
         # R does arithmetic on the left. Only "successes + failures" is two columns.
-        arithmetic = any(t.text in ("-", "*", "/", "^", "**") and not t.in_call for t in side)
+        arithmetic = any(
+            token.text in ("-", "*", "/", "^", "**")
+            or (token.text == "+" and _is_number(token.after))
+            for token in side
+            if not token.in_call
+        )
         return f"I({code})" if arithmetic else code
 
     def _on_right(self, token: Token) -> str:
@@ -100,6 +105,8 @@ class Spelling:
                 "random effects such as (1 | g) are not supported. Enter the groups as factor(g), "
                 "or use fit_model('glmm', …, regions='g')"
             )
+        if token.text == "!":
+            raise Unreadable("a negation belongs inside I(), as in I(!wet)")
         if token.text == "^" and self._is_condition(token.after):
             return "^"
         if token.text == "^" and token.before not in (")", "."):
@@ -129,7 +136,7 @@ class Spelling:
             name = name.rpartition(".")[0]
         if name:
             return self._identifier(name) + word[len(name) :]
-        if word in ("T", "F") and token.before == "=":
+        if word in ("T", "F") and token.before in ("=", "==", "!="):
             return str(word == "T")
         is_python = all(map(_is_identifier, word.split("."))) or keyword.iskeyword(word)
         return word if is_python else self._identifier(word)
@@ -141,6 +148,10 @@ class Spelling:
         alias = next(known, f"_name{len(self.aliases)}_")
         self.aliases[alias] = name
         return alias
+
+
+def _is_number(word: str) -> bool:
+    return word.lstrip(".")[:1].isdigit()
 
 
 def _is_identifier(name: str) -> bool:
@@ -158,12 +169,13 @@ def expression(code: str) -> ast.AST:
     'I((-2 * _power(x, 2) > 1) & wet)'
     """
     words = []
-    for token in tokens(code):
-        is_bit_mask = token.after.isdigit()
+    every = list(tokens(code))
+    for token, following in zip(every, [*every[1:], every[-1]], strict=True):
+        is_bit_mask = token.after.isdigit() and following.after[:1] not in ("<", ">")
         logic = {} if is_bit_mask else {"&": " and ", "|": " or "}
         words.append({"^": " ** _caret_ ** ", **logic}.get(token.text, token.text) + token.gap)
     python = re.sub(r"~ ?_not_ ?@", " not ", "".join(words)).strip()
-    has_logic = any(token.text in ("&", "|", "_not_") for token in tokens(code))
+    has_logic = any(token.text in ("&", "|", "_not_") for token in every)
     return _Operators(has_logic).visit(ast.parse(python, mode="eval"))
 
 

@@ -113,6 +113,8 @@ def test_a_mean_is_that_of_the_fitted_rows():
         ("yield ~ soil pH", "`my name`"),
         ("yield ~ d$x", r"without table\$"),
         ("yield ~ x.map(lambda v: v)", "Define a function"),
+        ("yield ~ !x", "inside I"),
+        ("yield ~ factor(zone, labels=c(1, 2, 3))", "only levels="),
         ("~ x", "no response"),
         ("yield ~ poly(zone, 3)", "degree of poly"),
         ("yield ~ poly(x, elev, degree=2)", "cannot be read"),
@@ -235,6 +237,7 @@ def test_the_export_predicts_by_name(model):
         assert predicted.index.equals(table.index)
         same(predicted, result.fitted[table.index])
     same(export.get_prediction(new).summary_frame()["mean"], result.fitted[::-1])
+    close(export.get_prediction(new, which="mean", average=True).predicted, result.fitted.mean())
     same(export.model.fit(cov_type="HC1").predict(new), result.fitted[::-1])
     for row in (new.loc[4], dict(new.loc[4]), new.loc[[4]].to_dict("list")):
         same(export.predict(row), [result.fitted[4]])

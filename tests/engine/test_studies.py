@@ -10,6 +10,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import pdist, squareform
 
 import spatialeig as se
 from support import close, same
@@ -90,6 +91,7 @@ def test_a_study_is_accepted_as_coordinates(mite):
     assert repr(W.scales(mite)) == repr(W.scales(mite.coords))
     assert W.from_matrix(supplied().neighbours, mite).labels.equals(mite.table.index)
     same(se.aem(mite, direction=60).to_numpy(), se.aem(mite.coords, direction=60).to_numpy())
+    assert se.Distances(squareform(pdist(mite.coords)), mite).index.equals(mite.table.index)
     water = mite.table.WatrCont
     same(se.transform(water, "detrend", mite), se.transform(water, "detrend", mite.coords))
     assert se.plots.site_map(water, mite, "Water").title == "Water"
