@@ -55,13 +55,21 @@ def square_table(frame: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _is_between_sites(frame: pd.DataFrame) -> bool:
-    """Symmetric or one triangle, with an empty diagonal: no table of variables is like that."""
+    """Mirrored or one triangle, with an empty diagonal: no table of variables is like that.
+
+    Most of that is enough, so that a matrix with some rows astray is reported as such.
+    """
     if len(frame) < 4 or any(kind.kind not in "iuf" for kind in frame.dtypes):
         return False
     values = frame.iloc[:200, :200].to_numpy(float, na_value=0)
     upper, lower = np.triu(values), np.tril(values).T
-    mirrored = not upper.any() or not lower.any() or np.allclose(upper, lower)
-    return bool(mirrored and values.any() and not np.diag(values).any())
+    empty, filled = np.diag(values) == 0, (upper != 0) | (lower != 0)
+    if not filled.any():
+        return False
+    if empty.all() and (not upper.any() or not lower.any() or np.allclose(upper, lower)):
+        return True
+    mirrored = upper[filled & np.isclose(upper, lower)]
+    return bool(empty.mean() > 0.5 and len(set(mirrored)) > max(0.25 * filled.sum(), 10))
 
 
 def as_matrix(table: Table, frame: pd.DataFrame, kind: str | None) -> Supplied:
@@ -81,6 +89,12 @@ def _kind(frame: pd.DataFrame, name: str) -> str:
     if any(kind.kind not in "iuf" for kind in frame.dtypes):
         frame = frame.apply(pd.to_numeric, errors="coerce")
     values = frame.to_numpy(float, na_value=0)
+    if 0 < (astray := np.diag(values) != 0).sum() < len(values) / 2:
+        raise InputError(
+            f"{name} is a matrix between sites, but the rows of {listing(frame.index[astray], 12)} "
+            "lack their zero on the diagonal, so they do not belong to their columns. Put the rows "
+            "in the order of the header, or export the matrix again."
+        )
     if np.diag(values).any() or np.isin(values, (0, 1)).all():
         return "weights"
     linked = values > 0

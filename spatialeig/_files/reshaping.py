@@ -166,7 +166,8 @@ def _samples(table: Table, name: Hashable, value: Hashable | None) -> tuple[list
     shared = [
         n
         for n in (*table.keys, *ids, *dates)
-        if frame[n].nunique() <= 0.9 * len(frame) and _varies_within(frame[n], frame[name])
+        if n in table.keys or frame[n].nunique() <= 0.9 * frame[n].count()
+        if _varies_within(frame[n], frame[name])
         if not says(n, vocabulary("edited modified identified"))
     ]
     columns = [n for n in dict.fromkeys(shared + place) if n not in (name, value)]

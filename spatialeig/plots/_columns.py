@@ -28,7 +28,7 @@ def histogram(values: Any, title: str = "") -> Plot:
         step = 1 if high - low < 25 else np.ceil((high - low + 1) / bins)
         edges = low - 0.5 + step * np.arange((high - low) // step + 2)
     else:
-        edges = np.histogram_bin_edges(numbers, bins)
+        edges = np.linspace(low, max(high, low + 1e-9 * abs(low)), bins + 1)
     counts = np.histogram(numbers, edges)[0]
     gap = 0.03 * (edges[1] - edges[0])
     x = Axis.around(title or "value", edges, margin=0.02, whole=whole)

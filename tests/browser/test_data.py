@@ -47,3 +47,27 @@ def test_a_big_european_file_is_explored_saved_and_reopened(visit, server, tmp_p
         for tab in (other, visit(collaborator.address)):
             expect(tab["verdict"]).to_have_text(shown[0], use_inner_text=True)
             assert numbers(tab) == shown
+
+
+def test_a_long_table_in_degrees_and_minutes_reaches_a_partition(visitor, tmp_path):
+    rng = np.random.default_rng(3)
+    north, east = rng.uniform(0, 59, (2, 30)).round(2)
+    sites = pd.DataFrame({"plot": [f"P{n}" for n in range(30)], "pH": rng.normal(6, 1, 30)})
+    sites["Breite"], sites["Länge"] = [f"48°{m}'N" for m in north], [f"9°{m}'E" for m in east]
+    means = np.exp(np.outer(np.sin(north / 9), rng.normal(size=7)) + 0.5)
+    counts = pd.DataFrame(rng.poisson(means)).add_prefix("Art ")
+    long = sites.join(counts).melt(list(sites), var_name="Art", value_name="Anzahl")
+    long.query("Anzahl > 0").to_csv(tmp_path / "long.csv", index=False)
+
+    visitor.click("tabs/Data")
+    visitor.upload(tmp_path / "long.csv")
+    visitor.click("use pivot")
+    expect(visitor["name"]).to_contain_text("30 samples on the globe")
+    with visitor.answered():
+        visitor["preview"].get_by_role("button", name="pH").click()
+    assert visitor.rows("preview")[1][0] == f"P{sites.pH.argmin()}"
+    visitor.click("tabs/Community")
+    coords = pd.DataFrame({"lon": 9 + east / 60, "lat": 48 + north / 60})
+    space = se.mem(se.weights.distance(coords))
+    parts = se.varpart(se.transform(counts, "hellinger"), environment=sites[["pH"]], space=space)
+    expect(visitor["fractions"]).to_contain_text(f"space {parts.fractions['space']:.3f}")

@@ -11,7 +11,7 @@ import xarray as xr
 import spatialeig as se
 from client import Client
 from spatialeig_widgets import App, Explorer
-from support import close, same, scattered, written
+from support import TESTS, close, same, scattered, written
 
 NAMES = [
     "<img src=x onerror=alert(1)>",
@@ -158,3 +158,74 @@ def test_one_explorer_for_time_trees_and_polygons(name, mark, axis):
         client.choose("neighbours", kind)
         assert client.ui.error is None, kind
     assert client.export("Figures (PNG)") and client.export("Filter (NetCDF)")
+
+
+def cases(*names):
+    return {name: (TESTS / "data/cases" / name).read_bytes() for name in names}
+
+
+def test_suggestions_are_one_click(client):
+    client.upload(cases("10_long.csv"))
+    client.send("use pivot")
+    assert len(client.ui.state.study.responses) == 6 and not client.find("offer pivot")
+    client.choose("pivot values", "count the rows")
+    assert client.ui.state.study.table.sp1.max() == 1
+    client.upload(cases("11_blank_zeros.csv", "sites.csv"))
+    client.send("use blanks")
+    assert not client.ui.state.study.table.isna().any(axis=None) and client["blanks"]["value"]
+
+
+def test_a_role_is_shown_with_its_reason_and_can_be_overruled(client):
+    client.upload(cases("13_serial_first.csv"))
+    assert client["roles"]["rows"][0] == ["point", "id", "it is named as a key"]
+    client.choose("column", "pH")
+    client.choose("role", "response")
+    client.send("crs", "EPSG:32633")  # reads again
+    assert client["roles"]["rows"][-1] == ["pH", "response", "you chose it"]
+    assert client.ui.state.response == "pH" and client.ui.state.study.to_geopandas().crs == 32633
+    client.send("crs", "+proj=longlat")
+    assert "is a number" in client["crs"]["error"]
+
+
+def test_the_whole_table_can_be_sorted_and_every_column_is_drawn(client):
+    table = scattered(0, 250).assign(soil=["peat", "sand"] * 125, day=pd.Timestamp("2020-03-01"))
+    client.upload({"plots.csv": table.to_csv(index=False).encode()})
+    for _ in range(2):
+        client.send("preview", client["preview"]["header"].index("z"))
+    labels = []
+    for _ in range(3):
+        labels += [int(row[0]) for row in client["preview"]["rows"][1:]]
+        client.send("next rows") if not client["next rows"]["disabled"] else None
+    assert labels == list(table.z.sort_values(ascending=False).index + 1)
+    for name in table:
+        client.choose("column", name)
+        bars = client["histogram"]["plot"]["layers"][0]["data"]
+        assert client.array(bars["x2" if name == "soil" else "y2"]).sum() == 250
+        assert client["map"]["plot"]["title"].startswith(name)
+
+
+def test_two_files_of_one_name_are_both_read(client):
+    sites, species = cases("sites.csv", "species_plain.csv").values()
+    client.upload({"data.csv": sites})
+    client.upload({"data.csv": species}, "add")
+    assert len(client.ui.state.study.responses) == 6 and "pH" in client.ui.state.study.table
+
+
+def test_cancel_stops_a_read(client, monkeypatch):
+    def read(*arguments, progress, **options):
+        client.ui._receive({"cancel": True}, [])
+        return real(*arguments, progress=progress, **options)
+
+    real = se.read
+    monkeypatch.setattr(se, "read", read)
+    client.upload(cases("sites.csv"))
+    assert "cancelled" in client["problem"]["text"] and client.ui.state.study.name == "mite"
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "negative_binomial", "gaussian"])
+def test_counts_and_presences_are_offered_a_family(family):
+    table = scattered(0, 200).assign(poisson=np.random.default_rng(0).poisson(3, 200))
+    client = Client(Explorer(se.read(table), response=family))
+    if client.find("use family"):
+        client.send("use family")
+    assert client.ui.filter.family == family and not client.find("use family")
