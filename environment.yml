@@ -3,6 +3,8 @@ channels: [conda-forge]
 dependencies:
   - python>=3.11
   - anywidget
+  - cftime
+  - defusedxml
   - dendropy
   - geopandas
   - h5netcdf
@@ -17,7 +19,9 @@ dependencies:
   - pandas
   - patsy
   - pyarrow
+  - pyproj
   - rasterio
+  - rdata>=1.1,<2
   - scikit-learn
   - scipy
   - shapely
