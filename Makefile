@@ -22,7 +22,7 @@ lint: setup
 	$(BIN)/mypy
 
 bench: setup  ## takes about half an hour; benchmarks/calibration.py and lab.py run by themselves
-	for name in latency scale prediction rivals community classroom; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in latency scale prediction rivals community reading classroom; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spatialeig needs Python 3.11 or later. Name one: make PYTHON=python3.12")'

@@ -1,17 +1,18 @@
-"""Typing the columns: numbers, dates, truth values or text, with an account of the doubts."""
+"""Typing a column, cell by cell: numbers, dates, truth values or text, and the doubts."""
 
 import re
 import unicodedata
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Array
-from .._errors import AmbiguousInput, InputError, listing
+from .._errors import AmbiguousInput, listing
 from .dates import parse_dates
 from .parts import Reading
+
+Remarks = dict[str, list[str]]  # a sentence with a gap, and the columns that fill it
 
 _MISSING = {"", "na", "n/a", "#n/a", "#na", "nan", "null", "<na>", "\\n", "#nv", "nat"}
 # Among numbers these mean "no value". Among words they can be real categories.
@@ -31,7 +32,9 @@ _MISSING_NUMBER = _MISSING | {
 _BLANKS = {"", "-", "--", "–", "—", "."}  # they may stand for "none found"; "NA" never does
 _EXCEL_ERROR = re.compile(r"#(div/0!|value!|ref!|name\?|num!|null!)")
 _TRUTHS = {"true": True, "false": False, "wahr": True, "falsch": False, "vrai": True, "faux": False}
-_SENTINELS = (-999, -9999, -99999, -32768)
+SENTINELS = (-999, -9999, -99999, -32768)
+SENTINEL_KEPT = "{} holds -999 or the like, which was kept. If it means no data, empty those cells."
+_CODE = re.compile(r"0\d+|\d{16,}")
 
 _GAPS = " '’"  # between thousands
 _PLAIN = re.compile(r"[+-]?(\d+|inf|infinity)(e[+-]?\d+)?", re.ASCII)
@@ -73,26 +76,13 @@ def is_number(cell: Any) -> bool:
     return bool(_readings(tidy(cell))) if isinstance(cell, str) else type(cell) in (int, float)
 
 
-class Marked(dict[str, Array]):
-    """By column, the rows whose cell said "NA" or the like, and was not merely blank.
-
-    pandas copies and compares a frame's `attrs` at every step, so this is shared instead.
-    """
-
-    def __deepcopy__(self, memo: object) -> "Marked":
-        return self
-
-    def __eq__(self, other: object) -> bool:
-        return self is other
-
-
-class _Column:
+class Column:
     """A column's distinct cells, each of which is looked at once."""
 
     def __init__(self, name: str, cells: Array) -> None:
         self.name = name
         self.codes, distinct = pd.factorize(cells)
-        self.cells = [tidy(cell) if isinstance(cell, str) else cell for cell in distinct]
+        self.cells = [tidy(cell) if isinstance(cell, str) else cell for cell in distinct.tolist()]
         self.strays: list[Any] = []  # what keeps it from being numeric
         self.readings: list[dict[str, float] | None] = []
         for cell in self.cells:
@@ -105,9 +95,7 @@ class _Column:
                     break
             self.readings.append(found or None)
         # Codes such as 007, and ids too long for a float, would not survive as numbers.
-        self.is_code = any(
-            isinstance(c, str) and re.fullmatch(r"0\d+|\d{16,}", c) for c in self.cells
-        )
+        self.is_code = any(isinstance(c, str) and _CODE.fullmatch(c) for c in self.cells)
         self.numeric = not self.strays and not self.is_code and any(self.readings)
         self.marks = {next(iter(one)) for one in self.readings if one and len(one) == 1}
 
@@ -117,37 +105,26 @@ class _Column:
         return text in _MISSING_NUMBER or bool(_EXCEL_ERROR.fullmatch(text))
 
 
-def typed_columns(cells: dict[str, Array], reading: Reading, delimiter: str) -> pd.DataFrame:
-    if reading.decimal not in (None, ".", ","):
-        raise InputError(f"decimal must be '.' or ',', not {reading.decimal!r}.")
-    columns = [_Column(name, column) for name, column in cells.items()]
-    marks = set().union(*(column.marks for column in columns if column.numeric))
-    remarks: dict[str, list[str]] = defaultdict(list)
-    typed, marked = {}, Marked()
-    for column in columns:
-        if column.numeric:
-            distinct = _numbers(
-                column, _decimal_mark(column, marks, reading, delimiter, remarks), remarks
-            )
-        else:
-            distinct = _not_numbers(column, reading, remarks)
-        typed[column.name] = distinct.take(column.codes).reset_index(drop=True)
-        said = [at for at in np.flatnonzero(distinct.isna()) if column.cells[at] not in _BLANKS]
-        if said:
-            marked[column.name] = np.flatnonzero(np.isin(column.codes, said))
-    reading.notes += [remark.replace("{}", listing(names), 1) for remark, names in remarks.items()]
-    frame = pd.DataFrame(typed)
-    if marked:
-        frame.attrs["marked_missing"] = marked
-    return frame
+def typed(
+    column: Column, in_file: set[str], reading: Reading, delimiter: str, remarks: Remarks
+) -> tuple[Any, Array]:
+    """The column's values, and the rows whose cell said "NA" or the like."""
+    if column.numeric:
+        mark = decimal_mark(column, in_file, reading, delimiter, remarks)
+        distinct = _numbers(column, mark, remarks)
+    else:
+        distinct = _not_numbers(column, reading, remarks)
+    said = distinct.isna().to_numpy(copy=True)
+    said[said] = [column.cells[at] not in _BLANKS for at in np.flatnonzero(said)]
+    return distinct.values.take(column.codes), np.flatnonzero(said[column.codes])
 
 
-def _decimal_mark(
-    column: _Column,
+def decimal_mark(
+    column: Column,
     in_file: set[str],
     reading: Reading,
     delimiter: str,
-    remarks: dict[str, list[str]],
+    remarks: Remarks,
 ) -> str:
     """Decided by the column itself, else by the user, else by the rest of the file."""
     pairs = zip(column.cells, column.readings, strict=True)
@@ -175,21 +152,20 @@ def _decimal_mark(
     )
 
 
-def _numbers(column: _Column, mark: str, remarks: dict[str, list[str]]) -> pd.Series:
+def _numbers(column: Column, mark: str, remarks: Remarks) -> pd.Series:
     values = np.array(
         [one.get(mark, *list(one.values())[:1]) if one else np.nan for one in column.readings]
     )
     pairs = zip(column.cells, column.readings, strict=True)
     if unusual := sorted({cell for cell, one in pairs if not one and cell.lower() not in _MISSING}):
         remarks[f"In {{}}, {listing(unusual)} was read as a missing value."].append(column.name)
-    if np.isin(values, _SENTINELS).any():
-        words = "{} holds -999 or the like, which was kept. If it means no data, empty those cells."
-        remarks[words].append(column.name)
+    if np.isin(values, SENTINELS).any():
+        remarks[SENTINEL_KEPT].append(column.name)
     whole = np.all(np.abs(values) < 2**53) and np.all(values == np.round(values))
     return pd.Series(values.astype(np.int64) if whole else values)
 
 
-def _not_numbers(column: _Column, reading: Reading, remarks: dict[str, list[str]]) -> pd.Series:
+def _not_numbers(column: Column, reading: Reading, remarks: Remarks) -> pd.Series:
     cells = [None if str(cell).lower() in _MISSING else cell for cell in column.cells]
     present = [cell for cell in cells if cell is not None]
     if not present:
@@ -212,7 +188,7 @@ def _not_numbers(column: _Column, reading: Reading, remarks: dict[str, list[str]
     return pd.Series(_one_letter_case(texts, column, remarks))
 
 
-def _one_letter_case(texts: list[Any], column: _Column, remarks: dict[str, list[str]]) -> list[Any]:
+def _one_letter_case(texts: list[Any], column: Column, remarks: Remarks) -> list[Any]:
     """Merge "Hummock" and "HUMMOCK" into the commoner. Genotypes such as Aa and AaBb stay."""
     rows = np.bincount(column.codes, minlength=len(texts))
     if rows.max() == 1:  # labels, not categories

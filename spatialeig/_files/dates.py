@@ -29,6 +29,7 @@ _MONTH_NAMES = (
 _CLOCK = re.compile(
     r"[\sT,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$", re.I
 )
+_NUMERIC_DATE = re.compile(r"\d+([/.-])\d+\1\d+")
 _FILLERS = {"de", "del", "of", "st", "nd", "rd", "th", "er"}
 
 
@@ -42,10 +43,7 @@ def parse_dates(cells: list[Any], column: str, reading: Reading) -> pd.Series | 
             except (ValueError, OverflowError):
                 del found[dayfirst]
         if not found:
-            if (
-                sum(bool(re.fullmatch(r"\d+([/.-])\d+\1\d+", str(c))) for c in cells)
-                > len(cells) / 2
-            ):
+            if sum(1 for c in cells if _NUMERIC_DATE.fullmatch(str(c))) > len(cells) / 2:
                 reading.notes.append(
                     f"{column!r} was kept as text: {cell!r} does not fit its dates."
                 )

@@ -1,6 +1,7 @@
 """Telling what a source is, and handing it to its reader."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +13,23 @@ import pandas as pd
 from .._errors import AmbiguousInput, InputError
 from .._sites.matrix import Distances, Neighbours, unpack_matrix
 from .._sites.tree import Tree
-from . import frames, gis, grids, limits, matrices, saved, text, trees, workbooks
+from . import (
+    archives,
+    frames,
+    gis,
+    grids,
+    limits,
+    matrices,
+    opendocument,
+    placemarks,
+    rasters,
+    rfiles,
+    saved,
+    signatures,
+    text,
+    trees,
+    workbooks,
+)
 from .layout import numbered, table_of
 from .parts import Reading, Table
 from .sources import load
@@ -80,86 +97,132 @@ def _read_files(files: list[File], reading: Reading, nested: bool) -> list[Any]:
             layer[path.suffix.lower()] = content
             continue
         with _blamed_on(path.name, reading, len(files) > 1):
-            parts += _read_file(path, content, reading, nested)
+            # The members of an archive share one allowance.
+            inner = archives.decompressed(path, content, len(files) if nested else 1, reading)
+            parts += _read_file(*inner, reading, nested)
     names = list(dict.fromkeys(path.name for path, _ in shapefiles))
     for name in reading.sheets(names, names, "layer") if names else []:
         for layer in (layer for (path, _), layer in shapefiles.items() if path.name == name):
-            with _blamed_on(f"{name}.shp", reading, False):
-                parts.append(gis.read_shapefile(name, layer, reading))
+            alone = ".dbf" in layer and not {".shp", ".shx"} & set(layer)
+            with _blamed_on(name + (".dbf" if alone else ".shp"), reading, False):
+                read = frames.read_dbase if alone else gis.read_shapefile
+                parts.append(read(name, layer, reading))
     return parts
 
 
 @contextmanager
 def _blamed_on(name: str, reading: Reading, several: bool) -> Iterator[None]:
     """Name the file in errors. A damaged file can make a library raise anything at all."""
-    before = len(reading.notes)
+    before, progress, interruptions = len(reading.notes), reading.progress, []
+
+    def watched(words: str) -> None:
+        try:
+            if progress is not None:
+                progress(words)
+        except Exception as error:
+            interruptions.append(error)
+            raise
+
+    reading.progress = watched
     try:
+        reading.step(f"Reading {name}")
         yield
-    except AmbiguousInput as error:
-        raise AmbiguousInput(f"{name}: {error.question}", error.option, error.choices) from None
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
-    except ImportError:
-        raise
     except Exception as error:
+        if interruptions:  # the user cancelled, whatever a library has made of that
+            raise interruptions[0] from None
+        if isinstance(error, ImportError):
+            raise
+        if isinstance(error, AmbiguousInput):
+            raise AmbiguousInput(f"{name}: {error.question}", error.option, error.choices) from None
+        if isinstance(error, InputError):
+            raise InputError(f"{name}: {error}") from error
+        if isinstance(error, MemoryError):
+            raise InputError(
+                f"{name} needs more memory than there is. Keep only the part that you need."
+            ) from error
         raise InputError(
             f"{name} cannot be read ({type(error).__name__}). It may be damaged, incomplete or "
             "protected by a password: save it again from the program that made it."
         ) from error
+    finally:
+        reading.progress = progress
     if several:
         reading.notes[before:] = [f"{name}: {note}" for note in reading.notes[before:]]
 
 
 def _read_file(path: PurePosixPath, content: bytes, reading: Reading, nested: bool) -> list[Any]:
-    if not content.strip():
+    if not content or content.isspace():
         raise InputError("The file is empty.")
+    signatures.refuse_foreign(path.suffix.lower(), content)
     if content.startswith(b"PK\x03\x04"):
-        return _read_archive(content, reading, nested)
+        return _read_archive(path, content, reading, nested)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         return workbooks.read_workbook(content, reading)
-    if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
+    if content.startswith(b"PAR1"):
         return [frames.from_frame(path.stem, frames.parquet_frame(content))]
     if content.startswith(b"SQLite format 3\x00"):
         return gis.read_geopackage(content, reading)
     if content.startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF")):
-        with grids.open_netcdf(content) as data:
-            return [grids.from_xarray(path.stem, data, reading)]
-    return [_read_text(path, text.decode(content, reading), reading)]
+        return [grids.read_netcdf(path.stem, content, reading)]
+    if content.startswith((b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")):
+        return [rasters.read_geotiff(path.stem, content, reading)]
+    if content.startswith(rfiles.SIGNATURES):
+        return rfiles.read_r(path.stem, content, reading)
+    if frames.is_stata(content):
+        return [frames.from_frame(path.stem, frames.stata_frame(content, reading))]
+    return _read_text(path, text.as_utf8(content, reading), reading)
 
 
-def _read_text(path: PurePosixPath, content: str, reading: Reading) -> Any:
-    ending, start = path.suffix.lower(), content[:1000].lstrip()
+def _read_text(path: PurePosixPath, content: bytes, reading: Reading) -> list[Any]:
+    ending, start = path.suffix.lower(), text.opening(content[:10_000]).lstrip()
+
+    def whole() -> str:
+        return content.decode("utf-8-sig").replace("\r\n", "\n")
+
     if ending == ".gal":
-        return matrices.read_gal(content)
+        return [matrices.read_gal(whole())]
     if ending == ".gwt":
-        return matrices.read_gwt(content, reading.notes)
-    if ending in _TREE_ENDINGS or trees.is_tree(content):
-        return trees.parse_tree(content)
+        return [matrices.read_gwt(whole(), reading.notes)]
+    if ending in _TREE_ENDINGS or trees.is_tree(start + text.opening(content[-1000:])):
+        return [trees.parse_tree(whole())]
     if start.startswith("{"):
-        return gis.read_geojson(path.stem, content, reading)
-    if start.lower().startswith(("<?xml", "<html", "<!doctype", "<ogr")):
+        return [gis.read_geojson(path.stem, whole(), reading)]
+    root = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"(?s)<!--.*?-->", "", start))
+    if start.startswith("<") and root and root[1] in ("kml", "gpx"):
+        read = placemarks.read_kml if root[1] == "kml" else placemarks.read_gpx
+        return read(path.stem, whole(), reading)
+    if start.lower().startswith(("<?xml", "<html", "<!doctype", "<ogr", "<vrt")):
         raise InputError("This is XML or a web page, not a table. Save it as CSV or Excel.")
-    rows, delimiter = text.split(content, reading)
-    return Table(path.stem, table_of(rows, reading, delimiter))
+    frame = table_of(text.split(path.name, content, reading), reading)
+    return [_without_mothur_columns(Table(path.stem, frame), reading)]
 
 
-def _read_archive(content: bytes, reading: Reading, nested: bool) -> list[Any]:
+def _without_mothur_columns(table: Table, reading: Reading) -> Table:
+    """mothur's shared file puts the similarity cut-off and the number of OTUs around the ids."""
+    frame = table.frame
+    if list(frame.columns[:3]) == ["label", "Group", "numOtus"] and frame.label.nunique() == 1:
+        reading.notes.append(
+            "This is a shared file of mothur: 'label' and 'numOtus' were left out."
+        )
+        return Table(table.name, frame.drop(columns=["label", "numOtus"]), key="Group")
+    return table
+
+
+def _read_archive(path: PurePosixPath, content: bytes, reading: Reading, nested: bool) -> list[Any]:
     archive = limits.open_archive(content)
     names = archive.namelist()
     if "xl/workbook.xml" in names:
         return workbooks.read_workbook(content, reading)
+    if "mimetype" in names and b"opendocument.spreadsheet" in archive.read("mimetype"):
+        return workbooks.read_sheets(opendocument.sheets_in(archive, reading), reading)
     if saved.MANIFEST in names:
         return [saved.unpack(archive)]
     if "mimetype" in names or "[Content_Types].xml" in names:
         raise InputError("This kind of office document is not read. Save it as .xlsx or CSV.")
     if nested:
         raise InputError("An archive inside an archive is not opened. Unpack it first.")
-    visible = [
-        n for n in names if not n.endswith("/") and not PurePosixPath(n).name.startswith(".")
-    ]
-    if any(name.lower().endswith(".shp") for name in visible):
-        visible = [name for name in visible if name.lower().endswith(gis.SHAPEFILE_PARTS)]
-    if len(visible) > 50:
-        raise InputError("The archive holds too many files. Zip only the data.")
     # Read into memory: a member's path is never written to.
-    return _read_files([(PurePosixPath(n), archive.read(n)) for n in visible], reading, nested=True)
+    members = [(PurePosixPath(n), archive.read(n)) for n in archives.data_members(names, reading)]
+    if len(members) == 1 and members[0][0].name == "doc.kml":  # its name in every KMZ
+        members = [(path.with_suffix(".kml"), members[0][1])]
+    return _read_files(members, reading, nested=True)

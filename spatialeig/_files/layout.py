@@ -9,53 +9,46 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, count, listing
-from .cells import is_number, tidy, typed_columns
+from . import limits
+from .cells import is_number, tidy
+from .columns import typed_table
 from .dates import is_date
 from .parts import ROW_NAMES, Reading
+from .plain import BLANK
+from .sheets import Row, Rows, Sheet, is_filled
 
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|somme|mean|average):?", re.IGNORECASE)
 
-Row = tuple[int, list[Any]]  # its number in the file, and its cells up to the last filled one
 
-
-def table_of(cells: list[list[Any]], reading: Reading, delimiter: str = "") -> pd.DataFrame:
-    """Cells are text, or from a workbook also numbers and dates."""
-    rows = [(number, row) for number, row in enumerate(map(_trimmed, cells), 1) if row]
+def table_of(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    rows = Rows(sheet, np.flatnonzero(sheet.widths))
     if len(rows) < 2:
         raise InputError("There is no table here. It needs a header and a row per site.")
     start = _header_position(rows)
-    if start and delimiter and _heads_named_rows(rows[start - 1], rows[start : start + 60]):
-        start -= len(cells[rows[start - 1][0] - 1]) == len(rows[start - 1][1])  # titles are padded
+    if start and sheet.delimiter and _heads_named_rows(rows.only(slice(start - 1, start + 60))):
+        start -= 1
     if start:
-        reading.notes.append(f"Skipped above the header: {_quoted(rows[:start])}.")
-    header, body = [_heading(cell) for cell in rows[start][1]], rows[start + 1 :]
-    if _is_data(rows[start][1], body):
-        header, body = [], rows[start:]
+        reading.notes.append(f"Skipped above the header: {_quoted(rows.only(slice(start)))}.")
+    first, body = rows[start][1], rows.only(slice(start + 1, None))
+    header = [_heading(cell) for cell in first]
+    if _is_data(first, body):
+        header, body = [], rows.only(slice(start, None))
         reading.notes.append("There is no header, so the columns are numbered.")
     body = _without_remarks(body, header, reading)
     if not body:
         raise InputError("There is a header and no data. Check that the file is complete.")
-    header = _fitted_header(header, body, [len(cells[number - 1]) for number, _ in body], delimiter)
-    short = [number for number, _ in body if delimiter and len(cells[number - 1]) < len(header)]
-    if short:
-        reading.notes.append(f"Rows {listing(short)} end early; their last cells count as missing.")
-    grid = np.full((len(body), len(header)), "", dtype=object)
-    for target, (_, row) in zip(grid, body, strict=True):
-        target[: len(row)] = row
-    used = [at for at, name in enumerate(header) if name or any(map(_filled, grid[:, at]))]
+    header = _fitted_header(header, body)
+    limits.check_shape(len(body), len(header))
+    if sheet.delimiter:
+        limits.check_padding(len(body) * len(header), int(sheet.lengths.sum()))
+        if short := (body.at[sheet.lengths[body.at] < len(header)] + 1).tolist():
+            reading.notes.append(
+                f"Rows {listing(short)} end early; their last cells count as missing."
+            )
+    columns = sheet.columns(body.at, len(header))
+    used = [at for at, name in enumerate(header) if name or columns.kinds[at] != BLANK]
     names = _unique_names([header[at] for at in used], bool(any(header)), reading)
-    return typed_columns(dict(zip(names, grid.T[used], strict=True)), reading, delimiter)
-
-
-def _filled(cell: Any) -> bool:
-    return cell is not None and (not isinstance(cell, str) or bool(tidy(cell)))
-
-
-def _trimmed(row: list[Any]) -> list[Any]:
-    end = len(row)
-    while end and not _filled(row[end - 1]):
-        end -= 1
-    return ["" if cell is None else cell for cell in row[:end]] if None in row else row[:end]
+    return typed_table(dict(zip(used, names, strict=True)), columns, reading, sheet.delimiter)
 
 
 def _heading(cell: Any) -> str:
@@ -64,15 +57,15 @@ def _heading(cell: Any) -> str:
     return re.sub(r"\s+", " ", unicodedata.normalize("NFC", tidy(str(cell))))
 
 
-def _quoted(rows: list[Row]) -> str:
+def _quoted(rows: Rows) -> str:
     return listing(
-        (" ".join(str(cell) for cell in row if _filled(cell))[:60] for _, row in rows), 3
+        (" ".join(str(cell) for cell in row if is_filled(cell))[:60] for _, row in rows), 3
     )
 
 
-def _header_position(rows: list[Row]) -> int:
+def _header_position(rows: Rows) -> int:
     """The first nearly full row, unless a fuller row of words follows it."""
-    filled = [sum(map(_filled, row)) for _, row in rows[:60]]
+    filled = rows.sheet.filled[rows.at[:60]].tolist()
     usual = sorted(filled)[len(filled) * 3 // 4]
     start = next(at for at, cells in enumerate(filled) if cells >= max(0.6 * usual, min(usual, 2)))
     while (
@@ -84,11 +77,13 @@ def _header_position(rows: list[Row]) -> int:
     return start
 
 
-def _heads_named_rows(above: Row, rows: list[Row]) -> bool:
+def _heads_named_rows(rows: Rows) -> bool:
     """Whether a seeming title is R's header, which has no heading for the row names."""
-    (number, first), below = rows[0], [row for _, row in rows[1:]]
-    if above[0] != number - 1 or len(above[1]) != len(first) - 1 or not below:
+    above, first, length = rows[0], rows[1][1], rows.sheet.lengths[rows.at[0]]
+    adjacent = rows.at[1] == rows.at[0] + 1
+    if len(rows) < 3 or not adjacent or not len(above[1]) == length == len(first) - 1:
         return False
+    below = [row[:2] for _, row in rows.only(slice(2, None))]
     labels = [row[0] for row in (first, *below)]
     if len(set(labels)) < len(labels) or any(is_number(x) and not x.isdecimal() for x in labels):
         return False
@@ -102,21 +97,22 @@ def _is_comment(row: list[Any], following: list[Any]) -> bool:
     return str(row[0]).startswith("# ") and len(row) != len(following)
 
 
-def _is_data(first: list[Any], body: list[Row]) -> bool:
+def _is_data(first: list[Any], body: Rows) -> bool:
     """Numbers can head columns too: years, or the ids of a matrix. Those are distinct and whole."""
     if not body or not all(map(is_number, first)):
         return False
     labels = [_heading(cell) for cell in first]
     if len(set(labels)) < len(labels):
         return True
-    diagonal = {_heading(row[at]) for at, (_, row) in enumerate(body[:60]) if at < len(row)}
-    if len(body) == len(first) > 2 and len(diagonal) == 1:  # a matrix, under its ids
-        return False
+    if len(body) == len(first) > 2:
+        corner = enumerate(body.only(slice(60)))
+        if len({_heading(row[at]) for at, (_, row) in corner if at < len(row)}) == 1:
+            return False  # one value along the diagonal: a matrix, under its ids
     return "0" in labels or not all(map(str.isdecimal, labels))
 
 
-def _without_remarks(body: list[Row], header: list[str], reading: Reading) -> list[Row]:
-    wide, remarks = len(header) > 2, []
+def _without_remarks(body: Rows, header: list[str], reading: Reading) -> Rows:
+    wide = len(header) > 2
 
     def words_only(row: list[Any]) -> bool:
         return not any(map(is_number, row))
@@ -129,17 +125,19 @@ def _without_remarks(body: list[Row], header: list[str], reading: Reading) -> li
         if not (footnote or _SUMMARY.fullmatch(_heading(last[0]))):
             break
         end -= 1
-    for at, (number, row) in enumerate(body):
+    remarks = np.arange(len(body)) >= end
+    for at in np.flatnonzero(~body.sheet.ordinary[body.at[:end]]).tolist():
+        row = body[at][1]
         comment = wide and str(row[0]).startswith("#") and len(row) <= len(header) / 2
+        types = row[0] == "#q2:types"  # QIIME's second header
         repeated = len(row) == len(header) and _heading(row[-1]) == header[-1] and words_only(row)
-        units = at == 0 and len(body) > 3 and words_only(row) and _over_numbers(row, body[1:4])
-        if at >= end or comment or units or (repeated and list(map(_heading, row)) == header):
-            remarks.append((number, row))
-    if remarks:
-        numbers = listing(number for number, _ in remarks)
-        reading.notes.append(f"Rows {numbers} hold no data and were skipped: {_quoted(remarks)}.")
-    skipped = {number for number, _ in remarks}
-    return [row for row in body if row[0] not in skipped]
+        units = at == 0 and len(body) > 3 and words_only(row)
+        units = units and _over_numbers(row, list(body.only(slice(1, 4))))
+        remarks[at] = comment or types or units or (repeated and list(map(_heading, row)) == header)
+    if skipped := body.only(remarks):
+        numbers = listing((skipped.at + 1).tolist())
+        reading.notes.append(f"Rows {numbers} hold no data and were skipped: {_quoted(skipped)}.")
+    return body.only(~remarks)
 
 
 def _over_numbers(row: list[Any], below: list[Row]) -> bool:
@@ -157,17 +155,16 @@ def _over_numbers(row: list[Any], below: list[Row]) -> bool:
     return units > 1 or (units == 1 and _heading(row[0]) in ("", "-"))
 
 
-def _fitted_header(
-    header: list[str], body: list[Row], lengths: list[int], delimiter: str
-) -> list[str]:
-    width = max(len(row) for _, row in body)
+def _fitted_header(header: list[str], body: Rows) -> list[str]:
+    widths, delimiter = body.sheet.widths[body.at], body.sheet.delimiter
+    width = int(widths.max())
     if width <= len(header) or not header or not delimiter:
         return header + [""] * (width - len(header))
-    if width == len(header) + 1 and min(lengths) >= width:
-        first = [row[0] for _, row in body]
+    if width == len(header) + 1 and body.sheet.lengths[body.at].min() >= width:
+        (first,) = body.sheet.texts(body.at, np.array([0]))
         if len(set(first)) == len(first):  # R's write.table gives the row names no heading
             return ["", *header]
-    long = [number for number, row in body if len(row) > len(header)]
+    long = (body.at[widths > len(header)] + 1).tolist()
     raise InputError(
         f"{count(len(long), 'row has', 'rows have')} more cells than the header's {len(header)} "
         f"(rows {listing(long)}). Look for a {delimiter!r} inside a number or a name, and put that "

@@ -3,20 +3,34 @@
 import io
 import zipfile
 
+from .._arrays import DENSE_SITES
 from .._errors import InputError
 
 FILE_BYTES = 200_000_000
 UNPACKED_BYTES = 1_000_000_000
 ARCHIVE_MEMBERS = 2_000
-COLUMNS = 5_000
+MATRIX_BYTES = 26 * DENSE_SITES**2  # the largest matrix between sites, as text with every digit
+COLUMNS = 100_000
 CELLS = 50_000_000
 TREE_DEPTH = 2_000
+R_OBJECTS = 3_000_000  # each text is one, and takes half a kilobyte while it is read
+_MARGIN = 100  # rows and columns around a table's body: titles, labels, coordinates
 
 
-def check_bytes(size: int) -> None:
-    if size > FILE_BYTES:
+def byte_limit(start: bytes) -> int:
+    """Only a matrix between sites may be larger than other files. It has long rows of numbers."""
+    row = max(start.split(b"\n", 3)[1:3], key=len, default=b"")
+    numbers = row[-20_000:].translate(None, b'0123456789.eE+-NA"\r')
+    if len(row) > 20_000 and not numbers.strip(b",;\t |"):
+        return MATRIX_BYTES
+    return FILE_BYTES
+
+
+def check_bytes(size: int, limit: int | None = None) -> None:
+    limit = limit or FILE_BYTES
+    if size > limit:
         raise InputError(
-            f"The file has {size / 1e6:,.0f} MB; the limit is {FILE_BYTES / 1e6:,.0f} MB. Keep "
+            f"The file has {size / 1e6:,.0f} MB; the limit is {limit / 1e6:,.0f} MB. Keep "
             "only the rows and columns that you need, or pass a DataFrame."
         )
 
@@ -30,13 +44,28 @@ def check_unpacked(size: int) -> None:
 
 
 def check_shape(rows: int, columns: int) -> None:
-    if columns > COLUMNS:
+    if columns > COLUMNS + min(_MARGIN, COLUMNS // 100):
         raise InputError(
             f"The table has {columns:,} columns; the limit is {COLUMNS:,}. Sites go in rows: "
             "transpose it, or keep fewer columns."
         )
-    if rows * columns > CELLS:
+    is_matrix = abs(rows - columns) <= _MARGIN and min(rows, columns) <= DENSE_SITES + 1
+    if rows * columns > CELLS and not is_matrix:
         raise InputError(f"The table has over {CELLS:,} cells. Keep only the part that you need.")
+
+
+def check_growing(rows: int, columns: int) -> None:
+    """For a table that is still being read, and so may yet turn out square."""
+    check_shape(max(rows, columns) if columns <= DENSE_SITES + 1 else rows, columns)
+
+
+def check_padding(cells: int, written: int) -> None:
+    """A few long rows would make a small file into a huge table of gaps."""
+    if cells > max(CELLS // 10, 10 * written):
+        raise InputError(
+            f"Most rows are far shorter than the longest: {written:,} cells would be padded to "
+            f"{cells:,}. Check the header and the delimiter, and give every row all its cells."
+        )
 
 
 def open_archive(content: bytes) -> zipfile.ZipFile:

@@ -11,7 +11,7 @@ from .._arrays import Array
 from .._errors import InputError, count
 from .._sites.crs import DEGREES
 from . import limits
-from .cells import typed_columns
+from .columns import typed_columns
 from .parts import Reading, Table
 
 if TYPE_CHECKING:

@@ -5,14 +5,14 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
 from .._errors import AmbiguousInput, InputError, count, listing
-from . import limits
+from .blocks import rows_of
 from .cells import is_number
 from .parts import Reading
+from .sheets import DelimitedSheet
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -111,41 +111,52 @@ def _as_windows(content: bytes, reading: Reading) -> str:
     return text
 
 
-def split(text: str, reading: Reading) -> tuple[list[list[str]], str]:
-    """The rows, and the delimiter that separated their cells."""
-    declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE)  # Excel's own hint
-    text = "\n" + text[declared.end() :] if declared else text
-    delimiter = reading.delimiter or (declared[1] if declared else _guess_delimiter(text))
-    if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\n':
-        raise InputError(f"The delimiter must be one character, such as ';', not {delimiter!r}.")
-    rows: list[list[str]] = []
+def as_utf8(content: bytes, reading: Reading) -> bytes:
+    """Most large files are clean UTF-8 already, and are not copied."""
+    clean = (
+        reading.encoding is None
+        and not any(code in content for code in (*range(9), *range(14, 27)))
+        and (b"\r" not in content or content.count(b"\r") == content.count(b"\r\n"))
+        and (content.isascii() or (content.find(codecs.BOM_UTF8, 1) < 0 and _is_utf8(content)))
+    )
+    return content if clean else decode(content, reading).encode()
+
+
+def _is_utf8(content: bytes) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        for row in _rows(text, delimiter):
-            rows.append(row)
-            limits.check_shape(len(rows), len(row))
-    except csv.Error as error:
-        raise InputError(
-            f"Row {len(rows) + 1} cannot be split ({error}). Check its quotation marks."
-        ) from error
-    return rows, delimiter
+        for start in range(0, len(content), _SAMPLE):
+            decoder.decode(content[start : start + _SAMPLE], start + _SAMPLE >= len(content))
+    except UnicodeError:
+        return False
+    return True
 
 
-def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
-    if delimiter == " ":
-        text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
-    elif '"' in text:  # spaces after a closing quote are stray, and not an error
-        text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+def opening(content: bytes) -> str:
+    """The first lines of UTF-8 text."""
+    end = content.find(b"\n", _SAMPLE, 20 * _SAMPLE)
+    return (
+        content[: 20 * _SAMPLE if end < 0 else end].decode("utf-8-sig", "ignore").replace("\r", "")
+    )
 
 
-def _guess_delimiter(text: str) -> str:
+def split(name: str, content: bytes, reading: Reading) -> DelimitedSheet:
+    sample = opening(content)
+    declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', sample, re.IGNORECASE)  # Excel's own hint
+    content = content[content.index(b"\n") :] if declared else content
+    delimiter = reading.delimiter or (declared[1] if declared else _guess_delimiter(sample))
+    if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
+        raise InputError(f"The delimiter must be one character, such as ';', not {delimiter!r}.")
+    return DelimitedSheet(name, content, delimiter, reading)
+
+
+def _guess_delimiter(sample: str) -> str:
     """The one that gives the most rows the same number of cells."""
-    sample = text[: max(text.find("\n", _SAMPLE), 0) or None]
 
     def regularity(delimiter: str) -> float:
         widths: Counter[int] = Counter()
         try:
-            for row in islice(filter(None, _rows(sample, delimiter)), 100):
+            for row in islice(filter(None, rows_of(io.StringIO(sample), delimiter)), 100):
                 widths[len(row)] += 1
         except csv.Error:
             pass  # the rows up to here still speak; a real fault is reported by `split`

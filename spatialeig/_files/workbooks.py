@@ -8,11 +8,12 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from .._errors import count
+from .._errors import InputError, count
 from . import limits
 from .cells import is_number
 from .layout import table_of
 from .parts import Reading, Table
+from .sheets import ListedSheet
 
 Cells = list[list[Any]]
 Merge = tuple[int, int, int, int]  # rows from and up to, columns from and up to
@@ -27,18 +28,21 @@ def read_workbook(content: bytes, reading: Reading) -> list[Table]:
 
 def read_sheets(sheets: Sheets, reading: Reading) -> list[Table]:
     """Of a sheet that is not chosen, only the first rows are looked at."""
-    likely = [
-        name
-        for name, rows in sheets.items()
-        if sum(_width(row) > 1 for row in islice(rows([]), 50)) > 3
-    ]
+    likely = [name for name, rows in sheets.items() if _seems_a_table(rows([]))]
     tables = []
     for name in reading.sheets(list(sheets), likely or list(sheets)[:1], "sheet"):
         merges: list[Merge] = []
         cells = _within_limits(sheets[name](merges), name, reading)
         _fill_merged(cells, merges, reading)
-        tables.append(Table(name, table_of(cells, reading)))
+        tables.append(Table(name, table_of(ListedSheet(cells), reading)))
     return tables
+
+
+def _seems_a_table(rows: Iterator[list[Any]]) -> bool:
+    try:
+        return sum(_width(row) > 1 for row in islice(rows, 50)) > 3
+    except InputError:  # too large, which matters only if it is chosen
+        return True
 
 
 def _width(row: list[Any]) -> int:

@@ -206,7 +206,7 @@ def test_formulas_are_not_run():
         ("x,y\n0,0\n1,0\n0,1\n", {"coords": ["x", "z"]}, "no column 'z'"),
         ("x,y\n0,0\n1,0\n0,1\n", {"id": "x"}, "cannot label the rows"),
         ("x,y\n0,0\n1,0\n0,1\n", {"encoding": "klingon"}, "not an encoding"),
-        ("," * 6000 + "\n1\n", {}, "limit is 5,000"),
+        ("," * 120_000 + "\n1\n", {}, "limit is 100,000"),
         (b"\x80\x04\x95\x00\x00", {}, "data.csv"),
         (b"PK\x03\x04 cut short", {}, "damaged"),
     ],
