@@ -100,4 +100,5 @@ def read_dbase(name: str, parts: dict[str, bytes], reading: Reading) -> Table:
         path = Path(folder, "table.dbf")
         about = pyogrio.read_info(path, encoding=reading.encoding)
         limits.check_shape(about["features"], len(about["fields"]))
-        return from_frame(name, pyogrio.read_dataframe(path, encoding=reading.encoding))
+        frame = pyogrio.read_dataframe(path, encoding=reading.encoding)
+    return from_frame(name, frame)

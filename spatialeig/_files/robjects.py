@@ -1,6 +1,7 @@
 """R's saved objects, as the `rdata` library parses them. Nothing in them is ever run."""
 
 import struct
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -57,7 +58,8 @@ class _BoundedParser(ParserXDR):
 
 def parse(content: bytes, reading: Reading) -> "Value":
     try:
-        return Value(_BoundedParser(memoryview(content), reading).parse_all().object)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about old R's tags
+            return Value(_BoundedParser(memoryview(content), reading).parse_all().object)
     except (NotImplementedError, RecursionError) as error:
         raise InputError(
             "The file holds more than plain data. In R, save the table by itself with saveRDS."

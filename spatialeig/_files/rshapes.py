@@ -48,19 +48,19 @@ def _simple_feature(value: "Value") -> Any:
 def from_sp(value: "Value", reading: Reading) -> "GeoSeries":
     import shapely
 
-    if "coords" in value.attributes and value["coords"].type in ("REAL", "INT"):
+    if value.classes[0].startswith("SpatialGrid"):  # older ones keep two corners as coordinates
+        shapes = shapely.points(*_cell_centres(value["grid"]))
+    elif "coords" in value.attributes and value["coords"].type in ("REAL", "INT"):
         shapes = shapely.points(value["coords"].matrix())
     elif "coords" in value.attributes:
         shapes = (shapely.MultiPoint(points.matrix()) for points in value["coords"].items)
     elif "polygons" in value.attributes:
         shapes = (_polygon(site["Polygons"].items) for site in value["polygons"].items)
-    elif "lines" in value.attributes:
+    else:
         shapes = (
             shapely.MultiLineString([line["coords"].matrix() for line in site["Lines"].items])
             for site in value["lines"].items
         )
-    else:
-        shapes = shapely.points(*_cell_centres(value["grid"]))
     crs = value["proj4string"]
     return _series(shapes, (crs.words("comment") or crs.words("projargs") or [None])[0], reading)
 

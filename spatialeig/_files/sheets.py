@@ -103,7 +103,7 @@ class DelimitedSheet:
             self._survey(quoted=True)
         except Unsplittable as error:
             row, fault = self._first_rows[-1] + error.args[0] + 1, error.args[1]
-            if delimiter != "\t":
+            if delimiter != "\t" or b"\t" not in content:
                 raise InputError(
                     f"Row {row} cannot be split ({fault}). Check its quotation marks."
                 ) from error

@@ -164,12 +164,21 @@ def _guess_delimiter(sample: str) -> str:
         return (rows + 0.5 * (widths[width - 1] > 0) * (width > 2)) * (width > 1)
 
     scores = {delimiter: regularity(delimiter) for delimiter in _DELIMITERS}
+    if scores[" "] >= scores[","] > 0 and _commas_are_decimal(sample):
+        del scores[","]
     # Ragged rows split at a real delimiter are likelier than a table of plain spaces.
-    if any(scores[delimiter] > 0.3 * scores[" "] for delimiter in _DELIMITERS[:-1]):
+    if any(scores.get(delimiter, 0) > 0.3 * scores[" "] for delimiter in _DELIMITERS[:-1]):
         del scores[" "]
     best = max(scores.values())
     chosen = next(delimiter for delimiter, score in scores.items() if score >= 0.8 * best)
     return " " if chosen == "\t" and _spaces_separate_too(sample) else chosen
+
+
+def _commas_are_decimal(sample: str) -> bool:
+    """Whether the header has none, and all below it stand inside numbers between spaces."""
+    header, *body = sample.lstrip().split("\n", 100)[:100]
+    words = [word for line in body for word in line.split() if "," in word]
+    return "," not in header and all(map(is_number, words))
 
 
 def _spaces_separate_too(sample: str) -> bool:
@@ -182,8 +191,10 @@ def _spaces_separate_too(sample: str) -> bool:
         return False
     cells = [cell.strip() for line in lines[1:] for cell in line.split("\t")]
     spaced = [cell.split() for cell in cells if " " in cell and not is_number(cell)]
-    if not spaced or not _even(lines[1:]):
-        return bool(spaced)
+    if not spaced or not all(any(map(is_number, words)) for words in spaced):
+        return False
+    if not _even(lines[1:-1]):  # the last line may be a footnote
+        return True
     # "Plot 1" is a name, and so may "Plot 1.2" be; "P1 -44.62" is a name and a number.
     measured = [re.fullmatch(r"-\d[\d.,]*|\d+[.,]\d\d+", words[-1]) for words in spaced]
     return all(measured) or (header == body[0] and all(is_number(w[-1]) for w in spaced))

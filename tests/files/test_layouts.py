@@ -39,6 +39,7 @@ def test_a_title_above_two_columns_is_still_a_title():
     [
         ("  x\ty\nA -4.62 \t2.5\nB -4.63\t2.1\nC -4.61 \t2.2\n", "A"),
         ("id x\ty\nA\t1\t2\nB 2\t3\nC\t3 4\nD\t5\t6\n", "A"),
+        ("id x y\nA 1,5 2\nB 2,5 3\nC 3,25 4\n", "A"),
         ("id x\ty\nA 1\t2\nB 2\t3\nC 3\t4\n", "A"),
         ("id\tx\ty\nPlot 1\t1\t2\nPlot 2\t2\t3\nPlot 3\t3\t4\n", "Plot 1"),
         ("id\tx\ty\nPoa annua\t1\t2\nPoa alpina\t2\t3\nPoa laxa\t3\t4\n", "Poa annua"),
