@@ -72,7 +72,8 @@ def _packing(encoding: dict[Any, Any]) -> tuple[float, float]:
 def _unwritten(values: Array, encoding: dict[Any, Any]) -> Array:
     stored, (scale, offset) = np.dtype(encoding.get("dtype", values.dtype)), _packing(encoding)
     if stored.kind == "f":
-        return np.abs(values.astype(float) - _FLOAT_FILL * scale) < 1e30 * abs(scale)
+        low, high = np.sort(_FLOAT_FILL * scale * np.array([0.999999, 1.000001]))
+        return (values > low) & (values < high)
     fill = _INTEGER_FILLS.get(stored.str[1:])
     if fill is None or "_FillValue" in encoding or "_Unsigned" in encoding:
         return np.zeros(values.shape, dtype=bool)

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Hashable
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,20 +30,24 @@ def read_netcdf(name: str, content: bytes, reading: Reading) -> Table:
         return from_xarray(name, data, reading)
 
 
-def check_cells(rows: int, columns: int) -> None:
+def check_rows(rows: int) -> None:
+    limits.check_shape(rows, 1)
     if rows > MOST_ROWS:
         raise InputError(
             f"The grid would give {rows:,} rows; the limit is {MOST_ROWS:,}. Crop it, coarsen it, "
             "or take fewer dates."
         )
-    limits.check_shape(rows, columns)
 
 
-def without_masked(frame: pd.DataFrame, variables: list[Any], reading: Reading) -> pd.DataFrame:
-    masked = frame[variables].isna().all(axis=1)
-    if masked.any():
-        reading.notes.append(f"{count(int(masked.sum()), 'masked cell')} left out.")
-    return frame[~masked].reset_index(drop=True)
+def cells_with_data(layers: list[Array], reading: Reading) -> Array:
+    """Which cells have a value in any layer. Only those become rows."""
+    filled = reduce(np.logical_or, (pd.notna(layer) for layer in layers))
+    check_rows(rows := int(filled.sum()))
+    if not rows:
+        raise InputError("No cell of the grid holds a value. Check that this is the right file.")
+    if rows < filled.size:
+        reading.notes.append(f"{count(filled.size - rows, 'masked cell')} left out.")
+    return filled
 
 
 def open_netcdf(content: bytes) -> "xr.Dataset":
@@ -71,14 +76,14 @@ def _require_self_contained(content: bytes) -> None:
         limits.check_unpacked(sum((array.size or 0) * array.dtype.itemsize for array in arrays))
         for array in arrays:
             # An axis is loaded on opening, and a chunk is unpacked whole, however little is used.
-            check_cells(max(array.shape or (0,)), 1)
+            check_rows(max(array.shape or (0,)))
             limits.check_unpacked(math.prod(array.chunks or (0,)) * array.dtype.itemsize)
 
 
 def from_xarray(name: str, data: Any, reading: Reading) -> Table:
     if not hasattr(data, "data_vars"):
         data = data.to_dataset(name=data.name or "value")
-    check_cells(max(data.sizes.values(), default=0), 1)
+    check_rows(max(data.sizes.values(), default=0))
     data = _unragged(decoded(data))
     if grid_mapping(data) is not None and not declared_crs(data):
         reading.notes.append("The file's grid mapping was not understood, so it has no CRS.")
@@ -94,7 +99,9 @@ def from_xarray(name: str, data: Any, reading: Reading) -> Table:
     )
     data = sliced(data, extra, not stations, reading)
     dims = [dim for dim in dims if dim in data.dims]
-    frame = without_masked(_frame(data, dims, reading), measured, reading)
+    frame = _frame(data, dims, measured, reading)
+    if where and len(spatial) > 1:  # cells that have coordinates need no numbering as well
+        frame = frame.drop(columns=[dim for dim in spatial if dim not in data.variables])
     return _placed(name, frame, data, spatial, where, reading)
 
 
@@ -167,21 +174,24 @@ def _on(data: "xr.Dataset", dims: list[Hashable], reading: Reading) -> "xr.Datas
     return data.drop_vars(other)
 
 
-def _frame(data: "xr.Dataset", dims: list[Hashable], reading: Reading) -> pd.DataFrame:
+def _frame(
+    data: "xr.Dataset", dims: list[Hashable], measured: list[Hashable], reading: Reading
+) -> pd.DataFrame:
     import xarray as xr
 
     names = [*dims, *(name for name, v in data.variables.items() if v.ndim and name not in dims)]
     sizes = {dim: data.sizes[dim] for dim in dims}
-    rows = math.prod(sizes.values())
-    check_cells(rows, len(names))
-    limits.check_unpacked(rows * sum(data[name].dtype.itemsize for name in names))
-    columns = {}
+    cells = math.prod(sizes.values())
+    limits.check_shape(cells, len(names))
+    limits.check_unpacked(cells * sum(data[name].dtype.itemsize for name in names))
+    layers = {}
     for name in names:
         reading.step(f"Reading {name!r}")
         variable = data[name].variable
         values = _values(name, variable, name in dims, reading.notes)
-        columns[name] = xr.Variable(variable.dims, values).set_dims(sizes).to_numpy().ravel()
-    return pd.DataFrame(columns)
+        layers[name] = xr.Variable(variable.dims, values).set_dims(sizes).to_numpy()  # a view
+    filled = cells_with_data([layers[name] for name in measured], reading)
+    return pd.DataFrame({name: layer[filled] for name, layer in layers.items()})
 
 
 def _values(name: Hashable, variable: "xr.Variable", is_axis: bool, notes: list[str]) -> Array:
@@ -208,7 +218,9 @@ def _placed(
     ids = [n for n in frame if n in data.variables and "cf_role" in data[n].attrs] + spatial
     key = next((n for n in ids if frame[n].is_unique), None) if len(spatial) == 1 else None
     grid: dict[Any, Array] = {}
-    if len(spatial) == 2 and all(data[dim].dtype.kind in "iuf" for dim in spatial):
+    if len(spatial) == 2 and all(
+        dim in frame and frame[dim].dtype.kind in "iuf" for dim in spatial
+    ):
         grid = {dim: data[dim].to_numpy().astype(float) for dim in spatial}
     axes: tuple[Hashable, ...] | None = where.axes if where else None
     if where and where.factor != 1:

@@ -15,13 +15,14 @@ from .._arrays import Array
 from .._errors import InputError
 from .._sites.crs import crs_text, in_plain_degrees
 from . import limits
-from .grids import check_cells, without_masked
+from .grids import cells_with_data, check_rows
 from .parts import Reading, Table
 
 
 def read_geotiff(name: str, content: bytes, reading: Reading) -> Table:
     with _opened(content) as raster:
-        check_cells(raster.width * raster.height, raster.count + 2)
+        limits.check_shape(raster.width * raster.height, raster.count + 2)
+        check_rows(max(raster.shape))
         # A block is unpacked whole, however little of it lies inside the picture.
         rows, columns = raster.block_shapes[0]
         limits.check_unpacked(rows * columns * sum(map(_cell_bytes, raster.dtypes)))
@@ -30,18 +31,24 @@ def read_geotiff(name: str, content: bytes, reading: Reading) -> Table:
         bands = {}
         for number, column in enumerate(_band_names(raster, axes), 1):
             reading.step(f"Reading band {number} of {raster.count}")
-            bands[column] = band_values(raster, number).ravel()
+            bands[column] = band_values(raster, number)
         if any(raster.offsets) or set(raster.scales) != {1}:
             reading.notes.append("The bands' scale and offset were applied.")
         place, width, height = raster.transform, raster.width, raster.height
     if place.is_identity:
         reading.notes.append("The picture is not georeferenced, so x and y count its cells.")
-    across, down = np.meshgrid(np.arange(width) + 0.5, np.arange(height) + 0.5)
+    filled = cells_with_data(list(bands.values()), reading)
+    down, across = (position + 0.5 for position in np.nonzero(filled))
     x, y = place.a * across + place.b * down + place.c, place.d * across + place.e * down + place.f
-    frame = pd.DataFrame({axes[0]: x.ravel(), axes[1]: y.ravel(), **bands})
-    upright = not place.b and not place.d
-    grid = {axes[1]: y[:, 0].tolist(), axes[0]: x[0].tolist()} if upright else None
-    return Table(name, without_masked(frame, list(bands), reading), grid=grid, axes=axes, crs=crs)
+    values = {column: band[filled] for column, band in bands.items()}
+    grid = None
+    if not place.b and not place.d:  # not rotated
+        grid = {
+            axes[1]: (place.e * (np.arange(height) + 0.5) + place.f).tolist(),
+            axes[0]: (place.a * (np.arange(width) + 0.5) + place.c).tolist(),
+        }
+    frame = pd.DataFrame({axes[0]: x, axes[1]: y, **values})
+    return Table(name, frame, grid=grid, axes=axes, crs=crs)
 
 
 @contextmanager
