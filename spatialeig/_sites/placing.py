@@ -59,6 +59,8 @@ def _lifted(sites: PointSites, shapes: Array | None) -> PointSites:
         moved = _moved_shapes(shapes, sites.crs, DEGREES)
         whole = _is_finite(moved)  # a corner may lie just off the projection's edge
         points[whole] = centres_on_globe(moved[whole])
+        drawn = reprojected(points, DEGREES, sites.crs)
+        sites = replace(sites, points=frozen(np.where(np.isfinite(drawn), drawn, sites.points)))
     _require_finite(points, sites.labels, sites.crs)
     return in_degrees(replace(sites, points=frozen(points), axes=_GLOBE_AXES, projected=sites))
 
