@@ -71,24 +71,25 @@ def _check_width(line: bytes, delimiter: str) -> None:
 
 def _at_every_delimiter(data: bytes, end: int, delimiter: str, quoted: bool) -> Block | None:
     """The quick way, unless quotes do more than wrap whole cells."""
-    codes = np.frombuffer(data.replace(b"\t", b" ") if delimiter == " " else data, np.uint8)
-    between = (codes == ord(delimiter)) | (codes == _NEWLINE)
-    stops = np.flatnonzero(between)
-    ends_row = codes[stops] == _NEWLINE
-    sizes = np.diff(stops, prepend=-1) - 1
-    last = np.flatnonzero(ends_row)
+    data = data.replace(b"\t", b" ") if delimiter == " " else data
+    codes, dropped = np.frombuffer(data, np.uint8), delimiter.encode() + b"\n"
+    breaks = codes == _NEWLINE
+    stops = np.flatnonzero(breaks | (codes == ord(delimiter)))
+    last = np.searchsorted(stops, np.flatnonzero(breaks))  # of each row's cells
+    offsets = np.zeros(len(stops) + 1, dtype=np.int64)  # of the cells, once the delimiters are gone
+    np.subtract(stops, np.arange(len(stops)), out=offsets[1:])
     if delimiter == " ":  # a run of spaces is one gap
-        last = np.cumsum(sizes > 0)[last] - 1
-        stops, sizes = stops[sizes > 0], sizes[sizes > 0]
+        real = np.diff(offsets) > 0
+        last, stops, offsets = np.cumsum(real)[last] - 1, stops[real], offsets[np.r_[True, real]]
     if quoted and b'"' in data:
+        sizes = np.diff(offsets)
         wrapped = (sizes > 1) & (codes[stops - sizes] == _QUOTE) & (codes[stops - 1] == _QUOTE)
-        if 2 * wrapped.sum() != data.count(b'"'):
+        if 2 * np.count_nonzero(wrapped) != np.count_nonzero(codes == _QUOTE):
             return None
-        between |= codes == _QUOTE
-        sizes -= 2 * wrapped
-    offsets = np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
-    buffers = pa.py_buffer(offsets), pa.py_buffer(codes[~between])
-    cells = pa.LargeStringArray.from_buffers(len(sizes), *buffers)
+        offsets[1:] -= 2 * np.cumsum(wrapped)
+        dropped += b'"'
+    buffers = pa.py_buffer(offsets), pa.py_buffer(data.translate(None, dropped))
+    cells = pa.LargeStringArray.from_buffers(len(stops), *buffers)
     return Block(cells, np.diff(last, prepend=-1), end)
 
 

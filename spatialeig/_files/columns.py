@@ -143,13 +143,14 @@ def _about_values(values: Array, reading: Reading) -> tuple[Array, Array]:
 
 
 def _rows_as(values: Array, rows: Array, dtype: type) -> Array:
-    """These rows as that type, in the same memory if they are all the rows."""
-    found: Array = (
-        values.view(dtype)
-        if len(rows) == len(values)
-        else np.empty((len(rows), values.shape[1]), dtype)
-    )
-    if len(rows) < len(values) or dtype is not np.float64:
-        for stretch in _stretches(values, len(rows)):
-            found[stretch] = values[rows[stretch]]
+    """These rows as that type, in the same memory if they lie together."""
+    found: Array
+    if len(rows) and rows[-1] - rows[0] < len(rows):
+        found = values[rows[0] : rows[-1] + 1].view(dtype)
+        if dtype is np.float64:
+            return found
+    else:
+        found = np.empty((len(rows), values.shape[1]), dtype)
+    for stretch in _stretches(values, len(rows)):
+        found[stretch] = values[rows[stretch]]
     return found

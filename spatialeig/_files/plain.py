@@ -21,10 +21,9 @@ EXAMPLES = {
 _MARKERS = ["NA", "na", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null"]
 _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b"
 _LONGEST = 31
-# Summed over a cell, these tell how many points, commas and other signs it has.
-_A_POINT, _A_COMMA, _A_SIGN = 1, 32, 1024
-_WEIGHTS = np.full(256, _A_SIGN, dtype=np.uint16)
-_WEIGHTS[list(b"0123456789.,")] = [0] * 10 + [_A_POINT, _A_COMMA]
+# Any byte but a digit weighs its code with the top bit set, so two outweigh any one. A cell's
+# weight then tells whether it has only digits, or one point or comma besides.
+_TOP = np.uint8(128)
 _EXPONENTS = {  # a later match overrules an earlier one
     WHOLE: r"\d+",
     POINT: r"\d+\.\d+",
@@ -54,23 +53,23 @@ def kinds_of(cells: pa.LargeStringArray) -> Array:
     offsets, data = _buffers(cells)
     if not len(data):
         return np.full(len(cells), BLANK, dtype=np.uint8)
-    sizes = np.diff(offsets).clip(max=_LONGEST + 1).astype(np.int8)
+    sizes = np.minimum(np.diff(offsets), _LONGEST + 1).astype(np.int8)
     totals = np.zeros(len(data) + 1, dtype=np.uint16)
-    np.cumsum(_WEIGHTS.take(data), out=totals[1:])  # it may wrap around; differences stay right
-    negative = data.take(offsets[:-1], mode="clip") == ord("-")
-    signs = np.diff(totals.take(offsets)) - negative * np.uint16(_A_SIGN)
+    np.multiply(data - np.uint8(ord("0")) > 9, data | _TOP, out=totals[1:])
+    np.cumsum(totals, dtype=np.uint16, out=totals)  # it may wrap around; differences stay right
+    lead = data.take(offsets[:-1], mode="clip")
+    negative = lead == ord("-")
+    signs = np.diff(totals.take(offsets)) - negative * np.uint16(ord("-") | _TOP)
     length = sizes - negative
-    lead = data.take(offsets[:-1] + negative, mode="clip")
+    if negative.any():
+        lead = data.take(offsets[:-1] + negative, mode="clip")
     from_one = lead > ord("0")
     # Leading zeros and over 15 digits make a code, which is not plain.
     whole = (signs == 0) & (sizes > 0) & ((length == 1) | (from_one & (length > 1) & (length < 16)))
     kinds = whole * np.uint8(WHOLE) + (sizes == 0) * np.uint8(BLANK)
     decimal = (length > 1) & (sizes <= _LONGEST)
-    for weight, mark, sure, doubtful in (
-        (_A_POINT, ".", POINT, POINT_OR_GROUP),
-        (_A_COMMA, ",", COMMA, COMMA_OR_GROUP),
-    ):
-        if (marked := decimal & (signs == weight)).any():
+    for mark, sure, doubtful in ((".", POINT, POINT_OR_GROUP), (",", COMMA, COMMA_OR_GROUP)):
+        if (marked := decimal & (signs == ord(mark) | _TOP)).any():
             grouped = marked & from_one & (length > 4) & (length < 8)
             grouped &= data.take(offsets[1:] - 4, mode="clip") == ord(mark)
             kinds += marked * np.uint8(sure) + grouped * np.uint8(doubtful - sure)

@@ -95,7 +95,7 @@ class ListedSheet:
 
 
 class DelimitedSheet:
-    """UTF-8 text. Only each cell's kind is kept; a block is split again when it is needed."""
+    """UTF-8 text. Each cell's kind and value are kept; its text is split off again if needed."""
 
     def __init__(self, name: str, content: bytes, delimiter: str, reading: Reading) -> None:
         self.name, self.content, self.delimiter, self.reading = name, content, delimiter, reading
@@ -113,14 +113,19 @@ class DelimitedSheet:
     def _survey(self, quoted: bool) -> None:
         self._quoted, self._starts, self._first_rows = quoted, [0], [0]
         self._kinds: list[Array] = []
+        self._values: dict[int, Array] = {}
         self._open: tuple[int, Block, Array] | None = None
         facts: list[Array] = []
         rows = widest = 0
         while not facts or self._starts[-1] < len(self.content):
-            self._report(0.5 * self._starts[-1] / max(len(self.content), 1))
+            self.reading.step(
+                f"Reading {self.name}: {self._starts[-1] / (len(self.content) or 1):.0%}"
+            )
             block = block_at(self.content, self._starts[-1], self.delimiter, quoted)
-            self._kinds.append(plain.kinds_of(block.cells))
-            facts.append(_row_facts(block, self._kinds[-1]))
+            kinds = plain.kinds_of(block.cells)
+            self._values[len(self._kinds)] = plain.values_of(block.cells, kinds)
+            self._kinds.append(kinds)
+            facts.append(_row_facts(block, kinds))
             self._starts.append(block.end)
             self._first_rows.append(self._first_rows[-1] + len(block.lengths))
             widths = facts[-1][1]
@@ -131,13 +136,10 @@ class DelimitedSheet:
         self.lengths, self.widths, self.filled, ordinary = np.concatenate(facts, axis=1)
         self.ordinary = ordinary > 0
 
-    def _report(self, share: float) -> None:
-        self.reading.step(f"Reading {self.name}: {share:.0%}")
-
     def _block(self, number: int) -> tuple[Block, Array]:
         """A block, and where its rows start among its cells."""
         if self._open is None or self._open[0] != number:
-            self._report(0.5 + 0.5 * number / len(self._kinds))
+            self.reading.step(f"Reading the text in {self.name}")
             block = block_at(self.content, self._starts[number], self.delimiter, self._quoted)
             self._open = number, block, np.cumsum(block.lengths) - block.lengths
         return self._open[1:]
@@ -151,6 +153,7 @@ class DelimitedSheet:
         """Each block's number, its stretch of `rows`, and those rows as it counts them."""
         bounds = np.searchsorted(rows, self._first_rows)
         for number in np.flatnonzero(np.diff(bounds)):
+            self.reading.step(f"Sorting {self.name} into columns")
             stretch = slice(bounds[number], bounds[number + 1])
             yield int(number), stretch, rows[stretch] - self._first_rows[number]
 
@@ -190,8 +193,7 @@ class DelimitedSheet:
         del kinds
         values = np.empty((len(quick), len(rows)))
         for number, stretch, local in self._by_block(rows) if len(quick) else ():
-            flat = plain.values_of(self._block(number)[0].cells, self._kinds[number])
-            grid = self._grid(number, flat, local, width, np.nan).T
+            grid = self._grid(number, self._values.pop(number), local, width, np.nan).T
             values[:, stretch] = grid if len(quick) == width else grid[quick]
         return Columns(found, values, marked, partial(self.texts, rows))
 
