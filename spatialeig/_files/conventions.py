@@ -38,11 +38,18 @@ def decoded(data: "xr.Dataset") -> "xr.Dataset":
     """Scale, offset and the declared missing values, applied as the values are read."""
     import xarray as xr
 
-    data = data.copy()
-    for variable in data.variables.values():  # None only tells a writer to declare no fill value
+    typed = {name: v for name, v in data.variables.items() if is_typed_by_pandas(v)}
+    plain = data.drop_vars(list(typed)).copy()
+    for variable in plain.variables.values():  # None only tells a writer to declare no fill value
         variable.encoding = {k: v for k, v in variable.encoding.items() if v is not None}
     with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
-        return xr.decode_cf(data, decode_times=False, decode_timedelta=False)
+        plain = xr.decode_cf(plain, decode_times=False, decode_timedelta=False)
+    return plain.assign(typed)[list(data.data_vars)] if typed else plain  # in their old order
+
+
+def is_typed_by_pandas(variable: "xr.Variable") -> bool:
+    """Categories, zoned dates and the like, which come from no file and need no decoding."""
+    return not isinstance(variable.dtype, np.dtype)
 
 
 def valid_values(name: Hashable, variable: "xr.Variable", notes: list[str]) -> Array:

@@ -14,7 +14,8 @@ from .._errors import InputError, count, listing
 from .._sites.cf import Placement, bounds_of, declared_crs, grid_mapping, placement
 from .._sites.convert import degree_columns
 from . import limits
-from .conventions import dates_of, decoded, holds_dates, valid_values
+from .axes import named_pairs
+from .conventions import dates_of, decoded, holds_dates, is_typed_by_pandas, valid_values
 from .parts import Reading, Table
 from .slices import is_time, sliced
 
@@ -142,12 +143,13 @@ def _main_variables(
 ) -> tuple[list[Hashable], list[Hashable]]:
     """The dimensions of the largest variable that has a place, and all variables that have them."""
     axes = where.axes if where else ()
-    spatial, other = {d for axis in axes for d in data[axis].dims}, {*bounds_of(data), *axes}
+    spatial, other = {d for axis in axes for d in data[axis].dims}, bounds_of(data)
     variables = {
         name: variable
         for name, variable in data.data_vars.items()
         if name not in other and variable.ndim and spatial <= set(variable.dims)
     }
+    variables = {name: v for name, v in variables.items() if name not in axes} or variables
     if not variables:
         raise InputError("The grid holds no variable. Check that this is the right file.")
     dims = max(variables.values(), key=lambda variable: variable.size).dims
@@ -183,7 +185,7 @@ def _frame(
     sizes = {dim: data.sizes[dim] for dim in dims}
     cells = math.prod(sizes.values())
     limits.check_shape(cells, len(names))
-    limits.check_unpacked(cells * sum(data[name].dtype.itemsize for name in names))
+    limits.check_unpacked(cells * sum(getattr(data[n].dtype, "itemsize", 8) for n in names))
     layers = {}
     for name in names:
         reading.step(f"Reading {name!r}")
@@ -191,10 +193,13 @@ def _frame(
         values = _values(name, variable, name in dims, reading.notes)
         layers[name] = xr.Variable(variable.dims, values).set_dims(sizes).to_numpy()  # a view
     filled = cells_with_data([layers[name] for name in measured], reading)
-    return pd.DataFrame({name: layer[filled] for name, layer in layers.items()})
+    frame = pd.DataFrame({name: layer[filled] for name, layer in layers.items()})
+    return frame.astype({n: data[n].dtype for n in names if is_typed_by_pandas(data[n].variable)})
 
 
 def _values(name: Hashable, variable: "xr.Variable", is_axis: bool, notes: list[str]) -> Array:
+    if is_typed_by_pandas(variable):
+        return np.asarray(variable.data, dtype=object)
     complete = is_axis and variable.dtype.kind != "S"  # an axis has no missing values
     values = variable.to_numpy() if complete else valid_values(name, variable, notes)
     if values.dtype.kind == "M" or not holds_dates(variable):
@@ -223,6 +228,8 @@ def _placed(
     ):
         grid = {dim: data[dim].to_numpy().astype(float) for dim in spatial}
     axes: tuple[Hashable, ...] | None = where.axes if where else None
+    if grid and not where and not named_pairs(list(frame.columns)):
+        axes = tuple(spatial[::-1])  # unnamed axes are stored as row, column
     if where and where.factor != 1:
         reading.notes.append(f"{listing(where.axes)} were converted to the unit of their CRS.")
         frame[list(where.axes)] = frame[list(where.axes)].astype(float) * where.factor

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import AmbiguousInput, InputError, count, listing
-from .conventions import dates_of, holds_dates
+from .conventions import dates_of, holds_dates, is_typed_by_pandas
 from .parts import Reading
 
 if TYPE_CHECKING:
@@ -65,7 +65,11 @@ def _answers(date: Any) -> list[str]:
 def _labels(data: "xr.Dataset", dim: Hashable) -> list[str]:
     axis = _axis(data, dim)
     values = axis.to_numpy()
-    if holds_dates(axis) and (dates := dates_of(values, axis.attrs)):
+    if (
+        holds_dates(axis)
+        and not is_typed_by_pandas(axis)
+        and (dates := dates_of(values, axis.attrs))
+    ):
         return dates.labels
     return [text.removesuffix(".0").strip() for text in values.astype(str).tolist()]
 
