@@ -26,6 +26,8 @@ def split(
     X, fitting, n_coords = coords_of(X), like is None, estimator.n_coords
     if hasattr(X, "_sites"):
         raise InputError("Prediction needs coordinates; a tree or a matrix has no places between.")
+    if like is not None and like.frame and n_coords is None and holds_geometries(X):
+        X = getattr(X, "geometry", X)  # a layer's x and y columns do not follow it into a new CRS
     own = holds_geometries(X) or holds_times(X) or isinstance(X, pd.DataFrame | pd.Series)
     if not own:
         try:

@@ -85,7 +85,11 @@ def point_sites(coords: Any, like: PointSites | None = None) -> PointSites:
         return measured(sites) if sites.crs else sites
     own = list(like.as_given.axes)
     named_alike = isinstance(coords, pd.DataFrame) and set(own) <= set(coords.columns)
-    new = _from_columns(coords[own] if named_alike else coords, like if named_alike else None)
+    if named_alike:
+        coords = coords[own]
+    elif like.frame and (degrees := degree_columns(getattr(coords, "columns", ()))):
+        coords = coords[list(degrees)]
+    new = _from_columns(coords, like if named_alike else None)
     if new.kind == "sphere" and like.frame:
         new = replace(new, crs=DEGREES)
     elif like.projected is not None and not new.crs and not named_alike and _has_names(coords):
