@@ -79,13 +79,15 @@ def is_number(cell: Any) -> bool:
 class Column:
     """A column's distinct cells, each of which is looked at once."""
 
-    def __init__(self, name: str, cells: Array) -> None:
+    def __init__(self, name: str, cells: Array, reading: Reading) -> None:
         self.name = name
         self.codes, distinct = pd.factorize(cells)
         self.cells = [tidy(cell) if isinstance(cell, str) else cell for cell in distinct.tolist()]
         self.strays: list[Any] = []  # what keeps it from being numeric
         self.readings: list[dict[str, float] | None] = []
-        for cell in self.cells:
+        for at, cell in enumerate(self.cells):
+            if at % 10_000 == 0:
+                reading.step(f"Reading the column {name!r}")
             found = _readings(cell) if isinstance(cell, str) else None
             if type(cell) in (int, float):
                 found = dict.fromkeys(".,", float(cell))

@@ -12,6 +12,7 @@ from .._arrays import Array
 from .._errors import AmbiguousInput, InputError, listing
 from . import plain
 from .cells import SENTINEL_KEPT, SENTINELS, Column, Remarks, decimal_mark, typed
+from .dates import counts_days
 from .parts import Reading
 
 _AT_ONCE = 2**16  # values
@@ -84,6 +85,11 @@ def typed_table(
         parts.append(pd.DataFrame(values.T, columns=quick[chosen], copy=False))
     frame = pd.concat([part for part in parts if part.shape[1]], axis=1)[list(names)]
     frame.columns = pd.Index(list(names.values()))
+    if serials := [name for name in names.values() if counts_days(name, frame)]:
+        reading.notes.append(
+            f"{listing(serials)} seems to hold dates as a spreadsheet's day numbers, which were "
+            "kept. Format the cells as dates, and save the file again."
+        )
     if marked:
         frame.attrs["marked_missing"] = marked
     return frame
@@ -95,11 +101,8 @@ def _careful_columns(
     """The columns to look at cell by cell, and the decimal marks that the file surely uses."""
 
     def looked_at(chosen: Array) -> dict[int, Column]:
-        found = {}
-        for at, cells in zip(chosen.tolist(), columns.texts(chosen), strict=True):
-            reading.step(f"Reading the column {names[at]!r}")
-            found[at] = Column(names[at], cells)
-        return found
+        pairs = zip(chosen.tolist(), columns.texts(chosen), strict=True)
+        return {at: Column(names[at], cells, reading) for at, cells in pairs}
 
     used = np.array(list(names), dtype=int)
     kinds = columns.kinds[used]
@@ -122,7 +125,7 @@ def _careful_columns(
 
 def _example(kinds: int) -> Column:
     cells = [cell for kind, cell in plain.EXAMPLES.items() if kind & kinds]
-    return Column("", np.array(cells, dtype=object))
+    return Column("", np.array(cells, dtype=object), Reading())
 
 
 def _stretches(values: Array, rows: int) -> list[slice]:

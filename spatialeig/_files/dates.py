@@ -30,13 +30,16 @@ _CLOCK = re.compile(
     r"[\sT,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$", re.I
 )
 _NUMERIC_DATE = re.compile(r"\d+([/.-])\d+\1\d+")
+_DATE_HEADING = re.compile(r"(?i:(?<![a-z])(date|datum|fecha)(?![a-z]))|Date\b")
 _FILLERS = {"de", "del", "of", "st", "nd", "rd", "th", "er"}
 
 
 def parse_dates(cells: list[Any], column: str, reading: Reading) -> pd.Series | None:
     """The cells as dates, or None unless all are. A column keeps one order of day and month."""
     found: dict[bool, list[Any]] = {True: [], False: []}
-    for cell in cells:
+    for at, cell in enumerate(cells):
+        if at % 2_000 == 0:
+            reading.step(f"Reading the column {column!r}")
         for dayfirst in list(found):
             try:
                 found[dayfirst].append(None if cell is None else _date(cell, dayfirst))
@@ -61,6 +64,13 @@ def parse_dates(cells: list[Any], column: str, reading: Reading) -> pd.Series | 
     if any(re.fullmatch(r"\d\d?[/. -]\w+[/. -]\d\d( .*)?", str(cell)) for cell in cells):
         reading.notes.append(f"The two-digit years in {column!r} were read as 1950 to 2049.")
     return pd.Series(next(iter(found.values())), dtype="datetime64[us]")
+
+
+def counts_days(name: str, frame: pd.DataFrame) -> bool:
+    """Whether a column called a date has the numbers that spreadsheets give to 1954 to 2064."""
+    if not _DATE_HEADING.search(name) or frame[name].dtype.kind not in "if":
+        return False
+    return bool(frame[name].min() > 20_000 and frame[name].max() < 60_000)
 
 
 def is_date(cell: Any) -> bool:

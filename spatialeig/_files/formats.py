@@ -1,5 +1,6 @@
 """Telling what a source is, and handing it to its reader."""
 
+import json
 import os
 import re
 from collections import Counter
@@ -136,6 +137,11 @@ def _blamed_on(name: str, reading: Reading, several: bool) -> Iterator[None]:
             raise AmbiguousInput(f"{name}: {error.question}", error.option, error.choices) from None
         if isinstance(error, InputError):
             raise InputError(f"{name}: {error}") from error
+        if isinstance(error, json.JSONDecodeError):
+            raise InputError(
+                f"{name}: line {error.lineno:,} is not valid JSON ({error.msg}). Correct it, or "
+                "export the layer again."
+            ) from error
         if isinstance(error, MemoryError):
             raise InputError(
                 f"{name} needs more memory than there is. Keep only the part that you need."
@@ -185,7 +191,7 @@ def _read_text(path: PurePosixPath, content: bytes, reading: Reading) -> list[An
         return [matrices.read_gwt(whole(), reading.notes)]
     if ending in _TREE_ENDINGS or trees.is_tree(start + text.opening(content[-1000:])):
         return [trees.parse_tree(whole())]
-    if start.startswith("{"):
+    if start.startswith("{") or ending == ".geojson":
         return [gis.read_geojson(path.stem, whole(), reading)]
     root = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"(?s)<!--.*?-->", "", start))
     if start.startswith("<") and root and root[1] in ("kml", "gpx"):

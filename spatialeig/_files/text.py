@@ -53,7 +53,7 @@ def decode(content: bytes, reading: Reading) -> str:
         if encoding or reading.encoding:
             named = encoding or reading.encoding
             raise InputError(f"The text is not valid {named}. Save it again as UTF-8.") from error
-        text = _as_windows(content, reading)
+        text = _as_declared(content) or _as_windows(content, reading)
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if stray := _CONTROL.search(text):
@@ -73,6 +73,14 @@ def _require_text(controls: int, size: int) -> None:
             "This is a binary file, neither text nor a known format. Open it in the program that "
             "made it, and export the table as CSV or Excel."
         )
+
+
+def _as_declared(content: bytes) -> str | None:
+    """KML and GPX files name their encoding."""
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", content[:200])
+    with suppress(LookupError, UnicodeError):
+        return content.decode(declared[1].decode()) if declared else None
+    return None
 
 
 def _as_windows(content: bytes, reading: Reading) -> str:

@@ -110,3 +110,13 @@ def test_a_sheet_past_the_limits_stops_only_its_own_reading(monkeypatch):
     assert table(written(write), sheet="sites")[0].shape == (5, 4)
     with pytest.raises(se.InputError, match="limit is 20"):
         table(written(write), sheet="wide")
+
+
+def test_a_spreadsheet_s_day_numbers_are_pointed_out():
+    frame, notes = table("eventDate,updated,date\n44259,44259,3\n44280,44280,4\n")
+    assert frame.eventDate[0] == 44259 and notes.startswith("'eventDate' seems to hold dates")
+
+
+def test_a_fault_in_json_is_located():
+    with pytest.raises(se.InputError, match="line 2 is not valid JSON"):
+        table('{"features": [],\n}')

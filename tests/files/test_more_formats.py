@@ -265,3 +265,8 @@ def test_damaged_files_raise_nothing_but_input_errors(name, tmp_path):
         with contextlib.suppress(se.InputError):
             study = se.read(file(damaged, name), geographic=False, sheet=int(rng.integers(3)))
             assert len(study.table) == len(study.coords) >= 3
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares():
+    text = '<?xml version="1.0" encoding="windows-1251"?>' + KML.replace("P0", "Сосна")
+    assert only(file(text.encode("cp1251"), "a.kml"))[0].frame.iloc[0, 0] == "Сосна"
