@@ -43,7 +43,7 @@ def locate_rows(table: Table, where: Where, needed: bool, notes: list[str]) -> P
         raise InputError("A study is in space or in time. Give coords or time, not both.")
     if where.time is not None:
         name = find_column(frame, where.time, "the time")
-        return Place(as_times(frame[name]), [name])
+        return Place(_times(frame[name], notes), [name])
     if names is None and table.geometry is not None:
         return Place(_from_geometry(table.geometry, where, notes))
     if names is None:
@@ -63,7 +63,7 @@ def locate_rows(table: Table, where: Where, needed: bool, notes: list[str]) -> P
         raise AmbiguousInput("Which column alone gives each row's time?", "time", choices)
     if times:
         notes.append(f"There are no coordinates, so {times[0]!r} was taken as the time.")
-    return Place(as_times(frame[times[0]]), times[:1]) if times else None
+    return Place(_times(frame[times[0]], notes), times[:1]) if times else None
 
 
 def coordinate_columns(frame: pd.DataFrame, notes: list[str]) -> list[Hashable]:
@@ -95,6 +95,19 @@ def _could_be(frame: pd.DataFrame, pair: Pair) -> bool:
 def _places_in(frame: pd.DataFrame, names: Sequence[Hashable]) -> int:
     parts = [part for name in names for part in (name, *written.subdivisions(frame, name))]
     return len(frame[parts].dropna().drop_duplicates())
+
+
+def _times(column: pd.Series, notes: list[str]) -> pd.DataFrame:
+    """As numbers, 19581231 and 19590101 would be 8,870 apart."""
+    known = column.dropna()
+    if column.dtype.kind in "iuf" and (known % 1 == 0).all():
+        for spelling, scale in (("%Y%m%d", 10_000), ("%Y%m", 100)):
+            if known.between(1500 * scale, 2200 * scale).all():
+                dates = pd.to_datetime(known.astype(int).astype(str), "coerce", format=spelling)
+                if not dates.hasnans:
+                    notes.append(f"The numbers in {column.name!r} were read as dates.")
+                    return as_times(dates.reindex(column.index))
+    return as_times(column)
 
 
 def _times_in(frame: pd.DataFrame) -> list[Hashable]:

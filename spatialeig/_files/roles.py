@@ -113,6 +113,8 @@ def _of_numbers(frame: pd.DataFrame, name: Hashable, profile: Profile, polygons:
         return Role("time", "it is named as a time")
     if profile.whole and (names_a_key(name) or names_a_code(name)):
         return Role("id", "it is named as a key")
+    if profile.whole and f"{name}ID" in frame and str(name).endswith("_"):
+        return Role("id", "it is ArcInfo's own number for the shape")
     if profile.counts_rows and not measured:
         return Role("id", "it numbers the rows")
     every_number = profile.whole and profile.high - profile.low + 1 == len(frame) > 9

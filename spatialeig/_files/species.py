@@ -121,6 +121,8 @@ def _is_community(
         return False
     if sum(bool(_BINOMIAL.fullmatch(str(name))) for name in block) > len(block) / 2:
         return True
+    if len(block) < 12 and len(about) > 2.5 * len(block):  # some classes in a census
+        return False
     absences = np.mean([about[name].zeros + about[name].gaps for name in block])
     if not all(about[name].whole for name in block):
         return len(block) >= 10 and bool(absences > 0.4)

@@ -36,7 +36,7 @@ SAMPLES = vocabulary(
     locality location loc event checklist survey visit replicate rep round row record obs stand
     sitio parcela punto ponto estacion muestra amostra placette standort probe flache lokalita"""
 )
-_THINGS = SAMPLES | vocabulary("id area poly object geo tract unit zone grid county case fips tree")
+_THINGS = SAMPLES | vocabulary("id area poly object geo tract unit zone grid county town case tree")
 _KEYS = vocabulary("id ids fid oid gid uid uuid guid key identifier fips codigo kod")
 _NUMBERS = vocabulary("no nr num number numero index idx serial code name label")
 _GLUED = re.compile(rf"({'|'.join(_THINGS)})(id|key|no|nr|num|code|name)\d?")
@@ -67,7 +67,7 @@ def names_a_key(name: Hashable) -> bool:
     [True, True, True, False, False, False]
     """
     said = set(words(name))
-    if said & _KEYS or any(_GLUED.fullmatch(word) for word in said):
+    if said & _KEYS or any(_GLUED.fullmatch(word) or word.startswith("fips") for word in said):
         return True
     if said & _NUMBERS:
         return said <= _THINGS | _NUMBERS

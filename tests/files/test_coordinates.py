@@ -159,3 +159,9 @@ def test_extended_well_known_text_carries_its_crs():
     close(degrees(read({"geom": cells})), [LON, LAT])
     with pytest.raises(se.InputError, match="Rows 12 of 'geom'"):
         read({"geom": [*cells[1:], "POINT(1 "]})
+
+
+def test_dates_written_as_one_number():
+    days = pd.date_range("2020-12-20", periods=12, freq="7D")
+    study = se.read(pd.DataFrame({"date": days.strftime("%Y%m%d").astype(int), "v": VALUE}))
+    assert se.weights.scales(study.coords).connecting == 7

@@ -131,3 +131,10 @@ def test_absence_records_are_not_counted():
     rows = "a,0,0,p,present\na,0,0,q,absent\nb,1,0,q,present\nc,0,1,p,absent\n"
     study = se.read(file(f"site,x,y,species,occurrenceStatus\n{rows}"), pivot=("species", None))
     close(study.table[["p", "q"]], [[1, 0], [0, 1], [0, 0]])
+
+
+def test_a_census_has_keys_and_classes_but_no_species():
+    keys = pd.DataFrame(RNG.integers(1e3, 1e4, (30, 3)), columns=["CNTY_", "CNTY_ID", "FIPSSTCO"])
+    rates = pd.DataFrame(RNG.uniform(size=(30, 12))).add_prefix("rate")
+    study = se.read(pd.concat([SITES, keys, rates, COUNTS], axis=1))
+    assert study.responses == ("rate0",) and not set(keys) & set(study.covariates)
