@@ -47,7 +47,7 @@ def compare(name: str, *tables: pd.DataFrame, goal: bool = False, **spelling) ->
         paths = [Path(folder, f"{number}.csv") for number in range(len(tables))]
         for table, path in zip(tables, paths, strict=True):
             table.to_csv(path, index=False, na_rep="NA", **spelling)
-        name, repeats = f"{name}, {paths[-1].stat().st_size / 1e6:.0f} MB", 2 if goal else 1
+        name, repeats = f"{name}, {paths[-1].stat().st_size / 1e6:.0f} MB", 3 if goal else 1
         ours = measured("ours", paths, {}, repeats)
         theirs = measured("pandas", paths, spelling, repeats)
     at_most(name, ours[0], theirs[0], "read_csv", 5 if goal else None)

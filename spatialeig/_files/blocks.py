@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from .._arrays import Array
 from . import limits
 
-BLOCK_BYTES = 2**17  # the work on a block stays within the processor's cache
+BLOCK_BYTES = 2**19  # small enough for the processor's cache, large enough for threads to pay
 _QUOTE, _NEWLINE = b'"\n'
 
 

@@ -4,9 +4,12 @@
 """
 
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any, Protocol
 
 import numpy as np
@@ -117,24 +120,25 @@ class DelimitedSheet:
         self._open: tuple[int, Block, Array] | None = None
         facts: list[Array] = []
         rows = widest = 0
-        while not facts or self._starts[-1] < len(self.content):
-            self.reading.step(
-                f"Reading {self.name}: {self._starts[-1] / (len(self.content) or 1):.0%}"
-            )
-            block = block_at(self.content, self._starts[-1], self.delimiter, quoted)
-            kinds = plain.kinds_of(block.cells)
-            self._values[len(self._kinds)] = plain.values_of(block.cells, kinds)
+        for kinds, values, about_rows in _examined_in_turn(self._blocks()):
+            self._values[len(self._kinds)] = values
             self._kinds.append(kinds)
-            facts.append(_row_facts(block, kinds))
-            self._starts.append(block.end)
-            self._first_rows.append(self._first_rows[-1] + len(block.lengths))
-            widths = facts[-1][1]
+            facts.append(about_rows)
+            widths = about_rows[1]
             rows, widest = rows + int(np.count_nonzero(widths)), max(widest, int(widths.max()))
-            limits.check_shape(1, int(block.lengths.max()))
-            limits.check_shape(self._first_rows[-1], 1)
             limits.check_growing(rows, widest)
         self.lengths, self.widths, self.filled, ordinary = np.concatenate(facts, axis=1)
         self.ordinary = ordinary > 0
+
+    def _blocks(self) -> Iterator[Block]:
+        while (start := self._starts[-1]) < len(self.content) or len(self._starts) == 1:
+            self.reading.step(f"Reading {self.name}: {start / (len(self.content) or 1):.0%}")
+            block = block_at(self.content, start, self.delimiter, self._quoted)
+            self._starts.append(block.end)
+            self._first_rows.append(self._first_rows[-1] + len(block.lengths))
+            limits.check_shape(1, int(block.lengths.max()))
+            limits.check_shape(self._first_rows[-1], 1)
+            yield block
 
     def _block(self, number: int) -> tuple[Block, Array]:
         """A block, and where its rows start among its cells."""
@@ -196,6 +200,21 @@ class DelimitedSheet:
             grid = self._grid(number, self._values.pop(number), local, width, np.nan).T
             values[:, stretch] = grid if len(quick) == width else grid[quick]
         return Columns(found, values, marked, partial(self.texts, rows))
+
+
+def _examined_in_turn(blocks: Iterator[Block]) -> Iterator[tuple[Array, Array, Array]]:
+    """Each block's kinds, values and row facts. Two threads work while the next is split."""
+
+    def examined(block: Block) -> tuple[Array, Array, Array]:
+        kinds = plain.kinds_of(block.cells)
+        return kinds, plain.values_of(block.cells, kinds), _row_facts(block, kinds)
+
+    with ThreadPoolExecutor(2) as pool:
+        jobs = (pool.submit(examined, block) for block in blocks)
+        waiting = deque(islice(jobs, 3))
+        while waiting:
+            yield waiting.popleft().result()
+            waiting.extend(islice(jobs, 1))
 
 
 def _row_facts(block: Block, kinds: Array) -> Array:

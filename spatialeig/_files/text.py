@@ -8,6 +8,8 @@ from collections import Counter
 from contextlib import suppress
 from itertools import islice
 
+import numpy as np
+
 from .._errors import AmbiguousInput, InputError, count, listing
 from .blocks import rows_of
 from .cells import is_number
@@ -123,11 +125,22 @@ def as_utf8(content: bytes, reading: Reading) -> bytes:
     """Most large files are clean UTF-8 already, and are not copied."""
     clean = (
         reading.encoding is None
-        and not any(code in content for code in (*range(9), *range(14, 27)))
-        and (b"\r" not in content or content.count(b"\r") == content.count(b"\r\n"))
+        and not _has_odd_controls(content)
         and (content.isascii() or (content.find(codecs.BOM_UTF8, 1) < 0 and _is_utf8(content)))
     )
     return content if clean else decode(content, reading).encode()
+
+
+def _has_odd_controls(content: bytes) -> bool:
+    """Any that `decode` would remove, or a carriage return that ends a line by itself."""
+    codes = np.frombuffer(content, np.uint8)
+    for start in range(0, len(codes), _SAMPLE):
+        at = start + np.flatnonzero(codes[start : start + _SAMPLE] < 27)
+        found = codes[at]
+        after_return = codes.take(at[found == ord("\r")] + 1, mode="clip")
+        if ((found < 9) | (found > 13)).any() or (after_return != ord("\n")).any():
+            return True
+    return False
 
 
 def _is_utf8(content: bytes) -> bool:

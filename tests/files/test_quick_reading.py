@@ -175,7 +175,7 @@ def test_small_files_that_would_fill_the_memory_are_refused(tmp_path):
 
 @pytest.mark.parametrize("stop", [KeyError("stop"), se.InputError("stop"), KeyboardInterrupt()])
 def test_a_read_reports_its_progress_and_can_be_cancelled(stop):
-    text, steps = "a,b\n" + "1.5,2\n" * 400_000, []
+    text, steps = "a,b\n" + "1.5,2\n" * 1_200_000, []
     read_parts(file(text), Reading(progress=steps.append))
     assert len({step for step in steps if step.endswith("%")}) > 10
 
