@@ -4,26 +4,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import datasets, plots, simulate, weights
-from ._asymmetric import aem
-from ._autocorrelation.correlogram import correlogram
-from ._autocorrelation.global_tests import AutocorrelationTest, geary, moran
-from ._basis import Basis, mem
-from ._community.ordination import pca, rda
-from ._community.partition import varpart
-from ._community.scales import scalogram
-from ._community.selection import choose_weights, forward_select
-from ._community.species import association, filter_species
-from ._design import Terms
-from ._errors import AmbiguousInput, InputError, SpatialWarning, quiet
-from ._files.reading import read, read_table
-from ._filter.fitting import spatial_filter
-from ._filter.result import SpatialFilter
-from ._inference.calibrated import calibrated_test, surrogates
-from ._rivals.comparison import compare
-from ._rivals.fitting import fit_model
-from ._sites.matrix import Distances
-from ._study import Study
-from ._transforms import transform
+from ._base import AmbiguousInput, InputError, SpatialWarning, quiet
+from ._basis import Basis, aem, mem
+from ._community import (
+    association,
+    choose_weights,
+    filter_species,
+    forward_select,
+    pca,
+    rda,
+    scalogram,
+    varpart,
+)
+from ._diagnostics import AutocorrelationTest, correlogram, geary, moran
+from ._files import read, read_table
+from ._filter import SpatialFilter, spatial_filter
+from ._inference import calibrated_test, surrogates
+from ._model import Terms
+from ._rivals import compare, fit_model
+from ._study import Distances, Study, transform
 
 if TYPE_CHECKING:
     from ._predict.estimators import PMEMFeatures, PMEMRegressor

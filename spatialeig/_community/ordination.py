@@ -6,10 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array, Seed, frozen, project_off, threads_for
-from .._display import Printable
-from .._errors import InputError, choice, whole
-from .._labels import numbers
+from .._base import (
+    Array,
+    InputError,
+    Printable,
+    Seed,
+    choice,
+    frozen,
+    hooked,
+    numbers,
+    project_off,
+    threads_for,
+    whole,
+)
 from .tables import Predictors, Responses, beyond, f_test
 
 
@@ -90,9 +99,7 @@ class Ordination(Printable):
 
     def plot(self, ax: Any = None, scaling: int = 2) -> Any:
         """Draw the biplot."""
-        from .. import plots
-
-        return plots.biplot(self, scaling).draw(ax)
+        return hooked("Ordination.plot", self, ax, scaling)
 
     def _hypotheses(self, by: str, predictors: Predictors) -> Any:
         given, columns = self._given, predictors.columns

@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array, Seed, orthonormal, threads_for
+from .._base import Array, InputError, Printable, Seed, hooked, orthonormal, threads_for, whole
 from .._basis import Basis
-from .._display import Printable
-from .._errors import InputError, whole
-from .._inference.calibrated import flipped
+from .._inference import flipped
 from .tables import Responses, beyond, f_test
 
 
@@ -83,9 +81,7 @@ class Partition(Printable):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the Venn diagram."""
-        from .. import plots
-
-        return plots.venn(self).draw(ax)
+        return hooked("Partition.plot", self, ax)
 
     def _fractions(self, which: int, name: str) -> pd.Series:
         """A union of sets explains every fraction that involves one of them: solve that back."""

@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Seed, threads_for
-from .._autocorrelation.permutation import holm, permutation_p, permuted
+from .._base import InputError, Printable, Seed, hooked, threads_for, whole
 from .._basis import Basis, require_basis
-from .._display import Printable
-from .._errors import InputError, whole
-from .._from_study import or_study
-from .._study import Study
+from .._diagnostics import holm, permutation_p, permuted
+from .._study import Study, or_study
 from .ordination import Ordination, rda
 from .tables import Responses
 
@@ -41,9 +38,7 @@ class Scalogram(Printable):
         }
 
     def plot(self, ax: Any = None) -> Any:
-        from .. import plots
-
-        return plots.scalogram(self).draw(ax)
+        return hooked("Scalogram.plot", self, ax)
 
     def _headline(self) -> str:
         return "Scalogram: each scale's share of the variance, from broad to fine"

@@ -7,14 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array, Seed, column_dots, project_off, threads_for
-from .._autocorrelation.permutation import permutation_p, permuted
+from .._base import (
+    Array,
+    InputError,
+    Printable,
+    Seed,
+    column_dots,
+    count,
+    hooked,
+    p_text,
+    probability,
+    project_off,
+    threads_for,
+    whole,
+)
 from .._basis import Basis, mem, require_basis
-from .._display import Printable, p_text
-from .._errors import InputError, count, probability, whole
-from .._from_study import or_study
-from .._selection.walks import lowest
-from .._study import Study
+from .._diagnostics import permutation_p, permuted
+from .._filter import lowest
+from .._study import Study, or_study
 from .tables import Responses, beyond, f_test
 
 
@@ -44,9 +54,7 @@ class Forward(Printable):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the spectrum with the selected vectors marked."""
-        from .. import plots
-
-        return plots.spectrum(self.basis, self.selected).draw(ax)
+        return hooked("Selection.plot", self.basis, ax, self.selected)
 
     def _headline(self) -> str:
         return (

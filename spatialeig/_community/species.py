@@ -7,15 +7,23 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._arrays import Array, Seed, project_off, threads_for
+from .._base import (
+    Array,
+    InputError,
+    Printable,
+    Seed,
+    p_text,
+    probability,
+    project_off,
+    quiet,
+    reporting,
+    threads_for,
+    whole,
+)
 from .._basis import Basis, require_basis
-from .._design import Terms
-from .._display import Printable, p_text
-from .._errors import InputError, probability, quiet, whole
-from .._filter.fitting import spatial_filter
-from .._from_study import or_study
-from .._progress import reporting
-from .._study import Study
+from .._filter import spatial_filter
+from .._model import Terms
+from .._study import Study, or_study
 from .selection import Forward, forward_select
 from .tables import Responses, beyond, f_test
 

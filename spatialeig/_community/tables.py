@@ -6,14 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array, Seed, orthonormal, project_off
-from .._autocorrelation.permutation import permutation_p, permuted
+from .._base import (
+    Array,
+    InputError,
+    Seed,
+    code_columns,
+    count,
+    in_order,
+    labelled,
+    listing,
+    numbers,
+    orthonormal,
+    project_off,
+    require_table,
+)
 from .._basis import Basis
-from .._design import code_columns, require_table
-from .._errors import InputError, count, listing
-from .._from_study import responses_of
-from .._labels import in_order, labelled, numbers
-from .._study import Study
+from .._diagnostics import permutation_p, permuted
+from .._study import Study, responses_of
 
 
 @dataclass(frozen=True, eq=False)

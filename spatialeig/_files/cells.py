@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
-from .._errors import AmbiguousInput, listing
+from .._base import AmbiguousInput, Array, listing
 from .dates import parse_dates
 from .parts import Reading
 

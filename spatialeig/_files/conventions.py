@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
-from .._errors import InputError, count
+from .._base import Array, InputError, count
 
 if TYPE_CHECKING:
     import xarray as xr

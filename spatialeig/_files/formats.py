@@ -11,9 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._errors import AmbiguousInput, InputError
-from .._sites.matrix import Distances, Neighbours, unpack_matrix
-from .._sites.tree import Tree
+from .._base import AmbiguousInput, InputError
+from .._study import Distances, Neighbours, Tree, unpack_matrix
 from . import (
     archives,
     frames,

@@ -9,8 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._design import require_table
-from .._errors import InputError, listing
+from .._base import InputError, listing, require_table
 from . import limits
 from .parts import ROW_NAMES, Reading, Table
 

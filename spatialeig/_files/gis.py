@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._errors import InputError, listing
-from .._sites.crs import crs_text, is_angular
-from .._sites.shapes import repaired
+from .._base import InputError, listing
+from .._study import crs_text, is_angular, repaired
 from . import limits
 from .frames import from_frame
 from .parts import Reading, Table

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
-from .._errors import InputError, listing
-from .._labels import locate
+from .._base import Array, InputError, listing, locate
 from .parts import ROW_NAMES, Table, find_column
 from .profile import holds_labels, is_text
 from .words import names_a_key

@@ -3,8 +3,7 @@
 import io
 import zipfile
 
-from .._arrays import DENSE_SITES
-from .._errors import InputError
+from .._base import DENSE_SITES, InputError
 
 FILE_BYTES = 200_000_000
 UNPACKED_BYTES = 1_000_000_000

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import AmbiguousInput, InputError, listing
-from .._labels import loose
-from .._sites.matrix import Neighbours
-from .._sites.tree import Tree
+from .._base import AmbiguousInput, InputError, listing, loose
+from .._study import Neighbours, Tree
 from .keys import Match, agree, as_numbers, key_candidates, rows_for
 from .matrices import Supplied
 from .parts import ROW_NAMES, Table, find_column

@@ -9,10 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
-from .._errors import AmbiguousInput, InputError, listing
-from .._sites.convert import degree_columns
-from .._sites.times import as_times
+from .._base import AmbiguousInput, Array, InputError, listing
+from .._study import as_times, degree_columns
 from . import gis, written, zones
 from .axes import UNITS, Pair, axis_of, named_pairs
 from .parts import Table, find_column

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._errors import AmbiguousInput, InputError, choice, listing
-from .._labels import loose, square_frame
-from .._sites.matrix import Distances, Neighbours, unpack_matrix
-from .._sites.tree import Tree
+from .._base import AmbiguousInput, InputError, choice, listing, loose, square_frame
+from .._study import Distances, Neighbours, Tree, unpack_matrix
 from .parts import Table
 from .words import says, vocabulary
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._errors import AmbiguousInput, InputError, listing
-from .._labels import loose
+from .._base import AmbiguousInput, InputError, listing, loose
 
 ROW_NAMES = "(row names)"  # the column that R and pandas leave without a heading
 

@@ -7,9 +7,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
-from .._errors import InputError, count
-from .._sites.crs import DEGREES
+from .._base import Array, InputError, count
+from .._study import DEGREES
 from . import limits
 from .columns import typed_columns
 from .parts import Reading, Table

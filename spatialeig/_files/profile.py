@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
+from .._base import Array
 
 _CELLS = 250_000  # looked at together: few enough to cost no memory worth the name
 

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
-from .._errors import InputError
-from .._sites.crs import crs_text, in_plain_degrees
+from .._base import Array, InputError
+from .._study import crs_text, in_plain_degrees
 from . import limits
 from .grids import cells_with_data, check_rows
 from .parts import Reading, Table

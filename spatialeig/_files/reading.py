@@ -8,14 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._design import require_table
-from .._errors import InputError, choice, count, listing, warn
-from .._sites import as_sites
-from .._sites.crs import crs_notes
-from .._sites.matrix import Distances, Neighbours
-from .._sites.nearness import nearness_notes
-from .._sites.tree import Tree
-from .._study import Role, Study
+from .._base import InputError, choice, count, listing, require_table, warn
+from .._study import Distances, Neighbours, Role, Study, Tree, as_sites, crs_notes, nearness_notes
 from . import matrices, reshaping
 from .formats import read_parts
 from .joining import join

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
-from .._errors import InputError, count, listing
-from .._labels import loose
+from .._base import Array, InputError, count, listing, loose
 from . import limits
 from .axes import named_pairs
 from .keys import key_candidates, label_candidates

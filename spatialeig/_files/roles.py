@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import orthonormal, project_off
-from .._sites import PointSites, Sites
-from .._study import Role
+from .._base import orthonormal, project_off
+from .._study import PointSites, Role, Sites
 from .axes import axis_of, named_pairs
 from .locating import Place
 from .parts import Table

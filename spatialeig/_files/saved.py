@@ -13,19 +13,26 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._errors import InputError
-from .._sites.convert import holds_geometries, point_sites
-from .._sites.crs import crs_text
-from .._sites.matrix import Distances, Neighbours, unpack_matrix
-from .._sites.placing import AT_FACE_VALUE
-from .._sites.tree import Tree
-from .._study import Role, Study
+from .._base import InputError, provides
+from .._study import (
+    AT_FACE_VALUE,
+    Distances,
+    Neighbours,
+    Role,
+    Study,
+    Tree,
+    crs_text,
+    holds_geometries,
+    point_sites,
+    unpack_matrix,
+)
 from .frames import parquet_frame
 
 MANIFEST = "spatialeig.json"
 VERSION = 2
 
 
+@provides("Study.save")
 def save(study: Study, file: Any) -> None:
     content = _pack(study)
     if hasattr(file, "write"):

@@ -15,8 +15,7 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
-from .._arrays import Array
-from .._errors import InputError
+from .._base import Array, InputError
 from . import limits, plain
 from .blocks import Block, Unsplittable, block_at
 from .cells import tidy

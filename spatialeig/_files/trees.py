@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import DENSE_SITES
-from .._errors import InputError, count, listing
-from .._sites.tree import Tree
+from .._base import DENSE_SITES, InputError, count, listing, provides
+from .._study import Tree
 from . import limits
 from .parts import Reading
 from .sources import load
@@ -26,6 +25,7 @@ def is_tree(text: str) -> bool:
     return start[:6].upper() == "#NEXUS" or (start[:1] == "(" and text.rstrip()[-1] == ";")
 
 
+@provides("read tree")
 def tree_from(tree: Any) -> Tree:
     if isinstance(tree, Tree):
         return tree

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import AmbiguousInput, InputError, listing
+from .._base import AmbiguousInput, InputError, listing
 from .words import says, vocabulary, words
 
 _ZONE = vocabulary("zone zona huso fuso fuseau utmzone")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .._display import Printable
+from .._base import Printable
 
 _ALPHA = 0.05
 _DISAGREEMENTS = {

@@ -6,25 +6,41 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Seed, threads_for
-from .._autocorrelation.global_tests import Null
+from .._base import (
+    InputError,
+    Seed,
+    choice,
+    count,
+    listing,
+    probability,
+    require_table,
+    threads_for,
+    warn,
+    whole,
+)
 from .._basis import Basis, require_basis, vector_names
-from .._design import Terms, build_design, per_row, read_model, require_table
-from .._errors import InputError, choice, count, listing, probability, warn, whole
-from .._from_study import or_study, table_of
-from .._model.baseline import dispersion_notes, fit_baseline, require_converged
-from .._model.families import family_named
-from .._model.glm import fit_design
-from .._model.response import checked_response
-from .._selection import rules
-from .._selection.lasso import by_lasso
-from .._selection.target import Target
-from .._selection.walks import start_walk
-from .._study import Study
+from .._diagnostics import Null
+from .._model import (
+    Terms,
+    build_design,
+    checked_response,
+    dispersion_notes,
+    family_named,
+    fit_baseline,
+    fit_design,
+    per_row,
+    read_model,
+    require_converged,
+)
+from .._study import Study, or_study, table_of
+from . import rules
+from .lasso import by_lasso
 from .result import SpatialFilter
+from .target import Target
+from .walks import start_walk
 
 if TYPE_CHECKING:
-    from .._formula.model import Formula
+    from .._model import Formula
 
 
 def spatial_filter(

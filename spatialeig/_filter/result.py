@@ -7,21 +7,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array, threads_for
-from .._autocorrelation.classes import class_edges
-from .._autocorrelation.correlogram import ByDistance, by_distance
-from .._autocorrelation.global_tests import AutocorrelationTest, residual_test
+from .._base import (
+    Array,
+    InputError,
+    Printable,
+    count,
+    hooked,
+    p_text,
+    site_coordinate,
+    threads_for,
+)
 from .._basis import Basis, vector_names
-from .._design import Design
-from .._display import Printable, p_text
-from .._errors import InputError, count
-from .._from_study import table_of
-from .._labels import site_coordinate
-from .._model.glm import Fit
-from .._selection.target import Target
-from .._selection.walks import Standing
-from .._study import Study
+from .._diagnostics import AutocorrelationTest, ByDistance, by_distance, class_edges, residual_test
+from .._model import Design, Fit
+from .._study import Study, table_of
 from .beside import Beside
+from .target import Target
+from .walks import Standing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -211,12 +213,7 @@ class SpatialFilter(Printable):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw maps, correlogram and selection path; on a given `ax`, the path alone."""
-        from .. import plots
-
-        if ax is not None or self.basis.weights._sites is None:
-            return plots.selection_path(self).draw(ax)
-        charts = [plots.residual_correlogram(self), plots.selection_path(self)]
-        return plots.draw([*plots.filter_maps(self), *charts])
+        return hooked("SpatialFilter.plot", self, ax)
 
     @property
     def _term_names(self) -> list[str]:

@@ -9,12 +9,9 @@ import pandas as pd
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
 
-from .._arrays import Array
-from .._design import Design, coded_rows, new_rows, per_row, require_columns, require_table
-from .._errors import InputError
-from .._from_study import table_of
-from .._labels import in_order, labelled, numbers
-from .._model.glm import Fit
+from .._base import Array, InputError, in_order, labelled, numbers, require_columns, require_table
+from .._model import Design, Fit, coded_rows, new_rows, per_row
+from .._study import table_of
 
 
 class NamedGLM(GLM):

@@ -6,15 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array, Seed, orthonormal, project_off, threads_for
+from .._base import (
+    Array,
+    InputError,
+    Seed,
+    choice,
+    in_order,
+    numbers,
+    orthonormal,
+    probability,
+    project_off,
+    site_coordinate,
+    threads_for,
+    whole,
+)
 from .._basis import mem
-from .._errors import InputError, choice, probability, whole
-from .._from_study import columns_of
-from .._labels import in_order, numbers, site_coordinate
-from .._model.setting import Setting
-from .._study import Study
-from ..weights._core import Weights
-from ..weights._default import require_weights
+from .._model import Setting
+from .._study import Study, columns_of
+from ..weights._offers import Weights, require_weights
 from .random_effect import Averaged, random_effect
 
 

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._arrays import Array
-from .._model.likelihood import Profile, Variances, spectral_profile
-from .._model.setting import Setting
+from .._base import Array
+from .._model import Profile, Setting, Variances, spectral_profile
 from .spectra import Spectrum, spectra_of
 
 _INDEPENDENT = 0.5  # the prior weight of no autocorrelation at all

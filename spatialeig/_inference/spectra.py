@@ -5,13 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, require_dense
-from .._eigen import canonical, centred_spectrum, tie_numbers
-from .._landmarks import Streamed, landmark_functions, pick_landmarks
-from .._model.likelihood import Variances
-from .._sites import MatrixSites, PointSites, Sites
-from ..weights._distance import distant_clusters
-from ..weights._kernels import Kernel, default_landmarks
+from .._base import Array, require_dense
+from .._basis import (
+    Streamed,
+    canonical,
+    centred_spectrum,
+    landmark_functions,
+    pick_landmarks,
+    tie_numbers,
+)
+from .._model import Variances
+from .._study import MatrixSites, PointSites, Sites
+from ..weights._offers import Kernel, default_landmarks, distant_clusters
 
 EXACT_SITES = 2_500  # beyond it, the vectors come from landmarks
 _RANGE_STEP = 3.0  # between neighbouring ranges; the exponents below fill the gaps

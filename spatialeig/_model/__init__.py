@@ -1,5 +1,45 @@
-"""Generalised linear models, fitted on bare arrays.
+"""Step 5. The design, the families and the fits: GLM, LASSO, ridge and correlated errors."""
 
-A live update makes dozens of fits. statsmodels takes about ten times as long for each, so it
-makes the one fit that users keep, and these make the rest.
-"""
+from .baseline import dispersion_notes, fit_baseline, require_converged
+from .crossvalidation import Chosen, Problem, cross_validate, fit_at, from_products
+from .design import Design, Terms, build_design, coded_rows, new_rows, per_row, read_model
+from .families import Family, family_named
+from .formula.model import Formula
+from .glm import Fit, fit_design, fit_glm, residuals
+from .likelihood import Profile, Variances, profile, spectral_profile
+from .response import checked_response
+from .ridge import fit_ridge, ridge_from_products
+from .setting import Setting
+
+__all__ = [
+    "Chosen",
+    "Design",
+    "Family",
+    "Fit",
+    "Formula",
+    "Problem",
+    "Profile",
+    "Setting",
+    "Terms",
+    "Variances",
+    "build_design",
+    "checked_response",
+    "coded_rows",
+    "cross_validate",
+    "dispersion_notes",
+    "family_named",
+    "fit_at",
+    "fit_baseline",
+    "fit_design",
+    "fit_glm",
+    "fit_ridge",
+    "from_products",
+    "new_rows",
+    "per_row",
+    "profile",
+    "read_model",
+    "require_converged",
+    "residuals",
+    "ridge_from_products",
+    "spectral_profile",
+]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._design import Design
-from .._errors import InputError, listing, warn
+from .._base import InputError, listing, warn
+from .design import Design
 from .families import NegativeBinomial
 from .glm import Fit, fit_design
 from .response import Response

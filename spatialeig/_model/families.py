@@ -6,8 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from .._arrays import Array
-from .._errors import choice
+from .._base import Array, choice
 
 ETA_LIMIT = 30.0  # beyond it a probability is 0 or 1, or a mean count is 0, to 13 digits
 

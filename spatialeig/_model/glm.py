@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import lapack
 
-from .._arrays import Array, orthonormal
+from .._base import Array, orthonormal
 from .families import ETA_LIMIT, Family, NegativeBinomial
 from .response import Response
 

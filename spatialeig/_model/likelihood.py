@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from .._base import Array
 
 
 class Profile(NamedTuple):

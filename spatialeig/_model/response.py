@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array
-from .._design import Design
-from .._errors import InputError, listing
+from .._base import Array, InputError, listing
+from .design import Design
 from .families import Family
 
 

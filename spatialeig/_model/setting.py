@@ -8,17 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._arrays import Array
-from .._design import Design, build_design, require_table
-from .._errors import InputError
-from .._from_study import or_study, table_of
-from .._labels import match
-from .._sites import Sites, as_sites
-from .._sites.matrix import Neighbours
-from .._study import Study
-from ..weights._core import Weights
-from ..weights._default import require_weights
+from .._base import Array, InputError, match, require_table
+from .._study import Neighbours, Sites, Study, as_sites, or_study, table_of
+from ..weights._offers import Weights, require_weights
 from .baseline import fit_baseline
+from .design import Design, build_design
 from .families import family_named
 from .glm import Fit
 from .response import checked_response

@@ -7,14 +7,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._arrays import Array
-from .._errors import InputError, listing
-from .._files.conventions import decoded, valid_values
-from .._files.rasters import band_values
-from .._labels import in_order
-from .._sites import PointSites
-from .._sites.cf import Placement, placement
-from .._sites.crs import DEGREES, crs_text, in_plain_degrees, is_angular, reprojected
+from .._base import Array, InputError, in_order, listing
+from .._files import band_values, decoded, valid_values
+from .._study import (
+    DEGREES,
+    Placement,
+    PointSites,
+    crs_text,
+    in_plain_degrees,
+    is_angular,
+    placement,
+    reprojected,
+)
 
 
 def own_axes(grid: Any, sites: PointSites) -> Placement | None:

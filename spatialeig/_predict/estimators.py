@@ -10,16 +10,28 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays import Array, threads_for
-from .._basis import vector_names
-from .._eigenfunctions import positive_eigenfunctions
-from .._errors import InputError, choice, positive, probability, whole
-from .._labels import site_coordinate
-from .._landmarks import first, landmark_functions, pick_landmarks, thinned
-from .._model.families import family_named
-from .._progress import reporting
-from .._sites import PointSites
-from ..weights._kernels import DWFS, Kernel, default_landmarks, default_range
+from .._base import (
+    Array,
+    InputError,
+    choice,
+    positive,
+    probability,
+    reporting,
+    site_coordinate,
+    threads_for,
+    whole,
+)
+from .._basis import (
+    first,
+    landmark_functions,
+    pick_landmarks,
+    positive_eigenfunctions,
+    thinned,
+    vector_names,
+)
+from .._model import family_named
+from .._study import PointSites
+from ..weights._offers import DWFS, Kernel, default_landmarks, default_range
 from . import inputs, tuning
 from .folds import assign_folds
 from .intervals import Errors

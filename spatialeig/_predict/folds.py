@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, Seed
-from .._errors import InputError, choice, whole
-from .._sites import PointSites, Sites
+from .._base import Array, InputError, Seed, choice, whole
+from .._study import PointSites, Sites
 
 KINDS = ("systematic", "random", "blocks")
 

@@ -8,12 +8,8 @@ import pandas as pd
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from .._arrays import Array
-from .._errors import InputError, listing, whole
-from .._sites import PointSites
-from .._sites.cf import with_crs
-from .._sites.contiguity import map_longitudes
-from .._sites.crs import in_plain_degrees, reprojected, unit_of
+from .._base import Array, InputError, listing, whole
+from .._study import PointSites, in_plain_degrees, map_longitudes, reprojected, unit_of, with_crs
 from .covariates import own_axes, sample
 
 

@@ -6,17 +6,20 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import validate_data
 
-from .._arrays import Array
-from .._design import Design, code_columns, require_table
-from .._eigenfunctions import points_like
-from .._errors import InputError, listing, whole
-from .._labels import in_order, labelled, numbers
-from .._model.families import Family
-from .._model.response import checked_response
-from .._sites import PointSites
-from .._sites.base import coords_of
-from .._sites.convert import holds_geometries, point_sites
-from .._sites.times import holds_times
+from .._base import (
+    Array,
+    InputError,
+    code_columns,
+    in_order,
+    labelled,
+    listing,
+    numbers,
+    require_table,
+    whole,
+)
+from .._basis import points_like
+from .._model import Design, Family, checked_response
+from .._study import PointSites, coords_of, holds_geometries, holds_times, point_sites
 
 
 def split(

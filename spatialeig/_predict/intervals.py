@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array, orthonormal, project_off
+from .._base import Array, orthonormal, project_off
 from .model import Model
 
 _MOST_SITES = 1_500  # for the variogram, whose pairs grow with the square

@@ -6,14 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from .. import _landmarks as marks
-from .._arrays import Array, require_memory, threads_for
-from .._eigenfunctions import Eigenfunctions, positive_eigenfunctions
-from .._model.crossvalidation import Chosen, Problem, cross_validate, fit_at, from_products
-from .._model.families import Family
-from .._model.ridge import fit_ridge, ridge_from_products
-from .._sites import PointSites
-from ..weights._kernels import Kernel
+from .._base import Array, require_memory, threads_for
+from .._basis import Eigenfunctions, positive_eigenfunctions
+from .._basis import landmarks as marks
+from .._model import (
+    Chosen,
+    Family,
+    Problem,
+    cross_validate,
+    fit_at,
+    fit_ridge,
+    from_products,
+    ridge_from_products,
+)
+from .._study import PointSites
+from ..weights._offers import Kernel
 
 _MOST_FUNCTIONS = 200  # from landmarks, for a model that has to hold them all
 

@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
-from .._display import Printable
-from .._errors import InputError, positive
-from .._sites import Sites
-from ..weights._kernels import BOUNDED, SHAPED
+from .._base import Array, InputError, Printable, hooked, positive
+from .._study import Sites
+from ..weights._offers import BOUNDED, SHAPED
 
 SEARCHES = ("quick", "thorough", "evolution")
 SHAPES = (0.15, 1.85)
@@ -42,9 +40,7 @@ class Tuning(Printable):
 
     def plot(self, ax: Any = None, dwf: str | None = None) -> Any:
         """Draw the error by range for each function; for one `dwf`, over range and shape."""
-        from .. import plots
-
-        return plots.tuning(self, dwf).draw(ax)
+        return hooked("Tuning.plot", self, ax, dwf)
 
     def _headline(self) -> str:
         return (

@@ -9,12 +9,8 @@ import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 from sklearn.base import clone
 
-from .._arrays import Array, Seed
-from .._display import Printable
-from .._errors import InputError
-from .._labels import in_order
-from .._model.families import Family
-from .._progress import reporting
+from .._base import Array, InputError, Printable, Seed, hooked, in_order, reporting
+from .._model import Family
 from .estimators import PMEMRegressor
 from .folds import assign_folds
 
@@ -57,9 +53,7 @@ class Validation(Printable):
 
     def plot(self, ax: Any = None, species: Any = None) -> Any:
         """Draw observed against predicted."""
-        from .. import plots
-
-        return plots.observed_predicted(self, species).draw(ax)
+        return hooked("Validation.plot", self, ax, species)
 
     def _scores(self, axis: int | None) -> dict[str, Any]:
         y, means = self.observed.to_numpy(), self.predicted.to_numpy()

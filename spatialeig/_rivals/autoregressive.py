@@ -8,10 +8,8 @@ import pandas as pd
 from scipy import linalg, sparse, special
 from scipy.optimize import minimize_scalar
 
-from .._arrays import Array, Matrix, project_off, require_dense
-from .._errors import InputError, warn
-from .._model.likelihood import Profile, profile
-from .._model.setting import Setting
+from .._base import Array, InputError, Matrix, project_off, require_dense, warn
+from .._model import Profile, Setting, profile
 from .._study import Study
 from .neighbourhoods import linked
 from .result import Estimate

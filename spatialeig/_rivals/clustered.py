@@ -10,11 +10,9 @@ from statsmodels.genmod import families
 from statsmodels.genmod.cov_struct import CovStruct
 from statsmodels.genmod.generalized_estimating_equations import GEE
 
-from .._arrays import Array
-from .._errors import InputError, whole
-from .._model.setting import Setting
-from .._sites import PointSites
-from .._sites.contiguity import grid_cells
+from .._base import Array, InputError, whole
+from .._model import Setting
+from .._study import PointSites, grid_cells
 from .result import Estimate
 
 

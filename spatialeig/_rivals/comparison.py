@@ -9,14 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import orthonormal, project_off
-from .._autocorrelation.classes import class_edges
-from .._autocorrelation.correlogram import ByDistance, by_distance
-from .._autocorrelation.global_tests import AutocorrelationTest, Null, residual_test
-from .._display import Printable
-from .._errors import InputError, choice, quiet
-from .._model.setting import Setting
-from .._progress import reporting
+from .._base import (
+    InputError,
+    Printable,
+    choice,
+    hooked,
+    orthonormal,
+    project_off,
+    quiet,
+    reporting,
+)
+from .._diagnostics import (
+    AutocorrelationTest,
+    ByDistance,
+    Null,
+    by_distance,
+    class_edges,
+    residual_test,
+)
+from .._model import Setting
 from .._study import Study
 from .fitting import METHODS, fit_to
 from .neighbourhoods import weights_of
@@ -67,11 +78,7 @@ class Comparison(Printable):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the coefficients and the correlograms; on a given `ax`, the latter alone."""
-        from .. import plots
-
-        if ax is not None:
-            return plots.correlograms(self).draw(ax)
-        return plots.draw([*plots.forests(self), plots.correlograms(self)])
+        return hooked("Comparison.plot", self, ax)
 
     def __add__(self, other: "Comparison") -> "Comparison":
         entries, failures = {**self._entries, **other._entries}, {**self.failures, **other.failures}

@@ -10,16 +10,12 @@ import pandas as pd
 from scipy import linalg, optimize
 from scipy.linalg import lapack
 
-from .._arrays import Array
-from .._autocorrelation.forms import Form
-from .._design import new_rows, per_row
-from .._eigenfunctions import kernel_blocks, points_like
-from .._errors import InputError, choice, probability, warn
-from .._model.likelihood import Profile, profile
-from .._model.setting import Setting
-from .._sites import PointSites
-from ..weights._core import link_matrix
-from ..weights._kernels import Kernel
+from .._base import Array, InputError, choice, probability, warn
+from .._basis import kernel_blocks, points_like
+from .._diagnostics import Form
+from .._model import Profile, Setting, new_rows, per_row, profile
+from .._study import PointSites
+from ..weights._offers import Kernel, link_matrix
 from .result import Estimate
 
 CORRELATIONS = ("exponential", "gaussian", "spherical")

@@ -7,18 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._arrays import Array, orthonormal, project_off
+from .._base import Array, InputError, choice, orthonormal, project_off, whole
 from .._basis import mem
-from .._errors import InputError, choice, whole
-from .._filter.fitting import spatial_filter
-from .._filter.result import CAVEAT
-from .._inference.random_effect import random_effect
-from .._model.baseline import require_converged
-from .._model.glm import Fit, fit_design, residuals
-from .._model.setting import Setting
-from .._sites import PointSites
-from .._sites.triangulation import flattened, tangent_frame
-from ..weights._default import leading
+from .._filter import CAVEAT, spatial_filter
+from .._inference import random_effect
+from .._model import Fit, Setting, fit_design, require_converged, residuals
+from .._study import PointSites, flattened, tangent_frame
+from ..weights._offers import leading
 from .neighbourhoods import linked, weights_of
 from .result import Estimate
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._arrays import threads_for
-from .._errors import InputError, choice, listing
-from .._model.setting import Setting
+from .._base import InputError, choice, listing, threads_for
+from .._model import Setting
 from .._study import Study
 from .result import ModelFit
 

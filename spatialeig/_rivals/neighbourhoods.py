@@ -1,8 +1,7 @@
 """The weights that a method uses when it is given only the sites."""
 
-from .._model.setting import Setting
-from ..weights import Weights
-from ..weights._default import default_weights
+from .._model import Setting
+from ..weights._offers import Weights, default_weights
 
 
 def weights_of(setting: Setting) -> Weights:

@@ -9,12 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._arrays import Array
-from .._display import Printable
-from .._errors import InputError, probability
-from .._from_study import table_of
-from .._model.setting import Setting
-from .._study import Study
+from .._base import Array, InputError, Printable, hooked, probability
+from .._model import Setting
+from .._study import Study, table_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,11 +104,9 @@ class ModelFit(Printable):
 
     def plot(self, ax: Any = None) -> Any:
         """Map the decorrelated residuals."""
-        from .. import plots
-
-        return plots.site_map(
-            self._estimate.decorrelated, self._setting.sites, self.method, True
-        ).draw(ax)
+        return hooked(
+            "ModelFit.plot", self._estimate.decorrelated, self._setting.sites, self.method, ax
+        )
 
     def _by_term(self, values: Array, name: str) -> pd.Series:
         terms = pd.Index([*self._setting.design.names, *self._estimate.more_names], name="term")

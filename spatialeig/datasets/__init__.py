@@ -5,10 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._errors import choice
-from .._files.trees import tree_from
-from .._sites.times import as_times
-from .._study import Study
+from .._base import choice
+from .._files import tree_from
+from .._study import Study, as_times
 
 __all__ = ["load", "names"]
 

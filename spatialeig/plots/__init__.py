@@ -1,5 +1,7 @@
 """Plots as plain descriptions, which matplotlib and the live canvas both draw."""
 
+from importlib import import_module
+
 from ._charts import (
     autocorrelation,
     correlogram,
@@ -11,10 +13,13 @@ from ._charts import (
 from ._columns import histogram
 from ._community import biplot, scalogram, venn
 from ._comparisons import correlograms, forests
+from ._drawing import draw, save
 from ._maps import filter_maps, links, site_map, vector_map
 from ._predictions import observed_predicted, surface, tuning
 from ._simulations import p_values, rejections
-from ._spec import Plot, draw, save
+from ._spec import Plot
+
+import_module("._results", __name__)  # it gives the results their .plot()
 
 __all__ = [
     "Plot",

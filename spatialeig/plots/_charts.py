@@ -2,28 +2,24 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._display import p_text
-from .._errors import InputError
-from .._sites import separation_name
+from .._base import Array, InputError, p_text
+from .._basis import Basis
+from .._diagnostics import AutocorrelationTest
+from .._filter import SpatialFilter
+from .._study import separation_name
+from ..weights._offers import Weights
 from ._maps import linked_pairs
 from ._spec import BLUE, GREY, ORANGE, PALE, Axis, Layer, Plot, level, line, points, spans
-
-if TYPE_CHECKING:
-    from .._autocorrelation.global_tests import AutocorrelationTest
-    from .._basis import Basis
-    from .._filter.result import SpatialFilter
-    from ..weights import Weights
 
 _NAMES = {"moran": "Moran's I", "geary": "Geary's c", "semivariance": "semivariance"}
 _MOST_POINTS = 1_500
 
 
-def weight_curve(weights: "Weights") -> Plot:
+def weight_curve(weights: Weights) -> Plot:
     """Weight against distance: the curve where there is one, else a dot per link."""
     sites = weights._sites
     if sites is None:
@@ -58,7 +54,7 @@ def weight_curve(weights: "Weights") -> Plot:
     )
 
 
-def spectrum(basis: "Basis", picked: Iterable[int] = ()) -> Plot:
+def spectrum(basis: Basis, picked: Iterable[int] = ()) -> Plot:
     """Each vector's Moran's I, with the picked ones marked."""
     numbers = np.arange(1, len(basis) + 1)
     inside = np.isin(numbers, list(picked))
@@ -86,7 +82,7 @@ def correlogram(result: Any) -> Plot:
     return _by_distance(title, distance, columns, about, curve)
 
 
-def residual_correlogram(fit: "SpatialFilter", edges: Any = None) -> Plot:
+def residual_correlogram(fit: SpatialFilter, edges: Any = None) -> Plot:
     """The residuals' correlogram before and after filtering, with the envelope for after."""
     after = fit._by_distance(edges, True)
     before = fit._by_distance(edges, False) if fit.selected else after
@@ -132,7 +128,7 @@ def _by_distance(
     return Plot(title, x, y, [band, expected, *curves])
 
 
-def selection_path(fit: "SpatialFilter") -> Plot:
+def selection_path(fit: SpatialFilter) -> Plot:
     """Residual Moran's I as the vectors enter. Filled points are still significant."""
     moran, p_value = np.array([(step.moran, step.p_value) for step in fit._standings]).T
     size = np.array([fit._base.df - step.df for step in fit._standings])
@@ -147,7 +143,7 @@ def selection_path(fit: "SpatialFilter") -> Plot:
     return Plot("Selection path", x, Axis.around("residual Moran's I", 0, moran), layers)
 
 
-def autocorrelation(test: "AutocorrelationTest") -> Plot:
+def autocorrelation(test: AutocorrelationTest) -> Plot:
     """The Moran scatterplot of one variable; for many, each one's statistic against chance."""
     name = _NAMES[test.index]
     if np.ndim(test.statistic):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
+from .._base import InputError
 from ._layouts import date_ticks
 from ._spec import BLUE, Axis, Plot, Scale, spans
 

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._errors import InputError
+from .._base import Array, InputError
 from ._spec import (
     BLUE,
     CATEGORIES,

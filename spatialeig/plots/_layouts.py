@@ -5,14 +5,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array, orthonormal
-from .._eigen import canonical, centred_spectrum
-from .._landmarks import thinned
-from .._sites import PointSites, Sites, as_sites
-from .._sites.contiguity import grid_cells, map_longitudes
-from .._sites.matrix import MatrixSites
-from .._sites.points import EARTH_RADIUS, unit_vectors
-from .._sites.tree import Tree
+from .._base import Array, orthonormal
+from .._basis import canonical, centred_spectrum, thinned
+from .._study import (
+    EARTH_RADIUS,
+    MatrixSites,
+    PointSites,
+    Sites,
+    Tree,
+    as_sites,
+    grid_cells,
+    map_longitudes,
+    unit_vectors,
+)
 from ._spec import (
     GREY,
     INK,

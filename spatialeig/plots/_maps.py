@@ -1,20 +1,17 @@
 """Maps of values, of links and of eigenvectors."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._errors import count
-from .._labels import in_order, numbers
-from .._sites import PointSites, Sites, as_sites
+from .._base import count, in_order, numbers
+from .._basis import Basis
+from .._filter import SpatialFilter
+from .._study import PointSites, Sites, as_sites
+from ..weights._offers import Weights
 from ._layouts import layout_of
 from ._spec import Plot
-
-if TYPE_CHECKING:
-    from .._basis import Basis
-    from .._filter.result import SpatialFilter
-    from ..weights import Weights
 
 _MOST_LINKS = 4_000  # beyond this, lines merge into a blot and only cost time
 
@@ -28,7 +25,7 @@ def site_map(values: Any, coords: Any, title: str = "", signed: bool | None = No
     return layout_of(sites).map(title, values, signed)
 
 
-def links(weights: "Weights") -> Plot:
+def links(weights: Weights) -> Plot:
     """The sites and their links; of very many links, the strongest."""
     first, second, strength = linked_pairs(weights)
     title = f"{count(weights.n, 'site')}, {count(len(first), 'link')}"
@@ -42,7 +39,7 @@ def links(weights: "Weights") -> Plot:
     return layout_of(_sites_of(weights)).network(title, first[drawn], second[drawn], islands)
 
 
-def linked_pairs(weights: "Weights") -> tuple[Any, Any, Any]:
+def linked_pairs(weights: Weights) -> tuple[Any, Any, Any]:
     """The two ends and the weight of each link."""
     matrix = weights._symmetric
     if sparse.issparse(matrix):
@@ -52,7 +49,7 @@ def linked_pairs(weights: "Weights") -> tuple[Any, Any, Any]:
     return first, second, matrix[first, second]
 
 
-def vector_map(basis: "Basis", number: int, reverse: bool = False) -> Plot:
+def vector_map(basis: Basis, number: int, reverse: bool = False) -> Plot:
     """One eigenvector. Its sign is arbitrary, so it may be shown reversed, and is then "−MEM3"."""
     (column,) = basis._numbers([number]) - 1
     values = basis._columns[:, column]
@@ -60,7 +57,7 @@ def vector_map(basis: "Basis", number: int, reverse: bool = False) -> Plot:
     return layout_of(_sites_of(basis.weights)).map(title, -values if reverse else values, True)
 
 
-def filter_maps(fit: "SpatialFilter") -> list[Plot]:
+def filter_maps(fit: SpatialFilter) -> list[Plot]:
     """The response, the filter and the residuals."""
     layout = layout_of(_sites_of(fit.basis.weights))
     y, scale = fit._fit.response.y, {"gaussian": "", "binomial": " (logit scale)"}
@@ -75,7 +72,7 @@ def filter_maps(fit: "SpatialFilter") -> list[Plot]:
     ]
 
 
-def _sites_of(weights: "Weights") -> Sites:
+def _sites_of(weights: Weights) -> Sites:
     """The weights' sites; a bare matrix is drawn along its rows."""
     if weights._sites is None:
         rows = np.arange(1.0, weights.n + 1)[:, None]

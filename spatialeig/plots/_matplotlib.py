@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from .._errors import InputError
+from .._base import InputError
 from ._spec import GREY, Layer, Plot
 
 _POINTS_PER_PIXEL = 0.9

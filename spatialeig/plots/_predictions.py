@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._labels import in_order, numbers
-from .._sites.convert import point_sites
-from .._sites.crs import in_plain_degrees, reprojected
+from .._base import InputError, in_order, numbers
+from .._study import in_plain_degrees, point_sites, reprojected
 from ._layouts import ELONGATED, date_ticks
 from ._spec import (
     BLUE,

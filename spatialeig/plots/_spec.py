@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._base import Array, hooked
 
 INK, GREY, PALE = "#26323c", "#8793a0", "#c9d1d9"
 # Okabe and Ito's colours, ColorBrewer's red–blue and viridis: all safe for colour-blind readers.
@@ -87,9 +87,7 @@ class Plot:
 
     def draw(self, ax: Any = None) -> Any:
         """Draw with matplotlib, and return the Axes."""
-        from ._matplotlib import draw_one
-
-        return draw_one(self, ax)
+        return hooked("Plot.draw", self, ax)
 
     @property
     def shape(self) -> float | None:
@@ -100,20 +98,6 @@ class Plot:
 
     def __repr__(self) -> str:
         return f"Plot {self.title!r}; see it with .draw()"
-
-
-def draw(plots: Sequence[Plot], ax: Any = None) -> Any:
-    """Draw plots side by side in a new figure, or on the given Axes, and return the Figure."""
-    from ._matplotlib import draw_many
-
-    return draw_many(plots, ax)
-
-
-def save(plots: Sequence[Plot], file: Any, format: str | None = None) -> None:
-    """Write plots to a PNG, SVG or PDF file. Unlike `draw`, this is safe on any thread."""
-    from ._matplotlib import lay_out
-
-    lay_out(plots, managed=False).savefig(file, format=format, dpi=200)
 
 
 def line(x: Any, y: Any, **style: Any) -> Layer:

@@ -5,12 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Seed
+from .._base import InputError, Seed, numbers, whole
 from .._basis import Basis, require_basis
-from .._errors import InputError, whole
-from .._labels import numbers
-from .._sites.times import as_times
-from .._study import Study
+from .._study import Study, as_times
 
 
 def clustered_points(both: bool = True, rng: Seed = None) -> Study:

@@ -8,12 +8,9 @@ import pandas as pd
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from .._arrays import Array, Seed
-from .._errors import InputError, choice, whole
-from .._sites.times import as_times
-from .._sites.tree import Tree
-from .._study import Study
-from ..datasets._island import responses, terrain
+from .._base import Array, InputError, Seed, choice, whole
+from .._study import Study, Tree, as_times
+from ._island import responses, terrain
 
 _terrain = cache(terrain)
 

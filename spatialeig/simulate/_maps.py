@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from .._arrays import Seed
-from .._errors import whole
+from .._base import Seed, whole
 from .._study import Study
 
 

@@ -10,9 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._arrays import Array, one_thread
-from .._errors import InputError, choice, probability, quiet, whole
-from .._progress import reporting
+from .._base import Array, InputError, choice, one_thread, probability, quiet, reporting, whole
 from ._methods import BUILT_IN
 
 _OUTPUTS = ("p_value", "estimate", "lower", "upper", "p2")

@@ -10,10 +10,21 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._arrays import Array, Matrix, frozen, tied_ranks
-from .._display import Printable
-from .._errors import InputError, choice, count, listing, warn
-from .._sites import Links, Sites, checked_sites
+from .._base import (
+    Array,
+    InputError,
+    Matrix,
+    Printable,
+    choice,
+    column_dots,
+    count,
+    frozen,
+    hooked,
+    listing,
+    tied_ranks,
+    warn,
+)
+from .._study import Links, Sites, checked_sites
 
 CODINGS = ("binary", "row", "global", "unit", "variance")
 SMALL = 250  # up to this many sites, a dense matrix is faster than a sparse one in every use
@@ -114,14 +125,20 @@ class Weights(Printable):
 
     def plot(self, ax: Any = None) -> Any:
         """Map the sites and their links."""
-        from .. import plots
-
-        return plots.links(self).draw(ax)
+        return hooked("Weights.plot", self, ax)
 
     @cached_property
     def _symmetric(self) -> Matrix:
         """(W + Wᵀ)/2 off the diagonal: all that a Moran's I or an eigenvector depends on."""
         return (self._values + self._values.T) / 2
+
+    def _moran_of(self, vectors: Array) -> Array:
+        """Moran's I of centred columns."""
+        links = self._symmetric
+        if sparse.issparse(links):  # each link once, at twice its weight, is half the work
+            links = 2 * sparse.triu(links, format="csr")
+        ratio = column_dots(vectors, links @ vectors) / column_dots(vectors, vectors)
+        return self.n / self._total * ratio
 
     @cached_property
     def _isolated(self) -> Array:

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from .._errors import InputError
-from .._sites import Sites, as_sites
-from .._study import Study
+from .._base import InputError
+from .._study import Sites, Study, as_sites
 from ._core import Weights
 from ._distance import distance
 from ._graphs import graph

@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
-from .._arrays import TIE, Array
-from .._errors import InputError, count, listing, positive, warn
-from .._labels import in_order
-from .._sites import Links, Sites, as_sites
+from .._base import TIE, Array, InputError, count, in_order, listing, positive, warn
+from .._study import Links, Sites, as_sites
 from ._core import Weights, link_matrix, on_sites, with_unit
 
 _GAP = 4  # a spanning-tree link this many times the next longest separates clusters

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array
-from .._errors import InputError, choice, positive, whole
-from .._sites import Links, PointSites, Sites, as_sites
-from .._sites.contiguity import grid_links, polygon_links, thiessen_links
+from .._base import Array, InputError, choice, positive, whole
+from .._study import Links, PointSites, Sites, as_sites, grid_links, polygon_links, thiessen_links
 from ._core import Weights, link_matrix, on_sites
 
 _NAMES = {

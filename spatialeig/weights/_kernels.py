@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import TIE, Array
-from .._errors import InputError, choice, positive, whole
-from .._sites import PointSites, Sites, as_sites
+from .._base import TIE, Array, InputError, choice, positive, whole
+from .._study import PointSites, Sites, as_sites
 from ._core import Weights, fastest_form, link_matrix, on_sites, with_unit
 
 

@@ -6,11 +6,8 @@ from typing import Any
 import pandas as pd
 from scipy import sparse
 
-from .._arrays import Matrix
-from .._errors import InputError
-from .._labels import labelled, locate, match
-from .._sites import Sites, as_sites
-from .._sites.matrix import unpack_matrix
+from .._base import InputError, Matrix, labelled, locate, match
+from .._study import Sites, as_sites, unpack_matrix
 from ._core import Weights, checked, fastest_form, on_sites
 
 

@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, warn
-from .._files.trees import tree_from
-from .._sites import Sites, as_sites, checked_sites
-from .._sites.base import coords_of
-from .._sites.times import time_sites
+from .._base import InputError, hooked, warn
+from .._study import Sites, as_sites, checked_sites, coords_of, time_sites
 from ._core import Weights, fastest_form, on_sites, with_unit
 from ._distance import distance
 
@@ -57,7 +54,7 @@ def phylogenetic(tree: Any, labels: Any = None) -> Weights:
            [0., 0., 0.]])
     """
     given = getattr(tree, "source", None) if isinstance(tree, Sites) else coords_of(tree)
-    tree = tree_from(given)
+    tree = hooked("read tree", given)
     if labels is not None:
         tree = tree._matched(pd.Index(labels))
     if tree is not given:

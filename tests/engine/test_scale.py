@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import spatialeig as se
-from spatialeig._arrays import orthonormal
+from spatialeig._base.arrays import orthonormal
 from support import close, grid, links_of, plain_moran, same, scattered
 
 

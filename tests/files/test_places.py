@@ -15,8 +15,8 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 import spatialeig as se
-from spatialeig._sites import as_sites
-from spatialeig._sites.crs import crs_notes, scale_error
+from spatialeig._study.sites import as_sites
+from spatialeig._study.sites.crs import crs_notes, scale_error
 from spatialeig_widgets._predict.forecast import Target, at_new_places
 from support import close, file, grid, links_of, same
 

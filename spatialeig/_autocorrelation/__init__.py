@@ -1,1 +1,0 @@
-"""Statistics of autocorrelation, for variables and for residuals."""

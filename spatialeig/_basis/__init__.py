@@ -1,0 +1,29 @@
+"""Step 3. The eigenvectors of the weights: dense, sparse, in closed form or from landmarks."""
+
+from . import landmarks
+from .asymmetric import aem
+from .basis import Basis, mem, require_basis, vector_names
+from .dense import canonical, centred_spectrum, tie_numbers
+from .eigenfunctions import Eigenfunctions, kernel_blocks, points_like, positive_eigenfunctions
+from .landmarks import Streamed, first, landmark_functions, pick_landmarks, thinned
+
+__all__ = [
+    "Basis",
+    "Eigenfunctions",
+    "Streamed",
+    "aem",
+    "canonical",
+    "centred_spectrum",
+    "first",
+    "kernel_blocks",
+    "landmark_functions",
+    "landmarks",
+    "mem",
+    "pick_landmarks",
+    "points_like",
+    "positive_eigenfunctions",
+    "require_basis",
+    "thinned",
+    "tie_numbers",
+    "vector_names",
+]

@@ -1,0 +1,289 @@
+"""Moran eigenvector maps."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import (
+    Array,
+    InputError,
+    Printable,
+    choice,
+    count,
+    covariate_matrix,
+    frozen,
+    hooked,
+    listing,
+    match,
+    one_thread,
+    require_memory,
+    site_coordinate,
+    warn,
+    whole,
+)
+from .._study import PointSites, Study
+from ..weights._offers import Kernel, Weights, leading, require_weights
+from .dense import TIED, canonical, tie_numbers
+from .eigenfunctions import Eigenfunctions, points_like
+from .landmarks import first, landmark_functions, pick_landmarks
+from .solving import SOLVERS, near_spectrum, solve
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Basis(Printable):
+    """Orthonormal eigenvectors, numbered from 1, from the broadest pattern to the finest."""
+
+    weights: Weights
+    autocorrelation: str
+    eigenvalues: Array
+    moran: Array  # each vector's Moran's I
+    _columns: Array
+    notes: tuple[str, ...] = ()
+    _rebuild: Callable[[Weights], "Basis"] | None = None
+    _partial: bool = False  # whether covariates were projected off
+    solver: str = "dense"  # or "sparse", "closed form", "landmarks" or "preview"
+    _known: Eigenfunctions | None = None
+
+    @property
+    def exact(self) -> bool:
+        """Whether these are the weights' own eigenvectors, and not an approximation."""
+        return self.solver not in ("landmarks", "preview")
+
+    def __len__(self) -> int:
+        return len(self.eigenvalues)
+
+    @cached_property
+    def vectors(self) -> "xr.DataArray":
+        """The vectors, with dimensions (site, mem) and unit norm."""
+        import xarray as xr
+
+        coords = {
+            "site": site_coordinate(self.weights.labels),
+            "mem": np.arange(1, len(self) + 1),
+            "eigenvalue": ("mem", self.eigenvalues),
+            "moran": ("mem", self.moran),
+        }
+        return xr.DataArray(self._columns, coords, ("site", "mem"), name="vectors")
+
+    def to_numpy(self, vectors: Iterable[int] | None = None) -> Array:
+        """The vectors as columns; all of them, or the given numbers."""
+        return self._columns[:, self._numbers(vectors) - 1]
+
+    def to_frame(self, vectors: Iterable[int] | None = None) -> pd.DataFrame:
+        """The vectors as columns MEM1, MEM2, …; all of them, or the given numbers."""
+        numbers = self._numbers(vectors)
+        return pd.DataFrame(self.to_numpy(numbers), self.weights.labels, vector_names(numbers))
+
+    def at(self, coords: Any) -> "xr.DataArray":
+        """The eigenfunctions at any places, with dimensions (site, mem). For kernel weights."""
+        import xarray as xr
+
+        functions = self._functions
+        new = points_like(coords, functions.anchors)
+        axes = {"site": site_coordinate(new.labels), "mem": np.arange(1, len(self) + 1)}
+        return xr.DataArray(functions.at(new.points), axes, ("site", "mem"), name="vectors")
+
+    @cached_property
+    def _functions(self) -> Eigenfunctions:
+        if self._known is not None:
+            return self._known
+        weights, sites = self.weights, self.weights._sites
+        if (
+            not (isinstance(weights._curve, Kernel) and isinstance(sites, PointSites))
+            or self._partial
+        ):
+            raise InputError(
+                "Only the vectors of a kernel on coordinates have values between the sites. Use "
+                "se.mem(se.weights.kernel(coords, …)), without recoding or covariates."
+            )
+        if (np.abs(self.eigenvalues) < 1e-7 * np.abs(self.eigenvalues).max(initial=0)).any():
+            raise InputError(
+                "Some eigenvalues are zero, and have no function. Keep the positive vectors."
+            )
+        means = (weights._symmetric.sum(axis=0) + 1) / weights.n
+        return Eigenfunctions(
+            sites, weights._curve, means, self._columns / self.eigenvalues, self.eigenvalues
+        )
+
+    def to_xarray(self) -> "xr.Dataset":
+        return self.vectors.to_dataset().assign_attrs(weights=self.weights.description)
+
+    def plot(self, ax: Any = None, vectors: Iterable[int] | None = None) -> Any:
+        """Draw the Moran spectrum or, given vector numbers, their maps."""
+        return hooked("Basis.plot", self, ax, vectors)
+
+    def _numbers(self, vectors: Iterable[int] | None) -> Array:
+        if vectors is None:
+            return np.arange(1, len(self) + 1)
+        numbers = np.array([whole("A vector's number", number, 1) for number in vectors], dtype=int)
+        if (numbers > len(self)).any():
+            raise InputError(
+                f"This basis has vectors 1 to {len(self)}, and no "
+                f"{listing(numbers[numbers > len(self)])}. Pick among those."
+            )
+        if len(set(numbers)) < len(numbers):
+            raise InputError(f"The vectors {listing(numbers)} hold a repeat. Name each once.")
+        return numbers
+
+    def _for_rows(self, labels: pd.Index, by_label: bool = True) -> "Basis":
+        """Results follow the user's table, so it is the basis that gets reordered."""
+        weights = self.weights
+        remedy = "The basis does not fit these rows: build the weights and the basis from them."
+        if not (by_label and weights._by_label):
+            if len(labels) != weights.n:
+                raise InputError(
+                    f"The table has {len(labels)} rows and the basis {weights.n}. {remedy}"
+                )
+            return self
+        if labels.equals(weights.labels):
+            return self
+        return self._take(match(labels, weights.labels, ("the table", "the basis"), remedy))
+
+    def _take(self, rows: Array) -> "Basis":
+        return replace(self, weights=self.weights._take(rows), _columns=frozen(self._columns[rows]))
+
+    def _headline(self) -> str:
+        kind = "" if self.autocorrelation == "all" else f"{self.autocorrelation} "
+        span = f", Moran's I {self.moran[0]:.3f} to {self.moran[-1]:.3f}" if len(self) else ""
+        return (
+            f"Basis: {count(len(self), kind + 'eigenvector')} on {self.weights.n:,} sites{span}\n"
+            f"Weights: {self.weights.description}. Solver: {self.solver}, "
+            f"{'exact' if self.exact else 'approximate'}"
+        )
+
+
+def vector_names(numbers: Iterable[int]) -> list[str]:
+    return [f"MEM{number}" for number in numbers]
+
+
+def mem(
+    weights: Weights | Study,
+    k: int | None = None,
+    autocorrelation: str = "positive",
+    *,
+    covariates: Any = None,
+    solver: str = "auto",
+    near: Basis | None = None,
+) -> Basis:
+    """Moran eigenvector maps: the eigenvectors of the doubly centred weights.
+
+    Parameters
+    ----------
+    weights
+        Or a study, for its default basis: on its supplied weights, its polygons' queen neighbours,
+        or `temporal`, `phylogenetic` or `distance` weights; above 2,500 sites, the leading 100.
+    k
+        Keep the leading k only: the most negative ones for `autocorrelation="negative"`.
+    autocorrelation
+        "positive" or "negative" keeps the vectors whose Moran's I has that sign; "all" keeps all.
+    covariates
+        Make the vectors orthogonal to these columns as well as to the constant.
+    solver
+        "dense" finds all vectors, "sparse" the leading k, both exactly. By default the size
+        decides.
+    near
+        A basis of similar weights on the same sites. The result is then a quick, rough preview.
+
+    >>> import spatialeig as se
+    >>> mem(se.weights.graph([0, 1, 2, 3, 4], "mst"), k=1).vectors.values.round(2).ravel() + 0
+    array([ 0.5,  0.5,  0. , -0.5, -0.5])
+    """
+    is_study, weights = isinstance(weights, Study), require_weights(weights)
+    if is_study and k is None and autocorrelation != "all":
+        k = leading(weights)
+    choice("autocorrelation", autocorrelation, ("positive", "negative", "all"))
+    if k is not None:
+        k = whole("k", k, 1)
+    design = covariate_matrix(covariates, weights.labels, weights._by_label)
+    rebuild = partial(_again, k, autocorrelation, covariates, weights.labels, weights._by_label)
+    if near is not None:
+        guesses = require_basis(near)._for_rows(weights.labels)._columns[:, : 4 * (k or 10)]
+        with one_thread():
+            (values, vectors), solver = near_spectrum(weights, guesses, design), "preview"
+    elif weights._landmarks:
+        if autocorrelation != "positive" or covariates is not None:
+            raise InputError("Landmarks give the positive vectors only, and without covariates.")
+        return _from_landmarks(weights, k, rebuild)
+    else:
+        (values, vectors), solver = solve(
+            weights, design, k, autocorrelation == "negative", choice("solver", solver, SOLVERS)
+        )
+    scale = np.abs(values).max(initial=0)
+    excess = values + weights._self_weight - weights._positive_from
+    if autocorrelation == "negative":
+        keep = np.flatnonzero(values < -TIED * scale)[::-1]
+    else:
+        keep = np.flatnonzero((excess > TIED * scale) | (autocorrelation == "all"))
+    ties, notes = tie_numbers(values[keep], scale), []
+    if k is not None and k < len(keep):
+        keep = keep[ties <= ties[k - 1]]  # a tie is rotated whole, and only then cut
+    elif k is not None and k > len(keep):
+        notes.append(warn(f"Only {len(keep)} of the {k} vectors asked for exist."))
+    vectors = canonical(vectors[:, keep], ties[: len(keep)], weights._order)[:, :k]
+    values = values[keep][:k]
+    if not len(values):
+        notes.append(f"No vector has {autocorrelation} autocorrelation at this neighbourhood.")
+    if covariates is not None:
+        notes.append("The vectors are orthogonal to the covariates.")
+    return Basis(
+        weights,
+        autocorrelation,
+        frozen(values + weights._self_weight),
+        frozen(values * weights.n / weights._total),
+        frozen(vectors),
+        (*weights.notes, *notes),
+        rebuild,
+        covariates is not None,
+        solver,
+    )
+
+
+def _again(
+    k: int | None, kind: str, covariates: Any, labels: pd.Index, by_label: bool, weights: Weights
+) -> Basis:
+    if covariates is not None:
+        design = covariate_matrix(covariates, labels, by_label)
+        covariates = design[labels.get_indexer(weights.labels)]
+    return mem(weights, k, kind, covariates=covariates)
+
+
+def _from_landmarks(weights: Weights, k: int | None, rebuild: Callable[[Weights], Basis]) -> Basis:
+    sites, kernel = weights._sites, weights._curve
+    assert isinstance(sites, PointSites) and isinstance(kernel, Kernel)
+    functions = landmark_functions(sites, kernel, pick_landmarks(sites, weights._landmarks))
+    functions = first(functions, min(int(np.sum(functions.eigenvalues > 1)), k or weights.n))
+    require_memory(
+        2 * weights.n * len(functions.eigenvalues), "This basis", "Ask for fewer vectors, with k."
+    )
+    vectors = frozen(functions.at(sites.points))
+    moran = frozen(weights._moran_of(vectors))  # measured: the eigenvalue only estimates it
+    values = frozen(functions.eigenvalues)
+    return Basis(
+        weights,
+        "positive",
+        values,
+        moran,
+        vectors,
+        weights.notes,
+        rebuild,
+        solver="landmarks",
+        _known=functions,
+    )
+
+
+def require_basis(basis: Any) -> Basis:
+    if isinstance(basis, Study):
+        return mem(basis)
+    if not isinstance(basis, Basis):
+        raise InputError(
+            f"Expected an eigenvector basis, not a {type(basis).__name__}. Make one with "
+            "se.mem(weights)."
+        )
+    return basis

@@ -1,0 +1,270 @@
+"""Moran's I and Geary's c over all links."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._base import (
+    Array,
+    InputError,
+    Printable,
+    Seed,
+    choice,
+    column_dots,
+    covariate_matrix,
+    hooked,
+    in_order,
+    listing,
+    numbers,
+    orthonormal,
+    p_text,
+    project_off,
+    threads_for,
+    warn,
+    whole,
+)
+from .._study import Study, columns_of
+from ..weights._offers import Weights, fastest_form, require_weights
+from .forms import Form
+from .permutation import TAILS, normal_p, permutation_p, permuted
+
+_SYMBOLS = {"moran": "Moran's I", "geary": "Geary's c"}
+_ASKS = {"greater": "positive", "less": "negative", "two-sided": "either sign of"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AutocorrelationTest(Printable):
+    """A global test. The numbers are floats for one variable, else one per column."""
+
+    index: str  # "moran" or "geary"
+    statistic: Any
+    expected: Any
+    variance: Any
+    p_value: Any
+    alternative: str
+    method: str
+    _residuals: Array
+    _weights: Weights
+    between_places: "AutocorrelationTest | None" = None  # where samples share places
+    notes: tuple[str, ...] = ()
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per variable."""
+        names = ("statistic", "expected", "variance", "p_value")
+        index = self.statistic.index if isinstance(self.statistic, pd.Series) else None
+        return pd.DataFrame({name: np.atleast_1d(getattr(self, name)) for name in names}, index)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each site against its neighbours; for many variables, each one's statistic."""
+        return hooked("AutocorrelationTest.plot", self, ax)
+
+    def _table(self) -> pd.DataFrame | None:
+        return self.to_frame() if np.ndim(self.statistic) else None
+
+    def _headline(self) -> str:
+        how = f"Test for {_ASKS[self.alternative]} autocorrelation, by {self.method}"
+        if np.ndim(self.statistic):
+            return f"{_SYMBOLS[self.index]}\n{how}"
+        return (
+            f"{_SYMBOLS[self.index]} = {self.statistic:.4f} (expected {self.expected:.4f}), "
+            f"{p_text(self.p_value)}\n{how}"
+        )
+
+
+class Null(NamedTuple):
+    """How to get a statistic's distribution without autocorrelation."""
+
+    moments: str = "normal"  # or "randomisation", for a plain variable
+    permutations: int = 0
+    rng: Seed = None
+    reproject: bool = True
+
+    def exact(self, form: Form, residuals: Array, span: Array) -> tuple[Any, Any]:
+        if self.moments == "randomisation":
+            return form.randomisation_moments(residuals)
+        return form.residual_moments(span)
+
+    def describe(self) -> str:
+        if not self.permutations:
+            return f"exact moments ({self.moments})"
+        return f"{self.permutations:,} {'permutations' if self.reproject else 'plain shuffles'}"
+
+
+def moran(
+    values: Any,
+    weights: Weights | Study,
+    covariates: Any = None,
+    permutations: int = 0,
+    rng: Seed = None,
+    *,
+    alternative: str = "greater",
+    assumption: str | None = None,
+    reproject: bool = True,
+) -> AutocorrelationTest:
+    """Moran's I of one or many variables, or of their residuals on `covariates`.
+
+    Parameters
+    ----------
+    weights
+        Or a study, for its default weights. `values` and `covariates` may then name its columns.
+    permutations
+        If not 0, the p-value comes from this many permutations, not from the exact moments.
+    alternative
+        "greater" tests for positive autocorrelation, "less" for negative; or "two-sided".
+    assumption
+        "randomisation", the default for variables, or "normal", the only one for residuals.
+    reproject
+        False shuffles residuals without projecting them off the design again, as R's `ME` does.
+        That test misses autocorrelation; it is here for comparison.
+
+    >>> import spatialeig as se
+    >>> moran([1, 2, 3, 4, 5], se.weights.graph([0, 1, 2, 3, 4], "mst")).statistic
+    0.5
+    """
+    null = choose_null(covariates, assumption, permutations, rng, reproject)
+    return _test_values("moran", values, weights, covariates, null, alternative)
+
+
+def geary(
+    values: Any,
+    weights: Weights | Study,
+    covariates: Any = None,
+    permutations: int = 0,
+    rng: Seed = None,
+    *,
+    alternative: str = "greater",
+    assumption: str | None = None,
+    reproject: bool = True,
+) -> AutocorrelationTest:
+    """Geary's c; the arguments are those of `moran`.
+
+    "greater" still tests for positive autocorrelation, which makes c smaller than 1.
+    """
+    null = choose_null(covariates, assumption, permutations, rng, reproject)
+    return _test_values("geary", values, weights, covariates, null, alternative)
+
+
+def choose_null(
+    covariates: Any, assumption: str | None, permutations: int, rng: Seed, reproject: bool = True
+) -> Null:
+    if assumption is None:
+        assumption = "randomisation" if covariates is None else "normal"
+    if choice("assumption", assumption, ("randomisation", "normal")) != "normal" and (
+        covariates is not None
+    ):
+        raise InputError(
+            "Residuals are not exchangeable. Use assumption='normal', or permutations."
+        )
+    return Null(assumption, whole("permutations", permutations), rng, reproject)
+
+
+def residualise(values: Any, covariates: Any, labels: pd.Index, by_label: bool) -> tuple[Any, ...]:
+    """The values in site order, their residuals as columns, and the span projected off."""
+    if not by_label and isinstance(values, pd.Series | pd.DataFrame) and len(values) == len(labels):
+        values = in_order(values, labels, False, "the values")
+        design = covariate_matrix(covariates, values.index, True)
+    else:
+        values = in_order(values, labels, by_label, "the values")
+        design = covariate_matrix(covariates, labels, by_label)
+    span = orthonormal(design)
+    columns = numbers(values, "the values", labels).reshape(len(labels), -1)
+    if len(labels) < span.shape[1] + 3:
+        raise InputError(
+            f"{len(labels)} sites are too few for this test. It needs {span.shape[1] + 3}."
+        )
+    residuals = project_off(columns - columns.mean(axis=0), span)
+    flat = column_dots(residuals, residuals) <= 1e-26 * column_dots(columns, columns)
+    if flat.any():
+        names = f" in {listing(values.columns[flat])}" if isinstance(values, pd.DataFrame) else ""
+        cause = "are constant" if covariates is None else "are explained exactly by the covariates"
+        raise InputError(f"The values{names} {cause}, so there is no pattern. Leave them out.")
+    return values, residuals, span
+
+
+def _test_values(
+    index: str, values: Any, weights: Weights | Study, covariates: Any, null: Null, alternative: str
+) -> AutocorrelationTest:
+    values, covariates = columns_of(values, weights), columns_of(covariates, weights)
+    weights = require_weights(weights)
+    choice("alternative", alternative, TAILS)
+    values, residuals, span = residualise(values, covariates, weights.labels, weights._by_label)
+    if values.ndim == 1:
+        residuals = residuals[:, 0]
+    with threads_for(weights.n):
+        test = residual_test(index, residuals, span, weights, null, alternative)
+    for note in test.notes:
+        warn(note)
+    return _label(test, values.columns) if isinstance(values, pd.DataFrame) else test
+
+
+def _label(test: AutocorrelationTest, names: pd.Index) -> AutocorrelationTest:
+    fields: dict[str, Any] = dict(test.to_frame().set_axis(names).items())
+    places = test.between_places and _label(test.between_places, names)
+    return replace(test, **fields, between_places=places)
+
+
+def residual_test(
+    index: str, residuals: Array, span: Array, weights: Weights, null: Null, alternative: str
+) -> AutocorrelationTest:
+    """Test residuals that are already orthogonal to `span`."""
+    form = Form(weights._symmetric, index)
+    columns = residuals.reshape(weights.n, -1)
+    observed = form(columns)
+    expected, variance = (
+        np.broadcast_to(x, observed.shape) for x in null.exact(form, columns, span)
+    )
+    mirrored = {"greater": "less", "less": "greater"} if index == "geary" else {}
+    tail = mirrored.get(alternative, alternative)
+    if null.permutations:
+        # A permuted variable stays centred, so only real covariates need projecting off.
+        again = span if null.reproject and np.ptp(span, axis=0).max(initial=0) > 1e-12 else None
+        draws = permuted(form, columns, again, weights._order, null.permutations, null.rng)
+        p_value = permutation_p(observed, draws, tail)
+    else:
+        p_value = normal_p(observed, expected, variance, tail)
+    figures: tuple[Any, Any, Any, Any] = (observed, expected, variance, p_value)
+    if residuals.ndim == 1:
+        figures = float(observed[0]), float(expected[0]), float(variance[0]), float(p_value[0])
+    test = AutocorrelationTest(index, *figures, alternative, null.describe(), residuals, weights)
+    sites = weights._sites
+    if sites is None or sites.n_places == weights.n:
+        return test
+    places = _test_places(index, residuals, span, weights, null, alternative)
+    note = "Some samples share a place, and their likeness counts here as autocorrelation. "
+    if places is None:
+        note += "There are too few places for a test between them."
+    elif residuals.ndim == 1:
+        note += (
+            f"Between the {sites.n_places:,} place means, {_SYMBOLS[index]} = "
+            f"{places.statistic:.3f} ({p_text(places.p_value)})."
+        )
+    else:
+        note += "The test of the place means is in .between_places."
+    return replace(test, between_places=places, notes=(note,))
+
+
+def _test_places(
+    index: str, residuals: Array, span: Array, weights: Weights, null: Null, alternative: str
+) -> AutocorrelationTest | None:
+    """The same test on place means.
+
+    Cutting the links within a place would not do: like samples would still be counted as
+    independent evidence about their neighbours.
+    """
+    sites = weights._sites
+    assert sites is not None
+    share = 1 / np.bincount(sites.place)[sites.place]
+    mean = sparse.csr_array((share, (sites.place, np.arange(weights.n))))
+    links = sparse.csr_array(mean @ weights._symmetric @ mean.T)
+    links = links - sparse.diags_array(links.diagonal())
+    left, singular, _ = np.linalg.svd(mean @ span, full_matrices=False)
+    place_span = left[:, singular > 1e-8]
+    means = project_off(mean @ residuals, place_span)
+    vanish = column_dots(means, means) <= 1e-20 * column_dots(residuals, residuals)
+    if sites.n_places < place_span.shape[1] + 3 or links.sum() <= 0 or vanish.any():
+        return None
+    between = Weights(fastest_form(links), sites.places.labels, "places", _sites=sites.places)
+    return residual_test(index, means, place_span, between, null, alternative)

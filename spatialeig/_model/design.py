@@ -1,0 +1,193 @@
+"""The design-matrix builder, for formulas and for picked columns."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import pandas as pd
+
+from .._base import (
+    Array,
+    InputError,
+    code_columns,
+    in_order,
+    listing,
+    numbers,
+    own_levels,
+    require_columns,
+    require_complete,
+    require_table,
+)
+
+if TYPE_CHECKING:
+    from .formula.model import Formula
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A model given by column names, in place of a formula.
+
+    A formula is Python code, and is run. These names are only looked up, so any text is safe.
+    Text and categorical columns are coded against their first level, as in a formula.
+
+    >>> print(Terms("LRUG", ["WatrCont", "Topo"]))
+    LRUG ~ WatrCont + Topo
+    """
+
+    response: Hashable
+    covariates: Sequence[Hashable] = ()
+
+    def __post_init__(self) -> None:
+        given = self.covariates
+        object.__setattr__(self, "covariates", (given,) if isinstance(given, str) else tuple(given))
+        if self.response in self.covariates:
+            raise InputError(f"{self.response!r} is the response. Take it out of the covariates.")
+
+    def __str__(self) -> str:
+        return f"{self.response} ~ {' + '.join(map(str, self.covariates)) or 1}"
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A model's numbers, a row per table row."""
+
+    formula: str | Terms
+    table: pd.DataFrame
+    response_name: str
+    response: Array  # one column; or two, successes and failures
+    matrix: Array
+    names: tuple[str, ...]
+    terms: dict[str, slice]  # the columns of each term, the intercept included
+    offset: Array | None = None  # the formula's own, plus the given one
+    weights: Array | None = None
+    trials: Array | None = None
+    recipe: "Formula | None" = None  # for coding new rows by a formula
+    given_offset: Array | None = None
+    levels: dict[Hashable, pd.Index] | None = None  # for coding new rows by `Terms`
+
+    @property
+    def model(self) -> "Formula | Terms":
+        """What to fit again: unlike the text, it still knows the caller's variables."""
+        return self.recipe or cast(Terms, self.formula)
+
+    @property
+    def inputs(self) -> list[Hashable]:
+        """The columns that a prediction needs."""
+        model = self.model
+        return list(model.covariates) if isinstance(model, Terms) else model.inputs
+
+
+def read_model(formula: Any, table: pd.DataFrame) -> "Formula | Terms":
+    """A model whose names have been looked up. Nothing is run yet."""
+    if isinstance(formula, Terms):
+        require_columns(table, [formula.response, *formula.covariates])
+        return formula
+    from .formula.model import Formula
+
+    if isinstance(formula, Formula):
+        return formula
+    if isinstance(formula, str) and "~" in formula:
+        return Formula.read(formula, table)
+    raise InputError(f"{formula!r} is not a model. Write one as 'y ~ x1 + x2', or 'y ~ 1'.")
+
+
+def build_design(formula: Any, table: pd.DataFrame, **extras: Any) -> Design:
+    """`extras` are offset, weights and trials: each a column's name, values, or None."""
+    model = read_model(formula, table)
+    design = _from_terms(model, table) if isinstance(model, Terms) else _from_formula(model, table)
+    _require_full_rank(design)
+    columns: dict[str, Any] = {
+        name: numbers(per_row(given, table, f"the {name}"), f"the {name}", table.index)
+        for name, given in extras.items()
+        if given is not None
+    }
+    if "weights" in columns and (columns["weights"] <= 0).any():
+        raise InputError(
+            f"Rows {listing(table.index[columns['weights'] <= 0])} have a weight of zero or "
+            "less. Drop those rows before building the spatial weights."
+        )
+    if "offset" in columns:
+        columns["given_offset"] = columns["offset"]
+        if design.offset is not None:
+            columns["offset"] = columns["offset"] + design.offset
+    return replace(design, **columns)
+
+
+def per_row(given: Any, table: pd.DataFrame, what: str) -> Any:
+    if isinstance(given, str):
+        require_columns(table, [given])
+        return table[given]
+    if hasattr(given, "n_links"):
+        raise InputError(
+            f"Spatial weights were given as {what}, which here are one number per row. They "
+            "belong in the basis, or in place of the coordinates."
+        )
+    values = in_order(given, table.index, True, what)
+    if values.ndim != 1:
+        raise InputError(f"Give {what} as one column, or as a column's name.")
+    return values
+
+
+def _from_terms(model: Terms, table: pd.DataFrame) -> Design:
+    response = numbers(table[model.response], f"the response {model.response!r}")
+    coded = code_columns(table, model.covariates)
+    levels = {c: own_levels(table[c]) for c in model.covariates if table[c].dtype.kind not in "iuf"}
+    return Design(model, table, str(model.response), response, *coded, levels=levels)
+
+
+def _from_formula(model: "Formula", table: pd.DataFrame) -> Design:
+    require_complete(model.data)
+    left, right, offset = model.matrices()
+    name = model.response_name
+    if any(info.type != "numerical" for info in left.design_info.factor_infos.values()):
+        raise InputError(f"The response {name!r} is not numeric. Code it as numbers, 0 and 1 say.")
+    names = tuple(right.design_info.column_names)
+    response = numbers(np.asarray(left), f"the response {name!r}", table.index)
+    matrix = numbers(pd.DataFrame(np.asarray(right), table.index, names), "the covariates")
+    response = response[:, 0] if response.shape[1] == 1 else response
+    terms = dict(right.design_info.term_name_slices)
+    offset = None if offset is None else numbers(offset, "the offset", table.index)
+    return Design(model.text, table, name, response, matrix, names, terms, offset, recipe=model)
+
+
+def new_rows(design: Design, table: Any, labels: pd.Index, by_label: bool) -> tuple[Array, Array]:
+    """The design matrix and the formula's offset for other places, in the order of `labels`."""
+    table = (
+        pd.DataFrame(index=labels)
+        if table is None
+        else require_table(in_order(table, labels, by_label, "the table"))
+    )
+    require_columns(table, design.inputs)
+    require_complete(table[design.inputs])
+    matrix, offset = coded_rows(design, table)
+    return numbers(matrix, "the new covariates", labels), numbers(offset, "the offset", labels)
+
+
+def coded_rows(design: Design, table: pd.DataFrame) -> tuple[Array, Array]:
+    """Complete rows, coded as the model's own were, and the formula's offset for them."""
+    if design.recipe is not None:
+        return design.recipe.new_rows(table)
+    return code_columns(table, design.inputs, design.levels)[0], np.zeros(len(table))
+
+
+def _require_full_rank(design: Design) -> None:
+    n, p = design.matrix.shape
+    if n < p + 3:
+        raise InputError(
+            f"{n} sites are too few for {p} coefficients and a test of the residuals. Use fewer "
+            f"covariates, or at least {p + 3} sites."
+        )
+    norms = np.linalg.norm(design.matrix, axis=0)
+    scaled = design.matrix / np.where(norms > 0, norms, 1)
+    triangle = np.linalg.qr(scaled, mode="r")
+    redundant = np.flatnonzero(np.abs(np.diag(triangle)) < 1e-8)
+    if redundant.size:
+        column = redundant[0]
+        share = np.linalg.lstsq(scaled[:, :column], scaled[:, column])[0]
+        others = [design.names[other] for other in np.flatnonzero(np.abs(share) > 1e-6)]
+        cause = "constant" if others in ([], ["Intercept"]) else f"collinear with {listing(others)}"
+        raise InputError(
+            f"The covariate {design.names[column]!r} is {cause}, so its effect cannot be "
+            "estimated. Leave it out."
+        )

@@ -1,0 +1,172 @@
+"""A formula with all that it needs to code rows, now or after pickling."""
+
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from ..._base import Array, InputError, listing
+from .functions import FIXED, FROM_R
+from .names import Factor, Names, caller_variables
+from .syntax import Spelling, Unreadable
+
+TermList = tuple[tuple[Factor, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    text: str
+    response_name: str
+    covariates_text: str
+    left: TermList
+    right: TermList
+    offsets: TermList
+    data: pd.DataFrame  # the columns that it reads
+    tables: dict[str, Any]  # these three as in `Names`
+    values: dict[str, Any]
+    functions: dict[str, str]
+
+    @classmethod
+    def read(cls, text: str, table: pd.DataFrame) -> "Formula":
+        """Parse the text and look its names up, without running it."""
+        with reading(text, table.columns):
+            spelling = Spelling(text, table)
+            names = Names(spelling, table, caller_variables())
+            model = patsy.ModelDesc.from_formula(f"{spelling.left} ~ {spelling.right}")
+            left = tuple(
+                tuple(names.factor(factor.code, is_response=True) for factor in term.factors)
+                for term in model.lhs_termlist
+            )
+            terms = [
+                tuple(names.factor(factor.code) for factor in term.factors)
+                for term in model.rhs_termlist
+            ]
+            offsets = tuple(term for term in terms if any(map(_is_offset, term)))
+            if any(len(term) > 1 for term in offsets):
+                raise Unreadable("an offset cannot be part of an interaction. Add it with +")
+        right = tuple(term for term in terms if term not in offsets)
+        data = pd.DataFrame(names.columns, table.index)
+        texts = (text, spelling.response, spelling.covariates)
+        return cls(*texts, left, right, offsets, data, names.tables, names.values, names.functions)
+
+    @property
+    def inputs(self) -> list[Hashable]:
+        """The columns that a prediction needs."""
+        factors = [factor for term in self.right + self.offsets for factor in term]
+        return list(dict.fromkeys(label for factor in factors for _, label in factor.columns))
+
+    @property
+    def gaps(self) -> Array:
+        """Which rows lack a value."""
+        parts, words = [self.data], re.findall(r"[\w.]+", self.text) + re.split(r"\W", self.text)
+        for table in self.tables.values():
+            named = table.loc[:, table.columns.isin(words)] if hasattr(table, "loc") else table
+            parts.append(named if named.shape[1] else table)
+        return np.hstack([np.asarray(pd.isna(part), bool) for part in parts]).sum(axis=1) > 0
+
+    def without(self, dropped: Array) -> "Formula":
+        tables = {name: table[~dropped] for name, table in self.tables.items()}
+        return replace(self, data=self.data[~dropped], tables=tables)
+
+    def matrices(self) -> tuple[Any, Any, Array | None]:
+        """The response and the covariates as patsy's matrices, and the offset."""
+        with reading(self.text, self.data.columns):
+            left, right, offsets = _coded(self._recipes, self.typed)
+        return left, right, np.asarray(offsets).sum(axis=1) if self.offsets else None
+
+    def new_rows(self, table: pd.DataFrame) -> tuple[Array, Array]:
+        """The covariates and the offset of other rows."""
+        codes = " ".join(factor.code for term in self.right + self.offsets for factor in term)
+        if fixed := [name for name in self.tables if name in re.split(r"\W", codes)]:
+            raise InputError(
+                f"The formula reads {listing(fixed)}, which holds the fitted rows only. To "
+                "predict, put its columns in the table and fit again."
+            )
+        columns = {name: _like(table[name], self.typed[name]) for name in self.inputs}
+        try:
+            matrix, offsets = _coded(self._recipes[1:], pd.DataFrame(columns, table.index))
+        except patsy.PatsyError as error:
+            raise InputError(f"The new table does not fit the formula: {error.message}") from error
+        return np.asarray(matrix), np.asarray(offsets).sum(axis=1)
+
+    def recipe_with(self, more: pd.DataFrame) -> Any:
+        """patsy's description of the covariates, followed by these columns."""
+        added = tuple((Factor(name, name, ((name, name),)),) for name in more)
+        return self._learn([self.right + added], self.typed.assign(**more))[0]
+
+    @cached_property
+    def typed(self) -> pd.DataFrame:
+        """The columns in types that patsy codes as `Terms` would."""
+        columns = {name: _plain(column) for name, column in self.data.items()}
+        return pd.DataFrame(columns, self.data.index)
+
+    @cached_property
+    def _recipes(self) -> list[Any]:
+        return self._learn([self.left, self.right, self.offsets], self.typed)
+
+    def _learn(self, sides: Sequence[TermList], data: pd.DataFrame) -> list[Any]:
+        known = FROM_R | FIXED
+        ours = {identifier: known[name] for identifier, name in self.functions.items()}
+        environment = patsy.EvalEnvironment([self.tables, self.values, ours])
+        terms = [[patsy.Term(factors) for factors in side] for side in sides]
+        with np.errstate(all="ignore"):
+            return list(patsy.design_matrix_builders(terms, lambda: [data], environment, _KEEP))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """patsy's recipes cannot be pickled, and are learnt again. Lambdas go by value."""
+        from joblib import wrap_non_picklable_objects
+
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        return state | {"values": wrap_non_picklable_objects(self.values, keep_wrapper=False)}
+
+
+_KEEP = patsy.NAAction(NA_types=[])  # no row is dropped: log(−1) is reported later, with its row
+
+
+def _coded(recipes: list[Any], data: pd.DataFrame) -> list[Any]:
+    with np.errstate(all="ignore"):
+        return list(patsy.build_design_matrices(recipes, data, NA_action=_KEEP))
+
+
+def _is_offset(factor: Factor) -> bool:
+    return factor.code.startswith("_call_offset(")
+
+
+def _plain(column: pd.Series) -> Any:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.array.remove_unused_categories()
+    if isinstance(column.dtype, np.dtype):
+        return column.to_numpy()
+    kind = column.dtype.kind
+    return column.to_numpy(bool if kind == "b" else float if kind in "iuf" else object)
+
+
+def _like(column: pd.Series, fitted: pd.Series) -> Any:
+    """patsy refuses a categorical column unless it has just the fitted levels."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object).infer_objects()
+    if isinstance(fitted.dtype, pd.CategoricalDtype) and column.isin(fitted).all():
+        return pd.Categorical(column, dtype=fitted.dtype)
+    return _plain(column)
+
+
+@contextmanager
+def reading(text: str, columns: pd.Index) -> Iterator[None]:
+    try:
+        yield
+    except (patsy.PatsyError, SyntaxError, Unreadable) as error:
+        reason = getattr(error, "message", None) or getattr(error, "msg", error)
+        reason = str(reason).replace("_call_", "")
+        if "mismatch between" in reason:
+            reason = "a variable of yours does not have the table's rows and labels"
+        raise InputError(
+            f"The formula {text!r} cannot be read: {reason}. The columns are "
+            f"{listing(columns, 12)}. Write an unusual name as `my name` or Q('my name'), or use "
+            "se.Terms(response, covariates)."
+        ) from error

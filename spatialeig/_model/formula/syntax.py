@@ -1,0 +1,202 @@
+"""From R's spelling to patsy's terms and Python's expressions. Nothing is run here."""
+
+import ast
+import keyword
+import re
+import unicodedata
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..._base import warn
+from .functions import FROM_R
+
+_TOKEN = re.compile(
+    r"""(?: "(?:\\.|[^"\\])*" | '(?:\\.|[^'\\])*' | `[^`]*`
+    | \d+L\b | (?:base|stats|splines)::  | (?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)? | [\w.]+
+    | %(?:in|/)?% | [=!<>]= | \*\* | && | \|\| | \s+ | . )""",
+    re.VERBOSE | re.DOTALL,
+)
+_NAME = re.compile(r"(?!\.?\d)[\w.]+")
+_ALIAS = re.compile(r"_name\d+_")
+# R's own operators, under marks that pass through patsy's tokenizer.
+_MARKS = {"%in%": "@ _in_ @", "%%": "%", "%/%": "//", "!": "~ _not_ @", "&&": "&", "||": "|"}
+
+
+class Unreadable(Exception):
+    """Why a formula cannot be read, and what to write instead."""
+
+
+class Token(NamedTuple):
+    text: str
+    before: str  # the neighbouring tokens, spaces aside
+    after: str
+    in_call: bool  # if not, operators combine terms and are no arithmetic
+    gap: str  # the spaces that follow
+
+
+def tokens(text: str) -> Iterator[Token]:
+    words: list[list[str]] = []
+    for word in _TOKEN.findall(text.strip()):
+        if word.isspace():
+            words[-1][1] = " "
+        elif not word.endswith("::"):  # R's package prefixes and its 2L say nothing here
+            words.append([word.removesuffix("L") if word[0].isdigit() else word, ""])
+    texts, calls = ["", *(word for word, _ in words), ""], []
+    for before, (word, gap), after in zip(texts, words, texts[2:], strict=False):
+        if word in ("(", "[", "{"):
+            calls.append(word != "(" or before in (")", "]") or bool(_NAME.fullmatch(before)))
+        yield Token(word, before, after, any(calls), gap)
+        if word in (")", "]", "}") and calls:
+            calls.pop()
+
+
+class Spelling:
+    """A formula in patsy's spelling. Names that Python cannot spell get an alias, such as
+    `_name0_`, so that no column's name is ever part of the code.
+    """
+
+    def __init__(self, text: str, table: pd.DataFrame) -> None:
+        self.table = table
+        self.aliases: dict[str, Hashable] = {}
+        every = list(tokens(text))
+        tildes = [at for at, token in enumerate(every) if token.text == "~" and not token.in_call]
+        if not tildes or not tildes[0]:
+            raise Unreadable("it has no response. Write it as 'y ~ x'")
+        left, right = every[: tildes[0]], every[tildes[0] + 1 :]
+        self.response, self.covariates = (
+            "".join(token.text + token.gap for token in side).strip() for side in (left, right)
+        )
+        self.left = self._left(left)
+        self.right = "".join(self._on_right(token) + token.gap for token in right)
+
+    def shown(self, code: str) -> str:
+        """A term as the user wrote it."""
+
+        def written(alias: re.Match[str]) -> str:
+            name = str(self.aliases.get(alias[0], alias[0]))
+            return name if _NAME.fullmatch(name) else f"`{name}`"
+
+        code = re.sub(r"~ ?_not_ ?@ ?", "!", re.sub(r" ?@ ?_in_ ?@ ?", " %in% ", code))
+        return _ALIAS.sub(written, code)
+
+    def _left(self, side: list[Token]) -> str:
+        code = "".join(self._word(token) + token.gap for token in side)
+        # R does arithmetic on the left. Only "successes + failures" is two columns.
+        arithmetic = any(
+            token.text in ("-", "*", "/", "^", "**")
+            or (token.text == "+" and _is_number(token.after))
+            for token in side
+            if not token.in_call
+        )
+        return f"I({code})" if arithmetic else code
+
+    def _on_right(self, token: Token) -> str:
+        if token.in_call:
+            return self._word(token)
+        if token.text == "." and not _NAME.fullmatch(token.before):
+            used = {word.text for word in tokens(self.left)}
+            columns = [name for name, kind in self.table.dtypes.items() if str(kind) != "geometry"]
+            others = [name for name in map(self._identifier, columns) if name not in used]
+            return f"({' + '.join(others) or 1})"
+        if token.text in ("|", "||") and not self._is_condition(token.before):
+            raise Unreadable(
+                "random effects such as (1 | g) are not supported. Enter the groups as factor(g), "
+                "or use fit_model('glmm', …, regions='g')"
+            )
+        if token.text == "!":
+            raise Unreadable("a negation belongs inside I(), as in I(!wet)")
+        if token.text == "^" and self._is_condition(token.after):
+            return "^"
+        if token.text == "^" and token.before not in (")", "."):
+            power = f"{token.before}^{token.after}"
+            warn(f"As in R, {power} in a formula is only {token.before}. A power is I({power}).")
+        return {"^": "**", "%in%": ":"}.get(token.text) or self._word(token)
+
+    def _is_condition(self, word: str) -> bool:
+        return word == ")" or (word in self.table and self.table[word].dtype.kind == "b")
+
+    def _word(self, token: Token) -> str:
+        word = token.text
+        if word == "$":
+            raise Unreadable("write a column by its name alone, without table$")
+        if len(word) > 1 and word[0] == "`":
+            return self._identifier(word[1:-1])
+        is_attribute = word[0] == "." and token.before[-1:] in (")", "]", "`", "'", '"')
+        if not _NAME.fullmatch(word) or is_attribute or word == ".":
+            return _MARKS.get(word, word)
+        if token.after == "=":  # an argument's name, such as na.rm
+            return word.replace(".", "_")
+        if token.after == "(" and word in FROM_R:
+            return self._identifier(word)
+        # The longest start that is a column; the rest are attributes, as in a.b.mean().
+        name = word.rpartition(".")[0] if token.after == "(" else word
+        while name and name not in self.table:
+            name = name.rpartition(".")[0]
+        if name:
+            return self._identifier(name) + word[len(name) :]
+        if word in ("T", "F") and token.before in ("=", "==", "!="):
+            return str(word == "T")
+        is_python = all(map(_is_identifier, word.split("."))) or keyword.iskeyword(word)
+        return word if is_python else self._identifier(word)
+
+    def _identifier(self, name: Hashable) -> str:
+        if isinstance(name, str) and _is_identifier(name):
+            return name
+        known = (alias for alias, other in self.aliases.items() if other == name)
+        alias = next(known, f"_name{len(self.aliases)}_")
+        self.aliases[alias] = name
+        return alias
+
+
+def _is_number(word: str) -> bool:
+    return word.lstrip(".")[:1].isdigit()
+
+
+def _is_identifier(name: str) -> bool:
+    # Python would read the micro sign in µg as a Greek letter, and miss the column.
+    plain = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
+    return plain and not keyword.iskeyword(name) and not _ALIAS.fullmatch(name)
+
+
+def expression(code: str) -> ast.AST:
+    """One factor's code with R's operators, at R's precedence.
+
+    Each is first written as the Python operator that binds as tightly, and then replaced.
+
+    >>> ast.unparse(expression("I(-2 * x^2 > 1 & wet)"))
+    'I((-2 * _power(x, 2) > 1) & wet)'
+    """
+    words = []
+    every = list(tokens(code))
+    for token, following in zip(every, [*every[1:], every[-1]], strict=True):
+        is_bit_mask = token.after.isdigit() and following.after[:1] not in ("<", ">")
+        logic = {} if is_bit_mask else {"&": " and ", "|": " or "}
+        words.append({"^": " ** _caret_ ** ", **logic}.get(token.text, token.text) + token.gap)
+    python = re.sub(r"~ ?_not_ ?@", " not ", "".join(words)).strip()
+    has_logic = any(token.text in ("&", "|", "_not_") for token in every)
+    return _Operators(has_logic).visit(ast.parse(python, mode="eval"))
+
+
+class _Operators(ast.NodeTransformer):
+    def __init__(self, has_logic: bool) -> None:
+        self.has_logic = has_logic
+
+    def visit(self, node: ast.AST) -> ast.AST:
+        match self.generic_visit(node):
+            case ast.BinOp(base, ast.Pow(), ast.BinOp(ast.Name("_caret_"), _, exponent)):
+                return ast.Call(ast.Name("_power"), [base, exponent], [])
+            case ast.BinOp(ast.BinOp(values, _, ast.Name("_in_")), _, among):
+                return ast.Call(ast.Name("_isin"), [values, among], [])
+            case ast.UnaryOp(ast.Not(), condition) if self.has_logic:
+                return ast.Call(ast.Name("_not"), [condition], [])
+            case ast.BoolOp(kind, [joined, *others]) if self.has_logic:
+                operator = ast.BitAnd() if isinstance(kind, ast.And) else ast.BitOr()
+                for other in others:
+                    joined = ast.BinOp(joined, operator, other)
+                return joined
+            case ast.Call(ast.Name("scale"), _, arguments):
+                for argument in arguments:  # patsy's name for R's scale=
+                    argument.arg = "rescale" if argument.arg == "scale" else argument.arg
+        return node

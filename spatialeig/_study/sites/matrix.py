@@ -1,0 +1,204 @@
+"""Sites known by their distances or their links, with or without coordinates."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..._base import (
+    TIE,
+    Array,
+    InputError,
+    frozen,
+    listing,
+    match,
+    numbers,
+    require_dense,
+    square_frame,
+    tied_ranks,
+)
+from .base import Links, Sites, coords_of, number_by_first_row
+from .points import obstructs
+
+
+@dataclass(eq=False, repr=False)
+class MatrixSites(Sites):
+    given: Array
+    labels: pd.Index
+    by_label: bool = True
+    unit: str = ""
+    kind: str = "matrix"
+    source: Any = None  # the Distances or the Tree, for drawing
+
+    def take(self, rows: Array) -> Self:
+        given = self.given[np.ix_(rows, rows)]
+        return replace(self, given=given, labels=self.labels[rows], source=self.source.take(rows))
+
+    def between(self, first: Array, second: Array) -> Array:
+        return self.given[first, second]
+
+    def within(self, radius: float) -> Links:
+        return Links(*np.nonzero(np.triu(self.given <= radius * (1 + TIE), 1)))
+
+    def nearest(self, k: int) -> Links:
+        reach = np.partition(self.given, k, axis=1)[:, [k]]
+        return Links.unique(*np.nonzero(self.given <= reach * (1 + TIE)))
+
+    def unobstructed(self, region: str) -> Links:
+        squared, pairs = self.given**2, []
+        np.fill_diagonal(squared, np.inf)  # a pair's own ends obstruct nothing
+        for site, row in enumerate(squared):
+            blocked = obstructs(region, row[site + 1 :, None], row, squared[site + 1 :]).any(axis=1)
+            pairs += [(site, site + 1 + other) for other in np.flatnonzero(~blocked)]
+        return Links(*np.array(pairs, dtype=int).reshape(-1, 2).T)
+
+    @property
+    def candidates(self) -> Links:
+        return Links(*np.triu_indices(len(self), 1))
+
+    @property
+    def distances(self) -> Array:
+        return self.given
+
+    @cached_property
+    def diameter(self) -> float:
+        return float(self.given.max())
+
+    @cached_property
+    def place(self) -> Array:
+        return number_by_first_row(csgraph.connected_components(self.given == 0)[1])
+
+    @cached_property
+    def order(self) -> Array:
+        scaled = self.given / (self.diameter or 1)
+        keys = [tied_ranks((scaled**power).mean(axis=1), TIE) for power in (2, 1)]
+        return np.lexsort([np.array([str(label) for label in self.labels]), *keys])
+
+
+class Distances:
+    """Distances between sites, such as along a river, to use in place of coordinates.
+
+    They are used as given, and need not be Euclidean. One triangle of the matrix is enough.
+    `coords` serve only to draw maps. They are matched by label if both sides have labels.
+    """
+
+    def __init__(self, matrix: Any, coords: Any = None, unit: str = "") -> None:
+        self._by_label = isinstance(matrix, pd.DataFrame)
+        frame = square_frame(pd.DataFrame(matrix), "the distance matrix")
+        if frame.shape[0] != frame.shape[1]:
+            raise InputError(f"A distance matrix is square, and this has the shape {frame.shape}.")
+        require_dense(len(frame), "A distance matrix")
+        self.index, self.unit = frame.index, unit
+        self._values = frozen(_checked(frame))
+        coords = coords_of(coords)
+        coords = coords.coords if isinstance(coords, Distances) else coords
+        if coords is not None and len(coords) != len(frame) and not self._by_label:
+            raise InputError(
+                f"The distances are between {len(frame):,} sites, and the coordinates have "
+                f"{len(coords):,} rows. Match them."
+            )
+        if coords is not None and not isinstance(coords, pd.DataFrame | pd.Series):
+            coords = pd.DataFrame(coords, self.index).rename(columns=dict(enumerate("xyz")))
+        elif coords is not None and not self._by_label:  # the rows lend the matrix their labels
+            self.index, self._by_label = coords.index, not coords.index.equals(self.index)
+        elif coords is not None:
+            names = ("the distances", "the coordinates")
+            coords = coords.take(match(self.index, coords.index, names)).set_axis(self.index)
+        self.coords: Any = coords
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __repr__(self) -> str:
+        return f"Distances between {len(self):,} sites, up to {self._values.max():.4g} {self.unit}"
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self._values, self.index, self.index)
+
+    def take(self, rows: Any) -> "Distances":
+        """The sites at these positions."""
+        coords = None if self.coords is None else self.coords.take(rows)
+        return Distances(self.to_frame().iloc[rows, rows], coords, self.unit)
+
+    def set_axis(self, labels: pd.Index) -> "Distances":
+        """The same sites under other labels."""
+        coords = None if self.coords is None else self.coords.set_axis(labels)
+        return Distances(pd.DataFrame(self._values, labels, labels), coords, self.unit)
+
+    @cached_property
+    def _sites(self) -> MatrixSites:
+        return MatrixSites(self._values, self.index, self._by_label, self.unit, source=self)
+
+
+def _checked(frame: pd.DataFrame) -> Array:
+    absent = frame.isna().to_numpy()
+    values = numbers(frame.fillna(0), "the distance matrix").copy()
+    if not np.triu(values, 1).any() or not np.tril(values, -1).any():
+        values, absent = values + values.T, absent & absent.T
+    absent = absent & ~np.eye(len(values), dtype=bool)
+    lopsided = np.abs(values - values.T) > 1e-6 * np.abs(values).max(initial=0)
+    for bad, problem in [
+        (absent, "are missing. For sites with no route between them, give a large distance"),
+        (values < 0, "are negative. If these are weights, read them as weights"),
+        (np.diag(np.diag(values) != 0), "to themselves are not zero. Are these weights?"),
+        (lopsided, "differ between the two directions. Average the matrix with its transpose"),
+    ]:
+        if bad.any():
+            raise InputError(f"Distances of {listing(frame.index[bad.any(axis=1)])} {problem}.")
+    return (values + values.T) / 2
+
+
+def is_distance_matrix(table: Any) -> bool:
+    """Too wide to be coordinates, square, and zero on the diagonal."""
+    shape: Any = getattr(table, "shape", ())
+    if len(shape) != 2 or not 3 < shape[0] == shape[1] or sparse.issparse(table):
+        return False
+    return not np.diag(square_frame(pd.DataFrame(table), "the matrix").to_numpy()).any()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Neighbours:
+    """Supplied weights, held by a study until `weights.from_matrix` takes them."""
+
+    sparse: sparse.csr_array
+    index: pd.Index
+
+    def take(self, rows: Any) -> "Neighbours":
+        return Neighbours(self.sparse[rows][:, rows], self.index[rows])
+
+    def set_axis(self, labels: pd.Index) -> "Neighbours":
+        return Neighbours(self.sparse, labels)
+
+    def steps(self) -> Distances:
+        """The number of links between sites, as a stand-in for coordinates."""
+        require_dense(len(self.index), "A map", "Add coordinates to the table.")
+        steps = csgraph.shortest_path(abs(self.sparse), directed=False, unweighted=True)
+        steps[np.isinf(steps)] = steps[np.isfinite(steps)].max() + 1
+        return Distances(pd.DataFrame(steps, self.index, self.index), unit="links")
+
+    def __repr__(self) -> str:
+        return f"Supplied weights of {len(self.index):,} sites"
+
+
+def unpack_matrix(matrix: Any) -> tuple[Any, pd.Index | None]:
+    """Any kind of weights matrix as compressed rows, with its labels if it has them."""
+    labels = None
+    if isinstance(matrix, Neighbours):
+        labels, matrix = matrix.index, matrix.sparse
+    elif type(matrix).__module__.startswith("libpysal"):
+        labels = pd.Index(matrix.unique_ids if hasattr(matrix, "unique_ids") else matrix.id_order)
+        matrix = matrix.sparse
+    elif isinstance(matrix, pd.DataFrame):
+        labels, matrix = matrix.index, square_frame(matrix, "the matrix")
+    if sparse.issparse(matrix):
+        values = sparse.csr_array(matrix, dtype=float, copy=True)
+        if not np.isfinite(values.data).all():
+            raise InputError("The matrix holds missing or infinite values. Use 0 for no link.")
+        values.eliminate_zeros()
+        return values, labels
+    dense = numbers(np.atleast_1d(matrix), "the matrix", labels)
+    return (sparse.csr_array(dense) if dense.ndim == 2 else dense), labels

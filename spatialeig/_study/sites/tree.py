@@ -1,0 +1,82 @@
+"""A phylogeny, as the sites of a comparative study."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..._base import Array, InputError, count, frozen, listing, locate, require_dense
+from .matrix import MatrixSites
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tree:
+    """A rooted tree. `se.read` and `se.weights.phylogenetic` make it from Newick or Nexus.
+
+    It is stored as it is drawn: the tips from left to right, and how far from the root each
+    parts from the next. Any two tips part at the shallowest of the forks between them.
+    """
+
+    index: pd.Index  # the tips' labels, in any order
+    _position: Array  # of each label, from the left
+    _depth: Array  # of each tip from the left
+    _fork: Array  # between each tip and the next
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __repr__(self) -> str:
+        return f"Tree of {count(len(self), 'tip')}, {self._depth.max():.4g} deep"
+
+    def take(self, rows: Array) -> "Tree":
+        """The tree pruned to these tips, from their last common ancestor on."""
+        position = self._position[rows]
+        kept = np.sort(position)
+        fork = np.minimum.reduceat(np.r_[self._fork, np.inf], kept)[:-1]
+        # Several rows of one species: they part at the tip itself.
+        fork = np.where(np.diff(kept) == 0, self._depth[kept[:-1]], fork)
+        root = fork.min() if len(fork) else 0.0
+        rank = np.argsort(np.argsort(position, kind="stable"))
+        return Tree(self.index[rows], rank, self._depth[kept] - root, fork - root, self.notes)
+
+    def set_axis(self, labels: pd.Index) -> "Tree":
+        """The same tips under other labels."""
+        return replace(self, index=labels)
+
+    def equals(self, other: "Tree") -> bool:
+        return self.index.equals(other.index) and np.array_equal(self._shared, other._shared)
+
+    def _matched(self, labels: pd.Index) -> "Tree":
+        """The tips with these labels, in their order and spelling."""
+        rows = locate(labels, self.index, "the table and the tree")
+        extra = self.index.delete(rows[rows >= 0])
+        if (rows < 0).any():
+            raise InputError(
+                f"Not in the tree: {listing(labels[rows < 0], 20)}. "
+                + (f"Tips without a row: {listing(extra)}. " if len(extra) else "")
+                + "Correct the names or drop those rows; the table's index must hold the species."
+            )
+        tree = self.take(rows).set_axis(labels)
+        if not len(extra):
+            return tree
+        note = f"{count(len(extra), 'tip')} without data pruned: {listing(extra, 20)}."
+        return replace(tree, notes=(*tree.notes, note))
+
+    @cached_property
+    def _shared(self) -> Array:
+        """The branch length that two tips share; on the diagonal, a tip's depth."""
+        require_dense(len(self), "A tree")
+        shared = np.diag(self._depth)
+        for tip in range(len(self) - 1):
+            shared[tip, tip + 1 :] = shared[tip + 1 :, tip] = np.minimum.accumulate(
+                self._fork[tip:]
+            )
+        return frozen(shared[np.ix_(self._position, self._position)])
+
+    @cached_property
+    def _sites(self) -> MatrixSites:
+        depth = np.diag(self._shared)
+        patristic = frozen(depth[:, None] + depth - 2 * self._shared)
+        return MatrixSites(patristic, self.index, kind="tree", source=self)

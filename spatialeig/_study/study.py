@@ -1,0 +1,149 @@
+"""A study: a table of samples, and where they were taken."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._base import (
+    InputError,
+    Printable,
+    count,
+    hooked,
+    listing,
+    match,
+    require_columns,
+    require_table,
+)
+from .exports import as_dataset, with_geometry
+from .sites.convert import as_sites
+from .sites.matrix import Distances, is_distance_matrix
+from .sites.times import as_times
+from .sites.tree import Tree
+
+
+class Role(NamedTuple):
+    """What a column is taken for, and why."""
+
+    kind: str  # id, coordinate, time, response, species, covariate or unused
+    reason: str
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study(Printable):
+    """A table with a row per sample, and the samples' coordinates under the same labels.
+
+    `responses` and `covariates` name the columns that the pages offer first. `notes` tell what was
+    done in reading it, `neighbours` are supplied weights for `weights.from_matrix`, and `settings`
+    are those of a saved analysis. From `read`, `roles` gives each column's `.kind` and `.reason`,
+    and `suggested` the arguments that might suit the files better.
+    """
+
+    table: pd.DataFrame
+    coords: Any
+    name: str = "study"
+    responses: tuple[Hashable, ...] = ()
+    covariates: tuple[Hashable, ...] = ()
+    credit: str = ""
+    notes: tuple[str, ...] = ()
+    neighbours: Any = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    _all_rows: pd.Index | None = None  # as read, before any was dropped
+    roles: Mapping[Hashable, Role] = field(default_factory=dict)
+    suggested: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        table = require_table(self.table)
+        if table.index.has_duplicates:
+            repeated = listing(table.index[table.index.duplicated()].unique())
+            raise InputError(f"The row labels {repeated} repeat. Give each row its own label.")
+        for role in ("responses", "covariates"):
+            object.__setattr__(self, role, tuple(getattr(self, role)))
+            require_columns(table, getattr(self, role))
+        roles = {name: Role(*role) for name, role in self.roles.items() if name in table.columns}
+        object.__setattr__(self, "roles", roles)
+        object.__setattr__(self, "coords", _labelled_like(self.coords, table))
+
+    def dropna(self, columns: Iterable[Hashable] | None = None) -> "Study":
+        """The study without the rows that lack a value in these columns. A note names them."""
+        names = list(self.table.columns if columns is None else columns)
+        names = [columns] if isinstance(columns, str) else names
+        require_columns(self.table, names)
+        gaps = self.table[names].isna()
+        dropped = gaps.any(axis=1).to_numpy()
+        if not dropped.any():
+            return self
+        note = (
+            f"{count(int(dropped.sum()), 'row')} dropped for missing "
+            f"{listing(gaps.columns[gaps.any()])}: {listing(self.table.index[dropped], 20)}."
+        )
+        if dropped.sum() > len(dropped) - 3:
+            raise InputError(f"Too few rows are complete. {note} Use other columns.")
+        rows = np.flatnonzero(~dropped)
+        return replace(
+            self,
+            table=self.table.take(rows),
+            coords=self.coords.take(rows),
+            notes=(*self.notes, note),
+            neighbours=None if self.neighbours is None else self.neighbours.take(rows),
+            _all_rows=self.table.index if self._all_rows is None else self._all_rows,
+        )
+
+    def on_all_rows(self, values: Any) -> Any:
+        """Values by site, lined up with the rows as they were read. Dropped rows are empty."""
+        return values.reindex(self.table.index if self._all_rows is None else self._all_rows)
+
+    def to_geopandas(self, values: pd.DataFrame | None = None) -> Any:
+        """The table, or other values by site, as a GeoDataFrame; `.to_file` writes a GeoPackage."""
+        return with_geometry(self._by_site(values), self.coords)
+
+    def to_xarray(self, values: pd.DataFrame | None = None) -> Any:
+        """The table, or other values by site, as a Dataset; on its grid, if it came from one."""
+        return as_dataset(self._by_site(values), self.coords)
+
+    def save(self, file: Any) -> None:
+        """Write the study and its settings to one file, which `se.read` opens."""
+        hooked("Study.save", self, file)
+
+    def _by_site(self, values: pd.DataFrame | None) -> pd.DataFrame:
+        return self.table if values is None else pd.DataFrame(values).reindex(self.table.index)
+
+    def plot(self, ax: Any = None, column: Hashable | None = None) -> Any:
+        """Map a numeric column, by default the first response."""
+        return hooked("Study.plot", self, ax, column)
+
+    def _headline(self) -> str:
+        rows, columns = self.table.shape
+        size = f"Study {self.name!r}: {count(rows, 'site')}, {count(columns, 'column')}"
+        return "\n".join(filter(None, [size, self.credit]))
+
+    def _table(self) -> pd.DataFrame:
+        return self.table.iloc[:5, :8]
+
+
+def _labelled_like(coords: Any, table: pd.DataFrame) -> Any:
+    if is_distance_matrix(coords):
+        coords = Distances(coords)
+    if isinstance(coords, Tree):
+        return coords if coords.index.equals(table.index) else coords._matched(table.index)
+    sites = as_sites(coords)
+    if not sites.by_label:
+        if len(sites) != len(table):
+            raise InputError(
+                f"The table has {len(table)} rows and the coordinates {len(sites)}. Match them."
+            )
+        if isinstance(coords, Distances):
+            return coords.set_axis(table.index)
+        if sites.kind == "time":
+            return as_times(coords).set_axis(table.index)
+        if getattr(sites, "polygons", None) is not None:
+            import geopandas
+
+            return geopandas.GeoSeries(list(coords), table.index)
+        return pd.DataFrame(sites.points, table.index, list(sites.axes))  # type: ignore[attr-defined]
+    if sites.labels.equals(table.index):
+        return coords
+    rows = match(table.index, sites.labels, ("the table", "the coordinates"))
+    return coords.take(rows).set_axis(table.index)

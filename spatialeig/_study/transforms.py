@@ -1,0 +1,103 @@
+"""Transformations of variables and of community tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import (
+    Array,
+    InputError,
+    choice,
+    count,
+    in_order,
+    listing,
+    locate,
+    numbers,
+    orthonormal,
+    project_off,
+    warn,
+)
+from .arguments import responses_of
+from .sites.convert import as_sites
+from .sites.points import PointSites
+from .study import Study
+
+METHODS = ("log", "log1p", "sqrt", "hellinger", "chord", "standardise", "detrend")
+
+
+def transform(values: Any, method: str, coords: Any = None) -> Any:
+    """A transformed copy of a table, a column, or a study's responses. Missing values stay missing.
+
+    Parameters
+    ----------
+    method
+        "log", "log1p" (log of 1 + x) or "sqrt", by value. "hellinger" (the root of each row's
+        shares) or "chord" (rows of unit length), by row (Legendre & Gallagher 2001).
+        "standardise", or "detrend" (residuals on `coords`), by column.
+
+    >>> transform([[1, 3], [4, 0]], "hellinger").round(3)
+    array([[0.5  , 0.866],
+           [1.   , 0.   ]])
+    """
+    method = choice("method", "standardise" if method == "standardize" else method, METHODS)
+    if isinstance(values, Study):
+        values, coords = responses_of(values), values if coords is None else coords
+    frame = pd.DataFrame(values)
+    absent = frame.isna().to_numpy()
+    data = np.where(absent, np.nan, numbers(frame.mask(absent, 0), "the values"))
+    if method == "detrend":
+        result = _detrended(data, frame, isinstance(values, pd.Series | pd.DataFrame), coords)
+    elif method == "standardise":
+        spread = np.nanstd(data, axis=0, ddof=1)
+        if (flat := ~(spread > 0)).any():
+            raise InputError(f"{listing(frame.columns[flat])} do not vary. Leave them out.")
+        result = (data - np.nanmean(data, axis=0)) / spread
+    else:
+        result = _of_amounts(data, frame, method)
+    if isinstance(values, pd.DataFrame):
+        return pd.DataFrame(result, values.index, values.columns)
+    if isinstance(values, pd.Series):
+        return pd.Series(result[:, 0], values.index, name=values.name)
+    return result.reshape(np.shape(values))
+
+
+def _of_amounts(data: Array, frame: pd.DataFrame, method: str) -> Array:
+    if (bad := data <= 0 if method == "log" else data < 0).any():
+        zeros = method == "log" and not (data < 0).any()
+        raise InputError(
+            f"The {method} transform is undefined for rows {listing(frame.index[bad.any(axis=1)])} "
+            f"of {listing(frame.columns[bad.any(axis=0)])}. "
+            + ("For values with zeros, use log1p." if zeros else "It takes no negative values.")
+        )
+    if method in ("log", "log1p", "sqrt"):
+        return getattr(np, method)(data)
+    if data.shape[1] < 2:
+        raise InputError(f"The {method} transform compares species in a row. Give it several.")
+    size = data.sum(axis=1) if method == "hellinger" else np.linalg.norm(data, axis=1)
+    if (empty := size == 0).any():
+        warn(
+            f"{count(int(empty.sum()), 'site holds', 'sites hold')} no species "
+            f"({listing(frame.index[empty])}), and will be a row of zeros. Consider dropping that."
+        )
+    shares = data / np.where(empty, 1, size)[:, None]
+    return np.sqrt(shares) if method == "hellinger" else shares
+
+
+def _detrended(data: Array, frame: pd.DataFrame, labelled: bool, coords: Any) -> Array:
+    sites = None if coords is None else as_sites(coords)
+    if not isinstance(sites, PointSites):
+        raise InputError("A trend runs along coordinates or times. Pass them as coords.")
+    position = sites.embedded
+    if sites.kind == "sphere":  # the two main directions; the third is the globe's curvature
+        position = np.linalg.svd(position - position.mean(axis=0), full_matrices=False)[0][:, :2]
+    in_order(frame, sites.labels, labelled and sites.by_label, "the values")
+    if labelled and sites.by_label:
+        position = position[locate(frame.index, sites.labels, "the values and the sites")]
+    design = np.column_stack([np.ones(len(data)), position - position.mean(axis=0)])
+    result = data.copy()
+    patterns, pattern = np.unique(np.isnan(data), axis=1, return_inverse=True)
+    for number, absent in enumerate(patterns.T):
+        cells = np.ix_(~absent, pattern.ravel() == number)
+        result[cells] = project_off(data[cells], orthonormal(design[~absent]))
+    return result

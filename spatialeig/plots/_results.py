@@ -1,0 +1,69 @@
+"""What each result's `.plot()` draws."""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+from .._base import Array, provides
+from .._basis import Basis
+from .._filter import SpatialFilter
+from .._rivals import Comparison
+from .._study import Sites, Study
+from ._charts import autocorrelation, correlogram, residual_correlogram, selection_path, spectrum
+from ._community import biplot, scalogram, venn
+from ._comparisons import correlograms, forests
+from ._drawing import draw
+from ._maps import filter_maps, links, site_map, vector_map
+from ._predictions import observed_predicted, tuning
+from ._spec import Plot
+
+
+def _drawn_by(describe: Callable[..., Plot]) -> Callable[..., Any]:
+    return lambda result, ax, *options: describe(result, *options).draw(ax)
+
+
+for _result, _describe in {
+    "Weights": links,
+    "Correlogram": correlogram,
+    "AutocorrelationTest": autocorrelation,
+    "Ordination": biplot,
+    "Selection": spectrum,
+    "Partition": venn,
+    "Scalogram": scalogram,
+    "Validation": observed_predicted,
+    "Tuning": tuning,
+}.items():
+    provides(f"{_result}.plot")(_drawn_by(_describe))
+
+
+@provides("Study.plot")
+def _study(study: Study, ax: Any, column: Hashable | None) -> Any:
+    if column is None:
+        column = next(iter((*study.responses, *study.table.select_dtypes("number"))), None)
+    known = study.dropna([column])
+    return site_map(known.table[column], known.coords, str(column)).draw(ax)
+
+
+@provides("Basis.plot")
+def _basis(basis: Basis, ax: Any, vectors: Iterable[int] | None) -> Any:
+    if vectors is None:
+        return spectrum(basis).draw(ax)
+    return draw([vector_map(basis, number) for number in vectors], ax)
+
+
+@provides("SpatialFilter.plot")
+def _filter(fit: SpatialFilter, ax: Any) -> Any:
+    if ax is not None or fit.basis.weights._sites is None:
+        return selection_path(fit).draw(ax)
+    return draw([*filter_maps(fit), residual_correlogram(fit), selection_path(fit)])
+
+
+@provides("ModelFit.plot")
+def _model(residuals: Array, sites: Sites, title: str, ax: Any) -> Any:
+    return site_map(residuals, sites, title, True).draw(ax)
+
+
+@provides("Comparison.plot")
+def _comparison(comparison: Comparison, ax: Any) -> Any:
+    if ax is not None:
+        return correlograms(comparison).draw(ax)
+    return draw([*forests(comparison), correlograms(comparison)])
