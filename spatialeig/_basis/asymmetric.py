@@ -20,7 +20,7 @@ from .._base import (
     require_dense,
 )
 from .._study import Links, PointSites, Sites, as_sites
-from ..weights._offers import link_matrix, on_sites
+from ..weights._offers import Rule, link_matrix, network_of, on_sites
 from .basis import Basis
 from .dense import TIED, canonical, centred_spectrum, tie_numbers
 
@@ -70,13 +70,13 @@ def aem(
     into = np.bincount(flow.second, strength**2, n)
     products = below.T * np.where(into > 0, into, np.mean(strength**2)) @ below
     values, vectors = centred_spectrum(products, orthonormal(np.ones((n, 1))))
-    weights = on_sites(sites, link_matrix(n, Links.unique(*flow), 1.0), "directed links")
+    weights = on_sites(sites, link_matrix(n, Links.unique(*flow), 1.0), "directed links", Rule())
     kept = values > TIED * values[0]
     values, vectors = (
         values[kept],
         canonical(vectors[:, kept], tie_numbers(values[kept], values[0]), sites.order),
     )
-    moran = weights._moran_of(vectors)
+    moran = network_of(weights).moran_of(vectors)
     kept = (moran > -1 / (n - 1) + TIE) | (autocorrelation == "all")
     return Basis(
         weights,

@@ -26,7 +26,15 @@ from .._base import (
     whole,
 )
 from .._study import PointSites, Study
-from ..weights._offers import Kernel, Weights, leading, require_weights
+from ..weights._offers import (
+    Kernel,
+    Weights,
+    leading,
+    network_of,
+    reordered,
+    require_weights,
+    rule_of,
+)
 from .dense import TIED, canonical, tie_numbers
 from .eigenfunctions import Eigenfunctions, points_like
 from .landmarks import first, landmark_functions, pick_landmarks
@@ -94,11 +102,12 @@ class Basis(Printable):
     def _functions(self) -> Eigenfunctions:
         if self._known is not None:
             return self._known
-        weights, sites = self.weights, self.weights._sites
-        if (
-            not (isinstance(weights._curve, Kernel) and isinstance(sites, PointSites))
-            or self._partial
-        ):
+        weights, sites, curve = (
+            self.weights,
+            network_of(self.weights).sites,
+            rule_of(self.weights).curve,
+        )
+        if not (isinstance(curve, Kernel) and isinstance(sites, PointSites)) or self._partial:
             raise InputError(
                 "Only the vectors of a kernel on coordinates have values between the sites. Use "
                 "se.mem(se.weights.kernel(coords, …)), without recoding or covariates."
@@ -107,9 +116,9 @@ class Basis(Printable):
             raise InputError(
                 "Some eigenvalues are zero, and have no function. Keep the positive vectors."
             )
-        means = (weights._symmetric.sum(axis=0) + 1) / weights.n
+        means = (network_of(weights).symmetric.sum(axis=0) + 1) / weights.n
         return Eigenfunctions(
-            sites, weights._curve, means, self._columns / self.eigenvalues, self.eigenvalues
+            sites, curve, means, self._columns / self.eigenvalues, self.eigenvalues
         )
 
     def to_xarray(self) -> "xr.Dataset":
@@ -136,7 +145,7 @@ class Basis(Printable):
         """Results follow the user's table, so it is the basis that gets reordered."""
         weights = self.weights
         remedy = "The basis does not fit these rows: build the weights and the basis from them."
-        if not (by_label and weights._by_label):
+        if not (by_label and network_of(weights).by_label):
             if len(labels) != weights.n:
                 raise InputError(
                     f"The table has {len(labels)} rows and the basis {weights.n}. {remedy}"
@@ -147,7 +156,9 @@ class Basis(Printable):
         return self._take(match(labels, weights.labels, ("the table", "the basis"), remedy))
 
     def _take(self, rows: Array) -> "Basis":
-        return replace(self, weights=self.weights._take(rows), _columns=frozen(self._columns[rows]))
+        return replace(
+            self, weights=reordered(self.weights, rows), _columns=frozen(self._columns[rows])
+        )
 
     def _headline(self) -> str:
         kind = "" if self.autocorrelation == "all" else f"{self.autocorrelation} "
@@ -196,18 +207,19 @@ def mem(
     array([ 0.5,  0.5,  0. , -0.5, -0.5])
     """
     is_study, weights = isinstance(weights, Study), require_weights(weights)
+    network, rule = network_of(weights), rule_of(weights)
     if is_study and k is None and autocorrelation != "all":
         k = leading(weights)
     choice("autocorrelation", autocorrelation, ("positive", "negative", "all"))
     if k is not None:
         k = whole("k", k, 1)
-    design = covariate_matrix(covariates, weights.labels, weights._by_label)
-    rebuild = partial(_again, k, autocorrelation, covariates, weights.labels, weights._by_label)
+    design = covariate_matrix(covariates, weights.labels, network.by_label)
+    rebuild = partial(_again, k, autocorrelation, covariates, weights.labels, network.by_label)
     if near is not None:
         guesses = require_basis(near)._for_rows(weights.labels)._columns[:, : 4 * (k or 10)]
         with one_thread():
             (values, vectors), solver = near_spectrum(weights, guesses, design), "preview"
-    elif weights._landmarks:
+    elif rule.landmarks:
         if autocorrelation != "positive" or covariates is not None:
             raise InputError("Landmarks give the positive vectors only, and without covariates.")
         return _from_landmarks(weights, k, rebuild)
@@ -216,7 +228,7 @@ def mem(
             weights, design, k, autocorrelation == "negative", choice("solver", solver, SOLVERS)
         )
     scale = np.abs(values).max(initial=0)
-    excess = values + weights._self_weight - weights._positive_from
+    excess = values + rule.self_weight - rule.positive_from
     if autocorrelation == "negative":
         keep = np.flatnonzero(values < -TIED * scale)[::-1]
     else:
@@ -226,7 +238,7 @@ def mem(
         keep = keep[ties <= ties[k - 1]]  # a tie is rotated whole, and only then cut
     elif k is not None and k > len(keep):
         notes.append(warn(f"Only {len(keep)} of the {k} vectors asked for exist."))
-    vectors = canonical(vectors[:, keep], ties[: len(keep)], weights._order)[:, :k]
+    vectors = canonical(vectors[:, keep], ties[: len(keep)], network.order)[:, :k]
     values = values[keep][:k]
     if not len(values):
         notes.append(f"No vector has {autocorrelation} autocorrelation at this neighbourhood.")
@@ -235,8 +247,8 @@ def mem(
     return Basis(
         weights,
         autocorrelation,
-        frozen(values + weights._self_weight),
-        frozen(values * weights.n / weights._total),
+        frozen(values + rule.self_weight),
+        frozen(values * weights.n / network.total),
         frozen(vectors),
         (*weights.notes, *notes),
         rebuild,
@@ -255,15 +267,17 @@ def _again(
 
 
 def _from_landmarks(weights: Weights, k: int | None, rebuild: Callable[[Weights], Basis]) -> Basis:
-    sites, kernel = weights._sites, weights._curve
+    sites, kernel = network_of(weights).sites, rule_of(weights).curve
     assert isinstance(sites, PointSites) and isinstance(kernel, Kernel)
-    functions = landmark_functions(sites, kernel, pick_landmarks(sites, weights._landmarks))
+    functions = landmark_functions(sites, kernel, pick_landmarks(sites, rule_of(weights).landmarks))
     functions = first(functions, min(int(np.sum(functions.eigenvalues > 1)), k or weights.n))
     require_memory(
         2 * weights.n * len(functions.eigenvalues), "This basis", "Ask for fewer vectors, with k."
     )
     vectors = frozen(functions.at(sites.points))
-    moran = frozen(weights._moran_of(vectors))  # measured: the eigenvalue only estimates it
+    moran = frozen(
+        network_of(weights).moran_of(vectors)
+    )  # measured: the eigenvalue only estimates it
     values = frozen(functions.eigenvalues)
     return Basis(
         weights,

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._base import DENSE_SITES, Array, InputError, orthonormal, project_off
-from ..weights._offers import Weights
+from ..weights._offers import Weights, network_of
 from .dense import TIED, Spectrum, centred_spectrum
 
 SOLVERS = ("auto", "dense", "sparse")
@@ -16,9 +16,10 @@ def solve(
     weights: Weights, design: Array, k: int | None, negative: bool, solver: str
 ) -> tuple[Spectrum, str]:
     """At least the k leading eigenpairs with their ties, descending; and the solver's name."""
-    matrix, sites, member = weights._symmetric, weights._sites, None
-    if weights._groups is not None:
-        design = np.hstack([design, pd.get_dummies(weights._groups).to_numpy(float)])
+    network = network_of(weights)
+    matrix, sites, member = network.symmetric, network.sites, None
+    if network.groups is not None:
+        design = np.hstack([design, pd.get_dummies(network.groups).to_numpy(float)])
     if sites is not None and sites.n_places < weights.n:
         # Search among patterns that are constant within a place: contrasts between two samples at
         # one place are no spatial pattern.
@@ -64,7 +65,7 @@ def _leading(
 
     spare = 4
     while True:  # until a tie at the k-th has ended, so that it can be rotated whole
-        found = plain and lattice_spectrum(matrix, plain._sites, k + spare)
+        found = plain and lattice_spectrum(matrix, network_of(plain).sites, k + spare)
         spectrum = found or leading_spectrum(matrix, span, k + spare)
         ended = spectrum.values[k - 1] - spectrum.values[-1] > 10 * TIED * abs(spectrum.values[0])
         if ended or k + 4 * spare > min(len(span) // 2, 10 * k + 200):
@@ -75,9 +76,9 @@ def _leading(
 def near_spectrum(weights: Weights, guesses: Array, design: Array) -> Spectrum:
     """The best approximations within the span of earlier vectors and their lags (Rayleigh–Ritz)."""
     span = orthonormal(design)
-    room = np.hstack([guesses, weights._symmetric @ guesses[:, :8]])
+    room = np.hstack([guesses, network_of(weights).symmetric @ guesses[:, :8]])
     room = project_off(room / np.linalg.norm(room, axis=0).clip(1e-300), span)
     size, turn = np.linalg.eigh(room.T @ room)
     room = room @ (turn[:, size > 1e-8] / np.sqrt(size[size > 1e-8]))
-    values, mix = np.linalg.eigh(room.T @ (weights._symmetric @ room))
+    values, mix = np.linalg.eigh(room.T @ (network_of(weights).symmetric @ room))
     return Spectrum(values[::-1], room @ mix[:, ::-1])

@@ -27,7 +27,7 @@ from .._base import (
     whole,
 )
 from .._study import Study, columns_of
-from ..weights._offers import Weights, fastest_form, require_weights
+from ..weights._offers import Network, Rule, Weights, fastest_form, network_of, require_weights
 from .forms import Form
 from .permutation import TAILS, normal_p, permutation_p, permuted
 
@@ -190,7 +190,9 @@ def _test_values(
     values, covariates = columns_of(values, weights), columns_of(covariates, weights)
     weights = require_weights(weights)
     choice("alternative", alternative, TAILS)
-    values, residuals, span = residualise(values, covariates, weights.labels, weights._by_label)
+    values, residuals, span = residualise(
+        values, covariates, weights.labels, network_of(weights).by_label
+    )
     if values.ndim == 1:
         residuals = residuals[:, 0]
     with threads_for(weights.n):
@@ -210,7 +212,7 @@ def residual_test(
     index: str, residuals: Array, span: Array, weights: Weights, null: Null, alternative: str
 ) -> AutocorrelationTest:
     """Test residuals that are already orthogonal to `span`."""
-    form = Form(weights._symmetric, index)
+    form = Form(network_of(weights).symmetric, index)
     columns = residuals.reshape(weights.n, -1)
     observed = form(columns)
     expected, variance = (
@@ -221,7 +223,9 @@ def residual_test(
     if null.permutations:
         # A permuted variable stays centred, so only real covariates need projecting off.
         again = span if null.reproject and np.ptp(span, axis=0).max(initial=0) > 1e-12 else None
-        draws = permuted(form, columns, again, weights._order, null.permutations, null.rng)
+        draws = permuted(
+            form, columns, again, network_of(weights).order, null.permutations, null.rng
+        )
         p_value = permutation_p(observed, draws, tail)
     else:
         p_value = normal_p(observed, expected, variance, tail)
@@ -229,7 +233,7 @@ def residual_test(
     if residuals.ndim == 1:
         figures = float(observed[0]), float(expected[0]), float(variance[0]), float(p_value[0])
     test = AutocorrelationTest(index, *figures, alternative, null.describe(), residuals, weights)
-    sites = weights._sites
+    sites = network_of(weights).sites
     if sites is None or sites.n_places == weights.n:
         return test
     places = _test_places(index, residuals, span, weights, null, alternative)
@@ -254,11 +258,11 @@ def _test_places(
     Cutting the links within a place would not do: like samples would still be counted as
     independent evidence about their neighbours.
     """
-    sites = weights._sites
+    sites = network_of(weights).sites
     assert sites is not None
     share = 1 / np.bincount(sites.place)[sites.place]
     mean = sparse.csr_array((share, (sites.place, np.arange(weights.n))))
-    links = sparse.csr_array(mean @ weights._symmetric @ mean.T)
+    links = sparse.csr_array(mean @ network_of(weights).symmetric @ mean.T)
     links = links - sparse.diags_array(links.diagonal())
     left, singular, _ = np.linalg.svd(mean @ span, full_matrices=False)
     place_span = left[:, singular > 1e-8]
@@ -266,5 +270,7 @@ def _test_places(
     vanish = column_dots(means, means) <= 1e-20 * column_dots(residuals, residuals)
     if sites.n_places < place_span.shape[1] + 3 or links.sum() <= 0 or vanish.any():
         return None
-    between = Weights(fastest_form(links), sites.places.labels, "places", _sites=sites.places)
+    between = Weights(
+        Network(fastest_form(links), sites.places.labels, sites=sites.places), Rule(), "places"
+    )
     return residual_test(index, means, place_span, between, null, alternative)

@@ -33,6 +33,7 @@ from .._model import (
     require_converged,
 )
 from .._study import Study, or_study, table_of
+from ..weights._offers import weights_without
 from . import rules
 from .lasso import by_lasso
 from .result import SpatialFilter
@@ -199,6 +200,6 @@ def _without_gaps(
             f"({listing(table.index[gaps], 20)}); the weights and the basis were built again."
         )
     )
-    basis = basis._rebuild(basis.weights._without(gaps))
+    basis = basis._rebuild(weights_without(basis.weights, gaps))
     model = model if isinstance(model, Terms) else model.without(gaps)
     return model, table[~gaps], basis, {name: values[~gaps] for name, values in given.items()}

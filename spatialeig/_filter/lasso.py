@@ -4,6 +4,7 @@ import numpy as np
 
 from .._base import InputError
 from .._model import Problem, cross_validate
+from ..weights._offers import network_of
 from .rules import SPARE_DF, Selection, require_room
 
 _FOLDS = 10
@@ -25,7 +26,7 @@ def by_lasso(selection: Selection, n_vectors: int | None) -> None:
         response.prior,
         response.offset,
     )
-    folds = np.argsort(walk.target.weights._order) % min(_FOLDS, n)
+    folds = np.argsort(network_of(walk.target.weights).order) % min(_FOLDS, n)
     chosen = cross_validate(problem, "lasso", folds, whole_path=n_vectors is not None)
     path = chosen.path[:, free.shape[1] :]
     entry = np.where(path.any(axis=0), (path != 0).argmax(axis=0), len(path))

@@ -21,6 +21,7 @@ from .._basis import Basis, vector_names
 from .._diagnostics import AutocorrelationTest, ByDistance, by_distance, class_edges, residual_test
 from .._model import Design, Fit
 from .._study import Study, table_of
+from ..weights._offers import network_of
 from .beside import Beside
 from .target import Target
 from .walks import Standing
@@ -247,7 +248,7 @@ class SpatialFilter(Printable):
             )
 
     def _by_distance(self, edges: Any, filtered: bool) -> ByDistance:
-        sites, fit = self.basis.weights._sites, self._fit if filtered else self._base
+        sites, fit = network_of(self.basis.weights).sites, self._fit if filtered else self._base
         if sites is None:
             raise InputError("A correlogram needs coordinates: use from_matrix(m, coords).")
         return by_distance(

@@ -18,7 +18,7 @@ from .._diagnostics import (
     permuted,
     residual_test,
 )
-from ..weights._offers import Weights
+from ..weights._offers import Weights, network_of
 
 ALTERNATIVES = {"positive": "greater", "negative": "less", "all": "two-sided"}
 
@@ -37,8 +37,8 @@ class Target:
     def of(cls, basis: Basis, null: Null, classes: Any) -> "Target":
         weights, alternative = basis.weights, ALTERNATIVES[basis.autocorrelation]
         if classes is None:
-            return cls([Form(weights._symmetric)], weights, alternative, null, False)
-        sites = weights._sites
+            return cls([Form(network_of(weights).symmetric)], weights, alternative, null, False)
+        sites = network_of(weights).sites
         if sites is None:
             raise InputError("Distance classes need coordinates: use from_matrix(m, coords).")
         try:
@@ -59,7 +59,8 @@ class Target:
     def p_value(self, pearson: Array, span: Array, moran: Array, moments: Array) -> float:
         """The residual test; over several classes, the smallest p-value after Holm."""
         weights, null = self.weights, self.null
-        if not self.by_class and weights._sites and weights._sites.n_places < weights.n:
+        sites = network_of(weights).sites
+        if not self.by_class and sites and sites.n_places < weights.n:
             # No vector can remove likeness within a place, so only the rest may count.
             test = residual_test("moran", pearson, span, weights, null, self.alternative)
             return (test.between_places or test).p_value
@@ -71,7 +72,7 @@ class Target:
             lambda batch: np.hstack([form(batch) for form in self.forms]),
             pearson[:, None],
             span if null.reproject else None,
-            weights._order,
+            network_of(weights).order,
             null.permutations,
             null.rng,
         )

@@ -23,7 +23,7 @@ from .._base import (
 from .._basis import mem
 from .._model import Setting
 from .._study import Study, columns_of
-from ..weights._offers import Weights, require_weights
+from ..weights._offers import Weights, network_of, require_weights
 from .random_effect import Averaged, random_effect
 
 
@@ -131,7 +131,7 @@ def surrogates(values: Any, weights: Weights | Study, n: int = 99, rng: Seed = N
     import xarray as xr
 
     values, weights = columns_of(values, weights), require_weights(weights)
-    values = in_order(values, weights.labels, weights._by_label, "the values")
+    values = in_order(values, weights.labels, network_of(weights).by_label, "the values")
     columns = numbers(values, "the values", weights.labels).reshape(weights.n, -1)
     means = columns.mean(axis=0)
     maps = means + flipped(columns - means, weights, whole("n", n, 1), rng)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._base import Array, InputError, match, require_table
 from .._study import Neighbours, Sites, Study, as_sites, or_study, table_of
-from ..weights._offers import Weights, require_weights
+from ..weights._offers import Weights, network_of, reordered, require_weights
 from .baseline import fit_baseline
 from .design import Design, build_design
 from .families import family_named
@@ -41,9 +41,9 @@ class Setting:
         table = require_table(table_of(table))
         if weights is not None:
             weights = require_weights(weights)
-            rows = _rows(table, weights.labels, weights._by_label, "the weights")
-            weights = weights if rows is None else weights._take(rows)
-        sites = weights._sites if coords is None else as_sites(coords)
+            rows = _rows(table, weights.labels, network_of(weights).by_label, "the weights")
+            weights = weights if rows is None else reordered(weights, rows)
+        sites = network_of(weights).sites if coords is None else as_sites(coords)
         if sites is not None and coords is not None:
             rows = _rows(table, sites.labels, sites.by_label, "the coordinates")
             sites = sites if rows is None else sites.take(rows)
@@ -59,7 +59,9 @@ class Setting:
             return self.given_sites
         assert self.weights is not None
         return as_sites(
-            Neighbours(sparse.csr_array(self.weights._values), self.weights.labels).steps()
+            Neighbours(
+                sparse.csr_array(network_of(self.weights).values), self.weights.labels
+            ).steps()
         )
 
     def working(self, eta: Array) -> tuple[Array, Array]:

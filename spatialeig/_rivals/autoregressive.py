@@ -11,12 +11,13 @@ from scipy.optimize import minimize_scalar
 from .._base import Array, InputError, Matrix, project_off, require_dense, warn
 from .._model import Profile, Setting, profile
 from .._study import Study
+from ..weights._offers import network_of
 from .neighbourhoods import linked
 from .result import Estimate
 
 
 def _sar_weights(setting: Setting) -> Matrix:
-    return (setting.weights or linked(setting).standardize("row"))._values
+    return network_of(setting.weights or linked(setting).standardize("row")).values
 
 
 def _dense(matrix: Matrix) -> Array:
@@ -98,7 +99,7 @@ def sar_error(setting: Setting) -> Estimate:
 
 
 def car(setting: Setting) -> Estimate:
-    matrix, data = linked(setting)._values, _data(setting)
+    matrix, data = network_of(linked(setting)).values, _data(setting)
     if abs(matrix - matrix.T).max() > 1e-10 * abs(matrix).max():
         raise InputError(
             "A CAR model needs symmetric weights. Use binary ones, not row-standardised."

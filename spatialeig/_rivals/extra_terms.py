@@ -13,7 +13,7 @@ from .._filter import CAVEAT, spatial_filter
 from .._inference import random_effect
 from .._model import Fit, Setting, fit_design, require_converged, residuals
 from .._study import PointSites, flattened, tangent_frame
-from ..weights._offers import leading
+from ..weights._offers import leading, network_of
 from .neighbourhoods import linked, weights_of
 from .result import Estimate
 
@@ -73,7 +73,9 @@ def autocovariate(setting: Setting, kind: str = "mean") -> Estimate:
     weights = (
         weights.standardize("row") if choice("kind", kind, ("mean", "sum")) == "mean" else weights
     )
-    fit, design = _with_columns(setting, weights._values @ setting.base.response.y, "autocovariate")
+    fit, design = _with_columns(
+        setting, network_of(weights).values @ setting.base.response.y, "autocovariate"
+    )
     warning = (
         "The autocovariate is made of the response, and takes over the covariates' effects: their "
         "slopes are biased towards zero (Dormann et al. 2007)."

@@ -1,7 +1,7 @@
 """The weights that a method uses when it is given only the sites."""
 
 from .._model import Setting
-from ..weights._offers import Weights, default_weights
+from ..weights._offers import Weights, default_weights, reordered
 
 
 def weights_of(setting: Setting) -> Weights:
@@ -9,7 +9,7 @@ def weights_of(setting: Setting) -> Weights:
     if setting.weights is not None or setting.study is None:
         return setting.weights or default_weights(setting.sites)
     weights = default_weights(setting.study)
-    return weights._take(weights.labels.get_indexer(setting.sites.labels))
+    return reordered(weights, weights.labels.get_indexer(setting.sites.labels))
 
 
 def linked(setting: Setting) -> Weights:

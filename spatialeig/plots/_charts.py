@@ -11,7 +11,7 @@ from .._basis import Basis
 from .._diagnostics import AutocorrelationTest
 from .._filter import SpatialFilter
 from .._study import separation_name
-from ..weights._offers import Weights
+from ..weights._offers import Weights, network_of, rule_of
 from ._maps import linked_pairs
 from ._spec import BLUE, GREY, ORANGE, PALE, Axis, Layer, Plot, level, line, points, spans
 
@@ -21,15 +21,15 @@ _MOST_POINTS = 1_500
 
 def weight_curve(weights: Weights) -> Plot:
     """Weight against distance: the curve where there is one, else a dot per link."""
-    sites = weights._sites
+    sites, rule = network_of(weights).sites, rule_of(weights)
     if sites is None:
         raise InputError("These weights have no distances. Use from_matrix(m, coords).")
-    if weights._curve is not None and (weights._continuous or weights.threshold):
+    if rule.curve is not None and (rule.continuous or weights.threshold):
         reach = max(0.4 * sites.diameter, 1.15 * (weights.threshold or 0), 1.2 * sites.connecting)
         distances = np.linspace(0, reach, 160)
         if weights.threshold:  # draw the step upright
             distances = np.sort(np.r_[distances, weights.threshold * np.array([1, 1.00001])])
-        strength = weights._curve(distances)
+        strength = rule.curve(distances)
         marks = line(distances, strength, colour=BLUE, size=2)
     else:
         first, second, strength = (
@@ -160,7 +160,7 @@ def autocorrelation(test: AutocorrelationTest) -> Plot:
         )
     weights = test._weights
     z = test._residuals / test._residuals.std()
-    lag = weights._symmetric @ z * weights.n / weights._total
+    lag = network_of(weights).symmetric @ z * weights.n / network_of(weights).total
     x = Axis.around("value (standardised)", z)
     slope = z @ lag / (z @ z)  # this is Moran's I
     layers = [

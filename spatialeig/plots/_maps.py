@@ -9,7 +9,7 @@ from .._base import count, in_order, numbers
 from .._basis import Basis
 from .._filter import SpatialFilter
 from .._study import PointSites, Sites, as_sites
-from ..weights._offers import Weights
+from ..weights._offers import Weights, network_of, rule_of
 from ._layouts import layout_of
 from ._spec import Plot
 
@@ -29,19 +29,21 @@ def links(weights: Weights) -> Plot:
     """The sites and their links; of very many links, the strongest."""
     first, second, strength = linked_pairs(weights)
     title = f"{count(weights.n, 'site')}, {count(len(first), 'link')}"
-    drawn = np.flatnonzero(strength >= 0.05) if weights._continuous else np.arange(len(first))
+    drawn = (
+        np.flatnonzero(strength >= 0.05) if rule_of(weights).continuous else np.arange(len(first))
+    )
     if len(drawn) > (most := min(_MOST_LINKS, 8 * weights.n)):
         drawn = drawn[np.random.RandomState(0).permutation(len(drawn))]  # or equal ones would clump
         drawn = drawn[np.argpartition(-strength[drawn], most)[:most]]
     if len(drawn) < len(first):
         title += " (some drawn)"
-    islands = np.flatnonzero(weights._isolated)
+    islands = np.flatnonzero(network_of(weights).isolated)
     return layout_of(_sites_of(weights)).network(title, first[drawn], second[drawn], islands)
 
 
 def linked_pairs(weights: Weights) -> tuple[Any, Any, Any]:
     """The two ends and the weight of each link."""
-    matrix = weights._symmetric
+    matrix = network_of(weights).symmetric
     if sparse.issparse(matrix):
         upper = sparse.triu(matrix, format="coo")
         return upper.row, upper.col, upper.data
@@ -74,7 +76,7 @@ def filter_maps(fit: SpatialFilter) -> list[Plot]:
 
 def _sites_of(weights: Weights) -> Sites:
     """The weights' sites; a bare matrix is drawn along its rows."""
-    if weights._sites is None:
+    if network_of(weights).sites is None:
         rows = np.arange(1.0, weights.n + 1)[:, None]
-        return PointSites(rows, weights.labels, weights._by_label, ("row",))
-    return weights._sites
+        return PointSites(rows, weights.labels, network_of(weights).by_label, ("row",))
+    return network_of(weights).sites

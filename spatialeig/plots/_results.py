@@ -8,6 +8,7 @@ from .._basis import Basis
 from .._filter import SpatialFilter
 from .._rivals import Comparison
 from .._study import Sites, Study
+from ..weights._offers import network_of
 from ._charts import autocorrelation, correlogram, residual_correlogram, selection_path, spectrum
 from ._community import biplot, scalogram, venn
 from ._comparisons import correlograms, forests
@@ -52,7 +53,7 @@ def _basis(basis: Basis, ax: Any, vectors: Iterable[int] | None) -> Any:
 
 @provides("SpatialFilter.plot")
 def _filter(fit: SpatialFilter, ax: Any) -> Any:
-    if ax is not None or fit.basis.weights._sites is None:
+    if ax is not None or network_of(fit.basis.weights).sites is None:
         return selection_path(fit).draw(ax)
     return draw([*filter_maps(fit), residual_correlogram(fit), selection_path(fit)])
 

@@ -10,7 +10,8 @@ from scipy.sparse import csgraph
 
 from .._base import TIE, Array, InputError, count, in_order, listing, positive, warn
 from .._study import Links, Sites, as_sites
-from ._core import Weights, link_matrix, on_sites, with_unit
+from ._core import Rule, Weights, network_of, on_sites, with_unit
+from ._network import link_matrix
 
 _GAP = 4  # a spanning-tree link this many times the next longest separates clusters
 
@@ -77,10 +78,9 @@ def distance(coords: Any, threshold: float | None = None, *, groups: Any = None)
         sites,
         link_matrix(len(sites), links, _truncated(sites.between(*links), limit)),
         f"distance-based, threshold {with_unit(limit, sites)}",
+        Rule(partial(distance, threshold=threshold), partial(_truncated, threshold=limit)),
         threshold=limit,
         notes=_inflation_notes(sites) if threshold is None else (),
-        _curve=partial(_truncated, threshold=limit),
-        _rebuild=partial(distance, threshold=threshold),
     )
 
 
@@ -94,13 +94,12 @@ def pcnm(coords: Any, threshold: float | None = None) -> Weights:
     plain = distance(coords, threshold)
     assert plain.threshold is not None
     scale = 8 * plain.threshold**2
+    network, curve = network_of(plain), partial(_truncated, threshold=plain.threshold, scale=scale)
     return replace(
         plain,
-        _values=scale * plain._values,
+        _network=replace(network, values=scale * network.values),
+        _rule=Rule(partial(pcnm, threshold=threshold), curve, self_weight=scale),
         description=plain.description.replace("distance-based", "original PCNM"),
-        _self_weight=scale,
-        _curve=partial(_truncated, threshold=plain.threshold, scale=scale),
-        _rebuild=partial(pcnm, threshold=threshold),
     )
 
 
@@ -170,13 +169,13 @@ def _by_group(sites: Sites, threshold: float | None, groups: Any) -> Weights:
         link_matrix(len(sites), Links(first, second), values),
         f"distance-based within {len(pd.unique(member))} groups, thresholds "
         f"{min(limits):.4g} to {with_unit(max(limits), sites)}",
+        Rule(partial(_regrouped, threshold, pd.Series(member, sites.labels))),
         threshold=threshold,
         notes=(
             "Each vector describes a pattern inside one group. For differences between groups, "
             "the group itself has to be a covariate.",
         ),
-        _groups=member,
-        _rebuild=partial(_regrouped, threshold, pd.Series(member, sites.labels)),
+        groups=member,
     )
 
 

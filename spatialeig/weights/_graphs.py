@@ -8,7 +8,8 @@ from scipy import sparse
 
 from .._base import Array, InputError, choice, positive, whole
 from .._study import Links, PointSites, Sites, as_sites, grid_links, polygon_links, thiessen_links
-from ._core import Weights, link_matrix, on_sites
+from ._core import Rule, Weights, on_sites
+from ._network import link_matrix
 
 _NAMES = {
     "delaunay": "Delaunay triangulation",
@@ -75,13 +76,8 @@ def graph(
         curve = partial(_by_length, weighting=weighting, shape=shape, longest=sites.diameter)
         values = curve(lengths)
         description += f", {weighting} weights" + (f" (shape {shape:g})" * (weighting != "linear"))
-    return on_sites(
-        sites,
-        link_matrix(len(sites), links, values),
-        description,
-        _curve=curve,
-        _rebuild=partial(graph, kind=kind, k=k, weighting=weighting, shape=shape, area=area),
-    )
+    rule = Rule(partial(graph, kind=kind, k=k, weighting=weighting, shape=shape, area=area), curve)
+    return on_sites(sites, link_matrix(len(sites), links, values), description, rule)
 
 
 def _links_of_places(places: Sites, kind: str, k: int, area: Any) -> Links:

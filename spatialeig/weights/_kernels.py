@@ -9,7 +9,8 @@ import numpy as np
 
 from .._base import TIE, Array, InputError, choice, positive, whole
 from .._study import PointSites, Sites, as_sites
-from ._core import Weights, fastest_form, link_matrix, on_sites, with_unit
+from ._core import Rule, Weights, on_sites, with_unit
+from ._network import fastest_form, link_matrix
 
 
 def _linear(h: Array, shape: float) -> Array:
@@ -169,20 +170,13 @@ def kernel(
         values = curve(spaced.distances)
         np.fill_diagonal(values, 0)
         values = fastest_form(values)
-    return on_sites(
-        sites,
-        values,
-        curve.describe(sites),
-        _self_weight=1.0,
-        _positive_from=1.0,
-        _curve=curve,
-        _continuous=True,
-        _landmarks=landmarks,
-        notes=notes,
-        _rebuild=partial(
-            kernel, dwf=dwf, range=range, shape=shape, angle=angle, ratio=ratio, landmarks=given
-        ),
+    rebuild = partial(
+        kernel, dwf=dwf, range=range, shape=shape, angle=angle, ratio=ratio, landmarks=given
     )
+    rule = Rule(
+        rebuild, curve, continuous=True, self_weight=1.0, positive_from=1.0, landmarks=landmarks
+    )
+    return on_sites(sites, values, curve.describe(sites), rule, notes=notes)
 
 
 def default_landmarks(n: int) -> int:

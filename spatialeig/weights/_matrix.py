@@ -8,7 +8,8 @@ from scipy import sparse
 
 from .._base import InputError, Matrix, labelled, locate, match
 from .._study import Sites, as_sites, unpack_matrix
-from ._core import Weights, checked, fastest_form, on_sites
+from ._core import Rule, Weights, checked, on_sites
+from ._network import Network, fastest_form
 
 
 def from_matrix(matrix: Any, coords: Any = None) -> Weights:
@@ -33,23 +34,16 @@ def from_matrix(matrix: Any, coords: Any = None) -> Weights:
     n, description = values.shape[0], "supplied matrix"
     if coords is None:
         index = pd.RangeIndex(n) if labels is None else labels
-        by_label = labels is not None
-        return checked(
-            Weights(fastest_form(values), index, description, None, tuple(notes), by_label)
-        )
+        network = Network(fastest_form(values), index, by_label=labels is not None)
+        return checked(Weights(network, Rule(), description, notes=tuple(notes)))
     sites = as_sites(coords)
     if labels is not None and sites.by_label:
         rows = match(sites.labels, labels, ("the coordinates", "the matrix"))
         values = values[rows][:, rows]
     elif len(sites) != n:
         raise InputError(f"The matrix has {n} rows and the coordinates {len(sites)}. Match them.")
-    return on_sites(
-        sites,
-        fastest_form(values),
-        description,
-        notes=tuple(notes),
-        _rebuild=partial(_part, values, sites.labels),
-    )
+    rule = Rule(partial(_part, values, sites.labels))
+    return on_sites(sites, fastest_form(values), description, rule, notes=tuple(notes))
 
 
 def _part(values: Matrix, labels: pd.Index, sites: Sites) -> Weights:

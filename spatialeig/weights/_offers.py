@@ -1,15 +1,18 @@
 """Step 2. What the later steps may use of the weights, beside the public names."""
 
-from ._core import Weights, fastest_form, link_matrix, on_sites
+from ._core import Rule, Weights, network_of, on_sites, reordered, rule_of, weights_without
 from ._default import default_weights, leading, require_weights
 from ._distance import distant_clusters
 from ._kernels import BOUNDED, DWFS, SHAPED, Kernel, default_landmarks, default_range
+from ._network import Network, fastest_form, link_matrix
 
 __all__ = [
     "BOUNDED",
     "DWFS",
     "SHAPED",
     "Kernel",
+    "Network",
+    "Rule",
     "Weights",
     "default_landmarks",
     "default_range",
@@ -18,6 +21,10 @@ __all__ = [
     "fastest_form",
     "leading",
     "link_matrix",
+    "network_of",
     "on_sites",
+    "reordered",
     "require_weights",
+    "rule_of",
+    "weights_without",
 ]

@@ -9,8 +9,9 @@ import pandas as pd
 
 from .._base import InputError, hooked, warn
 from .._study import Sites, as_sites, checked_sites, coords_of, time_sites
-from ._core import Weights, fastest_form, on_sites, with_unit
+from ._core import Rule, Weights, on_sites, rule_of, with_unit
 from ._distance import distance
+from ._network import fastest_form
 
 _REGULAR = 0.02  # steps this alike are equal: months as decimal years are rounded to less
 
@@ -29,11 +30,12 @@ def temporal(times: Any, threshold: float | None = None) -> Weights:
     sites = checked_sites(times if isinstance(times, Sites) else time_sites(times))
     weights, rebuild = distance(sites, threshold), partial(temporal, threshold=threshold)
     if threshold is not None or np.ptp(sites.gaps) > _REGULAR * sites.gaps[0]:
-        return replace(weights, description=f"times, {weights.description}", _rebuild=rebuild)
+        rule = replace(rule_of(weights), rebuild=rebuild)
+        return replace(weights, description=f"times, {weights.description}", _rule=rule)
     step = with_unit(sites.connecting, sites)
     step = step.removesuffix("s") if sites.connecting == 1 else step
     return replace(
-        weights.binary(), description=f"consecutive times, in steps of {step}", _rebuild=rebuild
+        weights.binary(), description=f"consecutive times, in steps of {step}", _rule=Rule(rebuild)
     )
 
 
@@ -65,5 +67,5 @@ def phylogenetic(tree: Any, labels: Any = None) -> Weights:
     if not shared.any():
         raise InputError("The tree is a star: no two tips share a branch. Use a resolved tree.")
     return on_sites(
-        sites, fastest_form(shared), "shared branch length", notes=tree.notes, _rebuild=phylogenetic
+        sites, fastest_form(shared), "shared branch length", Rule(phylogenetic), notes=tree.notes
     )
