@@ -2,7 +2,16 @@
 
 from . import landmarks
 from .asymmetric import aem
-from .basis import Basis, mem, require_basis, vector_names
+from .basis import (
+    Basis,
+    basis_for_rows,
+    basis_without,
+    mem,
+    require_basis,
+    vector_names,
+    vector_numbers,
+    vectors_of,
+)
 from .dense import canonical, centred_spectrum, tie_numbers
 from .eigenfunctions import Eigenfunctions, kernel_blocks, points_like, positive_eigenfunctions
 from .landmarks import Streamed, first, landmark_functions, pick_landmarks, thinned
@@ -12,6 +21,8 @@ __all__ = [
     "Eigenfunctions",
     "Streamed",
     "aem",
+    "basis_for_rows",
+    "basis_without",
     "canonical",
     "centred_spectrum",
     "first",
@@ -26,4 +37,6 @@ __all__ = [
     "thinned",
     "tie_numbers",
     "vector_names",
+    "vector_numbers",
+    "vectors_of",
 ]

@@ -34,6 +34,7 @@ from ..weights._offers import (
     reordered,
     require_weights,
     rule_of,
+    weights_without,
 )
 from .dense import TIED, canonical, tie_numbers
 from .eigenfunctions import Eigenfunctions, points_like
@@ -82,11 +83,11 @@ class Basis(Printable):
 
     def to_numpy(self, vectors: Iterable[int] | None = None) -> Array:
         """The vectors as columns; all of them, or the given numbers."""
-        return self._columns[:, self._numbers(vectors) - 1]
+        return self._columns[:, vector_numbers(self, vectors) - 1]
 
     def to_frame(self, vectors: Iterable[int] | None = None) -> pd.DataFrame:
         """The vectors as columns MEM1, MEM2, …; all of them, or the given numbers."""
-        numbers = self._numbers(vectors)
+        numbers = vector_numbers(self, vectors)
         return pd.DataFrame(self.to_numpy(numbers), self.weights.labels, vector_names(numbers))
 
     def at(self, coords: Any) -> "xr.DataArray":
@@ -128,38 +129,6 @@ class Basis(Printable):
         """Draw the Moran spectrum or, given vector numbers, their maps."""
         return hooked("Basis.plot", self, ax, vectors)
 
-    def _numbers(self, vectors: Iterable[int] | None) -> Array:
-        if vectors is None:
-            return np.arange(1, len(self) + 1)
-        numbers = np.array([whole("A vector's number", number, 1) for number in vectors], dtype=int)
-        if (numbers > len(self)).any():
-            raise InputError(
-                f"This basis has vectors 1 to {len(self)}, and no "
-                f"{listing(numbers[numbers > len(self)])}. Pick among those."
-            )
-        if len(set(numbers)) < len(numbers):
-            raise InputError(f"The vectors {listing(numbers)} hold a repeat. Name each once.")
-        return numbers
-
-    def _for_rows(self, labels: pd.Index, by_label: bool = True) -> "Basis":
-        """Results follow the user's table, so it is the basis that gets reordered."""
-        weights = self.weights
-        remedy = "The basis does not fit these rows: build the weights and the basis from them."
-        if not (by_label and network_of(weights).by_label):
-            if len(labels) != weights.n:
-                raise InputError(
-                    f"The table has {len(labels)} rows and the basis {weights.n}. {remedy}"
-                )
-            return self
-        if labels.equals(weights.labels):
-            return self
-        return self._take(match(labels, weights.labels, ("the table", "the basis"), remedy))
-
-    def _take(self, rows: Array) -> "Basis":
-        return replace(
-            self, weights=reordered(self.weights, rows), _columns=frozen(self._columns[rows])
-        )
-
     def _headline(self) -> str:
         kind = "" if self.autocorrelation == "all" else f"{self.autocorrelation} "
         span = f", Moran's I {self.moran[0]:.3f} to {self.moran[-1]:.3f}" if len(self) else ""
@@ -168,6 +137,50 @@ class Basis(Printable):
             f"Weights: {self.weights.description}. Solver: {self.solver}, "
             f"{'exact' if self.exact else 'approximate'}"
         )
+
+
+def vectors_of(basis: Basis) -> Array:
+    """All vectors as read-only columns, without the copy that `to_numpy` makes."""
+    return basis._columns
+
+
+def vector_numbers(basis: Basis, vectors: Iterable[int] | None) -> Array:
+    if vectors is None:
+        return np.arange(1, len(basis) + 1)
+    numbers = np.array([whole("A vector's number", number, 1) for number in vectors], dtype=int)
+    if (numbers > len(basis)).any():
+        raise InputError(
+            f"This basis has vectors 1 to {len(basis)}, and no "
+            f"{listing(numbers[numbers > len(basis)])}. Pick among those."
+        )
+    if len(set(numbers)) < len(numbers):
+        raise InputError(f"The vectors {listing(numbers)} hold a repeat. Name each once.")
+    return numbers
+
+
+def basis_for_rows(basis: Basis, labels: pd.Index, by_label: bool = True) -> Basis:
+    """Results follow the user's table, so it is the basis that gets reordered."""
+    weights = basis.weights
+    remedy = "The basis does not fit these rows: build the weights and the basis from them."
+    if not (by_label and network_of(weights).by_label):
+        if len(labels) != weights.n:
+            raise InputError(
+                f"The table has {len(labels)} rows and the basis {weights.n}. {remedy}"
+            )
+        return basis
+    if labels.equals(weights.labels):
+        return basis
+    rows = match(labels, weights.labels, ("the table", "the basis"), remedy)
+    return replace(basis, weights=reordered(weights, rows), _columns=frozen(basis._columns[rows]))
+
+
+def basis_without(basis: Basis, dropped: Array) -> Basis:
+    """The basis that the same rules give for the other sites."""
+    if basis._rebuild is None:
+        raise InputError(
+            "This basis cannot be built again. Drop the rows first, with study.dropna."
+        )
+    return basis._rebuild(weights_without(basis.weights, dropped))
 
 
 def vector_names(numbers: Iterable[int]) -> list[str]:
@@ -216,7 +229,7 @@ def mem(
     design = covariate_matrix(covariates, weights.labels, network.by_label)
     rebuild = partial(_again, k, autocorrelation, covariates, weights.labels, network.by_label)
     if near is not None:
-        guesses = require_basis(near)._for_rows(weights.labels)._columns[:, : 4 * (k or 10)]
+        guesses = basis_for_rows(require_basis(near), weights.labels)._columns[:, : 4 * (k or 10)]
         with one_thread():
             (values, vectors), solver = near_spectrum(weights, guesses, design), "preview"
     elif rule.landmarks:

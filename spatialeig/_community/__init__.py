@@ -1,7 +1,7 @@
 """Analyses of whole tables of species."""
 
 from .ordination import pca, rda
-from .partition import varpart
+from .partition import unions_of, varpart
 from .scales import scalogram
 from .selection import choose_weights, forward_select
 from .species import association, filter_species
@@ -14,5 +14,6 @@ __all__ = [
     "pca",
     "rda",
     "scalogram",
+    "unions_of",
     "varpart",
 ]

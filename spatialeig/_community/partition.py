@@ -118,3 +118,8 @@ def varpart(responses: Any, /, **sets: Any) -> Partition:
         (name, data.aligned(given)) for name, given in sets.items() if isinstance(given, Basis)
     ]
     return Partition(data, spans, explained, data.notes, bases[0] if len(bases) == 1 else None)
+
+
+def unions_of(partition: Partition) -> list[tuple[str, ...]]:
+    """The sets that share each fraction, in the order of the fractions."""
+    return list(partition._explained)

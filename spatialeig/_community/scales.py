@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import InputError, Printable, Seed, hooked, threads_for, whole
-from .._basis import Basis, require_basis
+from .._basis import Basis, require_basis, vector_numbers, vectors_of
 from .._diagnostics import holm, permutation_p, permuted
 from .._study import Study, or_study
 from .ordination import Ordination, rda
@@ -69,13 +69,15 @@ def scalogram(
             raise InputError(f"{len(basis)} vectors cannot form {bands} bands. Ask for fewer.")
         names = _THREE if bands == 3 else [f"band {band + 1}" for band in range(bands)]
         bands = dict(zip(names, np.array_split(numbers, bands), strict=True))
-    bands = {name: basis._numbers(own).tolist() for name, own in bands.items()}
+    bands = {name: vector_numbers(basis, own).tolist() for name, own in bands.items()}
     member = np.array([np.isin(numbers, own) for own in bands.values()], float).reshape(
         len(bands), len(basis)
     )
 
     def shares(batch: Any) -> Any:
-        along = (basis._columns.T @ batch.reshape(data.n, -1)).reshape(len(basis), *batch.shape[1:])
+        along = (vectors_of(basis).T @ batch.reshape(data.n, -1)).reshape(
+            len(basis), *batch.shape[1:]
+        )
         return (member @ np.einsum("kbc,kbc->kb", along, along)).T / data.total
 
     with threads_for(data.n):

@@ -21,7 +21,7 @@ from .._base import (
     threads_for,
     whole,
 )
-from .._basis import Basis, mem, require_basis
+from .._basis import Basis, mem, require_basis, vectors_of
 from .._diagnostics import permutation_p, permuted
 from .._filter import lowest
 from .._study import Study, or_study
@@ -84,7 +84,7 @@ def forward_select(
     held = data.predictors(covariates, "the covariates").span
     draws = whole("permutations", permutations, 1)
     with threads_for(data.n):
-        everything = beyond(data.aligned(basis)._columns, held)
+        everything = beyond(vectors_of(data.aligned(basis)), held)
         data.adjusted_r2(np.hstack([held, everything]))  # refuses too many vectors
         p_value = f_test(data, everything, held, draws, generator)[1] if everything.size else 1.0
         return _forward(
@@ -102,7 +102,7 @@ def _forward(
     draws: int,
     rng: Seed,
 ) -> Forward:
-    candidates = project_off(data.aligned(basis)._columns, held)
+    candidates = project_off(vectors_of(data.aligned(basis)), held)
     span = held
     base = data.adjusted_r2(held)
     everything = beyond(candidates, held)
@@ -179,7 +179,7 @@ def choose_weights(
     held = data.predictors(covariates, "the covariates").span
     draws = whole("permutations", permutations, 1)
     bases = {name: one if isinstance(one, Basis) else mem(one) for name, one in candidates.items()}
-    spans = [beyond(data.aligned(basis)._columns, held) for basis in bases.values()]
+    spans = [beyond(vectors_of(data.aligned(basis)), held) for basis in bases.values()]
 
     def shares(batch: Array) -> Array:
         flat = batch.reshape(data.n, -1)

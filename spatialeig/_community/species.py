@@ -20,7 +20,7 @@ from .._base import (
     threads_for,
     whole,
 )
-from .._basis import Basis, require_basis
+from .._basis import Basis, require_basis, vectors_of
 from .._filter import spatial_filter
 from .._model import Terms
 from .._study import Study, or_study
@@ -88,7 +88,7 @@ def _one_species(y: Array, span: Array, basis: Basis, **options: Any) -> list[An
             "It never varies." if not y.any() else str(error),
         ]
     n, size = span.shape
-    without, left = np.sum(project_off(y, fit._vectors) ** 2), fit.deviance
+    without, left = np.sum(project_off(y, fit.basis.to_numpy(fit.selected)) ** 2), fit.deviance
     df = n - 1 - size - len(fit.selected)
     gain = (without / (df + size) - left / df) / (y @ y / (n - 1))
     p_value = special.fdtrc(size, df, (without - left) / size / (left / df)) if size else np.nan
@@ -153,7 +153,7 @@ def association(
         for side in (data.values, span)
     )
     both = max(first.global_p_value, second.global_p_value) <= alpha
-    given = basis._columns if both else span[:, :0]
+    given = vectors_of(basis) if both else span[:, :0]
     with threads_for(data.n):
         naive = f_test(data, span, span[:, :0], permutations, generator)[1]
         tested = beyond(span, given)

@@ -20,7 +20,7 @@ from .._base import (
     project_off,
     require_table,
 )
-from .._basis import Basis
+from .._basis import Basis, basis_for_rows, vectors_of
 from .._diagnostics import permutation_p, permuted
 from .._study import Study, responses_of
 
@@ -86,7 +86,7 @@ class Responses:
         if isinstance(given, Basis):
             names = tuple(f"MEM{number + 1}" for number in range(len(given)))
             terms = {name: slice(at, at + 1) for at, name in enumerate(names)}
-            return Predictors(self.aligned(given)._columns, names, terms)
+            return Predictors(vectors_of(self.aligned(given)), names, terms)
         frame = pd.DataFrame(in_order(given, self.sites, self.by_label, what)).infer_objects()
         matrix, names, terms = code_columns(require_table(frame), list(frame.columns))
         terms = {name: slice(at.start - 1, at.stop - 1) for name, at in list(terms.items())[1:]}
@@ -94,7 +94,7 @@ class Responses:
         return Predictors(columns[:, 1:], names[1:], terms)
 
     def aligned(self, basis: Basis) -> Basis:
-        return basis._for_rows(self.sites, self.by_label)
+        return basis_for_rows(basis, self.sites, self.by_label)
 
     def adjusted_r2(self, span: Array) -> tuple[float, float]:
         """R² and Ezekiel's adjustment of it (Peres-Neto et al. 2006)."""

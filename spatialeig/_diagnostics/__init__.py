@@ -3,7 +3,7 @@
 from .classes import class_edges, distance_classes
 from .correlogram import ByDistance, by_distance, correlogram
 from .forms import Form
-from .global_tests import AutocorrelationTest, Null, geary, moran, residual_test
+from .global_tests import AutocorrelationTest, Null, geary, lagged_scores, moran, residual_test
 from .permutation import holm, normal_p, permutation_p, permuted
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "distance_classes",
     "geary",
     "holm",
+    "lagged_scores",
     "moran",
     "normal_p",
     "permutation_p",

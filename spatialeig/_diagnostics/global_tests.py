@@ -274,3 +274,9 @@ def _test_places(
         Network(fastest_form(links), sites.places.labels, sites=sites.places), Rule(), "places"
     )
     return residual_test(index, means, place_span, between, null, alternative)
+
+
+def lagged_scores(test: AutocorrelationTest) -> tuple[Array, Array]:
+    """The tested values standardised, and their neighbours' weighted means."""
+    network, scores = network_of(test._weights), test._residuals / test._residuals.std()
+    return scores, network.symmetric @ scores * network.n / network.total

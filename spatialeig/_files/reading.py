@@ -9,7 +9,17 @@ import pandas as pd
 from scipy import sparse
 
 from .._base import InputError, choice, count, listing, require_table, warn
-from .._study import Distances, Neighbours, Role, Study, Tree, as_sites, crs_notes, nearness_notes
+from .._study import (
+    Distances,
+    Neighbours,
+    Role,
+    Study,
+    Tree,
+    as_sites,
+    crs_notes,
+    nearness_notes,
+    with_rows_as_read,
+)
 from . import matrices, reshaping
 from .formats import read_parts
 from .joining import join
@@ -260,7 +270,7 @@ def _placed(
     sites = as_sites(coords)
     if sites.n_places < len(sites):
         notes.append(f"The {len(sites):,} rows come from {sites.n_places:,} distinct places.")
-    return Study(kept, coords, table.name, neighbours=neighbours, _all_rows=frame.index)
+    return with_rows_as_read(Study(kept, coords, table.name, neighbours=neighbours), frame.index)
 
 
 def _with_islands(

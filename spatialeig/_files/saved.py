@@ -24,6 +24,7 @@ from .._study import (
     crs_text,
     holds_geometries,
     point_sites,
+    rows_as_read,
     unpack_matrix,
 )
 from .frames import parquet_frame
@@ -53,7 +54,7 @@ def save(study: Study, file: Any) -> None:
 
 def _pack(study: Study) -> bytes:
     tables = {"table": study.table.reset_index(drop=True), "labels": _column(study.table.index)}
-    tables["all_rows"] = _column(study.table.index if study._all_rows is None else study._all_rows)
+    tables["all_rows"] = _column(rows_as_read(study))
     if study.neighbours is not None:
         links = study.neighbours.sparse.tocoo()
         tables["neighbours"] = pd.DataFrame(
@@ -99,13 +100,11 @@ def _column(values: Any) -> pd.DataFrame:
 
 def _pack_coords(coords: Any, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     if isinstance(coords, Tree):
-        fork = np.r_[coords._fork, 0]
-        tables["tree"] = pd.DataFrame(
-            {"at": coords._position, "depth": coords._depth, "fork": fork}
-        )
+        fork = np.r_[coords.fork, 0]
+        tables["tree"] = pd.DataFrame({"at": coords.position, "depth": coords.depth, "fork": fork})
         return {"kind": "tree", "notes": coords.notes}
     if isinstance(coords, Distances):
-        tables["distances"] = _column(coords._values[np.triu_indices(len(coords), 1)])
+        tables["distances"] = _column(coords.to_frame().to_numpy()[np.triu_indices(len(coords), 1)])
         drawn = None if coords.coords is None else _pack_coords(coords.coords, tables)
         return {"kind": "distances", "unit": coords.unit, "map": drawn}
     if hasattr(coords, "geometry") and hasattr(coords, "crs"):

@@ -18,7 +18,15 @@ from .._base import (
     warn,
     whole,
 )
-from .._basis import Basis, require_basis, vector_names
+from .._basis import (
+    Basis,
+    basis_for_rows,
+    basis_without,
+    require_basis,
+    vector_names,
+    vector_numbers,
+    vectors_of,
+)
 from .._diagnostics import Null
 from .._model import (
     Terms,
@@ -33,7 +41,6 @@ from .._model import (
     require_converged,
 )
 from .._study import Study, or_study, table_of
-from ..weights._offers import weights_without
 from . import rules
 from .lasso import by_lasso
 from .result import SpatialFilter
@@ -99,7 +106,7 @@ def spatial_filter(
     """
     basis = or_study(basis, table, "a basis")
     given = table = require_table(table_of(table))
-    basis = require_basis(basis)._for_rows(table.index)
+    basis = basis_for_rows(require_basis(basis), table.index)
     alpha = probability("alpha", alpha)
     choice("residuals", residuals, ("pearson", "response", "deviance"))
     extras = {"offset": offset, "weights": weights, "trials": trials}
@@ -116,10 +123,10 @@ def spatial_filter(
 
     with threads_for(len(table)):
         base, warnings = fit_baseline(design, response)
-        walk = start_walk(base, basis._columns, target, residuals)
+        walk = start_walk(base, vectors_of(basis), target, residuals)
         selection = rules.Selection(walk, base, progress)
         _select(selection, basis, method, alpha, n_vectors)
-        columns = np.hstack([design.matrix, basis._columns[:, selection.chosen]])
+        columns = np.hstack([design.matrix, vectors_of(basis)[:, selection.chosen]])
         fit = fit_design(base.response, columns) if selection.chosen else base
     require_converged(fit, design.response_name)
     names = vector_names(number + 1 for number in selection.chosen)
@@ -155,7 +162,7 @@ def _select(
             raise InputError("This method already fixes the vectors. Leave n_vectors out.")
         rules.take_steps(selection, whole("n_vectors", n_vectors), by_fit=method != "moran")
     elif listed:
-        rules.take_listed(selection, basis._numbers(method) - 1)
+        rules.take_listed(selection, vector_numbers(basis, method) - 1)
     elif method == "moran":
         rules.until_clean(selection, alpha)
     elif method == "forward":
@@ -188,18 +195,14 @@ def _without_gaps(
             "Dropping rows changes the vectors, so the listed numbers would name other patterns. "
             "Drop the rows first, with study.dropna(columns), and pick from the new basis."
         )
-    if basis._rebuild is None:
-        raise InputError(
-            "This basis cannot be built again. Drop the rows first, with study.dropna."
-        )
     if table.index.has_duplicates:
         raise InputError("Row labels repeat, so dropped rows could not be named. Make them unique.")
+    basis = basis_without(basis, gaps)
     notes.append(
         warn(
             f"{count(int(gaps.sum()), 'row')} with missing values dropped "
             f"({listing(table.index[gaps], 20)}); the weights and the basis were built again."
         )
     )
-    basis = basis._rebuild(weights_without(basis.weights, gaps))
     model = model if isinstance(model, Terms) else model.without(gaps)
     return model, table[~gaps], basis, {name: values[~gaps] for name, values in given.items()}

@@ -1,8 +1,9 @@
 """A fitted spatial filter."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from .._base import (
     site_coordinate,
     threads_for,
 )
-from .._basis import Basis, vector_names
+from .._basis import Basis, vector_names, vectors_of
 from .._diagnostics import AutocorrelationTest, ByDistance, by_distance, class_edges, residual_test
 from .._model import Design, Fit
 from .._study import Study, table_of
@@ -222,7 +223,7 @@ class SpatialFilter(Printable):
 
     @property
     def _vectors(self) -> Array:
-        return self.basis._columns[:, list(self._chosen)]
+        return vectors_of(self.basis)[:, list(self._chosen)]
 
     @cached_property
     def _estimates(self) -> tuple[Array, Array, Array]:
@@ -269,3 +270,18 @@ class SpatialFilter(Printable):
                 CAVEAT,
             ]
         )
+
+
+class Workings(NamedTuple):
+    """What lies behind a filter, on the rows that it used."""
+
+    design: Design
+    base: Fit  # without the vectors
+    fit: Fit
+    filter: Array
+    standings: tuple[Standing, ...]  # after each step of the selection
+    by_distance: Callable[[Any, bool], ByDistance]  # given the edges, and whether filtered
+
+
+def workings_of(fit: SpatialFilter) -> Workings:
+    return Workings(fit._design, fit._base, fit._fit, fit._filter, fit._standings, fit._by_distance)

@@ -20,7 +20,7 @@ from .._base import (
     threads_for,
     whole,
 )
-from .._basis import mem
+from .._basis import mem, vectors_of
 from .._model import Setting
 from .._study import Study, columns_of
 from ..weights._offers import Weights, network_of, require_weights
@@ -114,7 +114,7 @@ def _sign_flips(
 
 def flipped(centred: Array, weights: Weights, number: int, rng: Seed) -> Array:
     """Surrogates (number, site, column) of centred columns, all flipped alike."""
-    vectors = mem(weights, autocorrelation="all")._columns
+    vectors = vectors_of(mem(weights, autocorrelation="all"))
     along, generator = vectors.T @ centred, np.random.default_rng(rng)
     signs = generator.choice([-1.0, 1.0], (number, len(along) + 1, 1))
     rest = centred - vectors @ along  # differences within a place or between groups

@@ -85,7 +85,7 @@ def _spectrum(sites: Sites, reach: float | None) -> Spectrum:
     if reach is None:
         assert isinstance(sites, MatrixSites)
         name = "Brownian motion"
-        kernel = sites.source._shared / np.diag(sites.source._shared).mean()
+        kernel = sites.source.shared / np.diag(sites.source.shared).mean()
     else:
         name = Kernel("exponential", reach).describe(sites)
         kernel = np.exp(-sites.distances / reach)

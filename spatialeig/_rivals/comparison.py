@@ -152,3 +152,7 @@ def compare(
                 fit, seconds, moran, by_distance(white, span, sites, edges, Null())
             )
     return _comparison(entries, failures, dict(truth or {}))
+
+
+def correlograms_of(comparison: Comparison) -> dict[str, ByDistance]:
+    return {name: entry.correlogram for name, entry in comparison._entries.items()}

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from .._base import Array, InputError, choice, orthonormal, project_off, whole
 from .._basis import mem
-from .._filter import CAVEAT, spatial_filter
+from .._filter import CAVEAT, spatial_filter, workings_of
 from .._inference import random_effect
 from .._model import Fit, Setting, fit_design, require_converged, residuals
 from .._study import PointSites, flattened, tangent_frame
@@ -91,10 +91,18 @@ def sevm(setting: Setting, **selection: Any) -> Estimate:
     basis = mem(weights, leading(weights) if setting.study else None)
     model: Any = design.model
     fit = spatial_filter(model, design.table, basis, response.family.name, **extras)
-    columns, own = np.hstack([design.matrix, fit._vectors]), {"vectors": len(fit.selected)}
+    columns, own = (
+        np.hstack([design.matrix, fit.basis.to_numpy(fit.selected)]),
+        {"vectors": len(fit.selected)},
+    )
     # No AIC: it would not count the search among the vectors.
     return _from_glm(
-        fit._fit, columns, len(design.names), spatial=own, parameters=None, notes=(CAVEAT,)
+        workings_of(fit).fit,
+        columns,
+        len(design.names),
+        spatial=own,
+        parameters=None,
+        notes=(CAVEAT,),
     )
 
 

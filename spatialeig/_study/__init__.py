@@ -22,7 +22,7 @@ from .sites.shapes import repaired
 from .sites.times import as_times, holds_times, time_sites
 from .sites.tree import Tree
 from .sites.triangulation import flattened, tangent_frame
-from .study import Role, Study
+from .study import Role, Study, rows_as_read, with_rows_as_read
 from .transforms import transform
 
 __all__ = [
@@ -66,6 +66,7 @@ __all__ = [
     "repaired",
     "reprojected",
     "responses_of",
+    "rows_as_read",
     "separation_name",
     "table_of",
     "tangent_frame",
@@ -76,4 +77,5 @@ __all__ = [
     "unit_vectors",
     "unpack_matrix",
     "with_crs",
+    "with_rows_as_read",
 ]

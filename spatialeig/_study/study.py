@@ -88,12 +88,12 @@ class Study(Printable):
             coords=self.coords.take(rows),
             notes=(*self.notes, note),
             neighbours=None if self.neighbours is None else self.neighbours.take(rows),
-            _all_rows=self.table.index if self._all_rows is None else self._all_rows,
+            _all_rows=rows_as_read(self),
         )
 
     def on_all_rows(self, values: Any) -> Any:
         """Values by site, lined up with the rows as they were read. Dropped rows are empty."""
-        return values.reindex(self.table.index if self._all_rows is None else self._all_rows)
+        return values.reindex(rows_as_read(self))
 
     def to_geopandas(self, values: pd.DataFrame | None = None) -> Any:
         """The table, or other values by site, as a GeoDataFrame; `.to_file` writes a GeoPackage."""
@@ -127,7 +127,7 @@ def _labelled_like(coords: Any, table: pd.DataFrame) -> Any:
     if is_distance_matrix(coords):
         coords = Distances(coords)
     if isinstance(coords, Tree):
-        return coords if coords.index.equals(table.index) else coords._matched(table.index)
+        return coords if coords.index.equals(table.index) else coords.matched(table.index)
     sites = as_sites(coords)
     if not sites.by_label:
         if len(sites) != len(table):
@@ -147,3 +147,12 @@ def _labelled_like(coords: Any, table: pd.DataFrame) -> Any:
         return coords
     rows = match(table.index, sites.labels, ("the table", "the coordinates"))
     return coords.take(rows).set_axis(table.index)
+
+
+def rows_as_read(study: Study) -> pd.Index:
+    """The labels before any row was dropped."""
+    return study.table.index if study._all_rows is None else study._all_rows
+
+
+def with_rows_as_read(study: Study, labels: pd.Index) -> Study:
+    return replace(study, _all_rows=labels)

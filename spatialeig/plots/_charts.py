@@ -8,8 +8,8 @@ import numpy as np
 
 from .._base import Array, InputError, p_text
 from .._basis import Basis
-from .._diagnostics import AutocorrelationTest
-from .._filter import SpatialFilter
+from .._diagnostics import AutocorrelationTest, lagged_scores
+from .._filter import SpatialFilter, workings_of
 from .._study import separation_name
 from ..weights._offers import Weights, network_of, rule_of
 from ._maps import linked_pairs
@@ -84,8 +84,8 @@ def correlogram(result: Any) -> Plot:
 
 def residual_correlogram(fit: SpatialFilter, edges: Any = None) -> Plot:
     """The residuals' correlogram before and after filtering, with the envelope for after."""
-    after = fit._by_distance(edges, True)
-    before = fit._by_distance(edges, False) if fit.selected else after
+    after = workings_of(fit).by_distance(edges, True)
+    before = workings_of(fit).by_distance(edges, False) if fit.selected else after
     distance = after.classes.distance
     curves = _curve(distance, before.columns, "moran", fit.alpha, ORANGE, "before")
     if fit.selected:
@@ -130,8 +130,9 @@ def _by_distance(
 
 def selection_path(fit: SpatialFilter) -> Plot:
     """Residual Moran's I as the vectors enter. Filled points are still significant."""
-    moran, p_value = np.array([(step.moran, step.p_value) for step in fit._standings]).T
-    size = np.array([fit._base.df - step.df for step in fit._standings])
+    steps = workings_of(fit).standings
+    moran, p_value = np.array([(step.moran, step.p_value) for step in steps]).T
+    size = np.array([steps[0].df - step.df for step in steps])
     x = Axis.around("vectors in the filter", size, 1, whole=True)
     left, radius = p_value <= fit.alpha, 3.2 if len(size) < 40 else 1.6
     layers = [
@@ -158,9 +159,7 @@ def autocorrelation(test: AutocorrelationTest) -> Plot:
         return Plot(
             f"{name} by variable", Axis.around(name, low, high, table["statistic"]), y, layers
         )
-    weights = test._weights
-    z = test._residuals / test._residuals.std()
-    lag = network_of(weights).symmetric @ z * weights.n / network_of(weights).total
+    z, lag = lagged_scores(test)
     x = Axis.around("value (standardised)", z)
     slope = z @ lag / (z @ z)  # this is Moran's I
     layers = [

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Array, InputError
+from .._community import unions_of
 from ._spec import (
     BLUE,
     CATEGORIES,
@@ -45,7 +46,10 @@ def venn(partition: Any, title: str = "Adjusted fractions") -> Plot:
     """The fractions, not to scale. A negative one is printed as it is, in orange."""
     from scipy.ndimage import distance_transform_edt
 
-    names, fractions = list(partition._sets), partition.fractions
+    names, fractions = (
+        [sets[0] for sets in unions_of(partition) if len(sets) == 1],
+        partition.fractions,
+    )
     turn = np.linspace(0, 2 * np.pi, 73)
     x, y = np.meshgrid(*[np.linspace(-2, 2, 41 if len(names) == 2 else 161)] * 2)
     layers, inside = [], {}
@@ -65,7 +69,7 @@ def venn(partition: Any, title: str = "Adjusted fractions") -> Plot:
         CATEGORIES, names, _OUTLINES[len(names)], strict=False
     ):
         layers.append(labels([at_x], [at_y], [name], colour=colour, size=12))
-    for part, value in zip(partition._explained, fractions, strict=False):
+    for part, value in zip(unions_of(partition), fractions, strict=False):
         region = np.all([inside[name] == (name in part) for name in names], axis=0)
         room = distance_transform_edt(region)
         deepest = room >= 0.98 * room.max()
@@ -123,7 +127,8 @@ def biplot(ordination: Any, scaling: int = 2) -> Plot:
 
 def scalogram(result: Any) -> Plot:
     """Each scale's share of the variance. Blue bars are significant after Holm's correction."""
-    columns, names = result._columns, list(result._bands)
+    table = result.table
+    columns, names = {name: table[name].to_numpy() for name in table}, table.index.tolist()
     at, strong = np.arange(1, len(names) + 1), columns["p_holm"] <= 0.05
     x = Axis("from broad to fine", 0.3, len(names) + 0.7, whole=True)
     if names != at.tolist():

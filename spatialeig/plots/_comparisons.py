@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._rivals import correlograms_of
 from ._spec import BLUE, CATEGORIES, GREY, ORANGE, Axis, Plot, level, line, points, spans
 
 
@@ -45,8 +46,8 @@ def forests(comparison: Any) -> list[Plot]:
 def correlograms(comparison: Any) -> Plot:
     """Each method's decorrelated residuals. Once the colours are used up, lines are dashed."""
     layers, about = [], {"separation": "distance"}
-    for number, (name, entry) in enumerate(comparison._entries.items()):
-        found, about = entry.correlogram, entry.correlogram.attrs
+    for number, (name, found) in enumerate(correlograms_of(comparison).items()):
+        about = found.attrs
         filled = found.classes.pairs > 0
         style = {
             "colour": CATEGORIES[number % len(CATEGORIES)],

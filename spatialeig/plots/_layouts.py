@@ -154,8 +154,8 @@ def _as_points(sites: MatrixSites) -> Sites:
 
 
 def _tree(tree: Tree) -> Layout:
-    n, depth = len(tree), tree._depth / tree._depth.max() - 1
-    forks = tree._fork / tree._depth.max() - 1
+    n, depth = len(tree), tree.depth / tree.depth.max() - 1
+    forks = tree.fork / tree.depth.max() - 1
     # Join neighbouring clades from the youngest fork to the oldest. A clade is known by both its
     # end rows, and remembers the other end, its own depth and its height on the page.
     clades = {row: (row, depth[row], float(row)) for row in range(n)}
@@ -165,10 +165,10 @@ def _tree(tree: Tree) -> Layout:
         lines += [(at, y, x, y) for x, y in (left, right)] + [(at, left[1], at, right[1])]
         middle = (left[1] + right[1]) / 2
         clades[low], clades[high] = (high, at, middle), (low, at, middle)
-    names = tuple(zip(tree._position.tolist(), map(str, tree.index), strict=True))
+    names = tuple(zip(tree.position.tolist(), map(str, tree.index), strict=True))
     y = Axis("", n - 0.3, -0.7, ticks=names if n <= 100 else ())
     marks = spans("segments", *np.array(lines).T, colour=GREY, size=0.7)
-    at = np.column_stack([depth[tree._position], tree._position])
+    at = np.column_stack([depth[tree.position], tree.position])
     return TreeLayout(Axis("", -1.02, 1.12, ticks=()), y, at, marks, 3.4 / n)
 
 

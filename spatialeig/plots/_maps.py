@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from .._base import count, in_order, numbers
-from .._basis import Basis
-from .._filter import SpatialFilter
+from .._basis import Basis, vector_numbers, vectors_of
+from .._filter import SpatialFilter, workings_of
 from .._study import PointSites, Sites, as_sites
 from ..weights._offers import Weights, network_of, rule_of
 from ._layouts import layout_of
@@ -53,8 +53,8 @@ def linked_pairs(weights: Weights) -> tuple[Any, Any, Any]:
 
 def vector_map(basis: Basis, number: int, reverse: bool = False) -> Plot:
     """One eigenvector. Its sign is arbitrary, so it may be shown reversed, and is then "−MEM3"."""
-    (column,) = basis._numbers([number]) - 1
-    values = basis._columns[:, column]
+    (column,) = vector_numbers(basis, [number]) - 1
+    values = vectors_of(basis)[:, column]
     title = f"{'−' * reverse}MEM{number}   I = {basis.moran[column]:.2f}"
     return layout_of(_sites_of(basis.weights)).map(title, -values if reverse else values, True)
 
@@ -62,21 +62,25 @@ def vector_map(basis: Basis, number: int, reverse: bool = False) -> Plot:
 def filter_maps(fit: SpatialFilter) -> list[Plot]:
     """The response, the filter and the residuals."""
     layout = layout_of(_sites_of(fit.basis.weights))
-    y, scale = fit._fit.response.y, {"gaussian": "", "binomial": " (logit scale)"}
-    name = fit._design.response_name + " / trials" * bool(np.any(fit._fit.response.trials > 1))
-    filter_title = "Filter" + scale.get(fit.family, " (log scale)")
+    workings = workings_of(fit)
+    response, name = workings.fit.response, workings.design.response_name
+    if np.any(response.trials > 1):
+        name += " / trials"
+    scale = {"gaussian": "", "binomial": " (logit scale)"}.get(fit.family, " (log scale)")
+    residuals = "Residuals" if fit.family == "gaussian" else "Pearson residuals"
     return [
-        layout.map(f"Response: {name}", y, bool(y.min() < 0 < y.max())),
-        layout.map(filter_title if fit.selected else "Filter: no vector", fit._filter, True),
+        layout.map(f"Response: {name}", response.y, bool(response.y.min() < 0 < response.y.max())),
         layout.map(
-            "Pearson residuals" if fit.family != "gaussian" else "Residuals", fit._fit.pearson, True
+            f"Filter{scale}" if fit.selected else "Filter: no vector", workings.filter, True
         ),
+        layout.map(residuals, workings.fit.pearson, True),
     ]
 
 
 def _sites_of(weights: Weights) -> Sites:
     """The weights' sites; a bare matrix is drawn along its rows."""
-    if network_of(weights).sites is None:
+    network = network_of(weights)
+    if network.sites is None:
         rows = np.arange(1.0, weights.n + 1)[:, None]
-        return PointSites(rows, weights.labels, network_of(weights).by_label, ("row",))
-    return network_of(weights).sites
+        return PointSites(rows, weights.labels, network.by_label, ("row",))
+    return network.sites

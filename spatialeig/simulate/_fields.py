@@ -9,7 +9,7 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from .._base import Array, InputError, Seed, choice, whole
-from .._study import Study, Tree, as_times
+from .._study import Study, Tree, as_sites, as_times
 from ._island import responses, terrain
 
 _terrain = cache(terrain)
@@ -68,10 +68,12 @@ def traits(tree: Tree | int = 50, pull: float = 0.0, rng: Seed = None) -> Study:
     tree = tree if isinstance(tree, Tree) else random_tree(tree, generator)
     if not pull >= 0:
         raise InputError(f"pull must be 0 or more, not {pull!r}.")
-    covariance = tree._shared
+    covariance = tree.shared
     if pull:
         covariance = (
-            np.exp(-pull * tree._sites.distances) * -np.expm1(-2 * pull * covariance) / (2 * pull)
+            np.exp(-pull * as_sites(tree).distances)
+            * -np.expm1(-2 * pull * covariance)
+            / (2 * pull)
         )
     return _pair(
         tree, tree.index, _draw(covariance, generator), _draw(covariance, generator), "traits"
@@ -107,9 +109,7 @@ def pair(
     coords: Tree | pd.DataFrame
     if kind == "tree":
         coords = random_tree(n, generator)
-        covariances = [
-            share * coords._shared + (1 - share) * np.eye(n) for share in autocorrelation
-        ]
+        covariances = [share * coords.shared + (1 - share) * np.eye(n) for share in autocorrelation]
     else:
         points = generator.uniform(0, np.sqrt(n), (n, 2))
         if kind == "clusters":

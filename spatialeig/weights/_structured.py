@@ -58,11 +58,11 @@ def phylogenetic(tree: Any, labels: Any = None) -> Weights:
     given = getattr(tree, "source", None) if isinstance(tree, Sites) else coords_of(tree)
     tree = hooked("read tree", given)
     if labels is not None:
-        tree = tree._matched(pd.Index(labels))
+        tree = tree.matched(pd.Index(labels))
     if tree is not given:
         for note in tree.notes:
             warn(note)
-    sites, shared = as_sites(tree), np.array(tree._shared)
+    sites, shared = as_sites(tree), np.array(tree.shared)
     np.fill_diagonal(shared, 0)
     if not shared.any():
         raise InputError("The tree is a star: no two tips share a branch. Use a resolved tree.")

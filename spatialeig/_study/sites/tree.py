@@ -19,36 +19,36 @@ class Tree:
     """
 
     index: pd.Index  # the tips' labels, in any order
-    _position: Array  # of each label, from the left
-    _depth: Array  # of each tip from the left
-    _fork: Array  # between each tip and the next
+    position: Array  # of each label, from the left
+    depth: Array  # of each tip from the left
+    fork: Array  # between each tip and the next
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.index)
 
     def __repr__(self) -> str:
-        return f"Tree of {count(len(self), 'tip')}, {self._depth.max():.4g} deep"
+        return f"Tree of {count(len(self), 'tip')}, {self.depth.max():.4g} deep"
 
     def take(self, rows: Array) -> "Tree":
         """The tree pruned to these tips, from their last common ancestor on."""
-        position = self._position[rows]
+        position = self.position[rows]
         kept = np.sort(position)
-        fork = np.minimum.reduceat(np.r_[self._fork, np.inf], kept)[:-1]
+        fork = np.minimum.reduceat(np.r_[self.fork, np.inf], kept)[:-1]
         # Several rows of one species: they part at the tip itself.
-        fork = np.where(np.diff(kept) == 0, self._depth[kept[:-1]], fork)
+        fork = np.where(np.diff(kept) == 0, self.depth[kept[:-1]], fork)
         root = fork.min() if len(fork) else 0.0
         rank = np.argsort(np.argsort(position, kind="stable"))
-        return Tree(self.index[rows], rank, self._depth[kept] - root, fork - root, self.notes)
+        return Tree(self.index[rows], rank, self.depth[kept] - root, fork - root, self.notes)
 
     def set_axis(self, labels: pd.Index) -> "Tree":
         """The same tips under other labels."""
         return replace(self, index=labels)
 
     def equals(self, other: "Tree") -> bool:
-        return self.index.equals(other.index) and np.array_equal(self._shared, other._shared)
+        return self.index.equals(other.index) and np.array_equal(self.shared, other.shared)
 
-    def _matched(self, labels: pd.Index) -> "Tree":
+    def matched(self, labels: pd.Index) -> "Tree":
         """The tips with these labels, in their order and spelling."""
         rows = locate(labels, self.index, "the table and the tree")
         extra = self.index.delete(rows[rows >= 0])
@@ -65,18 +65,16 @@ class Tree:
         return replace(tree, notes=(*tree.notes, note))
 
     @cached_property
-    def _shared(self) -> Array:
+    def shared(self) -> Array:
         """The branch length that two tips share; on the diagonal, a tip's depth."""
         require_dense(len(self), "A tree")
-        shared = np.diag(self._depth)
+        shared = np.diag(self.depth)
         for tip in range(len(self) - 1):
-            shared[tip, tip + 1 :] = shared[tip + 1 :, tip] = np.minimum.accumulate(
-                self._fork[tip:]
-            )
-        return frozen(shared[np.ix_(self._position, self._position)])
+            shared[tip, tip + 1 :] = shared[tip + 1 :, tip] = np.minimum.accumulate(self.fork[tip:])
+        return frozen(shared[np.ix_(self.position, self.position)])
 
     @cached_property
     def _sites(self) -> MatrixSites:
-        depth = np.diag(self._shared)
-        patristic = frozen(depth[:, None] + depth - 2 * self._shared)
+        depth = np.diag(self.shared)
+        patristic = frozen(depth[:, None] + depth - 2 * self.shared)
         return MatrixSites(patristic, self.index, kind="tree", source=self)
