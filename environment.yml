@@ -29,6 +29,7 @@ dependencies:
   - threadpoolctl
   - tqdm
   - traitlets
+  - typing-extensions
   - voila
   - xarray
   - xlrd

@@ -42,6 +42,7 @@ from .tables import (
     require_complete,
     require_table,
 )
+from .types import Progress, Values
 
 __all__ = [
     "BLOCK",
@@ -52,8 +53,10 @@ __all__ = [
     "InputError",
     "Matrix",
     "Printable",
+    "Progress",
     "Seed",
     "SpatialWarning",
+    "Values",
     "choice",
     "code_columns",
     "column_dots",

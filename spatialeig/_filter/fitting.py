@@ -1,13 +1,14 @@
 """`spatial_filter`: match the rows, select vectors, fit the model."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._base import (
     InputError,
+    Progress,
     Seed,
     choice,
     count,
@@ -29,6 +30,7 @@ from .._basis import (
 )
 from .._diagnostics import Null
 from .._model import (
+    Model,
     Terms,
     build_design,
     checked_response,
@@ -46,9 +48,6 @@ from .lasso import by_lasso
 from .result import SpatialFilter
 from .target import Target
 from .walks import start_walk
-
-if TYPE_CHECKING:
-    from .._model import Formula
 
 
 def spatial_filter(
@@ -69,7 +68,7 @@ def spatial_filter(
     reproject: bool = True,
     rng: Seed = None,
     missing: str = "raise",
-    progress: rules.Progress | None = None,
+    progress: Progress | None = None,
 ) -> SpatialFilter:
     """Fit a GLM with the eigenvectors that absorb its residual autocorrelation.
 
@@ -174,13 +173,13 @@ def _select(
 
 
 def _without_gaps(
-    model: "Formula | Terms",
+    model: Model,
     table: pd.DataFrame,
     basis: Basis,
     extras: dict[str, Any],
     method: Any,
     notes: list[str],
-) -> tuple["Formula | Terms", pd.DataFrame, Basis, dict[str, Any]]:
+) -> tuple[Model, pd.DataFrame, Basis, dict[str, Any]]:
     given = {name: per_row(v, table, f"the {name}") for name, v in extras.items() if v is not None}
     if isinstance(model, Terms):
         gaps = table[[model.response, *model.covariates]].isna().any(axis=1).to_numpy()

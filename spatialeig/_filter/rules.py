@@ -1,19 +1,16 @@
 """The selection methods: which vector comes next, and when to stop."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
 
-from .._base import Array, InputError, count, listing, orthonormal, p_text, project_off
+from .._base import Array, InputError, Progress, count, listing, orthonormal, p_text, project_off
 from .._model import Fit, fit_design
 from .walks import GlmWalk, Standing, Walk
 
 METHODS = ("moran", "forward", "aic", "lasso", "all")
 SPARE_DF = 2  # the residual test needs this many degrees of freedom
-
-Progress = Callable[[str], None]
 
 
 @dataclass

@@ -2,9 +2,8 @@
 
 from .baseline import dispersion_notes, fit_baseline, require_converged
 from .crossvalidation import Chosen, Problem, cross_validate, fit_at, from_products
-from .design import Design, Terms, build_design, coded_rows, new_rows, per_row, read_model
+from .design import Design, Model, Terms, build_design, coded_rows, new_rows, per_row, read_model
 from .families import Family, family_named
-from .formula.model import Formula
 from .glm import Fit, fit_design, fit_glm, residuals
 from .likelihood import Profile, Variances, profile, spectral_profile
 from .response import checked_response
@@ -16,7 +15,7 @@ __all__ = [
     "Design",
     "Family",
     "Fit",
-    "Formula",
+    "Model",
     "Problem",
     "Profile",
     "Setting",

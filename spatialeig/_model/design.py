@@ -2,10 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
+from typing_extensions import TypeAliasType
 
 from .._base import (
     Array,
@@ -21,7 +22,7 @@ from .._base import (
 )
 
 if TYPE_CHECKING:
-    from .formula.model import Formula
+    from .formula.model import ParsedFormula
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,10 @@ class Terms:
         return f"{self.response} ~ {' + '.join(map(str, self.covariates)) or 1}"
 
 
+Formula = TypeAliasType("Formula", str | Terms)
+Model: TypeAlias = "ParsedFormula | Terms"  # a formula, once it has been read against a table
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """A model's numbers, a row per table row."""
@@ -62,12 +67,12 @@ class Design:
     offset: Array | None = None  # the formula's own, plus the given one
     weights: Array | None = None
     trials: Array | None = None
-    recipe: "Formula | None" = None  # for coding new rows by a formula
+    recipe: "ParsedFormula | None" = None  # for coding new rows by a formula
     given_offset: Array | None = None
     levels: dict[Hashable, pd.Index] | None = None  # for coding new rows by `Terms`
 
     @property
-    def model(self) -> "Formula | Terms":
+    def model(self) -> Model:
         """What to fit again: unlike the text, it still knows the caller's variables."""
         return self.recipe or cast(Terms, self.formula)
 
@@ -78,17 +83,17 @@ class Design:
         return list(model.covariates) if isinstance(model, Terms) else model.inputs
 
 
-def read_model(formula: Any, table: pd.DataFrame) -> "Formula | Terms":
+def read_model(formula: Any, table: pd.DataFrame) -> Model:
     """A model whose names have been looked up. Nothing is run yet."""
     if isinstance(formula, Terms):
         require_columns(table, [formula.response, *formula.covariates])
         return formula
-    from .formula.model import Formula
+    from .formula.model import ParsedFormula
 
-    if isinstance(formula, Formula):
+    if isinstance(formula, ParsedFormula):
         return formula
     if isinstance(formula, str) and "~" in formula:
-        return Formula.read(formula, table)
+        return ParsedFormula.read(formula, table)
     raise InputError(f"{formula!r} is not a model. Write one as 'y ~ x1 + x2', or 'y ~ 1'.")
 
 
@@ -136,7 +141,7 @@ def _from_terms(model: Terms, table: pd.DataFrame) -> Design:
     return Design(model, table, str(model.response), response, *coded, levels=levels)
 
 
-def _from_formula(model: "Formula", table: pd.DataFrame) -> Design:
+def _from_formula(model: "ParsedFormula", table: pd.DataFrame) -> Design:
     require_complete(model.data)
     left, right, offset = model.matrices()
     name = model.response_name

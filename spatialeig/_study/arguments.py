@@ -2,8 +2,16 @@
 
 from typing import Any
 
-from .._base import InputError, require_columns
+from typing_extensions import TypeAliasType
+
+from .._base import InputError, Values, require_columns
+from .sites.base import Sites
+from .sites.matrix import Distances
+from .sites.tree import Tree
 from .study import Study
+
+# Points or geometries, times, supplied distances or a tree; or a study, for its own.
+Coordinates = TypeAliasType("Coordinates", Values | Distances | Tree | Study | Sites)
 
 
 def table_of(given: Any) -> Any:

@@ -20,7 +20,7 @@ TermList = tuple[tuple[Factor, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Formula:
+class ParsedFormula:
     text: str
     response_name: str
     covariates_text: str
@@ -33,7 +33,7 @@ class Formula:
     functions: dict[str, str]
 
     @classmethod
-    def read(cls, text: str, table: pd.DataFrame) -> "Formula":
+    def read(cls, text: str, table: pd.DataFrame) -> "ParsedFormula":
         """Parse the text and look its names up, without running it."""
         with reading(text, table.columns):
             spelling = Spelling(text, table)
@@ -70,7 +70,7 @@ class Formula:
             parts.append(named if named.shape[1] else table)
         return np.hstack([np.asarray(pd.isna(part), bool) for part in parts]).sum(axis=1) > 0
 
-    def without(self, dropped: Array) -> "Formula":
+    def without(self, dropped: Array) -> "ParsedFormula":
         tables = {name: table[~dropped] for name, table in self.tables.items()}
         return replace(self, data=self.data[~dropped], tables=tables)
 
