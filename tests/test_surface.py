@@ -1,0 +1,73 @@
+"""What was released keeps working, and packages keep to what they offer each other."""
+
+import ast
+
+import pytest
+
+from support import ROOT
+from surface import RECORD, arguments_required, surface
+
+PACKAGES = [ROOT / "spatialeig", ROOT / "widgets/spatialeig_widgets"]
+
+
+def test_nothing_released_is_gone():
+    recorded = set(RECORD.read_text("utf-8").splitlines())
+    assert len(recorded) > 1500 and sorted(recorded - surface()) == []
+    newly_required = [
+        fact
+        for fact in arguments_required()
+        if fact.partition("(")[0] in recorded and not any(known(fact, old) for old in recorded)
+    ]
+    assert newly_required == []
+
+
+def known(fact, old):
+    name, argument = fact.split("(")
+    return old == fact or (old.startswith(f"{name}(") and old.endswith(f": {argument}"))
+
+
+def modules(root):
+    """Each module's package, path and syntax tree."""
+    for path in sorted(root.rglob("*.py")):
+        yield path.relative_to(root).parts[0], path, ast.parse(path.read_text("utf-8"))
+
+
+def is_private(name):
+    return name.startswith("_") and not name.startswith("__")
+
+
+def names_defined(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef):
+            yield node.name
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            own = not isinstance(node, ast.Attribute) or ast.unparse(node.value) == "self"
+            yield getattr(node, "id", getattr(node, "attr", "")) if own else ""
+
+
+@pytest.mark.parametrize("root", PACKAGES, ids=lambda root: root.name)
+def test_no_package_touches_the_private_attributes_of_another(root):
+    owners = {}
+    for package, _, tree in (module for top in PACKAGES for module in modules(top)):
+        for name in filter(is_private, names_defined(tree)):
+            owners.setdefault(name, set()).add(package)
+    touched = [
+        f"{path.name}:{node.lineno} {ast.unparse(node)}"
+        for package, path, tree in modules(root)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "super()")
+        if package not in owners.get(node.attr, {package})
+    ]
+    assert touched == []
+
+
+def test_the_engine_s_packages_import_only_what_the_others_offer():
+    root = PACKAGES[0]
+    deep = [
+        f"{path.name}:{node.lineno} {node.module}"
+        for package, path, tree in modules(root)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom) and node.level == len(path.relative_to(root).parts)
+        if package != "__init__.py" and "." in (node.module or "").removesuffix("._offers")
+    ]
+    assert deep == []
