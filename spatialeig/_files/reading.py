@@ -255,7 +255,7 @@ def _placed(
     kept, neighbours = frame if keep.all() else frame[keep], None
     if coords is not None:
         coords = coords[keep]
-        notes += crs_notes(coords)
+        notes += as_sites(coords).notes
     if supplied:
         given = given.take(rows[keep]).set_axis(kept.index)
         if isinstance(given, Neighbours):

@@ -117,10 +117,3 @@ def reason_for_globe(points: Array, crs: str) -> str:
     if (error := scale_error(points, crs)) <= SCALE_TOLERANCE:
         return ""
     return f"The projection {name!r} distorts lengths at the sites by up to {error:.1%}. {remedy}"
-
-
-def crs_notes(coords: Any) -> list[str]:
-    """What was done to these coordinates to give true distances."""
-    from .convert import as_sites
-
-    return list(as_sites(coords).notes)
