@@ -16,7 +16,6 @@ from .._study import (
     Study,
     Tree,
     as_sites,
-    crs_notes,
     nearness_notes,
     with_rows_as_read,
 )

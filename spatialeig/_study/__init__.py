@@ -5,15 +5,7 @@ from .sites.base import Links, Sites, coords_of, separation_name
 from .sites.cf import Placement, bounds_of, declared_crs, grid_mapping, placement, with_crs
 from .sites.contiguity import grid_cells, grid_links, map_longitudes, polygon_links, thiessen_links
 from .sites.convert import as_sites, checked_sites, degree_columns, holds_geometries, point_sites
-from .sites.crs import (
-    DEGREES,
-    crs_notes,
-    crs_text,
-    in_plain_degrees,
-    is_angular,
-    reprojected,
-    unit_of,
-)
+from .sites.crs import DEGREES, crs_text, in_plain_degrees, is_angular, reprojected, unit_of
 from .sites.matrix import Distances, MatrixSites, Neighbours, unpack_matrix
 from .sites.nearness import nearness_notes
 from .sites.placing import AT_FACE_VALUE
@@ -45,7 +37,6 @@ __all__ = [
     "checked_sites",
     "columns_of",
     "coords_of",
-    "crs_notes",
     "crs_text",
     "declared_crs",
     "degree_columns",
