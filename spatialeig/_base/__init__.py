@@ -42,7 +42,7 @@ from .tables import (
     require_complete,
     require_table,
 )
-from .types import Progress, Values
+from .types import File, Labelled, Progress, Values
 
 __all__ = [
     "BLOCK",
@@ -50,7 +50,9 @@ __all__ = [
     "TIE",
     "AmbiguousInput",
     "Array",
+    "File",
     "InputError",
+    "Labelled",
     "Matrix",
     "Printable",
     "Progress",

@@ -37,7 +37,20 @@ _QUIET = ContextVar("quiet", default=False)
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Raise no `SpatialWarning` in this block, on this thread. Results still carry their notes."""
+    """Raise no `SpatialWarning` in this block, on this thread. Results still carry their notes.
+
+    Returns
+    -------
+    A context manager.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> with se.quiet():
+    ...     weights = se.weights.distance([0.0, 1.0, 2.0, 9.0], threshold=1)
+    >>> weights.notes[0][:23]
+    '1 site has no neighbour'
+    """
     token = _QUIET.set(True)
     try:
         yield

@@ -11,6 +11,7 @@ from .._base import (
     TIE,
     Array,
     InputError,
+    Values,
     choice,
     frozen,
     listing,
@@ -19,24 +20,28 @@ from .._base import (
     orthonormal,
     require_dense,
 )
-from .._study import Links, PointSites, Sites, as_sites
+from .._study import Coordinates, Links, PointSites, Sites, as_sites
 from ..weights._offers import Rule, link_matrix, network_of, on_sites
 from .basis import Basis
 from .dense import TIED, canonical, centred_spectrum, tie_numbers
 
 
 def aem(
-    coords: Any,
-    links: Any = None,
+    coords: Coordinates,
+    links: Values | None = None,
     *,
     direction: float | None = None,
-    link_weights: Any = None,
+    link_weights: Values | None = None,
     autocorrelation: str = "positive",
 ) -> Basis:
-    """A basis for rivers and currents, in which a site is described by the links upstream of it.
+    """Asymmetric eigenvector maps (Blanchet et al. 2008), for rivers and currents.
+
+    A site is described by the links upstream of it.
 
     Parameters
     ----------
+    coords
+        Points, geometries, times, distances, a tree or a study.
     links
         (upstream, downstream) pairs of site labels. Each source also gets a link of its own.
     direction
@@ -47,6 +52,12 @@ def aem(
     autocorrelation
         "positive" keeps the vectors whose Moran's I on the links is above chance; or "all".
 
+    Returns
+    -------
+    A `Basis`, from the broadest pattern to the finest.
+
+    Examples
+    --------
     >>> aem([0, 1, 2, 3], [(0, 1), (1, 2), (2, 3)]).to_numpy([1]).round(2).ravel()
     array([ 0.65,  0.27, -0.27, -0.65])
     """

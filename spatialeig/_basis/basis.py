@@ -12,6 +12,7 @@ from .._base import (
     Array,
     InputError,
     Printable,
+    Values,
     choice,
     count,
     covariate_matrix,
@@ -25,7 +26,7 @@ from .._base import (
     warn,
     whole,
 )
-from .._study import PointSites, Study
+from .._study import Coordinates, PointSites, Study
 from ..weights._offers import (
     Kernel,
     Weights,
@@ -43,6 +44,8 @@ from .solving import SOLVERS, near_spectrum, solve
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -90,7 +93,7 @@ class Basis(Printable):
         numbers = vector_numbers(self, vectors)
         return pd.DataFrame(self.to_numpy(numbers), self.weights.labels, vector_names(numbers))
 
-    def at(self, coords: Any) -> "xr.DataArray":
+    def at(self, coords: Coordinates) -> "xr.DataArray":
         """The eigenfunctions at any places, with dimensions (site, mem). For kernel weights."""
         import xarray as xr
 
@@ -125,7 +128,9 @@ class Basis(Printable):
     def to_xarray(self) -> "xr.Dataset":
         return self.vectors.to_dataset().assign_attrs(weights=self.weights.description)
 
-    def plot(self, ax: Any = None, vectors: Iterable[int] | None = None) -> Any:
+    def plot(
+        self, ax: "Axes | None" = None, vectors: Iterable[int] | None = None
+    ) -> "Axes | Figure":
         """Draw the Moran spectrum or, given vector numbers, their maps."""
         return hooked("Basis.plot", self, ax, vectors)
 
@@ -192,11 +197,11 @@ def mem(
     k: int | None = None,
     autocorrelation: str = "positive",
     *,
-    covariates: Any = None,
+    covariates: Values | None = None,
     solver: str = "auto",
     near: Basis | None = None,
 ) -> Basis:
-    """Moran eigenvector maps: the eigenvectors of the doubly centred weights.
+    """Moran eigenvector maps (Dray et al. 2006): the eigenvectors of the doubly centred weights.
 
     Parameters
     ----------
@@ -215,6 +220,12 @@ def mem(
     near
         A basis of similar weights on the same sites. The result is then a quick, rough preview.
 
+    Returns
+    -------
+    A `Basis` of orthonormal vectors, with their eigenvalues and their Moran's I.
+
+    Examples
+    --------
     >>> import spatialeig as se
     >>> mem(se.weights.graph([0, 1, 2, 3, 4], "mst"), k=1).vectors.values.round(2).ravel() + 0
     array([ 0.5,  0.5,  0. , -0.5, -0.5])

@@ -34,7 +34,7 @@ from .layout import numbered, table_of
 from .parts import Reading, Table
 from .sources import load
 
-File = tuple[PurePosixPath, bytes]
+Loaded = tuple[PurePosixPath, bytes]
 
 _TREE_ENDINGS = (".nwk", ".newick", ".tre", ".tree", ".nex", ".nexus", ".phy")
 
@@ -42,7 +42,7 @@ _TREE_ENDINGS = (".nwk", ".newick", ".tre", ".tree", ".nex", ".nexus", ".phy")
 def read_parts(sources: Any, reading: Reading) -> list[Any]:
     """Tables, trees, distances, neighbours and saved studies, in the order given."""
     parts: list[Any] = []
-    files: list[File] = []
+    files: list[Loaded] = []
     seen: set[Path] = set()
     for source in sources if isinstance(sources, list | tuple) else [sources]:
         module = type(source).__module__.partition(".")[0]
@@ -61,7 +61,7 @@ def read_parts(sources: Any, reading: Reading) -> list[Any]:
     return _named_apart(parts + _read_files(files, reading, nested=False))
 
 
-def _loaded(source: Any, seen: set[Path]) -> list[File]:
+def _loaded(source: Any, seen: set[Path]) -> list[Loaded]:
     """A file under its folder's name and its own. A shapefile brings its other parts, once."""
     if not isinstance(source, str | os.PathLike):
         name, content = load(source)
@@ -86,7 +86,7 @@ def _named_apart(parts: list[Any]) -> list[Any]:
     return parts
 
 
-def _read_files(files: list[File], reading: Reading, nested: bool) -> list[Any]:
+def _read_files(files: list[Loaded], reading: Reading, nested: bool) -> list[Any]:
     parts: list[Any] = []
     shapefiles: dict[tuple[PurePosixPath, int], dict[str, bytes]] = {}
     copies: Counter[PurePosixPath] = Counter()  # uploads have no folders, but come in order

@@ -7,6 +7,7 @@ it is only ever given bytes that begin as a GeoPackage or a shapefile does, and 
 import json
 import re
 import tempfile
+import unicodedata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,7 +39,7 @@ def read_geojson(name: str, text: str, reading: Reading) -> Table:
     import geopandas
     from shapely.geometry import shape
 
-    document = json.loads(text)
+    document = json.loads(unicodedata.normalize("NFC", text))  # a Mac keeps accents apart
     features = document.get("features")
     if not isinstance(features, list) or not features:
         raise InputError("This JSON holds no GeoJSON features. Export a feature collection.")

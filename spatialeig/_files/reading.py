@@ -1,14 +1,25 @@
 """`read`: from files as people save them to a study."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from typing_extensions import TypeAliasType
 
-from .._base import InputError, choice, count, listing, require_table, warn
+from .._base import (
+    File,
+    InputError,
+    Labelled,
+    Progress,
+    choice,
+    count,
+    listing,
+    require_table,
+    warn,
+)
 from .._study import (
     Distances,
     Neighbours,
@@ -19,6 +30,7 @@ from .._study import (
     nearness_notes,
     with_rows_as_read,
 )
+from ..weights._offers import HoldsSparse
 from . import matrices, reshaping
 from .formats import read_parts
 from .joining import join
@@ -31,9 +43,15 @@ from .roles import roles_of
 from .species import with_species
 from .written import with_wkt_geometry
 
+if TYPE_CHECKING:
+    import pyproj
+
+# libpysal's weights and DendroPy's trees are read too.
+Source = TypeAliasType("Source", File | pd.DataFrame | Labelled | Distances | Tree | HoldsSparse)
+
 
 def read(
-    source: Any,
+    source: Source | Sequence[Source],
     coords: Sequence[Hashable] | None = None,
     geographic: bool | None = None,
     *,
@@ -41,16 +59,16 @@ def read(
     time: Hashable | None = None,
     matrix: str | None = None,
     key: Hashable | None = None,
-    crs: Any = None,
+    crs: "int | str | pyproj.CRS | None" = None,
     pivot: tuple[Hashable, Hashable | None] | None = None,
     blanks: str = "missing",
-    date: Any = None,
-    sheet: Any = None,
+    date: Hashable | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
 ) -> Study:
     """A study from a file, a table, a grid, or a list of them to be joined by id.
 
@@ -83,6 +101,17 @@ def read(
         How the text is spelled.
     progress
         Called with a line of text now and then. Raising an exception from it cancels.
+
+    Returns
+    -------
+    A `Study`. Its `.roles` tell what each column was taken for, and why.
+
+    Examples
+    --------
+    >>> import io
+    >>> study = read(io.StringIO("site;lat;lon;n\\na;50,1;7,2;3\\nb;50,3;7,1;0\\nc;50,2;7,6;9"))
+    >>> study.responses, study.coords.loc["a"].tolist()
+    (('n',), [7.2, 50.1])
     """
     reading = Reading(sheet, encoding, delimiter, decimal, dayfirst, date, progress)
     parts, notes = read_parts(source, reading), reading.notes
@@ -119,13 +148,30 @@ def read(
     )
 
 
-def read_table(source: Any, **spelling: Any) -> pd.DataFrame:
-    """The table alone, for data without sites. `spelling` is as in `read`, from `key` on.
+def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.DataFrame:
+    """The table alone, for data without sites.
 
-    The account of the reading is in `.attrs["notes"]`.
+    Parameters
+    ----------
+    source
+        As in `read`.
+    **spelling
+        The arguments of `read` that concern the table: key, pivot, blanks, and those from `date`
+        on.
+
+    Returns
+    -------
+    A DataFrame, or a GeoDataFrame if there are shapes. `.attrs["notes"]` tells what was done.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_table(io.StringIO("a;b\\n1,5;x\\n2,5;y")).a.tolist()
+    [1.5, 2.5]
     """
-    key, pivot = spelling.pop("key", None), spelling.pop("pivot", None)
-    blanks, reading = spelling.pop("blanks", "missing"), Reading(**spelling)
+    options: dict[str, Any] = dict(spelling)
+    key, pivot = options.pop("key", None), options.pop("pivot", None)
+    blanks, reading = options.pop("blanks", "missing"), Reading(**options)
     parts = [
         Table(p.name, p.table.reset_index()) if isinstance(p, Study) else p
         for p in read_parts(source, reading)

@@ -91,7 +91,8 @@ def _turned_markers(frame: pd.DataFrame, sites: list[Hashable], names: Any) -> d
 
 def blank_amounts(table: Table, marked: dict[Any, Any]) -> dict[Hashable, Array]:
     """The empty cells of each species. A cell that says NA is not empty."""
-    names = [name for name in table.species if table.frame[name].dtype.kind == "f"]
+    kinds = table.frame.dtypes.items()
+    names = [name for name, kind in kinds if kind.kind == "f" and name in table.species]
     gaps = table.frame[names].isna().to_numpy(copy=True)
     for at, name in enumerate(names):
         gaps[marked.get(name, []), at] = False

@@ -173,6 +173,7 @@ def split(name: str, content: bytes, reading: Reading) -> DelimitedSheet:
 
 def _guess_delimiter(sample: str) -> str:
     """The one that gives the most rows the same number of cells."""
+    sample = re.sub(r"SRID=\d+;", "", sample)  # that belongs to a shape's text
 
     def regularity(delimiter: str) -> float:
         widths: Counter[int] = Counter()

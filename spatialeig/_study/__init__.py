@@ -1,6 +1,6 @@
 """Step 1. A study, and its sites in space, in time or on a tree."""
 
-from .arguments import columns_of, or_study, responses_of, table_of
+from .arguments import Coordinates, columns_of, or_study, responses_of, table_of
 from .sites.base import Links, Sites, coords_of, separation_name
 from .sites.cf import Placement, bounds_of, declared_crs, grid_mapping, placement, with_crs
 from .sites.contiguity import grid_cells, grid_links, map_longitudes, polygon_links, thiessen_links
@@ -21,6 +21,7 @@ __all__ = [
     "AT_FACE_VALUE",
     "DEGREES",
     "EARTH_RADIUS",
+    "Coordinates",
     "Distances",
     "Links",
     "MatrixSites",

@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._base import (
+    File,
     InputError,
     Printable,
     count,
@@ -23,6 +24,11 @@ from .sites.matrix import Distances, is_distance_matrix
 from .sites.times import as_times
 from .sites.tree import Tree
 
+if TYPE_CHECKING:
+    import xarray as xr
+    from geopandas import GeoDataFrame
+    from matplotlib.axes import Axes
+
 
 class Role(NamedTuple):
     """What a column is taken for, and why."""
@@ -35,10 +41,31 @@ class Role(NamedTuple):
 class Study(Printable):
     """A table with a row per sample, and the samples' coordinates under the same labels.
 
-    `responses` and `covariates` name the columns that the pages offer first. `notes` tell what was
-    done in reading it, `neighbours` are supplied weights for `weights.from_matrix`, and `settings`
-    are those of a saved analysis. From `read`, `roles` gives each column's `.kind` and `.reason`,
-    and `suggested` the arguments that might suit the files better.
+    Parameters
+    ----------
+    table
+        A row per sample.
+    coords
+        Points, geometries, times, distances or a tree, matched to the rows by label.
+    name, credit
+        What the pages and reports call it, and whose data they are.
+    responses, covariates
+        The columns that the pages offer first.
+    notes
+        What was done in reading it.
+    neighbours
+        Supplied weights, for `weights.from_matrix`.
+    settings
+        Those of a saved analysis.
+    roles, suggested
+        From `read`: each column's `.kind` and `.reason`, and the arguments that might suit the
+        files better.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"x": [0, 1, 0], "y": [0, 0, 1], "n": [3, None, 5]})
+    >>> Study(table, table[["x", "y"]]).coords.shape
+    (3, 2)
     """
 
     table: pd.DataFrame
@@ -91,26 +118,26 @@ class Study(Printable):
             _all_rows=rows_as_read(self),
         )
 
-    def on_all_rows(self, values: Any) -> Any:
+    def on_all_rows(self, values: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
         """Values by site, lined up with the rows as they were read. Dropped rows are empty."""
         return values.reindex(rows_as_read(self))
 
-    def to_geopandas(self, values: pd.DataFrame | None = None) -> Any:
+    def to_geopandas(self, values: pd.DataFrame | None = None) -> "GeoDataFrame":
         """The table, or other values by site, as a GeoDataFrame; `.to_file` writes a GeoPackage."""
         return with_geometry(self._by_site(values), self.coords)
 
-    def to_xarray(self, values: pd.DataFrame | None = None) -> Any:
+    def to_xarray(self, values: pd.DataFrame | None = None) -> "xr.Dataset":
         """The table, or other values by site, as a Dataset; on its grid, if it came from one."""
         return as_dataset(self._by_site(values), self.coords)
 
-    def save(self, file: Any) -> None:
+    def save(self, file: File) -> None:
         """Write the study and its settings to one file, which `se.read` opens."""
         hooked("Study.save", self, file)
 
     def _by_site(self, values: pd.DataFrame | None) -> pd.DataFrame:
         return self.table if values is None else pd.DataFrame(values).reindex(self.table.index)
 
-    def plot(self, ax: Any = None, column: Hashable | None = None) -> Any:
+    def plot(self, ax: "Axes | None" = None, column: Hashable | None = None) -> "Axes":
         """Map a numeric column, by default the first response."""
         return hooked("Study.plot", self, ax, column)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from .._base import (
     Array,
     InputError,
+    Values,
     choice,
     count,
     in_order,
@@ -18,7 +19,7 @@ from .._base import (
     project_off,
     warn,
 )
-from .arguments import responses_of
+from .arguments import Coordinates, responses_of
 from .sites.convert import as_sites
 from .sites.points import PointSites
 from .study import Study
@@ -26,16 +27,28 @@ from .study import Study
 METHODS = ("log", "log1p", "sqrt", "hellinger", "chord", "standardise", "detrend")
 
 
-def transform(values: Any, method: str, coords: Any = None) -> Any:
+def transform(
+    values: Values | Study, method: str, coords: Coordinates | None = None
+) -> pd.DataFrame | pd.Series:
     """A transformed copy of a table, a column, or a study's responses. Missing values stay missing.
 
     Parameters
     ----------
+    values
+        A row per site.
     method
         "log", "log1p" (log of 1 + x) or "sqrt", by value. "hellinger" (the root of each row's
         shares) or "chord" (rows of unit length), by row (Legendre & Gallagher 2001).
         "standardise", or "detrend" (residuals on `coords`), by column.
+    coords
+        For "detrend". A study brings its own.
 
+    Returns
+    -------
+    A DataFrame or a Series, like `values`. A bare array gives an array.
+
+    Examples
+    --------
     >>> transform([[1, 3], [4, 0]], "hellinger").round(3)
     array([[0.5  , 0.866],
            [1.   , 0.   ]])
@@ -59,7 +72,7 @@ def transform(values: Any, method: str, coords: Any = None) -> Any:
         return pd.DataFrame(result, values.index, values.columns)
     if isinstance(values, pd.Series):
         return pd.Series(result[:, 0], values.index, name=values.name)
-    return result.reshape(np.shape(values))
+    return result.reshape(np.asarray(values).shape)
 
 
 def _of_amounts(data: Array, frame: pd.DataFrame, method: str) -> Array:

@@ -15,13 +15,34 @@ _DATA = Path(__file__).parent / "data"
 
 
 def names() -> list[str]:
-    """The names that `load` accepts."""
+    """The names that `load` accepts.
+
+    Returns
+    -------
+    A list of names.
+
+    Examples
+    --------
+    >>> names()[:2]
+    ['mite', 'island']
+    """
     return list(_LOADERS)
 
 
 def load(name: str) -> Study:
     """A bundled study, with its source in `.credit`.
 
+    Parameters
+    ----------
+    name
+        One of `names()`.
+
+    Returns
+    -------
+    A new `Study`, which may be changed freely.
+
+    Examples
+    --------
     >>> load("mite").table.shape
     (70, 42)
     """

@@ -5,16 +5,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import InputError, Seed, numbers, whole
+from .._base import InputError, Seed, Values, numbers, whole
 from .._basis import Basis, require_basis
 from .._study import Study, as_times
 
 
 def clustered_points(both: bool = True, rng: Seed = None) -> Study:
-    """Two unrelated pairs of variables, each ten tight clusters of ten samples.
+    """Two unrelated pairs of variables, each ten tight clusters of ten samples (Peres-Neto 2006).
 
-    A sample is its cluster's first plus N(0, 1)/15. With `both=False`, the responses are
-    independent draws. The clusters lie on a ring, so that neighbours can be told.
+    A sample is its cluster's first plus N(0, 1)/15. The clusters lie on a ring, so that neighbours
+    can be told.
+
+    Parameters
+    ----------
+    both
+        Whether the responses are clustered too, or independent draws.
+    rng
+        A seed or a generator.
+
+    Returns
+    -------
+    A `Study` of 100 samples.
+
+    Examples
+    --------
+    >>> len(clustered_points(rng=0).table)
+    100
     """
     generator, cluster = np.random.default_rng(rng), np.arange(100) // 10
     values = generator.normal(size=(10, 4))[cluster]
@@ -38,8 +54,26 @@ def clustered_points(both: bool = True, rng: Seed = None) -> Study:
 def density_dependent(n: int = 100, both: bool = True, rng: Seed = None) -> Study:
     """Log abundances of a fish (`response`) and of zooplankton (`predictor`) that do not interact.
 
-    Each follows ln N′ = ln N + 0.5 − 0.01 N + z e, with z = 0.1 and 0.3, from N = 70 and 1,000.
-    With `both=False`, the fish starts afresh at every step.
+    Each follows ln N′ = ln N + 0.5 − 0.01 N + z e, with z = 0.1 and 0.3, from N = 70 and 1,000
+    (Peres-Neto 2006).
+
+    Parameters
+    ----------
+    n
+        The number of steps.
+    both
+        If False, the fish starts afresh at every step.
+    rng
+        A seed or a generator.
+
+    Returns
+    -------
+    A `Study` in time.
+
+    Examples
+    --------
+    >>> len(density_dependent(30, rng=0).table)
+    30
     """
     shocks = np.random.default_rng(rng).normal(size=(whole("n", n, 10), 2)) * [0.3, 0.1]
     start = state = np.log([1000.0, 70.0])
@@ -53,23 +87,44 @@ def density_dependent(n: int = 100, both: bool = True, rng: Seed = None) -> Stud
 
 
 def mixture(
-    basis: Basis, coefficients: Any = 10, noise: float = 0.0, rng: Seed = None
+    basis: Basis, coefficients: int | Values = 10, noise: float = 0.0, rng: Seed = None
 ) -> pd.Series:
-    """A map made of eigenvectors, each scaled to variance 1, plus normal noise of SD `noise`.
+    """A map made of eigenvectors, each scaled to variance 1, plus noise.
 
-    `coefficients` are those of the first vectors. A single number takes that many vectors at
-    random, with coefficients between −1 and 1 (Griffith & Peres-Neto 2006).
+    Parameters
+    ----------
+    basis
+        The vectors.
+    coefficients
+        Those of the first vectors. A single number takes that many vectors at random, with
+        coefficients between −1 and 1 (Griffith & Peres-Neto 2006).
+    noise
+        The standard deviation of the normal noise.
+    rng
+        A seed or a generator.
+
+    Returns
+    -------
+    A value per site.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> basis = se.mem(se.datasets.load("mite"))
+    >>> print(mixture(basis, [0.6, 0.8]).var(ddof=0).round(1))
+    1.0
     """
     generator, size = np.random.default_rng(rng), len(require_basis(basis))
-    if np.ndim(coefficients) == 0:
-        if whole("coefficients", coefficients) > size:
+    given: Any = coefficients
+    if np.ndim(given) == 0:
+        if whole("coefficients", given) > size:
             raise InputError(f"The basis has only {size} vectors. Ask for fewer.")
-        picked = generator.choice(size, coefficients, replace=False) + 1
-        coefficients = generator.uniform(-1, 1, coefficients)
+        picked = generator.choice(size, given, replace=False) + 1
+        given = generator.uniform(-1, 1, given)
     else:
-        picked = np.arange(1, len(coefficients) + 1)
+        picked = np.arange(1, len(given) + 1)
     n = basis.weights.n
-    values = basis.to_numpy(picked) @ numbers(coefficients, "the coefficients") * np.sqrt(n)
+    values = basis.to_numpy(picked) @ numbers(given, "the coefficients") * np.sqrt(n)
     return pd.Series(
         values + noise * generator.normal(size=n), basis.weights.labels, name="mixture"
     )

@@ -24,8 +24,23 @@ def _island_root(decay: float) -> Array:
 def island(decay: float = 0.3, effect: float = 1.0, rng: Seed = None) -> Study:
     """The virtual island of Dormann et al. (2007), with errors correlated by exp(−decay × d).
 
-    A larger `decay` gives less autocorrelation, and `np.inf` none. `effect` scales the slopes of
-    `rain` on `normal`, `presence` and `count`; 0 makes it a true null, as `djungle` always is.
+    Parameters
+    ----------
+    decay
+        A larger one gives less autocorrelation, and `np.inf` none.
+    effect
+        Scales the slopes of `rain`; 0 makes it a true null, as `djungle` always is.
+    rng
+        A seed or a generator.
+
+    Returns
+    -------
+    A `Study` with the responses `normal`, `presence` and `count`.
+
+    Examples
+    --------
+    >>> island(rng=0).covariates
+    ('rain', 'djungle')
     """
     if not decay > 0:
         raise InputError(
@@ -46,7 +61,24 @@ def island(decay: float = 0.3, effect: float = 1.0, rng: Seed = None) -> Study:
 
 
 def random_tree(n: int = 50, rng: Seed = None) -> Tree:
-    """A pure-birth tree of depth 1, for the `coords` of a study."""
+    """A pure-birth tree of depth 1, for the `coords` of a study.
+
+    Parameters
+    ----------
+    n
+        The number of tips.
+    rng
+        A seed or a generator.
+
+    Returns
+    -------
+    The tree.
+
+    Examples
+    --------
+    >>> random_tree(8, rng=0)
+    Tree of 8 tips, 1 deep
+    """
     generator = np.random.default_rng(rng)
     waits = generator.exponential(1 / np.arange(2, whole("n", n, 3) + 1))
     # In such a tree, the forks between neighbouring tips are its splitting times in random order.
@@ -60,9 +92,25 @@ def random_tree(n: int = 50, rng: Seed = None) -> Tree:
 
 
 def traits(tree: Tree | int = 50, pull: float = 0.0, rng: Seed = None) -> Study:
-    """Two traits, `predictor` and `response`, that evolved independently on a tree.
+    """Two traits, `predictor` and `response`, that evolved independently (Peres-Neto 2006).
 
-    `pull` is the Ornstein–Uhlenbeck pull towards an optimum; 0 is Brownian motion.
+    Parameters
+    ----------
+    tree
+        A tree, or the number of tips of a random one.
+    pull
+        The Ornstein–Uhlenbeck pull towards an optimum; 0 is Brownian motion.
+    rng
+        A seed or a generator.
+
+    Returns
+    -------
+    A `Study` on the tree.
+
+    Examples
+    --------
+    >>> traits(8, rng=0).table.shape
+    (8, 2)
     """
     generator = np.random.default_rng(rng)
     tree = tree if isinstance(tree, Tree) else random_tree(tree, generator)
@@ -94,11 +142,27 @@ def pair(
     ----------
     kind
         "space" (scattered sites), "clusters" (ten patches of sites), "time" (AR(1)) or "tree".
+    n
+        The number of samples.
     autocorrelation
         Of the predictor and of the error, from 0 to below 1. In space and time, it is the
         correlation at the mean spacing; on a tree, the Brownian share of the variance, up to 1.
+    effect
+        The true slope.
     family
         "poisson" and "binomial" turn the response into counts or presences.
+    rng
+        A seed or a generator.
+
+    Returns
+    -------
+    A `Study`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> se.weights.scales(pair("time", 20, rng=0).coords).kind
+    'time'
     """
     generator, n = np.random.default_rng(rng), whole("n", n, 10)
     choice("kind", kind, ("space", "clusters", "time", "tree"))

@@ -13,6 +13,22 @@ def brownian_map(side: int = 72, rng: Seed = None) -> Study:
 
     Five seeds are drawn from N(5, 3²). Then a random empty point next to a filled one takes the
     mean of its filled neighbours plus N(0, 0.5²), until all are filled.
+
+    Parameters
+    ----------
+    side
+        The number of points along each side.
+    rng
+        A seed or a generator.
+
+    Returns
+    -------
+    A `Study` of side² points.
+
+    Examples
+    --------
+    >>> brownian_map(10, rng=0).table.shape
+    (100, 3)
     """
     generator = np.random.default_rng(rng)
     row, column = np.divmod(np.arange(whole("side", side, 3) ** 2), side)

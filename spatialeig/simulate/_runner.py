@@ -1,17 +1,31 @@
 """Crossing scenarios with methods."""
 
 import json
+import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
-from .._base import Array, InputError, choice, one_thread, probability, quiet, reporting, whole
+from .._base import (
+    Array,
+    InputError,
+    Progress,
+    choice,
+    one_thread,
+    probability,
+    quiet,
+    reporting,
+    whole,
+)
 from ._methods import BUILT_IN
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _OUTPUTS = ("p_value", "estimate", "lower", "upper", "p2")
 
@@ -20,22 +34,22 @@ Done = dict[tuple[str, str, int], list[float] | str]
 
 
 def run(
-    scenarios: Mapping[str, Callable[..., Any]],
-    methods: Mapping[str, Callable[..., Any]] | Iterable[str] = ("naive", "filter", "calibrated"),
+    scenarios: Mapping[str, Callable[..., object]],
+    methods: Mapping[str, Callable[..., Mapping[str, float]]] | Iterable[str] = (
+        "naive",
+        "filter",
+        "calibrated",
+    ),
     runs: int = 200,
     *,
     truth: Mapping[str, float] | None = None,
     alpha: float = 0.05,
     rng: int = 0,
-    checkpoint: Any = None,
+    checkpoint: str | os.PathLike[str] | dict[str, object] | None = None,
     n_jobs: int | None = None,
-    progress: Any = True,
-) -> Any:
-    """Apply every method to `runs` draws of every scenario, and return an xarray Dataset.
-
-    `rejection_rate` (type I error, or power), `bias`, `coverage` and `p2` have the dimensions
-    (scenario, approach, bound): `approach` names the method, and `bound` gives the mean and its 95%
-    Monte Carlo limits. `values` holds every run, and `failures` counts those that a method refused.
+    progress: bool | Progress = True,
+) -> "xr.Dataset":
+    """Apply every method to `runs` draws of every scenario.
 
     Parameters
     ----------
@@ -44,8 +58,12 @@ def run(
     methods
         Names of the built-in ones, or functions by name, called as `method(study, rng)`. Each
         returns a mapping with any of p_value, estimate, lower, upper and p2.
+    runs
+        Draws per scenario.
     truth
         The true slope by scenario; 0 where it is not given.
+    alpha
+        The level at which a p-value counts as a rejection.
     rng
         A draw depends on this seed, the scenario's name and the run's number alone.
     checkpoint
@@ -53,6 +71,22 @@ def run(
         knows scenarios and methods by their names.
     n_jobs
         Workers, through joblib. Inside `joblib.parallel_config("dask")`, −1 uses the cluster.
+    progress
+        A bar, none, or a function that gets a line of text.
+
+    Returns
+    -------
+    A Dataset. `rejection_rate` (type I error, or power), `bias`, `coverage` and `p2` have the
+    dimensions (scenario, approach, bound): `approach` names the method, and `bound` gives the mean
+    and its 95% Monte Carlo limits. `values` holds every run, and `failures` counts those that a
+    method refused.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> results = run({"null": se.simulate.pair}, ["naive"], runs=3, progress=False)
+    >>> results["rejection_rate"].shape
+    (1, 1, 3)
     """
     from joblib import Parallel, delayed
 

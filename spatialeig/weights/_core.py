@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,9 @@ from scipy.sparse import csgraph
 from .._base import Array, InputError, Matrix, Printable, choice, count, hooked, listing, warn
 from .._study import Sites, checked_sites
 from ._network import Network
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 CODINGS = ("binary", "row", "global", "unit", "variance")
 
@@ -117,7 +120,7 @@ class Weights(Printable):
             description=f"{self.description}, {coding} coding",
         )
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Map the sites and their links."""
         return hooked("Weights.plot", self, ax)
 

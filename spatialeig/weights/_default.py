@@ -21,7 +21,9 @@ def default_weights(where: Study | Sites) -> Weights:
             return from_matrix(where.neighbours, sites)
         if getattr(sites, "polygons", None) is not None:
             return graph(sites, "queen")
-    return {"time": temporal, "tree": phylogenetic}.get(sites.kind, distance)(sites)
+    if sites.kind == "tree":
+        return phylogenetic(sites)
+    return temporal(sites) if sites.kind == "time" else distance(sites)
 
 
 def leading(weights: Weights) -> int | None:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
-from .._base import TIE, Array, InputError, count, in_order, listing, positive, warn
-from .._study import Links, Sites, as_sites
+from .._base import TIE, Array, InputError, Values, count, in_order, listing, positive, warn
+from .._study import Coordinates, Links, Sites, as_sites
 from ._core import Rule, Weights, network_of, on_sites, with_unit
 from ._network import link_matrix
 
@@ -28,9 +28,20 @@ class Scales:
     kind: str  # of the sites: "plane", "sphere", "time", "tree" or "matrix"
 
 
-def scales(coords: Any) -> Scales:
+def scales(coords: Coordinates) -> Scales:
     """The characteristic distances of a set of sites.
 
+    Parameters
+    ----------
+    coords
+        Points, geometries, times, distances, a tree or a study.
+
+    Returns
+    -------
+    `Scales`, in the unit of the coordinates; on the globe, in km.
+
+    Examples
+    --------
     >>> scales([0.0, 1.0, 2.0, 4.0])
     Scales(nearest=1.0, typical=1.0, connecting=2.0, diameter=4.0, unit='', kind='plane')
     """
@@ -46,17 +57,27 @@ def scales(coords: Any) -> Scales:
     )
 
 
-def distance(coords: Any, threshold: float | None = None, *, groups: Any = None) -> Weights:
+def distance(
+    coords: Coordinates, threshold: float | None = None, *, groups: str | Values | None = None
+) -> Weights:
     """Distance-based weights: 1 − (d / 4t)² up to the threshold t (Dray et al. 2006).
 
     Parameters
     ----------
+    coords
+        Points, geometries, times, distances, a tree or a study.
     threshold
         By default the longest link of the minimum spanning tree, the smallest that connects all.
     groups
         A label per site, or "auto" to find distant clusters. Each group then gets its own links,
         default threshold and eigenvectors.
 
+    Returns
+    -------
+    `Weights`, with the threshold that was used as `.threshold`.
+
+    Examples
+    --------
     >>> distance([0.0, 1.0, 2.0, 4.0])
     Weights: distance-based, threshold 2
     4 sites, 4 links, 1 component, 0 islands
@@ -84,12 +105,28 @@ def distance(coords: Any, threshold: float | None = None, *, groups: Any = None)
     )
 
 
-def pcnm(coords: Any, threshold: float | None = None) -> Weights:
+def pcnm(coords: Coordinates, threshold: float | None = None) -> Weights:
     """The original PCNM (Borcard & Legendre 2002), with vegan's eigenvalues.
 
     Principal coordinates of the distances, with those beyond t set to 4t, are the eigenvectors
     of 8t²(W + I), where W holds the distance-based weights. So the vectors are the same, but
     every eigenvalue is shifted up, and some "positive" vectors have a negative Moran's I.
+
+    Parameters
+    ----------
+    coords
+        Points, geometries, times, distances, a tree or a study.
+    threshold
+        As in `distance`.
+
+    Returns
+    -------
+    `Weights`, whose basis is that of PCNM.
+
+    Examples
+    --------
+    >>> pcnm([0.0, 1.0, 2.0, 4.0]).description
+    'original PCNM, threshold 2'
     """
     plain = distance(coords, threshold)
     assert plain.threshold is not None

@@ -1,15 +1,27 @@
 """Weights from neighbour graphs."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from .._base import Array, InputError, choice, positive, whole
-from .._study import Links, PointSites, Sites, as_sites, grid_links, polygon_links, thiessen_links
+from .._study import (
+    Coordinates,
+    Links,
+    PointSites,
+    Sites,
+    as_sites,
+    grid_links,
+    polygon_links,
+    thiessen_links,
+)
 from ._core import Rule, Weights, on_sites
 from ._network import link_matrix
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
 
 _NAMES = {
     "delaunay": "Delaunay triangulation",
@@ -25,18 +37,20 @@ _WEIGHTINGS = ("binary", "linear", "power", "inverse")
 
 
 def graph(
-    coords: Any,
+    coords: Coordinates,
     kind: str = "delaunay",
     *,
     k: int = 4,
     weighting: str = "binary",
     shape: float = 1.0,
-    area: Any = None,
+    area: "BaseGeometry | None" = None,
 ) -> Weights:
-    """Symmetric weights on a neighbour graph.
+    """Symmetric weights on a neighbour graph, weighted as by Dray et al. (2006).
 
     Parameters
     ----------
+    coords
+        Points, geometries, times, distances, a tree or a study.
     kind
         "delaunay", "thiessen", "gabriel", "relative", "mst", "knn", or, for grids and polygons,
         "rook" and "queen".
@@ -49,6 +63,12 @@ def graph(
     area
         For "thiessen": the shapely polygon to clip to. By default the sites' convex hull.
 
+    Returns
+    -------
+    `Weights`, with a link for each edge of the graph.
+
+    Examples
+    --------
     >>> graph([(0, 0), (1, 0), (0, 1), (1, 1)], "rook").n_links
     4
     """

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from .._base import TIE, Array, InputError, choice, positive, whole
-from .._study import PointSites, Sites, as_sites
+from .._study import Coordinates, PointSites, Sites, as_sites
 from ._core import Rule, Weights, on_sites, with_unit
 from ._network import fastest_form, link_matrix
 
@@ -115,7 +114,7 @@ def default_range(sites: Sites, dwf: str) -> float:
 
 
 def kernel(
-    coords: Any,
+    coords: Coordinates,
     dwf: str = "exponential",
     range: float | None = None,
     shape: float = 1.0,
@@ -124,10 +123,12 @@ def kernel(
     ratio: float = 1.0,
     landmarks: int | None = None,
 ) -> Weights:
-    """Weights that fall continuously with distance, and are 1 on the diagonal.
+    """Weights that fall continuously with distance (Guénard & Legendre 2024); 1 on the diagonal.
 
     Parameters
     ----------
+    coords
+        Points, geometries, times, distances, a tree or a study.
     dwf
         One of `DWFS`. The first four reach zero at the range.
     range
@@ -140,6 +141,15 @@ def kernel(
     landmarks
         Take the eigenvectors from this many landmarks, and keep only near pairs for Moran tests.
         By default that happens where the full kernel would be too large; 0 forbids it.
+
+    Returns
+    -------
+    `Weights`, whose eigenvectors also have values between the sites.
+
+    Examples
+    --------
+    >>> kernel([0.0, 1.0, 2.0], "linear", range=4).matrix.toarray()[0]
+    array([1.  , 0.75, 0.5 ])
     """
     sites = as_sites(coords)
     reach = default_range(sites, dwf) if range is None else range

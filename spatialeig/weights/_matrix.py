@@ -1,22 +1,50 @@
 """Weights that the user brings."""
 
 from functools import partial
-from typing import Any
+from typing import Protocol
 
 import pandas as pd
 from scipy import sparse
+from typing_extensions import TypeAliasType
 
-from .._base import InputError, Matrix, labelled, locate, match
-from .._study import Sites, as_sites, unpack_matrix
+from .._base import InputError, Matrix, Values, labelled, locate, match
+from .._study import Coordinates, Sites, as_sites, nearness_notes, unpack_matrix
 from ._core import Rule, Weights, checked, on_sites
 from ._network import Network, fastest_form
 
 
-def from_matrix(matrix: Any, coords: Any = None) -> Weights:
-    """Weights from an array, a DataFrame, a scipy sparse matrix, or a libpysal W or Graph.
+class HoldsSparse(Protocol):
+    """libpysal's W and Graph, and a study's neighbours."""
 
-    Larger values mean closer neighbours. An asymmetric matrix is kept as it is, and enters every
-    statistic as (W + Wᵀ)/2. With `coords`, matched by label, the weights can be mapped.
+    @property
+    def sparse(self) -> sparse.sparray | sparse.spmatrix: ...
+
+
+Supplied = TypeAliasType("Supplied", Values | sparse.sparray | sparse.spmatrix | HoldsSparse)
+
+
+def from_matrix(matrix: Supplied, coords: Coordinates | None = None) -> Weights:
+    """Weights that you bring.
+
+    An asymmetric matrix is kept as it is, and enters every statistic as (W + Wᵀ)/2.
+
+    Parameters
+    ----------
+    matrix
+        An array, a DataFrame, a scipy sparse matrix, a libpysal W or Graph, or a study's
+        `neighbours`. Larger values mean closer neighbours.
+    coords
+        Matched by label. With them the weights can be mapped, and are checked for linking sites
+        that are near.
+
+    Returns
+    -------
+    `Weights`.
+
+    Examples
+    --------
+    >>> from_matrix([[0, 1, 0], [1, 0, 1], [0, 1, 0]]).n_links
+    2
     """
     values, labels = unpack_matrix(labelled(matrix))
     if values.ndim != 2 or values.shape[0] != values.shape[1] or values.shape[0] < 3:
@@ -42,6 +70,7 @@ def from_matrix(matrix: Any, coords: Any = None) -> Weights:
         values = values[rows][:, rows]
     elif len(sites) != n:
         raise InputError(f"The matrix has {n} rows and the coordinates {len(sites)}. Match them.")
+    notes += nearness_notes(values, sites)
     rule = Rule(partial(_part, values, sites.labels))
     return on_sites(sites, fastest_form(values), description, rule, notes=tuple(notes))
 

@@ -4,12 +4,14 @@ from ._core import Rule, Weights, network_of, on_sites, reordered, rule_of, weig
 from ._default import default_weights, leading, require_weights
 from ._distance import distant_clusters
 from ._kernels import BOUNDED, DWFS, SHAPED, Kernel, default_landmarks, default_range
+from ._matrix import HoldsSparse
 from ._network import Network, fastest_form, link_matrix
 
 __all__ = [
     "BOUNDED",
     "DWFS",
     "SHAPED",
+    "HoldsSparse",
     "Kernel",
     "Network",
     "Rule",

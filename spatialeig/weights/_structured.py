@@ -1,27 +1,44 @@
 """Weights in time and on a tree (Peres-Neto 2006)."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from .._base import InputError, hooked, warn
-from .._study import Sites, as_sites, checked_sites, coords_of, time_sites
+from .._base import File, InputError, hooked, warn
+from .._study import Coordinates, Sites, Study, Tree, as_sites, checked_sites, coords_of, time_sites
 from ._core import Rule, Weights, on_sites, rule_of, with_unit
 from ._distance import distance
 from ._network import fastest_form
 
+if TYPE_CHECKING:
+    import dendropy
+
 _REGULAR = 0.02  # steps this alike are equal: months as decimal years are rounded to less
 
 
-def temporal(times: Any, threshold: float | None = None) -> Weights:
+def temporal(times: Coordinates, threshold: float | None = None) -> Weights:
     """Weights for a time series, from numbers or dates in any order.
 
     A regular series links consecutive times with weight 1; monthly and yearly dates count as
     regular. An irregular series, or a given `threshold`, uses the rule of `distance`.
 
+    Parameters
+    ----------
+    times
+        Numbers, dates or ISO dates as text; or a study in time.
+    threshold
+        The longest lag that is linked.
+
+    Returns
+    -------
+    `Weights` (Peres-Neto 2006).
+
+    Examples
+    --------
     >>> temporal(["2024-01-31", "2024-02-29", "2024-03-31", "2024-04-30"])
     Weights: consecutive times, in steps of 1 month
     4 sites, 3 links, 1 component, 0 islands
@@ -39,7 +56,9 @@ def temporal(times: Any, threshold: float | None = None) -> Weights:
     )
 
 
-def phylogenetic(tree: Any, labels: Any = None) -> Weights:
+def phylogenetic(
+    tree: "File | dendropy.Tree | Tree | Study | Sites", labels: Iterable[Hashable] | None = None
+) -> Weights:
     """The branch length that two tips share, with a zero diagonal.
 
     Parameters
@@ -50,22 +69,28 @@ def phylogenetic(tree: Any, labels: Any = None) -> Weights:
         The species to keep, in the order wanted, such as a table's index. Other tips are pruned.
         "Genus_species", "Genus species" and "Genus.species" match.
 
+    Returns
+    -------
+    `Weights` (Peres-Neto 2006).
+
+    Examples
+    --------
     >>> phylogenetic("((a:1,b:1):2,c:3);").matrix.toarray()
     array([[0., 2., 0.],
            [2., 0., 0.],
            [0., 0., 0.]])
     """
     given = getattr(tree, "source", None) if isinstance(tree, Sites) else coords_of(tree)
-    tree = hooked("read tree", given)
+    tips: Tree = hooked("read tree", given)
     if labels is not None:
-        tree = tree.matched(pd.Index(labels))
-    if tree is not given:
-        for note in tree.notes:
+        tips = tips.matched(pd.Index(labels))
+    if tips is not given:
+        for note in tips.notes:
             warn(note)
-    sites, shared = as_sites(tree), np.array(tree.shared)
+    sites, shared = as_sites(tips), np.array(tips.shared)
     np.fill_diagonal(shared, 0)
     if not shared.any():
         raise InputError("The tree is a star: no two tips share a branch. Use a resolved tree.")
     return on_sites(
-        sites, fastest_form(shared), "shared branch length", Rule(phylogenetic), notes=tree.notes
+        sites, fastest_form(shared), "shared branch length", Rule(phylogenetic), notes=tips.notes
     )

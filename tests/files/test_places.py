@@ -15,8 +15,8 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 import spatialeig as se
-from spatialeig._study.sites import as_sites
-from spatialeig._study.sites.crs import crs_notes, scale_error
+from spatialeig._study import as_sites
+from spatialeig._study.sites.crs import scale_error
 from spatialeig_widgets._predict.forecast import Target, at_new_places
 from support import close, file, grid, links_of, same
 
@@ -68,7 +68,7 @@ def test_every_crs_gives_true_distances(crs, centre, unit):
     layer = points.to_crs(crs)
     for coords in (layer, columns(layer)):
         sites = as_sites(coords)
-        assert sites.unit == unit and len(crs_notes(coords)) == (unit == "km")
+        assert sites.unit == unit and len(list(as_sites(coords).notes)) == (unit == "km")
         close(sites.between(first, second) * KM[unit], true, 0.015)
         study = se.Study(pd.DataFrame({"v": wavy(points)}), coords)
         assert study.to_geopandas().geometry.geom_equals_exact(layer, 0).all()

@@ -1,8 +1,9 @@
 """Sites known by their distances or their links, with or without coordinates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from ..._base import (
     TIE,
     Array,
     InputError,
+    Values,
     frozen,
     listing,
     match,
@@ -79,14 +81,34 @@ class MatrixSites(Sites):
         return np.lexsort([np.array([str(label) for label in self.labels]), *keys])
 
 
+class Located(Protocol):
+    """A study, which is defined later."""
+
+    @property
+    def coords(self) -> object: ...
+
+
 class Distances:
     """Distances between sites, such as along a river, to use in place of coordinates.
 
-    They are used as given, and need not be Euclidean. One triangle of the matrix is enough.
-    `coords` serve only to draw maps. They are matched by label if both sides have labels.
+    Parameters
+    ----------
+    matrix
+        Square; one triangle is enough. The distances are used as given, and need not be Euclidean.
+    coords
+        These serve only to draw maps. They are matched by label if both sides have labels.
+    unit
+        For the axes, such as "km".
+
+    Examples
+    --------
+    >>> Distances([[0, 1, 3], [1, 0, 2], [3, 2, 0]], unit="km")
+    Distances between 3 sites, up to 3 km
     """
 
-    def __init__(self, matrix: Any, coords: Any = None, unit: str = "") -> None:
+    def __init__(
+        self, matrix: Values, coords: "Values | Distances | Located | None" = None, unit: str = ""
+    ) -> None:
         self._by_label = isinstance(matrix, pd.DataFrame)
         frame = square_frame(pd.DataFrame(matrix), "the distance matrix")
         if frame.shape[0] != frame.shape[1]:
@@ -94,7 +116,9 @@ class Distances:
         require_dense(len(frame), "A distance matrix")
         self.index, self.unit = frame.index, unit
         self._values = frozen(_checked(frame))
-        coords = coords_of(coords)
+        self._draw_at(coords_of(coords), frame)
+
+    def _draw_at(self, coords: Any, frame: pd.DataFrame) -> None:
         coords = coords.coords if isinstance(coords, Distances) else coords
         if coords is not None and len(coords) != len(frame) and not self._by_label:
             raise InputError(
@@ -119,15 +143,25 @@ class Distances:
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self._values, self.index, self.index)
 
-    def take(self, rows: Any) -> "Distances":
+    def take(self, rows: Sequence[int] | np.ndarray) -> "Distances":
         """The sites at these positions."""
         coords = None if self.coords is None else self.coords.take(rows)
-        return Distances(self.to_frame().iloc[rows, rows], coords, self.unit)
+        at = np.asarray(rows)
+        return self._like(frozen(self._values[np.ix_(at, at)]), self.index[at], coords)
 
     def set_axis(self, labels: pd.Index) -> "Distances":
         """The same sites under other labels."""
         coords = None if self.coords is None else self.coords.set_axis(labels)
-        return Distances(pd.DataFrame(self._values, labels, labels), coords, self.unit)
+        if len(labels) != len(self):
+            raise InputError(f"There are {len(self):,} sites, and {len(labels):,} labels.")
+        return self._like(self._values, pd.Index(labels), coords)
+
+    def _like(self, values: Array, labels: pd.Index, coords: Any) -> "Distances":
+        """Distances that have been checked already: at 5,000 sites, that takes seconds."""
+        made = object.__new__(Distances)
+        made._values, made.index, made.coords = values, labels, coords
+        made.unit, made._by_label = self.unit, True
+        return made
 
     @cached_property
     def _sites(self) -> MatrixSites:
