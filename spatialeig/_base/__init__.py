@@ -42,7 +42,7 @@ from .tables import (
     require_complete,
     require_table,
 )
-from .types import File, Labelled, Progress, Values
+from .types import File, Labelled, PerRow, Progress, Values
 
 __all__ = [
     "BLOCK",
@@ -54,6 +54,7 @@ __all__ = [
     "InputError",
     "Labelled",
     "Matrix",
+    "PerRow",
     "Printable",
     "Progress",
     "Seed",

@@ -6,8 +6,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from .._base import Array, InputError, Seed, choice, column_dots, probability, threads_for
-from .._study import Sites, as_sites, columns_of, separation_name
+from .._base import (
+    Array,
+    InputError,
+    PerRow,
+    Seed,
+    Values,
+    choice,
+    column_dots,
+    probability,
+    threads_for,
+)
+from .._study import Coordinates, Sites, as_sites, columns_of, separation_name
 from .classes import Classes, class_edges, distance_classes
 from .forms import Form
 from .global_tests import Null, choose_null, residualise
@@ -40,37 +50,54 @@ class ByDistance:
 
 
 def correlogram(
-    values: Any,
-    coords: Any,
-    edges: Any = None,
+    values: PerRow,
+    coords: Coordinates,
+    edges: Values | None = None,
     *,
     statistic: str = "moran",
     classes: int | None = None,
     spacing: str = "width",
     max_distance: float | None = None,
-    covariates: Any = None,
+    covariates: PerRow | None = None,
     permutations: int = 0,
     level: float = 0.95,
     rng: Seed = None,
 ) -> "Correlogram":
     """Moran's I, Geary's c and the semivariance of one variable, by distance class.
 
+    The moments are those of Cliff & Ord (1981), and the correction is Holm's (1979).
+
     Parameters
     ----------
+    values
+        One variable. Beside a study, the name of its column.
+    coords
+        Where the samples are.
     edges
-        The limits of the classes, each (lower, upper]. Without them there are `classes` classes
-        up to `max_distance` (half the largest distance), of equal "width" or equal pair "count".
+        The limits of the classes, each (lower, upper].
     statistic
         Which of "moran", "geary" and "semivariance" is tested and plotted.
+    classes, spacing, max_distance
+        Without edges, there are `classes` classes up to `max_distance` (half the largest distance),
+        of equal "width" or equal pair "count".
     covariates
         Use the residuals on these, with the null distribution that residuals have.
-    permutations
+    permutations, rng
         If not 0, the envelope and the p-values come from permutations, not from exact moments.
+    level
+        The share of the null distribution that the envelope holds.
 
     Returns
     -------
     An xarray Dataset along `distance` with `pairs`, the three statistics, and for the tested one
     `expected`, `envelope_low`, `envelope_high` (pointwise), `p_value` (two-sided) and `p_holm`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> found = se.correlogram("WatrCont", se.datasets.load("mite"), [0, 1, 2])
+    >>> bool(found["p_holm"][0] < 0.05)
+    True
     """
     sites = as_sites(coords)
     values, covariates = columns_of(values, coords), columns_of(covariates, coords)

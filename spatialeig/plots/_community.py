@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Array, InputError
-from .._community import unions_of
+from .._community import Ordination, Partition, Scalogram, unions_of
 from ._spec import (
     BLUE,
     CATEGORIES,
@@ -42,8 +42,28 @@ _OUTLINES: dict[int, list[tuple[float, ...]]] = {
 _MOST_LABELS = 8
 
 
-def venn(partition: Any, title: str = "Adjusted fractions") -> Plot:
-    """The fractions, not to scale. A negative one is printed as it is, in orange."""
+def venn(partition: Partition, title: str = "Adjusted fractions") -> Plot:
+    """The fractions, not to scale. A negative one is printed as it is, in orange.
+
+    Parameters
+    ----------
+    partition
+        A result of `varpart`.
+    title
+        The heading.
+
+    Returns
+    -------
+    A `Plot` with an ellipse for each set of predictors.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> parts = se.varpart(study, water=study.table[["WatrCont"]], shrubs=study.table[["Shrub"]])
+    >>> se.plots.venn(parts).title
+    'Adjusted fractions'
+    """
     from scipy.ndimage import distance_transform_edt
 
     names, fractions = (
@@ -96,8 +116,28 @@ def _short_name(term: str) -> str:
     return ": ".join(part if len(part) <= 12 else part[:11] + "…" for part in parts)
 
 
-def biplot(ordination: Any, scaling: int = 2) -> Plot:
-    """Sites, with the species and predictors that matter most on the first two axes."""
+def biplot(ordination: Ordination, scaling: int = 2) -> Plot:
+    """Sites, with the species and predictors that matter most on the first two axes.
+
+    Parameters
+    ----------
+    ordination
+        A result of `pca` or `rda`.
+    scaling
+        1 keeps the distances among sites, and 2 the correlations among species (Legendre & Legendre
+        2012).
+
+    Returns
+    -------
+    A `Plot`. Only the directions and relative lengths of its arrows count.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> se.plots.biplot(se.pca(study)).title
+    'Biplot, scaling 2'
+    """
     if len(ordination.eigenvalues) < 2:
         raise InputError("A biplot needs two axes: at least two responses and two predictors.")
     sites = ordination.scores("sites", scaling).to_numpy()[:, :2]
@@ -125,8 +165,25 @@ def biplot(ordination: Any, scaling: int = 2) -> Plot:
     return Plot(f"Biplot, scaling {scaling}", x_axis, y_axis, layers, 1.0)
 
 
-def scalogram(result: Any) -> Plot:
-    """Each scale's share of the variance. Blue bars are significant after Holm's correction."""
+def scalogram(result: Scalogram) -> Plot:
+    """Each scale's share of the variance. Blue bars are significant after Holm's correction.
+
+    Parameters
+    ----------
+    result
+        A result of `spatialeig.scalogram`.
+
+    Returns
+    -------
+    A `Plot` with a bar for each scale, from broad to fine.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> se.plots.scalogram(se.scalogram(study, se.mem(study), rng=1)).title
+    'Scalogram'
+    """
     table = result.table
     columns, names = {name: table[name].to_numpy() for name in table}, table.index.tolist()
     at, strong = np.arange(1, len(names) + 1), columns["p_holm"] <= 0.05
