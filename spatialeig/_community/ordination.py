@@ -1,7 +1,7 @@
 """Principal components and redundancy analysis, with vegan's scalings."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from .._base import (
     InputError,
     Printable,
     Seed,
+    Values,
     choice,
     frozen,
     hooked,
@@ -19,7 +20,10 @@ from .._base import (
     threads_for,
     whole,
 )
-from .tables import Predictors, Responses, beyond, f_test
+from .tables import Community, Explanatory, Predictors, Responses, beyond, f_test
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,7 +69,7 @@ class Ordination(Printable):
         unit = self._left if of == "fitted" else self._unit(project_off(data.values, self._given))
         return pd.DataFrame(unit * size * by_site, data.sites, self._axes)
 
-    def project(self, values: Any) -> Array:
+    def project(self, values: Values) -> Array:
         """The scores, in scaling 1, that other rows of the same species would have."""
         centred = numbers(values, "the values") - self._responses.means
         return (
@@ -97,7 +101,7 @@ class Ordination(Printable):
         # An axis cannot be surer than the one before it.
         return table.assign(p_value=table["p_value"].cummax()) if by == "axes" else table
 
-    def plot(self, ax: Any = None, scaling: int = 2) -> Any:
+    def plot(self, ax: "Axes | None" = None, scaling: int = 2) -> "Axes":
         """Draw the biplot."""
         return hooked("Ordination.plot", self, ax, scaling)
 
@@ -142,8 +146,26 @@ def _decomposed(values: Array, total: float) -> tuple[Array, Array, Array]:
     return singular[kept] ** 2, left * sign, right * sign
 
 
-def pca(responses: Any) -> Ordination:
-    """Principal components of the covariances. Standardise first for those of the correlations."""
+def pca(responses: Community) -> Ordination:
+    """Principal components of the covariances. Standardise first for those of the correlations.
+
+    Parameters
+    ----------
+    responses
+        A row per site and a column per species, or a study.
+
+    Returns
+    -------
+    An ordination, with `.eigenvalues`, `.explained`, `.scores()` and `.plot()`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> species = se.transform(mite, "hellinger")
+    >>> se.pca(species).explained[:2].round(2).tolist()
+    [0.43, 0.13]
+    """
     data = Responses.of(responses)
     squares, left, right = _decomposed(data.values, data.total)
     none = np.zeros((data.n, 0))
@@ -152,11 +174,32 @@ def pca(responses: Any) -> Ordination:
     )
 
 
-def rda(responses: Any, predictors: Any, given: Any = None) -> Ordination:
-    """Redundancy analysis; with `given`, of what those covariates leave.
+def rda(
+    responses: Community, predictors: Explanatory, given: Explanatory | None = None
+) -> Ordination:
+    """Redundancy analysis (Rao 1964); with `given`, of what those covariates leave.
 
-    `predictors` and `given` are tables, arrays or bases. A partial RDA's R² is a share of the whole
-    variance, as in vegan, and equals the predictors' own fraction in `varpart`.
+    A partial RDA's R² is a share of the whole variance, as in vegan, and equals the predictors'
+    own fraction in `varpart`.
+
+    Parameters
+    ----------
+    responses
+        A row per site and a column per species, or a study.
+    predictors, given
+        Tables, arrays or bases. Text columns are factors.
+
+    Returns
+    -------
+    An ordination, with `.r2`, `.adjusted_r2`, `.scores()`, `.test()` and `.plot()`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> species = se.transform(mite, "hellinger")
+    >>> round(se.rda(species, mite.table[["SubsDens", "WatrCont"]]).r2, 3)
+    0.327
     """
     data = Responses.of(responses)
     coded = data.predictors(predictors, "the predictors")

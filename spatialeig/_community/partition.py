@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,10 @@ import pandas as pd
 from .._base import Array, InputError, Printable, Seed, hooked, orthonormal, threads_for, whole
 from .._basis import Basis
 from .._inference import flipped
-from .tables import Responses, beyond, f_test
+from .tables import Community, Explanatory, Responses, beyond, f_test
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,7 +82,7 @@ class Partition(Printable):
         explained = self._explained | {(other,): (raw, float(total))}
         return Partition(data, self._sets, explained, (*self.notes, note))
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the Venn diagram."""
         return hooked("Partition.plot", self, ax)
 
@@ -100,10 +103,28 @@ class Partition(Printable):
         return pd.concat([self.fractions, self.raw_fractions], axis=1)
 
 
-def varpart(responses: Any, /, **sets: Any) -> Partition:
-    """Split the responses' variance among two to four named sets of predictors.
+def varpart(responses: Community, /, **sets: Explanatory) -> Partition:
+    """Split the responses' variance among two to four sets of predictors (Borcard et al. 1992).
 
-    Each set is a table, an array or a basis: `varpart(Y, environment=X, space=basis)`.
+    Parameters
+    ----------
+    responses
+        A row per site and a column per species, or a study.
+    **sets
+        Each a table, an array or a basis, under a name of your choice.
+
+    Returns
+    -------
+    A partition, with `.fractions`, `.totals`, `.test()`, `.corrected()` and `.plot()`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> species = se.transform(mite, "hellinger")
+    >>> parts = se.varpart(species, water=mite.table[["WatrCont"]], space=se.mem(mite))
+    >>> parts.fractions.index.tolist()
+    ['water', 'space', 'water & space', 'residual']
     """
     if not 2 <= len(sets) <= 4 or "residual" in sets or any(one is None for one in sets.values()):
         raise InputError("Name two to four sets, as in varpart(Y, environment=X, space=basis).")

@@ -1,7 +1,8 @@
 """How a community's variance is spread over spatial scales."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,10 @@ from .._basis import Basis, require_basis, vector_numbers, vectors_of
 from .._diagnostics import holm, permutation_p, permuted
 from .._study import Study, or_study
 from .ordination import Ordination, rda
-from .tables import Responses
+from .tables import Community, Responses
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _THREE = ("broad", "medium", "fine")
 
@@ -37,7 +41,7 @@ class Scalogram(Printable):
             name: rda(table, self._basis.to_numpy(numbers)) for name, numbers in self._bands.items()
         }
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         return hooked("Scalogram.plot", self, ax)
 
     def _headline(self) -> str:
@@ -48,30 +52,44 @@ class Scalogram(Printable):
 
 
 def scalogram(
-    responses: Any,
+    responses: Community,
     basis: Basis | Study | None = None,
-    bands: Any = None,
+    bands: int | Mapping[str, Iterable[int]] | None = None,
     permutations: int = 999,
     rng: Seed = None,
 ) -> Scalogram:
-    """The share of variance along each vector, or each band of vectors, with permutation tests.
+    """The share of variance along each vector, or each band of vectors (Dray et al. 2012).
 
-    `bands` is a number of equal bands (three are named "broad", "medium" and "fine"), or maps names
-    to vector numbers. `p_holm` corrects for the number of vectors or bands.
+    Parameters
+    ----------
+    responses
+        A row per site and a column per species, or a study.
+    basis
+        The vectors, or a study for its default basis.
+    bands
+        A number of equal bands (three are named "broad", "medium" and "fine"), or names with
+        their vector numbers. By default each vector stands alone.
+    permutations, rng
+        How many permutations a test draws, and their seed.
+
+    Returns
+    -------
+    A scalogram, with `.table`, `.submodels()` and `.plot()`. `p_holm` corrects for the number of
+    vectors or bands.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> species = se.transform(mite, "hellinger")
+    >>> se.scalogram(species, mite, bands=3, rng=0).table["r2"].idxmax()
+    'broad'
     """
     data = Responses.of(responses)
     basis = data.aligned(require_basis(or_study(basis, responses, "a basis")))
-    numbers = np.arange(1, len(basis) + 1)
-    if bands is None:
-        bands = {number: [number] for number in numbers.tolist()}
-    elif not hasattr(bands, "items"):
-        if whole("bands", bands, 1) > len(basis):
-            raise InputError(f"{len(basis)} vectors cannot form {bands} bands. Ask for fewer.")
-        names = _THREE if bands == 3 else [f"band {band + 1}" for band in range(bands)]
-        bands = dict(zip(names, np.array_split(numbers, bands), strict=True))
-    bands = {name: vector_numbers(basis, own).tolist() for name, own in bands.items()}
-    member = np.array([np.isin(numbers, own) for own in bands.values()], float).reshape(
-        len(bands), len(basis)
+    numbers, named = np.arange(1, len(basis) + 1), _named_bands(basis, bands)
+    member = np.array([np.isin(numbers, own) for own in named.values()], float).reshape(
+        len(named), len(basis)
     )
 
     def shares(batch: Any) -> Any:
@@ -81,7 +99,7 @@ def scalogram(
         return (member @ np.einsum("kbc,kbc->kb", along, along)).T / data.total
 
     with threads_for(data.n):
-        observed, p_value = shares(data.values[:, None])[0], np.full(len(bands), np.nan)
+        observed, p_value = shares(data.values[:, None])[0], np.full(len(named), np.nan)
         if whole("permutations", permutations):
             null = permuted(shares, data.values, None, data.order, permutations, rng)
             p_value = permutation_p(observed, null, "greater")
@@ -92,4 +110,16 @@ def scalogram(
         "expected": sizes / (data.n - 1),
         "p_value": p_value,
     }
-    return Scalogram(data, basis, bands, columns | {"p_holm": holm(p_value)}, data.notes)
+    return Scalogram(data, basis, named, columns | {"p_holm": holm(p_value)}, data.notes)
+
+
+def _named_bands(basis: Basis, bands: Any) -> dict[Any, list[int]]:
+    numbers = np.arange(1, len(basis) + 1)
+    if bands is None:
+        bands = {number: [number] for number in numbers.tolist()}
+    elif not hasattr(bands, "items"):
+        if whole("bands", bands, 1) > len(basis):
+            raise InputError(f"{len(basis)} vectors cannot form {bands} bands. Ask for fewer.")
+        names = _THREE if bands == 3 else [f"band {band + 1}" for band in range(bands)]
+        bands = dict(zip(names, np.array_split(numbers, bands), strict=True))
+    return {name: vector_numbers(basis, own).tolist() for name, own in bands.items()}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,11 @@ from .._basis import Basis, mem, require_basis, vectors_of
 from .._diagnostics import permutation_p, permuted
 from .._filter import lowest
 from .._study import Study, or_study
-from .tables import Responses, beyond, f_test
+from ..weights._offers import Weights
+from .tables import Community, Explanatory, Responses, beyond, f_test
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,7 +56,7 @@ class Forward(Printable):
         """The selected vectors, to use as predictors."""
         return self.basis.to_frame(self.selected)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the spectrum with the selected vectors marked."""
         return hooked("Selection.plot", self.basis, ax, self.selected)
 
@@ -68,16 +72,45 @@ class Forward(Printable):
 
 
 def forward_select(
-    responses: Any,
+    responses: Community,
     basis: Basis | Study | None = None,
-    covariates: Any = None,
+    covariates: Explanatory | None = None,
     alpha: float = 0.05,
     n_vectors: int | None = None,
     permutations: int = 999,
     rng: Seed = None,
 ) -> Forward:
-    """Test all vectors together, then add the best while they are significant and their adjusted R²
-    stays below that of all (Blanchet et al. 2008). `n_vectors` takes that many steps instead.
+    """Select vectors for a whole table (Blanchet et al. 2008).
+
+    All are tested together first. Then the best are added while they are significant, and their
+    adjusted R² stays below that of all.
+
+    Parameters
+    ----------
+    responses
+        A row per site and a column per species, or a study.
+    basis
+        The candidate vectors, or a study for its default basis.
+    covariates
+        Predictors that are in the model from the start.
+    alpha
+        The level of the tests.
+    n_vectors
+        Take this many steps, whatever the tests say.
+    permutations, rng
+        How many permutations a test draws, and their seed.
+
+    Returns
+    -------
+    A selection, with `.selected`, `.path`, `.global_p_value` and `.to_frame()`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> species = se.transform(mite, "hellinger")
+    >>> se.forward_select(species, mite, permutations=99, rng=0).selected[0]
+    2
     """
     data, generator = Responses.of(responses), np.random.default_rng(rng)
     basis = require_basis(or_study(basis, responses, "a basis"))
@@ -136,7 +169,7 @@ def _forward(
 class WeightsChoice(Printable):
     """`best` is the name of the chosen weights, or None if no candidate is significant."""
 
-    best: Any
+    best: str | None
     selection: Forward | None
     _rows: dict[Any, tuple[Any, ...]]
     notes: tuple[str, ...] = ()
@@ -158,9 +191,9 @@ class WeightsChoice(Printable):
 
 
 def choose_weights(
-    responses: Any,
-    candidates: Mapping[Any, Any],
-    covariates: Any = None,
+    responses: Community,
+    candidates: Mapping[str, Weights | Basis],
+    covariates: Explanatory | None = None,
     alpha: float = 0.05,
     permutations: int = 999,
     rng: Seed = None,
@@ -170,6 +203,32 @@ def choose_weights(
     Each gets a global test. The correction compares it with the smallest p-value among all
     candidates on the same permutations, so similar candidates cost little. Among those that pass,
     the one whose forward selection reaches the highest adjusted R² wins.
+
+    Parameters
+    ----------
+    responses
+        A row per site and a column per species, or a study.
+    candidates
+        Weights or bases, by name.
+    covariates
+        Predictors that are in the model from the start.
+    alpha
+        The level of the tests.
+    permutations, rng
+        How many permutations a test draws, and their seed.
+
+    Returns
+    -------
+    A choice, with the name of the `.best`, its `.selection`, and a `.table` of all.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> species = se.transform(mite, "hellinger")
+    >>> graphs = {kind: se.weights.graph(mite, kind) for kind in ("gabriel", "mst")}
+    >>> se.choose_weights(species, graphs, permutations=99, rng=0).best
+    'gabriel'
     """
     if not isinstance(candidates, Mapping) or not candidates:
         raise InputError("Give the candidates by name, as in {'gabriel': w1, 'distance': w2}.")

@@ -11,6 +11,7 @@ from .._base import (
     Array,
     InputError,
     Printable,
+    Progress,
     Seed,
     p_text,
     probability,
@@ -25,7 +26,7 @@ from .._filter import spatial_filter
 from .._model import Terms
 from .._study import Study, or_study
 from .selection import Forward, forward_select
-from .tables import Responses, beyond, f_test
+from .tables import Community, Explanatory, Responses, beyond, f_test
 
 _COLUMNS = ["moran_before", "p_before", "moran_after", "p_after", "vectors"]
 _COLUMNS += ["environment_adj_r2", "environment_p", "note"]
@@ -37,21 +38,49 @@ _STILL_LIBERAL = (
 
 
 def filter_species(
-    responses: Any,
-    covariates: Any,
+    responses: Community,
+    covariates: Explanatory | None,
     basis: Basis | Study | None = None,
     alpha: float = 0.05,
     permutations: int = 0,
     rng: Seed = None,
     *,
     n_jobs: int | None = None,
-    progress: Any = False,
+    progress: bool | Progress = False,
 ) -> pd.DataFrame:
     """A Gaussian filter for each column, as in Table 1 of Griffith & Peres-Neto (2006).
 
-    Returns, by species, the residual Moran's I and its p before and after, the `vectors` selected,
-    and the adjusted R² that the covariates add to them, with its F test. A species that cannot be
-    fitted gets a `note`. With `permutations`, Moran's I is tested by permutation.
+    Parameters
+    ----------
+    responses
+        A row per site and a column per species, or a study.
+    covariates
+        The environment, or None.
+    basis
+        The candidate vectors, or a study for its default basis.
+    alpha
+        The level of the tests.
+    permutations, rng
+        If not 0, Moran's I is tested by so many permutations, with this seed.
+    n_jobs
+        Species are filtered side by side through joblib.
+    progress
+        True for a bar, or a function that gets a line of text and may raise.
+
+    Returns
+    -------
+    By species, the residual Moran's I and its p before and after, the `vectors` selected, and the
+    adjusted R² that the covariates add to them, with its F test. A species that cannot be fitted
+    gets a `note`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> species = se.transform(mite, "hellinger")
+    >>> table = se.filter_species(species[["LCIL", "ONOV"]], mite.table[["WatrCont"]], mite)
+    >>> bool((table["moran_after"] <= table["moran_before"]).all())
+    True
     """
     from joblib import Parallel, delayed
 
@@ -131,8 +160,8 @@ class Association(Printable):
 
 
 def association(
-    responses: Any,
-    predictors: Any,
+    responses: Community,
+    predictors: Explanatory,
     basis: Basis | Study | None = None,
     alpha: float = 0.05,
     permutations: int = 999,
@@ -142,6 +171,29 @@ def association(
 
     Autocorrelation misleads only if both sides have it. So each is tested against all the vectors;
     if both show it, the vectors are partialled out of both.
+
+    Parameters
+    ----------
+    responses, predictors
+        The two sides, each a variable or a table.
+    basis
+        The candidate vectors, or a study for its default basis.
+    alpha
+        The level at which a side counts as autocorrelated.
+    permutations, rng
+        How many permutations a test draws, and their seed.
+
+    Returns
+    -------
+    A test, with `.p_value`, `.naive_p_value`, `.adjusted_r2` and `.filtered`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> species = se.transform(mite, "hellinger")
+    >>> se.association(species, mite.table["WatrCont"], mite, permutations=99, rng=0).filtered
+    True
     """
     data, generator = Responses.of(responses), np.random.default_rng(rng)
     basis = data.aligned(require_basis(or_study(basis, responses, "a basis")))

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from typing_extensions import TypeAliasType
 
 from .._base import (
     Array,
     InputError,
     Seed,
+    Values,
     code_columns,
     count,
     in_order,
@@ -23,6 +25,10 @@ from .._base import (
 from .._basis import Basis, basis_for_rows, vectors_of
 from .._diagnostics import permutation_p, permuted
 from .._study import Study, responses_of
+
+# A row per site and a column per species; or a study, for its responses.
+Community = TypeAliasType("Community", Values | Study)
+Explanatory = TypeAliasType("Explanatory", Values | Basis)  # a table, an array or a basis
 
 
 @dataclass(frozen=True, eq=False)

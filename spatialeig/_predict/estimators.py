@@ -1,9 +1,9 @@
 """The scikit-learn estimators."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._base import (
     Array,
     InputError,
+    Progress,
+    Seed,
+    Values,
     choice,
     positive,
     probability,
@@ -30,12 +33,15 @@ from .._basis import (
     vector_names,
 )
 from .._model import family_named
-from .._study import PointSites
+from .._study import Coordinates, PointSites
 from ..weights._offers import DWFS, Kernel, default_landmarks, default_range
 from . import inputs, tuning
 from .folds import assign_folds
 from .intervals import Errors
 from .model import Training, nearest_distance
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _QUICK_DWFS = {"ridge": ("exponential", "spherical"), "": ("exponential", "gaussian", "power")}
 
@@ -60,9 +66,23 @@ def _require_places(sites: PointSites, least: int) -> None:
 class PMEMFeatures(TransformerMixin, BaseEstimator):
     """Turns coordinates into the eigenfunctions with positive Moran's I, for any learner.
 
-    `dwf`, `range`, `shape`, `angle` and `ratio` are those of `weights.kernel`. `n_components` keeps
-    the broadest ones. With `n_coords`, only that many leading columns are coordinates, and the
-    others pass through. Each function has variance 1 over the fitted sites.
+    Each function has variance 1 over the fitted sites (Guénard & Legendre 2024).
+
+    Parameters
+    ----------
+    dwf, range, shape, angle, ratio
+        As in `weights.kernel`.
+    n_components
+        Keep this many of the broadest functions.
+    n_coords
+        If given, only that many leading columns are coordinates, and the others pass through.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> se.PMEMFeatures(n_components=4).fit_transform(mite.coords).shape
+    (70, 4)
     """
 
     def __init__(
@@ -79,7 +99,7 @@ class PMEMFeatures(TransformerMixin, BaseEstimator):
         self.dwf, self.range, self.shape, self.angle, self.ratio = dwf, range, shape, angle, ratio
         self.n_components, self.n_coords = n_components, n_coords
 
-    def fit(self, X: Any, y: Any = None) -> "PMEMFeatures":
+    def fit(self, X: Coordinates, y: Values | None = None) -> "PMEMFeatures":
         sites, covariates = inputs.split(self, X, None, None)
         _require_places(sites, 3)
         reach = default_range(sites, self.dwf) if self.range is None else self.range
@@ -98,13 +118,13 @@ class PMEMFeatures(TransformerMixin, BaseEstimator):
         self.range_, self.n_components_ = reach, self._functions.loadings.shape[1]
         return self
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Coordinates) -> Array:
         check_is_fitted(self)
         sites, others = inputs.split(self, X, None, self._functions.anchors)
         values = self._functions.at(sites.points)
         return values if others is None else np.hstack([values, others.to_numpy()])
 
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
+    def get_feature_names_out(self, input_features: Sequence[str] | None = None) -> Array:
         check_is_fitted(self)
         return np.array(
             [*vector_names(np.arange(1, self.n_components_ + 1)), *self._others], object
@@ -146,26 +166,36 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         If given, only that many leading columns of X are coordinates, and the rest covariates.
     n_jobs
         Functions are searched side by side through joblib.
+    rng
+        The seed of random folds and of the evolution.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> model = se.PMEMRegressor("exponential", 2.0).fit(mite.coords, mite.table["WatrCont"])
+    >>> model.predict(mite.coords[:3]).shape
+    (3,)
     """
 
     def __init__(
         self,
-        dwf: Any = None,
-        range: Any = None,
-        shape: Any = None,
+        dwf: str | Sequence[str] | None = None,
+        range: float | tuple[float, float] | None = None,
+        shape: float | tuple[float, float] | None = None,
         *,
         family: str = "gaussian",
         method: str | None = None,
         penalty: float | None = None,
         search: str = "quick",
-        cv: Any = "systematic",
+        cv: str | Values = "systematic",
         n_folds: int = 7,
         angle: float = 0.0,
         ratio: float = 1.0,
         landmarks: int | None = None,
         n_coords: int | None = None,
         n_jobs: int | None = None,
-        rng: Any = 0,
+        rng: Seed = 0,
     ) -> None:
         self.dwf, self.range, self.shape, self.angle, self.ratio = dwf, range, shape, angle, ratio
         self.landmarks = landmarks
@@ -176,7 +206,13 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.rng = rng
 
-    def fit(self, X: Any, y: Any, covariates: Any = None, progress: Any = False) -> "PMEMRegressor":
+    def fit(
+        self,
+        X: Coordinates,
+        y: Values,
+        covariates: Values | None = None,
+        progress: bool | Progress = False,
+    ) -> "PMEMRegressor":
         """`progress` is True for a bar, or a function that gets a line of text and may raise."""
         return self._fit_to(self._training(X, y, covariates), progress, self)
 
@@ -201,15 +237,19 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         self._errors: list[Errors] = []  # made when first needed, since it refits every fold
         return self
 
-    def predict(self, X: Any, covariates: Any = None) -> Array:
+    def predict(self, X: Coordinates, covariates: Values | None = None) -> Array:
         """Expected values; for the binomial family, probabilities."""
         sites, table = self._places(X, covariates)
         means = self._model.predict(sites.points, self._coding(table, len(sites)))
         return means[:, 0] if self._species is None else means
 
     def predict_interval(
-        self, X: Any, covariates: Any = None, level: float = 0.9, max_distance: float | None = None
-    ) -> Any:
+        self,
+        X: Coordinates,
+        covariates: Values | None = None,
+        level: float = 0.9,
+        max_distance: float | None = None,
+    ) -> "xr.Dataset":
         """An xarray Dataset by site: `prediction`, `lower`, `upper`, `sd`, `distance`, `supported`.
 
         The limits are for a new observation. A place is supported if a sample lies within
@@ -246,7 +286,12 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
             return result.isel(species=0)
         return result.assign_coords(species=site_coordinate(self._species))
 
-    def predict_grid(self, grid: Any = 100, covariates: Any = None, level: float = 0.9) -> Any:
+    def predict_grid(
+        self,
+        grid: "int | xr.DataArray | xr.Dataset" = 100,
+        covariates: Mapping[str, object] | None = None,
+        level: float = 0.9,
+    ) -> "xr.Dataset":
         """`predict_interval` on a grid.
 
         Parameters
@@ -264,7 +309,9 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         return predict_on_grid(self, grid, covariates or {}, level)
 
-    def eigenfunctions(self, grid: Any = 100, number: int | None = None) -> Any:
+    def eigenfunctions(
+        self, grid: "int | xr.DataArray | xr.Dataset" = 100, number: int | None = None
+    ) -> "xr.DataArray":
         """The first `number` eigenfunctions on a grid, as a DataArray that ends in `mem`."""
         from .grids import functions_on_grid
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from .._base import Array, InputError, listing, whole
+from .._base import Array, File, InputError, listing, whole
 from .._study import PointSites, in_plain_degrees, map_longitudes, reprojected, unit_of, with_crs
 from .covariates import own_axes, sample
 
@@ -92,8 +92,30 @@ def _axes(sites: PointSites, grid: Any) -> dict[str, Array]:
     return dict(zip(sites.axes[::-1], axes[::-1], strict=True))
 
 
-def to_geotiff(grid: xr.Dataset, file: Any) -> None:
-    """Write a `predict_grid` result as a GeoTIFF, with a named band per variable and species."""
+def to_geotiff(grid: xr.Dataset, file: File) -> None:
+    """Write a `predict_grid` result as a GeoTIFF, with a named band per variable and species.
+
+    Parameters
+    ----------
+    grid
+        Two-dimensional, with evenly spaced axes.
+    file
+        A path, or an open binary file.
+
+    Returns
+    -------
+    Nothing.
+
+    Examples
+    --------
+    >>> import io
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> model = se.PMEMRegressor("exponential", 2.0).fit(mite.coords, mite.table["WatrCont"])
+    >>> se.to_geotiff(model.predict_grid(10), file := io.BytesIO())
+    >>> file.getvalue()[:2]
+    b'II'
+    """
     import rasterio
 
     dims = grid["supported"].dims

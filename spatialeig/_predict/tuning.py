@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,9 @@ import pandas as pd
 from .._base import Array, InputError, Printable, hooked, positive
 from .._study import Sites
 from ..weights._offers import BOUNDED, SHAPED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SEARCHES = ("quick", "thorough", "evolution")
 SHAPES = (0.15, 1.85)
@@ -38,7 +41,7 @@ class Tuning(Printable):
         )
         return ranked.assign(shape=ranked["shape"].where(ranked.index.isin(SHAPED)))
 
-    def plot(self, ax: Any = None, dwf: str | None = None) -> Any:
+    def plot(self, ax: "Axes | None" = None, dwf: str | None = None) -> "Axes":
         """Draw the error by range for each function; for one `dwf`, over range and shape."""
         return hooked("Tuning.plot", self, ax, dwf)
 

@@ -1,18 +1,33 @@
 """The honest score: outer folds that take no part in tuning or in the basis."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 from sklearn.base import clone
 
-from .._base import Array, InputError, Printable, Seed, hooked, in_order, reporting
+from .._base import (
+    Array,
+    InputError,
+    Printable,
+    Progress,
+    Seed,
+    Values,
+    hooked,
+    in_order,
+    reporting,
+)
 from .._model import Family
+from .._study import Coordinates
 from .estimators import PMEMRegressor
 from .folds import assign_folds
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,7 +66,7 @@ class Validation(Printable):
     def deviance_r2(self) -> float:
         return float(self._scores(None)["deviance_r2"])
 
-    def plot(self, ax: Any = None, species: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None, species: Hashable | None = None) -> "Axes":
         """Draw observed against predicted."""
         return hooked("Validation.plot", self, ax, species)
 
@@ -90,21 +105,45 @@ def _null_deviance(family: Family, y: Array) -> Array:
 
 def validate(
     model: PMEMRegressor,
-    coords: Any,
-    y: Any,
-    covariates: Any = None,
+    coords: Coordinates,
+    y: Values,
+    covariates: Values | None = None,
     *,
-    cv: Any = "random",
+    cv: str | Values = "random",
     n_folds: int = 7,
     rng: Seed = 0,
     n_jobs: int | None = None,
-    progress: Any = False,
+    progress: bool | Progress = False,
 ) -> Validation:
     """Score a model on sites that it has never seen.
 
-    For each fold, a copy of `model` is tuned and fitted on the other sites alone. `cv` is "random"
-    or "systematic", to score the gaps between samples; "blocks", to score new areas; or a label
-    per site. A `model` that is already fitted to these data lends its tuning score.
+    For each fold, a copy of `model` is tuned and fitted on the other sites alone.
+
+    Parameters
+    ----------
+    model
+        One that is already fitted to these data lends its tuning score.
+    coords, y, covariates
+        As for the model's `fit`.
+    cv, n_folds, rng
+        "random" or "systematic" folds score the gaps between samples, and "blocks" new areas; or
+        give a label per site.
+    n_jobs
+        Folds are fitted side by side through joblib.
+    progress
+        True for a bar, or a function that gets a line of text and may raise.
+
+    Returns
+    -------
+    The held-out predictions, with `.p2`, `.rmse`, `.deviance_r2`, `.scores` and `.plot()`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> model = se.PMEMRegressor("exponential", 2.0)
+    >>> se.validate(model, mite.coords, mite.table["WatrCont"], n_folds=3).p2 > 0.3
+    True
     """
     if not isinstance(model, PMEMRegressor):
         raise InputError("Give a PMEMRegressor. For other learners, use scikit-learn's own tools.")
