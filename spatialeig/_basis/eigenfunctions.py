@@ -71,7 +71,8 @@ def points_like(coords: object, sites: PointSites) -> PointSites:
     """New places, in the terms of the sampled ones. Named columns are matched by name."""
     coords = coords_of(coords)
     columns = list(getattr(coords, "columns", ()))
-    if set(sites.axes) <= set(columns):
+    by_geometry = sites.frame and hasattr(coords, "crs")  # its x and y columns may be stale
+    if set(sites.axes) <= set(columns) and not by_geometry:
         coords = coords[list(sites.axes)]
     new = point_sites(coords, like=sites)
     named = sites.by_label and columns and not hasattr(coords, "crs") and sites.kind != "time"

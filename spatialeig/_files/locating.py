@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import AmbiguousInput, Array, InputError, listing
-from .._study import as_times, degree_columns
+from .._study import as_times, crs_text, degree_columns, parsed
 from . import gis, written, zones
 from .axes import UNITS, Pair, axis_of, named_pairs
 from .parts import Table, find_column
@@ -152,7 +152,7 @@ def _from_columns(
         raise InputError(f"Coordinates are one to three different columns, not {listing(names)}.")
     if len(names) == 1 and frame[names[0]].dtype.kind == "M":
         return Place(as_times(frame[names[0]]), names)
-    crs = zones.checked_crs(crs) if crs else None
+    crs = parsed(crs_text(crs)) if crs else None
     planar = geographic is False or (crs is not None and not crs.is_geographic)
     coords, degrees, names = _numbers(frame, names, planar, notes)
     used = names + [part for name in names for part in written.subdivisions(frame, name)]
@@ -210,7 +210,7 @@ def _from_geometry(geometry: Any, where: Where, notes: list[str]) -> Any:
 
     geometry, geographic = geometry.mask(geometry.is_empty), where.geographic
     if where.crs is not None:
-        crs = zones.checked_crs(where.crs)
+        crs = parsed(crs_text(where.crs))
         if geometry.crs is not None and geometry.crs != crs:
             notes.append(f"The file says {geometry.crs.name}; {crs.name} was used in its place.")
         geometry = geometry.set_crs(crs, allow_override=True)

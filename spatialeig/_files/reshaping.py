@@ -10,7 +10,7 @@ import pandas as pd
 from .._base import Array, InputError, count, listing, loose
 from . import limits
 from .axes import named_pairs
-from .keys import key_candidates, label_candidates
+from .keys import key_candidates, label_candidates, repeats
 from .locating import coordinate_columns
 from .parts import ROW_NAMES, Table, find_column
 from .profile import is_text, numeric_names, profiles
@@ -43,12 +43,17 @@ def upright(table: Table, others: Sequence[Table], labels: Any, notes: list[str]
     else:
         return table
     if rows.hasnans or not rows.is_unique:
-        repeated = listing(rows[rows.duplicated() | rows.isna()].unique())
-        raise InputError(f"{table.name}: the rows {repeated} repeat or have no name. Merge them.")
+        problem = "some rows have no name" if rows.hasnans else repeats(rows)
+        raise InputError(f"In {table.name!r}, {problem}. Give each row a name of its own.")
     limits.check_shape(len(sites), len(rows))
     turned = pd.DataFrame(frame[sites].to_numpy().T, columns=[str(name) for name in rows])
     turned.insert(0, ROW_NAMES, headings)
     rest = [name for name in frame if name != names[0] and name not in set(sites)]
+    if spoiled := [name for name in rest if _shared([name], known, labels)]:
+        raise InputError(
+            f"In {table.name!r}, the sites {listing(spoiled)} hold text among their numbers. "
+            "Correct those cells."
+        )
     left = f" {listing(rest)} describe the rows, and were left out." if rest else ""
     notes.append(f"{table.name!r} has a column per site, and was transposed.{left}")
     turned.attrs["marked_missing"] = _turned_markers(frame, sites, turned.columns[1:])

@@ -212,7 +212,7 @@ def _spaces_separate_too(sample: str) -> bool:
     if len(set(body)) > 1 or body[0] - header not in (0, 1):
         return False
     cells = [cell.strip() for line in lines[1:] for cell in line.split("\t")]
-    spaced = [cell.split() for cell in cells if " " in cell and not is_number(cell)]
+    spaced = [cell.split() for cell in cells if re.search("[^,;] ", cell) and not is_number(cell)]
     if not spaced or not all(any(map(is_number, words)) for words in spaced):
         return False
     if not _even(lines[1:-1]):  # the last line may be a footnote

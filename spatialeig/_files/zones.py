@@ -6,23 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import AmbiguousInput, InputError, listing
+from .._base import AmbiguousInput, listing
 from .words import says, vocabulary, words
 
 _ZONE = vocabulary("zone zona huso fuso fuseau utmzone")
 _BAND_S = 3_540_000, 4_440_000  # the northings from 32°N to 40°N
 _WIDE = 100_000  # metres; the eastings of sites in several zones differ by more
-
-
-def checked_crs(crs: Any) -> Any:
-    import pyproj
-
-    try:
-        return pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError as error:
-        raise InputError(
-            f"{str(crs)[:60]!r} is not a known reference system. Give its EPSG code, such as 32633."
-        ) from error
 
 
 def zone_column(frame: pd.DataFrame, points: pd.DataFrame) -> Hashable | None:

@@ -5,7 +5,7 @@ from .sites.base import Links, Sites, coords_of, separation_name
 from .sites.cf import Placement, bounds_of, declared_crs, grid_mapping, placement, with_crs
 from .sites.contiguity import grid_cells, grid_links, map_longitudes, polygon_links, thiessen_links
 from .sites.convert import as_sites, checked_sites, degree_columns, holds_geometries, point_sites
-from .sites.crs import DEGREES, crs_text, in_plain_degrees, is_angular, reprojected, unit_of
+from .sites.crs import DEGREES, crs_text, in_plain_degrees, is_angular, parsed, reprojected, unit_of
 from .sites.matrix import Distances, MatrixSites, Neighbours, unpack_matrix
 from .sites.nearness import nearness_notes
 from .sites.placing import AT_FACE_VALUE
@@ -52,6 +52,7 @@ __all__ = [
     "map_longitudes",
     "nearness_notes",
     "or_study",
+    "parsed",
     "placement",
     "point_sites",
     "polygon_links",

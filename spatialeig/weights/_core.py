@@ -175,6 +175,7 @@ def on_sites(
     groups: Array | None = None,
 ) -> Weights:
     network = Network(values, sites.labels, sites.by_label, sites, groups)
+    notes = (*getattr(sites, "notes", ()), *notes)  # such as that lengths are now in km
     return checked(Weights(network, rule, description, threshold, notes))
 
 

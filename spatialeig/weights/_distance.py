@@ -94,6 +94,8 @@ def distance(
             f"are {with_unit(sites.gaps[0], sites)} apart. Raise it; "
             f"{with_unit(sites.connecting, sites)} connects every site."
         )
+    if getattr(sites, "projected", None) is not None and limit > sites.diameter:
+        warn(f"A threshold of {limit:g} links all sites. Their distances are in km, on the globe.")
     links = sites.within(limit)
     return on_sites(
         sites,

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._base import TIE, Array, InputError, choice, positive, whole
+from .._base import TIE, Array, InputError, choice, positive, warn, whole
 from .._study import Coordinates, PointSites, Sites, as_sites
 from ._core import Rule, Weights, on_sites, with_unit
 from ._network import fastest_form, link_matrix
@@ -109,6 +109,14 @@ class Kernel:
         return f"{self.dwf} kernel, range {with_unit(self.range, sites)}{shape}{turn}"
 
 
+def sites_for_ratio(sites: Sites, ratio: float) -> Sites:
+    """Directions need a plane, so anisotropy keeps even a projection that distorts lengths."""
+    if ratio == 1 or not isinstance(sites, PointSites) or sites.projected is None:
+        return sites
+    note = "For the anisotropy the projection is used as it is, though it distorts lengths."
+    return replace(sites.projected, notes=(warn(note),))
+
+
 def default_range(sites: Sites, dwf: str) -> float:
     return sites.connecting * (2 if dwf in BOUNDED else 1)
 
@@ -151,7 +159,7 @@ def kernel(
     >>> kernel([0.0, 1.0, 2.0], "linear", range=4).matrix.toarray()[0]
     array([1.  , 0.75, 0.5 ])
     """
-    sites = as_sites(coords)
+    sites = sites_for_ratio(as_sites(coords), ratio)
     reach = default_range(sites, dwf) if range is None else range
     curve = Kernel(dwf, reach, shape, angle, ratio).suited_to(sites)
     spaced = sites

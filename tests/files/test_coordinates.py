@@ -165,3 +165,25 @@ def test_dates_written_as_one_number():
     days = pd.date_range("2020-12-20", periods=12, freq="7D")
     study = se.read(pd.DataFrame({"date": days.strftime("%Y%m%d").astype(int), "v": VALUE}))
     assert se.weights.scales(study.coords).connecting == 7
+
+
+def test_a_pair_in_one_cell_between_tabs():
+    rows = "".join(f"{b}, {a}\t{v}\n" for a, b, v in zip(LON, LAT, VALUE.round(2), strict=True))
+    close(degrees(se.read(file(f"coordinates\tvalue\n{rows}"))), [LON, LAT])
+
+
+def test_a_distorting_projection_given_directly():
+    layer = read({"lon": LON, "lat": LAT}).to_geopandas().to_crs(3857)
+    assert "distorts lengths" in se.weights.distance(layer).notes[0]
+    with pytest.warns(se.SpatialWarning, match="are in km"):
+        se.weights.distance(layer, 30_000)
+    with pytest.warns(se.SpatialWarning, match="used as it is"):
+        stretched = se.weights.kernel(layer, range=30_000, ratio=0.5)
+    plain = se.weights.kernel(layer.get_coordinates(), range=30_000, ratio=0.5)
+    close(stretched.matrix.toarray(), plain.matrix.toarray())
+
+
+def test_new_places_are_where_their_geometry_is():
+    study = read({"x": EAST, "y": NORTH}, crs=32719)
+    basis, stale = se.mem(se.weights.kernel(study)), study.to_geopandas().assign(x=0.0, y=0.0)
+    close(basis.at(stale), basis.to_numpy())

@@ -138,3 +138,10 @@ def test_a_census_has_keys_and_classes_but_no_species():
     rates = pd.DataFrame(RNG.uniform(size=(30, 12))).add_prefix("rate")
     study = se.read(pd.concat([SITES, keys, rates, COUNTS], axis=1))
     assert study.responses == ("rate0",) and not set(keys) & set(study.covariates)
+
+
+def test_a_site_s_column_with_a_word_in_it_is_not_left_out():
+    turned = COUNTS.set_axis(SITES.site).T.astype(object)
+    turned.iloc[0, 3] = "about 2"
+    with pytest.raises(se.InputError, match="the sites 'S3' hold text"):
+        se.read([csv(SITES), csv(turned, "b.csv", index=True)])
