@@ -1,10 +1,13 @@
 """The correlogram's Dataset. It has its own module so that xarray is imported when needed."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
 from .._base import hooked
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Correlogram(xr.Dataset):
@@ -12,5 +15,24 @@ class Correlogram(xr.Dataset):
 
     __slots__ = ()
 
-    def plot(self, ax: Any = None) -> Any:  # type: ignore[override]
+    def plot(self, ax: "Axes | None" = None) -> "Axes":  # type: ignore[override]
+        """Draw the tested statistic by distance, with its null envelope.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib Axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        The Axes.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> from matplotlib.figure import Figure
+        >>> study = se.datasets.load("mite")
+        >>> se.correlogram("WatrCont", study).plot(Figure().subplots()).get_ylabel()
+        "Moran's I"
+        """
         return hooked("Correlogram.plot", self, ax)

@@ -1,7 +1,7 @@
 """Moran's I and Geary's c over all links."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy import sparse
 from .._base import (
     Array,
     InputError,
+    PerRow,
     Printable,
     Seed,
     choice,
@@ -31,13 +32,33 @@ from ..weights._offers import Network, Rule, Weights, fastest_form, network_of, 
 from .forms import Form
 from .permutation import TAILS, normal_p, permutation_p, permuted
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
 _SYMBOLS = {"moran": "Moran's I", "geary": "Geary's c"}
 _ASKS = {"greater": "positive", "less": "negative", "two-sided": "either sign of"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class AutocorrelationTest(Printable):
-    """A global test. The numbers are floats for one variable, else one per column."""
+    """A global test. The numbers are floats for one variable, else one per column.
+
+    Attributes
+    ----------
+    statistic, expected, variance
+        The index, and its mean and variance without autocorrelation.
+    p_value, alternative, method
+        The p-value, its tail, and how it was found.
+    between_places
+        Where samples share places, the same test of the place means.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> se.moran("WatrCont", se.datasets.load("mite")).p_value < 0.001
+    True
+    """
 
     index: str  # "moran" or "geary"
     statistic: Any
@@ -52,13 +73,42 @@ class AutocorrelationTest(Printable):
     notes: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
-        """A row per variable."""
+        """A row per variable.
+
+        Returns
+        -------
+        A DataFrame with `statistic`, `expected`, `variance` and `p_value`.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> se.moran(["WatrCont", "SubsDens"], se.datasets.load("mite")).to_frame().shape
+        (2, 4)
+        """
         names = ("statistic", "expected", "variance", "p_value")
         index = self.statistic.index if isinstance(self.statistic, pd.Series) else None
         return pd.DataFrame({name: np.atleast_1d(getattr(self, name)) for name in names}, index)
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw each site against its neighbours; for many variables, each one's statistic."""
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each site against its neighbours; for many variables, each one's statistic.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib Axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        The Axes.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> from matplotlib.figure import Figure
+        >>> study = se.datasets.load("mite")
+        >>> se.moran("WatrCont", study).plot(Figure().subplots()).get_xlabel()
+        'value (standardised)'
+        """
         return hooked("AutocorrelationTest.plot", self, ax)
 
     def _table(self) -> pd.DataFrame | None:
@@ -94,9 +144,9 @@ class Null(NamedTuple):
 
 
 def moran(
-    values: Any,
+    values: PerRow,
     weights: Weights | Study,
-    covariates: Any = None,
+    covariates: PerRow | None = None,
     permutations: int = 0,
     rng: Seed = None,
     *,
@@ -106,11 +156,17 @@ def moran(
 ) -> AutocorrelationTest:
     """Moran's I of one or many variables, or of their residuals on `covariates`.
 
+    The statistic is Moran's (1950), and its moments are those of Cliff & Ord (1981).
+
     Parameters
     ----------
+    values
+        One variable, or several as columns.
     weights
         Or a study, for its default weights. `values` and `covariates` may then name its columns.
-    permutations
+    covariates
+        Test the residuals on these, with the null distribution that residuals have.
+    permutations, rng
         If not 0, the p-value comes from this many permutations, not from the exact moments.
     alternative
         "greater" tests for positive autocorrelation, "less" for negative; or "two-sided".
@@ -120,8 +176,14 @@ def moran(
         False shuffles residuals without projecting them off the design again, as R's `ME` does.
         That test misses autocorrelation; it is here for comparison.
 
+    Returns
+    -------
+    An `AutocorrelationTest`, with `.statistic`, `.expected`, `.variance` and `.p_value`.
+
+    Examples
+    --------
     >>> import spatialeig as se
-    >>> moran([1, 2, 3, 4, 5], se.weights.graph([0, 1, 2, 3, 4], "mst")).statistic
+    >>> se.moran([1, 2, 3, 4, 5], se.weights.graph([0, 1, 2, 3, 4], "mst")).statistic
     0.5
     """
     null = choose_null(covariates, assumption, permutations, rng, reproject)
@@ -129,9 +191,9 @@ def moran(
 
 
 def geary(
-    values: Any,
+    values: PerRow,
     weights: Weights | Study,
-    covariates: Any = None,
+    covariates: PerRow | None = None,
     permutations: int = 0,
     rng: Seed = None,
     *,
@@ -139,9 +201,24 @@ def geary(
     assumption: str | None = None,
     reproject: bool = True,
 ) -> AutocorrelationTest:
-    """Geary's c; the arguments are those of `moran`.
+    """Geary's (1954) c of one or many variables, or of their residuals on `covariates`.
 
-    "greater" still tests for positive autocorrelation, which makes c smaller than 1.
+    Parameters
+    ----------
+    values, weights, covariates, permutations, rng, assumption, reproject
+        As in `moran`.
+    alternative
+        "greater" still tests for positive autocorrelation, which makes c smaller than 1.
+
+    Returns
+    -------
+    An `AutocorrelationTest`, with `.statistic`, `.expected`, `.variance` and `.p_value`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> round(se.geary([1, 2, 3, 4, 5], se.weights.graph([0, 1, 2, 3, 4], "mst")).statistic, 3)
+    0.2
     """
     null = choose_null(covariates, assumption, permutations, rng, reproject)
     return _test_values("geary", values, weights, covariates, null, alternative)

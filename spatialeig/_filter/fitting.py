@@ -8,8 +8,10 @@ import pandas as pd
 
 from .._base import (
     InputError,
+    PerRow,
     Progress,
     Seed,
+    Values,
     choice,
     count,
     listing,
@@ -30,6 +32,7 @@ from .._basis import (
 )
 from .._diagnostics import Null
 from .._model import (
+    Formula,
     Model,
     Terms,
     build_design,
@@ -51,7 +54,7 @@ from .walks import start_walk
 
 
 def spatial_filter(
-    formula: str | Terms,
+    formula: Formula,
     table: pd.DataFrame | Study,
     basis: Basis | Study | None = None,
     family: str = "gaussian",
@@ -60,10 +63,10 @@ def spatial_filter(
     n_vectors: int | None = None,
     residuals: str = "pearson",
     *,
-    offset: Any = None,
-    weights: Any = None,
-    trials: Any = None,
-    distance_classes: Any = None,
+    offset: PerRow | None = None,
+    weights: PerRow | None = None,
+    trials: PerRow | None = None,
+    distance_classes: Values | None = None,
     permutations: int = 0,
     reproject: bool = True,
     rng: Seed = None,
@@ -71,6 +74,8 @@ def spatial_filter(
     progress: Progress | None = None,
 ) -> SpatialFilter:
     """Fit a GLM with the eigenvectors that absorb its residual autocorrelation.
+
+    The method is that of Griffith & Peres-Neto (2006); "forward" follows Blanchet et al. (2008).
 
     Parameters
     ----------
@@ -86,6 +91,8 @@ def spatial_filter(
         "forward" tests all candidates together, then adds them by fit while they are significant.
         "aic" adds them while the AIC falls. "lasso" takes those that a cross-validated LASSO
         keeps. "all" takes all. Or list vector numbers.
+    alpha
+        The level of the residual test, and of the steps of "forward".
     n_vectors
         Take exactly this many steps, with no stopping rule.
     residuals
@@ -102,6 +109,17 @@ def spatial_filter(
         "drop" leaves incomplete rows out, and builds the weights and the basis again without them.
     progress
         Called with a line of text after each step. Raising an exception from it cancels.
+
+    Returns
+    -------
+    A `SpatialFilter`: the model without and with the vectors, and the tests of both.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
+    >>> fit.before.p_value < 0.05 < fit.after.p_value
+    True
     """
     basis = or_study(basis, table, "a basis")
     given = table = require_table(table_of(table))

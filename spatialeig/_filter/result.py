@@ -11,7 +11,9 @@ import pandas as pd
 from .._base import (
     Array,
     InputError,
+    PerRow,
     Printable,
+    Values,
     count,
     hooked,
     p_text,
@@ -21,7 +23,7 @@ from .._base import (
 from .._basis import Basis, vector_names, vectors_of
 from .._diagnostics import AutocorrelationTest, ByDistance, by_distance, class_edges, residual_test
 from .._model import Design, Fit
-from .._study import Study, table_of
+from .._study import Coordinates, Study, table_of
 from ..weights._offers import network_of
 from .beside import Beside
 from .target import Target
@@ -29,6 +31,9 @@ from .walks import Standing
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.genmod.generalized_linear_model import GLMResults
 
 CAVEAT = (
     "A filter clears the residuals, but does not make the p-value of a spatially smooth covariate "
@@ -47,7 +52,24 @@ _index_of = lru_cache(maxsize=32)(pd.Index)
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SpatialFilter(Printable):
-    """A GLM without and with selected eigenvectors. Rows are in the order of the table."""
+    """A GLM without and with selected eigenvectors. Rows are in the order of the table.
+
+    Attributes
+    ----------
+    basis, method, alpha
+        The candidates, how they were selected, and the level of the residual test.
+    stopped
+        Why the selection ended.
+    notes
+        What a reader must know about this fit.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
+    >>> fit.stopped
+    'the residual test has p > 0.05'
+    """
 
     basis: Basis
     method: str
@@ -153,28 +175,104 @@ class SpatialFilter(Printable):
         )
 
     def beside(self, calibrated: pd.DataFrame) -> Beside:
-        """This model's p-values beside those of `calibrated_test`, with a `.verdict` on them."""
+        """This model's p-values beside those of `calibrated_test`, with a `.verdict` on them.
+
+        Parameters
+        ----------
+        calibrated
+            A result of `calibrated_test` for the same formula.
+
+        Returns
+        -------
+        A result with the `.table` of both, and the `.verdict`.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> study = se.datasets.load("mite")
+        >>> fit = se.spatial_filter("WatrCont ~ SubsDens", study)
+        >>> list(fit.beside(se.calibrated_test("WatrCont ~ SubsDens", study)).table)
+        ['filtered', 'calibrated']
+        """
         own = dict(zip(self._term_names, self._estimates[2].tolist(), strict=True))
         trusted = dict(zip(calibrated.index.tolist(), calibrated["p_value"].tolist(), strict=True))
         if not set(trusted) <= set(own):
             raise InputError("The calibrated test is of another model. Give both the same formula.")
         return Beside({term: (own[term], p_value) for term, p_value in trusted.items()})
 
-    def correlogram(self, edges: Any = None, *, filtered: bool = True) -> "xr.Dataset":
-        """The correlogram of the residuals, with the filter or without it."""
+    def correlogram(self, edges: Values | None = None, *, filtered: bool = True) -> "xr.Dataset":
+        """The correlogram of the residuals, with the filter or without it.
+
+        Parameters
+        ----------
+        edges
+            The limits of the distance classes. By default they are those of
+            `spatialeig.correlogram`.
+        filtered
+            False gives the model without the vectors.
+
+        Returns
+        -------
+        An xarray Dataset, as from `spatialeig.correlogram`.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
+        >>> fit.correlogram([0, 1, 2]).sizes["distance"]
+        2
+        """
         return self._by_distance(edges, filtered).to_dataset()
 
-    def to_statsmodels(self) -> Any:
-        """The same model as statsmodels' own fitted GLM, with terms MEM1, MEM7, …"""
+    def to_statsmodels(self) -> "GLMResults":
+        """The same model as statsmodels' own fitted GLM, with terms MEM1, MEM7, …
+
+        Returns
+        -------
+        statsmodels' `GLMResults`, whose `predict` finds the covariates and vectors by column name.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
+        >>> list(fit.to_statsmodels().params.index[:2])
+        ['Intercept', 'SubsDens']
+        """
         from .statsmodels_export import refit
 
         return refit(self._design, self._fit, self.basis.to_frame(self.selected), self.coefficients)
 
-    def predict(self, coords: Any, table: Any = None, offset: Any = None) -> pd.Series:
+    def predict(
+        self,
+        coords: Coordinates,
+        table: pd.DataFrame | Study | None = None,
+        offset: PerRow | float | None = None,
+    ) -> pd.Series:
         """Means at new places, by the statsmodels model. The weights must be a kernel.
 
-        `table` holds the covariates there, and `offset` the offset if the model was given one.
-        A study serves as both `coords` and `table`.
+        The vectors are carried to the new places as in Guénard & Legendre (2024).
+
+        Parameters
+        ----------
+        coords
+            The new places. A study serves as both `coords` and `table`.
+        table
+            The covariates there.
+        offset
+            The offset there, if the model was given one.
+
+        Returns
+        -------
+        A Series with a mean for each place.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> study = se.datasets.load("mite")
+        >>> basis = se.mem(se.weights.kernel(study, "exponential", 1.0))
+        >>> fit = se.spatial_filter("WatrCont ~ 1", study, basis)
+        >>> len(fit.predict([[1.0, 2.0], [1.5, 8.0]]))
+        2
         """
         from .statsmodels_export import predict
 
@@ -188,7 +286,19 @@ class SpatialFilter(Printable):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """A row per row of the table: response, fitted values, filter, residuals and vectors."""
+        """A row per row of the table: response, fitted values, filter, residuals and vectors.
+
+        Returns
+        -------
+        A DataFrame. Rows that were dropped are empty.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
+        >>> list(fit.to_frame())[:4]
+        ['observed', 'fitted', 'filter', 'residual']
+        """
         names = ("observed", "fitted", "filter", "residual", "residual_without")
         fit, index = self._fit, self._design.table.index
         values = [fit.response.y, fit.mu, self._filter, fit.pearson, self._base.pearson]
@@ -197,7 +307,19 @@ class SpatialFilter(Printable):
         return self._on_given_rows(frame)
 
     def to_xarray(self) -> "xr.Dataset":
-        """The values by site, the vectors by (site, mem) and the coefficients by term."""
+        """The values by site, the vectors by (site, mem) and the coefficients by term.
+
+        Returns
+        -------
+        An xarray Dataset.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
+        >>> fit.to_xarray()["vectors"].dims
+        ('site', 'mem')
+        """
         import xarray as xr
 
         frame = self.to_frame()
@@ -213,8 +335,26 @@ class SpatialFilter(Printable):
         about = {"model": str(self._design.formula), "family": self.family, "caveat": CAVEAT}
         return xr.Dataset(variables, coords, {**about, "weights": self.basis.weights.description})
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw maps, correlogram and selection path; on a given `ax`, the path alone."""
+    def plot(self, ax: "Axes | None" = None) -> "Figure | Axes":
+        """Draw maps, correlogram and selection path; on a given `ax`, the path alone.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib Axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        The new Figure, or the given Axes.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> from matplotlib.figure import Figure
+        >>> fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
+        >>> fit.plot(Figure().subplots()).get_xlabel()
+        'vectors in the filter'
+        """
         return hooked("SpatialFilter.plot", self, ax)
 
     @property

@@ -2,7 +2,17 @@
 
 from .baseline import dispersion_notes, fit_baseline, require_converged
 from .crossvalidation import Chosen, Problem, cross_validate, fit_at, from_products
-from .design import Design, Model, Terms, build_design, coded_rows, new_rows, per_row, read_model
+from .design import (
+    Design,
+    Formula,
+    Model,
+    Terms,
+    build_design,
+    coded_rows,
+    new_rows,
+    per_row,
+    read_model,
+)
 from .families import Family, family_named
 from .glm import Fit, fit_design, fit_glm, residuals
 from .likelihood import Profile, Variances, profile, spectral_profile
@@ -15,6 +25,7 @@ __all__ = [
     "Design",
     "Family",
     "Fit",
+    "Formula",
     "Model",
     "Problem",
     "Profile",

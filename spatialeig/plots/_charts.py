@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import Array, InputError, p_text
+from .._base import Array, InputError, Values, p_text
 from .._basis import Basis
 from .._diagnostics import AutocorrelationTest, lagged_scores
 from .._filter import SpatialFilter, workings_of
@@ -15,12 +15,33 @@ from ..weights._offers import Weights, network_of, rule_of
 from ._maps import linked_pairs
 from ._spec import BLUE, GREY, ORANGE, PALE, Axis, Layer, Plot, level, line, points, spans
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+
 _NAMES = {"moran": "Moran's I", "geary": "Geary's c", "semivariance": "semivariance"}
 _MOST_POINTS = 1_500
 
 
 def weight_curve(weights: Weights) -> Plot:
-    """Weight against distance: the curve where there is one, else a dot per link."""
+    """Weight against distance: the curve where there is one, else a dot per link.
+
+    Parameters
+    ----------
+    weights
+        Weights that know their sites.
+
+    Returns
+    -------
+    A `Plot`, with a dashed line at the distance that connects all sites.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> se.plots.weight_curve(se.weights.distance(study)).title
+    'Weight by distance'
+    """
     sites, rule = network_of(weights).sites, rule_of(weights)
     if sites is None:
         raise InputError("These weights have no distances. Use from_matrix(m, coords).")
@@ -55,7 +76,26 @@ def weight_curve(weights: Weights) -> Plot:
 
 
 def spectrum(basis: Basis, picked: Iterable[int] = ()) -> Plot:
-    """Each vector's Moran's I, with the picked ones marked."""
+    """Each vector's Moran's I, with the picked ones marked.
+
+    Parameters
+    ----------
+    basis
+        The vectors.
+    picked
+        The numbers of those to mark, counted from 1.
+
+    Returns
+    -------
+    A `Plot` with a bar for each vector.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> se.plots.spectrum(se.mem(study), [1, 3]).title
+    'Moran spectrum'
+    """
     numbers = np.arange(1, len(basis) + 1)
     inside = np.isin(numbers, list(picked))
     x = Axis("vector", 0.3, len(basis) + 0.7, whole=True)
@@ -72,18 +112,54 @@ def spectrum(basis: Basis, picked: Iterable[int] = ()) -> Plot:
     return Plot("Moran spectrum", x, Axis.around("Moran's I", 0, basis.moran), layers)
 
 
-def correlogram(result: Any) -> Plot:
-    """A correlogram with its null envelope. Filled points are significant after Holm."""
+def correlogram(result: "xr.Dataset") -> Plot:
+    """A correlogram with its null envelope. Filled points are significant after Holm.
+
+    Parameters
+    ----------
+    result
+        A result of `spatialeig.correlogram`.
+
+    Returns
+    -------
+    A `Plot` of the tested statistic by distance.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> se.plots.correlogram(se.correlogram("WatrCont", study)).title
+    'Correlogram'
+    """
     name, about = result.attrs["statistic"], result.attrs
-    columns = {key: result[key].to_numpy() for key in result.data_vars}
+    columns = {str(key): result[key].to_numpy() for key in result.data_vars}
     title = "Semivariogram" if name == "semivariance" else "Correlogram"
     distance = result["distance"].to_numpy()
     curve = _curve(distance, columns, name, 1 - about["level"], BLUE, "observed")
     return _by_distance(title, distance, columns, about, curve)
 
 
-def residual_correlogram(fit: SpatialFilter, edges: Any = None) -> Plot:
-    """The residuals' correlogram before and after filtering, with the envelope for after."""
+def residual_correlogram(fit: SpatialFilter, edges: Values | None = None) -> Plot:
+    """The residuals' correlogram before and after filtering, with the envelope for after.
+
+    Parameters
+    ----------
+    fit
+        A result of `spatial_filter`.
+    edges
+        The limits of the distance classes. By default they are those of `spatialeig.correlogram`.
+
+    Returns
+    -------
+    A `Plot`. Filled points are significant after Holm's (1979) correction.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
+    >>> se.plots.residual_correlogram(fit).title
+    'Residual correlogram'
+    """
     after = workings_of(fit).by_distance(edges, True)
     before = workings_of(fit).by_distance(edges, False) if fit.selected else after
     distance = after.classes.distance
@@ -129,7 +205,24 @@ def _by_distance(
 
 
 def selection_path(fit: SpatialFilter) -> Plot:
-    """Residual Moran's I as the vectors enter. Filled points are still significant."""
+    """Residual Moran's I as the vectors enter. Filled points are still significant.
+
+    Parameters
+    ----------
+    fit
+        A result of `spatial_filter`.
+
+    Returns
+    -------
+    A `Plot` with a point for each step.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
+    >>> se.plots.selection_path(fit).title
+    'Selection path'
+    """
     steps = workings_of(fit).standings
     moran, p_value = np.array([(step.moran, step.p_value) for step in steps]).T
     size = np.array([steps[0].df - step.df for step in steps])
@@ -145,7 +238,24 @@ def selection_path(fit: SpatialFilter) -> Plot:
 
 
 def autocorrelation(test: AutocorrelationTest) -> Plot:
-    """The Moran scatterplot of one variable; for many, each one's statistic against chance."""
+    """The Moran scatterplot of one variable; for many, each one's statistic against chance.
+
+    Parameters
+    ----------
+    test
+        A result of `moran` or `geary`.
+
+    Returns
+    -------
+    A `Plot`. The slope of the scatterplot's line is Moran's I (Anselin 1996).
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> se.plots.autocorrelation(se.moran("WatrCont", study)).x.label
+    'value (standardised)'
+    """
     name = _NAMES[test.index]
     if np.ndim(test.statistic):
         table = test.to_frame()

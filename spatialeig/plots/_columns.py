@@ -1,20 +1,37 @@
 """A first look at one column."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._base import InputError
+from .._base import InputError, Values
 from ._layouts import date_ticks
 from ._spec import BLUE, Axis, Plot, Scale, spans
 
 _MOST_BARS = 12
 
 
-def histogram(values: Any, title: str = "") -> Plot:
-    """How a column's values are spread. Categories get a bar each, the commonest first."""
+def histogram(values: Values, title: str = "") -> Plot:
+    """How a column's values are spread. Categories get a bar each, the commonest first.
+
+    Parameters
+    ----------
+    values
+        Numbers, dates or categories. Missing ones are not counted.
+    title
+        The column's name.
+
+    Returns
+    -------
+    A `Plot` of the number of rows.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> se.plots.histogram([1, 2, 2, 5], "eggs").title
+    'eggs'
+    """
     known = pd.Series(values).replace([np.inf, -np.inf], np.nan).dropna()
     if known.empty:
         raise InputError("There is no value to draw. Choose a column that is not empty.")

@@ -1,15 +1,31 @@
 """Methods side by side."""
 
-from typing import Any
-
 import numpy as np
 
-from .._rivals import correlograms_of
+from .._rivals import Comparison, correlograms_of
 from ._spec import BLUE, CATEGORIES, GREY, ORANGE, Axis, Plot, level, line, points, spans
 
 
-def forests(comparison: Any) -> list[Plot]:
-    """For each covariate, every method's estimate with its 95% interval."""
+def forests(comparison: Comparison) -> list[Plot]:
+    """For each covariate, every method's estimate with its 95% interval.
+
+    Parameters
+    ----------
+    comparison
+        A result of `compare`.
+
+    Returns
+    -------
+    A `Plot` for each term.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> both = se.compare("WatrCont ~ SubsDens", study, methods=["glm", "sar_error"])
+    >>> [plot.title for plot in se.plots.forests(both)]
+    ['SubsDens']
+    """
     table, methods = comparison.coefficients, list(comparison.fits)
     shared = [
         term
@@ -43,8 +59,26 @@ def forests(comparison: Any) -> list[Plot]:
     return plots
 
 
-def correlograms(comparison: Any) -> Plot:
-    """Each method's decorrelated residuals. Once the colours are used up, lines are dashed."""
+def correlograms(comparison: Comparison) -> Plot:
+    """Each method's decorrelated residuals. Once the colours are used up, lines are dashed.
+
+    Parameters
+    ----------
+    comparison
+        A result of `compare`.
+
+    Returns
+    -------
+    A `Plot` with a line for each method.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> both = se.compare("WatrCont ~ SubsDens", study, methods=["glm", "sar_error"])
+    >>> se.plots.correlograms(both).title
+    'Residual correlograms'
+    """
     layers, about = [], {"separation": "distance"}
     for number, (name, found) in enumerate(correlograms_of(comparison).items()):
         about = found.attrs

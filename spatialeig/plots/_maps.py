@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._base import count, in_order, numbers
+from .._base import Values, count, in_order, numbers
 from .._basis import Basis, vector_numbers, vectors_of
 from .._filter import SpatialFilter, workings_of
-from .._study import PointSites, Sites, as_sites
+from .._study import Coordinates, PointSites, Sites, as_sites
 from ..weights._offers import Weights, network_of, rule_of
 from ._layouts import layout_of
 from ._spec import Plot
@@ -16,8 +16,33 @@ from ._spec import Plot
 _MOST_LINKS = 4_000  # beyond this, lines merge into a blot and only cost time
 
 
-def site_map(values: Any, coords: Any, title: str = "", signed: bool | None = None) -> Plot:
-    """A value per site. Values of both signs get a diverging scale centred on zero."""
+def site_map(
+    values: Values, coords: Coordinates, title: str = "", signed: bool | None = None
+) -> Plot:
+    """A value per site. Values of both signs get a diverging scale centred on zero.
+
+    Parameters
+    ----------
+    values
+        One number per site.
+    coords
+        Where the sites are.
+    title
+        The heading.
+    signed
+        Whether to centre the scale on zero, whatever the values.
+
+    Returns
+    -------
+    A `Plot` that fits the study: points, grid cells, polygons, a series, or bars beside a tree.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> se.plots.site_map(study.table["WatrCont"], study, "Water").title
+    'Water'
+    """
     sites = as_sites(coords)
     values = numbers(in_order(values, sites.labels, sites.by_label, "the values"), "the values")
     if signed is None:
@@ -26,7 +51,24 @@ def site_map(values: Any, coords: Any, title: str = "", signed: bool | None = No
 
 
 def links(weights: Weights) -> Plot:
-    """The sites and their links; of very many links, the strongest."""
+    """The sites and their links; of very many links, the strongest.
+
+    Parameters
+    ----------
+    weights
+        Any weights.
+
+    Returns
+    -------
+    A `Plot`, in which sites without a neighbour are marked.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> se.plots.links(se.weights.graph(study, "mst")).title
+    '70 sites, 69 links'
+    """
     first, second, strength = linked_pairs(weights)
     title = f"{count(weights.n, 'site')}, {count(len(first), 'link')}"
     drawn = (
@@ -52,7 +94,28 @@ def linked_pairs(weights: Weights) -> tuple[Any, Any, Any]:
 
 
 def vector_map(basis: Basis, number: int, reverse: bool = False) -> Plot:
-    """One eigenvector. Its sign is arbitrary, so it may be shown reversed, and is then "−MEM3"."""
+    """One eigenvector. Its sign is arbitrary, so it may be shown reversed, and is then "−MEM3".
+
+    Parameters
+    ----------
+    basis
+        The vectors.
+    number
+        Which one, counted from 1.
+    reverse
+        Whether to turn its sign round.
+
+    Returns
+    -------
+    A `Plot` with the vector's Moran's I in its title.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> se.plots.vector_map(se.mem(study), 3).title[:4]
+    'MEM3'
+    """
     (column,) = vector_numbers(basis, [number]) - 1
     values = vectors_of(basis)[:, column]
     title = f"{'−' * reverse}MEM{number}   I = {basis.moran[column]:.2f}"
@@ -60,7 +123,24 @@ def vector_map(basis: Basis, number: int, reverse: bool = False) -> Plot:
 
 
 def filter_maps(fit: SpatialFilter) -> list[Plot]:
-    """The response, the filter and the residuals."""
+    """The response, the filter and the residuals.
+
+    Parameters
+    ----------
+    fit
+        A result of `spatial_filter`.
+
+    Returns
+    -------
+    A `Plot` of each.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
+    >>> [plot.title for plot in se.plots.filter_maps(fit)]
+    ['Response: WatrCont', 'Filter', 'Residuals']
+    """
     layout = layout_of(_sites_of(fit.basis.weights))
     workings = workings_of(fit)
     response, name = workings.fit.response, workings.design.response_name

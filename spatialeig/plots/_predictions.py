@@ -1,12 +1,13 @@
 """Predicted surfaces, tuning traces, and observed against predicted."""
 
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import InputError, in_order, numbers
-from .._study import in_plain_degrees, point_sites, reprojected
+from .._base import InputError, Values, in_order, numbers
+from .._study import Coordinates, in_plain_degrees, point_sites, reprojected
 from ._layouts import ELONGATED, date_ticks
 from ._spec import (
     BLUE,
@@ -24,34 +25,65 @@ from ._spec import (
     points,
 )
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from .._predict import Tuning, Validation
+
 
 def surface(
-    grid: Any,
+    grid: "xr.Dataset",
     variable: str = "prediction",
     title: str = "",
-    coords: Any = None,
-    observed: Any = None,
+    coords: Coordinates | None = None,
+    observed: Values | None = None,
 ) -> Plot:
-    """One variable of a `predict_grid` result, where it is supported, with the sites over it."""
+    """One variable of a `predict_grid` result, where it is supported, with the sites over it.
+
+    Parameters
+    ----------
+    grid
+        A result of `predict_grid`, with one layer.
+    variable
+        Which of its variables to draw.
+    title
+        The heading; by default, the variable's name.
+    coords, observed
+        The sampled sites, and their values, which share the colour scale.
+
+    Returns
+    -------
+    A `Plot`: a map, or along one axis a curve with its interval.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> model = se.PMEMRegressor("exponential", 1.0)
+    >>> grid = model.fit(study.coords, study.table["WatrCont"]).predict_grid()
+    >>> se.plots.surface(grid, coords=study.coords).title
+    'Prediction'
+    """
     values = grid[variable]
     if values.dims != grid["supported"].dims or values.ndim > 2:
         raise InputError("A map shows one layer. Pick one first, as in grid.sel(species=…).")
     values = values.copy(False, np.where(grid["supported"].to_numpy(), values.to_numpy(), np.nan))
     sites = None if coords is None else point_sites(coords).as_given
+    seen = None
     if sites is not None and observed is not None:
-        observed = numbers(
+        seen = numbers(
             in_order(observed, sites.labels, sites.by_label, "the values"), "the values"
         )
     title, unit = title or variable.capitalize(), grid.attrs.get("unit", "")
     if values.ndim == 1:
-        return _profile(grid, values, title, sites, observed)
+        return _profile(grid, values, title, sites, seen)
     cells, axes = values.to_numpy(), [grid[dim].to_numpy() for dim in values.dims[::-1]]
     crs = grid.attrs.get("crs", "")
-    sphere = in_plain_degrees(crs) if crs else values.dims[0].lower().startswith("lat")
+    sphere = in_plain_degrees(crs) if crs else str(values.dims[0]).lower().startswith("lat")
     labels = (
         ["longitude (°E)", "latitude (°N)"]
         if sphere
-        else [in_units(d, unit) for d in values.dims[::-1]]
+        else [in_units(str(d), unit) for d in values.dims[::-1]]
     )
     at = (
         np.zeros((0, 2))
@@ -64,15 +96,15 @@ def surface(
     if turned:
         cells, axes, labels, at = cells.T, axes[::-1], labels[::-1], at[:, ::-1]
     x, y = (along[[0, -1]] + np.diff(along[:2]) * [-0.5, 0.5] for along in axes)
-    shown = np.r_[cells.ravel(), () if observed is None else observed]
+    shown = np.r_[cells.ravel(), () if seen is None else seen]
     signed = bool(np.nanmin(shown) < 0 < np.nanmax(shown)) and (
-        observed is None or observed.min() < 0
+        seen is None or seen.min() < 0
     )
     image = {"x": x, "y": y, "value": cells.ravel(), "columns": np.array([cells.shape[1]])}
     dots = points(at[:, 0], at[:, 1], 1.2, items="site")
-    if observed is not None:
+    if seen is not None:
         size = float(np.clip(32 / np.sqrt(len(at)), 0.8, 4.5))
-        dots = replace(dots, data={**dots.data, "value": observed}, size=size, hollow=size > 2)
+        dots = replace(dots, data={**dots.data, "value": seen}, size=size, hollow=size > 2)
     down = Axis(labels[1], *sorted(y, reverse=bool(turned)))
     aspect = 1 / max(np.cos(np.radians(y.mean())), 0.05) if sphere else 1.0
     layers = [Layer("image", image), dots][: 1 + (len(at) > 0 and len(at) < 5_000)]
@@ -94,8 +126,29 @@ def _profile(grid: Any, values: Any, title: str, sites: Any, observed: Any) -> P
     return Plot(title, x, Axis.around("value", *heights), layers)
 
 
-def observed_predicted(validation: Any, species: Any = None) -> Plot:
-    """Each site's value against its prediction from the other folds."""
+def observed_predicted(validation: "Validation", species: Hashable | None = None) -> Plot:
+    """Each site's value against its prediction from the other folds.
+
+    Parameters
+    ----------
+    validation
+        A result of `validate`.
+    species
+        Which response; by default, the first.
+
+    Returns
+    -------
+    A `Plot` with the line of perfect prediction.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> model = se.PMEMRegressor("exponential", 1.0)
+    >>> scores = se.validate(model, study.coords, study.table["WatrCont"])
+    >>> se.plots.observed_predicted(scores).y.label
+    'observed'
+    """
     name = validation.observed.columns[0] if species is None else species
     observed = validation.observed[name].to_numpy()
     predicted = validation.predicted[name].to_numpy()
@@ -116,8 +169,28 @@ def observed_predicted(validation: Any, species: Any = None) -> Plot:
     )
 
 
-def tuning(result: Any, dwf: str | None = None) -> Plot:
-    """The cross-validated error of the trials: by range, or for one function by range and shape."""
+def tuning(result: "Tuning", dwf: str | None = None) -> Plot:
+    """The cross-validated error of the trials: by range, or for one function by range and shape.
+
+    Parameters
+    ----------
+    result
+        The `.tuning_` of a `PMEMRegressor` that searched for its range.
+    dwf
+        One of the functions tried; by default, all.
+
+    Returns
+    -------
+    A `Plot` with the lowest error marked.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> model = se.PMEMRegressor("exponential").fit(study.coords, study.table["WatrCont"])
+    >>> se.plots.tuning(model.tuning_).title
+    'Error by range'
+    """
     trace = result.trace if dwf is None else result.trace[lambda t: t["dwf"] == dwf]
     if trace.empty:
         raise InputError(f"{dwf!r} was not among the functions tried.")

@@ -22,7 +22,7 @@ def _drawn_by(describe: Callable[..., Plot]) -> Callable[..., Any]:
     return lambda result, ax, *options: describe(result, *options).draw(ax)
 
 
-for _result, _describe in {
+_DESCRIBED_BY: dict[str, Callable[..., Plot]] = {
     "Weights": links,
     "Correlogram": correlogram,
     "AutocorrelationTest": autocorrelation,
@@ -32,7 +32,8 @@ for _result, _describe in {
     "Scalogram": scalogram,
     "Validation": observed_predicted,
     "Tuning": tuning,
-}.items():
+}
+for _result, _describe in _DESCRIBED_BY.items():
     provides(f"{_result}.plot")(_drawn_by(_describe))
 
 

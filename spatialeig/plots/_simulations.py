@@ -1,14 +1,38 @@
 """The results of `simulate.run`."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ._spec import BLUE, CATEGORIES, GREY, ORANGE, PALE, Axis, Plot, level, line, spans
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def p_values(results: Any, method: str, scenario: str | None = None) -> Plot:
-    """A method's p-values. Under a true null, an honest test gives a flat histogram."""
+
+def p_values(results: "xr.Dataset", method: str, scenario: str | None = None) -> Plot:
+    """A method's p-values. Under a true null, an honest test gives a flat histogram.
+
+    Parameters
+    ----------
+    results
+        A result of `simulate.run`.
+    method
+        The name of one of its methods.
+    scenario
+        Which scenario; by default, the first.
+
+    Returns
+    -------
+    A `Plot` of the share of runs in each twentieth.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> runs = se.simulate.run({"null": se.simulate.pair}, ["naive"], runs=3, progress=False)
+    >>> se.plots.p_values(runs, "naive").title
+    'Naive'
+    """
     own = results.sel(approach=method, scenario=scenario or results["scenario"].item(0))
     values = own["values"].sel(output="p_value").dropna("run").to_numpy()
     edges = np.linspace(0, 1, 21)
@@ -31,8 +55,27 @@ def p_values(results: Any, method: str, scenario: str | None = None) -> Plot:
     )
 
 
-def rejections(results: Any, scenario: str | None = None) -> Plot:
-    """Each method's rejection rate as the runs add up."""
+def rejections(results: "xr.Dataset", scenario: str | None = None) -> Plot:
+    """Each method's rejection rate as the runs add up.
+
+    Parameters
+    ----------
+    results
+        A result of `simulate.run`.
+    scenario
+        Which scenario; by default, the first.
+
+    Returns
+    -------
+    A `Plot` with a line for each method.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> runs = se.simulate.run({"null": se.simulate.pair}, ["naive"], runs=3, progress=False)
+    >>> se.plots.rejections(runs).title
+    'Rejection rate'
+    """
     own = results.sel(scenario=scenario or results["scenario"].item(0))
     alpha = results.attrs["alpha"]
     values = own["values"].sel(output="p_value").to_numpy()

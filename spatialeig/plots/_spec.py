@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._base import Array, hooked
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 INK, GREY, PALE = "#26323c", "#8793a0", "#c9d1d9"
 # Okabe and Ito's colours, ColorBrewer's red–blue and viridis: all safe for colour-blind readers.
@@ -76,7 +80,25 @@ class Layer:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plot:
-    """A plot that has not been drawn yet."""
+    """A plot that has not been drawn yet.
+
+    Attributes
+    ----------
+    title, x, y
+        The heading and the two axes.
+    layers
+        The marks, from the lowest to the topmost.
+    aspect
+        On a map, the length of a y unit in x units.
+    scale
+        The colours of marks that have a value.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> se.plots.histogram([1, 2, 2, 5], "eggs")
+    Plot 'eggs'; see it with .draw()
+    """
 
     title: str
     x: Axis
@@ -85,8 +107,25 @@ class Plot:
     aspect: float | None = None  # on a map, the length of a y unit in x units
     scale: Scale | None = None
 
-    def draw(self, ax: Any = None) -> Any:
-        """Draw with matplotlib, and return the Axes."""
+    def draw(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw with matplotlib.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib Axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        The Axes.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> from matplotlib.figure import Figure
+        >>> se.plots.histogram([1, 2, 2, 5]).draw(Figure().subplots()).get_ylabel()
+        'rows'
+        """
         return hooked("Plot.draw", self, ax)
 
     @property
