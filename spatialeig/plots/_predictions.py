@@ -28,7 +28,8 @@ from ._spec import (
 if TYPE_CHECKING:
     import xarray as xr
 
-    from .._predict import Tuning, Validation
+    from .._predict import tuning as tunings
+    from .._predict import validation as validations
 
 
 def surface(
@@ -126,7 +127,7 @@ def _profile(grid: Any, values: Any, title: str, sites: Any, observed: Any) -> P
     return Plot(title, x, Axis.around("value", *heights), layers)
 
 
-def observed_predicted(validation: "Validation", species: Hashable | None = None) -> Plot:
+def observed_predicted(validation: "validations.Validation", species: Hashable | None = None) -> Plot:
     """Each site's value against its prediction from the other folds.
 
     Parameters
@@ -169,7 +170,7 @@ def observed_predicted(validation: "Validation", species: Hashable | None = None
     )
 
 
-def tuning(result: "Tuning", dwf: str | None = None) -> Plot:
+def tuning(result: "tunings.Tuning", dwf: str | None = None) -> Plot:
     """The cross-validated error of the trials: by range, or for one function by range and shape.
 
     Parameters
