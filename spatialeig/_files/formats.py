@@ -190,7 +190,7 @@ def _read_text(path: PurePosixPath, content: bytes, reading: Reading) -> list[An
         return [matrices.read_gwt(whole(), reading.notes)]
     if ending in _TREE_ENDINGS or trees.is_tree(start + text.opening(content[-1000:])):
         return [trees.parse_tree(whole())]
-    if start.startswith("{") or ending == ".geojson":
+    if start.startswith("{") or (ending == ".geojson" and not start.startswith("<")):
         return [gis.read_geojson(path.stem, whole(), reading)]
     root = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"(?s)<!--.*?-->", "", start))
     if start.startswith("<") and root and root[1] in ("kml", "gpx"):

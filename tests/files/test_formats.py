@@ -123,7 +123,7 @@ def test_limits(monkeypatch):
     with pytest.raises(se.InputError, match="archive inside"):
         se.read(file(zipped({"inner.zip": zipped({"a.csv": CELLS.to_csv()})})))
     huge = xr.Dataset({"v": (("y", "x"), np.broadcast_to(0.0, (10_000, 10_000)))})
-    with pytest.raises(se.InputError, match="100,000,000 rows; the limit is"):
+    with pytest.raises(se.InputError, match="50,000,000 cells"):
         se.read(huge)
 
     def unwritten(stream):

@@ -126,8 +126,8 @@ def test_an_r_workspace_asks_which_table():
     assert species.frame.set_index(species.key).loc["B"].to_dict() == {"ash": 2, "elm": 6}
     assert apart.frame.set_index(apart.key).loc["B"].to_dict() == {"A": 3, "B": 0, "C": 5, "D": 4}
     assert list(tree.index) == ["A a", "B's", "C_c"]
-    close(tree._depth, [3, 3, 3])
-    close(tree._fork, [1, 0])
+    close(tree.depth, [3, 3, 3])
+    close(tree.fork, [1, 0])
 
 
 def test_sf_and_sp_objects_keep_their_shapes_and_crs():
