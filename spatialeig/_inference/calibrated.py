@@ -1,7 +1,6 @@
 """`calibrated_test`, and spectral surrogates."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,8 @@ import pandas as pd
 from .._base import (
     Array,
     InputError,
+    PerRow,
+    Progress,
     Seed,
     choice,
     in_order,
@@ -21,40 +22,57 @@ from .._base import (
     whole,
 )
 from .._basis import mem, vectors_of
-from .._model import Setting
-from .._study import Study, columns_of
+from .._model import Formula, Setting
+from .._study import Coordinates, Study, columns_of
 from ..weights._offers import Weights, network_of, require_weights
 from .random_effect import Averaged, random_effect
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 def calibrated_test(
-    formula: Any,
+    formula: Formula,
     table: pd.DataFrame | Study,
-    coords_or_weights: Any = None,
+    coords_or_weights: Coordinates | Weights | None = None,
     family: str = "gaussian",
     rng: Seed = None,
     *,
     method: str = "random_effect",
     level: float = 0.95,
-    offset: Any = None,
-    weights: Any = None,
-    trials: Any = None,
-    progress: Callable[[str], None] | None = None,
+    offset: PerRow | None = None,
+    weights: PerRow | None = None,
+    trials: PerRow | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Estimates, intervals and p-values that allow for autocorrelation, with nothing to tune.
 
-    Returns a row per term, with `estimate`, `std_error`, `lower`, `upper` and `p_value`.
-
     Parameters
     ----------
+    formula, table, family
+        As in `spatial_filter`.
     coords_or_weights
         Coordinates, times, distances or a tree. Of weights, only the sites are used: the reach of
         the autocorrelation has to come from the data. Not needed if `table` is a study.
-    method
+    method, rng
         "random_effect" is the random-effect filter. "spectral" is Moran spectral randomisation,
         which flips signs at random (with `rng`), assumes less, and has less power.
+    level
+        The coverage of the intervals.
     offset, weights, trials, progress
         As in `spatial_filter`.
+
+    Returns
+    -------
+    A row per coefficient, with `estimate`, `std_error`, `lower`, `upper` and `p_value`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> result = se.calibrated_test("WatrCont ~ SubsDens", mite.table, mite.coords)
+    >>> bool(result.p_value["SubsDens"] < 0.05)
+    True
     """
     choice("method", method, ("random_effect", "spectral"))
     tail = (1 - probability("level", level)) / 2
@@ -121,23 +139,44 @@ def flipped(centred: Array, weights: Weights, number: int, rng: Seed) -> Array:
     return vectors @ (signs[:, 1:] * along) + signs[:, :1] * rest
 
 
-def surrogates(values: Any, weights: Weights | Study, n: int = 99, rng: Seed = None) -> Any:
+def surrogates(
+    values: PerRow, weights: Weights | Study, n: int = 99, rng: Seed = None
+) -> "xr.DataArray":
     """Random maps with the mean, the variance and the Moran spectrum of the given one.
 
     This is Moran spectral randomisation (Wagner & Dray 2015), by flipping the sign along each
-    eigenvector. Several columns keep their correlations. Returns a DataArray (surrogate, site),
-    or (surrogate, site, variable).
+    eigenvector. Several columns keep their correlations.
+
+    Parameters
+    ----------
+    values
+        One or several columns; beside a study, their names.
+    weights
+        Spatial weights, or a study for its default ones.
+    n, rng
+        The number of maps, and the seed of their signs.
+
+    Returns
+    -------
+    A DataArray (surrogate, site), or (surrogate, site, variable).
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> se.surrogates("WatrCont", mite, 5, rng=1).shape
+    (5, 70)
     """
     import xarray as xr
 
-    values, weights = columns_of(values, weights), require_weights(weights)
-    values = in_order(values, weights.labels, network_of(weights).by_label, "the values")
-    columns = numbers(values, "the values", weights.labels).reshape(weights.n, -1)
+    named, weights = columns_of(values, weights), require_weights(weights)
+    given = in_order(named, weights.labels, network_of(weights).by_label, "the values")
+    columns = numbers(given, "the values", weights.labels).reshape(weights.n, -1)
     means = columns.mean(axis=0)
     maps = means + flipped(columns - means, weights, whole("n", n, 1), rng)
     axes = {
         "site": site_coordinate(weights.labels),
-        "variable": site_coordinate(pd.DataFrame(values).columns),
+        "variable": site_coordinate(pd.DataFrame(given).columns),
     }
     result = xr.DataArray(maps, axes, ("surrogate", "site", "variable"))
-    return result.isel(variable=0, drop=True) if values.ndim == 1 else result
+    return result.isel(variable=0, drop=True) if given.ndim == 1 else result

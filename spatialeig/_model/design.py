@@ -32,7 +32,17 @@ class Terms:
     A formula is Python code, and is run. These names are only looked up, so any text is safe.
     Text and categorical columns are coded against their first level, as in a formula.
 
-    >>> print(Terms("LRUG", ["WatrCont", "Topo"]))
+    Parameters
+    ----------
+    response
+        The column to explain.
+    covariates
+        The columns that explain it. An intercept is always added.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> print(se.Terms("LRUG", ["WatrCont", "Topo"]))
     LRUG ~ WatrCont + Topo
     """
 

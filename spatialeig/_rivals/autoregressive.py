@@ -9,9 +9,9 @@ from scipy import linalg, sparse, special
 from scipy.optimize import minimize_scalar
 
 from .._base import Array, InputError, Matrix, project_off, require_dense, warn
-from .._model import Profile, Setting, profile
-from .._study import Study
-from ..weights._offers import network_of
+from .._model import Formula, Profile, Setting, profile
+from .._study import Coordinates, Study
+from ..weights._offers import Weights, network_of
 from .neighbourhoods import linked
 from .result import Estimate
 
@@ -156,11 +156,29 @@ def _lag_model(setting: Setting, lagged: list[int]) -> Estimate:
     )
 
 
-def lagrange_tests(formula: Any, table: pd.DataFrame | Study, weights: Any = None) -> pd.DataFrame:
+def lagrange_tests(
+    formula: Formula, table: pd.DataFrame | Study, weights: Weights | Coordinates | None = None
+) -> pd.DataFrame:
     """Whether OLS residuals call for a SAR error or a SAR lag model (Anselin et al. 1996).
 
-    The rows have spdep's names: LMerr, LMlag, their robust forms RLMerr and RLMlag, and SARMA for
-    both at once. `weights` may also be coordinates, or be left out if `table` is a study.
+    Parameters
+    ----------
+    formula, table
+        As in `spatial_filter`.
+    weights
+        Spatial weights or coordinates. Not needed if `table` is a study.
+
+    Returns
+    -------
+    A `statistic`, `df` and `p_value` per test. The rows have spdep's names: LMerr, LMlag, their
+    robust forms RLMerr and RLMlag, and SARMA for both at once.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> list(se.lagrange_tests("WatrCont ~ SubsDens", mite).index)
+    ['LMerr', 'LMlag', 'RLMerr', 'RLMlag', 'SARMA']
     """
     setting = Setting.of(formula, table, weights, None, "gaussian")
     matrix, base = _sar_weights(setting), setting.base

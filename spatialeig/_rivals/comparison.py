@@ -4,14 +4,16 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._base import (
     InputError,
+    PerRow,
     Printable,
+    Progress,
     choice,
     hooked,
     orthonormal,
@@ -27,11 +29,16 @@ from .._diagnostics import (
     class_edges,
     residual_test,
 )
-from .._model import Setting
-from .._study import Study
+from .._model import Formula, Setting
+from .._study import Coordinates, Study
+from ..weights._offers import Weights
 from .fitting import METHODS, fit_to
 from .neighbourhoods import weights_of
 from .result import ModelFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Entry(NamedTuple):
@@ -76,7 +83,7 @@ class Comparison(Printable):
         parts = {name: fit._table().join(fit.conf_int()) for name, fit in self.fits.items()}
         return pd.concat(parts, names=["method"])
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
         """Draw the coefficients and the correlograms; on a given `ax`, the latter alone."""
         return hooked("Comparison.plot", self, ax)
 
@@ -105,22 +112,45 @@ def _comparison(
 
 
 def compare(
-    formula: Any,
+    formula: Formula,
     table: pd.DataFrame | Study,
-    coords: Any = None,
+    coords: Coordinates | Weights | None = None,
     family: str = "gaussian",
-    methods: Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None,
+    methods: Iterable[str] | Mapping[str, Mapping[str, object]] | None = None,
     *,
     truth: Mapping[str, float] | None = None,
-    offset: Any = None,
-    trials: Any = None,
-    progress: Any = False,
+    offset: PerRow | None = None,
+    trials: PerRow | None = None,
+    progress: bool | Progress = False,
 ) -> Comparison:
     """Fit one model by many methods. One that fails is reported, and stops no other.
 
-    `methods` lists names of `fit_model`, or maps them to their options; by default, all that suit
-    the family. `coords` may also be weights. `truth` gives the real slopes of simulated data.
-    A study serves as both `table` and `coords`.
+    The methods are those of Dormann et al. (2007).
+
+    Parameters
+    ----------
+    formula, table, family, offset, trials
+        As in `spatial_filter`.
+    coords
+        Coordinates, times, distances, a tree or weights. Not needed if `table` is a study.
+    methods
+        Names of `fit_model`, or a mapping from them to their options. By default, all that suit
+        the family.
+    truth
+        The real slopes of simulated data, by term.
+    progress
+        True for a bar, or a function that takes a line of text.
+
+    Returns
+    -------
+    The `fits` by method, with their `coefficients`, a `table` of residual tests, and `failures`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> list(se.compare("WatrCont ~ SubsDens", mite, methods=["glm", "gls"]).fits)
+    ['glm', 'gls']
     """
     setting = Setting.of(formula, table, coords, None, family, offset=offset, trials=trials)
     if methods is None:

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from .._base import InputError, choice, listing, threads_for
-from .._model import Setting
-from .._study import Study
+from .._base import InputError, PerRow, choice, listing, threads_for
+from .._model import Formula, Setting
+from .._study import Coordinates, Study
+from ..weights._offers import Weights
 from .result import ModelFit
 
 # Each method's module, which is imported when first needed, and whether it is Gaussian only.
@@ -38,21 +39,17 @@ _SELECTION = (
 def fit_model(
     method: str,
     /,
-    formula: Any,
+    formula: Formula,
     table: pd.DataFrame | Study,
-    coords: Any = None,
+    coords: Coordinates | Weights | None = None,
     *,
-    weights: Any = None,
+    weights: Weights | None = None,
     family: str = "gaussian",
-    offset: Any = None,
-    trials: Any = None,
-    **options: Any,
+    offset: PerRow | None = None,
+    trials: PerRow | None = None,
+    **options: object,
 ) -> ModelFit:
     """Fit a regression by one of the methods that Dormann et al. (2007) compare.
-
-    `weights` are spatial weights, and are used as given. Without them, neighbours are the sites
-    within the connecting threshold: row-standardised for SAR, binary for CAR. A study serves as
-    both `table` and `coords`; its supplied weights or touching polygons are then the neighbours.
 
     Parameters
     ----------
@@ -62,6 +59,26 @@ def fit_model(
         "car", "sar_error", "sar_lag", "sar_mixed"; "glmm" (correlation, nugget, regions=None);
         "gee" (alpha=None); "gee_cluster" (size=3); "sevm" (the options of `spatial_filter`);
         "random_effect_filter".
+    formula, table, family, offset, trials
+        As in `spatial_filter`.
+    coords
+        Coordinates, times, distances or a tree. A study serves as both `table` and `coords`; its
+        supplied weights or touching polygons are then the neighbours.
+    weights
+        Spatial weights, which are used as given. Without them, neighbours are the sites within
+        the connecting threshold: row-standardised for SAR, binary for CAR.
+
+    Returns
+    -------
+    The fit, with `params`, `bse`, `pvalues`, `conf_int()`, residuals and `spatial` parameters.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> fit = se.fit_model("gls", "WatrCont ~ SubsDens", mite)
+    >>> sorted(fit.spatial)
+    ['range', 'sigma']
     """
     choice("method", method, METHODS)
     return fit_to(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,11 @@ from scipy import special
 
 from .._base import Array, InputError, Printable, hooked, probability
 from .._model import Setting
-from .._study import Study, table_of
+from .._study import Coordinates, Study, table_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +47,23 @@ class ModelFit(Printable):
 
     @property
     def params(self) -> pd.Series:
+        """The estimates, by term."""
         return self._by_term(self._estimate.slopes, "estimate")
 
     @property
     def bse(self) -> pd.Series:
+        """Their standard errors."""
         return self._by_term(self._estimate.errors, "std_error")
 
     @property
     def pvalues(self) -> pd.Series:
+        """Two-sided, by term."""
         own = self._estimate
         wald = 2 * special.stdtr(own.df, -np.abs(own.slopes / own.errors))
         return self._by_term(wald if own.p_values is None else own.p_values, "p_value")
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """The `lower` and `upper` Wald limits, by term."""
         from scipy import stats
 
         margin = stats.t.ppf((1 + probability("level", level)) / 2, self._estimate.df) * self.bse
@@ -63,6 +71,7 @@ class ModelFit(Printable):
 
     @property
     def fitted(self) -> pd.Series:
+        """The means, on the scale of the response."""
         return self._by_row(self._estimate.fitted, "fitted")
 
     @property
@@ -88,11 +97,13 @@ class ModelFit(Printable):
         return 2 * (own.parameters - own.loglik) if usable else None  # type: ignore[operator]
 
     @property
-    def spatial(self) -> Mapping[str, Any]:
+    def spatial(self) -> Mapping[str, float]:
         """The method's own parameters, such as rho, range, nugget, sigma or edf."""
         return MappingProxyType(dict(self._estimate.spatial))
 
-    def predict(self, coords: Any, table: Any = None) -> pd.DataFrame:
+    def predict(
+        self, coords: Coordinates, table: pd.DataFrame | Study | None = None
+    ) -> pd.DataFrame:
         """Kriging, for "gls": `prediction`, and the `std_error` of a new observation."""
         if self._estimate.predictor is None:
             raise InputError(
@@ -102,7 +113,7 @@ class ModelFit(Printable):
             table = coords
         return self._estimate.predictor(coords, table_of(table))
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
         """Map the decorrelated residuals."""
         return hooked(
             "ModelFit.plot", self._estimate.decorrelated, self._setting.sites, self.method, ax
