@@ -2,5 +2,13 @@
 
 from .calibrated import calibrated_test, flipped, surrogates
 from .random_effect import random_effect
+from .shared import SharedCovariance, shared_covariance
 
-__all__ = ["calibrated_test", "flipped", "random_effect", "surrogates"]
+__all__ = [
+    "SharedCovariance",
+    "calibrated_test",
+    "flipped",
+    "random_effect",
+    "shared_covariance",
+    "surrogates",
+]
