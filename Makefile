@@ -21,6 +21,7 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/biome lint widgets
 
 bench: setup  ## takes about half an hour; benchmarks/calibration.py and lab.py run by themselves
 	for name in latency scale prediction rivals community reading classroom; do $(BIN)/python benchmarks/$$name.py || exit; done

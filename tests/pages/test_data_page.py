@@ -75,7 +75,7 @@ def test_an_upload_is_never_looked_up_by_its_name(client, tmp_path):
 
 
 def test_an_upload_over_the_limit_is_refused(client, monkeypatch):
-    monkeypatch.setattr("spatialeig_widgets._data.uploads.LIMIT", 10)
+    monkeypatch.setattr("spatialeig_widgets._panels.uploads.LIMIT", 10)
     client.upload({"a.csv": b"x" * 11})
     assert "The limit is" in client["upload"]["error"]
 

@@ -8,7 +8,7 @@ import pytest
 import spatialeig as se
 from client import Client
 from spatialeig_widgets import Explorer
-from spatialeig_widgets._state import NEIGHBOURS
+from spatialeig_widgets._state.settings import NEIGHBOURS
 from support import close, same
 
 

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._apps import App, Community, Compare, Data, Explorer, Lab, Predict
+    from ._app import App, Community, Compare, Data, Explorer, Lab, Predict
 
 __all__ = ["App", "Community", "Compare", "Data", "Explorer", "Lab", "Predict"]
 
@@ -12,5 +12,5 @@ __all__ = ["App", "Community", "Compare", "Data", "Explorer", "Lab", "Predict"]
 def __getattr__(name: str) -> Any:
     # Imported on demand, so that the command starts its server without the scientific stack.
     if name in __all__:
-        return getattr(import_module("._apps", __name__), name)
+        return getattr(import_module("._app", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

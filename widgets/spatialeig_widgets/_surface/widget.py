@@ -3,7 +3,6 @@
 import logging
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import anywidget
@@ -13,9 +12,7 @@ import spatialeig as se
 
 from .frames import Frame
 from .nodes import Node
-
-_STATIC = Path(__file__).parent / "static"
-_SCRIPTS = ("pixels.js", "marks.js", "plot.js", "controls.js", "page.js")  # joined as one module
+from .scripts import STATIC, linked
 
 log = logging.getLogger("spatialeig")
 
@@ -33,8 +30,8 @@ def sentence(error: Exception) -> str:
 class Surface(anywidget.AnyWidget):
     """Subclasses give `_tree`, and call `_publish` whenever it would have changed."""
 
-    _esm = "\n".join((_STATIC / name).read_text("utf-8") for name in _SCRIPTS)
-    _css = (_STATIC / "page.css").read_text("utf-8")
+    _esm = linked("page") + "\nexport default { render: modules.page.render };"
+    _css = (STATIC / "page.css").read_text("utf-8")
 
     _frame = Dict().tag(sync=True)
     _status = Unicode().tag(sync=True)  # what is being worked on

@@ -1,36 +1,8 @@
 // Native form controls. Text from Python is only ever set as text, never as markup.
 
+import { classes, element, setAttributes, setText, short, whenChanged } from "./dom.js";
+
 let lastId = 0;
-
-function element(tag, className = "", ...children) {
-  const made = document.createElement(tag);
-  if (className) made.className = className;
-  made.append(...children);
-  return made;
-}
-
-function setAttributes(target, attributes) {
-  for (const [name, value] of Object.entries(attributes)) {
-    if (value == null) target.removeAttribute(name);
-    else if (target.getAttribute(name) !== String(value)) target.setAttribute(name, value);
-  }
-}
-
-function setText(target, text) {
-  if (target.textContent === text) return;
-  if (text && target.firstChild) target.firstChild.data = text; // cheaper than a new node
-  else target.textContent = text;
-}
-
-// Calls `build` only when its argument differs from the last one.
-function whenChanged(build) {
-  let last;
-  return (value) => {
-    const key = JSON.stringify(value);
-    if (key !== last) build(value);
-    last = key;
-  };
-}
 
 // A label, a hint and a place for an error around an input. `show` puts Python's value into the
 // input, but not while Python has yet to answer the user's latest edit: the thumb would jump back.
@@ -58,7 +30,7 @@ function field(page, kind, input, parts, show) {
   };
 }
 
-function selectElement(page) {
+export function selectElement(page) {
   const input = element("select");
   const fill = whenChanged((options) => input.replaceChildren(...options.map((text) => new Option(text))));
   const self = field(page, "select", input, [input], (node, settled) => {
@@ -69,7 +41,7 @@ function selectElement(page) {
   return self;
 }
 
-function checkboxElement(page) {
+export function checkboxElement(page) {
   const input = Object.assign(element("input"), { type: "checkbox" });
   const self = field(page, "checkbox", input, [input], (node, settled) => {
     if (settled) input.checked = node.value;
@@ -78,7 +50,7 @@ function checkboxElement(page) {
   return self;
 }
 
-function entryElement(page) {
+export function entryElement(page) {
   const input = element("input", "se-number");
   const self = field(page, "entry", input, [input], (node, settled) => {
     if (settled && document.activeElement !== input && !node.error) input.value = node.value;
@@ -87,7 +59,7 @@ function entryElement(page) {
   return self;
 }
 
-function sliderElement(page) {
+export function sliderElement(page) {
   const input = Object.assign(element("input"), { type: "range", min: 0 });
   const typed = Object.assign(element("input", "se-number"), { inputMode: "decimal" });
   const mark = element("span", "se-mark");
@@ -128,7 +100,7 @@ function sliderElement(page) {
 
 const PIECE = 2_000_000; // bytes; Jupyter drops a websocket whose message passes 10 MB
 
-function uploadElement(page) {
+export function uploadElement(page) {
   const input = Object.assign(element("input"), { type: "file", multiple: true });
   const bar = Object.assign(element("progress"), { hidden: true }), refusal = element("div", "se-error");
   let node;
@@ -178,7 +150,7 @@ function popup(page, className, ...content) {
   return { root, summary };
 }
 
-function checklistElement(page, { inline }) {
+export function checklistElement(page, { inline }) {
   const list = element("div", "se-options");
   const search = Object.assign(element("input"), { type: "search", placeholder: "Find" });
   const [all, none] = ["All", "None"].map((text) => element("button", "se-button se-small", text));
@@ -211,7 +183,7 @@ function checklistElement(page, { inline }) {
   return self;
 }
 
-function menuElement(page) {
+export function menuElement(page) {
   const sheet = element("div", "se-sheet"), { root, summary } = popup(page, "se-popup se-menu", sheet);
   let path;
   const entry = (text, index) =>
@@ -233,7 +205,7 @@ function menuElement(page) {
   };
 }
 
-function buttonElement(page) {
+export function buttonElement(page) {
   const root = element("button");
   const update = whenChanged((node) => {
     root.className = classes("button", node.style);
@@ -245,7 +217,7 @@ function buttonElement(page) {
   return { root, update };
 }
 
-function tableElement(page) {
+export function tableElement(page) {
   const head = element("tr"), body = element("tbody");
   const root = element("div", "se-table", element("table", "", element("thead", "", head), body));
   let node, sortBy = -1, direction = 1;

@@ -1,29 +1,7 @@
 // Drawing a plot's layers on a canvas, and finding the mark under the pointer.
 
-const RIM = "#8793a0";
-const SHADES = 64;
-const palettes = new Map();
-
-const channels = (colour) => [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
-
-function palette(colours) {
-  const key = colours.join();
-  if (!palettes.has(key)) {
-    const rgb = colours.map(channels);
-    const shades = Array.from({ length: SHADES + 1 }, (_, shade) => {
-      const at = (shade / SHADES) * (rgb.length - 1);
-      const low = Math.min(Math.floor(at), rgb.length - 2);
-      return rgb[low].map((part, i) => Math.round(part + (at - low) * (rgb[low + 1][i] - part)));
-    });
-    palettes.set(key, { rgb: shades, css: shades.map((shade) => `rgb(${shade})`) });
-  }
-  return palettes.get(key);
-}
-
-function shadeOf(scale, value) {
-  const share = (value - scale.low) / (scale.high - scale.low);
-  return Math.round(Math.min(Math.max(share, 0), 1) * SHADES);
-}
+import { FONT, palette, RIM, shadeOf } from "./colours.js";
+import { CROWD, crowdedCells, crowdedLines } from "./pixels.js";
 
 // A function that sets the fill for mark i, and says whether that mark is drawn at all.
 function painter(ctx, layer, scale) {
@@ -168,7 +146,7 @@ const MARKS = {
   },
 };
 
-function drawLayer(ctx, layer, view, scale) {
+export function drawLayer(ctx, layer, view, scale) {
   ctx.globalAlpha = layer.opacity;
   ctx.strokeStyle = layer.colour;
   ctx.lineWidth = layer.size;
@@ -177,7 +155,7 @@ function drawLayer(ctx, layer, view, scale) {
 }
 
 // The index of the layer's mark at a canvas position, or -1.
-function markAt(ctx, layer, view, px, py) {
+export function markAt(ctx, layer, view, px, py) {
   const { x, y, x2, y2, end, owner } = layer.data;
   if (layer.mark === "polygons") {
     for (let ring = 0; ring < end.length; ) {

@@ -1,10 +1,10 @@
 // Keeps the page's elements in step with the tree that Python sends, and sends events back.
 
-const BUSY_AFTER = 350; // ms without an answer before the progress bar appears
+import { buttonElement, checkboxElement, checklistElement, entryElement, menuElement, selectElement, sliderElement, tableElement, uploadElement } from "./controls.js";
+import { classes, element, setAttributes, setText, short } from "./dom.js";
+import { plotElement } from "./plot.js";
 
-function classes(...styles) {
-  return styles.join(" ").split(" ").filter(Boolean).map((name) => `se-${name}`).join(" ");
-}
+const BUSY_AFTER = 350; // ms without an answer before the progress bar appears
 
 // Children are matched by key and moved only if they must be, so focus and drags survive.
 function childList(page, parent) {
@@ -82,7 +82,7 @@ function download(name, bytes) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-function render({ model, el }) {
+export function render({ model, el }) {
   const content = element("div"), banner = element("div", "se-error se-banner");
   const tip = Object.assign(element("div", "se-tip"), { hidden: true });
   const doing = element("span"), cancel = element("button", "se-button se-small", "Cancel");
@@ -186,5 +186,3 @@ function render({ model, el }) {
     top.remove();
   };
 }
-
-export default { render };

@@ -1,6 +1,8 @@
 // Hundreds of cells or thin lines, set pixel by pixel. A canvas call for each is several times slower.
 
-const CROWD = 300; // marks
+import { channels, palette, shadeOf } from "./colours.js";
+
+export const CROWD = 300; // marks
 const scratch = new OffscreenCanvas(1, 1);
 
 // `fill` gets a transparent image of the plot's area, and functions from data to its pixels.
@@ -18,7 +20,7 @@ function onPixels(ctx, view, fill) {
   ctx.restore();
 }
 
-function crowdedCells(ctx, { data: { x, y, x2, y2, value } }, view, scale) {
+export function crowdedCells(ctx, { data: { x, y, x2, y2, value } }, view, scale) {
   const colours = new Uint32Array(Uint8Array.from(palette(scale.colours).rgb.flatMap((rgb) => [...rgb, 255])).buffer);
   onPixels(ctx, view, ({ data, width, height }, px, py) => {
     const pixels = new Uint32Array(data.buffer);
@@ -36,7 +38,7 @@ function crowdedCells(ctx, { data: { x, y, x2, y2, value } }, view, scale) {
 }
 
 // Each step along a line shares its ink among the four pixels around it.
-function crowdedLines(ctx, { data: { x, y, x2, y2 }, colour, size, opacity }, view) {
+export function crowdedLines(ctx, { data: { x, y, x2, y2 }, colour, size, opacity }, view) {
   const rgb = channels(colour);
   onPixels(ctx, view, ({ data, width, height }, px, py) => {
     const clear = new Float32Array(width * height).fill(1);

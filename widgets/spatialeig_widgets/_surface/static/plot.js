@@ -1,16 +1,10 @@
 // A plot: its axes, legend and colour bar around the marks, with hover and click.
 
-const INK = "#26323c", SOFT = "#566370";
-const FONT = "-apple-system, 'Segoe UI', 'Liberation Sans', sans-serif";
-const TITLE_HEIGHT = 18;
+import { FONT, INK, RIM, SOFT } from "./colours.js";
+import { classes, element, setAttributes, short } from "./dom.js";
+import { drawLayer, markAt } from "./marks.js";
 
-function short(value, digits = 3) {
-  if (Number.isNaN(value)) return "none";
-  const size = Math.abs(value);
-  const rounded = size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits));
-  const text = size && (size < 1e-4 || size >= 1e9) ? value.toExponential(1) : String(rounded);
-  return text.replace("-", "−");
-}
+const TITLE_HEIGHT = 18;
 
 function ticksOf(axis, most) {
   if (axis.ticks) return axis.ticks;
@@ -152,7 +146,7 @@ function drawPlot(ctx, node, width, height, density) {
   return view;
 }
 
-function plotElement(page) {
+export function plotElement(page) {
   const canvas = element("canvas"), root = element("div", "se-plot", canvas);
   const ctx = canvas.getContext("2d", { alpha: false });
   let node, view, size, drawn;

@@ -1,0 +1,5 @@
+"""The widgets that hold the pages."""
+
+from .apps import App, Community, Compare, Data, Explorer, Lab, Predict
+
+__all__ = ["App", "Community", "Compare", "Data", "Explorer", "Lab", "Predict"]

@@ -1,0 +1,111 @@
+"""The public widgets: each page on its own, and the app that holds them all."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, ClassVar
+
+import spatialeig as se
+
+from .._pages import (
+    CommunityView,
+    CompareView,
+    DataView,
+    ExploreView,
+    LabView,
+    PredictView,
+    explore_code,
+)
+from .._panels import distinct
+from .._state import State
+from .._work import Page
+from .dashboard import Dashboard
+
+
+class Explorer(Dashboard):
+    """Slide the neighbourhood, and watch eigenvectors, filter and residuals follow.
+
+    Like every page, it takes a study, a bundled one's name or another page's `state`, and then
+    its first settings by name. `state` drives it.
+
+    >>> ui = Explorer("mite", response="WatrCont")
+    >>> ui.state.threshold = 2
+    >>> ui.filter.basis.weights.threshold
+    2.0
+    """
+
+    _page_types: ClassVar[tuple[type[Page[Any]], ...]] = (ExploreView,)
+
+    @property
+    def filter(self) -> se.SpatialFilter:
+        """The fit for the current settings. Reading it waits until that is ready."""
+        return self._result("Explore").analysis.fit
+
+    @property
+    def script(self) -> str:
+        """Python code that fits the same model."""
+        return explore_code(self._result("Explore").analysis, with_data=True)
+
+
+class Data(Dashboard):
+    """Upload files, check how they were read, and correct it. The result is `state.study`."""
+
+    _page_types = (DataView,)
+
+
+class Predict(Dashboard):
+    """Slide or tune a weighting function, and map the places that were not sampled."""
+
+    _page_types = (PredictView,)
+
+    @property
+    def model(self) -> "se.PMEMRegressor":
+        """The fitted `PMEMRegressor` for the current settings."""
+        return self._result("Predict").model
+
+
+class Community(Dashboard):
+    """Partition a community's variation between environment and space, and filter each species."""
+
+    _page_types = (CommunityView, ExploreView)  # a click on a species opens it there
+
+
+class Compare(Dashboard):
+    """Fit one model by the rival methods, and see their slopes and residuals side by side."""
+
+    _page_types = (CompareView,)
+
+
+class Lab(Dashboard):
+    """Simulate to see how often each test errs, or compose a map from eigenvectors."""
+
+    _page_types = (LabView,)
+
+
+class App(Explorer):
+    """All pages, sharing one study. `files` are paths to open on the Data page."""
+
+    _page_types = (DataView, ExploreView, PredictView, CommunityView, CompareView, LabView)
+    _first_page = "Explore"
+
+    def __init__(
+        self,
+        study: se.Study | str | State = "mite",
+        files: Iterable[str | os.PathLike[str]] = (),
+        **settings: object,
+    ) -> None:
+        super().__init__(study, **settings)
+        paths = dict.fromkeys(path.absolute() for path in _with_siblings(files))
+        if contents := distinct((path.name, path.read_bytes()) for path in paths):
+            page = self._pages["Data"]
+            assert isinstance(page, DataView)
+            self._show("Data")
+            page.open(contents)
+
+
+def _with_siblings(files: Iterable[Any]) -> Iterator[Path]:
+    for path in map(Path, files):
+        yield path
+        if path.suffix.lower() == ".shp":
+            parts = (path.with_suffix(ending) for ending in (".shx", ".dbf", ".prj", ".cpg"))
+            yield from filter(Path.exists, parts)

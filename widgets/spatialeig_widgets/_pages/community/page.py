@@ -1,0 +1,50 @@
+"""What the Community page computes when, and what its buttons do."""
+
+from dataclasses import replace
+
+from ..._panels import neighbours
+from ..._state import Settings, snapshot
+from ..._work import Page, Stages
+from . import analysis
+from .analysis import Survey
+
+
+class CommunityPage(Page[Survey]):
+    title = "Community"
+    reads = (*analysis.SETTINGS, *neighbours.SETTINGS)
+
+    def compute(self, settings: Settings, stage: Stages) -> Survey:
+        return analysis.survey(settings, stage, self.progress)
+
+    def follow_up(self, result: Survey) -> None:
+        self.runner.pause(0.15)  # the tests are for where the slider comes to rest
+        for _ in analysis.missing_tests(result, self.progress):
+            self.show()
+            self.progress("Testing")
+
+    def _explore(self, shown: Survey, at: int) -> None:
+        """Open the species as it is analysed here, so that the numbers are those of its row."""
+        s, name = shown.settings, shown.table.columns[at]
+        steps = [s.transform] * (s.transform != "none") + ["detrended"] * s.detrend
+        column, study = f"{name} ({', '.join(steps)})" if steps else name, s.study
+        kept = {
+            key: value for key, value in vars(snapshot(self.state)).items() if key != "last_changed"
+        }
+        if steps:
+            table = study.table.copy()
+            table[column] = shown.table[name]
+            study = replace(study, table=table, settings={})
+        model = {
+            "response": column,
+            "covariates": analysis.columns_of(s)[1],
+            "family": "gaussian",
+            "case_weights": None,
+        }
+        selection = {
+            "method": "moran",
+            "n_vectors": None,
+            "autocorrelation": "positive",
+            "orthogonal": False,
+        }
+        self.state.update(**kept | {"study": study} | model | selection)
+        self.host.turn_to("Explore")

@@ -1,0 +1,103 @@
+"""A column's role and pictures, and new columns made from old ones."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+import spatialeig as se
+from spatialeig.plots import Plot
+
+from ..._writing import counted
+
+COLUMN_TRANSFORMS = {
+    "log": "Log",
+    "log1p": "Log of (1 + x)",
+    "sqrt": "Square root",
+    "hellinger": "Hellinger",
+    "standardise": "Standardise",
+    "detrend": "Detrend",
+}
+FREE_ROLES = ("response", "species", "covariate", "unused")  # the others follow from "Where"
+_CHOSEN = "you chose it"
+
+
+@dataclass(frozen=True, eq=False)
+class Portrait:
+    study: se.Study
+    column: Any
+    histogram: Plot | None = None
+    map: Plot | None = None
+    numeric: bool = True
+
+
+def portrait(study: se.Study, column: Any) -> Portrait:
+    if column not in study.table:
+        return Portrait(study, None)
+    values, title = study.table[column], str(column)
+    found = Portrait(study, column, numeric=values.dtype.kind in "iuf")
+    with suppress(se.InputError):  # a column that is nearly empty has no picture
+        found = replace(found, histogram=se.plots.histogram(values, title))
+        known = study.dropna([column])
+        values = known.table[column]
+        if values.dtype.kind == "M":
+            values, title = (values - values.min()).dt.days, f"{title} (days from the first)"
+            found = replace(found, numeric=True)
+        elif not found.numeric:  # ranked as the bars are, so that the colours agree
+            values = values.astype(str)
+            values = pd.Series(values.value_counts().index.get_indexer(values), values.index)
+        found = replace(found, map=se.plots.site_map(values, known.coords, title))
+    return found
+
+
+def roles(study: se.Study) -> dict[Any, tuple[str, str]]:
+    """Each column's role and the reason. A study that was not read from files gives none."""
+    known: dict[Any, tuple[str, str]] = dict.fromkeys(study.table, ("unused", ""))
+    known |= {n: ("coordinate", "") for n in getattr(study.coords, "columns", ()) if n in known}
+    known |= dict.fromkeys(study.covariates, ("covariate", ""))
+    known |= dict.fromkeys(study.responses, ("response", ""))
+    return known | dict(study.roles)
+
+
+def with_roles(study: se.Study, chosen: Mapping[Any, str]) -> se.Study:
+    """The study with the user's word in place of the reader's."""
+    for name, kind in chosen.items():
+        if kind in ("response", "species") and study.table[name].dtype.kind not in "iufb":
+            raise se.InputError(f"{name!r} is not numeric, so it cannot be a response.")
+    every = roles(study) | {name: (kind, _CHOSEN) for name, kind in chosen.items()}
+    responses = [name for name, (kind, _) in every.items() if kind in ("response", "species")]
+    return replace(
+        study,
+        # The newest choice is the one that Explore opens on.
+        responses=tuple(sorted(responses, key=lambda name: chosen.get(name) != "response")),
+        covariates=tuple(name for name, (kind, _) in every.items() if kind == "covariate"),
+        roles=every,  # type: ignore[arg-type]
+        settings={},
+    )
+
+
+def transformed(study: se.Study, method: str, columns: tuple[Any, ...]) -> se.Study:
+    """The study with transformed copies of some columns, which take over their roles."""
+    if not columns:
+        raise se.InputError("Tick the columns to transform first.")
+    names = {name: f"{name} ({method})" for name in columns}
+    new = se.transform(study.table[list(columns)], method, study.coords).rename(columns=names)
+    note = f"{COLUMN_TRANSFORMS[method]}: added {counted(len(names), 'column')}, such as {new.columns[0]!r}."
+    if method == "hellinger" and len(empty := new.index[(new == 0).all(axis=1)]):
+        note += f" No species at {', '.join(map(str, empty[:20]))}: kept as zeros."
+    every = roles(study)
+    for name, copy in names.items():
+        if every[name][0] in FREE_ROLES[:3]:
+            every[copy] = every[name][0], f"made from “{name}”"
+            every[name] = "unused", "its transformed copy is used"
+    return replace(
+        study,
+        table=pd.concat([study.table.drop(columns=new.columns, errors="ignore"), new], axis=1),
+        responses=tuple(names.get(name, name) for name in study.responses),
+        covariates=tuple(names.get(name, name) for name in study.covariates),
+        roles=every,  # type: ignore[arg-type]
+        notes=(*study.notes, note),
+        settings={},
+    )

@@ -1,0 +1,92 @@
+"""What the Data page computes when, and what its buttons do."""
+
+from dataclasses import replace
+from typing import Any
+
+import spatialeig as se
+
+from ..._panels import Files, Uploads, merged
+from ..._state import Settings, numeric_columns
+from ..._work import Cancelled, Host, Overtaken, Page, Stages
+from . import analysis as columns
+from .analysis import Portrait
+from .drafts import Draft
+from .sheet import Sheet
+
+
+class DataPage(Page[Portrait]):
+    title = "Data"
+    reads = ("study",)
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        self.uploads = Uploads()
+        self.draft: Draft | None = None
+        self._unread: Draft | None = None
+        self._overruled: dict[Any, str] = {}  # roles that outlast a second reading
+        self._sheet: tuple[Any, Sheet] | None = None
+        self.column: Any = None
+        self.transform = "hellinger"
+        self.to_transform: tuple[Any, ...] | None = None
+
+    def open(self, files: Files) -> None:
+        self._read_again(Draft(files))
+
+    def compute(self, settings: Settings, stage: Stages) -> Portrait:
+        study, (draft, self._unread) = settings.study, (self._unread, None)
+        if draft is not None:
+            self.host.tell("Reading")
+            self._read(draft)
+            study = self.state.study
+        known = self.column in study.table
+        column = self.column if known else next(iter([*numeric_columns(study), *study.table]), None)
+        return stage("portrait", columns.portrait, study, column)
+
+    def _read(self, draft: Draft) -> None:
+        try:
+            draft = draft.read(self.progress)
+        except Overtaken:
+            self._unread = self._unread or draft
+            raise
+        except Cancelled:
+            problem = se.InputError("The reading was cancelled. Open the files to start again.")
+            draft = replace(draft, study=None, table=None, problem=problem)
+        if (study := draft.study) is not None:
+            chosen = {name: kind for name, kind in self._overruled.items() if name in study.table}
+            try:
+                study = columns.with_roles(study, chosen) if chosen else study
+                self.state.study, self.to_transform = study, None
+            except Exception as error:  # such as settings that cannot be used
+                self.draft = replace(draft, study=None, problem=error)
+                return
+            draft, self.host.own_study = replace(draft, study=study), study
+            if study.settings:
+                self.host.turn_to("Explore")
+        self.draft = draft
+
+    def _read_again(self, draft: Draft) -> None:
+        self._unread = draft
+        self.refresh(force=True)
+
+    def _answer(self, **options: Any) -> None:
+        assert self.draft is not None
+        self._read_again(self.draft.answered(options))
+
+    def _receive(self, add: bool, message: tuple[Any, Any]) -> None:
+        if (files := self.uploads.receive(*message)) is not None:
+            earlier = self.draft if add and self.draft else Draft({})
+            self._overruled, self.column = self._overruled if add else {}, None
+            self._read_again(replace(earlier, files=merged(earlier.files, files)))
+
+    def _use(self, study: se.Study) -> None:
+        if self.draft and self.draft.study is self.state.study:
+            self.draft = replace(self.draft, study=study)
+        self.state.study = study
+
+    def _overrule(self, chosen: dict[Any, str]) -> None:
+        self._use(columns.with_roles(self.state.study, chosen))
+        self._overruled |= chosen
+
+    def _look_at(self, column: Any) -> None:
+        self.column = column
+        self.refresh(force=True)

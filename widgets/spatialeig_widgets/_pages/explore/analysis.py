@@ -1,0 +1,98 @@
+"""From the settings to a fitted filter, redoing only what a change reaches."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import spatialeig as se
+
+from ..._panels import Model, neighbours
+from ..._state import Settings
+from ..._work import LEADING, Stages, Step, complete_rows, leading
+from ..._writing import Call, Named, counted, literal
+
+SETTINGS = ("autocorrelation", "orthogonal", "method", "alpha", "n_vectors", "picked")
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    settings: Settings
+    model: Model
+    study: se.Study  # the complete rows
+    fit: se.SpatialFilter
+    code: list[str]  # everything after loading the study
+    notes: tuple[str, ...]
+
+
+def analyse(
+    s: Settings, stage: Stages, progress: Callable[[str], None], on_weights: Callable[[Any], None]
+) -> Analysis:
+    model = Model.of(s)
+    rows = complete_rows(s.study, model.columns, stage)
+    study = rows.value
+    near = stage("weights", neighbours.build, study, neighbours.recipe(s))
+    on_weights(near.weights)
+    progress("Finding the eigenvectors")
+    orthogonal_to = model.covariates if s.orthogonal else ()
+    basis = stage("basis", _basis, study, near.weights, s.autocorrelation, orthogonal_to)
+    progress("Selecting vectors")
+    n_vectors = None if s.method in ("all", "manual") else s.n_vectors
+    method = s.picked if s.method == "manual" else s.method
+    fit = stage(
+        "fit", partial(_fit, progress), study, basis.value, model, method, s.alpha, n_vectors
+    )
+    code = [*rows.code, *near.code, *basis.code, *fit.code]
+    notes = (*rows.notes, *basis.notes, *fit.notes, *fit.value.notes, *fit.value.after.notes)
+    return Analysis(s, model, study, fit.value, code, notes)
+
+
+def _basis(
+    study: se.Study, weights: Any, autocorrelation: str, covariates: tuple[Any, ...]
+) -> Step:
+    names = list(covariates)
+    call = Call(
+        "mem",
+        Named("weights", weights),
+        k=leading(weights),
+        autocorrelation=None if autocorrelation == "positive" else autocorrelation,
+        covariates=Named(f"study.table[{literal(names)}]", study.table[names]) if names else None,
+    )
+    basis = call.run()
+    note = f"So many sites get only the leading {LEADING} vectors ({basis.solver} solver)."
+    return Step(basis, [call.assigned_to("basis")], (note,) * bool(leading(weights)))
+
+
+def _fit(
+    progress: Callable[[str], None],
+    study: se.Study,
+    basis: se.Basis,
+    model: Model,
+    method: Any,
+    alpha: float,
+    n_vectors: int | None,
+) -> Step:
+    notes = []
+    if not isinstance(method, str):
+        if absent := [number for number in method if number > len(basis)]:
+            notes.append(f"Picked vectors {absent} do not exist at this neighbourhood.")
+        method = [number for number in method if number not in absent]
+    if n_vectors is not None and n_vectors > len(basis):
+        notes.append(f"This neighbourhood has only {counted(len(basis), 'vector')}.")
+        n_vectors = len(basis)
+    table, more = Named("study.table", study.table), []
+    if (groups := basis.weights.groups) is not None:
+        name = "(group)"
+        code = f"study.table.assign(**{{{name!r}: weights.groups.astype(str)}})"
+        table, more = Named(code, study.table.assign(**{name: groups.astype(str)})), [name]
+    call = Call(
+        "spatial_filter",
+        model.terms(*more),
+        table,
+        Named("basis", basis),
+        **model.options(study),
+        method=method,
+        alpha=alpha,
+        n_vectors=n_vectors,
+    )
+    return Step(call.run(progress=progress), [call.assigned_to("fit")], tuple(notes))

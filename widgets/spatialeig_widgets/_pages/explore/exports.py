@@ -1,0 +1,99 @@
+"""What the Explore page's Export menu gives."""
+
+from collections.abc import Callable
+from typing import Any
+
+from spatialeig import plots
+from spatialeig.plots import Plot
+
+from ..._panels import scales_of
+from ..._surface import Download
+from ..._writing import csv, figure_entries, file_name, geopackage, netcdf, notebook, saved, script
+from .analysis import Analysis
+from .calibration import calibrated_call
+from .pictures import Pictures
+from .report import report
+
+_ENDING = [
+    "model = fit.to_statsmodels()",
+    "print(model.summary())",
+    "# Trust the calibrated p-values, not the model's.",
+    "print(fit.beside(calibrated))",
+]
+
+
+_INTRO = "# An eigenvector filter\n\nRun the cells in order to redo the exported analysis."
+
+
+def explore_code(analysis: Analysis, with_data: bool = False) -> str:
+    columns = analysis.model.columns if with_data else None
+    return script(
+        analysis.settings.study, [*analysis.code, _calibration(analysis), *_ENDING], columns
+    )
+
+
+def _calibration(analysis: Analysis) -> str:
+    return calibrated_call(analysis.study, analysis.model).assigned_to("calibrated")
+
+
+def as_notebook(analysis: Analysis) -> bytes:
+    ending = ["fit", "fit.plot();", "model = fit.to_statsmodels()\nprint(model.summary())"]
+    ending += [_calibration(analysis), "fit.beside(calibrated)"]
+    study, columns = analysis.settings.study, analysis.model.columns
+    return notebook(study, [*analysis.code, *ending], columns, _INTRO)
+
+
+def summary(analysis: Analysis, calibrated: Any) -> str:
+    fit = analysis.fit
+    tests = [f"Residuals without the filter: {fit.before}", f"Residuals with it: {fit.after}"]
+    parts = [
+        fit.to_statsmodels().summary(),
+        fit.caveat,
+        fit.beside(calibrated),
+        fit.basis,
+        *tests,
+        fit.verdict,
+    ]
+    return "\n\n".join(map(str, [*parts, *analysis.notes])) + "\n"
+
+
+def figures(pictures: Pictures) -> list[Plot]:
+    basis = pictures.analysis.fit.basis
+    links, curve = pictures.weight_plots
+    # Signs as in the exported vectors, whatever the page has reversed.
+    vectors = [plots.vector_map(basis, number) for number in pictures.vector_maps]
+    charts = [curve, pictures.spectrum, pictures.correlogram, pictures.path]
+    return [links, *vectors, *pictures.filter_maps, *charts]
+
+
+def entries(
+    pictures: Pictures, calibrated: Callable[[Pictures], Any]
+) -> dict[str, Callable[[], Download]]:
+    analysis = pictures.analysis
+    study, fit = analysis.settings.study, analysis.fit
+
+    def named(ending: str, content: bytes | str) -> Download:
+        return file_name(study, ending), content.encode() if isinstance(content, str) else content
+
+    menu: dict[str, Callable[[], Download]] = {
+        "Save analysis": lambda: saved(analysis.settings),
+        "Report (HTML)": lambda: named(
+            "-report.html",
+            report(pictures, calibrated(pictures), figures(pictures), explore_code(analysis)),
+        ),
+        "Python script": lambda: named("-filter.py", explore_code(analysis, with_data=True)),
+        "Notebook": lambda: named("-filter.ipynb", as_notebook(analysis)),
+        "Model summary (text)": lambda: named(
+            "-model.txt", summary(analysis, calibrated(pictures))
+        ),
+        "All vectors (CSV)": lambda: csv(
+            study, "-vectors.csv", study.on_all_rows(fit.basis.to_frame())
+        ),
+        "Filter and picked vectors (CSV)": lambda: csv(
+            study, "-filter.csv", study.on_all_rows(fit.to_frame())
+        ),
+        "Filter (NetCDF)": lambda: netcdf(study, "-filter.nc", study.to_xarray(fit.to_frame())),
+    }
+    if scales_of(study).kind in ("plane", "sphere", "matrix"):
+        menu["Filter (GeoPackage)"] = lambda: geopackage(study, "-filter.gpkg", fit.to_frame())
+    return menu | figure_entries(study, lambda: figures(pictures))

@@ -1,0 +1,44 @@
+"""What a large study shows at once, while the exact result is on its way."""
+
+from dataclasses import dataclass
+
+import spatialeig as se
+from spatialeig.plots import Plot
+
+from ..._state import Settings
+from ..._work import Stages
+from ..._writing import counted, fixed, p_phrase
+from .pictures import Gallery, Pictures, weight_plots
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    headline: str
+    weight_plots: tuple[Plot, Plot]
+    vector_maps: dict[int, Plot] | None  # None where the last ones cannot be updated quickly
+
+
+def preview(last: Pictures, s: Settings, weights: se.weights.Weights, stage: Stages) -> Preview:
+    fit = last.analysis.fit
+    if weights is last.weights:
+        return Preview(
+            _from_path(fit, s, last.analysis.settings), last.weight_plots, last.vector_maps
+        )
+    maps = None
+    if 1 in last.vector_maps and fit.basis.autocorrelation != "negative" and weights.groups is None:
+        rough = se.mem(weights, 8, near=fit.basis)
+        maps = Gallery(stage.last("gallery"), rough, range(1, len(rough) + 1)).maps
+    headline = "Preview: the links are exact, and the eigenvector maps approximate"
+    return Preview(headline, stage("weight plots", weight_plots, weights), maps)
+
+
+def _from_path(fit: se.SpatialFilter, s: Settings, before: Settings) -> str:
+    """A shorter walk is the start of the longer one that is known."""
+    path = fit.path
+    if s.method == before.method == "moran" and s.last_changed in ("alpha", "n_vectors"):
+        steps = path[path["p_value"] > s.alpha] if s.n_vectors is None else path[s.n_vectors :]
+        for step, row in steps[:1].iterrows():
+            test = f"{fixed(row.moran)} ({p_phrase(row.p_value)})"
+            return f"Preview: residual Moran's I {test}, {counted(step, 'vector')}"
+        return f"Preview: more than {counted(len(path) - 1, 'vector')}"
+    return "Preview: the filter is being fitted"

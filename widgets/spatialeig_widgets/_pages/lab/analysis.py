@@ -1,0 +1,67 @@
+"""An experiment on the tests, or a map composed of eigenvectors."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import spatialeig as se
+from spatialeig import plots
+from spatialeig.plots import Plot
+
+from ..._panels import neighbours
+from ..._state import Settings
+from ..._work import Stages, leading
+from ..._writing import Call, fixed, p_phrase
+
+
+@dataclass(eq=False)
+class Experiment:
+    scenario: Call
+    effect: float
+    runs: int
+    examples: list[Plot]
+    done: dict[Any, Any]  # the runner's checkpoint
+    results: Any = None
+    charts: list[Plot] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Composition:
+    parts: list[Plot]
+    charts: list[Plot]
+    headline: str
+
+
+def scenario_of(s: Settings) -> Call:
+    if s.experiment in ("clustered_points", "density_dependent"):
+        return Call(f"simulate.{s.experiment}", both=s.lab_both)
+    strengths = (s.lab_predictor, s.lab_response)
+    return Call(
+        "simulate.pair",
+        kind=s.experiment,
+        n=s.lab_size,
+        autocorrelation=strengths,
+        effect=s.lab_effect,
+    )
+
+
+def compose(s: Settings, stage: Stages) -> Composition:
+    weights = stage("weights", neighbours.build, s.study, neighbours.recipe(s)).weights
+    basis = stage("basis", se.mem, weights, leading(weights))
+    amounts = s.lab_mixture[: len(basis)]
+    parts = stage(
+        "parts",
+        lambda basis, n: [plots.vector_map(basis, k + 1) for k in range(n)],
+        basis,
+        len(amounts),
+    )
+    values = se.simulate.mixture(basis, amounts, s.lab_noise, rng=1)
+    picture = plots.site_map(values, s.study.coords, "The composed map", signed=True)
+    if not values.any():
+        return Composition(parts, [picture], "A flat map has no Moran's I")
+    test = se.moran(values, weights)
+    correlogram = plots.correlogram(se.correlogram(values, s.study.coords))
+    return Composition(
+        parts,
+        [picture, correlogram],
+        f"Moran's I  {fixed(test.statistic)} ({p_phrase(test.p_value)})",
+    )

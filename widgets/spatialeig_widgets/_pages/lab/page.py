@@ -1,0 +1,58 @@
+"""What the Lab page computes when, and what its buttons do."""
+
+import time
+from typing import Any
+
+import spatialeig as se
+from spatialeig import plots
+
+from ..._panels import neighbours
+from ..._state import Settings
+from ..._work import Page, Stages
+from ..._writing import literal
+from .analysis import Composition, Experiment, compose, scenario_of
+
+_BATCH = 0.3  # seconds between pictures
+
+
+class LabPage(Page[Experiment | Composition]):
+    title = "Lab"
+    reads = (
+        *("lab_view", "experiment", "lab_predictor", "lab_response", "lab_size", "lab_effect"),
+        *("lab_both", "lab_runs", "study", "lab_mixture", "lab_noise", *neighbours.SETTINGS),
+    )
+
+    def compute(self, settings: Settings, stage: Stages) -> Experiment | Composition:
+        if settings.lab_view == "compose":
+            return compose(settings, stage)
+        if settings.lab_size > 2_000 or not 0 < settings.lab_runs <= 100_000:
+            raise se.InputError("The lab takes up to 2,000 samples, and 1 to 100,000 runs.")
+        scenario = scenario_of(settings)
+        study = scenario.run(rng=1)
+        examples = [
+            plots.site_map(study.table[name], study.coords, f"One {name}")
+            for name in ("predictor", "response")
+        ]
+        done: dict[Any, Any] = stage("done", lambda _: {}, literal(scenario))
+        return Experiment(
+            scenario, scenario.options.get("effect", 0.0), settings.lab_runs, examples, done
+        )
+
+    def follow_up(self, result: Experiment | Composition) -> None:
+        if not isinstance(result, Experiment):
+            return
+        runs, step = 0, 5
+        while runs < result.runs:
+            runs, start = min(runs + step, result.runs), time.monotonic()
+            options: dict[str, Any] = {
+                "truth": {"lab": result.effect},
+                "checkpoint": result.done,
+                "progress": lambda _: self.progress("Simulating"),  # its count is of one batch
+            }
+            found = se.simulate.run({"lab": result.scenario.run}, runs=runs, **options)
+            histograms = [
+                plots.p_values(found, method) for method in found["approach"].to_numpy().tolist()
+            ]
+            result.results, result.charts = found, [plots.rejections(found), *histograms]
+            self.show()
+            step = max(min(round(step * _BATCH / (time.monotonic() - start)), 200), 1)

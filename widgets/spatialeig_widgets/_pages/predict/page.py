@@ -1,0 +1,83 @@
+"""What the Predict page computes when, and what its buttons do."""
+
+from typing import Any
+
+import spatialeig as se
+from spatialeig import plots
+
+from ..._panels import Uploads, opened
+from ..._state import Settings
+from ..._surface import Download
+from ..._work import Host, Overtaken, Page, Stages
+from ..._writing import downloads
+from . import analysis
+from .analysis import Forecast, Tuned
+
+
+class PredictPage(Page[Forecast]):
+    title = "Predict"
+    reads = analysis.SETTINGS
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        self.uploads = Uploads()
+        self.tuned: Tuned | None = None
+        self._tune_next = False
+
+    def compute(self, settings: Settings, stage: Stages) -> Forecast:
+        if self._tune_next:
+            self._tune_next = False
+            self.tuned = analysis.tune(analysis.target_of(settings, stage)[0], self.progress)
+            best = self.tuned.model
+            self.state.update(
+                predict_dwf=best.dwf_, predict_range=best.range_, predict_shape=best.shape_
+            )
+            self.refresh(force=True)
+            raise Overtaken
+        return analysis.forecast(settings, stage, self.progress)
+
+    def follow_up(self, result: Forecast) -> None:
+        folds, data = result.settings.outer_folds, result.target.data
+
+        def validate(model: Any, folds: str) -> Any:
+            return se.validate(model, *data, cv=folds, progress=self.progress)
+
+        if tuned := self.at_optimum(result):
+            # These sliders were set by looking at every site, so each fold has to tune afresh.
+            if folds not in tuned.validations:
+                tuned.validations[folds] = validate(tuned.model, folds)
+            validation = tuned.validations[folds]
+        else:
+            validation = self.stage("validation", validate, result.model, folds)
+        name = result.shown if len(result.target.responses) > 1 else None
+        result.validation, result.scatter = validation, plots.observed_predicted(validation, name)
+        self.show()
+
+    def at_optimum(self, shown: Forecast) -> Tuned | None:
+        tuned, model = self.tuned, shown.model
+        if tuned is None or tuned.target != shown.target:
+            return None
+        same = all(
+            getattr(model, name) == getattr(tuned.model, name)
+            for name in ("dwf_", "range_", "shape_")
+        )
+        return tuned if same else None
+
+    def _new_places(self, shown: Forecast, message: tuple[Any, Any]) -> Download | None:
+        if (files := self.uploads.receive(*message)) is None:
+            return None
+        table = analysis.at_new_places(shown, se.read_table(opened(files)))
+        return downloads.csv(shown.settings.study, "-new-places.csv", table)
+
+    def _tune(self) -> None:
+        self._tune_next = True
+        self.refresh(force=True)
+
+    def _set_all(self, ticked: bool) -> None:
+        counts = self.state.study.table[list(self.state.study.responses)].fillna(0)
+        family = (
+            "poisson"
+            if ticked and ((counts >= 0) & (counts % 1 == 0)).all(axis=None)
+            else "gaussian"
+        )
+        self.state.update(predict_all=ticked, predict_family=family)

@@ -1,0 +1,168 @@
+"""The bar that picks the data set and the model, and the model that it stands for."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+import spatialeig as se
+
+from .._state import FAMILIES, Settings, bundled_name, numeric_columns
+from .._surface import nodes
+from .._work import Page
+from .._writing import Call, Named, literal, named
+
+SETTINGS = ("study", "response", "covariates", "family", "exposure", "trials", "case_weights")
+_COUNTS = ("poisson", "quasipoisson", "negative_binomial")
+_COUNTED = re.compile(r"count|abund|rich|cases|deaths|individuals", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Model:
+    """The model settings in force. Columns are named, never evaluated."""
+
+    response: Any
+    covariates: tuple[Any, ...]
+    family: str
+    exposure: Any
+    trials: Any
+    case_weights: Any
+
+    @classmethod
+    def of(cls, s: Settings) -> "Model":
+        if s.response is None:
+            raise se.InputError(
+                "There is no response. Choose one above, or add a table of measurements."
+            )
+        covariates = tuple(name for name in s.covariates if name != s.response)
+        exposure = s.exposure if s.family in _COUNTS else None
+        trials = s.trials if s.family == "binomial" else None
+        return cls(s.response, covariates, s.family, exposure, trials, s.case_weights)
+
+    @property
+    def columns(self) -> tuple[Any, ...]:
+        extras = (self.exposure, self.trials, self.case_weights)
+        used = (self.response, *self.covariates, *(name for name in extras if name is not None))
+        return tuple(dict.fromkeys(used))
+
+    def terms(self, *more: Any) -> Call:
+        return Call("Terms", self.response, [*self.covariates, *more])
+
+    def options(self, study: se.Study) -> dict[str, Any]:
+        """The family, offset, trials and weights, as arguments of a fit."""
+        options: dict[str, Any] = {"family": self.family}
+        for argument, name in (("trials", self.trials), ("weights", self.case_weights)):
+            if name is not None:
+                options[argument] = Named(f"study.table[{literal(name)}]", study.table[name])
+        if self.exposure is not None:
+            exposure = study.table[self.exposure]
+            if exposure.dtype.kind not in "iuf" or (exposure <= 0).any():
+                raise se.InputError(
+                    f"The exposure {self.exposure!r} must be above zero, since its log is the "
+                    "offset. Choose another column."
+                )
+            code = f"np.log(study.table[{literal(self.exposure)}])"
+            options["offset"] = Named(code, np.log(exposure))
+        return options
+
+
+def study_select(page: Page[Any]) -> nodes.Node:
+    study = page.state.study
+    name = bundled_name(study)
+    options: dict[Any, str] = {known: known for known in se.datasets.names()}
+    if name is None:
+        page.host.own_study = study
+    if (own := page.host.own_study) is not None:  # so that a look at an example loses nothing
+        options = {own: own.name, **options}
+
+    def choose(choice: Any) -> None:
+        page.state.study = se.datasets.load(choice) if isinstance(choice, str) else choice
+
+    return nodes.select(
+        "study", "Data set", "The study to analyse.", options, name or study, choose
+    )
+
+
+def model_controls(page: Page[Any], families: dict[str, str] = FAMILIES) -> list[nodes.Node]:
+    state, set_ = page.state, page.setter
+    numeric, every = columns_of(state.study)
+    others = {name: label for name, label in every.items() if name != state.response}
+    found = [
+        study_select(page),
+        nodes.select(
+            "response",
+            "Response",
+            "The variable to explain.",
+            numeric,
+            state.response,
+            set_("response"),
+        ),
+        nodes.checklist(
+            "covariates",
+            "Covariates",
+            "The variables that may explain it.",
+            others,
+            state.covariates,
+            set_("covariates"),
+        ),
+        nodes.select(
+            "family",
+            "Family",
+            "Measurements, presences or counts.",
+            families,
+            state.family,
+            set_("family"),
+        ),
+    ]
+    if state.family in _COUNTS:
+        hint, options = "Effort or population: its log is the offset.", {None: "none", **numeric}
+        found.append(
+            nodes.select("exposure", "Exposure", hint, options, state.exposure, set_("exposure"))
+        )
+    elif state.family == "binomial":
+        hint, options = "How many trials the successes are out of.", {None: "one (0/1)", **numeric}
+        found.append(nodes.select("trials", "Trials", hint, options, state.trials, set_("trials")))
+    return found
+
+
+def family_offer(page: Page[Any]) -> nodes.Node | None:
+    """A suggestion, where counts or presences are being fitted as measurements."""
+    state = page.state
+    family = _fitting_family(state.study, state.response) if state.family == "gaussian" else None
+    if family is None:
+        return None
+    what = "presences (0 or 1)" if family == "binomial" else "counts"
+    use = nodes.button(
+        "use family", f"Fit as {FAMILIES[family]}", lambda: state.update(family=family), "small"
+    )
+    words = nodes.text("words", f"“{state.response}” looks like {what}.")
+    return nodes.box("family offer", "offer", words, use)
+
+
+@lru_cache(maxsize=4)
+def _fitting_family(study: se.Study, response: Any) -> str | None:
+    if response not in study.table or study.table[response].dtype.kind not in "iufb":
+        return None
+    values = study.table[response].dropna().astype(float)
+    if values.nunique() < 2 or (values < 0).any() or (values % 1 != 0).any():
+        return None
+    if values.max() == 1:
+        return "binomial"
+    # Heights and prices are whole numbers too, but seldom come near zero.
+    if values.min() > max(5, 0.1 * values.median()) and not _COUNTED.search(str(response)):
+        return None
+    return "negative_binomial" if values.var() > 1.5 * values.mean() else "poisson"
+
+
+def case_weights_select(page: Page[Any]) -> nodes.Node:
+    options = {None: "none", **columns_of(page.state.study)[0]}
+    hint = "More precise rows count for more."
+    value, on = page.state.case_weights, page.setter("case_weights")
+    return nodes.select("case_weights", "Row weights", hint, options, value, on)
+
+
+@lru_cache(maxsize=2)
+def columns_of(study: se.Study) -> tuple[dict[Any, str], dict[Any, str]]:
+    return named(numeric_columns(study)), named([*study.covariates, *study.table.columns])

@@ -1,0 +1,206 @@
+"""The neighbour controls, and the weights that they stand for."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+import spatialeig as se
+
+from .._state import CODINGS, NEIGHBOURS, WEIGHTINGS, Settings, State, has_polygons
+from .._surface import nodes
+from .._work import Page
+from .._writing import Call, Named
+
+SETTINGS = (
+    "neighbours",
+    "threshold",
+    "by_group",
+    "k",
+    "dwf",
+    "range",
+    "shape",
+    "weighting",
+    "coding",
+)
+DWFS = {name: name.replace("_", " ").capitalize() for name in se.weights.DWFS}
+DEFAULTS = {name: getattr(State, name).default_value for name in SETTINGS[1:]}
+SHAPED = ("power", "hyperbolic")
+_BOUNDED = ("linear", "power", "hyperbolic", "spherical")
+SHAPES = [round(0.05 * step, 2) for step in range(3, 61)]
+
+_BY_THRESHOLD = ("distance", "pcnm", "temporal")
+_HINTS = {
+    "matrix": "The weights that came with the data.",
+    "temporal": "Each time is linked to the next.",
+    "phylogenetic": "Relatives count by the history they share.",
+    "distance": "Sites closer than a threshold are linked.",
+    "kernel": "Every pair is weighted by its distance.",
+    "pcnm": "The same vectors, and some finer ones.",
+    "delaunay": "Links form triangles around each site.",
+    "thiessen": "Sites whose territories touch are linked.",
+    "gabriel": "Linked if no site is in the circle between.",
+    "relative": "Linked if no third site is nearer to both.",
+    "mst": "The shortest links that connect all sites.",
+    "knn": "Each site is linked to its nearest few.",
+    "rook": "Cells or polygons that share a side.",
+    "queen": "Cells or polygons that touch anywhere.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    weights: se.weights.Weights
+    code: list[str]
+
+
+def recipe(settings: Settings) -> tuple[Any, ...]:
+    """The settings in force, as a key: moving a control that is not in force changes nothing."""
+    s, kind = settings, settings.neighbours
+    options: dict[str, Any]
+    if kind in _BY_THRESHOLD:
+        grouped = s.by_group and kind == "distance"
+        function, options = kind, {"threshold": s.threshold, "groups": "auto" if grouped else None}
+    elif kind in ("matrix", "phylogenetic"):
+        function, options = kind, {}
+    elif kind == "kernel":
+        shape = s.shape if s.dwf in SHAPED else None
+        function, options = kind, {"dwf": s.dwf, "range": s.range, "shape": shape}
+    else:
+        function = "graph"
+        options = {
+            "kind": kind,
+            "k": s.k if kind == "knn" else None,
+            "weighting": None if s.weighting == "binary" else s.weighting,
+            "shape": s.shape if s.weighting in ("power", "inverse") else None,
+        }
+    return function, tuple(options.items()), s.coding
+
+
+def build(study: se.Study, recipe: tuple[Any, ...]) -> Neighbourhood:
+    function, options, coding = recipe
+    coords = Named("study.coords", study.coords)
+    call = Call(f"weights.{function}", coords, **dict(options))
+    if function == "matrix":
+        call = Call("weights.from_matrix", Named("study.neighbours", study.neighbours), coords)
+    weights, code = call.run(), [call.assigned_to("weights")]
+    if coding != "raw":
+        weights = weights.standardize(coding)
+        code.append(f"weights = weights.standardize({coding!r})")
+    return Neighbourhood(weights, code)
+
+
+@lru_cache(maxsize=4)
+def scales_of(study: se.Study) -> se.weights.Scales:
+    return se.weights.scales(study.coords)
+
+
+@lru_cache(maxsize=8)
+def ladder(scales: se.weights.Scales, lowest: float) -> list[float]:
+    """Round distances in steps of about 5%, with the connecting threshold exactly among them."""
+    steps = int(np.clip(np.log(scales.diameter / lowest) / 0.05, 10, 120))
+    values = {float(f"{value:.3g}") for value in np.geomspace(lowest, scales.diameter, steps)}
+    apart = (v for v in values if v >= lowest and abs(v / scales.connecting - 1) > 0.015)
+    return sorted([*apart, scales.connecting])
+
+
+def default_range(scales: se.weights.Scales, dwf: str) -> float:
+    """The range that `se.weights.kernel` takes when given none."""
+    return scales.connecting * (2 if dwf in _BOUNDED else 1)
+
+
+def range_slider(
+    page: Page[Any], key: str, scales: se.weights.Scales, dwf: str, value: float | None
+) -> nodes.Node:
+    bounded = dwf in _BOUNDED
+    lowest = max(scales.nearest * 1.05, scales.typical) if bounded else scales.typical / 2
+    return page.slider(
+        key,
+        f"Range ({scales.unit})" if scales.unit else "Range",
+        "The weight ends here." if bounded else "The distance over which the weight fades.",
+        ladder(scales, min(lowest, scales.connecting)),
+        default_range(scales, dwf) if value is None else value,
+        mark=(scales.connecting, "connects all"),
+    )
+
+
+def shape_slider(page: Page[Any], key: str, value: float) -> nodes.Node:
+    return page.slider(key, "Shape", "Bends the curve of weight by distance.", SHAPES, value)
+
+
+def controls(
+    page: Page[Any], scales: se.weights.Scales, weights: se.weights.Weights | None
+) -> tuple[list[nodes.Node | None], list[nodes.Node | None]]:
+    """The main controls, and those that belong under "More"."""
+    state, kind, set_ = page.state, page.state.neighbours, page.setter
+    main: list[nodes.Node | None] = [
+        nodes.text("neighbours heading", "Neighbours", "heading"),
+        nodes.select(
+            "neighbours", "Kind", _HINTS[kind], kinds_for(state.study), kind, set_("neighbours")
+        ),
+    ]
+    if kind in _BY_THRESHOLD:
+        main.append(_threshold_slider(page, scales))
+        inflated = weights is not None and any('groups="auto"' in note for note in weights.notes)
+        if kind == "distance" and (inflated or state.by_group):
+            hint = "Each distant cluster gets its own vectors."
+            main.append(
+                nodes.checkbox(
+                    "by_group", "Vectors per group", hint, state.by_group, set_("by_group")
+                )
+            )
+    elif kind == "kernel":
+        hint = "How the weight falls with distance."
+        main.append(nodes.select("dwf", "Function", hint, DWFS, state.dwf, set_("dwf")))
+        main.append(range_slider(page, "range", scales, state.dwf, state.range))
+        if state.dwf in SHAPED:
+            main.append(shape_slider(page, "shape", state.shape))
+    elif kind not in ("matrix", "phylogenetic"):
+        if kind == "knn":
+            steps, hint = list(range(1, min(len(state.study.table), 31))), "Neighbours per site."
+            main.append(page.slider("k", "k", hint, steps, state.k, lambda k: {"k": round(k)}))
+        hint = "Whether longer links count for less."
+        main.append(
+            nodes.select(
+                "weighting", "Weights", hint, WEIGHTINGS, state.weighting, set_("weighting")
+            )
+        )
+        if state.weighting in ("power", "inverse"):
+            main.append(shape_slider(page, "shape", state.shape))
+    hint = "Rescales the weights before use."
+    return main, [nodes.select("coding", "Coding", hint, CODINGS, state.coding, set_("coding"))]
+
+
+def _threshold_slider(page: Page[Any], scales: se.weights.Scales) -> nodes.Node:
+    value = page.state.threshold
+    return page.slider(
+        "threshold",
+        f"Threshold ({scales.unit})" if scales.unit else "Threshold",
+        "The longest link.",
+        ladder(scales, max(scales.nearest, scales.typical / 2)),
+        scales.connecting if value is None else value,
+        lambda new: {"threshold": None if new == scales.connecting else new},
+        mark=(scales.connecting, "connects all"),
+    )
+
+
+@lru_cache(maxsize=2)
+def kinds_for(study: se.Study) -> dict[str, str]:
+    """The kinds of neighbours that these sites allow."""
+    kind = scales_of(study).kind
+    allowed = {"matrix": study.neighbours is not None, "temporal": kind == "time"}
+    allowed["phylogenetic"] = kind == "tree"
+    allowed["delaunay"] = allowed["thiessen"] = kind in ("plane", "sphere")
+    allowed["rook"] = allowed["queen"] = allowed["delaunay"] and (
+        has_polygons(study) or _is_grid(study)
+    )
+    return {name: label for name, label in NEIGHBOURS.items() if allowed.get(name, True)}
+
+
+def _is_grid(study: se.Study) -> bool:
+    try:
+        se.weights.graph(study.coords, "queen")
+    except se.InputError:
+        return False
+    return True

@@ -1,0 +1,83 @@
+"""The values that settings can take, and what the pages call them."""
+
+NEIGHBOURS = {
+    "matrix": "Supplied weights",
+    "temporal": "Consecutive times",
+    "phylogenetic": "Shared branches",
+    "distance": "Within a distance",
+    "kernel": "Weighting function",
+    "pcnm": "Original PCNM",
+    "delaunay": "Delaunay triangles",
+    "thiessen": "Thiessen polygons",
+    "gabriel": "Gabriel graph",
+    "relative": "Relative neighbours",
+    "mst": "Spanning tree",
+    "knn": "k nearest",
+    "rook": "Rook (shared border)",
+    "queen": "Queen (any contact)",
+}
+FAMILIES = {
+    "gaussian": "Gaussian",
+    "binomial": "Binomial",
+    "poisson": "Poisson",
+    "quasipoisson": "Quasi-Poisson",
+    "negative_binomial": "Negative binomial",
+}
+METHODS = {
+    "moran": "Lowest Moran's I",
+    "forward": "Forward selection",
+    "aic": "Lowest AIC",
+    "lasso": "LASSO",
+    "all": "All vectors",
+    "manual": "Picked by hand",
+}
+WEIGHTINGS = {
+    "binary": "All equal",
+    "linear": "1 − d/dmax",
+    "power": "1 − (d/dmax)^shape",
+    "inverse": "1/d^shape",
+}
+CODINGS = {
+    "raw": "As they are",
+    "binary": "Binary",
+    "row": "Rows sum to 1",
+    "global": "All sum to n",
+    "unit": "All sum to 1",
+    "variance": "Variance-stabilising",
+}
+PREDICTED_FAMILIES = {name: FAMILIES[name] for name in ("gaussian", "binomial", "poisson")}
+PREDICTORS = {"lasso": "LASSO", "ranked": "Ranked least squares", "ridge": "Ridge"}
+RIVALS = {
+    "glm": "Plain GLM",
+    "trend": "Trend surface",
+    "gam": "GAM",
+    "autocovariate": "Autocovariate",
+    "gls": "GLS",
+    "car": "CAR",
+    "sar_error": "SAR error",
+    "sar_lag": "SAR lag",
+    "sar_mixed": "SAR mixed",
+    "glmm": "GLMM",
+    "gee": "GEE, fixed",
+    "gee_cluster": "GEE, clustered",
+    "sevm": "Eigenvector filter (SEVM)",
+    "random_effect_filter": "Random-effect filter",
+}
+TRANSFORMS = {"none": "None", "hellinger": "Hellinger", "chord": "Chord", "log1p": "Log (1 + x)"}
+TRANSFORMS["standardise"] = "Standardise"
+ORDINATIONS = {
+    "space": "Space",
+    "environment": "Environment",
+    "environment | space": "Environment alone",
+}
+LAB_VIEWS = {"tests": "Put the tests to the test", "compose": "Compose a map"}
+EXPERIMENTS = {
+    "space": "In space",
+    "clusters": "In clusters",
+    "time": "In time",
+    "tree": "On a tree",
+    "clustered_points": "Ten tight clusters",
+    "density_dependent": "Two populations",
+}
+FOLDS = {"random": "Random", "systematic": "Systematic", "blocks": "Spatial blocks"}
+AUTOCORRELATIONS = {"positive": "Positive", "negative": "Negative", "all": "Both"}

@@ -1,0 +1,197 @@
+"""The settings. Controls and scripts edit them; the pages read them."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from types import SimpleNamespace
+from typing import Any
+
+from traitlets import All, Bool, Enum, Float, HasTraits, Instance, Int, Tuple, observe, validate
+from traitlets import Any as AnyValue
+
+import spatialeig as se
+
+from .choices import (
+    AUTOCORRELATIONS,
+    CODINGS,
+    EXPERIMENTS,
+    FAMILIES,
+    FOLDS,
+    LAB_VIEWS,
+    METHODS,
+    NEIGHBOURS,
+    ORDINATIONS,
+    PREDICTED_FAMILIES,
+    PREDICTORS,
+    TRANSFORMS,
+    WEIGHTINGS,
+)
+from .opening import first_settings
+
+Settings = SimpleNamespace  # the values at one moment, safe to read on another thread
+
+
+class State(HasTraits):
+    """All settings of a dashboard. A new `study` resets the others to suit it.
+
+    None stands for the default that the data suggest, or for "not used".
+    """
+
+    study = Instance(se.Study)
+
+    response = AnyValue(None, allow_none=True)
+    covariates = Tuple()
+    family = Enum(tuple(FAMILIES), "gaussian")
+    exposure = AnyValue(None, allow_none=True, help="A column whose log is the offset.")
+    trials = AnyValue(None, allow_none=True)
+    case_weights = AnyValue(None, allow_none=True)
+
+    neighbours = Enum(tuple(NEIGHBOURS), "distance")
+    threshold = Float(None, allow_none=True)
+    by_group = Bool(False)
+    k = Int(4)
+    dwf = Enum(se.weights.DWFS, "power")
+    range = Float(None, allow_none=True)
+    shape = Float(1.0)
+    weighting = Enum(tuple(WEIGHTINGS), "binary")
+    coding = Enum(tuple(CODINGS), "raw")
+
+    autocorrelation = Enum(tuple(AUTOCORRELATIONS), "positive")
+    orthogonal = Bool(False)
+    method = Enum(tuple(METHODS), "moran")
+    alpha = Float(0.05)
+    n_vectors = Int(None, allow_none=True)
+    picked = Tuple(help="The vector numbers, for the method 'manual'.")
+
+    predict_all = Bool(False, help="Predict all the study's responses, not `response` alone.")
+    predict_covariates = Tuple()
+    predict_family = Enum(tuple(PREDICTED_FAMILIES), "gaussian")
+    predict_method = Enum(tuple(PREDICTORS), "lasso")
+    predict_dwf = Enum(se.weights.DWFS, "power")
+    predict_range = Float(None, allow_none=True)
+    predict_shape = Float(1.0)
+    outer_folds = Enum(tuple(FOLDS), "random")
+
+    species = Tuple(default_value=None, allow_none=True, help="By default, the study's responses.")
+    environment = Tuple(
+        default_value=None, allow_none=True, help="By default, the study's covariates."
+    )
+    transform = Enum(tuple(TRANSFORMS), "none")
+    detrend = Bool(False)
+    second_neighbours = Enum(("", *NEIGHBOURS), "")
+    ordinate = Enum(tuple(ORDINATIONS), "environment")
+
+    rivals = Tuple(default_value=("glm", "gam", "gls", "sar_error", "sevm", "random_effect_filter"))
+
+    lab_view = Enum(tuple(LAB_VIEWS), "tests")
+    experiment = Enum(tuple(EXPERIMENTS), "space")
+    lab_predictor = Float(0.8, min=0, max=1)
+    lab_response = Float(0.8, min=0, max=1)
+    lab_effect = Float(0.0)
+    lab_size = Int(50)
+    lab_both = Bool(True)
+    lab_runs = Int(300)
+    lab_mixture = Tuple(default_value=(0.8, 0.0, -0.5, 0.0, 0.0, 0.3, 0.0, 0.0))
+    lab_noise = Float(0.3, min=0)
+
+    _revision = Int(0)  # rises once per change, or once per batch of changes
+
+    def __init__(self, study: se.Study) -> None:
+        self._batches = 0
+        self._last_changed = ""
+        super().__init__()
+        self.study = study
+
+    def update(self, **values: object) -> None:
+        """Change several settings, and recompute once."""
+        unknown = set(values) - set(self._names())
+        if unknown:
+            raise se.InputError(f"There is no setting {sorted(unknown)}. Use {self._names()}.")
+        with self._batch():
+            for name in sorted(values, key=lambda name: name != "study"):
+                setattr(self, name, values[name])
+            self._last_changed = next(iter(values), "")
+
+    def _names(self) -> list[str]:
+        return [name for name in self.trait_names() if not name.startswith("_")]
+
+    @contextmanager
+    def _batch(self) -> Iterator[None]:
+        self._batches += 1
+        try:
+            yield
+        finally:
+            self._batches -= 1
+            if not self._batches:
+                self._revision += 1
+
+    @validate(
+        "threshold",
+        "range",
+        "shape",
+        "alpha",
+        "predict_range",
+        "predict_shape",
+        "lab_predictor",
+        "lab_response",
+        "lab_effect",
+        "lab_noise",
+    )
+    def _finite(self, proposal: Any) -> Any:
+        if isinstance(proposal.value, float) and not math.isfinite(proposal.value):
+            raise se.InputError(f"{proposal.trait.name} must be a finite number.")
+        return proposal.value
+
+    @validate(
+        "response",
+        "exposure",
+        "trials",
+        "case_weights",
+        "covariates",
+        "picked",
+        "predict_covariates",
+        "rivals",
+        "species",
+        "environment",
+    )
+    def _plain(self, proposal: Any) -> Any:
+        parts = proposal.value if isinstance(proposal.value, tuple) else [proposal.value]
+        if not all(isinstance(part, Hashable) for part in parts):
+            raise se.InputError(f"{proposal.value!r} cannot be used for {proposal.trait.name}.")
+        return proposal.value
+
+    @validate("study")
+    def _with_usable_settings(self, proposal: Any) -> se.Study:
+        """Checked before anything changes, so that a damaged file costs no one their analysis."""
+        for name, value in _saved_settings(proposal.value).items():
+            self.traits()[name]._validate(self, value)
+        return proposal.value
+
+    @observe(All)
+    def _changed(self, change: Any) -> None:
+        if change.name == "_revision":
+            return
+        with self._batch():
+            if change.name == "study":
+                defaults = {name: self.trait_defaults(name) for name in self._names()}
+                for name, value in (
+                    defaults | first_settings(change.new) | _saved_settings(change.new)
+                ).items():
+                    if name != "study":
+                        setattr(self, name, value)
+            self._last_changed = change.name
+
+
+def snapshot(state: State) -> Settings:
+    values = {name: getattr(state, name) for name in state._names()}
+    return Settings(**values, last_changed=state._last_changed)
+
+
+def on_revision(state: State, call: Callable[[], None]) -> None:
+    """Call once per change, or once per batch of changes."""
+    state.observe(lambda _: call(), "_revision")
+
+
+def _saved_settings(study: se.Study) -> dict[str, Any]:
+    names = set(State.class_trait_names()) - {"study", "_revision"}
+    return {name: value for name, value in study.settings.items() if name in names}

@@ -1,0 +1,18 @@
+"""What every page shares: computing in the background, where the latest request wins."""
+
+from .host import Host
+from .page import Page
+from .runner import Cancelled, Overtaken, Stages
+from .steps import LEADING, Step, complete_rows, leading
+
+__all__ = [
+    "LEADING",
+    "Cancelled",
+    "Host",
+    "Overtaken",
+    "Page",
+    "Stages",
+    "Step",
+    "complete_rows",
+    "leading",
+]

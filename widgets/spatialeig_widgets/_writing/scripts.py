@@ -1,0 +1,62 @@
+"""Scripts and notebooks that redo what a page shows."""
+
+import base64
+import io
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import spatialeig as se
+
+from .._state import bundled_name
+
+_OWN_FILE = '# To work from your own file instead: study = se.read("your file")'
+
+
+def script(study: se.Study, body: Sequence[str], columns: Iterable[Any] | None = None) -> str:
+    """With `columns`, a script that runs anywhere: it carries those columns of a user's study."""
+    return "\n".join(_sections(study, body, columns)) + "\n"
+
+
+def notebook(study: se.Study, body: Sequence[str], columns: Iterable[Any], intro: str) -> bytes:
+    """`intro` is Markdown, so it must hold none of the user's text."""
+    imports, loading, *steps = _sections(study, body, columns)
+    code: dict[str, Any] = {"cell_type": "code", "outputs": [], "execution_count": None}
+    cells: list[dict[str, Any]] = [{"cell_type": "markdown", "source": intro}]
+    cells += [code | {"source": source.strip()} for source in (imports, loading, *steps)]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    document = {
+        "cells": [cell | {"id": f"cell-{n}", "metadata": {}} for n, cell in enumerate(cells)],
+        "metadata": {"kernelspec": kernel},
+        "nbformat": 4,
+        "nbformat_minor": 5,
+    }
+    return json.dumps(document, indent=1).encode()
+
+
+def _sections(study: se.Study, body: Sequence[str], columns: Iterable[Any] | None) -> list[str]:
+    imports = ["import numpy as np"] * any("np." in line for line in body)
+    if name := bundled_name(study):
+        loading = f"study = se.datasets.load({name!r})"
+    elif columns is None:
+        loading = 'study = se.read("your file")  # the exported script carries the data'
+    else:
+        imports = ["import base64", "import io", "", *imports]
+        loading = _embedded(study, list(columns))
+    return ["\n".join([*imports, "import spatialeig as se\n"]), loading, *body]
+
+
+def _embedded(study: se.Study, columns: list[Any]) -> str:
+    file = io.BytesIO()
+    replace(study, table=study.table[columns], responses=(), covariates=(), settings={}).save(file)
+    text = base64.b64encode(file.getvalue()).decode()
+    data = "\n".join(text[start : start + 4000] for start in range(0, len(text), 4000))
+    return "\n".join(
+        [
+            "# The columns that this analysis uses, packed as a saved study.",
+            _OWN_FILE,
+            f'DATA = """\n{data}\n"""',
+            "study = se.read(io.BytesIO(base64.b64decode(DATA)))",
+        ]
+    )
