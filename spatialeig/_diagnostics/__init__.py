@@ -4,17 +4,31 @@ from .classes import class_edges, distance_classes
 from .correlogram import ByDistance, by_distance, correlogram
 from .forms import Form
 from .global_tests import AutocorrelationTest, Null, geary, lagged_scores, moran, residual_test
-from .permutation import holm, normal_p, permutation_p, permuted
+from .permutation import (
+    corrected_p,
+    extremeness,
+    holm,
+    normal_p,
+    permutation_p,
+    permuted,
+    step_down,
+)
+from .strata import Grouping, Layout, Stratum
 
 __all__ = [
     "AutocorrelationTest",
     "ByDistance",
     "Form",
+    "Grouping",
+    "Layout",
     "Null",
+    "Stratum",
     "by_distance",
     "class_edges",
+    "corrected_p",
     "correlogram",
     "distance_classes",
+    "extremeness",
     "geary",
     "holm",
     "lagged_scores",
@@ -23,4 +37,5 @@ __all__ = [
     "permutation_p",
     "permuted",
     "residual_test",
+    "step_down",
 ]

@@ -21,7 +21,7 @@ from .._study import Coordinates, Sites, as_sites, columns_of, separation_name
 from .classes import Classes, class_edges, distance_classes
 from .forms import Form
 from .global_tests import Null, choose_null, residualise
-from .permutation import holm, normal_p, permutation_p, permuted
+from .permutation import corrected_p, holm, normal_p, permutation_p, permuted
 
 if TYPE_CHECKING:
     from .dataset import Correlogram
@@ -144,10 +144,12 @@ def by_distance(
             )
             low, high = np.quantile(draws, [tail, 1 - tail], axis=0)
             p_value = permutation_p(observed, draws, "two-sided")
+            p_holm = corrected_p(observed, draws, "two-sided")
         else:
             margin = -special.ndtri(tail) * np.sqrt(variance)
             low, high = expected - margin, expected + margin
             p_value = normal_p(observed, expected, variance, "two-sided")
+            p_holm = holm(p_value)
     units = squares / (n - 1) if statistic == "semivariance" else 1
     filled = {
         "moran": moran,
@@ -157,7 +159,7 @@ def by_distance(
         "envelope_low": low * units,
         "envelope_high": high * units,
         "p_value": p_value,
-        "p_holm": holm(p_value),
+        "p_holm": p_holm,
     }
     columns = {"pairs": classes.pairs}
     for name, column in filled.items():

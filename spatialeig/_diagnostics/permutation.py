@@ -11,6 +11,7 @@ from .._base import Array, Seed, project_off
 TAILS = ("greater", "less", "two-sided")
 _BATCH = 250_000  # numbers permuted at once: few enough to stay in the processor's cache
 _CROSSED_SITES = 2_000
+_HIGHEST_FLOOR = 0.025  # the smallest corrected p-value must lie well below the usual α
 
 
 def permuted(
@@ -20,18 +21,24 @@ def permuted(
     order: Array,
     permutations: int,
     rng: Seed,
+    blocks: Array | None = None,
 ) -> Array:
     """A statistic of many row permutations of `residuals`, shape (n, columns).
 
     `statistic` takes (n, batch, columns) and returns (batch, …). Residuals are not exchangeable:
     they are orthogonal to the design. So each permutation is projected off `span` again, unless
     that is None. Permuting in the canonical `order` makes a seed give the same answer for any
-    order of the rows.
+    order of the rows. With `blocks`, a number per row, rows are exchanged within a block only.
     """
     n, columns = residuals.shape
     batch = max(16 // columns, _BATCH // (n * columns), 1)
     results = []
-    for shuffled in _batches(residuals, order, permutations, batch, rng):
+    batches = (
+        _batches(residuals, order, permutations, batch, rng)
+        if blocks is None
+        else _within(residuals, order, blocks, permutations, batch, rng)
+    )
+    for shuffled in batches:
         if span is not None:
             shuffled = project_off(shuffled.reshape(n, -1), span).reshape(shuffled.shape)
         results.append(statistic(shuffled))
@@ -50,6 +57,17 @@ def _batches(
     else:
         for rows in _shuffles(order, permutations, batch, rng):
             yield values.take(rows, axis=0)
+
+
+def _within(
+    values: Array, order: Array, blocks: Array, permutations: int, batch: int, rng: Seed
+) -> Iterator[Array]:
+    """A shuffle of all rows, sorted by block again, is a shuffle of each block."""
+    seats = np.argsort(order[np.argsort(blocks[order], kind="stable")])
+    for rows in _shuffles(order, permutations, batch, rng):
+        rows = rows[order]
+        by_block = np.take_along_axis(rows, np.argsort(blocks[rows], axis=0, kind="stable"), 0)
+        yield values.take(by_block[seats], axis=0)
 
 
 def _crossed(values: Array, order: Array, copies: int, rounds: int, rng: Seed) -> Iterator[Array]:
@@ -117,3 +135,41 @@ def holm(p_values: Array) -> Array:
     steps = p_values[order] * np.arange(tests, 0, -1)
     adjusted[order] = np.minimum(np.maximum.accumulate(steps), 1)
     return adjusted
+
+
+def corrected_p(observed: Array, null: Array, tail: str) -> Array:
+    """Permutation p-values, corrected for their number.
+
+    Holm's correction multiplies the smallest possible one by the number of tests. Where that would
+    leave no room for significance, the tests are compared with their own most extreme instead.
+    """
+    floor = len(observed) * (1 + (tail == "two-sided")) / (len(null) + 1)
+    if floor > _HIGHEST_FLOOR:
+        return step_down(observed, null, tail)
+    return holm(permutation_p(observed, null, tail))
+
+
+def step_down(observed: Array, null: Array, tail: str) -> Array:
+    """Westfall & Young's (1993) correction: each test against the most extreme of the weaker."""
+    plain = permutation_p(observed, null, tail)
+    if len(observed) == 1:
+        return plain
+    scores = extremeness(np.vstack([observed, null]), tail)
+    order = np.argsort(scores[0], kind="stable")
+    highest = np.maximum.accumulate(scores[:, order], axis=1)
+    steps = np.maximum((highest >= scores[0, order]).mean(axis=0), plain[order])
+    return np.maximum.accumulate(steps[::-1])[::-1][np.argsort(order)]
+
+
+def extremeness(draws: Array, tail: str) -> Array:
+    """Draws (draw, test) on one scale: by their rank, and within a rank by their z score.
+
+    By rank alone, the most extreme draws of all tests would tie, and none could stand out.
+    """
+    if tail == "two-sided":
+        return np.maximum(extremeness(draws, "greater"), extremeness(draws, "less"))
+    draws = draws if tail == "greater" else -draws
+    ranks = [np.searchsorted(np.sort(c), c - 1e-10 * (1 + np.abs(c))) for c in draws.T]
+    spread = draws.std(axis=0)
+    z = (draws - draws.mean(axis=0)) / np.where(spread > 0, spread, 1)
+    return np.transpose(ranks) + (np.arctan(z) / np.pi).round(9)
