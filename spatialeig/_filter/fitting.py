@@ -48,6 +48,7 @@ from .._model import (
 from .._study import Study, or_study, table_of
 from . import rules
 from .lasso import by_lasso
+from .places import on_place_means, shared_places
 from .result import SpatialFilter
 from .target import Target
 from .walks import start_walk
@@ -182,6 +183,8 @@ def _select(
         rules.take_listed(selection, vector_numbers(basis, method) - 1)
     elif method == "moran":
         rules.until_clean(selection, alpha)
+    elif method in ("forward", "aic") and (places := shared_places(selection)):
+        on_place_means(selection, places, alpha, by_aic=method == "aic")
     elif method == "forward":
         rules.forward(selection, alpha)
     elif method == "aic":

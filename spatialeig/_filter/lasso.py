@@ -1,6 +1,7 @@
 """Vectors chosen by the LASSO. The covariates carry no penalty."""
 
 import numpy as np
+import pandas as pd
 
 from .._base import InputError
 from .._model import Problem, cross_validate
@@ -26,7 +27,10 @@ def by_lasso(selection: Selection, n_vectors: int | None) -> None:
         response.prior,
         response.offset,
     )
-    folds = np.argsort(network_of(walk.target.weights).order) % min(_FOLDS, n)
+    network = network_of(walk.target.weights)
+    # The samples of a place stay in one fold, lest they predict each other.
+    place = np.arange(n) if network.sites is None else network.sites.place
+    folds = np.argsort(pd.unique(place[network.order]))[place] % _FOLDS
     chosen = cross_validate(problem, "lasso", folds, whole_path=n_vectors is not None)
     path = chosen.path[:, free.shape[1] :]
     entry = np.where(path.any(axis=0), (path != 0).argmax(axis=0), len(path))

@@ -9,15 +9,18 @@ from .._base import Array, InputError
 from .._basis import Basis
 from .._diagnostics import (
     Form,
+    Grouping,
+    Layout,
     Null,
     class_edges,
     distance_classes,
     holm,
     normal_p,
-    permutation_p,
     permuted,
     residual_test,
+    step_down,
 )
+from .._study import Sites
 from ..weights._offers import Weights, network_of
 
 ALTERNATIVES = {"positive": "greater", "negative": "less", "all": "two-sided"}
@@ -32,6 +35,7 @@ class Target:
     alternative: str
     null: Null
     by_class: bool
+    between: list[Form] | None = None  # the same classes between places, if samples share some
 
     @classmethod
     def of(cls, basis: Basis, null: Null, classes: Any) -> "Target":
@@ -47,8 +51,13 @@ class Target:
             limits = np.zeros((0, 0))
         if limits.shape[1:] != (2,):
             raise InputError("Give distance classes as (lower, upper) pairs: [(0, 1), (1, 2)].")
-        found = [distance_classes(sites, class_edges(sites, pair)).forms[0] for pair in limits]
-        return cls([form for form in found if form], weights, alternative, null, True)
+        edges = [class_edges(sites, pair) for pair in limits]
+
+        def forms(among: Sites) -> list[Form]:
+            return [form for one in edges if (form := distance_classes(among, one).forms[0])]
+
+        between = forms(sites.places) if sites.n_places < len(sites) else None
+        return cls(forms(sites), weights, alternative, null, True, between)
 
     def excess(self, moran: Array, expected: Array) -> Array:
         """How much unwanted autocorrelation each form shows. `moran` is (forms, candidates)."""
@@ -57,23 +66,48 @@ class Target:
         return moran if self.alternative == "greater" else -moran
 
     def p_value(self, pearson: Array, span: Array, moran: Array, moments: Array) -> float:
-        """The residual test; over several classes, the smallest p-value after Holm."""
+        """The residual test; over several classes, the smallest corrected p-value."""
         weights, null = self.weights, self.null
         sites = network_of(weights).sites
         if not self.by_class and sites and sites.n_places < weights.n:
             # No vector can remove likeness within a place, so only the rest may count.
             test = residual_test("moran", pearson, span, weights, null, self.alternative)
             return (test.between_places or test).p_value
+        if sites and self.between is not None:
+            return self._between_places(pearson, span, Grouping.of(sites))
+        return self._of_forms(self.forms, pearson, span, network_of(weights).order, moran, moments)
+
+    def _between_places(self, pearson: Array, span: Array, places: Grouping) -> float:
+        """The same test of the place means: like samples are no evidence about their neighbours."""
+        layout, forms = Layout(network_of(self.weights).order, (places,)), self.between or []
+        means = layout.between(places, pearson[:, None], span)
+        residuals = means.take(pearson[:, None])[:, 0]
+        if means.df < 2 or residuals @ residuals <= 1e-20 * pearson @ pearson:
+            return 1.0
+        moran = np.array([form(residuals) for form in forms])
+        moments = np.array([form.residual_moments(means.fixed) for form in forms])
+        return self._of_forms(forms, residuals, means.fixed, means.order, moran, moments)
+
+    def _of_forms(
+        self,
+        forms: list[Form],
+        pearson: Array,
+        span: Array,
+        order: Array,
+        moran: Array,
+        moments: Array,
+    ) -> float:
+        null = self.null
         if not null.permutations:
             return float(
                 holm(normal_p(moran, moments[:, 0], moments[:, 1], self.alternative)).min()
             )
         draws = permuted(
-            lambda batch: np.hstack([form(batch) for form in self.forms]),
+            lambda batch: np.hstack([form(batch) for form in forms]),
             pearson[:, None],
             span if null.reproject else None,
-            network_of(weights).order,
+            order,
             null.permutations,
             null.rng,
         )
-        return float(holm(permutation_p(moran, draws, self.alternative)).min())
+        return float(step_down(moran, draws, self.alternative).min())
