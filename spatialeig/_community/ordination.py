@@ -20,7 +20,9 @@ from .._base import (
     threads_for,
     whole,
 )
-from .tables import Community, Explanatory, Predictors, Responses, beyond, f_test
+from .places import Places
+from .tables import Community, Explanatory, Predictors, Responses, beyond
+from .testing import f_test, tests_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,28 +78,36 @@ class Ordination(Printable):
             self._unit(centred) * self._responses.total**0.25 * np.sqrt(self.explained.to_numpy())
         )
 
-    def test(self, by: str = "model", permutations: int = 999, rng: Seed = None) -> pd.DataFrame:
+    def test(
+        self,
+        by: str = "model",
+        permutations: int = 999,
+        rng: Seed = None,
+        *,
+        places: Places | None = None,
+        blocks: Values | str | None = None,
+    ) -> pd.DataFrame:
         """Permutation tests of the "model", of each of its "axes", or of its "terms".
 
         Axes and terms are tested in order, each given those before it (Legendre et al. 2011).
-        "margins" tests each term given all the others.
+        "margins" tests each term given all the others. `places` and `blocks` are as in `rda`.
+        These tests take the places to be independent; `community_test` does not.
         """
         choice("by", by, ("model", "axes", "terms", "margins"))
         if self._predictors is None:
             raise InputError("A PCA has nothing to test. Use se.rda.")
-        data, generator = self._responses, np.random.default_rng(rng)
+        data = self._responses.grouped(places=places, blocks=blocks)
+        draws, generator = whole("permutations", permutations), np.random.default_rng(rng)
         rows: dict[str, Any] = {}
         with threads_for(data.n):
             for name, tested, given in self._hypotheses(by, self._predictors):
                 others = beyond(self._tested, np.hstack([given, tested]))
-                draws = whole("permutations", permutations)
-                f, p = f_test(data, tested, given, draws, generator, others, by == "axes")
-                squares = np.sum((tested.T @ data.values) ** 2) / (data.n - 1)
-                size = (
-                    (1, self.eigenvalues[len(rows)]) if by == "axes" else (tested.shape[1], squares)
-                )
-                rows[name] = (*size, f, p)
-        table = pd.DataFrame.from_dict(rows, "index", columns=["df", "variance", "f", "p_value"])
+                test = f_test(data, tested, given, draws, generator, others, by == "axes")
+                size = {"df": tested.shape[1], "variance": data.along(tested) / (data.n - 1)}
+                if by == "axes":
+                    size = {"df": 1, "variance": self.eigenvalues[len(rows)]}
+                rows[name] = size, test
+        table = tests_table(rows, data)
         # An axis cannot be surer than the one before it.
         return table.assign(p_value=table["p_value"].cummax()) if by == "axes" else table
 
@@ -175,7 +185,12 @@ def pca(responses: Community) -> Ordination:
 
 
 def rda(
-    responses: Community, predictors: Explanatory, given: Explanatory | None = None
+    responses: Community,
+    predictors: Explanatory,
+    given: Explanatory | None = None,
+    *,
+    places: Places | None = None,
+    blocks: Values | str | None = None,
 ) -> Ordination:
     """Redundancy analysis (Rao 1964); with `given`, of what those covariates leave.
 
@@ -188,6 +203,9 @@ def rda(
         A row per site and a column per species, or a study.
     predictors, given
         Tables, arrays or bases. Text columns are factors.
+    places, blocks
+        Which samples share a place (labels or coordinates), if no basis or study says so; and
+        labels of blocks to permute within.
 
     Returns
     -------
@@ -204,6 +222,7 @@ def rda(
     data = Responses.of(responses)
     coded = data.predictors(predictors, "the predictors")
     held = data.predictors(given, "given").span
+    data = data.grouped(predictors, given, places=places, blocks=blocks)
     with threads_for(data.n):
         tested = beyond(coded.columns, held)
         if not tested.shape[1]:
@@ -212,7 +231,7 @@ def rda(
             )
         full, reduced = (data.adjusted_r2(span) for span in (np.hstack([held, tested]), held))
         squares, left, right = _decomposed(tested.T @ data.values, data.total)
-    notes = data.notes
+    notes = data.all_notes
     if redundant := len(coded.names) - tested.shape[1]:
         notes += (f"{redundant} of the predictors' columns are collinear with the others.",)
     r2, adjusted = (a - b for a, b in zip(full, reduced, strict=True))

@@ -7,13 +7,30 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError, Printable, Seed, hooked, orthonormal, threads_for, whole
+from .._base import (
+    Array,
+    InputError,
+    Printable,
+    Seed,
+    Values,
+    hooked,
+    orthonormal,
+    threads_for,
+    whole,
+)
 from .._basis import Basis
 from .._inference import flipped
-from .tables import Community, Explanatory, Responses, beyond, f_test
+from .places import Places
+from .tables import Community, Explanatory, Responses, beyond
+from .testing import f_test, tests_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_BY_SAMPLE = (
+    "The fractions count every sample, so a set that is constant at a place or on a date gains "
+    "some by chance. Go by the tests."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,19 +60,28 @@ class Partition(Printable):
         rows = {" + ".join(names): values for names, values in self._explained.items()}
         return pd.DataFrame.from_dict(rows, "index", columns=["r2", "adjusted_r2"])
 
-    def test(self, permutations: int = 999, rng: Seed = None) -> pd.DataFrame:
-        """Test each set's own fraction, and its total. A shared fraction cannot be tested."""
-        data, generator, rows = self._responses, np.random.default_rng(rng), {}
+    def test(
+        self,
+        permutations: int = 999,
+        rng: Seed = None,
+        *,
+        places: Places | None = None,
+        blocks: Values | str | None = None,
+    ) -> pd.DataFrame:
+        """Test each set's own fraction, and its total. A shared fraction cannot be tested.
+
+        `places` and `blocks` are as in `rda`; a basis or a study brings its own places and dates.
+        """
+        data, rows = self._responses.grouped(places=places, blocks=blocks), {}
+        draws, generator = whole("permutations", permutations), np.random.default_rng(rng)
         with threads_for(data.n):
             for name, own in self._sets.items():
                 others = orthonormal(np.hstack([s for key, s in self._sets.items() if key != name]))
                 for row, given in [(name, others), (f"{name}, in all", own[:, :0])]:
                     tested = beyond(own, given)
-                    result = f_test(
-                        data, tested, given, whole("permutations", permutations), generator
-                    )
-                    rows[row] = (tested.shape[1], *result)
-        return pd.DataFrame.from_dict(rows, "index", columns=["df", "f", "p_value"])
+                    test = f_test(data, tested, given, draws, generator)
+                    rows[row] = {"df": tested.shape[1]}, test
+        return tests_table(rows, data)
 
     def corrected(self, surrogates: int = 199, rng: Seed = None) -> "Partition":
         """Allow for an environment that is itself spatially structured (Clappe et al. 2018).
@@ -138,7 +164,9 @@ def varpart(responses: Community, /, **sets: Explanatory) -> Partition:
     bases = [
         (name, data.aligned(given)) for name, given in sets.items() if isinstance(given, Basis)
     ]
-    return Partition(data, spans, explained, data.notes, bases[0] if len(bases) == 1 else None)
+    data = data.grouped(*sets.values())
+    notes = (*data.all_notes, *[_BY_SAMPLE] * bool(data.layout.groupings))
+    return Partition(data, spans, explained, notes, bases[0] if len(bases) == 1 else None)
 
 
 def unions_of(partition: Partition) -> list[tuple[str, ...]]:

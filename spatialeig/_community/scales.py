@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base import InputError, Printable, Seed, hooked, threads_for, whole
+from .._base import Array, InputError, Printable, Seed, Values, hooked, threads_for, whole
 from .._basis import Basis, require_basis, vector_numbers, vectors_of
-from .._diagnostics import holm, permutation_p, permuted
+from .._diagnostics import corrected_p
 from .._study import Study, or_study
 from .ordination import Ordination, rda
+from .places import Places, marked
 from .tables import Community, Responses
+from .testing import f_tests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +40,10 @@ class Scalogram(Printable):
         data = self._responses
         table = pd.DataFrame(data.values, data.sites, data.species)
         return {
-            name: rda(table, self._basis.to_numpy(numbers)) for name, numbers in self._bands.items()
+            name: rda(
+                table, marked(pd.DataFrame(self._basis.to_numpy(numbers), data.sites), self._basis)
+            )
+            for name, numbers in self._bands.items()
         }
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -57,6 +62,9 @@ def scalogram(
     bands: int | Mapping[str, Iterable[int]] | None = None,
     permutations: int = 999,
     rng: Seed = None,
+    *,
+    places: Places | None = None,
+    blocks: Values | str | None = None,
 ) -> Scalogram:
     """The share of variance along each vector, or each band of vectors (Dray et al. 2012).
 
@@ -71,6 +79,9 @@ def scalogram(
         their vector numbers. By default each vector stands alone.
     permutations, rng
         How many permutations a test draws, and their seed.
+    places, blocks
+        Which samples share a place (labels or coordinates), if no basis or study says so; and
+        labels of blocks to permute within.
 
     Returns
     -------
@@ -87,30 +98,31 @@ def scalogram(
     """
     data = Responses.of(responses)
     basis = data.aligned(require_basis(or_study(basis, responses, "a basis")))
-    numbers, named = np.arange(1, len(basis) + 1), _named_bands(basis, bands)
-    member = np.array([np.isin(numbers, own) for own in named.values()], float).reshape(
-        len(named), len(basis)
-    )
-
-    def shares(batch: Any) -> Any:
-        along = (vectors_of(basis).T @ batch.reshape(data.n, -1)).reshape(
-            len(basis), *batch.shape[1:]
-        )
-        return (member @ np.einsum("kbc,kbc->kb", along, along)).T / data.total
-
+    data, named = data.grouped(basis, places=places, blocks=blocks), _named_bands(basis, bands)
+    spans, vectors = [basis.to_numpy(own) for own in named.values()], vectors_of(basis)
+    p_value, p_holm = np.full((2, len(named)), np.nan)
     with threads_for(data.n):
-        observed, p_value = shares(data.values[:, None])[0], np.full(len(named), np.nan)
-        if whole("permutations", permutations):
-            null = permuted(shares, data.values, None, data.order, permutations, rng)
-            p_value = permutation_p(observed, null, "greater")
-    sizes = member.sum(axis=1).astype(int)
-    columns = {
-        "vectors": sizes,
-        "r2": observed,
-        "expected": sizes / (data.n - 1),
-        "p_value": p_value,
-    }
-    return Scalogram(data, basis, named, columns | {"p_holm": holm(p_value)}, data.notes)
+        shares = np.array([data.along(span) for span in spans]) / data.total
+        if whole("permutations", permutations) and spans:
+            strata = data.layout.strata(data.values, vectors, vectors[:, :0])
+            tests = f_tests(data, strata, spans, permutations, rng)
+            p_value = tests.p_values
+            if (tested := ~np.isnan(p_value)).any():
+                evidence = tests.evidence[:, tested]
+                p_holm[tested] = corrected_p(evidence[0], evidence[1:], "greater")
+        sizes = np.array([span.shape[1] for span in spans], int)
+        columns = {"vectors": sizes, "r2": shares, "expected": sizes * _by_chance(data, vectors)}
+    columns |= {"p_value": p_value, "p_holm": p_holm}
+    return Scalogram(data, basis, named, columns, data.all_notes)
+
+
+def _by_chance(data: Responses, vectors: Array) -> float:
+    """A vector's expected share: of the variance between places, if it is constant at them."""
+    for one in data.layout.groupings:
+        if len(one) > 1 and np.allclose(vectors[one.first_rows][one.codes], vectors):
+            means = pd.DataFrame(data.values).groupby(one.codes).transform("mean").to_numpy()
+            return float(np.vdot(means, means)) / data.total / (len(one) - 1)
+    return 1 / (data.n - 1)
 
 
 def _named_bands(basis: Basis, bands: Any) -> dict[Any, list[int]]:

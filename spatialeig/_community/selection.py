@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from .._base import (
     InputError,
     Printable,
     Seed,
+    Values,
     column_dots,
     count,
     hooked,
+    orthonormal,
     p_text,
     probability,
     project_off,
@@ -22,11 +25,13 @@ from .._base import (
     whole,
 )
 from .._basis import Basis, mem, require_basis, vectors_of
-from .._diagnostics import permutation_p, permuted
+from .._diagnostics import Layout, Stratum, extremeness, permutation_p
 from .._filter import lowest
 from .._study import Study, or_study
 from ..weights._offers import Weights
-from .tables import Community, Explanatory, Responses, beyond, f_test
+from .places import Places, marked
+from .tables import Community, Explanatory, Responses, beyond
+from .testing import f_test, f_tests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +39,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Forward(Printable):
-    """Vectors selected for a whole table. R² counts what they add to the covariates."""
+    """Vectors selected for a whole table. R² counts what they add to the covariates.
+
+    Where samples share places, it is a share of the variance between the place means.
+    """
 
     basis: Basis
     global_p_value: float
@@ -54,7 +62,7 @@ class Forward(Printable):
 
     def to_frame(self) -> pd.DataFrame:
         """The selected vectors, to use as predictors."""
-        return self.basis.to_frame(self.selected)
+        return marked(self.basis.to_frame(self.selected), self.basis)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the spectrum with the selected vectors marked."""
@@ -79,6 +87,9 @@ def forward_select(
     n_vectors: int | None = None,
     permutations: int = 999,
     rng: Seed = None,
+    *,
+    places: Places | None = None,
+    blocks: Values | str | None = None,
 ) -> Forward:
     """Select vectors for a whole table (Blanchet et al. 2008).
 
@@ -99,6 +110,9 @@ def forward_select(
         Take this many steps, whatever the tests say.
     permutations, rng
         How many permutations a test draws, and their seed.
+    places, blocks
+        Which samples share a place (labels or coordinates), if no basis or study says so; and
+        labels of blocks to permute within.
 
     Returns
     -------
@@ -112,17 +126,65 @@ def forward_select(
     >>> se.forward_select(species, mite, permutations=99, rng=0).selected[0]
     2
     """
-    data, generator = Responses.of(responses), np.random.default_rng(rng)
+    data = Responses.of(responses)
     basis = require_basis(or_study(basis, responses, "a basis"))
     held = data.predictors(covariates, "the covariates").span
-    draws = whole("permutations", permutations, 1)
+    data = data.grouped(basis, covariates, places=places, blocks=blocks)
+    return selected_for(data, basis, held, alpha, n_vectors, permutations, rng)
+
+
+def selected_for(
+    data: Responses,
+    basis: Basis,
+    held: Array,
+    alpha: float,
+    n_vectors: int | None,
+    permutations: int,
+    rng: Seed,
+) -> Forward:
+    draws, generator = whole("permutations", permutations, 1), np.random.default_rng(rng)
     with threads_for(data.n):
         everything = beyond(vectors_of(data.aligned(basis)), held)
-        data.adjusted_r2(np.hstack([held, everything]))  # refuses too many vectors
-        p_value = f_test(data, everything, held, draws, generator)[1] if everything.size else 1.0
+        p_value = f_test(data, everything, held, draws, generator).p_value
         return _forward(
             data, basis, held, p_value, probability("alpha", alpha), n_vectors, draws, generator
         )
+
+
+@dataclass(frozen=True, eq=False)
+class _Gauge:
+    """Measures what vectors add: on the place means if they are constant there, else by sample."""
+
+    data: Responses
+    unit: Stratum
+
+    @classmethod
+    def of(cls, data: Responses, vectors: Array, held: Array) -> "_Gauge":
+        strata = data.layout.strata(data.values, beyond(vectors, held), held)
+        return cls(data, strata[0] if len(strata) == 1 else Layout(data.layout.order).within(held))
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self.unit.take(self.data.values)
+
+    @cached_property
+    def total(self) -> float:
+        constant = orthonormal(self.unit.reduce(np.ones((self.data.n, 1))))
+        own = project_off(self.unit.reduce(self.data.values), constant)
+        return self.data.total if self.unit.grouping is None else float(np.sum(own**2)) or 1.0
+
+    def r2(self, span: Array) -> tuple[float, float]:
+        """The R² that a span of the stratum adds, raw and adjusted."""
+        unit, size = self.unit, span.shape[1]
+        if unit.df - size < 1:
+            name = "site" if unit.grouping is None else unit.grouping.name
+            raise InputError(
+                f"{size} vectors and the covariates leave no degrees of freedom among "
+                f"{len(span)} {name}s. Use fewer, for example the leading vectors only."
+            )
+        before, gain = np.sum(self.residuals**2), np.sum((span.T @ self.residuals) ** 2)
+        adjusted = (before / unit.df - (before - gain) / (unit.df - size)) * (len(span) - 1)
+        return float(gain / self.total), float(adjusted / self.total)
 
 
 def _forward(
@@ -135,34 +197,33 @@ def _forward(
     draws: int,
     rng: Seed,
 ) -> Forward:
-    candidates = project_off(vectors_of(data.aligned(basis)), held)
-    span = held
-    base = data.adjusted_r2(held)
-    everything = beyond(candidates, held)
-    ceiling = data.adjusted_r2(np.hstack([held, everything]))[1] - base[1]
+    vectors, notes = vectors_of(data.aligned(basis)), data.all_notes
+    gauge, p_global = _Gauge.of(data, vectors, held), 1.0 if np.isnan(p_global) else p_global
+    candidates, everything = gauge.unit.take(vectors), gauge.unit.span(vectors)
+    ceiling, chosen = gauge.r2(everything)[1], everything[:, :0]
     if n_vectors is not None and whole("n_vectors", n_vectors) > everything.shape[1]:
         raise InputError(f"Only {everything.shape[1]} vectors can enter. Ask for fewer.")
     steps: list[tuple[int, float, float, float, float]] = []
     stopped = "no candidate is left" if n_vectors is None else "their number was fixed"
     if n_vectors is None and p_global > alpha:
-        return Forward(basis, p_global, ceiling, "all together explain nothing", (), data.notes)
+        return Forward(basis, p_global, ceiling, "all together explain nothing", (), notes)
     while len(steps) < (everything.shape[1] if n_vectors is None else n_vectors):
         squares = column_dots(candidates, candidates)
-        gains = ((candidates.T @ data.values) ** 2).sum(axis=1) / np.maximum(squares, 1e-10)
+        gains = ((candidates.T @ gauge.residuals) ** 2).sum(axis=1) / np.maximum(squares, 1e-10)
         best = lowest(np.where(squares > 1e-10, -gains, np.inf))
-        new = candidates[:, [best]] / np.sqrt(squares[best])
-        f, p_value = f_test(data, new, span, draws, rng)
-        span, candidates = np.hstack([span, new]), project_off(candidates, new)
-        r2, adjusted = np.subtract(data.adjusted_r2(span), base)
-        if n_vectors is None and p_value > alpha:
-            stopped = f"the next is not significant ({p_text(p_value)})"
+        new, by_sample = orthonormal(candidates[:, [best]]), beyond(vectors[:, [best]], held)
+        test = f_test(data, by_sample, held, draws, rng)
+        held, chosen = np.hstack([held, by_sample]), np.hstack([chosen, new])
+        candidates, (r2, adjusted) = project_off(candidates, new), gauge.r2(chosen)
+        if n_vectors is None and not test.p_value <= alpha:
+            stopped = f"the next is not significant ({p_text(test.p_value)})"
             break
         # As for one response, the first is exempt: a lone true vector often beats all together.
         if n_vectors is None and steps and adjusted > ceiling + 1e-12:
             stopped = "the next would pass the adjusted R² of all"
             break
-        steps.append((best + 1, r2, adjusted, f, p_value))
-    return Forward(basis, p_global, ceiling, stopped, tuple(steps), data.notes)
+        steps.append((best + 1, r2, adjusted, float(test.f[0]), test.p_value))
+    return Forward(basis, p_global, ceiling, stopped, tuple(steps), notes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -197,6 +258,9 @@ def choose_weights(
     alpha: float = 0.05,
     permutations: int = 999,
     rng: Seed = None,
+    *,
+    places: Places | None = None,
+    blocks: Values | str | None = None,
 ) -> WeightsChoice:
     """Choose among named weights, allowing for the number tried (after Bauman et al. 2018).
 
@@ -216,6 +280,9 @@ def choose_weights(
         The level of the tests.
     permutations, rng
         How many permutations a test draws, and their seed.
+    places, blocks
+        Which samples share a place (labels or coordinates), if no basis or study says so; and
+        labels of blocks to permute within.
 
     Returns
     -------
@@ -239,26 +306,19 @@ def choose_weights(
     draws = whole("permutations", permutations, 1)
     bases = {name: one if isinstance(one, Basis) else mem(one) for name, one in candidates.items()}
     spans = [beyond(vectors_of(data.aligned(basis)), held) for basis in bases.values()]
-
-    def shares(batch: Array) -> Array:
-        flat = batch.reshape(data.n, -1)
-        explained = [
-            ((span.T @ flat) ** 2).sum(axis=0).reshape(batch.shape[1:]).sum(axis=1)
-            for span in spans
-        ]
-        return (np.array(explained) / (batch**2).sum(axis=(0, 2))).T
-
+    data = data.grouped(*bases.values(), covariates, places=places, blocks=blocks)
     with threads_for(data.n):
-        residuals = project_off(data.values, held)
-        null = permuted(shares, residuals, held, data.order, draws, generator)
-        every = np.vstack([shares(residuals[:, None]), null])
-        ranks = np.column_stack(
-            [len(c) - np.searchsorted(np.sort(c), c - 1e-12) for c in every.T]
-        ) / len(every)
-        corrected = permutation_p(ranks[0], ranks[1:].min(axis=1, keepdims=True), "less")
+        strata = data.layout.strata(data.values, np.hstack(spans), held)
+        tests = f_tests(data, strata, spans, draws, generator)
+        scores, plain_p = (
+            extremeness(tests.evidence, "greater"),
+            np.nan_to_num(tests.p_values, nan=1),
+        )
+        highest = scores[1:].max(axis=1, keepdims=True)
+        corrected = np.maximum(permutation_p(scores[0], highest, "greater"), plain_p)
         rows: dict[Any, tuple[Any, ...]] = {}
         passed: dict[Any, Forward] = {}
-        for (name, basis), plain, p_value in zip(bases.items(), ranks[0], corrected, strict=True):
+        for (name, basis), plain, p_value in zip(bases.items(), plain_p, corrected, strict=True):
             found = _forward(data, basis, held, p_value, alpha, None, draws, generator)
             rows[name] = (
                 len(basis),
@@ -269,4 +329,4 @@ def choose_weights(
             )
             passed |= {name: found} if found._steps else {}
     best = max(passed, key=lambda name: rows[name][-1], default=None)
-    return WeightsChoice(best, passed.get(best), rows, data.notes)
+    return WeightsChoice(best, passed.get(best), rows, data.all_notes)

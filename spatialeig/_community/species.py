@@ -1,6 +1,6 @@
 """A filter for every species, and Peres-Neto's test of an association."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._base import (
     Printable,
     Progress,
     Seed,
+    Values,
     p_text,
     probability,
     project_off,
@@ -25,8 +26,10 @@ from .._basis import Basis, require_basis, vectors_of
 from .._filter import spatial_filter
 from .._model import Terms
 from .._study import Study, or_study
-from .selection import Forward, forward_select
-from .tables import Community, Explanatory, Responses, beyond, f_test
+from .places import Places
+from .selection import Forward, selected_for
+from .tables import Community, Explanatory, Responses, beyond
+from .testing import exact_p, f_test
 
 _COLUMNS = ["moran_before", "p_before", "moran_after", "p_after", "vectors"]
 _COLUMNS += ["environment_adj_r2", "environment_p", "note"]
@@ -47,6 +50,8 @@ def filter_species(
     *,
     n_jobs: int | None = None,
     progress: bool | Progress = False,
+    places: Places | None = None,
+    blocks: Values | str | None = None,
 ) -> pd.DataFrame:
     """A Gaussian filter for each column, as in Table 1 of Griffith & Peres-Neto (2006).
 
@@ -66,6 +71,9 @@ def filter_species(
         Species are filtered side by side through joblib.
     progress
         True for a bar, or a function that gets a line of text and may raise.
+    places, blocks
+        Which samples share a place (labels or coordinates), if no basis or study says so; and
+        labels of blocks to permute within.
 
     Returns
     -------
@@ -87,6 +95,7 @@ def filter_species(
     data, generator = Responses.of(responses), np.random.default_rng(rng)
     basis = data.aligned(require_basis(or_study(basis, responses, "a basis")))
     span = data.predictors(covariates, "the covariates").span
+    data = data.grouped(basis, covariates, places=places, blocks=blocks)
     options = {
         "alpha": probability("alpha", alpha),
         "permutations": whole("permutations", permutations),
@@ -100,7 +109,14 @@ def filter_species(
         for row in Parallel(n_jobs, return_as="generator")(jobs):
             rows.append(row)
             report(len(rows), "species")
-    return pd.DataFrame(rows, data.species.rename("species"), _COLUMNS)
+    table = pd.DataFrame(rows, data.species.rename("species"), _COLUMNS)
+    if not data.layout.plain:
+        for row in np.flatnonzero(table["environment_p"].notna()):
+            given = basis.to_numpy(table["vectors"].iloc[row])
+            p_value = exact_p(data, data.values[:, [row]], beyond(span, given), given)
+            table.iloc[row, _COLUMNS.index("environment_p")] = p_value
+    table.attrs["notes"] = data.all_notes
+    return table
 
 
 @quiet()
@@ -166,6 +182,9 @@ def association(
     alpha: float = 0.05,
     permutations: int = 999,
     rng: Seed = None,
+    *,
+    places: Places | None = None,
+    blocks: Values | str | None = None,
 ) -> Association:
     """Test two variables, or two tables, for association (Peres-Neto 2006).
 
@@ -182,6 +201,9 @@ def association(
         The level at which a side counts as autocorrelated.
     permutations, rng
         How many permutations a test draws, and their seed.
+    places, blocks
+        Which samples share a place (labels or coordinates), if no basis or study says so; and
+        labels of blocks to permute within.
 
     Returns
     -------
@@ -200,16 +222,17 @@ def association(
     span = data.predictors(predictors, "the predictors").span
     if not span.size:
         raise InputError("The predictors are constant. Give some that vary.")
+    data = data.grouped(basis, predictors, places=places, blocks=blocks)
     first, second = (
-        forward_select(side, basis, None, alpha, None, permutations, generator)
-        for side in (data.values, span)
+        selected_for(side, basis, span[:, :0], alpha, None, permutations, generator)
+        for side in (data, replace(Responses.of(span), layout=data.layout))
     )
     both = max(first.global_p_value, second.global_p_value) <= alpha
     given = vectors_of(basis) if both else span[:, :0]
     with threads_for(data.n):
-        naive = f_test(data, span, span[:, :0], permutations, generator)[1]
+        naive = f_test(data, span, span[:, :0], permutations, generator).p_value
         tested = beyond(span, given)
-        p_value = f_test(data, tested, given, permutations, generator)[1] if both else naive
+        p_value = f_test(data, tested, given, permutations, generator).p_value if both else naive
     gain = data.adjusted_r2(np.hstack([given, tested]))[1] - data.adjusted_r2(given)[1]
-    notes = (*data.notes, _STILL_LIBERAL) if both else data.notes
+    notes = (*data.all_notes, *[_STILL_LIBERAL] * both)
     return Association(gain, p_value, naive, both, (first, second), notes)

@@ -1,6 +1,6 @@
 """A table of responses, and sets of predictors matched to its rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from typing_extensions import TypeAliasType
 from .._base import (
     Array,
     InputError,
-    Seed,
     Values,
     code_columns,
     count,
@@ -23,8 +22,9 @@ from .._base import (
     require_table,
 )
 from .._basis import Basis, basis_for_rows, vectors_of
-from .._diagnostics import permutation_p, permuted
-from .._study import Study, responses_of
+from .._diagnostics import Layout
+from .._study import Study, columns_of, responses_of
+from .places import arranged, layout_notes, named, seen
 
 # A row per site and a column per species; or a study, for its responses.
 Community = TypeAliasType("Community", Values | Study)
@@ -50,9 +50,12 @@ class Responses:
     species: pd.Index
     by_label: bool
     notes: tuple[str, ...]
+    layout: Layout
+    study: Study | None = None  # if one was given, so that text can name its columns
 
     @classmethod
     def of(cls, table: Any) -> "Responses":
+        study = table if isinstance(table, Study) else None
         table = labelled(responses_of(table))
         frame = pd.DataFrame(table)
         values = numbers(frame, "the responses")
@@ -65,7 +68,24 @@ class Responses:
             sites = count(int(empty.sum()), "site is", "sites are")
             notes.append(f"{sites} empty ({listing(frame.index[empty])}), and kept as zeros.")
         means, by_label = values.mean(axis=0), isinstance(table, pd.DataFrame | pd.Series)
-        return cls(values - means, means, frame.index, frame.columns, by_label, tuple(notes))
+        # An order of the rows that follows their labels, for permutations.
+        layout = Layout(np.argsort(np.array([str(label) for label in frame.index]), kind="stable"))
+        labels = frame.index, frame.columns, by_label
+        return cls(values - means, means, *labels, tuple(notes), layout, study).grouped(study)
+
+    def grouped(self, *sources: Any, places: Any = None, blocks: Any = None) -> "Responses":
+        """With the places and dates that the sources know of, and those that the user names."""
+        rows = self.sites, self.by_label
+        found = [one for source in sources if (one := seen(source, *rows))]
+        places, blocks = (
+            None if given is None else named(columns_of(given, self.study), name, *rows)
+            for name, given in [("place", places), ("block", blocks)]
+        )
+        return replace(self, layout=arranged(self.layout, found, places, blocks))
+
+    @property
+    def all_notes(self) -> tuple[str, ...]:
+        return (*self.notes, *layout_notes(self.layout))
 
     @property
     def n(self) -> int:
@@ -74,11 +94,6 @@ class Responses:
     @property
     def total(self) -> float:
         return float(np.vdot(self.values, self.values))
-
-    @property
-    def order(self) -> Array:
-        """An order of the rows that follows their labels, for permutations."""
-        return np.argsort(np.array([str(label) for label in self.sites]), kind="stable")
 
     def predictors(self, given: Any, what: str) -> Predictors:
         """From a table, an array, a basis, or None."""
@@ -102,6 +117,10 @@ class Responses:
     def aligned(self, basis: Basis) -> Basis:
         return basis_for_rows(basis, self.sites, self.by_label)
 
+    def along(self, span: Array) -> float:
+        """The sum of squares that an orthonormal span explains."""
+        return float(np.sum((span.T @ self.values) ** 2))
+
     def adjusted_r2(self, span: Array) -> tuple[float, float]:
         """R² and Ezekiel's adjustment of it (Peres-Neto et al. 2006)."""
         df = self.n - 1 - span.shape[1]
@@ -110,7 +129,7 @@ class Responses:
                 f"{span.shape[1]} predictors leave no degrees of freedom among {self.n} sites. Use "
                 "fewer, for example the leading vectors only."
             )
-        r2 = float(np.sum((span.T @ self.values) ** 2) / self.total)
+        r2 = self.along(span) / self.total
         return r2, 1 - (1 - r2) * (self.n - 1) / df
 
 
@@ -118,42 +137,3 @@ def beyond(columns: Array, span: Array) -> Array:
     """An orthonormal basis of what the columns add to an orthonormal span."""
     left, singular, _ = np.linalg.svd(project_off(orthonormal(columns), span), full_matrices=False)
     return left[:, singular > 1e-7]
-
-
-def f_test(
-    responses: Responses,
-    tested: Array,
-    given: Array,
-    permutations: int,
-    rng: Seed,
-    others: Array | None = None,
-    first_axis: bool = False,
-) -> tuple[float, float]:
-    """Pseudo-F and its p-value, by permuting the residuals on `given` (Freedman & Lane 1983).
-
-    The three spans are orthonormal and mutually orthogonal. `others` are further terms of the
-    model, which count towards the residual only.
-    """
-    model, size = tested if others is None else np.hstack([tested, others]), tested.shape[1]
-    df = responses.n - 1 - given.shape[1] - model.shape[1]
-    if not size or df < 1:
-        return np.nan, np.nan
-    residuals = project_off(responses.values, given)
-    if residuals.shape[1] > len(residuals):  # only the cross products between sites matter
-        residuals = np.linalg.qr(residuals.T).R.T
-    total, both = np.vdot(residuals, residuals), np.hstack([model, given]).T.copy()
-
-    def statistic(batch: Array) -> Array:
-        # Projecting off `given` again only lowers the total, by the squares along it.
-        scores = (both @ batch.reshape(len(batch), -1)).reshape(len(both), *batch.shape[1:])
-        squares = np.einsum("kbc,kbc->kb", scores, scores)
-        explained = squares[:size].mean(axis=0)
-        if first_axis:
-            explained = np.linalg.svd(scores[:size].swapaxes(0, 1), compute_uv=False)[:, 0] ** 2
-        return explained * df / np.maximum(total - squares.sum(axis=0), 1e-14 * total)
-
-    observed = statistic(residuals[:, None])
-    if not permutations:
-        return float(observed[0]), np.nan
-    draws = permuted(statistic, residuals, None, responses.order, permutations, rng)
-    return float(observed[0]), float(permutation_p(observed[0], draws, "greater"))
