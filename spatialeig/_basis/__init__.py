@@ -6,11 +6,13 @@ from .basis import (
     Basis,
     basis_for_rows,
     basis_without,
+    is_truncated,
     mem,
     require_basis,
     vector_names,
     vector_numbers,
     vectors_of,
+    widened,
 )
 from .dense import canonical, centred_spectrum, tie_numbers
 from .eigenfunctions import Eigenfunctions, kernel_blocks, points_like, positive_eigenfunctions
@@ -26,6 +28,7 @@ __all__ = [
     "canonical",
     "centred_spectrum",
     "first",
+    "is_truncated",
     "kernel_blocks",
     "landmark_functions",
     "landmarks",
@@ -39,4 +42,5 @@ __all__ = [
     "vector_names",
     "vector_numbers",
     "vectors_of",
+    "widened",
 ]

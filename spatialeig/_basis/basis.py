@@ -28,24 +28,29 @@ from .._base import (
 )
 from .._study import Coordinates, PointSites, Study
 from ..weights._offers import (
+    ALL_VECTORS_SITES,
+    LEADING,
     Kernel,
     Weights,
-    leading,
     network_of,
     reordered,
     require_weights,
     rule_of,
     weights_without,
 )
+from .broad import MOST_BROAD, broad_vectors
 from .dense import TIED, canonical, tie_numbers
 from .eigenfunctions import Eigenfunctions, points_like
 from .landmarks import first, landmark_functions, pick_landmarks
+from .localised import localisation_notes
 from .solving import SOLVERS, near_spectrum, solve
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_ORTHOGONAL = "The vectors are orthogonal to the covariates."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -60,13 +65,15 @@ class Basis(Printable):
     notes: tuple[str, ...] = ()
     _rebuild: Callable[[Weights], "Basis"] | None = None
     _partial: bool = False  # whether covariates were projected off
-    solver: str = "dense"  # or "sparse", "closed form", "landmarks" or "preview"
+    solver: str = "dense"  # or "sparse", "closed form", "landmarks", "broad" or "preview"
     _known: Eigenfunctions | None = None
+    _wider: Callable[[int, Weights], "Basis"] | None = None  # with k vectors, if it may grow
+    _truncated: bool = False  # whether finer vectors were left out
 
     @property
     def exact(self) -> bool:
         """Whether these are the weights' own eigenvectors, and not an approximation."""
-        return self.solver not in ("landmarks", "preview")
+        return self.solver not in ("landmarks", "broad", "preview")
 
     def __len__(self) -> int:
         return len(self.eigenvalues)
@@ -124,6 +131,10 @@ class Basis(Printable):
         return Eigenfunctions(
             sites, curve, means, self._columns / self.eigenvalues, self.eigenvalues
         )
+
+    @cached_property
+    def _widened(self) -> dict[int, "Basis"]:
+        return {}
 
     def to_xarray(self) -> "xr.Dataset":
         return self.vectors.to_dataset().assign_attrs(weights=self.weights.description)
@@ -188,6 +199,21 @@ def basis_without(basis: Basis, dropped: Array) -> Basis:
     return basis._rebuild(weights_without(basis.weights, dropped))
 
 
+def widened(basis: Basis, k: int) -> Basis:
+    """A default basis of broad patterns with up to k vectors; any other basis as it is."""
+    k = min(k, MOST_BROAD)
+    if basis._wider is None or not basis._truncated or k <= len(basis):
+        return basis
+    if k not in basis._widened:  # a page asks again at every move of a slider
+        basis._widened.clear()
+        basis._widened[k] = replace(basis._wider(k, basis.weights), _wider=basis._wider)
+    return basis._widened[k]
+
+
+def is_truncated(basis: Basis) -> bool:
+    return basis._truncated
+
+
 def vector_names(numbers: Iterable[int]) -> list[str]:
     return [f"MEM{number}" for number in numbers]
 
@@ -206,8 +232,8 @@ def mem(
     Parameters
     ----------
     weights
-        Or a study, for its default basis: on its supplied weights, its polygons' queen neighbours,
-        or `temporal`, `phylogenetic` or `distance` weights; above 2,500 sites, the leading 100.
+        Or a study, for the weights that `weights.default_kind` names. Those of a large study are
+        `weights.broad`, which give 100 smooth patterns, and more when `spatial_filter` needs them.
     k
         Keep the leading k only: the most negative ones for `autocorrelation="negative"`.
     autocorrelation
@@ -232,17 +258,24 @@ def mem(
     """
     is_study, weights = isinstance(weights, Study), require_weights(weights)
     network, rule = network_of(weights), rule_of(weights)
-    if is_study and k is None and autocorrelation != "all":
-        k = leading(weights)
     choice("autocorrelation", autocorrelation, ("positive", "negative", "all"))
+    is_broad = rule.broad and autocorrelation == "positive"
+    if k is None and not is_broad and (autocorrelation != "all" if is_study else rule.broad):
+        k = LEADING if weights.n > ALL_VECTORS_SITES else None
     if k is not None:
         k = whole("k", k, 1)
     design = covariate_matrix(covariates, weights.labels, network.by_label)
-    rebuild = partial(_again, k, autocorrelation, covariates, weights.labels, network.by_label)
+    again = partial(_again, autocorrelation, covariates, weights.labels, network.by_label)
+    rebuild = partial(again, k)
     if near is not None:
         guesses = basis_for_rows(require_basis(near), weights.labels)._columns[:, : 4 * (k or 10)]
         with one_thread():
             (values, vectors), solver = near_spectrum(weights, guesses, design), "preview"
+    elif is_broad:
+        if choice("solver", solver, SOLVERS) != "auto":
+            raise InputError("Broad patterns have their own solver. Leave `solver` out.")
+        basis = _from_broad_patterns(weights, design, k, covariates is not None)
+        return replace(basis, _rebuild=rebuild, _wider=again if k is None else None)
     elif rule.landmarks:
         if autocorrelation != "positive" or covariates is not None:
             raise InputError("Landmarks give the positive vectors only, and without covariates.")
@@ -258,7 +291,8 @@ def mem(
     else:
         keep = np.flatnonzero((excess > TIED * scale) | (autocorrelation == "all"))
     ties, notes = tie_numbers(values[keep], scale), []
-    if k is not None and k < len(keep):
+    truncated = k is not None and k < len(keep)
+    if k is not None and truncated:
         keep = keep[ties <= ties[k - 1]]  # a tie is rotated whole, and only then cut
     elif k is not None and k > len(keep):
         notes.append(warn(f"Only {len(keep)} of the {k} vectors asked for exist."))
@@ -267,7 +301,9 @@ def mem(
     if not len(values):
         notes.append(f"No vector has {autocorrelation} autocorrelation at this neighbourhood.")
     if covariates is not None:
-        notes.append("The vectors are orthogonal to the covariates.")
+        notes.append(_ORTHOGONAL)
+    if truncated and near is None:
+        notes += localisation_notes(weights, vectors, autocorrelation)
     return Basis(
         weights,
         autocorrelation,
@@ -278,11 +314,12 @@ def mem(
         rebuild,
         covariates is not None,
         solver,
+        _truncated=truncated,
     )
 
 
 def _again(
-    k: int | None, kind: str, covariates: Any, labels: pd.Index, by_label: bool, weights: Weights
+    kind: str, covariates: Any, labels: pd.Index, by_label: bool, k: int | None, weights: Weights
 ) -> Basis:
     if covariates is not None:
         design = covariate_matrix(covariates, labels, by_label)
@@ -290,11 +327,37 @@ def _again(
     return mem(weights, k, kind, covariates=covariates)
 
 
+def _from_broad_patterns(weights: Weights, design: Array, k: int | None, partial: bool) -> Basis:
+    network, wanted = network_of(weights), k or LEADING
+    assert network.sites is not None
+    require_memory(weights.n * min(wanted, MOST_BROAD), "This basis", "Ask for fewer vectors.")
+    vectors = broad_vectors(network.sites, design, wanted)
+    moran = network.moran_of(vectors)
+    truncated = len(moran) == wanted and bool(moran[-1] > 0)
+    if (moran <= 0).any():
+        vectors, moran = vectors[:, moran > 0], moran[moran > 0]
+    notes = [*weights.notes, *([_ORTHOGONAL] if partial else [])]
+    if k is not None and len(moran) < k:
+        notes.append(f"These sites have {count(len(moran), 'broad pattern')}, and not {k:,}.")
+    return Basis(
+        weights,
+        "positive",
+        frozen(moran * network.total / weights.n),
+        frozen(moran),
+        frozen(vectors),
+        tuple(notes),
+        _partial=partial,
+        solver="broad",
+        _truncated=truncated,
+    )
+
+
 def _from_landmarks(weights: Weights, k: int | None, rebuild: Callable[[Weights], Basis]) -> Basis:
     sites, kernel = network_of(weights).sites, rule_of(weights).curve
     assert isinstance(sites, PointSites) and isinstance(kernel, Kernel)
     functions = landmark_functions(sites, kernel, pick_landmarks(sites, rule_of(weights).landmarks))
-    functions = first(functions, min(int(np.sum(functions.eigenvalues > 1)), k or weights.n))
+    positive = int(np.sum(functions.eigenvalues > 1))
+    functions = first(functions, min(positive, k or positive))
     require_memory(
         2 * weights.n * len(functions.eigenvalues), "This basis", "Ask for fewer vectors, with k."
     )
@@ -309,10 +372,11 @@ def _from_landmarks(weights: Weights, k: int | None, rebuild: Callable[[Weights]
         values,
         moran,
         vectors,
-        weights.notes,
+        (*weights.notes, *localisation_notes(weights, vectors, "positive")),
         rebuild,
         solver="landmarks",
         _known=functions,
+        _truncated=len(values) < positive,
     )
 
 

@@ -48,13 +48,18 @@ def canonical(vectors: Array, ties: Array, order: Array) -> Array:
     """
     if not vectors.shape[1]:
         return vectors
-    size = np.abs(vectors)
-    first = order[np.argmax((size > _CLEARLY_NONZERO * size.max(axis=0))[order], axis=0)]
-    vectors = vectors * np.sign(vectors[first, np.arange(len(first))])
+    vectors = vectors * signs(vectors, order)
     for tie in np.flatnonzero(np.bincount(ties) > 1):
         block = vectors[:, ties == tie]
         vectors[:, ties == tie] = block @ _echelon(block[order])
     return vectors
+
+
+def signs(vectors: Array, order: Array) -> Array:
+    """Each vector's sign at the first site where it is clearly not zero."""
+    size = np.abs(vectors)
+    first = order[np.argmax((size > _CLEARLY_NONZERO * size.max(axis=0))[order], axis=0)]
+    return np.sign(vectors[first, np.arange(len(first))])
 
 
 def _echelon(block: Array) -> Array:

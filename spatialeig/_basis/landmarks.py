@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base import Array
-from .._study import PointSites
+from .._study import PointSites, Sites
 from ..weights._offers import Kernel
 from .dense import canonical
 from .eigenfunctions import Eigenfunctions, kernel_blocks
@@ -18,7 +18,7 @@ from .eigenfunctions import Eigenfunctions, kernel_blocks
 _POOL = 20_000  # sites to pick from
 
 
-def thinned(sites: PointSites, most: int) -> Array:
+def thinned(sites: Sites, most: int) -> Array:
     """A sample of the rows that does not depend on their order."""
     if len(sites) <= most:
         return sites.order

@@ -6,6 +6,7 @@ import os
 import tempfile
 import zipfile
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from .._study import (
     rows_as_read,
     unpack_matrix,
 )
+from ..weights._offers import default_kind, small_study_kind
 from .frames import parquet_frame
 
 MANIFEST = "spatialeig.json"
@@ -148,7 +150,7 @@ def unpack(archive: zipfile.ZipFile) -> Study:
     coords, notes = _unpack_coords(manifest["coords"], table, labels), list(manifest["notes"])
     if manifest["version"] == 1:
         notes += _keep_as_in_format_1(coords)
-    return Study(
+    study = Study(
         data,
         coords,
         str(manifest["name"]),
@@ -161,6 +163,16 @@ def unpack(archive: zipfile.ZipFile) -> Study:
         all_rows,
         {name: Role(str(kind), str(reason)) for name, kind, reason in manifest.get("roles", ())},
     )
+    if manifest["version"] == 1 and "neighbours" not in study.settings:
+        return _with_neighbours_of_format_1(study)
+    return study
+
+
+def _with_neighbours_of_format_1(study: Study) -> Study:
+    """A large study did not open on broad patterns then."""
+    if default_kind(study) != "broad":
+        return study
+    return replace(study, settings={**study.settings, "neighbours": small_study_kind(study)})
 
 
 def _keep_as_in_format_1(coords: Any) -> list[str]:

@@ -1,6 +1,6 @@
 """`spatial_filter`: match the rows, select vectors, fit the model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,7 @@ from .._model import (
     require_converged,
 )
 from .._study import Study, or_study, table_of
-from . import rules
+from . import rules, widening
 from .lasso import by_lasso
 from .places import on_place_means, shared_places
 from .result import SpatialFilter
@@ -84,7 +84,8 @@ def spatial_filter(
         Such as "y ~ poly(x, 2) + factor(soil)" or "y ~ 1", in R's spelling or patsy's. It is run as
         Python, and may use your own variables and functions; `Terms` is not run.
     table, basis
-        A study serves as either or both. Its basis is the default one, `mem(study)`.
+        A study serves as either or both. Its basis is the default one, `mem(study)`. That of a
+        large study is widened if its candidates run out; the result's `.basis` is the one used.
     family
         "gaussian", "binomial", "poisson", "quasipoisson" or "negative_binomial".
     method
@@ -127,6 +128,8 @@ def spatial_filter(
     basis = basis_for_rows(require_basis(basis), table.index)
     alpha = probability("alpha", alpha)
     choice("residuals", residuals, ("pearson", "response", "deviance"))
+    if isinstance(method, Iterator):  # the numbers are read more than once
+        method = list(method)
     extras = {"offset": offset, "weights": weights, "trials": trials}
     notes: list[str] = []
     model = read_model(formula, table)
@@ -141,9 +144,18 @@ def spatial_filter(
 
     with threads_for(len(table)):
         base, warnings = fit_baseline(design, response)
-        walk = start_walk(base, vectors_of(basis), target, residuals)
-        selection = rules.Selection(walk, base, progress)
-        _select(selection, basis, method, alpha, n_vectors)
+        basis = widening.wide_enough(basis, method, n_vectors)
+        while True:
+            walk = start_walk(base, vectors_of(basis), target, residuals)
+            selection = rules.Selection(walk, base, progress)
+            _select(selection, basis, method, alpha, n_vectors)
+            if not widening.ran_out(selection, basis, method, alpha, n_vectors):
+                break
+            wider = widening.more_candidates(selection, basis)
+            if len(wider) == len(basis):
+                notes.append(widening.shortage_note(basis))
+                break
+            basis = wider
         columns = np.hstack([design.matrix, vectors_of(basis)[:, selection.chosen]])
         fit = fit_design(base.response, columns) if selection.chosen else base
     require_converged(fit, design.response_name)

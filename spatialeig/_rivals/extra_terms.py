@@ -13,7 +13,7 @@ from .._filter import CAVEAT, spatial_filter, workings_of
 from .._inference import random_effect
 from .._model import Fit, Setting, fit_design, require_converged, residuals
 from .._study import PointSites, flattened, tangent_frame
-from ..weights._offers import leading, network_of
+from ..weights._offers import network_of
 from .neighbourhoods import linked, weights_of
 from .result import Estimate
 
@@ -88,7 +88,7 @@ def sevm(setting: Setting, **selection: Any) -> Estimate:
     design, response = setting.design, setting.base.response
     extras: dict[str, Any] = {"offset": design.given_offset, "trials": design.trials, **selection}
     weights = weights_of(setting)
-    basis = mem(weights, leading(weights) if setting.study else None)
+    basis = mem(weights, weights.default_k if setting.study else None)
     model: Any = design.model
     fit = spatial_filter(model, design.table, basis, response.family.name, **extras)
     columns, own = (

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CODINGS = ("binary", "row", "global", "unit", "variance")
+ALL_VECTORS_SITES, LEADING = 2_500, 100  # above so many sites, a default basis has so many vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Rule:
     self_weight: float = 0.0  # the diagonal, which shifts every eigenvalue and nothing else
     positive_from: float = 0.0  # the eigenvalue above which a vector counts as positive
     landmarks: int = 0  # if not 0, only near pairs are held, and the vectors come from landmarks
+    broad: bool = False  # whether the vectors are smooth patterns, and not the links' own
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,6 +51,14 @@ class Weights(Printable):
     @property
     def n(self) -> int:
         return len(self.labels)
+
+    @property
+    def default_k(self) -> int | None:
+        """The `k` that a study and the pages give to `mem`: 100 above 2,500 sites.
+
+        None for fewer sites, and for `broad` weights, whose basis grows as needed.
+        """
+        return LEADING if self.n > ALL_VECTORS_SITES and not self._rule.broad else None
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
@@ -116,7 +126,7 @@ class Weights(Printable):
         return replace(
             self,
             _network=replace(self._network, values=values),
-            _rule=Rule(rebuild and partial(_recoded, rebuild, coding)),
+            _rule=Rule(rebuild and partial(_recoded, rebuild, coding), broad=self._rule.broad),
             description=f"{self.description}, {coding} coding",
         )
 

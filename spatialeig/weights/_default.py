@@ -1,34 +1,129 @@
-"""The weights that are used when none were chosen."""
+"""The weights that are used when none were chosen: one rule for the engine and the pages."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from .._base import InputError
-from .._study import Sites, Study, as_sites
-from ._core import Weights
+from .._study import Coordinates, PointSites, Sites, Study, as_sites
+from ._core import ALL_VECTORS_SITES, Rule, Weights, network_of, rule_of
 from ._distance import distance
 from ._graphs import graph
 from ._matrix import from_matrix
 from ._structured import phylogenetic, temporal
 
-_ALL_VECTORS_SITES, _LEADING = 2_500, 100
+_FEW_PLACES = 250  # the leading vectors of so few are all their positive ones
+_NEAREST_ON_A_LINE, _NEAREST = 2, 8  # the adjacent times of a series; a grid's queen moves
 
 
-def default_weights(where: Study | Sites) -> Weights:
-    """A study's supplied weights, or else its touching polygons; then by the kind of sites."""
+def default_kind(study: Study) -> str:
+    """The kind of weights that a study stands for, and that the pages open on.
+
+    Parameters
+    ----------
+    study
+        Any study.
+
+    Returns
+    -------
+    "broad" above 2,500 sites, unless they are on a tree or at 250 places or fewer. Otherwise
+    "matrix" for supplied weights, "queen" for polygons, "phylogenetic", "temporal" or "distance".
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> default_kind(se.datasets.load("sids"))
+    'queen'
+    """
+    sites = as_sites(study)
+    is_large = len(sites) > ALL_VECTORS_SITES and sites.n_places > _FEW_PLACES
+    return "broad" if is_large and sites.kind != "tree" else small_study_kind(study)
+
+
+def small_study_kind(where: Study | Sites) -> str:
     sites = as_sites(where)
     if isinstance(where, Study):
         if where.neighbours is not None:
-            return from_matrix(where.neighbours, sites)
+            return "matrix"
         if getattr(sites, "polygons", None) is not None:
-            return graph(sites, "queen")
-    if sites.kind == "tree":
-        return phylogenetic(sites)
-    return temporal(sites) if sites.kind == "time" else distance(sites)
+            return "queen"
+    return {"tree": "phylogenetic", "time": "temporal"}.get(sites.kind, "distance")
 
 
-def leading(weights: Weights) -> int | None:
-    """A large study gets its leading vectors only."""
-    return _LEADING if weights.n > _ALL_VECTORS_SITES else None
+def default_weights(where: Study | Sites) -> Weights:
+    """Bare sites go by their kind alone, whatever their number."""
+    kind = default_kind(where) if isinstance(where, Study) else small_study_kind(where)
+    return _BUILDERS[kind](where)
+
+
+def broad(coords: Coordinates | Weights) -> Weights:
+    """Weights for a large study: near neighbours for Moran's I, and smooth patterns as vectors.
+
+    The leading eigenvectors of many irregular links each gather around a few well-connected
+    sites, and miss broad patterns. For these weights, `mem` gives those of a smooth, wide kernel
+    instead (Nyström's approximation; Williams & Seeger 2001), and measures their I on the links.
+
+    Parameters
+    ----------
+    coords
+        Points, geometries, times, distances or a study; or weights, whose links are then kept.
+        Otherwise the links are a study's supplied ones, the polygons that touch, or each place's
+        8 nearest (on a line, 2).
+
+    Returns
+    -------
+    `Weights`. Their basis has 100 vectors by default, and `spatial_filter` fetches more if needed.
+
+    Examples
+    --------
+    >>> broad(range(3_000)).description
+    '2 nearest neighbours, with broad patterns'
+    """
+    weights = coords if isinstance(coords, Weights) else _near_links(coords)
+    rule, network = rule_of(weights), network_of(weights)
+    if rule.broad:
+        return weights
+    if network.sites is None or network.groups is not None:
+        raise InputError(
+            "Broad patterns run over all sites, by their distances. Give weights without groups, "
+            "and a matrix with its coordinates: from_matrix(m, coords)."
+        )
+    return replace(
+        weights,
+        _rule=Rule(rule.rebuild and partial(_broad_again, rule.rebuild), rule.curve, broad=True),
+        description=f"{weights.description}, with broad patterns",
+    )
+
+
+def _broad_again(rebuild: Callable[[Any], Weights], coords: Any) -> Weights:
+    return broad(rebuild(coords))
+
+
+def _near_links(coords: Coordinates) -> Weights:
+    sites = as_sites(coords)
+    if isinstance(coords, Study) and coords.neighbours is not None:
+        return _supplied(coords)
+    if getattr(sites, "polygons", None) is not None:
+        return graph(sites, "queen")
+    # Not a distance threshold: where sites are clustered, one that connects all links millions.
+    on_a_line = isinstance(sites, PointSites) and sites.points.shape[1] == 1
+    nearest = _NEAREST_ON_A_LINE if on_a_line else _NEAREST
+    return graph(sites, "knn", k=min(nearest, sites.n_places - 1))
+
+
+def _supplied(study: Study) -> Weights:
+    return from_matrix(study.neighbours, study)
+
+
+_BUILDERS: dict[str, Callable[[Any], Weights]] = {
+    "broad": broad,
+    "matrix": _supplied,
+    "queen": partial(graph, kind="queen"),
+    "phylogenetic": phylogenetic,
+    "temporal": temporal,
+    "distance": distance,
+}
 
 
 def require_weights(weights: Any) -> Weights:

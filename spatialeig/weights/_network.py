@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base import Array, Matrix, column_dots, frozen, tied_ranks
+from .._base import BLOCK, Array, Matrix, column_dots, frozen, tied_ranks
 from .._study import Links, Sites
 
 SMALL = 250  # up to this many sites, a dense matrix is faster than a sparse one in every use
@@ -32,11 +32,13 @@ class Network:
 
     def moran_of(self, vectors: Array) -> Array:
         """Moran's I of centred columns."""
-        links = self.symmetric
+        links, vectors = self.symmetric, np.ascontiguousarray(vectors)
         if sparse.issparse(links):  # each link once, at twice its weight, is half the work
             links = 2 * sparse.triu(links, format="csr")
-        ratio = column_dots(vectors, links @ vectors) / column_dots(vectors, vectors)
-        return self.n / self.total * ratio
+        size = max(BLOCK // max(vectors.shape[1], 1), 1)  # so that the lags are never all held
+        blocks = [slice(start, start + size) for start in range(0, self.n, size)]
+        cross = sum(column_dots(vectors[rows], links[rows] @ vectors) for rows in blocks)
+        return self.n / self.total * (cross / column_dots(vectors, vectors))
 
     @cached_property
     def isolated(self) -> Array:

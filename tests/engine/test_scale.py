@@ -59,7 +59,8 @@ def test_the_sparse_path_with_covariates():
 def test_a_large_study_needs_no_square_array():
     table = scattered(0, 15_000)
     tracemalloc.start()
-    basis = se.mem(se.weights.graph(table[["x", "y"]]), k=10)
+    with pytest.warns(se.SpatialWarning, match="localised"):
+        basis = se.mem(se.weights.graph(table[["x", "y"]]), k=10)
     fit = se.spatial_filter("gaussian ~ z", table, basis, n_vectors=3)
     correlogram = fit.correlogram()
     peak = tracemalloc.get_traced_memory()[1]

@@ -43,7 +43,7 @@ def test_the_state_drives_the_engine(ui, mite):
 @pytest.mark.parametrize(
     "settings",
     [
-        *({"neighbours": kind} for kind in list(NEIGHBOURS)[3:-2]),
+        *({"neighbours": kind} for kind in list(NEIGHBOURS)[4:-2]),
         {"neighbours": "kernel", "dwf": "hyperbolic", "range": 2.5, "shape": 0.4},
         {"neighbours": "knn", "k": 6, "weighting": "inverse", "shape": 2.0, "coding": "row"},
         {"threshold": 0.6, "method": "aic", "case_weights": "SubsDens"},

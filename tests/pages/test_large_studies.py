@@ -37,7 +37,23 @@ def test_ten_thousand_sites_are_explored_through_their_leading_vectors():
     )
     ui._page.follow_up = lambda result: None
     assert ui.filter.basis.solver == "sparse" and "leading 100 vectors" in client.words("notes")
+    assert "localised" in client.words("notes") and "Broad patterns" in client.words("notes")
     assert "thinned" in client["links"]["plot"]["title"] and len(ui._frame["arrays"]) < 2e6
+
+
+def test_a_large_study_opens_on_the_engines_default_unless_a_threshold_is_given():
+    table = scattered(0, 3_000)
+    ui = Explorer(study := se.Study(table, table[["x", "y"]]), response="gaussian")
+    ui._page.follow_up = lambda result: None
+    expected = se.spatial_filter("gaussian ~ 1", study)
+    assert ui.state.neighbours == "broad" and ui.filter.selected == expected.selected
+    assert "se.weights.broad(study)" in ui.script
+    ui.state.update(method="manual", picked=(3, 140))
+    assert ui.filter.selected == [3, 140]
+    ui.state.update(threshold=0.4, picked=(3,))
+    assert ui.filter.basis.weights.threshold == 0.4 and len(ui.filter.basis) == 100
+    ui.state.update(neighbours="broad", threshold=0.5)
+    assert ui.filter.basis.solver == "broad"
 
 
 def test_a_thousand_slider_moves_leave_the_memory_flat():

@@ -31,7 +31,9 @@ _BOUNDED = ("linear", "power", "hyperbolic", "spherical")
 SHAPES = [round(0.05 * step, 2) for step in range(3, 61)]
 
 _BY_THRESHOLD = ("distance", "pcnm", "temporal")
+_WITHOUT_OPTIONS = ("broad", "matrix", "phylogenetic")
 _HINTS = {
+    "broad": "Smooth maps, tested on near neighbours.",
     "matrix": "The weights that came with the data.",
     "temporal": "Each time is linked to the next.",
     "phylogenetic": "Relatives count by the history they share.",
@@ -62,7 +64,7 @@ def recipe(settings: Settings) -> tuple[Any, ...]:
     if kind in _BY_THRESHOLD:
         grouped = s.by_group and kind == "distance"
         function, options = kind, {"threshold": s.threshold, "groups": "auto" if grouped else None}
-    elif kind in ("matrix", "phylogenetic"):
+    elif kind in _WITHOUT_OPTIONS:
         function, options = kind, {}
     elif kind == "kernel":
         shape = s.shape if s.dwf in SHAPED else None
@@ -84,6 +86,8 @@ def build(study: se.Study, recipe: tuple[Any, ...]) -> Neighbourhood:
     call = Call(f"weights.{function}", coords, **dict(options))
     if function == "matrix":
         call = Call("weights.from_matrix", Named("study.neighbours", study.neighbours), coords)
+    elif function == "broad":
+        call = Call("weights.broad", Named("study", study))
     weights, code = call.run(), [call.assigned_to("weights")]
     if coding != "raw":
         weights = weights.standardize(coding)
@@ -156,7 +160,7 @@ def controls(
         main.append(range_slider(page, "range", scales, state.dwf, state.range))
         if state.dwf in SHAPED:
             main.append(shape_slider(page, "shape", state.shape))
-    elif kind not in ("matrix", "phylogenetic"):
+    elif kind not in _WITHOUT_OPTIONS:
         if kind == "knn":
             steps, hint = list(range(1, min(len(state.study.table), 31))), "Neighbours per site."
             main.append(page.slider("k", "k", hint, steps, state.k, lambda k: {"k": round(k)}))
@@ -191,6 +195,7 @@ def kinds_for(study: se.Study) -> dict[str, str]:
     kind = scales_of(study).kind
     allowed = {"matrix": study.neighbours is not None, "temporal": kind == "time"}
     allowed["phylogenetic"] = kind == "tree"
+    allowed["broad"] = se.weights.default_kind(study) == "broad"
     allowed["delaunay"] = allowed["thiessen"] = kind in ("plane", "sphere")
     allowed["rook"] = allowed["queen"] = allowed["delaunay"] and (
         has_polygons(study) or _is_grid(study)

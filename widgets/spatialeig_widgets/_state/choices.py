@@ -1,6 +1,7 @@
 """The values that settings can take, and what the pages call them."""
 
 NEIGHBOURS = {
+    "broad": "Broad patterns",
     "matrix": "Supplied weights",
     "temporal": "Consecutive times",
     "phylogenetic": "Shared branches",

@@ -46,11 +46,5 @@ def first_settings(study: se.Study) -> dict[str, Any]:
     amounts = study.table[list(study.responses)].select_dtypes("number")
     if amounts.shape[1] > 4 and not (amounts < 0).any(axis=None) and (amounts == 0).any(axis=None):
         settings["transform"] = "hellinger"
-    kind = se.weights.scales(study.coords).kind
-    if study.neighbours is not None:
-        settings["neighbours"] = "matrix"
-    elif has_polygons(study):
-        settings["neighbours"] = "queen"
-    elif kind in ("time", "tree"):
-        settings["neighbours"] = "temporal" if kind == "time" else "phylogenetic"
+    settings["neighbours"] = se.weights.default_kind(study)
     return settings | _PRESETS.get(bundled_name(study) or "", {})

@@ -29,6 +29,7 @@ from .choices import (
 from .opening import first_settings
 
 Settings = SimpleNamespace  # the values at one moment, safe to read on another thread
+_OF_DISTANCE = ("threshold", "by_group")  # to set one is to ask for neighbours that use it
 
 
 class State(HasTraits):
@@ -108,7 +109,7 @@ class State(HasTraits):
         if unknown:
             raise se.InputError(f"There is no setting {sorted(unknown)}. Use {self._names()}.")
         with self._batch():
-            for name in sorted(values, key=lambda name: name != "study"):
+            for name in sorted(values, key=_turn):
                 setattr(self, name, values[name])
             self._last_changed = next(iter(values), "")
 
@@ -174,12 +175,18 @@ class State(HasTraits):
         with self._batch():
             if change.name == "study":
                 defaults = {name: self.trait_defaults(name) for name in self._names()}
-                for name, value in (
-                    defaults | first_settings(change.new) | _saved_settings(change.new)
-                ).items():
+                values = defaults | first_settings(change.new) | _saved_settings(change.new)
+                for name in sorted(values, key=_turn):
                     if name != "study":
-                        setattr(self, name, value)
+                        setattr(self, name, values[name])
+            elif self.neighbours == "broad" and change.name in _OF_DISTANCE and change.new:
+                self.neighbours = "distance"
             self._last_changed = change.name
+
+
+def _turn(name: str) -> int:
+    """A study resets the other settings, and named neighbours overrule what those imply."""
+    return {"study": 0, "neighbours": 2}.get(name, 1)
 
 
 def snapshot(state: State) -> Settings:

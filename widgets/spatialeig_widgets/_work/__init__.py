@@ -3,10 +3,9 @@
 from .host import Host
 from .page import Page
 from .runner import Cancelled, Overtaken, Stages
-from .steps import LEADING, Step, complete_rows, leading
+from .steps import Step, complete_rows
 
 __all__ = [
-    "LEADING",
     "Cancelled",
     "Host",
     "Overtaken",
@@ -14,5 +13,4 @@ __all__ = [
     "Stages",
     "Step",
     "complete_rows",
-    "leading",
 ]

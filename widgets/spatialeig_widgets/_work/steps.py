@@ -8,8 +8,6 @@ import spatialeig as se
 from .._writing import literal
 from .runner import Stages
 
-_ALL_VECTORS_SITES, LEADING = 2_500, 100
-
 
 @dataclass(frozen=True, eq=False)
 class Step:
@@ -34,8 +32,3 @@ def _drop(study: se.Study, columns: tuple[Any, ...]) -> Step:
         return Step(study, [])
     complete = study.dropna(columns)
     return Step(complete, [f"study = study.dropna({literal(list(columns))})"], complete.notes[-1:])
-
-
-def leading(weights: Any) -> int | None:
-    """A large study gets its leading vectors only."""
-    return LEADING if weights.n > _ALL_VECTORS_SITES else None

@@ -12,7 +12,7 @@ from spatialeig.plots import Plot
 
 from ..._panels import neighbours
 from ..._state import NEIGHBOURS, Settings
-from ..._work import Stages, Step, complete_rows, leading
+from ..._work import Stages, Step, complete_rows
 from ..._writing import Call, Named, literal
 
 SETTINGS = (
@@ -83,7 +83,7 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
         # The second kind keeps its defaults, as a fixed point to slide the first against.
         own = Settings(**vars(s) | ({"neighbours": kind, **neighbours.DEFAULTS} if suffix else {}))
         near = stage(f"weights{suffix}", neighbours.build, study, neighbours.recipe(own))
-        basis = stage(f"basis{suffix}", se.mem, near.weights, leading(near.weights))
+        basis = stage(f"basis{suffix}", se.mem, near.weights, near.weights.default_k)
         sides.append(
             stage(
                 f"side{suffix}",
@@ -158,7 +158,7 @@ def _side(
 ) -> Side:
     code = [
         *near.code,
-        Call("mem", Named("weights", None), k=leading(near.weights)).assigned_to(f"basis{suffix}"),
+        Call("mem", Named("weights", None), k=near.weights.default_k).assigned_to(f"basis{suffix}"),
     ]
     if given is None:
         return Side(NEIGHBOURS[kind], basis, None, None, code)

@@ -1,5 +1,6 @@
 """From the settings to a fitted filter, redoing only what a change reaches."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +10,7 @@ import spatialeig as se
 
 from ..._panels import Model, neighbours
 from ..._state import Settings
-from ..._work import LEADING, Stages, Step, complete_rows, leading
+from ..._work import Stages, Step, complete_rows
 from ..._writing import Call, Named, counted, literal
 
 SETTINGS = ("autocorrelation", "orthogonal", "method", "alpha", "n_vectors", "picked")
@@ -54,13 +55,13 @@ def _basis(
     call = Call(
         "mem",
         Named("weights", weights),
-        k=leading(weights),
+        k=weights.default_k,
         autocorrelation=None if autocorrelation == "positive" else autocorrelation,
         covariates=Named(f"study.table[{literal(names)}]", study.table[names]) if names else None,
     )
     basis = call.run()
-    note = f"So many sites get only the leading {LEADING} vectors ({basis.solver} solver)."
-    return Step(basis, [call.assigned_to("basis")], (note,) * bool(leading(weights)))
+    note = f"So many sites get only the leading {len(basis)} vectors of these neighbours."
+    return Step(basis, [call.assigned_to("basis")], (note,) if weights.default_k else ())
 
 
 def _fit(
@@ -73,11 +74,13 @@ def _fit(
     n_vectors: int | None,
 ) -> Step:
     notes = []
+    # Broad patterns are fetched as they are needed.
+    available = math.inf if basis.solver == "broad" else len(basis)
     if not isinstance(method, str):
-        if absent := [number for number in method if number > len(basis)]:
+        if absent := [number for number in method if number > available]:
             notes.append(f"Picked vectors {absent} do not exist at this neighbourhood.")
         method = [number for number in method if number not in absent]
-    if n_vectors is not None and n_vectors > len(basis):
+    if n_vectors is not None and n_vectors > available:
         notes.append(f"This neighbourhood has only {counted(len(basis), 'vector')}.")
         n_vectors = len(basis)
     table, more = Named("study.table", study.table), []

@@ -9,7 +9,7 @@ from spatialeig.plots import Plot
 
 from ..._panels import neighbours
 from ..._state import Settings
-from ..._work import Stages, leading
+from ..._work import Stages
 from ..._writing import Call, fixed, p_phrase
 
 
@@ -46,7 +46,7 @@ def scenario_of(s: Settings) -> Call:
 
 def compose(s: Settings, stage: Stages) -> Composition:
     weights = stage("weights", neighbours.build, s.study, neighbours.recipe(s)).weights
-    basis = stage("basis", se.mem, weights, leading(weights))
+    basis = stage("basis", se.mem, weights, weights.default_k)
     amounts = s.lab_mixture[: len(basis)]
     parts = stage(
         "parts",
