@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import datasets, plots, simulate, weights
-from ._base import AmbiguousInput, InputError, SpatialWarning, quiet
+from ._base import AmbiguousInput, InputError, SpatialWarning, in_words, quiet
 from ._basis import Basis, aem, mem
 from ._community import (
     association,
@@ -16,9 +16,9 @@ from ._community import (
     scalogram,
     varpart,
 )
-from ._diagnostics import AutocorrelationTest, correlogram, geary, moran
+from ._diagnostics import AutocorrelationTest, correlogram, geary, local_moran, moran
 from ._files import read, read_table
-from ._filter import SpatialFilter, spatial_filter
+from ._filter import SpatialFilter, spatial_filter, suggest_kernel
 from ._inference import calibrated_test, surrogates
 from ._model import Terms
 from ._rivals import compare, fit_model
@@ -64,7 +64,9 @@ __all__ = [
     "fit_model",
     "forward_select",
     "geary",
+    "in_words",
     "lagrange_tests",
+    "local_moran",
     "mem",
     "moran",
     "pca",
@@ -76,6 +78,7 @@ __all__ = [
     "scalogram",
     "simulate",
     "spatial_filter",
+    "suggest_kernel",
     "surrogates",
     "to_geotiff",
     "transform",

@@ -37,6 +37,7 @@ from .progress import reporting
 from .tables import (
     code_columns,
     covariate_matrix,
+    in_words,
     own_levels,
     require_columns,
     require_complete,
@@ -68,6 +69,7 @@ __all__ = [
     "frozen",
     "hooked",
     "in_order",
+    "in_words",
     "labelled",
     "listing",
     "locate",

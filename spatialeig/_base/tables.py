@@ -1,5 +1,6 @@
 """Checking a table, and coding its columns as numbers."""
 
+import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -9,6 +10,15 @@ import pandas as pd
 from .arrays import Array
 from .errors import InputError, listing
 from .labels import in_order, labelled, numbers
+
+_SPELLINGS = (
+    (r"(?<=[\])]):(?=\S)|:(?=(?:C|I|factor|np\.\w+)\()", " × "),  # but "C:N" may be a column
+    (r"""\bQ\((['"])(.*?)\1\)""", r"\2"),
+    (r"\b(?:C|(?:as\.)?factor)\(([^,()]+)(?:,.*?)?\)(?=\[)", r"\1"),
+    (r"\bI\(([\w.]+) ?(?:\*\*|\^) ?2\)", r"\1²"),
+    (r"\bnp\.(?=\w+\()", ""),
+    (r"\[T\.(.*?)\](?= × |$)", r": \1"),
+)
 
 
 def require_table(table: Any) -> pd.DataFrame:
@@ -71,6 +81,30 @@ def code_columns(
     if len(set(names)) < len(names):
         raise InputError(f"Two of the terms {listing(names)} share a name. Rename a column.")
     return np.hstack(blocks), tuple(names), terms
+
+
+def in_words(term: Hashable) -> str:
+    """A coefficient's name as a reader would say it.
+
+    Parameters
+    ----------
+    term
+        A name from a table of coefficients. One that needs no change is returned as it is.
+
+    Returns
+    -------
+    Text for a figure or a page.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> se.in_words("Shrub[T.Few]"), se.in_words("depth:C(soil)[T.clay]"), se.in_words("I(x ** 2)")
+    ('Shrub: Few', 'depth × soil: clay', 'x²')
+    """
+    text = str(term)
+    for pattern, plain in _SPELLINGS:
+        text = re.sub(pattern, plain, text)
+    return text
 
 
 def own_levels(column: pd.Series) -> pd.Index:

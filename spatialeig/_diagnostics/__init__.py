@@ -4,6 +4,7 @@ from .classes import class_edges, distance_classes
 from .correlogram import ByDistance, by_distance, correlogram
 from .forms import Form
 from .global_tests import AutocorrelationTest, Null, geary, lagged_scores, moran, residual_test
+from .local import local_moran
 from .permutation import (
     corrected_p,
     extremeness,
@@ -32,6 +33,7 @@ __all__ = [
     "geary",
     "holm",
     "lagged_scores",
+    "local_moran",
     "moran",
     "normal_p",
     "permutation_p",

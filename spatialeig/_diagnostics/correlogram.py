@@ -37,6 +37,12 @@ class ByDistance:
     columns: dict[str, Array]
     attrs: dict[str, Any]
 
+    def span(self, number: int) -> str:
+        """One class's limits as text, such as "1.5–3 km"."""
+        edges = self.classes.edges[number : number + 2]
+        lower, upper = (f"{float(f'{edge:.3g}'):,.12g}" for edge in edges)
+        return f"{lower}–{upper} {self.attrs['unit']}".strip()
+
     def to_dataset(self) -> "Correlogram":
         from .dataset import Correlogram
 

@@ -1,7 +1,17 @@
 """Step 6. Selecting vectors: a walk proposes the next, a rule stops it, and a filter results."""
 
+from .effects import Effect
 from .fitting import spatial_filter
 from .result import CAVEAT, SpatialFilter, workings_of
+from .suggestion import suggest_kernel
 from .walks import lowest
 
-__all__ = ["CAVEAT", "SpatialFilter", "lowest", "spatial_filter", "workings_of"]
+__all__ = [
+    "CAVEAT",
+    "Effect",
+    "SpatialFilter",
+    "lowest",
+    "spatial_filter",
+    "suggest_kernel",
+    "workings_of",
+]

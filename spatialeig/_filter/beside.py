@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .._base import Printable
+from .._base import Printable, in_words
 
 _ALPHA = 0.05
 _DISAGREEMENTS = {
@@ -33,7 +33,7 @@ class Beside(Printable):
         sentences = [
             f"{', '.join(terms)}: significant at {_ALPHA} {words}."
             for kind, words in _DISAGREEMENTS.items()
-            if (terms := [term for term in found if found[term] == kind])
+            if (terms := [in_words(term) for term in found if found[term] == kind])
         ]
         agree = f"The filtered and the calibrated tests agree at the {_ALPHA} level."
         return " ".join(sentences) or (agree if found else "There is no covariate to test.")

@@ -46,7 +46,7 @@ from .._model import (
     require_converged,
 )
 from .._study import Study, or_study, table_of
-from . import rules, widening
+from . import checks, rules, widening
 from .lasso import by_lasso
 from .places import on_place_means, shared_places
 from .result import SpatialFilter
@@ -163,6 +163,8 @@ def spatial_filter(
     if clash := [name for name in design.names if name in names]:
         raise InputError(f"The covariates {listing(clash)} are named like vectors. Rename them.")
     notes += [*warnings, *selection.notes, *rules.separation_notes(walk), *dispersion_notes(fit)]
+    influential = checks.influential(base, fit)
+    notes += checks.influence_notes(table.index[influential]) if influential else []
     return SpatialFilter(
         basis=basis,
         method=method if isinstance(method, str) else "manual",
@@ -176,6 +178,7 @@ def spatial_filter(
         _standings=tuple(selection.standings),
         _target=target,
         _given_rows=given.index,
+        _influential=tuple(influential),
     )
 
 

@@ -13,6 +13,7 @@ from .._base import (
     InputError,
     PerRow,
     Printable,
+    Seed,
     Values,
     count,
     hooked,
@@ -25,7 +26,9 @@ from .._diagnostics import AutocorrelationTest, ByDistance, by_distance, class_e
 from .._model import Design, Fit
 from .._study import Coordinates, Study, table_of
 from ..weights._offers import network_of
+from . import checks, verdicts
 from .beside import Beside
+from .effects import Effects
 from .target import Target
 from .walks import Standing
 
@@ -83,6 +86,7 @@ class SpatialFilter(Printable):
     _standings: tuple[Standing, ...]
     _target: Target
     _given_rows: pd.Index
+    _influential: tuple[int, ...]  # by position
 
     caveat = CAVEAT
 
@@ -141,18 +145,64 @@ class SpatialFilter(Printable):
 
     @property
     def verdict(self) -> str:
-        """What the two residual tests say, in a sentence."""
-        was, still = (
-            (t.between_places or t).p_value <= self.alpha for t in (self.before, self.after)
-        )
-        where = " between places" if self.after.between_places else ""
-        if still:
-            test = self.after.between_places or self.after
-            sizes = f"I = {test.statistic:.3f}; chance gives {test.expected:.3f}".replace("-", "−")
-            return f"Autocorrelation{where} remains ({sizes}): {self.stopped}."
-        if was:
-            return f"No detectable autocorrelation is left{where} at this neighbourhood."
-        return f"The residuals show no autocorrelation{where} here, even without a filter."
+        """What the residual tests and the correlogram say, and what to do about a remainder."""
+        tests = self.before, self.after, self._classes
+        outliers = self._design.table.index[list(self._influential)]
+        return verdicts.verdict(*tests, self.alpha, self.stopped, self.basis, outliers)
+
+    @property
+    def clean(self) -> bool:
+        """Whether the verdict is an all-clear: no test or class fails, and no site dominates."""
+        fails = (self.after.between_places or self.after).p_value <= self.alpha
+        if fails or self._influential:
+            return False
+        return not verdicts.significant_classes(self._classes, self.alpha)
+
+    @property
+    def vif(self) -> pd.Series:
+        """Variance inflation by term, vectors included; for a factor, Fox & Monette's (1992)."""
+        design = self._design
+        blocks = {term: design.matrix[:, at] for term, at in design.terms.items()}
+        blocks.pop("Intercept", None)
+        blocks |= zip(vector_names(self.selected), self._vectors.T[:, :, None], strict=True)
+        terms = pd.Index(list(blocks), name="term")
+        return pd.Series(checks.inflation(list(blocks.values())), terms, float, "vif")
+
+    @property
+    def influence(self) -> pd.DataFrame:
+        """By row: `leverage`, `cooks_distance`, and whether the notes call it `influential`."""
+        fit, index = self._fit, self._design.table.index
+        columns = {
+            "leverage": checks.leverage(fit),
+            "cooks_distance": checks.cooks_distance(fit, fit.scale or np.nan),
+            "influential": np.isin(np.arange(len(index)), self._influential),
+        }
+        frame = self._on_given_rows(pd.DataFrame(columns, index))
+        return frame.assign(influential=frame["influential"].eq(True))
+
+    def quantile_residuals(self, rng: Seed = 0, *, filtered: bool = True) -> pd.Series:
+        """Residuals that are standard normal if the model is right (Dunn & Smyth 1996).
+
+        Parameters
+        ----------
+        rng
+            Counts and presences are spread at random over the share of their distribution that
+            they stand for. The default seed gives the same residuals every time.
+        filtered
+            False gives the model without the vectors.
+
+        Returns
+        -------
+        A Series by row.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> fit = se.spatial_filter("HMIN ~ WatrCont", se.datasets.load("mite"), family="negbin")
+        >>> round(float(fit.quantile_residuals().std()))
+        1
+        """
+        return self._by_row(self._quantile_residuals(rng, filtered), "quantile_residual")
 
     @property
     def path(self) -> pd.DataFrame:
@@ -222,7 +272,7 @@ class SpatialFilter(Printable):
         >>> fit.correlogram([0, 1, 2]).sizes["distance"]
         2
         """
-        return self._by_distance(edges, filtered).to_dataset()
+        return self._correlate(edges, filtered).to_dataset()
 
     def to_statsmodels(self) -> "GLMResults":
         """The same model as statsmodels' own fitted GLM, with terms MEM1, MEM7, …
@@ -388,7 +438,24 @@ class SpatialFilter(Printable):
                 "moran", fit.pearson, fit.span, target.weights, target.null, target.alternative
             )
 
+    def _quantile_residuals(self, rng: Seed, filtered: bool) -> Array:
+        rank = np.argsort(network_of(self.basis.weights).order)  # whatever the order of the rows
+        uniform = np.random.default_rng(rng).random(len(rank))[rank]
+        return checks.quantile_residuals(self._fit if filtered else self._base, uniform)
+
+    @cached_property
+    def _classes(self) -> ByDistance | None:
+        """The default correlogram, which the verdict and the figure share, if there can be one."""
+        try:
+            return self._correlate(None, True)
+        except InputError:
+            return None
+
     def _by_distance(self, edges: Any, filtered: bool) -> ByDistance:
+        known = self._classes if edges is None and filtered else None
+        return known or self._correlate(edges, filtered)
+
+    def _correlate(self, edges: Any, filtered: bool) -> ByDistance:
         sites, fit = network_of(self.basis.weights).sites, self._fit if filtered else self._base
         if sites is None:
             raise InputError("A correlogram needs coordinates: use from_matrix(m, coords).")
@@ -421,7 +488,12 @@ class Workings(NamedTuple):
     filter: Array
     standings: tuple[Standing, ...]  # after each step of the selection
     by_distance: Callable[[Any, bool], ByDistance]  # given the edges, and whether filtered
+    quantile_residuals: Callable[[Seed, bool], Array]
+    effects: Effects
+    influential: tuple[int, ...]
 
 
 def workings_of(fit: SpatialFilter) -> Workings:
-    return Workings(fit._design, fit._base, fit._fit, fit._filter, fit._standings, fit._by_distance)
+    models = fit._design, fit._base, fit._fit, fit._filter, fit._standings
+    effects = Effects(fit._design, fit._fit, fit._vectors)
+    return Workings(*models, fit._by_distance, fit._quantile_residuals, effects, fit._influential)

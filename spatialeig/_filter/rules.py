@@ -10,6 +10,7 @@ from .._model import Fit, fit_design
 from .walks import GlmWalk, Standing, Walk
 
 METHODS = ("moran", "forward", "aic", "lasso", "all")
+NO_CANDIDATE, NO_HELP = "no candidate is left", "no vector reduces the autocorrelation further"
 SPARE_DF = 2  # the residual test needs this many degrees of freedom
 
 
@@ -41,7 +42,7 @@ class Selection:
         elif self.standings[-1].df <= SPARE_DF:
             self.stopped = "no degrees of freedom are left"
         elif (candidate := self.walk.best(by_fit)) is None or not self.walk.add(candidate):
-            self.stopped = "no candidate is left"
+            self.stopped = NO_CANDIDATE
         else:
             return candidate, self.walk.standing()
         return None
@@ -106,7 +107,7 @@ def until_clean(selection: Selection, alpha: float) -> None:
         if (step := selection.look_ahead(by_fit=False)) is None:
             return
         if step[1].excess >= now.excess and step[1].p_value <= now.p_value:
-            selection.stopped = "no vector reduces the autocorrelation further"
+            selection.stopped = NO_HELP
             return
         selection.record(*step)
     selection.stopped = f"the residual test has p > {alpha:g}"

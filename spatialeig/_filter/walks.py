@@ -21,6 +21,7 @@ class Standing(NamedTuple):
     scale: float
     df: int
     moran: float  # of the worst form
+    expected: float  # of that form, without autocorrelation
     excess: float
     p_value: float
 
@@ -49,9 +50,10 @@ class Walk(ABC):
     @abstractmethod
     def standing(self) -> Standing: ...
 
-    def _worst(self, moran: Array) -> tuple[float, float]:
+    def _worst(self, moran: Array) -> tuple[float, float, float]:
         excess = self.target.excess(moran[:, None], self.expected)[:, 0]
-        return float(moran[excess.argmax()]), float(excess.max())
+        worst = excess.argmax()
+        return float(moran[worst]), float(self.expected[worst]), float(excess[worst])
 
 
 class LinearWalk(Walk):
@@ -125,7 +127,7 @@ class LinearWalk(Walk):
         n, squares = len(self.r), float(self.r @ self.r)
         df = n - self.size
         if squares <= 1e-20 * self.base.deviance:
-            return Standing(0.0, -np.inf, 0.0, df, 0.0, -np.inf, 1.0)
+            return Standing(0.0, -np.inf, 0.0, df, 0.0, 0.0, -np.inf, 1.0)
         pairs = zip(self.target.forms, self.traces, strict=True)
         moments = np.array(
             [form.normal_moments(first, second, df) for form, (first, second) in pairs]

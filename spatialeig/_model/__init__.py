@@ -6,7 +6,6 @@ from .design import (
     Design,
     Formula,
     Model,
-    Terms,
     build_design,
     coded_rows,
     new_rows,
@@ -19,6 +18,7 @@ from .likelihood import Profile, Variances, profile, spectral_profile
 from .response import checked_response
 from .ridge import fit_ridge, ridge_from_products
 from .setting import Setting
+from .terms import Terms
 
 __all__ = [
     "Chosen",

@@ -1,6 +1,6 @@
 """The design-matrix builder, for formulas and for picked columns."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
@@ -11,7 +11,6 @@ from typing_extensions import TypeAliasType
 from .._base import (
     Array,
     InputError,
-    code_columns,
     in_order,
     listing,
     numbers,
@@ -20,43 +19,10 @@ from .._base import (
     require_complete,
     require_table,
 )
+from .terms import Terms, code_terms
 
 if TYPE_CHECKING:
     from .formula.model import ParsedFormula
-
-
-@dataclass(frozen=True)
-class Terms:
-    """A model given by column names, in place of a formula.
-
-    A formula is Python code, and is run. These names are only looked up, so any text is safe.
-    Text and categorical columns are coded against their first level, as in a formula.
-
-    Parameters
-    ----------
-    response
-        The column to explain.
-    covariates
-        The columns that explain it. An intercept is always added.
-
-    Examples
-    --------
-    >>> import spatialeig as se
-    >>> print(se.Terms("LRUG", ["WatrCont", "Topo"]))
-    LRUG ~ WatrCont + Topo
-    """
-
-    response: Hashable
-    covariates: Sequence[Hashable] = ()
-
-    def __post_init__(self) -> None:
-        given = self.covariates
-        object.__setattr__(self, "covariates", (given,) if isinstance(given, str) else tuple(given))
-        if self.response in self.covariates:
-            raise InputError(f"{self.response!r} is the response. Take it out of the covariates.")
-
-    def __str__(self) -> str:
-        return f"{self.response} ~ {' + '.join(map(str, self.covariates)) or 1}"
 
 
 Formula = TypeAliasType("Formula", str | Terms)
@@ -146,8 +112,11 @@ def per_row(given: Any, table: pd.DataFrame, what: str) -> Any:
 
 def _from_terms(model: Terms, table: pd.DataFrame) -> Design:
     response = numbers(table[model.response], f"the response {model.response!r}")
-    coded = code_columns(table, model.covariates)
-    levels = {c: own_levels(table[c]) for c in model.covariates if table[c].dtype.kind not in "iuf"}
+    categories = [name for name in model.covariates if table[name].dtype.kind not in "iufmM"]
+    for name in categories:
+        require_complete(table[name].to_frame())
+    levels = {name: own_levels(table[name]) for name in categories}
+    coded = code_terms(model, table, levels)
     return Design(model, table, str(model.response), response, *coded, levels=levels)
 
 
@@ -183,7 +152,8 @@ def coded_rows(design: Design, table: pd.DataFrame) -> tuple[Array, Array]:
     """Complete rows, coded as the model's own were, and the formula's offset for them."""
     if design.recipe is not None:
         return design.recipe.new_rows(table)
-    return code_columns(table, design.inputs, design.levels)[0], np.zeros(len(table))
+    matrix = code_terms(cast(Terms, design.formula), table, design.levels or {})[0]
+    return matrix, np.zeros(len(table))
 
 
 def _require_full_rank(design: Design) -> None:

@@ -1,0 +1,125 @@
+"""The fitted response along one covariate, with the others held at typical values (Fox 2003)."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._base import Array, InputError
+from .._model import Design, Fit, coded_rows
+
+_STEPS = 60
+
+
+class Effect(NamedTuple):
+    covariate: Hashable
+    along: pd.Index  # numbers, or the levels of a category
+    is_category: bool
+    partner: Hashable | None  # a covariate that it interacts with
+    curves: dict[Any, Array]  # by the partner's value: rows of means, lower and upper 95% limits
+    observed: pd.Series  # the covariate at the sites
+    adjusted: Array  # the response there, less what the filter and the other covariates explain
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    design: Design
+    fit: Fit
+    vectors: Array  # they are held at zero, their mean
+
+    def __iter__(self) -> Iterator[Effect]:
+        for name in self.design.inputs:
+            along, is_category = self._range_of(name)
+            plain = self._coded({name: along})
+            if not np.ptp(plain, axis=0).any():
+                continue  # it is in the offset only
+            others = [other for other in self.design.inputs if other != name]
+            partners = [other for other in others if self._interact(name, along, other)]
+            for partner in partners or [None]:
+                curves = {
+                    value: self._curve(self._coded({name: along, partner: value}))
+                    for value in ([None] if partner is None else self._examples_of(partner))
+                }
+                observed, adjusted = self._inputs[name], self._adjusted(name, partner)
+                yield Effect(name, along, is_category, partner, curves, observed, adjusted)
+
+    @cached_property
+    def _inputs(self) -> pd.DataFrame:
+        design = self.design
+        table = design.table if design.recipe is None else design.recipe.data
+        return table[design.inputs].reset_index(drop=True)
+
+    @cached_property
+    def _typical(self) -> dict[Hashable, Any]:
+        """Medians and commonest levels. They are values that occur, so any formula takes them."""
+        return {
+            name: _quantiles(column, [0.5])[0] if _is_number(column) else column.mode().iloc[0]
+            for name, column in self._inputs.items()
+        }
+
+    @cached_property
+    def _slopes_and_spread(self) -> tuple[Array, Array]:
+        """The covariates' coefficients, and a square root of their covariance."""
+        fit, size = self.fit, len(self.design.names)
+        whole = np.hstack([self.design.matrix, self.vectors])
+        root = np.linalg.inv(fit.span.T @ (whole * fit.root_weights[:, None]))
+        return fit.estimates(whole)[0][:size], root[:size] * np.sqrt(fit.scale)
+
+    def _range_of(self, name: Hashable) -> tuple[pd.Index, bool]:
+        column = self._inputs[name]
+        if _is_number(column) and column.nunique() > 2:
+            along = pd.Index(np.linspace(column.min(), column.max(), _STEPS))
+            try:
+                self._coded({name: along})
+                return along, False
+            except InputError:  # the formula reads these numbers as categories
+                pass
+        return pd.Categorical(column).remove_unused_categories().categories, True
+
+    def _examples_of(self, name: Hashable) -> list[Any]:
+        along, is_category = self._range_of(name)
+        return list(along) if is_category else _quantiles(self._inputs[name], [0.1, 0.5, 0.9])
+
+    def _coded(self, varied: dict[Any, Any]) -> Array:
+        columns = {name: varied.get(name, typical) for name, typical in self._typical.items()}
+        return coded_rows(self.design, pd.DataFrame(columns))[0]
+
+    def _interact(self, name: Hashable, along: pd.Index, other: Hashable) -> bool:
+        """Whether the change along one covariate depends on the other."""
+        values = self._range_of(other)[0]
+        first, *rest = (
+            np.diff(self._coded({name: along, other: value}), axis=0)
+            for value in values[:: 1 + len(values) // 20]
+        )
+        return any(not np.allclose(first, changes, rtol=1e-6, atol=0) for changes in rest)
+
+    def _predictor(self, rows: Array) -> Array:
+        return rows @ self._slopes_and_spread[0] + np.median(self.fit.response.offset)
+
+    def _curve(self, rows: Array) -> Array:
+        family = self.fit.response.family
+        reach = special.stdtrit(self.fit.df, 0.975) if family.free_scale else special.ndtri(0.975)
+        margin = reach * np.linalg.norm(rows @ self._slopes_and_spread[1], axis=1)
+        return family.mean(self._predictor(rows) + np.outer([0, -1, 1], margin))
+
+    def _adjusted(self, name: Hashable, partner: Hashable | None) -> Array:
+        response = self.fit.response
+        if response.family.name == "binomial":  # a presence cannot be adjusted
+            return response.y
+        own = {key: column for key, column in self._inputs.items() if key in (name, partner)}
+        shift = self._predictor(self._coded(own)) - self.fit.eta
+        if response.family.name == "gaussian":
+            return response.y + shift
+        return response.y * response.family.mean(shift)
+
+
+def _is_number(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def _quantiles(column: pd.Series, shares: list[float]) -> list[Any]:
+    return column.quantile(shares, interpolation="lower").unique().tolist()

@@ -1,0 +1,116 @@
+"""A kernel's range and shape to start from."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._base import InputError, PerRow, choice, quiet
+from .._basis import mem
+from .._model import Formula
+from .._study import Coordinates, Sites, Study, as_sites, or_study
+from ..weights import kernel
+from ..weights._offers import BOUNDED, DWFS, SHAPED, default_range
+from .fitting import spatial_filter
+from .result import SpatialFilter, workings_of
+from .verdicts import significant_classes
+
+_MOST_USED = 2 / 3  # of the candidates, so that a slider can move before they run out
+_BUDGET = 1_600**3  # the tries together may cost what one decomposition of this many sites does
+_RANGES = (1, 0.7, 0.5, 0.85, 0.6, 0.35, 0.25, 1.4, 2, 0.18, 0.12, 0.08)  # times the default
+_SHAPES = (1.0, 0.5)
+
+
+class KernelStart(NamedTuple):
+    range: float
+    shape: float
+
+
+def suggest_kernel(
+    formula: Formula,
+    table: pd.DataFrame | Study,
+    coords: Coordinates | None = None,
+    dwf: str = "exponential",
+    family: str = "gaussian",
+    *,
+    offset: PerRow | None = None,
+    weights: PerRow | None = None,
+    trials: PerRow | None = None,
+) -> KernelStart:
+    """A range and a shape at which `spatial_filter` clears this model's residuals.
+
+    Ranges are tried from the default of `weights.kernel`, mostly downwards. The first is taken
+    that passes the test and each class of the correlogram with a third of its vectors to spare;
+    failing that, the one that comes nearest. Large studies get fewer tries, and above about 1,250
+    sites the range follows from their spacing alone. It is a start, and estimates nothing.
+
+    Parameters
+    ----------
+    formula, table, family, offset, weights, trials
+        The model, as in `spatial_filter`.
+    coords
+        Where the samples are. A study serves as both `table` and `coords`.
+    dwf
+        One of `weights.DWFS`.
+
+    Returns
+    -------
+    The pair (`range`, `shape`), for `weights.kernel`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("mite")
+    >>> start = se.suggest_kernel("WatrCont ~ SubsDens", study, dwf="power")
+    >>> basis = se.mem(se.weights.kernel(study, "power", *start))
+    >>> se.spatial_filter("WatrCont ~ SubsDens", study, basis).clean
+    True
+    """
+    sites = as_sites(or_study(coords, table, "the coordinates"))
+    starts = list(_starts(sites, choice("dwf", dwf, DWFS)))
+    tries = _BUDGET // len(sites) ** 3
+    if tries < 2:
+        spacing = float(np.median(sites.gaps))
+        linking = float(np.clip(1.05 * sites.connecting, 2 * spacing, 6 * spacing))
+        return KernelStart(_rounded(linking if dwf in BOUNDED else 0.7 * spacing), 1.0)
+    faults, refusals = {}, []
+    for start in starts[:tries]:
+        try:
+            with quiet():
+                basis = mem(kernel(sites, dwf, *start))
+                fit = spatial_filter(
+                    formula, table, basis, family, offset=offset, weights=weights, trials=trials
+                )
+        except InputError as refusal:  # this range links nothing, or the model itself is at fault
+            refusals.append(refusal)
+            continue
+        faults[start] = _faults(fit)
+        if not any(faults[start]):
+            break
+    if not faults:
+        raise refusals[0]
+    return min(faults, key=lambda start: faults[start])
+
+
+def _starts(sites: Sites, dwf: str) -> Iterator[KernelStart]:
+    # Any shorter, and most sites would have no neighbour that counts.
+    least = np.median(sites.gaps) * (1.3 if dwf in BOUNDED else 0.45)
+    for share in _RANGES:
+        reach = default_range(sites, dwf) * share
+        if reach >= least:
+            for shape in _SHAPES if dwf in SHAPED else _SHAPES[:1]:
+                yield KernelStart(_rounded(reach), shape)
+
+
+def _rounded(length: float) -> float:
+    return float(f"{length:.3g}")
+
+
+def _faults(fit: SpatialFilter) -> tuple[float, ...]:
+    """What speaks against a fit, the gravest first. All are zero if nothing does."""
+    test = fit.after.between_places or fit.after
+    left = abs(test.statistic - test.expected) if test.p_value <= fit.alpha else 0
+    classes = significant_classes(workings_of(fit).by_distance(None, True), fit.alpha)
+    crowding = max(len(fit.selected) / len(fit.basis) - _MOST_USED, 0) if len(fit.basis) else 1
+    return left, len(fit.basis.weights.islands), len(classes), crowding

@@ -1,0 +1,139 @@
+"""A model picked by column names, and its columns as numbers."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import Array, InputError, code_columns, listing
+
+Block = dict[str, Array]  # one term's columns, by the names of their coefficients
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A model given by column names, in place of a formula.
+
+    A formula is Python code, and is run. These names are only looked up, so any text is safe.
+    Text and categorical columns are coded against their first level, as in a formula.
+
+    Parameters
+    ----------
+    response
+        The column to explain.
+    covariates
+        The columns that explain it. The other arguments pick among these.
+    squares
+        Those whose square is a term too.
+    logs
+        Those that their natural logarithm replaces, in squares and interactions as well.
+    interactions
+        Pairs whose product is a term too. Either or both may be categories.
+
+    Examples
+    --------
+    >>> print(Terms("LRUG", ["WatrCont", "Topo"]))
+    LRUG ~ WatrCont + Topo
+    >>> print(Terms("y", ["a", "b"], squares=["a"], logs=["b"], interactions=[("a", "b")]))
+    y ~ a + log(b) + a² + a × log(b)
+    """
+
+    response: Hashable
+    covariates: Sequence[Hashable] = ()
+    _: KW_ONLY
+    squares: Sequence[Hashable] = ()
+    logs: Sequence[Hashable] = ()
+    interactions: Sequence[Sequence[Hashable]] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "covariates", _names(self.covariates))
+        for option in ("squares", "logs"):
+            object.__setattr__(self, option, tuple(dict.fromkeys(_names(getattr(self, option)))))
+        object.__setattr__(self, "interactions", _pairs(self.interactions))
+        if self.response in self.covariates:
+            raise InputError(f"{self.response!r} is the response. Take it out of the covariates.")
+        picked = [*self.squares, *self.logs, *(name for pair in self.interactions for name in pair)]
+        if absent := [name for name in dict.fromkeys(picked) if name not in self.covariates]:
+            raise InputError(
+                f"Squares, logarithms and interactions are of covariates. Add {listing(absent)} "
+                "to the covariates."
+            )
+
+    def __str__(self) -> str:
+        return f"{self.response} ~ {' + '.join(_term_names(self)) or 1}"
+
+
+def _names(given: Any) -> tuple[Hashable, ...]:
+    return (given,) if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
+
+
+def _pairs(given: Any) -> tuple[tuple[Hashable, ...], ...]:
+    pairs: dict[frozenset[Hashable], tuple[Hashable, ...]] = {}
+    for pair in map(_names, _names(given)):
+        if len(pair) != 2 or pair[0] == pair[1]:
+            raise InputError(
+                "Give each interaction as a pair of different columns, as in [('a', 'b')]. For a "
+                "column with itself, use squares."
+            )
+        pairs.setdefault(frozenset(pair), pair)
+    return tuple(pairs.values())
+
+
+def _own_name(model: Terms, column: Hashable) -> str:
+    return f"log({column})" if column in model.logs else str(column)
+
+
+def _term_names(model: Terms) -> list[str]:
+    return [
+        *(_own_name(model, column) for column in model.covariates),
+        *(f"{_own_name(model, column)}²" for column in model.squares),
+        *(" × ".join(_own_name(model, column) for column in pair) for pair in model.interactions),
+    ]
+
+
+def code_terms(
+    model: Terms, table: pd.DataFrame, levels: dict[Hashable, pd.Index]
+) -> tuple[Array, tuple[str, ...], dict[str, slice]]:
+    """The design matrix, its columns' names, and the columns of each term."""
+    matrix, names, terms = code_columns(table, model.covariates, levels)
+    if not (model.squares or model.logs or model.interactions):
+        return matrix, names, terms
+    if categories := [name for name in levels if name in (*model.squares, *model.logs)]:
+        raise InputError(
+            f"Categories have no square or logarithm. Take {listing(categories)} out of those."
+        )
+    own: dict[Hashable, Block] = {}
+    for column in model.covariates:
+        at = terms[str(column)]
+        own[column] = dict(zip(names[at], matrix[:, at].T, strict=True))
+    for column in model.logs:
+        own[column] = {_own_name(model, column): _logarithm(table, column)}
+    blocks = [
+        {"Intercept": matrix[:, 0]},
+        *own.values(),
+        *({f"{name}²": x**2 for name, x in own[column].items()} for column in model.squares),
+        *(_products(own[first], own[second]) for first, second in model.interactions),
+    ]
+    names = tuple(name for block in blocks for name in block)
+    ends = np.cumsum([0, *map(len, blocks)]).tolist()
+    terms = dict(zip(["Intercept", *_term_names(model)], map(slice, ends, ends[1:]), strict=True))
+    if len(set(names)) < len(names) or len(terms) < len(blocks):
+        raise InputError(f"Two of the terms {listing(names)} share a name. Rename a column.")
+    return np.column_stack([x for block in blocks for x in block.values()]), names, terms
+
+
+def _logarithm(table: pd.DataFrame, column: Hashable) -> Array:
+    values = table[column].to_numpy(float)
+    if (values <= 0).any():
+        raise InputError(
+            f"{column!r} is zero or less in rows {listing(table.index[values <= 0])}, and has no "
+            "logarithm there. Use it as it is, or add a constant to the column first."
+        )
+    return np.log(values)
+
+
+def _products(first: Block, second: Block) -> Block:
+    return {f"{a} × {b}": first[a] * second[b] for a, b in product(first, second)}
