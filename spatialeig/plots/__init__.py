@@ -10,11 +10,13 @@ from ._charts import (
     spectrum,
     weight_curve,
 )
+from ._checks import diagnostics, local_moran
 from ._columns import histogram
 from ._community import biplot, scalogram, venn
 from ._comparisons import correlograms, forests
 from ._drawing import draw, save
-from ._maps import filter_maps, links, site_map, vector_map
+from ._effects import effects
+from ._maps import class_pairs, filter_maps, links, site_map, vector_map
 from ._predictions import observed_predicted, surface, tuning
 from ._simulations import p_values, rejections
 from ._spec import Plot
@@ -25,13 +27,17 @@ __all__ = [
     "Plot",
     "autocorrelation",
     "biplot",
+    "class_pairs",
     "correlogram",
     "correlograms",
+    "diagnostics",
     "draw",
+    "effects",
     "filter_maps",
     "forests",
     "histogram",
     "links",
+    "local_moran",
     "observed_predicted",
     "p_values",
     "rejections",

@@ -1,7 +1,6 @@
 """Charts of weights, spectra, correlograms and selection paths."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +12,21 @@ from .._filter import SpatialFilter, workings_of
 from .._study import separation_name
 from ..weights._offers import Weights, network_of, rule_of
 from ._maps import linked_pairs
-from ._spec import BLUE, GREY, ORANGE, PALE, Axis, Layer, Plot, level, line, points, spans
+from ._spec import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALE,
+    Axis,
+    Layer,
+    Plot,
+    level,
+    line,
+    numbered,
+    points,
+    site_points,
+    spans,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -103,8 +116,8 @@ def spectrum(basis: Basis, picked: Iterable[int] = ()) -> Plot:
 
     def bars(which: Array, **style: Any) -> Layer:
         at = numbers[which]
-        layer = spans("boxes", at - half, 0, at + half, basis.moran[which], items="vector", **style)
-        return replace(layer, data={**layer.data, "item": at})
+        layer = spans("boxes", at - half, 0, at + half, basis.moran[which], **style)
+        return numbered(layer, "vector", at)
 
     layers = [bars(~inside, colour=PALE if inside.any() else GREY), level(x, 0)]
     if inside.any():
@@ -174,10 +187,13 @@ def _curve(
 ) -> list[Layer]:
     filled = columns["pairs"] > 0
     x, y, significant = distance[filled], columns[name][filled], columns["p_holm"][filled] <= alpha
+    hollow = points(x[~significant], y[~significant], 2.5, colour=colour, hollow=True)
+    solid = points(x[significant], y[significant], 3.2, colour=colour)
+    classes = np.flatnonzero(filled)
     return [
         line(x, y, colour=colour, label=label),
-        points(x[~significant], y[~significant], 2.5, colour=colour, hollow=True),
-        points(x[significant], y[significant], 3.2, colour=colour),
+        numbered(hollow, "class", classes[~significant]),
+        numbered(solid, "class", classes[significant]),
     ]
 
 
@@ -205,7 +221,7 @@ def _by_distance(
 
 
 def selection_path(fit: SpatialFilter) -> Plot:
-    """Residual Moran's I as the vectors enter. Filled points are still significant.
+    """Residual Moran's I as the vectors enter, and what chance gives.
 
     Parameters
     ----------
@@ -214,7 +230,7 @@ def selection_path(fit: SpatialFilter) -> Plot:
 
     Returns
     -------
-    A `Plot` with a point for each step.
+    A `Plot` with a point for each step, filled while I is significant.
 
     Examples
     --------
@@ -224,17 +240,18 @@ def selection_path(fit: SpatialFilter) -> Plot:
     'Selection path'
     """
     steps = workings_of(fit).standings
-    moran, p_value = np.array([(step.moran, step.p_value) for step in steps]).T
+    moran, expected, p_value = np.array([(s.moran, s.expected, s.p_value) for s in steps]).T
     size = np.array([steps[0].df - step.df for step in steps])
     x = Axis.around("vectors in the filter", size, 1, whole=True)
     left, radius = p_value <= fit.alpha, 3.2 if len(size) < 40 else 1.6
+    chance = np.r_[x.low, size, x.high], np.r_[expected[0], expected, expected[-1]]
     layers = [
-        level(x, 0),
+        line(*chance, colour=GREY, size=1, dashed=True, label="by chance"),
         line(size, moran, colour=BLUE),
         points(size[left], moran[left], radius, colour=BLUE, label=f"p ≤ {fit.alpha:g}"),
         points(size[~left], moran[~left], 3, colour=BLUE, hollow=True),
     ]
-    return Plot("Selection path", x, Axis.around("residual Moran's I", 0, moran), layers)
+    return Plot("Selection path", x, Axis.around("residual Moran's I", expected, moran), layers)
 
 
 def autocorrelation(test: AutocorrelationTest) -> Plot:
@@ -272,10 +289,13 @@ def autocorrelation(test: AutocorrelationTest) -> Plot:
     z, lag = lagged_scores(test)
     x = Axis.around("value (standardised)", z)
     slope = z @ lag / (z @ z)  # this is Moran's I
+    y = Axis.around("neighbours' weighted mean", 0, lag, slope * x.low, slope * x.high)
     layers = [
         level(x, 0),
-        points(z, lag, colour=GREY, opacity=0.8, items="site"),
+        line([0, 0], [y.low, y.high], colour=GREY, size=0.8),
+        site_points(z, lag, colour=GREY),
         line([x.low, x.high], [slope * x.low, slope * x.high], colour=BLUE, size=2),
     ]
     title = f"{name} = {test.statistic:.3f} ({p_text(test.p_value)})"
-    return Plot(title, x, Axis.around("neighbours' weighted mean", lag), layers)
+    caption = "Each site against the weighted mean of its neighbours. The slope is Moran's I."
+    return Plot(title.replace("-", "−"), x, y, layers, caption=caption)

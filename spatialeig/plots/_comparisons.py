@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._base import in_words
 from .._rivals import Comparison, correlograms_of
 from ._spec import BLUE, CATEGORIES, GREY, ORANGE, Axis, Plot, level, line, points, spans
 
@@ -50,7 +51,7 @@ def forests(comparison: Comparison) -> list[Plot]:
         ]
         plots.append(
             Plot(
-                term,
+                in_words(term),
                 Axis.around("slope, with its 95% interval", low, high, 0, true or 0),
                 y,
                 layers,

@@ -19,8 +19,10 @@ from .._study import (
     unit_vectors,
 )
 from ._spec import (
+    BLUE,
     GREY,
     INK,
+    MOST_MARKS,
     ORANGE,
     PALE,
     Axis,
@@ -30,11 +32,11 @@ from ._spec import (
     in_units,
     level,
     line,
+    numbered,
     points,
     spans,
 )
 
-_MOST_MARKS = 8_000  # more than a map has room for
 ELONGATED = 2.0  # a study this many times taller than wide is laid on its side
 
 
@@ -58,6 +60,17 @@ class Layout:
         marks = replace(self.marks, data={**self.marks.data, **own}, items="site")
         return Plot(title, self.x, self.y, [marks], self.aspect, Scale.of(values, signed))
 
+    def spots(self, values: Array) -> Array:
+        """Where each site is on the map of these values."""
+        return self.at
+
+    def rings(self, rows: Array, values: Array, label: str) -> Layer:
+        """Some sites again, ringed, to lie on top of the map of these values."""
+        x, y = self.spots(values)[rows].T
+        size = float(np.clip(45 / np.sqrt(len(rows)), 1.5, 5.5))
+        data = {"x": x, "y": y, "value": values[rows], "item": rows}
+        return Layer("points", data, size=size, label=label, hollow=True, items="site")
+
     def network(self, title: str, first: Array, second: Array, islands: Array) -> Plot:
         start, end = self.at[first], self.at[second]
         if self.x.label.startswith("longitude"):  # a link round the back would cross the map
@@ -66,24 +79,21 @@ class Layout:
         at = self.at if self.drawn is None else self.at[self.drawn]
         n, title = len(at), title + " (thinned)" * (self.drawn is not None)
         opacity = float(np.clip(3 * n / max(len(first), 1), 0.15, 0.8))
+        sites = points(at[:, 0], at[:, 1], float(np.clip(20 / np.sqrt(n), 0.7, 2.5)), items="site")
         layers = [
             spans("segments", *start.T, *end.T, colour=GREY, size=0.8, opacity=opacity),
-            points(
-                at[:, 0],
-                at[:, 1],
-                float(np.clip(20 / np.sqrt(n), 0.7, 2.5)),
-                items="site" * (self.drawn is None),
-            ),
+            sites if self.drawn is None else numbered(sites, "site", self.drawn),
         ]
         if self.marks.mark == "polygons":
             layers.insert(0, replace(self.marks, colour="#f1f4f7"))
         if len(islands):
-            layers.append(
-                points(
-                    self.at[islands, 0], self.at[islands, 1], 4, colour=ORANGE, label="no neighbour"
-                )
-            )
+            x, y = self.at[islands].T
+            alone = points(x, y, 4, colour=ORANGE, label="no neighbour")
+            layers.append(numbered(alone, "site", islands))
         return Plot(title, self.x, self.y, layers, self.aspect)
+
+    def pairs(self, title: str, first: Array, second: Array) -> Plot:
+        return self.network(title, first, second, np.zeros(0, int))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +107,9 @@ class SeriesLayout(Layout):
         marks = replace(self.marks, data={"x": along, "y": values, "value": values}, items="site")
         layers = [line(along[order], values[order], colour=GREY, size=1), marks]
         return Plot(title, self.x, y, [level(self.x, 0)] * signed + layers, None, scale)
+
+    def spots(self, values: Array) -> Array:
+        return np.column_stack([self.at[:, 0], values])
 
     def network(self, title: str, first: Array, second: Array, islands: Array) -> Plot:
         """Each link is a peak, as high as it is long."""
@@ -127,6 +140,16 @@ class TreeLayout(Layout):
         x = Axis("from the root to the tips", -1.02, 0.02, ticks=())
         layers = [replace(self.marks, colour=INK), tips]
         return Plot(f"{len(self.at):,} tips", x, self.y, layers)
+
+    def pairs(self, title: str, first: Array, second: Array) -> Plot:
+        """Each pair is a peak beside the tips, as high as they are far apart on the page."""
+        start, end = self.at[first, 1], self.at[second, 1]
+        middle, reach = (start + end) / 2, 0.1 + np.abs(end - start) / len(self.at)
+        sides = 0.02, np.r_[start, end], np.tile(reach, 2), np.tile(middle, 2)
+        opacity = float(np.clip(len(self.at) / len(first), 0.1, 0.7))
+        peaks = spans("segments", *sides, colour=BLUE, size=0.8, opacity=opacity)
+        tips = points(self.at[:, 0], self.at[:, 1], 1.2, items="site")
+        return Plot(title, self.x, self.y, [self.marks, peaks, tips])
 
 
 def layout_of(sites: Sites) -> Layout:
@@ -210,7 +233,7 @@ def _plane(sites: PointSites) -> Layout:
     at, (x, y) = flat[:n], flat[:n].T
     unprojected = sites.kind == "plane" or labels[0].startswith("longitude")
     grid = grid_cells(sites) if unprojected and sites.points.shape[1] == 2 else None
-    drawn = thinned(sites, _MOST_MARKS) if n > _MOST_MARKS and not rings else None
+    drawn = thinned(sites, MOST_MARKS) if n > MOST_MARKS and not rings else None
     if drawn is not None:
         marks, pad = points(x[drawn], y[drawn], 0), 0.03 * max(width, height) * np.ones(2)
     elif rings:

@@ -1,11 +1,12 @@
 """Maps of values, of links and of eigenvectors."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._base import Values, count, in_order, numbers
+from .._base import InputError, Matrix, Values, count, in_order, listing, numbers, whole
 from .._basis import Basis, vector_numbers, vectors_of
 from .._filter import SpatialFilter, workings_of
 from .._study import Coordinates, PointSites, Sites, as_sites
@@ -80,12 +81,52 @@ def links(weights: Weights) -> Plot:
     if len(drawn) < len(first):
         title += " (some drawn)"
     islands = np.flatnonzero(network_of(weights).isolated)
-    return layout_of(_sites_of(weights)).network(title, first[drawn], second[drawn], islands)
+    return layout_of(sites_of(weights)).network(title, first[drawn], second[drawn], islands)
+
+
+def class_pairs(fit: SpatialFilter, number: int, edges: Values | None = None) -> Plot:
+    """The pairs of sites in one class of the residual correlogram; of very many, a sample.
+
+    Parameters
+    ----------
+    fit
+        A result of `spatial_filter`.
+    number
+        The class's position in `fit.correlogram(edges)`, counted from 0.
+    edges
+        The limits of the distance classes. By default they are those of `spatialeig.correlogram`.
+
+    Returns
+    -------
+    A `Plot` like that of `links`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
+    >>> se.plots.class_pairs(fit, 1, [0, 1, 2]).title[-11:]
+    '1–2 m apart'
+    """
+    found = workings_of(fit).by_distance(edges, True)
+    forms = found.classes.forms
+    if whole("number", number) >= len(forms) or (form := forms[number]) is None:
+        filled = np.flatnonzero(found.classes.pairs).tolist()
+        raise InputError(f"Class {number} holds no pair. Choose one of {listing(filled, 20)}.")
+    first, second, _ = _upper_triangle(form.links)
+    title = f"{count(len(first), 'pair')} {found.span(number)} apart"
+    drawn = np.random.RandomState(0).permutation(len(first))[:_MOST_LINKS]
+    if len(drawn) < len(first):
+        title += " (some drawn)"
+    plot = layout_of(sites_of(fit.basis.weights)).pairs(title, first[drawn], second[drawn])
+    return replace(plot, caption=f"One class of the correlogram: {title}.")
 
 
 def linked_pairs(weights: Weights) -> tuple[Any, Any, Any]:
     """The two ends and the weight of each link."""
-    matrix = network_of(weights).symmetric
+    return _upper_triangle(network_of(weights).symmetric)
+
+
+def _upper_triangle(matrix: Matrix) -> tuple[Any, Any, Any]:
     if sparse.issparse(matrix):
         upper = sparse.triu(matrix, format="coo")
         return upper.row, upper.col, upper.data
@@ -119,7 +160,7 @@ def vector_map(basis: Basis, number: int, reverse: bool = False) -> Plot:
     (column,) = vector_numbers(basis, [number]) - 1
     values = vectors_of(basis)[:, column]
     title = f"{'−' * reverse}MEM{number}   I = {basis.moran[column]:.2f}"
-    return layout_of(_sites_of(basis.weights)).map(title, -values if reverse else values, True)
+    return layout_of(sites_of(basis.weights)).map(title, -values if reverse else values, True)
 
 
 def filter_maps(fit: SpatialFilter) -> list[Plot]:
@@ -141,7 +182,7 @@ def filter_maps(fit: SpatialFilter) -> list[Plot]:
     >>> [plot.title for plot in se.plots.filter_maps(fit)]
     ['Response: WatrCont', 'Filter', 'Residuals']
     """
-    layout = layout_of(_sites_of(fit.basis.weights))
+    layout = layout_of(sites_of(fit.basis.weights))
     workings = workings_of(fit)
     response, name = workings.fit.response, workings.design.response_name
     if np.any(response.trials > 1):
@@ -157,7 +198,7 @@ def filter_maps(fit: SpatialFilter) -> list[Plot]:
     ]
 
 
-def _sites_of(weights: Weights) -> Sites:
+def sites_of(weights: Weights) -> Sites:
     """The weights' sites; a bare matrix is drawn along its rows."""
     network = network_of(weights)
     if network.sites is None:

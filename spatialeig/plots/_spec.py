@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+MOST_MARKS = 8_000  # more than a plot has room for
 INK, GREY, PALE = "#26323c", "#8793a0", "#c9d1d9"
 # Okabe and Ito's colours, ColorBrewer's red–blue and viridis: all safe for colour-blind readers.
 BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"
@@ -75,7 +76,7 @@ class Layer:
     hollow: bool = False  # a ring in `colour`, around white or around the value's colour
     dashed: bool = False
     texts: tuple[str, ...] = ()  # for the mark "text", whose `size` is the font's
-    items: str = ""  # what the marks stand for: "site" or "vector"
+    items: str = ""  # what the marks stand for: "site", "vector" or "class"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,6 +93,10 @@ class Plot:
         On a map, the length of a y unit in x units.
     scale
         The colours of marks that have a value.
+    caption
+        What the plot shows, in a sentence or two.
+    x_unit
+        On a map, the length of one x unit and that length's unit, such as (88.1, "km").
 
     Examples
     --------
@@ -106,6 +111,8 @@ class Plot:
     layers: Sequence[Layer] = field(default_factory=tuple)
     aspect: float | None = None  # on a map, the length of a y unit in x units
     scale: Scale | None = None
+    caption: str = ""
+    x_unit: tuple[float, str] | None = None
 
     def draw(self, ax: "Axes | None" = None) -> "Axes":
         """Draw with matplotlib.
@@ -147,6 +154,22 @@ def points(x: Any, y: Any, size: float = 3.0, **style: Any) -> Layer:
     return Layer(
         "points", {"x": np.asarray(x, float), "y": np.asarray(y, float)}, size=size, **style
     )
+
+
+def site_points(x: Array, y: Array, rows: Array | None = None, **style: Any) -> Layer:
+    """A scatter of these rows, or of all. Of a great many, the outermost and an even sample."""
+    size = float(np.clip(40 / np.sqrt(len(x)), 1.2, 3)) if rows is None else 3.5
+    if rows is None and len(x) > MOST_MARKS:
+        ends = [np.argsort(values)[np.r_[:200, -200:0]] for values in (x, y)]
+        rows = np.union1d(ends, np.arange(0, len(x), 1 + len(x) // MOST_MARKS))
+    if rows is None:
+        return points(x, y, size, items="site", **style)
+    return numbered(points(x[rows], y[rows], size, **style), "site", rows)
+
+
+def numbered(layer: Layer, items: str, numbers: Array) -> Layer:
+    """The same marks, standing for the sites, vectors or classes with these numbers."""
+    return replace(layer, data={**layer.data, "item": numbers}, items=items)
 
 
 def labels(x: Any, y: Any, texts: Sequence[str], size: float = 10.5, **style: Any) -> Layer:

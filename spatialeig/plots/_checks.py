@@ -1,0 +1,156 @@
+"""Checks of a fitted model: its residuals, and its autocorrelation site by site."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .. import _diagnostics
+from .._base import Array, PerRow, count, in_order, probability
+from .._filter import SpatialFilter, workings_of
+from .._study import Study, columns_of
+from ..weights._offers import Weights, network_of, require_weights
+from ._charts import autocorrelation
+from ._layouts import layout_of
+from ._maps import sites_of
+from ._spec import BLUE, GREY, ORANGE, PALE, Axis, Layer, Plot, labels, level, line, site_points
+
+_LINK_SCALES = {"gaussian": "fitted value", "binomial": "logit of the fitted chance"}
+
+
+def diagnostics(fit: SpatialFilter) -> list[Plot]:
+    """Residuals against fitted values, a QQ plot, the Moran scatterplot and the local Moran map.
+
+    The first two show quantile residuals (Dunn & Smyth 1996), and name the influential sites.
+
+    Parameters
+    ----------
+    fit
+        A result of `spatial_filter`.
+
+    Returns
+    -------
+    Four of `Plot`, in that order.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
+    >>> [plot.title for plot in se.plots.diagnostics(fit)[:2]]
+    ['Residuals against fitted', 'Normal QQ plot']
+    """
+    workings = workings_of(fit)
+    residuals = workings.quantile_residuals(0, True)
+    name = "standardised residual" if fit.family == "gaussian" else "quantile residual"
+    y = Axis.around(name, residuals, -2, 2, margin=0.12)
+    rows = list(workings.influential)
+    named = dict(zip(rows, map(str, workings.design.table.index[rows]), strict=True))
+    fitted = Axis.around(_LINK_SCALES.get(fit.family, "log of the fitted mean"), workings.fit.eta)
+    scatter = autocorrelation(fit.after)
+    scatter = replace(
+        scatter,
+        title="Moran scatterplot",
+        caption=f"{scatter.caption} For these residuals, {scatter.title}.",
+        x=replace(scatter.x, label="residual (standardised)"),
+    )
+    pearson = pd.Series(workings.fit.pearson, fit.basis.weights.labels)
+    return [
+        _against_fitted(workings.fit.eta, residuals, fitted, y, named),
+        _quantiles(residuals, y, named),
+        scatter,
+        local_moran(pearson, fit.basis.weights, "Residual local Moran's I", fit.alpha),
+    ]
+
+
+def _sites(across: Array, up: Array, x: Axis, y: Axis, named: dict[int, str]) -> list[Layer]:
+    layers = [site_points(across, up, colour=GREY)]
+    if rows := list(named):
+        marks = site_points(across, up, np.array(rows), colour=ORANGE, label="influential")
+        inset = 0.05 * (x.high - x.low)
+        beside = across[rows].clip(x.low + 2 * inset, x.high - 2 * inset)
+        above = up[rows] + np.copysign(0.055 * (y.high - y.low), up[rows])
+        layers += [marks, labels(beside, above, list(named.values()), colour=ORANGE)]
+    return layers
+
+
+def _against_fitted(
+    fitted: Array, residuals: Array, x: Axis, y: Axis, named: dict[int, str]
+) -> Plot:
+    # A running mean over ranks has as many sites behind it at the sparse ends as in the middle.
+    order, shares = np.argsort(fitted, kind="stable"), np.linspace(0, 1, 25)
+    nearness = np.exp(-(((shares[:, None] - np.linspace(0, 1, len(order))) / 0.2) ** 2))
+    nearness /= nearness.sum(axis=1, keepdims=True)
+    trend = line(nearness @ fitted[order], nearness @ residuals[order], colour=BLUE, size=2)
+    caption = (
+        "Residuals against fitted values, with their running mean. A bend asks for a square or a "
+        "logarithm, and a funnel for another family."
+    )
+    layers = [level(x, 0), *_sites(fitted, residuals, x, y, named), trend]
+    return Plot("Residuals against fitted", x, y, layers, caption=caption)
+
+
+def _quantiles(residuals: Array, y: Axis, named: dict[int, str]) -> Plot:
+    n = len(residuals)
+    normal = special.ndtri((np.arange(n) + 0.625) / (n + 0.25))  # Blom's (1958) positions
+    across = normal[np.argsort(np.argsort(residuals, kind="stable"))]
+    x = Axis.around("normal quantile", normal)
+    # The k-th smallest of n uniform values has a beta distribution.
+    k = np.unique(np.searchsorted(normal, np.linspace(normal[0], normal[-1], 60)))
+    low, high = (
+        special.ndtri(special.betaincinv(k + 1, n - k, share)).clip(y.low, y.high)
+        for share in (0.025, 0.975)
+    )
+    layers = [
+        Layer("band", {"x": normal[k], "y": low, "y2": high}, PALE, opacity=0.6),
+        line(normal[k].clip(y.low, y.high), normal[k].clip(y.low, y.high), colour=BLUE),
+        *_sites(across, residuals, x, y, named),
+    ]
+    caption = (
+        "Sorted residuals against normal quantiles. If the family suits the data, they follow the "
+        "line, and about 95% lie in the band."
+    )
+    return Plot("Normal QQ plot", x, y, layers, caption=caption)
+
+
+def local_moran(
+    values: PerRow, weights: Weights | Study, title: str = "Local Moran's I", alpha: float = 0.05
+) -> Plot:
+    """A map of `spatialeig.local_moran` (Anselin 1995), with the significant sites ringed.
+
+    Parameters
+    ----------
+    values
+        One variable. Beside a study, the name of its column.
+    weights
+        Or a study, for its default weights.
+    title
+        The heading.
+    alpha
+        The false discovery rate of the rings.
+
+    Returns
+    -------
+    A `Plot`. Red sites are like their neighbours, and blue ones unlike them.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> se.plots.local_moran("WatrCont", se.datasets.load("mite")).layers[-1].label
+    'significant'
+    """
+    values, weights = columns_of(values, weights), require_weights(weights)
+    network = network_of(weights)
+    values = np.asarray(in_order(values, network.labels, network.by_label, "the values"))
+    found = _diagnostics.local_moran(values, weights)
+    statistic = found["statistic"].to_numpy()
+    rows = np.flatnonzero(found["p_adjusted"] <= probability("alpha", alpha))
+    layout = layout_of(sites_of(weights))
+    plot = layout.map(title, statistic, True)
+    rings = [layout.rings(rows, statistic, "significant")] if len(rows) else []
+    ringed = f"Rings mark {count(len(rows), 'site')}" if len(rows) else "No site is"
+    caption = (
+        f"{title}. Red sites are like their neighbours, and blue ones unlike them. {ringed} "
+        f"significant at a false discovery rate of {alpha:g}."
+    )
+    return replace(plot, layers=[*plot.layers, *rings], caption=caption)

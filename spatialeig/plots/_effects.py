@@ -1,0 +1,94 @@
+"""What each covariate does to the response."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from .._filter import Effect, SpatialFilter, workings_of
+from ._spec import CATEGORIES, GREY, Axis, Layer, Plot, line, points, site_points, spans
+
+_GOLDEN = 0.6180339887  # its multiples spread evenly, which jitters points without chance
+
+
+def effects(fit: SpatialFilter) -> list[Plot]:
+    """The fitted response along each covariate, with its 95% band (Fox 2003).
+
+    The other covariates are held at their median or commonest level, the offset at its median,
+    and the filter at zero. The band is the filtered model's, and shares `SpatialFilter.caveat`.
+
+    Parameters
+    ----------
+    fit
+        A result of `spatial_filter`.
+
+    Returns
+    -------
+    A `Plot` for each covariate; for one that interacts, a plot for each partner.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> fit = se.spatial_filter("WatrCont ~ SubsDens + Shrub", se.datasets.load("mite"))
+    >>> [plot.title for plot in se.plots.effects(fit)]
+    ['Effect of SubsDens', 'Effect of Shrub']
+    """
+    workings = workings_of(fit)
+    name, is_binomial = workings.design.response_name, fit.family == "binomial"
+    label = f"chance of {name}" if is_binomial else name
+    dots = "the observations" if is_binomial else "the sites, adjusted likewise"
+    plots = []
+    for effect in workings.effects:
+        by = "" if effect.partner is None else f", by {effect.partner}"
+        caption = (
+            f"Fitted {label} against {effect.covariate}{by}, with the filter at zero and all else "
+            f"at typical values. Dots are {dots}. The 95% limits are too narrow for a spatially "
+            "smooth covariate."
+        )
+        draw = _by_level if effect.is_category else _along
+        parts = draw(effect, _response_axis(effect, label))
+        plots.append(Plot(f"Effect of {effect.covariate}{by}", *parts, caption=caption))
+    return plots
+
+
+def _response_axis(effect: Effect, label: str) -> Axis:
+    """A limit that has run away must not squeeze the data into a line."""
+    curves = np.array(list(effect.curves.values()))
+    data = Axis.around(label, effect.adjusted, margin=0.5)
+    return Axis.around(label, effect.adjusted, curves.clip(data.low, data.high))
+
+
+def _styles(effect: Effect) -> list[dict[str, Any]]:
+    names = [f"{value:.3g}" if isinstance(value, float) else str(value) for value in effect.curves]
+    return [
+        {"colour": colour, "label": "" if effect.partner is None else name}
+        for name, colour in zip(names, cycle(CATEGORIES))
+    ]
+
+
+def _along(effect: Effect, y: Axis) -> tuple[Axis, Axis, list[Layer]]:
+    along, bands, lines = effect.along.to_numpy(float), [], []
+    for (mean, *limits), style in zip(effect.curves.values(), _styles(effect), strict=True):
+        low, high = np.clip(limits, y.low, y.high)
+        data = {"x": along, "y": low, "y2": high}
+        bands.append(Layer("band", data, style["colour"], opacity=0.15))
+        shown = (y.low <= mean) & (mean <= y.high)
+        lines.append(line(along, np.where(shown, mean, np.nan), size=2, **style))
+    sites = site_points(effect.observed.to_numpy(float), effect.adjusted, colour=GREY)
+    return Axis.around(str(effect.covariate), along, margin=0.03), y, [*bands, sites, *lines]
+
+
+def _by_level(effect: Effect, x: Axis) -> tuple[Axis, Axis, list[Layer]]:
+    """Levels run down the side, where there is room for their names."""
+    rows = np.arange(len(effect.along), dtype=float)
+    own = effect.along.get_indexer(effect.observed.astype(object))
+    jitter = 0.5 * (np.arange(len(own)) * _GOLDEN % 1 - 0.5)
+    layers = [site_points(effect.adjusted, own + jitter, colour=GREY)]
+    shifts = np.linspace(-0.4, 0.4, len(effect.curves) + 2)[1:-1]
+    for curve, style, shift in zip(effect.curves.values(), _styles(effect), shifts, strict=True):
+        low, high = curve[1:].clip(x.low, x.high)
+        at = rows + shift
+        layers.append(spans("segments", low, at, high, at, colour=style["colour"], size=2))
+        layers.append(points(curve[0], at, 4, **style))
+    ticks = tuple((row, str(name)) for row, name in zip(rows.tolist(), effect.along, strict=True))
+    return x, Axis("", len(rows) - 0.5, -0.5, ticks=ticks), layers
