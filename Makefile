@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run setup test lint bench
+.PHONY: run setup quick test test-oldest lint bench
 
 run: setup  ## open the dashboard; options go in ARGS, as in make run ARGS="--port 9000"
-	$(BIN)/spatialeig $(ARGS)
+	@echo "Starting the dashboard. The first start is the slowest."
+	@$(BIN)/spatialeig $(ARGS)
 
-setup: .venv/installed  ## only install
+setup: .venv/has-product  ## only install
 
-test: setup  ## browser tests go last and alone: a server and Chromium fill two cores
+quick: .venv/has-test  ## the tests that need no browser and no server
+	$(BIN)/python -m pytest -m "not browser and not slow" --numprocesses 2 --dist loadfile
+
+test: .venv/has-test  ## browser tests go last and alone: a server and Chromium fill two cores
 ifdef ARGS
 	$(BIN)/python -m pytest $(ARGS)
 else
@@ -16,18 +20,20 @@ else
 	$(BIN)/python -m pytest -m browser
 endif
 
-lint: setup
+test-oldest:  ## the tests again, in .venv/oldest, with each dependency at its lower bound
+	@$(PYTHON) tools/install.py --oldest .venv/oldest test
+	.venv/oldest/bin/python -m pytest $(or $(ARGS),--numprocesses 2 --dist loadfile)
+
+lint: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/biome lint widgets
 
-bench: setup  ## takes about half an hour; benchmarks/calibration.py and lab.py run by themselves
-	for name in latency scale prediction rivals community reading classroom; do $(BIN)/python benchmarks/$$name.py || exit; done
+bench: .venv/has-test  ## takes about half an hour; benchmarks/calibration.py and lab.py run by themselves
+	for name in latency scale prediction rivals community reading classroom first_run; do $(BIN)/python benchmarks/$$name.py || exit; done
 
-.venv/installed: pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spatialeig needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[test]"
-	touch $@
+.venv/has-%: pyproject.toml
+	@$(PYTHON) tools/install.py .venv $(filter-out product,$*)
+	@touch $@

@@ -31,7 +31,7 @@ def _address_served(output):
 
 
 @contextmanager
-def running(command, **options):
+def running(command, patience=90, **options):
     """Run a server until the block ends; yield the process, with the `.address` it printed."""
     with tempfile.NamedTemporaryFile() as log:
         process = subprocess.Popen(
@@ -39,7 +39,7 @@ def running(command, **options):
         )
         process.output = Path(log.name).read_text
         try:
-            deadline = time.monotonic() + 90
+            deadline = time.monotonic() + patience
             while not (address := _address_served(process.output())):
                 assert process.poll() is None and time.monotonic() < deadline, process.output()
                 time.sleep(0.05)
