@@ -18,6 +18,7 @@ dependencies:
   - openpyxl
   - pandas
   - patsy
+  - psutil
   - pyarrow
   - pyproj
   - rasterio

@@ -54,7 +54,12 @@ def running(command, patience=90, **options):
 
 
 def dashboard(*arguments, command=COMMAND, **options):
-    return running([command, "--port", "0", "--no-browser", *map(str, arguments)], **options)
+    words = command if isinstance(command, list) else [command]
+    return running([*words, "--port", "0", "--no-browser", *map(str, arguments)], **options)
+
+
+def shared(*arguments, **options):
+    return dashboard("--share", "--ip", "127.0.0.1", *arguments, **options)
 
 
 class Visitor:

@@ -114,6 +114,14 @@ def geomite():
     return cores.get_coordinates(), cores.filter(like="Species."), covariates
 
 
+def notebook(path, *sources, **metadata):
+    import nbformat
+
+    cells = [nbformat.v4.new_code_cell(source) for source in sources]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=metadata), path)
+    return path
+
+
 def zipped(members):
     def write(stream):
         with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:

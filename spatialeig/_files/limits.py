@@ -1,12 +1,15 @@
 """How much a file may hold. Each limit is checked before the work that it guards."""
 
 import io
+import os
 import zipfile
 
 from .._base import DENSE_SITES, InputError
 
-FILE_BYTES = 200_000_000
-UNPACKED_BYTES = 1_000_000_000
+# A server sets this for its kernels, so that a small upload cannot unpack to a huge one.
+_UPLOAD_BYTES = round(1e6 * float(os.environ.get("SPATIALEIG_UPLOAD_MB", 200)))
+FILE_BYTES = max(200_000_000, _UPLOAD_BYTES)
+UNPACKED_BYTES = max(100_000_000, 5 * _UPLOAD_BYTES)
 ARCHIVE_MEMBERS = 2_000
 MATRIX_BYTES = 26 * DENSE_SITES**2  # the largest matrix between sites, as text with every digit
 COLUMNS = 100_000

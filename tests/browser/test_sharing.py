@@ -1,7 +1,6 @@
 """`spatialeig --share`, on loopback."""
 
 import signal
-import subprocess
 import time
 from urllib.parse import urlsplit
 
@@ -9,7 +8,9 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from driving import COMMAND, dashboard
+from driving import shared
+from remote import fetch, kernel_in, kernels, until
+from support import notebook
 
 pytestmark = pytest.mark.browser
 
@@ -39,18 +40,14 @@ LOSE_THE_WIDGET_ONCE = """if (!sessionStorage.lost) {
 }"""
 
 
-def shared(*options):
-    return dashboard("--share", "--ip", "127.0.0.1", *options)
-
-
 def kernel_id(visitor):
-    return visitor.page.evaluate(
-        "JSON.parse(document.getElementById('jupyter-config-data').text).kernelId"
-    )
+    return kernel_in(visitor.page.content())
 
 
-def kernels(server):
-    return psutil.Process(server.pid).children(recursive=True)
+@pytest.fixture
+def one_seat(browser):
+    with shared("--max-visitors", 1, "--warm", 1, "--base-url", "class") as server:
+        yield server
 
 
 def test_a_class_is_kept_apart_and_kept_out(visit, browser, tmp_path):
@@ -99,14 +96,13 @@ def test_a_class_is_kept_apart_and_kept_out(visit, browser, tmp_path):
         assert third.response.status == 503
         expect(third.page.locator("h1")).to_have_text("All places are taken")
 
-        (own,) = [k for k in kernels(server) if kernel_id(first) in " ".join(k.cmdline())]
-        own.kill()
+        kernels(server)[kernel_id(first)].kill()
         first.script_errors = []  # its page may complain
         before = second.pixels("map 0")
         second.slide("threshold", 5)
         assert second.pixels("map 0") != before
 
-        left = kernels(server)
+        left = list(kernels(server).values())
         server.send_signal(signal.SIGINT)
         server.wait(30)
         assert (
@@ -115,46 +111,65 @@ def test_a_class_is_kept_apart_and_kept_out(visit, browser, tmp_path):
         )
 
 
-def test_a_page_keeps_its_connection_over_several_pings(visit):
-    with dashboard() as server:
-        visitor, reconnections = visit(server.address), []
-        visitor.page.on("websocket", lambda socket: reconnections.append(socket.url))
-        visitor.page.wait_for_timeout(32_000)
-        visitor.slide("threshold", 1)
-        assert reconnections == [] and len(server.output().splitlines()) == 1
+def test_a_fetch_that_never_connects_is_freed_while_a_page_keeps_its_connection(visit, server):
+    visitor, reconnections = visit(server.address), []
+    visitor.page.on("websocket", lambda socket: reconnections.append(socket.url))
+    asked, said = time.monotonic(), server.output()
+    preview = kernel_in(fetch(server.address).text)
+    assert preview in kernels(server)
+    until(lambda: preview not in kernels(server))
+    assert 30 < time.monotonic() - asked < 60  # which is also several pings
+    visitor.slide("threshold", 1)
+    assert reconnections == [] and server.output() == said
 
 
-def test_a_page_whose_widget_is_lost_on_the_way_starts_again(visit):
-    with dashboard() as server:
-        visitor, loads = visit("about:blank", ready=None), []
-        visitor.page.add_init_script(LOSE_THE_WIDGET_ONCE)
-        visitor.page.on("domcontentloaded", lambda page: loads.append(page.url))
-        visitor.page.goto(server.address)
-        visitor.page.wait_for_selector(".se-plot")
-        assert len(loads) == 2
+def test_a_page_whose_widget_is_lost_on_the_way_starts_again(visit, server):
+    visitor, loads = visit("about:blank", ready=None), []
+    visitor.page.add_init_script(LOSE_THE_WIDGET_ONCE)
+    visitor.page.on("domcontentloaded", lambda page: loads.append(page.url))
+    visitor.page.goto(server.address)
+    visitor.page.wait_for_selector(".se-plot")
+    assert len(loads) == 2
 
 
-def test_leaving_the_page_gives_its_place_back(visit):
-    with shared("--max-visitors", 1, "--base-url", "class") as server:
-        first = visit(server.address)
-        (own,) = [k for k in kernels(server) if kernel_id(first) in " ".join(k.cmdline())]
-        first.page.close(run_before_unload=True)
-        own.wait(30)
-        assert visit(server.address).response.status == 200
+def test_the_only_seat_survives_a_reload_and_a_dead_kernel(visit, one_seat):
+    seated = visit(one_seat.address)
+    page, first = seated.page, kernel_id(seated)
+    assert "token" not in page.url
+    assert page.reload().status == 200
+    page.wait_for_selector(".se-plot")
+    assert first not in kernels(one_seat)
+
+    kernels(one_seat)[kernel_id(seated)].kill()
+    expect(page.locator("#reconnect")).to_contain_text("has stopped")
+    page.get_by_role("button", name="Reconnect").click()
+    expect(page.locator("#reconnect")).to_have_count(0)
+    page.wait_for_selector(".se-plot")
+    seated.slide("threshold", 1)
+    for width in (390, 1920):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.locator(".se-root").bounding_box()["width"] == width
+    assert "width=device-width" in page.locator("meta[name=viewport]").get_attribute("content")
+    seated.script_errors.clear()  # Jupyter's, about the dead kernel
 
 
-def test_an_idle_kernel_gives_its_place_back(visit):
-    with shared("--max-visitors", 1, "--idle-minutes", 0.1) as server:
-        first, deadline = visit(server.address), time.monotonic() + 60
-        while (status := first.context.request.get(server.address).status) == 503:
-            assert time.monotonic() < deadline
-            time.sleep(1)
-        assert status == 200
-        first.script_errors = []
+def test_a_copied_link_keeps_its_fragment_through_the_login_and_an_idle_spell(visit, tmp_path):
+    path = notebook(tmp_path / "own.ipynb", "import ipywidgets; ipywidgets.FloatSlider()")
+    with shared(path, "--idle-minutes", 0.1, "--warm", 0) as server:
+        copied = server.address.partition("?")[0] + "#range=2&name=a%20b"
+        visitor = visit(copied, ready="form")
+        page = visitor.page
+        page.get_by_label("Paste the link").fill("guess")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_contain_text("not the right one")
+        page.get_by_label("Paste the link").fill(f" {server.address} ")
+        page.keyboard.press("Enter")
+        page.wait_for_selector(".widget-slider")
+        assert page.url == copied
 
-
-def test_an_outside_address_needs_share():
-    result = subprocess.run(
-        [COMMAND, "--ip", "0.0.0.0"], capture_output=True, text=True, timeout=60
-    )
-    assert result.returncode == 2 and "needs --share" in result.stderr
+        expect(page.locator("#reconnect")).to_contain_text("0.1 minutes without use")
+        page.get_by_role("button", name="Reconnect").click()
+        expect(page.locator("#reconnect")).to_have_count(0)
+        page.wait_for_selector(".widget-slider")
+        assert page.url == copied and len(kernels(server)) == 1
+        visitor.script_errors.clear()

@@ -1,13 +1,14 @@
 """Files that arrive from the browser in pieces, each small enough for any websocket."""
 
 import io
+import os
 from collections.abc import Iterable
 from itertools import chain, count
 from typing import Any
 
 import spatialeig as se
 
-LIMIT = 200_000_000  # bytes, over all files
+LIMIT = round(1e6 * float(os.environ.get("SPATIALEIG_UPLOAD_MB", 200)))  # bytes, over all files
 MOST_FILES = 20
 
 Files = dict[str, bytes]
@@ -43,7 +44,10 @@ def _within_limits(contents: list[Any]) -> bool:
 
 
 def _too_much() -> se.InputError:
-    return se.InputError(f"The limit is {LIMIT // 10**6} MB, in at most {MOST_FILES} files.")
+    return se.InputError(
+        f"The limit is {LIMIT / 1e6:g} MB, in at most {MOST_FILES} files. Keep only the rows and "
+        "columns that you need, or have spatialeig started with a higher --max-upload-mb."
+    )
 
 
 def distinct(named: Iterable[tuple[str, bytes]]) -> Files:

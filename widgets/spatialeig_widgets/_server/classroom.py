@@ -1,54 +1,71 @@
-"""Voila with fewer doors: one page, no files, and a limit to the visitors."""
+"""Voila with fewer doors: one page, no files, no outside configuration, and counted seats."""
 
+import asyncio
 import re
-from typing import Any, ClassVar
+from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
+from copy import deepcopy
+from socket import socket
+from typing import Any
 
+from jinja2 import ChoiceLoader, DictLoader
 from jupyter_server.services.kernels.websocket import KernelWebsocketHandler
+from nbformat import NotebookNode
+from tornado.httpserver import HTTPServer
+from tornado.ioloop import IOLoop
 from voila.app import Voila
-from voila.tornado.handler import TornadoVoilaHandler
+from voila.notebook_renderer import NotebookRenderer
+from voila.utils import get_page_config
 
-_FULL = """<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>spatialeig</title>
-<body style="margin: 4em auto; max-width: 32em; font: 18px/1.5 sans-serif; color: #26323c">
-<h1>All places are taken</h1><p>Sorry: this server is full. Close any spatialeig tab that you no
-longer need, or try again in a minute.</p></body></html>"""
-_KERNEL = re.compile(r'"kernelId": "([\w-]+)"')
-_UNUSED = ("/voila/files/", "/voila/query/", "/voila/execution/")
+from .routes import Farewell, Page, SeatNews
+from .seats import Limits, Seats
+
+_UNUSED = ("/voila/files/", "/voila/api/shutdown/")
+_LARGEST_REQUEST = 100_000  # bytes; uploads travel over the websocket
 
 
-class Page(TornadoVoilaHandler):
-    """Every visit takes a kernel, so a visit is refused once all places are taken."""
+class _Renderer(NotebookRenderer):
+    def __init__(self, source: NotebookNode, **options: Any) -> None:
+        super().__init__(**options)
+        self.source = source
 
-    _waiting = False
-    arriving = 0  # visitors who have been let in, and have no kernel yet
-    seated: ClassVar[set[str]] = set()  # the visitors' kernels, as against the preheated ones
+    async def load_notebook(self, path: str) -> NotebookNode:
+        return deepcopy(self.source)
 
-    async def get(self, path: str | None = None) -> None:
-        Page.seated.intersection_update(self.kernel_manager.list_kernel_ids())
-        if self.current_user and len(Page.seated) + Page.arriving >= self.settings["most_visitors"]:
-            self.set_status(503)
-            self.set_header("Retry-After", "60")
-            await self.finish(_FULL)
-            return
-        # Asking for the token sets its cookie. A closing tab needs that to stop its kernel.
-        _ = self.xsrf_token
-        self._waiting = True
-        Page.arriving += 1
-        try:
-            await super().get(None)
-        finally:
-            Page.arriving -= self._waiting
-
-    def write(self, chunk: Any) -> None:
-        # The page tells the browser which kernel is its own; Voila tells nobody else.
-        if isinstance(chunk, str) and (found := _KERNEL.search(chunk)) and self._waiting:
-            Page.seated.add(found[1])
-            Page.arriving, self._waiting = Page.arriving - 1, False
-        super().write(chunk)
+    def disconnect(self) -> None:
+        with suppress(AttributeError):  # the kernel was never reached
+            self.executor.kc.stop_channels()
 
 
 class Server(Voila):
+    """Voila's own start, on a socket that is already bound."""
+
+    def serve(
+        self,
+        notebook: NotebookNode,
+        listener: socket,
+        limits: Limits,
+        on_start: Callable[[], None],
+        on_warm: Callable[[int], None],
+    ) -> None:
+        self._notebook, self._listener, self._limits = notebook, listener, limits
+        self._on_start, self._on_warm = on_start, on_warm
+        self.initialize([])
+        self.start()
+
+    def load_config_file(self, *args: Any, **kwargs: Any) -> None:
+        """Read none: any voila.json or voila.py could change the address, or drop the token."""
+
+    def init_settings(self) -> dict[str, Any]:
+        settings = super().init_settings()
+        # Jupyter's error pages need files that Voila lacks, and would each print a traceback.
+        plain = dict.fromkeys(["error.html", "404.html"], "{{ status_code }}: {{ status_message }}")
+        templates = settings["jinja2_env"]
+        templates.loader = ChoiceLoader([DictLoader(plain), templates.loader])
+        return settings
+
     def init_handlers(self) -> list[Any]:
-        *others, (_, _, options) = super().init_handlers()
+        *others, _page_on_every_path = super().init_handlers()
         kept = [
             # Voila's own socket takes every binary message for the newer protocol. One client on
             # the older (behind a proxy that drops a header, say) would freeze the whole server.
@@ -56,5 +73,43 @@ class Server(Voila):
             for route in others
             if not any(part in route[0] for part in _UNUSED)
         ]
-        # Voila would answer every unknown path, even a request for an icon, with a kernel.
-        return [*kept, (self.server_url + "()", Page, options)]
+        base = re.escape(self.server_url)
+        return [
+            *kept,
+            (base + r"voila/api/shutdown/([\w-]+)", Farewell),
+            (base + r"seat/([\w-]+)", SeatNews),
+            (base, Page),
+        ]
+
+    def listen(self) -> None:
+        seats = self.app.settings["seats"] = Seats(self.kernel_manager, self._render, self._limits)
+        HTTPServer(self.app, max_body_size=_LARGEST_REQUEST).add_socket(self._listener)
+        self.ioloop = IOLoop.current()
+        self.ioloop.add_callback(self._on_start)
+        self.ioloop.add_callback(seats.open, self._on_warm)
+        try:
+            with suppress(KeyboardInterrupt):
+                self.ioloop.start()
+        finally:
+            seats.close()
+            self.stop()
+
+    async def _render(self, kernel_id: str, kernel: asyncio.Future[Any]) -> AsyncIterator[str]:
+        configuration = self.voila_configuration
+        renderer = _Renderer(
+            self._notebook,
+            voila_configuration=configuration,
+            traitlet_config=self.config,
+            notebook_path=self.notebook_path,
+            template_paths=self.template_paths,
+            contents_manager=self.contents_manager,
+            base_url=self.base_url,
+            page_config=get_page_config(self.base_url, self.app.settings, self.log, configuration),
+        )
+        renderer.log = self.log
+        await renderer.initialize()
+        try:
+            async for piece, _ in renderer.generate_content_generator(kernel_id, kernel):
+                yield piece
+        finally:
+            renderer.disconnect()

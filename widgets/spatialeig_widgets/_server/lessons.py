@@ -5,7 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from .serve import CannotServe, notebooks
+from .addresses import CannotServe
+from .notebooks import notebooks
 
 
 def copy_lessons(folder: Path) -> None:

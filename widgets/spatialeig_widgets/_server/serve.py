@@ -1,69 +1,86 @@
-"""Starting Voila on a private copy of the dashboard."""
+"""Setting Voila up, and telling the user where it is."""
 
 import json
 import logging
-import math
 import os
 import secrets
 import shutil
-import socket
 import sys
 import tempfile
 import threading
 import webbrowser
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
-from tornado.ioloop import IOLoop
 from traitlets.config import Config
 
+from . import addresses
 from .classroom import Server
+from .notebooks import notebooks, read_notebook
+from .seats import Limits
 
-_LOOPBACK = "127.0.0.1"
-_DEFAULT_PORT = 8866
 _EXTENSIONS = [
     "@jupyter-widgets/jupyterlab-manager",
     "@voila-dashboards/widgets-manager8",
     "anywidget",
 ]
-_PACKAGE = Path(__file__).parents[1]
-
-
-class CannotServe(OSError):
-    """The message says why, and what to do."""
-
-
-def notebooks() -> Path:
-    """In a wheel they lie inside the package; in a checkout, at its top."""
-    shipped = _PACKAGE / "notebooks"
-    return shipped if shipped.is_dir() else _PACKAGE.parents[1] / "notebooks"
-
-
-class Sharing(NamedTuple):
-    most_visitors: float
-    idle_minutes: float
+_OPEN_TO_OTHER_USERS = (
+    "Anyone logged in to this computer can open it. To keep them out: --share --ip 127.0.0.1"
+)
 
 
 def serve(
     notebook: Path,
     port: int | None,
     open_browser: bool,
-    ip: str = _LOOPBACK,
+    ip: str = "127.0.0.1",
     base_url: str = "/",
-    sharing: Sharing | None = None,
+    share: bool = False,
+    limits: Limits | None = None,
+    socket_file: str | None = None,
 ) -> None:
-    port, base_url = _free_port(ip, port), f"/{base_url.strip('/')}/".replace("//", "/")
-    token = secrets.token_urlsafe(18) if sharing else ""
-    config = Config()
-    config.Voila.update(ip=ip, port=port, port_retries=0, open_browser=False, log_level="ERROR")
-    config.Voila.update(base_url=base_url, token=token)
-    config.Voila.tornado_settings = {
+    limits, content = limits or Limits(), read_notebook(notebook)
+    base_url = f"/{base_url.strip('/')}/".replace("//", "/")
+    token = secrets.token_urlsafe(18) if share else ""
+    path = f"{base_url}?token={token}" if share else base_url
+    if socket_file:
+        listener = addresses.listen_on_file(socket_file)
+        news, own_link = [f"spatialeig is running at {path} on the socket {socket_file}"], None
+    else:
+        listener = addresses.listen_on_port(ip, port)
+        ending = f":{listener.getsockname()[1]}{path}"
+        news = _invitation([f"http://{host}{ending}" for host in addresses.hosts(ip)], share)
+        own_link = f"http://{addresses.own_host(ip)}{ending}"
+
+    os.environ["SPATIALEIG_UPLOAD_MB"] = str(limits.upload_mb)  # read by the kernels
+    # Arrow's own allocator reserves a gigabyte, which would count against the memory limit.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    if share:
+        os.environ["SPATIALEIG_SHARED"] = "1"
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the visitors share the cores
+    with tempfile.TemporaryDirectory(prefix="spatialeig-") as folder:
+        _install_jupyter_files(Path(folder, "jupyter"))
         # Without a token, another site must not get in by pointing its own name at the loopback.
-        "allow_remote_access": bool(sharing),
+        config = _configuration(base_url, token, any_host=share or bool(socket_file))
+        if notebook.parent in (notebooks() / "dashboards", notebooks() / "lessons"):
+            # Ours run in an empty folder. A user's runs beside its data, with any widgets.
+            notebook = Path(shutil.copy(notebook, tempfile.mkdtemp(dir=folder)))
+            config.VoilaConfiguration.extension_allowlist = _EXTENSIONS
+        server = Server(config=config)
+        server.notebook_path = str(notebook)
+        on_start = partial(_announce, news, own_link if open_browser else None)
+        server.serve(content, listener, limits, on_start, _announce_warm)
+
+
+def _configuration(base_url: str, token: str, any_host: bool) -> Config:
+    config = Config()
+    config.Voila.update(base_url=base_url, token=token, log_level="ERROR")
+    config.Voila.tornado_settings = {
+        "allow_remote_access": any_host,
         # In milliseconds. An answer is looked for at the next ping, so the timeout must be longer.
         "ws_ping_interval": 10_000,
         "ws_ping_timeout": 120_000,
-        "most_visitors": sharing.most_visitors if sharing else math.inf,
+        "log_function": lambda handler: None,  # a refusal is no news, and its line has the token
     }
     # Tornado takes these two for its own pings, and would warn of their order.
     logging.getLogger("tornado.general").addFilter(
@@ -72,46 +89,31 @@ def serve(
     config.VoilaConfiguration.update(
         template="spatialeig", allow_template_override="NO", allow_theme_override="NO"
     )
-    config.VoilaConfiguration.extension_allowlist = _EXTENSIONS
+    config.VoilaExecutor.update(
+        startup_timeout=300,  # a whole class may be starting at once
+        cell_error_instruction="The terminal in which spatialeig runs has the details.",
+    )
+    config.KernelManager.autorestart = False  # a new kernel would not have the page's widgets
     if os.name == "posix" and len(tempfile.gettempdir()) < 30:  # a socket's path is limited
         config.KernelManager.transport = "ipc"  # kernels then open no port at all
-    if sharing:
-        config.VoilaConfiguration.update(preheat_kernel=True, default_pool_size=2)
-        idle = math.ceil(60 * sharing.idle_minutes)
-        config.MappingKernelManager.update(
-            cull_idle_timeout=idle, cull_interval=min(idle, 60), cull_connected=True
-        )
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the visitors share the cores
-    with tempfile.TemporaryDirectory(prefix="spatialeig-") as folder:
-        # Voila works in the notebook's folder, so that folder holds nothing else.
-        root = Path(folder, "pages")
-        root.mkdir()
-        copy = shutil.copy(notebook, root)
-        _install_jupyter_files(Path(folder, "jupyter"))
-        app = Server(config=config)
-        app.initialize([str(copy)])
-        host = socket.gethostname() if ip in ("0.0.0.0", "::") else f"[{ip}]" if ":" in ip else ip
-        address = f"http://{host}:{port}{base_url}" + f"?token={token}" * bool(token)
-        IOLoop.current().add_callback(_announce, address, open_browser)
-        app.start()
+    return config
 
 
-def _announce(address: str, open_browser: bool) -> None:
-    print(f"spatialeig is running at {address} (Ctrl-C stops it)", flush=True)
-    if open_browser:
-        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+def _invitation(links: list[str], share: bool) -> list[str]:
+    first, *others = links
+    lines = [f"spatialeig is running at {first} (Ctrl-C stops it)"]
+    lines += [f"              and also at {link}" for link in others]
+    return lines if share else [*lines, _OPEN_TO_OTHER_USERS]
 
 
-def _free_port(ip: str, wanted: int | None) -> int:
-    for port in range(_DEFAULT_PORT, _DEFAULT_PORT + 50) if wanted is None else [wanted]:
-        try:
-            with socket.create_server(
-                (ip, port), family=socket.AF_INET6 if ":" in ip else socket.AF_INET
-            ) as probe:
-                return int(probe.getsockname()[1])
-        except OSError as error:
-            reason = os.strerror(error.errno or 0).lower()
-    raise CannotServe(f"{ip} port {port} cannot be used ({reason}). Choose another with --port.")
+def _announce(news: list[str], link_to_open: str | None) -> None:
+    print("\n".join(news), flush=True)
+    if link_to_open:
+        threading.Thread(target=webbrowser.open, args=(link_to_open,), daemon=True).start()
+
+
+def _announce_warm(places: int) -> None:
+    print(f"{places} places are ready.", flush=True)
 
 
 def _install_jupyter_files(folder: Path) -> None:
@@ -120,6 +122,7 @@ def _install_jupyter_files(folder: Path) -> None:
     kernel = folder / "kernels" / "python3"
     kernel.mkdir(parents=True)
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    command.append("--HistoryManager.enabled=False")  # all kernels would write to one database
     spec = {"argv": command, "display_name": "Python 3", "language": "python"}
     (kernel / "kernel.json").write_text(json.dumps(spec))
     paths = [str(folder), os.environ.get("JUPYTER_PATH", "")]

@@ -1,0 +1,62 @@
+"""Where the server listens, and the links by which others reach it."""
+
+import ipaddress
+import os
+import socket
+
+import psutil
+from tornado import netutil
+
+_DEFAULT_PORT = 8866
+_VIRTUAL = ("docker", "br-", "veth", "virbr", "vmnet", "vboxnet", "vEthernet")
+
+
+class CannotServe(OSError):
+    """The message says why, and what to do."""
+
+
+def listen_on_port(ip: str, wanted: int | None) -> socket.socket:
+    family = socket.AF_INET6 if ":" in ip else socket.AF_INET
+    for port in range(_DEFAULT_PORT, _DEFAULT_PORT + 50) if wanted is None else [wanted]:
+        try:
+            listener = socket.create_server((ip, port), family=family)
+        except OSError as error:
+            reason = os.strerror(error.errno or 0).lower()
+        else:
+            listener.setblocking(False)
+            return listener
+    raise CannotServe(f"{ip} port {port} cannot be used ({reason}). Choose another with --port.")
+
+
+def listen_on_file(path: str) -> socket.socket:
+    """A Unix socket that only this user can open."""
+    try:
+        return netutil.bind_unix_socket(path, mode=0o600)
+    except (OSError, ValueError, AttributeError) as error:
+        raise CannotServe(f"{path} cannot be made a socket ({error}). Name another.") from error
+
+
+def hosts(ip: str) -> list[str]:
+    """What to put in a link, the surest first. Nothing is sent to find out."""
+    bound = ipaddress.ip_address(ip)
+    if not bound.is_unspecified:
+        return [_in_link(ip)]
+    family = socket.AF_INET6 if bound.version == 6 else socket.AF_INET
+    up = {name for name, state in psutil.net_if_stats().items() if state.isup}
+    own = [
+        ipaddress.ip_address(entry.address)
+        for name, entries in psutil.net_if_addrs().items()
+        for entry in entries
+        if entry.family == family and name in up and not name.startswith(_VIRTUAL)
+    ]
+    outward = [_in_link(str(one)) for one in own if not (one.is_loopback or one.is_link_local)]
+    return [*outward, socket.gethostname()]
+
+
+def own_host(ip: str) -> str:
+    """For a browser on this computer."""
+    return _in_link({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(ip, ip))
+
+
+def _in_link(ip: str) -> str:
+    return f"[{ip}]" if ":" in ip else ip
