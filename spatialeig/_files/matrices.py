@@ -1,21 +1,28 @@
 """Matrices between sites: square tables, and GeoDa's GAL and GWT files."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base import AmbiguousInput, InputError, choice, listing, loose, square_frame
-from .._study import Distances, Neighbours, Tree, unpack_matrix
+from .._base import AmbiguousInput, InputError, choice, listing, locate, loose, square_frame
+from .._study import Distances, Neighbours, Tree, as_dissimilarities, unpack_matrix
 from .parts import Table
 from .words import says, vocabulary
 
-_DISTANCES = vocabulary(
-    """dist distance distances dissimilarity dissimilarities cost resistance bray jaccard unifrac
+_DISSIMILARITIES = vocabulary(
+    """dissimilarity dissimilarities dissim bray braycurtis jaccard sorensen unifrac beta genetic
     fst gst dps nei"""
 )
+_DISTANCES = vocabulary("dist distance distances cost resistance")
+_KINDS = {
+    "distances": "Distances: larger is farther",
+    "weights": "Weights: larger is closer",
+    "dissimilarities": "Dissimilarities: how much species or genes differ",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +33,12 @@ class Supplied:
     size: int  # how many sites there are, those without a label included
     key: str = ""  # the column that holds its labels
     labelled: bool = True
+    is_response: bool = False  # dissimilarities, which are to be explained
 
     @property
     def noun(self) -> str:
+        if self.is_response:
+            return "dissimilarity matrix"
         return "tree" if isinstance(self.sites, Tree) else "matrix"
 
 
@@ -76,9 +86,10 @@ def as_matrix(table: Table, frame: pd.DataFrame, kind: str | None) -> Supplied:
     if all(re.fullmatch(r"X\d+", str(name)) for name in frame):
         labels = frame.columns.str.removeprefix("X")
         frame = frame.set_axis(labels).set_axis(labels, axis=1)
-    kind = choice("matrix", kind or _kind(frame, table.name), ("distances", "weights"))
-    if kind == "distances":
-        return Supplied(Distances(frame), len(frame), labelled=not made_up)
+    kind = choice("matrix", kind or _kind(frame, table.name), _KINDS)
+    if kind != "weights":
+        is_response = kind == "dissimilarities"
+        return Supplied(Distances(frame), len(frame), "", not made_up, is_response)
     neighbours = Neighbours(unpack_matrix(frame)[0], frame.index)
     return Supplied(neighbours, len(frame), labelled=not made_up)
 
@@ -93,17 +104,30 @@ def _kind(frame: pd.DataFrame, name: str) -> str:
             "lack their zero on the diagonal, so they do not belong to their columns. Put the rows "
             "in the order of the header, or export the matrix again."
         )
+    if not np.diag(values).any() and names_dissimilarities(name):
+        return "dissimilarities"
     if np.diag(values).any() or np.isin(values, (0, 1)).all():
         return "weights"
     linked = values > 0
     all_apart = (linked | linked.T).sum() == len(values) * (len(values) - 1)
     if (values.max() > 1 and all_apart) or (says(name, _DISTANCES) and all_apart):
         return "distances"
-    raise AmbiguousInput(
-        "Does the matrix hold distances or weights?",
-        "matrix",
-        {"distances": "Distances: larger is farther", "weights": "Weights: larger is closer"},
-    )
+    raise AmbiguousInput("Does the matrix hold distances or weights?", "matrix", _KINDS)
+
+
+def names_dissimilarities(name: str) -> bool:
+    return says(name, _DISSIMILARITIES)
+
+
+def split_off(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """A table without its columns of dissimilarities, which are named after its rows; and those."""
+    if frame.index.dtype.kind in "iuf" or not 3 < len(frame) <= frame.shape[1]:
+        return frame, None
+    own = locate(frame.index, frame.columns, "the table")
+    with suppress(InputError):
+        if (own >= 0).all() and (matrix := as_dissimilarities(frame.iloc[:, own])) is not None:
+            return frame.drop(columns=frame.columns[own]), matrix
+    return frame, None
 
 
 def read_gal(text: str) -> Supplied:

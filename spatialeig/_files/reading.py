@@ -86,7 +86,8 @@ def read(
     id, time
         The column that labels the rows (False numbers them); the time column of a series.
     matrix
-        Whether a square matrix holds "distances" or "weights".
+        Whether a square matrix holds "distances", "weights", or the "dissimilarities" that the
+        community analyses are to explain.
     key
         The column that the sources are matched by; False matches them by position.
     pivot
@@ -119,12 +120,14 @@ def read(
         if len(parts) > 1:
             raise InputError("A saved analysis is complete. Open it by itself.")
         return parts[0]
-    tables, supplied = _sorted_parts(parts, matrix)
-    table, suggested = _one_table(tables, supplied, key, id, pivot, blanks, reading)
+    tables, supplied, differences = _sorted_parts(parts, matrix)
+    table, suggested = _one_table(tables, supplied or differences, key, id, pivot, blanks, reading)
     reading.step("Finding the places")
     place = None
     if supplied is None or not isinstance(supplied.sites, Tree):
         place = locate_rows(table, Where(coords, time, geographic, crs), supplied is None, notes)
+    if differences and not (place or supplied or matrix):  # then they are all that places the rows
+        supplied, differences = replace(differences, is_response=False), None
     if place is None and supplied is None:
         raise InputError(
             "No coordinates were found. Name the coordinate columns or the time column, or add a "
@@ -133,11 +136,23 @@ def read(
         )
     matching: list[str] = []
     match = link(table, supplied, key, id, matching) if supplied else None
-    frame = _labelled(table, id, match, place, notes)
+    rows = link(table, differences, key, id, matching) if differences else None
+    frame = _labelled(table, id, match or rows, place, notes)
     study = _placed(table, frame, place, supplied, match, notes)
+    study = _with_dissimilarities(study, frame.index, differences, rows, notes)
     reading.step("Finding the columns' roles")
     drawn = getattr(study.coords, "coords", study.coords) if place else None
     roles = roles_of(study.table, table, place, None if drawn is None else as_sites(drawn))
+    if study.dissimilarities is not None:  # they are the response, so no column has to be
+        roles |= {
+            n: Role("covariate", "a measurement") for n in roles if roles[n].kind == "response"
+        }
+    elif place and isinstance(study.coords, Distances) and not (matrix or table.species):
+        suggested["matrix"] = "dissimilarities"
+        notes.append(
+            "The matrix was taken for the distances between the places. If it says how much their "
+            'species or genes differ, use matrix="dissimilarities".'
+        )
     return replace(
         study,
         responses=tuple(n for n, role in roles.items() if role.kind in ("response", "species")),
@@ -190,20 +205,62 @@ def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.Data
     return frame
 
 
-def _sorted_parts(parts: list[Any], kind: str | None) -> tuple[list[Table], Supplied | None]:
-    tables, supplied = [], []
+def _sorted_parts(
+    parts: list[Any], kind: str | None
+) -> tuple[list[Table], Supplied | None, Supplied | None]:
+    """The tables; the tree or the matrix that places the rows; and the dissimilarities."""
+    tables, squares, supplied = [], [], []
     for part in parts:
         if not isinstance(part, Table):
             supplied.append(part if isinstance(part, Supplied) else Supplied(part, len(part.index)))
         elif (square := matrices.square_table(part.frame)) is not None:
-            supplied.append(matrices.as_matrix(part, square, kind))
+            squares.append((part, square))
         else:
             tables.append(part)
     if not tables:
         raise InputError("There is no table of variables. Give one along with a tree or a matrix.")
-    if len(supplied) > 1:
-        raise InputError("There are several trees or matrices. Give one at a time.")
-    return tables, next(iter(supplied), None)
+    if kind == "dissimilarities" and not squares:
+        supplied = [replace(one, is_response=isinstance(one.sites, Distances)) for one in supplied]
+    for part, square in squares:
+        own = kind
+        if len(squares) > 1:  # their names must tell which is which
+            other = None if kind == "dissimilarities" else kind
+            own = "dissimilarities" if matrices.names_dissimilarities(part.name) else other
+        supplied.append(matrices.as_matrix(part, square, own))
+    placing, explained = ([s for s in supplied if s.is_response == side] for side in (False, True))
+    if len(placing) > 1 or len(explained) > 1:
+        raise InputError(
+            "There are several trees or matrices. Give one at a time; or, to explain one by the "
+            "other, put 'dissimilarity' in its file's name."
+        )
+    return tables, next(iter(placing), None), next(iter(explained), None)
+
+
+def _with_dissimilarities(
+    study: Study, labels: pd.Index, supplied: Supplied | None, match: Match | None, notes: list[str]
+) -> Study:
+    """From a matrix whose rows `match` the `labels` as read, or from the table's own columns."""
+    table, matrix = study.table, None
+    if supplied is None or match is None:
+        table, matrix = matrices.split_off(table)
+    else:
+        rows = pd.Series(match.rows, labels)[table.index]
+        if len(extra := supplied.sites.index.delete(np.unique(rows[rows >= 0]))):
+            notes.append(f"In the {supplied.noun} only, so left out: {listing(extra, 20)}.")
+        if (rows < 0).any():
+            absent = f"{count(int((rows < 0).sum()), 'row')} dropped as not in the {supplied.noun}"
+            notes.append(warn(f"{absent}: {listing(rows.index[rows < 0], 20)}."))
+            # Dropping them as gaps takes the coordinates and the neighbours along.
+            study = replace(study, table=rows.where(rows >= 0).to_frame()).dropna()
+        table = table[rows >= 0]
+        matrix = supplied.sites.take(rows[rows >= 0].to_numpy()).set_axis(table.index)
+    if matrix is None:
+        return study
+    remedy = ' For distances between the places, use matrix="distances".' if supplied else ""
+    notes.append(
+        f"The matrix holds dissimilarities, for the community analyses to explain.{remedy}"
+    )
+    return replace(study, table=table, dissimilarities=matrix)
 
 
 def _one_table(

@@ -62,6 +62,8 @@ def _pack(study: Study) -> bytes:
         tables["neighbours"] = pd.DataFrame(
             {"from": links.row, "to": links.col, "weight": links.data}
         )
+    if study.dissimilarities is not None:
+        tables["dissimilarities"] = _triangle(study.dissimilarities)
     manifest = {
         "version": VERSION,
         "name": study.name,
@@ -100,13 +102,23 @@ def _column(values: Any) -> pd.DataFrame:
     return pd.DataFrame({"values": values})
 
 
+def _triangle(matrix: Distances) -> pd.DataFrame:
+    return _column(matrix.to_frame().to_numpy()[np.triu_indices(len(matrix), 1)])
+
+
+def _square(triangle: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
+    from scipy.spatial.distance import squareform
+
+    return pd.DataFrame(squareform(triangle["0"].to_numpy()), labels, labels)
+
+
 def _pack_coords(coords: Any, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     if isinstance(coords, Tree):
         fork = np.r_[coords.fork, 0]
         tables["tree"] = pd.DataFrame({"at": coords.position, "depth": coords.depth, "fork": fork})
         return {"kind": "tree", "notes": coords.notes}
     if isinstance(coords, Distances):
-        tables["distances"] = _column(coords.to_frame().to_numpy()[np.triu_indices(len(coords), 1)])
+        tables["distances"] = _triangle(coords)
         drawn = None if coords.coords is None else _pack_coords(coords.coords, tables)
         return {"kind": "distances", "unit": coords.unit, "map": drawn}
     if hasattr(coords, "geometry") and hasattr(coords, "crs"):
@@ -150,6 +162,7 @@ def unpack(archive: zipfile.ZipFile) -> Study:
     coords, notes = _unpack_coords(manifest["coords"], table, labels), list(manifest["notes"])
     if manifest["version"] == 1:
         notes += _keep_as_in_format_1(coords)
+    differ = "dissimilarities.parquet" in archive.namelist()
     study = Study(
         data,
         coords,
@@ -162,7 +175,10 @@ def unpack(archive: zipfile.ZipFile) -> Study:
         dict(manifest["settings"]),
         all_rows,
         {name: Role(str(kind), str(reason)) for name, kind, reason in manifest.get("roles", ())},
+        dissimilarities=_square(table("dissimilarities"), labels) if differ else None,
     )
+    if manifest["version"] == 1 and study.date_column is not None:  # time had no fraction then
+        study = replace(study, settings={"dates": False, **study.settings})
     if manifest["version"] == 1 and "neighbours" not in study.settings:
         return _with_neighbours_of_format_1(study)
     return study
@@ -199,9 +215,7 @@ def _unpack_coords(about: dict[str, Any], table: Any, labels: pd.Index) -> Any:
         position, depth, fork = (column.to_numpy() for _, column in table("tree").items())
         return Tree(labels, position, depth, fork[:-1], tuple(map(str, about["notes"])))
     if about["kind"] == "distances":
-        from scipy.spatial.distance import squareform
-
-        matrix = pd.DataFrame(squareform(table("distances")["0"].to_numpy()), labels, labels)
+        matrix = _square(table("distances"), labels)
         drawn = None if about["map"] is None else _unpack_coords(about["map"], table, labels)
         return Distances(matrix, drawn, str(about["unit"]))
     if about["kind"] == "geometry":

@@ -1,6 +1,7 @@
 """Step 1. A study, and its sites in space, in time or on a tree."""
 
 from .arguments import Coordinates, columns_of, or_study, responses_of, table_of
+from .dissimilarities import as_dissimilarities, dissimilarity
 from .sites.base import Links, Sites, coords_of, separation_name
 from .sites.cf import Placement, bounds_of, declared_crs, grid_mapping, placement, with_crs
 from .sites.contiguity import grid_cells, grid_links, map_longitudes, polygon_links, thiessen_links
@@ -32,6 +33,7 @@ __all__ = [
     "Sites",
     "Study",
     "Tree",
+    "as_dissimilarities",
     "as_sites",
     "as_times",
     "bounds_of",
@@ -41,6 +43,7 @@ __all__ = [
     "crs_text",
     "declared_crs",
     "degree_columns",
+    "dissimilarity",
     "flattened",
     "grid_cells",
     "grid_links",

@@ -14,6 +14,7 @@ from .._base import (
     count,
     hooked,
     listing,
+    locate,
     match,
     require_columns,
     require_table,
@@ -60,6 +61,9 @@ class Study(Printable):
     roles, suggested
         From `read`: each column's `.kind` and `.reason`, and the arguments that might suit the
         files better.
+    dissimilarities
+        A square matrix of how much the rows differ, such as genetic distances. The community
+        analyses take it in place of the responses.
 
     Examples
     --------
@@ -80,6 +84,7 @@ class Study(Printable):
     _all_rows: pd.Index | None = None  # as read, before any was dropped
     roles: Mapping[Hashable, Role] = field(default_factory=dict)
     suggested: Mapping[str, Any] = field(default_factory=dict)
+    dissimilarities: Any = None
 
     def __post_init__(self) -> None:
         table = require_table(self.table)
@@ -92,6 +97,18 @@ class Study(Printable):
         roles = {name: Role(*role) for name, role in self.roles.items() if name in table.columns}
         object.__setattr__(self, "roles", roles)
         object.__setattr__(self, "coords", _labelled_like(self.coords, table))
+        if self.dissimilarities is not None:
+            object.__setattr__(self, "dissimilarities", _between_rows(self.dissimilarities, table))
+
+    @property
+    def date_column(self) -> Hashable | None:
+        """Where places were visited more than once, the column that says when; or None."""
+        table = self.table
+        times = [name for name, role in self.roles.items() if role.kind == "time"]
+        names = [name for name, kind in table.dtypes.items() if kind.kind == "M"] + times
+        usable = [name for name in names if not table[name].hasnans and table[name].nunique() > 1]
+        sites = as_sites(self.coords) if usable else None
+        return usable[0] if sites and sites.kind != "time" and sites.n_places < len(sites) else None
 
     def dropna(self, columns: Iterable[Hashable] | None = None) -> "Study":
         """The study without the rows that lack a value in these columns. A note names them."""
@@ -174,6 +191,21 @@ def _labelled_like(coords: Any, table: pd.DataFrame) -> Any:
         return coords
     rows = match(table.index, sites.labels, ("the table", "the coordinates"))
     return coords.take(rows).set_axis(table.index)
+
+
+def _between_rows(matrix: Any, table: pd.DataFrame) -> Distances:
+    """The dissimilarities of the table's rows. Those of rows that were dropped do not matter."""
+    matrix = matrix if isinstance(matrix, Distances) else Distances(matrix)
+    if not matrix._by_label:
+        return matrix.set_axis(table.index)
+    if matrix.index.equals(table.index):
+        return matrix
+    rows = locate(table.index, matrix.index, "the table and the dissimilarities")
+    if (rows < 0).any():
+        raise InputError(
+            f"The dissimilarities lack the rows {listing(table.index[rows < 0])}. Label both alike."
+        )
+    return matrix.take(rows).set_axis(table.index)
 
 
 def rows_as_read(study: Study) -> pd.Index:

@@ -20,6 +20,7 @@ from .._base import (
     warn,
 )
 from .arguments import Coordinates, responses_of
+from .dissimilarities import species_of
 from .sites.convert import as_sites
 from .sites.points import PointSites
 from .study import Study
@@ -54,6 +55,8 @@ def transform(
            [1.   , 0.   ]])
     """
     method = choice("method", "standardise" if method == "standardize" else method, METHODS)
+    if method not in ("log1p", "sqrt"):  # those two keep a matrix of dissimilarities one
+        species_of(values, f"The {method} transform")
     if isinstance(values, Study):
         values, coords = responses_of(values), values if coords is None else coords
     frame = pd.DataFrame(values)

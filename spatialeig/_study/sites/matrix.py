@@ -177,7 +177,7 @@ def _checked(frame: pd.DataFrame) -> Array:
     lopsided = np.abs(values - values.T) > 1e-6 * np.abs(values).max(initial=0)
     for bad, problem in [
         (absent, "are missing. For sites with no route between them, give a large distance"),
-        (values < 0, "are negative. If these are weights, read them as weights"),
+        (values < 0, "are negative. Read weights as weights; set an Fst below zero to zero"),
         (np.diag(np.diag(values) != 0), "to themselves are not zero. Are these weights?"),
         (lopsided, "differ between the two directions. Average the matrix with its transpose"),
     ]:

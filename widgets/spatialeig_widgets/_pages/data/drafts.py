@@ -194,6 +194,9 @@ def offers(study: se.Study, answer: Answer) -> list[Node]:
         if option == "pivot":
             question = f"Each row seems to be one “{value[0]}” at one site, so all are pooled."
             label = "Make a column for each"
+        elif option == "matrix":
+            question = "Does the matrix say how much the sites' species or genes differ?"
+            label = "Use it as the response"
         accept = nodes.button(f"use {option}", label, partial(answer, **{option: value}), "primary")
         found.append(nodes.box(f"offer {option}", "offer", text("question", question), accept))
     return found
