@@ -9,8 +9,10 @@ from ._basis import Basis, aem, mem
 from ._community import (
     association,
     choose_weights,
+    community_test,
     filter_species,
     forward_select,
+    multispati,
     pca,
     rda,
     scalogram,
@@ -22,7 +24,7 @@ from ._filter import SpatialFilter, spatial_filter, suggest_kernel
 from ._inference import calibrated_test, surrogates
 from ._model import Terms
 from ._rivals import compare, fit_model
-from ._study import Distances, Study, transform
+from ._study import Distances, Study, dissimilarity, transform
 
 if TYPE_CHECKING:
     from ._predict.estimators import PMEMFeatures, PMEMRegressor
@@ -57,9 +59,11 @@ __all__ = [
     "association",
     "calibrated_test",
     "choose_weights",
+    "community_test",
     "compare",
     "correlogram",
     "datasets",
+    "dissimilarity",
     "filter_species",
     "fit_model",
     "forward_select",
@@ -69,6 +73,7 @@ __all__ = [
     "local_moran",
     "mem",
     "moran",
+    "multispati",
     "pca",
     "plots",
     "quiet",

@@ -30,9 +30,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ordination(Printable):
-    """A PCA, or the canonical axes of an RDA. An axis's main species scores positive on it."""
+    """A PCA, or the canonical axes of an RDA. An axis's main species scores positive on it.
 
-    eigenvalues: Array  # variances
+    Of dissimilarities, some eigenvalues may be negative. Those come last, and have no scores.
+    """
+
+    eigenvalues: Array  # variances; of dissimilarities, sums of squares
     r2: float | None  # the share of all variance that the predictors explain; None for a PCA
     adjusted_r2: float | None
     _responses: Responses
@@ -46,8 +49,16 @@ class Ordination(Printable):
     @property
     def explained(self) -> pd.Series:
         """Each axis's share of the total variance."""
-        variance = self._responses.total / (self._responses.n - 1)
-        return pd.Series(self.eigenvalues / variance, self._axes, name="explained")
+        variance = self._responses.total / self._responses.divisor
+        return pd.Series(
+            self.eigenvalues[: len(self._axes)] / variance, self._axes, name="explained"
+        )
+
+    @property
+    def contributions(self) -> pd.Series:
+        """Each site's share of the total, or of beta diversity (Legendre & De Cáceres 2013)."""
+        data = self._responses
+        return pd.Series(data.pooled(data.values**2) / data.total, data.sites, name="contribution")
 
     def scores(self, of: str = "sites", scaling: int = 2) -> pd.DataFrame:
         """Scores of "sites", "fitted" sites, "species" or "predictors".
@@ -60,6 +71,7 @@ class Ordination(Printable):
             raise InputError(f"scaling is 1 or 2, not {scaling!r}.")
         by_site, size = share if scaling == 1 else 1, data.total**0.25
         if of == "species":
+            data.require_species("species scores")
             return pd.DataFrame(self._right * size * share / by_site, data.species, self._axes)
         if of == "predictors":
             if self._predictors is None:
@@ -73,6 +85,7 @@ class Ordination(Printable):
 
     def project(self, values: Values) -> Array:
         """The scores, in scaling 1, that other rows of the same species would have."""
+        self._responses.require_species("scores for other rows")
         centred = numbers(values, "the values") - self._responses.means
         return (
             self._unit(centred) * self._responses.total**0.25 * np.sqrt(self.explained.to_numpy())
@@ -103,7 +116,7 @@ class Ordination(Printable):
             for name, tested, given in self._hypotheses(by, self._predictors):
                 others = beyond(self._tested, np.hstack([given, tested]))
                 test = f_test(data, tested, given, draws, generator, others, by == "axes")
-                size = {"df": tested.shape[1], "variance": data.along(tested) / (data.n - 1)}
+                size = {"df": tested.shape[1], "variance": data.along(tested) / data.divisor}
                 if by == "axes":
                     size = {"df": 1, "variance": self.eigenvalues[len(rows)]}
                 rows[name] = size, test
@@ -130,43 +143,59 @@ class Ordination(Printable):
                 yield name, beyond(columns[:, at], before), before
 
     def _unit(self, centred: Array) -> Array:
-        return centred @ self._right / np.sqrt(self.eigenvalues * (self._responses.n - 1))
+        variances = self.eigenvalues[: len(self._axes)]
+        return centred @ self._right / np.sqrt(variances * self._responses.divisor)
 
     @property
     def _axes(self) -> list[str]:
-        prefix = "PC" if self._predictors is None else "RDA"
-        return [f"{prefix}{axis + 1}" for axis in range(len(self.eigenvalues))]
+        names = ("PCo", "dbRDA") if self._responses.species.empty else ("PC", "RDA")
+        prefix = names[self._predictors is not None]
+        return [f"{prefix}{axis + 1}" for axis in range(self._left.shape[1])]
 
     def _headline(self) -> str:
-        size = f"{self._responses.n:,} sites, {len(self._responses.species):,} responses"
+        size = self._responses.size_text
         if self._predictors is None:
-            return f"PCA of {size}"
+            return (
+                f"{'Principal coordinates' if self._responses.species.empty else 'PCA'} of {size}"
+            )
         kind = "Partial RDA" if self._given.shape[1] else "RDA"
         return f"{kind} of {size}: R² = {self.r2:.3f}, adjusted {self.adjusted_r2:.3f}"
 
     def _table(self) -> pd.DataFrame:
-        return pd.DataFrame({"eigenvalue": self.eigenvalues, "explained": self.explained})[:6]
+        shares = self.explained[:6]
+        return pd.DataFrame({"eigenvalue": self.eigenvalues[: len(shares)], "explained": shares})
 
 
-def _decomposed(values: Array, total: float) -> tuple[Array, Array, Array]:
-    left, singular, right = np.linalg.svd(values, full_matrices=False)
-    kept = singular**2 > 1e-12 * total
-    left, right = left[:, kept], right[kept].T
-    sign = np.sign(right[np.abs(right).round(10).argmax(axis=0), np.arange(kept.sum())])
-    return singular[kept] ** 2, left * sign, right * sign
+def _decomposed(data: Responses, span: Array | None) -> tuple[Array, Array, Array]:
+    """The eigenvalues of what a span explains; the sites' and the columns' unit scores."""
+    values = data.values if span is None else span.T @ data.values
+    if data.imaginary:
+        squares, left = (one[..., ::-1] for one in np.linalg.eigh(values * data.signs @ values.T))
+    else:
+        left, singular, _ = np.linalg.svd(values, full_matrices=False)
+        squares = singular**2
+    is_real = squares > 1e-12 * data.total
+    left = left[:, is_real]
+    right = (values * data.signs).T @ left / np.sqrt(squares[is_real])
+    left = left if span is None else span @ left
+    sign = data.orientation(left, right)
+    eigenvalues = frozen(squares[np.abs(squares) > 1e-12 * data.total] / data.divisor)
+    return eigenvalues, left * sign, right * sign
 
 
 def pca(responses: Community) -> Ordination:
     """Principal components of the covariances. Standardise first for those of the correlations.
 
+    Of dissimilarities, these are the principal coordinates (Gower 1966).
+
     Parameters
     ----------
     responses
-        A row per site and a column per species, or a study.
+        A row per site and a column per species, a matrix of dissimilarities, or a study.
 
     Returns
     -------
-    An ordination, with `.eigenvalues`, `.explained`, `.scores()` and `.plot()`.
+    An ordination, with `.eigenvalues`, `.explained`, `.scores()`, `.contributions` and `.plot()`.
 
     Examples
     --------
@@ -177,11 +206,8 @@ def pca(responses: Community) -> Ordination:
     [0.43, 0.13]
     """
     data = Responses.of(responses)
-    squares, left, right = _decomposed(data.values, data.total)
-    none = np.zeros((data.n, 0))
-    return Ordination(
-        frozen(squares / (data.n - 1)), None, None, data, None, none, none, left, right, data.notes
-    )
+    (eigenvalues, left, right), none = _decomposed(data, None), np.zeros((data.n, 0))
+    return Ordination(eigenvalues, None, None, data, None, none, none, left, right, data.notes)
 
 
 def rda(
@@ -195,12 +221,12 @@ def rda(
     """Redundancy analysis (Rao 1964); with `given`, of what those covariates leave.
 
     A partial RDA's R² is a share of the whole variance, as in vegan, and equals the predictors'
-    own fraction in `varpart`.
+    own fraction in `varpart`. Of dissimilarities, it is distance-based (McArdle & Anderson 2001).
 
     Parameters
     ----------
     responses
-        A row per site and a column per species, or a study.
+        A row per site and a column per species, a matrix of dissimilarities, or a study.
     predictors, given
         Tables, arrays or bases. Text columns are factors.
     places, blocks
@@ -230,12 +256,9 @@ def rda(
                 "The predictors are constant, or add nothing to those given. Use others."
             )
         full, reduced = (data.adjusted_r2(span) for span in (np.hstack([held, tested]), held))
-        squares, left, right = _decomposed(tested.T @ data.values, data.total)
+        eigenvalues, left, right = _decomposed(data, tested)
     notes = data.all_notes
     if redundant := len(coded.names) - tested.shape[1]:
         notes += (f"{redundant} of the predictors' columns are collinear with the others.",)
     r2, adjusted = (a - b for a, b in zip(full, reduced, strict=True))
-    variances = frozen(squares / (data.n - 1))
-    return Ordination(
-        variances, r2, adjusted, data, coded, held, tested, tested @ left, right, notes
-    )
+    return Ordination(eigenvalues, r2, adjusted, data, coded, held, tested, left, right, notes)

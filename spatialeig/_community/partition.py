@@ -15,12 +15,13 @@ from .._base import (
     Values,
     hooked,
     orthonormal,
+    p_text,
     threads_for,
     whole,
 )
 from .._basis import Basis
-from .._inference import flipped
-from .places import Places
+from .calibrated import at_sites, overall_p, share_by_chance
+from .places import Places, sites_of
 from .tables import Community, Explanatory, Responses, beyond
 from .testing import f_test, tests_table
 
@@ -44,6 +45,7 @@ class Partition(Printable):
     _explained: dict[tuple[str, ...], tuple[float, float]]  # raw and adjusted, by union of sets
     notes: tuple[str, ...] = ()
     _space: tuple[str, Basis] | None = None
+    p_value: float | None = None  # after `corrected`, of the environment in all
 
     @property
     def fractions(self) -> pd.Series:
@@ -87,26 +89,29 @@ class Partition(Printable):
         """Allow for an environment that is itself spatially structured (Clappe et al. 2018).
 
         Such an environment explains some of any structured community by chance, and more than its
-        degrees of freedom suggest. That chance R² is taken from spectral surrogates of it.
+        degrees of freedom suggest. That chance R² is the mean of its spectral surrogates.
+        `p_value` is that of `community_test`, from so many `surrogates`.
         """
         if self._space is None or len(self._sets) != 2:
             raise InputError("The correction needs two sets, one of them an eigenvector basis.")
         (space, basis), data = self._space, self._responses
         (other,) = set(self._sets) - {space}
-        maps = flipped(self._sets[other], basis.weights, whole("surrogates", surrogates, 1), rng)
-        # The signs keep each surrogate orthonormal, so its R² needs no fit.
-        by_chance = np.array([np.sum((one.T @ data.values) ** 2) for one in maps]) / data.total
-        raw, both = self._explained[(other,)][0], tuple(self._sets)
-        total = 1 - (1 - raw) / (1 - by_chance.mean())
-        own = self._explained[both][1] - self._explained[(space,)][1]
-        p_value = (np.sum(by_chance >= raw - 1e-12) + 1) / (len(maps) + 1)
+        span, sites, draws = self._sets[other], sites_of(basis), whole("surrogates", surrogates, 1)
+        if not span.size:
+            raise InputError(f"The set {other!r} is constant, so there is nothing to correct.")
+        with threads_for(data.n):
+            by_chance = share_by_chance(data, span, basis)
+            p_value = overall_p(at_sites(data, sites), span, draws, rng)
+        raw, before = self._explained[(other,)]
+        total = 1 - (1 - raw) / (1 - by_chance)
         note = (
-            f"Corrected by {len(maps)} spectral surrogates: {other} explains {total:.3f} in all "
-            f"(p = {p_value:.3f}), of which {own:.3f} alone. The rest of the overlap went to "
-            f"{space}."
+            f"Corrected for what a pattern like it would explain by chance, {other} explains "
+            f"{total:.3f} in all ({p_text(p_value)}); uncorrected, {before:.3f}."
         )
+        if total < self.fractions[other]:
+            note += f" None of its overlap with {space} can be credited to it."
         explained = self._explained | {(other,): (raw, float(total))}
-        return Partition(data, self._sets, explained, (*self.notes, note))
+        return Partition(data, self._sets, explained, (*self.notes, note), p_value=p_value)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the Venn diagram."""
@@ -135,9 +140,10 @@ def varpart(responses: Community, /, **sets: Explanatory) -> Partition:
     Parameters
     ----------
     responses
-        A row per site and a column per species, or a study.
+        A row per site and a column per species, a matrix of dissimilarities, or a study.
     **sets
-        Each a table, an array or a basis, under a name of your choice.
+        Each a table, an array or a basis, under a name of your choice. Vectors of places and of
+        dates bring those groupings along, for the tests.
 
     Returns
     -------
@@ -165,7 +171,7 @@ def varpart(responses: Community, /, **sets: Explanatory) -> Partition:
         (name, data.aligned(given)) for name, given in sets.items() if isinstance(given, Basis)
     ]
     data = data.grouped(*sets.values())
-    notes = (*data.all_notes, *[_BY_SAMPLE] * bool(data.layout.groupings))
+    notes = (*data.all_notes, _BY_SAMPLE) if data.layout.groupings else data.all_notes
     return Partition(data, spans, explained, notes, bases[0] if len(bases) == 1 else None)
 
 

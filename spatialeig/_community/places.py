@@ -1,17 +1,29 @@
 """Finding out which samples share a place or a date, and saying so."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from typing_extensions import TypeAliasType
 
 from .._base import Array, InputError, in_order, listing, match
 from .._basis import Basis
 from .._diagnostics import Grouping, Layout
-from .._study import Coordinates, Distances, Sites, Study, Tree, as_sites, holds_geometries
+from .._study import (
+    Coordinates,
+    Distances,
+    Neighbours,
+    Sites,
+    Study,
+    Tree,
+    as_sites,
+    holds_geometries,
+    time_sites,
+)
 from ..weights._offers import Weights, network_of
 
 # A label or coordinates per sample, or whatever knows them. Beside a study, a column's name.
@@ -31,10 +43,18 @@ def sites_in_order(given: Any, labels: pd.Index, by_label: bool, what: str) -> S
     return sites
 
 
+def sites_of(basis: Basis) -> Sites:
+    """Weights without coordinates still tell how many links apart two sites are."""
+    network = network_of(basis.weights)
+    if network.sites is not None:
+        return network.sites
+    return as_sites(Neighbours(sparse.csr_array(network.values), network.labels).steps())
+
+
 def seen(source: Any, labels: pd.Index, by_label: bool) -> Grouping | None:
     """The grouping that a study, a basis or selected vectors carry."""
-    if isinstance(source, Study | Basis):
-        sites = sites_in_order(source, labels, by_label, "the basis")
+    if isinstance(source, Study | Basis | Sites):
+        sites = sites_in_order(source, labels, by_label, "the sites")
         return None if sites is None else Grouping.of(sites)
     if isinstance(source, pd.DataFrame) and _MARK in source.attrs:
         name, codes = source.attrs[_MARK]
@@ -68,18 +88,45 @@ def named(given: Any, name: str, labels: pd.Index, by_label: bool) -> Grouping:
     return Grouping(name, np.unique(codes, axis=0, return_inverse=True)[1].ravel())
 
 
+def dated(given: Any, labels: pd.Index, by_label: bool) -> Grouping:
+    """Numbers and dates lie along a line. Other labels, such as seasons, only group."""
+    grouping = named(given, "date", labels, by_label)
+    with suppress(InputError):
+        sites = time_sites(in_order(given, labels, by_label, "the dates"))
+        return Grouping.of(sites)
+    return grouping
+
+
 def arranged(
-    layout: Layout, found: Iterable[Grouping], places: Grouping | None, blocks: Grouping | None
+    layout: Layout,
+    found: Iterable[Grouping],
+    places: Grouping | None,
+    dates: Grouping | None,
+    blocks: Grouping | None,
 ) -> Layout:
     """The layout with more groupings. Named places overrule those that they do not contain."""
-    every = [*layout.groupings, *found]
+    every = [*filter(None, [dates]), *layout.groupings, *found]
     if places is not None:
         every = [places, *(one for one in every if one.name == "date" or one.lies_within(places))]
     kept: list[Grouping] = []
-    for one in sorted(every, key=lambda one: (one.name == "date", len(one))):
+    for one in sorted(every, key=_precedence):
         if one.repeats and not any(len(one) == len(k) and one.lies_within(k) for k in kept):
             kept.append(one)
     return replace(layout, groupings=tuple(kept), blocks=blocks or layout.blocks)
+
+
+def _precedence(grouping: Grouping) -> tuple[bool, int]:
+    return grouping.name == "date", len(grouping)
+
+
+def located(layout: Layout, where: Grouping, when: Grouping | None) -> Layout:
+    """For a calibrated test: samples that share nothing are still near in space, or in time."""
+    every = [
+        replace(one, sites=where.sites) if one.name == where.name else one
+        for one in layout.groupings
+    ]
+    singles = [one for one in (where, when) if one is not None and not one.repeats]
+    return replace(layout, groupings=tuple(sorted([*every, *singles[:1]], key=_precedence)))
 
 
 def layout_notes(layout: Layout) -> tuple[str, ...]:

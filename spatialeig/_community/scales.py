@@ -12,7 +12,7 @@ from .._basis import Basis, require_basis, vector_numbers, vectors_of
 from .._diagnostics import corrected_p
 from .._study import Study, or_study
 from .ordination import Ordination, rda
-from .places import Places, marked
+from .places import Places
 from .tables import Community, Responses
 from .testing import f_tests
 
@@ -38,12 +38,8 @@ class Scalogram(Printable):
     def submodels(self) -> dict[Any, Ordination]:
         """An RDA on each band's vectors; its "fitted" scores map the pattern at that scale."""
         data = self._responses
-        table = pd.DataFrame(data.values, data.sites, data.species)
         return {
-            name: rda(
-                table, marked(pd.DataFrame(self._basis.to_numpy(numbers), data.sites), self._basis)
-            )
-            for name, numbers in self._bands.items()
+            name: rda(data, self._basis.to_numpy(numbers)) for name, numbers in self._bands.items()
         }
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -71,7 +67,7 @@ def scalogram(
     Parameters
     ----------
     responses
-        A row per site and a column per species, or a study.
+        A row per site and a column per species, a matrix of dissimilarities, or a study.
     basis
         The vectors, or a study for its default basis.
     bands
@@ -104,7 +100,7 @@ def scalogram(
     with threads_for(data.n):
         shares = np.array([data.along(span) for span in spans]) / data.total
         if whole("permutations", permutations) and spans:
-            strata = data.layout.strata(data.values, vectors, vectors[:, :0])
+            strata = data.strata(vectors, vectors[:, :0])
             tests = f_tests(data, strata, spans, permutations, rng)
             p_value = tests.p_values
             if (tested := ~np.isnan(p_value)).any():
@@ -121,7 +117,7 @@ def _by_chance(data: Responses, vectors: Array) -> float:
     for one in data.layout.groupings:
         if len(one) > 1 and np.allclose(vectors[one.first_rows][one.codes], vectors):
             means = pd.DataFrame(data.values).groupby(one.codes).transform("mean").to_numpy()
-            return float(np.vdot(means, means)) / data.total / (len(one) - 1)
+            return data.squares(means) / data.total / (len(one) - 1)
     return 1 / (data.n - 1)
 
 

@@ -99,7 +99,7 @@ def forward_select(
     Parameters
     ----------
     responses
-        A row per site and a column per species, or a study.
+        A row per site and a column per species, a matrix of dissimilarities, or a study.
     basis
         The candidate vectors, or a study for its default basis.
     covariates
@@ -160,7 +160,7 @@ class _Gauge:
 
     @classmethod
     def of(cls, data: Responses, vectors: Array, held: Array) -> "_Gauge":
-        strata = data.layout.strata(data.values, beyond(vectors, held), held)
+        strata = data.strata(beyond(vectors, held), held)
         return cls(data, strata[0] if len(strata) == 1 else Layout(data.layout.order).within(held))
 
     @cached_property
@@ -171,7 +171,7 @@ class _Gauge:
     def total(self) -> float:
         constant = orthonormal(self.unit.reduce(np.ones((self.data.n, 1))))
         own = project_off(self.unit.reduce(self.data.values), constant)
-        return self.data.total if self.unit.grouping is None else float(np.sum(own**2)) or 1.0
+        return self.data.total if self.unit.grouping is None else self.data.squares(own) or 1.0
 
     def r2(self, span: Array) -> tuple[float, float]:
         """The R² that a span of the stratum adds, raw and adjusted."""
@@ -182,7 +182,7 @@ class _Gauge:
                 f"{size} vectors and the covariates leave no degrees of freedom among "
                 f"{len(span)} {name}s. Use fewer, for example the leading vectors only."
             )
-        before, gain = np.sum(self.residuals**2), np.sum((span.T @ self.residuals) ** 2)
+        before, gain = map(self.data.squares, (self.residuals, span.T @ self.residuals))
         adjusted = (before / unit.df - (before - gain) / (unit.df - size)) * (len(span) - 1)
         return float(gain / self.total), float(adjusted / self.total)
 
@@ -209,7 +209,7 @@ def _forward(
         return Forward(basis, p_global, ceiling, "all together explain nothing", (), notes)
     while len(steps) < (everything.shape[1] if n_vectors is None else n_vectors):
         squares = column_dots(candidates, candidates)
-        gains = ((candidates.T @ gauge.residuals) ** 2).sum(axis=1) / np.maximum(squares, 1e-10)
+        gains = data.pooled((candidates.T @ gauge.residuals) ** 2) / np.maximum(squares, 1e-10)
         best = lowest(np.where(squares > 1e-10, -gains, np.inf))
         new, by_sample = orthonormal(candidates[:, [best]]), beyond(vectors[:, [best]], held)
         test = f_test(data, by_sample, held, draws, rng)
@@ -271,7 +271,7 @@ def choose_weights(
     Parameters
     ----------
     responses
-        A row per site and a column per species, or a study.
+        A row per site and a column per species, a matrix of dissimilarities, or a study.
     candidates
         Weights or bases, by name.
     covariates
@@ -308,7 +308,7 @@ def choose_weights(
     spans = [beyond(vectors_of(data.aligned(basis)), held) for basis in bases.values()]
     data = data.grouped(*bases.values(), covariates, places=places, blocks=blocks)
     with threads_for(data.n):
-        strata = data.layout.strata(data.values, np.hstack(spans), held)
+        strata = data.strata(np.hstack(spans), held)
         tests = f_tests(data, strata, spans, draws, generator)
         scores, plain_p = (
             extremeness(tests.evidence, "greater"),

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from .._base import (
+    DENSE_SITES,
     Array,
     InputError,
     Printable,
@@ -26,17 +27,20 @@ from .._basis import Basis, require_basis, vectors_of
 from .._filter import spatial_filter
 from .._model import Terms
 from .._study import Study, or_study
-from .places import Places
+from .calibrated import at_sites, species_p
+from .places import Places, sites_of
 from .selection import Forward, selected_for
 from .tables import Community, Explanatory, Responses, beyond
 from .testing import exact_p, f_test
 
 _COLUMNS = ["moran_before", "p_before", "moran_after", "p_after", "vectors"]
 _COLUMNS += ["environment_adj_r2", "environment_p", "note"]
+_FLIPS = 1999
+_MOST_CALIBRATED = 2_500  # places; beyond, the covariance would take far longer than the filters
 _STILL_LIBERAL = (
     "The vectors remove only the patterns that these weights can express, so this p-value is still "
-    "too small, and far too small if the neighbourhood is wider than the patches. For one "
-    "response, use se.calibrated_test."
+    "too small, and far too small if the neighbourhood is wider than the patches. Use "
+    "se.community_test instead."
 )
 
 
@@ -51,6 +55,7 @@ def filter_species(
     n_jobs: int | None = None,
     progress: bool | Progress = False,
     places: Places | None = None,
+    dates: Values | str | None = None,
     blocks: Values | str | None = None,
 ) -> pd.DataFrame:
     """A Gaussian filter for each column, as in Table 1 of Griffith & Peres-Neto (2006).
@@ -71,15 +76,16 @@ def filter_species(
         Species are filtered side by side through joblib.
     progress
         True for a bar, or a function that gets a line of text and may raise.
-    places, blocks
-        Which samples share a place (labels or coordinates), if no basis or study says so; and
-        labels of blocks to permute within.
+    places, dates, blocks
+        As in `community_test`.
 
     Returns
     -------
     By species, the residual Moran's I and its p before and after, the `vectors` selected, and the
-    adjusted R² that the covariates add to them, with its F test. A species that cannot be fitted
-    gets a `note`.
+    adjusted R² that the covariates add to them, with its F test `environment_p`. That is too
+    small for smooth covariates: go by `calibrated_p`, the species' own `community_test`, and by
+    `calibrated_p_adjusted`, which also allows for the number of species. A species that cannot be
+    fitted gets a `note`.
 
     Examples
     --------
@@ -93,9 +99,10 @@ def filter_species(
     from joblib import Parallel, delayed
 
     data, generator = Responses.of(responses), np.random.default_rng(rng)
+    data.require_species("filters by species")
     basis = data.aligned(require_basis(or_study(basis, responses, "a basis")))
     span = data.predictors(covariates, "the covariates").span
-    data = data.grouped(basis, covariates, places=places, blocks=blocks)
+    data = data.grouped(basis, covariates, places=places, dates=dates, blocks=blocks)
     options = {
         "alpha": probability("alpha", alpha),
         "permutations": whole("permutations", permutations),
@@ -115,7 +122,20 @@ def filter_species(
             given = basis.to_numpy(table["vectors"].iloc[row])
             p_value = exact_p(data, data.values[:, [row]], beyond(span, given), given)
             table.iloc[row, _COLUMNS.index("environment_p")] = p_value
-    table.attrs["notes"] = data.all_notes
+    notes, sites = data.all_notes, sites_of(basis) if data.n <= DENSE_SITES else None
+    calibrated = np.full((2, len(table)), np.nan)
+    if sites is None or sites.n_places > _MOST_CALIBRATED:
+        notes += (f"Beyond {_MOST_CALIBRATED:,} places, use se.calibrated_test for a species.",)
+    elif span.size:
+        with threads_for(data.n):
+            # Without a seed, the table has always been the same from call to call.
+            seed, report_to = (
+                0 if rng is None else generator,
+                progress if callable(progress) else None,
+            )
+            calibrated = species_p(at_sites(data, sites), span, _FLIPS, seed, report_to)
+    table["calibrated_p"], table["calibrated_p_adjusted"] = calibrated
+    table.attrs["notes"] = notes
     return table
 
 
@@ -234,5 +254,5 @@ def association(
         tested = beyond(span, given)
         p_value = f_test(data, tested, given, permutations, generator).p_value if both else naive
     gain = data.adjusted_r2(np.hstack([given, tested]))[1] - data.adjusted_r2(given)[1]
-    notes = (*data.all_notes, *[_STILL_LIBERAL] * both)
+    notes = (*data.all_notes, _STILL_LIBERAL) if both else data.all_notes
     return Association(gain, p_value, naive, both, (first, second), notes)

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base import Array, Seed, project_off
+from .._base import Array, Seed, count, project_off
 from .._diagnostics import Layout, Stratum, permutation_p, permuted
-from .tables import Responses, beyond
+from .tables import Responses, beyond, narrowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ def f_test(
     The three spans are orthonormal and mutually orthogonal. `others` are further terms of the
     model, which count towards the residual only.
     """
-    strata = data.layout.strata(data.values, tested, given)
+    strata = data.strata(tested, given)
     return f_tests(data, strata, [tested], permutations, rng, others, first_axis)
 
 
@@ -59,7 +59,7 @@ def f_tests(
     others: Array | None = None,
     first_axis: bool = False,
 ) -> Tests:
-    """Each span by itself. The strata's evidence is summed, draw by draw (Pesarin 2001)."""
+    """Each span by itself."""
     generator, found, used = np.random.default_rng(rng), [], []
     for stratum in strata:
         trial = _Trial.of(data, stratum, hypotheses, others, first_axis)
@@ -73,10 +73,18 @@ def f_tests(
     observed = np.array([f[0] for _, f in found])
     with np.errstate(invalid="ignore"):
         pooled = (sizes / sizes.sum(axis=0) * observed).sum(axis=0)
-    if len(found) == 1:
-        return Tests(pooled, found[0][1], unit)
-    parts = [np.sqrt(max(trial.stratum.share, 0)) * trial.surprise(f) for trial, f in found]
-    return Tests(pooled, np.sum(parts, axis=0), unit)
+    shares = [trial.explained(f) for trial, f in found]
+    return Tests(pooled, found[0][1] if len(found) == 1 else joined(shares, used), unit)
+
+
+def joined(shares: Sequence[Array], strata: Sequence[Stratum]) -> Array:
+    """The strata's evidence as z scores, summed draw by draw (Pesarin 2001)."""
+    total = np.zeros(shares[0].shape)
+    for share, stratum in zip(shares, strata, strict=True):
+        even = np.cbrt(share)  # nearly normal (Wilson & Hilferty 1931)
+        spread = np.where(even.std(axis=0) > 1e-9, even.std(axis=0), np.inf)
+        total += np.sqrt(stratum.share) * (even - even.mean(axis=0)) / spread
+    return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +93,7 @@ class _Trial:
 
     stratum: Stratum
     residuals: Array
+    signs: Array
     spans: list[Array]
     others: Array
     first_axis: bool
@@ -99,13 +108,13 @@ class _Trial:
         first_axis: bool,
     ) -> "_Trial":
         spans, residuals = [stratum.span(one) for one in hypotheses], stratum.take(data.values)
-        if np.vdot(residuals, residuals) < 1e-20 * data.total:  # the responses do not vary here
+        if not data.varies(residuals):
             spans = [span[:, :0] for span in spans]
-        if residuals.shape[1] > len(residuals):  # only the cross products between sites matter
-            residuals = np.linalg.qr(residuals.T).R.T
+        residuals = residuals if data.imaginary else narrowed(residuals)
+        signs = data.signs[: residuals.shape[1]]
         rest = spans[0][:, :0] if others is None else beyond(stratum.span(others), spans[0])
         room = stratum.df > spans[0].shape[1] + rest.shape[1] or stratum.grouping is None
-        return cls(stratum, residuals, spans, rest if room else rest[:, :0], first_axis)
+        return cls(stratum, residuals, signs, spans, rest if room else rest[:, :0], first_axis)
 
     @property
     def sizes(self) -> Array:
@@ -123,18 +132,19 @@ class _Trial:
         """(the data and then each permutation, hypothesis)"""
         stratum, sizes, df = self.stratum, self.sizes, self.df * self.testable
         every = np.hstack([*self.spans, self.others, stratum.fixed]).T.copy()
-        ends, total = np.r_[0, np.cumsum(sizes)], np.vdot(self.residuals, self.residuals)
+        ends, total = np.r_[0, np.cumsum(sizes)], np.sum(self.residuals**2 @ self.signs)
 
         def statistic(batch: Array) -> Array:
             # Projecting off what is fixed only lowers the total, by the squares along it.
             scores = (every @ batch.reshape(len(batch), -1)).reshape(len(every), *batch.shape[1:])
-            squares = np.einsum("kbc,kbc->bk", scores, scores)
+            squares = (scores**2 @ self.signs).T
             summed = np.cumsum(np.pad(squares, [(0, 0), (1, 0)]), axis=1)[:, ends]
             explained, held = np.diff(summed), squares[:, ends[-1] :].sum(axis=1, keepdims=True)
             left = np.maximum(total - held - explained, 1e-14 * total)
             if self.first_axis:
                 tested = scores[: ends[1]].swapaxes(0, 1)
-                return np.linalg.svd(tested, compute_uv=False)[:, :1] ** 2 * df / left
+                products = tested * self.signs @ tested.swapaxes(1, 2)
+                return np.linalg.eigvalsh(products)[:, -1:] * df / left
             return explained / np.maximum(sizes, 1) * df / left
 
         observed = statistic(self.residuals[:, None])
@@ -145,13 +155,9 @@ class _Trial:
         )
         return np.vstack([observed, null])
 
-    def surprise(self, f: Array) -> Array:
-        """−log p by Box's (1954) approximation. It only puts the strata on one scale."""
-        products = self.residuals.T @ self.residuals
-        species = np.trace(products) ** 2 / np.vdot(products, products)
-        sizes, df = self.sizes.clip(1), self.df.clip(1)
-        tails = special.fdtrc(species * sizes, species * df, f / (sizes if self.first_axis else 1))
-        return -np.log(tails.clip(1e-300))
+    def explained(self, f: Array) -> Array:
+        """From F back to the share that is explained, which has no long tail."""
+        return self.testable * f * self.sizes / (np.abs(f) * self.sizes + self.df.clip(1))
 
 
 def exact_p(data: Responses, y: Array, tested: Array, given: Array) -> float:
@@ -163,7 +169,7 @@ def exact_p(data: Responses, y: Array, tested: Array, given: Array) -> float:
         if (df := stratum.df - size) > 0 and left > 1e-20 * np.vdot(y, y):
             f = np.sum((span.T @ residuals) ** 2) / size / (left / df)
             scores.append(special.ndtri(np.clip(special.fdtrc(size, df, f), 1e-300, 1 - 1e-16)))
-            shares.append(max(stratum.share, 1e-12))
+            shares.append(stratum.share)
     if not scores:
         return np.nan
     return float(special.ndtr(np.sqrt(np.array(shares) / sum(shares)) @ scores))
@@ -175,14 +181,14 @@ def unit_text(layout: Layout, strata: Sequence[Stratum]) -> str:
     groups = [one for one in (*layout.groupings[:1], layout.blocks) if one is not None]
     inside = " and ".join(f"{one.name}s" for one in groups)
     words = [
-        f"{len(one.grouping):,} {one.grouping.name}s"
+        count(len(one.grouping), one.grouping.name)
         if one.grouping is not None
         else f"samples within {inside}".removesuffix(" within ")
         for one in strata
     ]
     # A pattern and its mirror image fit alike, so half the orders count.
     few = len(strata) == 1 and math.factorial(min(len(strata[0].order), 5)) < 40
-    return ", ".join(words) + " (too few for a test)" * few
+    return " and ".join(words) + " (too few for a test)" * few
 
 
 def tests_table(rows: dict[str, tuple[dict[str, Any], Tests]], data: Responses) -> pd.DataFrame:

@@ -43,6 +43,16 @@ class Grouping:
     def first_rows(self) -> Array:
         return np.unique(self.codes, return_index=True)[1]
 
+    @cached_property
+    def own_sites(self) -> Sites | None:
+        """One for each group, if they are at enough places to have a pattern."""
+        if self.sites is None:
+            return None
+        sites = self.sites.places
+        if not np.array_equal(self.codes, self.sites.place):
+            sites = self.sites.take(self.first_rows)
+        return sites if sites.n_places > 2 else None
+
     def lies_within(self, other: "Grouping") -> bool:
         return bool((other.codes[self.first_rows][self.codes] == other.codes).all())
 
@@ -57,7 +67,7 @@ class Stratum:
     order: Array
     blocks: Array | None = None
     grouping: Grouping | None = None  # None if the units are the samples
-    share: float = 1.0  # of the tested columns' squares
+    share: float = 1.0  # its information on the tested columns, beside other strata
 
     def take(self, columns: Array) -> Array:
         return project_off(self.reduce(columns), self.fixed)
@@ -65,10 +75,6 @@ class Stratum:
     def span(self, columns: Array) -> Array:
         """An orthonormal basis of what columns of unit length add here."""
         return _span(self.take(columns))
-
-    def holding(self, span: Array) -> "Stratum":
-        """With a span of this stratum fixed as well."""
-        return replace(self, fixed=np.hstack([self.fixed, span]), df=self.df - span.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,19 +91,26 @@ class Layout:
         return not self.groupings and self.blocks is None
 
     def strata(self, values: Array, tested: Array, given: Array) -> list[Stratum]:
-        """The strata in which `tested` adds something to `given`. Both are orthonormal."""
+        """The strata in which `tested` adds something to `given`. Both are orthonormal.
+
+        What is constant in the groups of one grouping is tested there alone.
+        """
         if self.plain:
             return [self.within(given)]
         whole = [one for one in self.groupings if self._is_constant(tested, given, one)]
         groupings = sorted(whole, key=len)[:1] or self.groupings
-        strata, rest = [], tested
+        strata = []
         for number, grouping in enumerate(groupings):
-            stratum = self.between(grouping, values, given, groupings[:number])
-            before, rest = rest, self._off_means(rest, grouping)
-            strata.append(replace(stratum, share=float(np.sum(before**2 - rest**2))))
+            strata.append(self.between(grouping, values, given, groupings[:number]))
+            if not grouping.repeats:  # it has taken every sample
+                break
         if not whole and all(one.repeats for one in groupings):
-            strata.append(replace(self.within(given), share=float(np.sum(rest**2))))
-        return [one for one in strata if one.span(tested).size]
+            strata.append(self.within(given))
+        return [
+            replace(one, share=float(np.sum(one.take(tested) ** 2)))
+            for one in strata
+            if one.span(tested).size
+        ]
 
     def within(self, given: Array) -> Stratum:
         """The samples, less the means of their groups."""
@@ -106,7 +119,7 @@ class Layout:
             fixed = np.hstack([self._constant, given])
             return Stratum(lambda columns: columns, fixed, len(fixed) - fixed.shape[1], self.order)
         first = groups[0]
-        held = np.hstack([given, *(self._dummies(one) for one in groups[1:])])
+        held = np.hstack([given, *(self.dummies(one) for one in groups[1:])])
         fixed = _span(self._off_means(held, first))
         df = len(fixed) - len(first) - fixed.shape[1]
         cells = first.codes if self.blocks is None else first.codes * len(fixed) + self.blocks.codes
@@ -121,10 +134,10 @@ class Layout:
 
         Those that are `done` have had their own stratum, and nothing of them may be used again.
         """
-        held = [self._constant, given, *(self._dummies(one) for one in filter(None, [self.blocks]))]
+        held = [self._constant, given, *(self.dummies(one) for one in filter(None, [self.blocks]))]
         given = _span(np.hstack(held))
-        ratios = dict(zip(self.groupings, self._variance_ratios(values, given), strict=True))
-        removed = [(self._dummies(one), 0.0) for one in done]
+        ratios = self._variance_ratios(values, given)
+        removed = [(self.dummies(one), 0.0) for one in done]
         for other, ratio in ratios.items():
             if other is not grouping and other not in done and ratio > 0:
                 removed.append((self._member(other).toarray(), 1 / ratio))
@@ -135,7 +148,7 @@ class Layout:
         spare = len(grouping) - given.shape[1] + varying.shape[1]
         if 4 * varying.shape[1] > spare:
             removed.append((varying, 0.0))
-        reduce, lost = _even_means(self._member(grouping), ratios[grouping], removed)
+        reduce, lost = _even_means(self._member(grouping), ratios.get(grouping, 0), removed)
         fixed = np.hstack([lost, _span(project_off(reduce(given), lost))])
         nested = self.blocks is not None and grouping.lies_within(self.blocks)
         blocks = self.blocks.codes[grouping.first_rows] if self.blocks and nested else None
@@ -147,12 +160,13 @@ class Layout:
         own = project_off(self._off_means(tested, grouping), varying)
         return grouping.repeats and bool(np.linalg.norm(own) < _VANISHES)
 
-    def _variance_ratios(self, values: Array, given: Array) -> Array:
+    def _variance_ratios(self, values: Array, given: Array) -> dict[Grouping, float]:
         """Each grouping's variance over that of the samples, by moments (Hartley et al. 1978)."""
         from scipy.optimize import nnls
 
-        samples = sparse.eye_array(len(values), format="csr")
-        members = [samples, *(self._member(one) for one in self.groupings)]
+        if not (groupings := [one for one in self.groupings if one.repeats]):
+            return {}
+        members = [sparse.eye_array(len(values), format="csr"), *map(self._member, groupings)]
         along = [member.T @ given for member in members]
 
         def expected(a: int, b: int) -> float:
@@ -163,10 +177,10 @@ class Layout:
         residuals, every = project_off(values, given), range(len(members))
         found = np.array([np.sum((member.T @ residuals) ** 2) for member in members])
         if not found[0] > 0:
-            return np.zeros(len(self.groupings))
+            return {}
         variances = nnls([[expected(a, b) for b in every] for a in every], found / found[0])[0]
         noise = max(variances[0], _LEAST_NOISE * variances @ [m.data.mean() ** 2 for m in members])
-        return variances[1:] / (noise or 1)
+        return dict(zip(groupings, variances[1:] / (noise or 1), strict=True))
 
     @cached_property
     def _root(self) -> Array:
@@ -180,7 +194,7 @@ class Layout:
         """(sample, group)"""
         return sparse.csr_array((self._root, grouping.codes, np.arange(len(self.order) + 1)))
 
-    def _dummies(self, grouping: Grouping) -> Array:
+    def dummies(self, grouping: Grouping) -> Array:
         require_dense(len(grouping), "Permuting within two groupings")
         member = self._member(grouping).toarray()
         return member / np.linalg.norm(member, axis=0)

@@ -1,12 +1,13 @@
 """Venn diagrams, biplots and scalograms."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._base import Array, InputError
-from .._community import Ordination, Partition, Scalogram, unions_of
+from .._community import Ordination, Partition, Scalogram, SpatialPCA, unions_of
 from ._spec import (
     BLUE,
     CATEGORIES,
@@ -39,7 +40,8 @@ _OUTLINES: dict[int, list[tuple[float, ...]]] = {
         (0.6, -0.35, 1.45, 0.85, 40, 1.55, 1.0),
     ],
 }
-_MOST_LABELS = 8
+_MOST_LABELS = 15
+_LETTER, _LINE = 0.064, 0.135  # a label's room on a small plot, in units of the sites' reach
 
 
 def venn(partition: Partition, title: str = "Adjusted fractions") -> Plot:
@@ -116,16 +118,18 @@ def _short_name(term: str) -> str:
     return ": ".join(part if len(part) <= 12 else part[:11] + "…" for part in parts)
 
 
-def biplot(ordination: Ordination, scaling: int = 2) -> Plot:
-    """Sites, with the species and predictors that matter most on the first two axes.
+def biplot(ordination: Ordination | SpatialPCA, scaling: int = 2) -> Plot:
+    """Sites, species and predictors on the first two axes.
+
+    All have a line. The longest are named, as far as there is room, and the legend says how many.
 
     Parameters
     ----------
     ordination
-        A result of `pca` or `rda`.
+        A result of `pca`, `rda` or `multispati`.
     scaling
         1 keeps the distances among sites, and 2 the correlations among species (Legendre & Legendre
-        2012).
+        2012). A spatial PCA has its own.
 
     Returns
     -------
@@ -138,35 +142,60 @@ def biplot(ordination: Ordination, scaling: int = 2) -> Plot:
     >>> se.plots.biplot(se.pca(study)).title
     'Biplot, scaling 2'
     """
-    if len(ordination.eigenvalues) < 2:
+    if isinstance(ordination, SpatialPCA):
+        title, shares, scores = "Spatial PCA", ordination.table["explained"], ordination.scores
+    else:
+        title, shares = f"Biplot, scaling {scaling}", ordination.explained
+        scores = partial(ordination.scores, scaling=scaling)
+    if len(shares) < 2:
         raise InputError("A biplot needs two axes: at least two responses and two predictors.")
-    sites = ordination.scores("sites", scaling).to_numpy()[:, :2]
+    sites = scores("sites").to_numpy()[:, :2]
     reach = np.abs(sites).max()
     layers = [points(sites[:, 0], sites[:, 1], 2.2, colour=GREY, opacity=0.6, items="site")]
-    taken = np.zeros((0, 2))
-    for kind, colour in [("predictors", BLUE), ("species", ORANGE)][ordination.r2 is None :]:
-        scores = ordination.scores(kind, scaling)
-        tips = scores.to_numpy()[:, :2]
-        tips = tips * 0.9 * reach / np.abs(tips).max()  # only directions and relative lengths count
-        shown: list[int] = []
-        for at in np.argsort(-np.hypot(*tips.T))[:_MOST_LABELS]:
-            if (np.abs(taken - tips[at]) > reach * np.array([0.75, 0.17])).any(axis=1).all():
-                shown, taken = [*shown, at], np.vstack([taken, tips[at]])
-        names = [_short_name(str(name)) for name in scores.index[shown]]
-        x, y = tips[shown].T
+    names: list[Layer] = []
+    taken = np.zeros((0, 4))
+    for kind, colour in [("predictors", BLUE), ("species", ORANGE)]:
+        try:
+            arrows = scores(kind)
+        except InputError:  # a PCA has no predictors, and dissimilarities have no species
+            continue
+        tips = arrows.to_numpy()[:, :2] / np.abs(arrows.to_numpy()[:, :2]).max()
+        texts = [_short_name(str(name)) for name in arrows.index]
+        named, boxes = _placed(tips, texts, taken)
+        taken, others = np.vstack([taken, boxes]), np.delete(tips, named, axis=0)
+        label = f"{kind}: {len(named)} of {len(tips):,} named" if len(others) else kind
+        style: dict[str, Any] = {"colour": colour, "size": 1}
         layers += [
-            spans("segments", 0, 0, x, y, colour=colour, size=1, label=kind),
-            labels(x, y + 0.07 * reach * np.sign(y), names, colour=colour),
+            spans("segments", 0, 0, *(others.T * reach), opacity=0.25, **style),
+            spans("segments", 0, 0, *(tips[named].T * reach), label=label, opacity=0.7, **style),
         ]
-    first, second = (f"{name} ({share:.1%})" for name, share in ordination.explained[:2].items())
-    every: Array = np.vstack([sites, taken])
-    x_axis = Axis.around(first, every[:, 0], margin=0.16)
-    y_axis = Axis.around(second, every[:, 1], margin=0.1)
-    return Plot(f"Biplot, scaling {scaling}", x_axis, y_axis, layers, 1.0)
+        x, y = (boxes[:, :2] + boxes[:, 2:]).T * reach / 2
+        names.append(labels(x, y, [texts[at] for at in named], colour=colour))
+    first, second = (f"{name} ({share:.1%})" for name, share in shares[:2].items())
+    layers = [layer for layer in layers + names if len(layer.data["x"])]
+    ends = [np.c_[one.data["x2"], one.data["y2"]] for one in layers if one.mark == "segments"]
+    every = np.vstack([sites, *ends, taken.reshape(-1, 2) * reach])
+    x_axis, y_axis = Axis.around(first, every[:, 0]), Axis.around(second, every[:, 1])
+    return Plot(title, x_axis, y_axis, layers, 1.0)
+
+
+def _placed(tips: Array, texts: list[str], taken: Array) -> tuple[list[int], Array]:
+    """Which tips get a name, the longest first; and its box (left, bottom, right, top)."""
+    named, boxes = list[int](), taken
+    for at in np.argsort(-np.hypot(*tips.T), kind="stable")[: 3 * _MOST_LABELS]:
+        half = np.array([_LETTER * (len(texts[at]) + 1), _LINE]) / 2
+        x, y = np.where(tips[at] < 0, -1, 1)
+        for side in [(0, y), (x, 0), (x, y), (x, -y)]:
+            low, high = tips[at] + half * side - half, tips[at] + half * side + half
+            is_free = ((boxes[:, :2] >= high) | (boxes[:, 2:] <= low)).any(axis=1).all()
+            if is_free and len(named) < _MOST_LABELS:
+                named, boxes = [*named, at], np.vstack([boxes, np.r_[low, high]])
+                break
+    return named, boxes[len(taken) :]
 
 
 def scalogram(result: Scalogram) -> Plot:
-    """Each scale's share of the variance. Blue bars are significant after Holm's correction.
+    """Each scale's share of the variance. Blue bars are significant, allowing for their number.
 
     Parameters
     ----------

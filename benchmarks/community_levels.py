@@ -1,0 +1,227 @@
+"""How often the community tests reject a true null hypothesis at 0.05, and their power.
+
+    python benchmarks/community_levels.py [calibrated] [repeats] [power]
+
+RUNS sets the number of runs (1,000), SEED their seed, and ONLY a part of the designs' names.
+"""
+
+import os
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+import spatialeig as se
+from common import run
+
+RUNS, SEED = int(os.environ.get("RUNS", 1000)), int(os.environ.get("SEED", 2026))
+DRAWS = 199
+SQUARE = np.random.default_rng(0).random((100, 2))
+MITE = se.datasets.load("mite")
+
+
+def field(rng, points, columns, reach=0.3, power=1):
+    """Columns with the correlation exp(−(d / reach)^power)."""
+    root = _root(np.asarray(points, float).tobytes(), len(points), reach, power)
+    return root @ rng.normal(size=(len(points), columns))
+
+
+@cache
+def _root(points, n, reach, power):
+    points = np.frombuffer(points).reshape(n, -1)
+    return np.linalg.cholesky(
+        np.exp(-((cdist(points, points) / reach) ** power)) + 1e-8 * np.eye(n)
+    )
+
+
+def counted(rng, link):
+    return se.transform(rng.poisson(np.exp(link)), "hellinger")
+
+
+def mites(rng, prepare=lambda table: table):
+    table = prepare(se.transform(MITE, "hellinger"))
+    return table, field(rng, MITE.coords, 3, 3), MITE.coords, {}
+
+
+def mites_detrended(rng):
+    return mites(rng, lambda table: se.transform(table, "detrend", MITE.coords))
+
+
+def mites_bray(rng):
+    return mites(rng, lambda _: se.dissimilarity(MITE, "bray"))
+
+
+def own_fields(rng, effect=0.0):
+    x = field(rng, SQUARE, 3)
+    link = 1 + field(rng, SQUARE, 20) + effect * x[:, :1] * rng.normal(size=20)
+    return counted(rng, link), x, SQUARE, {}
+
+
+def hidden_gradient(rng):
+    link = 2.3 - (field(rng, SQUARE, 1) - np.linspace(-2, 2, 20)) ** 2
+    return counted(rng, link), field(rng, SQUARE, 3), SQUARE, {}
+
+
+def one_patchy_species(rng):
+    table = np.c_[2 * field(rng, SQUARE, 1, power=2), rng.normal(size=(100, 19))]
+    return table, field(rng, SQUARE, 2, power=2), SQUARE, {}
+
+
+def smooth_fields(rng):
+    table = field(rng, SQUARE, 10, power=2) + 0.1 * rng.normal(size=(100, 10))
+    return table, field(rng, SQUARE, 3, power=2), SQUARE, {}
+
+
+def uneven_variance(rng):
+    spread = np.where(SQUARE[:, :1] > 2 / 3, 2, 1)
+    return *(spread * field(rng, SQUARE, k, 0.15) for k in (10, 3)), SQUARE, {}
+
+
+def regions(rng):
+    region = cdist(SQUARE, rng.random((5, 2))).argmin(axis=1).astype(str)
+    return counted(rng, 1 + field(rng, SQUARE, 20)), pd.DataFrame({"region": region}), SQUARE, {}
+
+
+def seasons(rng):
+    months = np.arange(96.0)
+    table, x = (
+        np.sin(np.pi * months[:, None] / 6 + rng.uniform(0, 7, k)) + field(rng, months, k, 2)
+        for k in (10, 2)
+    )
+    return table, x, months, {}
+
+
+def visited(rng, equal, places=20):
+    return np.arange(places).repeat(3 if equal else rng.integers(1, 9, places))
+
+
+def visits(rng, equal=True, reach=1e-6):
+    """One covariate is constant at a place, and one varies there."""
+    at, points = visited(rng, equal, 30), SQUARE[:30]
+    x = field(rng, points, 2, reach)[at] + [0, 1] * rng.normal(size=(len(at), 2))
+    return counted(rng, 1 + field(rng, points, 12, reach)[at]), x, points[at], {}
+
+
+def places_and_dates(rng, equal=True):
+    """A level per place, a drift over the years, and a new spatial pattern each year."""
+    points, years = SQUARE[:25], np.arange(8.0)
+    at, year = np.divmod(np.flatnonzero(rng.random(200) < (1 if equal else 0.6)), 8)
+
+    def parts(k):
+        yearly = field(rng, points, 8 * k).reshape(25, 8, k)
+        return field(rng, points, k)[at], field(rng, years, k, 3)[year], yearly[at, year]
+
+    place, date, both = parts(3)
+    x = np.c_[place[:, 0], date[:, 1], (place + date + both)[:, 2]]
+    return counted(rng, 1 + 0.6 * sum(parts(12))), x, points[at], {"dates": year}
+
+
+def own_dates(rng):
+    """No two visits share a day, but all follow the weather."""
+    at, days = visited(rng, True, 30), np.arange(90.0)
+    day = rng.permutation(90)
+    link = 1 + 0.7 * (field(rng, SQUARE[:30], 12)[at] + field(rng, days, 12, 20)[day])
+    return counted(rng, link), field(rng, days, 2, 20)[day], SQUARE[at], {"dates": day}
+
+
+DESIGNS = {
+    "mites": mites,
+    "mites, detrended": mites_detrended,
+    "mites, Bray–Curtis": mites_bray,
+    "20 Poisson species, each with its own field": own_fields,
+    "20 species along a hidden gradient": hidden_gradient,
+    "one patchy species among 19 without pattern": one_patchy_species,
+    "very smooth fields": smooth_fields,
+    "four times the variance in the east": uneven_variance,
+    "a factor of five regions": regions,
+    "a seasonal series": seasons,
+    "unrelated places, equal visits": visits,
+    "unrelated places, unequal visits": lambda rng: visits(rng, False),
+    "related places, equal visits": lambda rng: visits(rng, True, 0.3),
+    "related places, unequal visits": lambda rng: visits(rng, False, 0.3),
+    "places and dates, equal visits": places_and_dates,
+    "places and dates, unequal visits": lambda rng: places_and_dates(rng, False),
+    "visits on days of their own": own_dates,
+}
+
+
+def report(name, one_run):
+    if os.environ.get("ONLY", "") in name:
+        rng = np.random.default_rng(SEED)
+        shares = (pd.DataFrame([one_run(rng) for _ in range(RUNS)]) <= 0.05).mean()
+        print(f"{name}: " + ", ".join(f"{k} {v:.1%}" for k, v in shares.items()), flush=True)
+
+
+def calibrated():
+    """The environment has no effect. "species": any, after correcting for their number."""
+
+    def one_run(rng, design):
+        table, x, coords, dates = design(rng)
+        test = se.community_test(table, x, coords, rng, permutations=DRAWS, **dates)
+        basis = se.mem(se.weights.distance(coords))
+        parts = se.varpart(table, environment=x, space=basis)
+        found = {"classic": parts.test(DRAWS, rng).p_value["environment"], "overall": test.p_value}
+        found |= {f"term {number}": p for number, p in enumerate(test.table.p_value, 1)}
+        if not dates:
+            found["corrected"] = parts.corrected(DRAWS, rng).p_value
+        if design is not mites_bray:  # the filters themselves do not matter here: α spares them
+            species = se.filter_species(table, x, basis, 1e-300, rng=rng, **dates)
+            found["species"] = species["calibrated_p_adjusted"].min()
+        return found
+
+    for name, design in DESIGNS.items():
+        report(name, lambda rng, design=design: one_run(rng, design))
+
+
+def repeats():
+    """The classic tests, on 20 unrelated places."""
+
+    def one_run(rng, equal):
+        at = visited(rng, equal)
+        table, coords = counted(rng, 1 + rng.normal(size=(20, 8))[at]), rng.random((20, 2))[at]
+        constant = rng.normal(size=(20, 1))[at]
+        varying = constant + rng.normal(size=(len(at), 1))
+        bases = {k: se.mem(se.weights.graph(coords, k)) for k in ("gabriel", "mst", "delaunay")}
+        basis = se.mem(se.weights.distance(coords))
+        parts = se.varpart(table, environment=constant, space=basis).test(DRAWS, rng).p_value
+        return {
+            "rda": se.rda(table, constant, places=at).test("model", DRAWS, rng).p_value.iloc[0],
+            "rda, varying": se.rda(table, varying, places=at)
+            .test("model", DRAWS, rng)
+            .p_value.iloc[0],
+            "environment": parts["environment"],
+            "space": parts["space"],
+            "forward_select": not se.forward_select(
+                table, basis, None, 0.05, None, DRAWS, rng
+            ).selected,
+            "choose_weights": se.choose_weights(table, bases, None, 0.05, DRAWS, rng).best is None,
+            "scalogram": se.scalogram(table, basis, None, DRAWS, rng).table.p_holm.min(),
+            "association": se.association(table, constant, basis, 0.05, DRAWS, rng).p_value,
+            "filter_species": se.filter_species(table[:, :1], constant, basis).environment_p.iloc[
+                0
+            ],
+            "multispati": se.multispati(table, basis, DRAWS, rng).p_value,
+        }
+
+    report("equal visits", lambda rng: one_run(rng, True))
+    report("unequal visits", lambda rng: one_run(rng, False))
+
+
+def power():
+    """One of three covariates has an effect on the 20 Poisson species."""
+
+    def one_run(rng, effect):
+        table, x, coords, _ = own_fields(rng, effect)
+        parts = se.varpart(table, environment=x, space=se.mem(se.weights.distance(coords)))
+        return {
+            "classic": parts.test(DRAWS, rng).p_value["environment"],
+            "overall": se.community_test(table, x, coords, rng, permutations=DRAWS).p_value,
+        }
+
+    for effect in (0.13, 0.25):
+        report(f"slopes with SD {effect}", lambda rng, effect=effect: one_run(rng, effect))
+
+
+if __name__ == "__main__":
+    run(calibrated, repeats, power)

@@ -1,0 +1,202 @@
+"""`community_test`: does the environment matter, once autocorrelation is allowed for?"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import (
+    Array,
+    InputError,
+    Printable,
+    Progress,
+    Seed,
+    Values,
+    p_text,
+    threads_for,
+    whole,
+)
+from .._basis import Basis, tie_numbers, vectors_of
+from .._diagnostics import Grouping, step_down
+from .._study import Coordinates, Sites, Study, or_study
+from ..weights._offers import Weights
+from .places import Places, located, sites_in_order, sites_of
+from .tables import Community, Explanatory, Responses, beyond
+from .testing import Tests
+from .whitening import Calibration, fitted_covariance
+
+_WITHOUT_DATES = (
+    "No dates were given. If visits to different places share a year or a season, pass dates."
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CommunityTest(Printable):
+    """`p_value` is of all the predictors together."""
+
+    p_value: float
+    unit: str  # in words, what the evidence rests on
+    _terms: dict[str, tuple[int, float, str]]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each term, given all the others: its `df`, `p_value` and `unit`."""
+        columns = ["df", "p_value", "unit"]
+        return pd.DataFrame.from_dict(self._terms, "index", columns=columns).rename_axis("term")
+
+    def _headline(self) -> str:
+        return f"Calibrated test of all predictors: {p_text(self.p_value)}, from {self.unit}"
+
+    def _table(self) -> pd.DataFrame:
+        return self.table
+
+
+def community_test(
+    responses: Community,
+    predictors: Explanatory | None = None,
+    coords: Coordinates | Weights | None = None,
+    rng: Seed = None,
+    *,
+    given: Explanatory | None = None,
+    permutations: int = 999,
+    places: Places | None = None,
+    dates: Values | str | None = None,
+    blocks: Values | str | None = None,
+    progress: Progress | None = None,
+) -> CommunityTest:
+    """Test whether predictors explain a community, allowing for autocorrelation.
+
+    One covariance is fitted to all species, and both tables are whitened by it. The share that
+    the predictors explain (McArdle & Anderson 2001) is then compared with that of residuals whose
+    signs were flipped at random. No weights are involved, so there is nothing to tune.
+
+    Parameters
+    ----------
+    responses
+        A row per site and a column per species, a matrix of dissimilarities, or a study.
+    predictors
+        A table or an array; text columns are factors. By default, a study's covariates.
+    coords
+        Coordinates, times, distances or a tree. Not needed if `responses` is a study.
+    rng, permutations
+        The seed of the flips, and their number.
+    given
+        Covariates that are in the model, and not tested.
+    places, dates, blocks
+        Which samples share a place, if not those with equal coordinates; when each was taken; and
+        blocks that each have a level of their own.
+    progress
+        Called with a line of text now and then. Raising an exception from it cancels.
+
+    Returns
+    -------
+    A test, with the overall `.p_value`, and a `.table` with the `p_value` of each term.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> species = se.transform(mite, "hellinger")
+    >>> test = se.community_test(species, mite.table[["WatrCont", "Topo"]], mite.coords, rng=1)
+    >>> test.p_value < 0.05, test.table.index.tolist()
+    (True, ['WatrCont', 'Topo'])
+    """
+    data, generator = Responses.of(responses), np.random.default_rng(rng)
+    coords, draws = or_study(coords, responses, "coords"), whole("permutations", permutations, 1)
+    if predictors is None and isinstance(responses, Study):
+        predictors = list(responses.covariates) or None
+    coded, held = (
+        data.predictors(predictors, "the predictors"),
+        data.predictors(given, "given").span,
+    )
+    tested = beyond(coded.columns, held)
+    if not tested.shape[1]:
+        raise InputError("The predictors are constant, or add nothing to those given. Use others.")
+    data.adjusted_r2(np.hstack([held, tested]))  # refuses too many
+    sites = sites_in_order(coords, data.sites, data.by_label, "the coordinates")
+    if sites is None:
+        raise InputError("These weights have no coordinates. Pass coordinates or distances.")
+    beside = replace(data, study=coords) if isinstance(coords, Study) else data
+    data = at_sites(beside.grouped(beside.study), sites, places, dates, blocks)
+    with threads_for(data.n):
+        overall = Calibration(data, tested[:, :0], draws, generator, progress).tests(tested, held)
+        # The other terms' effects must not pass for autocorrelation, so these fit with them all.
+        by_term, terms = Calibration(data, tested, draws, generator, progress), {}
+        for name, at in coded.terms.items():
+            others = np.hstack([held, beyond(np.delete(coded.columns, at, axis=1), held)])
+            own = beyond(coded.columns[:, at], others)
+            if progress:
+                progress("Testing each term")
+            found = by_term.tests(own, others) if len(coded.terms) > 1 else overall
+            terms[name] = own.shape[1], float(_larger_p(found)[0]), found[0].unit
+    notes = list(data.all_notes)
+    if [one.name for one in data.layout.groupings] == ["place"] and "within" in overall[0].unit:
+        notes.append(_WITHOUT_DATES)
+    return CommunityTest(float(_larger_p(overall)[0]), overall[0].unit, terms, tuple(notes))
+
+
+def at_sites(
+    data: Responses, sites: Sites, places: Any = None, dates: Any = None, blocks: Any = None
+) -> Responses:
+    """With every grouping placed in space or in time."""
+    data = data.grouped(sites, places=places, dates=dates, blocks=blocks)
+    return replace(data, layout=located(data.layout, Grouping.of(sites), data.dates))
+
+
+def _larger_p(kinds: list[Tests]) -> Array:
+    return np.max([one.p_values for one in kinds], axis=0)
+
+
+def overall_p(data: Responses, tested: Array, draws: int, rng: Seed) -> float:
+    """`community_test`'s p-value, for responses that are `at_sites`."""
+    none = tested[:, :0]
+    kinds = Calibration(data, none, draws, np.random.default_rng(rng)).tests(tested, none)
+    return float(_larger_p(kinds)[0])
+
+
+def species_p(
+    data: Responses, tested: Array, draws: int, rng: Seed, progress: Progress | None
+) -> Array:
+    """Each species' own test; and the same, corrected for their number (Westfall & Young 1993)."""
+    none, found = tested[:, :0], np.full((2, len(data.species)), np.nan)
+    spread = np.linalg.norm(data.values, axis=0)
+    varies = spread > 1e-10 * spread.max()
+    # A rare species counts as much as a common one for the covariance.
+    alike = replace(
+        data, values=data.values[:, varies] / spread[varies], species=data.species[varies]
+    )
+    kinds = Calibration(alike, none, draws, np.random.default_rng(rng), progress).tests(
+        tested, none, by_species=True
+    )
+    if len(kinds[0].evidence) > 1:
+        corrected = [step_down(one.evidence[0], one.evidence[1:], "greater") for one in kinds]
+        found[:, varies] = _larger_p(kinds), np.max(corrected, axis=0)
+    return found
+
+
+def share_by_chance(data: Responses, span: Array, basis: Basis) -> float:
+    """The mean R² of the predictors' spectral surrogates, over all patterns of signs.
+
+    Vectors that suit the pattern badly scramble it, and understate that R². So the signs are
+    flipped along the basis and along the predictors' fitted covariance, and the larger counts.
+    """
+    covariance = fitted_covariance(sites_of(basis), span, None, None)
+    root = covariance.vectors * np.sqrt(covariance.variances)
+    root -= root.mean(axis=0)
+    variances, vectors = (part[..., 1:] for part in np.linalg.eigh(root @ root.T))
+    fitted = _mean_share(data, span, vectors, variances)
+    return max(fitted, _mean_share(data, span, vectors_of(basis), basis.eigenvalues))
+
+
+def _mean_share(data: Responses, span: Array, vectors: Array, values: Array) -> float:
+    """Within a tie, and among what the vectors leave, any direction is as likely as another."""
+    ours, theirs = (
+        ((vectors.T @ span) ** 2).sum(axis=1),
+        data.pooled((vectors.T @ data.values) ** 2),
+    )
+    ties = tie_numbers(values, np.abs(values).max(initial=0))
+    along = np.bincount(ties, ours) * np.bincount(ties, theirs) / np.bincount(ties)
+    rest = (span.shape[1] - ours.sum()) * (data.total - theirs.sum())
+    return float(along.sum() + rest / max(data.n - 1 - len(values), 1)) / data.total

@@ -1,0 +1,204 @@
+"""Spatial PCA: the combinations of species that are both variable and autocorrelated."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._base import (
+    Array,
+    InputError,
+    Matrix,
+    Printable,
+    Seed,
+    Values,
+    choice,
+    column_dots,
+    count,
+    frozen,
+    hooked,
+    match,
+    p_text,
+    threads_for,
+    whole,
+)
+from .._basis import Basis
+from .._diagnostics import Grouping, permutation_p, permuted
+from .._study import Study, or_study
+from ..weights._offers import Network, Weights, network_of, require_weights
+from .places import Places
+from .tables import Community, Responses
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SpatialPCA(Printable):
+    """Axes from the most positively to the most negatively autocorrelated.
+
+    Only the whole table is tested: the first axis of pure noise has a high Moran's I too.
+    """
+
+    eigenvalues: Array  # each the variance of the axis's scores, times their Moran's I
+    statistic: float  # the Moran's I of the whole table
+    p_value: float
+    _responses: Responses
+    _loadings: Array
+    _lagged: Array
+    notes: tuple[str, ...] = ()
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """Each species' weight in each axis. A column has unit length."""
+        self._responses.require_species("loadings")
+        return pd.DataFrame(self._loadings, self._responses.species, self._axes)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By axis: `eigenvalue`, `variance`, its share `explained`, and `moran`."""
+        data, scores = self._responses, self.scores().to_numpy()
+        squares = column_dots(scores, scores)
+        columns = {
+            "eigenvalue": self.eigenvalues,
+            "variance": squares / data.n,
+            "explained": squares / np.sum(data.real**2),
+            "moran": self.eigenvalues * data.n / squares,
+        }
+        return pd.DataFrame(columns, self._axes)
+
+    def scores(self, of: str = "sites") -> pd.DataFrame:
+        """Scores of "sites", the "lagged" means of their neighbours, or the "species"' loadings."""
+        if choice("of", of, ("sites", "lagged", "species")) == "species":
+            return self.loadings
+        values = self._responses.real if of == "sites" else self._lagged
+        return pd.DataFrame(values @ self._loadings, self._responses.sites, self._axes)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the biplot."""
+        return hooked("Ordination.plot", self, ax)
+
+    @property
+    def _axes(self) -> list[str]:
+        return [f"sPC{axis + 1}" for axis in range(len(self.eigenvalues))]
+
+    def _headline(self) -> str:
+        return (
+            f"Spatial PCA of {self._responses.size_text}\n"
+            f"Moran's I of the whole table: {self.statistic:.3f}, {p_text(self.p_value)}"
+        )
+
+    def _table(self) -> pd.DataFrame:
+        return self.table[:6]
+
+
+def multispati(
+    responses: Community,
+    weights: Weights | Basis | Study | None = None,
+    permutations: int = 999,
+    rng: Seed = None,
+    *,
+    places: Places | None = None,
+    blocks: Values | str | None = None,
+) -> SpatialPCA:
+    """Spatial principal components (Dray et al. 2008), of centred and unscaled responses.
+
+    Parameters
+    ----------
+    responses
+        A row per site and a column per species, a matrix of dissimilarities, or a study.
+    weights
+        Spatial weights, or a study for its default ones. Their rows are scaled to sum to 1.
+    permutations, rng
+        How many permutations the global test draws, and their seed.
+    places, blocks
+        As in `rda`. Samples of one place are not neighbours, and the test exchanges whole places.
+
+    Returns
+    -------
+    An ordination, with `.eigenvalues`, `.scores()`, `.loadings`, `.table` and `.plot()`; and the
+    global test's `.statistic` and `.p_value`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> species = se.transform(mite, "hellinger")
+    >>> axes = se.multispati(species, se.weights.graph(mite, "gabriel"), rng=1)
+    >>> axes.eigenvalues[:2].round(3).tolist(), axes.p_value
+    ([0.136, 0.024], 0.001)
+    """
+    data, given = Responses.of(responses), or_study(weights, responses, "weights")
+    weights = require_weights(given.weights if isinstance(given, Basis) else given)
+    network = _in_order(network_of(weights), data)
+    data = data.grouped(network.sites, places=places, blocks=blocks)
+    kind = "date" if network.sites is not None and network.sites.kind == "time" else "place"
+    grouping = next((one for one in data.layout.groupings if one.name == kind), None)
+    place = np.arange(data.n) if grouping is None else grouping.codes
+    links = sparse.coo_array(network.values)
+    if links.data.min(initial=0) < 0:
+        raise InputError("Spatial PCA needs weights without negative entries. Choose others.")
+    links.data = links.data * (place[links.row] != place[links.col])
+    if not links.data.any():
+        raise InputError(f"These weights link no two {kind}s. Widen the neighbourhood.")
+    notes = list(data.all_notes)
+    if islands := int((links.sum(axis=1) == 0).sum()):
+        notes.append(f"{count(islands, 'site has', 'sites have')} no neighbour, and a lag of zero.")
+    if data.real.shape != data.values.shape:
+        notes.append(
+            "The axes leave out the dissimilarities' negative eigenvalues; the test does not."
+        )
+    with threads_for(data.n):
+        lagged = _by_row(links) @ data.real
+        eigenvalues, loadings = _decomposed(data, lagged)
+        test = _global_test(data, links, grouping, whole("permutations", permutations), rng)
+    return SpatialPCA(frozen(eigenvalues), *test, data, loadings, lagged, tuple(notes))
+
+
+def _in_order(network: Network, data: Responses) -> Network:
+    if data.by_label and network.by_label:
+        return network.take(match(data.sites, network.labels, ("the responses", "the weights")))
+    if network.n != data.n:
+        raise InputError(f"The responses have {data.n} rows, and the weights {network.n} sites.")
+    return network
+
+
+def _by_row(links: Matrix) -> Matrix:
+    sums = links.sum(axis=1)
+    return sparse.diags_array(1 / np.where(sums > 0, sums, 1)) @ links
+
+
+def _decomposed(data: Responses, lagged: Array) -> tuple[Array, Array]:
+    _, singular, right = np.linalg.svd(data.real, full_matrices=False)
+    right = right[singular > 1e-7 * singular[0]].T  # other directions have no variance
+    products = (data.real @ right).T @ (lagged @ right)
+    eigenvalues, turn = np.linalg.eigh((products + products.T) / (2 * data.n))
+    loadings = right @ turn[:, ::-1]
+    return eigenvalues[::-1], loadings * data.orientation(data.real @ loadings, loadings)
+
+
+def _global_test(
+    data: Responses, links: Matrix, grouping: Grouping | None, draws: int, rng: Seed
+) -> tuple[float, float]:
+    none = np.zeros((data.n, 0))
+    if grouping is None:
+        stratum = data.layout.within(none)
+    else:
+        stratum = data.layout.between(grouping, data.real, none)
+        member = sparse.csr_array((np.ones(data.n), (np.arange(data.n), grouping.codes)))
+        links = member.T @ links @ member
+    links, residuals = _by_row(links), stratum.take(data.values)
+    if not data.varies(residuals):
+        return np.nan, np.nan
+
+    def statistic(batch: Array) -> Array:
+        lagged = (links @ batch.reshape(len(batch), -1)).reshape(batch.shape)
+        return data.pooled(column_dots(batch, lagged)) / data.pooled(column_dots(batch, batch))
+
+    observed = statistic(residuals[:, None])[0]
+    if not draws:
+        return float(observed), np.nan
+    null = permuted(statistic, residuals, stratum.fixed, stratum.order, draws, rng, stratum.blocks)
+    return float(observed), float(permutation_p(observed, null, "greater"))
