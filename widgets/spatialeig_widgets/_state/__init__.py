@@ -3,6 +3,7 @@
 from .choices import (
     AUTOCORRELATIONS,
     CODINGS,
+    DISSIMILARITIES,
     EXPERIMENTS,
     FAMILIES,
     FOLDS,
@@ -22,6 +23,7 @@ from .settings import Settings, State, on_revision, snapshot
 __all__ = [
     "AUTOCORRELATIONS",
     "CODINGS",
+    "DISSIMILARITIES",
     "EXPERIMENTS",
     "FAMILIES",
     "FOLDS",

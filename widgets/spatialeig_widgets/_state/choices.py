@@ -66,10 +66,15 @@ RIVALS = {
 }
 TRANSFORMS = {"none": "None", "hellinger": "Hellinger", "chord": "Chord", "log1p": "Log (1 + x)"}
 TRANSFORMS["standardise"] = "Standardise"
+DISSIMILARITIES = {"bray": "Bray–Curtis", "jaccard": "Jaccard", "sorensen": "Sørensen"}
+DISSIMILARITIES |= {f"sqrt_{name}": f"Root of {label}" for name, label in DISSIMILARITIES.items()}
+TRANSFORMS |= DISSIMILARITIES | {"supplied": "Supplied dissimilarities"}
 ORDINATIONS = {
     "space": "Space",
     "environment": "Environment",
     "environment | space": "Environment alone",
+    "nothing": "Everything (PCA)",
+    "spatial_pca": "Spatial PCA",
 }
 LAB_VIEWS = {"tests": "Put the tests to the test", "compose": "Compose a map"}
 EXPERIMENTS = {

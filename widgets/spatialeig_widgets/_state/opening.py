@@ -46,5 +46,7 @@ def first_settings(study: se.Study) -> dict[str, Any]:
     amounts = study.table[list(study.responses)].select_dtypes("number")
     if amounts.shape[1] > 4 and not (amounts < 0).any(axis=None) and (amounts == 0).any(axis=None):
         settings["transform"] = "hellinger"
+    if study.dissimilarities is not None:
+        settings["transform"] = "supplied"
     settings["neighbours"] = se.weights.default_kind(study)
     return settings | _PRESETS.get(bundled_name(study) or "", {})

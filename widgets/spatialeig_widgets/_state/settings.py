@@ -79,6 +79,7 @@ class State(HasTraits):
     )
     transform = Enum(tuple(TRANSFORMS), "none")
     detrend = Bool(False)
+    dates = AnyValue(None, allow_none=True, help="A column; by default the study's. False is none.")
     second_neighbours = Enum(("", *NEIGHBOURS), "")
     ordinate = Enum(tuple(ORDINATIONS), "environment")
 
@@ -154,6 +155,7 @@ class State(HasTraits):
         "rivals",
         "species",
         "environment",
+        "dates",
     )
     def _plain(self, proposal: Any) -> Any:
         parts = proposal.value if isinstance(proposal.value, tuple) else [proposal.value]

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import spatialeig as se
@@ -13,7 +12,9 @@ from spatialeig.plots import Plot
 from ..._panels import neighbours
 from ..._state import NEIGHBOURS, Settings
 from ..._work import Stages, Step, complete_rows
-from ..._writing import Call, Named, literal
+from ..._writing import Call, Named
+from . import inputs
+from .inputs import Table
 
 SETTINGS = (
     "study",
@@ -21,11 +22,20 @@ SETTINGS = (
     "environment",
     "transform",
     "detrend",
+    "dates",
     "second_neighbours",
     "ordinate",
     "alpha",
 )
 PERMUTATIONS = 999
+_MOST_PLACES = 2_500  # beyond, the calibrated test takes minutes, and cannot be interrupted
+_TITLES = {
+    "space": "What space explains",
+    "environment": "What the environment explains",
+    "environment | space": "What the environment alone explains",
+    "nothing": "The main differences between sites",
+    "spatial_pca": "The main spatial patterns",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,44 +47,59 @@ class Side:
     partition: Any
     venn: Plot | None
     code: list[str]
+    problem: str = ""  # why there is no partition
+
+
+@dataclass(eq=False)
+class Headline:
+    """The calibrated test. It needs no weights, so it outlives the slider."""
+
+    call: Call | None
+    test: Any = None
+    problem: str = ""
+
+    def run(self, progress: Any) -> None:
+        assert self.call is not None
+        try:
+            self.test = self.call.run(progress=progress or None)
+        except se.InputError as error:
+            self.problem = str(error)
+
+    @property
+    def is_pending(self) -> bool:
+        return self.call is not None and self.test is None and not self.problem
 
 
 @dataclass(eq=False)
 class Survey:
     settings: Settings
     study: se.Study
-    table: Any  # the transformed species
+    table: Table
     environment: Any  # or None
+    dates: Any  # or None
+    headline: Headline
     sides: list[Side]
+    by: str  # what the axes are made of
     ordination: Any
     biplot: Plot | None
-    axis_maps: list[Plot]
+    maps: list[Plot]  # of the first axes, and of the sites' contributions
     scalogram: Plot
     code: list[str]
     notes: tuple[str, ...]
+    space_share: Any  # the adjusted R² of all the vectors, where there is no environment
     tests: dict[str, Any] = field(default_factory=dict)  # filled in once the slider rests
 
 
-def columns_of(s: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-    """The species and the environment; None stands for the study's own roles."""
-    species = s.study.responses if s.species is None else s.species
-    environment = s.study.covariates if s.environment is None else s.environment
-    return species, tuple(name for name in environment if name not in species)
-
-
 def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
-    species, environment = columns_of(s)
-    if len(species) < 2:
-        raise se.InputError("A community needs at least two species. Tick them under Species.")
-    rows = complete_rows(s.study, (*species, *environment), stage)
+    if reason := inputs.unsuited(s):
+        raise se.InputError(reason)
+    (species, environment), column = inputs.columns_of(s), inputs.date_column(s)
+    rows = complete_rows(s.study, inputs.used_columns(s), stage)
     study = rows.value
-    table = stage("table", _prepared, study, species, s.transform, s.detrend)
-    given = stage(
-        "environment",
-        lambda study, names: study.table[list(names)] if names else None,
-        study,
-        environment,
-    )
+    table = stage("table", inputs.prepared, study, species, s.transform, s.detrend)
+    given = stage("environment", inputs.environment_of, study, environment)
+    time = stage("time", inputs.time_of, study, column)
+    headline = stage("headline", _headline, study, table, given, column)
     sides = []
     for suffix, kind in [("", s.neighbours), ("_2", s.second_neighbours)]:
         if not kind:
@@ -84,115 +109,135 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
         own = Settings(**vars(s) | ({"neighbours": kind, **neighbours.DEFAULTS} if suffix else {}))
         near = stage(f"weights{suffix}", neighbours.build, study, neighbours.recipe(own))
         basis = stage(f"basis{suffix}", se.mem, near.weights, near.weights.default_k)
-        sides.append(
-            stage(
-                f"side{suffix}",
-                partial(_side, given),
-                near,
-                basis,
-                table,
-                environment,
-                kind,
-                suffix,
-            )
-        )
+        sides.append(stage(f"side{suffix}", _side, near, basis, table, given, time, kind, suffix))
     basis = sides[0].basis
     if not len(basis):
         raise se.InputError(
             "No vector has positive autocorrelation here. Narrow the neighbourhood."
         )
-    by = "space" if given is None else s.ordinate
-    predictors = {
-        "space": (basis,),
-        "environment": (given,),
-        "environment | space": (given, basis),
-    }[by]
-    ordination = se.rda(table.value, *predictors)
-    biplot = None
+    by = "space" if given.value is None and "environment" in s.ordinate else s.ordinate
+    call = _ordination(by, table, given, basis)
+    ordination, biplot = call.run(), None
     with suppress(se.InputError):  # one axis only
-        biplot = plots.biplot(ordination)
-    fitted = ordination.scores("fitted").to_numpy()
+        biplot = replace(plots.biplot(ordination), title=_TITLES[by])
     maps = [
-        plots.site_map(fitted[:, at], study.coords, f"RDA{at + 1}", True)
-        for at in range(min(2, fitted.shape[1]))
+        plots.site_map(scores, study.coords, f"Axis {number}", True)
+        for number, scores in enumerate(site_scores(ordination).to_numpy().T[:2], 1)
     ]
-    code = [
-        *rows.code,
-        *table.code,
-        f"X = study.table[{literal(list(environment))}]" if environment else "X = None",
-    ]
+    maps.append(stage("contributions", _contribution_map, study, table))
+    scales = se.scalogram(table.values, basis, permutations=0)
+    code = [*rows.code, *table.code, *given.code, *time.code]
+    if headline.call:
+        code += [headline.call.assigned_to("test"), "print(test)"]
     code += [line for side in sides for line in side.code]
-    arguments = {"space": "basis", "environment": "X", "environment | space": "X, given=basis"}[by]
-    code += [f"ordination = se.rda(Y, {arguments})", "scales = se.scalogram(Y, basis, rng=1)"]
-    code += [
-        f"species = se.filter_species(Y, X, basis, alpha={s.alpha!r})",
-        "print(ordination, scales, species, sep='\\n')",
-    ]
-    scalogram = plots.scalogram(se.scalogram(table.value, basis, permutations=0))
-    notes = (*rows.notes, *table.notes, *ordination.notes, *basis.notes)
+    code += [call.assigned_to("ordination"), "scales = se.scalogram(Y, basis, rng=1)"]
+    code.append("print(ordination, scales, sep='\\n')")
+    dates = None if column is None else study.table[column]
+    if table.has_species:
+        filters = _filters(table, given.value, basis, s.alpha, dates)
+        code += [filters.assigned_to("species"), "print(species)"]
+    notes = [*rows.notes, *table.notes, *time.notes]
+    for part in (sides[0].partition or scales, ordination, basis):
+        notes += part.notes
     return Survey(
-        s, study, table.value, given, sides, ordination, biplot, maps, scalogram, code, notes
+        *(s, study, table, given.value, dates, headline, sides, by, ordination, biplot, maps),
+        scalogram=plots.scalogram(scales),
+        code=code,
+        notes=tuple(notes),
+        space_share=se.rda(table.values, basis).adjusted_r2 if given.value is None else None,
     )
 
 
-def _prepared(study: se.Study, species: tuple[Any, ...], transform: str, detrend: bool) -> Step:
-    table, code = study.table[list(species)], [f"Y = study.table[{literal(list(species))}]"]
-    empty = table.index[(table == 0).all(axis=1)]
-    steps: list[tuple[Any, ...]] = [] if transform == "none" else [(transform,)]
-    if detrend:
-        steps.append(("detrend", Named("study.coords", study.coords)))
-    for arguments in steps:
-        call = Call("transform", Named("Y", table), *arguments)
-        table = call.run()
-        code.append(call.assigned_to("Y"))
-    notes = (
-        (f"No species at {', '.join(map(str, empty[:20]))}: kept as zeros.",)
-        if len(empty) and detrend
-        else ()
-    )
-    return Step(table, code, notes)
+def site_scores(ordination: Any) -> Any:
+    return ordination.scores("sites" if getattr(ordination, "r2", None) is None else "fitted")
+
+
+def _contribution_map(study: se.Study, table: Table) -> Plot:
+    return plots.site_map(100 * table.contributions, study.coords, "Share of beta diversity (%)")
+
+
+def _headline(study: se.Study, table: Table, given: Step, column: Any) -> Headline:
+    if given.value is None:
+        return Headline(None)
+    places = getattr(study.coords, "drop_duplicates", lambda: study.table)
+    if len(study.table) > _MOST_PLACES and len(places()) > _MOST_PLACES:
+        problem = (
+            f"The page calibrates up to {_MOST_PLACES:,} places; se.community_test takes more."
+        )
+        return Headline(None, problem=problem)
+    sides = Named("Y", table.values), Named("X", given.value), Named("study.coords", study.coords)
+    dates = None if column is None else Named("dates", study.table[column])
+    return Headline(Call("community_test", *sides, rng=1, dates=dates))
+
+
+def _ordination(by: str, table: Table, given: Step, basis: se.Basis) -> Call:
+    y, x, space = Named("Y", table.values), Named("X", given.value), Named("basis", basis)
+    return {
+        "space": Call("rda", y, space),
+        "environment": Call("rda", y, x),
+        "environment | space": Call("rda", y, x, given=space),
+        "nothing": Call("pca", y),
+        "spatial_pca": Call("multispati", y, space, permutations=0),
+    }[by]
+
+
+def _filters(table: Table, given: Any, basis: se.Basis, alpha: float, dates: Any) -> Call:
+    sides = Named("Y", table.values), Named("X", given), Named("basis", basis)
+    when = None if dates is None else Named("dates", dates)
+    return Call("filter_species", *sides, alpha=alpha, dates=when)
 
 
 def _side(
-    given: Any, near: Any, basis: se.Basis, table: Step, _: Any, kind: str, suffix: str
+    near: Any, basis: se.Basis, table: Table, given: Step, time: Step, kind: str, suffix: str
 ) -> Side:
-    code = [
-        *near.code,
-        Call("mem", Named("weights", None), k=near.weights.default_k).assigned_to(f"basis{suffix}"),
-    ]
-    if given is None:
-        return Side(NEIGHBOURS[kind], basis, None, None, code)
-    call = Call(
-        "varpart",
-        Named("Y", table.value),
-        environment=Named("X", given),
-        space=Named(f"basis{suffix}", basis),
-    )
-    partition, name = call.run(), f"partition{suffix}"
+    vectors = Call("mem", Named("weights", None), k=near.weights.default_k)
+    code, title = [*near.code, vectors.assigned_to(f"basis{suffix}")], NEIGHBOURS[kind]
+    every = {
+        "environment": Named("X", given.value),
+        "space": Named(f"basis{suffix}", basis),
+        "time": Named("time", time.value),
+    }
+    sets = {name: one for name, one in every.items() if one.value is not None}
+    if len(sets) < 2:
+        return Side(title, basis, None, None, code)
+    call, name = Call("varpart", Named("Y", table.values), **sets), f"partition{suffix}"
+    try:
+        partition = call.run()
+    except se.InputError as error:
+        if "degrees of freedom" not in str(error):
+            raise
+        problem = (
+            f"{title}: {len(table.values):,} sites are too few to split the variation among the "
+            f"environment and {len(basis)} spatial patterns. Untick some of the environment, or "
+            "widen the neighbourhood."
+        )
+        return Side(title, basis, None, None, code, problem)
     code += [call.assigned_to(name), f"print({name}, {name}.test(rng=1), sep='\\n')"]
-    return Side(
-        NEIGHBOURS[kind],
-        basis,
-        partition,
-        plots.venn(partition, f"{NEIGHBOURS[kind]}: {len(basis)} vectors"),
-        code,
-    )
+    venn = plots.venn(partition, f"{title}: {len(basis)} vectors")
+    return Side(title, basis, partition, venn, code)
 
 
 def missing_tests(shown: Survey, progress: Any = False) -> Iterator[str]:
     """Fill in the tests that are still missing, one at a time."""
-    table, basis, tests = shown.table, shown.sides[0].basis, shown.tests
+    if shown.headline.is_pending:
+        shown.headline.run(progress)
+        yield "calibrated"
+    table, first, tests = shown.table, shown.sides[0], shown.tests
     jobs: dict[Any, Callable[[], Any]] = {
         f"side {at}": lambda side=side: side.partition.test(PERMUTATIONS, 1)  # type: ignore[misc]
         for at, side in enumerate(shown.sides)
         if side.partition
     }
-    jobs["scalogram"] = lambda: plots.scalogram(se.scalogram(table, basis, None, PERMUTATIONS, 1))
-    jobs["species"] = lambda: se.filter_species(
-        table, shown.environment, basis, shown.settings.alpha, progress=progress
+    if shown.by == "spatial_pca":
+        jobs["space"] = lambda: se.multispati(table.values, first.basis, PERMUTATIONS, 1)
+    jobs["scalogram"] = lambda: plots.scalogram(
+        se.scalogram(table.values, first.basis, None, PERMUTATIONS, 1)
     )
-    if partition := shown.sides[0].partition:
-        jobs["corrected"] = lambda: partition.corrected(rng=1)
+    if table.has_species:
+        call = _filters(table, shown.environment, first.basis, shown.settings.alpha, shown.dates)
+        jobs["species"] = lambda: call.run(progress=progress)
+    if first.partition and shown.dates is None and shown.headline.test:
+        jobs["corrected"] = lambda: first.partition.corrected(1, rng=1)
     for name, job in jobs.items():
         if name not in tests:
             tests[name] = job()

@@ -1,61 +1,30 @@
-"""The Community page's results in words, and what its Export menu gives."""
+"""What the Community page's Export menu gives."""
 
 from collections.abc import Callable
-from typing import Any
 
 import pandas as pd
 
-import spatialeig as se
 from spatialeig import plots
 
-from ..._state import TRANSFORMS
-from ..._surface import Download, Node, text
-from ..._writing import Report, counted, downloads, fixed, notebook, p_cell, p_phrase, script
-from . import analysis
-from .analysis import PERMUTATIONS, Survey
-
-HEADER = ["Species", "I before", "p", "I after", "p", "Vectors", "Environment's adj. R²", "p"]
-
-
-def verdict(shown: Survey) -> list[Node | None]:
-    if (partition := shown.sides[0].partition) is None:
-        headline = f"Space explains {fixed(shown.ordination.adjusted_r2, 3)} (adjusted R²)"
-        return [
-            text("fractions", headline, "headline"),
-            text("tests", "Tick an environment to partition it.", "good"),
-        ]
-    alone, space, shared, residual = (fixed(value, 3) for value in partition.fractions)
-    headline = f"Environment {alone},  shared {shared},  space {space},  residual {residual}"
-    sentences = [
-        f"{side.name}: environment alone {p_phrase(test.p_value['environment'])}, space alone "
-        f"{p_phrase(test.p_value['space'])}."
-        for at, side in enumerate(shown.sides)
-        if (test := shown.tests.get(f"side {at}")) is not None
-    ]
-    if (partition.fractions < -5e-4).any():
-        sentences.append("A negative fraction is no variance: read it as none.")
-    return [
-        text("fractions", headline, "headline"),
-        text("tests", " ".join(sentences) or "Testing…", "good"),
-    ]
+from ..._surface import Download
+from ..._writing import Report, downloads, notebook, script
+from . import analysis, inputs, wording
+from .analysis import Survey
 
 
 def entries(shown: Survey) -> dict[str, Callable[[], Download]]:
-    study = shown.settings.study
-    columns = [n for part in analysis.columns_of(shown.settings) for n in part]
+    study, columns = shown.settings.study, inputs.used_columns(shown.settings)
 
-    def tested(name: str) -> Any:
+    def tested() -> Survey:
         list(analysis.missing_tests(shown))
-        return shown.tests[name]
+        return shown
 
     def figures() -> list[plots.Plot]:
-        pictures = [
-            *(side.venn for side in shown.sides),
-            shown.biplot,
-            *shown.axis_maps,
-            tested("scalogram"),
-        ]
-        return [one for one in pictures if one]
+        venns = [side.venn for side in shown.sides]
+        return list(filter(None, [*venns, shown.biplot, *shown.maps, tested().tests["scalogram"]]))
+
+    def by_site() -> pd.DataFrame:
+        return analysis.site_scores(shown.ordination).join(shown.table.contributions)
 
     def fractions() -> pd.DataFrame:
         parts = {side.name: side.partition.fractions for side in shown.sides if side.partition}
@@ -64,14 +33,18 @@ def entries(shown: Survey) -> dict[str, Callable[[], Download]]:
     def report() -> bytes:
         page = Report(f"The community of {study.name}")
         page.heading("Methods")
-        page.paragraph(_methods(shown))
+        page.paragraph(wording.methods(tested()))
         page.notes([*study.notes, *shown.notes])
         page.heading("Results")
-        species = tested("species")
-        for line in filter(None, verdict(shown)):
+        for line in filter(None, wording.verdict(shown)):
             page.paragraph(line["text"])
+        if shown.headline.test:
+            page.table(wording.TERM_HEADER, wording.term_rows(shown.headline.test))
         page.figure(figures())
-        page.table(HEADER, species_rows(species))
+        page.paragraph(f"{wording.pictures(shown)} {wording.corrected(shown)}")
+        if (species := shown.tests.get("species")) is not None:
+            page.paragraph(wording.species_notes(shown, species))
+            page.table(*wording.species_table(shown, species))
         page.heading("Code")
         page.code(script(study, shown.code))
         return page.encode()
@@ -79,7 +52,7 @@ def entries(shown: Survey) -> dict[str, Callable[[], Download]]:
     def named(ending: str, content: bytes) -> Download:
         return downloads.file_name(study, ending), content
 
-    return {
+    every: dict[str, Callable[[], Download]] = {
         "Save analysis": lambda: downloads.saved(shown.settings),
         "Report (HTML)": lambda: named("-community.html", report()),
         "Python script": lambda: named(
@@ -89,51 +62,19 @@ def entries(shown: Survey) -> dict[str, Callable[[], Download]]:
             "-community.ipynb", notebook(study, shown.code, columns, "# A community analysis")
         ),
         "Fractions (CSV)": lambda: downloads.csv(study, "-fractions.csv", fractions()),
-        "Species table (CSV)": lambda: downloads.csv(study, "-species.csv", tested("species")),
+        "Species table (CSV)": lambda: downloads.csv(
+            study, "-species.csv", tested().tests["species"]
+        ),
         "Site scores (CSV)": lambda: downloads.csv(
-            study, "-scores.csv", study.on_all_rows(shown.ordination.scores("fitted"))
+            study, "-scores.csv", study.on_all_rows(by_site())
         ),
         "All vectors (CSV)": lambda: downloads.csv(
             study, "-vectors.csv", study.on_all_rows(shown.sides[0].basis.to_frame())
         ),
         **downloads.figure_entries(study, figures),
     }
-
-
-def species_rows(species: pd.DataFrame) -> list[list[Any]]:
-    def cell(value: float, show: Callable[[float], str]) -> tuple[str, float | None]:
-        return show(value), value if value == value else None
-
-    def three(value: float) -> str:
-        return fixed(value, 3)
-
-    return [
-        [
-            str(name),
-            *(cell(v, show) for v, show in zip(row[:4], (three, p_cell) * 2, strict=True)),
-            (
-                ", ".join(map(str, row[4])) if len(row[4]) < 7 else f"{len(row[4])} vectors",
-                len(row[4]),
-            ),
-            cell(row[5], three),
-            cell(row[6], p_cell),
-        ]
-        for name, *row in species.itertuples()
-    ]
-
-
-def _methods(shown: Survey) -> str:
-    s, basis = shown.settings, shown.sides[0].basis
-    steps = [] if s.transform == "none" else [f"{TRANSFORMS[s.transform]}-transformed"]
-    if s.detrend:
-        steps.append("linearly detrended")
-    return (
-        f"We analysed {counted(shown.table.shape[1], 'response')} at "
-        f"{counted(len(shown.table), 'site')}{', ' * bool(steps)}{' and '.join(steps)}, by "
-        "redundancy analysis. Space was represented by "
-        f"{counted(len(basis), 'Moran eigenvector map')} with positive autocorrelation "
-        f"({basis.weights.description}). Variation was partitioned by adjusted R² (Peres-Neto et "
-        f"al. 2006), and fractions were tested by {PERMUTATIONS} permutations of reduced-model "
-        "residuals. For each response, vectors were added until the residuals' Moran's I had p > "
-        f"{s.alpha:g} (Griffith & Peres-Neto 2006). We used spatialeig {se.__version__}."
-    )
+    if not shown.table.has_species:
+        del every["Species table (CSV)"]
+    if not shown.sides[0].partition:
+        del every["Fractions (CSV)"]
+    return every

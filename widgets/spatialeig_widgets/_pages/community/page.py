@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..._panels import neighbours
 from ..._state import Settings, snapshot
 from ..._work import Page, Stages
-from . import analysis
+from . import analysis, inputs
 from .analysis import Survey
 
 
@@ -24,19 +24,21 @@ class CommunityPage(Page[Survey]):
 
     def _explore(self, shown: Survey, at: int) -> None:
         """Open the species as it is analysed here, so that the numbers are those of its row."""
-        s, name = shown.settings, shown.table.columns[at]
-        steps = [s.transform] * (s.transform != "none") + ["detrended"] * s.detrend
+        s, name = shown.settings, shown.table.values.columns[at]
+        steps = [] if s.transform in ("none", "supplied") else [s.transform]
+        if s.detrend:
+            steps.append("detrended")
         column, study = f"{name} ({', '.join(steps)})" if steps else name, s.study
         kept = {
             key: value for key, value in vars(snapshot(self.state)).items() if key != "last_changed"
         }
         if steps:
             table = study.table.copy()
-            table[column] = shown.table[name]
+            table[column] = shown.table.values[name]
             study = replace(study, table=table, settings={})
         model = {
             "response": column,
-            "covariates": analysis.columns_of(s)[1],
+            "covariates": inputs.columns_of(s)[1],
             "family": "gaussian",
             "case_weights": None,
         }

@@ -3,28 +3,43 @@
 from ..._panels import model_bar, neighbours
 from ..._state import ORDINATIONS, TRANSFORMS
 from ..._surface import Node, box, nodes, plot, text
-from ..._writing import script, site_labels
-from . import analysis, exports
+from ..._writing import named, script, site_labels
+from . import exports, inputs, wording
 from .analysis import Survey
 from .page import CommunityPage
+
+_NO_SPECIES = (
+    "Dissimilarities hold no species, so there is no table of them. For one, choose Hellinger "
+    "under Compare by."
+)
 
 
 class CommunityView(CommunityPage):
     def view(self, shown: Survey | None) -> Node:
+        shown = shown if shown and shown.settings.study is self.state.study else None
+        body = box("body", "body", self._side(shown), self._main(shown))
+        return box(self.title, "page", self._bar(shown), body)
+
+    def _bar(self, shown: Survey | None) -> Node:
         state, set_ = self.state, self.setter
-        shown = shown if shown and shown.settings.study is state.study else None
-        (numeric, every), (species, environment) = (
-            model_bar.columns_of(state.study),
-            analysis.columns_of(state),
+        numeric, every = model_bar.columns_of(state.study)
+        species, environment = inputs.columns_of(state)
+        taken = {*species, inputs.date_column(state)}
+        others = {name: label for name, label in every.items() if name not in taken}
+        ways = dict(TRANSFORMS, none="Values as they are")
+        if state.study.dissimilarities is None:
+            del ways["supplied"]
+        ticks = nodes.checklist(
+            "species", "Species", "The responses.", numeric, species, set_("species")
         )
-        others = {name: label for name, label in every.items() if name not in species}
-        bar = box(
+        hint = "Removes the linear gradient first."
+        detrend = nodes.checkbox("detrend", "Detrend", hint, state.detrend, set_("detrend"))
+        hint = "Hellinger and Bray–Curtis suit abundances; Jaccard and Sørensen count presences."
+        return box(
             "bar",
             "bar",
             model_bar.study_select(self),
-            nodes.checklist(
-                "species", "Species", "The responses.", numeric, species, set_("species")
-            ),
+            None if inputs.is_supplied(state) else ticks,
             nodes.checklist(
                 "environment",
                 "Environment",
@@ -33,30 +48,19 @@ class CommunityView(CommunityPage):
                 environment,
                 set_("environment"),
             ),
-            nodes.select(
-                "transform",
-                "Transform",
-                "Hellinger suits abundances.",
-                TRANSFORMS,
-                state.transform,
-                set_("transform"),
-            ),
-            nodes.checkbox(
-                "detrend",
-                "Detrend",
-                "Removes the linear gradient first.",
-                state.detrend,
-                set_("detrend"),
-            ),
+            nodes.select("transform", "Compare by", hint, ways, state.transform, set_("transform")),
+            detrend if inputs.holds_species(state) else None,
             nodes.menu("export", "Export", exports.entries(shown)) if shown else None,
         )
+
+    def _side(self, shown: Survey | None) -> Node:
+        state, set_ = self.state, self.setter
         scales = neighbours.scales_of(shown.study if shown else state.study)
-        main, more = neighbours.controls(
-            self, scales, shown.sides[0].basis.weights if shown else None
-        )
+        weights = shown.sides[0].basis.weights if shown else None
+        main, more = neighbours.controls(self, scales, weights)
         kinds = {"": "nothing", **neighbours.kinds_for(state.study)}
-        hint = "A second kind, at its defaults."
-        side = box(
+        test = shown.headline.test if shown else None
+        return box(
             "side",
             "side",
             *main,
@@ -64,59 +68,59 @@ class CommunityView(CommunityPage):
             nodes.select(
                 "second_neighbours",
                 "Beside",
-                hint,
+                "A second kind, at its defaults.",
                 kinds,
                 state.second_neighbours,
                 set_("second_neighbours"),
             ),
+            *self._dates(),
             text("ordination heading", "Ordination", "heading"),
             nodes.select(
                 "ordinate",
                 "On",
-                "What the RDA's axes are made of.",
+                "Which variation the axes show.",
                 ORDINATIONS,
-                state.ordinate,
+                shown.by if shown and not self.stale and not self.pending else state.ordinate,
                 set_("ordinate"),
             ),
-            nodes.notes("notes", shown.notes if shown else ()),
+            nodes.notes("notes", (*shown.notes, *(test.notes if test else ())) if shown else ()),
         )
-        return box(self.title, "page", bar, box("body", "body", side, self._main(shown)))
+
+    def _dates(self) -> list[Node | None]:
+        state = self.state
+        if not (columns := inputs.possible_dates(state.study)):
+            return []
+        options, hint = {False: "none", **named(columns)}, "When each visit was made."
+        chosen = False if (column := inputs.date_column(state)) is None else column
+        select = nodes.select("dates", "Dates", hint, options, chosen, self.setter("dates"))
+        return [text("time heading", "Time", "heading"), select]
 
     def _main(self, shown: Survey | None) -> Node:
         if shown is None:
-            return box("main", "main", text("waiting", "" if self.errors else "Computing…", "hint"))
-        behind, wide = " behind" * self.stale, (shown.axis_maps[0].shape or 9) > 2
+            if inputs.unsuited(self.state):
+                return box("main", "main", *self._unsuited())
+            words = "Nothing can be shown with these settings." if self.errors else "Computing…"
+            return box("main", "main", text("waiting", words, "hint"))
+        behind, wide = " behind" if self.stale else "", (shown.maps[0].shape or 9) > 2
         venns = (plot(f"venn {at}", side.venn, bare=True) for at, side in enumerate(shown.sides))
-        maps = box(
-            "axes",
-            "pair",
-            *(plot(f"axis {at}", one, bare=True) for at, one in enumerate(shown.axis_maps)),
-        )
-        species, corrected = shown.tests.get("species"), shown.tests.get("corrected")
+        *axes, contributions = shown.maps
+        maps = (plot(f"axis {at}", one, bare=True) for at, one in enumerate(axes))
         return box(
             "main",
             "main " + ("wide" if wide else "compact"),
-            box("verdict", "verdict" + behind, *exports.verdict(shown)),
+            box("verdict", "verdict" + behind, *wording.verdict(shown)),
             box("top", "row medium" + behind, *venns, plot("biplot", shown.biplot)),
             box(
                 "middle",
                 "row" + behind,
-                maps,
+                box("axes", "pair", *maps),
+                plot("contributions", contributions, bare=True),
                 plot("scalogram", shown.tests.get("scalogram", shown.scalogram)),
             ),
-            text("corrected", corrected.notes[-1] if corrected else "", "hint"),
-            text(
-                "species heading", "A filter for each species. Click one to explore it.", "heading"
-            ),
-            text("filtering", "Filtering…", "hint")
-            if species is None
-            else nodes.table(
-                "table",
-                exports.HEADER,
-                exports.species_rows(species),
-                sortable=True,
-                on_pick=lambda at: self._explore(shown, at),
-            ),
+            text("pictures", wording.pictures(shown), "hint"),
+            text("corrected", wording.corrected(shown), "hint"),
+            self._terms(shown),
+            *self._species(shown),
             nodes.folded(
                 "code",
                 "The code for this",
@@ -124,3 +128,31 @@ class CommunityView(CommunityPage):
             ),
             nodes.tips(site_labels(shown.study), {}),
         )
+
+    def _unsuited(self) -> list[Node | None]:
+        about = (
+            "It splits what many species do among environment, space and time. The mites and the "
+            "Doubs fish, under Data, are such studies."
+        )
+        return [text("waiting", "This page is for communities", "headline"), text("about", about)]
+
+    def _terms(self, shown: Survey) -> Node | None:
+        if (test := shown.headline.test) is None:
+            return None
+        rows = nodes.table("term table", wording.TERM_HEADER, wording.term_rows(test))
+        return nodes.folded("each term", "The test of each variable", rows)
+
+    def _species(self, shown: Survey) -> list[Node | None]:
+        if not shown.table.has_species:
+            is_known = not inputs.is_supplied(shown.settings)
+            return [text("no species", _NO_SPECIES if is_known else "", "hint")]
+        heading = text("species heading", "Each species. Click one to explore it.", "heading")
+        if (species := shown.tests.get("species")) is None:
+            return [heading, text("filtering", "Filtering…", "hint")]
+        table = nodes.table(
+            "table",
+            *wording.species_table(shown, species),
+            sortable=True,
+            on_pick=lambda at: self._explore(shown, at),
+        )
+        return [heading, text("filtering", wording.species_notes(shown, species), "hint"), table]

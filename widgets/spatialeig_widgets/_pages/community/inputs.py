@@ -1,0 +1,115 @@
+"""What the Community page analyses: species or dissimilarities, environment and dates."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+
+import spatialeig as se
+
+from ..._panels import scales_of
+from ..._state import DISSIMILARITIES
+from ..._work import Step
+from ..._writing import Call, Named, literal
+
+_FEWEST_DATES = 5  # for vectors in time; with fewer, each date gets a level
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    values: pd.DataFrame  # the transformed species, or dissimilarities
+    contributions: pd.Series  # to beta diversity, before any detrending
+    has_species: bool
+    code: list[str]
+    notes: tuple[str, ...]
+
+
+def is_supplied(s: Any) -> bool:
+    return s.transform == "supplied" and s.study.dissimilarities is not None
+
+
+def holds_species(s: Any) -> bool:
+    return not is_supplied(s) and s.transform not in DISSIMILARITIES
+
+
+def date_column(s: Any) -> Any:
+    """None in the settings stands for the study's own, and False for none."""
+    return s.study.date_column if s.dates is None else None if s.dates is False else s.dates
+
+
+@lru_cache(maxsize=2)
+def possible_dates(study: se.Study) -> list[Any]:
+    """Where places were visited again, the columns that could say when."""
+    coords, table = study.coords, study.table
+    repeats = hasattr(coords, "duplicated") and coords.duplicated().any()
+    if study.date_column is None and (not repeats or scales_of(study).kind == "time"):
+        return []
+    placed = {name for name, role in study.roles.items() if role.kind == "coordinate"}
+    others = table.columns.drop([*study.responses, *placed], errors="ignore")
+    return [name for name in others if table[name].nunique() > 1]
+
+
+def columns_of(s: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    """The species and the environment; None stands for the study's own roles."""
+    species = () if is_supplied(s) else s.study.responses if s.species is None else s.species
+    environment = s.study.covariates if s.environment is None else s.environment
+    taken = {*species, date_column(s)}
+    return species, tuple(name for name in environment if name not in taken)
+
+
+def used_columns(s: Any) -> tuple[Any, ...]:
+    (species, environment), dates = columns_of(s), date_column(s)
+    return *species, *environment, *([] if dates is None else [dates])
+
+
+def unsuited(s: Any) -> str:
+    """Why this page has nothing to show for the study; empty if it has."""
+    if is_supplied(s) or len(species := columns_of(s)[0]) > 1:
+        return ""
+    ticked = f"only “{species[0]}” is" if species else "none is"
+    return (
+        f"A community needs at least two species, and {ticked} ticked. Tick more under Species, "
+        "or add a matrix of dissimilarities on the Data page. For a single response, use Explore."
+    )
+
+
+def prepared(study: se.Study, species: tuple[Any, ...], transform: str, detrend: bool) -> Table:
+    if not species:
+        matrix, code = study.dissimilarities.to_frame(), ["Y = study.dissimilarities"]
+        return Table(matrix, se.pca(matrix).contributions, False, code, ())
+    table, code = study.table[list(species)], [f"Y = study.table[{literal(list(species))}]"]
+    empty, has_species = table.index[(table == 0).all(axis=1)], transform not in DISSIMILARITIES
+    if transform not in ("none", "supplied"):
+        call = Call("transform" if has_species else "dissimilarity", Named("Y", table), transform)
+        table = call.run()
+        code.append(call.assigned_to("Y"))
+    contributions, notes = se.pca(table).contributions, []
+    if detrend and has_species:
+        call = Call("transform", Named("Y", table), "detrend", Named("study.coords", study.coords))
+        table = call.run()
+        code.append(call.assigned_to("Y"))
+    if len(empty) and (detrend or not has_species):  # otherwise the analyses say so themselves
+        fate = "kept as zeros" if has_species else "wholly unlike the sites that have some"
+        notes.append(f"No species at {', '.join(map(str, empty[:20]))}: {fate}.")
+    return Table(table, contributions, has_species, code, tuple(notes))
+
+
+def environment_of(study: se.Study, names: tuple[Any, ...]) -> Step:
+    if not names:
+        return Step(None, ["X = None"])
+    return Step(study.table[list(names)], [f"X = study.table[{literal(list(names))}]"])
+
+
+def time_of(study: se.Study, column: Any) -> Step:
+    """The set of predictors that stands for time, or None."""
+    if column is None:
+        return Step(None, [])
+    dates, code = study.table[column], [f"dates = study.table[{literal(column)}]"]
+    if dates.nunique() >= _FEWEST_DATES and dates.dtype.kind in "iufM":
+        call = Call("mem", Call("weights.temporal", Named("dates", dates)))
+        if len(basis := call.run()):
+            note = f"Time is described by {len(basis)} smooth patterns along “{column}”."
+            return Step(basis, [*code, call.assigned_to("time")], (note,))
+    note = f"Time is described by a level for each of the {dates.nunique()} values of “{column}”."
+    return Step(dates.astype(str), [*code, "time = dates.astype(str)"], (note,))

@@ -1,0 +1,215 @@
+"""The Community page's results in words and in rows."""
+
+from typing import Any
+
+import pandas as pd
+
+import spatialeig as se
+
+from ..._state import DISSIMILARITIES, TRANSFORMS
+from ..._surface import Node, text
+from ..._writing import counted, fixed, p_cell, p_phrase
+from .analysis import PERMUTATIONS, Survey
+
+TERM_HEADER = ["Variable", "Calibrated p, given the others", "Evidence from"]
+SPECIES_HINT = (
+    "Moran's I is a species' autocorrelation, before and after its own spatial vectors are taken "
+    "out."
+)
+_SPECIES_COLUMNS = {
+    "moran_before": "I before",
+    "p_before": "p",
+    "moran_after": "I after",
+    "p_after": "p",
+    "vectors": "Vectors",
+    "environment_adj_r2": "Environment's share",
+    "environment_p": "Filtered p",
+    "calibrated_p": "Calibrated p",
+    "calibrated_p_adjusted": "Among all species",
+}
+_MOST_NAMED = 6
+
+
+def verdict(shown: Survey) -> list[Node | None]:
+    headline, detail = _calibrated(shown)
+    partition = shown.sides[0].partition
+    problems = " ".join(side.problem for side in shown.sides)
+    return [
+        text("calibrated", headline, "headline"),
+        text("terms", detail),
+        text("fractions", _fractions(partition) if partition else "", "heading"),
+        text("tests", _classic(shown) if partition else "", "hint"),
+        text("no partition", problems.strip(), "note"),
+    ]
+
+
+def _calibrated(shown: Survey) -> tuple[str, str]:
+    """The headline, and the sentence below it."""
+    test, alpha = shown.headline.test, shown.settings.alpha
+    if shown.environment is None:
+        share = fixed(shown.space_share, 3)
+        return f"Space explains {share} (adjusted R²)", "Tick an environment to test it."
+    if shown.headline.problem:
+        return "The environment was not tested", shown.headline.problem
+    if test is None:
+        return "Testing the environment…", "The test allows for autocorrelation."
+    if pd.isna(test.p_value):
+        return "The environment cannot be tested", "It has too many variables for so few places."
+    if test.p_value > alpha:
+        headline = f"No clear link with the environment (calibrated {p_phrase(test.p_value)})"
+        return headline, "An unrelated environment that is as patchy could explain as much."
+    headline = f"The community follows the environment (calibrated {p_phrase(test.p_value)})"
+    terms, detail = test.table.p_value, "That is more than its patchiness would give by chance."
+    if len(terms) == 1:
+        return headline, detail
+    clear = terms[terms <= alpha].sort_values(kind="stable")
+    if clear.empty:
+        return headline, f"{detail} No single variable adds clearly to the others."
+    names = [f"{name} ({p_phrase(p)})" for name, p in clear[:_MOST_NAMED].items()]
+    more = f" and {len(clear) - _MOST_NAMED} more" if len(clear) > _MOST_NAMED else ""
+    return headline, f"{detail} Clear even beside the others: {', '.join(names)}{more}."
+
+
+def _fractions(partition: Any) -> str:
+    fractions = partition.fractions
+    is_shared = fractions.index.str.contains("&")
+    first, *others = [f"{name} {fixed(value, 3)}" for name, value in fractions[~is_shared].items()]
+    shared = f"shared {fixed(fractions[is_shared].sum(), 3)}"
+    return ",  ".join([first.capitalize(), shared, *others])
+
+
+def _classic(shown: Survey) -> str:
+    sentences = ["Shares of the variation (adjusted R²)."]
+    if (shown.sides[0].partition.fractions < -5e-4).any():
+        sentences.append("Read a negative one as none.")
+    sentences.append("Classic permutation tests, whose p is often too small for the environment:")
+    for at, side in enumerate(shown.sides):
+        if side.partition:
+            if (test := shown.tests.get(f"side {at}")) is None:
+                return " ".join([*sentences, "testing…"])
+            alone = test.p_value[~test.index.str.endswith("in all")]
+            found = ", ".join(f"{name} alone {_p_words(p)}" for name, p in alone.items())
+            sentences.append(f"{side.name}, {found}." if len(shown.sides) > 1 else f"{found}.")
+    return " ".join(sentences)
+
+
+def _p_words(p: float) -> str:
+    return "cannot be tested" if pd.isna(p) else p_phrase(p)
+
+
+def pictures(shown: Survey) -> str:
+    """How to read the ordination and its maps."""
+    sentences = []
+    if shown.biplot is None:
+        sentences.append("There is only one axis, so it is mapped, and there is no biplot.")
+    else:
+        lines = "A line points to where its variable or species is high."
+        has_lines = any(layer.mark == "segments" for layer in shown.biplot.layers)
+        sentences.append(f"Grey dots are sites. {lines if has_lines else 'Near ones are alike.'}")
+    sentences.append("A site with a large share of the beta diversity has an unusual community.")
+    if (axes := shown.tests.get("space")) is not None:
+        sentences.append(
+            f"Are neighbours alike, over the whole table? Moran's I = {fixed(axes.statistic)}, "
+            f"{_p_words(axes.p_value)}. One axis cannot tell: even noise has a smooth one."
+        )
+    return " ".join(sentences)
+
+
+def corrected(shown: Survey) -> str:
+    if (after := shown.tests.get("corrected")) is None:
+        return ""
+    before = shown.sides[0].partition
+    total, left = (one.totals.adjusted_r2["environment"] for one in (before, after))
+    if total <= 0:
+        return ""
+    start = f"With what it shares with space, the environment explains {fixed(total, 3)}."
+    if left <= 0:
+        return f"{start} An unrelated environment that is as patchy would explain as much."
+    if left >= total - 5e-4:
+        return f"{start} Its patchiness adds nothing to that by chance."
+    chance = fixed(total - left, 3)
+    return (
+        f"{start} An unrelated environment that is as patchy would explain about {chance} of that."
+    )
+
+
+def term_rows(test: Any) -> list[list[Any]]:
+    return [
+        [str(name), "adds nothing to them" if not df else p_cell(p) or "no test", unit]
+        for name, df, p, unit in test.table.itertuples()
+    ]
+
+
+def species_table(shown: Survey, species: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
+    names = list(_SPECIES_COLUMNS)[: 5 if shown.environment is None else None]
+    rows = [
+        [str(name), *(_cell(column, row[column]) for column in names)]
+        for name, row in species.iterrows()
+    ]
+    return ["Species", *(_SPECIES_COLUMNS[name] for name in names)], rows
+
+
+def _cell(column: str, value: Any) -> tuple[str, float | None]:
+    if column == "vectors":
+        return ", ".join(map(str, value)) if len(value) < 7 else f"{len(value)} vectors", len(value)
+    shown = p_cell(value) if "p" in column.split("_") else fixed(value, 3)
+    return shown, None if pd.isna(value) else value
+
+
+def species_notes(shown: Survey, species: pd.DataFrame) -> str:
+    sentences = [SPECIES_HINT]
+    if species["calibrated_p"].notna().any():
+        sentences.append(
+            "For the environment, the filtered p is often too small. Go by the calibrated p; the "
+            f"last column also allows for testing {species['calibrated_p'].count():,} species."
+        )
+    elif shown.environment is not None:
+        sentences.append("The filtered p is often too small, and none could be calibrated here.")
+    for note, names in species.index.groupby(species["note"]).items():
+        if note:
+            more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+            sentences.append(f"{', '.join(map(str, names[:_MOST_NAMED]))}{more}: {note}")
+    return " ".join(sentences)
+
+
+def methods(shown: Survey) -> str:
+    s, basis, table = shown.settings, shown.sides[0].basis, shown.table
+    sites = counted(len(table.values), "site")
+    if table.has_species:
+        steps = (
+            []
+            if s.transform in ("none", "supplied")
+            else [f"{TRANSFORMS[s.transform]}-transformed"]
+        )
+        if s.detrend:
+            steps.append("linearly detrended")
+        what = f"{counted(table.values.shape[1], 'response')} at {sites}"
+        what += f", {' and '.join(steps)}," if steps else ""
+        sentences = [f"We analysed {what} by redundancy analysis."]
+    else:
+        sentences = [
+            f"We analysed the dissimilarities ({DISSIMILARITIES.get(s.transform, 'supplied')}) "
+            f"between {sites} by distance-based redundancy analysis (McArdle & Anderson 2001)."
+        ]
+    sentences.append(
+        f"Space was represented by {counted(len(basis), 'Moran eigenvector map')} with positive "
+        f"autocorrelation ({basis.weights.description})."
+    )
+    if shown.headline.test:
+        sentences.append(
+            "To test the environment, both tables were whitened by a fitted covariance, and the "
+            f"residuals' signs were flipped {PERMUTATIONS} times (calibrated p)."
+        )
+    if shown.sides[0].partition:
+        sentences.append(
+            "Variation was partitioned by adjusted R² (Peres-Neto et al. 2006), and fractions were "
+            f"tested by {PERMUTATIONS} permutations of reduced-model residuals."
+        )
+    if shown.by == "spatial_pca":
+        sentences.append("The ordination is a spatial PCA (Dray et al. 2008).")
+    if table.has_species:
+        sentences.append(
+            "For each response, vectors were added until the residuals' Moran's I had p > "
+            f"{s.alpha:g} (Griffith & Peres-Neto 2006)."
+        )
+    return " ".join([*sentences, f"We used spatialeig {se.__version__}."])
