@@ -160,7 +160,8 @@ def calibrated():
         table, x, coords, dates = design(rng)
         test = se.community_test(table, x, coords, rng, permutations=DRAWS, **dates)
         basis = se.mem(se.weights.distance(coords))
-        parts = se.varpart(table, environment=x, space=basis)
+        time = {"time": se.mem(se.weights.temporal(dates["dates"]))} if dates else {}
+        parts = se.varpart(table, environment=x, space=basis, **time)
         found = {"classic": parts.test(DRAWS, rng).p_value["environment"], "overall": test.p_value}
         found |= {f"term {number}": p for number, p in enumerate(test.table.p_value, 1)}
         if not dates:

@@ -4,6 +4,8 @@ import sys
 import pytest
 from playwright.sync_api import expect
 
+from support import TESTS
+
 pytestmark = pytest.mark.browser
 
 
@@ -29,3 +31,23 @@ def test_figure_four_then_a_slider_a_second_graph_and_a_species(visitor, tmp_pat
         visitor["table"].get_by_text(name, exact=True).click()
     expect(visitor["verdict/moran"]).to_contain_text(f"Moran's I {float(moran):.2f}")
     assert visitor["response"].locator("select").input_value() == f"{name} (hellinger, detrended)"
+
+
+def test_dissimilarities_and_spatial_pca(visitor):
+    visitor.click("tabs/Community")
+    expect(visitor["calibrated"]).to_contain_text("follows the environment (calibrated p = 0.0")
+    before = [visitor.pixels(key) for key in ("biplot", "contributions")]
+    visitor.choose("transform", "Bray–Curtis")
+    in_vegan = "Environment 0.099, shared 0.312, space 0.102, residual 0.486"
+    expect(visitor["fractions"]).to_have_text(in_vegan)
+    expect(visitor["detrend"]).to_have_count(0)
+    visitor.choose("ordinate", "Spatial PCA")
+    expect(visitor["pictures"]).to_contain_text("Moran's I = 0.39, p = 0.001")
+    assert not {visitor.pixels(key) for key in ("biplot", "contributions")} & set(before)
+
+    visitor.click("tabs/Data")
+    visitor.upload(TESTS / "data/cases/07_bray.csv", TESTS / "data/cases/sites.csv")
+    expect(visitor["name"]).to_contain_text("20 samples")
+    visitor.click("tabs/Community")
+    expect(visitor["side/notes"]).to_contain_text("The responses are dissimilarities")
+    expect(visitor["species"]).to_have_count(0)

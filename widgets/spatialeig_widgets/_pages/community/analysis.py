@@ -30,7 +30,7 @@ SETTINGS = (
 PERMUTATIONS = 999
 _MOST_PLACES = 2_500  # beyond, the calibrated test takes minutes, and cannot be interrupted
 _TITLES = {
-    "space": "What space explains",
+    "space": "What {} explains",
     "environment": "What the environment explains",
     "environment | space": "What the environment alone explains",
     "nothing": "The main differences between sites",
@@ -91,8 +91,6 @@ class Survey:
 
 
 def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
-    if reason := inputs.unsuited(s):
-        raise se.InputError(reason)
     (species, environment), column = inputs.columns_of(s), inputs.date_column(s)
     rows = complete_rows(s.study, inputs.used_columns(s), stage)
     study = rows.value
@@ -109,7 +107,8 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
         own = Settings(**vars(s) | ({"neighbours": kind, **neighbours.DEFAULTS} if suffix else {}))
         near = stage(f"weights{suffix}", neighbours.build, study, neighbours.recipe(own))
         basis = stage(f"basis{suffix}", se.mem, near.weights, near.weights.default_k)
-        sides.append(stage(f"side{suffix}", _side, near, basis, table, given, time, kind, suffix))
+        parts = near, basis, table, given, time, inputs.space_name(study)
+        sides.append(stage(f"side{suffix}", _side, *parts, kind, suffix))
     basis = sides[0].basis
     if not len(basis):
         raise se.InputError(
@@ -117,9 +116,9 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
         )
     by = "space" if given.value is None and "environment" in s.ordinate else s.ordinate
     call = _ordination(by, table, given, basis)
-    ordination, biplot = call.run(), None
+    ordination, biplot = call.run(permutations=0) if by == "spatial_pca" else call.run(), None
     with suppress(se.InputError):  # one axis only
-        biplot = replace(plots.biplot(ordination), title=_TITLES[by])
+        biplot = replace(plots.biplot(ordination), title=_TITLES[by].format(inputs.space_name(study)))
     maps = [
         plots.site_map(scores, study.coords, f"Axis {number}", True)
         for number, scores in enumerate(site_scores(ordination).to_numpy().T[:2], 1)
@@ -153,7 +152,8 @@ def site_scores(ordination: Any) -> Any:
 
 
 def _contribution_map(study: se.Study, table: Table) -> Plot:
-    return plots.site_map(100 * table.contributions, study.coords, "Share of beta diversity (%)")
+    title = f"Share of {'beta diversity' if table.is_community else 'the variation'} (%)"
+    return plots.site_map(100 * table.contributions, study.coords, title)
 
 
 def _headline(study: se.Study, table: Table, given: Step, column: Any) -> Headline:
@@ -177,7 +177,7 @@ def _ordination(by: str, table: Table, given: Step, basis: se.Basis) -> Call:
         "environment": Call("rda", y, x),
         "environment | space": Call("rda", y, x, given=space),
         "nothing": Call("pca", y),
-        "spatial_pca": Call("multispati", y, space, permutations=0),
+        "spatial_pca": Call("multispati", y, space, rng=1),
     }[by]
 
 
@@ -188,16 +188,14 @@ def _filters(table: Table, given: Any, basis: se.Basis, alpha: float, dates: Any
 
 
 def _side(
-    near: Any, basis: se.Basis, table: Table, given: Step, time: Step, kind: str, suffix: str
+    near: Any, basis: se.Basis, table: Table, given: Step, time: Step, space: str, kind: str, suffix: str
 ) -> Side:
     vectors = Call("mem", Named("weights", None), k=near.weights.default_k)
     code, title = [*near.code, vectors.assigned_to(f"basis{suffix}")], NEIGHBOURS[kind]
-    every = {
-        "environment": Named("X", given.value),
-        "space": Named(f"basis{suffix}", basis),
-        "time": Named("time", time.value),
-    }
-    sets = {name: one for name, one in every.items() if one.value is not None}
+    sets = {} if given.value is None else {"environment": Named("X", given.value)}
+    sets[space] = Named(f"basis{suffix}", basis)
+    if time.value is not None:
+        sets["dates" if space == "time" else "time"] = Named("time", time.value)
     if len(sets) < 2:
         return Side(title, basis, None, None, code)
     call, name = Call("varpart", Named("Y", table.values), **sets), f"partition{suffix}"

@@ -21,6 +21,7 @@ class Table:
     values: pd.DataFrame  # the transformed species, or dissimilarities
     contributions: pd.Series  # to beta diversity, before any detrending
     has_species: bool
+    is_community: bool  # rather than a few responses or traits
     code: list[str]
     notes: tuple[str, ...]
 
@@ -31,6 +32,11 @@ def is_supplied(s: Any) -> bool:
 
 def holds_species(s: Any) -> bool:
     return not is_supplied(s) and s.transform not in DISSIMILARITIES
+
+
+def space_name(study: se.Study) -> str:
+    """What the study's own vectors describe."""
+    return {"time": "time", "tree": "ancestry"}.get(scales_of(study).kind, "space")
 
 
 def date_column(s: Any) -> Any:
@@ -77,7 +83,7 @@ def unsuited(s: Any) -> str:
 def prepared(study: se.Study, species: tuple[Any, ...], transform: str, detrend: bool) -> Table:
     if not species:
         matrix, code = study.dissimilarities.to_frame(), ["Y = study.dissimilarities"]
-        return Table(matrix, se.pca(matrix).contributions, False, code, ())
+        return Table(matrix, se.pca(matrix).contributions, False, True, code, ())
     table, code = study.table[list(species)], [f"Y = study.table[{literal(list(species))}]"]
     empty, has_species = table.index[(table == 0).all(axis=1)], transform not in DISSIMILARITIES
     if transform not in ("none", "supplied"):
@@ -92,7 +98,9 @@ def prepared(study: se.Study, species: tuple[Any, ...], transform: str, detrend:
     if len(empty) and (detrend or not has_species):  # otherwise the analyses say so themselves
         fate = "kept as zeros" if has_species else "wholly unlike the sites that have some"
         notes.append(f"No species at {', '.join(map(str, empty[:20]))}: {fate}.")
-    return Table(table, contributions, has_species, code, tuple(notes))
+    said = any(role.kind == "species" for role in study.roles.values())
+    is_community = said or transform in ("hellinger", "chord", *DISSIMILARITIES)
+    return Table(table, contributions, has_species, is_community, code, tuple(notes))
 
 
 def environment_of(study: se.Study, names: tuple[Any, ...]) -> Step:

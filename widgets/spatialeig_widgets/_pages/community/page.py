@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import spatialeig as se
+
 from ..._panels import neighbours
 from ..._state import Settings, snapshot
 from ..._work import Page, Stages
@@ -14,6 +16,10 @@ class CommunityPage(Page[Survey]):
     reads = (*analysis.SETTINGS, *neighbours.SETTINGS)
 
     def compute(self, settings: Settings, stage: Stages) -> Survey:
+        if reason := inputs.unsuited(settings):
+            if settings.last_changed != "species":  # no control is at fault
+                settings.last_changed = ""
+            raise se.InputError(reason)
         return analysis.survey(settings, stage, self.progress)
 
     def follow_up(self, result: Survey) -> None:

@@ -132,7 +132,7 @@ class CommunityView(CommunityPage):
     def _unsuited(self) -> list[Node | None]:
         about = (
             "It splits what many species do among environment, space and time. The mites and the "
-            "Doubs fish, under Data, are such studies."
+            "Doubs fish, under Data set, are such studies."
         )
         return [text("waiting", "This page is for communities", "headline"), text("about", about)]
 
@@ -146,7 +146,8 @@ class CommunityView(CommunityPage):
         if not shown.table.has_species:
             is_known = not inputs.is_supplied(shown.settings)
             return [text("no species", _NO_SPECIES if is_known else "", "hint")]
-        heading = text("species heading", "Each species. Click one to explore it.", "heading")
+        noun = "species" if shown.table.is_community else "response"
+        heading = text("species heading", f"Each {noun}. Click one to explore it.", "heading")
         if (species := shown.tests.get("species")) is None:
             return [heading, text("filtering", "Filtering…", "hint")]
         table = nodes.table(

@@ -10,12 +10,9 @@ from ..._state import DISSIMILARITIES, TRANSFORMS
 from ..._surface import Node, text
 from ..._writing import counted, fixed, p_cell, p_phrase
 from .analysis import PERMUTATIONS, Survey
+from .inputs import space_name
 
 TERM_HEADER = ["Variable", "Calibrated p, given the others", "Evidence from"]
-SPECIES_HINT = (
-    "Moran's I is a species' autocorrelation, before and after its own spatial vectors are taken "
-    "out."
-)
 _SPECIES_COLUMNS = {
     "moran_before": "I before",
     "p_before": "p",
@@ -25,7 +22,7 @@ _SPECIES_COLUMNS = {
     "environment_adj_r2": "Environment's share",
     "environment_p": "Filtered p",
     "calibrated_p": "Calibrated p",
-    "calibrated_p_adjusted": "Among all species",
+    "calibrated_p_adjusted": "Among all",
 }
 _MOST_NAMED = 6
 
@@ -37,7 +34,7 @@ def verdict(shown: Survey) -> list[Node | None]:
     return [
         text("calibrated", headline, "headline"),
         text("terms", detail),
-        text("fractions", _fractions(partition) if partition else "", "heading"),
+        text("fractions", _fractions(partition) if partition else ""),
         text("tests", _classic(shown) if partition else "", "hint"),
         text("no partition", problems.strip(), "note"),
     ]
@@ -47,8 +44,8 @@ def _calibrated(shown: Survey) -> tuple[str, str]:
     """The headline, and the sentence below it."""
     test, alpha = shown.headline.test, shown.settings.alpha
     if shown.environment is None:
-        share = fixed(shown.space_share, 3)
-        return f"Space explains {share} (adjusted R²)", "Tick an environment to test it."
+        share, space = fixed(shown.space_share, 3), space_name(shown.study).capitalize()
+        return f"{space} explains {share} (adjusted R²)", "Tick an environment to test it."
     if shown.headline.problem:
         return "The environment was not tested", shown.headline.problem
     if test is None:
@@ -58,8 +55,9 @@ def _calibrated(shown: Survey) -> tuple[str, str]:
     if test.p_value > alpha:
         headline = f"No clear link with the environment (calibrated {p_phrase(test.p_value)})"
         return headline, "An unrelated environment that is as patchy could explain as much."
-    headline = f"The community follows the environment (calibrated {p_phrase(test.p_value)})"
-    terms, detail = test.table.p_value, "That is more than its patchiness would give by chance."
+    subject = "community follows" if shown.table.is_community else "responses follow"
+    headline = f"The {subject} the environment (calibrated {p_phrase(test.p_value)})"
+    terms, detail = test.table.p_value, "The link is stronger than two patchy patterns show by chance."
     if len(terms) == 1:
         return headline, detail
     clear = terms[terms <= alpha].sort_values(kind="stable")
@@ -67,7 +65,7 @@ def _calibrated(shown: Survey) -> tuple[str, str]:
         return headline, f"{detail} No single variable adds clearly to the others."
     names = [f"{name} ({p_phrase(p)})" for name, p in clear[:_MOST_NAMED].items()]
     more = f" and {len(clear) - _MOST_NAMED} more" if len(clear) > _MOST_NAMED else ""
-    return headline, f"{detail} Clear even beside the others: {', '.join(names)}{more}."
+    return headline, f"{detail} Each of these adds to the others: {', '.join(names)}{more}."
 
 
 def _fractions(partition: Any) -> str:
@@ -106,7 +104,9 @@ def pictures(shown: Survey) -> str:
         lines = "A line points to where its variable or species is high."
         has_lines = any(layer.mark == "segments" for layer in shown.biplot.layers)
         sentences.append(f"Grey dots are sites. {lines if has_lines else 'Near ones are alike.'}")
-    sentences.append("A site with a large share of the beta diversity has an unusual community.")
+    if shown.table.is_community:
+        sentences.append("A site with a large share of beta diversity has an unusual community.")
+    sentences.append("The scalogram has a bar for each vector.")
     if (axes := shown.tests.get("space")) is not None:
         sentences.append(
             f"Are neighbours alike, over the whole table? Moran's I = {fixed(axes.statistic)}, "
@@ -122,7 +122,7 @@ def corrected(shown: Survey) -> str:
     total, left = (one.totals.adjusted_r2["environment"] for one in (before, after))
     if total <= 0:
         return ""
-    start = f"With what it shares with space, the environment explains {fixed(total, 3)}."
+    start = f"With nothing else in the model, the environment explains {fixed(total, 3)}."
     if left <= 0:
         return f"{start} An unrelated environment that is as patchy would explain as much."
     if left >= total - 5e-4:
@@ -146,7 +146,7 @@ def species_table(shown: Survey, species: pd.DataFrame) -> tuple[list[str], list
         [str(name), *(_cell(column, row[column]) for column in names)]
         for name, row in species.iterrows()
     ]
-    return ["Species", *(_SPECIES_COLUMNS[name] for name in names)], rows
+    return ["Species" if shown.table.is_community else "Response", *(_SPECIES_COLUMNS[name] for name in names)], rows
 
 
 def _cell(column: str, value: Any) -> tuple[str, float | None]:
@@ -157,18 +157,18 @@ def _cell(column: str, value: Any) -> tuple[str, float | None]:
 
 
 def species_notes(shown: Survey, species: pd.DataFrame) -> str:
-    sentences = [SPECIES_HINT]
+    sentences = ["Moran's I measures autocorrelation, before and after a row's vectors are fitted."]
     if species["calibrated_p"].notna().any():
         sentences.append(
             "For the environment, the filtered p is often too small. Go by the calibrated p; the "
-            f"last column also allows for testing {species['calibrated_p'].count():,} species."
+            f"last column also allows for testing {species['calibrated_p'].count():,} of them."
         )
     elif shown.environment is not None:
         sentences.append("The filtered p is often too small, and none could be calibrated here.")
     for note, names in species.index.groupby(species["note"]).items():
         if note:
             more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-            sentences.append(f"{', '.join(map(str, names[:_MOST_NAMED]))}{more}: {note}")
+            sentences.append(f"{', '.join(map(str, names[:_MOST_NAMED]))}{more} – {note}")
     return " ".join(sentences)
 
 
@@ -192,7 +192,7 @@ def methods(shown: Survey) -> str:
             f"between {sites} by distance-based redundancy analysis (McArdle & Anderson 2001)."
         ]
     sentences.append(
-        f"Space was represented by {counted(len(basis), 'Moran eigenvector map')} with positive "
+        f"{space_name(shown.study).capitalize()} was represented by {counted(len(basis), 'Moran eigenvector map')} with positive "
         f"autocorrelation ({basis.weights.description})."
     )
     if shown.headline.test:

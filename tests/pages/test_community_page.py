@@ -1,0 +1,82 @@
+"""The Community page on other designs than the mites'."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spatialeig as se
+from spatialeig_widgets import Community
+from spatialeig_widgets._pages.community import analysis, exports, wording
+from support import TESTS, close, file
+
+
+def finished(ui):
+    shown = ui._result("Community")
+    with se.quiet():
+        list(analysis.missing_tests(shown))
+    return shown
+
+
+def said(shown):
+    return {line["key"]: line["text"] for line in wording.verdict(shown) if line}
+
+
+def run_script(shown):
+    names = {}
+    with se.quiet():
+        exec(exports.entries(shown)["Python script"]()[1].decode(), names)
+    return names
+
+
+@pytest.mark.parametrize("years", [2, 6])
+def test_places_and_dates_are_split_three_ways(years):
+    rng, (at, year) = np.random.default_rng(0), np.divmod(np.arange(14 * years), years)
+    counts = rng.poisson(np.exp(np.outer(year / years, np.linspace(-3, 3, 6))))
+    table = pd.DataFrame(counts).add_prefix("sp").assign(year=2001 + year)
+    table[["x", "y", "pH"]] = (100 * rng.random((14, 3)))[at]
+    table.loc[3, "pH"] = np.nan
+    ui = Community(se.read(table))
+    shown = finished(ui)
+    fractions = shown.sides[0].partition.fractions
+    assert fractions.drop("residual").idxmax() == "time" and shown.headline.test.unit == "14 places"
+    assert f"time {fractions['time']:.3f}" in said(shown)["fractions"]
+    assert "time alone p = 0.0" in said(shown)["tests"]
+    again = run_script(shown)
+    close(again["partition"].fractions, fractions)
+    assert again["test"].p_value == shown.headline.test.p_value
+    ui.state.dates = False
+    assert "time" not in finished(ui).sides[0].partition.fractions
+
+
+def test_supplied_dissimilarities_are_saved_and_scripted():
+    ui = Community(se.read([TESTS / "data/cases" / name for name in ("07_bray.csv", "sites.csv")]))
+    shown = finished(ui)
+    ui.save(saved := io.BytesIO())
+    reopened = finished(Community(se.read(file(saved.getvalue()))))
+    assert said(reopened) == said(shown) and "species" not in shown.tests
+    close(run_script(shown)["partition"].fractions, shown.sides[0].partition.fractions)
+    assert b"distance-based redundancy" in exports.entries(shown)["Report (HTML)"]()[1]
+
+
+def test_the_biplot_draws_every_species_and_says_how_many_it_names():
+    layers = Community("doubs")._result("Community").biplot.layers
+    ours = [one for one in layers if one.colour == layers[-1].colour]
+    assert sum(len(one.data["x"]) for one in ours if one.mark == "segments") == 27
+    named = len(layers[-1].texts)
+    assert named >= 8 and f"species: {named} of 27 named" in [one.label for one in ours]
+
+
+def test_what_cannot_be_done_is_said():
+    assert "only “nile” is ticked" in Community("nile_huron").error
+    doubs = se.datasets.load("doubs")
+    few = se.Study(doubs.table[:14], doubs.coords[:14], "few", doubs.responses, doubs.covariates)
+    assert "too few to split" in said(finished(Community(few)))["no partition"]
+
+
+def test_a_corrected_total_is_never_said_to_contain_a_larger_part():
+    shown = finished(Community("sids"))
+    assert shown.tests["corrected"].totals.adjusted_r2["environment"] < 0.11
+    assert "of which" not in wording.corrected(shown) + shown.tests["corrected"].notes[-1]
+    assert "None of its overlap" in shown.tests["corrected"].notes[-1]
