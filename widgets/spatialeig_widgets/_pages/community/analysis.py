@@ -118,7 +118,9 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
     call = _ordination(by, table, given, basis)
     ordination, biplot = call.run(permutations=0) if by == "spatial_pca" else call.run(), None
     with suppress(se.InputError):  # one axis only
-        biplot = replace(plots.biplot(ordination), title=_TITLES[by].format(inputs.space_name(study)))
+        biplot = replace(
+            plots.biplot(ordination), title=_TITLES[by].format(inputs.space_name(study))
+        )
     maps = [
         plots.site_map(scores, study.coords, f"Axis {number}", True)
         for number, scores in enumerate(site_scores(ordination).to_numpy().T[:2], 1)
@@ -188,7 +190,14 @@ def _filters(table: Table, given: Any, basis: se.Basis, alpha: float, dates: Any
 
 
 def _side(
-    near: Any, basis: se.Basis, table: Table, given: Step, time: Step, space: str, kind: str, suffix: str
+    near: Any,
+    basis: se.Basis,
+    table: Table,
+    given: Step,
+    time: Step,
+    space: str,
+    kind: str,
+    suffix: str,
 ) -> Side:
     vectors = Call("mem", Named("weights", None), k=near.weights.default_k)
     code, title = [*near.code, vectors.assigned_to(f"basis{suffix}")], NEIGHBOURS[kind]

@@ -57,7 +57,10 @@ def _calibrated(shown: Survey) -> tuple[str, str]:
         return headline, "An unrelated environment that is as patchy could explain as much."
     subject = "community follows" if shown.table.is_community else "responses follow"
     headline = f"The {subject} the environment (calibrated {p_phrase(test.p_value)})"
-    terms, detail = test.table.p_value, "The link is stronger than two patchy patterns show by chance."
+    terms, detail = (
+        test.table.p_value,
+        "The link is stronger than two patchy patterns show by chance.",
+    )
     if len(terms) == 1:
         return headline, detail
     clear = terms[terms <= alpha].sort_values(kind="stable")
@@ -146,7 +149,10 @@ def species_table(shown: Survey, species: pd.DataFrame) -> tuple[list[str], list
         [str(name), *(_cell(column, row[column]) for column in names)]
         for name, row in species.iterrows()
     ]
-    return ["Species" if shown.table.is_community else "Response", *(_SPECIES_COLUMNS[name] for name in names)], rows
+    return [
+        "Species" if shown.table.is_community else "Response",
+        *(_SPECIES_COLUMNS[name] for name in names),
+    ], rows
 
 
 def _cell(column: str, value: Any) -> tuple[str, float | None]:
@@ -192,8 +198,9 @@ def methods(shown: Survey) -> str:
             f"between {sites} by distance-based redundancy analysis (McArdle & Anderson 2001)."
         ]
     sentences.append(
-        f"{space_name(shown.study).capitalize()} was represented by {counted(len(basis), 'Moran eigenvector map')} with positive "
-        f"autocorrelation ({basis.weights.description})."
+        f"{space_name(shown.study).capitalize()} was represented by "
+        f"{counted(len(basis), 'Moran eigenvector map')} with positive autocorrelation "
+        f"({basis.weights.description})."
     )
     if shown.headline.test:
         sentences.append(
