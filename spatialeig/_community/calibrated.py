@@ -26,6 +26,10 @@ from .tables import Community, Explanatory, Responses, beyond
 from .testing import Tests
 from .whitening import Calibration, fitted_covariance
 
+_TOO_FEW = (
+    "There are too few places, dates or blocks to tell the predictors from their differences. Use "
+    "fewer predictors; or, to compare just the dates that you have, give no dates."
+)
 _WITHOUT_DATES = (
     "No dates were given. If visits to different places share a year or a season, pass dates."
 )
@@ -47,7 +51,8 @@ class CommunityTest(Printable):
         return pd.DataFrame.from_dict(self._terms, "index", columns=columns).rename_axis("term")
 
     def _headline(self) -> str:
-        return f"Calibrated test of all predictors: {p_text(self.p_value)}, from {self.unit}"
+        basis = "" if np.isnan(self.p_value) else f", from {self.unit}"
+        return f"Calibrated test of all predictors: {p_text(self.p_value)}{basis}"
 
     def _table(self) -> pd.DataFrame:
         return self.table
@@ -105,8 +110,10 @@ def community_test(
     """
     data, generator = Responses.of(responses), np.random.default_rng(rng)
     coords, draws = or_study(coords, responses, "coords"), whole("permutations", permutations, 1)
-    if predictors is None and isinstance(responses, Study):
-        predictors = list(responses.covariates) or None
+    if isinstance(coords, Study):
+        data = replace(data, study=coords)
+    if predictors is None and data.study is not None:
+        predictors = list(data.study.covariates) or None
     coded, held = (
         data.predictors(predictors, "the predictors"),
         data.predictors(given, "given").span,
@@ -118,8 +125,7 @@ def community_test(
     sites = sites_in_order(coords, data.sites, data.by_label, "the coordinates")
     if sites is None:
         raise InputError("These weights have no coordinates. Pass coordinates or distances.")
-    beside = replace(data, study=coords) if isinstance(coords, Study) else data
-    data = at_sites(beside.grouped(beside.study), sites, places, dates, blocks)
+    data = at_sites(data, sites, places, dates, blocks)
     with threads_for(data.n):
         overall = Calibration(data, tested[:, :0], draws, generator, progress).tests(tested, held)
         # The other terms' effects must not pass for autocorrelation, so these fit with them all.
@@ -134,7 +140,9 @@ def community_test(
     notes = list(data.all_notes)
     if [one.name for one in data.layout.groupings] == ["place"] and "within" in overall[0].unit:
         notes.append(_WITHOUT_DATES)
-    return CommunityTest(float(_larger_p(overall)[0]), overall[0].unit, terms, tuple(notes))
+    if np.isnan(p_value := float(_larger_p(overall)[0])):
+        notes.append(_TOO_FEW)
+    return CommunityTest(p_value, overall[0].unit, terms, tuple(notes))
 
 
 def at_sites(

@@ -169,8 +169,11 @@ class Responses:
             names = tuple(f"MEM{number + 1}" for number in range(len(given)))
             terms = {name: slice(at, at + 1) for at, name in enumerate(names)}
             return Predictors(vectors_of(self.aligned(given)), names, terms)
-        if isinstance(given, Distances):
-            raise InputError(f"Distances cannot be {what}. Use their vectors: se.mem(weights).")
+        if as_dissimilarities(given) is not None:
+            raise InputError(
+                f"A matrix between sites cannot be {what}. Use its first axes, from "
+                "se.pca(matrix).scores(), or the vectors of se.mem(se.weights.distance(matrix))."
+            )
         given = in_order(columns_of(given, self.study), self.sites, self.by_label, what)
         frame = pd.DataFrame(given).infer_objects()
         matrix, names, terms = code_columns(require_table(frame), list(frame.columns))

@@ -181,7 +181,7 @@ def unit_text(layout: Layout, strata: Sequence[Stratum]) -> str:
     groups = [one for one in (*layout.groupings[:1], layout.blocks) if one is not None]
     inside = " and ".join(f"{one.name}s" for one in groups)
     words = [
-        count(len(one.grouping), one.grouping.name)
+        count(len(one.grouping), one.grouping.name if one.grouping.repeats else "sample")
         if one.grouping is not None
         else f"samples within {inside}".removesuffix(" within ")
         for one in strata

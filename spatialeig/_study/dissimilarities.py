@@ -22,6 +22,7 @@ from .arguments import responses_of
 from .sites.matrix import Distances
 from .study import Study
 
+_ROUNDING = 1e-7  # of the largest entry: 1 − r leaves such dust on the diagonal
 _INDICES = ("bray", "jaccard", "sorensen")
 METHODS = (*_INDICES, *(f"sqrt_{index}" for index in _INDICES))
 
@@ -106,15 +107,14 @@ def as_dissimilarities(given: Any) -> pd.DataFrame | Array | None:
     frame = pd.DataFrame(table)
     if not 3 <= len(frame) <= frame.shape[1] or any(t.kind not in "iuf" for t in frame.dtypes):
         return None
-    square = _between_sites(frame)
-    if square is None:
+    if (values := _between_sites(frame)) is None:
         return None
-    matrix = Distances(square.set_axis(frame.index, axis=1)).to_frame()
+    matrix = Distances(pd.DataFrame(values, frame.index, frame.index)).to_frame()
     has_labels = isinstance(table, pd.DataFrame) and table.attrs.get("by_label", True)
     return matrix if has_labels else matrix.to_numpy()
 
 
-def _between_sites(frame: pd.DataFrame) -> pd.DataFrame | None:
+def _between_sites(frame: pd.DataFrame) -> Array | None:
     """The columns of the rows' own sites: by label, or else by position."""
     n, is_square = len(frame), frame.shape[0] == frame.shape[1]
     is_unique = frame.index.is_unique and frame.columns.is_unique
@@ -123,8 +123,10 @@ def _between_sites(frame: pd.DataFrame) -> pd.DataFrame | None:
     ways = [own] if (own >= 0).all() else []
     for columns in [*ways, np.arange(n)] if is_square else ways:
         values = frame.iloc[:, columns].to_numpy(float, na_value=np.nan)
+        size = np.abs(values[np.isfinite(values)]).max(initial=0)
+        values = np.where(np.abs(values) < _ROUNDING * size, 0, values)
         upper, lower = values[np.triu_indices(n, 1)], values.T[np.triu_indices(n, 1)]
-        is_mirrored = np.allclose(upper, lower, 1e-6, 0, equal_nan=True)
+        is_mirrored = np.allclose(upper, lower, 1e-6, _ROUNDING * size, equal_nan=True)
         is_triangle = np.isnan(upper).all() != np.isnan(lower).all()
         if np.nan_to_num(np.diag(values)).any():
             if is_named and is_mirrored:
@@ -133,5 +135,5 @@ def _between_sites(frame: pd.DataFrame) -> pd.DataFrame | None:
                     "similarities, pass 1 − matrix."
                 )
         elif is_named or is_triangle or (is_mirrored and (is_square or np.mean(upper > 0) > 0.5)):
-            return frame.iloc[:, columns]
+            return values
     return None

@@ -87,7 +87,8 @@ def test_selection_keeps_the_negative_eigenvalues(mite, mite_basis):
 def test_a_matrix_between_sites_is_never_species(bray, sites):
     lower = bray.where(np.tri(20, k=-1, dtype=bool))
     shuffled = bray.sample(frac=1, random_state=0)
-    for form in (bray, bray.to_numpy(), lower, lower.fillna(0), shuffled, se.Distances(bray)):
+    dusty = bray.to_numpy() - 1e-16 * np.eye(20)
+    for form in (bray, dusty, lower, lower.fillna(0), shuffled, se.Distances(bray)):
         fit = se.rda(form, sites[["x"]])
         assert (round(fit.r2, 3), round(fit.adjusted_r2, 3)) == (0.390, 0.356)
     kept = sites.index[2:]
@@ -103,6 +104,7 @@ def test_what_dissimilarities_cannot_do_is_refused(bray, sites):
         (lambda: se.dissimilarity(bray), "matrix of dissimilarities"),
         (lambda: se.pca(bray).scores("species"), "no species"),
         (lambda: se.filter_species(bray, None, se.Study(sites, sites[["x", "y"]])), "no species"),
+        (lambda: se.rda(sites, bray), "cannot be the predictors"),
         (lambda: se.pca(gap), "missing"),
         (lambda: se.pca(1 - bray), "similarities"),
         (lambda: se.pca(bray + np.tri(20, k=-1)), "two directions"),

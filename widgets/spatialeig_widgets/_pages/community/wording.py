@@ -51,7 +51,7 @@ def _calibrated(shown: Survey) -> tuple[str, str]:
     if test is None:
         return "Testing the environment…", "The test allows for autocorrelation."
     if pd.isna(test.p_value):
-        return "The environment cannot be tested", "It has too many variables for so few places."
+        return "The environment cannot be tested", "There are too few places or dates for it."
     if test.p_value > alpha:
         headline = f"No clear link with the environment (calibrated {p_phrase(test.p_value)})"
         return headline, "An unrelated environment that is as patchy could explain as much."
