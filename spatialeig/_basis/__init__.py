@@ -16,12 +16,11 @@ from .basis import (
 )
 from .dense import canonical, centred_spectrum, tie_numbers
 from .eigenfunctions import Eigenfunctions, kernel_blocks, points_like, positive_eigenfunctions
-from .landmarks import Streamed, first, landmark_functions, pick_landmarks, thinned
+from .landmarks import first, landmark_functions, pick_landmarks, thinned
 
 __all__ = [
     "Basis",
     "Eigenfunctions",
-    "Streamed",
     "aem",
     "basis_for_rows",
     "basis_without",

@@ -5,7 +5,7 @@ close to C K⁻¹ Cᵀ (Nyström). Its eigenvectors are the left singular vector
 and the squared singular values estimate its eigenvalues. Only CᵀC is needed, summed block by block.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,9 +48,7 @@ def cross_products(kernel: Kernel, landmarks: PointSites, points: Array, before:
     return total
 
 
-def from_products(
-    kernel: Kernel, landmarks: PointSites, products: Array, centre: bool = True
-) -> Eigenfunctions:
+def from_products(kernel: Kernel, landmarks: PointSites, products: Array) -> Eigenfunctions:
     """From the cross products of [1, C]."""
     among = np.vstack([block for _, block in kernel_blocks(kernel, landmarks, landmarks.points)])
     values, vectors = np.linalg.eigh(among)
@@ -58,7 +56,7 @@ def from_products(
     # noise.
     kept = values > max(1e-7 * values[-1], -values[0])
     whiten = vectors[:, kept] / np.sqrt(values[kept])
-    means = centre * products[0, 1:] / products[0, 0]
+    means = products[0, 1:] / products[0, 0]
     values, vectors = np.linalg.eigh(
         whiten.T @ (products[1:, 1:] - products[0, 0] * np.outer(means, means)) @ whiten
     )
@@ -73,11 +71,9 @@ def from_products(
     return Eigenfunctions(landmarks, kernel, means, loadings * signs, values)
 
 
-def landmark_functions(
-    sites: PointSites, kernel: Kernel, landmarks: PointSites, centre: bool = True
-) -> Eigenfunctions:
+def landmark_functions(sites: PointSites, kernel: Kernel, landmarks: PointSites) -> Eigenfunctions:
     products = cross_products(kernel, landmarks, sites.points, np.ones((len(sites), 1)))
-    return from_products(kernel, landmarks, products, centre)
+    return from_products(kernel, landmarks, products)
 
 
 def first(functions: Eigenfunctions, number: int) -> Eigenfunctions:
@@ -86,22 +82,3 @@ def first(functions: Eigenfunctions, number: int) -> Eigenfunctions:
         loadings=functions.loadings[:, :number],
         eigenvalues=functions.eigenvalues[:number],
     )
-
-
-@dataclass(frozen=True, eq=False)
-class Streamed:
-    """Uncentred functions at the sites, as a matrix that multiplies without ever being held."""
-
-    functions: Eigenfunctions
-    points: Array
-    __array_ufunc__ = None  # so that `array @ self` comes here
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def __matmul__(self, combination: Array) -> Array:
-        return self.functions.at(self.points, combination[:, None])[:, 0]
-
-    def __rmatmul__(self, rows: Array) -> Array:
-        blocks = kernel_blocks(self.functions.kernel, self.functions.anchors, self.points)
-        return sum(rows[..., at] @ block for at, block in blocks) @ self.functions.loadings

@@ -1,9 +1,8 @@
-"""`calibrated_test`, and spectral surrogates."""
-
-from typing import TYPE_CHECKING
+"""`calibrated_test`: the covariates of a GLM, tested against a random field."""
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._base import (
     Array,
@@ -12,23 +11,27 @@ from .._base import (
     Progress,
     Seed,
     choice,
-    in_order,
-    numbers,
     orthonormal,
     probability,
     project_off,
-    site_coordinate,
     threads_for,
-    whole,
+    warn,
 )
-from .._basis import mem, vectors_of
-from .._model import Formula, Setting
-from .._study import Coordinates, Study, columns_of
-from ..weights._offers import Weights, network_of, require_weights
-from .random_effect import Averaged, random_effect
+from .._model import EXACT_SITES, FieldFit, Formula, Setting, fit_field
+from .._study import Coordinates, Study
+from ..weights._offers import Weights
+from .shared import SharedCovariance
+from .wald import each_coefficient, wald
 
-if TYPE_CHECKING:
-    import xarray as xr
+_SLOPES = {
+    "conditional": "The slopes are conditional: they compare places with the same spatial field.",
+    "marginal": "The slopes are marginal: they are the plain model's, averaged over the field.",
+}
+_BY_FAMILY = {
+    "gaussian": " With normal errors, conditional and marginal slopes are the same.",
+    "binomial": " On the logit scale, marginal slopes are nearer to zero than conditional ones.",
+}
+_LOG_LINK = " On the log scale, conditional and marginal differ only in the intercept."
 
 
 def calibrated_test(
@@ -38,6 +41,7 @@ def calibrated_test(
     family: str = "gaussian",
     rng: Seed = None,
     *,
+    by: str = "coefficient",
     method: str = "random_effect",
     level: float = 0.95,
     offset: PerRow | None = None,
@@ -47,6 +51,10 @@ def calibrated_test(
 ) -> pd.DataFrame:
     """Estimates, intervals and p-values that allow for autocorrelation, with nothing to tune.
 
+    The model is a GLM with a random field and a nugget on the link scale (Breslow & Clayton 1993).
+    The field's range, smoothness, direction, trend and cycles come from the data, and samples
+    that share a place share a level.
+
     Parameters
     ----------
     formula, table, family
@@ -54,8 +62,10 @@ def calibrated_test(
     coords_or_weights
         Coordinates, times, distances or a tree. Of weights, only the sites are used: the reach of
         the autocorrelation has to come from the data. Not needed if `table` is a study.
+    by
+        "coefficient", or "term" for one joint test of all the columns of a factor or a polynomial.
     method, rng
-        "random_effect" is the random-effect filter. "spectral" is Moran spectral randomisation,
+        "random_effect" is the random field. "spectral" is Moran spectral randomisation,
         which flips signs at random (with `rng`), assumes less, and has less power.
     level
         The coverage of the intervals.
@@ -64,7 +74,9 @@ def calibrated_test(
 
     Returns
     -------
-    A row per coefficient, with `estimate`, `std_error`, `lower`, `upper` and `p_value`.
+    A row per coefficient, with `estimate`, `std_error`, `lower`, `upper` and `p_value`; or a row
+    per term, with `F`, `df`, `df_residual` and `p_value`. `.attrs["slopes"]` says whether the
+    slopes are "conditional" on the field or "marginal", and `.attrs["notes"]` what that means.
 
     Examples
     --------
@@ -73,110 +85,94 @@ def calibrated_test(
     >>> result = se.calibrated_test("WatrCont ~ SubsDens", mite.table, mite.coords)
     >>> bool(result.p_value["SubsDens"] < 0.05)
     True
+    >>> se.calibrated_test("WatrCont ~ Shrub + Topo", mite, by="term").df.to_dict()
+    {'Shrub': 2, 'Topo': 1}
     """
-    choice("method", method, ("random_effect", "spectral"))
+    choice("by", by, ("coefficient", "term"))
+    is_spectral = choice("method", method, ("random_effect", "spectral")) == "spectral"
     tail = (1 - probability("level", level)) / 2
     extras = {"offset": offset, "weights": weights, "trials": trials}
     setting = Setting.of(formula, table, coords_or_weights, None, family, **extras)
-    with threads_for(len(setting.base.eta)):
-        fit = random_effect(setting, progress)
-        exact = isinstance(fit.spectrum.vectors, np.ndarray)
-        if method == "spectral" and not exact:
-            raise InputError(
-                "Spectral randomisation needs all the eigenvectors. Use the default method."
-            )
-        if method == "spectral":
-            columns = _sign_flips(setting, fit, tail, rng)
+    if is_spectral and by == "term":
+        raise InputError("Spectral randomisation has no joint test. Use the default method.")
+    if is_spectral and len(setting.sites) > EXACT_SITES:
+        raise InputError(
+            "Spectral randomisation needs all the eigenvectors. Use the default method."
+        )
+    with threads_for(len(setting.sites)):
+        fit = fit_field(setting.design.matrix, setting.base, setting.sites, progress)
+        if by == "term":
+            result = _by_term(setting, fit)
         else:
-            limits = fit.quantile(tail), fit.quantile(1 - tail)
-            columns = np.column_stack([fit.estimate, fit.std_error, *limits, fit.p_value])
-    names = ["estimate", "std_error", "lower", "upper", "p_value"]
-    result = pd.DataFrame(columns, pd.Index(setting.design.names, name="term"), names)
+            columns = _sign_flips(setting, fit, tail, rng) if is_spectral else _intervals(fit, tail)
+            names = ["estimate", "std_error", "lower", "upper", "p_value"]
+            result = pd.DataFrame(columns, pd.Index(setting.design.names, name="term"), names)
+    slopes = "marginal" if is_spectral else "conditional"
+    if by != "term" and setting.base.response.family.name != "gaussian":
+        result.columns.name = slopes  # so that it is printed
     result.attrs = {
         "method": method,
         "level": level,
-        "exact": exact,
-        "likeliest": fit.spectrum.name,
+        "exact": fit.field.layout.is_exact,
+        "likeliest": fit.field.name,
+        "slopes": slopes,
+        "notes": (*setting.notes, *field_notes(setting, fit, slopes)),
     }
     return result
 
 
+def field_notes(setting: Setting, fit: FieldFit, slopes: str = "conditional") -> list[str]:
+    sites, family = setting.sites, setting.base.response.family
+    notes = [_SLOPES[slopes] + _BY_FAMILY.get(family.name, _LOG_LINK)]
+    if sites.n_places < len(sites):
+        unit = "date" if sites.kind == "time" else "place"
+        notes.append(
+            f"The {len(sites):,} samples share {sites.n_places:,} {unit}s. For whatever is "
+            f"constant there, the {unit} is the unit of the test."
+        )
+    if not fit.is_settled:
+        notes.append(
+            warn(
+                "The random field did not settle, so its p-values are rough. Look for extreme "
+                "values, or for a category in which the response never varies."
+            )
+        )
+    return notes
+
+
+def _intervals(fit: FieldFit, tail: float) -> Array:
+    estimates, (errors, df, p_values) = fit.coefficients, each_coefficient(fit)
+    margins = -special.stdtrit(df, tail) * errors
+    return np.column_stack([estimates, errors, estimates - margins, estimates + margins, p_values])
+
+
+def _by_term(setting: Setting, fit: FieldFit) -> pd.DataFrame:
+    """Each term is tested with all the others in the model."""
+    terms = setting.design.terms
+    tests = {name: wald(fit, terms[name]) for name in terms if name != "Intercept"}
+    rows = [(one.statistic, len(one.estimates), one.df, one.p_value) for one in tests.values()]
+    return pd.DataFrame(rows, pd.Index(tests, name="term"), ["F", "df", "df_residual", "p_value"])
+
+
 def _sign_flips(
-    setting: Setting, fit: Averaged, tail: float, rng: Seed, flips: int = 1999
+    setting: Setting, fit: FieldFit, tail: float, rng: Seed, flips: int = 1999
 ) -> Array:
-    """Flip the signs of the residuals along the likeliest kernel's eigenvectors.
+    """Flip the signs of the residuals along the eigenvectors of their fitted covariance.
 
     A flipped statistic passes the observed one exactly where the tested slope passes the slope of
     the flipped vectors alone. So those slopes give the p-value and the interval at once
     (Hartigan 1969).
     """
-    vectors, rows = fit.spectrum.vectors, []
-    design, residuals = fit.data[:, :-1], fit.data[:, -1]
-    # What the vectors leave, such as differences within a place, is flipped site by site.
-    size = sum(vectors.shape) if vectors.shape[1] < len(vectors) else len(vectors)
-    flipped = (
-        np.random.default_rng(rng).integers(2, size=(flips, size), dtype=np.int8).astype(float)
-    )
+    root, data = setting.working(setting.base.eta)
+    vectors, rows = SharedCovariance.of(fit.field, root).settled(fit.field.rows), []
+    design, residuals = data[:, :-1], data[:, -1]
+    generator = np.random.default_rng(rng)
+    flipped = generator.integers(2, size=(flips, len(vectors)), dtype=np.int8).astype(float)
     for term, plain in enumerate(setting.base.estimates(setting.design.matrix)[0]):
         own = project_off(design[:, term], orthonormal(np.delete(design, term, axis=1)))
-        x, r = (
-            np.r_[v @ vectors, project_off(v, vectors)[setting.sites.order]][:size]
-            for v in (own, residuals)
-        )
+        x, r = own @ vectors, residuals @ vectors
         slopes = plain + (flipped @ (x * r)) / np.maximum(flipped @ (x * x), 1e-300)
         rarer = min((slopes <= 0).sum(), (slopes >= 0).sum())
         limits = np.quantile(slopes, [tail, 1 - tail])
         rows.append([plain, slopes.std(), *limits, min(2 * (rarer + 1) / (flips + 1), 1)])
     return np.array(rows)
-
-
-def flipped(centred: Array, weights: Weights, number: int, rng: Seed) -> Array:
-    """Surrogates (number, site, column) of centred columns, all flipped alike."""
-    vectors = vectors_of(mem(weights, autocorrelation="all"))
-    along, generator = vectors.T @ centred, np.random.default_rng(rng)
-    signs = generator.choice([-1.0, 1.0], (number, len(along) + 1, 1))
-    rest = centred - vectors @ along  # differences within a place or between groups
-    return vectors @ (signs[:, 1:] * along) + signs[:, :1] * rest
-
-
-def surrogates(
-    values: PerRow, weights: Weights | Study, n: int = 99, rng: Seed = None
-) -> "xr.DataArray":
-    """Random maps with the mean, the variance and the Moran spectrum of the given one.
-
-    This is Moran spectral randomisation (Wagner & Dray 2015), by flipping the sign along each
-    eigenvector. Several columns keep their correlations.
-
-    Parameters
-    ----------
-    values
-        One or several columns; beside a study, their names.
-    weights
-        Spatial weights, or a study for its default ones.
-    n, rng
-        The number of maps, and the seed of their signs.
-
-    Returns
-    -------
-    A DataArray (surrogate, site), or (surrogate, site, variable).
-
-    Examples
-    --------
-    >>> import spatialeig as se
-    >>> mite = se.datasets.load("mite")
-    >>> se.surrogates("WatrCont", mite, 5, rng=1).shape
-    (5, 70)
-    """
-    import xarray as xr
-
-    named, weights = columns_of(values, weights), require_weights(weights)
-    given = in_order(named, weights.labels, network_of(weights).by_label, "the values")
-    columns = numbers(given, "the values", weights.labels).reshape(weights.n, -1)
-    means = columns.mean(axis=0)
-    maps = means + flipped(columns - means, weights, whole("n", n, 1), rng)
-    axes = {
-        "site": site_coordinate(weights.labels),
-        "variable": site_coordinate(pd.DataFrame(given).columns),
-    }
-    result = xr.DataArray(maps, axes, ("surrogate", "site", "variable"))
-    return result.isel(variable=0, drop=True) if given.ndim == 1 else result

@@ -1,4 +1,4 @@
-"""Step 5. The design, the families and the fits: GLM, LASSO, ridge and correlated errors."""
+"""Step 5. The design, the families and the fits: GLM, LASSO, ridge and the random field."""
 
 from .baseline import dispersion_notes, fit_baseline, require_converged
 from .crossvalidation import Chosen, Problem, cross_validate, fit_at, from_products
@@ -13,17 +13,22 @@ from .design import (
     read_model,
 )
 from .families import Family, family_named
+from .field.fitting import Field, FieldFit, fit_field, shared_field
+from .field.layout import EXACT_SITES
 from .glm import Fit, fit_design, fit_glm, residuals
-from .likelihood import Profile, Variances, profile, spectral_profile
+from .likelihood import Profile, profile
 from .response import checked_response
 from .ridge import fit_ridge, ridge_from_products
 from .setting import Setting
 from .terms import Terms
 
 __all__ = [
+    "EXACT_SITES",
     "Chosen",
     "Design",
     "Family",
+    "Field",
+    "FieldFit",
     "Fit",
     "Formula",
     "Model",
@@ -31,7 +36,6 @@ __all__ = [
     "Profile",
     "Setting",
     "Terms",
-    "Variances",
     "build_design",
     "checked_response",
     "coded_rows",
@@ -41,6 +45,7 @@ __all__ = [
     "fit_at",
     "fit_baseline",
     "fit_design",
+    "fit_field",
     "fit_glm",
     "fit_ridge",
     "from_products",
@@ -51,5 +56,5 @@ __all__ = [
     "require_converged",
     "residuals",
     "ridge_from_products",
-    "spectral_profile",
+    "shared_field",
 ]

@@ -16,6 +16,7 @@ from .._diagnostics import Form
 from .._model import Profile, Setting, new_rows, per_row, profile
 from .._study import PointSites
 from ..weights._offers import Kernel, link_matrix
+from .random_field import field_model
 from .result import Estimate
 
 CORRELATIONS = ("exponential", "gaussian", "spherical")
@@ -196,6 +197,7 @@ def glmm(
     """Penalised quasi-likelihood (Breslow & Clayton 1993), as in MASS's glmmPQL.
 
     With `regions`, each gets a random intercept, and errors are correlated within a region only.
+    The correlation "auto" is the random field instead, which always has a nugget.
     """
     codes = (
         None
@@ -204,6 +206,8 @@ def glmm(
     )
     if codes is not None and (codes < 0).any():
         raise InputError("Some rows have no region. Give each one, or drop those rows.")
+    if choice("correlation", correlation, (*CORRELATIONS, "auto")) == "auto":
+        return field_model(setting, codes)
     family, point = Correlation(setting, correlation, nugget, codes), None
 
     def step(data: Array, root: Array) -> tuple[Whitened, Array]:

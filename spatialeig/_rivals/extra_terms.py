@@ -10,7 +10,6 @@ from scipy.spatial.distance import cdist
 from .._base import Array, InputError, choice, orthonormal, project_off, whole
 from .._basis import mem
 from .._filter import CAVEAT, spatial_filter, workings_of
-from .._inference import random_effect
 from .._model import Fit, Setting, fit_design, require_converged, residuals
 from .._study import PointSites, flattened, tangent_frame
 from ..weights._offers import network_of
@@ -103,26 +102,6 @@ def sevm(setting: Setting, **selection: Any) -> Estimate:
         spatial=own,
         parameters=None,
         notes=(CAVEAT,),
-    )
-
-
-def random_effect_filter(setting: Setting) -> Estimate:
-    fit, base = random_effect(setting), setting.base
-    step = fit.estimate - base.estimates(setting.design.matrix)[0]
-    left, vectors = fit.data[:, -1] - fit.data[:, :-1] @ step, fit.spectrum.vectors
-    white = left - vectors @ ((1 - np.sqrt(1 - fit.shares)) * (left @ vectors))
-    mu = base.response.family.mean(base.eta + setting.design.matrix @ step)
-    own = {"edf": float(fit.shares.sum())}
-    note = f"The likeliest correlation: {fit.spectrum.name}."
-    return Estimate(
-        fit.estimate,
-        fit.std_error,
-        mu,
-        white,
-        fit.df,
-        spatial=own,
-        notes=(note,),
-        p_values=fit.p_value,
     )
 
 

@@ -27,7 +27,7 @@ METHODS = {
     "gee": ("correlated", False),
     "gee_cluster": ("clustered", False),
     "sevm": ("extra_terms", False),
-    "random_effect_filter": ("extra_terms", False),
+    "random_effect_filter": ("random_field", False),
 }
 # The options of `spatial_filter` that "sevm" passes on.
 _SELECTION = (
@@ -56,7 +56,8 @@ def fit_model(
     method, options
         "glm"; "trend" (degree=3); "gam" (k=30); "autocovariate" (kind="mean" or "sum");
         "gls" (correlation="exponential", "gaussian" or "spherical", nugget=False, reml=True);
-        "car", "sar_error", "sar_lag", "sar_mixed"; "glmm" (correlation, nugget, regions=None);
+        "car", "sar_error", "sar_lag", "sar_mixed"; "glmm" (correlation, nugget, regions=None;
+        correlation="auto" is the random field of `calibrated_test`);
         "gee" (alpha=None); "gee_cluster" (size=3); "sevm" (the options of `spatial_filter`);
         "random_effect_filter".
     formula, table, family, offset, trials

@@ -26,13 +26,12 @@ class Estimate:
     errors: Array
     fitted: Array
     decorrelated: Array
-    df: float = np.inf  # of the slopes' t distribution
+    df: float | Array = np.inf  # of the slopes' t distribution
     loglik: float | None = None
     parameters: float | None = None  # their number, if the AIC can be set beside a plain GLM's
     spatial: Mapping[str, Any] = field(default_factory=dict)
     more_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    p_values: Array | None = None
     predictor: Callable[[Any, Any], pd.DataFrame] | None = None
 
 
@@ -60,7 +59,7 @@ class ModelFit(Printable):
         """Two-sided, by term."""
         own = self._estimate
         wald = 2 * special.stdtr(own.df, -np.abs(own.slopes / own.errors))
-        return self._by_term(wald if own.p_values is None else own.p_values, "p_value")
+        return self._by_term(wald, "p_value")
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """The `lower` and `upper` Wald limits, by term."""

@@ -66,6 +66,7 @@ def test_bare_weights_and_repeat_visits_can_be_tested():
     once = se.calibrated_test("gaussian ~ z", table, bare).loc["z"]
     assert once.lower < 0.4 < once.upper
     # Five near copies of each sample are hardly more evidence than one.
+    once = se.calibrated_test("gaussian ~ z", table, table[["x", "y"]]).loc["z"]
     again = table.loc[np.repeat(table.index, 5)].reset_index()
     again["gaussian"] += np.random.default_rng(0).normal(0, 0.05, 200)
     assert (

@@ -1,0 +1,76 @@
+"""Cycles in a series, or waves on a map: the peaks of a periodogram above a red background.
+
+They only propose parts of the covariance. The likelihood decides how much each one gets.
+"""
+
+import numpy as np
+from scipy import fft
+
+from ..._base import Array
+
+_MOST_CYCLES = 4
+_FEWEST_TURNS = 2.5  # over the whole extent; anything slower is a smooth field
+_MOST_CELLS = 2**20
+_ODDS = {1: 3.5, 2: 6.0}  # the log odds against a peak, by axes: waves on a map are rare
+
+
+def cycles_in(points: Array, columns: Array, spacing: float) -> Array:
+    """A wave vector per cycle that some column shows, the clearest first. Dates may be uneven."""
+    n, axes = points.shape
+    if axes > 2 or n < 20:
+        return np.zeros((0, axes))
+    extent, padding = np.ptp(points, axis=0), 8 if axes == 1 else 3
+    cell = max(
+        spacing / (4 if axes == 1 else 2), padding * extent.max() / _MOST_CELLS ** (1 / axes)
+    )
+    shape = [fft.next_fast_len(int(padding * side / cell + 1.5), real=True) for side in extent]
+    cells = np.round((points - points.min(axis=0)) / cell).astype(int)
+    flat = np.ravel_multi_index(tuple(cells.T), shape)
+    turns = [*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1])]
+    waves = (
+        2 * np.pi / cell * np.stack(np.meshgrid(*turns, indexing="ij"), axis=-1).reshape(-1, axes)
+    )
+    speed = np.linalg.norm(waves, axis=1)
+    seen = np.flatnonzero((speed > 0) & (speed <= 1.0001 * np.pi / spacing))
+    waves, speed = waves[seen], speed[seen]
+    is_cycle = np.linalg.norm(waves * extent, axis=1) >= 2 * np.pi * _FEWEST_TURNS
+    if not is_cycle.any():
+        return waves[:0]
+    backgrounds = _backgrounds(speed, axes)
+    peaks = []
+    for column in columns.T:
+        known = np.column_stack([np.ones(n), points])
+        for _ in range(_MOST_CYCLES):
+            left = column - known @ np.linalg.lstsq(known, column)[0]
+            if left @ left <= 1e-12 * (column @ column):
+                break
+            grid = np.bincount(flat, left, np.prod(shape)).reshape(shape)
+            heights = is_cycle * _heights(np.abs(fft.rfftn(grid).ravel()[seen]) ** 2, *backgrounds)
+            if heights.max() < np.log(len(seen) / padding**axes + 1) + _ODDS[axes]:
+                break
+            peaks.append((heights.max(), wave := waves[heights.argmax()]))
+            known = np.column_stack([known, np.cos(points @ wave), np.sin(points @ wave)])
+    kept: list[Array] = []
+    for _, wave in sorted(peaks, key=lambda peak: -peak[0]):
+        gaps = (
+            np.linalg.norm((wave + sign * other) * extent) for other in kept for sign in (1, -1)
+        )
+        if min(gaps, default=np.inf) > np.pi:
+            kept.append(wave)
+    return np.reshape(kept[:_MOST_CYCLES], (-1, axes))
+
+
+def _backgrounds(speed: Array, axes: int) -> tuple[Array, Array]:
+    """Each frequency's band, and by band the spectra of exponential fields with a nugget."""
+    middles = np.geomspace(speed.min(), speed.max(), 60)
+    band = np.searchsorted(np.sqrt(middles[1:] * middles[:-1]), speed)
+    red = (1 + (middles / middles[::6, None]) ** 2) ** (-(axes + 1) / 2)
+    return band, (red + np.geomspace(1e-5, 10, 13)[:, None, None]).reshape(-1, len(middles))
+
+
+def _heights(power: Array, band: Array, spectra: Array) -> Array:
+    """The power over the background with the highest likelihood (Whittle 1953)."""
+    sums, counts = (np.bincount(band, of, spectra.shape[1]) for of in (power, None))
+    scales = (1 / spectra) @ sums / len(power)
+    best = np.argmin(len(power) * np.log(scales) + np.log(spectra) @ counts)
+    return power / (scales[best] * spectra[best, band])
