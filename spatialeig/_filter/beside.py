@@ -1,4 +1,4 @@
-"""A filter's p-values beside the calibrated ones."""
+"""A filter's estimates and p-values beside the calibrated ones."""
 
 from dataclasses import dataclass
 
@@ -15,19 +15,28 @@ _DISAGREEMENTS = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Beside(Printable):
-    _p_values: dict[str, tuple[float, float]]
+    _filtered: pd.DataFrame  # `estimate` and `p_value`, for the calibrated test's rows
+    _calibrated: pd.DataFrame
     notes: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame.from_dict(self._p_values, "index", columns=["filtered", "calibrated"])
+        """The two p-values."""
+        both = {"filtered": self._filtered.p_value, "calibrated": self._calibrated.p_value}
+        return pd.DataFrame(both).rename_axis(None)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """Each model's p-value with its own estimate, and the calibrated interval."""
+        trusted = self._calibrated.filter(["estimate", "lower", "upper", "p_value"])
+        return pd.concat({"calibrated": trusted, "filtered": self._filtered}, axis=1)
 
     @property
     def verdict(self) -> str:
         """Whether the two tests agree at the 0.05 level."""
         found = {
             term: (a <= _ALPHA, b <= _ALPHA)
-            for term, (a, b) in self._p_values.items()
+            for term, a, b in self.table.itertuples()
             if term != "Intercept"
         }
         sentences = [
@@ -42,4 +51,4 @@ class Beside(Printable):
         return self.verdict
 
     def _table(self) -> pd.DataFrame:
-        return self.table
+        return self.summary

@@ -225,7 +225,7 @@ class SpatialFilter(Printable):
         )
 
     def beside(self, calibrated: pd.DataFrame) -> Beside:
-        """This model's p-values beside those of `calibrated_test`, with a `.verdict` on them.
+        """This model beside the estimates, intervals and p-values of `calibrated_test`.
 
         Parameters
         ----------
@@ -234,7 +234,7 @@ class SpatialFilter(Printable):
 
         Returns
         -------
-        A result with the `.table` of both, and the `.verdict`.
+        A result with the `.summary` of both, the `.table` of their p-values, and a `.verdict`.
 
         Examples
         --------
@@ -244,11 +244,14 @@ class SpatialFilter(Printable):
         >>> list(fit.beside(se.calibrated_test("WatrCont ~ SubsDens", study)).table)
         ['filtered', 'calibrated']
         """
-        own = dict(zip(self._term_names, self._estimates[2].tolist(), strict=True))
-        trusted = dict(zip(calibrated.index.tolist(), calibrated["p_value"].tolist(), strict=True))
-        if not set(trusted) <= set(own):
-            raise InputError("The calibrated test is of another model. Give both the same formula.")
-        return Beside({term: (own[term], p_value) for term, p_value in trusted.items()})
+        own = self.coefficients[["estimate", "p_value"]]
+        if "F" in calibrated or not set(calibrated.index) <= set(own.index):
+            raise InputError(
+                "The calibrated test is of another model. Give both the same formula, and test by "
+                "coefficient."
+            )
+        trusted = calibrated.rename_axis(columns=None).copy()
+        return Beside(own.loc[trusted.index], trusted, tuple(calibrated.attrs.get("notes", ())))
 
     def correlogram(self, edges: Values | None = None, *, filtered: bool = True) -> "xr.Dataset":
         """The correlogram of the residuals, with the filter or without it.
