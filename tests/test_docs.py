@@ -26,6 +26,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     pyplot.close("all")
     if page.name == "README.md":
         assert scope["model"].params.index[-1] == f"MEM{scope['fit'].selected[-1]}"
+        assert scope["fit"].before.p_value < 0.05 and scope["fit"].clean
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
