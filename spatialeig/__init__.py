@@ -24,7 +24,7 @@ from ._filter import SpatialFilter, spatial_filter, suggest_kernel
 from ._inference import calibrated_test, surrogates
 from ._model import Terms
 from ._rivals import compare, fit_model
-from ._study import Distances, Study, dissimilarity, transform
+from ._study import Distances, Study, dissimilarity, on_land, transform
 
 if TYPE_CHECKING:
     from ._predict.estimators import PMEMFeatures, PMEMRegressor
@@ -74,6 +74,7 @@ __all__ = [
     "mem",
     "moran",
     "multispati",
+    "on_land",
     "pca",
     "plots",
     "quiet",

@@ -2,6 +2,7 @@
 
 from .arguments import Coordinates, columns_of, or_study, responses_of, table_of
 from .dissimilarities import as_dissimilarities, dissimilarity
+from .earth import earth_lines, on_land
 from .sites.base import Links, Sites, coords_of, separation_name
 from .sites.cf import Placement, bounds_of, declared_crs, grid_mapping, placement, with_crs
 from .sites.contiguity import grid_cells, grid_links, map_longitudes, polygon_links, thiessen_links
@@ -44,6 +45,7 @@ __all__ = [
     "declared_crs",
     "degree_columns",
     "dissimilarity",
+    "earth_lines",
     "flattened",
     "grid_cells",
     "grid_links",
@@ -54,6 +56,7 @@ __all__ = [
     "is_angular",
     "map_longitudes",
     "nearness_notes",
+    "on_land",
     "or_study",
     "parsed",
     "placement",
