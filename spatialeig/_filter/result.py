@@ -389,7 +389,7 @@ class SpatialFilter(Printable):
         return xr.Dataset(variables, coords, {**about, "weights": self.basis.weights.description})
 
     def plot(self, ax: "Axes | None" = None) -> "Figure | Axes":
-        """Draw maps, correlogram and selection path; on a given `ax`, the path alone.
+        """Draw `plots.panels`, as a figure for a paper; on a given `ax`, the path alone.
 
         Parameters
         ----------

@@ -16,7 +16,10 @@ from ._community import biplot, scalogram, venn
 from ._comparisons import correlograms, forests
 from ._drawing import draw, save
 from ._effects import effects
+from ._geography import with_coasts
+from ._labels import labelled
 from ._maps import class_pairs, filter_maps, links, site_map, vector_map
+from ._paper import panels
 from ._predictions import observed_predicted, surface, tuning
 from ._simulations import p_values, rejections
 from ._spec import Plot
@@ -36,10 +39,12 @@ __all__ = [
     "filter_maps",
     "forests",
     "histogram",
+    "labelled",
     "links",
     "local_moran",
     "observed_predicted",
     "p_values",
+    "panels",
     "rejections",
     "residual_correlogram",
     "save",
@@ -52,4 +57,5 @@ __all__ = [
     "vector_map",
     "venn",
     "weight_curve",
+    "with_coasts",
 ]

@@ -1,6 +1,7 @@
 """Charts of weights, spectra, correlograms and selection paths."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._basis import Basis
 from .._diagnostics import AutocorrelationTest, lagged_scores
 from .._filter import SpatialFilter, workings_of
 from .._study import separation_name
-from ..weights._offers import Weights, network_of, rule_of
+from ..weights._offers import BOUNDED, Kernel, Weights, network_of, rule_of
 from ._maps import linked_pairs
 from ._spec import (
     BLUE,
@@ -59,8 +60,12 @@ def weight_curve(weights: Weights) -> Plot:
     if sites is None:
         raise InputError("These weights have no distances. Use from_matrix(m, coords).")
     if rule.curve is not None and (rule.continuous or weights.threshold):
-        reach = max(0.4 * sites.diameter, 1.15 * (weights.threshold or 0), 1.2 * sites.connecting)
-        distances = np.linspace(0, reach, 160)
+        ends = weights.threshold or 0
+        if isinstance(kernel := rule.curve, Kernel):
+            ends = kernel.range * (1 if kernel.dwf in BOUNDED else 3)
+        reach = max(0.4 * sites.diameter, 1.15 * ends, 1.2 * sites.connecting, 4 * sites.gaps[0])
+        # Half of the points lie where the curve bends, however short that stretch is.
+        distances = np.union1d(np.linspace(0, reach, 80), np.linspace(0, ends, 80))
         if weights.threshold:  # draw the step upright
             distances = np.sort(np.r_[distances, weights.threshold * np.array([1, 1.00001])])
         strength = rule.curve(distances)
@@ -83,9 +88,8 @@ def weight_curve(weights: Weights) -> Plot:
         dashed=True,
         label="connects all",
     )
-    return Plot(
-        "Weight by distance", x, y, [level(x, 0), *[connects] * (sites.kind != "tree"), marks]
-    )
+    layers = [level(x, 0), marks] if sites.kind == "tree" else [level(x, 0), connects, marks]
+    return Plot("Weight by distance", x, y, layers, caption="A pair's weight by its distance.")
 
 
 def spectrum(basis: Basis, picked: Iterable[int] = ()) -> Plot:
@@ -122,7 +126,8 @@ def spectrum(basis: Basis, picked: Iterable[int] = ()) -> Plot:
     layers = [bars(~inside, colour=PALE if inside.any() else GREY), level(x, 0)]
     if inside.any():
         layers.insert(1, bars(inside, colour=BLUE, label="in the filter"))
-    return Plot("Moran spectrum", x, Axis.around("Moran's I", 0, basis.moran), layers)
+    y = Axis.around("Moran's I", 0, basis.moran)
+    return Plot("Moran spectrum", x, y, layers, caption="The Moran's I of each candidate vector.")
 
 
 def correlogram(result: "xr.Dataset") -> Plot:
@@ -179,7 +184,9 @@ def residual_correlogram(fit: SpatialFilter, edges: Values | None = None) -> Plo
     curves = _curve(distance, before.columns, "moran", fit.alpha, ORANGE, "before")
     if fit.selected:
         curves += _curve(distance, after.columns, "moran", fit.alpha, BLUE, "after")
-    return _by_distance("Residual correlogram", distance, after.columns, after.attrs, curves)
+    plot = _by_distance("Residual correlogram", distance, after.columns, after.attrs, curves)
+    which = "before and after filtering" if fit.selected else "with no vector selected"
+    return replace(plot, caption=f"The residuals, {which}. {plot.caption}")
 
 
 def _curve(
@@ -217,7 +224,11 @@ def _by_distance(
     expected = line(at, columns["expected"][filled], colour=GREY, size=0.8)
     x = Axis(about["separation"], 0, 1.05 * at.max())
     y = Axis.around(_NAMES[about["statistic"]], low, high, *(layer.data["y"] for layer in curves))
-    return Plot(title, x, y, [band, expected, *curves])
+    caption = (
+        f"The band holds {about['level']:.0%} of what chance gives at each distance; filled points "
+        "are significant after Holm's correction."
+    )
+    return Plot(title, x, y, [band, expected, *curves], caption=caption)
 
 
 def selection_path(fit: SpatialFilter) -> Plot:
@@ -251,7 +262,9 @@ def selection_path(fit: SpatialFilter) -> Plot:
         points(size[left], moran[left], radius, colour=BLUE, label=f"p ≤ {fit.alpha:g}"),
         points(size[~left], moran[~left], 3, colour=BLUE, hollow=True),
     ]
-    return Plot("Selection path", x, Axis.around("residual Moran's I", expected, moran), layers)
+    y = Axis.around("residual Moran's I", expected, moran)
+    caption = f"Moran's I of the residuals as vectors enter. Selection ended because {fit.stopped}."
+    return Plot("Selection path", x, y, layers, caption=caption)
 
 
 def autocorrelation(test: AutocorrelationTest) -> Plot:

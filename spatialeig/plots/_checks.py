@@ -14,7 +14,20 @@ from ..weights._offers import Weights, network_of, require_weights
 from ._charts import autocorrelation
 from ._layouts import layout_of
 from ._maps import sites_of
-from ._spec import BLUE, GREY, ORANGE, PALE, Axis, Layer, Plot, labels, level, line, site_points
+from ._spec import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    Axis,
+    Layer,
+    Plot,
+    labels,
+    level,
+    line,
+    site_points,
+)
 
 _LINK_SCALES = {"gaussian": "fitted value", "binomial": "logit of the fitted chance"}
 
@@ -136,7 +149,7 @@ def local_moran(
     Examples
     --------
     >>> import spatialeig as se
-    >>> se.plots.local_moran("WatrCont", se.datasets.load("mite")).layers[-1].label
+    >>> se.plots.local_moran("WatrCont", se.datasets.load("mite")).layers[-2].label
     'significant'
     """
     values, weights = columns_of(values, weights), require_weights(weights)
@@ -147,8 +160,8 @@ def local_moran(
     rows = np.flatnonzero(found["p_adjusted"] <= probability("alpha", alpha))
     layout = layout_of(sites_of(weights))
     plot = layout.map(title, statistic, True)
-    rings = [layout.rings(rows, statistic, "significant")] if len(rows) else []
-    ringed = f"Rings mark {count(len(rows), 'site')}" if len(rows) else "No site is"
+    rings = layout.rings(rows, statistic, "significant", INK) if len(rows) else []
+    ringed = f"Dark rings mark {count(len(rows), 'site')}" if len(rows) else "No site is"
     caption = (
         f"{title}. Red sites are like their neighbours, and blue ones unlike them. {ringed} "
         f"significant at a false discovery rate of {alpha:g}."

@@ -3,24 +3,28 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .._base import File, provides
+import numpy as np
+
+from .._base import File, InputError, provides
 from ._spec import Plot
 
 if TYPE_CHECKING:
-    import numpy as np
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
 @provides("Plot.draw")
 def _draw_one(plot: Plot, ax: Any) -> Any:
-    from ._matplotlib import draw_one
+    from ._figures import lay_out
+    from ._matplotlib import Panel
 
-    return draw_one(plot, ax)
+    if ax is None:
+        return lay_out([plot], managed=True, captions=False).axes[0]
+    return Panel(plot, width=ax.bbox.width / ax.figure.dpi + 0.6).draw(ax)
 
 
 def draw(plots: Sequence[Plot], ax: "Axes | Sequence[Axes] | np.ndarray | None" = None) -> "Figure":
-    """Draw plots side by side in a new figure, or on the given Axes, and return the Figure.
+    """Draw plots as the lettered panels of a new figure with a caption, or on the given Axes.
 
     Parameters
     ----------
@@ -41,12 +45,26 @@ def draw(plots: Sequence[Plot], ax: "Axes | Sequence[Axes] | np.ndarray | None" 
     >>> len(se.plots.draw([eggs, eggs], Figure().subplots(1, 2)).axes)
     2
     """
-    from ._matplotlib import draw_many
+    from ._figures import lay_out
 
-    return draw_many(plots, ax)
+    if ax is None:
+        return lay_out(plots, managed=True)
+    axes = np.ravel(np.array(ax, object))
+    if len(axes) != len(plots):
+        raise InputError(f"{len(plots)} plots need as many Axes, not {len(axes)}. Or pass none.")
+    for plot, own in zip(plots, axes, strict=True):
+        plot.draw(own)
+    return axes[0].figure
 
 
-def save(plots: Sequence[Plot], file: File, format: str | None = None) -> None:
+def save(
+    plots: Sequence[Plot],
+    file: File,
+    format: str | None = None,
+    *,
+    width: float | None = None,
+    captions: bool = True,
+) -> None:
     """Write plots to a PNG, SVG or PDF file. Unlike `draw`, this is safe on any thread.
 
     Parameters
@@ -57,6 +75,10 @@ def save(plots: Sequence[Plot], file: File, format: str | None = None) -> None:
         A path, or an open file.
     format
         "png", "svg" or "pdf". By default, the path's ending tells.
+    width
+        In mm. Several plots take 180, a journal's page; its column is about 85.
+    captions
+        False leaves out the caption below the panels, for a journal that sets its own.
 
     Returns
     -------
@@ -70,6 +92,6 @@ def save(plots: Sequence[Plot], file: File, format: str | None = None) -> None:
     >>> file.getvalue()[:4]
     b'%PDF'
     """
-    from ._matplotlib import lay_out
+    from ._figures import lay_out
 
-    lay_out(plots, managed=False).savefig(file, format=format, dpi=200)
+    lay_out(plots, False, width, captions).savefig(file, format=format, dpi=300)

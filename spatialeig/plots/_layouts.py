@@ -1,23 +1,22 @@
 """What a "map" is for each kind of study: points, grid cells, polygons, a series or a tree."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from .._base import Array, orthonormal
 from .._basis import canonical, centred_spectrum, thinned
 from .._study import (
-    EARTH_RADIUS,
     MatrixSites,
     PointSites,
     Sites,
     Tree,
     as_sites,
     grid_cells,
-    map_longitudes,
-    unit_vectors,
 )
+from ._geography import in_crs, on_globe, plain_unit
+from ._projections import near, projection_for, untorn
 from ._spec import (
     BLUE,
     GREY,
@@ -37,6 +36,8 @@ from ._spec import (
     spans,
 )
 
+_MOST_RINGS = 100
+_ALARM = "#e6009e"  # a colour that neither scale holds
 ELONGATED = 2.0  # a study this many times taller than wide is laid on its side
 
 
@@ -50,32 +51,60 @@ class Layout:
     marks: Layer
     aspect: float | None = 1.0
     drawn: Array | None = None  # the rows that have a mark, if not all do
+    outlines: Sequence[Layer] = ()  # coasts and borders
+    x_unit: tuple[float, str] | None = None
+    longitude: Array | None = None  # on a map whose left and right edges meet
+
+    def pattern(self, title: str, values: Array) -> Plot:
+        """A smooth map around zero. Many are drawn at once, so they share their geometry."""
+        marks = replace(self.marks, data={**self.marks.data, "value": values}, items="site")
+        if self.drawn is not None:
+            marks = replace(marks, data={**marks.data, "value": values[self.drawn]})
+            marks = numbered(marks, "site", self.drawn)
+        return self._framed(title, [marks], Scale.of(values, True))
 
     def map(self, title: str, values: Array, signed: bool) -> Plot:
-        own = (
-            {"value": values}
-            if self.drawn is None
-            else {"value": values[self.drawn], "item": self.drawn}
-        )
-        marks = replace(self.marks, data={**self.marks.data, **own}, items="site")
-        return Plot(title, self.x, self.y, [marks], self.aspect, Scale.of(values, signed))
+        """Data. The extreme values lie on top, and wild ones are ringed and left off the scale."""
+        scale = Scale.of_most(values, signed)
+        rising = np.argsort(np.abs(values - (0 if signed else np.median(values))), kind="stable")
+        layers = [replace(self.marks, data={**self.marks.data, "value": values}, items="site")]
+        if self.marks.mark == "points":
+            rows = rising
+            if self.drawn is not None:
+                rows = rising[np.isin(rising, np.r_[self.drawn, rising[-_MOST_RINGS:]])]
+            data = {"x": self.at[rows, 0], "y": self.at[rows, 1], "value": values[rows]}
+            layers = [numbered(replace(self.marks, data=data), "site", rows)]
+        wild = rising[(values[rising] < scale.low) | (values[rising] > scale.high)]
+        if len(wild):
+            value = f"{float(f'{values[wild[0]]:.4g}'):,.10g}".replace("-", "−")
+            label = f"off the scale: {value}" if len(wild) == 1 else f"{len(wild):,} off the scale"
+            layers += self.rings(wild[-_MOST_RINGS:], values, label, _ALARM)
+        return self._framed(title, layers, scale)
+
+    def _framed(self, title: str, layers: list[Layer], scale: Scale | None = None) -> Plot:
+        under = int(layers[0].mark == "boxes")  # cells cover sea and land alike
+        layers = [*layers[:under], *self.outlines, *layers[under:]]
+        return Plot(title, self.x, self.y, layers, self.aspect, scale, x_unit=self.x_unit)
 
     def spots(self, values: Array) -> Array:
         """Where each site is on the map of these values."""
         return self.at
 
-    def rings(self, rows: Array, values: Array, label: str) -> Layer:
+    def rings(self, rows: Array, values: Array, label: str, colour: str) -> list[Layer]:
         """Some sites again, ringed, to lie on top of the map of these values."""
         x, y = self.spots(values)[rows].T
-        size = float(np.clip(45 / np.sqrt(len(rows)), 1.5, 5.5))
-        data = {"x": x, "y": y, "value": values[rows], "item": rows}
-        return Layer("points", data, size=size, label=label, hollow=True, items="site")
+        size = float(np.clip(24 / np.sqrt(len(rows)), 1.2, 4.5))
+        ring = numbered(points(x, y, 1.5 * size, colour=colour, label=label), "site", rows)
+        return [
+            ring,
+            Layer("points", {**ring.data, "value": values[rows]}, size=size, items="site"),
+        ]
 
     def network(self, title: str, first: Array, second: Array, islands: Array) -> Plot:
         start, end = self.at[first], self.at[second]
-        if self.x.label.startswith("longitude"):  # a link round the back would cross the map
-            near = np.abs(start[:, 0] - end[:, 0]) <= 180
-            start, end = start[near], end[near]
+        if self.longitude is not None:  # a link round the back would cross the map
+            in_front = np.abs(self.longitude[first] - self.longitude[second]) <= 180
+            start, end = start[in_front], end[in_front]
         at = self.at if self.drawn is None else self.at[self.drawn]
         n, title = len(at), title + " (thinned)" * (self.drawn is not None)
         opacity = float(np.clip(3 * n / max(len(first), 1), 0.15, 0.8))
@@ -90,7 +119,7 @@ class Layout:
             x, y = self.at[islands].T
             alone = points(x, y, 4, colour=ORANGE, label="no neighbour")
             layers.append(numbered(alone, "site", islands))
-        return Plot(title, self.x, self.y, layers, self.aspect)
+        return self._framed(title, layers)
 
     def pairs(self, title: str, first: Array, second: Array) -> Plot:
         return self.network(title, first, second, np.zeros(0, int))
@@ -99,6 +128,9 @@ class Layout:
 @dataclass(frozen=True, eq=False)
 class SeriesLayout(Layout):
     """Sites on a line; the value is the height."""
+
+    def pattern(self, title: str, values: Array) -> Plot:
+        return self.map(title, values, True)
 
     def map(self, title: str, values: Array, signed: bool) -> Plot:
         along = self.at[:, 0]
@@ -126,6 +158,9 @@ class SeriesLayout(Layout):
 @dataclass(frozen=True, eq=False)
 class TreeLayout(Layout):
     """The tree runs from −1 to 0, and each tip's bar from there to the right."""
+
+    def pattern(self, title: str, values: Array) -> Plot:
+        return self.map(title, values, True)
 
     def map(self, title: str, values: Array, signed: bool) -> Plot:
         scale, row = Scale.of(values, signed), self.at[:, 1]
@@ -221,68 +256,67 @@ def date_ticks(dates: Array, along: Array) -> tuple[tuple[float, str], ...]:
 
 
 def _plane(sites: PointSites) -> Layout:
-    n, corners = len(sites), np.zeros((0, 2))
+    n, given = len(sites), sites.points[:, :2]
     rings: dict[str, Array] = {}
     if sites.polygons is not None:
         corners, rings = _outlines(sites.polygons)
-    flat, labels, aspect = _project(sites, np.vstack([sites.points[:, :2], corners]), rings)
-    width, height = np.ptp(flat, axis=0)
+        given = np.vstack([given, corners])
+    steps = None if rings or n > MOST_MARKS else _cell_size(sites)
+    if sites.kind != "sphere":
+        layout = _marks(sites, given, [in_units(x, sites.unit) for x in sites.axes], rings, steps)
+        if not sites.crs:
+            return replace(layout, x_unit=plain_unit(sites.unit, layout.x))
+        outlines, unit = in_crs(sites.crs, layout.x, layout.y)
+        return replace(layout, outlines=outlines, x_unit=unit)
+    projection = projection_for(given, steps is not None)
+    longitude = near(given[:, 0], projection.meridian)
+    if rings:
+        longitude[n:] = untorn(given[n:, 0], rings["end"], projection.meridian)
+    flat = projection.flatten(np.column_stack([longitude, given[:, 1]]))
+    has_seam = not projection.labels[0].startswith("km")
+    layout = _marks(sites, flat, projection.labels, rings, steps if has_seam else None)
+    outlines, unit = on_globe(given, projection, layout.x, layout.y)
+    layout = replace(layout, aspect=projection.aspect, outlines=outlines, x_unit=unit)
+    return replace(layout, longitude=longitude[:n] if has_seam else None)
+
+
+def _cell_size(sites: PointSites) -> Array | None:
+    """For sites on a grid whose cells mostly touch."""
+    is_flat = sites.points.shape[1] == 2 and np.ptp(sites.points, axis=0).min() > 0
+    if not is_flat or not (grid := grid_cells(sites)):
+        return None
+    touch = sites.kind == "sphere" or np.median(sites.gaps) <= 1.05 * grid[1].max()
+    return grid[1] if touch else None
+
+
+def _marks(
+    sites: PointSites,
+    flat: Array,
+    labels: Sequence[str],
+    rings: dict[str, Array],
+    steps: Array | None,
+) -> Layout:
+    """`flat` holds the sites, and then the corners of the rings."""
+    n, (width, height) = len(sites), np.ptp(flat, axis=0)
     turned = sites.kind == "plane" and height > ELONGATED * width
     flip = slice(None, None, -1 if turned else 1)
-    flat, labels = flat[:, flip], labels[flip]
+    flat, labels = flat[:, flip], labels[:2][flip]
     at, (x, y) = flat[:n], flat[:n].T
-    unprojected = sites.kind == "plane" or labels[0].startswith("longitude")
-    grid = grid_cells(sites) if unprojected and sites.points.shape[1] == 2 else None
     drawn = thinned(sites, MOST_MARKS) if n > MOST_MARKS and not rings else None
-    if drawn is not None:
-        marks, pad = points(x[drawn], y[drawn], 0), 0.03 * max(width, height) * np.ones(2)
-    elif rings:
+    pad = np.full(2, max(width, height) * (0.02 if rings else 0.07 if sites.frame else 0.03))
+    if rings:
         marks = Layer("polygons", {"x": flat[n:, 0], "y": flat[n:, 1], **rings}, PALE)
-        pad = 0.02 * max(width, height) * np.ones(2)
-    elif grid and min(width, height) > 0 and _mostly_adjacent(sites, grid[1]):
-        dx, dy = pad = grid[1][flip] / 2
+    elif steps is not None:
+        dx, dy = pad = steps[flip] / 2
         marks = spans("boxes", x - dx, y - dy, x + dx, y + dy)
     else:
-        marks, pad = points(x, y, 0), 0.03 * max(width, height) * np.ones(2)
+        marks = points(x, y, 0) if drawn is None else points(x[drawn], y[drawn], 0)
     low, high = flat.min(axis=0) - pad, flat.max(axis=0) + pad
     # Swapping the axes alone would mirror the map; running x downwards makes it a quarter turn.
     bottom, top = (high[1], low[1]) if turned else (low[1], high[1])
-    return Layout(
-        Axis(labels[0], low[0], high[0]), Axis(labels[1], bottom, top), at, marks, aspect, drawn
-    )
-
-
-def _mostly_adjacent(sites: PointSites, steps: Array) -> bool:
-    return sites.kind == "sphere" or np.median(sites.gaps) <= 1.05 * steps.max()
-
-
-def _project(
-    sites: PointSites, xy: Array, rings: dict[str, Array]
-) -> tuple[Array, list[str], float]:
-    if sites.kind != "sphere":
-        return xy, [in_units(name, sites.unit) for name in sites.axes[:2]], 1.0
-    longitude, latitude = map_longitudes(xy[:, 0]), xy[:, 1]
-    if np.ptp(longitude) > 120 and (latitude.min() > 55 or latitude.max() < -55):
-        pole = np.sign(latitude[0])
-        from_above = EARTH_RADIUS * unit_vectors(xy)[:, :2] * [1, pole]
-        name = "North" if pole > 0 else "South"
-        return from_above, [f"km from the {name} Pole", "km"], 1.0
-    if rings:
-        longitude = _untorn(xy[:, 0], len(sites) + np.r_[0, rings["end"]])
-    stretch = 1 / max(np.cos(np.radians((latitude.min() + latitude.max()) / 2)), 0.05)
-    return np.column_stack([longitude, latitude]), ["longitude (°E)", "latitude (°N)"], stretch
-
-
-def _untorn(given: Array, bounds: Array) -> Array:
-    """Longitudes with each ring in one piece. A ring around a pole makes it a map of the world."""
-    rings = [slice(start, end) for start, end in pairwise(bounds)]
-    wide = [ring for ring in rings if np.ptp(given[ring]) > 180]
-    polar = [ring for ring in wide if not 1e-3 < np.ptp(np.unwrap(given[ring], period=360)) < 270]
-    longitude = np.array(given if polar else map_longitudes(given))
-    for ring in rings:
-        if np.ptp(longitude[ring]) > 180 and ring not in polar:
-            longitude[ring] = np.unwrap(longitude[ring], period=360)
-    return longitude
+    ticks = None if labels[0] else ()
+    axes = Axis(labels[0], low[0], high[0], ticks=ticks), Axis(labels[1], bottom, top, ticks=ticks)
+    return Layout(*axes, at, marks, drawn=drawn)
 
 
 def _outlines(polygons: Array) -> tuple[Array, dict[str, Array]]:

@@ -81,7 +81,8 @@ def links(weights: Weights) -> Plot:
     if len(drawn) < len(first):
         title += " (some drawn)"
     islands = np.flatnonzero(network_of(weights).isolated)
-    return layout_of(sites_of(weights)).network(title, first[drawn], second[drawn], islands)
+    plot = layout_of(sites_of(weights)).network(title, first[drawn], second[drawn], islands)
+    return replace(plot, caption=f"Who is whose neighbour: {weights.description}.")
 
 
 def class_pairs(fit: SpatialFilter, number: int, edges: Values | None = None) -> Plot:
@@ -160,7 +161,8 @@ def vector_map(basis: Basis, number: int, reverse: bool = False) -> Plot:
     (column,) = vector_numbers(basis, [number]) - 1
     values = vectors_of(basis)[:, column]
     title = f"{'−' * reverse}MEM{number}   I = {basis.moran[column]:.2f}"
-    return layout_of(sites_of(basis.weights)).map(title, -values if reverse else values, True)
+    plot = layout_of(sites_of(basis.weights)).pattern(title, -values if reverse else values)
+    return replace(plot, caption="Eigenvector maps, each with its Moran's I.")
 
 
 def filter_maps(fit: SpatialFilter) -> list[Plot]:
@@ -189,13 +191,18 @@ def filter_maps(fit: SpatialFilter) -> list[Plot]:
         name += " / trials"
     scale = {"gaussian": "", "binomial": " (logit scale)"}.get(fit.family, " (log scale)")
     residuals = "Residuals" if fit.family == "gaussian" else "Pearson residuals"
-    return [
+    chosen = count(len(fit.selected), "eigenvector")
+    maps = [
         layout.map(f"Response: {name}", response.y, bool(response.y.min() < 0 < response.y.max())),
-        layout.map(
-            f"Filter{scale}" if fit.selected else "Filter: no vector", workings.filter, True
-        ),
+        layout.pattern(f"Filter{scale}" if fit.selected else "Filter: no vector", workings.filter),
         layout.map(residuals, workings.fit.pearson, True),
     ]
+    captions = [
+        f"The response of the {fit.family.replace('_', ' ')} model {workings.design.formula}.",
+        f"The spatial filter, made of {chosen} ({fit.basis.weights.description}).",
+        "The residuals with the filter.",
+    ]
+    return [replace(plot, caption=text) for plot, text in zip(maps, captions, strict=True)]
 
 
 def sites_of(weights: Weights) -> Sites:

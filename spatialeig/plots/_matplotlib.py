@@ -1,119 +1,166 @@
-"""Drawing plot descriptions with matplotlib."""
+"""Drawing one plot description with matplotlib."""
 
-from collections.abc import Sequence
+import textwrap
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
-from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.path import Path
-from matplotlib.ticker import MaxNLocator
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import offset_copy
 
-from .._base import InputError
-from ._spec import GREY, Layer, Plot
+from ._spec import GREY, INK, Layer, Plot, Scale
 
-_POINTS_PER_PIXEL = 0.9
-_WIDTH = 11.0  # inches, for a figure of several plots
 _TEXT = {"parse_math": False}  # a dollar sign in a column's name is a dollar sign
+_ARROWS = {(0, 0): "neither", (1, 0): "min", (0, 1): "max", (1, 1): "both"}
 
 
-def draw_one(plot: Plot, ax: Any) -> Any:
-    if ax is None:
-        return lay_out([plot], managed=True).axes[0]
-    ax.set(xlim=(plot.x.low, plot.x.high), ylim=(plot.y.low, plot.y.high))
-    if plot.aspect:
-        ax.set_aspect(plot.aspect)
-    colours = None
-    if plot.scale:
-        ramp = LinearSegmentedColormap.from_list("", plot.scale.colours).with_extremes(bad="none")
-        colours = ScalarMappable(Normalize(plot.scale.low, plot.scale.high), ramp)
-        bar = ax.figure.colorbar(colours, cax=ax.inset_axes([1.02, 0, 0.025, 1]))
-        bar.ax.tick_params(labelsize=8)
+@dataclass(frozen=True)
+class Panel:
+    """A plot, and the room that it has."""
+
+    plot: Plot
+    font: float = 8.5  # points
+    width: float = 6.5  # inches
+    bare: bool = False  # without axes
+
+    def draw(self, ax: Any) -> Any:
+        plot = self.plot
+        ax.set(xlim=(plot.x.low, plot.x.high), ylim=(plot.y.low, plot.y.high))
+        if plot.aspect and not is_tall_list(plot):
+            ax.set_aspect(plot.aspect)
+            ax.set_anchor("N")
+        colours = None if plot.scale is None else self._colour_bar(ax, plot.scale)
+        for depth, layer in enumerate(plot.layers):
+            _draw_layer(ax, layer, colours, depth + 1, self)
+        self._axes(ax)
+        self._header(ax)
+        if plot.x_unit and not self.bare:
+            self._scale_bar(ax, *plot.x_unit)
+        return ax
+
+    @property
+    def characters(self) -> int:
+        """How many fit across the axes."""
+        return max(int((self.width - 0.5) * 72 / (0.58 * self.font)), 14)
+
+    def _colour_bar(self, ax: Any, scale: Scale) -> ScalarMappable:
+        ramp = LinearSegmentedColormap.from_list("", scale.colours).with_extremes(bad="none")
+        colours = ScalarMappable(Normalize(scale.low, scale.high), ramp)
+        height = 0.3 if is_tall_list(self.plot) else 1
+        place = ax.inset_axes([1.02, 0, 0.025, height])
+        bar = ax.figure.colorbar(colours, cax=place, extend=_ARROWS[scale.exceeded])
+        bar.ax.tick_params(labelsize=self.font - 1, length=2)
+        bar.ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        bar.ax.yaxis.set_major_formatter(FuncFormatter(_tick))
         bar.outline.set_visible(False)
-    for depth, layer in enumerate(plot.layers):
-        _draw_layer(ax, layer, colours, depth + 1)
-    ax.set_title(plot.title, loc="left", fontsize=10, fontweight="bold", **_TEXT)
-    for axis, spec in ((ax.xaxis, plot.x), (ax.yaxis, plot.y)):
-        axis.set_label_text(spec.label, fontsize=9, **_TEXT)
-        if spec.ticks is not None:
-            axis.set_ticks([at for at, _ in spec.ticks], [text for _, text in spec.ticks], **_TEXT)
-        elif spec.whole:
-            axis.set_major_locator(MaxNLocator(nbins=8, integer=True))
-        elif axis is ax.xaxis and not 0.1 < abs(spec.high - spec.low) < 1e5:
-            axis.set_major_locator(MaxNLocator(nbins=4, steps=[1, 2, 5, 10]))  # long numbers
-    ax.tick_params(labelsize=8, color=GREY)
-    if len(plot.y.ticks or ()) > 45:
-        ax.tick_params("y", labelsize=5, length=0)
-        ax.set_aspect("auto")
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.spines[["left", "bottom"]].set_color(GREY)
-    if plot.x.ticks == () == plot.y.ticks and not plot.x.label:
-        ax.set_axis_off()
-    if labels := [layer.label for layer in plot.layers if layer.label]:
-        above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-        fits_by_title = len(labels) == 1 and len(plot.title + labels[0]) < 22
-        place = above if fits_by_title else beside if len(labels) > 5 else {}
-        for text in ax.legend(frameon=False, fontsize=8, **place).get_texts():
-            text.set(**_TEXT)
-    return ax
+        return colours
+
+    def _axes(self, ax: Any) -> None:
+        plot = self.plot
+        for axis, spec in ((ax.xaxis, plot.x), (ax.yaxis, plot.y)):
+            axis.set_label_text(spec.label, fontsize=self.font, **_TEXT)
+            if spec.ticks is not None:
+                texts = [text for _, text in spec.ticks]
+                axis.set_ticks([at for at, _ in spec.ticks], texts, **_TEXT)
+                continue
+            step = 10 ** np.floor(np.log10(abs(spec.high - spec.low) / 4))
+            longest = max(len(_tick(step * round(end / step))) for end in (spec.low, spec.high))
+            across = self.width * min(plot.shape or 1, 1) * 72 / (self.font * (longest + 3))
+            bins: Any = int(np.clip(across, 2, 8)) if axis is ax.xaxis else "auto"
+            axis.set_major_locator(MaxNLocator(bins, integer=spec.whole, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(FuncFormatter(_tick))
+        ax.tick_params(labelsize=self.font - 0.5, color=GREY, length=2.5)
+        if is_tall_list(plot):
+            ax.tick_params("y", labelsize=4, length=0)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.spines[["left", "bottom"]].set_color(GREY)
+        if self.bare or (plot.x.ticks == () == plot.y.ticks and not plot.x.label):
+            ax.set_axis_off()
+
+    def _header(self, ax: Any) -> None:
+        """The legend stands outside the axes, where it cannot be taken for data."""
+        title, columns, rows = _header_of(self)
+        if _legend_labels(self.plot):
+            above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": columns}
+            beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+            spacing = {"borderaxespad": 0.1, "borderpad": 0, "labelspacing": 0.3}
+            spacing |= {"columnspacing": 0.9, "handlelength": 1.4, "handletextpad": 0.4}
+            place = beside if has_long_legend(self.plot) else above
+            legend = ax.legend(
+                frameon=False, fontsize=self.font - 0.5, markerscale=0.75, **place, **spacing
+            )
+            for text in legend.get_texts():
+                text.set(**_TEXT)
+        style = {"fontsize": self.font + 0.5, "fontweight": "bold", **_TEXT}
+        ax.set_title("\n".join(title), loc="left", pad=4 + 1.3 * self.font * rows, **style)
+
+    def _scale_bar(self, ax: Any, length: float, unit: str) -> None:
+        """Below the axes, at the right end of the line that their label starts."""
+        x = self.plot.x
+        rough = abs(x.high - x.low) * length / 4
+        decade = 10 ** np.floor(np.log10(rough))
+        shown = max(step * decade for step in (1, 2, 5) if step * decade <= rough * 1.0001)
+        start, drop = 1 - shown / (4 * rough), -(3.4 if x.label else 0.8) * self.font
+        if x.label and self.width * min(self.plot.shape or 1, 1) > 2.5:
+            drop = -2.6 * self.font
+            ax.xaxis.label.set(x=0, ha="left")
+        below = offset_copy(ax.transAxes, ax.figure, y=drop, units="points")
+        style: dict[str, Any] = {
+            "color": INK,
+            "lw": 1.5,
+            "solid_capstyle": "butt",
+            "clip_on": False,
+        }
+        ax.add_artist(Line2D([start, 1], [0, 0], transform=below, **style))
+        place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "center"}
+        text = f"{_tick(shown)} {unit}"
+        ax.annotate(
+            text, (start, 0), (-3, drop), ha="right", size=self.font - 0.5, **place, **_TEXT
+        )
 
 
-def draw_many(plots: Sequence[Plot], axes: Any) -> Any:
-    if axes is None:
-        return lay_out(plots, managed=True)
-    axes = np.ravel(axes)
-    if len(axes) != len(plots):
-        raise InputError(f"{len(plots)} plots need as many Axes, not {len(axes)}. Or pass none.")
-    for plot, ax in zip(plots, axes, strict=True):
-        draw_one(plot, ax)
-    return axes[0].figure
+def _tick(value: float, position: int | None = None) -> str:
+    """Whole, so that no offset stands apart from it; years get no comma."""
+    grouping = "," if abs(value) >= 10_000 else ""
+    return f"{value + 0.0:{grouping}.10g}".replace("-", "−")
 
 
-def lay_out(plots: Sequence[Plot], managed: bool) -> Figure:
-    """Rows of plots; maps and charts get separate rows, as high as their shape needs."""
-    if not plots:
-        raise InputError("There is nothing to draw. Name at least one vector or plot.")
-    rows: list[list[Plot]] = []
-    for plot in plots:
-        if rows and _is_map(rows[-1][0]) == _is_map(plot) and len(rows[-1]) < 3:
-            rows[-1].append(plot)
-        else:
-            rows.append([plot])
-    width = _WIDTH if len(plots) > 1 else 6.5
-    widest = {_is_map(row[0]): len(row) for row in sorted(rows, key=len)}
-    heights = [_height(row[0], width / widest[_is_map(row[0])]) for row in rows]
-    if managed:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=(width, sum(heights)), layout="constrained")
-    else:
-        figure = Figure(figsize=(width, sum(heights)), layout="constrained")
-    columns = 6  # divisible by every row's length
-    grid = figure.add_gridspec(len(rows), columns, height_ratios=heights)
-    for number, row in enumerate(rows):
-        span = columns // widest[_is_map(row[0])]
-        for place, plot in enumerate(row):
-            draw_one(plot, figure.add_subplot(grid[number, place * span : (place + 1) * span]))
-    return figure
+def is_tall_list(plot: Plot) -> bool:
+    return len(plot.y.ticks or ()) > 45
 
 
-def _is_map(plot: Plot) -> bool:
-    return plot.shape is not None or plot.scale is not None
+def _legend_labels(plot: Plot) -> list[str]:
+    return [layer.label for layer in plot.layers if layer.label]
 
 
-def _height(plot: Plot, width: float) -> float:
-    if len(plot.y.ticks or ()) > 45:
-        return 0.075 * len(plot.y.ticks or ()) + 0.8
-    if plot.shape is not None:
-        return float(np.clip((width - 1.2) / plot.shape, 0.6, 6) + 0.85)
-    return max(min(0.62 * width, 3.6), 2.7, 0.13 * len(plot.y.ticks or ()) + 1)
+def has_long_legend(plot: Plot) -> bool:
+    return len(_legend_labels(plot)) > 5 and plot.scale is None
 
 
-def _draw_layer(ax: Any, layer: Layer, colours: ScalarMappable | None, depth: int) -> None:
-    data, size = layer.data, layer.size * _POINTS_PER_PIXEL
+def _header_of(panel: Panel) -> tuple[list[str], int, int]:
+    """The title's lines, and the columns and rows of a legend above the axes."""
+    title = textwrap.wrap(panel.plot.title, int(0.85 * panel.characters), max_lines=3)
+    labels = [] if has_long_legend(panel.plot) else _legend_labels(panel.plot)
+    columns = max(len(labels), 1)
+    while columns > 1 and sum(sorted(len(x) + 4 for x in labels)[-columns:]) > panel.characters:
+        columns -= 1
+    return title, columns, -(-len(labels) // columns)
+
+
+def header_lines(panel: Panel) -> int:
+    title, _, rows = _header_of(panel)
+    return len(title) + rows
+
+
+def _draw_layer(ax: Any, layer: Layer, colours: Any, depth: int, panel: Panel) -> None:
+    per_pixel = float(np.clip(0.25 + 0.13 * panel.width, 0.6, 0.9))
+    data, size = layer.data, layer.size * per_pixel
     x, y = data["x"], data["y"]
     paint = colours.to_rgba(data["value"]) if colours and "value" in data else layer.colour
     common: dict[str, Any] = {"label": layer.label or None, "zorder": depth}
@@ -126,17 +173,19 @@ def _draw_layer(ax: Any, layer: Layer, colours: ScalarMappable | None, depth: in
         pixels = np.reshape(paint, (-1, int(data["columns"][0]), 4))
         ax.imshow(pixels, origin="lower", extent=(*x, *y), aspect=ax.get_aspect(), zorder=depth)
     elif layer.mark == "text":
+        lifted = offset_copy(ax.transData, ax.figure, y=layer.lift * per_pixel, units="points")
+        style: dict[str, Any] = {"size": 0.85 * size, "ha": "center", "va": "center", **_TEXT}
+        if layer.items:  # a name may lie on any colour
+            style["path_effects"] = [withStroke(linewidth=1.3, foreground="white")]
         for at in zip(x, y, layer.texts, strict=True):
-            ax.text(
-                *at, color=paint, size=0.85 * size, ha="center", va="center", zorder=depth, **_TEXT
-            )
+            ax.text(*at, color=paint, zorder=depth, transform=lifted, **style)
     elif layer.mark == "band":
         ax.fill_between(x, y, data["y2"], color=paint, linewidth=0, **common)
     elif layer.mark == "points":
-        radius = size or float(np.clip(32 / np.sqrt(len(x)), 0.6, 5))
+        radius = size or per_pixel * float(np.clip(36 / np.sqrt(len(x)), 0.6, 5.5))
         rim = GREY if "value" in data and not layer.hollow else layer.colour
         fill = "white" if layer.hollow and "value" not in data else paint
-        width = 1 if layer.hollow else 0.3 * (radius > 1.5)
+        width = per_pixel if layer.hollow else 0.3 * (radius > 1.5)
         ax.scatter(x, y, (2 * radius) ** 2, facecolors=fill, edgecolors=rim, lw=width, **common)
     elif layer.mark == "segments":
         ends = np.stack([x, y, data["x2"], data["y2"]], axis=1).reshape(-1, 2, 2)

@@ -9,11 +9,12 @@ from .._filter import SpatialFilter
 from .._rivals import Comparison
 from .._study import Sites, Study
 from ..weights._offers import network_of
-from ._charts import autocorrelation, correlogram, residual_correlogram, selection_path, spectrum
+from ._charts import autocorrelation, correlogram, selection_path, spectrum
 from ._community import biplot, scalogram, venn
 from ._comparisons import correlograms, forests
 from ._drawing import draw
-from ._maps import filter_maps, links, site_map, vector_map
+from ._maps import links, site_map, vector_map
+from ._paper import panels
 from ._predictions import observed_predicted, tuning
 from ._spec import Plot
 
@@ -56,7 +57,7 @@ def _basis(basis: Basis, ax: Any, vectors: Iterable[int] | None) -> Any:
 def _filter(fit: SpatialFilter, ax: Any) -> Any:
     if ax is not None or network_of(fit.basis.weights).sites is None:
         return selection_path(fit).draw(ax)
-    return draw([*filter_maps(fit), residual_correlogram(fit), selection_path(fit)])
+    return draw(panels(fit))
 
 
 @provides("ModelFit.plot")

@@ -47,6 +47,7 @@ class Scale:
     low: float
     high: float
     colours: tuple[str, ...]
+    exceeded: tuple[bool, bool] = (False, False)  # whether values lie below it, and above it
 
     @classmethod
     def of(cls, values: Array, signed: bool) -> "Scale":
@@ -56,12 +57,23 @@ class Scale:
             return cls(-reach, reach, DIVERGING)
         return cls(low, high if high > low else low + 1, SEQUENTIAL)
 
+    @classmethod
+    def of_most(cls, values: Array, signed: bool) -> "Scale":
+        """Without the few values that lie further from the rest than those do from each other."""
+        spared = 0 if len(values) < 8 else 1 if len(values) < 20 else max(2, len(values) // 50)
+        low, high = np.sort(values)[[spared, -1 - spared]]
+        reach = high - low or np.inf
+        scale = cls.of(values[(low - reach <= values) & (values <= high + reach)], signed)
+        exceeded = bool(values.min() < scale.low), bool(values.max() > scale.high)
+        return replace(scale, exceeded=exceeded)
+
 
 @dataclass(frozen=True, eq=False)
 class Layer:
     """Marks of one kind, each with the arrays that it needs.
 
-    points, line, text: x, y.  segments, boxes: x, y, x2, y2.  band: x, y, y2.
+    points, text: x, y.  line: x, y, broken where they are NaN.
+     segments, boxes: x, y, x2, y2.  band: x, y, y2.
     image: the outer x and y, and `value` by rows of `columns` cells.
     polygons: x, y, and per ring its `end` in those and its `owner`.
     With `value`, marks are coloured by the plot's scale. `item` numbers them for hover and click.
@@ -76,6 +88,7 @@ class Layer:
     hollow: bool = False  # a ring in `colour`, around white or around the value's colour
     dashed: bool = False
     texts: tuple[str, ...] = ()  # for the mark "text", whose `size` is the font's
+    lift: float = 0.0  # how many pixels a text stands above its place
     items: str = ""  # what the marks stand for: "site", "vector" or "class"
 
 

@@ -26,7 +26,8 @@ def test_each_result_draws_its_own_numbers(mite, mite_weights, mite_basis):
     close(ax.lines[-1].get_ydata(), result.geary)
     fit = se.spatial_filter("WatrCont ~ SubsDens", mite.table, mite_basis)
     close(fit.plot(pyplot.subplots()[1]).lines[-1].get_ydata(), fit.path.moran)
-    assert len(fit.plot().axes) == 5 and len(mite_basis.plot(vectors=[1, 4]).axes) == 2
+    assert len(fit.plot().axes) == 5 + len(fit.selected)
+    assert len(mite_basis.plot(vectors=[1, 4]).axes) == 2
     many = se.moran(mite.table[["LRUG", "ONOV"]], mite_weights).plot()
     assert [label.get_text() for label in many.get_yticklabels()] == ["LRUG", "ONOV"]
     assert mite.plot().get_title("left") == "Brachy"

@@ -182,9 +182,13 @@ def test_the_world_has_right_centres_and_is_drawn_untorn():
     close(fiji.points[:2], centres[:2])
     assert fiji.as_given.points[1, 0] > 1.99e7
     picture = se.plots.site_map(np.arange(5.0), world())
-    x, ends = (picture.layers[0].data[key] for key in ("x", "end"))
+    x, y, ends = (picture.layers[-1].data[key] for key in ("x", "y", "end"))
     assert -195 < picture.x.low < picture.x.high < 195
-    assert sorted(np.ptp(ring) for ring in np.split(x, ends[:-1])) == [6, 10, 10, 10, 30, 360]
+    equal_earth = pyproj.Proj("+proj=eqearth +R=1")
+    unit = equal_earth(1, 0)[0]
+    longitude = x / equal_earth(np.ones(len(y)), equal_earth(0 * y, unit * y, inverse=True)[1])[0]
+    widths = sorted(np.ptp(ring) for ring in np.split(unit * longitude, ends[:-1]))
+    close(widths, [6, 10, 10, 10, 30, 360], 1e-6)
 
 
 def test_a_region_across_the_date_line_is_drawn_in_one_piece():

@@ -1,0 +1,145 @@
+"""What a map gains from knowing where on earth it is: coasts, borders and a true scale."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._base import Array, InputError
+from .._study import (
+    DEGREES,
+    EARTH_RADIUS,
+    crs_text,
+    earth_lines,
+    in_plain_degrees,
+    reprojected,
+    unit_of,
+    unit_vectors,
+)
+from ._projections import in_degrees
+from ._spec import GREY, PALE, Axis, Layer, Plot, line
+
+_LEAST_KM = 60  # on a smaller map, coasts that are a few km off would put sites in the sea
+_MOST_KM = 9_000  # on a larger one, no single scale holds
+_DETAIL = 500  # outlines are true to one part in this many of the map's width
+Flatten = Callable[[Array], Array]
+
+
+def with_coasts(plot: Plot, crs: str) -> Plot:
+    """The same map with coasts, borders (Natural Earth) and a scale. Maps of sites have them.
+
+    Parameters
+    ----------
+    plot
+        A map whose axes are the CRS's own, such as a `surface`.
+    crs
+        Such as `grid.attrs["crs"]`. If it is empty, the plot is returned as it is.
+
+    Returns
+    -------
+    A `Plot`. One that is under 60 km across gets the scale only.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> study = se.datasets.load("sids")
+    >>> grid = se.PMEMRegressor(range=100).fit(study, study.table["BIR74"]).predict_grid()
+    >>> se.plots.with_coasts(se.plots.surface(grid), grid.attrs["crs"]).x_unit[1]
+    'km'
+    """
+    if not (crs := crs_text(crs)) or plot.aspect is None:
+        return plot
+    x, y = plot.x, plot.y
+    if in_plain_degrees(crs):
+        probes = _probes(x, y)
+        lines, unit = on_globe(probes, in_degrees((x.low + x.high) / 2, 0), x, y)
+    else:
+        lines, unit = in_crs(crs, x, y)
+    return replace(plot, layers=[*plot.layers[:1], *lines, *plot.layers[1:]], x_unit=unit)
+
+
+def in_crs(crs: str, x: Axis, y: Axis) -> tuple[list[Layer], tuple[float, str] | None]:
+    """The outlines and the scale of a projected map. A falling y axis means it lies on its side."""
+    way = slice(None, None, -1 if y.low > y.high else 1)
+    try:
+        degrees = reprojected(_probes(x, y)[:, way], crs, DEGREES)
+    except InputError:  # a local grid, or another planet
+        return [], plain_unit(unit_of(crs), x)
+    degrees = degrees[np.isfinite(degrees).all(axis=1)]
+    if not len(degrees):
+        return [], plain_unit(unit_of(crs), x)
+    flatten = partial(reprojected, source=DEGREES, target=crs)
+    return on_globe(degrees, lambda corners: flatten(corners)[:, way], x, y)
+
+
+def plain_unit(unit: str, x: Axis) -> tuple[float, str] | None:
+    if unit == "m" and abs(x.high - x.low) > 5_000:
+        return 0.001, "km"
+    return (1.0, unit) if unit else None
+
+
+def on_globe(
+    covered: Array, flatten: Flatten, x: Axis, y: Axis
+) -> tuple[list[Layer], tuple[float, str] | None]:
+    """The outlines and the scale of a map that holds these longitudes and latitudes."""
+    vectors = unit_vectors(covered)
+    centre = vectors.mean(axis=0) / max(np.linalg.norm(vectors.mean(axis=0)), 1e-12)
+    radius = 2 * np.arcsin(min(np.linalg.norm(vectors - centre, axis=1).max() / 2, 1))
+    across = 2 * radius * EARTH_RADIUS
+    if across > _MOST_KM:
+        radius = np.pi
+    unit = _scale(centre, radius, flatten, x, y) if across <= _MOST_KM else None
+    if across < _LEAST_KM:
+        return [], unit
+    # Far from its own region, a projection can fold other continents into the view.
+    least = np.cos(min(2 * radius + 0.01, np.pi))
+    layers = []
+    for name, colour, size in (("border", PALE, 0.8), ("land", GREY, 0.7)):
+        corners, joined = earth_lines(name)
+        rows = np.flatnonzero(unit_vectors(corners) @ centre >= least - 1e-9)
+        joined = joined[rows[:-1]] & (np.diff(rows) == 1)
+        if joined.any() and len(path := _in_view(flatten(corners[rows]), joined, x, y)):
+            layers.append(line(path[:, 0], path[:, 1], colour=colour, size=size))
+    return layers, unit
+
+
+def _probes(x: Axis, y: Axis) -> Array:
+    across, up = np.meshgrid(np.linspace(x.low, x.high, 9), np.linspace(y.low, y.high, 9))
+    return np.column_stack([across.ravel(), up.ravel()])
+
+
+def _scale(
+    centre: Array, radius: float, flatten: Flatten, x: Axis, y: Axis
+) -> tuple[float, str] | None:
+    """From a short step at the centre: eastwards, or at a pole along any meridian."""
+    east = np.cross([0, 0, 1] if abs(centre[2]) < 0.9999999 else [1, 0, 0], centre)
+    step = 1e-3 * radius
+    ends = centre + np.outer([0, step], east / np.linalg.norm(east))
+    longitude = np.arctan2(ends[:, 1], ends[:, 0])
+    latitude = np.arctan2(ends[:, 2], np.hypot(ends[:, 0], ends[:, 1]))
+    flat = flatten(np.degrees(np.column_stack([longitude, latitude])))
+    km = step * EARTH_RADIUS / np.linalg.norm(flat[1] - flat[0])
+    if not np.isfinite(km):
+        return None
+    return (float(km), "km") if km * abs(x.high - x.low) > 5 else (1000 * float(km), "m")
+
+
+def _in_view(flat: Array, joined: Array, x: Axis, y: Axis) -> Array:
+    """The lines, cut to the axes and thinned, as one path with a NaN between them."""
+    import shapely
+
+    (left, right), (bottom, top) = sorted([x.low, x.high]), sorted([y.low, y.high])
+    size = max(right - left, top - bottom)
+    with np.errstate(invalid="ignore"):  # a leap is the projection's seam
+        joined = joined & (np.linalg.norm(np.diff(flat, axis=0), axis=1) < 0.7 * size)
+    used = np.r_[joined, False] | np.r_[False, joined]
+    if not used.any():
+        return np.zeros((0, 2))
+    number = np.cumsum(~np.r_[False, joined][used]) - 1
+    lines = shapely.linestrings(flat[used], indices=number)
+    lines = shapely.get_parts(shapely.clip_by_rect(lines, left, bottom, right, top))
+    lines = lines[shapely.length(lines) > 6 * size / _DETAIL]
+    lines = shapely.simplify(lines, size / _DETAIL, preserve_topology=False)
+    ends = np.cumsum(shapely.get_num_coordinates(lines))
+    return np.insert(shapely.get_coordinates(lines), ends[:-1], np.nan, axis=0)
