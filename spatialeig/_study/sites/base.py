@@ -25,7 +25,8 @@ class Links(NamedTuple):
     def unique(cls, first: Array, second: Array) -> "Links":
         low, high = np.minimum(first, second), np.maximum(first, second)
         base = int(high.max(initial=0)) + 1
-        codes = np.unique(low[low < high].astype(np.int64) * base + high[low < high])
+        codes = np.sort(low[low < high].astype(np.int64) * base + high[low < high])
+        codes = codes[np.diff(codes, prepend=-1) > 0]  # np.unique hashes, which is far slower
         return cls(codes // base, codes % base)
 
 

@@ -119,8 +119,14 @@ class PointSites(Sites):
         return np.repeat(np.arange(len(found)), sizes), np.concatenate(list(found)).astype(np.intp)
 
     def nearest(self, k: int) -> Links:
-        reach = self.index.query(self.embedded, [k + 1])[0][:, 0]
-        return Links.unique(*self._around(np.arange(len(self)), reach))
+        rows = self.index.indices  # in the tree's own order, each search is near the last
+        chords, found = self.index.query(self.embedded[rows], k + 2)
+        tied = chords[:, -1] <= chords[:, k] * (1 + TIE)
+        first, second = rows[~tied].repeat(k + 1), found[~tied, :-1].ravel()
+        if tied.any():
+            query, site = self._around(rows[tied], chords[tied, k])
+            first, second = np.r_[first, rows[tied][query]], np.r_[second, site]
+        return Links.unique(first, second)
 
     def unobstructed(self, region: str) -> Links:
         links = self.candidates
