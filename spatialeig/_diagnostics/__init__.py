@@ -3,7 +3,15 @@
 from .classes import class_edges, distance_classes
 from .correlogram import ByDistance, by_distance, correlogram
 from .forms import Form
-from .global_tests import AutocorrelationTest, Null, geary, lagged_scores, moran, residual_test
+from .global_tests import (
+    AutocorrelationTest,
+    Null,
+    geary,
+    lagged_scores,
+    moran,
+    place_test,
+    residual_test,
+)
 from .local import local_moran
 from .permutation import (
     corrected_p,
@@ -38,6 +46,7 @@ __all__ = [
     "normal_p",
     "permutation_p",
     "permuted",
+    "place_test",
     "residual_test",
     "step_down",
 ]

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from .._base import (
     Array,
@@ -28,7 +27,7 @@ from .._base import (
     whole,
 )
 from .._study import Study, columns_of
-from ..weights._offers import Network, Rule, Weights, fastest_form, network_of, require_weights
+from ..weights._offers import Rule, Weights, network_of, require_weights
 from .forms import Form
 from .permutation import TAILS, normal_p, permutation_p, permuted
 
@@ -313,7 +312,7 @@ def residual_test(
     sites = network_of(weights).sites
     if sites is None or sites.n_places == weights.n:
         return test
-    places = _test_places(index, residuals, span, weights, null, alternative)
+    places = place_test(index, residuals, span, weights, null, alternative)
     note = "Some samples share a place, and their likeness counts here as autocorrelation. "
     if places is None:
         note += "There are too few places for a test between them."
@@ -327,7 +326,7 @@ def residual_test(
     return replace(test, between_places=places, notes=(note,))
 
 
-def _test_places(
+def place_test(
     index: str, residuals: Array, span: Array, weights: Weights, null: Null, alternative: str
 ) -> AutocorrelationTest | None:
     """The same test on place means.
@@ -335,21 +334,13 @@ def _test_places(
     Cutting the links within a place would not do: like samples would still be counted as
     independent evidence about their neighbours.
     """
-    sites = network_of(weights).sites
-    assert sites is not None
-    share = 1 / np.bincount(sites.place)[sites.place]
-    mean = sparse.csr_array((share, (sites.place, np.arange(weights.n))))
-    links = sparse.csr_array(mean @ network_of(weights).symmetric @ mean.T)
-    links = links - sparse.diags_array(links.diagonal())
-    left, singular, _ = np.linalg.svd(mean @ span, full_matrices=False)
-    place_span = left[:, singular > 1e-8]
-    means = project_off(mean @ residuals, place_span)
+    network = network_of(weights)
+    places, place_span = network.of_places, network.span_of_means(span)
+    means = project_off(network.place_means @ residuals, place_span)
     vanish = column_dots(means, means) <= 1e-20 * column_dots(residuals, residuals)
-    if sites.n_places < place_span.shape[1] + 3 or links.sum() <= 0 or vanish.any():
+    if places.n < place_span.shape[1] + 3 or places.total <= 0 or vanish.any():
         return None
-    between = Weights(
-        Network(fastest_form(links), sites.places.labels, sites=sites.places), Rule(), "places"
-    )
+    between = Weights(places, Rule(), "places")
     return residual_test(index, means, place_span, between, null, alternative)
 
 

@@ -15,6 +15,7 @@ from .._base import (
     choice,
     count,
     listing,
+    one_thread,
     probability,
     require_table,
     threads_for,
@@ -51,7 +52,6 @@ from .lasso import by_lasso
 from .places import on_place_means, shared_places
 from .result import SpatialFilter
 from .target import Target
-from .walks import start_walk
 
 
 def spatial_filter(
@@ -142,11 +142,12 @@ def spatial_filter(
     null = Null("normal", whole("permutations", permutations), seed, reproject)
     target = Target.of(basis, null, distance_classes)
 
-    with threads_for(len(table)):
+    # A GLM's steps take turns between the BLAS of NumPy and of SciPy, whose threads would fight.
+    with threads_for(len(table)) if response.family.name == "gaussian" else one_thread():
         base, warnings = fit_baseline(design, response)
         basis = widening.wide_enough(basis, method, n_vectors)
         while True:
-            walk = start_walk(base, vectors_of(basis), target, residuals)
+            walk = rules.start_walk(base, vectors_of(basis), target, residuals)
             selection = rules.Selection(walk, base, progress)
             _select(selection, basis, method, alpha, n_vectors)
             if not widening.ran_out(selection, basis, method, alpha, n_vectors):

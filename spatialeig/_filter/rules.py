@@ -7,11 +7,20 @@ from scipy import special
 
 from .._base import Array, InputError, Progress, count, listing, orthonormal, p_text, project_off
 from .._model import Fit, fit_design
-from .walks import GlmWalk, Standing, Walk
+from .glm_walk import GlmWalk
+from .target import Target
+from .walks import LinearWalk, Standing, Walk
 
 METHODS = ("moran", "forward", "aic", "lasso", "all")
 NO_CANDIDATE, NO_HELP = "no candidate is left", "no vector reduces the autocorrelation further"
 SPARE_DF = 2  # the residual test needs this many degrees of freedom
+
+
+def start_walk(base: Fit, candidates: Array, target: Target, kind: str) -> Walk:
+    response = base.response
+    if response.family.name == "gaussian" and (kind == "pearson" or np.ptp(response.prior) == 0):
+        return LinearWalk(base, candidates, target)
+    return GlmWalk(base, candidates, target, kind)
 
 
 @dataclass

@@ -17,6 +17,7 @@ from .._diagnostics import (
     holm,
     normal_p,
     permuted,
+    place_test,
     residual_test,
     step_down,
 )
@@ -65,14 +66,23 @@ class Target:
             return np.abs(moran - expected[:, None])
         return moran if self.alternative == "greater" else -moran
 
+    @property
+    def is_between_places(self) -> bool:
+        """Whether the global test is that of the place means."""
+        sites = network_of(self.weights).sites
+        return not self.by_class and sites is not None and sites.n_places < len(sites)
+
+    def normal_p_value(self, moran: Array, moments: Array) -> float:
+        return float(holm(normal_p(moran, moments[:, 0], moments[:, 1], self.alternative)).min())
+
     def p_value(self, pearson: Array, span: Array, moran: Array, moments: Array) -> float:
         """The residual test; over several classes, the smallest corrected p-value."""
         weights, null = self.weights, self.null
         sites = network_of(weights).sites
-        if not self.by_class and sites and sites.n_places < weights.n:
+        if self.is_between_places:
             # No vector can remove likeness within a place, so only the rest may count.
-            test = residual_test("moran", pearson, span, weights, null, self.alternative)
-            return (test.between_places or test).p_value
+            arguments = "moran", pearson, span, weights, null, self.alternative
+            return (place_test(*arguments) or residual_test(*arguments)).p_value
         if sites and self.between is not None:
             return self._between_places(pearson, span, Grouping.of(sites))
         return self._of_forms(self.forms, pearson, span, network_of(weights).order, moran, moments)
@@ -99,9 +109,7 @@ class Target:
     ) -> float:
         null = self.null
         if not null.permutations:
-            return float(
-                holm(normal_p(moran, moments[:, 0], moments[:, 1], self.alternative)).min()
-            )
+            return self.normal_p_value(moran, moments)
         draws = permuted(
             lambda batch: np.hstack([form(batch) for form in forms]),
             pearson[:, None],

@@ -5,8 +5,8 @@ from numbers import Integral
 from typing import Any
 
 from .._basis import Basis, is_truncated, widened
+from .glm_walk import GlmWalk
 from .rules import Selection
-from .walks import GlmWalk
 
 _GROWTH = 3
 _MOST_NUMBERS = 4e7  # sites × vectors; the fit holds a few copies of them

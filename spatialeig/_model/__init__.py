@@ -1,6 +1,7 @@
 """Step 5. The design, the families and the fits: GLM, LASSO, ridge and the random field."""
 
 from .baseline import dispersion_notes, fit_baseline, require_converged
+from .chord import fit_each
 from .crossvalidation import Chosen, Problem, cross_validate, fit_at, from_products
 from .design import (
     Design,
@@ -45,6 +46,7 @@ __all__ = [
     "fit_at",
     "fit_baseline",
     "fit_design",
+    "fit_each",
     "fit_field",
     "fit_glm",
     "fit_ridge",

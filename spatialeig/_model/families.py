@@ -145,14 +145,18 @@ class NegativeBinomial(Poisson):
             weights @ (ways + y * np.log(mu / (mu + theta)) - theta * np.log1p(mu / theta))
         )
 
+    @staticmethod
+    def theta_score(theta: Array, y: Array, mu: Array, weights: Array) -> Array:
+        """The log-likelihood's slope in θ. The sites are the last axis."""
+        digammas = special.digamma(y + theta) - special.digamma(theta)
+        return (digammas - np.log1p(mu / theta) + (mu - y) / (mu + theta)) @ weights
+
     def refitted(self, y: Array, mu: Array, weights: Array) -> "NegativeBinomial":
         """The maximum-likelihood θ for these means; the upper limit stands for Poisson."""
         from scipy.optimize import brentq
 
         def score(log_theta: float) -> float:
-            theta = np.exp(log_theta)
-            digammas = special.digamma(y + theta) - special.digamma(theta)
-            return weights @ (digammas - np.log1p(mu / theta) + (mu - y) / (mu + theta))
+            return float(self.theta_score(np.exp(log_theta), y, mu, weights))
 
         low, high = self.THETA_RANGE
         if score(np.log(high)) >= 0:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import special
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .._base import Array, orthonormal
 from .families import ETA_LIMIT, Family, NegativeBinomial
@@ -41,9 +41,7 @@ class Fit:
     @cached_property
     def span(self) -> Array:
         """The design under the working weights, to which the Pearson residuals are orthogonal."""
-        if np.ptp(self.root_weights) == 0:
-            return self.columns
-        return np.linalg.qr(self.columns * self.root_weights[:, None])[0]
+        return weighted_span(self.columns, self.root_weights)
 
     @property
     def scale(self) -> float:
@@ -87,6 +85,20 @@ class Fit:
         )
 
 
+def weighted_span(columns: Array, root_weights: Array) -> Array:
+    """An orthonormal basis of orthonormal columns under weights."""
+    if np.ptp(root_weights) == 0 or not columns.shape[1]:
+        return columns
+    scaled = np.multiply(columns, root_weights[:, None], order="C")
+    # Unless the weights are very uneven, a Cholesky factor is as exact as QR, and far quicker.
+    factor, failed = lapack.dpotrf(scaled.T @ scaled)
+    if not failed:
+        inverse = lapack.dtrtri(factor)[0]
+        if np.abs(inverse).max() * root_weights.max() < 100:
+            return blas.dtrmm(1.0, inverse, scaled.T, trans_a=True, overwrite_b=True).T
+    return np.linalg.qr(scaled)[0]
+
+
 def residuals(response: Response, mu: Array, kind: str) -> Array:
     """Residuals for one set of means, or for a column of means per candidate."""
     y, prior = (response.y, response.prior)
@@ -122,7 +134,7 @@ def _newton(response: Response, columns: Array, start: Array | None) -> Fit:
     y, prior, family = response.y, response.prior, response.family
     eta = family.start(y, prior) if start is None else start
     mu = family.mean(eta)
-    deviance = np.inf if start is None else _deviance(family, y, mu, prior)
+    deviance = np.inf if start is None else deviance_of(family, y, mu, prior)
     # For the first step from the data themselves, the whole predictor has to be solved for.
     outside = eta - response.offset if start is None else 0.0
     for _ in range(_MAX_STEPS):
@@ -140,7 +152,7 @@ def _newton(response: Response, columns: Array, start: Array | None) -> Fit:
         step, outside = columns @ change - outside, 0.0
         for _ in range(40):  # halve a step that overshoots
             mu = family.mean(eta + step)
-            trial = _deviance(family, y, mu, prior)
+            trial = deviance_of(family, y, mu, prior)
             if trial <= deviance * (1 + 1e-9) + 1e-12:
                 break
             step /= 2
@@ -154,6 +166,6 @@ def _newton(response: Response, columns: Array, start: Array | None) -> Fit:
     return Fit(response, columns, eta, family.mean(eta), deviance, False)
 
 
-def _deviance(family: Family, y: Array, mu: Array, prior: Array) -> float:
+def deviance_of(family: Family, y: Array, mu: Array, prior: Array) -> float:
     with np.errstate(all="ignore"):  # an overshooting step gives inf or NaN, and is then halved
         return float(prior @ family.unit_deviance(y, mu))

@@ -63,6 +63,31 @@ class Network:
             keys.append(tied_ranks(walks, 1e-10))
         return np.lexsort(keys[::-1])
 
+    @cached_property
+    def place_means(self) -> Matrix:
+        """From a row per sample to the mean at each place."""
+        assert self.sites is not None
+        place = self.sites.place
+        return sparse.csr_array((1 / np.bincount(place)[place], (place, np.arange(self.n))))
+
+    @cached_property
+    def of_places(self) -> "Network":
+        """The mean weight between the samples of two places."""
+        assert self.sites is not None
+        links = sparse.csr_array(self.place_means @ self.symmetric @ self.place_means.T)
+        links = fastest_form(links - sparse.diags_array(links.diagonal()))
+        return Network(links, self.sites.places.labels, sites=self.sites.places)
+
+    def span_of_means(self, span: Array) -> Array:
+        """An orthonormal basis of the place means of orthonormal columns."""
+        means = self.place_means @ span
+        if means.shape[1] > 30:  # mostly vectors, which the means keep: the SVD is not needed
+            squares, turn = np.linalg.eigh(means.T @ means)
+            if squares[0] > 1e-5 * squares[-1]:
+                return means @ (turn / np.sqrt(squares))
+        left, singular, _ = np.linalg.svd(means, full_matrices=False)
+        return left[:, singular > 1e-8]
+
     def take(self, rows: Array) -> "Network":
         return replace(
             self,
