@@ -1,7 +1,9 @@
 """Small numerical tools that every step shares."""
 
+import os
 from contextlib import AbstractContextManager, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -94,8 +96,25 @@ def _blas() -> ThreadpoolController:
 
 
 def threads_for(n: int) -> AbstractContextManager[Any]:
-    """Use one BLAS thread on small problems, where waking a second costs more than the work."""
-    return _blas().limit(limits=1 if n < _THREADED_SITES else None, user_api="blas")
+    """Use no more BLAS threads than there are free cores, and one on a small problem.
+
+    There, waking a second costs more than the work. And threads wait for each other by spinning,
+    so one that has to share its core with another process stalls them all, tenfold or more.
+    """
+    if n < _THREADED_SITES:
+        return _blas().limit(limits=1, user_api="blas")
+    allowed = min(
+        (pool["num_threads"] for pool in _blas().select(user_api="blas").info()), default=1
+    )
+    free = max((os.cpu_count() or 1) - _others_running(), 1)
+    return _blas().limit(limits=free if free < allowed else None, user_api="blas")
+
+
+def _others_running() -> int:
+    """The threads that want a core at this moment, beside this one; 0 where that is not told."""
+    with suppress(OSError, ValueError, IndexError):
+        return int(Path("/proc/loadavg").read_text().split()[3].partition("/")[0]) - 1
+    return 0
 
 
 def one_thread() -> AbstractContextManager[Any]:

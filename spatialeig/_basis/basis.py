@@ -23,6 +23,7 @@ from .._base import (
     one_thread,
     require_memory,
     site_coordinate,
+    threads_for,
     warn,
     whole,
 )
@@ -274,12 +275,14 @@ def mem(
     elif is_broad:
         if choice("solver", solver, SOLVERS) != "auto":
             raise InputError("Broad patterns have their own solver. Leave `solver` out.")
-        basis = _from_broad_patterns(weights, design, k, covariates is not None)
+        with one_thread():  # its products are small, and alternate between NumPy and SciPy
+            basis = _from_broad_patterns(weights, design, k, covariates is not None)
         return replace(basis, _rebuild=rebuild, _wider=again if k is None else None)
     elif rule.landmarks:
         if autocorrelation != "positive" or covariates is not None:
             raise InputError("Landmarks give the positive vectors only, and without covariates.")
-        return _from_landmarks(weights, k, rebuild)
+        with threads_for(weights.n):
+            return _from_landmarks(weights, k, rebuild)
     else:
         (values, vectors), solver = solve(
             weights, design, k, autocorrelation == "negative", choice("solver", solver, SOLVERS)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base import DENSE_SITES, Array, InputError, orthonormal, project_off
+from .._base import DENSE_SITES, Array, InputError, orthonormal, project_off, threads_for
 from ..weights._offers import Weights, network_of
 from .dense import TIED, Spectrum, centred_spectrum
 
@@ -50,9 +50,10 @@ def solve(
         )
     else:
         plain = member is None and span.shape[1] == 1
-        (values, vectors), solver = _leading(
-            -matrix if negative else matrix, span, k, weights if plain else None
-        )
+        with threads_for(n):
+            (values, vectors), solver = _leading(
+                -matrix if negative else matrix, span, k, weights if plain else None
+            )
         values, vectors = (-values[::-1], vectors[:, ::-1]) if negative else (values, vectors)
     return Spectrum(values, vectors if member is None else member @ vectors), solver
 
