@@ -7,20 +7,39 @@ import pandas as pd
 
 from .._base import Array, PerRow, Seed, in_order, numbers, site_coordinate, whole
 from .._basis import mem, vectors_of
-from .._study import Study, columns_of
+from .._study import Sites, Study, columns_of
 from ..weights._offers import Weights, network_of, require_weights
+from .shared import SharedCovariance, shared_covariance
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def flipped(centred: Array, weights: Weights, number: int, rng: Seed) -> Array:
+def _flipped(centred: Array, weights: Weights, number: int, rng: Seed) -> Array:
     """Surrogates (number, site, column) of centred columns, all flipped alike."""
-    vectors = vectors_of(mem(weights, autocorrelation="all"))
+    vectors, sites = vectors_of(mem(weights, autocorrelation="all")), network_of(weights).sites
     along, generator = vectors.T @ centred, np.random.default_rng(rng)
-    signs = generator.choice([-1.0, 1.0], (number, len(along) + 1, 1))
     rest = centred - vectors @ along  # differences within a place or between groups
-    return vectors @ (signs[:, 1:] * along) + signs[:, :1] * rest
+    if sites is None or not centred.any():
+        signs = generator.choice([-1.0, 1.0], (number, len(along) + 1))
+    else:
+        # A long-range pattern ties the signs of these vectors together, and independent flips
+        # would roughen it. So each map takes the signs that bring it nearest to a guide.
+        scales = centred.std(axis=0).clip(1e-300)
+        guides = _guides(centred / scales, sites, number, generator)
+        likeness = np.einsum("nkc,kc->nk", vectors.T @ guides, along / scales)
+        likeness = np.column_stack([np.einsum("nsc,sc->n", guides, rest / scales), likeness])
+        signs = np.where(likeness < 0, -1.0, 1.0)
+    return vectors @ (signs[:, 1:, None] * along) + signs[:, :1, None] * rest
+
+
+def _guides(centred: Array, sites: Sites, number: int, rng: np.random.Generator) -> Array:
+    """The columns, flipped along the eigenvectors of their own covariance about the mean."""
+    covariance = shared_covariance(sites, centred)
+    root = covariance.vectors * np.sqrt(covariance.variances)
+    directions, sizes, _ = np.linalg.svd(root - root.mean(axis=0))
+    vectors = SharedCovariance(covariance.name, sizes**2, directions).settled(sites.order)
+    return vectors @ (rng.choice([-1.0, 1.0], (number, len(vectors), 1)) * (vectors.T @ centred))
 
 
 def surrogates(
@@ -29,7 +48,8 @@ def surrogates(
     """Random maps with the mean, the variance and the Moran spectrum of the given one.
 
     This is Moran spectral randomisation (Wagner & Dray 2015), by flipping the sign along each
-    eigenvector. Several columns keep their correlations.
+    eigenvector. The signs follow the map's fitted covariance, so that a broad pattern stays
+    smooth. Several columns keep their correlations.
 
     Parameters
     ----------
@@ -57,7 +77,7 @@ def surrogates(
     given = in_order(named, weights.labels, network_of(weights).by_label, "the values")
     columns = numbers(given, "the values", weights.labels).reshape(weights.n, -1)
     means = columns.mean(axis=0)
-    maps = means + flipped(columns - means, weights, whole("n", n, 1), rng)
+    maps = means + _flipped(columns - means, weights, whole("n", n, 1), rng)
     axes = {
         "site": site_coordinate(weights.labels),
         "variable": site_coordinate(pd.DataFrame(given).columns),
