@@ -21,7 +21,7 @@ from ._community import (
 from ._diagnostics import AutocorrelationTest, correlogram, geary, local_moran, moran
 from ._files import read, read_table
 from ._filter import SpatialFilter, spatial_filter, suggest_kernel
-from ._inference import calibrated_test, surrogates
+from ._inference import calibrated_test, check_calibration, surrogates
 from ._model import Terms
 from ._rivals import compare, fit_model
 from ._study import Distances, Study, dissimilarity, on_land, transform
@@ -58,6 +58,7 @@ __all__ = [
     "aem",
     "association",
     "calibrated_test",
+    "check_calibration",
     "choose_weights",
     "community_test",
     "compare",
