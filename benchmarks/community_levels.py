@@ -1,6 +1,6 @@
 """How often the community tests reject a true null hypothesis at 0.05, and their power.
 
-    python benchmarks/community_levels.py [calibrated] [repeats] [power]
+    python benchmarks/community_levels.py [calibrated] [species] [repeats] [power]
 
 RUNS sets the number of runs (1,000), SEED their seed, and ONLY a part of the designs' names.
 """
@@ -18,7 +18,7 @@ from common import run
 RUNS, SEED = int(os.environ.get("RUNS", 1000)), int(os.environ.get("SEED", 2026))
 DRAWS = 199
 SQUARE = np.random.default_rng(0).random((100, 2))
-MITE = se.datasets.load("mite")
+MITE, ANOLES, DOUBS = map(se.datasets.load, ("mite", "anoles", "doubs"))
 
 
 def field(rng, points, columns, reach=0.3, power=1):
@@ -125,6 +125,49 @@ def own_dates(rng):
     return counted(rng, link), field(rng, days, 2, 20)[day], SQUARE[at], {"dates": day}
 
 
+# These six were written after the method was fixed.
+
+
+def clustered_presences(rng):
+    cluster = np.arange(8).repeat(8)
+    points = SQUARE[cluster] + 0.02 * SQUARE[:64]
+    link, x = (rng.normal(size=(8, k))[cluster] + 0.5 * rng.normal(size=(64, k)) for k in (25, 2))
+    return se.dissimilarity(link + rng.normal(size=25) > 0, "jaccard"), x, points, {}
+
+
+def traits_on_a_tree(rng):
+    tree = ANOLES.coords
+    table, x = np.split(np.linalg.cholesky(tree.shared) @ rng.normal(size=(82, 6)), [4], axis=1)
+    return table, x, tree, {}
+
+
+def rare_species_in_stripes(rng):
+    grid = np.indices((9, 9)).reshape(2, -1).T / 9
+    stretched = grid @ [[1, 0.15], [1, -0.15]]
+    link = rng.normal(-1.5, 1.2, 40) + field(rng, stretched, 40) + rng.normal(size=(81, 40))
+    return counted(rng, link), np.exp(field(rng, stretched, 2)), grid, {}
+
+
+def doubs_fish(rng):
+    along = DOUBS.table["dfs"].to_numpy(float)
+    return se.transform(DOUBS, "hellinger"), field(rng, along, 2, 1000), DOUBS.coords, {}
+
+
+def subplots(rng):
+    plot = np.arange(12).repeat(5)
+    points = SQUARE[plot] + np.outer(np.tile(range(5), 12), [0.01, 0])
+    link, x = (rng.normal(size=(12, k))[plot] + field(rng, points, k, 0.03) for k in (10, 2))
+    return counted(rng, 1 + 0.7 * link), x, points, {"places": plot}
+
+
+def favourite_places(rng):
+    """Places with a high covariate are visited far more often."""
+    x = field(rng, SQUARE[:16], 1)
+    at = np.arange(16).repeat(np.where(x[:, 0] > np.median(x), 10, 1))
+    link = 0.5 * field(rng, SQUARE[:16], 8)[at] + rng.normal(size=(len(at), 8))
+    return counted(rng, link), x[at], SQUARE[at], {}
+
+
 DESIGNS = {
     "mites": mites,
     "mites, detrended": mites_detrended,
@@ -143,6 +186,12 @@ DESIGNS = {
     "places and dates, equal visits": places_and_dates,
     "places and dates, unequal visits": lambda rng: places_and_dates(rng, False),
     "visits on days of their own": own_dates,
+    "new: presences in eight clusters, Jaccard": clustered_presences,
+    "new: Brownian traits on the anole tree": traits_on_a_tree,
+    "new: rare species in oblique stripes": rare_species_in_stripes,
+    "new: Doubs fish": doubs_fish,
+    "new: five subplots in twelve plots": subplots,
+    "new: one or ten visits, by the covariate": favourite_places,
 }
 
 
@@ -154,25 +203,36 @@ def report(name, one_run):
 
 
 def calibrated():
-    """The environment has no effect. "species": any, after correcting for their number."""
+    """The environment has no effect. "classic" is the permutation test of its own fraction."""
 
     def one_run(rng, design):
-        table, x, coords, dates = design(rng)
-        test = se.community_test(table, x, coords, rng, permutations=DRAWS, **dates)
-        basis = se.mem(se.weights.distance(coords))
-        time = {"time": se.mem(se.weights.temporal(dates["dates"]))} if dates else {}
-        parts = se.varpart(table, environment=x, space=basis, **time)
-        found = {"classic": parts.test(DRAWS, rng).p_value["environment"], "overall": test.p_value}
-        found |= {f"term {number}": p for number, p in enumerate(test.table.p_value, 1)}
-        if not dates:
-            found["corrected"] = parts.corrected(DRAWS, rng).p_value
-        if design is not mites_bray:  # the filters themselves do not matter here: α spares them
-            species = se.filter_species(table, x, basis, 1e-300, rng=rng, **dates)
-            found["species"] = species["calibrated_p_adjusted"].min()
-        return found
+        table, x, coords, known = design(rng)
+        test = se.community_test(table, x, coords, rng, permutations=DRAWS, **known)
+        sets = {"space": se.mem(se.weights.distance(coords))}
+        if "dates" in known:
+            sets["time"] = se.mem(se.weights.temporal(known["dates"]))
+        parts = se.varpart(table, environment=x, **sets)
+        classic = parts.test(DRAWS, rng, places=known.get("places")).p_value["environment"]
+        terms = {f"term {number}": p for number, p in enumerate(test.table.p_value, 1)}
+        return {"classic": classic, "overall": test.p_value} | terms
 
     for name, design in DESIGNS.items():
         report(name, lambda rng, design=design: one_run(rng, design))
+
+
+def species():
+    """`.corrected()`, and whether any species is significant, allowing for their number."""
+
+    def one_run(rng, design):
+        table, x, coords, _ = design(rng)
+        basis = se.mem(se.weights.distance(coords))
+        rows = se.filter_species(table, x, basis, 1e-300, rng=rng)  # this α spares the filters
+        parts = se.varpart(table, environment=x, space=basis).corrected(DRAWS, rng)
+        return {"corrected": parts.p_value, "any species": rows["calibrated_p_adjusted"].min()}
+
+    for name, design in DESIGNS.items():
+        if design in (mites, mites_detrended, own_fields) or name.startswith("related places, un"):
+            report(name, lambda rng, design=design: one_run(rng, design))
 
 
 def repeats():
@@ -225,4 +285,4 @@ def power():
 
 
 if __name__ == "__main__":
-    run(calibrated, repeats, power)
+    run(calibrated, species, repeats, power)

@@ -76,8 +76,7 @@ def scalogram(
     permutations, rng
         How many permutations a test draws, and their seed.
     places, blocks
-        Which samples share a place (labels or coordinates), if no basis or study says so; and
-        labels of blocks to permute within.
+        As in `rda`.
 
     Returns
     -------

@@ -111,8 +111,7 @@ def forward_select(
     permutations, rng
         How many permutations a test draws, and their seed.
     places, blocks
-        Which samples share a place (labels or coordinates), if no basis or study says so; and
-        labels of blocks to permute within.
+        As in `rda`.
 
     Returns
     -------
@@ -281,8 +280,7 @@ def choose_weights(
     permutations, rng
         How many permutations a test draws, and their seed.
     places, blocks
-        Which samples share a place (labels or coordinates), if no basis or study says so; and
-        labels of blocks to permute within.
+        As in `rda`.
 
     Returns
     -------

@@ -71,6 +71,19 @@ def test_unequal_visits_to_unrelated_places_show_nothing():
     assert rejected(found).max() <= 0.1
 
 
+@pytest.mark.parametrize("method", ["forward", "aic"])
+def test_a_filter_is_selected_on_the_place_means(method):
+    rng, at = np.random.default_rng(8), np.arange(25).repeat(4)
+    basis = vectors_at(POINTS[at])
+
+    def selected(signal):
+        y = signal + rng.normal(size=25)[at] + 0.3 * rng.normal(size=100)
+        return se.spatial_filter("y ~ 1", pd.DataFrame({"y": y}), basis, method=method).selected
+
+    assert sum(bool(selected(0)) for _ in range(40)) <= 4
+    assert selected(25 * basis.to_numpy([2])[:, 0])[0] == 2
+
+
 def test_an_effect_within_places_is_found_beneath_large_differences_between_them():
     rng, at = np.random.default_rng(2), np.arange(12).repeat(4)
     x = rng.normal(size=48)
