@@ -14,11 +14,10 @@ import pandas as pd
 from scipy import sparse
 
 from .._base import Array, Progress, orthonormal, project_off, require_dense
-from .._basis import canonical, tie_numbers
 from .._diagnostics import Grouping, Stratum
 from .._inference import SharedCovariance, shared_covariance
 from .._study import Sites
-from .tables import Responses, beyond, narrowed
+from .tables import Responses, beyond
 from .testing import Tests, joined, unit_text
 
 _FEWEST_FITTED = 4  # degrees of freedom, to tell a covariance from
@@ -115,9 +114,8 @@ def fitted_covariance(
 ) -> SharedCovariance:
     """With eigenvectors that do not depend on the order of the rows."""
     require_dense(len(sites), "The calibrated test of a community")
-    found = shared_covariance(sites, narrowed(values), design, progress)
-    ties = tie_numbers(found.variances, found.variances[0])
-    return found._replace(vectors=canonical(found.vectors, ties, sites.order))
+    found = shared_covariance(sites, values, design, progress)
+    return found._replace(vectors=found.settled(sites.order))
 
 
 @dataclass(frozen=True, eq=False)
