@@ -19,12 +19,13 @@ from .._base import (
 )
 from .._basis import Basis, tie_numbers, vectors_of
 from .._diagnostics import Grouping, step_down
+from .._inference import shared_covariance
 from .._study import Coordinates, Sites, Study, or_study
 from ..weights._offers import Weights
 from .places import Places, located, sites_in_order, sites_of
 from .tables import Community, Explanatory, Responses, beyond
 from .testing import Tests
-from .whitening import Calibration, fitted_covariance
+from .whitening import Calibration
 
 _TOO_FEW = (
     "There are too few places, dates or blocks to tell the predictors from their differences. Use "
@@ -190,7 +191,7 @@ def share_by_chance(data: Responses, span: Array, basis: Basis) -> float:
     Vectors that suit the pattern badly scramble it, and understate that R². So the signs are
     flipped along the basis and along the predictors' fitted covariance, and the larger counts.
     """
-    covariance = fitted_covariance(sites_of(basis), span, None, None)
+    covariance = shared_covariance(sites_of(basis), span)
     root = covariance.vectors * np.sqrt(covariance.variances)
     root -= root.mean(axis=0)
     variances, vectors = (part[..., 1:] for part in np.linalg.eigh(root @ root.T))

@@ -13,10 +13,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base import Array, Progress, orthonormal, project_off, require_dense
+from .._base import Array, Progress, orthonormal, project_off
 from .._diagnostics import Grouping, Stratum
 from .._inference import SharedCovariance, shared_covariance
-from .._study import Sites
 from .tables import Responses, beyond
 from .testing import Tests, joined, unit_text
 
@@ -105,17 +104,8 @@ class Calibration:
             sites = key[0].own_sites
             assert sites is not None
             by_site = values.reshape(len(sites), -1)
-            self._fitted[key] = fitted_covariance(sites, by_site, design, self.progress)
+            self._fitted[key] = shared_covariance(sites, by_site, design, self.progress)
         return self._fitted[key]
-
-
-def fitted_covariance(
-    sites: Sites, values: Array, design: Array | None, progress: Progress | None
-) -> SharedCovariance:
-    """With eigenvectors that do not depend on the order of the rows."""
-    require_dense(len(sites), "The calibrated test of a community")
-    found = shared_covariance(sites, values, design, progress)
-    return found._replace(vectors=found.settled(sites.order))
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +138,7 @@ class _White:
             self,
             reduce=lambda columns: whiten(self.reduce(columns)),
             fixed=orthonormal(whiten(self.fixed)),
-            vectors=covariance.vectors,
+            vectors=covariance.settled(self.order),
         )
 
     def shares(
