@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base import Array, orthonormal
-from .._basis import canonical, centred_spectrum, thinned
+from .._basis import canonical, centred_spectrum
 from .._study import (
     MatrixSites,
     PointSites,
@@ -15,6 +15,7 @@ from .._study import (
     as_sites,
     grid_cells,
 )
+from ._bins import Bins
 from ._geography import in_crs, on_globe, plain_unit
 from ._projections import near, projection_for, untorn
 from ._spec import (
@@ -50,30 +51,30 @@ class Layout:
     at: Array  # where each site is drawn
     marks: Layer
     aspect: float | None = 1.0
-    drawn: Array | None = None  # the rows that have a mark, if not all do
+    bins: Bins | None = None  # if the marks are cells that stand for their sites
     outlines: Sequence[Layer] = ()  # coasts and borders
     x_unit: tuple[float, str] | None = None
     longitude: Array | None = None  # on a map whose left and right edges meet
 
     def pattern(self, title: str, values: Array) -> Plot:
         """A smooth map around zero. Many are drawn at once, so they share their geometry."""
-        marks = replace(self.marks, data={**self.marks.data, "value": values}, items="site")
-        if self.drawn is not None:
-            marks = replace(marks, data={**marks.data, "value": values[self.drawn]})
-            marks = numbered(marks, "site", self.drawn)
-        return self._framed(title, [marks], Scale.of(values, True))
+        return self._framed(title, [self._coloured(values)], Scale.of(values, True))
+
+    def _coloured(self, values: Array) -> Layer:
+        shown = values if self.bins is None else self.bins.means(values)
+        marks = replace(self.marks, data={**self.marks.data, "value": shown}, items="site")
+        return marks if self.bins is None else numbered(marks, "site", self.bins.first)
 
     def map(self, title: str, values: Array, signed: bool) -> Plot:
         """Data. The extreme values lie on top, and wild ones are ringed and left off the scale."""
         scale = Scale.of_most(values, signed)
         rising = np.argsort(np.abs(values - (0 if signed else np.median(values))), kind="stable")
-        layers = [replace(self.marks, data={**self.marks.data, "value": values}, items="site")]
-        if self.marks.mark == "points":
-            rows = rising
-            if self.drawn is not None:
-                rows = rising[np.isin(rising, np.r_[self.drawn, rising[-_MOST_RINGS:]])]
-            data = {"x": self.at[rows, 0], "y": self.at[rows, 1], "value": values[rows]}
-            layers = [numbered(replace(self.marks, data=data), "site", rows)]
+        layers = [self._coloured(values)]
+        if self.bins is not None:
+            title = f"{title} (cell means)".strip()
+        elif self.marks.mark == "points":
+            data = {"x": self.at[rising, 0], "y": self.at[rising, 1], "value": values[rising]}
+            layers = [numbered(replace(self.marks, data=data), "site", rising)]
         wild = rising[(values[rising] < scale.low) | (values[rising] > scale.high)]
         if len(wild):
             value = f"{float(f'{values[wild[0]]:.4g}'):,.10g}".replace("-", "−")
@@ -105,13 +106,15 @@ class Layout:
         if self.longitude is not None:  # a link round the back would cross the map
             in_front = np.abs(self.longitude[first] - self.longitude[second]) <= 180
             start, end = start[in_front], end[in_front]
-        at = self.at if self.drawn is None else self.at[self.drawn]
-        n, title = len(at), title + " (thinned)" * (self.drawn is not None)
+        at = self.at if self.bins is None else self.at[self.bins.first]
+        n = len(at)
+        if self.bins is not None:
+            title = title.removesuffix(" (some drawn)") + " (thinned)"
         opacity = float(np.clip(3 * n / max(len(first), 1), 0.15, 0.8))
         sites = points(at[:, 0], at[:, 1], float(np.clip(20 / np.sqrt(n), 0.7, 2.5)), items="site")
         layers = [
             spans("segments", *start.T, *end.T, colour=GREY, size=0.8, opacity=opacity),
-            sites if self.drawn is None else numbered(sites, "site", self.drawn),
+            sites if self.bins is None else numbered(sites, "site", self.bins.first),
         ]
         if self.marks.mark == "polygons":
             layers.insert(0, replace(self.marks, colour="#f1f4f7"))
@@ -302,7 +305,7 @@ def _marks(
     flip = slice(None, None, -1 if turned else 1)
     flat, labels = flat[:, flip], labels[:2][flip]
     at, (x, y) = flat[:n], flat[:n].T
-    drawn = thinned(sites, MOST_MARKS) if n > MOST_MARKS and not rings else None
+    bins = Bins.of(at, sites.order) if n > MOST_MARKS and not rings else None
     pad = np.full(2, max(width, height) * (0.02 if rings else 0.07 if sites.frame else 0.03))
     if rings:
         marks = Layer("polygons", {"x": flat[n:, 0], "y": flat[n:, 1], **rings}, PALE)
@@ -310,13 +313,13 @@ def _marks(
         dx, dy = pad = steps[flip] / 2
         marks = spans("boxes", x - dx, y - dy, x + dx, y + dy)
     else:
-        marks = points(x, y, 0) if drawn is None else points(x[drawn], y[drawn], 0)
+        marks = points(x, y, 0) if bins is None else bins.boxes
     low, high = flat.min(axis=0) - pad, flat.max(axis=0) + pad
     # Swapping the axes alone would mirror the map; running x downwards makes it a quarter turn.
     bottom, top = (high[1], low[1]) if turned else (low[1], high[1])
     ticks = None if labels[0] else ()
     axes = Axis(labels[0], low[0], high[0], ticks=ticks), Axis(labels[1], bottom, top, ticks=ticks)
-    return Layout(*axes, at, marks, drawn=drawn)
+    return Layout(*axes, at, marks, bins=bins)
 
 
 def _outlines(polygons: Array) -> tuple[Array, dict[str, Array]]:

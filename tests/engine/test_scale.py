@@ -67,11 +67,24 @@ def test_a_large_study_needs_no_square_array():
     tracemalloc.stop()
     assert basis.solver == "sparse" and correlogram.moran[0] > 0.5
     assert peak < 8 * 15_000**2 / 4
-    assert len(se.plots.vector_map(basis, 1).layers[0].data["x"]) == 8_000
+    assert len(se.plots.vector_map(basis, 1).layers[0].data["x"]) <= 8_000
     with pytest.raises(se.InputError, match=r"9 GB.*k=100"):
         se.mem(basis.weights)
     with pytest.raises(se.InputError, match="Use a shorter distance"):
         se.weights.distance(table[["x", "y"]], 20)
+
+
+def test_a_map_of_many_sites_shows_each_in_the_mean_of_its_cell():
+    table = scattered(0, 9_000)
+    table.loc[0, ["x", "y"]] = 13.0  # a sample would be likely to miss a lone site
+    plot = se.plots.site_map(table.gaussian, table[["x", "y"]], "v")
+    cells = pd.DataFrame(plot.layers[0].data)
+    x, y = table[["x"]].to_numpy(), table[["y"]].to_numpy()
+    inside = (cells.x.values <= x) & (x < cells.x2.values)
+    inside &= (cells.y.values <= y) & (y < cells.y2.values)
+    assert (inside.sum(axis=1) == 1).all() and inside[cells["item"], cells.index].all()
+    same(cells.value, table.gaussian.to_numpy() @ inside / inside.sum(axis=0))
+    assert plot.title == "v (cell means)"
 
 
 def test_landmark_vectors_are_orthonormal_and_close_to_the_exact_ones():

@@ -1,0 +1,37 @@
+"""Square cells that stand for their sites, on a map of more sites than it has room for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import Array
+from ._spec import MOST_MARKS, Layer, spans
+
+_MOST_ACROSS = 160  # finer cells would be smaller than a pixel on a page's small maps
+_SITES_PER_CELL = 5  # on average, at least; with fewer, chance leaves many cells empty
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    cell: Array  # of each site
+    first: Array  # a site in each cell, which a pointer on that cell names
+    boxes: Layer
+
+    @classmethod
+    def of(cls, at: Array, order: Array) -> "Bins":
+        """The finest cells of which few enough hold a site."""
+        low, most = at.min(axis=0), min(MOST_MARKS, len(at) // _SITES_PER_CELL)
+        side = (np.ptp(at, axis=0).max() or 1.0) / _MOST_ACROSS
+        while True:
+            corners = np.rint((at - low) / side).astype(int)
+            codes = corners @ [_MOST_ACROSS + 1, 1]
+            if np.count_nonzero(np.bincount(codes)) <= most:
+                break
+            side *= 1.1
+        used, earliest = np.unique(codes[order], return_index=True)
+        first = order[earliest]
+        x, y = (low + side * (corners[first] - 0.5)).T
+        return cls(np.searchsorted(used, codes), first, spans("boxes", x, y, x + side, y + side))
+
+    def means(self, values: Array) -> Array:
+        return np.bincount(self.cell, values) / np.bincount(self.cell)
