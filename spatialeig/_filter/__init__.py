@@ -4,6 +4,7 @@ from .effects import Effect
 from .fitting import spatial_filter
 from .result import CAVEAT, SpatialFilter, workings_of
 from .suggestion import suggest_kernel
+from .verdicts import significant_classes
 from .walks import lowest
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "Effect",
     "SpatialFilter",
     "lowest",
+    "significant_classes",
     "spatial_filter",
     "suggest_kernel",
     "workings_of",

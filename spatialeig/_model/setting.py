@@ -1,6 +1,6 @@
 """A checked model with its sites: where every test and every rival method starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,7 @@ class Setting:
     weights: Weights | None
     notes: tuple[str, ...]
     study: Study | None = None  # if it gave the sites; its rows may be in another order
+    neighbours: Weights | None = None  # in place of the default ones, and coded as those are
 
     @classmethod
     def of(
@@ -40,9 +41,7 @@ class Setting:
             coords = or_study(coords, table, "coords or weights")
         table = require_table(table_of(table))
         if weights is not None:
-            weights = require_weights(weights)
-            rows = _rows(table, weights.labels, network_of(weights).by_label, "the weights")
-            weights = weights if rows is None else reordered(weights, rows)
+            weights = _in_row_order(table, weights)
         sites = network_of(weights).sites if coords is None else as_sites(coords)
         if sites is not None and coords is not None:
             rows = _rows(table, sites.labels, sites.by_label, "the coordinates")
@@ -51,6 +50,10 @@ class Setting:
         base, notes = fit_baseline(design, checked_response(design, family_named(family)))
         study = coords if isinstance(coords, Study) else None
         return cls(design, base, sites, weights, tuple(notes), study)
+
+    def among(self, neighbours: Any) -> "Setting":
+        """The same model, with other neighbours than the default ones."""
+        return replace(self, neighbours=_in_row_order(self.design.table, neighbours))
 
     @cached_property
     def sites(self) -> Sites:
@@ -73,6 +76,12 @@ class Setting:
         return root, np.column_stack(
             [self.design.matrix * root[:, None], (response.y - mu) * scale]
         )
+
+
+def _in_row_order(table: pd.DataFrame, weights: Any) -> Weights:
+    weights = require_weights(weights)
+    rows = _rows(table, weights.labels, network_of(weights).by_label, "the weights")
+    return weights if rows is None else reordered(weights, rows)
 
 
 def _rows(table: pd.DataFrame, labels: pd.Index, by_label: bool, what: str) -> Array | None:

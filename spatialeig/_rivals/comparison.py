@@ -29,16 +29,19 @@ from .._diagnostics import (
     class_edges,
     residual_test,
 )
+from .._filter import significant_classes
 from .._model import Formula, Setting
 from .._study import Coordinates, Study
 from ..weights._offers import Weights
 from .fitting import METHODS, fit_to
 from .neighbourhoods import weights_of
-from .result import ModelFit
+from .result import Estimate, ModelFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_ALPHA = 0.05
 
 
 class Entry(NamedTuple):
@@ -46,6 +49,7 @@ class Entry(NamedTuple):
     seconds: float
     moran: AutocorrelationTest
     correlogram: ByDistance
+    verdict: str
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,10 +74,15 @@ class Comparison(Printable):
         """By method: the decorrelated residuals' Moran's I and its p, the AIC, and the time."""
         rows = {
             name: (moran.statistic, moran.p_value, np.nan if fit.aic is None else fit.aic, seconds)
-            for name, (fit, seconds, moran, _) in self._entries.items()
+            for name, (fit, seconds, moran, *_) in self._entries.items()
         }
         columns = ["moran", "p_value", "aic", "seconds"]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("method")
+
+    @property
+    def verdicts(self) -> Mapping[str, str]:
+        """By method, a few words on the autocorrelation that its test and correlogram find."""
+        return MappingProxyType({name: entry.verdict for name, entry in self._entries.items()})
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -98,7 +107,7 @@ class Comparison(Printable):
     def _headline(self) -> str:
         return (
             "Residual autocorrelation by method; the slopes are in .coefficients\n"
-            "One two-sided test serves all methods, and allows for the covariates only."
+            "The test is for positive autocorrelation, and for a filter it is the filter's own."
         )
 
     def _table(self) -> pd.DataFrame:
@@ -118,6 +127,7 @@ def compare(
     family: str = "gaussian",
     methods: Iterable[str] | Mapping[str, Mapping[str, object]] | None = None,
     *,
+    neighbours: Weights | None = None,
     truth: Mapping[str, float] | None = None,
     offset: PerRow | None = None,
     trials: PerRow | None = None,
@@ -136,6 +146,9 @@ def compare(
     methods
         Names of `fit_model`, or a mapping from them to their options. By default, all that suit
         the family.
+    neighbours
+        Weights to stand in for the default ones, in the residual test and in the methods that use
+        neighbours. Unlike weights in `coords`, they are coded to suit each method.
     truth
         The real slopes of simulated data, by term.
     progress
@@ -153,6 +166,8 @@ def compare(
     ['glm', 'gls']
     """
     setting = Setting.of(formula, table, coords, None, family, offset=offset, trials=trials)
+    if neighbours is not None:
+        setting = setting.among(neighbours)
     if methods is None:
         gaussian = setting.base.response.family.name == "gaussian"
         methods = [name for name, (_, only) in METHODS.items() if gaussian or not only]
@@ -160,10 +175,9 @@ def compare(
         choice("method", name, METHODS)
         for name in ([methods] if isinstance(methods, str) else methods)
     ]
-    sites, span = setting.sites, orthonormal(setting.design.matrix)
     entries, failures = {}, {}
     with reporting(progress, len(names), "Fitting") as report, quiet():
-        weights, edges = weights_of(setting), class_edges(sites)
+        weights = weights_of(setting)
         for done, name in enumerate(names):
             report(done, name)
             start = time.perf_counter()
@@ -176,12 +190,25 @@ def compare(
                 failures[name] = str(error) if known else f"Numerical trouble ({error})."
                 continue
             seconds = time.perf_counter() - start
-            white = project_off(fit._estimate.decorrelated, span)
-            moran = residual_test("moran", white, span, weights, Null(), "two-sided")
-            entries[name] = Entry(
-                fit, seconds, moran, by_distance(white, span, sites, edges, Null())
-            )
+            entries[name] = Entry(fit, seconds, *_judged(fit._estimate, setting, weights))
     return _comparison(entries, failures, dict(truth or {}))
+
+
+def _judged(
+    estimate: Estimate, setting: Setting, weights: Weights
+) -> tuple[AutocorrelationTest, ByDistance, str]:
+    """The residual test, the correlogram and the verdict, by the rules of `spatial_filter`."""
+    own, sites = estimate.filter, setting.sites
+    span = orthonormal(setting.design.matrix) if estimate.span is None else estimate.span
+    white = project_off(estimate.decorrelated, span)
+    test = own.after if own else residual_test("moran", white, span, weights, Null(), "greater")
+    test, alpha = test.between_places or test, own.alpha if own else _ALPHA
+    classes = by_distance(white, span, sites, class_edges(sites), Null())
+    if test.p_value <= alpha:
+        return test, classes, "remains"
+    if significant_classes(classes, alpha):
+        return test, classes, "at some distances"
+    return test, classes, "none found" if own is None or own.clean else "unsure"
 
 
 def correlograms_of(comparison: Comparison) -> dict[str, ByDistance]:

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from .._base import Array, InputError, choice, orthonormal, project_off, whole
 from .._basis import mem
-from .._filter import CAVEAT, spatial_filter, workings_of
+from .._filter import CAVEAT, SpatialFilter, spatial_filter, workings_of
 from .._model import Fit, Setting, fit_design, require_converged, residuals
 from .._study import PointSites, flattened, tangent_frame
 from ..weights._offers import network_of
@@ -23,6 +23,7 @@ def _from_glm(fit: Fit, design: Array, shown: int, **more: Any) -> Estimate:
     slopes, errors, _ = fit.estimates(design)
     family = fit.response.family
     own: dict[str, Any] = {"df": fit.df if family.free_scale else np.inf, "loglik": fit.loglik}
+    own["span"] = fit.span
     own["parameters"] = design.shape[1] + family.extra_parameters
     return Estimate(slopes[:shown], errors[:shown], fit.mu, fit.pearson, **(own | more))
 
@@ -83,25 +84,39 @@ def autocovariate(setting: Setting, kind: str = "mean") -> Estimate:
     return _from_glm(fit, design, design.shape[1], **more)
 
 
-def sevm(setting: Setting, **selection: Any) -> Estimate:
-    design, response = setting.design, setting.base.response
-    extras: dict[str, Any] = {"offset": design.given_offset, "trials": design.trials, **selection}
-    weights = weights_of(setting)
-    basis = mem(weights, weights.default_k if setting.study else None)
-    model: Any = design.model
-    fit = spatial_filter(model, design.table, basis, response.family.name, **extras)
-    columns, own = (
-        np.hstack([design.matrix, fit.basis.to_numpy(fit.selected)]),
-        {"vectors": len(fit.selected)},
-    )
+def sevm(setting: Setting, fit: SpatialFilter | None = None, **selection: Any) -> Estimate:
+    design = setting.design
+    if fit is None:
+        weights, family = weights_of(setting), setting.base.response.family.name
+        basis = mem(weights, weights.default_k if setting.study or setting.neighbours else None)
+        extras = {"offset": design.given_offset, "trials": design.trials, **selection}
+        model: Any = design.model
+        fit = spatial_filter(model, design.table, basis, family, **extras)
+    elif selection or not _is_filter_of(setting, fit):
+        raise InputError(
+            "The option fit must be a spatial_filter of the same model and rows, and takes no "
+            "other option beside it."
+        )
+    workings = workings_of(fit)
+    columns = np.hstack([workings.design.matrix, fit.basis.to_numpy(fit.selected)])
     # No AIC: it would not count the search among the vectors.
-    return _from_glm(
-        workings_of(fit).fit,
-        columns,
-        len(design.names),
-        spatial=own,
-        parameters=None,
-        notes=(CAVEAT,),
+    more = {"spatial": {"vectors": len(fit.selected)}, "parameters": None, "notes": (CAVEAT,)}
+    whole_fit = _from_glm(workings.fit, columns, columns.shape[1], filter=fit, **more)
+    shown = [workings.design.names.index(name) for name in design.names]
+    return replace(whole_fit, slopes=whole_fit.slopes[shown], errors=whole_fit.errors[shown])
+
+
+def _is_filter_of(setting: Setting, fit: Any) -> bool:
+    """It may have more terms, such as a level for each group of sites."""
+    if not isinstance(fit, SpatialFilter):
+        return False
+    own, theirs = setting.base.response, workings_of(fit).fit.response
+    design = workings_of(fit).design
+    return (
+        fit.family == own.family.name
+        and design.table.index.equals(setting.design.table.index)
+        and set(design.names) >= set(setting.design.names)
+        and all(np.allclose(getattr(own, x), getattr(theirs, x)) for x in ("y", "offset", "prior"))
     )
 
 

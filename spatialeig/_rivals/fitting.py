@@ -29,9 +29,9 @@ METHODS = {
     "sevm": ("extra_terms", False),
     "random_effect_filter": ("random_field", False),
 }
-# The options of `spatial_filter` that "sevm" passes on.
+# A finished filter, or the options of `spatial_filter` that "sevm" passes on.
 _SELECTION = (
-    *("method", "alpha", "n_vectors", "residuals", "distance_classes"),
+    *("fit", "method", "alpha", "n_vectors", "residuals", "distance_classes"),
     *("permutations", "reproject", "rng"),
 )
 
@@ -58,7 +58,8 @@ def fit_model(
         "gls" (correlation="exponential", "gaussian" or "spherical", nugget=False, reml=True);
         "car", "sar_error", "sar_lag", "sar_mixed"; "glmm" (correlation, nugget, regions=None;
         correlation="auto" is the random field of `calibrated_test`);
-        "gee" (alpha=None); "gee_cluster" (size=3); "sevm" (the options of `spatial_filter`);
+        "gee" (alpha=None); "gee_cluster" (size=3); "sevm" (the options of `spatial_filter`, or
+        its result as fit=);
         "random_effect_filter".
     formula, table, family, offset, trials
         As in `spatial_filter`.

@@ -1,11 +1,13 @@
 """The weights that a method uses when it is given only the sites."""
 
 from .._model import Setting
-from ..weights._offers import Weights, default_weights, reordered
+from ..weights._offers import Weights, default_weights, reordered, rule_of
 
 
 def weights_of(setting: Setting) -> Weights:
     """The given weights, or else the default ones."""
+    if setting.weights is None and setting.neighbours is not None:
+        return setting.neighbours
     if setting.weights is not None or setting.study is None:
         return setting.weights or default_weights(setting.sites)
     weights = default_weights(setting.study)
@@ -15,5 +17,7 @@ def weights_of(setting: Setting) -> Weights:
 def linked(setting: Setting) -> Weights:
     """Given or supplied weights, or else weight 1 between the default neighbours."""
     weights, study = weights_of(setting), setting.study
+    if weights is setting.neighbours:  # a kernel links all pairs, and a coding is a choice
+        return weights.binary() if weights.threshold and rule_of(weights).curve else weights
     is_supplied = setting.weights is not None or (study and study.neighbours is not None)
     return weights if is_supplied or setting.sites.kind == "tree" else weights.binary()

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from .._base import Array, InputError, Printable, hooked, probability
+from .._filter import SpatialFilter
 from .._model import Setting
 from .._study import Coordinates, Study, table_of
 
@@ -33,6 +34,8 @@ class Estimate:
     more_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     predictor: Callable[[Any, Any], pd.DataFrame] | None = None
+    span: Array | None = None  # of a GLM, whose residuals then have an exact test
+    filter: SpatialFilter | None = None  # which has its own test and verdict
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -1,5 +1,7 @@
 """Methods side by side."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from .._base import in_words
@@ -7,13 +9,15 @@ from .._rivals import Comparison, correlograms_of
 from ._spec import BLUE, CATEGORIES, GREY, ORANGE, Axis, Plot, level, line, points, spans
 
 
-def forests(comparison: Comparison) -> list[Plot]:
+def forests(comparison: Comparison, names: Mapping[str, str] | None = None) -> list[Plot]:
     """For each covariate, every method's estimate with its 95% interval.
 
     Parameters
     ----------
     comparison
         A result of `compare`.
+    names
+        What to call the methods, if not by their keys.
 
     Returns
     -------
@@ -34,7 +38,8 @@ def forests(comparison: Comparison) -> list[Plot]:
         if len(table.xs(term, level="term")) == len(methods)
     ]
     rows, plots = np.arange(len(methods)), []
-    y = Axis("", len(methods) - 0.5, -0.5, ticks=tuple(enumerate(methods)))
+    called = [(names or {}).get(method, method) for method in methods]
+    y = Axis("", len(methods) - 0.5, -0.5, ticks=tuple(enumerate(called)))
     covariates = [term for term in shared if term not in ("Intercept", "autocovariate")]
     for term in covariates or shared[:1]:
         estimate, low, high = (
@@ -49,24 +54,21 @@ def forests(comparison: Comparison) -> list[Plot]:
             spans("segments", low, rows, high, rows, colour=BLUE),
             points(estimate, rows, colour=BLUE),
         ]
-        plots.append(
-            Plot(
-                in_words(term),
-                Axis.around("slope, with its 95% interval", low, high, 0, true or 0),
-                y,
-                layers,
-            )
-        )
+        x = Axis.around("estimate, with its 95% interval", low, high, 0, true or 0)
+        caption = "Each method's estimate of a term, with its 95% interval."
+        plots.append(Plot(in_words(term), x, y, layers, caption=caption))
     return plots
 
 
-def correlograms(comparison: Comparison) -> Plot:
+def correlograms(comparison: Comparison, names: Mapping[str, str] | None = None) -> Plot:
     """Each method's decorrelated residuals. Once the colours are used up, lines are dashed.
 
     Parameters
     ----------
     comparison
         A result of `compare`.
+    names
+        What to call the methods, if not by their keys.
 
     Returns
     -------
@@ -90,9 +92,13 @@ def correlograms(comparison: Comparison) -> Plot:
         }
         layers.append(
             line(
-                found.classes.distance[filled], found.columns["moran"][filled], label=name, **style
+                found.classes.distance[filled],
+                found.columns["moran"][filled],
+                label=(names or {}).get(name, name),
+                **style,
             )
         )
     x = Axis.around(about["separation"], 0, *(layer.data["x"] for layer in layers), margin=0.02)
     y = Axis.around("Moran's I", 0, *(layer.data["y"] for layer in layers))
-    return Plot("Residual correlograms", x, y, [level(x, 0), *layers])
+    caption = "Moran's I by distance, of the residuals that each method takes to be independent."
+    return Plot("Residual correlograms", x, y, [level(x, 0), *layers], caption=caption)
