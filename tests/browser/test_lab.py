@@ -15,9 +15,10 @@ def test_rates_build_up_and_a_map_is_composed(visitor):
 
     visitor.type("lab_runs", "100")
     found = rates()
-    assert found["calibrated"] < 13 < 25 < min(found["naive"], found["filter"])
+    liberal = min(found["Ordinary test"], found["Eigenvector filter"])
+    assert found["Calibrated test"] < 13 < 25 < liberal
     visitor.type("lab_predictor", "0")
-    assert rates()["naive"] < 13
+    assert rates()["Ordinary test"] < 13
 
     visitor.choose("lab_view", "Compose a map")
     before = visitor.pixels("chart 0"), visitor["moran"].inner_text()

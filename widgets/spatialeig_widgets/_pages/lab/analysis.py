@@ -1,6 +1,6 @@
 """An experiment on the tests, or a map composed of eigenvectors."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import spatialeig as se
@@ -11,6 +11,8 @@ from ..._panels import neighbours
 from ..._state import Settings
 from ..._work import Stages
 from ..._writing import Call, fixed, p_phrase
+
+TESTS = {"naive": "Ordinary test", "filter": "Eigenvector filter", "calibrated": "Calibrated test"}
 
 
 @dataclass(eq=False)
@@ -29,6 +31,7 @@ class Composition:
     parts: list[Plot]
     charts: list[Plot]
     headline: str
+    neighbours: str
 
 
 def scenario_of(s: Settings) -> Call:
@@ -44,9 +47,24 @@ def scenario_of(s: Settings) -> Call:
     )
 
 
+def charts_of(results: Any) -> list[Plot]:
+    """The rejection rates, and each test's p-values."""
+    rates = plots.rejections(results)
+    lines = [replace(layer, label=TESTS.get(layer.label, layer.label)) for layer in rates.layers]
+    return [
+        replace(rates, title="How often an effect is found", layers=lines),
+        *(replace(plots.p_values(results, test), title=name) for test, name in TESTS.items()),
+    ]
+
+
 def compose(s: Settings, stage: Stages) -> Composition:
     weights = stage("weights", neighbours.build, s.study, neighbours.recipe(s)).weights
     basis = stage("basis", se.mem, weights, weights.default_k)
+    if not len(basis):
+        raise se.InputError(
+            f"These neighbours ({weights.description}) give no vector to compose a map of. Choose "
+            "fewer or nearer ones on Explore."
+        )
     amounts = s.lab_mixture[: len(basis)]
     parts = stage(
         "parts",
@@ -57,11 +75,12 @@ def compose(s: Settings, stage: Stages) -> Composition:
     values = se.simulate.mixture(basis, amounts, s.lab_noise, rng=1)
     picture = plots.site_map(values, s.study.coords, "The composed map", signed=True)
     if not values.any():
-        return Composition(parts, [picture], "A flat map has no Moran's I")
+        return Composition(parts, [picture], "A flat map has no Moran's I", weights.description)
     test = se.moran(values, weights)
     correlogram = plots.correlogram(se.correlogram(values, s.study.coords))
     return Composition(
         parts,
         [picture, correlogram],
         f"Moran's I  {fixed(test.statistic)} ({p_phrase(test.p_value)})",
+        weights.description,
     )

@@ -10,7 +10,7 @@ from ..._panels import neighbours
 from ..._state import Settings
 from ..._work import Page, Stages
 from ..._writing import literal
-from .analysis import Composition, Experiment, compose, scenario_of
+from .analysis import Composition, Experiment, charts_of, compose, scenario_of
 
 _BATCH = 0.3  # seconds between pictures
 
@@ -30,7 +30,7 @@ class LabPage(Page[Experiment | Composition]):
         scenario = scenario_of(settings)
         study = scenario.run(rng=1)
         examples = [
-            plots.site_map(study.table[name], study.coords, f"One {name}")
+            plots.site_map(study.table[name], study.coords, f"The {name} in one run")
             for name in ("predictor", "response")
         ]
         done: dict[Any, Any] = stage("done", lambda _: {}, literal(scenario))
@@ -50,9 +50,6 @@ class LabPage(Page[Experiment | Composition]):
                 "progress": lambda _: self.progress("Simulating"),  # its count is of one batch
             }
             found = se.simulate.run({"lab": result.scenario.run}, runs=runs, **options)
-            histograms = [
-                plots.p_values(found, method) for method in found["approach"].to_numpy().tolist()
-            ]
-            result.results, result.charts = found, [plots.rejections(found), *histograms]
+            result.results, result.charts = found, charts_of(found)
             self.show()
             step = max(min(round(step * _BATCH / (time.monotonic() - start)), 200), 1)

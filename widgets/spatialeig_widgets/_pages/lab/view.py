@@ -8,7 +8,7 @@ from ..._state import EXPERIMENTS, LAB_VIEWS
 from ..._surface import Node, box, nodes, plot, text
 from ..._writing import fixed
 from . import exports
-from .analysis import Composition, Experiment
+from .analysis import TESTS, Composition, Experiment
 from .page import LabPage
 
 _STRENGTHS = [step / 20 for step in range(20)]
@@ -24,7 +24,7 @@ class LabView(LabPage):
             "lab_view", "View", "", LAB_VIEWS, state.lab_view, self.setter("lab_view")
         )
         bar = box("bar", "bar", chooser, model_bar.study_select(self) if composing else None)
-        side = self._mixer() if composing else self._controls()
+        side = self._mixer(shown) if composing else self._controls()
         main = box("main", "main")
         if isinstance(shown, Experiment):
             main = self._experiment(shown)
@@ -35,6 +35,9 @@ class LabView(LabPage):
                 f"main {shape}",
                 text("moran", shown.headline, "headline"),
                 text("words", "Broad vectors raise Moran's I most; noise dilutes it.", "good"),
+                text(
+                    "neighbours", f"Neighbours, as chosen on Explore: {shown.neighbours}.", "hint"
+                ),
                 box(
                     "charts",
                     "row large",
@@ -69,7 +72,7 @@ class LabView(LabPage):
             controls.append(
                 nodes.checkbox(
                     "lab_both",
-                    "Both sides autocorrelated",
+                    "Likeness in both variables",
                     hint,
                     state.lab_both,
                     self.setter("lab_both"),
@@ -85,18 +88,23 @@ class LabView(LabPage):
                 ),
                 (
                     "lab_response",
-                    "Likeness: errors",
-                    "How alike they are in all else that matters.",
+                    "Likeness: response",
+                    "How alike they are in all else that drives the response.",
                     _STRENGTHS,
                 ),
-                ("lab_effect", "True effect", "At 0, every rejection is false.", _STRENGTHS),
+                (
+                    "lab_effect",
+                    "True effect",
+                    "At 0, every effect found is a false alarm.",
+                    _STRENGTHS,
+                ),
             ]:
                 controls.append(self.slider(key, label, hint, steps, getattr(state, key)))
             controls.append(
                 self.slider(
                     "lab_size",
                     "Sample size",
-                    "More samples do not cure it.",
+                    "More samples do not cure false alarms.",
                     _SIZES,
                     state.lab_size,
                     partial(_whole, "lab_size"),
@@ -110,8 +118,10 @@ class LabView(LabPage):
             ),
         ]
 
-    def _mixer(self) -> list[Node | None]:
+    def _mixer(self, shown: Experiment | Composition | None) -> list[Node | None]:
         amounts = self.state.lab_mixture
+        if isinstance(shown, Composition):  # a small study has fewer vectors than sliders
+            amounts = amounts[: len(shown.parts)]
 
         def changes(at: int, amount: float) -> dict[str, Any]:
             now = self.state.lab_mixture
@@ -120,42 +130,54 @@ class LabView(LabPage):
         return [
             text("heading", "How much of each vector", "heading"),
             *(
-                self.slider(f"amount {at}", f"MEM{at + 1}", "", _AMOUNTS, one, partial(changes, at))
+                self.slider(
+                    f"amount {at}",
+                    f"Vector {at + 1} (MEM{at + 1})",
+                    "",
+                    _AMOUNTS,
+                    one,
+                    partial(changes, at),
+                )
                 for at, one in enumerate(amounts)
             ),
             self.slider(
                 "lab_noise",
                 "Noise",
-                "Its SD; a vector at 1 has SD 1.",
+                "Random scatter. At 1 it is as strong as a vector at 1.",
                 [2 * s for s in _STRENGTHS],
                 self.state.lab_noise,
             ),
         ]
 
     def _experiment(self, shown: Experiment) -> Node:
-        what, rows, rates = "Power" if shown.effect else "False rejections", [], []
+        what, rows, rates = "Effects found" if shown.effect else "False alarms", [], []
         if (found := shown.results) is not None:
             for method in found["approach"].to_numpy().tolist():
                 own = found.sel(scenario="lab", approach=method)
                 rate, low, high = own["rejection_rate"].to_numpy()
                 covered = own["coverage"].item(0)
-                rates.append(f"{method} {rate:.0%}")
+                rates.append(f"{TESTS[method].lower()} {rate:.0%}")
                 cells = [
                     f"{rate:.1%}",
                     f"{low:.1%} to {high:.1%}",
                     fixed(own["bias"].item(0), 3),
                     f"{covered:.0%}" * (covered >= 0),
                 ]
-                rows.append([method, *cells, str(own["failures"].item())])
-        runs = (
-            f" So far {found.sizes['run']:,} of {shown.runs:,} runs." if found is not None else ""
-        )
+                rows.append([TESTS[method], *cells, str(own["failures"].item())])
+        runs = f" Done: {found.sizes['run']:,} of {shown.runs:,} runs." if found is not None else ""
         words = (
-            "Power is worth nothing in a test that also rejects true nulls."
+            "The effect is real. Finding it counts only in a test that raises few false alarms."
             if shown.effect
-            else "An honest test rejects 5% of true nulls."
+            else "There is no effect. An honest test still claims one in 5% of the runs."
         )
-        header = ["Test", what, "95% limits", "Bias", "Intervals cover", "Failed"]
+        header = [
+            "Test",
+            what,
+            "95% limits",
+            "Slope's mean error",
+            "Intervals that hold the true slope",
+            "Runs that failed",
+        ]
         charts = [plot(f"chart {n}", one) for n, one in enumerate(shown.charts)]
         return box(
             "main",
