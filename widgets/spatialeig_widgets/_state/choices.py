@@ -49,20 +49,20 @@ CODINGS = {
 PREDICTED_FAMILIES = {name: FAMILIES[name] for name in ("gaussian", "binomial", "poisson")}
 PREDICTORS = {"lasso": "LASSO", "ranked": "Ranked least squares", "ridge": "Ridge"}
 RIVALS = {
-    "glm": "Plain GLM",
+    "glm": "Plain regression (GLM)",
     "trend": "Trend surface",
-    "gam": "GAM",
+    "gam": "Smooth surface (GAM)",
     "autocovariate": "Autocovariate",
-    "gls": "GLS",
-    "car": "CAR",
-    "sar_error": "SAR error",
-    "sar_lag": "SAR lag",
-    "sar_mixed": "SAR mixed",
-    "glmm": "GLMM",
-    "gee": "GEE, fixed",
-    "gee_cluster": "GEE, clustered",
-    "sevm": "Eigenvector filter (SEVM)",
-    "random_effect_filter": "Random-effect filter",
+    "gls": "Correlated errors (GLS)",
+    "car": "Linked errors (CAR)",
+    "sar_error": "Linked errors (SAR)",
+    "sar_lag": "Spillover (SAR lag)",
+    "sar_mixed": "Spillover (SAR mixed)",
+    "glmm": "Mixed model (GLMM)",
+    "gee": "Fixed correlation (GEE)",
+    "gee_cluster": "Blocks of cells (GEE)",
+    "sevm": "Eigenvector filter",
+    "random_effect_filter": "Calibrated test",
 }
 TRANSFORMS = {"none": "None", "hellinger": "Hellinger", "chord": "Chord", "log1p": "Log (1 + x)"}
 TRANSFORMS["standardise"] = "Standardise"

@@ -1,17 +1,21 @@
 """One model by many methods, as they finish."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 from typing import Any
 
+import spatialeig as se
 from spatialeig import plots
 from spatialeig.plots import Plot
 
-from ..._panels import Model
+from ..._panels import Model, neighbours
 from ..._state import RIVALS, Settings, bundled_name
-from ..._work import Step
-from ..._writing import Call, Named
+from ..._work import Stages, Step
+from ..._writing import Call, Named, literal
+from ..explore.analysis import Analysis, analyse
+from .methods import ticked
 
 # The slopes that the bundled island was simulated with. The binary one is on the logit scale, as
 # Dormann et al. corrected it.
@@ -22,6 +26,16 @@ _TRUE_RAIN = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One method's comparison and map, or why it has none."""
+
+    comparison: Any = None
+    picture: Plot | None = None
+    failure: str = ""
+    explored: Analysis | None = None  # of the eigenvector filter
+
+
 @dataclass(eq=False)
 class Contest:
     """The methods that have finished so far."""
@@ -29,33 +43,66 @@ class Contest:
     settings: Settings
     model: Model
     rows: Step
-    done: dict[str, tuple[Any, Plot | None]]  # shared while only the ticks change
-    waiting: list[str]
+    near: neighbours.Neighbourhood
+    done: dict[str, Outcome]  # shared while only the ticks change
+    finished: dict[str, Outcome] = field(default_factory=dict)  # of the ticked ones
+    waiting: list[str] = field(default_factory=list)
     comparison: Any = None
-    charts: list[Plot] = field(default_factory=list)
+    charts: list[Plot] = field(default_factory=list)  # the correlograms, then one for each term
 
-    def call(self, methods: list[str]) -> Call:
+    @property
+    def explored(self) -> Analysis | None:
+        return self.finished.get("sevm", Outcome()).explored
+
+    @property
+    def maps(self) -> dict[str, Plot]:
+        return {name: one.picture for name, one in self.finished.items() if one.picture}
+
+    def call(self, methods: list[str], explored: Analysis | None = None) -> Call:
         study, model = self.rows.value, self.model
         options = {k: v for k, v in model.options(study).items() if k != "weights"}
-        rain = (
-            _TRUE_RAIN.get((model.response, model.family))
-            if bundled_name(study) == "island"
-            else None
-        )
-        where = Named("study.coords", study.coords)
-        if study.neighbours is not None:
-            where = Call("weights.from_matrix", Named("study.neighbours", study.neighbours), where)  # type: ignore[assignment]
-        truth = rain and Named(f"{{'rain': {rain}, 'djungle': 0}}", {"rain": rain, "djungle": 0})
+        is_island = bundled_name(study) == "island"
+        if is_island and (rain := _TRUE_RAIN.get((model.response, model.family))):
+            truth = {"rain": rain, "djungle": 0}
+            options["truth"] = Named(repr(truth), truth)
+        where, weights = Named("study.coords", study.coords), Named("weights", self.near.weights)
+        if self.settings.neighbours == "matrix":  # supplied weights are used as they are
+            where = weights
+        else:
+            options["neighbours"] = weights
         table = Named("study.table", study.table)
-        return Call("compare", model.terms(), table, where, **options, methods=methods, truth=truth)
+        chosen = _with_filter(methods, explored.fit) if explored else methods
+        return Call("compare", model.terms(), table, where, **options, methods=chosen)
+
+    def fit(self, name: str, stage: Stages, progress: Callable[[str], None]) -> Outcome:
+        explored = None
+        if name == "sevm":  # Explore's own steps, so that one fit has one verdict
+            unweighted = Settings(**vars(self.settings) | {"case_weights": None})
+            try:
+                explored = analyse(unweighted, stage, progress, lambda _: None)
+            except se.InputError as error:
+                return Outcome(failure=str(error))
+        found = self.call([name], explored).run()
+        if name in found.failures:
+            return Outcome(failure=found.failures[name])
+        residuals, coords = found.fits[name].decorrelated, self.rows.value.coords
+        picture = plots.site_map(residuals, coords, RIVALS[name], signed=True)
+        caption = "The residuals that each method takes to be independent."
+        return Outcome(found, replace(picture, caption=caption), "", explored)
 
     def collect(self) -> None:
-        ticked = [name for name in RIVALS if name in self.settings.rivals]
-        parts = [self.done[name][0] for name in ticked if name in self.done]
-        comparison = reduce(add, parts) if parts else None
-        fitted = comparison is not None and comparison.fits
-        self.charts = (
-            [*plots.forests(comparison)[:3], plots.correlograms(comparison)] if fitted else []
-        )
-        self.comparison = comparison
-        self.waiting = [name for name in ticked if name not in self.done]
+        names = ticked(self.settings)
+        finished = {name: self.done[name] for name in names if name in self.done}
+        parts = [one.comparison for one in finished.values() if one.comparison is not None]
+        if parts:
+            both = reduce(add, parts)
+            self.charts = [plots.correlograms(both, RIVALS), *plots.forests(both, RIVALS)]
+            self.comparison = both
+        self.finished, self.waiting = finished, [name for name in names if name not in finished]
+
+
+def _with_filter(methods: list[str], fit: se.SpatialFilter) -> Named:
+    """The methods with their options, of which only the filter has one."""
+    code = [f"{literal(name)}: " + ("{'fit': fit}" if name == "sevm" else "{}") for name in methods]
+    options = {name: {"fit": fit} if name == "sevm" else {} for name in methods}
+    return Named(f"{{{', '.join(code)}}}", options)

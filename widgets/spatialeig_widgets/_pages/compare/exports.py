@@ -6,25 +6,25 @@ from ..._state import RIVALS
 from ..._surface import Download
 from ..._writing import downloads, script
 from .analysis import Contest
+from .methods import ticked
 
 
 def code(shown: Contest, with_data: bool = False) -> str:
-    call = shown.call([name for name in RIVALS if name in shown.settings.rivals])
-    lines = [
-        *shown.rows.code,
-        call.assigned_to("result"),
-        "print(result)",
-        "print(result.coefficients)",
-    ]
+    explored = shown.explored
+    start = explored.code if explored else [*shown.rows.code, *shown.near.code]
+    # Without Explore's fit, the script would make another filter.
+    methods = [name for name in ticked(shown.settings) if explored or name != "sevm"]
+    call = shown.call(methods, explored).assigned_to("result")
+    lines = [*start, call, "print(result)", "print(result.coefficients)"]
     return script(shown.settings.study, lines, shown.model.columns if with_data else None)
 
 
 def entries(shown: Contest) -> dict[str, Callable[[], Download]]:
     study, comparison = shown.settings.study, shown.comparison
-    maps = [one for name in comparison.fits if (one := shown.done[name][1])]
 
     def slopes() -> Download:
         table = comparison.coefficients.reset_index("term").join(comparison.table, rsuffix="_moran")
+        table["description"] = table.index.map(RIVALS)
         return downloads.csv(study, "-methods.csv", table)
 
     return {
@@ -34,5 +34,5 @@ def entries(shown: Contest) -> dict[str, Callable[[], Download]]:
             code(shown, True).encode(),
         ),
         "Table (CSV)": slopes,
-        **downloads.figure_entries(study, lambda: [*shown.charts, *maps]),
+        **downloads.figure_entries(study, lambda: [*shown.charts, *shown.maps.values()]),
     }

@@ -1,21 +1,25 @@
 """What the Compare page computes when, and what its buttons do."""
 
-from spatialeig import plots
+from dataclasses import replace
 
-from ..._panels import Model, model_bar
+from ..._panels import Model, model_bar, neighbours
 from ..._state import RIVALS, Settings
 from ..._work import Page, Stages, complete_rows
-from .analysis import Contest
+from ..explore.analysis import SETTINGS as SELECTION
+from .analysis import Contest, Outcome
 
 
 class ComparePage(Page[Contest]):
     title = "Compare"
-    reads = (*model_bar.SETTINGS, "rivals")
+    reads = (*model_bar.SETTINGS, *neighbours.SETTINGS, *SELECTION, "rivals")
 
     def compute(self, settings: Settings, stage: Stages) -> Contest:
-        model = Model.of(settings)
+        model = replace(Model.of(settings), case_weights=None)  # no other method takes them
         rows = complete_rows(settings.study, model.columns, stage)
-        contest = Contest(settings, model, rows, stage("done", lambda *_: {}, rows, model), [])
+        near = stage("weights", neighbours.build, rows.value, neighbours.recipe(settings))
+        selection = [getattr(settings, name) for name in SELECTION]
+        done: dict[str, Outcome] = stage("done", lambda *_: {}, rows, model, near, selection)
+        contest = Contest(settings, model, rows, near, done)
         stage("checked", lambda *_: contest.call([]).run(), rows, model)  # a bad model fails here
         contest.collect()
         return contest
@@ -23,13 +27,7 @@ class ComparePage(Page[Contest]):
     def follow_up(self, result: Contest) -> None:
         for name in list(result.waiting):
             self.runner.check()
-            self.host.tell(f"Fitting {RIVALS[name]}")
-            found = result.call([name]).run()
-            picture = None
-            if fit := found.fits.get(name):
-                picture = plots.site_map(
-                    fit.decorrelated, result.rows.value.coords, name, signed=True
-                )
-            result.done[name] = found, picture
+            self.host.tell(f"Fitting: {RIVALS[name]}")
+            result.done[name] = result.fit(name, self.stage, self.progress)
             result.collect()
             self.show()

@@ -1,100 +1,135 @@
 """The Compare page's layout and controls."""
 
+import spatialeig as se
+
 from ..._panels import model_bar
 from ..._state import RIVALS
 from ..._surface import Node, box, nodes, plot, text
-from ..._writing import fixed, number, p_cell, site_labels
-from . import exports
+from ..._writing import fixed, number, p_cell, p_phrase, site_labels
+from . import exports, methods
 from .analysis import Contest
 from .page import ComparePage
 
-_GUIDE = (
-    "To test a covariate, trust the random-effect filter, GLS or the GLMM.",
-    "SAR error and CAR suit polygons and grids. SAR lag and mixed suit real spread between "
-    "neighbours.",
-    "A trend, a GAM or SEVM maps the pattern, but leaves p-values too small.",
+_ABREAST = 3
+_LEGEND = (
+    "Moran's I is of the residuals that a method takes to be independent, and a small p says that "
+    "neighbours are still alike. “At some distances”: that test passes, but a class of the "
+    "correlogram does not. A lower AIC is a better fit; a blank one cannot be compared."
 )
 
 
 class CompareView(ComparePage):
     def view(self, shown: Contest | None) -> Node:
-        export = (
-            nodes.menu("export", "Export", exports.entries(shown))
-            if shown and shown.charts
-            else None
-        )
-        hint = "Each appears as it finishes."
-        side = box(
-            "side",
-            "side",
-            nodes.checklist(
-                "rivals",
-                "Methods",
-                hint,
-                RIVALS,
-                self.state.rivals,
-                self.setter("rivals"),
-                inline=True,
-            ),
-            text("guide heading", "Which to use", "heading"),
-            *(text(f"guide {n}", words, "hint") for n, words in enumerate(_GUIDE)),
-        )
+        export = None
+        if shown and shown.charts:
+            export = nodes.menu("export", "Export", exports.entries(shown))
         bar = box("bar", "bar", *model_bar.model_controls(self), export)
-        return box(self.title, "page", bar, box("body", "body", side, self._main(shown)))
+        return box(self.title, "page", bar, box("body", "body", self._side(), self._main(shown)))
+
+    def _side(self) -> Node:
+        state, left_out = self.state, methods.unsuited(self.state)
+        offered = {name: label for name, label in RIVALS.items() if name not in left_out}
+
+        def tick(names: tuple[str, ...]) -> None:
+            state.rivals = (*names, *(name for name in state.rivals if name in left_out))
+
+        hint, reasons = "Each appears as it finishes.", methods.why_not_offered(state)
+        return box(
+            "side",
+            "side",
+            nodes.checklist("rivals", "Methods", hint, offered, state.rivals, tick, inline=True),
+            text("unsuited", " ".join(reasons), "hint"),
+        )
 
     def _main(self, shown: Contest | None) -> Node:
         if shown is None or shown.comparison is None:
-            words = "" if self.errors else "Computing…"
-            if shown and not shown.waiting:
-                words = "Tick a method."
-            return box("main", "main", text("waiting", words, "hint"))
-        comparison, behind = shown.comparison, " behind" * self.stale
-        pictures = {name: one for name in comparison.fits if (one := shown.done[name][1])}
+            notes = nodes.notes("notes", _notes(shown) if shown else ())
+            return box("main", "main", text("waiting", self._why_empty(shown), "hint"), notes)
+        behind, pictures = " behind" * self.stale, shown.maps
         wide = all((one.shape or 9) > 2 for one in pictures.values())
         maps = (
             plot(f"map {name}", one, bare=True, colour_bar=False) for name, one in pictures.items()
         )
-        more = f" Still to come: {', '.join(shown.waiting)}." * bool(shown.waiting)
+        charts = [plot(f"chart {n}", one) for n, one in enumerate(shown.charts)]
+        abreast = 2 if len(charts) == 4 else _ABREAST
+        rows = [
+            box(f"charts {at}", "row medium" + behind, *charts[at : at + abreast])
+            for at in range(0, len(charts), abreast)
+        ]
+        coming = ", ".join(RIVALS[name] for name in shown.waiting)
         return box(
             "main",
             "main " + ("wide" if wide else "compact"),
-            box(
-                "charts",
-                "row medium" + behind,
-                *(plot(f"chart {n}", one) for n, one in enumerate(shown.charts)),
-            ),
-            self._table(shown),
-            text(
-                "legend",
-                "Moran's I is of the decorrelated residuals, tested two-sided. "
-                "A blank AIC cannot be compared." + more,
-                "hint",
-            ),
-            text("maps heading", "Decorrelated residuals", "heading"),
+            *_heading(shown),
+            rows[0],
+            box("verdicts", "card prose" + behind, _verdicts(shown)),
+            text("legend", _LEGEND + (f" Still to come: {coming}." if coming else ""), "hint"),
+            *rows[1:],
+            text("slopes heading", "Every term: estimate ± standard error", "heading"),
+            box("terms", "card" + behind, _slopes(shown)),
+            text("maps heading", "What each method leaves unexplained", "heading"),
             box("maps", "gallery" + behind, *maps),
-            nodes.notes("notes", [*shown.rows.notes, *comparison.notes]),
+            nodes.notes("notes", _notes(shown)),
             nodes.folded("code", "The code for this", text("code", exports.code(shown), "code")),
             nodes.tips(site_labels(shown.rows.value), {}),
         )
 
-    def _table(self, shown: Contest) -> Node:
-        comparison, rows = shown.comparison, []
-        terms = [chart.title for chart in shown.charts[:-1]][:2]
-        for name, moran, p_value, aic, seconds in comparison.table.itertuples():
-            fit, cells = comparison.fits[name], []
-            for term in terms:
-                slope, p = fit.params[term], fit.pvalues[term]
-                cells += [
-                    (f"{number(slope, 3)} ± {number(fit.bse[term], 2)}", slope),
-                    (p_cell(p), p),
-                ]
-            cells += [
-                (fixed(moran), moran),
-                (p_cell(p_value), p_value),
-                (fixed(aic, 1), aic if aic == aic else None),
-            ]
-            rows.append([name, *cells, (fixed(seconds), seconds)])
-        slopes = [heading for term in terms for heading in (term, "p")]
-        return nodes.table(
-            "table", ["Method", *slopes, "Moran's I", "p", "AIC", "Seconds"], rows, sortable=True
-        )
+    def _why_empty(self, shown: Contest | None) -> str:
+        if self.errors:
+            return "This page fits one response by several methods, once the model can be fitted."
+        if shown is None or shown.waiting:
+            return "Computing…"
+        return "No ticked method gave a fit." if shown.finished else "Tick a method."
+
+
+def _heading(shown: Contest) -> list[Node | None]:
+    near = f"Neighbours, as chosen on Explore: {shown.near.weights.description}."
+    if not shown.model.covariates:
+        near += " With no covariate, only the overall level is compared: tick some above."
+    if shown.explored is None:
+        return [text("neighbours", near)]
+    fit = shown.explored.fit
+    verdict = text("words", f"Eigenvector filter: {fit.verdict}", "good" if fit.clean else "bad")
+    return [text("neighbours", near), verdict]
+
+
+def _verdicts(shown: Contest) -> Node:
+    comparison, rows = shown.comparison, []
+    for name, moran, p_value, aic, _ in comparison.table.itertuples():
+        test = (fixed(moran), moran), (p_cell(p_value), p_value)
+        fit = fixed(aic, 1), aic if aic == aic else None
+        rows.append([RIVALS[name], *test, comparison.verdicts[name], fit, methods.MEANINGS[name]])
+    header = ["Method", "Moran's I", "p", "Autocorrelation", "AIC", "What it does"]
+    return nodes.table("table", header, rows, sortable=True)
+
+
+def _slopes(shown: Contest) -> Node:
+    fits = shown.comparison.fits
+    cells: dict[str, dict[str, str]] = {}
+    for name, fit in fits.items():
+        columns = fit.params.index, fit.params, fit.bse, fit.pvalues
+        for term, slope, error, p in zip(*columns, strict=True):
+            cell = f"{number(slope, 3)} ± {number(error, 2)}, {p_phrase(p)}"
+            if name == "sar_mixed" and term.startswith("lag ") and term[4:] in fit.params:
+                term = f"neighbours' {term[4:]}"
+            cells.setdefault(term, {})[name] = cell
+    rows = [
+        [se.in_words(term), *(own.get(name, "") for name in fits)] for term, own in cells.items()
+    ]
+    return nodes.table("slopes", ["Term", *(RIVALS[name] for name in fits)], rows)
+
+
+def _notes(shown: Contest) -> list[str]:
+    """A note that several methods share is given once."""
+    sources: dict[str, list[str]] = {}
+    for name, one in shown.finished.items():
+        own = [f"No fit. {one.failure}"] if one.failure else one.comparison.fits[name].notes
+        for note in (*own, *(one.explored.fit.notes if one.explored else ())):
+            sources.setdefault(note, []).append(RIVALS[name])
+    notes = [*shown.rows.notes]
+    if shown.settings.case_weights is not None:
+        notes.append("The row weights are not used here, so these fits differ from Explore's.")
+    for note, names in sources.items():
+        who = dict.fromkeys(names)
+        notes.append(note if 1 < len(who) == len(shown.finished) else f"{', '.join(who)}: {note}")
+    return notes
