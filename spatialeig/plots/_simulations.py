@@ -46,7 +46,7 @@ def p_values(results: "xr.Dataset", method: str, scenario: str | None = None) ->
         spans("boxes", edges[:-1][at] + 0.003, 0, edges[1:][at] - 0.003, shares[at], colour=colour)
         for at, colour in ((slice(1), ORANGE), (slice(1, None), PALE))
     ]
-    even = line([0, 1], [5, 5], colour=BLUE, dashed=True, size=1, label="even")
+    even = line([0, 1], [5, 5], colour=BLUE, dashed=True, size=1, label="honest, with no effect")
     return Plot(
         method.capitalize(),
         x,

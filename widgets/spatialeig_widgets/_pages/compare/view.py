@@ -13,8 +13,9 @@ from .page import ComparePage
 _ABREAST = 3
 _LEGEND = (
     "Moran's I is of the residuals that a method takes to be independent, and a small p says that "
-    "neighbours are still alike. “At some distances”: that test passes, but a class of the "
-    "correlogram does not. A lower AIC is a better fit; a blank one cannot be compared."
+    "neighbours are still alike; a p near 1, that the method has smoothed too much. “At some "
+    "distances”: that test passes, but a class of the correlogram does not. "
+    "A lower AIC is a better fit; a blank one cannot be compared."
 )
 
 

@@ -51,8 +51,9 @@ def charts_of(results: Any) -> list[Plot]:
     """The rejection rates, and each test's p-values."""
     rates = plots.rejections(results)
     lines = [replace(layer, label=TESTS.get(layer.label, layer.label)) for layer in rates.layers]
+    y = replace(rates.y, label="runs so far (%)", high=1.35 * rates.y.high)  # room for the legend
     return [
-        replace(rates, title="How often an effect is found", layers=lines),
+        replace(rates, title="How often an effect is found", y=y, layers=lines),
         *(replace(plots.p_values(results, test), title=name) for test, name in TESTS.items()),
     ]
 
