@@ -158,10 +158,12 @@ def _larger_p(kinds: list[Tests]) -> Array:
     return np.max([one.p_values for one in kinds], axis=0)
 
 
-def overall_p(data: Responses, tested: Array, draws: int, rng: Seed) -> float:
+def overall_p(
+    data: Responses, tested: Array, draws: int, rng: Seed, progress: Progress | None
+) -> float:
     """`community_test`'s p-value, for responses that are `at_sites`."""
     none = tested[:, :0]
-    kinds = Calibration(data, none, draws, np.random.default_rng(rng)).tests(tested, none)
+    kinds = Calibration(data, none, draws, np.random.default_rng(rng), progress).tests(tested, none)
     return float(_larger_p(kinds)[0])
 
 
@@ -185,13 +187,13 @@ def species_p(
     return found
 
 
-def share_by_chance(data: Responses, span: Array, basis: Basis) -> float:
+def share_by_chance(data: Responses, span: Array, basis: Basis, progress: Progress | None) -> float:
     """The mean R² of the predictors' spectral surrogates, over all patterns of signs.
 
     Vectors that suit the pattern badly scramble it, and understate that R². So the signs are
     flipped along the basis and along the predictors' fitted covariance, and the larger counts.
     """
-    covariance = shared_covariance(sites_of(basis), span)
+    covariance = shared_covariance(sites_of(basis), span, None, progress)
     root = covariance.vectors * np.sqrt(covariance.variances)
     root -= root.mean(axis=0)
     variances, vectors = (part[..., 1:] for part in np.linalg.eigh(root @ root.T))

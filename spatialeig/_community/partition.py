@@ -11,6 +11,7 @@ from .._base import (
     Array,
     InputError,
     Printable,
+    Progress,
     Seed,
     Values,
     hooked,
@@ -85,7 +86,9 @@ class Partition(Printable):
                     rows[row] = {"df": tested.shape[1]}, test
         return tests_table(rows, data)
 
-    def corrected(self, surrogates: int = 199, rng: Seed = None) -> "Partition":
+    def corrected(
+        self, surrogates: int = 199, rng: Seed = None, *, progress: Progress | None = None
+    ) -> "Partition":
         """Allow for an environment that is itself spatially structured (Clappe et al. 2018).
 
         Such an environment explains some of any structured community by chance, and more than its
@@ -100,8 +103,8 @@ class Partition(Printable):
         if not span.size:
             raise InputError(f"The set {other!r} is constant, so there is nothing to correct.")
         with threads_for(data.n):
-            by_chance = share_by_chance(data, span, basis)
-            p_value = overall_p(at_sites(data, sites), span, draws, rng)
+            by_chance = share_by_chance(data, span, basis, progress)
+            p_value = overall_p(at_sites(data, sites), span, draws, rng, progress)
         raw, before = self._explained[(other,)]
         total = 1 - (1 - raw) / (1 - by_chance)
         note = (

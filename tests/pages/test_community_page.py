@@ -43,6 +43,8 @@ def test_places_and_dates_are_split_three_ways(years):
     assert fractions.drop("residual").idxmax() == "time" and shown.headline.test.unit == "14 places"
     assert f"time {fractions['time']:.3f}" in said(shown)["fractions"]
     assert "time alone p = 0.0" in said(shown)["tests"]
+    mapped = next(one.data["value"] for one in shown.maps[-1].layers if "value" in one.data)
+    assert len(np.unique(mapped.round(9))) == 14 and "mean of" in wording.pictures(shown)
     again = run_script(shown)
     close(again["partition"].fractions, fractions)
     assert again["test"].p_value == shown.headline.test.p_value

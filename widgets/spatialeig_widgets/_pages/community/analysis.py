@@ -121,10 +121,8 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
         biplot = replace(
             plots.biplot(ordination), title=_TITLES[by].format(inputs.space_name(study))
         )
-    maps = [
-        plots.site_map(scores, study.coords, f"Axis {number}", True)
-        for number, scores in enumerate(site_scores(ordination).to_numpy().T[:2], 1)
-    ]
+    scores = site_scores(ordination).iloc[:, :2].items()
+    maps = [_map(study, one, f"Axis {at}", True) for at, (_, one) in enumerate(scores, 1)]
     maps.append(stage("contributions", _contribution_map, study, table))
     scales = se.scalogram(table.values, basis, permutations=0)
     code = [*rows.code, *table.code, *given.code, *time.code]
@@ -153,16 +151,23 @@ def site_scores(ordination: Any) -> Any:
     return ordination.scores("sites" if getattr(ordination, "r2", None) is None else "fitted")
 
 
+def _map(study: se.Study, values: Any, title: str, signed: bool) -> Plot:
+    """The last visit to a place would hide the others, so all show their mean."""
+    if (places := inputs.shared_places(study)) is not None:
+        values = values.groupby(places).transform("mean")
+    return plots.site_map(values, study.coords, title, signed)
+
+
 def _contribution_map(study: se.Study, table: Table) -> Plot:
     title = f"Share of {'beta diversity' if table.is_community else 'the variation'} (%)"
-    return plots.site_map(100 * table.contributions, study.coords, title)
+    return _map(study, 100 * table.contributions, title, False)
 
 
 def _headline(study: se.Study, table: Table, given: Step, column: Any) -> Headline:
     if given.value is None:
         return Headline(None)
-    places = getattr(study.coords, "drop_duplicates", lambda: study.table)
-    if len(study.table) > _MOST_PLACES and len(places()) > _MOST_PLACES:
+    places = inputs.shared_places(study)
+    if (len(study.table) if places is None else places.nunique()) > _MOST_PLACES:
         problem = (
             f"The page calibrates up to {_MOST_PLACES:,} places; se.community_test takes more."
         )
@@ -244,7 +249,7 @@ def missing_tests(shown: Survey, progress: Any = False) -> Iterator[str]:
         call = _filters(table, shown.environment, first.basis, shown.settings.alpha, shown.dates)
         jobs["species"] = lambda: call.run(progress=progress)
     if first.partition and shown.dates is None and shown.headline.test:
-        jobs["corrected"] = lambda: first.partition.corrected(1, rng=1)
+        jobs["corrected"] = lambda: first.partition.corrected(1, 1, progress=progress or None)
     for name, job in jobs.items():
         if name not in tests:
             tests[name] = job()

@@ -45,10 +45,19 @@ def date_column(s: Any) -> Any:
 
 
 @lru_cache(maxsize=2)
+def shared_places(study: se.Study) -> pd.Series | None:
+    """A number for each row's place, if some rows share one."""
+    coords = study.coords.geometry.to_wkb() if hasattr(study.coords, "geometry") else study.coords
+    if not isinstance(coords, pd.DataFrame | pd.Series) or not coords.duplicated().any():
+        return None
+    frame = pd.DataFrame(coords)
+    return frame.groupby(list(frame.columns)).ngroup()
+
+
+@lru_cache(maxsize=2)
 def possible_dates(study: se.Study) -> list[Any]:
     """Where places were visited again, the columns that could say when."""
-    coords, table = study.coords, study.table
-    repeats = hasattr(coords, "duplicated") and coords.duplicated().any()
+    table, repeats = study.table, shared_places(study) is not None
     if study.date_column is None and (not repeats or scales_of(study).kind == "time"):
         return []
     placed = {name for name, role in study.roles.items() if role.kind == "coordinate"}

@@ -10,7 +10,7 @@ from ..._state import DISSIMILARITIES, TRANSFORMS
 from ..._surface import Node, text
 from ..._writing import counted, fixed, p_cell, p_phrase
 from .analysis import PERMUTATIONS, Survey
-from .inputs import space_name
+from .inputs import shared_places, space_name
 
 TERM_HEADER = ["Variable", "Calibrated p, given the others", "Evidence from"]
 _SPECIES_COLUMNS = {
@@ -68,7 +68,7 @@ def _calibrated(shown: Survey) -> tuple[str, str]:
         return headline, f"{detail} No single variable adds clearly to the others."
     names = [f"{name} ({p_phrase(p)})" for name, p in clear[:_MOST_NAMED].items()]
     more = f" and {len(clear) - _MOST_NAMED} more" if len(clear) > _MOST_NAMED else ""
-    return headline, f"{detail} Each of these adds to the others: {', '.join(names)}{more}."
+    return headline, f"{detail} What adds to the other variables: {', '.join(names)}{more}."
 
 
 def _fractions(partition: Any) -> str:
@@ -109,6 +109,8 @@ def pictures(shown: Survey) -> str:
         sentences.append(f"Grey dots are sites. {lines if has_lines else 'Near ones are alike.'}")
     if shown.table.is_community:
         sentences.append("A site with a large share of beta diversity has an unusual community.")
+    if shared_places(shown.study) is not None:
+        sentences.append("The maps show the mean of the samples that coincide.")
     sentences.append("The scalogram has a bar for each vector.")
     if (axes := shown.tests.get("space")) is not None:
         sentences.append(
