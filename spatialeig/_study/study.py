@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import (
+    Array,
     File,
     InputError,
     Printable,
@@ -125,7 +126,27 @@ class Study(Printable):
         )
         if dropped.sum() > len(dropped) - 3:
             raise InputError(f"Too few rows are complete. {note} Use other columns.")
-        rows = np.flatnonzero(~dropped)
+        return self._keeping(~dropped, note)
+
+    def without(self, labels: Iterable[Hashable]) -> "Study":
+        """The study without the rows that have these labels. A note names them."""
+        index, given = self.table.index, [labels] if isinstance(labels, str) else list(labels)
+        if unknown := [label for label in given if label not in index]:
+            raise InputError(
+                f"There is no row {listing(unknown)} to leave out. The rows are {listing(index)}."
+            )
+        dropped = np.zeros(len(index), bool)
+        for label in given:
+            dropped[index.get_loc(label)] = True
+        if not dropped.any():
+            return self
+        if dropped.sum() > len(dropped) - 3:
+            raise InputError("That would leave fewer than three rows. Leave fewer out.")
+        left_out = listing(index[dropped], 20)
+        return self._keeping(~dropped, f"{count(int(dropped.sum()), 'row')} left out: {left_out}.")
+
+    def _keeping(self, kept: Array, note: str) -> "Study":
+        rows = np.flatnonzero(kept)
         return replace(
             self,
             table=self.table.take(rows),
