@@ -20,7 +20,7 @@ from ._community import (
 )
 from ._diagnostics import AutocorrelationTest, correlogram, geary, local_moran, moran
 from ._files import read, read_table
-from ._filter import SpatialFilter, spatial_filter, suggest_kernel
+from ._filter import SpatialFilter, spatial_filter, suggest_kernel, sweep
 from ._inference import calibrated_test, check_calibration, surrogates
 from ._model import Terms
 from ._rivals import compare, fit_model
@@ -87,6 +87,7 @@ __all__ = [
     "spatial_filter",
     "suggest_kernel",
     "surrogates",
+    "sweep",
     "to_geotiff",
     "transform",
     "validate",

@@ -4,6 +4,7 @@ from .effects import Effect
 from .fitting import spatial_filter
 from .result import CAVEAT, SpatialFilter, workings_of
 from .suggestion import suggest_kernel
+from .sweeping import sweep
 from .verdicts import significant_classes
 from .walks import lowest
 
@@ -15,5 +16,6 @@ __all__ = [
     "significant_classes",
     "spatial_filter",
     "suggest_kernel",
+    "sweep",
     "workings_of",
 ]

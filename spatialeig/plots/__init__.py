@@ -23,6 +23,7 @@ from ._paper import panels
 from ._predictions import observed_predicted, surface, tuning
 from ._simulations import p_values, rejections
 from ._spec import Plot
+from ._sweeps import sweep
 
 import_module("._results", __name__)  # it gives the results their .plot()
 
@@ -53,6 +54,7 @@ __all__ = [
     "site_map",
     "spectrum",
     "surface",
+    "sweep",
     "tuning",
     "vector_map",
     "venn",

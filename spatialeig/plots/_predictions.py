@@ -72,9 +72,7 @@ def surface(
     sites = None if coords is None else point_sites(coords).as_given
     seen = None
     if sites is not None and observed is not None:
-        seen = numbers(
-            in_order(observed, sites.labels, sites.by_label, "the values"), "the values"
-        )
+        seen = numbers(in_order(observed, sites.labels, sites.by_label, "the values"), "the values")
     title, unit = title or variable.capitalize(), grid.attrs.get("unit", "")
     if values.ndim == 1:
         return _profile(grid, values, title, sites, seen)
@@ -98,9 +96,7 @@ def surface(
         cells, axes, labels, at = cells.T, axes[::-1], labels[::-1], at[:, ::-1]
     x, y = (along[[0, -1]] + np.diff(along[:2]) * [-0.5, 0.5] for along in axes)
     shown = np.r_[cells.ravel(), () if seen is None else seen]
-    signed = bool(np.nanmin(shown) < 0 < np.nanmax(shown)) and (
-        seen is None or seen.min() < 0
-    )
+    signed = bool(np.nanmin(shown) < 0 < np.nanmax(shown)) and (seen is None or seen.min() < 0)
     image = {"x": x, "y": y, "value": cells.ravel(), "columns": np.array([cells.shape[1]])}
     dots = points(at[:, 0], at[:, 1], 1.2, items="site")
     if seen is not None:
@@ -127,7 +123,9 @@ def _profile(grid: Any, values: Any, title: str, sites: Any, observed: Any) -> P
     return Plot(title, x, Axis.around("value", *heights), layers)
 
 
-def observed_predicted(validation: "validations.Validation", species: Hashable | None = None) -> Plot:
+def observed_predicted(
+    validation: "validations.Validation", species: Hashable | None = None
+) -> Plot:
     """Each site's value against its prediction from the other folds.
 
     Parameters

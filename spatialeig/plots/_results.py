@@ -17,6 +17,7 @@ from ._maps import links, site_map, vector_map
 from ._paper import panels
 from ._predictions import observed_predicted, tuning
 from ._spec import Plot
+from ._sweeps import sweep
 
 
 def _drawn_by(describe: Callable[..., Plot]) -> Callable[..., Any]:
@@ -58,6 +59,11 @@ def _filter(fit: SpatialFilter, ax: Any) -> Any:
     if ax is not None or network_of(fit.basis.weights).sites is None:
         return selection_path(fit).draw(ax)
     return draw(panels(fit))
+
+
+@provides("Sweep.plot")
+def _sweep(result: Any, ax: Any) -> Any:
+    return draw(sweep(result)) if ax is None else sweep(result)[0].draw(ax)
 
 
 @provides("ModelFit.plot")
