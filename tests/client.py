@@ -8,19 +8,32 @@ import numpy as np
 class Client:
     def __init__(self, ui):
         self.ui, self.sent, self.downloads = ui, 0, []
-        self.ahead = {}
+        self.steps, self.context, self.kept = {}, None, {}
         ui.send = self._receive
 
     def _receive(self, message, buffers):
         if "download" in message:
             self.downloads.append((message["download"], buffers[0]))
+        elif step := message.get("step"):
+            if step["context"] != self.context:
+                self.steps, self.context = {}, step["context"]
+            if buffers:
+                self.steps[step["value"]] = json.loads(message["json"]) | {"arrays": buffers[0]}
+        elif "keep" in message:
+            self.kept.pop(message["replaces"], None)
+            self.kept[message["keep"]] = buffers[0]
         else:
-            self.ahead[tuple(message["ahead"])] = json.loads(message["json"])
+            self.kept.clear()
+
+    def open(self):
+        """Say that a browser shows the widget, which is when it begins to sweep."""
+        self.ui._receive({"hello": True}, [])
+        return self
 
     @property
     def frame(self):
-        for page in [*self.ui._pages.values()] * 2:  # one page can set another going
-            page.runner.wait()
+        for page in [*self.ui._workspace.pages.values()] * 2:  # one can set another going
+            page.settle()
         return json.loads(self.ui._frame["json"])
 
     def find(self, keys, tree=None):
@@ -41,8 +54,10 @@ class Client:
         return np.frombuffer(self.ui._frame["arrays"], count=where[1], offset=where[0])
 
     def send(self, keys, value=None, buffers=()):
+        """To the node under `keys`, or to a service such as "/select"."""
         self.sent += 1
-        event = {"event": self.sent, "path": self[keys]["path"], "value": value}
+        path = keys if keys.startswith("/") else self[keys]["path"]
+        event = {"event": self.sent, "path": path, "value": value}
         self.ui._receive(event, list(buffers))
         assert self.frame["answered"] == self.sent
 

@@ -75,6 +75,19 @@ class Visitor:
         self.response = self.page.goto(address)
         if ready:
             self.page.wait_for_selector(ready)
+            self.restored()
+
+    def restored(self):
+        """A served page first asks the browser what it has kept."""
+        self.page.wait_for_function(
+            """() => !document.getElementById("rendered_cells")
+                || !document.querySelector(".se-root")
+                || document.querySelector(".se-root[data-restored]")"""
+        )
+
+    def reload(self):
+        self.page.reload()
+        self.page.wait_for_selector(".se-root[data-restored]")
 
     def _refuse(self, route):
         self.outside.append(route.request.url)
@@ -139,6 +152,30 @@ class Visitor:
         path = Path(folder) / download.value.suggested_filename
         download.value.save_as(path)
         return path
+
+    def swept(self):
+        """Wait until the browser has every step of the slider in use."""
+        self.page.wait_for_function(
+            """() => {
+                const strips = [...document.querySelectorAll("[data-verdicts]")];
+                const verdicts = strips.map((strip) => strip.dataset.verdicts).join("").trim();
+                const roots = [...document.querySelectorAll(".se-root")];
+                const most = Math.max(...strips.map((one) => one.dataset.verdicts.length));
+                return verdicts.length > Math.max(most - 6, 0) && !verdicts.includes(" ")
+                    && roots.every((root) => root.dataset.steps >= verdicts.length);
+            }"""
+        )
+
+    def drag(self, key, start, end, steps=8):
+        """With the mouse, between two places given as shares of the element's width and height."""
+        box = self[key].first.bounding_box()
+        (x0, y0), (x1, y1) = (
+            (box["x"] + x * box["width"], box["y"] + y * box["height"]) for x, y in (start, end)
+        )
+        self.page.mouse.move(x0, y0)
+        self.page.mouse.down()
+        self.page.mouse.move(x1, y1, steps=steps)
+        self.page.mouse.up()
 
     def pixels(self, key):
         return self[key].locator("canvas").first.evaluate("canvas => canvas.toDataURL()")

@@ -5,6 +5,8 @@ import sys
 import pytest
 from playwright.sync_api import expect
 
+import spatialeig as se
+
 pytestmark = pytest.mark.browser
 
 VIEWS = ["links", "curve", "spectrum", "map 0", "map 7", "maps/1", "maps/2", "correlogram", "path"]
@@ -35,13 +37,14 @@ def test_from_sliders_to_a_script_with_the_same_coefficients(visitor, tmp_path):
     with visitor.answered():
         unpicked.click()
     shown = {row[0]: float(row[4].replace("−", "-")) for row in visitor.rows("coefficients")}
-    assert {name, "Topo[T.Hummock]"} <= set(shown)
+    assert {name, "Topo: Hummock"} <= set(shown)
 
     script = visitor.export("Python script", tmp_path)
     assert script.read_text().strip() == visitor["code/code"].inner_text().strip()
     runner = f"import runpy; print(runpy.run_path({script.name!r})['model'].params.to_json())"
     output = subprocess.check_output([sys.executable, "-c", runner], cwd=tmp_path, text=True)
-    assert json.loads(output.splitlines()[-1]) == pytest.approx(shown, rel=5e-4)  # four digits
+    params = {se.in_words(term): x for term, x in json.loads(output.splitlines()[-1]).items()}
+    assert params == pytest.approx(shown, rel=5e-4)  # four digits
 
 
 def test_mouse_and_keyboard(visitor):

@@ -47,6 +47,12 @@ def test_the_state_drives_the_engine(ui, mite):
         {"neighbours": "kernel", "dwf": "hyperbolic", "range": 2.5, "shape": 0.4},
         {"neighbours": "knn", "k": 6, "weighting": "inverse", "shape": 2.0, "coding": "row"},
         {"threshold": 0.6, "method": "aic", "case_weights": "SubsDens"},
+        {"excluded": (67, 3), "covariates": ("SubsDens", "Shrub"), "squares": ("SubsDens",)},
+        {
+            "covariates": ("SubsDens", "Topo"),
+            "logs": ("SubsDens",),
+            "interactions": [("Topo", "SubsDens")],
+        },
         {"method": "manual", "picked": (5, 2, 99)},
         {"method": "all", "orthogonal": True},
         {"autocorrelation": "all", "method": "forward", "n_vectors": 4},
@@ -99,16 +105,6 @@ def test_clicks_take_vectors_in_and_out(ui, client):
     assert ui.filter.selected == [2, 3, 8, 4, 7]
     client.send("alpha", 0.05)
     assert ui.filter.selected == [2, 3, 8]
-
-
-def test_the_page_sent_ahead_is_the_page_that_the_step_gives(client):
-    steps = client["threshold"]["steps"]
-    client.send("threshold", steps[35])
-    assert set(client.ahead) == {(1, "threshold", steps[34]), (1, "threshold", steps[36])}
-    promised = client.ahead[1, "threshold", steps[36]]["tree"]
-    client.send("threshold", steps[36])
-    assert client.words("main") == client.words("main", promised)
-    assert client["map 0"]["plot"] == client.find("map 0", promised)[0]["plot"]
 
 
 def test_the_calibrated_test_stands_beside_the_filtered_one(capsys):
@@ -167,7 +163,7 @@ def gate(monkeypatch):
         return mem(weights)
 
     def start(ui):
-        ui._page.runner.wait()
+        ui._page.settle()
         monkeypatch.setattr(se, "mem", held)
         ui.state.threshold = 1.1
         assert entered.wait(30)

@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._app import App, Community, Compare, Data, Explorer, Lab, Predict
+    from ._app import App, Community, Compare, Data, Explorer, Lab, Predict, State
 
-__all__ = ["App", "Community", "Compare", "Data", "Explorer", "Lab", "Predict"]
+__all__ = ["App", "Community", "Compare", "Data", "Explorer", "Lab", "Predict", "State"]
 
 
 def __getattr__(name: str) -> Any:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import IO, Any, ClassVar
 
 import spatialeig as se
 
@@ -15,6 +15,7 @@ from .._pages import (
     LabView,
     PredictView,
     explore_code,
+    live_file,
 )
 from .._panels import distinct
 from .._state import State
@@ -39,12 +40,47 @@ class Explorer(Dashboard):
     @property
     def filter(self) -> se.SpatialFilter:
         """The fit for the current settings. Reading it waits until that is ready."""
-        return self._result("Explore").analysis.fit
+        return self._result(self._pages["Explore"]).analysis.fit
 
     @property
     def script(self) -> str:
         """Python code that fits the same model."""
-        return explore_code(self._result("Explore").analysis, with_data=True)
+        return explore_code(self._result(self._pages["Explore"]).analysis, with_data=True)
+
+    def to_html(self, file: str | os.PathLike[str] | IO[bytes], slider: str | None = None) -> None:
+        """Write one file in which a slider still works, with no Python and no network.
+
+        The file holds the sites' places and the response. Larger studies get fewer steps.
+
+        Parameters
+        ----------
+        file
+            A path, or a file open for bytes.
+        slider
+            "threshold", "range", "shape" or "k". By default, the one that was moved last.
+
+        Returns
+        -------
+        Nothing.
+
+        Examples
+        --------
+        >>> import io
+        >>> Explorer("mite", neighbours="knn").to_html(page := io.BytesIO(), slider="k")
+        >>> page.getvalue()[:15]
+        b'<!DOCTYPE html>'
+        """
+        page = self._pages["Explore"]
+        assert isinstance(page, ExploreView)
+        with se.quiet():
+            content = live_file(page, self._result(page), slider)
+        if hasattr(file, "write"):
+            file.write(content)
+            return
+        try:
+            Path(file).expanduser().write_bytes(content)
+        except OSError as error:
+            raise se.InputError(f"{str(file)!r} cannot be written: {error.strerror}.") from error
 
 
 class Data(Dashboard):
@@ -61,7 +97,7 @@ class Predict(Dashboard):
     @property
     def model(self) -> "se.PMEMRegressor":
         """The fitted `PMEMRegressor` for the current settings."""
-        return self._result("Predict").model
+        return self._result(self._page).model
 
 
 class Community(Dashboard):
@@ -99,6 +135,7 @@ class App(Explorer):
         if contents := distinct((path.name, path.read_bytes()) for path in paths):
             page = self._pages["Data"]
             assert isinstance(page, DataView)
+            self._keeper.meet("App", contents)
             self._show("Data")
             page.open(contents)
 

@@ -4,6 +4,9 @@ from .community.view import CommunityView
 from .compare.view import CompareView
 from .data.view import DataView
 from .explore.exports import explore_code
+from .explore.live_file import live_file
+from .explore.parts import shape_of
+from .explore.pictures import Pictures
 from .explore.view import ExploreView
 from .lab.view import LabView
 from .predict.view import PredictView
@@ -14,6 +17,9 @@ __all__ = [
     "DataView",
     "ExploreView",
     "LabView",
+    "Pictures",
     "PredictView",
     "explore_code",
+    "live_file",
+    "shape_of",
 ]

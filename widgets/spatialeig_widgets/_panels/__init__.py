@@ -2,7 +2,8 @@
 
 from . import model_bar, neighbours
 from .model_bar import Model, study_select
-from .neighbours import SHAPED, default_range, scales_of
+from .neighbours import SHAPED, Slider, default_range, scales_of
+from .sheet import Sheet
 from .uploads import LIMIT, Files, Uploads, distinct, merged, opened
 
 __all__ = [
@@ -10,6 +11,8 @@ __all__ = [
     "SHAPED",
     "Files",
     "Model",
+    "Sheet",
+    "Slider",
     "Uploads",
     "default_range",
     "distinct",

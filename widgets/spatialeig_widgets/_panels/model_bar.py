@@ -3,19 +3,32 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
 
 import spatialeig as se
 
-from .._state import FAMILIES, Settings, bundled_name, numeric_columns
+from .._state import FAMILIES, Settings, numeric_columns
 from .._surface import nodes
 from .._work import Page
 from .._writing import Call, Named, literal, named
 
-SETTINGS = ("study", "response", "covariates", "family", "exposure", "trials", "case_weights")
+SETTINGS = (
+    "study",
+    "response",
+    "covariates",
+    "family",
+    "exposure",
+    "trials",
+    "case_weights",
+    "squares",
+    "logs",
+    "interactions",
+)
 _COUNTS = ("poisson", "quasipoisson", "negative_binomial")
+_MOST_PAIRS = 300
 _COUNTED = re.compile(r"count|abund|rich|cases|deaths|individuals", re.IGNORECASE)
 
 
@@ -29,6 +42,9 @@ class Model:
     exposure: Any
     trials: Any
     case_weights: Any
+    squares: tuple[Any, ...]
+    logs: tuple[Any, ...]
+    interactions: tuple[tuple[Any, Any], ...]
 
     @classmethod
     def of(cls, s: Settings) -> "Model":
@@ -39,7 +55,10 @@ class Model:
         covariates = tuple(name for name in s.covariates if name != s.response)
         exposure = s.exposure if s.family in _COUNTS else None
         trials = s.trials if s.family == "binomial" else None
-        return cls(s.response, covariates, s.family, exposure, trials, s.case_weights)
+        squares, logs = (tuple(filter(covariates.__contains__, on)) for on in (s.squares, s.logs))
+        pairs = tuple(pair for pair in s.interactions if set(pair) <= set(covariates))
+        extras = exposure, trials, s.case_weights
+        return cls(s.response, covariates, s.family, *extras, squares, logs, pairs)
 
     @property
     def columns(self) -> tuple[Any, ...]:
@@ -48,7 +67,9 @@ class Model:
         return tuple(dict.fromkeys(used))
 
     def terms(self, *more: Any) -> Call:
-        return Call("Terms", self.response, [*self.covariates, *more])
+        picked = {"squares": self.squares, "logs": self.logs, "interactions": self.interactions}
+        options = {name: list(columns) or None for name, columns in picked.items()}
+        return Call("Terms", self.response, [*self.covariates, *more], **options)
 
     def options(self, study: se.Study) -> dict[str, Any]:
         """The family, offset, trials and weights, as arguments of a fit."""
@@ -69,20 +90,9 @@ class Model:
 
 
 def study_select(page: Page[Any]) -> nodes.Node:
-    study = page.state.study
-    name = bundled_name(study)
-    options: dict[Any, str] = {known: known for known in se.datasets.names()}
-    if name is None:
-        page.host.own_study = study
-    if (own := page.host.own_study) is not None:  # so that a look at an example loses nothing
-        options = {own: own.name, **options}
-
-    def choose(choice: Any) -> None:
-        page.state.study = se.datasets.load(choice) if isinstance(choice, str) else choice
-
-    return nodes.select(
-        "study", "Data set", "The study to analyse.", options, name or study, choose
-    )
+    shelf = page.host.shared.shelf
+    hint = "The study to analyse. Each keeps its settings."
+    return nodes.select("study", "Data set", hint, shelf.names(), shelf.current, shelf.choose)
 
 
 def model_controls(page: Page[Any], families: dict[str, str] = FAMILIES) -> list[nodes.Node]:
@@ -107,6 +117,7 @@ def model_controls(page: Page[Any], families: dict[str, str] = FAMILIES) -> list
             state.covariates,
             set_("covariates"),
         ),
+        *_terms_picker(page),
         nodes.select(
             "family",
             "Family",
@@ -125,6 +136,28 @@ def model_controls(page: Page[Any], families: dict[str, str] = FAMILIES) -> list
         hint, options = "How many trials the successes are out of.", {None: "one (0/1)", **numeric}
         found.append(nodes.select("trials", "Trials", hint, options, state.trials, set_("trials")))
     return found
+
+
+def _terms_picker(page: Page[Any]) -> list[nodes.Node]:
+    """Logarithms, squares and interactions of the covariates in use, as one list to tick."""
+    state = page.state
+    used = [name for name in state.covariates if name != state.response]
+    numeric = [name for name in used if name in columns_of(state.study)[0]]
+    pairs = dict.fromkeys([*islice(combinations(used, 2), _MOST_PAIRS)])
+    options: dict[Any, str] = {("logs", name): f"log({name})" for name in numeric}
+    options |= {("squares", name): f"{name}²" for name in numeric}
+    # A pair that a script gave the other way round is the same interaction.
+    pairs = {pair[::-1] if pair[::-1] in state.interactions else pair: None for pair in pairs}
+    options |= {("interactions", (a, b)): f"{a} × {b}" for a, b in pairs}
+    kinds = ("logs", "squares", "interactions")
+    chosen = [(kind, term) for kind in kinds for term in getattr(state, kind)]
+
+    def pick(ticked: tuple[Any, ...]) -> None:
+        kept = [*ticked, *(one for one in chosen if one not in options)]
+        state.update(**{kind: [term for own, term in kept if own == kind] for kind in kinds})
+
+    hint = "A logarithm replaces its covariate. Squares and interactions are added."
+    return [nodes.checklist("logs", "Terms", hint, options, chosen, pick)] if options else []
 
 
 def family_offer(page: Page[Any]) -> nodes.Node | None:

@@ -1,5 +1,6 @@
 """The neighbour controls, and the weights that they stand for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -24,6 +25,7 @@ SETTINGS = (
     "weighting",
     "coding",
 )
+SLIDERS = ("threshold", "range", "shape", "k")
 DWFS = {name: name.replace("_", " ").capitalize() for name in se.weights.DWFS}
 DEFAULTS = {name: getattr(State, name).default_value for name in SETTINGS[1:]}
 SHAPED = ("power", "hyperbolic")
@@ -55,6 +57,30 @@ _HINTS = {
 class Neighbourhood:
     weights: se.weights.Weights
     code: list[str]
+
+
+@dataclass(frozen=True)
+class Slider:
+    key: str  # its setting
+    label: str
+    hint: str
+    steps: Sequence[float]
+    usual: float = 0.0  # what None stands for
+    mark: tuple[float, str] | None = None
+
+    def at(self, settings: Settings) -> float:
+        value = getattr(settings, self.key)
+        return self.usual if value is None else value
+
+    def changes(self, value: float) -> dict[str, Any]:
+        """The connecting threshold is None, so that it follows when sites are left out."""
+        is_usual = self.key == "threshold" and value == self.usual
+        return {self.key: None if is_usual else round(value) if self.key == "k" else value}
+
+    def node(self, page: Page[Any], value: float | None) -> nodes.Node:
+        value = self.usual if value is None else value
+        about = self.key, self.label, self.hint, self.steps
+        return page.slider(*about, value, self.changes, mark=self.mark)
 
 
 def recipe(settings: Settings) -> tuple[Any, ...]:
@@ -114,23 +140,50 @@ def default_range(scales: se.weights.Scales, dwf: str) -> float:
     return scales.connecting * (2 if dwf in _BOUNDED else 1)
 
 
-def range_slider(
-    page: Page[Any], key: str, scales: se.weights.Scales, dwf: str, value: float | None
-) -> nodes.Node:
+def _range(key: str, scales: se.weights.Scales, dwf: str) -> Slider:
     bounded = dwf in _BOUNDED
     lowest = max(scales.nearest * 1.05, scales.typical) if bounded else scales.typical / 2
-    return page.slider(
+    return Slider(
         key,
         f"Range ({scales.unit})" if scales.unit else "Range",
         "The weight ends here." if bounded else "The distance over which the weight fades.",
         ladder(scales, min(lowest, scales.connecting)),
-        default_range(scales, dwf) if value is None else value,
-        mark=(scales.connecting, "connects all"),
+        default_range(scales, dwf),
+        (scales.connecting, "connects all"),
     )
 
 
+def _shape(key: str) -> Slider:
+    return Slider(key, "Shape", "Bends the curve of weight by distance.", SHAPES)
+
+
+def range_slider(
+    page: Page[Any], key: str, scales: se.weights.Scales, dwf: str, value: float | None
+) -> nodes.Node:
+    return _range(key, scales, dwf).node(page, value)
+
+
 def shape_slider(page: Page[Any], key: str, value: float) -> nodes.Node:
-    return page.slider(key, "Shape", "Bends the curve of weight by distance.", SHAPES, value)
+    return _shape(key).node(page, value)
+
+
+def sliders_for(s: Settings | State, scales: se.weights.Scales) -> dict[str, Slider]:
+    """The sliders that these neighbours have."""
+    found = []
+    if s.neighbours in _BY_THRESHOLD:
+        label = f"Threshold ({scales.unit})" if scales.unit else "Threshold"
+        steps, usual = ladder(scales, max(scales.nearest, scales.typical / 2)), scales.connecting
+        mark = usual, "connects all"
+        found.append(Slider("threshold", label, "The longest link.", steps, usual, mark))
+    elif s.neighbours == "kernel":
+        found.append(_range("range", scales, s.dwf))
+        found += [_shape("shape")] if s.dwf in SHAPED else []
+    elif s.neighbours not in _WITHOUT_OPTIONS:
+        if s.neighbours == "knn":
+            counts = list(range(1, min(len(s.study.table), 31)))
+            found.append(Slider("k", "k", "Neighbours per site.", counts))
+        found += [_shape("shape")] if s.weighting in ("power", "inverse") else []
+    return {slider.key: slider for slider in found}
 
 
 def controls(
@@ -138,6 +191,8 @@ def controls(
 ) -> tuple[list[nodes.Node | None], list[nodes.Node | None]]:
     """The main controls, and those that belong under "More"."""
     state, kind, set_ = page.state, page.state.neighbours, page.setter
+    sliders = sliders_for(state, scales)
+    slider = {key: one.node(page, getattr(state, key)) for key, one in sliders.items()}.get
     main: list[nodes.Node | None] = [
         nodes.text("neighbours heading", "Neighbours", "heading"),
         nodes.select(
@@ -145,7 +200,7 @@ def controls(
         ),
     ]
     if kind in _BY_THRESHOLD:
-        main.append(_threshold_slider(page, scales))
+        main.append(slider("threshold"))
         inflated = weights is not None and any('groups="auto"' in note for note in weights.notes)
         if kind == "distance" and (inflated or state.by_group):
             hint = "Each distant cluster gets its own vectors."
@@ -157,36 +212,18 @@ def controls(
     elif kind == "kernel":
         hint = "How the weight falls with distance."
         main.append(nodes.select("dwf", "Function", hint, DWFS, state.dwf, set_("dwf")))
-        main.append(range_slider(page, "range", scales, state.dwf, state.range))
-        if state.dwf in SHAPED:
-            main.append(shape_slider(page, "shape", state.shape))
+        main += [slider("range"), slider("shape")]
     elif kind not in _WITHOUT_OPTIONS:
-        if kind == "knn":
-            steps, hint = list(range(1, min(len(state.study.table), 31))), "Neighbours per site."
-            main.append(page.slider("k", "k", hint, steps, state.k, lambda k: {"k": round(k)}))
+        main.append(slider("k"))
         hint = "Whether longer links count for less."
         main.append(
             nodes.select(
                 "weighting", "Weights", hint, WEIGHTINGS, state.weighting, set_("weighting")
             )
         )
-        if state.weighting in ("power", "inverse"):
-            main.append(shape_slider(page, "shape", state.shape))
+        main.append(slider("shape"))
     hint = "Rescales the weights before use."
     return main, [nodes.select("coding", "Coding", hint, CODINGS, state.coding, set_("coding"))]
-
-
-def _threshold_slider(page: Page[Any], scales: se.weights.Scales) -> nodes.Node:
-    value = page.state.threshold
-    return page.slider(
-        "threshold",
-        f"Threshold ({scales.unit})" if scales.unit else "Threshold",
-        "The longest link.",
-        ladder(scales, max(scales.nearest, scales.typical / 2)),
-        scales.connecting if value is None else value,
-        lambda new: {"threshold": None if new == scales.connecting else new},
-        mark=(scales.connecting, "connects all"),
-    )
 
 
 @lru_cache(maxsize=2)

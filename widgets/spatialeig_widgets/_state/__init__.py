@@ -5,6 +5,7 @@ from .choices import (
     CODINGS,
     DISSIMILARITIES,
     EXPERIMENTS,
+    EXPLORE_VIEWS,
     FAMILIES,
     FOLDS,
     LAB_VIEWS,
@@ -17,14 +18,27 @@ from .choices import (
     TRANSFORMS,
     WEIGHTINGS,
 )
+from .labels import plain
 from .opening import bundled_name, has_polygons, numeric_columns
-from .settings import Settings, State, on_revision, snapshot
+from .settings import (
+    DEFAULTS,
+    Settings,
+    State,
+    attached,
+    on_revision,
+    opens_a_kernel,
+    restore,
+    snapshot,
+    values_of,
+)
 
 __all__ = [
     "AUTOCORRELATIONS",
     "CODINGS",
+    "DEFAULTS",
     "DISSIMILARITIES",
     "EXPERIMENTS",
+    "EXPLORE_VIEWS",
     "FAMILIES",
     "FOLDS",
     "LAB_VIEWS",
@@ -38,9 +52,14 @@ __all__ = [
     "WEIGHTINGS",
     "Settings",
     "State",
+    "attached",
     "bundled_name",
     "has_polygons",
     "numeric_columns",
     "on_revision",
+    "opens_a_kernel",
+    "plain",
+    "restore",
     "snapshot",
+    "values_of",
 ]

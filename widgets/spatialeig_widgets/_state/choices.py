@@ -76,6 +76,13 @@ ORDINATIONS = {
     "nothing": "Everything (PCA)",
     "spatial_pca": "Spatial PCA",
 }
+EXPLORE_VIEWS = {
+    "overview": "Overview",
+    "diagnostics": "Diagnostics",
+    "effects": "Effects",
+    "sweep": "Sweep",
+    "table": "Table",
+}
 LAB_VIEWS = {"tests": "Put the tests to the test", "compose": "Compose a map"}
 EXPERIMENTS = {
     "space": "In space",

@@ -1,12 +1,24 @@
 """The settings. Controls and scripts edit them; the pages read them."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar, cast
 
-from traitlets import All, Bool, Enum, Float, HasTraits, Instance, Int, Tuple, observe, validate
+from traitlets import (
+    All,
+    Bool,
+    Enum,
+    Float,
+    HasTraits,
+    Instance,
+    Int,
+    TraitError,
+    Tuple,
+    observe,
+    validate,
+)
 from traitlets import Any as AnyValue
 
 import spatialeig as se
@@ -15,6 +27,7 @@ from .choices import (
     AUTOCORRELATIONS,
     CODINGS,
     EXPERIMENTS,
+    EXPLORE_VIEWS,
     FAMILIES,
     FOLDS,
     LAB_VIEWS,
@@ -26,9 +39,11 @@ from .choices import (
     TRANSFORMS,
     WEIGHTINGS,
 )
+from .labels import own_labels
 from .opening import first_settings
 
 Settings = SimpleNamespace  # the values at one moment, safe to read on another thread
+T = TypeVar("T")
 _OF_DISTANCE = ("threshold", "by_group")  # to set one is to ask for neighbours that use it
 
 
@@ -36,12 +51,33 @@ class State(HasTraits):
     """All settings of a dashboard. A new `study` resets the others to suit it.
 
     None stands for the default that the data suggest, or for "not used".
+
+    Parameters
+    ----------
+    study
+        A study, or a bundled one's name.
+    **settings
+        The first settings, by name.
+
+    Examples
+    --------
+    >>> State("mite", threshold=1.5).response
+    'WatrCont'
     """
 
     study = Instance(se.Study)
+    excluded = Tuple(help="The labels of the rows that are left out.")
+    label_sites = Bool(False)
+
+    # These follow the work, and are neither saved nor undone.
+    selected = Tuple(help="The labels of the rows that are lit up.").tag(passing=True)
+    fit = Instance(se.SpatialFilter, allow_none=True, read_only=True).tag(passing=True)
 
     response = AnyValue(None, allow_none=True)
     covariates = Tuple()
+    squares = Tuple(help="The covariates whose square is a term too.")
+    logs = Tuple(help="The covariates that their logarithm replaces.")
+    interactions = Tuple(help="Pairs of covariates.")
     family = Enum(tuple(FAMILIES), "gaussian")
     exposure = AnyValue(None, allow_none=True, help="A column whose log is the offset.")
     trials = AnyValue(None, allow_none=True)
@@ -63,6 +99,8 @@ class State(HasTraits):
     alpha = Float(0.05)
     n_vectors = Int(None, allow_none=True)
     picked = Tuple(help="The vector numbers, for the method 'manual'.")
+    pinned = Tuple(help="Pairs of a setting and its value, to compare the current ones with.")
+    explore_view = Enum(tuple(EXPLORE_VIEWS), "overview")
 
     predict_all = Bool(False, help="Predict all the study's responses, not `response` alone.")
     predict_covariates = Tuple()
@@ -98,15 +136,23 @@ class State(HasTraits):
 
     _revision = Int(0)  # rises once per change, or once per batch of changes
 
-    def __init__(self, study: se.Study) -> None:
+    def __init__(self, study: se.Study | str = "mite", **settings: object) -> None:
+        if not isinstance(study, se.Study | str):
+            raise se.InputError(
+                f"Expected a study, not a {type(study).__name__}. Make one with se.read(table)."
+            )
+        self._attached: dict[Any, Any] = {}
+        self._checking: se.Study | None = None  # a study that is yet to be taken up
+        self._new_kernel = False
         self._batches = 0
         self._last_changed = ""
         super().__init__()
-        self.study = study
+        self.study = se.datasets.load(study) if isinstance(study, str) else study
+        self.update(**settings)
 
     def update(self, **values: object) -> None:
         """Change several settings, and recompute once."""
-        unknown = set(values) - set(self._names())
+        unknown = set(values) - {*self._names(), "selected"}
         if unknown:
             raise se.InputError(f"There is no setting {sorted(unknown)}. Use {self._names()}.")
         with self._batch():
@@ -115,7 +161,15 @@ class State(HasTraits):
             self._last_changed = next(iter(values), "")
 
     def _names(self) -> list[str]:
-        return [name for name in self.trait_names() if not name.startswith("_")]
+        return list(SETTINGS)
+
+    def notify_change(self, change: Any) -> None:
+        try:
+            super().notify_change(change)
+        except TraitError:
+            if change.new is not None:
+                raise
+            self._changed(change)  # a linked slider cannot hold None, and stays where it was
 
     @contextmanager
     def _batch(self) -> Iterator[None]:
@@ -150,6 +204,8 @@ class State(HasTraits):
         "trials",
         "case_weights",
         "covariates",
+        "squares",
+        "logs",
         "picked",
         "predict_covariates",
         "rivals",
@@ -163,19 +219,35 @@ class State(HasTraits):
             raise se.InputError(f"{proposal.value!r} cannot be used for {proposal.trait.name}.")
         return proposal.value
 
+    @validate("interactions", "pinned")
+    def _pairs(self, proposal: Any) -> tuple[Any, ...]:
+        pairs = _frozen(proposal.value)
+        if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs):
+            raise se.InputError(f"{proposal.trait.name} must be pairs, such as [('a', 'b')].")
+        if proposal.trait.name == "pinned":
+            pinned = dict(pairs)
+            if {"study", "pinned"} & set(pinned):
+                raise se.InputError("Neither the study nor a pin can be pinned.")
+            _check(self, pinned)
+        return pairs
+
+    @validate("excluded", "selected")
+    def _rows(self, proposal: Any) -> tuple[Any, ...]:
+        return own_labels(self._checking or self.study, _frozen(proposal.value))
+
     @validate("study")
     def _with_usable_settings(self, proposal: Any) -> se.Study:
         """Checked before anything changes, so that a damaged file costs no one their analysis."""
-        for name, value in _saved_settings(proposal.value).items():
-            self.traits()[name]._validate(self, value)
+        _check(self, _saved_settings(proposal.value), proposal.value)
         return proposal.value
 
     @observe(All)
     def _changed(self, change: Any) -> None:
-        if change.name == "_revision":
+        if change.name not in SETTINGS:
             return
         with self._batch():
             if change.name == "study":
+                self.selected = ()
                 defaults = {name: self.trait_defaults(name) for name in self._names()}
                 values = defaults | first_settings(change.new) | _saved_settings(change.new)
                 for name in sorted(values, key=_turn):
@@ -183,6 +255,8 @@ class State(HasTraits):
                         setattr(self, name, values[name])
             elif self.neighbours == "broad" and change.name in _OF_DISTANCE and change.new:
                 self.neighbours = "distance"
+            if change.name in ("study", "neighbours"):
+                self._new_kernel = change.name == "neighbours" and change.new == "kernel"
             self._last_changed = change.name
 
 
@@ -191,9 +265,39 @@ def _turn(name: str) -> int:
     return {"study": 0, "neighbours": 2}.get(name, 1)
 
 
+SETTINGS = tuple(name for name in State.class_trait_names(passing=None) if name != "_revision")
+DEFAULTS = {name: State.class_traits()[name].default() for name in SETTINGS if name != "study"}
+
+
+def restore(state: State, study: se.Study, values: Mapping[str, Any]) -> None:
+    """Take up a study with exactly these settings, or change nothing if one cannot be used."""
+    _check(state, values, study)
+    with state._batch():
+        state.update(study=study, **DEFAULTS | dict(values))
+        state._new_kernel, state._last_changed = False, ""
+
+
+def opens_a_kernel(state: State) -> bool:
+    """True once, if a weighting function was chosen and its range and shape were left open."""
+    is_new, state._new_kernel = state._new_kernel, False
+    return is_new and state.range is None and state.shape == DEFAULTS["shape"]
+
+
+def attached(state: State, kind: Callable[[State], T]) -> T:
+    """The one object of this kind that belongs to the state, and lives as long."""
+    if kind not in state._attached:
+        state._attached[kind] = kind(state)
+    return cast(T, state._attached[kind])
+
+
 def snapshot(state: State) -> Settings:
     values = {name: getattr(state, name) for name in state._names()}
     return Settings(**values, last_changed=state._last_changed)
+
+
+def values_of(settings: Settings) -> dict[str, Any]:
+    """The settings without their study."""
+    return {name: getattr(settings, name) for name in DEFAULTS}
 
 
 def on_revision(state: State, call: Callable[[], None]) -> None:
@@ -202,5 +306,23 @@ def on_revision(state: State, call: Callable[[], None]) -> None:
 
 
 def _saved_settings(study: se.Study) -> dict[str, Any]:
-    names = set(State.class_trait_names()) - {"study", "_revision"}
-    return {name: value for name, value in study.settings.items() if name in names}
+    return {name: value for name, value in study.settings.items() if name in DEFAULTS}
+
+
+def _check(state: State, values: Mapping[str, Any], study: se.Study | None = None) -> None:
+    earlier, state._checking = state._checking, study or state._checking
+    try:
+        for name, value in values.items():
+            if name not in DEFAULTS:
+                raise se.InputError(f"There is no setting {name!r}.")
+            state.traits()[name]._validate(state, value)
+    finally:
+        state._checking = earlier
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return tuple(map(_frozen, value))
+    if not isinstance(value, Hashable):
+        raise se.InputError(f"{value!r} cannot be used as a setting.")
+    return value

@@ -1,7 +1,21 @@
 """The one widget that every page is drawn on, and the nodes that describe a page to it."""
 
 from . import nodes
+from .frames import Frame
 from .nodes import Download, Node, box, plot, text
+from .scripts import STATIC, linked
 from .widget import Surface, sentence
 
-__all__ = ["Download", "Node", "Surface", "box", "nodes", "plot", "sentence", "text"]
+__all__ = [
+    "STATIC",
+    "Download",
+    "Frame",
+    "Node",
+    "Surface",
+    "box",
+    "linked",
+    "nodes",
+    "plot",
+    "sentence",
+    "text",
+]

@@ -18,9 +18,14 @@ _numbers: WeakKeyDictionary[Plot, int] = WeakKeyDictionary()
 
 
 class Frame:
-    """An encoded tree, and the handlers that its nodes offer, by their path of keys."""
+    """An encoded tree, and the handlers and plots of its nodes, by their path of keys.
 
-    def __init__(self, tree: Node, errors: dict[str, str]) -> None:
+    `rows` are the labels of the whole study. A swept `step` leaves out the steady nodes.
+    """
+
+    def __init__(self, tree: Node, errors: dict[str, str], rows: Any, step: bool = False) -> None:
+        self._rows, self._step = rows, step
+        self.plots: dict[str, Plot] = {}
         self.handlers: dict[str, Callable[[Any], Any]] = {}
         self.unplaced = dict(errors)  # errors whose control is not on the page
         self._blocks: list[bytes] = []
@@ -34,6 +39,10 @@ class Frame:
 
     def _encode(self, node: Node, parent: str) -> Node:
         path, node = f"{parent}/{node['key']}", dict(node)
+        if node.pop("steady", False) and self._step:
+            return {"type": node["type"], "key": node["key"], "keep": True}
+        if (index := node.pop("index", None)) is not None and not index.equals(self._rows):
+            node["rows"] = self._array(self._rows.get_indexer(index))
         if "on" in node:
             self.handlers[path] = node.pop("on")
             node["path"] = path
@@ -42,7 +51,8 @@ class Frame:
         if "children" in node:
             node["children"] = [self._encode(child, path) for child in node["children"]]
         elif "plot" in node:
-            node["plot"] = self._plot(node["plot"])
+            self.plots[path] = node["plot"]
+            node |= {"plot": self._plot(node["plot"]), "path": path}
         elif "arrays" in node:
             node["arrays"] = [
                 [name, self._array(values)] for name, values in node["arrays"].items()
@@ -60,6 +70,8 @@ class Frame:
             "x": vars(plot.x),
             "y": vars(plot.y),
             "aspect": plot.aspect,
+            "caption": plot.caption,
+            "x_unit": plot.x_unit,
             "scale": plot.scale and vars(plot.scale),
             "layers": layers,
         }

@@ -4,13 +4,20 @@ Each node has a `type`, and a `key` by which the browser finds the element that 
 time. `on` is the function that the node's events call; no other function can be reached.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from spatialeig.plots import Plot
 
 Node = dict[str, Any]
 Download = tuple[str, bytes]
+
+
+def within(node: Node) -> Iterator[Node]:
+    """The node, and all below it."""
+    yield node
+    for child in node.get("children", ()):
+        yield from within(child)
 
 
 def box(key: str, style: str, *children: Node | None) -> Node:
@@ -50,14 +57,17 @@ def plot(
     return node | {"marked": marked}
 
 
-def tips(labels: Sequence[str], columns: Mapping[str, Any]) -> Node:
-    """What hovering over a site shows."""
-    return {
-        "type": "tips",
-        "key": "tips",
-        "labels": labels,
-        "arrays": dict(columns if labels else {}),
-    }
+def tips(sites: tuple[Any, Sequence[str]], columns: Mapping[str, Any]) -> Node:
+    """The sites that the plots show, as from `site_labels`, and what hovering over one tells."""
+    index, labels = sites
+    noun = str(index.name or "site") if labels else "row"
+    node = {"type": "tips", "key": "tips", "index": index, "noun": noun, "labels": labels}
+    return node | {"arrays": dict(columns if labels else {})}
+
+
+def steady(node: Node | None) -> Node | None:
+    """A part that a swept step leaves as it is."""
+    return node and node | {"steady": True}
 
 
 def table(
@@ -69,13 +79,16 @@ def table(
     on_pick: Callable[[int], Any] | None = None,
     on_sort: Callable[[int], Any] | None = None,
     sorted_by: tuple[int, bool] | None = None,
+    sites: Sequence[int | None] | None = None,
 ) -> Node:
     """A cell is a text, or (text, number) to sort by. `on_pick` gets the row's number.
 
     A table that is sorted in Python has `on_sort` instead, which gets the column's number, and
-    says by which column it is `sorted_by`, and whether ascending.
+    says by which column it is `sorted_by`, and whether ascending. Rows that are `sites`, given by
+    their positions in the study, can be selected.
     """
     node = {"type": "table", "key": key, "header": header, "rows": rows, "sortable": sortable}
+    node["sites"] = sites
     if on_sort:
         return node | {"on": lambda at: on_sort(int(at)), "sorts": True, "sorted": sorted_by}
     return node | ({"on": lambda row: on_pick(int(row)), "picks": True} if on_pick else {})
@@ -150,10 +163,14 @@ def slider(
     *,
     mark: tuple[float, str] | None = None,
     muted: bool = False,
+    strip: str | None = None,
 ) -> Node:
-    """A slider over `steps`, with a field for typing any value. `muted`: not in force now."""
+    """A slider over `steps`, with a field for typing any value. `muted`: not in force now.
+
+    `strip` has a sign for each step: "+" for clean residuals, "-" for unclean, " " for unknown.
+    """
     node = _control("slider", key, label, hint, lambda value: on(float(value)))
-    return node | {"steps": steps, "value": value, "mark": mark, "muted": muted}
+    return node | {"steps": steps, "value": value, "mark": mark, "muted": muted, "strip": strip}
 
 
 def upload(key: str, label: str, hint: str, limit: int, on: Callable[[Any], Any]) -> Node:

@@ -9,9 +9,9 @@ import anywidget
 from traitlets import Dict, TraitError, Unicode
 
 import spatialeig as se
+from spatialeig.plots import Plot
 
 from .frames import Frame
-from .nodes import Node
 from .scripts import STATIC, linked
 
 log = logging.getLogger("spatialeig")
@@ -28,27 +28,36 @@ def sentence(error: Exception) -> str:
 
 
 class Surface(anywidget.AnyWidget):
-    """Subclasses give `_tree`, and call `_publish` whenever it would have changed."""
+    """Subclasses give `_compose`, and call `_publish` whenever it would have changed."""
 
     _esm = linked("page") + "\nexport default { render: modules.page.render };"
     _css = (STATIC / "page.css").read_text("utf-8")
 
     _frame = Dict().tag(sync=True)
     _status = Unicode().tag(sync=True)  # what is being worked on
+    _shared = Unicode().tag(sync=True)  # the same for all widgets on one state
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._publishing = threading.RLock()
+    def __init__(self, shared: str, publishing: threading.RLock) -> None:
+        super().__init__(_shared=shared)
+        self._publishing = publishing
         self._handlers: dict[str, Callable[[Any], Any]] = {}
+        self._plots: dict[str, Plot] = {}
         self._event = 0  # the browser's number for the last event received
         self._answered = 0  # … and for the last one whose effect is on the page
         self._refusal: dict[str, str] = {}
         self._frames = 0
         self.on_msg(lambda _, content, buffers: self._receive(content, buffers))
 
-    def _tree(self) -> tuple[Node, dict[str, str]]:
-        """The page, and error messages by the key of their control."""
+    def _compose(self, refusal: dict[str, str]) -> tuple[Frame, dict[str, Any]]:
+        """The page, with these errors by the key of their control, and what else it is to know."""
         raise NotImplementedError
+
+    def _services(self) -> dict[str, Callable[[Any], Any]]:
+        """The handlers that belong to no node."""
+        return {}
+
+    def _opened(self) -> None:
+        """Called when a browser begins to show the widget."""
 
     def _after_event(self) -> None:
         """Called once an event's handler has run."""
@@ -61,15 +70,10 @@ class Surface(anywidget.AnyWidget):
     def _publish(self, answered: int | None = None) -> None:
         with self._publishing:
             self._answered = max(self._answered, answered or 0)
-            tree, errors = self._tree()
-            frame = Frame(tree, errors | self._refusal)
-            self._handlers, self._frames = frame.handlers, self._frames + 1
-            self._frame = frame.message(answered=self._answered, number=self._frames)
-
-    def _send_ahead(self, tree: Node, key: str, value: float) -> None:
-        """The page as it will be if the slider `key` moves to `value` next."""
-        frame = Frame(tree, {}).message()
-        self.send({"ahead": [self._answered, key, value], "json": frame["json"]}, [frame["arrays"]])
+            frame, more = self._compose(self._refusal)
+            self._handlers, self._plots = frame.handlers | self._services(), frame.plots
+            self._frames += 1
+            self._frame = frame.message(answered=self._answered, number=self._frames, **more)
 
     @se.quiet()
     def _receive(self, content: Any, buffers: list[Any]) -> None:
@@ -79,6 +83,7 @@ class Surface(anywidget.AnyWidget):
             self._cancel()
         elif content.get("hello"):  # a new view may have missed a frame while it loaded
             self.send_state("_frame")
+            self._opened()
         elif isinstance(content.get("event"), int):
             self._refusal = {}
             path = str(content.get("path"))

@@ -17,7 +17,6 @@ Changes = Callable[[float], dict[str, Any]]  # the settings that a slider's valu
 
 _STATUS_EVERY = 0.2  # seconds
 _PAUSE = 0.03  # without a new request, before spare work begins
-_QUICK = 0.15  # a look ahead cannot be interrupted at once, so only quick results get one
 
 
 class Page(Generic[Result]):
@@ -34,13 +33,22 @@ class Page(Generic[Result]):
         self.answered.set()
         self._asked: list[Any] | None = None
         self._reported = 0.0
-        self._sliders: dict[str, tuple[Sequence[float], float, Changes]] = {}
-        self._moved = ""  # the slider that made the latest request
-        self._ahead: list[tuple[list[Any], Stages]] = []
+        self.asked_at = 0.0
+        self.extras: list[Runner] = []  # the threads of results that outlast a request
 
     def compute(self, settings: Settings, stage: Stages) -> Result:
         """Runs on the worker thread, and calls `progress` between steps."""
         raise NotImplementedError
+
+    def shown(self, result: Result) -> None:
+        """Called once a result is on the page."""
+
+    def swept(self) -> dict[str, Any] | None:
+        """Which slider's steps the browser may show by itself, and under which `context`."""
+        return None
+
+    def opened(self) -> None:
+        """Called when a browser begins to show the page."""
 
     def follow_up(self, result: Result) -> None:
         """Slow extras, begun once the result is shown. They call `show` as they fill in."""
@@ -56,13 +64,26 @@ class Page(Generic[Result]):
         settings = snapshot(self.state)
         if force or self._inputs(settings) != self._asked:
             self._asked, self.answered = self._inputs(settings), (answered := threading.Event())
+            self.asked_at = time.monotonic()
             self.runner.submit(lambda: self._run(settings, answered))
 
     def leave(self) -> None:
         """Give up slow extras that nobody is looking at; they resume on return."""
-        if not self.pending and not self.runner.idle:
+        working = [runner for runner in (self.runner, *self.extras) if not runner.idle]
+        if not self.pending and working:
             self._asked = None
-            self.runner.submit(lambda: None)
+            for runner in working:
+                runner.submit(lambda: None)
+
+    def cancel(self) -> None:
+        for runner in (self.runner,) if self.pending else (self.runner, *self.extras):
+            runner.cancel()
+
+    def settle(self) -> None:
+        """Until no thread has work left. One can set another going."""
+        runners = (self.runner, *self.extras)
+        while working := [runner for runner in (*runners, *runners) if not runner.idle]:
+            working[0].wait()
 
     def wait(self) -> None:
         """Until the latest settings are answered. A request that is overtaken never is."""
@@ -76,7 +97,7 @@ class Page(Generic[Result]):
             self.host.tell(words)
 
     def show(self) -> None:
-        self.host.publish(None)
+        self.host.publish({})
 
     def setter(self, name: str) -> Callable[[Any], None]:
         return lambda value: setattr(self.state, name, value)
@@ -93,22 +114,18 @@ class Page(Generic[Result]):
     ) -> nodes.Node:
         """A slider for the setting `key`, or for the settings that `changes` gives."""
         settings_for = changes or (lambda new: {key: new})
-        self._sliders[key] = steps, value, settings_for
 
         def move(new: float) -> None:
-            self._moved = key
             self.state.update(**settings_for(new))
 
         return nodes.slider(key, label, hint, steps, value, move, **look)
 
     def _inputs(self, settings: Settings) -> list[Any]:
-        return [getattr(settings, name) for name in self.reads]
+        return [getattr(settings, name) for name in (*self.reads, "excluded")]
 
     @se.quiet()  # the page shows every note itself
     def _run(self, settings: Settings, answered: threading.Event) -> None:
-        event, result, moved = self.host.last_event(), None, self._moved == settings.last_changed
-        prepared = (stage for inputs, stage in self._ahead if inputs == self._inputs(settings))
-        self.stage, self._ahead = next(prepared, self.stage), []
+        events, result = self.host.last_events(), None
         try:
             self.result = result = self.compute(settings, self.stage)
             self.errors, self.stale = {}, False
@@ -118,21 +135,20 @@ class Page(Generic[Result]):
             self.errors, self.stale = {"": "Cancelled. Change a setting to compute again."}, True
         except Exception as error:
             self.errors, self.stale = {settings.last_changed: sentence(error)}, True
-        quick = self.runner.elapsed < _QUICK
-        with self.host.publishing:  # or an event could slip in between, and get no answer
+        with self.host.shared.publishing:  # or an event could slip in between, and get no answer
             try:
                 self.host.tell("")
-                self.host.publish(self.host.last_event() if answered is self.answered else event)
+                self.host.publish(self.host.last_events() if answered is self.answered else events)
+                if result is not None:
+                    self.shown(result)
             finally:
                 answered.set()
         if result is not None:
-            self._use_spare_time(settings, result, moved and quick)
+            self._use_spare_time(result)
 
-    def _use_spare_time(self, settings: Settings, result: Result, look_ahead: bool) -> None:
+    def _use_spare_time(self, result: Result) -> None:
         try:
             self.runner.pause(_PAUSE)
-            if look_ahead and settings.last_changed in self._sliders:
-                self._look_ahead(settings, settings.last_changed)
             self.follow_up(result)
         except (Overtaken, Cancelled):
             pass
@@ -141,16 +157,3 @@ class Page(Generic[Result]):
             self.show()
         finally:
             self.host.tell("")
-
-    def _look_ahead(self, settings: Settings, key: str) -> None:
-        """Send the page for a slider's two next steps, so that an arrow key needs no round trip."""
-        steps, value, changes = self._sliders[key]
-        at = min(range(len(steps)), key=lambda step: abs(steps[step] - value))
-        for near in (steps[step] for step in (at + 1, at - 1) if 0 <= step < len(steps)):
-            moved, stage = Settings(**(vars(settings) | changes(near))), self.stage.copy()
-            try:
-                result = self.compute(moved, stage)
-            except se.InputError:
-                continue  # to be reported if the user goes there
-            self._ahead.append((self._inputs(moved), stage))
-            self.host.publish_ahead(self, key, near, result)

@@ -99,6 +99,15 @@ class Stages:
     def last(self, name: str) -> Any:
         return self._kept[name][1] if name in self._kept else None
 
+    def adopt(self, other: "Stages") -> None:
+        self._kept |= other._kept
+
+    def last_only(self, name: str) -> "Stages":
+        """Stages that know one result as the `last`, but never reuse it or hold its inputs."""
+        copy = Stages()
+        copy._kept = {name: ((object(),), self.last(name))}
+        return copy
+
     def copy(self) -> "Stages":
         copy = Stages()
         copy._kept = dict(self._kept)

@@ -5,6 +5,7 @@ from typing import Any
 
 import spatialeig as se
 
+from .._state import Settings, plain
 from .._writing import literal
 from .runner import Stages
 
@@ -18,17 +19,22 @@ class Step:
     notes: tuple[str, ...] = ()
 
 
-def complete_rows(study: se.Study, columns: tuple[Any, ...], stage: Stages) -> Step:
-    """The rows that have every value. While they stay the same, so do the weights."""
-    return stage("rows", _drop, study, stage("gaps", _columns_with_gaps, study, columns))
+def complete_rows(s: Settings, columns: tuple[Any, ...], stage: Stages) -> Step:
+    """The rows in use that have every value. While they stay the same, so do the weights."""
+    gaps = stage("gaps", _columns_with_gaps, s.study, columns)
+    return stage("rows", _drop, s.study, s.excluded, gaps)
 
 
 def _columns_with_gaps(study: se.Study, columns: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(name for name in columns if name not in study.table or study.table[name].hasnans)
 
 
-def _drop(study: se.Study, columns: tuple[Any, ...]) -> Step:
-    if not columns:
-        return Step(study, [])
-    complete = study.dropna(columns)
-    return Step(complete, [f"study = study.dropna({literal(list(columns))})"], complete.notes[-1:])
+def _drop(whole: se.Study, excluded: tuple[Any, ...], columns: tuple[Any, ...]) -> Step:
+    study, code = whole, []
+    if excluded:
+        study = study.without(excluded)
+        code.append(f"study = study.without({literal(list(plain(excluded)))})")
+    if columns:
+        study = study.dropna(columns)
+        code.append(f"study = study.dropna({literal(list(columns))})")
+    return Step(study, code, study.notes[len(whole.notes) :])

@@ -12,14 +12,15 @@ import pandas as pd
 import spatialeig as se
 from spatialeig.plots import Plot
 
-from .._state import Settings
+from .._state import Settings, plain, values_of
 from .._surface import Download
 
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
-def file_name(study: se.Study, ending: str) -> str:
-    return (re.sub(r"[^\w.-]+", "_", study.name).strip("._")[:60] or "study") + ending
+def file_name(study: se.Study, ending: str, title: str = "") -> str:
+    stem = re.sub(r"[^\w.-]+", "_", f"{study.name} {title}").strip("._")
+    return (stem[:60] or "study") + ending
 
 
 def as_text(cell: Any) -> Any:
@@ -54,7 +55,7 @@ def figure_entries(
 
 
 def with_settings(settings: Settings) -> se.Study:
-    values = {k: v for k, v in vars(settings).items() if k not in ("study", "last_changed")}
+    values = values_of(settings) | {"excluded": plain(settings.excluded)}
     return replace(settings.study, settings=values)
 
 

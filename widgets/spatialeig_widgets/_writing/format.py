@@ -41,7 +41,8 @@ def named(names: Any, none: str | None = None) -> dict[Any, str]:
 
 
 @lru_cache(maxsize=4)
-def site_labels(study: Any) -> list[str]:
-    if len(study.table) > 8_000:  # too many to send with every frame; hovering then tells the row
-        return []
-    return [f"{study.table.index.name or 'site'} {label}" for label in study.table.index]
+def site_labels(study: Any) -> tuple[Any, list[str]]:
+    """The rows' labels, and those as text."""
+    index = study.table.index
+    # Very many are too much to send with every frame; hovering then tells the row.
+    return index, [str(label) for label in index] if len(index) <= 8_000 else []

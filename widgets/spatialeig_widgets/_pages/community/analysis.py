@@ -92,7 +92,7 @@ class Survey:
 
 def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
     (species, environment), column = inputs.columns_of(s), inputs.date_column(s)
-    rows = complete_rows(s.study, inputs.used_columns(s), stage)
+    rows = complete_rows(s, inputs.used_columns(s), stage)
     study = rows.value
     table = stage("table", inputs.prepared, study, species, s.transform, s.detrend)
     given = stage("environment", inputs.environment_of, study, environment)

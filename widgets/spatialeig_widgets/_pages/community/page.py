@@ -5,7 +5,7 @@ from dataclasses import replace
 import spatialeig as se
 
 from ..._panels import neighbours
-from ..._state import Settings, snapshot
+from ..._state import Settings, restore, snapshot, values_of
 from ..._work import Page, Stages
 from . import analysis, inputs
 from .analysis import Survey
@@ -35,18 +35,17 @@ class CommunityPage(Page[Survey]):
         if s.detrend:
             steps.append("detrended")
         column, study = f"{name} ({', '.join(steps)})" if steps else name, s.study
-        kept = {
-            key: value for key, value in vars(snapshot(self.state)).items() if key != "last_changed"
-        }
         if steps:
             table = study.table.copy()
             table[column] = shown.table.values[name]
             study = replace(study, table=table, settings={})
+            self.host.shared.shelf.revise(s.study, study)
         model = {
             "response": column,
             "covariates": inputs.columns_of(s)[1],
             "family": "gaussian",
             "case_weights": None,
+            **dict.fromkeys(("squares", "logs", "interactions"), ()),
         }
         selection = {
             "method": "moran",
@@ -54,5 +53,5 @@ class CommunityPage(Page[Survey]):
             "autocorrelation": "positive",
             "orthogonal": False,
         }
-        self.state.update(**kept | {"study": study} | model | selection)
+        restore(self.state, study, values_of(snapshot(self.state)) | model | selection)
         self.host.turn_to("Explore")

@@ -15,7 +15,7 @@ class ComparePage(Page[Contest]):
 
     def compute(self, settings: Settings, stage: Stages) -> Contest:
         model = replace(Model.of(settings), case_weights=None)  # no other method takes them
-        rows = complete_rows(settings.study, model.columns, stage)
+        rows = complete_rows(settings, model.columns, stage)
         near = stage("weights", neighbours.build, rows.value, neighbours.recipe(settings))
         selection = [getattr(settings, name) for name in SELECTION]
         done: dict[str, Outcome] = stage("done", lambda *_: {}, rows, model, near, selection)

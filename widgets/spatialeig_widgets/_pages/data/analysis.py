@@ -31,6 +31,7 @@ class Portrait:
     histogram: Plot | None = None
     map: Plot | None = None
     numeric: bool = True
+    mapped: se.Study | None = None  # the rows that have a value
 
 
 def portrait(study: se.Study, column: Any) -> Portrait:
@@ -48,7 +49,7 @@ def portrait(study: se.Study, column: Any) -> Portrait:
         elif not found.numeric:  # ranked as the bars are, so that the colours agree
             values = values.astype(str)
             values = pd.Series(values.value_counts().index.get_indexer(values), values.index)
-        found = replace(found, map=se.plots.site_map(values, known.coords, title))
+        found = replace(found, map=se.plots.site_map(values, known.coords, title), mapped=known)
     return found
 
 
@@ -84,7 +85,8 @@ def transformed(study: se.Study, method: str, columns: tuple[Any, ...]) -> se.St
         raise se.InputError("Tick the columns to transform first.")
     names = {name: f"{name} ({method})" for name in columns}
     new = se.transform(study.table[list(columns)], method, study.coords).rename(columns=names)
-    note = f"{COLUMN_TRANSFORMS[method]}: added {counted(len(names), 'column')}, such as {new.columns[0]!r}."
+    added = f"added {counted(len(names), 'column')}, such as {new.columns[0]!r}"
+    note = f"{COLUMN_TRANSFORMS[method]}: {added}."
     if method == "hellinger" and len(empty := new.index[(new == 0).all(axis=1)]):
         note += f" No species at {', '.join(map(str, empty[:20]))}: kept as zeros."
     every = roles(study)

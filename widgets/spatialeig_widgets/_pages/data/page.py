@@ -5,13 +5,12 @@ from typing import Any
 
 import spatialeig as se
 
-from ..._panels import Files, Uploads, merged
+from ..._panels import Files, Sheet, Uploads, merged
 from ..._state import Settings, numeric_columns
 from ..._work import Cancelled, Host, Overtaken, Page, Stages
 from . import analysis as columns
 from .analysis import Portrait
 from .drafts import Draft
-from .sheet import Sheet
 
 
 class DataPage(Page[Portrait]):
@@ -23,6 +22,7 @@ class DataPage(Page[Portrait]):
         self.uploads = Uploads()
         self.draft: Draft | None = None
         self._unread: Draft | None = None
+        self._is_new = True  # whether the files being read are another data set than the last
         self._overruled: dict[Any, str] = {}  # roles that outlast a second reading
         self._sheet: tuple[Any, Sheet] | None = None
         self.column: Any = None
@@ -55,11 +55,13 @@ class DataPage(Page[Portrait]):
             chosen = {name: kind for name, kind in self._overruled.items() if name in study.table}
             try:
                 study = columns.with_roles(study, chosen) if chosen else study
-                self.state.study, self.to_transform = study, None
+                if self.draft and self.draft.study and not self._is_new:
+                    self.host.shared.shelf.revise(self.draft.study, study)
+                self.state.study, self.to_transform, self._is_new = study, None, False
             except Exception as error:  # such as settings that cannot be used
                 self.draft = replace(draft, study=None, problem=error)
                 return
-            draft, self.host.own_study = replace(draft, study=study), study
+            draft = replace(draft, study=study)
             if study.settings:
                 self.host.turn_to("Explore")
         self.draft = draft
@@ -75,12 +77,14 @@ class DataPage(Page[Portrait]):
     def _receive(self, add: bool, message: tuple[Any, Any]) -> None:
         if (files := self.uploads.receive(*message)) is not None:
             earlier = self.draft if add and self.draft else Draft({})
+            self._is_new |= not add
             self._overruled, self.column = self._overruled if add else {}, None
             self._read_again(replace(earlier, files=merged(earlier.files, files)))
 
     def _use(self, study: se.Study) -> None:
         if self.draft and self.draft.study is self.state.study:
             self.draft = replace(self.draft, study=study)
+        self.host.shared.shelf.revise(self.state.study, study)
         self.state.study = study
 
     def _overrule(self, chosen: dict[Any, str]) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 import spatialeig as se
 
-from ..._panels import LIMIT, scales_of, study_select
+from ..._panels import LIMIT, Sheet, scales_of, study_select
 from ..._state import numeric_columns, snapshot
 from ..._surface import Node, box, nodes, plot, sentence, text
 from ..._writing import named, saved, site_labels
@@ -16,7 +16,6 @@ from . import drafts
 from .analysis import Portrait
 from .drafts import Draft
 from .page import DataPage
-from .sheet import Sheet
 
 _WHERE = {
     "plane": "on a plane",
@@ -94,7 +93,7 @@ class DataView(DataPage):
     def _sheet_of(self, table: pd.DataFrame, numbered: bool = False) -> Node:
         if self._sheet is None or self._sheet[0] is not table:
             labels = pd.RangeIndex(1, len(table) + 1) if numbered else table.index
-            self._sheet = table, Sheet(table.set_axis(labels))
+            self._sheet = table, Sheet(table.set_axis(labels), None if numbered else self.state)
         return self._sheet[1].view()
 
     def _trouble(self, draft: Draft) -> Node:
@@ -160,11 +159,11 @@ class DataView(DataPage):
             plot("histogram", shown.histogram, colour_bar=False),
             plot("map", shown.map, colour_bar=shown.numeric),
         )
+        mapped = shown.mapped or study
         values = (
-            {str(column): study.table[column]} if study.table[column].dtype.kind in "iuf" else {}
+            {str(column): mapped.table[column]} if study.table[column].dtype.kind in "iuf" else {}
         )
-        whole = not study.table[column].hasnans  # or the map's sites are not the table's rows
-        tips = nodes.tips(site_labels(study) if whole else [], values)
+        tips = nodes.tips(site_labels(mapped), values)
         return box("portrait", "card", pickers, pictures, tips)
 
     def _roles(self, study: se.Study) -> Node:

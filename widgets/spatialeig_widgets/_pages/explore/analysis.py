@@ -25,12 +25,17 @@ class Analysis:
     code: list[str]  # everything after loading the study
     notes: tuple[str, ...]
 
+    @property
+    def key(self) -> tuple[se.Study, Model]:
+        """All that a result depends on, if no neighbourhood enters it."""
+        return self.study, self.model
+
 
 def analyse(
     s: Settings, stage: Stages, progress: Callable[[str], None], on_weights: Callable[[Any], None]
 ) -> Analysis:
     model = Model.of(s)
-    rows = complete_rows(s.study, model.columns, stage)
+    rows = complete_rows(s, model.columns, stage)
     study = rows.value
     near = stage("weights", neighbours.build, study, neighbours.recipe(s))
     on_weights(near.weights)

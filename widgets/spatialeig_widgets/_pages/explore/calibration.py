@@ -1,22 +1,56 @@
-"""The calibrated p-values, beside the filtered ones."""
+"""The calibrated test, beside the filtered one. No neighbourhood enters it."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import spatialeig as se
 
 from ..._panels import Model
+from ..._surface import Node, nodes
 from ..._writing import Call, Named
 
 
-def calibrated_call(study: se.Study, model: Model) -> Call:
-    """It does not depend on the neighbourhood, so no slider makes it stale."""
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    slopes: Any
+    joint: Any  # the terms that have several coefficients, if there are any
+
+
+def on_study(function: str, study: se.Study, model: Model, **options: Any) -> Call:
+    """A function of the model, its table and the coordinates."""
     table, coords = Named("study.table", study.table), Named("study.coords", study.coords)
-    return Call("calibrated_test", model.terms(), table, coords, **model.options(study))
+    return Call(function, model.terms(), table, coords, **model.options(study), **options)
 
 
-def judgement(fit: se.SpatialFilter, calibrated: Any) -> str:
-    return (
-        "The calibrated test is being computed."
-        if calibrated is None
-        else fit.beside(calibrated).verdict
-    )
+def has_factors(study: se.Study, model: Model) -> bool:
+    columns = (study.table[name] for name in model.covariates)
+    return any(column.dtype.kind not in "iufb" and column.nunique() > 2 for column in columns)
+
+
+def calibrate(
+    study: se.Study, model: Model, progress: Callable[[str], None] | None = None
+) -> Calibrated:
+    def run(**options: Any) -> Any:
+        return on_study("calibrated_test", study, model, **options).run(progress=progress)
+
+    slopes, terms = run(), run(by="term") if has_factors(study, model) else None
+    return Calibrated(slopes, None if terms is None else terms[terms["df"] > 1])
+
+
+def meaning(calibrated: Calibrated | None) -> str:
+    return " ".join(calibrated.slopes.attrs["notes"]) if calibrated else ""
+
+
+def check(study: se.Study, model: Model, progress: Callable[[str], None]) -> Any:
+    return on_study("check_calibration", study, model, rng=0).run(progress=progress)
+
+
+def check_table(found: Any) -> Node:
+    rows = []
+    for term, tests in found.table.groupby(level=0, sort=False):
+        rates = tests.droplevel(0).loc[["plain", "filtered", "calibrated"]].itertuples()
+        cells = [f"{one.rate:.0%} ({one.lower:.0%} to {one.upper:.0%})" for one in rates]
+        rows.append([se.in_words(term), *cells, str(tests["runs"].min())])
+    header = ["Invented like", "Without filter", "With the default filter", "Calibrated", "Runs"]
+    return nodes.table("rates", header, rows)

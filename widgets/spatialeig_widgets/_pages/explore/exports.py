@@ -1,7 +1,6 @@
 """What the Explore page's Export menu gives."""
 
 from collections.abc import Callable
-from typing import Any
 
 from spatialeig import plots
 from spatialeig.plots import Plot
@@ -10,18 +9,21 @@ from ..._panels import scales_of
 from ..._surface import Download
 from ..._writing import csv, figure_entries, file_name, geopackage, netcdf, notebook, saved, script
 from .analysis import Analysis
-from .calibration import calibrated_call
+from .calibration import Calibrated, has_factors, on_study
+from .live_file import live_file
+from .parts import ExploreParts
 from .pictures import Pictures
 from .report import report
 
 _ENDING = [
     "model = fit.to_statsmodels()",
     "print(model.summary())",
-    "# Trust the calibrated p-values, not the model's.",
+    "# Trust the calibrated estimates, intervals and p-values, not the model's.",
     "print(fit.beside(calibrated))",
 ]
 
 
+_MOST_VECTORS = 12  # in a figure: the first to be selected
 _INTRO = "# An eigenvector filter\n\nRun the cells in order to redo the exported analysis."
 
 
@@ -33,7 +35,11 @@ def explore_code(analysis: Analysis, with_data: bool = False) -> str:
 
 
 def _calibration(analysis: Analysis) -> str:
-    return calibrated_call(analysis.study, analysis.model).assigned_to("calibrated")
+    lines = [on_study("calibrated_test", *analysis.key).assigned_to("calibrated")]
+    if has_factors(*analysis.key):
+        lines.append(on_study("calibrated_test", *analysis.key, by="term").assigned_to("by_term"))
+        lines.append("print(by_term)  # one test for all the levels of a factor")
+    return "\n".join(lines)
 
 
 def as_notebook(analysis: Analysis) -> bytes:
@@ -43,13 +49,14 @@ def as_notebook(analysis: Analysis) -> bytes:
     return notebook(study, [*analysis.code, *ending], columns, _INTRO)
 
 
-def summary(analysis: Analysis, calibrated: Any) -> str:
+def summary(analysis: Analysis, calibrated: Calibrated) -> str:
     fit = analysis.fit
     tests = [f"Residuals without the filter: {fit.before}", f"Residuals with it: {fit.after}"]
     parts = [
         fit.to_statsmodels().summary(),
         fit.caveat,
-        fit.beside(calibrated),
+        fit.beside(calibrated.slopes),
+        *([] if calibrated.joint is None else [calibrated.joint]),
         fit.basis,
         *tests,
         fit.verdict,
@@ -58,18 +65,16 @@ def summary(analysis: Analysis, calibrated: Any) -> str:
 
 
 def figures(pictures: Pictures) -> list[Plot]:
-    basis = pictures.analysis.fit.basis
+    fit = pictures.analysis.fit
     links, curve = pictures.weight_plots
     # Signs as in the exported vectors, whatever the page has reversed.
-    vectors = [plots.vector_map(basis, number) for number in pictures.vector_maps]
+    vectors = [plots.vector_map(fit.basis, number) for number in fit.selected[:_MOST_VECTORS]]
     charts = [curve, pictures.spectrum, pictures.correlogram, pictures.path]
     return [links, *vectors, *pictures.filter_maps, *charts]
 
 
-def entries(
-    pictures: Pictures, calibrated: Callable[[Pictures], Any]
-) -> dict[str, Callable[[], Download]]:
-    analysis = pictures.analysis
+def entries(page: ExploreParts, pictures: Pictures) -> dict[str, Callable[[], Download]]:
+    analysis, calibrated = pictures.analysis, page.calibrated
     study, fit = analysis.settings.study, analysis.fit
 
     def named(ending: str, content: bytes | str) -> Download:
@@ -81,6 +86,7 @@ def entries(
             "-report.html",
             report(pictures, calibrated(pictures), figures(pictures), explore_code(analysis)),
         ),
+        "Live page (HTML)": lambda: named("-live.html", live_file(page, pictures)),
         "Python script": lambda: named("-filter.py", explore_code(analysis, with_data=True)),
         "Notebook": lambda: named("-filter.ipynb", as_notebook(analysis)),
         "Model summary (text)": lambda: named(

@@ -1,72 +1,231 @@
 """What the Explore page computes when, and what its buttons do."""
 
+import asyncio
+import time
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import spatialeig as se
 
-from ..._panels import model_bar, neighbours
-from ..._state import Settings
-from ..._work import Host, Page, Stages
-from . import analysis
-from .calibration import calibrated_call
+from ..._panels import Model, Slider, model_bar, neighbours
+from ..._state import Settings, opens_a_kernel, snapshot
+from ..._work import Extra, Host, Page, Stages, complete_rows
+from . import analysis, calibration
 from .pictures import Pictures, picture
 from .preview import Preview, preview
+from .sweeper import Budget, Run, Sweeper
 
 _SLOW_SITES = 400  # from here on, a preview comes first
 _STILL = 0.03  # seconds
+_PINNED = (*neighbours.SETTINGS, *analysis.SETTINGS)
+_MODEL = (*model_bar.SETTINGS, *_PINNED, "excluded")
 
 
 class ExplorePage(Page[Pictures]):
     title = "Explore"
-    reads = (*model_bar.SETTINGS, *neighbours.SETTINGS, *analysis.SETTINGS)
+    reads = (*_MODEL, "pinned", "explore_view")
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         self.first_map = 1
-        self._calibrated: tuple[Any, Any] = None, None  # the study and model, and their test
+        self.distance_class: int | None = None  # the one whose pairs are mapped
         self.early: Preview | None = None
+        self.pin: Pictures | str | None = None  # or why it cannot be fitted
+        self.suggestion: tuple[Run, float, str] | None = None  # the run, the setting, the rule
+        self.calibration = Extra[calibration.Calibrated](self, self._carry_on)
+        self.check = Extra[Any](self, self.show)
+        self.sweeper = Sweeper(self, self._swept)
+        self._in_use, self._suggest_next, self._browsers, self._context = "", False, 0, 0
+        self._pin_stage = Stages()
+        self._loop: asyncio.AbstractEventLoop | None = None
+        with suppress(RuntimeError):  # there is none outside a kernel
+            self._loop = asyncio.get_running_loop()
+
+    def refresh(self, force: bool = False) -> None:
+        if opens_a_kernel(self.state):
+            self._suggest_kernel()
+        with self.host.shared.publishing:
+            if (changed := snapshot(self.state).last_changed) in neighbours.SLIDERS:
+                self._in_use = changed
+            self._void_stale_steps()
+        super().refresh(force)
 
     def compute(self, settings: Settings, stage: Stages) -> Pictures:
+        if prepared := self.sweeper.prepared(self._sweep_inputs(settings), settings):
+            stage.adopt(prepared)
+        began = time.thread_time()
         try:
-            found = analysis.analyse(
-                settings, stage, self.progress, partial(self._preview, settings)
-            )
+            on_weights = partial(self._preview, settings)
+            found = analysis.analyse(settings, stage, self.progress, on_weights)
             self.progress("Drawing")
-            return picture(found, stage, self.first_map)
+            result = picture(found, stage, self.first_map)
+            seconds = stage("seconds", lambda _: time.thread_time() - began, found.fit)
+            self.pin = self._pinned(settings)
+            return replace(result, seconds=seconds)
         finally:
             self.early = None
 
+    def shown(self, result: Pictures) -> None:
+        tell = partial(self.state.set_trait, "fit", result.analysis.fit)
+        if self._loop and self._loop.is_running():
+            # A user's callback may draw with pyplot or into an Output, which need the main thread.
+            self._loop.call_soon_threadsafe(tell)
+        else:
+            tell()
+
     def follow_up(self, result: Pictures) -> None:
-        if self._known_test(result) is None:
-            self.calibrated(result, self.progress)
+        key = result.analysis.key
+        self.calibration.want(key, partial(calibration.calibrate, *key))
+        if self.calibration.finished(key):
+            self._sweep(result)
+
+    def opened(self) -> None:
+        self._browsers += 1  # the new one has no step yet
+        self._carry_on()
+
+    def _carry_on(self) -> None:
+        with self.host.shared.publishing:
+            if self.result is None or self.pending:
+                return
             self.show()
+            if not self.stale:
+                self.follow_up(self.result)
 
-    def _known_test(self, shown: Pictures) -> Any:
-        key, test = self._calibrated
-        return test if key == (shown.analysis.study, shown.analysis.model) else None
+    def calibrated(self, shown: Pictures) -> calibration.Calibrated:
+        """For an export, which cannot wait for the background."""
+        key = shown.analysis.key
+        return self.calibration.value(key) or calibration.calibrate(*key)
 
-    def calibrated(self, shown: Pictures, progress: Any = None) -> Any:
-        if (test := self._known_test(shown)) is None:
-            key = shown.analysis.study, shown.analysis.model
-            test = calibrated_call(*key).run(progress=progress)
-            self._calibrated = key, test
-        return test
+    # The sweep
+
+    def slider_in_use(self, settings: Settings) -> Slider | None:
+        last = self.result.analysis if self.result else None
+        study = last.study if last and last.settings.study is settings.study else settings.study
+        sliders = neighbours.sliders_for(settings, neighbours.scales_of(study))
+        return sliders.get(self._in_use) or next(iter(sliders.values()), None)
+
+    def sweep_run(self) -> Run | None:
+        return self.sweeper.run_for(self._sweep_inputs(snapshot(self.state)))
+
+    @property
+    def shows_sweep(self) -> bool:
+        parts = {viewer.part for viewer in self.host.viewers}
+        return "Sweep" in parts or ("" in parts and self.state.explore_view == "sweep")
+
+    def swept(self) -> dict[str, Any] | None:
+        s = snapshot(self.state)
+        inputs, run = self._sweep_inputs(s), self.sweep_run()
+        key = self.result.analysis.key if self.result else None
+        looks = s.explore_view, s.pinned, self.first_map, self.distance_class, self.host.viewers
+        extras = [(extra.finished(key), extra.working(key)) for extra in self._beside()]
+        summary = run and self.shows_sweep and id(run.summary)
+        context = self.sweeper.context((inputs, looks, extras, summary or None, self._browsers))
+        if not inputs or s.explore_view == "table":  # it sorts and turns its pages by itself
+            return None
+        return {"key": inputs[0], "context": context}
+
+    def _beside(self) -> list[Extra[Any]]:
+        """The slow results that the page shows, whatever the neighbourhood."""
+        return [self.calibration, self.check]
+
+    def _sweep_inputs(self, s: Settings) -> tuple[Any, ...]:
+        slider = self.slider_in_use(s)
+        if slider is None:
+            return ()
+        others = (getattr(s, name) for name in _MODEL if name != slider.key)
+        return slider.key, tuple(slider.steps), *others
+
+    def _step_context(self) -> int | None:
+        return (self.swept() or {}).get("context")
+
+    def _void_stale_steps(self) -> None:
+        """The browser must not go on showing steps while the page is made for other settings."""
+        earlier, self._context = self._context, self._step_context() or 0
+        if earlier != self._context:
+            self.sweeper.stop()
+            for viewer in self.host.viewers:
+                if viewer.is_open:
+                    viewer.send({"step": {"context": self._context}}, [])
+
+    def _sweep(self, shown: Pictures) -> None:
+        with self.host.shared.publishing:
+            s, asked = snapshot(self.state), self.shows_sweep or self._suggest_next
+            slider, inputs = self.slider_in_use(s), self._sweep_inputs(s)
+            is_wanted = any(viewer.is_open for viewer in self.host.viewers)
+            is_cheap = shown.seconds < Budget.in_force().step and not shown.weights.default_k
+            is_current = inputs == self._sweep_inputs(shown.analysis.settings)
+            if slider and is_current and (asked or (is_wanted and is_cheap)):
+                self._void_stale_steps()
+                self.sweeper.start(inputs, slider, shown, self.first_map, self._step_context, asked)
+
+    def _swept(self) -> None:
+        if self._suggest_next:
+            self._suggest_next = False
+            self._take_suggestion()
+        self._carry_on()
+
+    def _suggest(self) -> None:
+        if not self._take_suggestion():
+            self._suggest_next = True
+            self._carry_on()
+
+    def _take_suggestion(self) -> bool:
+        run = self.sweep_run()
+        if run is None or run.summary is None:
+            return False
+        setting, rule = run.summary.suggest()
+        self.suggestion = run, setting, rule
+        self.state.update(**run.slider.changes(setting))
+        return True
+
+    def _pin(self) -> None:
+        now = tuple((name, getattr(self.state, name)) for name in _PINNED)
+        self.state.pinned = () if self.state.pinned else now
+
+    def _pinned(self, s: Settings) -> Pictures | str | None:
+        if not s.pinned:
+            return None
+        pinned, stage = Settings(**vars(s) | dict(s.pinned)), self._pin_stage
+        try:
+            return picture(analysis.analyse(pinned, stage, self.progress, lambda _: None), stage, 1)
+        except se.InputError as error:
+            return f"The pinned setting cannot be fitted now. {error}"
+
+    # The controls
+
+    @se.quiet()
+    def _suggest_kernel(self) -> None:
+        s = snapshot(self.state)
+        with suppress(se.InputError):  # the fit itself will say what is wrong
+            model = Model.of(s)
+            study = complete_rows(s, model.columns, Stages()).value
+            start = calibration.on_study("suggest_kernel", study, model, dwf=s.dwf).run()
+            with self.host.shared.history.amending():
+                self.state.update(range=start.range, shape=start.shape)
 
     def _preview(self, settings: Settings, weights: se.weights.Weights) -> None:
         last = self.result
-        if (
-            self.pending
-            and weights.n > _SLOW_SITES
-            and last
-            and last.weights.labels.equals(weights.labels)
-        ):
+        is_same = last and last.weights.labels.equals(weights.labels)
+        is_ready = (basis := self.stage.last("basis")) and basis.value.weights is weights
+        is_swept = last and is_ready and weights is not last.weights
+        if last and is_same and self.pending and weights.n > _SLOW_SITES and not is_swept:
             self.early = preview(last, settings, weights, self.stage)
             self.show()
             self.runner.pause(_STILL)  # while the slider moves, previews are all there is time for
 
+    def _check_calibration(self, shown: Pictures) -> None:
+        key = shown.analysis.key
+        self.check.want(key, partial(calibration.check, *key), again=True)
+        self._carry_on()
+
     def _turn_to(self, first: int) -> None:
         self.first_map = first
+        self.refresh(force=True)
+
+    def _map_class(self, number: int | None) -> None:
+        self.distance_class = None if number == self.distance_class else number
         self.refresh(force=True)
 
     def _selected(self) -> tuple[int, ...]:

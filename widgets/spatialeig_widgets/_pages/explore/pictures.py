@@ -1,10 +1,8 @@
-"""The plots and tables of one analysis."""
+"""The plots of one analysis."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
-
-import numpy as np
 
 import spatialeig as se
 from spatialeig import plots
@@ -12,7 +10,7 @@ from spatialeig.plots import Plot
 
 from ..._surface import nodes
 from ..._work import Stages
-from ..._writing import fixed, number, p_cell, site_labels
+from ..._writing import site_labels
 from .analysis import Analysis
 
 MAPS_PER_PAGE = 8
@@ -36,6 +34,44 @@ class Gallery:
             self.maps[vector] = plots.vector_map(basis, vector, reverse)
 
 
+class Checks:
+    """What waits behind a tab or a click, and is made when it is first looked at."""
+
+    def __init__(self, fit: se.SpatialFilter) -> None:
+        self._fit = fit
+        self._plots: dict[Any, Plot | None] = {None: None}
+
+    @cached_property
+    def diagnostics(self) -> list[Plot]:
+        return plots.diagnostics(self._fit)
+
+    @cached_property
+    def effects(self) -> list[Plot]:
+        return plots.effects(self._fit)
+
+    @cached_property
+    def inflation(self) -> Any:
+        return self._fit.vif
+
+    @cached_property
+    def influential(self) -> tuple[Any, ...]:
+        named = self._fit.influence["influential"]
+        return tuple(named.index[named].tolist())
+
+    def pairs(self, distance_class: int | None) -> Plot | None:
+        if distance_class not in self._plots:
+            try:
+                self._plots[distance_class] = plots.class_pairs(self._fit, distance_class or 0)
+            except se.InputError:  # the class was one of another study
+                self._plots[distance_class] = None
+        return self._plots[distance_class]
+
+    def titled_filter(self, title: str) -> Plot | None:
+        if title not in self._plots:
+            self._plots[title] = replace(plots.filter_maps(self._fit)[1], title=title)
+        return self._plots[title]
+
+
 @dataclass(frozen=True, eq=False)
 class Pictures:
     analysis: Analysis
@@ -43,11 +79,13 @@ class Pictures:
     weight_plots: tuple[Plot, Plot]
     spectrum: Plot
     vector_maps: dict[int, Plot]
+    checks: Checks
     filter_maps: list[Plot]
     correlogram: Plot
     path: Plot
     coefficients: Any
     tips: nodes.Node
+    seconds: float = 0.0  # of CPU, that the fit took
 
 
 def weight_plots(weights: se.weights.Weights) -> tuple[Plot, Plot]:
@@ -59,17 +97,21 @@ def picture(analysis: Analysis, stage: Stages, first_map: int) -> Pictures:
     size = len(fit.basis)
     first = min(first_map, max(size - 1, 0) // MAPS_PER_PAGE * MAPS_PER_PAGE + 1)
     numbers = range(first, min(first + MAPS_PER_PAGE, size + 1))
+    checks = stage("checks", Checks, fit)
+    if analysis.settings.explore_view in ("diagnostics", "effects"):
+        getattr(checks, analysis.settings.explore_view)  # here, where it can fail with a message
     return Pictures(
         analysis,
         fit.basis.weights,
         stage("weight plots", weight_plots, fit.basis.weights),
         stage("spectrum", plots.spectrum, fit.basis, tuple(fit.selected)),
         stage("gallery", partial(Gallery, stage.last("gallery")), fit.basis, numbers).maps,
-        *stage("fit plots", _fit_plots, fit, site_labels(analysis.study)),
+        checks,
+        *stage("fit plots", _fit_plots, fit, analysis.study),
     )
 
 
-def _fit_plots(fit: se.SpatialFilter, labels: list[str]) -> tuple[Any, ...]:
+def _fit_plots(fit: se.SpatialFilter, study: se.Study) -> tuple[Any, ...]:
     frame = fit.to_frame().to_numpy()
     columns = dict(zip(("observed", "fitted", "filter", "residual"), frame.T, strict=False))
     return (
@@ -77,30 +119,5 @@ def _fit_plots(fit: se.SpatialFilter, labels: list[str]) -> tuple[Any, ...]:
         plots.residual_correlogram(fit),
         plots.selection_path(fit),
         fit.coefficients,
-        nodes.tips(labels, columns),
+        nodes.tips(site_labels(study), columns),
     )
-
-
-def coefficient_table(pictures: Pictures, calibrated: Any) -> nodes.Node:
-    trusted = (
-        {} if calibrated is None else dict(zip(calibrated.index, calibrated.p_value, strict=True))
-    )
-    table, rows = pictures.coefficients, []
-    for term, values in zip(table.index.tolist(), table.to_numpy().tolist(), strict=True):
-        estimate, error, p, estimate_without, error_without, p_without = values
-        without = [number(estimate_without), number(error_without), p_cell(p_without)]
-        last = (
-            p_cell(trusted[term])
-            if term in trusted
-            else "…" * (calibrated is None and without[0] != "")
-        )
-        rows.append([term, *without, number(estimate), number(error), p_cell(p), last])
-    header = ["Term", "Without filter", "± SE", "p", "With filter", "± SE", "p", "Calibrated p"]
-    return nodes.table("coefficients", header, rows)
-
-
-def fit_line(fit: se.SpatialFilter) -> str:
-    facts = [f"Deviance {number(fit.deviance)}"]
-    facts += [f"AIC {fixed(fit.aic, 1)}"] * bool(np.isfinite(fit.aic))
-    facts += [f"θ {number(fit.theta)}"] if fit.theta else []
-    return f"{', '.join(facts)}. Selection ended because {fit.stopped}."

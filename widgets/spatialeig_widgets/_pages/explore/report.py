@@ -1,14 +1,13 @@
 """The Explore page's report, with a methods paragraph fit for a manuscript."""
 
-from typing import Any
-
 import spatialeig as se
 
 from ..._state import FAMILIES
 from ..._writing import Report, counted, fixed, p_phrase
+from . import tables
 from .analysis import Analysis
-from .calibration import judgement
-from .pictures import Pictures, coefficient_table, fit_line
+from .calibration import Calibrated, meaning
+from .pictures import Pictures
 
 _RULES = {
     "moran": "one at a time, each to minimise the residuals' Moran's I (Griffith & Peres-Neto "
@@ -23,7 +22,13 @@ _RULES = {
 
 def methods(analysis: Analysis) -> str:
     fit, model, basis = analysis.fit, analysis.model, analysis.fit.basis
-    terms = ", ".join(map(str, model.covariates)) or "an intercept only"
+    terms = str(model.terms().run()).removeprefix(f"{model.response} ~ ")
+    terms = terms if model.covariates else "an intercept only"
+    left_out = ""
+    if excluded := analysis.settings.excluded:
+        left_out = (
+            f" We left out {counted(len(excluded), 'sample')} ({', '.join(map(str, excluded))})."
+        )
     extras = {
         f", with log({model.exposure}) as an offset": model.exposure,
         f", out of {model.trials} trials": model.trials,
@@ -37,8 +42,8 @@ def methods(analysis: Analysis) -> str:
     before, after = (test.between_places or test for test in (fit.before, fit.after))
     return (
         f"We modelled {model.response} in {counted(basis.weights.n, 'sample')} by a generalised "
-        f"linear model ({FAMILIES[model.family]} family) of {terms}{detail}. Moran eigenvector "
-        f"maps (Dray et al. 2006) were computed from a weights matrix "
+        f"linear model ({FAMILIES[model.family]} family) of {terms}{detail}.{left_out} "
+        f"Moran eigenvector maps (Dray et al. 2006) were computed from a weights matrix "
         f"({basis.weights.description}; {counted(basis.weights.n_links, 'link')}). Among "
         f"{counted(len(basis), 'candidate')}{sign}, vectors were selected {_RULES[fit.method]}. "
         f"Selection ended because {fit.stopped}, with {counted(len(fit.selected), 'vector')}"
@@ -47,12 +52,14 @@ def methods(analysis: Analysis) -> str:
         f"{fixed(before.statistic, 3)} ({p_phrase(before.p_value)}) without the filter and "
         f"{fixed(after.statistic, 3)} ({p_phrase(after.p_value)}) with it, tested by the exact "
         "moments for regression residuals (Cliff & Ord 1981). Covariates were tested by a "
-        "random-effect filter, averaged over the range and strength of the autocorrelation. We "
+        "GLM with a random field and a nugget on the link scale (Breslow & Clayton 1993). We "
         f"used spatialeig {se.__version__}."
     )
 
 
-def report(pictures: Pictures, calibrated: Any, figures: list[se.plots.Plot], code: str) -> bytes:
+def report(
+    pictures: Pictures, calibrated: Calibrated, figures: list[se.plots.Plot], code: str
+) -> bytes:
     analysis = pictures.analysis
     study, fit = analysis.settings.study, analysis.fit
     page = Report(f"{analysis.model.response} in {study.name}: an eigenvector filter")
@@ -62,12 +69,21 @@ def report(pictures: Pictures, calibrated: Any, figures: list[se.plots.Plot], co
     page.notes([*study.notes, *analysis.notes])
     page.heading("Coefficients")
     page.notes([fit.caveat])
-    table = coefficient_table(pictures, calibrated)
+    table = tables.coefficients(pictures, calibrated)
     page.table(table["header"], table["rows"])
-    page.paragraph(judgement(fit, calibrated))
-    page.paragraph(fit_line(fit))
+    page.paragraph(f"{fit.beside(calibrated.slopes).verdict} {meaning(calibrated)}")
+    page.paragraph(tables.fit_line(fit))
     page.heading("Figures")
+    if (drawn := sum(plot.title.startswith("MEM") for plot in figures)) < len(fit.selected):
+        page.paragraph(f"Of the {len(fit.selected)} selected vectors, the first {drawn} are drawn.")
     page.figure(figures)
+    page.heading("Diagnostics")
+    page.figure([*pictures.checks.diagnostics, *pictures.checks.effects])
+    if analysis.model.covariates:
+        page.paragraph("Variance inflation (Fox & Monette 1992) counts the selected vectors.")
+        table = tables.inflation(pictures)
+        page.table(table["header"], table["rows"])
+    page.references()
     page.heading("Code")
     page.code(code)
     return page.encode()

@@ -1,15 +1,14 @@
 """The Explore page's layout and controls."""
 
-import spatialeig as se
+from functools import partial
 
 from ..._panels import model_bar, neighbours
-from ..._state import AUTOCORRELATIONS, METHODS
-from ..._surface import Node, box, nodes, plot, text
-from ..._writing import counted, fixed, p_phrase
+from ..._state import AUTOCORRELATIONS, EXPLORE_VIEWS, METHODS, snapshot
+from ..._surface import Node, box, nodes, text
+from ..._writing import counted, fixed, number
 from . import exports
-from .calibration import judgement
-from .page import ExplorePage
-from .pictures import MAPS_PER_PAGE, Pictures, coefficient_table, fit_line
+from .parts import ExploreParts, shape_of
+from .pictures import Pictures
 
 _ALPHAS = [0.001, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5]
 _METHOD_HINTS = {
@@ -20,53 +19,100 @@ _METHOD_HINTS = {
     "all": "Uses every vector, at a cost in power.",
     "manual": "Click a map or a bar to take it in or out.",
 }
+Nodes = list[Node | None]
 
 
-class ExploreView(ExplorePage):
+class ExploreView(ExploreParts):
     def view(self, shown: Pictures | None) -> Node:
-        export = (
-            nodes.menu("export", "Export", exports.entries(shown, self.calibrated))
-            if shown
-            else None
-        )
+        export = nodes.menu("export", "Export", exports.entries(self, shown)) if shown else None
         bar = box("bar", "bar", *model_bar.model_controls(self), export)
-        body = box("body", "body", self._side(shown), self._main(shown))
-        return box(self.title, "page", bar, body)
+        main, more = self.neighbour_controls(shown)
+        selection, further = self.selection_controls(shown)
+        side = box(
+            "side",
+            "side",
+            model_bar.family_offer(self),
+            *main,
+            *selection,
+            nodes.folded("more", "More", *more, *further, model_bar.case_weights_select(self)),
+            self.notes(shown),
+        )
+        body = box("body", "body", side, self._main(shown))
+        return box(self.title, "page", nodes.steady(bar), body)
 
-    def _side(self, shown: Pictures | None) -> Node:
-        state, set_ = self.state, self.setter
-        current = shown and shown.analysis.settings.study is state.study
-        study = shown.analysis.study if shown and current else state.study
+    def notes(self, shown: Pictures | None) -> Node:
+        return nodes.notes("notes", shown.analysis.notes if shown else ())
+
+    def neighbour_controls(self, shown: Pictures | None) -> tuple[Nodes, Nodes]:
+        """The main controls, and those that belong under "More"."""
+        s, run = snapshot(self.state), self.sweep_run()
+        study = (
+            shown.analysis.study if shown and shown.analysis.settings.study is s.study else s.study
+        )
         scales = neighbours.scales_of(study)
         main, more = neighbours.controls(self, scales, shown.weights if shown else None)
-        method = nodes.select(
-            "method", "Method", _METHOD_HINTS[state.method], METHODS, state.method, self._set_method
+        sliders = [node for node in main if node and node["type"] == "slider"]
+        for node in sliders:
+            node["strip"] = run.strip if run and run.slider.key == node["key"] else ""
+        main = [nodes.steady(node) if node in sliders else node for node in main]
+        return [*main, nodes.steady(self._sweep_tools(bool(sliders))), self._suggested(shown)], more
+
+    def _sweep_tools(self, has_slider: bool) -> Node:
+        name = "Suggest a setting with clean residuals"
+        suggest = nodes.button("suggest", "Suggest", self._suggest, "small", name=name)
+        label, name = (
+            ("Unpin", "Unpin the setting")
+            if self.state.pinned
+            else ("Pin", "Pin this setting, to compare others with")
         )
+        line = [
+            text("key", "Green: clean" if has_slider else " ", "hint key"),
+            suggest if has_slider else None,
+            nodes.button("pin", label, self._pin, "small", name=name),
+        ]
+        pinned = None
+        if isinstance(pin := self.pin, Pictures):
+            fit = pin.analysis.fit
+            facts = f"I = {fixed(fit.after.statistic)}, {counted(len(fit.selected), 'vector')}"
+            go = partial(self.state.update, explore_view="sweep")
+            compare = nodes.button("compare", "Compare", go, "small") if self.host.titles else None
+            pinned = box("pinned", "line", text("facts", f"Pinned: {facts}", "hint"), compare)
+        return box("sweep tools", "card", box("buttons", "line", *line), pinned)
+
+    def _suggested(self, shown: Pictures | None) -> Node | None:
+        if not self.suggestion or shown is not self.result:
+            return None
+        run, setting, rule = self.suggestion
+        if run != self.sweep_run() or run.slider.at(snapshot(self.state)) != setting:
+            return None
+        return text("suggested", f"Suggested {number(setting, 3)}: {rule}.", "offer")
+
+    def selection_controls(self, shown: Pictures | None) -> tuple[Nodes, Nodes]:
+        state, set_ = self.state, self.setter
         by_count = state.n_vectors is not None and state.method not in ("all", "manual")
-        alpha = self.slider(
-            "alpha",
-            "Level α",
-            "A larger α asks for cleaner residuals.",
-            _ALPHAS,
-            state.alpha,
-            lambda alpha: {"alpha": alpha, "n_vectors": None},
-            muted=by_count,
-        )
-        fit = shown.analysis.fit if shown else None
-        count = (
-            None
-            if fit is None
-            else self.slider(
-                "n_vectors",
-                "Vectors",
-                "Fixed. Move α to use the rule again." if by_count else "Move to fix their number.",
-                list(range(min(len(fit.basis), 500) + 1)),
-                len(fit.selected),
-                self._fixed_count,
-                muted=not by_count,
+        hint = _METHOD_HINTS[state.method]
+        main = [
+            text("selection heading", "Selection", "heading"),
+            nodes.select("method", "Method", hint, METHODS, state.method, self._set_method),
+            self.slider(
+                "alpha",
+                "Level α",
+                "A larger α asks for cleaner residuals.",
+                _ALPHAS,
+                state.alpha,
+                lambda alpha: {"alpha": alpha, "n_vectors": None},
+                muted=by_count,
+            ),
+        ]
+        if shown:
+            fit = shown.analysis.fit
+            hint = (
+                "Fixed. Move α to use the rule again." if by_count else "Move to fix their number."
             )
-        )
-        more += [
+            steps, count = list(range(min(len(fit.basis), 500) + 1)), len(fit.selected)
+            options = {"changes": self._fixed_count, "muted": not by_count}
+            main.append(self.slider("n_vectors", "Vectors", hint, steps, count, **options))  # type: ignore[arg-type]
+        more: Nodes = [
             nodes.select(
                 "autocorrelation",
                 "Candidates",
@@ -82,122 +128,29 @@ class ExploreView(ExplorePage):
                 state.orthogonal,
                 set_("orthogonal"),
             ),
-            model_bar.case_weights_select(self),
         ]
-        notes = nodes.notes("notes", shown.analysis.notes if shown else ())
-        heading = text("selection heading", "Selection", "heading")
-        return box(
-            "side",
-            "side",
-            model_bar.family_offer(self),
-            *main,
-            heading,
-            method,
-            alpha,
-            count,
-            nodes.folded("more", "More", *more),
-            notes,
-        )
+        return main, more
 
     def _main(self, shown: Pictures | None) -> Node:
         if shown is None:
-            return box("main", "main", text("waiting", "" if self.errors else "Computing…", "hint"))
-        fit = shown.analysis.fit
-        calibrated = self._known_test(shown)
-        judged = judgement(fit, calibrated)
-        early = self.early
-        links, curve = (early or shown).weight_plots
-        fresh = early.vector_maps if early else None
-        # Long, low maps (transects, series) are better stacked than set side by side.
-        ratio = shown.filter_maps[0].shape or 9
-        shape = "wide" if ratio > 2 else "compact tall" if ratio < 0.8 else "compact"
-        behind = " behind" * bool(self.stale or self.early)
-        maps = [
-            plot(
-                f"map {place}",
-                picture,
-                bare=True,
-                colour_bar=False,
-                on_pick=self._toggle,
-                item=number,
-                marked=number in fit.selected,
+            why = next(iter(self.errors.values()), "")
+            waiting = text("why", f"There is nothing to show yet. {why}", "note")
+            return box("main", "main", waiting if why else text("waiting", "Computing…", "hint"))
+        now = shown.analysis.settings.explore_view
+        tabs = [
+            nodes.button(
+                name, label, partial(self.setter("explore_view"), name), "view", pressed=name == now
             )
-            for place, (number, picture) in enumerate((fresh or shown.vector_maps).items())
+            for name, label in EXPLORE_VIEWS.items()
         ]
-        trio = [plot(str(n), picture, bare=True) for n, picture in enumerate(shown.filter_maps)]
-        spectrum = plot("spectrum", shown.spectrum, on_pick=self._toggle)
-        return box(
-            "main",
-            f"main {shape}",
-            self._verdict(fit, behind),
-            box("weights", "row top", plot("links", links), plot("curve", curve), spectrum),
-            self._pager(shown),
-            box("vectors", "gallery" + behind * (not fresh), *maps),
-            box(
-                "fit",
-                "row bottom" + behind,
-                box("maps", "trio", *trio),
-                plot("correlogram", shown.correlogram),
-                plot("path", shown.path),
-            ),
-            box(
-                "model",
-                "columns",
-                box(
-                    "table",
-                    "card" + behind,
-                    text("title", "Coefficients", "heading"),
-                    text("caveat", fit.caveat, "note"),
-                    coefficient_table(shown, calibrated),
-                    text("judgement", judged, "good" if "agree" in judged else "bad"),
-                    text("fit", fit_line(fit), "hint"),
-                ),
-                nodes.folded(
-                    "code",
-                    "The code for this",
-                    text("code", exports.explore_code(shown.analysis), "code"),
-                    open=True,
-                ),
-            ),
-            shown.tips,
-        )
+        head = box("head", "head", self.verdict(shown), nodes.steady(box("views", "views", *tabs)))
+        return box("main", f"main {shape_of(shown)}", head, *getattr(self, now)(shown), shown.tips)
 
-    def _verdict(self, fit: se.SpatialFilter, behind: str) -> Node:
-        before, after = (test.between_places or test for test in (fit.before, fit.after))
-        tests = " → ".join(f"{fixed(t.statistic)} ({p_phrase(t.p_value)})" for t in (before, after))
-        headline = f"Residual Moran's I  {tests},  {counted(len(fit.selected), 'vector')}"
-        words = "This is the last picture that could be drawn." if self.stale else fit.verdict
-        style = "bad" if self.stale or after.p_value <= fit.alpha else "good"
-        if early := self.early:
-            headline, words, style, behind = early.headline, "The exact result follows.", "bad", ""
-        return box(
-            "verdict",
-            "verdict",
-            text("moran", headline, "headline" + behind),
-            text("words", words, style),
-        )
-
-    def _pager(self, shown: Pictures) -> Node:
-        size, numbers = len(shown.analysis.fit.basis), list(shown.vector_maps) or [0]
-
-        def turn(key: str, label: str, name: str, first: int) -> Node:
-            return nodes.button(
-                key,
-                label,
-                lambda: self._turn_to(first),
-                "small",
-                name=name,
-                disabled=not 1 <= first <= size,
-            )
-
-        turned = any(picture.title.startswith("−") for picture in shown.vector_maps.values())
-        hint = "Red is positive, blue negative. Click one to take it in or out of the filter."
-        return box(
-            "pager",
-            "line",
-            text("title", "Eigenvector maps", "heading"),
-            text("hint", hint + " “−”: shown reversed, so colours hold steady." * turned, "hint"),
-            turn("back", "‹", "Broader vectors", numbers[0] - MAPS_PER_PAGE),
-            text("shown", f"{numbers[0]}–{numbers[-1]} of {size}"),
-            turn("on", "›", "Finer vectors", numbers[0] + MAPS_PER_PAGE),
-        )
+    def overview(self, shown: Pictures) -> Nodes:
+        code = text("code", exports.explore_code(shown.analysis), "code")
+        return [
+            *self.pictures(shown, self.pager(shown)),
+            self.pairs_offer(shown),
+            box("model", "card", self.coefficients(shown), self.calibration_check(shown)),
+            nodes.folded("code", "The code for this", code, open=True),
+        ]

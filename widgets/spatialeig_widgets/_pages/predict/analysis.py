@@ -96,7 +96,7 @@ def target_of(s: Settings, stage: Stages) -> tuple[Target, Any]:
     if not 0 < len(responses) <= MOST_SPECIES or responses == (None,):
         raise se.InputError(f"Mark 1 to {MOST_SPECIES} columns as responses on the Data page.")
     covariates = tuple(name for name in s.predict_covariates if name not in responses)
-    rows = complete_rows(s.study, (*responses, *covariates), stage)
+    rows = complete_rows(s, (*responses, *covariates), stage)
     method = s.predict_method if s.predict_family == "gaussian" and len(responses) == 1 else "lasso"
     return Target(rows.value, responses, covariates, s.predict_family, method), rows
 

@@ -1,6 +1,7 @@
 // Native form controls. Text from Python is only ever set as text, never as markup.
 
 import { classes, element, setAttributes, setText, short, whenChanged } from "./dom.js";
+import { sendFiles } from "./uploading.js";
 
 let lastId = 0;
 
@@ -62,16 +63,28 @@ export function entryElement(page) {
 export function sliderElement(page) {
   const input = Object.assign(element("input"), { type: "range", min: 0 });
   const typed = Object.assign(element("input", "se-number"), { inputMode: "decimal" });
-  const mark = element("span", "se-mark");
-  let steps = [];
+  const mark = element("span", "se-mark"), strip = element("div", "se-strip");
+  let steps = [], node;
+  // Each step has a stripe: "+" for clean residuals, "-" for not clean, and " " for not swept.
+  const paintStrip = whenChanged((verdicts) => {
+    const edge = (step) => `${(100 * (step - 0.5)) / (verdicts.length - 1)}%`;
+    const stripes = (kind, colour) => [...verdicts].map((one, i) => `${one === kind ? colour : "transparent"} ${edge(i)} ${edge(i + 1)}`);
+    const gradients = [stripes("+", "var(--clean)"), stripes("-", "var(--unclean)")].map((all) => `linear-gradient(90deg, ${all})`);
+    strip.style.backgroundImage = verdicts ? gradients.join() : "";
+    setAttributes(strip, { "data-verdicts": verdicts });
+  });
   const nearest = (value) =>
     steps.reduce((best, step, i) => (Math.abs(step - value) < Math.abs(steps[best] - value) ? i : best), 0);
   const display = (value) => {
     if (typed.value !== short(value, 4)) typed.value = short(value, 4);
     setAttributes(input, { "aria-valuetext": typed.value });
   };
-  const self = field(page, "slider", input, [typed, element("div", "se-track", input, mark)], (node, settled) => {
-    steps = node.steps;
+  const self = field(page, "slider", input, [typed, element("div", "se-track", input, strip, mark)], (next, answered) => {
+    const settled = answered && !page.sliding();
+    [node, steps] = [next, next.steps];
+    setAttributes(strip, { hidden: node.strip == null ? "" : null });
+    paintStrip(node.strip ?? "");
+    typed.readOnly = page.offline;
     setAttributes(input, { max: steps.length - 1 });
     setAttributes(typed, { "aria-label": `${node.label}, typed` });
     setAttributes(mark, { hidden: node.mark ? null : "" });
@@ -88,7 +101,7 @@ export function sliderElement(page) {
   });
   input.addEventListener("input", () => {
     display(steps[input.value]);
-    self.send(steps[input.value]);
+    page.slide(node, steps[input.value]);
   });
   typed.addEventListener("change", () => {
     const value = Number(typed.value.replace("−", "-").replace(",", ".").trim() || NaN);
@@ -97,8 +110,6 @@ export function sliderElement(page) {
   });
   return self;
 }
-
-const PIECE = 2_000_000; // bytes; Jupyter drops a websocket whose message passes 10 MB
 
 export function uploadElement(page) {
   const input = Object.assign(element("input"), { type: "file", multiple: true });
@@ -112,15 +123,11 @@ export function uploadElement(page) {
     if (total > node.limit) return;
     Object.assign(bar, { hidden: false, max: total || 1, value: 0 });
     try {
-      for (const [i, file] of files.entries()) {
-        for (let offset = 0; offset < file.size || !offset; offset += PIECE) {
-          const piece = await file.slice(offset, offset + PIECE).arrayBuffer();
-          const last = i === files.length - 1 && offset + PIECE >= file.size;
-          await page.answer(self.send({ name: file.name, offset, first: !i && !offset, last }, [piece]));
-          if (node.error) return;
-          bar.value += piece.byteLength;
-        }
-      }
+      await sendFiles(files, async (about, [piece]) => {
+        await page.answer(self.send(about, [piece]));
+        bar.value += piece.byteLength;
+        return !node.error;
+      });
     } catch {
       setText(refusal, "The browser could not read that. Pick files, not folders.");
     } finally {
@@ -188,9 +195,10 @@ export function menuElement(page) {
   let path;
   const entry = (text, index) =>
     Object.assign(element("button", "", text), {
-      onclick() {
+      async onclick() {
         root.open = false;
         summary.focus();
+        await page.settled(); // an export is of what the page shows
         page.send(path, index);
       },
     });
@@ -209,60 +217,10 @@ export function buttonElement(page) {
   const root = element("button");
   const update = whenChanged((node) => {
     root.className = classes("button", node.style);
-    root.onclick = () => page.send(node.path, null);
+    root.onclick = () => (node.copies ? page.copyLink(root) : page.send(node.path, null));
     root.disabled = Boolean(node.disabled);
     setText(root, node.label);
     setAttributes(root, { "aria-pressed": node.pressed, "aria-label": node.name, title: node.name });
-  });
-  return { root, update };
-}
-
-export function tableElement(page) {
-  const head = element("tr"), body = element("tbody");
-  const root = element("div", "se-table", element("table", "", element("thead", "", head), body));
-  let node, sortBy = -1, direction = 1;
-  const [textOf, keyOf] = [0, 1].map((part) => (cell) => (Array.isArray(cell) ? cell[part] : cell));
-
-  const emptyRow = () =>
-    element("tr", "", element("th", "", ...(node.picks ? [element("button", "se-link")] : [])), ...node.header.slice(1).map(() => element("td")));
-
-  function fillRows() {
-    const order = node.rows.map((_, i) => i);
-    if (sortBy >= 0) {
-      const keys = node.rows.map((row) => keyOf(row[sortBy]));
-      order.sort((a, b) => (keys[a] == null) - (keys[b] == null) || direction * ((keys[a] > keys[b]) - (keys[a] < keys[b])));
-    }
-    while (body.rows.length > order.length) body.deleteRow(-1);
-    order.forEach((i, place) => {
-      const row = body.rows[place] ?? body.appendChild(emptyRow());
-      node.rows[i].forEach((cell, column) => setText(row.cells[column].firstElementChild ?? row.cells[column], textOf(cell)));
-      if (node.picks) row.cells[0].firstChild.onclick = () => page.send(node.path, i);
-    });
-    const [marked, ascending] = node.sorted ?? [sortBy, direction > 0];
-    [...head.children].forEach((cell, column) =>
-      setAttributes(cell, { "aria-sort": column !== marked ? null : ascending ? "ascending" : "descending" }),
-    );
-  }
-
-  function heading(text, column) {
-    if (!node.sortable && !node.sorts) return element("th", "", text);
-    const onclick = () => {
-      if (node.sorts) return page.send(node.path, column);
-      [sortBy, direction] = [column, column === sortBy ? -direction : 1];
-      fillRows();
-    };
-    return element("th", "", Object.assign(element("button", "se-link", text), { onclick }));
-  }
-
-  const fillHead = whenChanged((header) => {
-    sortBy = -1;
-    body.replaceChildren();
-    head.replaceChildren(...header.map(heading));
-  });
-  const update = whenChanged((next) => {
-    node = next;
-    fillHead(node.header);
-    fillRows();
   });
   return { root, update };
 }

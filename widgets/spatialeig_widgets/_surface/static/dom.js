@@ -41,3 +41,9 @@ export function short(value, digits = 3) {
   const text = size && (size < 1e-4 || size >= 1e9) ? value.toExponential(1) : String(rounded);
   return text.replace("-", "−");
 }
+
+export function download(name, bytes) {
+  const href = URL.createObjectURL(new Blob([bytes]));
+  Object.assign(element("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

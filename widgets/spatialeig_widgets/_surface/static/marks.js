@@ -1,6 +1,6 @@
-// Drawing a plot's layers on a canvas, and finding the mark under the pointer.
+// Drawing a plot's layers on a canvas.
 
-import { FONT, palette, RIM, shadeOf } from "./colours.js";
+import { FONT, onPaper, palette, RIM, shadeOf } from "./colours.js";
 import { CROWD, crowdedCells, crowdedLines } from "./pixels.js";
 
 // A function that sets the fill for mark i, and says whether that mark is drawn at all.
@@ -12,9 +12,9 @@ function painter(ctx, layer, scale) {
   return (i) => !Number.isNaN(value[i]) && (ctx.fillStyle = css[shadeOf(scale, value[i])]);
 }
 
-function radiusOf(layer, view) {
-  const room = Math.sqrt((view.width * view.height) / layer.data.x.length);
-  return layer.size || Math.min(Math.max(0.36 * room, 0.8), 7);
+export function radiusOf(layer, view) {
+  const room = Math.sqrt(view.area / layer.data.x.length), roomy = Math.sqrt(view.width * view.height) / 350;
+  return layer.size * Math.min(Math.max(roomy, 1), 1.6) || Math.min(Math.max(0.3 * room, 0.8), Math.max(6, 6 * roomy));
 }
 
 const sheets = new Map();
@@ -39,7 +39,7 @@ function stamps(fills, radius, rim, density) {
   return sheets.get(key);
 }
 
-function traceRings(ctx, { x, y, end, owner }, view, firstRing) {
+export function traceRings(ctx, { x, y, end, owner }, view, firstRing) {
   let ring = firstRing;
   ctx.beginPath();
   for (; ring < end.length && owner[ring] === owner[firstRing]; ring++) {
@@ -53,7 +53,8 @@ function traceRings(ctx, { x, y, end, owner }, view, firstRing) {
 const MARKS = {
   line(ctx, { data: { x, y } }, view) {
     ctx.beginPath();
-    for (let i = 0; i < x.length; i++) ctx.lineTo(view.x(x[i]), view.y(y[i]));
+    // A gap in the data is a gap in the line.
+    for (let i = 0; i < x.length; i++) ctx[Number.isNaN(x[i - 1] + y[i - 1]) ? "moveTo" : "lineTo"](view.x(x[i]), view.y(y[i]));
     ctx.stroke();
   },
 
@@ -106,13 +107,13 @@ const MARKS = {
   points(ctx, layer, view, scale) {
     const { x, y, value } = layer.data, { density } = view;
     const radius = Math.round(4 * radiusOf(layer, view)) / 4;
-    const fills = value ? palette(scale.colours).css : [layer.hollow ? "#fff" : layer.colour];
+    const fills = value ? palette(scale.colours).css : [layer.hollow ? view.theme.paper : layer.colour];
     const rim = layer.hollow ? [layer.colour, 1.2] : value && radius > 2 ? [RIM, 0.5] : null;
     const { sheet, side } = stamps(fills, radius, rim, density);
     ctx.save();
     ctx.resetTransform();
     for (let i = 0; i < x.length; i++) {
-      if (value && Number.isNaN(value[i])) continue;
+      if (Number.isNaN(x[i] + y[i] + (value?.[i] ?? 0))) continue;
       const left = Math.round(view.x(x[i]) * density - side / 2), top = Math.round(view.y(y[i]) * density - side / 2);
       ctx.drawImage(sheet, value ? side * shadeOf(scale, value[i]) : 0, 0, side, side, left, top, side, side);
     }
@@ -146,33 +147,11 @@ const MARKS = {
   },
 };
 
-export function drawLayer(ctx, layer, view, scale) {
+export function drawLayer(ctx, given, view, scale) {
+  const layer = { ...given, colour: onPaper(given.colour, view.theme) };
   ctx.globalAlpha = layer.opacity;
   ctx.strokeStyle = layer.colour;
   ctx.lineWidth = layer.size;
   ctx.setLineDash(layer.dashed ? [4, 3] : []);
   MARKS[layer.mark](ctx, layer, view, scale);
-}
-
-// The index of the layer's mark at a canvas position, or -1.
-export function markAt(ctx, layer, view, px, py) {
-  const { x, y, x2, y2, end, owner } = layer.data;
-  if (layer.mark === "polygons") {
-    for (let ring = 0; ring < end.length; ) {
-      const site = owner[ring];
-      ring = traceRings(ctx, layer.data, view, ring);
-      if (ctx.isPointInPath(px * view.density, py * view.density, "evenodd")) return site;
-    }
-    return -1;
-  }
-  const outside = (at, one, other) => Math.max(Math.min(one, other) - at, at - Math.max(one, other), 0);
-  let best = -1, nearest = layer.mark === "points" ? radiusOf(layer, view) + 4 : 0.5;
-  for (let i = 0; i < x.length; i++) {
-    const dx = outside(px, view.x(x[i]), view.x((x2 ?? x)[i]));
-    // A spectrum's bar answers over its whole column: fine vectors have hardly any height.
-    const dy = layer.items === "vector" ? 0 : outside(py, view.y(y[i]), view.y((y2 ?? y)[i]));
-    const distance = Math.hypot(dx, dy);
-    if (distance < nearest) [best, nearest] = [i, distance];
-  }
-  return best;
 }

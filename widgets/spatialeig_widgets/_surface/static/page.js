@@ -1,187 +1,179 @@
-// Keeps the page's elements in step with the tree that Python sends, and sends events back.
+// A widget in the browser: it shows the frames that Python sends, and sends events back.
 
-import { buttonElement, checkboxElement, checklistElement, entryElement, menuElement, selectElement, sliderElement, tableElement, uploadElement } from "./controls.js";
-import { classes, element, setAttributes, setText, short } from "./dom.js";
-import { plotElement } from "./plot.js";
+import { download, element, setAttributes, setText } from "./dom.js";
+import { childList } from "./elements.js";
+import { isServed, remembering } from "./memory.js";
+import { announce, followFrame, sharedBy } from "./shared.js";
+import { sliderSteps } from "./steps.js";
 
 const BUSY_AFTER = 350; // ms without an answer before the progress bar appears
 
-// Children are matched by key and moved only if they must be, so focus and drags survive.
-function childList(page, parent) {
-  let known = new Map();
-  return {
-    update(nodes) {
-      const keys = nodes.map((node) => `${node.type} ${node.key}`), next = new Map();
-      for (const [key, child] of known) {
-        if (keys.includes(key)) continue;
-        child.remove?.();
-        child.root.remove();
-      }
-      nodes.forEach((node, i) => {
-        const child = known.get(keys[i]) ?? ELEMENTS[node.type](page, node);
-        setAttributes(child.root, { "data-key": node.key });
-        child.update(node);
-        if (parent.children[i] !== child.root) parent.insertBefore(child.root, parent.children[i] ?? null);
-        next.set(keys[i], child);
-      });
-      known = next;
-    },
-    remove: () => known.forEach((child) => child.remove?.()),
-  };
+// Text and plots grow with the window, from a laptop's size up to a projector's.
+function growWithWindow(page) {
+  function measure() {
+    const width = page.root.querySelector(".se-app") ? page.root.clientWidth : 0.8 * window.innerWidth;
+    const unit = Math.min(Math.max(Math.min(width / 1366, window.innerHeight / 700), 1), 2.8);
+    if (unit === page.unit) return;
+    page.unit = unit;
+    page.root.style.fontSize = `${13 * unit}px`;
+    announce(page.shared, "look");
+  }
+  const resized = new ResizeObserver(() => requestAnimationFrame(measure));
+  const themed = new MutationObserver(() => announce(page.shared, "look"));
+  resized.observe(page.root);
+  themed.observe(document.body, { attributeFilter: ["data-jp-theme-light"] });
+  page.lifetime.signal.addEventListener("abort", () => [resized, themed].forEach((observer) => observer.disconnect()));
 }
 
-const ELEMENTS = {
-  box(page) {
-    const root = element("div"), children = childList(page, root);
-    const update = (node) => {
-      setAttributes(root, { class: classes(node.style) });
-      children.update(node.children);
-    };
-    return { root, update, remove: children.remove };
-  },
-  folded(page, { open }) {
-    const summary = element("summary"), inside = element("div"), children = childList(page, inside);
-    const root = Object.assign(element("details", "se-folded", summary, inside), { open });
-    const update = (node) => {
-      setText(summary, node.title);
-      children.update(node.children);
-      root.open ||= node.children.some((child) => child.error);
-    };
-    return { root, update, remove: children.remove };
-  },
-  text() {
-    const root = element("div");
-    const update = (node) => {
-      setAttributes(root, { class: classes(node.style) });
-      setText(root, node.text);
-    };
-    return { root, update };
-  },
-  tips(page) {
-    const update = ({ labels, arrays }) => {
-      const columns = arrays.map(([name, where]) => [name, page.array(where)]);
-      page.siteLines = (i) => [labels[i] ?? `row ${i + 1}`, ...columns.map(([name, values]) => `${name}: ${short(values[i], 4)}`)];
-    };
-    return { root: Object.assign(element("div"), { hidden: true }), update };
-  },
-  plot: plotElement,
-  select: selectElement,
-  checkbox: checkboxElement,
-  checklist: checklistElement,
-  entry: entryElement,
-  slider: sliderElement,
-  menu: menuElement,
-  button: buttonElement,
-  table: tableElement,
-  upload: uploadElement,
-};
-
-function download(name, bytes) {
-  const href = URL.createObjectURL(new Blob([bytes]));
-  Object.assign(element("a"), { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+function followUndoKeys(page) {
+  // A served page has the window to itself. In a notebook, the keys are ours only within the widget.
+  (isServed() ? document.body : page.root).addEventListener("keydown", (event) => {
+    const key = event.key.toLowerCase(), typing = event.target.matches("input:not([type=range], [type=checkbox]), textarea");
+    const owner = event.target.closest(".se-root") ?? document.querySelector(".se-root");
+    if (!(event.ctrlKey || event.metaKey) || typing || owner !== page.root || !["z", "y"].includes(key)) return;
+    event.preventDefault();
+    page.send(key === "y" || event.shiftKey ? "/redo" : "/undo", null);
+  }, page.lifetime);
 }
 
-export function render({ model, el }) {
-  const content = element("div"), banner = element("div", "se-error se-banner");
-  const tip = Object.assign(element("div", "se-tip"), { hidden: true });
-  const doing = element("span"), cancel = element("button", "se-button se-small", "Cancel");
+function tooltip() {
+  const tip = Object.assign(element("div", "se-tip"), { popover: "manual", role: "status" });
+  function show(x, y, lines) {
+    if (tip.matches(":popover-open")) tip.hidePopover();
+    if (!lines) return;
+    tip.textContent = lines.join("\n");
+    tip.showPopover();
+    tip.style.left = `${x + tip.offsetWidth + 20 > window.innerWidth ? x - tip.offsetWidth - 12 : x + 14}px`;
+    tip.style.top = `${y + tip.offsetHeight + 20 > window.innerHeight ? y - tip.offsetHeight - 12 : y + 12}px`;
+  }
+  return [tip, show];
+}
+
+export function render({ model, el, offline = false }) {
+  const content = element("div"), [banner, warning] = ["error", "note"].map((kind) => element("div", `se-${kind} se-banner`));
+  const doing = element("span"), cancel = element("button", "se-button se-small", "Cancel"), [tip, showTip] = tooltip();
   const busy = Object.assign(element("div", "se-busy", element("progress"), doing, cancel), { hidden: true });
-  const root = element("div", "se-root", banner, content, busy, tip);
+  const root = element("div", "se-root", warning, content, banner, busy, tip);
+  root.classList.toggle("se-whole-window", offline || isServed());
   setAttributes(banner, { role: "alert" });
   setAttributes(busy, { role: "status" });
-  const life = new AbortController();
-  let arrays, ahead = [], sent = 0, timer = null, overdue = false;
+  const life = new AbortController(), shared = sharedBy(model.get("_shared"));
+  let arrays, sent = 0, timer = null, overdue = false, lastSlide = 0;
+
+  function post(path, value, buffers) {
+    if (offline) return 0;
+    sent = Math.max(sent, page.answered) + 1;
+    root.dataset.sent = sent;
+    model.send({ event: sent, view: page.view, path, value }, undefined, buffers);
+    timer ??= setTimeout(() => showBusy((overdue = true)), BUSY_AFTER);
+    return sent;
+  }
 
   const page = {
+    root, shared, offline,
     view: Math.random().toString(36).slice(2),
     lifetime: { signal: life.signal },
     answered: 0,
-    toDraw: [],
-    siteLines: (i) => [`row ${i + 1}`],
+    unit: 1,
+    sites: null,
+    toDraw: new Set(),
+    tip: showTip,
     array: ([start, length]) => new Float64Array(arrays, start, length),
+    post: (path, value) => (lastSlide = post(path, value)),
     send(path, value, buffers) {
-      sent = Math.max(sent, page.answered) + 1;
-      root.dataset.sent = sent;
-      model.send({ event: sent, view: page.view, path, value }, undefined, buffers);
-      timer ??= setTimeout(() => showBusy((overdue = true)), BUSY_AFTER);
-      queueMicrotask(() => showAhead(path, value)); // once the control has noted this edit
-      return sent;
+      announce(shared, "flush"); // Python hears of things in the order that they were done
+      if (!offline) shared.step = null;
+      return steps.sentOther(post(path, value, buffers));
     },
+    slide(node, value) {
+      steps.slide(node, value);
+      root.dataset.sent = Math.max(sent, page.answered) + steps.unsent;
+    },
+    sliding: () => steps.unsent || page.answered < lastSlide,
     answer: (event) =>
       new Promise((resolve) => {
         const check = () => (page.answered >= event ? resolve() : root.addEventListener("se-frame", check, { once: true }));
         check();
       }),
-    tip(event, lines) {
-      tip.hidden = !lines;
-      if (!lines) return;
-      tip.textContent = lines.join("\n");
-      const frame = root.getBoundingClientRect(), x = event.clientX - frame.left;
-      tip.style.left = `${x + tip.offsetWidth + 20 > frame.width ? x - tip.offsetWidth - 12 : x + 14}px`;
-      tip.style.top = `${event.clientY - frame.top + 12}px`;
+    settled() {
+      announce(shared, "flush");
+      return page.answer(lastSlide);
+    },
+    warn: (words) => setText(warning, words),
+    restoring: (now) => root.classList.toggle("se-restoring", now),
+    async copyLink(button) {
+      await page.settled();
+      const address = shared.memory.address(), label = button.textContent;
+      // Over plain HTTP a browser keeps the clipboard shut.
+      if (!(await navigator.clipboard?.writeText(address).then(() => true, () => false))) return window.prompt("Copy this link:", address);
+      setText(button, "Copied");
+      setTimeout(() => setText(button, label), 1500);
     },
   };
-  const top = childList(page, content);
+  const top = childList(page, content), steps = sliderSteps(page, showStep);
 
   function showBusy() {
     setText(doing, model.get("_status") || "Working");
     busy.hidden = !overdue && !model.get("_status");
   }
 
-  function show(json, { buffer, byteOffset, byteLength }) {
-    const { tree, errors, answered = page.answered } = JSON.parse(json);
+  function build({ json, arrays: { buffer, byteOffset, byteLength } }) {
+    const frame = JSON.parse(json);
     // Copied, because a typed array has to start on a multiple of eight bytes.
     arrays = buffer.slice(byteOffset, byteOffset + byteLength);
-    page.answered = answered;
-    top.update([tree]);
-    setText(banner, errors.join(" "));
-    // Last, because setting a canvas's font makes the browser settle all changes to the page.
-    for (const draw of page.toDraw.splice(0)) draw();
+    page.answered = frame.answered ?? page.answered;
+    top.update([frame.tree]);
+    setText(banner, frame.errors.join(" "));
+    return frame;
   }
 
-  const announce = (settled) => root.dispatchEvent(new CustomEvent("se-frame", { bubbles: true, detail: { settled } }));
+  // Last, because setting a canvas's font makes the browser settle all changes to the page.
+  function paint(detail) {
+    for (const draw of page.toDraw) draw();
+    page.toDraw.clear();
+    root.dispatchEvent(new CustomEvent("se-frame", { bubbles: true, detail }));
+  }
+
+  function showStep(step) {
+    paint({ settled: true, value: build(step).value });
+  }
 
   function showFrame() {
-    const frame = model.get("_frame");
-    if (!frame.json) return;
-    show(frame.json, frame.arrays);
-    ahead = ahead.filter(({ after }) => after === page.answered);
+    if (!model.get("_frame").json) return;
+    const frame = build(model.get("_frame"));
+    steps.frameArrived(frame.swept);
+    const { ahead } = steps, settled = page.answered >= sent && !steps.unsent;
+    if (ahead) build(ahead);
+    followFrame(shared, frame);
     if (page.answered >= sent) {
       clearTimeout(timer);
       [timer, overdue] = [null, false];
     }
     showBusy();
     root.dataset.answered = page.answered;
-    announce(page.answered >= sent);
+    if (frame.memory && isServed()) (shared.memory ??= remembering(page, frame.memory)).follow(frame.memory);
+    paint({ settled, ahead: Boolean(ahead), answered: page.answered });
   }
 
-  // Python prepares the page for a slider's next steps. It holds only if nothing else came between.
-  function showAhead(path, value) {
-    const ready = ahead.find((one) => one.after === sent - 1 && one.value === value && path.endsWith(`/${one.key}`));
-    if (!ready) return;
-    show(ready.json, ready.arrays);
-    announce(true);
-  }
-
-  function onMessage(message, buffers) {
-    if (message.ahead) {
-      const [after, key, value] = message.ahead;
-      ahead.push({ after, key, value, json: message.json, arrays: buffers[0] });
-    } else if (message.view === page.view) download(message.download, buffers[0]);
+  function onMessage(message, [bytes] = []) {
+    if (message.step) root.dataset.steps = steps.keep(message.step, message.json && { json: message.json, arrays: bytes });
+    else if (message.keep || message.forget) shared.memory?.receive(message, bytes);
+    else if (message.view === page.view) download(message.download, bytes);
   }
 
   cancel.addEventListener("click", () => model.send({ cancel: true }));
   // JupyterLab would take the arrow keys and letters as notebook commands. It looks for this
   // mark on the focused element itself.
   root.addEventListener("focusin", ({ target }) => (target.dataset.lmSuppressShortcuts = "true"));
-  model.on("change:_frame", showFrame);
-  model.on("change:_status", showBusy);
-  model.on("msg:custom", onMessage);
+  const listeners = Object.entries({ "change:_frame": showFrame, "change:_status": showBusy, "msg:custom": onMessage });
+  for (const [name, listener] of listeners) model.on(name, listener);
   el.append(root);
   showFrame();
+  growWithWindow(page);
+  followUndoKeys(page);
   model.send({ hello: true });
   return () => {
+    for (const [name, listener] of listeners) model.off(name, listener);
     life.abort();
     top.remove();
   };

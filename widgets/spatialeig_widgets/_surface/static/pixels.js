@@ -27,6 +27,7 @@ export function crowdedCells(ctx, { data: { x, y, x2, y2, value } }, view, scale
     for (let i = 0; i < x.length; i++) {
       if (Number.isNaN(value[i])) continue;
       const a = Math.round(px(x[i])), b = Math.round(px(x2[i])), c = Math.round(py(y[i])), d = Math.round(py(y2[i]));
+      if (Math.max(a, b) < 0 || Math.max(c, d) < 0) continue;
       const left = Math.max(Math.min(a, b), 0), right = Math.min(Math.max(a, b, left + 1), width);
       const top = Math.max(Math.min(c, d), 0), bottom = Math.min(Math.max(c, d, top + 1), height);
       const colour = colours[shadeOf(scale, value[i])];
@@ -44,6 +45,7 @@ export function crowdedLines(ctx, { data: { x, y, x2, y2 }, colour, size, opacit
     const clear = new Float32Array(width * height).fill(1);
     for (let i = 0; i < x.length; i++) {
       const u = px(x[i]) - 0.5, v = py(y[i]) - 0.5, du = px(x2[i]) - 0.5 - u, dv = py(y2[i]) - 0.5 - v;
+      if (Math.max(u, u + du) < 0 || Math.min(u, u + du) > width || Math.max(v, v + dv) < 0 || Math.min(v, v + dv) > height) continue;
       const length = Math.hypot(du, dv), steps = Math.ceil(length);
       const ink = opacity * Math.min((size * view.density * length) / steps, 1);
       for (let step = 0.5; step < steps; step++) {

@@ -7,25 +7,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._surface import Node, box, nodes, text
-from ..._writing import counted, number
+from .._state import State
+from .._surface import Node, box, nodes, text
+from .._writing import counted, number
 
 _ROWS, _COLUMNS = 100, 50
 _KINDS = {"i": "whole", "u": "whole", "f": "number", "b": "yes/no", "M": "date"}
 
 
 class Sheet:
-    """Sorting happens here, since the browser only holds the part on show."""
+    """Sorting happens here, since the browser only holds the part on show.
 
-    def __init__(self, table: pd.DataFrame) -> None:
-        self.table = table
+    With a `state`, the rows are those of its study, and can be selected. It is sorted and turned
+    `like` an earlier sheet with the same columns.
+    """
+
+    def __init__(
+        self, table: pd.DataFrame, state: State | None, like: "Sheet | None" = None
+    ) -> None:
+        self.table, self._state, self.only_selected = table, state, False
         self.first = {"rows": 0, "columns": 0}
         self.sorted_by: tuple[int, bool] | None = None  # a column or −1 for the labels; ascending
         self._order: Callable[[int, bool], Any] = lru_cache(maxsize=1)(self._sorted_rows)
+        if like and like.table.columns.equals(table.columns):
+            self.first, self.sorted_by = like.first, like.sorted_by
+            self.only_selected = like.only_selected
 
     def view(self) -> Node:
-        table, top, left = self.table, self.first["rows"], self.first["columns"]
+        table, selected = self.table, self._state.selected if self._state else ()
         rows = self._order(*self.sorted_by) if self.sorted_by else np.arange(len(table))
+        if selected and self.only_selected:
+            rows = rows[table.index.isin(selected)[rows]]
+        if self.first["rows"] >= len(rows):
+            self.first["rows"] = 0
+        top, left = self.first["rows"], self.first["columns"]
         part = table.iloc[rows[top : top + _ROWS], left : left + _COLUMNS]
         kinds = [_KINDS.get(kind.kind, "text") for kind in part.dtypes]
         cells = [[_cell(value) for value in row] for row in part.itertuples(name=None)]
@@ -36,15 +51,21 @@ class Sheet:
             at = 0 if column < 0 else column - left + 1
             shown = (at, ascending) if column < 0 or 0 < at < len(header) else None
         size = f"{counted(len(table), 'row')}, {counted(table.shape[1], 'column')}."
+        only = partial(setattr, self, "only_selected")
+        narrow = nodes.checkbox("only", "Selected only", "", self.only_selected, only)
+        hint = "Click a heading to sort" + (", or a row to select it." if self._state else ".")
         tools = box(
             "tools",
             "line",
-            text("size", f"{size} Click a heading to sort.", "hint"),
-            *self._pager("rows", len(table), _ROWS),
+            text("size", f"{size} {hint}", "hint"),
+            narrow if selected else None,
+            *self._pager("rows", len(rows), _ROWS),
             *self._pager("columns", table.shape[1], _COLUMNS),
         )
+        sites = [None, *rows[top : top + _ROWS].tolist()] if self._state else None
+        lines = [["read as", *kinds], *cells]
         grid = nodes.table(
-            "preview", header, [["read as", *kinds], *cells], on_sort=self._sort, sorted_by=shown
+            "preview", header, lines, on_sort=self._sort, sorted_by=shown, sites=sites
         )
         return box("sheet", "card whole", tools, grid)
 

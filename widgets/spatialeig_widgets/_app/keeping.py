@@ -1,0 +1,143 @@
+"""Work is kept by the visitor's own browser. This hands it over, and checks what comes back."""
+
+import hashlib
+import io
+import threading
+from dataclasses import replace
+from typing import Any
+
+from traitlets import TraitError
+
+import spatialeig as se
+
+from .._panels import LIMIT, Uploads, opened
+from .._state import State, attached, bundled_name, on_revision, restore, snapshot, values_of
+from .._surface import sentence
+from .._work import Entry, Link, Page, Viewer, Workspace, link_to, read_link
+
+
+class Keeper:
+    def __init__(self, state: State) -> None:
+        self._state, self._workspace = state, attached(state, Workspace)
+        self._shelf, self._uploads = self._workspace.shelf, Uploads()
+        self._place = ""
+        self._viewer: Viewer | None = None  # whose browser keeps the work, once it has said so
+        self._opening, self._opening_link = snapshot(state), ""
+        self._touched = False
+        self._stored: list[Entry] = []
+        self._recalled: list[tuple[str, se.Study]] = []
+        self._awaited: Link | None = None  # a link to a data set that is not here yet
+        self.message = ""
+        on_revision(state, self._revised)
+
+    @property
+    def is_active(self) -> bool:
+        return self._viewer is not None
+
+    def meet(self, widget: str, files: dict[str, bytes] | None = None) -> None:
+        """Work belongs to the page that it was done on: the same widget, opened the same way."""
+        if files or not self._place:
+            start = f"{widget} {self._workspace.ordinal} {link_to(self._shelf.current, '')}"
+            digest = hashlib.sha256(start.encode())
+            for content in (files or {}).values():
+                digest.update(content)
+            self._place = digest.hexdigest()[:16]
+
+    def memory(self, page: str) -> dict[str, Any]:
+        entry = self._shelf.current
+        link = link_to(entry, page)
+        self._touched |= self.is_active and link != self._opening_link
+        about = {"place": self._place, "ordinal": self._workspace.ordinal}
+        return about | {"id": entry.id, "link": link, "touched": self._touched}
+
+    def recall(self, message: tuple[Any, Any]) -> None:
+        """A piece of a data set that the browser has kept. It is an upload like any other."""
+        try:
+            for id, content in (self._uploads.receive(*message) or {}).items():
+                study = se.read(opened({"kept.spatialeig": content}))
+                self._recalled.append((id, study))
+        except Exception as error:
+            self.message = f"A data set that this browser kept cannot be opened. {sentence(error)}"
+
+    def restore(self, viewer: Viewer, page: Page[Any], kept: list[Any], link: Any) -> None:
+        """`kept` has a link for each data set, the latest last. `link` is the address's."""
+        message, recalled, self._recalled = self.message, self._recalled, []
+        if not self.is_active:
+            if page.title == "Data":
+                page.wait()  # for the files that the command was given
+            self._opening, self._opening_link = (
+                snapshot(self._state),
+                link_to(self._shelf.current, page.title),
+            )
+            self._stored = [
+                self._shelf.current,
+                *(self._shelf.add(study, id) for id, study in recalled),
+            ]
+            with self._workspace.history.amending():
+                problems = [self._follow(text, viewer) for text in kept]
+            self._awaited = None
+            message = message or next(filter(None, problems), "")
+        self._viewer = viewer
+        self.message = (self._follow(link, viewer) if link else "") or message
+
+    def _follow(self, text: Any, viewer: Viewer) -> str:
+        """Open a link. If that cannot be done, nothing changes, and the answer says why."""
+        try:
+            link = text if isinstance(text, Link) else read_link(text)
+            if (entry := self._shelf.find(link.id)) is None:
+                self._awaited = link
+                return (
+                    f"This link is to the data set “{link.name}”, which this browser does not "
+                    "have. Open the same file on the Data page, and the settings will follow."
+                )
+            link.check_columns(entry.study)
+            restore(self._state, entry.study, link.values)
+        except (se.InputError, TraitError) as error:
+            return f"This link cannot be opened. {sentence(error)}"
+        viewer.turn_to(link.page)
+        return ""
+
+    def start_afresh(self) -> None:
+        assert self._viewer is not None
+        opening, self._awaited = self._opening, None
+        self._shelf.entries.clear()
+        self._stored = [self._shelf.add(opening.study)]
+        restore(self._state, opening.study, values_of(opening))
+        self._state.selected = ()
+        self._viewer.turn_to(read_link(self._opening_link).page)
+        self._touched, self.message = False, ""
+        self._viewer.send({"forget": True}, [])
+
+    def _revised(self) -> None:
+        entry, viewer = self._shelf.current, self._viewer
+        if viewer is None:
+            return
+        if entry not in self._stored:
+            self._stored = [*(old for old in self._stored if old in self._shelf.entries), entry]
+            if not _is_as_bundled(entry.study):
+                threading.Thread(target=self._store, args=(entry, viewer), daemon=True).start()
+        if (link := self._awaited) and link.id == entry.id:
+            self._awaited = None
+            self.message = self._follow(link, viewer)
+        elif not link:
+            self.message = ""
+
+    def _store(self, entry: Entry, viewer: Viewer) -> None:
+        file = io.BytesIO()
+        try:
+            replace(entry.study, settings={}).save(file)
+            if file.tell() > LIMIT:
+                raise se.InputError("It is too large. Keep your own files to open again.")
+        except se.InputError as error:
+            self.message = f"This data set will not outlast a reload. {error}"
+            viewer.publish(None)
+        else:
+            if entry in self._shelf.entries:
+                viewer.send({"keep": entry.id, "replaces": entry.replaces}, [file.getvalue()])
+
+
+def _is_as_bundled(study: se.Study) -> bool:
+    if name := bundled_name(study):
+        original = se.datasets.load(name)
+        return (study.responses, study.covariates) == (original.responses, original.covariates)
+    return False

@@ -1,0 +1,183 @@
+"""A widget that shows a page, or a part of one, and follows its state."""
+
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import spatialeig as se
+
+from .._state import State, attached
+from .._surface import Download, Frame, Node, Surface, nodes
+from .._work import Host, Page, Viewer, Workspace
+from .._writing import counted, file_name
+from . import still
+from .keeping import Keeper
+
+
+class Live(Surface):
+    """Subclasses give `_view`, and call `_show_page` with the page that they open on."""
+
+    _page: Page[Any]
+
+    def __init__(self, state: State, titles: tuple[str, ...], part: str = "") -> None:
+        self._workspace = workspace = attached(state, Workspace)
+        super().__init__(workspace.id, workspace.publishing)
+        self.state = state
+        self._keeper = attached(state, Keeper)
+        self._keeper.meet(type(self).__name__)
+        self._viewer = Viewer(
+            titles,
+            self._publish,
+            lambda result: Frame(self._view(result), {}, state.study.table.index, step=True),
+            lambda message, buffers: self.send(message, buffers),
+            lambda: self._event,
+            partial(setattr, self, "_status"),
+            self._show,
+            part,
+        )
+        still.offer_for_boxes()
+
+    @property
+    def error(self) -> str | None:
+        """What is wrong with the current settings, as the page says it."""
+        self._page.wait()
+        return next(iter(self._page.errors.values()), None)
+
+    def _view(self, result: Any) -> Node:
+        raise NotImplementedError
+
+    def _show(self, title: str) -> None:
+        """Turn to another page, if this widget has it."""
+
+    def _shared_page(self, kind: type[Page[Any]]) -> Page[Any]:
+        pages = self._workspace.pages
+        return pages[kind] if kind in pages else pages.setdefault(kind, kind(Host(self._workspace)))
+
+    def _show_page(self, page: Page[Any]) -> None:
+        with self._publishing:
+            if getattr(self, "_page", page) is not page:
+                self._leave()
+            self._page, host = page, page.host
+            host.viewers = tuple(dict.fromkeys((*host.viewers, self._viewer)))
+        page.refresh()
+        self._publish()
+        if self._viewer.is_open or self._viewer.part:
+            page.opened()
+
+    def _leave(self) -> None:
+        host, self._status = self._page.host, ""
+        host.viewers = tuple(other for other in host.viewers if other is not self._viewer)
+        if not host.viewers:
+            self._page.leave()
+
+    def close(self) -> None:
+        if hasattr(self, "_page") and self.comm:
+            self._leave()
+        super().close()
+
+    def _result(self, page: Page[Any]) -> Any:
+        """A page's result for the current settings; failing that, its last good one."""
+        page.refresh()
+        page.wait()
+        message = next(iter(page.errors.values()), "")
+        if page.result is None:
+            raise se.InputError(message)
+        if page.stale:
+            message += " This result is from the last settings that worked."
+            warnings.warn(message, se.SpatialWarning, stacklevel=3)
+        return page.result
+
+    def _compose(self, refusal: dict[str, str]) -> tuple[Frame, dict[str, Any]]:
+        page, state, viewer = self._page, self.state, self._viewer
+        rows = state.study.table.index
+        frame = Frame(self._view(page.result), page.errors | refusal, rows)
+        if viewer.part and viewer is not page.host.speaker:  # or every panel would repeat them
+            frame.unplaced = {key: frame.unplaced[key] for key in refusal if key in frame.unplaced}
+        return frame, {
+            "study": self._workspace.shelf.current.id,
+            "selected": rows.get_indexer(list(state.selected)).tolist() if state.selected else [],
+            "labels": state.label_sites,
+            "swept": page.swept(),
+            "memory": self._keeper.memory(page.title),
+        }
+
+    def _services(self) -> dict[str, Callable[[Any], Any]]:
+        history, keeper = self._workspace.history, self._keeper
+        return {
+            "/select": self._select,
+            "/labels": lambda shown: self.state.update(label_sites=bool(shown)),
+            "/save": self._save_plot,
+            "/undo": lambda _: history.undo(),
+            "/redo": lambda _: history.redo(),
+            "/recall": keeper.recall,
+            "/restore": lambda found: keeper.restore(self._viewer, self._page, *found),
+        }
+
+    def _select(self, rows: list[int]) -> None:
+        index = self.state.study.table.index
+        self.state.selected = tuple(index[[int(row) for row in rows if 0 <= row < len(index)]])
+
+    def _save_plot(self, request: list[Any]) -> Download:
+        """One plot as it is zoomed, drawn by matplotlib."""
+        path, kind, *limits = request
+        picture, file = self._plots[path], io.BytesIO()
+        left, right, bottom, top = map(float, limits)
+        x, y = replace(picture.x, low=left, high=right), replace(picture.y, low=bottom, high=top)
+        kind = "svg" if kind == "svg" else "png"
+        se.plots.save([replace(picture, x=x, y=y)], file, kind)
+        return file_name(self.state.study, f".{kind}", picture.title), file.getvalue()
+
+    def _site_tools(self) -> Node:
+        """What can be done with the selected sites, and with those left out."""
+        state, button = self.state, partial(nodes.button, style="small")
+        chosen, out = set(state.selected), set(state.excluded)
+        tools: list[Node | None] = []
+        if chosen:
+            tools.append(nodes.text("selected", f"{counted(len(chosen), 'site')} selected"))
+            leave = partial(state.update, excluded=tuple(out | chosen), selected=())
+            tools += [button("leave out", "Leave out", leave)] if chosen - out else []
+            tools.append(button("clear", "Clear", partial(state.update, selected=())))
+        if out:
+            back = chosen & out or out
+            label = "Put back" if back == out else f"Put {len(back)} back"
+            tools.append(nodes.text("excluded", f"{counted(len(out), 'site')} left out"))
+            tools.append(
+                button("put back", label, partial(state.update, excluded=tuple(out - back)))
+            )
+        return nodes.box("site tools", "line chosen", *tools)
+
+    def _opened(self) -> None:
+        self._viewer.is_open = True
+        self._page.opened()
+
+    def _after_event(self) -> None:
+        page = self._page
+        if page.pending and not self._refusal:
+            # Returning makes the kernel report "idle", which would compete with a quick answer.
+            page.answered.wait(0.03)
+        with self._publishing:
+            if self._refusal or not (page.pending or self._answered == self._event):
+                self._publish(None if page.pending else self._event)
+
+    def _cancel(self) -> None:
+        self._page.cancel()
+
+    def _still_plots(self) -> list[se.plots.Plot]:
+        self._page.answered.wait(still.PATIENCE)
+        return list(self._plots.values())
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        bundle = super()._repr_mimebundle_(**options)
+        if bundle and (picture := still.picture_of(self)):
+            bundle[0]["image/png"] = picture
+        return bundle
+
+    def __repr__(self) -> str:
+        """Where there is no kernel, this stands for a panel of words or numbers."""
+        if not self._viewer.part or not hasattr(self, "_page"):
+            return super().__repr__()
+        self._page.answered.wait(0 if still.is_served() else still.PATIENCE)
+        return still.words_of(self._view(self._page.result)) or super().__repr__()

@@ -1,0 +1,130 @@
+"""One HTML file in which a slider still works, with no Python and no network."""
+
+import base64
+import gzip
+import hashlib
+import struct
+import time
+from html import escape
+from typing import Any
+
+import spatialeig as se
+
+from ..._panels import Slider, neighbours
+from ..._state import FAMILIES
+from ..._surface import STATIC, Frame, Node, box, linked, nodes, text
+from ..._work import Stages
+from ..._writing import counted
+from . import tables
+from .parts import ExploreParts, shape_of
+from .pictures import Pictures
+from .sweeper import spread, step_of
+
+_BYTES = 2_000_000  # of packed steps, which is under 3 MB as text
+_SECONDS = 60
+_FEWEST = 5  # steps, however large they are
+
+
+def live_file(page: ExploreParts, shown: Pictures, key: str | None = None) -> bytes:
+    s, slider = shown.analysis.settings, _slider(page, shown, key)
+    here, began = slider.at(s), time.monotonic()
+    calibrated = page.calibrated(shown)
+    done: dict[float, Stages] = {}
+    frames: dict[float, bytes] = {}
+    clean, size = {}, 0
+
+    def frame(result: Pictures, control: Node | None, **more: Any) -> bytes:
+        tree = _tree(page, result, calibrated, control)
+        message = Frame(tree, {}, s.study.table.index, step="value" in more).message(**more)
+        words, arrays = message["json"].encode(), message["arrays"]
+        return struct.pack("<II", len(words), len(arrays)) + words + arrays
+
+    widest = 2 * here if shown.weights.default_k else float("inf")
+    for value in spread(sorted({here, *(step for step in slider.steps if step <= widest)}), here):
+        nearest = min(done, key=lambda other: abs(other - value), default=None)
+        stage = page.stage.copy() if nearest is None else done[nearest].copy()
+        try:
+            result = step_of(s, slider, value, stage, page.first_map, lambda _: None)
+        except se.InputError:
+            continue
+        packed = frame(result, nodes.slider(slider.key, "", "", [], value, print), value=value)
+        size += len(gzip.compress(packed)) * (1 if frames else 2)  # the first is there twice
+        if len(frames) >= _FEWEST and (size > _BYTES or time.monotonic() - began > _SECONDS):
+            break
+        frames[value], clean[value] = packed, result.analysis.fit.clean
+        done[value] = stage.last_only("gallery")
+        if value == here:
+            opening = result
+    steps = sorted(frames)
+    strip = "".join("+" if clean[step] else "-" for step in steps)
+    hint = f"{slider.hint} Green: the residuals are clean."
+    control = nodes.slider(slider.key, slider.label, hint, steps, here, print, strip=strip)
+    first = frame(opening, control, swept={"key": slider.key, "context": 1}, labels=s.label_sites)
+    title = f"{shown.analysis.model.response} in {s.study.name}"
+    return _document(title, b"".join([first, *frames.values()]))
+
+
+def _slider(page: ExploreParts, shown: Pictures, key: str | None) -> Slider:
+    s = shown.analysis.settings
+    sliders = neighbours.sliders_for(s, neighbours.scales_of(shown.analysis.study))
+    if slider := page.slider_in_use(s) if key is None else sliders.get(key):
+        return slider
+    if sliders:
+        raise se.InputError(f"These neighbours have no slider {key!r}. Use one of {list(sliders)}.")
+    raise se.InputError(
+        "These neighbours have no slider. Choose a distance, a weighting function or k nearest."
+    )
+
+
+def _tree(page: ExploreParts, shown: Pictures, calibrated: Any, slider: Node | None) -> Node:
+    found, study = shown.analysis, shown.analysis.settings.study
+    holds = (
+        f"This file holds the data that it shows: the place, the label and the response of "
+        f"{counted(len(found.study.table), 'site')}. Share it only with those who may see them."
+    )
+    side = box(
+        "side",
+        "side",
+        text("heading", "Neighbours", "heading"),
+        nodes.steady(slider),
+        text("weights", found.fit.basis.weights.description, "hint"),
+        text("model heading", "Model", "heading"),
+        text("model", f"{found.model.terms().run()} ({FAMILIES[found.model.family]})", "files"),
+        text("holds", holds, "offer"),
+        nodes.notes("notes", found.notes),
+    )
+    heading = text("pager", "Eigenvector maps. Those in the filter are ticked.", "hint")
+    main = box(
+        "main",
+        f"main {shape_of(shown)}",
+        box("head", "head", page.verdict(shown)),
+        *page.pictures(shown, heading),
+        tables.coefficients(shown, calibrated),
+        text("judgement", found.fit.beside(calibrated.slopes).verdict),
+        text("caveat", found.fit.caveat, "note"),
+        shown.tips,
+    )
+    for node in nodes.within(main):  # nothing here can call Python
+        node.pop("on", None)
+        node.pop("picks", None)
+    names = text("brand", study.name, "brand"), text("credit", study.credit, "credit")
+    return box("app", "app", box("tabs", "tabs", *names), box("body", "body", side, main))
+
+
+def _document(title: str, frames: bytes) -> bytes:
+    """Users' text is in the title, escaped, and otherwise only within the packed frames."""
+    data = base64.b64encode(gzip.compress(frames, mtime=0)).decode()
+    start = 'modules.offline.play(document.body, document.getElementById("steps").textContent);'
+    script = f"{linked('offline')}\n{start}"
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    style = "body { margin: 0; }\n" + (STATIC / "page.css").read_text("utf-8")
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        f'<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{style}</style></head><body>"
+        f"<noscript>This page needs JavaScript. Save it, and open it in a browser.</noscript>"
+        f'<script type="text/plain" id="steps">{data}</script>'
+        f'<script type="module">{script}</script></body></html>'
+    ).encode()

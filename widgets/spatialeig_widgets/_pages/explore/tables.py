@@ -1,0 +1,93 @@
+"""The Explore page's tables, which its report has too."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import spatialeig as se
+
+from ..._surface import Node, nodes
+from ..._writing import counted, fixed, number, p_cell
+from .calibration import Calibrated
+from .pictures import Pictures
+
+_INFLATED = 5
+
+
+def coefficients(shown: Pictures, calibrated: Calibrated | None, waiting: bool = False) -> Node:
+    slopes: dict[str, Any] = {}
+    if calibrated:
+        columns = calibrated.slopes[["estimate", "lower", "upper", "p_value"]]
+        slopes = dict(zip(columns.index, columns.to_numpy().tolist(), strict=True))
+    table = shown.coefficients
+    rows: list[list[str]] = []
+    vectors: list[list[str]] = []
+    for term, values in zip(table.index.tolist(), table.to_numpy().tolist(), strict=True):
+        estimate, error, p, estimate_without, error_without, p_without = values
+        is_vector = np.isnan(estimate_without)
+        trusted = ["", "", "…" if waiting and not is_vector else ""]
+        if term in slopes:
+            slope, lower, upper, p_value = slopes[term]
+            trusted = [number(slope), f"{number(lower, 3)} to {number(upper, 3)}", p_cell(p_value)]
+        without = [number(estimate_without), number(error_without), p_cell(p_without)]
+        row = [se.in_words(term), *without, number(estimate), number(error), p_cell(p), *trusted]
+        (vectors if is_vector else rows).append(row)
+    if calibrated and calibrated.joint is not None:
+        joint = calibrated.joint["p_value"].items()
+        rows += [[f"{se.in_words(term)}: all levels", *[""] * 8, p_cell(p)] for term, p in joint]
+    header = ["Term", "Without filter", "± SE", "p", "With filter", "± SE", "p"]
+    return nodes.table("coefficients", [*header, "Calibrated", "95% interval", "p"], rows + vectors)
+
+
+def fit_line(fit: se.SpatialFilter) -> str:
+    facts = [f"Deviance {number(fit.deviance)}"]
+    if np.isfinite(fit.aic):
+        facts.append(f"AIC {fixed(fit.aic, 1)}")
+    if fit.theta:
+        facts.append(f"dispersion θ {number(fit.theta)}")
+    return f"{', '.join(facts)}. Selection ended because {fit.stopped}."
+
+
+def inflation(shown: Pictures) -> Node:
+    factors = shown.checks.inflation
+    own = factors.drop([f"MEM{n}" for n in shown.analysis.fit.selected], errors="ignore")
+    rows = [
+        [se.in_words(term), fixed(value), "hard to tell from the rest" if value > _INFLATED else ""]
+        for term, value in own.items()
+    ]
+    return nodes.table("inflation", ["Term", "Variance inflation", ""], rows)
+
+
+def beside_pin(pinned: Pictures, now: Pictures) -> Node:
+    def facts(shown: Pictures) -> dict[str, str]:
+        fit = shown.analysis.fit
+        test = fit.after.between_places or fit.after
+        slopes = shown.coefficients.dropna(subset="estimate_without").drop("Intercept")
+        return {
+            "Neighbours": fit.basis.weights.description,
+            "Filter": f"{counted(len(fit.selected), 'vector')} of {len(fit.basis)}",
+            "Residual Moran's I": f"{fixed(test.statistic, 3)} (p {p_cell(test.p_value)})",
+            "Clean": "yes" if fit.clean else "no",
+            "AIC": fixed(fit.aic, 1),
+        } | {
+            f"Slope of {se.in_words(term)}": f"{number(row.estimate)} ± {number(row.std_error, 3)}"
+            for term, row in slopes.iterrows()
+        }
+
+    then = facts(pinned)
+    rows = [[name, then.get(name, ""), words] for name, words in facts(now).items()]
+    return nodes.table("pinned", ["", "Pinned", "Now"], rows)
+
+
+def by_site(shown: Pictures) -> pd.DataFrame:
+    """Every row of the study, also those that the fit left out."""
+    found = shown.analysis
+    whole, fit = found.settings.study.table, found.fit
+    results = fit.to_frame()[["fitted", "filter", "residual"]]
+    results["Cook's distance"] = fit.influence["cooks_distance"]
+    status = pd.Series("missing value", whole.index, name="in the fit")
+    status[whole.index.isin(results.index)] = "yes"
+    status[whole.index.isin(found.settings.excluded)] = "left out"
+    parts = [whole[list(found.model.columns)], results.reindex(whole.index), status]
+    return pd.concat(parts, axis=1)
