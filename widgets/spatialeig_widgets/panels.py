@@ -1,0 +1,46 @@
+"""The pieces of the Explore page, as widgets to lay out in any notebook.
+
+Panels on one `State` share one computation, one selection of sites and one zoom.
+
+>>> import ipywidgets
+>>> state = State("mite")
+>>> slider = ipywidgets.FloatSlider(1.5, min=1.1, max=4)
+>>> _ = ipywidgets.link((slider, "value"), (state, "threshold"))
+>>> layout = ipywidgets.VBox([slider, Verdict(state), FilterMaps(state)])
+>>> layout.children[1].filter.basis.weights.threshold
+1.5
+"""
+
+from ._app.panels import (
+    Coefficients,
+    Correlogram,
+    EigenvectorMaps,
+    FilterMaps,
+    Links,
+    ModelControls,
+    NeighbourControls,
+    SelectionControls,
+    Spectrum,
+    Sweep,
+    Verdict,
+    View,
+    WeightCurve,
+)
+from ._state import State
+
+__all__ = [
+    "Coefficients",
+    "Correlogram",
+    "EigenvectorMaps",
+    "FilterMaps",
+    "Links",
+    "ModelControls",
+    "NeighbourControls",
+    "SelectionControls",
+    "Spectrum",
+    "State",
+    "Sweep",
+    "Verdict",
+    "View",
+    "WeightCurve",
+]
