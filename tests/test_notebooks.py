@@ -32,11 +32,13 @@ def test_a_lesson_runs_cleanly_and_shows_a_panel(path, tmp_path):
     "path", sorted((ROOT / "notebooks/dashboards").glob("*.ipynb")), ids=lambda p: p.stem
 )
 def test_a_dashboard_notebook_gives_a_working_page(path):
-    *lines, last = nbformat.read(path, 4).cells[0].source.splitlines()
+    (cell,) = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    *lines, last = cell.source.splitlines()
     exec("\n".join([*lines, f"ui = {last}"]), scope := {})
-    assert scope["ui"].error is None
-    scope["ui"]._cancel()
-    scope["ui"]._page.runner.wait()
+    ui = getattr(scope["ui"], "children", [scope["ui"]])[-1]
+    assert ui.error is None
+    ui._cancel()
+    ui._page.settle()
 
 
 def test_the_lessons_are_copied_and_never_overwritten(tmp_path):
