@@ -36,7 +36,9 @@ class Axis:
         joined = np.concatenate([np.ravel(part) for part in values])
         joined = joined[np.isfinite(joined)]
         low, high = (float(joined.min()), float(joined.max())) if len(joined) else (0.0, 1.0)
-        pad = margin * (high - low) if high > low else 0.5
+        # Values that differ by rounding alone, such as a null model's fitted ones, are one value.
+        is_spread = high - low > 1e-12 * max(abs(low), abs(high))
+        pad = margin * (high - low) if is_spread else max(0.5, 1e-3 * abs(high))
         return cls(label, low - pad, high + pad, whole)
 
 
