@@ -67,7 +67,7 @@ def _panels(plots: Sequence[Plot], font: float) -> list[Panel]:
         areas.add((plot.x, plot.y))
         if len(plots) > 1:
             plot = replace(plot, title=f"{_letter(number)}  {plot.title}")
-        panels.append(Panel(plot, font, bare=is_repeat and not is_tall_list(plot)))
+        panels.append(Panel(plot, font, bare=is_repeat))
     return panels
 
 
@@ -97,7 +97,7 @@ def _rows(panels: list[Panel], inches: float) -> list[list[Panel]]:
 def _height(panel: Panel) -> float:
     plot, line = panel.plot, 1.4 * panel.font / 72
     header, footer = line * (header_lines(panel) + 1), 0 if panel.bare else 3 * line
-    if is_tall_list(plot):
+    if is_tall_list(plot) and not panel.bare:
         return 0.06 * len(plot.y.ticks or ()) + header + line
     if plot.shape is not None:
         return (

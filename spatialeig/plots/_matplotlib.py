@@ -52,6 +52,9 @@ class Panel:
     def _colour_bar(self, ax: Any, scale: Scale) -> ScalarMappable:
         ramp = LinearSegmentedColormap.from_list("", scale.colours).with_extremes(bad="none")
         colours = ScalarMappable(Normalize(scale.low, scale.high), ramp)
+        painted = [layer.data for layer in self.plot.layers if "value" in layer.data]
+        if self.plot.aspect is None and all(np.array_equal(x["value"], x["y"]) for x in painted):
+            return colours  # in a series, the y axis is the key
         height = 0.3 if is_tall_list(self.plot) else 1
         place = ax.inset_axes([1.02, 0, 0.025, height])
         bar = ax.figure.colorbar(colours, cax=place, extend=_ARROWS[scale.exceeded])
