@@ -207,7 +207,8 @@ def widened(basis: Basis, k: int) -> Basis:
         return basis
     if k not in basis._widened:  # a page asks again at every move of a slider
         basis._widened.clear()
-        basis._widened[k] = replace(basis._wider(k, basis.weights), _wider=basis._wider)
+        wider = basis._wider(k, basis.weights)
+        basis._widened[k] = replace(wider, notes=basis.notes, _wider=basis._wider)
     return basis._widened[k]
 
 

@@ -148,7 +148,7 @@ def spatial_filter(
         basis = widening.wide_enough(basis, method, n_vectors)
         while True:
             walk = rules.start_walk(base, vectors_of(basis), target, residuals)
-            selection = rules.Selection(walk, base, progress)
+            selection = rules.Selection(walk, base, progress, basis.solver == "broad")
             _select(selection, basis, method, alpha, n_vectors)
             if not widening.ran_out(selection, basis, method, alpha, n_vectors):
                 break

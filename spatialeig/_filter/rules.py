@@ -13,6 +13,7 @@ from .walks import LinearWalk, Standing, Walk
 
 METHODS = ("moran", "forward", "aic", "lasso", "all")
 NO_CANDIDATE, NO_HELP = "no candidate is left", "no vector reduces the autocorrelation further"
+_SATURATED = 0.5
 SPARE_DF = 2  # the residual test needs this many degrees of freedom
 
 
@@ -30,6 +31,7 @@ class Selection:
     walk: Walk
     base: Fit
     progress: Progress | None
+    is_broad: bool = False  # whether the candidates are broad patterns, whose I are all near 1
     chosen: list[int] = field(default_factory=list)
     standings: list[Standing] = field(default_factory=list)
     stopped: str = ""
@@ -44,8 +46,17 @@ class Selection:
         if self.progress:
             self.progress(f"{count(len(self.chosen), 'vector')}, Moran's I {standing.moran:.3f}")
 
+    @property
+    def saturated(self) -> bool:
+        """Residuals nearly as smooth as the candidates keep their I, whatever is taken out.
+
+        It cannot rank the candidates then, so the fit does.
+        """
+        return self.is_broad and self.standings[-1].moran > _SATURATED
+
     def look_ahead(self, by_fit: bool) -> tuple[int, Standing] | None:
         """Move the walk one step, to be recorded or not; None if it cannot go on."""
+        by_fit = by_fit or self.saturated
         if self.standings[-1].deviance == 0:
             self.stopped = "the model fits exactly"
         elif self.standings[-1].df <= SPARE_DF:
@@ -115,7 +126,8 @@ def until_clean(selection: Selection, alpha: float) -> None:
     while (now := selection.standings[-1]).p_value <= alpha:
         if (step := selection.look_ahead(by_fit=False)) is None:
             return
-        if step[1].excess >= now.excess and step[1].p_value <= now.p_value:
+        helps = step[1].excess < now.excess or step[1].p_value > now.p_value
+        if not (helps or selection.saturated):
             selection.stopped = NO_HELP
             return
         selection.record(*step)

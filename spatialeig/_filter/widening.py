@@ -9,8 +9,9 @@ from .glm_walk import GlmWalk
 from .rules import Selection
 
 _GROWTH = 3
+_NEGLIGIBLE = 1e-4  # of the deviance: data without noise stay autocorrelated to the last digit
 _MOST_NUMBERS = 4e7  # sites × vectors; the fit holds a few copies of them
-_MOST_GLM_WORK = 6e11  # sites × vectors³, since a GLM is fitted again at every step
+_MOST_GLM_WORK = 1.7e11  # sites × vectors³, since a GLM is fitted again at every step
 
 
 def wide_enough(basis: Basis, method: Any, n_vectors: Any) -> Basis:
@@ -36,10 +37,12 @@ def ran_out(selection: Selection, basis: Basis, method: Any, alpha: float, n_vec
 
 def more_candidates(selection: Selection, basis: Basis) -> Basis:
     """A wider basis, if this is a default one and memory and time allow; or else the same."""
+    if selection.standings[-1].deviance < _NEGLIGIBLE * selection.base.deviance:
+        return basis
     size = min(_GROWTH * len(basis), _room(basis))
     if isinstance(selection.walk, GlmWalk):
         size = min(size, int((_MOST_GLM_WORK / basis.weights.n) ** (1 / 3)) // 100 * 100)
-    return widened(basis, size)
+    return widened(basis, size) if size >= 1.5 * len(basis) else basis
 
 
 def shortage_note(basis: Basis) -> str:

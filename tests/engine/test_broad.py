@@ -99,6 +99,13 @@ def test_more_vectors_are_fetched_for_a_default_basis_only():
     assert len(se.spatial_filter("v ~ 1", wavy(), method="aic").basis) == 100
 
 
+@pytest.mark.parametrize("noise", [0, 0.02, 0.2])
+def test_a_signal_with_little_or_no_noise_is_found_too(noise):
+    study = wavy()
+    table = study.table.assign(v=study.table.signal + noise * (study.table.v - study.table.signal))
+    assert found(se.spatial_filter("v ~ 1", table, study), study) > 0.999
+
+
 def test_counts_with_missing_values():
     study = wavy()
     table = study.table.assign(count=study.table["count"].mask(study.table.index < 5))
