@@ -1,134 +1,125 @@
-"""How often each test rejects a true null at α = 0.05, and its power where there is an effect.
+"""How often the calibrated test rejects a true null; its power, and its intervals' coverage.
 
-RUNS sets the number of runs, and CASES keeps the cases whose name holds that text.
+    python calibration.py [--runs 1000] [--cases TEXT] [--tuning] [--rivals] [--report]
+
+Each result is appended to a file, so that a stopped job resumes. The design that has had the least
+time goes next. The method's choices were made with `--tuning`, whose seeds the table does not use.
 """
 
-import os
-from functools import cache, lru_cache, partial
+import argparse
+import json
+import time
+import zlib
+from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from scipy.spatial.distance import cdist
+from scipy import linalg, stats
 
 import spatialeig as se
-from common import external, run
+from common import ROOT, external
+from designs import COVERAGE, NULLS, POWER
+from fresh_designs import FRESH
 
-RUNS = int(os.environ.get("RUNS", 1000))
-FAMILIES = {"normal": "gaussian", "presence": "binomial", "count": "poisson"}
-
-
-def island(response, decay, rng):
-    return (
-        se.simulate.island(decay, effect=0, rng=rng),
-        f"{response} ~ rain + djungle",
-        FAMILIES[response],
-    )
+DESIGNS = NULLS | FRESH | POWER | COVERAGE
+BLOCK = 10  # runs on the same sites
 
 
-@cache
-def snouter():
-    table = pd.read_csv(external("snouter.csv"))
-    return table, np.linalg.cholesky(np.exp(-0.3 * cdist(table[["X", "Y"]], table[["X", "Y"]])))
+def one_run(name, run, is_tuning, with_rivals):
+    seed = [int(not is_tuning), zlib.crc32(name.encode())]
+    sites, rng = (np.random.default_rng([*seed, *rest]) for rest in ([run // BLOCK, 0], [run, 1]))
+    case = DESIGNS[name](sites, rng)
+    model = case.model, case.table, case.coords, case.family
+    if case.table.x.dtype.kind not in "iuf":
+        return {"p": se.calibrated_test(*model, by="term", **case.extras).p_value["x"]}
+    row = se.calibrated_test(*model, **case.extras).loc["x"]
+    found = {"p": row.p_value, "covers": float(row.lower <= case.slope <= row.upper)}
+    found["error"] = row.estimate - case.slope
+    if name in POWER:
+        found["gls"] = true_gls(case)
+    if with_rivals:
+        spectral = se.calibrated_test(*model, rng, method="spectral", **case.extras)
+        basis = se.mem(se.weights.distance(case.coords))
+        filtered = se.spatial_filter(*model[:2], basis, case.family, **case.extras).coefficients
+        found["spectral"], found["filter"] = spectral.p_value["x"], filtered.p_value["x"]
+        found["plain"] = filtered.p_value_without["x"]
+    return found
 
 
-def original_island(slope, rng):
-    """The paper's own cells and covariates, with fresh errors of SD 1."""
-    table, root = snouter()
-    table = table[["X", "Y", "rain", "djungle"]].assign(
-        v=slope * table.rain + root @ rng.normal(size=1108)
-    )
-    return se.Study(table, table[["X", "Y"]], "island"), "v ~ rain + djungle", "gaussian"
+def true_gls(case):
+    """The p-value of x, given the true correlation."""
+    columns = case.table.assign(one=1.0)[[*case.model.covariates, "one", "y"]].to_numpy()
+    white = linalg.solve_triangular(case.root, columns, lower=True)
+    design, y = white[:, :-1], white[:, -1]
+    slopes, (squares,), *_ = np.linalg.lstsq(design, y)
+    df = len(y) - len(slopes)
+    error = np.sqrt(np.linalg.inv(design.T @ design)[0, 0] * squares / df)
+    return 2 * stats.t.sf(abs(slopes[0]) / error, df)
 
 
-def pair(kind, strength, family, rng):
-    study = se.simulate.pair(kind, 100, (strength, strength), family=family, rng=rng)
-    return study, "response ~ predictor", family
+def read(path):
+    done = defaultdict(dict)
+    for line in path.read_text().splitlines() if path.exists() else []:
+        if line.endswith("}"):  # a stop may have cut the last one short
+            found = json.loads(line)
+            done[found.pop("design")][found.pop("run")] = found
+    return done
 
 
-def tight_clusters(rng):
-    return se.simulate.clustered_points(rng=rng), "response ~ predictor", "gaussian"
+def simulate(path, names, options):
+    done = read(path)
+    spent = {name: sum(run["seconds"] for run in done[name].values()) for name in names}
+    with path.open("a") as file, se.quiet():
+        file.write("\n")
+        while waiting := [name for name in names if len(done[name]) < options.runs]:
+            name = min(waiting, key=spent.get)
+            run, start = len(done[name]), time.process_time()
+            try:
+                found = one_run(name, run, options.tuning, options.rivals)
+            except se.InputError as error:
+                found = {"refused": str(error)}
+            done[name][run] = found = found | {"seconds": time.process_time() - start}
+            spent[name] += found["seconds"]
+            print(json.dumps({"design": name, "run": run, **found}), file=file, flush=True)
 
 
-def skewed_counts(family, rng):
-    """Few sites and very uneven counts, as in many surveys. Gaussian takes log(1 + count)."""
-    mite = se.datasets.load("mite")
-    error = np.linalg.cholesky(np.exp(-cdist(mite.coords, mite.coords) / 2)) @ rng.normal(size=70)
-    counts = rng.poisson(10 * np.exp(error) * rng.gamma(2, 0.5, 70))
-    table = mite.table.assign(v=np.log1p(counts) if family == "gaussian" else counts)
-    return se.Study(table, mite.coords), "v ~ WatrCont", family
+def report(path, names):
+    done, rows = read(path), {}
+    for name in filter(done.__contains__, names):
+        runs = pd.DataFrame(done[name].values())
+        row = {"runs": runs.p.count(), "refused": runs.p.isna().sum()}
+        row |= {f"at {alpha}": 100 * (runs.p.dropna() <= alpha).mean() for alpha in (0.05, 0.01)}
+        for other in runs.columns.intersection(["gls", "plain", "filter", "spectral"]):
+            row[other] = 100 * (runs[other].dropna() <= 0.05).mean()
+        if name in POWER | COVERAGE:
+            row |= {"covers": 100 * runs.covers.mean(), "RMSE": np.sqrt((runs.error**2).mean())}
+        else:
+            row["in band"] = 2.5 <= row["at 0.05"] <= 7.5 and row["at 0.01"] <= 2.5
+        rows[name] = row
+    table = pd.DataFrame.from_dict(rows, "index")
+    print(table.to_string(na_rep="", float_format="{:.3g}".format))
 
 
-CELLS = {
-    **{
-        f"island, {FAMILIES[response]}, {reach}": partial(island, response, decay)
-        for response in FAMILIES
-        for reach, decay in [("none", np.inf), ("short", 1.0), ("medium", 0.3), ("long", 0.1)]
-    },
-    "irregular sites": partial(pair, "space", 0.7, "gaussian"),
-    "irregular sites, poisson": partial(pair, "space", 0.7, "poisson"),
-    "irregular sites, binomial": partial(pair, "space", 0.7, "binomial"),
-    "clustered sites": partial(pair, "clusters", 0.7, "gaussian"),
-    "AR(1), 0.5": partial(pair, "time", 0.5, "gaussian"),
-    "AR(1), 0.9": partial(pair, "time", 0.9, "gaussian"),
-    "Brownian traits": partial(pair, "tree", 1.0, "gaussian"),
-    "original island": partial(original_island, 0),
-    "original island, power at slope −0.001": partial(original_island, -0.001),
-    "ten tight clusters": tight_clusters,
-    **{
-        f"skewed counts, {family}": partial(skewed_counts, family)
-        for family in ("negative_binomial", "poisson", "gaussian")
-    },
-}
-
-
-@lru_cache(maxsize=1)
-def rook_basis(cells):
-    return se.mem(se.weights.graph(np.frombuffer(cells).reshape(-1, 2), "rook"))
-
-
-def p_values(draw, seed, with_spectral, with_filter):
-    with se.quiet():
-        study, formula, family = draw(np.random.default_rng(seed))
-        response, _, term, *others = formula.replace("+", "").split()
-        model = se.Terms(response, [term, *others]), study.table, study.coords
-        row = {"OLS or GLM": se.fit_model("glm", *model, family=family).pvalues[term]}
-        row["default"] = se.calibrated_test(*model, family).p_value[term]
-        if with_spectral:
-            row["spectral"] = se.calibrated_test(*model, family, seed, method="spectral").p_value[
-                term
-            ]
-        if with_filter and "island" in study.name:
-            basis = rook_basis(study.coords.to_numpy(float).tobytes())
-            row["filter"] = se.spatial_filter(*model[:2], basis, family).coefficients.p_value[term]
-        elif with_filter:
-            row["filter"] = se.fit_model("sevm", *model, family=family).pvalues[term]
-    return row
-
-
-def rates():
-    """The default and the plain model get all runs; the slower rivals get fewer."""
-    columns = ["OLS or GLM", "filter", "spectral", "default"]
-    print(f"| case | {' | '.join(columns)} |\n|---|---|---|---|---|")
-    for number, (name, draw) in enumerate(CELLS.items()):
-        if os.environ.get("CASES", "") not in name:
-            continue
-        if "original" in name and not external("snouter.csv"):
-            continue
-        share = (
-            0.3
-            if "island" not in name
-            else 0.02
-            if name.count("binomial") + name.count("poisson")
-            else 0.1
-        )
-        runs = ((draw, [number, run], run < 0.3 * RUNS, run < share * RUNS) for run in range(RUNS))
-        found = pd.DataFrame(Parallel(-1)(delayed(p_values)(*one) for one in runs), columns=columns)
-        shares = (found <= 0.05).sum() / found.count()
-        print(f"| {name} | {' | '.join(f'{share:.1%}' for share in shares)} |", flush=True)
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--cases", default="", help="only designs whose name holds this text")
+    parser.add_argument("--tuning", action="store_true", help="use the seeds for tuning")
+    parser.add_argument("--rivals", action="store_true", help="add plain, filter and spectral")
+    parser.add_argument("--report", action="store_true", help="only print what is done")
+    parser.add_argument("--folder", type=Path, default=ROOT / "build", help="for the results")
+    options = parser.parse_args()
+    names = [name for name in DESIGNS if options.cases in name]
+    if not external("snouter.csv"):
+        names = [name for name in names if "original" not in name]
+    kinds = [kind for kind in ("tuning", "rivals") if getattr(options, kind)]
+    options.folder.mkdir(exist_ok=True)
+    path = options.folder / ("-".join(["calibration", *kinds]) + ".jsonl")
+    if not options.report:
+        simulate(path, names, options)
+    report(path, names)
 
 
 if __name__ == "__main__":
-    import calibration  # under its own name, by which the workers can import it
-
-    run(calibration.rates)
+    main()

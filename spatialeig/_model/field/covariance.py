@@ -24,7 +24,7 @@ from .positions import MAP_AXES, Frame, Pairs
 
 # A variance v has the log prior `lean`·log v − _RATE·√v. Leaning away from zero keeps a part that
 # the data cannot rule out, as averaging over models would (Chung et al. 2013).
-_LEANS = {"rough": 0.1, "smooth": 0.03, "trend": 0.03, "nugget": 0.2, "sampling": 0.2}
+_LEANS = {"rough": 0.05, "smooth": 0.02, "trend": 0.02, "nugget": 0.1, "sampling": 0.2}
 _LEANS |= {"place": 0.3, "cluster": 0.3, "cycle": 0.3}
 _RATE = 0.2
 _STRETCH_WIDTH, _STRETCH_TAIL = 1.0, 4.0  # of a Student prior: mostly none, now and then a lot

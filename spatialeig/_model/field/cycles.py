@@ -10,12 +10,16 @@ from ..._base import Array
 
 _MOST_CYCLES = 4
 _FEWEST_TURNS = 2.5  # over the whole extent; anything slower is a smooth field
+_LEAST_SHARE = 0.15  # of a covariate's variance; the outline of a map makes smaller ripples
 _MOST_CELLS = 2**20
 _ODDS = {1: 3.5, 2: 6.0}  # the log odds against a peak, by axes: waves on a map are rare
 
 
 def cycles_in(points: Array, columns: Array, spacing: float) -> Array:
-    """A wave vector per cycle that some column shows, the clearest first. Dates may be uneven."""
+    """A wave vector per cycle that some column shows, the clearest first.
+
+    The first column is the response. Dates may be uneven.
+    """
     n, axes = points.shape
     if axes > 2 or n < 20:
         return np.zeros((0, axes))
@@ -38,7 +42,7 @@ def cycles_in(points: Array, columns: Array, spacing: float) -> Array:
         return waves[:0]
     backgrounds = _backgrounds(speed, axes)
     peaks = []
-    for column in columns.T:
+    for number, column in enumerate(columns.T):
         known = np.column_stack([np.ones(n), points])
         for _ in range(_MOST_CYCLES):
             left = column - known @ np.linalg.lstsq(known, column)[0]
@@ -48,7 +52,11 @@ def cycles_in(points: Array, columns: Array, spacing: float) -> Array:
             heights = is_cycle * _heights(np.abs(fft.rfftn(grid).ravel()[seen]) ** 2, *backgrounds)
             if heights.max() < np.log(len(seen) / padding**axes + 1) + _ODDS[axes]:
                 break
-            peaks.append((heights.max(), wave := waves[heights.argmax()]))
+            wave = waves[heights.argmax()]
+            share = 2 * abs(left @ np.exp(1j * points @ wave)) ** 2 / (n * left @ left)
+            if axes == 2 and number and share < _LEAST_SHARE:
+                break
+            peaks.append((heights.max(), wave))
             known = np.column_stack([known, np.cos(points @ wave), np.sin(points @ wave)])
     kept: list[Array] = []
     for _, wave in sorted(peaks, key=lambda peak: -peak[0]):

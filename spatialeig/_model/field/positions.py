@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -121,8 +122,8 @@ class Pairs:
         """For each pair of axes, in the order of an upper triangle."""
         steps = self.steps
         products = np.empty((len(steps) * (len(steps) + 1) // 2, *steps.shape[1:]))
-        for product, one, other in zip(products, *np.triu_indices(len(steps)), strict=True):
-            np.multiply(steps[one], steps[other], out=product)
+        for product, both in zip(products, combinations_with_replacement(steps, 2), strict=True):
+            np.multiply(*both, out=product)
         return products
 
     @cached_property

@@ -14,6 +14,7 @@ from .covariance import Covariance
 from .layout import Layout
 
 _LONGEST_STEP = 4.0
+_DAMPINGS = np.r_[0, np.geomspace(1e-3, 1e9, 97)][:, None]
 
 
 class Working(NamedTuple):
@@ -129,7 +130,7 @@ class Trial:
         values, vectors = np.linalg.eigh(self.slopes.information)
         along, longest = self.slopes.gradient @ vectors, _LONGEST_STEP
         # Ever more damping turns Newton's step into a short one along the gradient.
-        steps = along / (values + np.r_[0, np.geomspace(1e-3, 1e9, 97)][:, None])
+        steps = along / (values + _DAMPINGS)
         lengths = np.linalg.norm(steps, axis=1)
         for _ in range(6):
             chosen = np.argmax(lengths <= longest)

@@ -1,0 +1,77 @@
+"""Six designs that were written after the method was fixed. Do not tune on them."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial.distance import cdist
+from scipy.special import expit
+
+import spatialeig as se
+from designs import case, fields, matern, root_of
+
+
+def river(sites, rng, n=90):
+    """Fish counts on a branching river, known only by distances along the water."""
+    below = [sites.integers(max(0, site - 4), site) for site in range(1, n)]
+    reaches = sparse.csr_matrix((sites.gamma(2, 1, n - 1), (range(1, n), below)), (n, n))
+    distances = csgraph.shortest_path(reaches, directed=False)
+    x, f = (root_of(np.exp(-distances / 25)) @ rng.normal(size=(n, 2))).T
+    return case(se.Distances(distances), "poisson", x=x, y=rng.poisson(np.exp(1 + f)))
+
+
+def globe(sites, rng, n=150):
+    """Presence around the world. Both sides have belts of latitude, and a field."""
+    lon, lat = sites.uniform(-np.pi, np.pi, n), np.arcsin(sites.uniform(-0.95, 0.95, n))
+    on_ball = np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    x, f, *_ = fields(on_ball, rng, reach=0.8)
+    belts = fields(lat[:, None], rng, matern, 0.5)
+    places = pd.DataFrame({"lon": np.degrees(lon), "lat": np.degrees(lat)})
+    return case(places, "binomial", x=x + belts[0], y=rng.binomial(1, expit(f + belts[1])))
+
+
+def weekly_calls(sites, rng, n=110):
+    """Overdispersed counts on uneven days, with effort; weekends and a random walk on each side."""
+    days = np.sort(sites.choice(200, n, replace=False))
+    walks = rng.normal(0, 0.1, (2, 200)).cumsum(axis=1)[:, days]
+    x, f = walks + rng.normal(size=(2, 1)) * (days % 7 >= 5) + rng.normal(0, 0.3, (2, n))
+    effort = np.log(rng.integers(1, 9, n))
+    y = rng.poisson(np.exp(1 + effort + f) * rng.gamma(5, 0.2, n))
+    dates = pd.Timestamp("2020-01-06") + pd.to_timedelta(days, "D")
+    return case(dates, "negative_binomial", x=x, y=y, offset=effort)
+
+
+def mosaic(sites, rng, n=120):
+    """Fifteen fields with sharp borders. In each, both sides have a level of their own."""
+    points = sites.random((n, 2))
+    patch = cdist(points, sites.random((15, 2))).argmin(axis=1)
+    x, y = rng.normal(size=(2, 15))[:, patch] + rng.normal(0, 0.7, (2, n))
+    return case(points, x=x, y=y)
+
+
+def transects(sites, rng):
+    """Biomass on five transects, in a warped field: fine in the west and broad in the east."""
+    points = np.c_[np.tile(np.linspace(0, 1, 16), 5), np.repeat(sites.random(5), 16)]
+    x, f, *_ = fields(np.c_[np.sqrt(points[:, 0]), points[:, 1]], rng, matern, 0.25)
+    y = 40 * np.exp(0.7 * f) * rng.gamma(4, 0.25, 80)
+    return case(points, "quasipoisson", x=np.exp(0.6 * x), y=y)
+
+
+def nest_boxes(sites, rng):
+    """Eggs hatched, in 1 to 8 years at 30 places. The covariate varies between and within them."""
+    points, place = sites.random((30, 2)), np.repeat(np.arange(30), sites.integers(1, 9, 30))
+    x, f, *_ = fields(points, rng)
+    n, level = len(place), f + rng.normal(0, 0.5, 30)
+    eggs, logit = rng.integers(4, 13, n), 1 + level[place] + 0.4 * rng.standard_t(4, n)
+    x, y = x[place] + rng.normal(0, 0.3, n), rng.binomial(eggs, expit(logit))
+    return case(points[place], "binomial", x=x, y=y, trials=eggs)
+
+
+FRESH = {
+    "counts on a river": river,
+    "presence on the globe": globe,
+    "weekends on uneven days": weekly_calls,
+    "a mosaic with sharp borders": mosaic,
+    "biomass on transects, warped": transects,
+    "nest boxes, 1 to 8 years": nest_boxes,
+}
