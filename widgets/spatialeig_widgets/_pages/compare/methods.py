@@ -17,7 +17,7 @@ MEANINGS = {
     "gee": "Corrects the standard errors by a correlation that is read from the residuals.",
     "gee_cluster": "Allows for correlation within small blocks of a grid, but not between them.",
     "sevm": "The fit on Explore. It maps the pattern, but its p-values are too small.",
-    "random_effect_filter": "Space as a random effect. The one to trust for testing a covariate.",
+    "random_effect_filter": "A random-effect filter. The one to trust for testing a covariate.",
 }
 _GAUSSIAN_ONLY = ("gls", "car", "sar_error", "sar_lag", "sar_mixed")
 _ON_COORDINATES = ("trend", "gam", "gee_cluster")

@@ -99,8 +99,8 @@ def _verdicts(shown: Contest) -> Node:
     for name, moran, p_value, aic, _ in comparison.table.itertuples():
         test = (fixed(moran), moran), (p_cell(p_value), p_value)
         fit = fixed(aic, 1), aic if aic == aic else None
-        rows.append([RIVALS[name], *test, comparison.verdicts[name], fit, methods.MEANINGS[name]])
-    header = ["Method", "Moran's I", "p", "Autocorrelation", "AIC", "What it does"]
+        rows.append([RIVALS[name], *test, comparison.verdicts[name], methods.MEANINGS[name], fit])
+    header = ["Method", "Moran's I", "p", "Autocorrelation", "What it does", "AIC"]
     return nodes.table("table", header, rows, sortable=True)
 
 
