@@ -31,8 +31,8 @@ def _address_served(output):
 
 
 @contextmanager
-def running(command, patience=90, **options):
-    """Run a server until the block ends; yield the process, with the `.address` it printed."""
+def running(command, patience=90, address="", **options):
+    """Run a server until the block ends; yield the process, with its `.address`."""
     with tempfile.NamedTemporaryFile() as log:
         process = subprocess.Popen(
             command, stdout=log, stderr=log, stdin=subprocess.DEVNULL, **options
@@ -40,10 +40,10 @@ def running(command, patience=90, **options):
         process.output = Path(log.name).read_text
         try:
             deadline = time.monotonic() + patience
-            while not (address := _address_served(process.output())):
+            while not (served := _address_served(address or process.output())):
                 assert process.poll() is None and time.monotonic() < deadline, process.output()
                 time.sleep(0.05)
-            process.address = address
+            process.address = served
             yield process
         finally:
             process.send_signal(signal.SIGTERM)

@@ -2,6 +2,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from driving import QUIET, Visitor, chromium_path, dashboard
+from installing import install, wheel
 from support import unavailable
 
 expect.set_options(timeout=60_000)  # as long as any other step, for slow machines
@@ -19,6 +20,12 @@ def browser():
 def server(browser):
     with dashboard() as process:
         yield process
+
+
+@pytest.fixture(scope="package")
+def from_wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    return install(wheel(folder), folder)
 
 
 @pytest.fixture
