@@ -17,7 +17,7 @@ from .arrays import (
     threads_for,
     tied_ranks,
 )
-from .display import Printable, p_text
+from .display import Printable, for_terminal, p_text
 from .errors import (
     AmbiguousInput,
     InputError,
@@ -66,6 +66,7 @@ __all__ = [
     "column_dots",
     "count",
     "covariate_matrix",
+    "for_terminal",
     "frozen",
     "hooked",
     "in_order",

@@ -1,9 +1,23 @@
 """Results print the same facts in a terminal and in a notebook."""
 
+import sys
 from html import escape
 
 import numpy as np
 import pandas as pd
+
+# A Windows code page has none of these, and text also goes to files that were opened with one.
+_SPELLED = str.maketrans({"→": "->", "−": "-", "≤": "<=", "≥": ">="})
+
+
+def for_terminal(text: str) -> str:
+    """Text that `print` can write. Letters that the output lacks, as in a name, become escapes.
+
+    >>> for_terminal("0.3 → −0.1")
+    '0.3 -> -0.1'
+    """
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.translate(_SPELLED).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def p_text(p: float) -> str:
@@ -31,7 +45,8 @@ class Printable:
     def __repr__(self) -> str:
         table = self._table()
         body = [] if table is None else [table.to_string(max_rows=20, float_format="{:.4g}".format)]
-        return "\n".join([self._headline(), *body, *(f"Note: {note}" for note in self.notes)])
+        notes = [f"Note: {note}" for note in self.notes]
+        return for_terminal("\n".join([self._headline(), *body, *notes]))
 
     def _repr_html_(self) -> str:
         table = self._table()

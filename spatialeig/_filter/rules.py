@@ -200,7 +200,7 @@ def _unexplained_by_all(selection: Selection) -> float:
     if full.converged and full.unbounded <= base.unbounded:
         return _unexplained(base, full)
     selection.notes.append(
-        "All candidates together separate the response, so only α stops the steps."
+        "All candidates together separate the response, so only alpha stops the steps."
     )
     return 0.0
 

@@ -30,7 +30,7 @@ def verdict(
     before, after = (test.between_places or test for test in (before, after))
     flagged = significant_classes(classes, alpha)
     if after.p_value <= alpha:
-        sizes = _minus(f"I = {after.statistic:z.3f}; chance gives {after.expected:z.3f}")
+        sizes = f"I = {after.statistic:z.3f}; chance gives {after.expected:z.3f}"
         remains = f"Autocorrelation{where} remains ({sizes}): {stopped}."
         if stopped not in (NO_CANDIDATE, NO_HELP):
             return remains
@@ -44,10 +44,6 @@ def verdict(
     if before.p_value <= alpha:
         return f"No detectable autocorrelation is left{where} at this neighbourhood."
     return f"The residuals show no autocorrelation{where} here, even without a filter."
-
-
-def _minus(text: str) -> str:
-    return text.replace("-", "−")
 
 
 def _how_much(before: AutocorrelationTest, after: AutocorrelationTest, is_flat: bool) -> str:
@@ -93,7 +89,7 @@ def _by_class(classes: ByDistance, flagged: list[int]) -> str:
     )
     kind = "alike" if moran > expected else "unlike"
     size = "slightly " if abs(moran - expected) < _SLIGHT else ""
-    value = _minus(f"I = {moran:z.3f}; chance gives {expected:z.3f}")
+    value = f"I = {moran:z.3f}; chance gives {expected:z.3f}"
     found = f"residuals {classes.span(worst)} apart are {size}too {kind} ({value}){more}."
     way = "another" if kind == "unlike" else "a narrower" if worst == 0 else "a wider"
     # Patches that are filtered too hard leave their edges behind, so more vectors may not help.

@@ -46,7 +46,7 @@ def require_converged(fit: Fit, name: str) -> None:
 def dispersion_notes(fit: Fit) -> list[str]:
     family = fit.response.family
     if isinstance(family, NegativeBinomial) and family.theta >= family.THETA_RANGE[1]:
-        return ["θ ran to its upper limit: the counts are not overdispersed, and Poisson will do."]
+        return ["Theta ran to its upper limit: the counts are not overdispersed; Poisson will do."]
     ratio = fit.pearson @ fit.pearson / fit.df
     if family.name == "poisson" and ratio > 2:
         return [

@@ -132,7 +132,7 @@ def _between_sites(frame: pd.DataFrame) -> Array | None:
             if is_named and is_mirrored:
                 raise InputError(
                     "This is a matrix between sites, but its diagonal is not zero. If it holds "
-                    "similarities, pass 1 − matrix."
+                    "similarities, pass 1 - matrix."
                 )
         elif is_named or is_triangle or (is_mirrored and (is_square or np.mean(upper > 0) > 0.5)):
             return values

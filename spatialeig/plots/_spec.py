@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import Array, hooked
+from .._base import Array, for_terminal, hooked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -158,7 +158,7 @@ class Plot:
         return abs((self.x.high - self.x.low) / (self.y.high - self.y.low)) / self.aspect
 
     def __repr__(self) -> str:
-        return f"Plot {self.title!r}; see it with .draw()"
+        return for_terminal(f"Plot {self.title!r}; see it with .draw()")
 
 
 def line(x: Any, y: Any, **style: Any) -> Layer:

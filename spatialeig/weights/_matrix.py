@@ -58,7 +58,7 @@ def from_matrix(matrix: Supplied, coords: Coordinates | None = None) -> Weights:
         values = values - sparse.diags_array(values.diagonal())
         values.eliminate_zeros()
     if abs(values - values.T).max() > 1e-12 * abs(values).max():
-        notes.append("The matrix is asymmetric; statistics and vectors use (W + Wᵀ)/2.")
+        notes.append("The matrix is asymmetric; statistics and vectors use (W + W')/2.")
     n, description = values.shape[0], "supplied matrix"
     if coords is None:
         index = pd.RangeIndex(n) if labels is None else labels

@@ -122,7 +122,7 @@ def test_selecting_nothing_is_normal():
 
 def test_running_out_of_candidates_is_said(mite, mite_weights):
     fit = se.spatial_filter("WatrCont ~ 1", mite.table, se.mem(mite_weights, k=1))
-    sizes = f"I = {fit.after.statistic:.3f}; chance gives −{-fit.after.expected:.3f}"
+    sizes = f"I = {fit.after.statistic:.3f}; chance gives {fit.after.expected:.3f}"
     assert fit.verdict.startswith(f"Autocorrelation remains ({sizes}): no candidate is left.")
     assert fit.verdict.endswith("only the leading vectors, and finer ones would help.")
 
