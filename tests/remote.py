@@ -108,6 +108,7 @@ class Remote(Client):
         self.socket.close()
 
     def _tell(self, content, buffers=()):
+        self._deadline = time.monotonic() + 300
         message = {
             "header": {"msg_id": str(uuid4()), "msg_type": "comm_msg", "version": "5.3"},
             "content": {"comm_id": self._widget, "data": {"method": "custom", "content": content}},
@@ -121,8 +122,12 @@ class Remote(Client):
             self.socket.send(json.dumps(message))
 
     def _listen(self):
-        raw = self.socket.recv()
-        message = json.loads(raw) if isinstance(raw, str) else deserialize_binary_message(raw)
+        kind, raw = self.socket.recv_data(control_frame=True)
+        if kind == websocket.ABNF.OPCODE_PING:
+            assert self.news()["ended"] is None and time.monotonic() < self._deadline, self.news()
+            return
+        is_text = kind == websocket.ABNF.OPCODE_TEXT
+        message = json.loads(raw) if is_text else deserialize_binary_message(raw)
         if message["header"]["msg_type"] == "comm_msg":
             state = message["content"]["data"].get("state", {})
             if message["content"]["comm_id"] == self._widget and "_frame" in state:

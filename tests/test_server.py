@@ -35,14 +35,16 @@ NOT_VISITS = [
     {"User-Agent": "Mozilla/5.0 (Windows NT 6.1; WOW64) SkypeUriPreview Preview/0.5"},
 ]
 HOG = """
-import mmap, os
+import contextlib, os
 try:
     bytearray(600_000_000)
 except MemoryError:
     print("refused in good time")
-if os.path.exists("greedy"):  # shared memory, which the system's own limit does not count
-    block = mmap.mmap(-1, 600_000_000)
-    block[::4096] = bytes(len(range(0, len(block), 4096)))
+if os.path.exists("greedy"):  # it creeps up to the limit, and stays there
+    kept = []
+    with contextlib.suppress(MemoryError):
+        while len(kept) < 600:
+            kept.append(b"x" * 1_000_000)
 """
 
 
@@ -184,7 +186,7 @@ def test_a_class_has_lower_upload_limits():
         assert "The limit is 20 MB" in refusal and "--max-upload-mb" in refusal
         visitor.upload_file("small.zip", zipped({"big.csv": b"1,2\n" * 26_000_000}))
         visitor.wait_for("unpacks to 104 MB; the limit is 100 MB")
-        assert kernels(server)[visitor.kernel_id].rlimit(psutil.RLIMIT_DATA)[0] == 2e9
+        assert visitor.news() == {"ended": None, "minutes": 120, "gigabytes": 2}
 
 
 def test_students_get_the_address_as_well_as_the_name(monkeypatch):

@@ -14,6 +14,10 @@ from uuid import uuid4
 import psutil
 
 ABSENT_SECONDS = 30  # a live page calls in every few seconds, even before it has connected
+# At the system's limit, Python raises MemoryError and the page lives on. But a kernel that creeps
+# up to it cannot even send a message. So that limit lies a little above ours, and a kernel that
+# stays between the two is stopped, as it is on systems without such a limit.
+_RESERVE_BYTES = 100_000_000
 _SPARE = 2  # warm seats that are replaced when taken
 
 
@@ -38,6 +42,7 @@ class Seat:
     making: asyncio.Task[None] | None = None  # the page
     delivered: float | None = None  # when the visitor had the whole page
     seen: float = 0.0
+    looks_over_limit: int = 0  # in a row
 
 
 Render = Callable[[str, asyncio.Future[Any]], AsyncIterator[str]]
@@ -128,9 +133,10 @@ class Seats:
         await self.kernels.start_kernel(kernel_id=seat.kernel_id, kernel_name="python3", path="")
         kernel = self.kernels.get_kernel(seat.kernel_id)
         seat.process = psutil.Process(kernel.provisioner.pid)
-        if hasattr(psutil, "RLIMIT_DATA"):  # Python then raises MemoryError, and the page lives on
+        if hasattr(psutil, "RLIMIT_DATA"):
+            ceiling = self.limits.memory_bytes + _RESERVE_BYTES
             with suppress(psutil.Error, ValueError):  # a lower limit is already in force
-                seat.process.rlimit(psutil.RLIMIT_DATA, (self.limits.memory_bytes,) * 2)
+                seat.process.rlimit(psutil.RLIMIT_DATA, (ceiling, ceiling))
         return kernel
 
     async def _warm_up(self, on_warm: Callable[[int], None]) -> None:
@@ -163,12 +169,11 @@ class Seats:
         try:
             if seat.kernel_id not in self.kernels or seat.process.status() == psutil.STATUS_ZOMBIE:
                 return "stopped"
-            # On Windows, a virtual environment's Python only launches the real one.
-            family = [seat.process, *(seat.process.children() if os.name == "nt" else [])]
-            used = sum(process.memory_info().rss for process in family)
+            over = _memory_used(seat.process) > self.limits.memory_bytes
         except psutil.Error:
             return "stopped"
-        return "memory" if used > self.limits.memory_bytes else None
+        seat.looks_over_limit = seat.looks_over_limit + 1 if over else 0
+        return "memory" if seat.looks_over_limit > 2 else None
 
     def _unused(self, seat: Seat) -> str | None:
         if seat.delivered is None:
@@ -182,3 +187,11 @@ class Seats:
         quiet = (datetime.now(UTC) - kernel.last_activity).total_seconds()
         idle = min(quiet, now - seat.delivered) > 60 * self.limits.idle_minutes
         return "idle" if idle and kernel.execution_state != "busy" else None
+
+
+def _memory_used(kernel: psutil.Process) -> int:
+    """What is resident or, where the system limits that, what has been asked for."""
+    # On Windows, a virtual environment's Python only launches the real one.
+    family = [kernel, *kernel.children()] if os.name == "nt" else [kernel]
+    uses = [process.memory_info() for process in family]
+    return sum(max(use.rss, getattr(use, "data", 0)) for use in uses)
