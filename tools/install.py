@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import venv
+from importlib.util import find_spec
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -21,16 +22,29 @@ def succeeds(*command):
 
 
 def pip_install(python, *wanted):
+    has_pip = subprocess.call([python, "-c", "import pip"], stderr=subprocess.DEVNULL) == 0
+    if not (has_pip or succeeds(python, "-m", "ensurepip", "--default-pip")):
+        return False
     return succeeds(python, "-m", "pip", "install", "--disable-pip-version-check", *wanted)
 
 
-def find_uv(python):
-    """The user's own, or else one from PyPI, kept in the environment."""
-    if found := shutil.which("uv") or shutil.which("uv", path=python.parent):
-        return found
-    say("Fetching uv, a fast installer.")
-    pip_install(python, "--quiet", "--only-binary=:all:", "uv")
-    return shutil.which("uv", path=python.parent)
+def find_uv(folder, python):
+    """The user's own, or else one from PyPI, kept beside the environment's packages."""
+    home = folder / "uv"
+    places = os.pathsep.join([*os.get_exec_path(), str(home / "bin"), str(home / "Scripts")])
+    if not shutil.which("uv", path=places):
+        say("Fetching uv, a fast installer.")
+        # Giving the new environment a pip of its own first would take seconds.
+        fetcher = sys.executable if find_spec("pip") else python
+        pip_install(fetcher, "--quiet", "--only-binary=:all:", "--target", home, "uv")
+    return shutil.which("uv", path=places)
+
+
+def compile_what_starts(python):
+    """uv compiles nothing. The server and the page would do it one after the other."""
+    modules = ["spatialeig_widgets._server.serve", "spatialeig_widgets._app"]
+    for job in [subprocess.Popen([python, "-c", f"import {name}"]) for name in modules]:
+        job.wait()
 
 
 def lower_bounds():
@@ -51,20 +65,20 @@ def main():
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("spatialeig needs Python 3.11 or later. Name one: make PYTHON=python3.12")
 
-    scripts = options.folder.absolute() / ("Scripts" if os.name == "nt" else "bin")
-    python = scripts / "python"
-    if not shutil.which("pip", path=scripts):
+    folder = options.folder.absolute()
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    if not python.exists():
         say(f"Making a Python environment in {options.folder}.")
-        venv.create(options.folder, symlinks=os.name != "nt", with_pip=True)
+        venv.create(folder, symlinks=os.name != "nt")
     extras = ",".join(options.extras)
     wanted = ["--editable", f".[{extras}]" if extras else "."]
     if options.oldest:
         wanted += lower_bounds()
 
-    uv = find_uv(python)
+    uv = find_uv(folder, python)
     say(f"Installing spatialeig and its libraries{f', with the {extras} tools' if extras else ''}.")
-    if uv and succeeds(uv, "pip", "install", "--quiet", "--python", python, *wanted):
-        return
+    if uv and succeeds(uv, "pip", "install", "--quiet", "--python", python, "pip", *wanted):
+        return compile_what_starts(python)
     say("uv could not do it. Trying pip, which takes a few minutes.")
     if not pip_install(python, *wanted):
         sys.exit("The installation failed; the lines above say why.")
