@@ -1,50 +1,118 @@
-"""Twelve visitors at once on loopback: errors, crossed state, and memory."""
+"""A class on loopback: errors, crossed state, and the memory and processor time of a visitor.
 
+Two visitors have a browser, and the others a plain websocket. One uploads too much, throughout.
+"""
+
+import statistics
+import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import psutil
 from playwright.sync_api import sync_playwright
 
-import spatialeig as se
-from common import run
-from driving import QUIET, Visitor, chromium_path, dashboard
+from common import once, run
+from driving import QUIET, Visitor, chromium_path, shared
+from remote import Remote, kernels, until
 
-_HOW_LOADED = "performance.getEntriesByType('navigation')[0].type"
+BROWSERS, TURNS = 2, 5
+TOO_LARGE = b"x,y,z\n" + b"1,2,3\n" * 10_000_000
 
 
-def load(size=12):
-    mite = se.datasets.load("mite")
-    with sync_playwright() as playwright, dashboard("--share", "--ip", "127.0.0.1") as server:
-        browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
-        start = time.monotonic()
-        visitors = [Visitor(browser, "about:blank", ready=None) for _ in range(size)]
-        for visitor in visitors:  # all arrive at once
-            visitor.page.evaluate("address => { location = address }", server.address)
-        for visitor in visitors:
-            visitor.page.wait_for_selector(".se-plot", timeout=120_000)
-        arrived, wrong = time.monotonic() - start, 0
-        for turn in range(3):
-            thresholds = [round(1.2 + 0.1 * place + 0.03 * turn, 2) for place in range(size)]
-            for visitor, threshold in zip(visitors, thresholds, strict=True):
-                visitor["threshold"].locator(".se-number").fill(str(threshold))
-                visitor["threshold"].locator(".se-number").blur()
-            for visitor, threshold in zip(visitors, thresholds, strict=True):
-                visitor["code/code"].filter(has_text=f"threshold={threshold})").wait_for()
-                links = se.weights.distance(mite.coords, threshold).n_links
-                wrong += f"{links:,} links" not in visitor["links"].get_attribute("aria-label")
-        errors = sum(
-            len(v.script_errors + v.outside) + v.page.locator(".se-error:visible").count()
-            for v in visitors
-        )
-        complaints = server.output().splitlines()[1:]  # all but the address
-        restarts = sum(visitor.page.evaluate(_HOW_LOADED) == "reload" for visitor in visitors)
-        errors += len(complaints) + restarts
-        print(*complaints, *(error for v in visitors for error in v.script_errors), sep="\n")
-        kernels = [k.memory_full_info() for k in psutil.Process(server.pid).children()]
-        print(f"{size} visitors arrived in {arrived:.0f} s: {errors} errors, {wrong} wrong pages")
+def processor_seconds(processes):
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+
+def own_threshold(place, turn):
+    return round(1.205 + 0.05 * place + 0.01 * turn, 3)
+
+
+def work(visitor, place):
+    """Move the slider to values that nobody else uses. Returns the waits, and the faults."""
+    waits, faults = [], []
+    for turn in range(TURNS):
+        threshold = own_threshold(place, turn)
+        waits.append(once(lambda value=threshold: visitor.send("threshold", value))[0])
+        faults += visitor.frame["errors"]
+        if f"threshold={threshold})" not in visitor.words():
+            faults.append(f"visitor {place} was not shown its threshold, {threshold}")
+    return waits, faults
+
+
+def work_in_browser(visitor, place):
+    for turn in range(TURNS):
+        visitor.type("threshold", str(own_threshold(place, turn)))
+        visitor["code/code"].filter(has_text=f"threshold={own_threshold(place, turn)})").wait_for()
+    shown = visitor.page.locator(".se-error:visible, #reconnect").all_inner_texts()
+    return visitor.script_errors + visitor.outside + shown
+
+
+def overload(visitor, others):
+    """The page would refuse the file before sending it. This client sends it all the same."""
+    visitor.send("tabs/Data")
+    refusals = [visitor.upload_file("large.csv", TOO_LARGE)]
+    while not all(other.done() for other in others):
+        refusals.append(visitor.upload_file("large.csv", TOO_LARGE))
+    return refusals
+
+
+def refusal_in_browser(visitor):
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "large.csv")).write_bytes(TOO_LARGE)
+        visitor.click("tabs/Data")
+        visitor["upload"].locator("input").set_input_files(path)
+        return visitor["upload"].locator(".se-error:visible").inner_text()
+
+
+def load(size=30):
+    with (
+        sync_playwright() as playwright,
+        shared("--warm", size, "--max-visitors", size) as server,
+        ThreadPoolExecutor(size) as pool,
+    ):
+        warming, _ = once(lambda: until(lambda: "places are ready" in server.output(), 900))
+        said, main = server.output(), psutil.Process(server.pid)
+        everyone = [main, *kernels(server).values()]
+        to_start = processor_seconds(everyone) / size
+        print(f"{size} places were warmed in {warming:.0f} s, {to_start:.1f} processor s each")
+
+        addresses = [server.address] * (size - BROWSERS)
+        arriving, remotes = once(lambda: list(pool.map(Remote, addresses)))
+        drawing, _ = once(lambda: [remote.frame for remote in remotes])
         print(
-            f"{len(kernels)} kernels, the preheated included: "
-            f"{sum(k.pss for k in kernels) / len(kernels) / 1e6:.0f} MB each"
+            f"{len(remotes)} visitors at once all had their page after {arriving + drawing:.1f} s"
+        )
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
+        tabs = [Visitor(browser, server.address) for _ in range(BROWSERS)]
+
+        uploader, *students = remotes
+        own = [kernels(server)[student.kernel_id] for student in students]
+        before = processor_seconds(own)
+        working = [pool.submit(work, student, place) for place, student in enumerate(students)]
+        uploading = pool.submit(overload, uploader, working)
+        faults = [fault for n, tab in enumerate(tabs) for fault in work_in_browser(tab, size + n)]
+        waits = [wait for job in working for wait in job.result()[0]]
+        faults += [fault for job in working for fault in job.result()[1]]
+        refusals = uploading.result()
+        time.sleep(30)  # pages go on working while nobody touches them
+        per_move = (processor_seconds(own) - before) / len(waits)
+
+        faults += server.output().removeprefix(said).splitlines()
+        faults += [f"seat ended: {why}" for one in remotes if (why := one.news()["ended"])]
+        faults += ["an upload was let in" for refusal in refusals if not refusal]
+        print(f"{len(faults)} errors among {size} visitors", *faults, sep="\n")
+        print(f"the uploader was told {len(refusals)} times: {refusals[0]}")
+        print(f"in a browser: {refusal_in_browser(tabs[0])}")
+        print(
+            f"with all moving at once, an answer took {statistics.median(waits):.1f} s (median); "
+            f"a move costs {per_move:.2f} processor s, with the work that follows it"
+        )
+        memory = [kernel.memory_full_info() for kernel in own]
+        print(
+            f"a kernel takes {statistics.mean(one.pss for one in memory) / 1e6:.0f} MB by share "
+            f"and {statistics.mean(one.rss for one in memory) / 1e6:.0f} MB alone; "
+            f"the server takes {main.memory_info().rss / 1e6:.0f} MB"
         )
 
 
