@@ -1,11 +1,11 @@
 """The manual's recipes, on a real nginx and a real JupyterHub, both on loopback."""
 
 import json
+import os
 import re
 import shutil
 import socket
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -32,6 +32,11 @@ QUIET_LAB = [
 ]
 
 
+def program(name, *folders):
+    path = os.pathsep.join([*os.get_exec_path(), *map(str, folders)])
+    return shutil.which(name, path=path) or unavailable(f"no {name} on PATH; .ci/run installs it")
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
@@ -55,8 +60,7 @@ def upload(visitor, path):
 def test_the_documented_nginx_block_passes_the_page_its_socket_and_an_upload(
     visit, survey, tmp_path
 ):
-    if not (nginx := shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")):
-        unavailable("no nginx on PATH")
+    nginx = program("nginx", "/usr/sbin")
     block = re.search(r"```nginx\n(.*?)```", (ROOT / "docs/serving.md").read_text("utf-8"), re.S)[1]
     with shared("--base-url", "class", "--warm", 0) as server:
         inner, port = urlsplit(server.address), free_port()
@@ -77,8 +81,7 @@ def test_the_documented_nginx_block_passes_the_page_its_socket_and_an_upload(
 @pytest.fixture
 def hub(from_wheel, tmp_path):
     """Its users share one account and one password, as only a test's may."""
-    if not (find_spec("jupyterhub") and find_spec("jupyter_server_proxy")):
-        unavailable("JupyterHub is not installed; the test extra has it")
+    proxy = program("configurable-http-proxy", ROOT / ".venv/bin", Path(sys.executable).parent)
     home = f"http://127.0.0.1:{free_port()}/"
     settings = {
         "JupyterHub": {
@@ -89,7 +92,7 @@ def hub(from_wheel, tmp_path):
             "tornado_settings": {"slow_spawn_timeout": 120},
         },
         "ConfigurableHTTPProxy": {
-            "command": [str(Path(sys.executable).with_name("configurable-http-proxy"))],
+            "command": [proxy],
             "api_url": f"http://127.0.0.1:{free_port()}",
         },
         "Authenticator": {"allowed_users": ["first", "second@school"]},
@@ -141,6 +144,7 @@ def test_two_users_of_a_hub_have_a_dashboard_each(hub, visit, survey):
     assert len(servers) == 2 and not any(server.net_connections("inet") for server in servers)
 
     news = "id => fetch(`seat/${id}`).then((response) => response.json())"
-    assert second.page.evaluate(news, seat := kernel_in(second.page.content()))["ended"] is None
+    seat = kernel_in(second.page.content())
+    assert second.page.evaluate(news, seat)["ended"] is None
     second.page.goto("about:blank")
     until(lambda: seat not in kernels(hub), 10)
