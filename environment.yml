@@ -2,38 +2,43 @@ name: spatialeig
 channels: [conda-forge]
 dependencies:
   - python>=3.11
-  - anywidget
-  - cftime
-  - defusedxml
-  - dendropy
-  - geopandas
-  - h5netcdf
-  - h5py
-  - ipykernel
-  - ipywidgets
-  - joblib
-  - jupyterlab
-  - matplotlib-base
-  - numpy
-  - openpyxl
-  - pandas
-  - patsy
-  - psutil
-  - pyarrow
-  - pyproj
-  - rasterio
+  - anywidget>=0.9.13
+  - cftime>=1.6.4
+  - defusedxml>=0.7
+  - dendropy>=5.0
+  - geopandas>=1.0
+  - h5netcdf>=1.3
+  - h5py>=3.11
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jinja2>=3.1
+  - joblib>=1.4
+  - jupyter_server>=2.14
+  - jupyterlab>=4.2
+  - matplotlib-base>=3.9
+  - nbformat>=5.10
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2.2
+  - patsy>=1.0
+  - psutil>=6.0
+  - pyarrow>=16
+  - pyogrio>=0.10
+  - pyproj>=3.6.1
+  - rasterio>=1.3.10
   - rdata>=1.1,<2
-  - scikit-learn
-  - scipy
-  - shapely
-  - statsmodels
-  - threadpoolctl
-  - tqdm
-  - traitlets
-  - typing-extensions
-  - voila
-  - xarray
-  - xlrd
+  - scikit-learn>=1.6
+  - scipy>=1.15
+  - shapely>=2.0.4
+  - statsmodels>=0.15
+  - threadpoolctl>=3.5
+  - tornado>=6.4
+  - tqdm>=4.66
+  - traitlets>=5.14
+  - typing-extensions>=4.6
+  - voila>=0.5.8,<0.6
+  - xarray>=2025.8
+  - xlrd>=2.0
   - pip
   - pip:
       - -e .

@@ -41,7 +41,7 @@ _LAZY = {
     "validate": "_predict.validation",
 }
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AmbiguousInput",

@@ -46,5 +46,12 @@ def test_the_reference_lists_every_public_name():
 def test_conda_gets_the_same_packages_as_pip():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     conda = (ROOT / "environment.yml").read_text().replace("-base", "")
-    names = {re.match(r"[\w-]+", requirement)[0] for requirement in project["dependencies"]}
-    assert names <= set(re.findall(r"- ([\w-]+)", conda))
+    listed = set(re.findall(r"- (\S+)", conda.replace("jupyter_server", "jupyter-server")))
+    assert set(project["dependencies"]) - listed == set()
+    assert all(">=" in requirement for requirement in project["dependencies"])
+
+
+def test_the_version_is_the_same_everywhere():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    cited = re.search(r"^version: (.*)", (ROOT / "CITATION.cff").read_text(), re.MULTILINE)[1]
+    assert project["version"] == cited == se.__version__
