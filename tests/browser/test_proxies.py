@@ -110,6 +110,11 @@ def hub(from_wheel, tmp_path):
         yield process
 
 
+def use_of(process):
+    """For sizing a Hub; pytest's -s shows it."""
+    return f"{process.memory_info().rss / 1e6:.0f} MB, {sum(process.cpu_times()[:2]):.1f} s"
+
+
 def log_in(visit, address, name):
     visitor = visit(address, ready="#username_input")
     visitor.page.set_default_timeout(180_000)
@@ -142,6 +147,10 @@ def test_two_users_of_a_hub_have_a_dashboard_each(hub, visit, survey):
     family = psutil.Process(hub.pid).children(recursive=True)
     servers = [process for process in family if "spatialeig_widgets" in process.cmdline()]
     assert len(servers) == 2 and not any(server.net_connections("inet") for server in servers)
+
+    print(
+        *(f"{p.cmdline()[1:4]}: {use_of(p)}" for p in [psutil.Process(hub.pid), *family]), sep="\n"
+    )
 
     news = "id => fetch(`seat/${id}`).then((response) => response.json())"
     seat = kernel_in(second.page.content())

@@ -13,6 +13,7 @@ def launcher() -> dict[str, Any]:
     options += ["--max-visitors", "4", *shlex.split(os.environ.get("SPATIALEIG_OPTIONS", ""))]
     return {
         "command": [sys.executable, "-P", "-m", "spatialeig_widgets", *options],
+        "environment": {"SPATIALEIG_SHARED": "1", "OPENBLAS_NUM_THREADS": "1"},  # cores are shared
         "unix_socket": True,
         "absolute_url": True,
         "timeout": 120,
