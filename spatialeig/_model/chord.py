@@ -14,11 +14,15 @@ from .families import NegativeBinomial
 from .glm import Fit, deviance_of, fit_glm, weighted_span
 
 _TOLERANCE = 1e-16  # on the fall in deviance that another step promises, relative to the deviance
+_FEWEST_SITES = 200  # with fewer, a column changes the weights much, and Newton's steps are cheap
 _SLOWEST = 0.2  # where that shrinks less from step to step, Newton's method is quicker
 
 
 def fit_each(fit: Fit, extra: Array) -> list[Fit]:
     """A fit per column of `extra`. Each must have unit norm, and be orthogonal to the model."""
+    if len(extra) < _FEWEST_SITES:
+        wider = (np.column_stack([fit.columns, column]) for column in extra.T)
+        return [fit_glm(fit.response, columns, fit.eta) for columns in wider]
     with np.errstate(all="ignore"):  # an iteration that runs away is given up
         etas, thetas, settled = _chord(fit, extra)
     fits = []
