@@ -21,7 +21,7 @@ from ._community import (
 from ._diagnostics import AutocorrelationTest, correlogram, geary, local_moran, moran
 from ._files import read, read_table
 from ._filter import SpatialFilter, spatial_filter, suggest_kernel, sweep
-from ._inference import calibrated_test, check_calibration, surrogates
+from ._inference import calibrated_test, check_calibration, surrogates, varying_coefficients
 from ._model import Terms
 from ._rivals import compare, fit_model
 from ._study import Distances, Study, dissimilarity, on_land, transform
@@ -92,6 +92,7 @@ __all__ = [
     "transform",
     "validate",
     "varpart",
+    "varying_coefficients",
     "weights",
 ]
 

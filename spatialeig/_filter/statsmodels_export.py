@@ -9,8 +9,8 @@ import pandas as pd
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
 
-from .._base import Array, InputError, in_order, labelled, numbers, require_columns, require_table
-from .._model import Design, Fit, coded_rows, new_rows, per_row
+from .._base import InputError, labelled, require_columns, require_table
+from .._model import Design, Fit, coded_rows, new_offset, new_rows, offset_values
 from .._study import table_of
 
 
@@ -56,7 +56,7 @@ class NamedGLM(GLM):
         if complete.any():
             matrix[complete], own[complete] = coded_rows(design, table[complete].infer_objects())
         if design.recipe is not None and design.recipe.offsets:
-            offset = own + _given_offset(offset, table, table.index, True)
+            offset = own + offset_values(offset, table, table.index, True)
         vectors = table[list(self.vectors)].to_numpy(float, na_value=np.nan)
         return pd.DataFrame(np.hstack([matrix, vectors]), table.index), offset
 
@@ -166,24 +166,11 @@ def _response(design: Design) -> pd.Series | pd.DataFrame:
     return pd.DataFrame(design.response, index, recipe.matrices()[0].design_info.column_names)
 
 
-def _given_offset(offset: Any, table: Any, index: pd.Index, by_label: bool) -> Array | float:
-    if isinstance(offset, str):
-        offset = per_row(offset, require_table(table), "the offset")
-    if np.ndim(offset):
-        return numbers(in_order(offset, index, by_label, "the offset"), "the offset")
-    return 0.0 if offset is None else float(offset)
-
-
 def predict(
     result: Any, design: Design, vectors: pd.DataFrame, table: Any, offset: Any, by_label: bool
 ) -> pd.Series:
     index = vectors.index
     matrix, own = new_rows(design, table, index, by_label)
-    if (offset is None) != (design.given_offset is None):
-        raise InputError(
-            "Give an offset for the new places if, and only if, the model was fitted with offset=. "
-            "An offset(…) in the formula is read from the table."
-        )
-    total = own + _given_offset(offset, table, index, by_label)
+    total = own + new_offset(design, offset, table, index, by_label)
     means = result.predict(np.hstack([matrix, vectors]), offset=total, transform=False)
     return pd.Series(np.asarray(means), index, name="prediction")

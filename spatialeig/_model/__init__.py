@@ -9,13 +9,17 @@ from .design import (
     Model,
     build_design,
     coded_rows,
+    new_offset,
     new_rows,
+    offset_values,
     per_row,
     read_model,
 )
 from .families import Family, family_named
 from .field.fitting import Field, FieldFit, fit_field, shared_field
 from .field.layout import EXACT_SITES
+from .field.slopes import SlopeShapes
+from .field.surfaces import Surfaces
 from .glm import Fit, fit_design, fit_glm, residuals
 from .likelihood import Profile, profile
 from .response import checked_response
@@ -36,6 +40,8 @@ __all__ = [
     "Problem",
     "Profile",
     "Setting",
+    "SlopeShapes",
+    "Surfaces",
     "Terms",
     "build_design",
     "checked_response",
@@ -51,7 +57,9 @@ __all__ = [
     "fit_glm",
     "fit_ridge",
     "from_products",
+    "new_offset",
     "new_rows",
+    "offset_values",
     "per_row",
     "profile",
     "read_model",

@@ -148,6 +148,26 @@ def new_rows(design: Design, table: Any, labels: pd.Index, by_label: bool) -> tu
     return numbers(matrix, "the new covariates", labels), numbers(offset, "the offset", labels)
 
 
+def new_offset(
+    design: Design, offset: Any, table: Any, index: pd.Index, by_label: bool
+) -> Array | float:
+    """The offset given for other places, apart from the formula's own."""
+    if (offset is None) != (design.given_offset is None):
+        raise InputError(
+            "Give an offset for the new places if, and only if, the model was fitted with offset=. "
+            "An offset(…) in the formula is read from the table."
+        )
+    return offset_values(offset, table, index, by_label)
+
+
+def offset_values(offset: Any, table: Any, index: pd.Index, by_label: bool) -> Array | float:
+    if isinstance(offset, str):
+        offset = per_row(offset, require_table(table), "the offset")
+    if np.ndim(offset):
+        return numbers(in_order(offset, index, by_label, "the offset"), "the offset")
+    return 0.0 if offset is None else float(offset)
+
+
 def coded_rows(design: Design, table: pd.DataFrame) -> tuple[Array, Array]:
     """Complete rows, coded as the model's own were, and the formula's offset for them."""
     if design.recipe is not None:

@@ -22,6 +22,7 @@ from ._maps import class_pairs, filter_maps, links, site_map, vector_map
 from ._paper import panels
 from ._predictions import observed_predicted, surface, tuning
 from ._simulations import p_values, rejections
+from ._slopes import slope_maps
 from ._spec import Plot
 from ._sweeps import sweep
 
@@ -52,6 +53,7 @@ __all__ = [
     "scalogram",
     "selection_path",
     "site_map",
+    "slope_maps",
     "spectrum",
     "surface",
     "sweep",

@@ -6,6 +6,7 @@ from typing import Any
 from .._base import Array, provides
 from .._basis import Basis
 from .._filter import SpatialFilter
+from .._inference import VaryingCoefficients
 from .._rivals import Comparison
 from .._study import Sites, Study
 from ..weights._offers import network_of
@@ -16,6 +17,7 @@ from ._drawing import draw
 from ._maps import links, site_map, vector_map
 from ._paper import panels
 from ._predictions import observed_predicted, tuning
+from ._slopes import slope_maps
 from ._spec import Plot
 from ._sweeps import sweep
 
@@ -64,6 +66,14 @@ def _filter(fit: SpatialFilter, ax: Any) -> Any:
 @provides("Sweep.plot")
 def _sweep(result: Any, ax: Any) -> Any:
     return draw(sweep(result)) if ax is None else sweep(result)[0].draw(ax)
+
+
+@provides("VaryingCoefficients.plot")
+def _slopes(fit: VaryingCoefficients, ax: Any) -> Any:
+    if ax is not None:
+        return slope_maps(fit)[0].draw(ax)
+    terms = list(fit.varies.index[fit.varies][1:]) or [None]
+    return draw([plot for term in terms for plot in slope_maps(fit, term)])
 
 
 @provides("ModelFit.plot")

@@ -1,6 +1,6 @@
 """`fit_field`: penalised quasi-likelihood (Breslow & Clayton 1993) around the covariance search."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,6 +15,7 @@ from .layout import Layout, layout_of, rows_in_order
 from .linearised import Linearised
 from .positions import Frame
 from .search import Kernels, Trial, Working
+from .slopes import Loaded, WithSlopes
 from .solving import Approximate, Exact, lower_triangle
 
 _MOST_STEPS = 40
@@ -62,6 +63,7 @@ class FieldFit:
     white_design: Array
     white_residuals: Array
     is_settled: bool
+    unexplained: Array  # the working response less the covariates' part, in the field's unit
 
 
 def fit_field(
@@ -70,14 +72,21 @@ def fit_field(
     sites: Sites,
     progress: Progress | None = None,
     groups: Array | None = None,
+    varying: Sequence[Array] = (),
 ) -> FieldFit:
-    """`base` is the same model without space. `groups` are numbers, and each gets a level."""
+    """`base` is the same model without space. `groups` are numbers, and each gets a level.
+
+    `varying` holds the standardised columns of each term whose slope is a field too.
+    """
     report, given = _reporter(progress), base.response
     report()
     layout, frame = layout_of(sites)
     rows = rows_in_order(sites, np.column_stack([given.y, given.prior, given.offset, design]))
     if groups is not None:
         layout = replace(layout, positions=replace(layout.positions, cluster=groups[rows]))
+    if varying:
+        loadings = np.column_stack([np.ones(len(rows)), *varying])[rows]
+        layout = replace(layout, positions=Loaded.of(layout.positions, loadings))
     model, own = Linearised.start(design, base)
     columns, triangle = np.linalg.qr(design[rows])
     model = replace(model[rows], design=columns)
@@ -85,8 +94,10 @@ def fit_field(
     # A cycle in a covariate matters even where the response hardly shows it.
     shown, (sample, small) = np.c_[model.working.responses, design[rows]], layout.sample
     waves = cycles_in(layout.positions.points, shown, small.spacing)
-    start = Kernels(small, Covariance.start(small, waves, own))
-    trial, part = _search(model[sample], start, report)
+    start = Covariance.start(small, waves, own)
+    if varying:
+        start = WithSlopes.of(start, [term.shape[1] for term in varying])
+    trial, part = _search(model[sample], Kernels(small, start), report)
     model.eta[sample], covariance = part.eta, trial.covariance
 
     solver = (Exact if layout.is_exact else Approximate)(covariance, layout, report)
@@ -119,6 +130,7 @@ def fit_field(
         white[:, :-1] @ triangle / model.unit,
         residuals,
         is_settled,
+        working.responses[:, 0] - working.design @ coefficients,
     )
 
 

@@ -28,6 +28,10 @@ class Positions:
     def __getitem__(self, rows: Array | slice) -> "Positions":
         return Positions(self.points[rows], self.place[rows], self.cluster[rows])
 
+    def landmarks(self, number: int) -> list["Positions"]:
+        """The first positions, once for each independent field."""
+        return [self[:number]]
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:

@@ -31,6 +31,13 @@ def lower_triangle(covariance: Covariance, positions: Positions) -> Array:
     return matrix
 
 
+def to_independent(covariance: Array) -> Array:
+    """What turns values with this covariance into independent ones of variance 1."""
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > 1e-9 * values[-1]
+    return vectors[:, kept] / np.sqrt(values[kept])
+
+
 class Exact:
     """Whitening by the Cholesky factor: each row is what the coarser rows do not predict."""
 
@@ -63,22 +70,27 @@ class Approximate:
     ) -> None:
         self._covariance, self._layout, self._report = covariance, layout, report
         positions = layout.positions
-        landmarks = positions[: min(_LANDMARKS, len(positions) // 4)]
-        values, vectors = np.linalg.eigh(covariance.between(Pairs(landmarks, landmarks)))
-        kept = values > 1e-9 * values[-1]
-        loadings = vectors[:, kept] / np.sqrt(values[kept])
-        self._broad = np.empty((len(positions), kept.sum()))
-        for rows in _slices(len(positions), len(landmarks)):
+        self._landmarks = [
+            (landmarks, to_independent(covariance.between(Pairs(landmarks, landmarks))))
+            for landmarks in positions.landmarks(min(_LANDMARKS, len(positions) // 4))
+        ]
+        self.broad = np.empty((len(positions), self.broad_at(positions[:1]).shape[1]))
+        for rows in _slices(len(positions), _LANDMARKS):
             report()
-            self._broad[rows] = covariance.between(Pairs(positions[rows], landmarks)) @ loadings
+            self.broad[rows] = self.broad_at(positions[rows])
         self._roots = np.empty((*layout.members.shape, layout.members.shape[1]))
 
+    def broad_at(self, positions: Positions) -> Array:
+        """Columns that give the field's broad scales, with independent weights of variance 1."""
+        between = self._covariance.between
+        return np.hstack([between(Pairs(positions, at)) @ to for at, to in self._landmarks])
+
     def factorise(self, own: Array) -> None:
-        layout, gram = self._layout, np.zeros((self._broad.shape[1],) * 2)
+        layout, gram = self._layout, np.zeros((self.broad.shape[1],) * 2)
         for some in _slices(len(self._roots), self._roots[0].size):
             self._report()
             members = layout.members[some]
-            batch, broad = layout.positions[members], self._broad[members]
+            batch, broad = layout.positions[members], self.broad[members]
             fine = self._covariance.between(Pairs(batch, batch)) - broad @ broad.swapaxes(1, 2)
             self._roots[some] = inverse_roots(fine, own[members])
             white = (self._roots[some] @ broad)[layout.is_own[some]]
@@ -86,6 +98,7 @@ class Approximate:
         values, vectors = np.linalg.eigh(gram)
         root = np.sqrt(1 + values.clip(0))
         self._shrink = vectors / (root * (1 + root)) @ vectors.T
+        self.broad_errors = vectors / root  # a root of the weights' variance, given the data
 
     def _fine(self, columns: Array) -> Array:
         return (self._roots @ columns[self._layout.members])[self._layout.is_own]
@@ -98,8 +111,8 @@ class Approximate:
 
     def _without_broad(self, white: Array) -> Array:
         """Times (I + TTᵀ)^−½, where T is the landmarks' part after whitening by blocks."""
-        along = self._shrink @ (self._broad.T @ self._fine_back(white))
-        return white - self._fine(self._broad @ along)
+        along = self._shrink @ (self.broad.T @ self._fine_back(white))
+        return white - self._fine(self.broad @ along)
 
     def whiten(self, columns: Array) -> Array:
         return self._without_broad(self._fine(columns))
