@@ -1,4 +1,4 @@
-"""Key press to paint under Voila, beside a bare slider-to-canvas echo widget."""
+"""Pointer move to paint under Voila, beside a bare slider-to-canvas echo widget."""
 
 import statistics
 import sys
@@ -17,9 +17,9 @@ import spatialeig as se
 from common import ROOT, at_most, once, run, seconds
 from driving import QUIET, Visitor, chromium_path, dashboard, running
 
-ROUNDS, PRESSES = 6, 10
+ROUNDS, MOVES = 4, 12
 
-# From the key's own time stamp until the browser has painted the frame that answers it. A task
+# From the pointer event's own time stamp until the browser has painted the frame that answers it. A task
 # posted from an animation callback runs just after that paint.
 STOPWATCH = """() => {
     let pressed, first;
@@ -28,14 +28,18 @@ STOPWATCH = """() => {
         channel.port1.onmessage = () => then(performance.now() - pressed);
         channel.port2.postMessage(0);
     });
-    document.addEventListener("keydown", (event) => {
+    document.addEventListener("pointermove", (event) => {
         [pressed, first] = [event.timeStamp, null];
         window.lap = new Promise((resolve) => (window.finish = resolve));
     }, true);
-    document.addEventListener("se-frame", (event) => painted((time) => {
-        first ??= time;
-        if (event.detail.settled) window.finish?.([first / 1000, time / 1000]);
-    }));
+    document.addEventListener("se-frame", ({ detail }) => {
+        const move = pressed;
+        if (!detail.ahead) painted((time) => {
+            if (move !== pressed) return;
+            first ??= time;
+            if (detail.settled) window.finish?.([first / 1000, time / 1000]);
+        });
+    });
 }"""
 
 
@@ -55,16 +59,32 @@ def served(code):
             yield server
 
 
-def laps(visitor, slider, presses=PRESSES, keys=("ArrowRight", "ArrowLeft")):
-    """(first paint, final paint) for presses up and then down again, each to a new value."""
+def drag(visitor, handle, track, steps, start, moves, pause=0.02):
+    """(first paint, final paint) of each move of a held mouse button, by one step of the slider."""
     visitor.page.bring_to_front()
-    slider.focus()
+    box, mouse = track.bounding_box(), visitor.page.mouse
+    inset = 8 if handle is track else 0  # a native thumb stays within its track
+
+    def place(step):
+        return box["x"] + inset + step / steps * (box["width"] - 2 * inset), y
+
+    y = (thumb := handle.bounding_box())["y"] + thumb["height"] / 2
+    mouse.move(*place(start))
+    mouse.down()
     times = []
-    for press in range(presses):
-        time.sleep(0.2 + 0.0021 * press)  # so that presses fall all over the 60 Hz frame
-        visitor.page.keyboard.press(keys[press >= presses / 2])
+    for number, step in enumerate(moves):
+        time.sleep(pause + 0.0021 * (number % 8))  # so that moves fall all over the 60 Hz frame
+        mouse.move(*place(step))
         times.append(visitor.page.evaluate("window.lap"))
+    mouse.up()
     return times
+
+
+def our_drag(visitor, key, way, count=MOVES, **options):
+    slider = visitor[key].locator("[type=range]")
+    at, steps = int(slider.input_value()), int(slider.get_attribute("max"))
+    moves = [at + way * move for move in range(1, count + 1)]
+    return drag(visitor, slider, slider, steps, at, moves, **options)
 
 
 def median(times, which=1):
@@ -82,21 +102,27 @@ def both():
         ours, echo = Visitor(browser, app.address), Visitor(browser, bare.address, ready=".echo")
         for visitor in (ours, echo):
             visitor.page.evaluate(STOPWATCH)
-        yield ours, lambda: laps(echo, echo.page.locator(".noUi-handle"))
+        parts = [echo.page.locator(name) for name in (".noUi-handle", ".noUi-base")]
+        there_and_back = [*range(53, 69, 3), *range(65, 49, -3)]
+        yield ours, lambda: drag(echo, *parts, 100, 50, there_and_back)
 
 
 def mites():
     with both() as (ours, echo):
-        for kind, key in [("Within a distance", "threshold"), ("Weighting function", "range")]:
-            ours.choose("neighbours", kind)
-            slider, steps, jumps, theirs = ours[key].locator("[type=range]"), [], [], []
-            for _ in range(ROUNDS):  # in turns, so that all see the same machine
-                steps += laps(ours, slider)
-                jumps += laps(ours, slider, 2, ("PageUp", "PageDown"))
-                jumps += laps(ours, slider, 2, ("PageDown", "PageUp"))
+        for key in ("threshold", "range", "shape"):
+            if key == "range":
+                ours.choose("neighbours", "Weighting function")
+            swept, unswept, theirs = [], [], []
+            for turn in range(ROUNDS):  # in turns, so that all see the same machine
+                ours.slide("alpha", -1 if turn % 2 else 1)  # which voids the sweep
+                unswept += our_drag(ours, key, 1)
+                ours.swept()
+                time.sleep(0.5)
+                swept += our_drag(ours, key, -1)
+                time.sleep(0.5)
                 theirs += echo()
-            at_most(f"mites, {key}, arrow key", median(steps), median(theirs), "the echo", 1.5)
-            at_most(f"mites, {key}, jump", median(jumps), median(theirs), "the echo")
+            at_most(f"mites, {key}, swept", median(swept), median(theirs), "the echo", 1)
+            at_most(f"mites, {key}, not yet swept", median(unswept), median(theirs), "the echo", 2)
 
 
 def island():
@@ -105,14 +131,19 @@ def island():
     with both() as (ours, echo):
         ours.choose("study", "island")
         ours["judgement"].filter(has_not_text="being computed").wait_for()
-        for key in ("threshold", "alpha", "n_vectors", "range"):
+        for key in ("threshold", "range", "shape"):
             if key == "range":
-                ours.slide("alpha", 1)
                 ours.choose("neighbours", "Weighting function")
-            times = laps(ours, ours[key].locator("[type=range]"))
-            at_most(f"island, {key}, first paint", median(times, 0), median(echo()), "the echo", 4)
+            times = []
+            for way in (1, -1):
+                ours.slide("alpha", way)
+                times += our_drag(ours, key, way, 6)
+            ours.click("tabs/Data")  # or the sweep would slow what we are compared with
+            theirs = echo() + echo()
             eigh = seconds(lambda: np.linalg.eigh(dense), 3)
-            at_most(f"island, {key}, exact", median(times), eigh, "a dense eigh", 3)
+            ours.click("tabs/Explore")
+            at_most(f"island, {key}, first paint", median(times, 0), median(theirs), "the echo", 3)
+            at_most(f"island, {key}, exact", median(times), eigh, "a dense eigh")
 
 
 def start_up():
