@@ -15,28 +15,34 @@ _DISAGREEMENTS = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Beside(Printable):
-    _filtered: pd.DataFrame  # `estimate` and `p_value`, for the calibrated test's rows
+    # Estimate and p-value for the calibrated test's rows. No table: a slider asks at every step.
+    _filtered: dict[str, tuple[float, float]]
     _calibrated: pd.DataFrame
     notes: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
         """The two p-values."""
-        both = {"filtered": self._filtered.p_value, "calibrated": self._calibrated.p_value}
-        return pd.DataFrame(both).rename_axis(None)
+        return pd.DataFrame.from_dict(self._p_values, "index", columns=["filtered", "calibrated"])
+
+    @property
+    def _p_values(self) -> dict[str, tuple[float, float]]:
+        pairs = zip(self._filtered.items(), self._calibrated["p_value"].tolist(), strict=True)
+        return {term: (own, trusted) for (term, (_, own)), trusted in pairs}
 
     @property
     def summary(self) -> pd.DataFrame:
         """Each model's p-value with its own estimate, and the calibrated interval."""
         trusted = self._calibrated.filter(["estimate", "lower", "upper", "p_value"])
-        return pd.concat({"calibrated": trusted, "filtered": self._filtered}, axis=1)
+        own = pd.DataFrame(self._filtered.values(), trusted.index, ["estimate", "p_value"])
+        return pd.concat({"calibrated": trusted.rename_axis(columns=None), "filtered": own}, axis=1)
 
     @property
     def verdict(self) -> str:
         """Whether the two tests agree at the 0.05 level."""
         found = {
             term: (a <= _ALPHA, b <= _ALPHA)
-            for term, a, b in self.table.itertuples()
+            for term, (a, b) in self._p_values.items()
             if term != "Intercept"
         }
         sentences = [

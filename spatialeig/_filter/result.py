@@ -244,14 +244,15 @@ class SpatialFilter(Printable):
         >>> list(fit.beside(se.calibrated_test("WatrCont ~ SubsDens", study)).table)
         ['filtered', 'calibrated']
         """
-        own = self.coefficients[["estimate", "p_value"]]
-        if "F" in calibrated or not set(calibrated.index) <= set(own.index):
+        estimates, _, p_values = (column.tolist() for column in self._estimates)
+        own = dict(zip(self._term_names, zip(estimates, p_values, strict=True), strict=True))
+        if "F" in calibrated or not set(calibrated.index) <= set(own):
             raise InputError(
                 "The calibrated test is of another model. Give both the same formula, and test by "
                 "coefficient."
             )
-        trusted = calibrated.rename_axis(columns=None).copy()
-        return Beside(own.loc[trusted.index], trusted, tuple(calibrated.attrs.get("notes", ())))
+        filtered = {term: own[term] for term in calibrated.index}
+        return Beside(filtered, calibrated.copy(), tuple(calibrated.attrs.get("notes", ())))
 
     def correlogram(self, edges: Values | None = None, *, filtered: bool = True) -> "xr.Dataset":
         """The correlogram of the residuals, with the filter or without it.

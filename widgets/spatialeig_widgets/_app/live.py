@@ -88,6 +88,7 @@ class Live(Surface):
         if page.stale:
             message += " This result is from the last settings that worked."
             warnings.warn(message, se.SpatialWarning, stacklevel=3)
+        page.shown(page.result)
         return page.result
 
     def _compose(self, refusal: dict[str, str]) -> tuple[Frame, dict[str, Any]]:

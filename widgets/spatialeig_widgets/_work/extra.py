@@ -26,7 +26,7 @@ class Extra(Generic[T]):
         self._wanted: Any = None
         self._done: tuple[Any, T | None, str] = None, None, ""  # key, value and problem
         self._told = 0.0
-        page.extras.append(self._runner)
+        page.extras[self._runner] = self.stop
 
     def value(self, key: Any) -> T | None:
         done, value, _ = self._done

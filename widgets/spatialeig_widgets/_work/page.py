@@ -34,7 +34,8 @@ class Page(Generic[Result]):
         self._asked: list[Any] | None = None
         self._reported = 0.0
         self.asked_at = 0.0
-        self.extras: list[Runner] = []  # the threads of results that outlast a request
+        # The threads of results that outlast a request, and how to stop each.
+        self.extras: dict[Runner, Callable[[], None]] = {}
 
     def compute(self, settings: Settings, stage: Stages) -> Result:
         """Runs on the worker thread, and calls `progress` between steps."""
@@ -69,11 +70,11 @@ class Page(Generic[Result]):
 
     def leave(self) -> None:
         """Give up slow extras that nobody is looking at; they resume on return."""
-        working = [runner for runner in (self.runner, *self.extras) if not runner.idle]
-        if not self.pending and working:
+        if not self.pending and not all(runner.idle for runner in (self.runner, *self.extras)):
             self._asked = None
-            for runner in working:
-                runner.submit(lambda: None)
+            self.runner.submit(lambda: None)
+            for stop in self.extras.values():
+                stop()
 
     def cancel(self) -> None:
         for runner in (self.runner,) if self.pending else (self.runner, *self.extras):
@@ -87,7 +88,7 @@ class Page(Generic[Result]):
 
     def wait(self) -> None:
         """Until the latest settings are answered. A request that is overtaken never is."""
-        while not self.answered.wait(0.05):
+        while not self.runner.is_here and not self.answered.wait(0.05):
             pass
 
     def progress(self, words: str = "") -> None:

@@ -32,6 +32,7 @@ class Runner:
         self._wanted = threading.Event()  # set while a job is waiting
         self._cancelled = self._spare = False
         self._started = 0.0
+        self._thread: threading.Thread | None = None
 
     def submit(self, job: Callable[[], None]) -> None:
         with self._lock:
@@ -39,7 +40,8 @@ class Runner:
             self._wanted.set()
             if self._idle.is_set():
                 self._idle.clear()
-                threading.Thread(target=self._work, daemon=True).start()
+                self._thread = threading.Thread(target=self._work, daemon=True)
+                self._thread.start()
 
     def cancel(self) -> None:
         with self._lock:
@@ -64,6 +66,11 @@ class Runner:
     @property
     def idle(self) -> bool:
         return self._idle.is_set()
+
+    @property
+    def is_here(self) -> bool:
+        """Whether the caller is the job itself, which must not wait for its own end."""
+        return threading.current_thread() is self._thread
 
     @property
     def elapsed(self) -> float:

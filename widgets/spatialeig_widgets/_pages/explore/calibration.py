@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import spatialeig as se
@@ -15,6 +16,11 @@ from ..._writing import Call, Named
 class Calibrated:
     slopes: Any
     joint: Any  # the terms that have several coefficients, if there are any
+
+    @cached_property
+    def by_term(self) -> dict[str, list[float]]:
+        columns = self.slopes[["estimate", "lower", "upper", "p_value"]]
+        return dict(zip(columns.index, columns.to_numpy().tolist(), strict=True))
 
 
 def on_study(function: str, study: se.Study, model: Model, **options: Any) -> Call:

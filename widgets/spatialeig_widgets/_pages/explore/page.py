@@ -68,8 +68,10 @@ class ExplorePage(Page[Pictures]):
             self.early = None
 
     def shown(self, result: Pictures) -> None:
-        tell = partial(self.state.set_trait, "fit", result.analysis.fit)
-        if self._loop and self._loop.is_running():
+        def tell() -> None:
+            self.state.set_trait("fit", (self.result or result).analysis.fit)
+
+        if self.runner.is_here and self._loop and self._loop.is_running():
             # A user's callback may draw with pyplot or into an Output, which need the main thread.
             self._loop.call_soon_threadsafe(tell)
         else:
@@ -78,6 +80,8 @@ class ExplorePage(Page[Pictures]):
     def follow_up(self, result: Pictures) -> None:
         key = result.analysis.key
         self.calibration.want(key, partial(calibration.calibrate, *key))
+        if not self.check.working(key):
+            self.check.stop()
         if self.calibration.finished(key):
             self._sweep(result)
 
@@ -214,6 +218,10 @@ class ExplorePage(Page[Pictures]):
             self.early = preview(last, settings, weights, self.stage)
             self.show()
             self.runner.pause(_STILL)  # while the slider moves, previews are all there is time for
+
+    def _calibrate_again(self, shown: Pictures) -> None:
+        key = shown.analysis.key
+        self.calibration.want(key, partial(calibration.calibrate, *key), again=True)
 
     def _check_calibration(self, shown: Pictures) -> None:
         key = shown.analysis.key

@@ -117,12 +117,14 @@ class ExploreParts(ExplorePage):
     def coefficients(self, shown: Pictures) -> Node:
         fit, key, judged = shown.analysis.fit, shown.analysis.key, self.judgement(shown)
         calibrated = self.calibration.value(key)
+        retry = nodes.button("retry", "Try again", partial(self._calibrate_again, shown), "small")
         return box(
             "table",
             "card" + self.behind(shown),
             text("title", "Coefficients", "heading"),
             tables.coefficients(shown, calibrated, not self.calibration.finished(key)),
             text("judgement", judged, "good" if "agree" in judged else "bad"),
+            box("again", "line", retry) if self.calibration.problem(key) else None,
             text("caveat", fit.caveat, "note"),
             text("meaning", calibration.meaning(calibrated), "hint"),
             text("fit", tables.fit_line(fit), "hint"),

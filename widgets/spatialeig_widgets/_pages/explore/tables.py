@@ -1,7 +1,5 @@
 """The Explore page's tables, which its report has too."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -16,11 +14,7 @@ _INFLATED = 5
 
 
 def coefficients(shown: Pictures, calibrated: Calibrated | None, waiting: bool = False) -> Node:
-    slopes: dict[str, Any] = {}
-    if calibrated:
-        columns = calibrated.slopes[["estimate", "lower", "upper", "p_value"]]
-        slopes = dict(zip(columns.index, columns.to_numpy().tolist(), strict=True))
-    table = shown.coefficients
+    table, slopes = shown.coefficients, calibrated.by_term if calibrated else {}
     rows: list[list[str]] = []
     vectors: list[list[str]] = []
     for term, values in zip(table.index.tolist(), table.to_numpy().tolist(), strict=True):
