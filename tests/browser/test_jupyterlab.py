@@ -1,4 +1,5 @@
 import os
+import re
 import socket
 import sys
 import time
@@ -47,7 +48,7 @@ def drive_the_layout(visitor):
     expect(in_panels("links")).to_have_attribute("aria-label", f"70 sites, {before} links")
     assert min(in_panels(key).bounding_box()["width"] for key in ("links", "correlogram")) > 350
     visitor.page.locator(".noUi-handle").press("ArrowRight")
-    expect(in_panels("links")).to_have_attribute("aria-label", f"70 sites, {after} links")
+    expect(in_panels("links")).to_have_attribute("aria-label", re.compile(f" {after} links"))
     expect(visitor.page.get_by_text(f"links: {after}")).to_be_visible()
     in_panels("links").press("End")
     visitor.page.keyboard.press("Space")

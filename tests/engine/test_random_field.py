@@ -67,7 +67,16 @@ def regions(rng):
     return region.astype(str), ROUGH @ rng.normal(size=N), POINTS, {}
 
 
-KINDS = exposure, uneven_trials, row_weights, smooth, cycles, uneven_variance, repeat_visits, regions
+KINDS = (
+    exposure,
+    uneven_trials,
+    row_weights,
+    smooth,
+    cycles,
+    uneven_variance,
+    repeat_visits,
+    regions,
+)
 
 
 @pytest.mark.parametrize("design", KINDS)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from spatialeig import plots
-from spatialeig.plots import Plot
 
 from ..._panels import scales_of
 from ..._surface import Download
@@ -23,7 +22,6 @@ _ENDING = [
 ]
 
 
-_MOST_VECTORS = 12  # in a figure: the first to be selected
 _INTRO = "# An eigenvector filter\n\nRun the cells in order to redo the exported analysis."
 
 
@@ -64,15 +62,6 @@ def summary(analysis: Analysis, calibrated: Calibrated) -> str:
     return "\n\n".join(map(str, [*parts, *analysis.notes])) + "\n"
 
 
-def figures(pictures: Pictures) -> list[Plot]:
-    fit = pictures.analysis.fit
-    links, curve = pictures.weight_plots
-    # Signs as in the exported vectors, whatever the page has reversed.
-    vectors = [plots.vector_map(fit.basis, number) for number in fit.selected[:_MOST_VECTORS]]
-    charts = [curve, pictures.spectrum, pictures.correlogram, pictures.path]
-    return [links, *vectors, *pictures.filter_maps, *charts]
-
-
 def entries(page: ExploreParts, pictures: Pictures) -> dict[str, Callable[[], Download]]:
     analysis, calibrated = pictures.analysis, page.calibrated
     study, fit = analysis.settings.study, analysis.fit
@@ -84,7 +73,7 @@ def entries(page: ExploreParts, pictures: Pictures) -> dict[str, Callable[[], Do
         "Save analysis": lambda: saved(analysis.settings),
         "Report (HTML)": lambda: named(
             "-report.html",
-            report(pictures, calibrated(pictures), figures(pictures), explore_code(analysis)),
+            report(pictures, calibrated(pictures), explore_code(analysis)),
         ),
         "Live page (HTML)": lambda: named("-live.html", live_file(page, pictures)),
         "Python script": lambda: named("-filter.py", explore_code(analysis, with_data=True)),
@@ -102,4 +91,4 @@ def entries(page: ExploreParts, pictures: Pictures) -> dict[str, Callable[[], Do
     }
     if scales_of(study).kind in ("plane", "sphere", "matrix"):
         menu["Filter (GeoPackage)"] = lambda: geopackage(study, "-filter.gpkg", fit.to_frame())
-    return menu | figure_entries(study, lambda: figures(pictures))
+    return menu | figure_entries(study, lambda: plots.panels(fit))

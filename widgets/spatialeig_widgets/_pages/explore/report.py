@@ -57,9 +57,7 @@ def methods(analysis: Analysis) -> str:
     )
 
 
-def report(
-    pictures: Pictures, calibrated: Calibrated, figures: list[se.plots.Plot], code: str
-) -> bytes:
+def report(pictures: Pictures, calibrated: Calibrated, code: str) -> bytes:
     analysis = pictures.analysis
     study, fit = analysis.settings.study, analysis.fit
     page = Report(f"{analysis.model.response} in {study.name}: an eigenvector filter")
@@ -74,9 +72,8 @@ def report(
     page.paragraph(f"{fit.beside(calibrated.slopes).verdict} {meaning(calibrated)}")
     page.paragraph(tables.fit_line(fit))
     page.heading("Figures")
-    if (drawn := sum(plot.title.startswith("MEM") for plot in figures)) < len(fit.selected):
-        page.paragraph(f"Of the {len(fit.selected)} selected vectors, the first {drawn} are drawn.")
-    page.figure(figures)
+    page.figure(se.plots.panels(fit, vectors=12))
+    page.figure([*pictures.weight_plots, pictures.spectrum])
     page.heading("Diagnostics")
     page.figure([*pictures.checks.diagnostics, *pictures.checks.effects])
     if analysis.model.covariates:

@@ -112,8 +112,8 @@ function drawAxes(ctx, view, size) {
   ctx.restore();
 }
 
-function drawColourBar(ctx, plot, { left, top, width, height, barBelow, theme }) {
-  const { scale } = plot, length = Math.max(Math.min(barBelow ? width - 84 : height, 110 + (barBelow ? width : height) / 10), 20);
+function drawColourBar(ctx, scale, { left, top, width, height, barBelow, theme }) {
+  const length = Math.max(Math.min(barBelow ? width - 84 : height, 110 + (barBelow ? width : height) / 10), 20);
   const x = barBelow ? left + (width - length) / 2 : left + width + 7;
   const y = barBelow ? top + height + 11 : top + (height - length) / 2;
   const gradient = ctx.createLinearGradient(...(barBelow ? [x, 0, x + length, 0] : [0, y + length, 0, y]));
@@ -121,9 +121,7 @@ function drawColourBar(ctx, plot, { left, top, width, height, barBelow, theme })
   ctx.fillStyle = gradient;
   ctx.fillRect(x, y, ...(barBelow ? [length, 6] : [6, length]));
   // A scale may stop short of the extreme values.
-  const passes = (test) => plot.layers.some(({ data }) => data.value?.some(test));
-  const high = (passes((value) => value > scale.high) ? "≥" : "") + short(scale.high);
-  const low = (passes((value) => value < scale.low) ? "≤" : "") + short(scale.low);
+  const low = (scale.exceeded[0] ? "≤" : "") + short(scale.low), high = (scale.exceeded[1] ? "≥" : "") + short(scale.high);
   ctx.fillStyle = theme.soft;
   ctx.textAlign = "left";
   ctx.fillText(high, ...(barBelow ? [x + length + 4, y + 3] : [x + 9, y + 5]), 36);
@@ -188,7 +186,7 @@ export function drawPlot(ctx, node, size) {
   for (const layer of plot.layers) drawLayer(ctx, layer, view, plot.scale);
   ctx.restore();
   if (!node.bare) drawAxes(ctx, view, size);
-  if (plot.scale && node.bar) drawColourBar(ctx, plot, view);
+  if (plot.scale && node.bar) drawColourBar(ctx, plot.scale, view);
   if (plot.x_unit && node.bar && view.width > 130 && view.height > 100) drawScaleBar(ctx, plot.x_unit, view);
   if (titleEnd) drawLegend(ctx, plot, view, width, titleEnd);
   return view;

@@ -75,10 +75,10 @@ const MARKS = {
     ctx.restore();
   },
 
-  text(ctx, { data: { x, y }, texts, colour, size }, view) {
+  text(ctx, { data: { x, y }, texts, colour, size, lift }, view) {
     ctx.save();
     Object.assign(ctx, { font: `${size}px ${FONT}`, fillStyle: colour, textAlign: "center" });
-    texts.forEach((text, i) => ctx.fillText(text, view.x(x[i]), view.y(y[i])));
+    texts.forEach((text, i) => ctx.fillText(text, view.x(x[i]), view.y(y[i]) - lift));
     ctx.restore();
   },
 

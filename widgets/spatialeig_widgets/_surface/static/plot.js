@@ -100,7 +100,7 @@ export function plotElement(page) {
     const chosen = sites.filter((mark) => shared.selected.has(page.sites.rowOf(mark.item)));
     const hovered = sites.filter((mark) => page.sites.rowOf(mark.item) === shared.hover);
     drawLights(above, self.view, { chosen, pointed: hovered.length || !pointed ? hovered : [pointed], outline });
-    setAttributes(lights, { "data-lit": chosen.length });
+    setAttributes(lights, { "data-lit": new Set(chosen.map((mark) => mark.item)).size });
   }
 
   async function save(kind) {
