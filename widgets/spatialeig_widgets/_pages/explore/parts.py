@@ -117,13 +117,15 @@ class ExploreParts(ExplorePage):
     def coefficients(self, shown: Pictures) -> Node:
         fit, key, judged = shown.analysis.fit, shown.analysis.key, self.judgement(shown)
         calibrated = self.calibration.value(key)
+        is_grave = "significant" in judged or self.calibration.problem(key)
+        style = "good" if "agree" in judged else "bad" if is_grave else ""
         retry = nodes.button("retry", "Try again", partial(self._calibrate_again, shown), "small")
         return box(
             "table",
             "card" + self.behind(shown),
             text("title", "Coefficients", "heading"),
             tables.coefficients(shown, calibrated, not self.calibration.finished(key)),
-            text("judgement", judged, "good" if "agree" in judged else "bad"),
+            text("judgement", judged, style),
             box("again", "line", retry) if self.calibration.problem(key) else None,
             text("caveat", fit.caveat, "note"),
             text("meaning", calibration.meaning(calibrated), "hint"),
@@ -207,7 +209,7 @@ class ExploreParts(ExplorePage):
         elif done < steps:
             about += f" Another {steps - done} cannot be fitted."
         grid = box("swept", "grid pairs", *_plots("sweep", pictures))
-        return [text("about", about, "hint"), grid, self.pinned(shown)]
+        return [self.pinned(shown), text("about", about, "hint"), grid]
 
     def pinned(self, shown: Pictures) -> Node | None:
         if not isinstance(pin := self.pin, Pictures):
@@ -233,4 +235,6 @@ def _plots(name: str, pictures: list[Plot]) -> list[Node | None]:
 def shape_of(shown: Pictures) -> str:
     """Long, low maps (transects, series) are better stacked than set side by side."""
     ratio = shown.filter_maps[0].shape or 9
-    return "wide" if ratio > 2 else "compact tall" if ratio < 0.8 else "compact"
+    if ratio > 1.8:
+        return "wide" if ratio > 3.2 else "wide stout"
+    return "compact tall" if ratio < 0.8 else "compact"

@@ -1,12 +1,14 @@
 """The Explore page's tables, which its report has too."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
 import spatialeig as se
 
 from ..._surface import Node, nodes
-from ..._writing import counted, fixed, number, p_cell
+from ..._writing import counted, fixed, number, p_cell, p_phrase
 from .calibration import Calibrated
 from .pictures import Pictures
 
@@ -61,7 +63,7 @@ def beside_pin(pinned: Pictures, now: Pictures) -> Node:
         return {
             "Neighbours": fit.basis.weights.description,
             "Filter": f"{counted(len(fit.selected), 'vector')} of {len(fit.basis)}",
-            "Residual Moran's I": f"{fixed(test.statistic, 3)} (p {p_cell(test.p_value)})",
+            "Residual Moran's I": f"{fixed(test.statistic, 3)} ({p_phrase(test.p_value)})",
             "Clean": "yes" if fit.clean else "no",
             "AIC": fixed(fit.aic, 1),
         } | {
@@ -74,12 +76,18 @@ def beside_pin(pinned: Pictures, now: Pictures) -> Node:
     return nodes.table("pinned", ["", "Pinned", "Now"], rows)
 
 
+def _decimals(largest: float) -> int:
+    """For four digits of the largest value."""
+    return 3 - math.floor(math.log10(largest)) if 0 < largest < math.inf else 0
+
+
 def by_site(shown: Pictures) -> pd.DataFrame:
     """Every row of the study, also those that the fit left out."""
     found = shown.analysis
     whole, fit = found.settings.study.table, found.fit
     results = fit.to_frame()[["fitted", "filter", "residual"]]
     results["Cook's distance"] = fit.influence["cooks_distance"]
+    results = results.round(results.abs().max().map(_decimals).to_dict())
     status = pd.Series("missing value", whole.index, name="in the fit")
     status[whole.index.isin(results.index)] = "yes"
     status[whole.index.isin(found.settings.excluded)] = "left out"

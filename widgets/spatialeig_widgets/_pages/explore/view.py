@@ -66,7 +66,7 @@ class ExploreView(ExploreParts):
             else ("Pin", "Pin this setting, to compare others with")
         )
         line = [
-            text("key", "Green: clean" if has_slider else " ", "hint key"),
+            text("key", "Green: clean", "hint key") if has_slider else None,
             suggest if has_slider else None,
             nodes.button("pin", label, self._pin, "small", name=name),
         ]

@@ -61,7 +61,7 @@ const ELEMENTS = {
     const update = ({ noun, labels, arrays, rows }) => {
       const columns = arrays.map(([name, where]) => [name, page.array(where)]), inStudy = rows && page.array(rows);
       const rowOf = (i) => inStudy?.[i] ?? i, labelOf = (i) => labels[i] ?? String(rowOf(i) + 1);
-      const linesOf = (i) => [`${noun} ${labelOf(i)}`, ...columns.map(([name, values]) => `${name}: ${short(values[i], 4)}`)];
+      const linesOf = (i) => [Number.isNaN(+labelOf(i)) ? labelOf(i) : `${noun} ${labelOf(i)}`, ...columns.map(([name, values]) => `${name}: ${short(values[i], 4)}`)];
       page.sites = { rowOf, labelOf, linesOf };
     };
     return { root: Object.assign(element("div"), { hidden: true }), update, remove: () => (page.sites = null) };

@@ -91,7 +91,7 @@ export function drawLights(ctx, view, { chosen, pointed, outline }) {
   clipTo(ctx, view);
   if (chosen.length) {
     Object.assign(ctx, { fillStyle: theme.paper, globalAlpha: 0.55 }).fill();
-    Object.assign(ctx, { globalAlpha: 1, strokeStyle: theme.lit, lineWidth: chosen.length > 200 ? 0.6 : 1.6 });
+    Object.assign(ctx, { globalAlpha: 1, strokeStyle: theme.lit, lineWidth: Math.min(0.4 + Math.sqrt(view.area / chosen.length) / 60, 1.8) });
     for (const stroke of [false, true]) {
       ctx.globalCompositeOperation = stroke ? "source-over" : "destination-out";
       for (const mark of chosen) {

@@ -11,6 +11,8 @@ const BUSY_AFTER = 350; // ms without an answer before the progress bar appears
 // Text and plots grow with the window, from a laptop's size up to a projector's.
 function growWithWindow(page) {
   function measure() {
+    // The bars stay at the top, and the controls and the verdict below them.
+    for (const bar of ["tabs", "bar"]) page.root.style.setProperty(`--${bar}`, `${page.root.querySelector(`.se-${bar}`)?.offsetHeight ?? 0}px`);
     const width = page.root.querySelector(".se-app") ? page.root.clientWidth : 0.8 * window.innerWidth;
     const unit = Math.min(Math.max(Math.min(width / 1366, window.innerHeight / 700), 1), 2.8);
     if (unit === page.unit) return;
@@ -21,6 +23,7 @@ function growWithWindow(page) {
   const resized = new ResizeObserver(() => requestAnimationFrame(measure));
   const themed = new MutationObserver(() => announce(page.shared, "look"));
   resized.observe(page.root);
+  window.addEventListener("resize", measure, page.lifetime);
   themed.observe(document.body, { attributeFilter: ["data-jp-theme-light"] });
   page.lifetime.signal.addEventListener("abort", () => [resized, themed].forEach((observer) => observer.disconnect()));
 }

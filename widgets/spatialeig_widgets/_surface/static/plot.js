@@ -34,7 +34,7 @@ function fit(canvas, { width, height, density }) {
 function cover(frame) {
   const page = frame.closest(".se-root"), edge = (name) => page.querySelector(name)?.getBoundingClientRect();
   const main = edge(".se-main"), left = main?.width > 600 ? main.left : 0;
-  const heads = [edge(".se-tabs"), edge(".se-head")].map((head) => head?.bottom ?? 0);
+  const heads = [".se-tabs", ".se-page > .se-bar", ".se-head"].map((name) => edge(name)?.bottom ?? 0);
   frame.style.inset = `${Math.max(0, ...heads.filter((bottom) => bottom < window.innerHeight / 3))}px 0 0 ${Math.max(left, 0)}px`;
 }
 
