@@ -22,7 +22,7 @@ class Client:
         elif "keep" in message:
             self.kept.pop(message["replaces"], None)
             self.kept[message["keep"]] = buffers[0]
-        else:
+        elif "forget" in message:
             self.kept.clear()
 
     def open(self):

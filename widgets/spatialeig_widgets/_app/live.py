@@ -154,6 +154,10 @@ class Live(Surface):
         self._viewer.is_open = True
         self._page.opened()
 
+    def _rung(self) -> None:
+        if self._page.result is not None:
+            self._page.shown(self._page.result)
+
     def _after_event(self) -> None:
         page = self._page
         if page.pending and not self._refusal:

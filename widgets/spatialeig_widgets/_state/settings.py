@@ -283,6 +283,10 @@ def opens_a_kernel(state: State) -> bool:
     return is_new and state.range is None and state.shape == DEFAULTS["shape"]
 
 
+def is_observed(state: State, name: str) -> bool:
+    return name in state._trait_notifiers
+
+
 def attached(state: State, kind: Callable[[State], T]) -> T:
     """The one object of this kind that belongs to the state, and lives as long."""
     if kind not in state._attached:

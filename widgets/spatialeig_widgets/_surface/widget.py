@@ -59,6 +59,9 @@ class Surface(anywidget.AnyWidget):
     def _opened(self) -> None:
         """Called when a browser begins to show the widget."""
 
+    def _rung(self) -> None:
+        """Called when the browser has returned a ring, which was sent to get a message from it."""
+
     def _after_event(self) -> None:
         """Called once an event's handler has run."""
         self._publish(self._event)
@@ -84,6 +87,9 @@ class Surface(anywidget.AnyWidget):
         elif content.get("hello"):  # a new view may have missed a frame while it loaded
             self.send_state("_frame")
             self._opened()
+            self._rung()
+        elif content.get("ring"):
+            self._rung()
         elif isinstance(content.get("event"), int):
             self._refusal = {}
             path = str(content.get("path"))

@@ -1,6 +1,5 @@
 """What the Explore page computes when, and what its buttons do."""
 
-import asyncio
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -13,6 +12,7 @@ from ..._panels import Model, Slider, model_bar, neighbours
 from ..._state import Settings, opens_a_kernel, snapshot
 from ..._work import Extra, Host, Page, Stages, complete_rows
 from . import analysis, calibration
+from .observers import Observers
 from .pictures import Pictures, picture
 from .preview import Preview, preview
 from .sweeper import Budget, Run, Sweeper
@@ -39,9 +39,7 @@ class ExplorePage(Page[Pictures]):
         self.sweeper = Sweeper(self, self._swept)
         self._in_use, self._suggest_next, self._browsers, self._context = "", False, 0, 0
         self._pin_stage = Stages()
-        self._loop: asyncio.AbstractEventLoop | None = None
-        with suppress(RuntimeError):  # there is none outside a kernel
-            self._loop = asyncio.get_running_loop()
+        self._observers = Observers(host)
 
     def refresh(self, force: bool = False) -> None:
         if opens_a_kernel(self.state):
@@ -68,14 +66,7 @@ class ExplorePage(Page[Pictures]):
             self.early = None
 
     def shown(self, result: Pictures) -> None:
-        def tell() -> None:
-            self.state.set_trait("fit", (self.result or result).analysis.fit)
-
-        if self.runner.is_here and self._loop and self._loop.is_running():
-            # A user's callback may draw with pyplot or into an Output, which need the main thread.
-            self._loop.call_soon_threadsafe(tell)
-        else:
-            tell()
+        self._observers.hand_over(result.analysis.fit, self.runner.is_here)
 
     def follow_up(self, result: Pictures) -> None:
         key = result.analysis.key

@@ -160,6 +160,7 @@ export function render({ model, el, offline = false }) {
 
   function onMessage(message, [bytes] = []) {
     if (message.step) root.dataset.steps = steps.keep(message.step, message.json && { json: message.json, arrays: bytes });
+    else if (message.ring) model.send(message);
     else if (message.keep || message.forget) shared.memory?.receive(message, bytes);
     else if (message.view === page.view) download(message.download, bytes);
   }
