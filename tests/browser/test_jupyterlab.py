@@ -110,5 +110,4 @@ def test_the_panel_works_in_jupyterlab(visit, tmp_path):
         assert visitor["map 0"].locator("canvas").first.evaluate(corner) < 50
         run_cell(2)
         drive_the_layout(visitor)
-        visitor.page.screenshot(path="/tmp/shots/lab.png")
         visitor.script_errors.clear()  # JupyterLab's own

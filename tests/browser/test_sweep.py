@@ -40,7 +40,7 @@ def test_a_swept_drag_needs_no_python_and_an_exported_one_no_server(visitor, bro
     assert places == [visitor[key].bounding_box() for key in ("vectors", "correlogram", "method")]
     threshold, live = visitor["threshold"].locator(".se-number").input_value(), seen(visitor)
     direct = Explorer("mite", threshold=float(threshold)).filter
-    assert direct.verdict in live[0] and len(live[1]) == len(direct.coefficients)
+    assert direct.verdict in live[0].replace("−", "-") and len(live[1]) == len(direct.coefficients)
 
     visitor.type("threshold", "0.7")
     file = visitor.export("Live page (HTML)", tmp_path)

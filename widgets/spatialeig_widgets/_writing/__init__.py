@@ -3,7 +3,7 @@
 from . import downloads
 from .calls import Call, Named, literal
 from .downloads import csv, figure_entries, file_name, geopackage, netcdf, saved, with_settings
-from .format import counted, fixed, named, number, p_cell, p_phrase, site_labels
+from .format import counted, fixed, named, number, p_cell, p_phrase, site_labels, with_minus
 from .report import Report
 from .scripts import notebook, script
 
@@ -28,5 +28,6 @@ __all__ = [
     "saved",
     "script",
     "site_labels",
+    "with_minus",
     "with_settings",
 ]

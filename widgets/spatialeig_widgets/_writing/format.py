@@ -1,6 +1,7 @@
 """Numbers as the pages print them."""
 
 import math
+import re
 from functools import lru_cache
 from typing import Any
 
@@ -21,6 +22,15 @@ def fixed(value: float, decimals: int = 2) -> str:
     return (
         "" if math.isnan(value) else f"{round(value, decimals) + 0:.{decimals}f}".replace("-", "−")
     )
+
+
+def with_minus(sentence: str) -> str:
+    """The engine writes hyphens, which every console can print.
+
+    >>> with_minus("I = -0.1 at site A-1")
+    'I = −0.1 at site A-1'
+    """
+    return re.sub(r"(?<= )-(?=\d)", "−", sentence)
 
 
 def p_cell(p: float) -> str:

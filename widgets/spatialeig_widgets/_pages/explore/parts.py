@@ -7,7 +7,7 @@ from spatialeig.plots import Plot
 
 from ..._panels import Sheet
 from ..._surface import Node, box, nodes, plot, text
-from ..._writing import counted, fixed, p_phrase
+from ..._writing import counted, fixed, p_phrase, with_minus
 from . import calibration, tables
 from .page import ExplorePage
 from .pictures import MAPS_PER_PAGE, Pictures
@@ -28,7 +28,7 @@ class ExploreParts(ExplorePage):
         before, after = (test.between_places or test for test in (fit.before, fit.after))
         tests = " → ".join(f"{fixed(t.statistic)} ({p_phrase(t.p_value)})" for t in (before, after))
         headline = f"Residual Moran's I  {tests},  {counted(len(fit.selected), 'vector')}"
-        words, style, behind = fit.verdict, "good" if fit.clean else "bad", ""
+        words, style, behind = with_minus(fit.verdict), "good" if fit.clean else "bad", ""
         if is_live and (early := self.early):
             headline, words, style = early.headline, "The exact result follows.", "bad"
         elif is_live and self.stale:
