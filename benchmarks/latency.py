@@ -19,7 +19,7 @@ from driving import QUIET, Visitor, chromium_path, dashboard, running
 
 ROUNDS, MOVES = 4, 12
 
-# From the pointer event's own time stamp until the browser has painted the frame that answers it. A task
+# From the pointer's own time stamp until the browser has painted the frame that answers it. A task
 # posted from an animation callback runs just after that paint.
 STOPWATCH = """() => {
     let pressed, first;

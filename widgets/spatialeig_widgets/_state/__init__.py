@@ -1,5 +1,6 @@
 """The settings, which controls and scripts edit and pages read."""
 
+from .access import attached, is_observed, on_revision, opens_a_kernel, restore, snapshot, values_of
 from .choices import (
     AUTOCORRELATIONS,
     CODINGS,
@@ -20,18 +21,7 @@ from .choices import (
 )
 from .labels import plain
 from .opening import bundled_name, has_polygons, numeric_columns
-from .settings import (
-    DEFAULTS,
-    Settings,
-    State,
-    attached,
-    is_observed,
-    on_revision,
-    opens_a_kernel,
-    restore,
-    snapshot,
-    values_of,
-)
+from .settings import DEFAULTS, Settings, State
 
 __all__ = [
     "AUTOCORRELATIONS",

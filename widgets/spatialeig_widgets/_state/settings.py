@@ -1,10 +1,10 @@
 """The settings. Controls and scripts edit them; the pages read them."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from types import SimpleNamespace
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from traitlets import (
     All,
@@ -43,7 +43,6 @@ from .labels import own_labels
 from .opening import first_settings
 
 Settings = SimpleNamespace  # the values at one moment, safe to read on another thread
-T = TypeVar("T")
 _OF_DISTANCE = ("threshold", "by_group")  # to set one is to ask for neighbours that use it
 
 
@@ -228,7 +227,7 @@ class State(HasTraits):
             pinned = dict(pairs)
             if {"study", "pinned"} & set(pinned):
                 raise se.InputError("Neither the study nor a pin can be pinned.")
-            _check(self, pinned)
+            check_values(self, pinned)
         return pairs
 
     @validate("excluded", "selected")
@@ -238,7 +237,7 @@ class State(HasTraits):
     @validate("study")
     def _with_usable_settings(self, proposal: Any) -> se.Study:
         """Checked before anything changes, so that a damaged file costs no one their analysis."""
-        _check(self, _saved_settings(proposal.value), proposal.value)
+        check_values(self, _saved_settings(proposal.value), proposal.value)
         return proposal.value
 
     @observe(All)
@@ -269,51 +268,11 @@ SETTINGS = tuple(name for name in State.class_trait_names(passing=None) if name 
 DEFAULTS = {name: State.class_traits()[name].default() for name in SETTINGS if name != "study"}
 
 
-def restore(state: State, study: se.Study, values: Mapping[str, Any]) -> None:
-    """Take up a study with exactly these settings, or change nothing if one cannot be used."""
-    _check(state, values, study)
-    with state._batch():
-        state.update(study=study, **DEFAULTS | dict(values))
-        state._new_kernel, state._last_changed = False, ""
-
-
-def opens_a_kernel(state: State) -> bool:
-    """True once, if a weighting function was chosen and its range and shape were left open."""
-    is_new, state._new_kernel = state._new_kernel, False
-    return is_new and state.range is None and state.shape == DEFAULTS["shape"]
-
-
-def is_observed(state: State, name: str) -> bool:
-    return name in state._trait_notifiers
-
-
-def attached(state: State, kind: Callable[[State], T]) -> T:
-    """The one object of this kind that belongs to the state, and lives as long."""
-    if kind not in state._attached:
-        state._attached[kind] = kind(state)
-    return cast(T, state._attached[kind])
-
-
-def snapshot(state: State) -> Settings:
-    values = {name: getattr(state, name) for name in state._names()}
-    return Settings(**values, last_changed=state._last_changed)
-
-
-def values_of(settings: Settings) -> dict[str, Any]:
-    """The settings without their study."""
-    return {name: getattr(settings, name) for name in DEFAULTS}
-
-
-def on_revision(state: State, call: Callable[[], None]) -> None:
-    """Call once per change, or once per batch of changes."""
-    state.observe(lambda _: call(), "_revision")
-
-
 def _saved_settings(study: se.Study) -> dict[str, Any]:
     return {name: value for name, value in study.settings.items() if name in DEFAULTS}
 
 
-def _check(state: State, values: Mapping[str, Any], study: se.Study | None = None) -> None:
+def check_values(state: State, values: Mapping[str, Any], study: se.Study | None = None) -> None:
     earlier, state._checking = state._checking, study or state._checking
     try:
         for name, value in values.items():
