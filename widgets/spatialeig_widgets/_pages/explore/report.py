@@ -9,6 +9,11 @@ from .analysis import Analysis
 from .calibration import Calibrated, meaning
 from .pictures import Pictures
 
+_EXACT = "Moran eigenvector maps (Dray et al. 2006) were computed from"
+_BROAD = (
+    "Eigenvector maps were taken from a wide Matérn kernel on landmarks (Williams & Seeger 2001), "
+    "and Moran's I was measured with"
+)
 _RULES = {
     "moran": "one at a time, each to minimise the residuals' Moran's I (Griffith & Peres-Neto "
     "2006)",
@@ -43,7 +48,7 @@ def methods(analysis: Analysis) -> str:
     return (
         f"We modelled {model.response} in {counted(basis.weights.n, 'sample')} by a generalised "
         f"linear model ({FAMILIES[model.family]} family) of {terms}{detail}.{left_out} "
-        f"Moran eigenvector maps (Dray et al. 2006) were computed from a weights matrix "
+        f"{_BROAD if basis.solver == 'broad' else _EXACT} a weights matrix "
         f"({basis.weights.description}; {counted(basis.weights.n_links, 'link')}). Among "
         f"{counted(len(basis), 'candidate')}{sign}, vectors were selected {_RULES[fit.method]}. "
         f"Selection ended because {fit.stopped}, with {counted(len(fit.selected), 'vector')}"
