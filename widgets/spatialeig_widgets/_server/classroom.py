@@ -1,10 +1,11 @@
-"""Voila with fewer doors: one page, no files, no outside configuration, and counted seats."""
+"""Voila with fewer doors: known pages, no files, no outside configuration, and counted seats."""
 
 import asyncio
 import re
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from copy import deepcopy
+from functools import partial
 from socket import socket
 from typing import Any
 
@@ -43,12 +44,15 @@ class Server(Voila):
     def serve(
         self,
         notebook: NotebookNode,
+        linked: dict[str, NotebookNode],
         listener: socket,
         limits: Limits,
         on_start: Callable[[], None],
         on_warm: Callable[[int], None],
     ) -> None:
-        self._notebook, self._listener, self._limits = notebook, listener, limits
+        """`linked` are further notebooks, by the names under which a link opens them."""
+        self._notebook, self._linked = notebook, linked
+        self._listener, self._limits = listener, limits
         self._on_start, self._on_warm = on_start, on_warm
         self.initialize([])
         self.start()
@@ -79,10 +83,15 @@ class Server(Voila):
             (base + r"voila/api/shutdown/([\w-]+)", Farewell),
             (base + r"seat/([\w-]+)", SeatNews),
             (base, Page),
+            *(
+                (base + re.escape(name), Page, {"other": partial(self._render, notebook)})
+                for name, notebook in self._linked.items()
+            ),
         ]
 
     def listen(self) -> None:
-        seats = self.app.settings["seats"] = Seats(self.kernel_manager, self._render, self._limits)
+        render = partial(self._render, self._notebook)
+        seats = self.app.settings["seats"] = Seats(self.kernel_manager, render, self._limits)
         HTTPServer(self.app, max_body_size=_LARGEST_REQUEST).add_socket(self._listener)
         self.ioloop = IOLoop.current()
         self.ioloop.add_callback(self._on_start)
@@ -94,10 +103,12 @@ class Server(Voila):
             seats.close()
             self.stop()
 
-    async def _render(self, kernel_id: str, kernel: asyncio.Future[Any]) -> AsyncIterator[str]:
+    async def _render(
+        self, notebook: NotebookNode, kernel_id: str, kernel: asyncio.Future[Any]
+    ) -> AsyncIterator[str]:
         configuration = self.voila_configuration
         renderer = _Renderer(
-            self._notebook,
+            notebook,
             voila_configuration=configuration,
             traitlet_config=self.config,
             notebook_path=self.notebook_path,

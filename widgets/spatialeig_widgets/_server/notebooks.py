@@ -16,6 +16,13 @@ def notebooks() -> Path:
     return shipped if shipped.is_dir() else _PACKAGE.parents[1] / "notebooks"
 
 
+def linked_from(path: Path) -> dict[str, nbformat.NotebookNode]:
+    """A lesson leads on to the other lessons. A user's notebook opens none of its neighbours."""
+    if path.parent != notebooks() / "lessons":
+        return {}
+    return {lesson.name: read_notebook(lesson) for lesson in path.parent.glob("*.ipynb")}
+
+
 def read_notebook(path: Path) -> nbformat.NotebookNode:
     """It is run by this Python, whichever kernel it was written with."""
     try:

@@ -9,7 +9,7 @@ from jupyter_server.base.handlers import JupyterHandler
 from tornado.httputil import HTTPHeaders
 from tornado.iostream import StreamClosedError
 
-from .seats import Seat, Seats
+from .seats import Render, Seat, Seats
 
 _ROBOT = re.compile(r"bot\b|preview|externalhit|whatsapp|crawler|spider", re.IGNORECASE)
 _WAIT_STEPS = 15  # tenths of a second
@@ -42,6 +42,9 @@ class Page(_Route):
     _seat: Seat | None = None
     _gone = False
 
+    def initialize(self, other: Render | None = None) -> None:
+        self._other = other
+
     @allow_unauthenticated  # a stranger is asked for the token here, where the #fragment is kept
     async def get(self) -> None:
         if not self.current_user:
@@ -56,7 +59,7 @@ class Page(_Route):
             self.set_header("Retry-After", "60")
             return self._refuse(503, "full")
         if not self._gone:
-            self._seat = self.seats.take()
+            self._seat = self.seats.take(self._other)
             await self._deliver(self._seat)
 
     def on_connection_close(self) -> None:

@@ -73,8 +73,9 @@ class Seats:
         running = set(self.kernels.list_kernel_ids()) - unused
         return len(running | self._taken.keys()) >= self.limits.visitors
 
-    def take(self) -> Seat:
-        seat = self._warm.popleft() if self._warm else self._make()
+    def take(self, other: Render | None = None) -> Seat:
+        """`other` runs another notebook, for which no seat is warm."""
+        seat = self._warm.popleft() if self._warm and not other else self._make(other)
         self._taken[seat.kernel_id] = seat
         if len(self._warm) < min(self.limits.warm, _SPARE):
             self._warm.append(self._make())
@@ -112,16 +113,16 @@ class Seats:
         task.add_done_callback(self._tasks.discard)
         return task
 
-    def _make(self) -> Seat:
+    def _make(self, other: Render | None = None) -> Seat:
         seat = Seat()
-        seat.making = self._spawn(self._fill(seat))
+        seat.making = self._spawn(self._fill(seat, other or self.render))
         return seat
 
-    async def _fill(self, seat: Seat) -> None:
+    async def _fill(self, seat: Seat, render: Render) -> None:
         try:
             seat.starting = self._spawn(self._start(seat))
             # Shielded, since a launch that is cut short would leave a process behind.
-            async for piece in self.render(seat.kernel_id, asyncio.shield(seat.starting)):
+            async for piece in render(seat.kernel_id, asyncio.shield(seat.starting)):
                 seat.page.put_nowait(piece)
         except Exception as error:
             self.kernels.log.error("A visitor's page could not be made: %s", error)

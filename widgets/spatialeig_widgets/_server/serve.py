@@ -16,7 +16,7 @@ from traitlets.config import Config
 
 from . import addresses
 from .classroom import Server
-from .notebooks import notebooks, read_notebook
+from .notebooks import linked_from, notebooks, read_notebook
 from .seats import Limits
 
 _EXTENSIONS = [
@@ -39,7 +39,7 @@ def serve(
     limits: Limits | None = None,
     socket_file: str | None = None,
 ) -> None:
-    limits, content = limits or Limits(), read_notebook(notebook)
+    limits, content, linked = limits or Limits(), read_notebook(notebook), linked_from(notebook)
     base_url = f"/{base_url.strip('/')}/".replace("//", "/")
     token = secrets.token_urlsafe(18) if share else ""
     path = f"{base_url}?token={token}" if share else base_url
@@ -69,7 +69,7 @@ def serve(
         server = Server(config=config)
         server.notebook_path = str(notebook)
         on_start = partial(_announce, news, own_link if open_browser else None)
-        server.serve(content, listener, limits, on_start, _announce_warm)
+        server.serve(content, linked, listener, limits, on_start, _announce_warm)
 
 
 def _configuration(base_url: str, token: str, any_host: bool) -> Config:
