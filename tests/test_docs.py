@@ -35,6 +35,11 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_merge_is_left_half_done(page):
+    assert not re.search(r"^(<{7}|>{7}) ", page.read_text(), re.MULTILINE)
+
+
 def test_the_reference_lists_every_public_name():
     listed = set(re.findall(r"`([\w.]+)", (ROOT / "docs/api.md").read_text()))
     modules = ("datasets", "plots", "simulate", "weights")
