@@ -180,6 +180,7 @@ def _draw_layer(ax: Any, layer: Layer, colours: Any, depth: int, panel: Panel) -
         style: dict[str, Any] = {"size": 0.85 * size, "ha": "center", "va": "center", **_TEXT}
         if layer.items:  # a name may lie on any colour
             style["path_effects"] = [withStroke(linewidth=1.3, foreground="white")]
+            style["snap"] = False  # or the thin strokes of E and F vanish
         for at in zip(x, y, layer.texts, strict=True):
             ax.text(*at, color=paint, zorder=depth, transform=lifted, **style)
     elif layer.mark == "band":
