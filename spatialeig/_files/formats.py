@@ -162,7 +162,7 @@ def _read_file(path: PurePosixPath, content: bytes, reading: Reading, nested: bo
     if content.startswith(b"PK\x03\x04"):
         return _read_archive(path, content, reading, nested)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        return workbooks.read_workbook(content, reading)
+        return workbooks.read_workbook(path.stem, content, reading)
     if content.startswith(b"PAR1"):
         return [frames.from_frame(path.stem, frames.parquet_frame(content))]
     if content.startswith(b"SQLite format 3\x00"):
@@ -217,9 +217,9 @@ def _read_archive(path: PurePosixPath, content: bytes, reading: Reading, nested:
     archive = limits.open_archive(content)
     names = archive.namelist()
     if "xl/workbook.xml" in names:
-        return workbooks.read_workbook(content, reading)
+        return workbooks.read_workbook(path.stem, content, reading)
     if "mimetype" in names and b"opendocument.spreadsheet" in archive.read("mimetype"):
-        return workbooks.read_sheets(opendocument.sheets_in(archive, reading), reading)
+        return workbooks.read_sheets(path.stem, opendocument.sheets_in(archive, reading), reading)
     if saved.MANIFEST in names:
         return [saved.unpack(archive)]
     if "mimetype" in names or "[Content_Types].xml" in names:

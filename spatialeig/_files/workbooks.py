@@ -19,14 +19,16 @@ Cells = list[list[Any]]
 Merge = tuple[int, int, int, int]  # rows from and up to, columns from and up to
 # A sheet gives its rows one by one, and by the end has added its merged ranges to the list.
 Sheets = dict[str, Callable[[list[Merge]], Iterator[list[Any]]]]
+_DEFAULT_NAME = re.compile(r"(Sheet|Tabelle|Feuil(le)?|Hoja|Foglio|Blad|Plan(ilha)?|Лист) ?1?")
 
 
-def read_workbook(content: bytes, reading: Reading) -> list[Table]:
+def read_workbook(book: str, content: bytes, reading: Reading) -> list[Table]:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
-        return read_sheets(_xlsx(content) if content.startswith(b"PK") else _xls(content), reading)
+        sheets = _xlsx(content) if content.startswith(b"PK") else _xls(content)
+        return read_sheets(book, sheets, reading)
 
 
-def read_sheets(sheets: Sheets, reading: Reading) -> list[Table]:
+def read_sheets(book: str, sheets: Sheets, reading: Reading) -> list[Table]:
     """Of a sheet that is not chosen, only the first rows are looked at."""
     likely = [name for name, rows in sheets.items() if _seems_a_table(rows([]))]
     tables = []
@@ -34,7 +36,9 @@ def read_sheets(sheets: Sheets, reading: Reading) -> list[Table]:
         merges: list[Merge] = []
         cells = _within_limits(sheets[name](merges), name, reading)
         _fill_merged(cells, merges, reading)
-        tables.append(Table(name, table_of(ListedSheet(cells), reading)))
+        # A file's only table goes by the file's name, unless someone has named its sheet.
+        unnamed = len(likely) <= 1 and _DEFAULT_NAME.fullmatch(name)
+        tables.append(Table(book if unnamed else name, table_of(ListedSheet(cells), reading)))
     return tables
 
 

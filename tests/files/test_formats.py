@@ -247,3 +247,10 @@ def test_jumbled_tables_raise_nothing_but_input_errors(seed, files):
     with contextlib.suppress(se.InputError):
         study = se.read([table() for _ in range(files)], geographic=False)
         assert len(study.table) == len(study.coords) >= 3
+
+
+@pytest.mark.parametrize(("sheet", "name"), [("Sheet1", "bog"), ("Hoja1", "bog"), ("2019", "2019")])
+def test_an_unnamed_sheet_takes_the_name_of_its_file(sheet, name, tmp_path):
+    table = pd.DataFrame({"x": [0, 500, 900], "y": [0, 700, 200], "count": [3, 1, 4]})
+    table.to_excel(tmp_path / "bog.xlsx", sheet_name=sheet, index=False)
+    assert se.read(tmp_path / "bog.xlsx").name == name
