@@ -34,6 +34,12 @@ def test_a_lesson_reads_as_a_page(visit):
         expect(answer).to_be_hidden()
         reader.page.locator("details", has=answer).locator("summary").click()
         expect(answer).to_be_visible()
+        expect(reader["pager"]).to_contain_text("of 22")
         before = reader.pixels("map 0")
-        reader.slide("threshold", 5)
+        reader.page.locator(".noUi-handle").last.press("End")
+        expect(reader["pager"]).not_to_contain_text("of 22")
         assert reader.pixels("map 0") != before
+
+        reader.page.get_by_role("link", name="3. Filtering a GLM").click()
+        expect(reader.page.locator("h1")).to_contain_text("3. Filtering a GLM")
+        expect(reader["verdict"]).to_contain_text("2 vectors")
