@@ -27,14 +27,15 @@ from ._rivals import compare, fit_model
 from ._study import Distances, Study, dissimilarity, on_land, transform
 
 if TYPE_CHECKING:
-    from ._predict.estimators import PMEMFeatures, PMEMRegressor
+    from ._predict.estimators import PMEMRegressor
+    from ._predict.features import PMEMFeatures
     from ._predict.grids import to_geotiff
     from ._predict.validation import validate
     from ._rivals.autoregressive import lagrange_tests
 
 # These need libraries that are slow to load, and are imported when first used.
 _LAZY = {
-    "PMEMFeatures": "_predict.estimators",
+    "PMEMFeatures": "_predict.features",
     "PMEMRegressor": "_predict.estimators",
     "lagrange_tests": "_rivals.autoregressive",
     "to_geotiff": "_predict.grids",

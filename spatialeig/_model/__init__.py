@@ -17,12 +17,13 @@ from .design import (
 )
 from .families import Family, family_named
 from .field.fitting import Field, FieldFit, fit_field, shared_field
+from .field.kriging import Kriging
 from .field.layout import EXACT_SITES
 from .field.slopes import SlopeShapes
 from .field.surfaces import Surfaces
 from .glm import Fit, fit_design, fit_glm, residuals
 from .likelihood import Profile, profile
-from .response import checked_response
+from .response import Response, checked_response
 from .ridge import fit_ridge, ridge_from_products
 from .setting import Setting
 from .terms import Terms
@@ -36,9 +37,11 @@ __all__ = [
     "FieldFit",
     "Fit",
     "Formula",
+    "Kriging",
     "Model",
     "Problem",
     "Profile",
+    "Response",
     "Setting",
     "SlopeShapes",
     "Surfaces",

@@ -1,13 +1,11 @@
-"""The scikit-learn estimators."""
+"""The scikit-learn regressor."""
 
-import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import (
@@ -17,125 +15,37 @@ from .._base import (
     Seed,
     Values,
     choice,
+    listing,
     positive,
     probability,
     reporting,
     site_coordinate,
-    threads_for,
     whole,
 )
-from .._basis import (
-    first,
-    landmark_functions,
-    pick_landmarks,
-    positive_eigenfunctions,
-    thinned,
-    vector_names,
-)
-from .._model import family_named
+from .._basis import vector_names
+from .._model import Family, family_named
 from .._study import Coordinates, PointSites
-from ..weights._offers import DWFS, Kernel, default_landmarks, default_range
-from . import inputs, tuning
-from .folds import assign_folds
-from .intervals import Errors
-from .model import Training, nearest_distance
+from . import inputs
+from .field import FieldModel, fit_random_field
+from .folds import Folds, assign_folds
+from .kernels import fit_best_kernel
+from .model import Model, Training, landmarks_for, nearest_distance
+from .tuning import Tuning
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_QUICK_DWFS = {"ridge": ("exponential", "spherical"), "": ("exponential", "gaussian", "power")}
-
-
-_EXACT_SITES, _TUNING_SITES = 2_000, 10_000
-
-
-def _landmarks(sites: PointSites, number: int | None) -> PointSites | None:
-    if number is None:
-        number = default_landmarks(len(sites)) * (len(sites) > _EXACT_SITES)
-    return pick_landmarks(sites, max(number, 5)) if whole("landmarks", number) else None
-
-
-def _require_places(sites: PointSites, least: int) -> None:
-    if sites.n_places < least:
-        raise InputError(
-            f"n_samples = {len(sites)}, at {sites.n_places} distinct places, is too few. "
-            f"Prediction needs at least {least} places."
-        )
-
-
-class PMEMFeatures(TransformerMixin, BaseEstimator):
-    """Turns coordinates into the eigenfunctions with positive Moran's I, for any learner.
-
-    Each function has variance 1 over the fitted sites (Guénard & Legendre 2024).
-
-    Parameters
-    ----------
-    dwf, range, shape, angle, ratio
-        As in `weights.kernel`.
-    n_components
-        Keep this many of the broadest functions.
-    n_coords
-        If given, only that many leading columns are coordinates, and the others pass through.
-
-    Examples
-    --------
-    >>> import spatialeig as se
-    >>> mite = se.datasets.load("mite")
-    >>> se.PMEMFeatures(n_components=4).fit_transform(mite.coords).shape
-    (70, 4)
-    """
-
-    def __init__(
-        self,
-        dwf: str = "exponential",
-        range: float | None = None,
-        shape: float = 1.0,
-        *,
-        angle: float = 0.0,
-        ratio: float = 1.0,
-        n_components: int | None = None,
-        n_coords: int | None = None,
-    ) -> None:
-        self.dwf, self.range, self.shape, self.angle, self.ratio = dwf, range, shape, angle, ratio
-        self.n_components, self.n_coords = n_components, n_coords
-
-    def fit(self, X: Coordinates, y: Values | None = None) -> "PMEMFeatures":
-        sites, covariates = inputs.split(self, X, None, None)
-        _require_places(sites, 3)
-        reach = default_range(sites, self.dwf) if self.range is None else self.range
-        kernel = Kernel(self.dwf, reach, self.shape, self.angle, self.ratio).suited_to(sites)
-        kept = self.n_components and whole("n_components", self.n_components, 1)
-        with threads_for(len(sites)):
-            if (marks := _landmarks(sites, None)) is None:
-                functions = positive_eigenfunctions(sites, kernel)[0]
-            else:
-                functions = landmark_functions(sites, kernel, marks)
-                functions = first(functions, int(np.sum(functions.eigenvalues > 1)))
-        self._functions = replace(
-            functions, loadings=functions.loadings[:, :kept] * len(sites) ** 0.5
-        )
-        self._others = [] if covariates is None else [str(name) for name in covariates]
-        self.range_, self.n_components_ = reach, self._functions.loadings.shape[1]
-        return self
-
-    def transform(self, X: Coordinates) -> Array:
-        check_is_fitted(self)
-        sites, others = inputs.split(self, X, None, self._functions.anchors)
-        values = self._functions.at(sites.points)
-        return values if others is None else np.hstack([values, others.to_numpy()])
-
-    def get_feature_names_out(self, input_features: Sequence[str] | None = None) -> Array:
-        check_is_fitted(self)
-        return np.array(
-            [*vector_names(np.arange(1, self.n_components_ + 1)), *self._others], object
-        )
+# The options that describe one kernel or its fit, with their defaults.
+_OF_A_KERNEL: dict[str, Any] = dict.fromkeys(["dwf", "range", "shape", "penalty", "landmarks"])
+_OF_A_KERNEL |= {"search": "quick", "angle": 0.0, "ratio": 1.0}
 
 
 class PMEMRegressor(RegressorMixin, BaseEstimator):
-    """Predicts unsampled places from eigenfunctions and covariates.
+    """Predicts unsampled places from a random field, or from eigenfunctions, and covariates.
 
     Several responses are fitted jointly, under one penalty, so that rare species borrow from
-    common ones. `se.validate` gives the honest score; `tuning_score_` is optimistic.
+    common ones (Guénard & Legendre 2024). `se.validate` gives the honest score; `tuning_score_`
+    has seen all the sites.
 
     Parameters
     ----------
@@ -143,12 +53,18 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         Each is fixed, or tuned: among a list of functions, or between (lowest, highest). None
         tunes within limits taken from the data.
     family
-        "gaussian", "poisson" or "binomial".
+        "gaussian", "poisson" or "binomial"; for the field also "negative_binomial" or
+        "quasipoisson".
     method
-        "lasso", as in the paper, uses the functions with positive Moran's I. So does "ranked":
-        least squares on those with the largest coefficients. "ridge" uses all, and shrinks each by
-        its eigenvalue; it predicts best. The last two are for one Gaussian response. By default,
+        "field" estimates a random field's covariance, and kriges. It is the default for one
+        response, unless a kernel, a penalty, a search or landmarks are asked for. "lasso", as in
+        the paper, uses a kernel's functions with positive Moran's I. So does "ranked": least
+        squares on those with the largest coefficients. "ridge" uses all, and shrinks each by its
+        eigenvalue. The last two are for one Gaussian response. With a kernel, the default is
         "ridge" where it applies and no penalty is given, and otherwise "lasso".
+    log
+        Fit the field to the logarithm of a positive response. Predictions are on the response's
+        own scale, and their limits stay above zero.
     penalty
         The LASSO's λ on glmnet's scale, the number of ranked functions, or the ridge's nugget. By
         default, tuned.
@@ -156,7 +72,8 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         "quick" tries a few dozen kernels; "thorough" about a thousand, of all seven functions;
         "evolution" is the paper's differential evolution.
     cv, n_folds
-        The folds for tuning: "systematic" (by row), "random", "blocks", or a label per site.
+        The folds for tuning: "systematic" (by row), "random", "blocks", a number of random
+        folds, a label per site, or a scikit-learn splitter.
     angle, ratio
         Anisotropy, as in `weights.kernel`.
     landmarks
@@ -173,7 +90,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
     --------
     >>> import spatialeig as se
     >>> mite = se.datasets.load("mite")
-    >>> model = se.PMEMRegressor("exponential", 2.0).fit(mite.coords, mite.table["WatrCont"])
+    >>> model = se.PMEMRegressor(family="poisson").fit(mite.coords, mite.table["LRUG"])
     >>> model.predict(mite.coords[:3]).shape
     (3,)
     """
@@ -186,9 +103,10 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         *,
         family: str = "gaussian",
         method: str | None = None,
+        log: bool = False,
         penalty: float | None = None,
         search: str = "quick",
-        cv: str | Values = "systematic",
+        cv: Folds = "systematic",
         n_folds: int = 7,
         angle: float = 0.0,
         ratio: float = 1.0,
@@ -198,7 +116,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         rng: Seed = 0,
     ) -> None:
         self.dwf, self.range, self.shape, self.angle, self.ratio = dwf, range, shape, angle, ratio
-        self.landmarks = landmarks
+        self.landmarks, self.log = landmarks, log
         self.family, self.method, self.penalty, self.search = family, method, penalty, search
         self.cv = cv
         self.n_folds = n_folds
@@ -212,35 +130,77 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         y: Values,
         covariates: Values | None = None,
         progress: bool | Progress = False,
+        *,
+        exposure: Values | float | None = None,
+        trials: Values | int | None = None,
     ) -> "PMEMRegressor":
-        """`progress` is True for a bar, or a function that gets a line of text and may raise."""
-        return self._fit_to(self._training(X, y, covariates), progress, self)
+        """`progress` is True for a bar, or a function that gets a line of text and may raise.
+
+        Counts are in proportion to an `exposure`, such as an area; successes are out of `trials`.
+        """
+        return self._fit_to(self._training(X, y, covariates, exposure, trials), progress, self)
 
     def _fit_to(self, data: Training, progress: Any, reader: "PMEMRegressor") -> "PMEMRegressor":
         """`reader` is the estimator whose `_training` coded these data."""
         self._coding: inputs.Coding = reader._coding
         self._species: pd.Index | None = reader._species
-        self.tuning_ = self._tune(data, progress)
-        self.dwf_, self.range_, self.shape_, loss = min(self.tuning_._trials, key=lambda t: t[3])
-        self._model = data.fit(self._kernel(self.dwf_, self.range_, self.shape_), self.penalty)
-        self.landmarks_, self.exact_ = len(data.landmarks or ()), data.landmarks is None
-        self.penalty_ = float(self._model.chosen.penalty)
-        self.tuning_score_ = loss if np.isnan(self._model.chosen.loss) else self._model.chosen.loss
-        if self.penalty is None and np.isnan(loss):
-            trial = (self.dwf_, self.range_, self.shape_, self.tuning_score_)
-            self.tuning_ = replace(self.tuning_, _trials=(trial,))
-        coefficients = self._model.chosen.coefficients[1:]
-        self.n_components_ = len(coefficients) - len(self._coding.names)
-        names = [*self._coding.names, *vector_names(np.arange(1, self.n_components_ + 1))]
-        table = pd.DataFrame(coefficients, names, self._species)
-        self.coef_ = table.iloc[:, 0].rename(None) if self._species is None else table
-        self._errors: list[Errors] = []  # made when first needed, since it refits every fold
+        self._model: Model | FieldModel
+        if data.method == "field":
+            with reporting(progress, 1, "Fitting") as report:
+                self._model = fit_random_field(data, lambda _: report(0, "the random field"))
+                report(1, "the random field")
+            self.dwf_, self.range_, self.penalty_ = self._model.nearest_kernel
+            self.shape_, self.landmarks_ = 1.0, self._model.kriging.landmarks
+        else:
+            self._model, self._tuning, best = fit_best_kernel(self, data, progress)
+            self.dwf_, self.range_, self.shape_, self._loss = best
+            self.penalty_ = float(self._model.chosen.penalty)
+            self.landmarks_ = len(data.landmarks or ())
+        self.method_, self.exact_ = data.method, not self.landmarks_
         return self
 
-    def predict(self, X: Coordinates, covariates: Values | None = None) -> Array:
-        """Expected values; for the binomial family, probabilities."""
-        sites, table = self._places(X, covariates)
+    @property
+    def coef_(self) -> pd.Series | pd.DataFrame:
+        """Of the covariates, and then of the eigenfunctions; a column per species, if several."""
+        functions = vector_names(np.arange(1, self.n_components_ + 1))
+        names = [*self._coding.names, *functions]
+        table = pd.DataFrame(self._model.coefficients, names, self._species)
+        return table.iloc[:, 0].rename(None) if self._species is None else table
+
+    @property
+    def n_components_(self) -> int:
+        """The number of eigenfunctions."""
+        check_is_fitted(self)
+        return len(self._model.coefficients) - len(self._coding.names)
+
+    @property
+    def tuning_score_(self) -> float:
+        """The mean deviance in the folds of `cv`, with a kernel that all the sites chose."""
+        check_is_fitted(self)
+        return self._model.loss if isinstance(self._model, FieldModel) else self._loss
+
+    @property
+    def tuning_(self) -> Tuning:
+        """The kernels that were tried. The field has one row: the kernel most like it."""
+        trial = self.dwf_, self.range_, self.shape_, self.tuning_score_
+        if not isinstance(self._model, FieldModel):
+            return self._tuning
+        note = f"No kernels were tried. The likelihood found {self._model.kriging.field.name}."
+        return Tuning((trial,), self._model.training.sites.unit, (note,))
+
+    def predict(
+        self,
+        X: Coordinates,
+        covariates: Values | None = None,
+        *,
+        exposure: Values | float | None = None,
+        trials: Values | int | None = None,
+    ) -> Array:
+        """Expected values. Without `exposure` or `trials`, per unit: rates or probabilities."""
+        sites, table, effort = self._places(X, covariates, exposure, trials)
         means = self._model.predict(sites.points, self._coding(table, len(sites)))
+        if effort is not None:
+            means *= effort[:, None]
         return means[:, 0] if self._species is None else means
 
     def predict_interval(
@@ -249,35 +209,32 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         covariates: Values | None = None,
         level: float = 0.9,
         max_distance: float | None = None,
+        *,
+        exposure: Values | float | None = None,
+        trials: Values | int | None = None,
     ) -> "xr.Dataset":
         """An xarray Dataset by site: `prediction`, `lower`, `upper`, `sd`, `distance`, `supported`.
 
-        The limits are for a new observation. A place is supported if a sample lies within
+        The limits are for a new observation. The field adds those of the expected value:
+        `mean_lower`, `mean_upper` and `mean_sd`. A place is supported if a sample lies within
         `max_distance`; by default, as far as the most isolated sample is from its neighbour.
         """
-        sites, table = self._places(X, covariates)
-        result = self._with_intervals(sites.points, table, level, max_distance)
+        sites, table, effort = self._places(X, covariates, exposure, trials)
+        result = self._with_intervals(sites.points, table, level, max_distance, effort)
         return result.assign_coords(site=site_coordinate(sites.labels))
 
-    def _with_intervals(self, points: Array, table: Any, level: float, max_distance: Any) -> Any:
+    def _with_intervals(
+        self, points: Array, table: Any, level: float, max_distance: Any = None, effort: Any = None
+    ) -> Any:
         import xarray as xr
 
-        means = self._model.predict(points, self._coding(table, len(points)))
-        if not self._errors:
-            self._errors.append(Errors.of(self._model))
-        errors, fitted = self._errors[0], self._model.training.sites
+        covariates, fitted = self._coding(table, len(points)), self._model.training.sites
+        values = self._model.with_limits(points, covariates, probability("level", level), effort)
         gaps = nearest_distance(fitted, points)
         if max_distance is None:
             max_distance = fitted.arc(
                 fitted.places.index.query(fitted.places.embedded, [2])[0].max()
             )
-        lower, upper = errors.bounds(means, gaps, probability("level", level))
-        values = {
-            "prediction": means,
-            "lower": lower,
-            "upper": upper,
-            "sd": errors.spread(means, gaps),
-        }
         data: dict[str, Any] = {name: (("site", "species"), v) for name, v in values.items()}
         data["distance"] = "site", gaps
         data["supported"] = "site", gaps <= positive("max_distance", max_distance)
@@ -318,94 +275,75 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         return functions_on_grid(self, grid, number)
 
-    def _places(self, X: Any, covariates: Any) -> tuple[PointSites, Any]:
+    def _places(
+        self, X: Any, covariates: Any, exposure: Any, trials: Any
+    ) -> tuple[PointSites, Any, Array | None]:
         check_is_fitted(self)
-        return inputs.split(self, X, covariates, self._model.training.sites)
+        data = self._model.training
+        sites, table = inputs.split(self, X, covariates, data.sites)
+        effort = inputs.effort(data.family, sites, exposure, trials)
+        if effort is not None and not data.has_effort:
+            raise InputError("The model has no exposure or trials. Fit it with them.")
+        return sites, table, effort
 
-    def _training(self, X: Any, y: Any, covariates: Any) -> Training:
+    def _training(self, X: Any, y: Any, covariates: Any, exposure: Any, trials: Any) -> Training:
         sites, table = inputs.split(self, X, covariates, None)
         family = family_named(self.family)
-        choice("family", family.name, ("gaussian", "poisson", "binomial"))
-        values, self._species = inputs.responses(y, sites, family)
-        _require_places(sites, 5)
-        linear = family.name == "gaussian" and values.shape[1] == 1
-        method = self.method or ("ridge" if linear and self.penalty is None else "lasso")
-        if choice("method", method, ("lasso", "ranked", "ridge")) != "lasso" and not linear:
+        effort = inputs.effort(family, sites, exposure, trials)
+        several = np.asarray(y, dtype=object).shape[1:] not in ((), (1,))
+        method = self._method(family, several, effort is not None)
+        of_trials = None if trials is None else effort
+        values, self._species = inputs.responses(y, sites, family, of_trials, self.log)
+        inputs.require_places(sites, 5)
+        self._coding = inputs.Coding(table)
+        return Training(
+            sites,
+            values,
+            self._coding(table, len(sites)),
+            family,
+            method,
+            assign_folds(sites, self.cv, self.n_folds, self.rng, values),
+            np.ones(len(sites)) if effort is None else effort,
+            effort is not None,
+            self.log,
+            None if method == "field" else landmarks_for(sites, self.landmarks),
+        )
+
+    def _method(self, family: Family, several: bool, has_effort: bool) -> str:
+        given = [
+            name
+            for name, default in _OF_A_KERNEL.items()
+            if not np.array_equal(getattr(self, name), default)
+        ]
+        linear = family.name == "gaussian" and not several
+        on_a_kernel = "ridge" if linear and self.penalty is None else "lasso"
+        method = self.method or (on_a_kernel if given or several else "field")
+        if choice("method", method, ("field", "lasso", "ranked", "ridge")) == "field":
+            if several:
+                raise InputError("The field is for one response. Fit each, or use the lasso.")
+            if given:
+                raise InputError(f"The field estimates its own kernel. Leave out {listing(given)}.")
+            return method
+        beyond = {
+            f"The {family.name} family": family.name in ("negative_binomial", "quasipoisson"),
+            "An exposure or a number of trials": has_effort,
+            "A log scale": self.log,
+        }
+        if asked := [words for words, is_asked in beyond.items() if is_asked]:
+            raise InputError(
+                f"{asked[0]} needs the random field: one response at a time, and no "
+                f"{listing(given) if given else 'other method'}."
+            )
+        if method != "lasso" and not linear:
             raise InputError(f"The {method} method is for one Gaussian response. Use the lasso.")
         if self.penalty is not None:
             (whole if method == "ranked" else positive)("penalty", self.penalty)
-        self._coding = inputs.Coding(table)
-        folds = assign_folds(sites, self.cv, self.n_folds, self.rng)
-        marks = _landmarks(sites, self.landmarks)
-        return Training(
-            sites, values, self._coding(table, len(sites)), family, method, folds, marks
-        )
-
-    def _kernel(self, dwf: str, reach: float, shape: float) -> Kernel:
-        return Kernel(dwf, reach, shape, self.angle, self.ratio)
-
-    def _tune(self, data: Training, progress: Any) -> tuning.Tuning:
-        how = choice("search", self.search, tuning.SEARCHES)
-        dwfs = self.dwf or (
-            _QUICK_DWFS.get(data.method, _QUICK_DWFS[""]) if how == "quick" else DWFS
-        )
-        dwfs = [choice("dwf", dwf, DWFS) for dwf in ([dwfs] if isinstance(dwfs, str) else dwfs)]
-        shapes = tuning.limits("shape", self.shape, tuning.SHAPES)
-        ranges = {
-            d: tuning.limits(
-                "range", self.range, tuning.default_ranges(data.landmarks or data.sites, d)
-            )
-            for d in dwfs
-        }
-        self._kernel(dwfs[0], 1, 1).suited_to(data.sites)
-        if data.landmarks is not None and len(data.y) > _TUNING_SITES:
-            data = data.take(thinned(data.sites, _TUNING_SITES))
-        seed = int(np.random.default_rng(self.rng).integers(2**31))
-
-        def trials(dwf: str, loss: tuning.Loss) -> list[tuning.Trial]:
-            return tuning.search(loss, dwf, ranges[dwf], shapes, how, seed)
-
-        def loss(dwf: str, reach: float, shape: float) -> float:
-            return data.loss(self._kernel(dwf, reach, shape), self.penalty)
-
-        fixed = len(dwfs) == 1 and np.ptp(ranges[dwfs[0]]) == 0
-        if fixed and (dwfs[0] not in tuning.SHAPED or np.ptp(shapes) == 0):
-            found = trials(dwfs[0], lambda *_: np.nan)  # nothing to compare
-        else:
-            with reporting(progress, len(dwfs), "Tuning") as report:
-                found = list(_searches(dwfs, trials, loss, report, self.n_jobs))
-        best = min(found, key=lambda trial: trial[3])
-        at_limit = np.ptp(ranges[best[0]]) > 0 and best[1] in ranges[best[0]]
-        notes = ("The best range is at a limit of the search.",) * bool(at_limit)
-        return tuning.Tuning(tuple(found), data.sites.unit, notes)
+        return method
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_errors")
+        return hasattr(self, "method_")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
-
-
-def _searches(
-    dwfs: list[str], trials: Callable[..., Any], loss: tuning.Loss, report: Any, n_jobs: int | None
-) -> Iterator[tuning.Trial]:
-    from joblib import Parallel, delayed, effective_n_jobs
-
-    if effective_n_jobs(n_jobs) > 1:
-        searches = Parallel(n_jobs, return_as="generator")(
-            delayed(trials)(dwf, loss) for dwf in dwfs
-        )
-        with contextlib.closing(searches):
-            for done, found in enumerate(searches, 1):
-                report(done, found[0][0])
-                yield from found
-        return
-    for done, dwf in enumerate(dwfs):
-
-        def reported(*kernel: Any, done: int = done) -> float:
-            report(done, kernel[0])
-            return loss(*kernel)
-
-        yield from trials(dwf, reported)

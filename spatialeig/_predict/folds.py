@@ -1,24 +1,82 @@
 """Splitting the sites for cross-validation."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
-from .._base import Array, InputError, Seed, choice, count, warn, whole
-from .._study import PointSites, Sites
+from .._base import Array, InputError, Seed, Values, choice, count, in_order, warn, whole
+from .._study import PointSites
 
 KINDS = ("systematic", "random", "blocks")
+Split = tuple[Array, Array]  # the rows to fit, and the rows to predict
 
 
-def assign_folds(sites: Sites, kind: Any, n_folds: int, rng: Seed) -> Array:
+class Splitter(Protocol):
+    """As in scikit-learn."""
+
+    def split(self, X: Array, y: Array) -> Iterable[Split]: ...
+
+
+Folds = str | int | Values | Splitter | Iterable[Split]
+
+
+def splits_of(sites: PointSites, cv: Any, n_folds: int, rng: Seed, y: Array) -> list[Split]:
+    """A splitter's are kept as they are: they may leave a buffer, repeat rows or skip some."""
+    if (splits := _given_splits(sites, cv, y)) is not None:
+        return splits
+    folds = assign_folds(sites, cv, n_folds, rng, y)
+    return [(np.flatnonzero(folds != f), np.flatnonzero(folds == f)) for f in np.unique(folds)]
+
+
+def _given_splits(sites: PointSites, cv: Any, y: Array) -> list[Split] | None:
+    if hasattr(cv, "get_n_splits") or (hasattr(cv, "split") and not isinstance(cv, str)):
+        asks = getattr(cv, "get_metadata_routing", None)
+        groups = {"groups": sites.place} if asks and asks().consumes("split", ["groups"]) else {}
+        try:
+            cv = list(cv.split(sites.points, y[:, 0], **groups))
+        except ValueError as error:
+            raise InputError(f"{cv!r} cannot split these sites: {error}") from error
+    elif hasattr(cv, "__next__"):
+        cv = list(cv)
+    elif not (isinstance(cv, list | tuple) and cv and isinstance(cv[0], tuple | list)):
+        return None
+    rows = np.arange(len(sites))
+    try:
+        splits = [(rows[np.asarray(known)], rows[np.asarray(new)]) for known, new in cv]
+    except (IndexError, TypeError, ValueError):
+        splits = []
+    if not splits or any(np.isin(new, known).any() for known, new in splits):
+        raise InputError(
+            "Give cv as a list of (train, test) pairs of row numbers, with no row in both."
+        )
+    shared = [np.intersect1d(sites.place[known], sites.place[new]) for known, new in splits]
+    _point_out(np.unique(np.concatenate(shared)))
+    return splits
+
+
+def assign_folds(sites: PointSites, kind: Any, n_folds: int, rng: Seed, y: Array) -> Array:
     """A fold per site. Samples at one place stay together, lest they predict each other."""
+    if isinstance(kind, int | np.integer):
+        kind, n_folds = "random", whole("cv", kind, 2)
+    if (splits := _given_splits(sites, kind, y)) is not None:
+        folds = np.full(len(sites), len(splits))  # the rows that are never tested make one more
+        for number, (_, new) in reversed(list(enumerate(splits))):
+            folds[new] = number
+        return np.unique(folds, return_inverse=True)[1]
     if not isinstance(kind, str):
+        if isinstance(kind, pd.Series):
+            kind = in_order(kind, sites.labels, sites.by_label, "the folds")
         given = np.asarray(kind)
         if given.shape != (len(sites),) or len(np.unique(given)) < 2:
             raise InputError(
                 f"Give a fold for each of the {len(sites)} sites, and at least two folds."
             )
-        return _whole_places(np.unique(given, return_inverse=True)[1], sites)
+        folds = np.unique(given, return_inverse=True)[1]
+        first = np.unique(sites.place, True)[1]
+        _point_out(np.unique(sites.place[folds != folds[first][sites.place]]))
+        return folds
     n_folds, places = min(whole("n_folds", n_folds, 2), sites.n_places), sites.places
     if choice("cv", kind, KINDS) == "systematic":
         fold = np.arange(len(places)) % n_folds
@@ -32,15 +90,13 @@ def assign_folds(sites: Sites, kind: Any, n_folds: int, rng: Seed) -> Array:
     return fold[sites.place]
 
 
-def _whole_places(folds: Array, sites: Sites) -> Array:
-    """A user's folds are kept as they are, but not silently if they split a place."""
-    split = np.unique(sites.place[folds != folds[np.unique(sites.place, True)[1]][sites.place]])
+def _point_out(split: Array) -> None:
+    """A user's folds are kept as they are, but not silently if they split places."""
     if len(split):
         warn(
             f"These folds split the samples of {count(len(split), 'place')}, which then predict "
             "each other. For a score at new places, give a place one fold, or use cv='random'."
         )
-    return folds
 
 
 def _blocks(points: Array, rows: Array, number: int) -> list[Array]:

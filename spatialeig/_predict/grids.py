@@ -25,7 +25,7 @@ def predict_on_grid(model: Any, grid: Any, sources: Mapping[Any, Any], level: fl
     known &= table.notna().all(axis=1).to_numpy() if needed else True
     if not known.any():
         raise InputError("The covariates cover no cell of the grid. Check their coordinates.")
-    found = model._with_intervals(points[known], table[known] if needed else None, level, None)
+    found = model._with_intervals(points[known], table[known] if needed else None, level)
     variables = {}
     for name, variable in found.items():
         empty = False if variable.dtype == bool else np.nan
@@ -48,9 +48,10 @@ def predict_on_grid(model: Any, grid: Any, sources: Mapping[Any, Any], level: fl
 
 def functions_on_grid(model: Any, grid: Any, number: int | None) -> xr.DataArray:
     axes, _, points = _cells(model._model.training.sites, grid)
-    placed, wanted = np.isfinite(points).all(axis=1), np.eye(model.n_components_)[:, :number]
-    values = np.full((len(points), wanted.shape[1]), np.nan)
-    values[placed] = model._model.functions.at(points[placed], wanted)
+    placed = np.isfinite(points).all(axis=1)
+    found = model._model.functions_at(points[placed], number)
+    values = np.full((len(points), found.shape[1]), np.nan)
+    values[placed] = found
     shaped = values.reshape(*map(len, axes.values()), values.shape[1])
     return xr.DataArray(shaped, {**axes, "mem": np.arange(1, values.shape[1] + 1)}, name="vectors")
 

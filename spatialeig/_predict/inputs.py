@@ -1,6 +1,7 @@
 """What the estimators are given, as sites, responses and coded covariates."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from .._base import (
 from .._basis import points_like
 from .._model import Design, Family, checked_response
 from .._study import PointSites, coords_of, holds_geometries, holds_times, point_sites
+from ..weights._offers import sites_for_ratio
 
 
 def split(
@@ -53,12 +55,22 @@ def split(
     if wide and (like is None or like.points.shape[1] == X.shape[1]):
         points = numbers(X, "the coordinates")  # no map has these, but a Pipeline may
         sites = PointSites(np.array(points), pd.RangeIndex(len(points)), False, ("x",) * X.shape[1])
+    elif like is None:
+        sites = cast(PointSites, sites_for_ratio(point_sites(X), estimator.ratio))
     else:
-        sites = point_sites(X) if like is None else points_like(X, like)
+        sites = points_like(X, like)
     if covariates is None:
         return sites, None
     table = pd.DataFrame(in_order(covariates, sites.labels, sites.by_label, "the covariates"))
     return sites, require_table(table.infer_objects())
+
+
+def require_places(sites: PointSites, least: int) -> None:
+    if sites.n_places < least:
+        raise InputError(
+            f"n_samples = {len(sites)}, at {sites.n_places} distinct places, is too few. "
+            f"Prediction needs at least {least} places."
+        )
 
 
 class Coding:
@@ -85,7 +97,32 @@ class Coding:
         return code_columns(table, self.columns, self.levels)[0][:, 1:] - self.centre
 
 
-def responses(y: Any, sites: PointSites, family: Family) -> tuple[Array, pd.Index | None]:
+def effort(family: Family, sites: PointSites, exposure: Any, trials: Any) -> Array | None:
+    """Each sample's exposure or trials, if either is given."""
+    if exposure is not None and family.name in ("gaussian", "binomial"):
+        raise InputError("An exposure is for counts: use family='poisson' or 'negative_binomial'.")
+    if trials is not None and family.name != "binomial":
+        raise InputError("Trials belong to the binomial family. For counts, give an exposure.")
+    given, name = (trials, "the trials") if exposure is None else (exposure, "the exposure")
+    if given is None:
+        return None
+    if isinstance(given, str):
+        raise InputError(f"Give {name} as values, such as table[{given!r}].")
+    given = np.full(len(sites), given) if np.isscalar(given) else labelled(given)
+    values = numbers(in_order(given, sites.labels, sites.by_label, name), name, sites.labels)
+    if values.size != len(sites):
+        raise InputError(f"Give {name} as one column.")
+    values = values.ravel()
+    if (bad := (values <= 0) | ((trials is not None) & (values % 1 != 0))).any():
+        kind = "above zero" if trials is None else "whole numbers above zero"
+        rows = listing(sites.labels[bad], 5)
+        raise InputError(f"{name.capitalize()} must be {kind}. Leave out the rows {rows}.")
+    return values
+
+
+def responses(
+    y: Any, sites: PointSites, family: Family, trials: Array | None, log: bool
+) -> tuple[Array, pd.Index | None]:
     """The responses as columns, and their names if there are several."""
     if y is None:
         raise InputError("PMEMRegressor requires y to be passed, but the target y is None.")
@@ -93,5 +130,13 @@ def responses(y: Any, sites: PointSites, family: Family) -> tuple[Array, pd.Inde
     values = numbers(y, "y", sites.labels).reshape(len(sites), -1)
     if family.name != "gaussian":  # all at once: a species may well be absent from a training set
         rows = pd.DataFrame(index=np.repeat(sites.labels, values.shape[1]))
-        checked_response(Design("", rows, "y", values.ravel(), values, (), {}), family)
+        design = Design("", rows, "y", values.ravel(), values, (), {})
+        checked_response(replace(design, trials=trials), family)
+    if log and family.name != "gaussian":
+        raise InputError("log=True is for the gaussian family. Counts have a log link already.")
+    if log and (bad := (values <= 0).any(axis=1)).any():
+        raise InputError(
+            f"A log scale needs values above zero, unlike rows {listing(sites.labels[bad], 5)}. "
+            "Do without it; or, for amounts with zeros, use the quasi-Poisson family."
+        )
     return values, pd.DataFrame(y).columns if y.ndim == 2 else None

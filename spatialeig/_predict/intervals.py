@@ -1,4 +1,4 @@
-"""Prediction intervals, calibrated on held-out errors (conformal prediction).
+"""Intervals for a model of one kernel, calibrated on held-out errors (conformal prediction).
 
 An error grows with the distance to the nearest sample, as the variogram does. So each held-out
 error is divided by the variogram's root at its own distance, and the quantiles of those ratios are
@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import Array, orthonormal, project_off
-from .model import Model
+from .._model import Family
+from .._study import PointSites
 
 _MOST_SITES = 1_500  # for the variogram, whose pairs grow with the square
 _LEAST_NUGGET = 0.3  # of the variance at the sites' spacing: the data say nothing about less
@@ -18,27 +19,27 @@ _LEAST_NUGGET = 0.3  # of the variance at the sites' spacing: the data say nothi
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    model: Model
+    family: Family
     nugget: float  # as a share of the sill
     reach: float
     scores: Array  # (site, response), sorted
 
     @classmethod
-    def of(cls, model: Model) -> "Errors":
-        means, gaps = model.held_out
-        unscaled = cls(model, *_variogram(model), np.zeros(0))
-        scores = (model.training.y - means) / unscaled.scale(means, gaps)
-        return cls(model, unscaled.nugget, unscaled.reach, np.sort(scores, axis=0))
+    def of(
+        cls, family: Family, y: Array, means: Array, gaps: Array, variogram: tuple[float, float]
+    ) -> "Errors":
+        """`means` were predicted without the sample, from `gaps` away."""
+        scores = (y - means) / cls(family, *variogram, np.zeros(0)).scale(means, gaps)
+        return cls(family, *variogram, np.sort(scores, axis=0))
 
     def scale(self, means: Array, gaps: Array) -> Array:
         share = 1 - (1 - self.nugget) * np.exp(-gaps / self.reach)
-        family = self.model.training.family
         # The floor keeps a surprise where next to nothing was expected from deciding the width.
-        floor = 0 if family.name == "gaussian" else 0.05
-        return np.sqrt((family.variance(means) + floor) * share[:, None])
+        floor = 0 if self.family.name == "gaussian" else 0.05
+        return np.sqrt((self.family.variance(means) + floor) * share[:, None])
 
     def bounds(self, means: Array, gaps: Array, level: float) -> tuple[Array, Array]:
-        n, family = len(self.scores), self.model.training.family.name
+        n, family = len(self.scores), self.family.name
         scale = self.scale(means, gaps)
         if family == "gaussian":
             rank = min(int(np.ceil((n + 1) * level)), n) - 1
@@ -55,15 +56,16 @@ class Errors:
         return self.scale(means, gaps) * np.sqrt((self.scores**2).mean(axis=0))
 
 
-def _variogram(model: Model) -> tuple[float, float]:
+def variogram(
+    sites: PointSites, y: Array, covariates: Array, family: Family
+) -> tuple[float, float]:
     """The nugget share and the range of an exponential variogram of what the covariates leave."""
-    data = model.training
-    rows = data.sites.order[:: 1 + len(data.y) // _MOST_SITES]
-    y = data.y[rows] if data.family.name == "gaussian" else np.sqrt(data.y[rows])
-    left = project_off(y, orthonormal(np.column_stack([np.ones(len(rows)), data.covariates[rows]])))
+    rows = sites.order[:: 1 + len(y) // _MOST_SITES]
+    y = y[rows] if family.name == "gaussian" else np.sqrt(y[rows])
+    left = project_off(y, orthonormal(np.column_stack([np.ones(len(rows)), covariates[rows]])))
     left = left / np.where(left.std(axis=0) > 0, left.std(axis=0), 1) / np.sqrt(y.shape[1])
     first, second = np.triu_indices(len(rows), 1)
-    distance, products = data.sites.between(rows[first], rows[second]), left @ left.T
+    distance, products = sites.between(rows[first], rows[second]), left @ left.T
     halves = (np.diag(products)[first] + np.diag(products)[second]) / 2 - products[first, second]
     near = np.argsort(distance)[: max(len(distance) // 2, 1)]
     # Classes that grow with distance: the short ones matter most here.
@@ -71,10 +73,8 @@ def _variogram(model: Model) -> tuple[float, float]:
     at, gamma = (
         np.array([part.mean() for part in np.split(v[near], cuts)]) for v in (distance, halves)
     )
-    spacing = float(
-        np.median(data.sites.take(rows).gaps if len(rows) < len(data.y) else data.sites.gaps)
-    )
-    reach = np.geomspace(spacing / 2, data.sites.diameter, 25)[:, None, None]
+    spacing = float(np.median(sites.take(rows).gaps if len(rows) < len(sites) else sites.gaps))
+    reach = np.geomspace(spacing / 2, sites.diameter, 25)[:, None, None]
     nugget = np.linspace(0, 1, 21)[:, None]
     shape = 1 - (1 - nugget) * np.exp(-at / reach) + 1e-12
     misfit = (np.log(gamma + 1e-12) - np.log(shape)).var(axis=2)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Array, require_memory, threads_for
+from .._base import Array, require_memory, threads_for, whole
 from .._basis import Eigenfunctions, positive_eigenfunctions
 from .._basis import landmarks as marks
 from .._model import (
@@ -14,14 +14,17 @@ from .._model import (
     Family,
     Problem,
     cross_validate,
+    family_named,
     fit_at,
     fit_ridge,
     from_products,
     ridge_from_products,
 )
 from .._study import PointSites
-from ..weights._offers import Kernel
+from ..weights._offers import Kernel, default_landmarks
+from .intervals import Errors, variogram
 
+_EXACT_SITES = 2_000
 _MOST_FUNCTIONS = 200  # from landmarks, for a model that has to hold them all
 
 
@@ -33,11 +36,14 @@ class Training:
     family: Family
     method: str
     folds: Array
+    effort: Array  # each sample's exposure or trials; ones if none was given
+    has_effort: bool
+    log: bool
     landmarks: PointSites | None = None  # without them, the eigenfunctions are exact
 
     def take(self, rows: Array) -> "Training":
         parts: dict[str, Any] = {
-            name: getattr(self, name)[rows] for name in ("y", "covariates", "folds")
+            name: getattr(self, name)[rows] for name in ("y", "covariates", "folds", "effort")
         }
         return replace(self, sites=self.sites.take(rows), **parts)
 
@@ -129,6 +135,30 @@ class Model:
         eta += self.level + coefficients[0] + covariates @ coefficients[1:first]
         return self.training.family.mean(eta)
 
+    def with_limits(
+        self, points: Array, covariates: Array, level: float, effort: Array | None
+    ) -> dict[str, Array]:
+        means = self.predict(points, covariates)
+        gaps = nearest_distance(self.training.sites, points)
+        lower, upper = self._errors.bounds(means, gaps, level)
+        spread = self._errors.spread(means, gaps)
+        return {"prediction": means, "lower": lower, "upper": upper, "sd": spread}
+
+    @cached_property
+    def _errors(self) -> Errors:
+        """Made when first needed, since it refits every fold."""
+        data = self.training
+        shape = variogram(data.sites, data.y, data.covariates, data.family)
+        return Errors.of(data.family, data.y, *self.held_out, shape)
+
+    @property
+    def coefficients(self) -> Array:
+        """Of the covariates, and then of the functions."""
+        return self.chosen.coefficients[1:]
+
+    def functions_at(self, points: Array, number: int | None) -> Array:
+        return self.functions.at(points, np.eye(len(self.functions.eigenvalues))[:, :number])
+
     @cached_property
     def held_out(self) -> tuple[Array, Array]:
         """Each site as predicted without its fold, and how far it was from the nearest sample."""
@@ -141,6 +171,18 @@ class Model:
             means[out] = model.predict(data.sites.points[out], data.covariates[out])
             gaps[out] = nearest_distance(rest.sites, data.sites.points[out])
         return means, gaps
+
+
+def landmarks_for(sites: PointSites, number: int | None) -> PointSites | None:
+    if number is None:
+        number = default_landmarks(len(sites)) * (len(sites) > _EXACT_SITES)
+    return marks.pick_landmarks(sites, max(number, 5)) if whole("landmarks", number) else None
+
+
+def deviance(family: Family, y: Array, means: Array, effort: Array) -> Array:
+    """Of each value. All counts are scored by Poisson's, so that their models can be compared."""
+    scored = family_named("poisson") if family.name == "negative_binomial" else family
+    return effort[:, None] * scored.unit_deviance(y / effort[:, None], means / effort[:, None])
 
 
 def nearest_distance(sites: PointSites, points: Array) -> Array:

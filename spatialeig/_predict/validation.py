@@ -10,21 +10,13 @@ import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 from sklearn.base import clone
 
-from .._base import (
-    Array,
-    InputError,
-    Printable,
-    Progress,
-    Seed,
-    Values,
-    hooked,
-    in_order,
-    reporting,
-)
+from .._base import Array, InputError, Printable, Progress, Seed, Values, count, hooked, reporting
 from .._model import Family
 from .._study import Coordinates
 from .estimators import PMEMRegressor
-from .folds import assign_folds
+from .folds import Folds, assign_folds, splits_of
+from .inputs import require_places
+from .model import deviance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,8 +26,9 @@ if TYPE_CHECKING:
 class Validation(Printable):
     """Predictions for held-out sites, and their scores.
 
-    P² = 1 − MSE / MSD and Q = log₁₀(MSD / MSE), where MSD is the response's variance. For several
-    species, `p2`, `rmse`, `q` and `deviance_r2` are of all values pooled, about the species' means.
+    P² = 1 − MSE / MSD, the share of the variance that is predicted, and Q = log₁₀(MSD / MSE). MSD
+    is the mean squared deviation from the mean, or from the overall rate times the exposure. For
+    several species, `p2`, `rmse`, `q` and `deviance_r2` are of all values pooled.
     """
 
     observed: pd.DataFrame
@@ -43,6 +36,7 @@ class Validation(Printable):
     folds: pd.Series
     optimistic_r2: float  # the deviance R² that tuning reports; for a Gaussian response, its P²
     _family: Family
+    _effort: Array
     notes: tuple[str, ...] = ()
 
     @property
@@ -72,10 +66,11 @@ class Validation(Printable):
 
     def _scores(self, axis: int | None) -> dict[str, Any]:
         y, means = self.observed.to_numpy(), self.predicted.to_numpy()
-        mse, msd = (((y - guess) ** 2).mean(axis) for guess in (means, y.mean(axis=0)))
-        deviance = self._family.unit_deviance(y, means).mean(axis)
+        guesses = means, _without_space(y, self._effort)
+        mse, msd = (((y - guess) ** 2).mean(axis) for guess in guesses)
         with np.errstate(divide="ignore", invalid="ignore"):  # a species that never occurs
-            explained = 1 - deviance / _null_deviance(self._family, y).mean(axis)
+            left, null = (deviance(self._family, y, g, self._effort).mean(axis) for g in guesses)
+            explained = 1 - left / null
             ratio = np.where(msd > 0, mse / msd, np.nan)
             explained = np.where(msd > 0, explained, np.nan)
             return {
@@ -87,20 +82,27 @@ class Validation(Printable):
 
     def _headline(self) -> str:
         gaussian = self._family.name == "gaussian"
-        deviance = "" if gaussian else f", deviance R² = {self.deviance_r2:.3f}"
-        return (
-            f"Held out in {self.folds.nunique()} outer folds: P² = {self.p2:.3f}, "
-            f"RMSE = {self.rmse:.4g}, Q = {self.q:.3f}{deviance}\n"
-            f"The tuning's own {'P²' if gaussian else 'deviance R²'} is {self.optimistic_r2:.3f}, "
-            "which is optimistic."
-        )
+        lines = [
+            f"Held out in {count(self.folds.nunique(), 'outer fold')}: P² = {self.p2:.3f} (the "
+            f"share of the variance predicted), RMSE = {self.rmse:.4g} (the typical error), "
+            f"Q = {self.q:.3f} (P² on a log scale)",
+            *[f"The share of the deviance predicted: deviance R² = {self.deviance_r2:.3f}"]
+            * (not gaussian),
+        ]
+        if np.isfinite(self.optimistic_r2):
+            higher = round(self.optimistic_r2, 3) > round(self.deviance_r2, 3)
+            lines.append(
+                f"The tuning's own {'P²' if gaussian else 'deviance R²'}, from other folds, is "
+                f"{self.optimistic_r2:.3f}{', which is optimistic' if higher else ''}."
+            )
+        return "\n".join(lines)
 
     def _table(self) -> pd.DataFrame | None:
         return self.scores if self.observed.shape[1] > 1 else None
 
 
-def _null_deviance(family: Family, y: Array) -> Array:
-    return family.unit_deviance(y, np.broadcast_to(y.mean(axis=0), y.shape))
+def _without_space(y: Array, effort: Array) -> Array:
+    return np.outer(effort, y.mean(axis=0) / effort.mean())
 
 
 def validate(
@@ -109,7 +111,9 @@ def validate(
     y: Values,
     covariates: Values | None = None,
     *,
-    cv: str | Values = "random",
+    exposure: Values | None = None,
+    trials: Values | None = None,
+    cv: Folds = "random",
     n_folds: int = 7,
     rng: Seed = 0,
     n_jobs: int | None = None,
@@ -123,11 +127,11 @@ def validate(
     ----------
     model
         One that is already fitted to these data lends its tuning score.
-    coords, y, covariates
+    coords, y, covariates, exposure, trials
         As for the model's `fit`.
     cv, n_folds, rng
-        "random" or "systematic" folds score the gaps between samples, and "blocks" new areas; or
-        give a label per site.
+        "random" or "systematic" folds score the gaps between samples, and "blocks" new areas. Or
+        give a number of random folds, a label per site, a scikit-learn splitter, or its splits.
     n_jobs
         Folds are fitted side by side through joblib.
     progress
@@ -141,45 +145,60 @@ def validate(
     --------
     >>> import spatialeig as se
     >>> mite = se.datasets.load("mite")
-    >>> model = se.PMEMRegressor("exponential", 2.0)
-    >>> se.validate(model, mite.coords, mite.table["WatrCont"], n_folds=3).p2 > 0.3
+    >>> model = se.PMEMRegressor()
+    >>> se.validate(model, mite.coords, mite.table["WatrCont"], cv=3).p2 > 0.3
     True
     """
     if not isinstance(model, PMEMRegressor):
         raise InputError("Give a PMEMRegressor. For other learners, use scikit-learn's own tools.")
     probe = clone(model)
-    data = probe._training(coords, y, covariates)
+    data = probe._training(coords, y, covariates, exposure, trials)
     sites, known = data.sites, getattr(model, "_model", None)
-    if isinstance(cv, pd.Series):
-        cv = in_order(cv, sites.labels, sites.by_label, "the folds")
-    folds = assign_folds(sites, cv, n_folds, rng)
-    predicted = np.empty_like(data.y)
-    with reporting(progress, folds.max() + 1, "Validating") as report:
+    if known is not None and known.training.has_effort and not data.has_effort:
+        raise InputError("This model was fitted with an exposure or trials. Give them here too.")
+    splits = splits_of(sites, cv, n_folds, rng, data.y)
+    with reporting(progress, len(splits), "Validating") as report:
 
-        def held_out(fold: int, tell: Any) -> Array:
-            rest = data.take(np.flatnonzero(folds != fold))
-            inner = probe.cv if isinstance(probe.cv, str) else rest.folds
-            rest = replace(rest, folds=assign_folds(rest.sites, inner, probe.n_folds, probe.rng))
-            fitted = clone(probe)._fit_to(rest, tell, probe)._model
-            return fitted.predict(sites.points[folds == fold], data.covariates[folds == fold])
+        def held_out(fitted_rows: Array, new: Array, tell: Any) -> Array:
+            rest = data.take(fitted_rows)
+            require_places(rest.sites, 2)
+            by_rule = isinstance(probe.cv, str | int) or hasattr(probe.cv, "split")
+            inner = probe.cv if by_rule else rest.folds
+            folds = assign_folds(rest.sites, inner, probe.n_folds, probe.rng, rest.y)
+            fitted = clone(probe)._fit_to(replace(rest, folds=folds), tell, probe)._model
+            return fitted.predict(sites.points[new], data.covariates[new]) * data.effort[new, None]
 
         def teller(fold: int) -> Any:
             return partial(_tell, report, fold) if effective_n_jobs(n_jobs) == 1 else False
 
-        jobs = (delayed(held_out)(fold, teller(fold)) for fold in range(folds.max() + 1))
-        for fold, means in enumerate(Parallel(n_jobs, return_as="generator")(jobs)):
-            predicted[folds == fold] = means
-            report(fold + 1, "outer fold")
+        jobs = (delayed(held_out)(*split, teller(fold)) for fold, split in enumerate(splits))
+        predicted = []
+        for done, means in enumerate(Parallel(n_jobs, return_as="generator")(jobs), 1):
+            predicted.append(means)
+            report(done, "outer fold")
         same = known is not None and np.array_equal(known.training.y, data.y)
-        tuned = model if same else probe._fit_to(data, partial(_tell, report, folds.max()), probe)
+        tuned = model if same else probe._fit_to(data, teller(len(splits) - 1), probe)
     names = [getattr(y, "name", None) or "y"] if probe._species is None else probe._species
+    tested = np.concatenate([new for _, new in splits])
+    order = np.argsort(tested, kind="stable")
+    rows, folds = tested[order], np.repeat(range(len(splits)), [len(new) for _, new in splits])
+    null = deviance(data.family, data.y, _without_space(data.y, data.effort), data.effort).mean()
     return Validation(
-        pd.DataFrame(data.y, sites.labels, names),
-        pd.DataFrame(predicted, sites.labels, names),
-        pd.Series(folds, sites.labels, name="fold"),
-        1 - tuned.tuning_score_ / (_null_deviance(data.family, data.y).mean() or np.nan),
+        pd.DataFrame(data.y[rows], sites.labels[rows], names),
+        pd.DataFrame(np.vstack(predicted)[order], sites.labels[rows], names),
+        pd.Series(folds[order], sites.labels[rows], name="fold"),
+        1 - tuned.tuning_score_ / (null or np.nan),
         data.family,
+        data.effort[rows],
+        _coverage_notes(rows, len(sites)),
     )
+
+
+def _coverage_notes(rows: Array, n: int) -> tuple[str, ...]:
+    if np.array_equal(rows, np.arange(n)):
+        return ()
+    tested = len(np.unique(rows))
+    return (f"These splits test {tested} of the {n} sites. The scores pool all {len(rows)} tests.",)
 
 
 def _tell(report: Any, fold: int, _: str) -> None:

@@ -13,7 +13,15 @@ from ._core import (
 )
 from ._default import default_kind, default_weights, require_weights, small_study_kind
 from ._distance import distant_clusters
-from ._kernels import BOUNDED, DWFS, SHAPED, Kernel, default_landmarks, default_range
+from ._kernels import (
+    BOUNDED,
+    DWFS,
+    SHAPED,
+    Kernel,
+    default_landmarks,
+    default_range,
+    sites_for_ratio,
+)
 from ._matrix import HoldsSparse
 from ._network import Network, fastest_form, link_matrix
 
@@ -40,6 +48,7 @@ __all__ = [
     "reordered",
     "require_weights",
     "rule_of",
+    "sites_for_ratio",
     "small_study_kind",
     "weights_without",
 ]

@@ -1,0 +1,83 @@
+"""Eigenfunctions as features for any scikit-learn learner."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import Array, Values, threads_for, whole
+from .._basis import first, landmark_functions, positive_eigenfunctions, vector_names
+from .._study import Coordinates
+from ..weights._offers import Kernel, default_range
+from . import inputs
+from .model import landmarks_for
+
+
+class PMEMFeatures(TransformerMixin, BaseEstimator):
+    """Turns coordinates into the eigenfunctions with positive Moran's I, for any learner.
+
+    Each function has variance 1 over the fitted sites (Guénard & Legendre 2024).
+
+    Parameters
+    ----------
+    dwf, range, shape, angle, ratio
+        As in `weights.kernel`.
+    n_components
+        Keep this many of the broadest functions.
+    n_coords
+        If given, only that many leading columns are coordinates, and the others pass through.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> se.PMEMFeatures(n_components=4).fit_transform(mite.coords).shape
+    (70, 4)
+    """
+
+    def __init__(
+        self,
+        dwf: str = "exponential",
+        range: float | None = None,
+        shape: float = 1.0,
+        *,
+        angle: float = 0.0,
+        ratio: float = 1.0,
+        n_components: int | None = None,
+        n_coords: int | None = None,
+    ) -> None:
+        self.dwf, self.range, self.shape, self.angle, self.ratio = dwf, range, shape, angle, ratio
+        self.n_components, self.n_coords = n_components, n_coords
+
+    def fit(self, X: Coordinates, y: Values | None = None) -> "PMEMFeatures":
+        sites, covariates = inputs.split(self, X, None, None)
+        inputs.require_places(sites, 3)
+        reach = default_range(sites, self.dwf) if self.range is None else self.range
+        kernel = Kernel(self.dwf, reach, self.shape, self.angle, self.ratio).suited_to(sites)
+        kept = self.n_components and whole("n_components", self.n_components, 1)
+        with threads_for(len(sites)):
+            if (marks := landmarks_for(sites, None)) is None:
+                functions = positive_eigenfunctions(sites, kernel)[0]
+            else:
+                functions = landmark_functions(sites, kernel, marks)
+                functions = first(functions, int(np.sum(functions.eigenvalues > 1)))
+        self._functions = replace(
+            functions, loadings=functions.loadings[:, :kept] * len(sites) ** 0.5
+        )
+        self._others = [] if covariates is None else [str(name) for name in covariates]
+        self.range_, self.n_components_ = reach, self._functions.loadings.shape[1]
+        return self
+
+    def transform(self, X: Coordinates) -> Array:
+        check_is_fitted(self)
+        sites, others = inputs.split(self, X, None, self._functions.anchors)
+        values = self._functions.at(sites.points)
+        return values if others is None else np.hstack([values, others.to_numpy()])
+
+    def get_feature_names_out(self, input_features: Sequence[str] | None = None) -> Array:
+        check_is_fitted(self)
+        return np.array(
+            [*vector_names(np.arange(1, self.n_components_ + 1)), *self._others], object
+        )

@@ -1,0 +1,246 @@
+"""The random-field model of one response: its fit, its predictions and their uncertainty."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, special
+
+from .._base import Array, Progress, orthonormal, threads_for
+from .._basis import canonical, centred_spectrum, tie_numbers
+from .._model import Kriging, Response, family_named, fit_design, fit_field
+from .model import Training, deviance
+
+_ANCHORS = 600  # sites, spread over the map, that carry the eigenfunctions and set the level
+_WIDEST = 6.0  # an SD on the log scale; more says nothing more, and overflows
+_NODES, _WEIGHTS = special.roots_hermitenorm(31)
+
+
+def fit_random_field(data: Training, progress: Progress) -> "FieldModel":
+    family, y, n = data.family, data.y[:, 0], len(data.y)
+    if family.name == "negative_binomial":  # the nugget takes the place of θ
+        family = family_named("poisson")
+    is_share, is_linear = family.name == "binomial", family.name == "gaussian"
+    trials, offset = (data.effort, np.zeros(n)) if is_share else (np.ones(n), np.log(data.effort))
+    y = np.log(y) if data.log else y / trials
+    level = float(y.mean()) * is_linear  # centred, a response loses no digits to its mean
+    response = Response(y - level, np.ones(n), trials, offset, family)
+    to_design = _independent(np.column_stack([np.ones(n), data.covariates]))
+    design = np.column_stack([np.ones(n), data.covariates]) @ to_design
+    with threads_for(n):
+        base = fit_design(response, design)
+        if not is_linear and (base.unbounded or np.ptp(y) == 0 or not base.converged):
+            base = fit_design(_flattened(response, design.shape[1]), design)
+        elif is_linear and np.ptp(response.y - base.mu) <= 1e-10 * np.ptp(y):
+            base = replace(base, mu=base.mu + 1e-8 * (np.ptp(y) or 1e-8))  # nothing is left over
+        kriging = Kriging.of(fit_field(design, base, data.sites, progress), design, offset)
+    return FieldModel(data, kriging, to_design, level)
+
+
+def _independent(columns: Array) -> Array:
+    """Combinations of the columns without any that repeat others, as a fold's categories may."""
+    sizes = np.linalg.norm(columns, axis=0)
+    scaled = np.diag(1 / np.where(sizes > 0, sizes, 1))
+    _, values, turned = linalg.svd(columns @ scaled, full_matrices=False)
+    kept = values > 1e-9 * values[0]
+    return scaled @ turned[kept].T / values[kept]
+
+
+def _flattened(response: Response, terms: int) -> Response:
+    """Half an observation per term, spread over all rows, keeps coefficients finite.
+
+    They would not be where a category has no presence at all (Clogg et al. 1991).
+    """
+    is_share, effort = response.family.name == "binomial", np.exp(response.offset)
+    total = response.trials @ response.y + 0.5
+    usual = effort * total / (response.trials @ effort + is_share)
+    share = terms / 2 / response.trials.sum()
+    return replace(response, y=(response.y + share * usual) / (1 + share))
+
+
+@dataclass(frozen=True, eq=False)
+class FieldModel:
+    """Predictions are per unit of effort: a rate, or a probability."""
+
+    training: Training
+    kriging: Kriging
+    to_design: Array  # from the intercept and the covariates
+    level: float
+
+    @property
+    def _is_share(self) -> bool:
+        return self.training.family.name == "binomial"
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.training.family.name == "gaussian" and not self.training.log
+
+    @cached_property
+    def _own(self) -> tuple[float, float]:
+        """A new sample's own variance on the link scale; and the counts' dispersion."""
+        field, is_linear = self.kriging.field, self.training.family.name == "gaussian"
+        parts = field.covariance.own_parts(np.ones(1))
+        own = field.covariance.own(np.full(1, float(is_linear)))[0] * field.unit**2
+        return float(own), float(parts["sampling"][0])
+
+    def _latent(self, points: Array, covariates: Array, vary: bool) -> tuple[Array, Array, Array]:
+        """On the link scale: the covariates' part, the field, and their error's variance."""
+        design = self.to_design[0] + covariates @ self.to_design[1:]
+        with threads_for(len(self.training.y)):
+            means, variances = self.kriging.at(self.training.sites.embed(points), design, vary)
+        return self._apart(design, means, variances)
+
+    def _apart(self, design: Array, means: Array, variances: Array) -> tuple[Array, Array, Array]:
+        fixed, unit = design @ self.kriging.coefficients, self.kriging.field.unit
+        return fixed * unit + self.level, (means - fixed) * unit, variances * unit**2
+
+    @cached_property
+    def _at_anchors(self) -> tuple[Array, Array, Array]:
+        rows = self.kriging.field.rows[:_ANCHORS]
+        return self._latent(self.training.sites.points[rows], self.training.covariates[rows], True)
+
+    @cached_property
+    def _sill(self) -> float:
+        """The most variance that a mean is averaged over.
+
+        An empty category's coefficient has far more, and all of it on the side of zero.
+        """
+        field = self.kriging.field
+        return float(self.kriging.prior(field.layout.positions[:_ANCHORS]).mean() * field.unit**2)
+
+    @cached_property
+    def _log_mean(self) -> tuple[float, float]:
+        """What a field adds to a log mean at most, and the factor that keeps the observed total.
+
+        Exponentiated, a trend or a large variance beyond the samples would run away.
+        """
+        data, kriging = self.training, self.kriging
+        smooth = (kriging.residuals - kriging.field.own * kriging.weights) * kriging.field.unit
+        rows, variances = kriging.field.rows, np.minimum(self._at_anchors[2], self._sill)
+        lift = smooth + np.r_[variances, np.full(len(rows) - len(variances), variances.mean())] / 2
+        fixed = kriging.design @ kriging.coefficients * kriging.field.unit + self.level
+        total = data.y.sum() or 0.5
+        return float(lift.max()), float(total / (data.effort[rows] @ np.exp(fixed + lift)))
+
+    def _expected(self, fixed: Array, field: Array, variances: Array) -> Array:
+        """The mean over what is not known of the field."""
+        if self._is_plain:
+            return fixed + field
+        variances = np.minimum(variances, self._sill)
+        if self._is_share:
+            return _logistic_moments(fixed + field, variances + self._own[0])[0]
+        most, factor = self._log_mean
+        return factor * np.exp((fixed + np.minimum(field + variances / 2, most)).clip(-300, 300))
+
+    def predict(self, points: Array, covariates: Array) -> Array:
+        return self._expected(*self._latent(points, covariates, not self._is_plain))[:, None]
+
+    def with_limits(
+        self, points: Array, covariates: Array, level: float, effort: Array | None
+    ) -> dict[str, Array]:
+        """Without an effort, though the samples had one, the limits are of a new sample's rate."""
+        fixed, field, variances = self._latent(points, covariates, True)
+        means, (own, dispersion) = self._expected(fixed, field, variances), self._own
+        tails = np.array([[1 - level], [1 + level]]) / 2
+        normal = special.stdtrit(max(len(self.training.y) - self.to_design.shape[1], 1), tails)
+        limits, sd = self._spread(means, fixed + field, variances, own, normal)
+        mean_limits, mean_sd = self._spread(means, fixed + field, variances, 0.0, normal)
+        is_counted = effort is not None or not self.training.has_effort
+        size = np.ones(len(means)) if effort is None else effort
+        if self.training.family.name != "gaussian" and is_counted:
+            if self._is_share:
+                limits, sd = _successes(means, sd, size, tails)
+            else:
+                limits, sd = _counts(means * size, variances + own, dispersion, tails)
+        values = means * size, *limits, sd, *(mean_limits * size), mean_sd * size
+        names = "prediction", "lower", "upper", "sd", "mean_lower", "mean_upper", "mean_sd"
+        return {name: value[:, None] for name, value in zip(names, values, strict=True)}
+
+    def _spread(
+        self, means: Array, eta: Array, variances: Array, own: float, normal: Array
+    ) -> tuple[Array, Array]:
+        """The limits and the SD of a quantity that is normal on the link scale."""
+        roots = np.sqrt(variances + own)
+        if self._is_plain:
+            return means + normal * roots, roots
+        if self._is_share:
+            low, high = special.expit(eta + normal * roots)
+            sd = _logistic_moments(eta, variances + own)[1]
+        else:
+            medians = means * np.exp(-(np.minimum(variances, self._sill) + own) / 2)
+            roots = np.minimum(roots, _WIDEST)
+            low, high = medians * np.exp(normal * roots)
+            sd = means * np.sqrt(np.expm1(roots**2))
+        return np.array([np.minimum(low, means), np.maximum(high, means)]), sd
+
+    @cached_property
+    def loss(self) -> float:
+        """The mean deviance in the folds, under the covariance that all the samples gave."""
+        data, rows = self.training, self.kriging.field.rows
+        with threads_for(len(rows)):
+            held_out = self.kriging.held_out(data.folds[rows])
+        means = self._expected(*self._apart(self.kriging.design, *held_out)) * data.effort[rows]
+        return float(deviance(data.family, data.y[rows], means[:, None], data.effort[rows]).mean())
+
+    @property
+    def nearest_kernel(self) -> tuple[str, float, float]:
+        """The weighting function and range most like the larger part; and the nugget over it."""
+        field = self.kriging.field
+        size = field.covariance.sizes
+        dwf, part = max(("exponential", "rough"), ("gaussian", "smooth"), key=lambda p: size[p[1]])
+        reach = field.frame.distance(size[f"{part} range"])
+        return dwf, reach, float(np.median(field.own) / size[part])
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array, Array]:
+        """The fitted covariance's column means, its vectors over their eigenvalues, the vectors."""
+        anchors = self.kriging.field.layout.positions[:_ANCHORS]
+        matrix = np.vstack([block for _, block in self.kriging.covariances(anchors, anchors)])
+        with threads_for(len(matrix)):
+            values, vectors = centred_spectrum(matrix, orthonormal(np.ones((len(matrix), 1))))
+        kept = values > 1e-9 * values.max()
+        ties = tie_numbers(values[kept], values.max())
+        vectors = canonical(vectors[:, kept], ties, np.arange(len(matrix)))
+        return matrix.mean(axis=0), vectors / values[kept], vectors
+
+    @property
+    def coefficients(self) -> Array:
+        """Of the covariates, and then of the covariance's eigenfunctions."""
+        slopes = self.to_design[1:] @ self.kriging.coefficients * self.kriging.field.unit
+        return np.r_[slopes, self._at_anchors[1] @ self._spectrum[2]][:, None]
+
+    def functions_at(self, points: Array, number: int | None) -> Array:
+        means, loadings = self._spectrum[0], self._spectrum[1][:, :number]
+        new = self.kriging.positions(self.training.sites.embed(points))
+        blocks = self.kriging.covariances(new, self.kriging.field.layout.positions[:_ANCHORS])
+        return np.vstack([(block - means) @ loadings for _, block in blocks])
+
+
+def _logistic_moments(eta: Array, variances: Array) -> tuple[Array, Array]:
+    """The mean and SD of a probability whose logit is normal, by Gauss-Hermite quadrature."""
+    means, squares, roots = np.zeros(len(eta)), np.zeros(len(eta)), np.sqrt(variances)
+    for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
+        shares = special.expit(eta + node * roots).clip(1e-12, 1 - 1e-12)
+        means, squares = means + weight * shares, squares + weight * shares**2
+    return means, np.sqrt((squares - means**2).clip(0))
+
+
+def _counts(means: Array, variances: Array, dispersion: float, tails: Array) -> tuple[Array, Array]:
+    """Limits and SD by the negative binomial whose rate has that variance on the log scale."""
+    from scipy.stats import nbinom
+
+    precision = 1 / variances.clip(1e-8, _WIDEST**2)
+    theta = (precision + np.sqrt(precision**2 + 2 * precision)) / 2  # ψ′(θ) ≈ 1/θ + 1/2θ²
+    limits = nbinom.ppf(tails, theta, theta / (theta + (means / dispersion).clip(1e-6, 1e12)))
+    return limits * dispersion, np.sqrt(means * dispersion + means**2 / theta)
+
+
+def _successes(shares: Array, sd: Array, trials: Array, tails: Array) -> tuple[Array, Array]:
+    """Limits and SD by the beta-binomial whose probability has that mean and SD."""
+    from scipy.stats import beta, binom
+
+    spread = trials * shares * (1 - shares) + trials * (trials - 1) * sd**2
+    # By whole numbers the exact quantile is slow. The share of successes is nearly a beta.
+    size = (trials**2 * shares * (1 - shares) / spread - 1).clip(1e-3)
+    limits = np.round(trials * beta.ppf(tails, size * shares, size * (1 - shares)))
+    return np.where(trials == 1, binom.ppf(tails, 1, shares), limits), np.sqrt(spread)
