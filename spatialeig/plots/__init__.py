@@ -16,7 +16,6 @@ from ._community import biplot, scalogram, venn
 from ._comparisons import correlograms, forests
 from ._drawing import draw, save
 from ._effects import effects
-from ._geography import with_coasts
 from ._labels import labelled
 from ._maps import class_pairs, filter_maps, links, site_map, vector_map
 from ._paper import panels
@@ -61,5 +60,4 @@ __all__ = [
     "vector_map",
     "venn",
     "weight_curve",
-    "with_coasts",
 ]

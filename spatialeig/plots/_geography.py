@@ -27,27 +27,7 @@ Flatten = Callable[[Array], Array]
 
 
 def with_coasts(plot: Plot, crs: str) -> Plot:
-    """The same map with coasts, borders (Natural Earth) and a scale. Maps of sites have them.
-
-    Parameters
-    ----------
-    plot
-        A map whose axes are the CRS's own, such as a `surface`.
-    crs
-        Such as `grid.attrs["crs"]`. If it is empty, the plot is returned as it is.
-
-    Returns
-    -------
-    A `Plot`. One that is under 60 km across gets the scale only.
-
-    Examples
-    --------
-    >>> import spatialeig as se
-    >>> study = se.datasets.load("sids")
-    >>> grid = se.PMEMRegressor(range=100).fit(study, study.table["BIR74"]).predict_grid()
-    >>> se.plots.with_coasts(se.plots.surface(grid), grid.attrs["crs"]).x_unit[1]
-    'km'
-    """
+    """A map whose axes are the CRS's own, with coasts, borders and a scale; if there is a CRS."""
     if not (crs := crs_text(crs)) or plot.aspect is None:
         return plot
     x, y = plot.x, plot.y

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base import InputError, Values, in_order, numbers
-from .._study import Coordinates, in_plain_degrees, point_sites, reprojected
+from .._study import Coordinates, in_plain_degrees, on_land, point_sites, reprojected
+from ._geography import with_coasts
 from ._layouts import ELONGATED, date_ticks
 from ._spec import (
     BLUE,
@@ -38,6 +39,8 @@ def surface(
     title: str = "",
     coords: Coordinates | None = None,
     observed: Values | None = None,
+    *,
+    land: bool = False,
 ) -> Plot:
     """One variable of a `predict_grid` result, where it is supported, with the sites over it.
 
@@ -51,10 +54,12 @@ def surface(
         The heading; by default, the variable's name.
     coords, observed
         The sampled sites, and their values, which share the colour scale.
+    land
+        Leave the sea blank, by `se.on_land`.
 
     Returns
     -------
-    A `Plot`: a map, or along one axis a curve with its interval.
+    A `Plot`: a map, with coasts if the CRS is known; or along one axis a curve with its interval.
 
     Examples
     --------
@@ -68,7 +73,8 @@ def surface(
     values = grid[variable]
     if values.dims != grid["supported"].dims or values.ndim > 2:
         raise InputError("A map shows one layer. Pick one first, as in grid.sel(species=…).")
-    values = values.copy(False, np.where(grid["supported"].to_numpy(), values.to_numpy(), np.nan))
+    drawn = grid["supported"] & on_land(grid) if land else grid["supported"]
+    values = values.copy(False, np.where(drawn.to_numpy(), values.to_numpy(), np.nan))
     sites = None if coords is None else point_sites(coords).as_given
     seen = None
     if sites is not None and observed is not None:
@@ -96,7 +102,9 @@ def surface(
         cells, axes, labels, at = cells.T, axes[::-1], labels[::-1], at[:, ::-1]
     x, y = (along[[0, -1]] + np.diff(along[:2]) * [-0.5, 0.5] for along in axes)
     shown = np.r_[cells.ravel(), () if seen is None else seen]
-    signed = bool(np.nanmin(shown) < 0 < np.nanmax(shown)) and (seen is None or seen.min() < 0)
+    if not len(shown := shown[np.isfinite(shown)]):
+        raise InputError("No cell of this grid is near a sample, or on land: the map is empty.")
+    signed = bool(shown.min() < 0 < shown.max()) and (seen is None or seen.min() < 0)
     image = {"x": x, "y": y, "value": cells.ravel(), "columns": np.array([cells.shape[1]])}
     dots = points(at[:, 0], at[:, 1], 1.2, items="site")
     if seen is not None:
@@ -105,7 +113,14 @@ def surface(
     down = Axis(labels[1], *sorted(y, reverse=bool(turned)))
     aspect = 1 / max(np.cos(np.radians(y.mean())), 0.05) if sphere else 1.0
     layers = [Layer("image", image), dots][: 1 + (len(at) > 0 and len(at) < 5_000)]
-    return Plot(title, Axis(labels[0], *sorted(x)), down, layers, aspect, Scale.of(shown, signed))
+    scale = Scale.of(shown, signed)
+    if seen is not None:  # a few extreme samples must not flatten the surface's colours
+        usual = Scale.of_most(seen, signed)
+        scale = Scale.of(np.r_[cells[np.isfinite(cells)], usual.low, usual.high], signed)
+        exceeded = bool(seen.min() < scale.low), bool(seen.max() > scale.high)
+        scale = replace(scale, exceeded=exceeded)
+    plot = Plot(title, Axis(labels[0], *sorted(x)), down, layers, aspect, scale)
+    return with_coasts(plot, crs)
 
 
 def _profile(grid: Any, values: Any, title: str, sites: Any, observed: Any) -> Plot:
@@ -163,9 +178,10 @@ def observed_predicted(
             items="site",
         ),
     ]
-    return Plot(
-        f"{name}: P² = {validation.scores['p2'][name]:.2f}", x, replace(x, label="observed"), layers
-    )
+    title = f"Variance of {name} predicted: {validation.scores['p2'][name]:.0%}"
+    if not validation.scores["p2"][name] >= 0.005:
+        title = f"{name}: no closer than the mean"
+    return Plot(title, x, replace(x, label="observed"), layers)
 
 
 def tuning(result: "tunings.Tuning", dwf: str | None = None) -> Plot:

@@ -92,8 +92,10 @@ def test_a_prediction_is_masked_to_land():
     grid = se.PMEMRegressor(range=100).fit(study, study.table.BIR74).predict_grid()
     land = se.on_land(grid)
     assert land[-1, 0] and not land[0, -1]  # Tennessee, and the Atlantic
-    plot = se.plots.with_coasts(se.plots.surface(grid), grid.attrs["crs"])
+    plot = se.plots.surface(grid)
     assert [layer.mark for layer in plot.layers] == ["image", "line"]
+    masked = se.plots.surface(grid, land=True).layers[0].data["value"]
+    assert (np.isfinite(masked) == (land & grid.supported).to_numpy().ravel()).all()
 
 
 def test_names_stand_at_their_sites_where_there_is_room(mite):
