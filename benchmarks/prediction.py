@@ -1,13 +1,17 @@
-"""pMEM: speed against the paper's tools, and accuracy against kriging and a random forest."""
+"""Prediction: speed against the paper's tools; accuracy against mgcv, kriging and a forest."""
+
+import time
 
 import numpy as np
 import pandas as pd
 from sklearn.ensemble import RandomForestRegressor
+from sklearn.metrics import d2_tweedie_score, log_loss
 
 import spatialeig as se
 from common import external, faster, in_r, once, run, seconds
 
 MITE = se.datasets.load("mite")
+PAPERS_KERNEL = "power", 2.34094, 1.680047  # rounded, these let in a tenth function
 
 
 def joint():
@@ -16,10 +20,16 @@ def joint():
     from support import geomite
 
     coords, counts, covariates = geomite()
-    model = se.PMEMRegressor("power", 2.34, 1.68, family="poisson")
+    model = se.PMEMRegressor(*PAPERS_KERNEL, family="poisson")
     ours = seconds(lambda: model.fit(coords, counts, covariates), 3)
     print(f"35 taxa: deviance {model.tuning_score_:.3f}; the paper has 4.137")
-    vectors = se.mem(se.weights.kernel(coords, "power", 2.34, 1.68)).to_numpy()
+    basis = se.mem(se.weights.kernel(coords, *PAPERS_KERNEL))
+    rounded = se.PMEMRegressor("power", 2.34, 1.68, family="poisson").fit(
+        coords, counts, covariates
+    )
+    for name, fitted in (("exact", model), ("rounded", rounded)):
+        print(f"{name} values: {fitted.n_components_} functions, {fitted.tuning_score_:.3f}")
+    vectors = basis.to_numpy()
     theirs = in_r(
         "glmnet",
         """design <- kronecker(cbind(1, diag(35)), cbind(1, as.matrix(Z)))[, -1]
@@ -125,5 +135,76 @@ def accuracy():
         _compare(f"{name}, {n} samples", [(t[:n], t[n : n + 1500]) for t in shuffled], pooled=False)
 
 
+# Responses are picked by rule: the commonest species, and those nearest to half the sites.
+REAL = """
+data(BCI, BCI.env, mite, mite.xy, mafragh, meuse); set.seed(1)
+common <- function(Y) Y[order(-colSums(Y))[1:5]]
+half <- function(Y) as.data.frame(1 * (Y[order(abs(colMeans(Y > 0) - 0.5))[1:4]] > 0))
+sets <- list(
+    list(BCI.env, common(BCI), "poisson"), list(mite.xy, common(mite), "poisson"),
+    list(BCI.env, half(BCI), "binomial"), list(mite.xy, half(mite), "binomial"),
+    list(mafragh$xy, half(mafragh$flo), "binomial"),
+    list(meuse, data.frame(1 * (meuse$lime == 1), 1 * (meuse$ffreq == 1)), "binomial"),
+    list(meuse, data.frame(log(meuse$zinc), meuse$copper, meuse$elev), "gaussian"))
+lapply(seq_along(sets), function(set) lapply(seq_along(sets[[set]][[2]]), function(column) {
+    xy <- sets[[set]][[1]]; family <- sets[[set]][[3]]
+    d <- data.frame(x = xy[, 1], y = xy[, 2], v = sets[[set]][[2]][[column]])
+    fold <- sample(rep_len(1:5, nrow(d)))
+    held_out <- function(model, family) unsplit(lapply(1:5, function(k) as.vector(predict(
+        suppressWarnings(gam(model, family(), d[fold != k, ], method = "REML")),
+        d[fold == k, ], type = "response"))), fold)
+    seconds <- system.time(plain <- held_out(v ~ s(x, y), get(family)))[["user.self"]]
+    other <- if (family == "poisson") held_out(v ~ s(x, y), nb) else
+        held_out(v ~ s(x, y, bs = "ds", m = c(1, 0.5)), get(family))
+    t(cbind(set, column, as.matrix(d), fold, plain, other, seconds))
+}))"""
+SETS = {
+    "BCI counts": "poisson",
+    "mite counts": "poisson",
+    "BCI presences": "binomial",
+    "mite presences": "binomial",
+    "Mafragh presences": "binomial",
+    "meuse classes": "binomial",
+    "meuse measurements": "gaussian",
+}
+
+
+def _deviance_r2(family, y, guess):
+    """All guesses are kept off 0 and 1, or one confident miss by mgcv would decide the mean."""
+    if family == "binomial":
+        return 1 - log_loss(y, np.clip(guess, 0.01, 0.99)) / log_loss(y, np.full(len(y), y.mean()))
+    if family == "poisson":
+        return d2_tweedie_score(y, np.clip(guess, 0.01, None), power=1)
+    return d2_tweedie_score(y, guess)
+
+
+def real_responses():
+    """Held-out deviance R² in five folds. mgcv gets two models, and the better with hindsight."""
+    if (found := in_r("mgcv vegan ade4 sp", REAL)) is None:
+        return
+    names = ["set", "column", "x", "y", "v", "fold", "mgcv", "mgcv's second", "seconds"]
+    rows = []
+    for (at, _), data in pd.DataFrame(found.reshape(-1, 9), columns=names).groupby(names[:2]):
+        name, family = list(SETS.items())[int(at) - 1]
+        guesses, row = data[names[6:8]].copy(), {"data": name, "mgcv, s": data.seconds.iloc[0]}
+        for method in ("field", "lasso"):
+            start, model = time.process_time(), se.PMEMRegressor(family=family, method=method)
+            for out in (data.fold == fold for fold in range(1, 6)):
+                model.fit(data.loc[~out, ["x", "y"]], data.v[~out])
+                guesses.loc[out, method] = model.predict(data.loc[out, ["x", "y"]])
+                if method == "field":
+                    limits = model.predict_interval(data.loc[out, ["x", "y"]]).to_dataframe()
+                    data.loc[out, "inside"] = 1.0 * data.v[out].between(limits.lower, limits.upper)
+            row[f"{method}, s"] = time.process_time() - start
+        row |= {method: _deviance_r2(family, data.v, guesses[method]) for method in guesses}
+        rows.append(row | {"90% cover": data.inside.mean()})
+    table = pd.DataFrame(rows).set_index("data")
+    table["mgcv's better"] = table[names[6:8]].max(axis=1)
+    means = table.groupby("data", sort=False).mean()
+    print(pd.concat([means, table.mean().to_frame("all").T]).round(3).to_string())
+    for rival in ("mgcv", "mgcv's better", "lasso"):
+        print(f"the field beats {rival} on {(table.field > table[rival]).sum()} of {len(table)}")
+
+
 if __name__ == "__main__":
-    run(joint, tuning, evolution, accuracy)
+    run(joint, tuning, evolution, accuracy, real_responses)

@@ -22,7 +22,7 @@ from spatialeig._model.families import family_named
 from support import close, geomite, reference, residuals_on, same, scattered
 
 MITE = reference("mite")
-GLMNET_DEVIANCE = 4.297693  # cv.glmnet on the dense design, as in benchmarks/prediction.py
+GLMNET_DEVIANCE = 4.297693  # cv.glmnet on the dense design, at the rounded range and shape
 NEW = np.array(MITE["pmem"]["new_sites"], dtype=float)
 
 
@@ -152,6 +152,11 @@ def test_the_joint_model_of_the_paper_scores_as_glmnet_does():
     model = se.PMEMRegressor("power", 2.34, 1.68, family="poisson").fit(*geomite())
     assert model.coef_.shape == (22, 35)
     assert model.tuning_score_ == pytest.approx(GLMNET_DEVIANCE, rel=0.005)
+
+
+def test_the_papers_exact_optimum_has_nine_functions_and_its_score_or_better():
+    model = se.PMEMRegressor("power", 2.34094, 1.680047, family="poisson").fit(*geomite())
+    assert model.n_components_ == 9 and 0.95 * 4.137 < model.tuning_score_ < 4.137
 
 
 @parametrize_with_checks(
