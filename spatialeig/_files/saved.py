@@ -177,6 +177,9 @@ def unpack(archive: zipfile.ZipFile) -> Study:
         {name: Role(str(kind), str(reason)) for name, kind, reason in manifest.get("roles", ())},
         dissimilarities=_square(table("dissimilarities"), labels) if differ else None,
     )
+    if manifest["version"] == 1:  # the Predict page opened on these then
+        then = {"predict_method": "lasso", "predict_family": "gaussian"}
+        study = replace(study, settings={**then, **study.settings})
     if manifest["version"] == 1 and study.date_column is not None:  # time had no fraction then
         study = replace(study, settings={"dates": False, **study.settings})
     if manifest["version"] == 1 and "neighbours" not in study.settings:

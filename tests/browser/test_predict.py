@@ -37,3 +37,16 @@ def test_slide_tune_and_predict_new_places(visitor, mite, tmp_path):
     table = pd.read_csv(download.value.path())
     model = se.PMEMRegressor("gaussian", 0.85, method="lasso").fit(mite.coords, mite.table.WatrCont)
     close(table["WatrCont predicted"], model.predict(table[["x", "y"]]))
+
+
+def test_counts_are_mapped_as_rates_and_masked_to_land(visitor):
+    visitor.choose("study", se.datasets.load("sids").name)
+    visitor.click("tabs/Predict")
+    for key, value in [("predict_method", "Random field"), ("exposure", "BIR74")]:
+        expect(visitor[key].locator("option:checked")).to_have_text(value)
+    expect(visitor["verdict"]).to_contain_text("of the deviance")
+    with_sea = visitor.pixels("surface")
+    with visitor.answered():
+        visitor["predict_land"].locator("input").click()
+    visitor["scatter"].wait_for()
+    assert visitor.pixels("surface") != with_sea

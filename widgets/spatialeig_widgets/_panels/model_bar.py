@@ -127,15 +127,21 @@ def model_controls(page: Page[Any], families: dict[str, str] = FAMILIES) -> list
             set_("family"),
         ),
     ]
-    if state.family in _COUNTS:
+    return [*found, *effort_select(page, state.family)]
+
+
+def effort_select(page: Page[Any], family: str) -> list[nodes.Node]:
+    """The exposure of counts, or the trials of successes."""
+    state, set_, numeric = page.state, page.setter, columns_of(page.state.study)[0]
+    if family in _COUNTS:
         hint, options = "Effort or population: its log is the offset.", {None: "none", **numeric}
-        found.append(
+        return [
             nodes.select("exposure", "Exposure", hint, options, state.exposure, set_("exposure"))
-        )
-    elif state.family == "binomial":
+        ]
+    if family == "binomial":
         hint, options = "How many trials the successes are out of.", {None: "one (0/1)", **numeric}
-        found.append(nodes.select("trials", "Trials", hint, options, state.trials, set_("trials")))
-    return found
+        return [nodes.select("trials", "Trials", hint, options, state.trials, set_("trials"))]
+    return []
 
 
 def _terms_picker(page: Page[Any]) -> list[nodes.Node]:

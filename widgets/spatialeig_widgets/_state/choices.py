@@ -47,7 +47,12 @@ CODINGS = {
     "variance": "Variance-stabilising",
 }
 PREDICTED_FAMILIES = {name: FAMILIES[name] for name in ("gaussian", "binomial", "poisson")}
-PREDICTORS = {"lasso": "LASSO", "ranked": "Ranked least squares", "ridge": "Ridge"}
+PREDICTORS = {
+    "field": "Random field",
+    "lasso": "LASSO",
+    "ranked": "Ranked least squares",
+    "ridge": "Ridge",
+}
 RIVALS = {
     "glm": "Plain regression (GLM)",
     "trend": "Trend surface",

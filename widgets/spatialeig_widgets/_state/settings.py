@@ -34,7 +34,6 @@ from .choices import (
     METHODS,
     NEIGHBOURS,
     ORDINATIONS,
-    PREDICTED_FAMILIES,
     PREDICTORS,
     TRANSFORMS,
     WEIGHTINGS,
@@ -44,6 +43,7 @@ from .opening import first_settings
 
 Settings = SimpleNamespace  # the values at one moment, safe to read on another thread
 _OF_DISTANCE = ("threshold", "by_group")  # to set one is to ask for neighbours that use it
+_OF_A_KERNEL = ("predict_dwf", "predict_range", "predict_shape")  # likewise, for the LASSO
 
 
 class State(HasTraits):
@@ -103,8 +103,10 @@ class State(HasTraits):
 
     predict_all = Bool(False, help="Predict all the study's responses, not `response` alone.")
     predict_covariates = Tuple()
-    predict_family = Enum(tuple(PREDICTED_FAMILIES), "gaussian")
-    predict_method = Enum(tuple(PREDICTORS), "lasso")
+    predict_family = Enum(tuple(FAMILIES), None, allow_none=True, help="By default, `family`.")
+    predict_method = Enum(tuple(PREDICTORS), "field")
+    predict_log = Bool(False, help="Fit the field to the logarithm of a positive response.")
+    predict_land = Bool(False, help="Leave the sea out of the maps.")
     predict_dwf = Enum(se.weights.DWFS, "power")
     predict_range = Float(None, allow_none=True)
     predict_shape = Float(1.0)
@@ -157,6 +159,9 @@ class State(HasTraits):
         with self._batch():
             for name in sorted(values, key=_turn):
                 setattr(self, name, values[name])
+            names_a_kernel = any(values.get(name) is not None for name in _OF_A_KERNEL)
+            if names_a_kernel and "predict_method" not in values and self.predict_method == "field":
+                self.predict_method = "lasso"  # also where the value is the one that it had
             self._last_changed = next(iter(values), "")
 
     def _names(self) -> list[str]:
@@ -254,14 +259,16 @@ class State(HasTraits):
                         setattr(self, name, values[name])
             elif self.neighbours == "broad" and change.name in _OF_DISTANCE and change.new:
                 self.neighbours = "distance"
+            elif self.predict_method == "field" and change.name in _OF_A_KERNEL:
+                self.predict_method = "lasso" if change.new is not None else "field"
             if change.name in ("study", "neighbours"):
                 self._new_kernel = change.name == "neighbours" and change.new == "kernel"
             self._last_changed = change.name
 
 
 def _turn(name: str) -> int:
-    """A study resets the other settings, and named neighbours overrule what those imply."""
-    return {"study": 0, "neighbours": 2}.get(name, 1)
+    """A study resets the other settings, and a named kind or method overrules what those imply."""
+    return {"study": 0, "neighbours": 2, "predict_method": 2}.get(name, 1)
 
 
 SETTINGS = tuple(name for name in State.class_trait_names(passing=None) if name != "_revision")

@@ -13,54 +13,18 @@ from spatialeig.plots import Plot
 
 from ..._panels import SHAPED, default_range, scales_of
 from ..._state import Settings
-from ..._work import Stages, complete_rows
-from ..._writing import Call, literal
+from ..._work import Stages
+from ..._writing import Call
+from .target import Target, left_out, target_of
 
 SETTINGS = (
     *("study", "response", "predict_all", "predict_covariates", "predict_family", "predict_method"),
+    *("family", "exposure", "trials", "case_weights", "predict_log", "predict_land"),
     *("predict_dwf", "predict_range", "predict_shape", "outer_folds"),
 )
 _CELLS = 110  # along the longer side of a map
 _FUNCTIONS = 8
 _DEGREE_NAMES = (["longitude", "latitude"], ["lon", "lat"], ["long", "lat"], ["lng", "lat"])
-MOST_SPECIES = 100
-
-
-@dataclass(frozen=True)
-class Target:
-    """What is predicted, from what."""
-
-    study: se.Study  # the complete rows
-    responses: tuple[Any, ...]
-    covariates: tuple[Any, ...]
-    family: str
-    method: str
-
-    @property
-    def data(self) -> tuple[Any, ...]:
-        table, responses = self.study.table, list(self.responses)
-        y = table[responses] if len(responses) > 1 else table[responses[0]]
-        return self.study.coords, y, table[list(self.covariates)] if self.covariates else None
-
-    @property
-    def code(self) -> str:
-        responses = list(self.responses) if len(self.responses) > 1 else self.responses[0]
-        more = f", study.table[{literal(list(self.covariates))}]" if self.covariates else ""
-        return f"data = study.coords, study.table[{literal(responses)}]{more}"
-
-    def search(self) -> Call:
-        """All seven functions; thoroughly where a trial is cheap."""
-        cheap = (
-            len(self.responses) == 1 and len(self.study.table) <= 200 and self.family == "gaussian"
-        )
-        search = "thorough" if cheap else "quick"
-        return Call(
-            "PMEMRegressor",
-            list(se.weights.DWFS),
-            family=self.family,
-            method=self.method,
-            search=search,
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,20 +49,9 @@ class Forecast:
     components: list[Plot]
     code: list[str]
     notes: tuple[str, ...]
+    has_sea: bool
     validation: Any = None  # filled in once the maps are shown
     scatter: Plot | None = None
-
-
-def target_of(s: Settings, stage: Stages) -> tuple[Target, Any]:
-    if scales_of(s.study).kind in ("tree", "matrix") or np.shape(s.study.coords)[1:] == (3,):
-        raise se.InputError("This page maps sites with one or two coordinates, or times.")
-    responses = s.study.responses if s.predict_all else (s.response,)
-    if not 0 < len(responses) <= MOST_SPECIES or responses == (None,):
-        raise se.InputError(f"Mark 1 to {MOST_SPECIES} columns as responses on the Data page.")
-    covariates = tuple(name for name in s.predict_covariates if name not in responses)
-    rows = complete_rows(s, (*responses, *covariates), stage)
-    method = s.predict_method if s.predict_family == "gaussian" and len(responses) == 1 else "lasso"
-    return Target(rows.value, responses, covariates, s.predict_family, method), rows
 
 
 def response_on_show(picked: Any, responses: tuple[Any, ...]) -> Any:
@@ -111,27 +64,45 @@ def kernel_of(s: Settings, target: Target) -> tuple[str, float, float | None]:
     return s.predict_dwf, reach, s.predict_shape if s.predict_dwf in SHAPED else None
 
 
-def forecast(s: Settings, stage: Stages, progress: Any) -> Forecast:
-    target, rows = target_of(s, stage)
-    dwf, reach, shape = kernel = kernel_of(s, target)
-    call = Call(
+def model_call(s: Settings, target: Target) -> Call:
+    if target.method == "field":
+        return Call("PMEMRegressor", family=target.family, log=target.log or None)
+    dwf, reach, shape = kernel_of(s, target)
+    return Call(
         "PMEMRegressor", dwf, range=reach, shape=shape, family=target.family, method=target.method
     )
+
+
+def forecast(s: Settings, stage: Stages, progress: Any) -> Forecast:
+    target, rows = target_of(s, stage)
+    call, is_field = model_call(s, target), target.method == "field"
     progress("Fitting")
-    model = stage("model", lambda *_: call.run().fit(*target.data), target, kernel)
+    model = stage(
+        "model",
+        lambda *_: call.run().fit(*target.data, progress=progress, **target.effort),
+        target,
+        line := call.assigned_to("model"),
+    )
     progress("Mapping")
     sources = stage(
-        "covariates", partial(_covariate_maps, progress), target.study, target.covariates
+        "covariates", partial(_covariate_maps, progress), target.study, target.covariates, is_field
     )
     grid = stage("grid", lambda model: model.predict_grid(_CELLS, sources), model)
-    coords, table = target.study.coords, target.study.table
-    shown = response_on_show(s.response, target.responses)
+    has_sea = stage("sea", lambda _: _has_land_and_sea(grid), model)
+    if on_land := s.predict_land and has_sea:
+        grid = grid.assign(supported=grid["supported"] & se.on_land(grid))
+    coords, shown = target.study.coords, response_on_show(s.response, target.responses)
     several = len(target.responses) > 1
 
     def layer(name: Any) -> Any:
         return grid.sel(species=name) if several else grid
 
-    notes = [*rows.notes]
+    spread, about = "sd", "Uncertainty (SD of held-out errors)"
+    if is_field:
+        spread, about = "mean_sd", "Uncertainty (the map's standard error)"
+    notes = [*rows.notes, *left_out(s, target)]
+    if on_land and (at_sea := int((~se.on_land(coords)).sum())):
+        notes.append(f"By these coarse coasts, the sea holds {at_sea:,} of the samples.")
     if not model.n_components_:
         notes.append("At this range, no eigenfunction has a positive Moran's I.")
     if target.covariates:
@@ -144,30 +115,45 @@ def forecast(s: Settings, stage: Stages, progress: Any) -> Forecast:
         target,
         model,
         grid,
-        stage("functions", partial(_functions, stage.last("functions"), grid), model)[0],
+        stage("functions", partial(_functions, stage.last("functions"), grid), model, on_land)[0],
         {name: plots.surface(layer(name), title=str(name)) for name in target.responses},
         shown,
-        plots.surface(layer(shown), "prediction", f"Predicted {shown}", coords, table[shown]),
-        plots.surface(layer(shown), "sd", "Uncertainty (SD of a new sample)", coords),
-        stage("components", lambda _: _components(target, grid), model) if several else [],
-        [*rows.code, target.code, call.assigned_to("model"), "model.fit(*data)"],
+        plots.surface(
+            layer(shown), "prediction", target.title(shown), coords, target.observed(shown)
+        ),
+        plots.surface(layer(shown), spread, about, coords),
+        stage("components", lambda *_: _components(target, grid), model, on_land)
+        if several
+        else [],
+        [*rows.code, target.code, line, f"model.fit(*data{target.effort_code})"],
         tuple(notes),
+        has_sea,
     )
 
 
-def _covariate_maps(progress: Any, study: se.Study, covariates: tuple[Any, ...]) -> dict[Any, Any]:
-    """Numbers by their own pMEM models, as in the paper; categories by the nearest sample."""
-    sources = {}
-    for name in covariates:
-        column = study.table[name]
-        numeric = column.dtype.kind in "iuf"
-        sources[name] = (
-            se.PMEMRegressor().fit(study.coords, column, progress=progress) if numeric else column
-        )
+def _has_land_and_sea(grid: Any) -> bool:
+    if grid["supported"].ndim != 2 or not grid.attrs["crs"]:
+        return False
+    try:
+        land = se.on_land(grid).to_numpy()[grid["supported"].to_numpy()]
+    except se.InputError:  # a local grid, or another planet
+        return False
+    return bool(land.any() and not land.all())
+
+
+def _covariate_maps(
+    progress: Any, study: se.Study, covariates: tuple[Any, ...], by_field: bool
+) -> dict[Any, Any]:
+    """Numbers by their own models, as in the paper; categories by the nearest sample."""
+    sources = {name: study.table[name] for name in covariates}
+    for name, column in sources.items():
+        if column.dtype.kind in "iuf":
+            model = se.PMEMRegressor(method="field" if by_field else "ridge")
+            sources[name] = model.fit(study.coords, column, progress=progress)
     return sources
 
 
-def _functions(previous: Any, grid: Any, model: Any) -> tuple[list[Plot], Any]:
+def _functions(previous: Any, grid: Any, model: Any, _: bool) -> tuple[list[Plot], Any]:
     """As in the Explore page, a map is reversed rather than let its colours jump."""
     values = model.eigenfunctions(grid, _FUNCTIONS)
     cells = values.to_numpy().reshape(grid["supported"].size, -1)
@@ -236,9 +222,14 @@ def at_new_places(shown: Forecast, table: Any) -> pd.DataFrame:
     if absent := [str(name) for name in covariates if name not in plain]:
         raise se.InputError(f"The new places need the covariates too: {', '.join(absent)}.")
     known = pd.DataFrame(coords.notna()).all(axis=1) & plain[covariates].notna().all(axis=1)
+    per, effort = shown.target.per, {}
+    if per is not None and per in plain:
+        known &= plain[per].notna()
+        effort = dict.fromkeys(shown.target.effort, plain.loc[known, per])
     found = shown.model.predict_interval(
-        coords[known], plain.loc[known, covariates] if covariates else None
+        coords[known], plain.loc[known, covariates] if covariates else None, **effort
     )
+    unit = "" if effort or per is None else f" per {per}"
     columns = {
         "distance to a sample": found["distance"].to_pandas(),
         "supported": found["supported"].to_pandas(),
@@ -246,6 +237,8 @@ def at_new_places(shown: Forecast, table: Any) -> pd.DataFrame:
     for name in shown.target.responses:
         own_layer = found.sel(species=name) if "species" in found.dims else found
         for variable, words in [("prediction", "predicted"), ("lower", "5%"), ("upper", "95%")]:
-            columns[f"{name} {words}"] = own_layer[variable].to_pandas()
+            columns[f"{name}{unit} {words}"] = own_layer[variable].to_pandas()
+        if "mean_sd" in found:
+            columns[f"{name}{unit} standard error"] = own_layer["mean_sd"].to_pandas()
     joined = pd.concat([plain, pd.DataFrame(columns)], axis=1)
     return joined.set_axis(pd.RangeIndex(1, len(joined) + 1, name="row"))

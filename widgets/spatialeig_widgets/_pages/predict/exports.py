@@ -14,13 +14,17 @@ from .page import PredictPage
 
 def code(page: PredictPage, shown: Forecast, with_data: bool = False) -> str:
     target, tuned, lines = shown.target, page.at_optimum(shown), list(shown.code)
+    folds = shown.settings.outer_folds
     if tuned:
         lines[-2] = target.search().assigned_to("model")
-    lines.append(f"print(se.validate(model, *data, cv={shown.settings.outer_folds!r}))")
+    lines.append(f"print(se.validate(model, *data{target.effort_code}, cv={folds!r}))")
     if not target.covariates:
-        lines += ["grid = model.predict_grid()", 'grid.to_netcdf("predictions.nc")']
-    columns = [*target.responses, *target.covariates] if with_data else None
-    return script(shown.settings.study, lines, columns)
+        lines.append("grid = model.predict_grid()")
+        if shown.settings.predict_land and shown.has_sea:
+            lines.append('grid["supported"] &= se.on_land(grid)')
+        lines.append('grid.to_netcdf("predictions.nc")')
+    columns = [*target.responses, *target.covariates, *[target.per] * len(target.effort)]
+    return script(shown.settings.study, lines, [*dict.fromkeys(columns)] if with_data else None)
 
 
 def entries(page: PredictPage, shown: Forecast) -> dict[str, Callable[[], Download]]:

@@ -12,6 +12,7 @@ from ..._work import Host, Overtaken, Page, Stages
 from ..._writing import downloads
 from . import analysis
 from .analysis import Forecast, Tuned
+from .target import target_of
 
 
 class PredictPage(Page[Forecast]):
@@ -25,9 +26,9 @@ class PredictPage(Page[Forecast]):
         self._tune_next = False
 
     def compute(self, settings: Settings, stage: Stages) -> Forecast:
-        if self._tune_next:
+        if self._tune_next and settings.predict_method != "field":
             self._tune_next = False
-            self.tuned = analysis.tune(analysis.target_of(settings, stage)[0], self.progress)
+            self.tuned = analysis.tune(target_of(settings, stage)[0], self.progress)
             best = self.tuned.model
             self.state.update(
                 predict_dwf=best.dwf_, predict_range=best.range_, predict_shape=best.shape_
@@ -37,10 +38,10 @@ class PredictPage(Page[Forecast]):
         return analysis.forecast(settings, stage, self.progress)
 
     def follow_up(self, result: Forecast) -> None:
-        folds, data = result.settings.outer_folds, result.target.data
+        folds, data, effort = result.settings.outer_folds, result.target.data, result.target.effort
 
         def validate(model: Any, folds: str) -> Any:
-            return se.validate(model, *data, cv=folds, progress=self.progress)
+            return se.validate(model, *data, cv=folds, progress=self.progress, **effort)
 
         if tuned := self.at_optimum(result):
             # These sliders were set by looking at every site, so each fold has to tune afresh.
@@ -70,14 +71,21 @@ class PredictPage(Page[Forecast]):
         return downloads.csv(shown.settings.study, "-new-places.csv", table)
 
     def _tune(self) -> None:
+        if self.state.predict_method == "field":  # which has nothing to tune
+            self.state.predict_method = "lasso"
         self._tune_next = True
         self.refresh(force=True)
 
     def _set_all(self, ticked: bool) -> None:
         counts = self.state.study.table[list(self.state.study.responses)].fillna(0)
-        family = (
-            "poisson"
-            if ticked and ((counts >= 0) & (counts % 1 == 0)).all(axis=None)
-            else "gaussian"
-        )
-        self.state.update(predict_all=ticked, predict_family=family)
+        family = "poisson" if ((counts >= 0) & (counts % 1 == 0)).all(axis=None) else "gaussian"
+        self.state.update(predict_all=ticked, predict_family=family if ticked else None)
+
+    def _set_family(self, family: str) -> None:
+        """One response has one family, here and on the Explore page."""
+        if self.state.predict_all:
+            self.state.predict_family = family
+            return
+        method = self.state.predict_method
+        method = method if method == "field" or family == "gaussian" else "lasso"
+        self.state.update(family=family, predict_family=None, predict_method=method)

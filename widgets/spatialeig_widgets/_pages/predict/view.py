@@ -1,29 +1,23 @@
 """The Predict page's layout and controls."""
 
 from ..._panels import LIMIT, model_bar, neighbours
-from ..._state import FOLDS, PREDICTED_FAMILIES, PREDICTORS
+from ..._state import FAMILIES, FOLDS, PREDICTED_FAMILIES, PREDICTORS
 from ..._surface import Node, box, nodes, plot, text
 from ..._writing import fixed, number, site_labels
-from . import exports
+from . import exports, wording
 from .analysis import Forecast, response_on_show
 from .page import PredictPage
-
-_METHOD_HINTS = {
-    "lasso": "The paper's way. Ridge often predicts better.",
-    "ranked": "The strongest functions, unshrunk.",
-    "ridge": "All functions, the finer ones shrunk more.",
-}
-_FOLD_HINTS = {
-    "random": "Scores the gaps between samples.",
-    "systematic": "Every seventh row, as in the paper.",
-    "blocks": "Scores areas away from the samples.",
-}
+from .target import can_log, family_of, method_of, unsuited
 
 
 class PredictView(PredictPage):
     def view(self, shown: Forecast | None) -> Node:
         state, set_ = self.state, self.setter
         shown = shown if shown and shown.settings.study is state.study else None
+        if reason := unsuited(state.study):
+            words = text("waiting", "This study has no map", "headline"), text("about", reason)
+            bar = box("bar", "bar", model_bar.study_select(self))
+            return box(self.title, "page", bar, box("main", "main", *words))
         numeric, every = model_bar.columns_of(state.study)
         others = {name: label for name, label in every.items() if name != state.response}
         hint = "One model for all the study's responses."
@@ -31,7 +25,7 @@ class PredictView(PredictPage):
         if state.predict_all and state.study.responses:  # it only picks the species to show
             numeric = {name: numeric[name] for name in state.study.responses if name in numeric}
             response = response_on_show(response, state.study.responses)
-        bar = [
+        controls = [
             model_bar.study_select(self),
             nodes.select(
                 "response",
@@ -52,55 +46,68 @@ class PredictView(PredictPage):
                 state.predict_covariates,
                 set_("predict_covariates"),
             ),
-            nodes.select(
-                "predict_family",
-                "Family",
-                "",
-                PREDICTED_FAMILIES,
-                state.predict_family,
-                set_("predict_family"),
-            ),
+            *self._family(),
             nodes.menu("export", "Export", exports.entries(self, shown)) if shown else None,
         ]
         body = box("body", "body", self._side(shown), self._main(shown))
-        return box(self.title, "page", box("bar", "bar", *bar), body)
+        return box(self.title, "page", box("bar", "bar", *controls), body)
+
+    def _family(self) -> list[Node]:
+        state, family = self.state, family_of(self.state)
+        is_field, hint = method_of(state) == "field", "Measurements, presences or counts."
+        families = FAMILIES if is_field else PREDICTED_FAMILIES
+        shown = family if family in families else "poisson"
+        found = [nodes.select("predict_family", "Family", hint, families, shown, self._set_family)]
+        if is_field:
+            found += model_bar.effort_select(self, family)
+        if can_log(state):
+            hint = "For skewed amounts. The map and its limits stay above zero."
+            on = self.setter("predict_log")
+            found.append(nodes.checkbox("predict_log", "Log scale", hint, state.predict_log, on))
+        return found
+
+    def _kernel(self) -> list[Node | None]:
+        state, is_field = self.state, method_of(self.state) == "field"
+        dwf, scales = state.predict_dwf, neighbours.scales_of(state.study)
+        sliders = [neighbours.range_slider(self, "predict_range", scales, dwf, state.predict_range)]
+        if dwf in neighbours.SHAPED:
+            sliders.append(neighbours.shape_slider(self, "predict_shape", state.predict_shape))
+        hint, on = "How the weight falls with distance.", self.setter("predict_dwf")
+        return [
+            text("kernel heading", "Weighting function", "heading"),
+            nodes.select("predict_dwf", "Function", hint, neighbours.DWFS, dwf, on),
+            *(slider | {"muted": is_field} for slider in sliders),
+            nodes.button("tune", "Tune", self._tune, "" if is_field else "primary"),
+            text("tune hint", wording.TO_THE_LASSO if is_field else wording.TUNING, "hint"),
+        ]
 
     def _side(self, shown: Forecast | None) -> Node:
-        state, set_ = self.state, self.setter
-        dwf, scales = state.predict_dwf, neighbours.scales_of(state.study)
-        hint = "How the weight falls with distance."
+        state, set_, method = self.state, self.setter, method_of(self.state)
+        methods = {
+            name: label
+            for name, label in PREDICTORS.items()
+            if name in ("field", "lasso") or family_of(state) == "gaussian"
+        }
+        hint, sea = wording.METHOD_HINTS[method], "Leave the sea blank, by coarse coasts."
         controls = [
-            text("kernel heading", "Weighting function", "heading"),
-            nodes.select(
-                "predict_dwf", "Function", hint, neighbours.DWFS, dwf, set_("predict_dwf")
-            ),
-            neighbours.range_slider(self, "predict_range", scales, dwf, state.predict_range),
-            neighbours.shape_slider(self, "predict_shape", state.predict_shape)
-            if dwf in neighbours.SHAPED
-            else None,
-            nodes.button("tune", "Tune", self._tune, "primary"),
-            text(
-                "tune hint", "Tries all seven functions, and moves the sliders to the best.", "hint"
-            ),
             text("folds heading", "Fit and validation", "heading"),
-            nodes.select(
-                "predict_method",
-                "Method",
-                _METHOD_HINTS[state.predict_method],
-                PREDICTORS,
-                state.predict_method,
-                set_("predict_method"),
-            )
-            if state.predict_family == "gaussian" and not state.predict_all
+            nodes.select("predict_method", "Method", hint, methods, method, set_("predict_method"))
+            if not state.predict_all
             else None,
             nodes.select(
                 "outer_folds",
                 "Folds",
-                _FOLD_HINTS[state.outer_folds],
+                wording.FOLD_HINTS[state.outer_folds],
                 FOLDS,
                 state.outer_folds,
                 set_("outer_folds"),
             ),
+            nodes.checkbox(
+                "predict_land", "Land only", sea, state.predict_land, set_("predict_land")
+            )
+            if shown and shown.has_sea
+            else None,
+            *self._kernel(),
         ]
         if shown:
             hint = "A table of coordinates, and of any covariates. Its predictions are downloaded."
@@ -115,7 +122,8 @@ class PredictView(PredictPage):
 
     def _main(self, shown: Forecast | None) -> Node:
         if shown is None:
-            return box("main", "main", text("waiting", "" if self.errors else "Computing…", "hint"))
+            words = "No map can be made with these settings." if self.errors else "Computing…"
+            return box("main", "main", text("waiting", words, "hint"))
         shape = "wide" if (shown.uncertainty.shape or 9) > 2 else "compact"
         behind = " behind" * self.stale
         maps = box(
@@ -127,13 +135,13 @@ class PredictView(PredictPage):
         scatter = plot("scatter", shown.scatter) or text(
             "scoring", "Scoring the held-out sites…", "hint"
         )
+        slopes = shown.model.coef_.to_numpy().reshape(-1, len(shown.maps))
+        used = slopes[len(slopes) - shown.model.n_components_ :].any(axis=1).tolist()
         functions = [
-            plot(f"function {n}", one, bare=True, colour_bar=False)
+            plot(f"function {n}", one, bare=True, colour_bar=False, marked=used[n])
             for n, one in enumerate(shown.functions)
         ]
-        slopes = shown.model.coef_.to_numpy().reshape(-1, len(shown.maps))
-        used = int(slopes[len(slopes) - shown.model.n_components_ :].any(axis=1).sum())
-        about = f"The model uses {used} of {shown.model.n_components_}. Far places are left white."
+        about = wording.functions_in_use(used, len(functions))
         return box(
             "main",
             f"main {shape}",
@@ -152,41 +160,23 @@ class PredictView(PredictPage):
                 "code", "The code for this", text("code", exports.code(self, shown), "code")
             ),
             nodes.tips(
-                site_labels(shown.target.study), {"observed": shown.target.study.table[shown.shown]}
+                site_labels(shown.target.study), {"observed": shown.target.observed(shown.shown)}
             ),
         )
 
     def _verdict(self, shown: Forecast) -> Node:
-        score, tuned = shown.validation, self.at_optimum(shown)
+        score, tuned = shown.validation, self.at_optimum(shown) is not None
         if score is None:
-            words = (
-                "Each outer fold is being tuned afresh."
-                if tuned
-                else "Refitting without each fold."
+            words = "Each fold is being tuned afresh." if tuned else "Refitting without each fold."
+            headline, style = (
+                text("score", "At held-out sites  …", "headline behind"),
+                "good behind",
             )
-            return box(
-                "verdict",
-                "verdict",
-                text("score", "Held-out P²  …", "headline behind"),
-                text("words", words, "good behind"),
-            )
-        gaussian = shown.target.family == "gaussian"
-        headline = f"Held-out P² = {fixed(score.p2)},  RMSE = {number(score.rmse, 3)}"
-        headline += f",  Q = {fixed(score.q)}"
-        headline += "" if gaussian else f",  deviance R² = {fixed(score.deviance_r2)}"
-        useful = score.deviance_r2 > 0.05
-        words = "Better than the mean." if useful else "Hardly better than the mean, if at all."
-        if useful and score.p2 <= 0:
-            useful, words = False, "Better than the mean by deviance, but not by squared error."
-        name = "P²" if gaussian else "deviance R²"
-        words += f" The tuning score, {name} = {fixed(score.optimistic_r2)}, is optimistic"
-        words += "." if tuned else "; so is this one, if you slide to raise it."
-        return box(
-            "verdict",
-            "verdict",
-            text("score", headline, "headline"),
-            text("words", words, "good" if useful else "bad"),
-        )
+        else:
+            words, useful = wording.judgement(score, shown.target, tuned)
+            headline = text("score", wording.headline(score, shown.target), "headline")
+            style = "good" if useful else "bad"
+        return box("verdict", "verdict", headline, text("words", words, style))
 
     def _tuning(self, shown: Forecast) -> list[Node]:
         if self.tuned is None or self.tuned.target != shown.target:
@@ -230,11 +220,11 @@ class PredictView(PredictPage):
         if shown.validation is not None:
             rows = [
                 [str(name), *((fixed(v), v if v == v else None) for v in values)]
-                for name, *values in shown.validation.scores.itertuples()
+                for name, *values in shown.validation.scores.drop(columns="q").itertuples()
             ]
             scores = nodes.table(
                 "scores",
-                ["Species", "P²", "RMSE", "Q", "Deviance R²"],
+                wording.SCORE_HEADER,
                 rows,
                 sortable=True,
                 on_pick=pick,

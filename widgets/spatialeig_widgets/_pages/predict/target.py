@@ -1,0 +1,139 @@
+"""What the Predict page is asked to map, and by which kind of model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import spatialeig as se
+
+from ..._panels import scales_of
+from ..._state import FAMILIES, PREDICTED_FAMILIES, Settings, State
+from ..._work import Stages, complete_rows
+from ..._writing import Call, literal
+
+MOST_SPECIES = 100
+COUNTS = ("poisson", "quasipoisson", "negative_binomial")
+
+
+@dataclass(frozen=True)
+class Target:
+    """What is predicted, from what."""
+
+    study: se.Study  # the complete rows
+    responses: tuple[Any, ...]
+    covariates: tuple[Any, ...]
+    family: str
+    method: str
+    per: Any = None  # the column of exposures or trials
+    log: bool = False
+
+    @property
+    def data(self) -> tuple[Any, ...]:
+        table, responses = self.study.table, list(self.responses)
+        y = table[responses] if len(responses) > 1 else table[responses[0]]
+        return self.study.coords, y, table[list(self.covariates)] if self.covariates else None
+
+    @property
+    def code(self) -> str:
+        responses = list(self.responses) if len(self.responses) > 1 else self.responses[0]
+        more = f", study.table[{literal(list(self.covariates))}]" if self.covariates else ""
+        return f"data = study.coords, study.table[{literal(responses)}]{more}"
+
+    @property
+    def effort(self) -> dict[str, Any]:
+        argument = "trials" if self.family == "binomial" else "exposure"
+        return {} if self.per is None else {argument: self.study.table[self.per]}
+
+    @property
+    def effort_code(self) -> str:
+        return "".join(f", {name}=study.table[{literal(self.per)}]" for name in self.effort)
+
+    def observed(self, name: Any) -> pd.Series:
+        """On the map's scale."""
+        table = self.study.table
+        return table[name] if self.per is None else table[name] / table[self.per]
+
+    def title(self, name: Any) -> str:
+        if self.per is not None:
+            return f"Predicted {name} per {self.per}"
+        return f"Probability of {name}" if self.family == "binomial" else f"Predicted {name}"
+
+    def search(self) -> Call:
+        """All seven functions; thoroughly where a trial is cheap."""
+        cheap = (
+            len(self.responses) == 1 and len(self.study.table) <= 200 and self.family == "gaussian"
+        )
+        search = "thorough" if cheap else "quick"
+        return Call(
+            "PMEMRegressor",
+            list(se.weights.DWFS),
+            family=self.family,
+            method=self.method,
+            search=search,
+        )
+
+
+def unsuited(study: se.Study) -> str:
+    """Why no setting would give a map of this study, if none would."""
+    kind = scales_of(study).kind
+    if kind in ("tree", "matrix"):
+        what = "the tips of a tree" if kind == "tree" else "known only by their distances"
+        return f"These sites are {what}. Without coordinates there are no places between them."
+    if np.shape(study.coords)[1:] == (3,):
+        return "These sites have three coordinates, and a map has room for two."
+    return ""
+
+
+def family_of(s: Settings | State) -> str:
+    """The Explore page's, unless this page has its own, or a method that allows no other."""
+    only_gaussian = s.predict_method in ("ranked", "ridge")
+    return str(s.predict_family or ("gaussian" if only_gaussian else s.family))
+
+
+def method_of(s: Settings | State) -> str:
+    """The method in force. Several species need the LASSO, and two methods a Gaussian response."""
+    several = s.predict_all and len(s.study.responses) > 1
+    suits = s.predict_method == "field" or family_of(s) == "gaussian"
+    return str(s.predict_method) if suits and not several else "lasso"
+
+
+def effort_of(s: Settings | State) -> Any:
+    family = family_of(s)
+    return s.trials if family == "binomial" else s.exposure if family in COUNTS else None
+
+
+def can_log(s: Settings | State) -> bool:
+    if method_of(s) != "field" or family_of(s) != "gaussian" or s.response not in s.study.table:
+        return False
+    values = s.study.table[s.response].drop(index=list(s.excluded)).dropna()
+    return bool(values.dtype.kind in "iuf" and (values > 0).all())
+
+
+def target_of(s: Settings, stage: Stages) -> tuple[Target, Any]:
+    if reason := unsuited(s.study):
+        raise se.InputError(reason)
+    responses = s.study.responses if s.predict_all else (s.response,)
+    if not 0 < len(responses) <= MOST_SPECIES or responses == (None,):
+        raise se.InputError(f"Mark 1 to {MOST_SPECIES} columns as responses on the Data page.")
+    covariates = tuple(name for name in s.predict_covariates if name not in responses)
+    family, method = family_of(s), method_of(s)
+    per = effort_of(s) if method == "field" else None
+    if method != "field" and family not in PREDICTED_FAMILIES:
+        family = "poisson"
+    rows = complete_rows(s, (*responses, *covariates, *[per] * (per is not None)), stage)
+    log = s.predict_log and can_log(s)
+    return Target(rows.value, responses, covariates, family, method, per, log), rows
+
+
+def left_out(s: Settings, target: Target) -> list[str]:
+    """What is set on the Explore page, and not used here."""
+    notes = []
+    if target.family != family_of(s):
+        notes.append(f"The LASSO has no {FAMILIES[family_of(s)]} family, and uses Poisson.")
+    if effort_of(s) is not None and target.per is None:
+        notes.append(f"Only the random field can allow for {effort_of(s)}. This map does not.")
+    if s.case_weights is not None:
+        notes.append(f"The row weights, {s.case_weights}, are not used on this page.")
+    return notes
