@@ -19,7 +19,7 @@ class Splitter(Protocol):
     def split(self, X: Array, y: Array) -> Iterable[Split]: ...
 
 
-Folds = str | int | Values | Splitter | Iterable[Split]
+Folds = str | int | Values | Splitter | Iterable[tuple[Values, Values]]
 
 
 def splits_of(sites: PointSites, cv: Any, n_folds: int, rng: Seed, y: Array) -> list[Split]:
