@@ -10,6 +10,7 @@ from ..weights._offers import network_of, rule_of
 from .rules import NO_CANDIDATE, NO_HELP
 
 _SLIGHT = 0.1  # an I this near its expectation is small, whatever its p-value
+_TINY = 0.02
 
 
 def significant_classes(classes: ByDistance | None, alpha: float) -> list[int]:
@@ -37,7 +38,8 @@ def verdict(
         weight = _how_much(before, after, classes is not None and not flagged)
         return f"{remains} {weight} {_way_out(basis, stopped)}"
     if classes is not None and flagged:
-        return f"The test{where} passes at this neighbourhood, but {_by_class(classes, flagged)}"
+        found = _by_class(classes, flagged, basis)
+        return f"The test{where} passes at this neighbourhood, but {found}"
     if len(outliers):  # a wild value shrinks Moran's I, so that a pass says little
         sites = f"site {listing(outliers)}" if len(outliers) == 1 else f"sites {listing(outliers)}"
         return f"The test{where} passes, but the influential {sites} may hide a pattern."
@@ -78,7 +80,7 @@ def _what_can_shorten(basis: Basis) -> str:
     return "threshold" if (weights.threshold or 0) > 1.01 * np.median(sites.gaps) else ""
 
 
-def _by_class(classes: ByDistance, flagged: list[int]) -> str:
+def _by_class(classes: ByDistance, flagged: list[int], basis: Basis) -> str:
     columns = classes.columns
     worst = min(flagged, key=lambda number: columns["p_value"][number])
     moran, expected = columns["moran"][worst], columns["expected"][worst]
@@ -91,6 +93,10 @@ def _by_class(classes: ByDistance, flagged: list[int]) -> str:
     size = "slightly " if abs(moran - expected) < _SLIGHT else ""
     value = f"I = {moran:z.3f}; chance gives {expected:z.3f}"
     found = f"residuals {classes.span(worst)} apart are {size}too {kind} ({value}){more}."
+    if np.abs(columns["moran"] - columns["expected"])[flagged].max() < _TINY:
+        return f"{found} So little shows only because there are so many pairs."
+    if basis.solver == "broad":  # its vectors do not depend on the neighbours
+        return f"{found} Try {'more' if kind == 'alike' else 'fewer'} vectors."
     way = "another" if kind == "unlike" else "a narrower" if worst == 0 else "a wider"
     # Patches that are filtered too hard leave their edges behind, so more vectors may not help.
     return f"{found} Try {'more vectors, or ' if kind == 'alike' else ''}{way} neighbourhood."

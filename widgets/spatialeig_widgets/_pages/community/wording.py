@@ -199,9 +199,10 @@ def methods(shown: Survey) -> str:
             f"We analysed the dissimilarities ({DISSIMILARITIES.get(s.transform, 'supplied')}) "
             f"between {sites} by distance-based redundancy analysis (McArdle & Anderson 2001)."
         ]
+    vector = "smooth kernel eigenfunction" if basis.solver == "broad" else "Moran eigenvector map"
     sentences.append(
         f"{space_name(shown.study).capitalize()} was represented by "
-        f"{counted(len(basis), 'Moran eigenvector map')} with positive autocorrelation "
+        f"{counted(len(basis), vector)} with positive autocorrelation "
         f"({basis.weights.description})."
     )
     if shown.headline.test:
