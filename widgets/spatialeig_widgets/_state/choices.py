@@ -88,7 +88,7 @@ EXPLORE_VIEWS = {
     "sweep": "Sweep",
     "table": "Table",
 }
-LAB_VIEWS = {"tests": "Put the tests to the test", "compose": "Compose a map"}
+LAB_VIEWS = {"tests": "Test the tests", "compose": "Compose a map"}
 EXPERIMENTS = {
     "space": "In space",
     "clusters": "In clusters",
