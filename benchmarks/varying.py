@@ -100,7 +100,7 @@ def other_designs():
     designs += ["correlated", "uneven noise", "wild values", "poisson", "binomial"]
     for number, design in enumerate(designs):
         family = design if design in ("poisson", "binomial") else "gaussian"
-        tables = (simulated([2, number, seed], design, 200) for seed in range(RUNS // 4))
+        tables = (simulated([2, number, seed], design, 200) for seed in range(RUNS // 8))
         show(f"{design}, 200 samples", [scores(table, family) for table in tables])
 
 

@@ -54,11 +54,11 @@ class SlopeModels:
         return self._tests[others][term]
 
     def p_value(self, term: str, varying: Iterable[str]) -> float:
-        return self._tested(term, varying)[0]
+        """Adjusted for the number of terms (Šidák 1967), or one would often vary by chance."""
+        return float(-np.expm1(len(self.columns) * np.log1p(-self._tested(term, varying)[0])))
 
     def is_curve(self, term: str, varying: list[str], alpha: float) -> bool:
-        straight, bent = self._tested(term, varying)
-        return straight < alpha < bent / 2
+        return self.p_value(term, varying) < alpha < self._tested(term, varying)[1] / 2
 
     def chosen(self, alpha: float) -> list[str]:
         """The clearest term joins while one is clear. Those that the later ones explain leave."""
@@ -74,7 +74,8 @@ class SlopeModels:
         return varying
 
     def named(self, vary: str | Iterable[str]) -> list[str]:
-        names = list(dict.fromkeys([vary] if isinstance(vary, str) else vary))
+        is_one = isinstance(vary, str) or not isinstance(vary, Iterable)
+        names = list(dict.fromkeys(map(str, [vary] if is_one else vary)))
         if unknown := [name for name in names if name not in self.setting.design.terms]:
             raise InputError(
                 f"The model has no term {listing(unknown)}. Choose among {listing(self.columns)}."

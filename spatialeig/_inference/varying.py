@@ -186,7 +186,8 @@ def varying_coefficients(
     vary
         The terms whose slopes are to vary, whatever the tests say. By default the tests decide.
     alpha
-        The level of each term's test. The columns of a factor are tested together.
+        The chance that any constant slope is called varying. The p-values allow for the number
+        of terms, and the columns of a factor are tested together.
     offset, weights, trials, progress
         As in `spatial_filter`.
 

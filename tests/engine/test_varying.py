@@ -103,7 +103,7 @@ def test_noise_that_grows_with_a_covariate_is_no_varying_slope():
     for seed in range(30):
         table = sample(seed, 80, size=0)
         table["z"] += (table["z"] - table["mean"]) * 3 * table["a"] ** 2
-        p_values += list(fitted(table, vary=[]).p_values[1:])
+        p_values += list(1 - np.sqrt(1 - fitted(table, vary=[]).p_values[1:]))  # each by itself
     assert np.mean(np.less(p_values, 0.05)) <= 0.1 and 0.35 < np.median(p_values) < 0.7
 
 
