@@ -85,6 +85,7 @@ EXPLORE_VIEWS = {
     "overview": "Overview",
     "diagnostics": "Diagnostics",
     "effects": "Effects",
+    "slopes": "Slopes",
     "sweep": "Sweep",
     "table": "Table",
 }

@@ -24,6 +24,7 @@ class Analysis:
     fit: se.SpatialFilter
     code: list[str]  # everything after loading the study
     notes: tuple[str, ...]
+    row_code: list[str]  # the part of the code that picks the rows
 
     @property
     def key(self) -> tuple[se.Study, Model]:
@@ -50,7 +51,7 @@ def analyse(
     )
     code = [*rows.code, *near.code, *basis.code, *fit.code]
     notes = (*rows.notes, *basis.notes, *fit.notes, *fit.value.notes, *fit.value.after.notes)
-    return Analysis(s, model, study, fit.value, code, notes)
+    return Analysis(s, model, study, fit.value, code, notes, list(rows.code))
 
 
 def _basis(

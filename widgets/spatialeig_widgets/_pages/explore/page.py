@@ -11,7 +11,7 @@ import spatialeig as se
 from ..._panels import Model, Slider, model_bar, neighbours
 from ..._state import Settings, opens_a_kernel, snapshot
 from ..._work import Extra, Host, Page, Stages, complete_rows
-from . import analysis, calibration
+from . import analysis, calibration, varying
 from .observers import Observers
 from .pictures import Pictures, picture
 from .preview import Preview, preview
@@ -36,6 +36,8 @@ class ExplorePage(Page[Pictures]):
         self.suggestion: tuple[Run, float, str] | None = None  # the run, the setting, the rule
         self.calibration = Extra[calibration.Calibrated](self, self._carry_on)
         self.check = Extra[Any](self, self.show)
+        self.varying = Extra[varying.Slopes](self, self.show)
+        self.slope_term: str | None = None  # the one that is mapped
         self.sweeper = Sweeper(self, self._swept)
         self._in_use, self._suggest_next, self._browsers, self._context = "", False, 0, 0
         self._pin_stage = Stages()
@@ -73,6 +75,10 @@ class ExplorePage(Page[Pictures]):
         self.calibration.want(key, partial(calibration.calibrate, *key))
         if not self.check.working(key):
             self.check.stop()
+        if self.state.explore_view == "slopes" and result.analysis.model.covariates:
+            self.varying.want(key, partial(varying.compute, *key))
+        else:
+            self.varying.stop()
         if self.calibration.finished(key):
             self._sweep(result)
 
@@ -117,13 +123,13 @@ class ExplorePage(Page[Pictures]):
         extras = [(extra.finished(key), extra.working(key)) for extra in self._beside()]
         summary = run and self.shows_sweep and id(run.summary)
         context = self.sweeper.context((inputs, looks, extras, summary or None, self._browsers))
-        if not inputs or s.explore_view == "table":  # it sorts and turns its pages by itself
+        if not inputs or s.explore_view in ("table", "slopes"):  # they have controls of their own
             return None
         return {"key": inputs[0], "context": context}
 
     def _beside(self) -> list[Extra[Any]]:
         """The slow results that the page shows, whatever the neighbourhood."""
-        return [self.calibration, self.check]
+        return [self.calibration, self.check, self.varying]
 
     def _sweep_inputs(self, s: Settings) -> tuple[Any, ...]:
         slider = self.slider_in_use(s)
@@ -218,6 +224,15 @@ class ExplorePage(Page[Pictures]):
         key = shown.analysis.key
         self.check.want(key, partial(calibration.check, *key), again=True)
         self._carry_on()
+
+    def _map_slope(self, term: str) -> None:
+        self.slope_term = term
+        self.show()
+
+    def _retry_slopes(self, shown: Pictures) -> None:
+        key = shown.analysis.key
+        self.varying.want(key, partial(varying.compute, *key), again=True)
+        self.show()
 
     def _turn_to(self, first: int) -> None:
         self.first_map = first

@@ -8,7 +8,7 @@ from spatialeig.plots import Plot
 from ..._panels import Sheet
 from ..._surface import Node, box, nodes, plot, text
 from ..._writing import counted, fixed, p_phrase, with_minus
-from . import calibration, tables
+from . import calibration, tables, varying
 from .page import ExplorePage
 from .pictures import MAPS_PER_PAGE, Pictures
 
@@ -186,6 +186,12 @@ class ExploreParts(ExplorePage):
         )
         grid = box("effects", "grid pairs" + self.behind(shown), *_plots("effect", pictures))
         return [text("about", hint, "hint"), grid, self.coefficients(shown)]
+
+    def slopes(self, shown: Pictures) -> list[Node | None]:
+        key = shown.analysis.key
+        if found := self.varying.value(key):
+            return varying.view(shown, found, self.slope_term, self._map_slope)
+        return varying.absence(shown, self.varying.problem(key), partial(self._retry_slopes, shown))
 
     def sweep(self, shown: Pictures) -> list[Node | None]:
         s, run = shown.analysis.settings, self.sweep_run()
