@@ -117,7 +117,7 @@ def geomite():
 def notebook(path, *sources, **metadata):
     import nbformat
 
-    cells = [nbformat.v4.new_code_cell(source) for source in sources]
+    cells = [nbformat.v4.new_code_cell(one) if isinstance(one, str) else one for one in sources]
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=metadata), path)
     return path
 

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
+import nbformat
 import psutil
 import pytest
 from tornado.httputil import HTTPHeaders
@@ -70,10 +71,12 @@ def own(tmp_path_factory):
         (place / "voila.py").write_text(f"open({str(folder / 'ran')!r}, 'w'); c.Voila.token = ''")
     (folder / "project").mkdir()
     (folder / "project/sites.csv").write_text("read from beside the notebook")
+    (folder / "a map.png").write_bytes(b"map")
     path = notebook(
         folder / "project/my study.ipynb",
         "password = 'in the source'\nprint(open('sites.csv').read())",
         HOG,
+        nbformat.v4.new_markdown_cell("![](../a%20map.png) ![](missing.png) ![](sites.csv)"),
         kernelspec={"name": "someone-s-conda", "display_name": "", "language": "python"},
     )
     outside = {"HOME": str(folder), "JUPYTER_CONFIG_DIR": str(folder / ".jupyter")}
@@ -116,6 +119,7 @@ def test_a_notebook_runs_beside_its_data_and_shows_neither_its_source_nor_its_fi
     session, home = direct(), own.address.partition("?")[0]
     page = session.get(own.address).text
     assert "read from beside the notebook" in page and "in the source" not in page
+    assert "data:image/png;base64,bWFw" in page and 'src="sites.csv"' in page
     assert urlsplit(own.address).query[6:] not in page
     for name in ("sites.csv", "my study.ipynb"):
         for route in ("", "voila/files/", "files/", "api/contents/", "voila/render/"):

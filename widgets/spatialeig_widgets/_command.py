@@ -119,7 +119,7 @@ def _is_notebook(file: str) -> bool:
 def _dashboard(arguments: Sequence[str]) -> None:
     options = _dashboard_options(arguments)
 
-    from ._server.notebooks import notebooks
+    from ._server.notebooks import dashboard, notebooks
     from ._server.seats import Limits
     from ._server.serve import serve
 
@@ -128,7 +128,7 @@ def _dashboard(arguments: Sequence[str]) -> None:
     elif options.lesson:
         notebook = next(notebooks().glob(f"lessons/{options.lesson}-*.ipynb"))
     else:
-        notebook = notebooks() / "dashboards/spatialeig.ipynb"
+        notebook = dashboard()
     os.environ["SPATIALEIG_FILES"] = json.dumps(options.files)  # read by the dashboard notebook
     usual = Limits(memory_gb=2, upload_mb=20, warm=2) if options.share else Limits()
     limits = Limits(

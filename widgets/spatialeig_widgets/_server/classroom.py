@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from copy import deepcopy
 from functools import partial
+from pathlib import Path
 from socket import socket
 from typing import Any
 
@@ -18,6 +19,7 @@ from voila.app import Voila
 from voila.notebook_renderer import NotebookRenderer
 from voila.utils import get_page_config
 
+from .notebooks import Pictures
 from .routes import Farewell, Page, SeatNews
 from .seats import Limits, Seats
 
@@ -113,7 +115,7 @@ class Server(Voila):
             traitlet_config=self.config,
             notebook_path=self.notebook_path,
             template_paths=self.template_paths,
-            contents_manager=self.contents_manager,
+            contents_manager=Pictures(Path(self.root_dir)),
             base_url=self.base_url,
             page_config=get_page_config(self.base_url, self.app.settings, self.log, configuration),
         )

@@ -1,7 +1,11 @@
 """Finding and reading the notebook that is served."""
 
+import base64
+import mimetypes
+import os
 import warnings
 from pathlib import Path
+from urllib.parse import unquote
 
 import nbformat
 
@@ -21,6 +25,10 @@ def linked_from(path: Path) -> dict[str, nbformat.NotebookNode]:
     if path.parent != notebooks() / "lessons":
         return {}
     return {lesson.name: read_notebook(lesson) for lesson in path.parent.glob("*.ipynb")}
+
+
+def dashboard() -> Path:
+    return notebooks() / "dashboards/spatialeig.ipynb"
 
 
 def read_notebook(path: Path) -> nbformat.NotebookNode:
@@ -43,3 +51,20 @@ def read_notebook(path: Path) -> nbformat.NotebookNode:
         {"name": "python3", "display_name": "Python 3", "language": "python"}
     )
     return notebook
+
+
+class Pictures:
+    """Where Voila finds the pictures of a notebook's text, to put them into the page.
+
+    Jupyter's contents manager, whose part this plays, raises at one that lies in `../figures`.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def file_exists(self, link: str) -> bool:
+        kind = mimetypes.guess_type(link)[0] or ""
+        return kind.startswith("image/") and os.path.isfile(self.folder / unquote(link))
+
+    def get(self, link: str, format: str) -> dict[str, str]:
+        return {"content": base64.b64encode((self.folder / unquote(link)).read_bytes()).decode()}

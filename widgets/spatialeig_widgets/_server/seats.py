@@ -126,7 +126,7 @@ class Seats:
                 seat.page.put_nowait(piece)
         except Exception as error:
             self.kernels.log.error("A visitor's page could not be made: %s", error)
-            self.release(seat.kernel_id, "stopped")
+            self.release(seat.kernel_id, "failed")
         finally:
             seat.page.put_nowait(None)
 

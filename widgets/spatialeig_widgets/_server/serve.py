@@ -16,7 +16,7 @@ from traitlets.config import Config
 
 from . import addresses
 from .classroom import Server
-from .notebooks import linked_from, notebooks, read_notebook
+from .notebooks import dashboard, linked_from, notebooks, read_notebook
 from .seats import Limits
 
 _EXTENSIONS = [
@@ -24,6 +24,9 @@ _EXTENSIONS = [
     "@voila-dashboards/widgets-manager8",
     "anywidget",
 ]
+# Tornado takes Jupyter's two ping settings for its own, and warns of their order. It also remarks
+# on the last message of a kernel that was stopped.
+_NO_NEWS = ("websocket_ping_timeout", "events for closed stream")
 _OPEN_TO_OTHER_USERS = (
     "Anyone logged in to this computer can open it. To keep them out: --share --ip 127.0.0.1"
 )
@@ -62,7 +65,7 @@ def serve(
         _install_jupyter_files(Path(folder, "jupyter"))
         # Without a token, another site must not get in by pointing its own name at the loopback.
         config = _configuration(base_url, token, any_host=share or bool(socket_file))
-        if notebook.parent in (notebooks() / "dashboards", notebooks() / "lessons"):
+        if notebook == dashboard() or notebook.parent == notebooks() / "lessons":
             # Ours run in an empty folder. A user's runs beside its data, with any widgets.
             notebook = Path(shutil.copy(notebook, tempfile.mkdtemp(dir=folder)))
             config.VoilaConfiguration.extension_allowlist = _EXTENSIONS
@@ -82,9 +85,8 @@ def _configuration(base_url: str, token: str, any_host: bool) -> Config:
         "ws_ping_timeout": 120_000,
         "log_function": lambda handler: None,  # a refusal is no news, and its line has the token
     }
-    # Tornado takes these two for its own pings, and would warn of their order.
     logging.getLogger("tornado.general").addFilter(
-        lambda record: "websocket_ping_timeout" not in record.getMessage()
+        lambda record: not any(words in record.getMessage() for words in _NO_NEWS)
     )
     config.VoilaConfiguration.update(
         template="spatialeig", allow_template_override="NO", allow_theme_override="NO"

@@ -6,6 +6,7 @@
     idle: ({ minutes }) => `This page was paused after ${minutes} minute${minutes === 1 ? "" : "s"} without use.`,
     memory: ({ gigabytes }) => `That needed more than the ${gigabytes} GB of memory that a visitor may use, and was stopped. Try a smaller file, or fewer sites.`,
     stopped: () => "The computation behind this page has stopped. It may have run out of memory.",
+    failed: () => "This page could not be made. The terminal in which spatialeig runs has the details.",
     absent: () => "The connection to the server was lost.",
   };
   const UNREACHABLE = "The server cannot be reached. This page keeps trying.";
@@ -47,7 +48,7 @@
 
   setInterval(callIn, 4000);
   document.addEventListener("visibilitychange", () => document.hidden || callIn());
-  addEventListener("load", () => kernelId() || notify(REASONS.stopped()));
+  addEventListener("load", () => kernelId() || notify(REASONS.failed()));
   // Voila says farewell on beforeunload, which phones do not send, and only once it has loaded.
   addEventListener("pagehide", () => kernelId() && navigator.sendBeacon(`${base}voila/api/shutdown/${kernelId()}`));
   addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
