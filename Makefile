@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Two test processes share two cores, so a second BLAS thread in each would only be in the way.
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
 
 .PHONY: run setup quick test test-oldest lint bench
 
@@ -10,19 +12,20 @@ run: setup  ## open the dashboard; options go in ARGS, as in make run ARGS="--po
 setup: .venv/has-product  ## only install
 
 quick: .venv/has-test  ## the tests that need no browser and no server
-	$(BIN)/python -m pytest -m "not browser and not slow" --numprocesses 2 --dist loadfile
+	$(PYTEST) -m "not browser and not slow" --numprocesses 2 --dist loadfile
 
 test: .venv/has-test  ## browser tests go last and alone: a server and Chromium fill two cores
 ifdef ARGS
-	$(BIN)/python -m pytest $(ARGS)
+	$(PYTEST) $(ARGS)
 else
-	$(BIN)/python -m pytest -m "not browser" --numprocesses 2 --dist loadfile
-	$(BIN)/python -m pytest -m browser
+	$(PYTEST) -m "not browser" --numprocesses 2 --dist loadfile
+	$(PYTEST) -m browser
 endif
 
+test-oldest: BIN := .venv/oldest/bin
 test-oldest:  ## the tests again, in .venv/oldest, with each dependency at its lower bound
 	@$(PYTHON) tools/install.py --oldest .venv/oldest test
-	.venv/oldest/bin/python -m pytest $(or $(ARGS),--numprocesses 2 --dist loadfile)
+	$(PYTEST) $(or $(ARGS),--numprocesses 2 --dist loadfile)
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
