@@ -40,13 +40,6 @@ def find_uv(folder, python):
     return shutil.which("uv", path=places)
 
 
-def compile_what_starts(python):
-    """uv compiles nothing. The server and the page would do it one after the other."""
-    modules = ["spatialeig_widgets._server.serve", "spatialeig_widgets._app"]
-    for job in [subprocess.Popen([python, "-c", f"import {name}"]) for name in modules]:
-        job.wait()
-
-
 def lower_bounds():
     """Each of the product's requirements, held at the oldest release that it admits."""
     import tomllib  # not at the top: an old Python is to get as far as the advice in `main`
@@ -78,7 +71,7 @@ def main():
     uv = find_uv(folder, python)
     say(f"Installing spatialeig and its libraries{f', with the {extras} tools' if extras else ''}.")
     if uv and succeeds(uv, "pip", "install", "--quiet", "--python", python, "pip", *wanted):
-        return compile_what_starts(python)
+        return
     say("uv could not do it. Trying pip, which takes a few minutes.")
     if not pip_install(python, *wanted):
         sys.exit("The installation failed; the lines above say why.")
