@@ -24,6 +24,23 @@ def processor_seconds(processes):
     return sum(sum(process.cpu_times()[:2]) for process in processes)
 
 
+def patient_tab(browser, address):
+    """The browsers share the server's cores, as they would not in a class."""
+    visitor = Visitor(browser, "about:blank", ready=None)
+    visitor.page.set_default_timeout(300_000)
+    visitor.page.goto(address)
+    visitor.page.wait_for_selector(".se-plot")
+    return visitor
+
+
+def rest(processes):
+    """Pages go on working while nobody touches them, with the calibrated test and the sweep."""
+    used = -1.0
+    while processor_seconds(processes) - used > 0.01 * len(processes):
+        used = processor_seconds(processes)
+        time.sleep(5)
+
+
 def own_threshold(place, turn):
     return round(1.205 + 0.05 * place + 0.01 * turn, 3)
 
@@ -77,14 +94,14 @@ def load(size=30):
         to_start = processor_seconds(everyone) / size
         print(f"{size} places were warmed in {warming:.0f} s, {to_start:.1f} processor s each")
 
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
+        tabs = [patient_tab(browser, server.address) for _ in range(BROWSERS)]
         addresses = [server.address] * (size - BROWSERS)
         arriving, remotes = once(lambda: list(pool.map(Remote, addresses)))
         drawing, _ = once(lambda: [remote.frame for remote in remotes])
         print(
             f"{len(remotes)} visitors at once all had their page after {arriving + drawing:.1f} s"
         )
-        browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
-        tabs = [Visitor(browser, server.address) for _ in range(BROWSERS)]
 
         uploader, *students = remotes
         own = [kernels(server)[student.kernel_id] for student in students]
@@ -95,8 +112,9 @@ def load(size=30):
         waits = [wait for job in working for wait in job.result()[0]]
         faults += [fault for job in working for fault in job.result()[1]]
         refusals = uploading.result()
-        time.sleep(30)  # pages go on working while nobody touches them
         per_move = (processor_seconds(own) - before) / len(waits)
+        rest(own)
+        afterwards = (processor_seconds(own) - before - per_move * len(waits)) / len(own)
 
         faults += server.output().removeprefix(said).splitlines()
         faults += [f"seat ended: {why}" for one in remotes if (why := one.news()["ended"])]
@@ -106,7 +124,7 @@ def load(size=30):
         print(f"in a browser: {refusal_in_browser(tabs[0])}")
         print(
             f"with all moving at once, an answer took {statistics.median(waits):.1f} s (median); "
-            f"a move costs {per_move:.2f} processor s, with the work that follows it"
+            f"a move costs {per_move:.2f} processor s, and the pause after it {afterwards:.1f}"
         )
         memory = [kernel.memory_full_info() for kernel in own]
         print(
