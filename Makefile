@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Two test processes share two cores, so a second BLAS thread in each would only be in the way.
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
+QUICK := spatialeig widgets tests/test_surface.py tests/test_reference.py tests/test_command.py \
+	$(addprefix tests/engine/test_,references.py weights.py basis.py autocorrelation.py printing.py)
 
 .PHONY: run setup quick test test-oldest lint bench
 
@@ -11,8 +13,8 @@ run: setup  ## open the dashboard; options go in ARGS, as in make run ARGS="--po
 
 setup: .venv/has-product  ## only install
 
-quick: .venv/has-test  ## the tests that need no browser and no server
-	$(PYTEST) -m "not browser and not slow" --numprocesses 2 --dist loadfile
+quick: .venv/has-test  ## the docstrings' examples, R's values and the released names
+	$(PYTEST) --numprocesses 2 --dist loadfile $(QUICK)
 
 test: .venv/has-test  ## browser tests go last and alone: a server and Chromium fill two cores
 ifdef ARGS

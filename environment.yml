@@ -29,7 +29,7 @@ dependencies:
   - rdata>=1.1,<2
   - scikit-learn>=1.6
   - scipy>=1.15
-  - shapely>=2.0.4
+  - shapely>=2.1
   - statsmodels>=0.15
   - threadpoolctl>=3.5
   - tornado>=6.4

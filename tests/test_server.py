@@ -19,8 +19,6 @@ from spatialeig_widgets._server import addresses
 from spatialeig_widgets._server.routes import is_visit
 from support import notebook, zipped
 
-pytestmark = pytest.mark.slow
-
 IPHONE = "Mozilla/5.0 (iPhone; CPU iPhone OS 17_5 like Mac OS X) Version/17.5 Safari/604.1"
 NOT_VISITS = [
     {"Accept": "image/avif,image/webp,image/*,*/*;q=0.8"},
