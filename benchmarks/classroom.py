@@ -112,19 +112,18 @@ def load(size=30):
         waits = [wait for job in working for wait in job.result()[0]]
         faults += [fault for job in working for fault in job.result()[1]]
         refusals = uploading.result()
-        per_move = (processor_seconds(own) - before) / len(waits)
         rest(own)
-        afterwards = (processor_seconds(own) - before - per_move * len(waits)) / len(own)
+        per_move = (processor_seconds(own) - before) / len(waits)
 
         faults += server.output().removeprefix(said).splitlines()
         faults += [f"seat ended: {why}" for one in remotes if (why := one.news()["ended"])]
         faults += ["an upload was let in" for refusal in refusals if not refusal]
         print(f"{len(faults)} errors among {size} visitors", *faults, sep="\n")
-        print(f"the uploader was told {len(refusals)} times: {refusals[0]}")
+        print(f"the uploader was told: {refusals[0]}")
         print(f"in a browser: {refusal_in_browser(tabs[0])}")
         print(
             f"with all moving at once, an answer took {statistics.median(waits):.1f} s (median); "
-            f"a move costs {per_move:.2f} processor s, and the pause after it {afterwards:.1f}"
+            f"a move costs {per_move:.2f} processor s, with the work that follows it"
         )
         memory = [kernel.memory_full_info() for kernel in own]
         print(
