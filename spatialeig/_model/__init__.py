@@ -17,7 +17,7 @@ from .design import (
 )
 from .families import Family, family_named
 from .field.fitting import Field, FieldFit, fit_field, shared_field
-from .field.kriging import Kriging
+from .field.held_out import held_out
 from .field.layout import EXACT_SITES
 from .field.slopes import SlopeShapes
 from .field.surfaces import Surfaces
@@ -37,7 +37,6 @@ __all__ = [
     "FieldFit",
     "Fit",
     "Formula",
-    "Kriging",
     "Model",
     "Problem",
     "Profile",
@@ -60,6 +59,7 @@ __all__ = [
     "fit_glm",
     "fit_ridge",
     "from_products",
+    "held_out",
     "new_offset",
     "new_rows",
     "offset_values",

@@ -150,7 +150,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
                 self._model = fit_random_field(data, lambda _: report(0, "the random field"))
                 report(1, "the random field")
             self.dwf_, self.range_, self.penalty_ = self._model.nearest_kernel
-            self.shape_, self.landmarks_ = 1.0, self._model.kriging.landmarks
+            self.shape_, self.landmarks_ = 1.0, self._model.surfaces.landmarks
         else:
             self._model, self._tuning, best = fit_best_kernel(self, data, progress)
             self.dwf_, self.range_, self.shape_, self._loss = best
@@ -185,7 +185,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         trial = self.dwf_, self.range_, self.shape_, self.tuning_score_
         if not isinstance(self._model, FieldModel):
             return self._tuning
-        note = f"No kernels were tried. The likelihood found {self._model.kriging.field.name}."
+        note = f"No kernels were tried. The likelihood found {self._model.field.name}."
         return Tuning((trial,), self._model.training.sites.unit, (note,))
 
     def predict(

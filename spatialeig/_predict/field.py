@@ -8,7 +8,7 @@ from scipy import linalg, special
 
 from .._base import Array, Progress, orthonormal, threads_for
 from .._basis import canonical, centred_spectrum, tie_numbers
-from .._model import Kriging, Response, family_named, fit_design, fit_field
+from .._model import Field, Response, Surfaces, family_named, fit_design, fit_field, held_out
 from .model import Training, deviance
 
 _ANCHORS = 600  # sites, spread over the map, that carry the eigenfunctions and set the level
@@ -33,8 +33,9 @@ def fit_random_field(data: Training, progress: Progress) -> "FieldModel":
             base = fit_design(_flattened(response, design.shape[1]), design)
         elif is_linear and np.ptp(response.y - base.mu) <= 1e-10 * np.ptp(y):
             base = replace(base, mu=base.mu + 1e-8 * (np.ptp(y) or 1e-8))  # nothing is left over
-        kriging = Kriging.of(fit_field(design, base, data.sites, progress), design, offset)
-    return FieldModel(data, kriging, to_design, level)
+        fit = fit_field(design, base, data.sites, progress)
+    to_intercept = design.sum(axis=0)[:, None]  # the columns are orthonormal
+    return FieldModel(data, Surfaces(fit, design[fit.field.rows], to_intercept), to_design, level)
 
 
 def _independent(columns: Array) -> Array:
@@ -63,9 +64,13 @@ class FieldModel:
     """Predictions are per unit of effort: a rate, or a probability."""
 
     training: Training
-    kriging: Kriging
+    surfaces: Surfaces
     to_design: Array  # from the intercept and the covariates
     level: float
+
+    @property
+    def field(self) -> Field:
+        return self.surfaces.fit.field
 
     @property
     def _is_share(self) -> bool:
@@ -78,26 +83,31 @@ class FieldModel:
     @cached_property
     def _own(self) -> tuple[float, float]:
         """A new sample's own variance on the link scale; and the counts' dispersion."""
-        field, is_linear = self.kriging.field, self.training.family.name == "gaussian"
+        field, is_linear = self.field, self.training.family.name == "gaussian"
         parts = field.covariance.own_parts(np.ones(1))
         own = field.covariance.own(np.full(1, float(is_linear)))[0] * field.unit**2
         return float(own), float(parts["sampling"][0])
 
-    def _latent(self, points: Array, covariates: Array, vary: bool) -> tuple[Array, Array, Array]:
+    def _latent(self, points: Array, covariates: Array) -> tuple[Array, Array, Array]:
         """On the link scale: the covariates' part, the field, and their error's variance."""
         design = self.to_design[0] + covariates @ self.to_design[1:]
+        places = self.surfaces.places(self.training.sites.embed(points))
         with threads_for(len(self.training.y)):
-            means, variances = self.kriging.at(self.training.sites.embed(points), design, vary)
-        return self._apart(design, means, variances)
+            means, variances = self.surfaces.at(places, design[:, None])
+        return self._apart(design, means[:, 0], variances[:, 0])
 
     def _apart(self, design: Array, means: Array, variances: Array) -> tuple[Array, Array, Array]:
-        fixed, unit = design @ self.kriging.coefficients, self.kriging.field.unit
-        return fixed * unit + self.level, (means - fixed) * unit, variances * unit**2
+        fixed = design @ self.surfaces.fit.coefficients
+        return fixed + self.level, means - fixed, variances
 
     @cached_property
     def _at_anchors(self) -> tuple[Array, Array, Array]:
-        rows = self.kriging.field.rows[:_ANCHORS]
-        return self._latent(self.training.sites.points[rows], self.training.covariates[rows], True)
+        rows = self.field.rows[:_ANCHORS]
+        return self._latent(self.training.sites.points[rows], self.training.covariates[rows])
+
+    def _anchor_covariance(self) -> Array:
+        anchors = self.field.layout.positions[:_ANCHORS]
+        return np.vstack(list(self.surfaces.covariances(anchors, len(anchors))))
 
     @cached_property
     def _sill(self) -> float:
@@ -105,8 +115,7 @@ class FieldModel:
 
         An empty category's coefficient has far more, and all of it on the side of zero.
         """
-        field = self.kriging.field
-        return float(self.kriging.prior(field.layout.positions[:_ANCHORS]).mean() * field.unit**2)
+        return float(self._anchor_covariance().diagonal().mean() * self.field.unit**2)
 
     @cached_property
     def _log_mean(self) -> tuple[float, float]:
@@ -114,13 +123,13 @@ class FieldModel:
 
         Exponentiated, a trend or a large variance beyond the samples would run away.
         """
-        data, kriging = self.training, self.kriging
-        smooth = (kriging.residuals - kriging.field.own * kriging.weights) * kriging.field.unit
-        rows, variances = kriging.field.rows, np.minimum(self._at_anchors[2], self._sill)
-        lift = smooth + np.r_[variances, np.full(len(rows) - len(variances), variances.mean())] / 2
-        fixed = kriging.design @ kriging.coefficients * kriging.field.unit + self.level
-        total = data.y.sum() or 0.5
-        return float(lift.max()), float(total / (data.effort[rows] @ np.exp(fixed + lift)))
+        data, fit, rows = self.training, self.surfaces.fit, self.field.rows
+        noise = self.field.own * fit.solver.pull_back(fit.white_residuals[:, None])[:, 0]
+        variances = np.minimum(self._at_anchors[2], self._sill)
+        variances = np.r_[variances, np.full(len(rows) - len(variances), variances.mean())]
+        lift = (fit.unexplained - noise) * self.field.unit + variances / 2
+        fitted = np.exp(self.surfaces.design @ fit.coefficients + self.level + lift)
+        return float(lift.max()), float((data.y.sum() or 0.5) / (data.effort[rows] @ fitted))
 
     def _expected(self, fixed: Array, field: Array, variances: Array) -> Array:
         """The mean over what is not known of the field."""
@@ -133,13 +142,13 @@ class FieldModel:
         return factor * np.exp((fixed + np.minimum(field + variances / 2, most)).clip(-300, 300))
 
     def predict(self, points: Array, covariates: Array) -> Array:
-        return self._expected(*self._latent(points, covariates, not self._is_plain))[:, None]
+        return self._expected(*self._latent(points, covariates))[:, None]
 
     def with_limits(
         self, points: Array, covariates: Array, level: float, effort: Array | None
     ) -> dict[str, Array]:
         """Without an effort, though the samples had one, the limits are of a new sample's rate."""
-        fixed, field, variances = self._latent(points, covariates, True)
+        fixed, field, variances = self._latent(points, covariates)
         means, (own, dispersion) = self._expected(fixed, field, variances), self._own
         tails = np.array([[1 - level], [1 + level]]) / 2
         normal = special.stdtrit(max(len(self.training.y) - self.to_design.shape[1], 1), tails)
@@ -176,16 +185,16 @@ class FieldModel:
     @cached_property
     def loss(self) -> float:
         """The mean deviance in the folds, under the covariance that all the samples gave."""
-        data, rows = self.training, self.kriging.field.rows
+        data, rows = self.training, self.field.rows
         with threads_for(len(rows)):
-            held_out = self.kriging.held_out(data.folds[rows])
-        means = self._expected(*self._apart(self.kriging.design, *held_out)) * data.effort[rows]
+            latent = held_out(self.surfaces, data.folds[rows])
+        means = self._expected(*self._apart(self.surfaces.design, *latent)) * data.effort[rows]
         return float(deviance(data.family, data.y[rows], means[:, None], data.effort[rows]).mean())
 
     @property
     def nearest_kernel(self) -> tuple[str, float, float]:
         """The weighting function and range most like the larger part; and the nugget over it."""
-        field = self.kriging.field
+        field = self.field
         size = field.covariance.sizes
         dwf, part = max(("exponential", "rough"), ("gaussian", "smooth"), key=lambda p: size[p[1]])
         reach = field.frame.distance(size[f"{part} range"])
@@ -194,8 +203,7 @@ class FieldModel:
     @cached_property
     def _spectrum(self) -> tuple[Array, Array, Array]:
         """The fitted covariance's column means, its vectors over their eigenvalues, the vectors."""
-        anchors = self.kriging.field.layout.positions[:_ANCHORS]
-        matrix = np.vstack([block for _, block in self.kriging.covariances(anchors, anchors)])
+        matrix = self._anchor_covariance()
         with threads_for(len(matrix)):
             values, vectors = centred_spectrum(matrix, orthonormal(np.ones((len(matrix), 1))))
         kept = values > 1e-9 * values.max()
@@ -206,14 +214,14 @@ class FieldModel:
     @property
     def coefficients(self) -> Array:
         """Of the covariates, and then of the covariance's eigenfunctions."""
-        slopes = self.to_design[1:] @ self.kriging.coefficients * self.kriging.field.unit
+        slopes = self.to_design[1:] @ self.surfaces.fit.coefficients
         return np.r_[slopes, self._at_anchors[1] @ self._spectrum[2]][:, None]
 
     def functions_at(self, points: Array, number: int | None) -> Array:
         means, loadings = self._spectrum[0], self._spectrum[1][:, :number]
-        new = self.kriging.positions(self.training.sites.embed(points))
-        blocks = self.kriging.covariances(new, self.kriging.field.layout.positions[:_ANCHORS])
-        return np.vstack([(block - means) @ loadings for _, block in blocks])
+        places = self.surfaces.places(self.training.sites.embed(points))
+        blocks = self.surfaces.covariances(places, len(means))
+        return np.vstack([(block - means) @ loadings for block in blocks])
 
 
 def _logistic_moments(eta: Array, variances: Array) -> tuple[Array, Array]:

@@ -1,5 +1,7 @@
 """The default predictor: a random field, for one response of any family."""
 
+import pickle
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -32,7 +34,7 @@ def covered(found, values):
 def test_it_is_universal_kriging_with_its_own_covariance(mite):
     water, density = mite.table.WatrCont, mite.table[["SubsDens"]]
     model = se.PMEMRegressor().fit(mite.coords, water, density)
-    field = model._model.kriging.field
+    field = model._model.field
     whole = field.matrix() * field.unit**2
     shared = whole - np.diag(field.own) * field.unit**2
     y, design = water.to_numpy()[field.rows], np.c_[np.ones(70), density][field.rows]
@@ -164,7 +166,7 @@ def test_tiles_come_close_to_kriging_from_all_sites(monkeypatch):
     assert np.abs(found.prediction.values - expected.prediction.values).mean() < 0.03
     close(found.sd, expected.sd, 0.1)
     close(tiled.tuning_score_, exact.tuning_score_, 0.1)
-    same(tiled.predict(new[XY].to_numpy()[:3]), found.prediction[:3])
+    same(pickle.loads(pickle.dumps(tiled)).predict(new[XY].to_numpy()[:3]), found.prediction[:3])
 
 
 def test_a_number_of_folds_and_scikit_learns_splitters(mite):

@@ -80,6 +80,10 @@ class Approximate:
             self.broad[rows] = self.broad_at(positions[rows])
         self._roots = np.empty((*layout.members.shape, layout.members.shape[1]))
 
+    def __getstate__(self) -> dict[str, object]:
+        """A fit may be sent to another process, and whoever watched it cannot."""
+        return vars(self) | {"_report": object}
+
     def broad_at(self, positions: Positions) -> Array:
         """Columns that give the field's broad scales, with independent weights of variance 1."""
         between = self._covariance.between

@@ -1,4 +1,4 @@
-"""A varying-slope model anywhere, with its error: universal kriging (Cressie 1993).
+"""A fitted model anywhere, with its error: universal kriging (Cressie 1993).
 
 The model is linear in a row of the design. So a coefficient's surface is the prediction for a row
 that has 1 in that column and 0 in all others.
@@ -59,6 +59,19 @@ class Surfaces:
         gaps, nearest = self._samples.query(points)
         like = self.fit.field.layout.positions[nearest]
         return Positions(points, np.where(gaps < 1e-9, like.place, -1), like.cluster)
+
+    @property
+    def landmarks(self) -> int:
+        """How many independent ones stand in for far samples; none if the kriging is exact."""
+        solver = self.fit.solver
+        return solver.broad.shape[1] if isinstance(solver, Approximate) else 0
+
+    def covariances(self, places: Positions, samples: int) -> Iterator[Array]:
+        """The field's, with the first so many samples, a few places at a time."""
+        field, size = self.fit.field, max(_AT_ONCE // samples, 1)
+        first = field.layout.positions[:samples]
+        for start in range(0, len(places), size):
+            yield field.covariance.between(Pairs(places[start : start + size], first))
 
     @cached_property
     def _samples(self) -> KDTree:
