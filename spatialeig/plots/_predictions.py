@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from .._predict import tuning as tunings
     from .._predict import validation as validations
 
+_SPREADS = ("sd", "mean_sd")
+
 
 def surface(
     grid: "xr.Dataset",
@@ -113,12 +115,10 @@ def surface(
     down = Axis(labels[1], *sorted(y, reverse=bool(turned)))
     aspect = 1 / max(np.cos(np.radians(y.mean())), 0.05) if sphere else 1.0
     layers = [Layer("image", image), dots][: 1 + (len(at) > 0 and len(at) < 5_000)]
-    scale = Scale.of(shown, signed)
-    if seen is not None:  # a few extreme samples must not flatten the surface's colours
-        usual = Scale.of_most(seen, signed)
-        scale = Scale.of(np.r_[cells[np.isfinite(cells)], usual.low, usual.high], signed)
-        exceeded = bool(seen.min() < scale.low), bool(seen.max() > scale.high)
-        scale = replace(scale, exceeded=exceeded)
+    # A few extreme samples must not flatten the colours, nor a small change of error look large.
+    ends = [0.0] * (variable in _SPREADS) if seen is None else np.quantile(seen, [0.05, 0.95])
+    scale = Scale.of(np.r_[cells[np.isfinite(cells)], ends], signed)
+    scale = replace(scale, exceeded=(bool(shown.min() < scale.low), bool(shown.max() > scale.high)))
     plot = Plot(title, Axis(labels[0], *sorted(x)), down, layers, aspect, scale)
     return with_coasts(plot, crs)
 
@@ -132,6 +132,7 @@ def _profile(grid: Any, values: Any, title: str, sites: Any, observed: Any) -> P
     if observed is not None:
         layers.append(points(sites.points[:, 0], observed, 2, items="site"))
     heights = [layer.data[key] for layer in layers for key in ("y", "y2") if key in layer.data]
+    heights += [np.zeros(1)] * (values.name in _SPREADS)
     x = Axis.around(str(values.dims[0]), along, margin=0)
     if "calendar_date" in grid.coords:
         x = replace(x, ticks=date_ticks(grid["calendar_date"].to_numpy(), along))

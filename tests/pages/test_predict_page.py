@@ -53,7 +53,7 @@ def test_a_community_with_covariates():
 def test_other_kinds_of_study(name):
     client = Client(Predict(name))
     if name == "anoles":
-        assert "coordinates" in client.ui.error and "tips of a tree" in client["about"]["text"]
+        assert "coordinates" in client.ui.error and "between the samples" in client["about"]["text"]
     else:
         assert client["scatter"] and client.ui.error is None and client.export("Grid (NetCDF)")
 

@@ -12,7 +12,7 @@ from ..._work import Host, Overtaken, Page, Stages
 from ..._writing import downloads
 from . import analysis
 from .analysis import Forecast, Tuned
-from .target import target_of
+from .target import target_of, unsuited
 
 
 class PredictPage(Page[Forecast]):
@@ -26,6 +26,9 @@ class PredictPage(Page[Forecast]):
         self._tune_next = False
 
     def compute(self, settings: Settings, stage: Stages) -> Forecast:
+        if reason := unsuited(settings.study):
+            settings.last_changed = ""  # no control is at fault
+            raise se.InputError(reason)
         if self._tune_next and settings.predict_method != "field":
             self._tune_next = False
             self.tuned = analysis.tune(target_of(settings, stage)[0], self.progress)

@@ -112,8 +112,6 @@ def can_log(s: Settings | State) -> bool:
 
 
 def target_of(s: Settings, stage: Stages) -> tuple[Target, Any]:
-    if reason := unsuited(s.study):
-        raise se.InputError(reason)
     responses = s.study.responses if s.predict_all else (s.response,)
     if not 0 < len(responses) <= MOST_SPECIES or responses == (None,):
         raise se.InputError(f"Mark 1 to {MOST_SPECIES} columns as responses on the Data page.")

@@ -14,8 +14,11 @@ class PredictView(PredictPage):
     def view(self, shown: Forecast | None) -> Node:
         state, set_ = self.state, self.setter
         shown = shown if shown and shown.settings.study is state.study else None
-        if reason := unsuited(state.study):
-            words = text("waiting", "This study has no map", "headline"), text("about", reason)
+        if unsuited(state.study):
+            words = (
+                text("waiting", "This study has no map", "headline"),
+                text("about", wording.ABOUT),
+            )
             bar = box("bar", "bar", model_bar.study_select(self))
             return box(self.title, "page", bar, box("main", "main", *words))
         numeric, every = model_bar.columns_of(state.study)
@@ -141,7 +144,7 @@ class PredictView(PredictPage):
             plot(f"function {n}", one, bare=True, colour_bar=False, marked=used[n])
             for n, one in enumerate(shown.functions)
         ]
-        about = wording.functions_in_use(used, len(functions))
+        about = wording.functions_in_use(used, len(functions), shown.target)
         return box(
             "main",
             f"main {shape}",

@@ -16,6 +16,10 @@ FOLD_HINTS = {
     "systematic": "Every seventh row, as in the paper.",
     "blocks": "Scores areas away from the samples.",
 }
+ABOUT = (
+    "This page predicts the places, or the dates, between the samples. The mites and the sids "
+    "counties, under Data set, are such studies."
+)
 TUNING = "Tries all seven functions, and moves the sliders to the best."
 TO_THE_LASSO = "The random field finds its own. Slide or tune to try the paper's LASSO instead."
 SCORE_HEADER = ["Species", "Variance predicted", "Typical error", "Deviance predicted"]
@@ -47,9 +51,10 @@ def judgement(score: Any, target: Target, tuned: bool) -> tuple[str, bool]:
     return words + ("" if tuned else " Sliding to raise the score flatters it."), useful
 
 
-def functions_in_use(used: list[bool], drawn: int) -> str:
+def functions_in_use(used: list[bool], drawn: int, target: Target) -> str:
     if not used:
         return "There are none at this range."
     share = f"all {len(used)}" if all(used) else f"{sum(used) or 'none'} of {len(used)}"
+    share = "them all, the finer ones less" if target.method == "field" else share
     first = f" Here are the first {drawn}." * (drawn < len(used))
     return f"The model uses {share}{' (✓)' * any(used)}.{first} Far places are left blank."
