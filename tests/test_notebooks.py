@@ -1,5 +1,6 @@
 import re
 import subprocess
+from itertools import pairwise
 
 import nbformat
 import pytest
@@ -39,10 +40,20 @@ triangles = se.mem(se.weights.graph(mite, "delaunay"))
 other = se.varpart(species, environment=environment, space=triangles)
 assert round((other.fractions - partition.fractions).abs().max(), 3) == 0.002
 """,
+    "5": """
+assert all(row["the tuning's own P²"] > row["held-out P²"] < 0.02 for row in scores)
+near, far = (model.predict_interval(places).isel(site=row) for row in (0, 1))
+assert near.supported and not far.supported and far.sd > near.sd
+""",
     "6": """
 assert plain["predictor"] < 0.05 < calibrated["predictor"] and len(se.mem(anoles)) == 15
 assert se.calibrated_test("nile ~ huron", rivers).p_value["huron"] > 0.05
 assert se.calibrated_test("LAM ~ SVL", anoles).lower["SVL"] > 0.2
+""",
+    "7": """
+found, held = (one.sel(bound="mean")[0].to_series() for one in summary.values())
+assert held[["gls", "random_effect_filter"]].min() > 0.88 > 0.8 > held[["glm", "sevm"]].max()
+assert found[["autocovariate", "sar_lag"]].between(0.15, 0.35).all()
 """,
     "8": """
 assert len(complete.table) == 5 and "None" in set(study.table["grazing"])
@@ -66,6 +77,12 @@ def test_a_lesson_runs_cleanly_and_shows_a_panel(path, tmp_path):
         "application/vnd.jupyter.widget-view+json" in output.get("data", ()) for output in outputs
     )
     assert exercises.count("<details>") >= 4
+
+
+@pytest.mark.parametrize(("path", "following"), list(pairwise(LESSONS)), ids=lambda p: p.name[0])
+def test_a_lesson_ends_with_a_link_to_the_next(path, following):
+    title = nbformat.read(following, 4).cells[0].source.splitlines()[0].removeprefix("# ")
+    assert nbformat.read(path, 4).cells[-1].source.endswith(f"[{title}]({following.name})")
 
 
 @pytest.mark.parametrize(
