@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# uv leaves compiling to the first import. With this set, every start would be the first.
+unexport PYTHONDONTWRITEBYTECODE
 # Two test processes share two cores, so a second BLAS thread in each would only be in the way.
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
 QUICK := spatialeig widgets tests/test_surface.py tests/test_reference.py tests/test_command.py \

@@ -70,7 +70,10 @@ def main():
 
     uv = find_uv(folder, python)
     say(f"Installing spatialeig and its libraries{f', with the {extras} tools' if extras else ''}.")
-    if uv and succeeds(uv, "pip", "install", "--quiet", "--python", python, "pip", *wanted):
+    flags = ["--quiet", "--python", python]
+    if "test" in options.extras:  # the tests start many processes, and import nearly everything
+        flags.append("--compile-bytecode")
+    if uv and succeeds(uv, "pip", "install", *flags, "pip", *wanted):
         return
     say("uv could not do it. Trying pip, which takes a few minutes.")
     if not pip_install(python, *wanted):
