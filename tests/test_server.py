@@ -172,7 +172,7 @@ def test_a_kernel_that_dies_gives_its_seat_back(plain):
     page = fetch(plain.address).text
     kernels(plain)[kernel_in(page)].kill()
     assert until(lambda: news(plain, page)["ended"], 5) == "stopped"
-    assert kernels(plain) == {} and len(plain.output().splitlines()) == 2
+    assert kernels(plain) == {} and "Traceback" not in plain.output()
 
 
 def test_it_answers_to_loopback_names_only(plain):

@@ -58,6 +58,7 @@ def serve(
     os.environ["SPATIALEIG_UPLOAD_MB"] = str(limits.upload_mb)  # read by the kernels
     # Arrow's own allocator reserves a gigabyte, which would count against the memory limit.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")  # an older ipykernel's warning
     if share:
         os.environ["SPATIALEIG_SHARED"] = "1"
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the visitors share the cores
