@@ -36,7 +36,7 @@ def with_coasts(plot: Plot, crs: str) -> Plot:
         lines, unit = on_globe(probes, in_degrees((x.low + x.high) / 2, 0), x, y)
     else:
         lines, unit = in_crs(crs, x, y)
-    return replace(plot, layers=[*plot.layers[:1], *lines, *plot.layers[1:]], x_unit=unit)
+    return replace(plot, layers=[*plot.layers, *lines], x_unit=unit)
 
 
 def in_crs(crs: str, x: Axis, y: Axis) -> tuple[list[Layer], tuple[float, str] | None]:

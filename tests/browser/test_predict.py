@@ -19,7 +19,7 @@ def test_slide_tune_and_predict_new_places(visitor, mite, tmp_path):
     visitor["tune"].click()
     expect(busy).to_contain_text("Tuning")
     busy.get_by_text("Cancel").click()
-    expect(visitor.page.locator(".se-banner")).to_contain_text("Cancelled")
+    expect(visitor.page.locator(".se-error.se-banner")).to_contain_text("Cancelled")
 
     visitor["tune"].click()
     visitor["ranking"].wait_for(timeout=180_000)

@@ -14,11 +14,9 @@ class PredictView(PredictPage):
     def view(self, shown: Forecast | None) -> Node:
         state, set_ = self.state, self.setter
         shown = shown if shown and shown.settings.study is state.study else None
-        if unsuited(state.study):
-            words = (
-                text("waiting", "This study has no map", "headline"),
-                text("about", wording.ABOUT),
-            )
+        if reason := unsuited(state.study):
+            about = text("about", f"{reason} {wording.ABOUT}")
+            words = text("waiting", "This study has no map", "headline"), about
             bar = box("bar", "bar", model_bar.study_select(self))
             return box(self.title, "page", bar, box("main", "main", *words))
         numeric, every = model_bar.columns_of(state.study)
