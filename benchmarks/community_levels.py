@@ -2,10 +2,11 @@
 
     python benchmarks/community_levels.py [calibrated] [species] [repeats] [power]
 
-RUNS sets the number of runs (1,000), SEED their seed, and ONLY a part of the designs' names.
+RUNS sets the number of runs (1,000), SEED their seed, and ONLY a pattern for the designs to run.
 """
 
 import os
+import re
 from functools import cache
 
 import numpy as np
@@ -196,7 +197,7 @@ DESIGNS = {
 
 
 def report(name, one_run):
-    if os.environ.get("ONLY", "") in name:
+    if re.search(os.environ.get("ONLY", ""), name):
         rng = np.random.default_rng(SEED)
         shares = (pd.DataFrame([one_run(rng) for _ in range(RUNS)]) <= 0.05).mean()
         print(f"{name}: " + ", ".join(f"{k} {v:.1%}" for k, v in shares.items()), flush=True)
