@@ -27,6 +27,9 @@ from .tables import Community, Explanatory, Responses, beyond
 from .testing import Tests
 from .whitening import Calibration
 
+# A covariance fitted with the tested term in the model makes its p too small in a small study.
+# So each term gets one fitted without it; in a large study, where that is slow, they share one.
+_REFITTED_SAMPLES = 500
 _TOO_FEW = (
     "There are too few places, dates or blocks to tell the predictors from their differences. Use "
     "fewer predictors; or, to compare just the dates that you have, give no dates."
@@ -129,13 +132,14 @@ def community_test(
     data = at_sites(data, sites, places, dates, blocks)
     with threads_for(data.n):
         overall = Calibration(data, tested[:, :0], draws, generator, progress).tests(tested, held)
-        # The other terms' effects must not pass for autocorrelation, so these fit with them all.
         by_term, terms = Calibration(data, tested, draws, generator, progress), {}
         for name, at in coded.terms.items():
             others = np.hstack([held, beyond(np.delete(coded.columns, at, axis=1), held)])
             own = beyond(coded.columns[:, at], others)
             if progress:
                 progress("Testing each term")
+            if data.n <= _REFITTED_SAMPLES:
+                by_term = Calibration(data, own[:, :0], draws, generator, progress)
             found = by_term.tests(own, others) if len(coded.terms) > 1 else overall
             terms[name] = own.shape[1], float(_larger_p(found)[0]), found[0].unit
     notes = list(data.all_notes)
