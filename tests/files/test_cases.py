@@ -22,7 +22,8 @@ def moran_of(study, column="value"):
 
 def fractions(study):
     """Environment, space and shared, as the Community page opens."""
-    found = Community(study)._result("Community").sides[0].partition.fractions
+    ui = Community(study)
+    found = ui._result(ui._page).sides[0].partition.fractions
     return [round(found[name], 3) for name in ("environment", "space", "environment & space")]
 
 

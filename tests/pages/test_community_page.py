@@ -13,7 +13,7 @@ from support import TESTS, close, file
 
 
 def finished(ui):
-    shown = ui._result("Community")
+    shown = ui._result(ui._page)
     with se.quiet():
         list(analysis.missing_tests(shown))
     return shown
@@ -63,7 +63,8 @@ def test_supplied_dissimilarities_are_saved_and_scripted():
 
 
 def test_the_biplot_draws_every_species_and_says_how_many_it_names():
-    layers = Community("doubs")._result("Community").biplot.layers
+    ui = Community("doubs")
+    layers = ui._result(ui._page).biplot.layers
     ours = [one for one in layers if one.colour == layers[-1].colour]
     assert sum(len(one.data["x"]) for one in ours if one.mark == "segments") == 27
     named = len(layers[-1].texts)
