@@ -3,6 +3,7 @@
 The likelihood is then a product of small ones (Vecchia 1988; Stein, Chi & Welty 2004).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,12 @@ EXACT_SITES = 2_500  # beyond it, a sample gives the covariance, and its inverse
 _ONE_BLOCK = 260  # sites up to which the search too is exact
 _OWN, _GIVEN = 32, 32  # a block's own sites, and the earlier ones that it is conditioned on
 
+Report = Callable[[], object]  # called often; it may raise, to cancel
+
+
+def silent() -> None:
+    """The report to nobody."""
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -28,15 +35,15 @@ class Layout:
     is_exact: bool
 
     @classmethod
-    def of(cls, positions: Positions) -> "Layout":
+    def of(cls, positions: Positions, report: Report = silent) -> "Layout":
         n, points = len(positions), positions.points
         is_exact = n <= EXACT_SITES or points.shape[1] > MAP_AXES
-        order, gaps = _farthest_first(points, n if is_exact else 2 * EXACT_SITES // 5)
+        order, gaps = _farthest_first(points, n if is_exact else 2 * EXACT_SITES // 5, report)
         spacing = float(np.median(gaps[gaps > 1e-6][1:]))
         if n <= _ONE_BLOCK and is_exact:
             members, is_own = np.arange(n)[None], np.ones((1, n), dtype=bool)
         else:
-            members, is_own = _blocks(points, order, len(gaps))
+            members, is_own = _blocks(points, order, len(gaps), report)
         return cls(order, positions[order], members, is_own, spacing, is_exact)
 
     @cached_property
@@ -56,11 +63,11 @@ class Layout:
         return rows[layout.order], layout
 
 
-def layout_of(sites: Sites) -> tuple[Layout, Frame]:
+def layout_of(sites: Sites, report: Report = silent) -> tuple[Layout, Frame]:
     """It depends on the sites alone, and is kept."""
     if "field layout" not in sites.memo:
         positions, frame = positions_of(sites)
-        sites.memo["field layout"] = Layout.of(positions), frame
+        sites.memo["field layout"] = Layout.of(positions, report), frame
     return sites.memo["field layout"]
 
 
@@ -75,11 +82,13 @@ def rows_in_order(sites: Sites, data: Array) -> Array:
     return rows
 
 
-def _farthest_first(points: Array, number: int) -> tuple[Array, Array]:
+def _farthest_first(points: Array, number: int, report: Report) -> tuple[Array, Array]:
     """Each of the first `number` sites is the farthest from those before it; and how far."""
     known = squared_distances(points, points) if number == len(points) else None
     gaps, picked, reach = np.full(len(points), np.inf), [], []
-    for _ in range(number):
+    for step in range(number):
+        if step % 50 == 0:
+            report()
         site = int((gaps >= gaps.max() * (1 - 1e-7)).argmax())
         picked.append(site)
         reach.append(gaps[site])
@@ -89,7 +98,7 @@ def _farthest_first(points: Array, number: int) -> tuple[Array, Array]:
     return np.r_[picked, np.flatnonzero(gaps >= 0)], np.sqrt(reach)
 
 
-def _blocks(points: Array, order: Array, ranked: int) -> tuple[Array, Array]:
+def _blocks(points: Array, order: Array, ranked: int, report: Report) -> tuple[Array, Array]:
     """Cut ever finer levels into compact blocks. This sorts `order` within each level."""
     size = start = _OWN + _GIVEN
     members, owned = [np.arange(size)], [size]
@@ -98,7 +107,9 @@ def _blocks(points: Array, order: Array, ranked: int) -> tuple[Array, Array]:
         groups = _compact(points, order[start:end])
         order[start:end] = np.concatenate(groups)
         tree = KDTree(points[order[:end]])
-        for group in groups:
+        for number, group in enumerate(groups):
+            if number % 50 == 0:
+                report()
             # Every site's nearest first; the coarsest sites fill what is left.
             near = np.r_[tree.query(points[group], _GIVEN)[1].T.ravel(), :size]
             near = near[near < start]

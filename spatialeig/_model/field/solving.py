@@ -1,6 +1,6 @@
 """The inverse of a fitted covariance: exact, or for very many sites by landmarks and blocks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg
@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from ..._base import Array
 from .covariance import Covariance
-from .layout import Layout
+from .layout import Layout, Report, silent
 from .positions import Pairs, Positions
 from .search import inverse_roots
 
@@ -21,10 +21,11 @@ def _slices(length: int, cost: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, length, size))
 
 
-def lower_triangle(covariance: Covariance, positions: Positions) -> Array:
+def lower_triangle(covariance: Covariance, positions: Positions, report: Report = silent) -> Array:
     """The field's covariance matrix. What lies above the diagonal is not to be used."""
     matrix = np.zeros((len(positions), len(positions)))
     for rows in _slices(len(positions), len(positions)):
+        report()
         matrix[rows, : rows.stop] = covariance.between(
             Pairs(positions[rows], positions[: rows.stop])
         )
@@ -41,10 +42,8 @@ def to_independent(covariance: Array) -> Array:
 class Exact:
     """Whitening by the Cholesky factor: each row is what the coarser rows do not predict."""
 
-    def __init__(
-        self, covariance: Covariance, layout: Layout, report: Callable[[], object]
-    ) -> None:
-        self._matrix = lower_triangle(covariance, layout.positions)
+    def __init__(self, covariance: Covariance, layout: Layout, report: Report) -> None:
+        self._matrix = lower_triangle(covariance, layout.positions, report)
 
     def factorise(self, own: Array) -> None:
         """Add each row's own variance."""
@@ -65,9 +64,7 @@ class Exact:
 class Approximate:
     """Landmarks carry the broad scales, and the layout's blocks what they leave."""
 
-    def __init__(
-        self, covariance: Covariance, layout: Layout, report: Callable[[], object]
-    ) -> None:
+    def __init__(self, covariance: Covariance, layout: Layout, report: Report) -> None:
         self._covariance, self._layout, self._report = covariance, layout, report
         positions = layout.positions
         self._landmarks = [
