@@ -139,6 +139,17 @@ def seasons(sites, rng):
     return case(pd.date_range("2001", periods=120, freq="MS"), x=x + cycles[0], y=y + cycles[1])
 
 
+def weekly_calls(sites, rng, n=110):
+    """Overdispersed counts on uneven days, with effort; weekends and a random walk on each side."""
+    days = np.sort(sites.choice(200, n, replace=False))
+    walks = rng.normal(0, 0.1, (2, 200)).cumsum(axis=1)[:, days]
+    x, f = walks + rng.normal(size=(2, 1)) * (days % 7 >= 5) + rng.normal(0, 0.3, (2, n))
+    effort = np.log(rng.integers(1, 9, n))
+    y = rng.poisson(np.exp(1 + effort + f) * rng.gamma(5, 0.2, n))
+    dates = pd.Timestamp("2020-01-06") + pd.to_timedelta(days, "D")
+    return case(dates, "negative_binomial", x=x, y=y, offset=effort)
+
+
 def wilder_east(sites, rng):
     x, f, *_ = fields(points := sites.random((100, 2)), rng, reach=0.15)
     spread = np.where(points[:, 0] > 2 / 3, 4, 1)
@@ -231,6 +242,7 @@ NULLS = {
     "planes": partial(trends, degree=1),
     "quadrics": partial(trends, degree=2),
     "annual cycles": seasons,
+    "weekends on uneven days": weekly_calls,
     "more variable in the east": wilder_east,
     "a fast clade": partial(anole_clade, rate=9),
     "a shifted clade": partial(anole_clade, shift=3),

@@ -30,15 +30,14 @@ def globe(sites, rng, n=150):
     return case(places, "binomial", x=x + belts[0], y=rng.binomial(1, expit(f + belts[1])))
 
 
-def weekly_calls(sites, rng, n=110):
-    """Overdispersed counts on uneven days, with effort; weekends and a random walk on each side."""
-    days = np.sort(sites.choice(200, n, replace=False))
-    walks = rng.normal(0, 0.1, (2, 200)).cumsum(axis=1)[:, days]
-    x, f = walks + rng.normal(size=(2, 1)) * (days % 7 >= 5) + rng.normal(0, 0.3, (2, n))
-    effort = np.log(rng.integers(1, 9, n))
-    y = rng.poisson(np.exp(1 + effort + f) * rng.gamma(5, 0.2, n))
-    dates = pd.Timestamp("2020-01-06") + pd.to_timedelta(days, "D")
-    return case(dates, "negative_binomial", x=x, y=y, offset=effort)
+def tides(sites, rng, n=130):
+    """Birds feeding, out of 20, in daylight hours. Each side has a lopsided tide of its own."""
+    hours = np.sort(sites.choice(np.flatnonzero(np.arange(360) % 24 < 14), n, replace=False))
+    x, f, *_ = fields(hours[:, None], rng, reach=5)
+    saws = 3 * ((hours / 12.42 + rng.random((2, 1))) % 1 - 0.5)
+    y = rng.binomial(20, expit(saws[1] + 0.5 * f))
+    times = pd.Timestamp("2020-06-01 06:00") + pd.to_timedelta(hours, "h")
+    return case(times, "binomial", x=saws[0] + 0.5 * x, y=y, trials=np.full(n, 20))
 
 
 def mosaic(sites, rng, n=120):
@@ -70,7 +69,7 @@ def nest_boxes(sites, rng):
 FRESH = {
     "counts on a river": river,
     "presence on the globe": globe,
-    "weekends on uneven days": weekly_calls,
+    "lopsided tides, by day": tides,
     "a mosaic with sharp borders": mosaic,
     "biomass on transects, warped": transects,
     "nest boxes, 1 to 8 years": nest_boxes,

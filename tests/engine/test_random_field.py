@@ -52,6 +52,11 @@ def cycles(rng):
     return *(waves + rng.normal(size=(2, N))), days, {}
 
 
+def weekends(rng):
+    days = np.sort(rng.choice(120, N, replace=False)).astype(float)
+    return *(rng.normal(size=(2, 1)) * (days % 7 >= 5) + rng.normal(0, 0.3, (2, N))), days, {}
+
+
 def uneven_variance(rng):
     return *(rng.normal(size=(2, N)) * np.where(POINTS[:, 0] > 0.7, 4, 1)), POINTS, {}
 
@@ -73,6 +78,7 @@ KINDS = (
     row_weights,
     smooth,
     cycles,
+    weekends,
     uneven_variance,
     repeat_visits,
     regions,
@@ -102,12 +108,12 @@ def test_a_steep_slope_of_counts_is_covered():
     assert ((found.lower < 1.5) & (found.upper > 1.5)).sum() >= 35 and (found.lower > 0).all()
 
 
-@pytest.mark.parametrize("n", [50, 400])  # one block, and many
-def test_the_gradient_is_that_of_the_restricted_likelihood(n):
+@pytest.mark.parametrize(("n", "axes"), [(50, 1), (50, 2), (400, 2)])  # one block, and many
+def test_the_gradient_is_that_of_the_restricted_likelihood(n, axes):
     rng = np.random.default_rng(n)
-    layout = layout_of(as_sites(rng.random((n - 9, 2))[np.arange(n) % (n - 9)]))[0]
+    layout = layout_of(as_sites(rng.random((n - 9, axes))[np.arange(n) % (n - 9)]))[0]
     working = Working(rng.normal(size=(n, 2)), rng.normal(size=(n, 3)), rng.uniform(0.5, 2, n))
-    start = Covariance.start(layout, np.array([[5.0, 2.0]]), {"sampling": 0.2, "nugget": 0.1})
+    start = Covariance.start(layout, np.full((1, axes), 4.0), {"sampling": 0.2, "nugget": 0.1})
     covariance = start.moved(rng.normal(0, 0.3, len(start.values)))
 
     def at(step):

@@ -6,7 +6,7 @@ With h the distance over a part's range, after stretching the map in any directi
 - smooth: (1 + h²/a)^−a, which runs from a blend of many scales to the Gaussian kernel
 - trend: a random quadric; on a tree, Brownian motion
 - place, cluster: a level for each
-- cycles: a cosine that fades with distance
+- cycles: a cosine that fades with distance; in a series, with its overtones
 
 Each row also has a nugget, and the sampling variance of its family.
 """
@@ -28,6 +28,11 @@ _LEANS = {"rough": 0.05, "smooth": 0.02, "trend": 0.02, "nugget": 0.1, "sampling
 _LEANS |= {"place": 0.3, "cluster": 0.3, "cycle": 0.3}
 _RATE = 0.2
 _STRETCH_WIDTH, _STRETCH_TAIL = 1.0, 4.0  # of a Student prior: mostly none, now and then a lot
+# A seasonal covariate can take over a season of the response, which then seems not to be there.
+# So in a series, a cycle's variance and the turns that it lasts are held away from zero, by
+# −floor / value in their log priors.
+_CYCLE_FLOOR, _TURNS_FLOOR = 6.0, 10.0
+_OVERTONES = np.array([0.5, 0.3, 0.2])  # their shares; a weekend or a rainy season is no cosine
 _JITTER = 1e-10  # of the largest variance; keeps the smoothest field's matrix invertible
 
 
@@ -37,6 +42,7 @@ class Parameter(NamedTuple):
     start: float
     width: float = np.inf
     lean: float = 0.0
+    floor: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +69,10 @@ class Covariance:
         reach = Parameter(fine / 3, max(1.2, -fine / 2))
         parameters |= {"rough range": reach, "smooth range": reach, "shape": Parameter(0.7, 1.5)}
         parameters |= {f"fading {number}": Parameter(1.5, 2.5) for number in range(len(waves))}
+        for number, period in enumerate(2 * np.pi / np.abs(waves[:, 0]) if axes == 1 else ()):
+            for name, floor in (("cycle", _CYCLE_FLOOR), ("fading", _TURNS_FLOOR * period)):
+                key = f"{name} {number}"
+                parameters[key] = parameters[key]._replace(floor=floor)
         stretches = len(_stretches(axes)) if axes <= MAP_AXES else 0
         parameters |= {f"stretch {number}": Parameter(0.0) for number in range(stretches)}
         return cls(parameters, np.array([one.start for one in parameters.values()]), waves)
@@ -82,14 +92,15 @@ class Covariance:
     @cached_property
     def prior(self) -> tuple[float, Array, Array]:
         """The log prior, its gradient, and its curvature."""
-        start, width, lean = np.array(list(self.parameters.values())).T
+        start, width, lean, floor = np.array(list(self.parameters.values())).T
         away, precision = self.values - start, 1 / width**2
         pull = _RATE * np.exp(self.values / 2) * (lean > 0)
-        value = lean @ self.values - pull.sum() - precision @ away**2 / 2
+        push = floor * np.exp(-self.values)
+        value = lean @ self.values - pull.sum() - push.sum() - precision @ away**2 / 2
         stretch = _STRETCH_WIDTH**2 + np.sum(away[self._is_stretch] ** 2)
         precision[self._is_stretch] = _STRETCH_TAIL / stretch
         value -= _STRETCH_TAIL * np.log(stretch) / 2
-        return value, lean - pull / 2 - precision * away, lean + pull / 4 + precision
+        return value, lean - pull / 2 + push - precision * away, lean + pull / 4 + push + precision
 
     @cached_property
     def _metric(self) -> Array:
@@ -176,11 +187,13 @@ def _blend(weights: Array, stack: Array) -> Array:
 
 def _cosines(pairs: Pairs, wave: Array) -> Array:
     """cos(a − b), from the sines and cosines of the two sides alone."""
+    shares = _OVERTONES if len(wave) == 1 else np.ones(1)
+    waves = np.outer(wave, np.arange(1, len(shares) + 1))
     left, right = (
-        np.stack([np.cos(phase), np.sin(phase)], axis=-1)
-        for phase in (pairs.left.points @ wave, pairs.right.points @ wave)
+        np.concatenate([np.cos(phases), np.sin(phases)], axis=-1)
+        for phases in (pairs.left.points @ waves, pairs.right.points @ waves)
     )
-    return left @ right.swapaxes(-1, -2)
+    return left * np.tile(shares, 2) @ right.swapaxes(-1, -2)
 
 
 @cache

@@ -12,14 +12,13 @@ _MOST_CYCLES = 4
 _FEWEST_TURNS = 2.5  # over the whole extent; anything slower is a smooth field
 _LEAST_SHARE = 0.15  # of a covariate's variance; the outline of a map makes smaller ripples
 _MOST_CELLS = 2**20
-_ODDS = {1: 3.5, 2: 6.0}  # the log odds against a peak, by axes: waves on a map are rare
+# The log odds against a peak of the response and of a covariate, by axes. Waves on a map are rare.
+# A covariate's false peak does no harm to the test, since the response had no part in choosing it.
+_ODDS = {1: (3.5, 1.5), 2: (6.0, 6.0)}
 
 
-def cycles_in(points: Array, columns: Array, spacing: float) -> Array:
-    """A wave vector per cycle that some column shows, the clearest first.
-
-    The first column is the response. Dates may be uneven.
-    """
+def cycles_in(points: Array, responses: Array, design: Array, spacing: float) -> Array:
+    """A wave vector per cycle that some column shows, the clearest first. Dates may be uneven."""
     n, axes = points.shape
     if axes > 2 or n < 20:
         return np.zeros((0, axes))
@@ -42,7 +41,8 @@ def cycles_in(points: Array, columns: Array, spacing: float) -> Array:
         return waves[:0]
     backgrounds = _backgrounds(speed, axes)
     peaks = []
-    for number, column in enumerate(columns.T):
+    for number, column in enumerate([*responses.T, *design.T]):
+        is_covariate = number >= responses.shape[1]
         known = np.column_stack([np.ones(n), points])
         for _ in range(_MOST_CYCLES):
             left = column - known @ np.linalg.lstsq(known, column)[0]
@@ -50,11 +50,11 @@ def cycles_in(points: Array, columns: Array, spacing: float) -> Array:
                 break
             grid = np.bincount(flat, left, np.prod(shape)).reshape(shape)
             heights = is_cycle * _heights(np.abs(fft.rfftn(grid).ravel()[seen]) ** 2, *backgrounds)
-            if heights.max() < np.log(len(seen) / padding**axes + 1) + _ODDS[axes]:
+            if heights.max() < np.log(len(seen) / padding**axes + 1) + _ODDS[axes][is_covariate]:
                 break
             wave = waves[heights.argmax()]
             share = 2 * abs(left @ np.exp(1j * points @ wave)) ** 2 / (n * left @ left)
-            if axes == 2 and number and share < _LEAST_SHARE:
+            if axes == 2 and is_covariate and share < _LEAST_SHARE:
                 break
             peaks.append((heights.max(), wave))
             known = np.column_stack([known, np.cos(points @ wave), np.sin(points @ wave)])

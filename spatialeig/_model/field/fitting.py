@@ -1,6 +1,6 @@
 """`fit_field`: penalised quasi-likelihood (Breslow & Clayton 1993) around the covariance search."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,7 +11,7 @@ from ..._study import Sites
 from ..glm import Fit
 from .covariance import Covariance
 from .cycles import cycles_in
-from .layout import Layout, layout_of, rows_in_order
+from .layout import Layout, Report, layout_of, rows_in_order, silent
 from .linearised import Linearised
 from .positions import Frame
 from .search import Kernels, Trial, Working
@@ -80,7 +80,7 @@ def fit_field(
     """
     report, given = _reporter(progress), base.response
     report()
-    layout, frame = layout_of(sites)
+    layout, frame = layout_of(sites, report)
     rows = rows_in_order(sites, np.column_stack([given.y, given.prior, given.offset, design]))
     if groups is not None:
         layout = replace(layout, positions=replace(layout.positions, cluster=groups[rows]))
@@ -91,9 +91,8 @@ def fit_field(
     columns, triangle = np.linalg.qr(design[rows])
     model = replace(model[rows], design=columns)
 
-    # A cycle in a covariate matters even where the response hardly shows it.
-    shown, (sample, small) = np.c_[model.working.responses, design[rows]], layout.sample
-    waves = cycles_in(layout.positions.points, shown, small.spacing)
+    sample, small = layout.sample
+    waves = cycles_in(layout.positions.points, model.working.responses, design[rows], small.spacing)
     start = Covariance.start(small, waves, own)
     if varying:
         start = WithSlopes.of(start, [term.shape[1] for term in varying])
@@ -138,7 +137,8 @@ def shared_field(
     design: Array, responses: Array, sites: Sites, progress: Progress | None = None
 ) -> Field:
     """One covariance for several normal columns, which count by their variance."""
-    report, (layout, frame) = _reporter(progress), layout_of(sites)
+    report = _reporter(progress)
+    layout, frame = layout_of(sites, report)
     rows = rows_in_order(sites, np.column_stack([responses, design]))
     span = orthonormal(design[rows])
     vectors, sizes, _ = np.linalg.svd(project_off(responses[rows], span), full_matrices=False)
@@ -146,8 +146,7 @@ def shared_field(
     unit = float(np.sqrt(np.mean(sizes[kept] ** 2) / len(rows))) or 1.0
     columns = vectors[:, kept] * sizes[kept] / unit
     sample, small = layout.sample
-    shown = np.c_[columns[:, :_LEADING], design[rows]]
-    waves = cycles_in(layout.positions.points, shown, small.spacing)
+    waves = cycles_in(layout.positions.points, columns[:, :_LEADING], design[rows], small.spacing)
     start = Kernels(small, Covariance.start(small, waves, {"sampling": 0.2}))
     trial = Trial(start, Working(span[sample], columns[sample], np.ones(len(sample))))
     for _ in range(_MOST_STEPS):
@@ -159,13 +158,11 @@ def shared_field(
     return Field(rows, layout, frame, trial.covariance, own, unit)
 
 
-def _reporter(progress: Progress | None) -> Callable[[], object]:
-    return partial(progress, "Calibrating the p-values") if progress else lambda: None
+def _reporter(progress: Progress | None) -> Report:
+    return partial(progress, "Calibrating the p-values") if progress else silent
 
 
-def _search(
-    model: Linearised, kernels: Kernels, report: Callable[[], object]
-) -> tuple[Trial, Linearised]:
+def _search(model: Linearised, kernels: Kernels, report: Report) -> tuple[Trial, Linearised]:
     """Take turns: a step of the covariance, and a new linearisation."""
     trial = Trial(kernels, model.working)
     for _ in range(_MOST_STEPS):
