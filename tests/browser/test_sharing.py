@@ -155,7 +155,7 @@ def test_the_only_seat_survives_a_reload_and_a_dead_kernel(visit, one_seat):
 
 def test_a_copied_link_keeps_its_fragment_through_the_login_and_an_idle_spell(visit, tmp_path):
     path = notebook(tmp_path / "own.ipynb", "import ipywidgets; ipywidgets.FloatSlider()")
-    with shared(path, "--idle-minutes", 0.1, "--warm", 0) as server:
+    with shared(path, "--idle-minutes", 0.2, "--warm", 0) as server:
         copied = server.address.partition("?")[0] + "#range=2&name=a%20b"
         visitor = visit(copied, ready="form")
         page = visitor.page
@@ -167,7 +167,7 @@ def test_a_copied_link_keeps_its_fragment_through_the_login_and_an_idle_spell(vi
         page.wait_for_selector(".widget-slider")
         assert page.url == copied
 
-        expect(page.locator("#reconnect")).to_contain_text("0.1 minutes without use")
+        expect(page.locator("#reconnect")).to_contain_text("0.2 minutes without use")
         page.get_by_role("button", name="Reconnect").click()
         expect(page.locator("#reconnect")).to_have_count(0)
         page.wait_for_selector(".widget-slider")

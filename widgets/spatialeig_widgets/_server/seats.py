@@ -14,6 +14,7 @@ from uuid import uuid4
 import psutil
 
 ABSENT_SECONDS = 30  # a live page calls in every few seconds, even before it has connected
+_LOADING_SECONDS = 120  # for so long, such a page is still loading rather than idle
 # At the system's limit, Python raises MemoryError and the page lives on. But a kernel that creeps
 # up to it cannot even send a message. So that limit lies a little above ours, and a kernel that
 # stays between the two is stopped, as it is on systems without such a limit.
@@ -180,10 +181,13 @@ class Seats:
         if seat.delivered is None:
             return None
         now = time.monotonic()
-        if self.kernels.kernel_model(seat.kernel_id)["connections"]:
+        connected = self.kernels.kernel_model(seat.kernel_id)["connections"]
+        if connected:
             seat.seen = now
         if now - max(seat.seen, seat.delivered) > ABSENT_SECONDS:
             return "absent"
+        if seat.seen and not connected and now - seat.delivered < _LOADING_SECONDS:
+            return None
         kernel = self.kernels.get_kernel(seat.kernel_id)
         quiet = (datetime.now(UTC) - kernel.last_activity).total_seconds()
         idle = min(quiet, now - seat.delivered) > 60 * self.limits.idle_minutes
