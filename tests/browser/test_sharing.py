@@ -148,7 +148,7 @@ def test_the_only_seat_survives_a_reload_and_a_dead_kernel(visit, one_seat):
     seated.slide("threshold", 1)
     for width in (390, 1920):
         page.set_viewport_size({"width": width, "height": 800})
-        assert page.locator(".se-root").bounding_box()["width"] == width
+        expect(page.locator(".se-root")).to_have_js_property("offsetWidth", width)
     assert "width=device-width" in page.locator("meta[name=viewport]").get_attribute("content")
     seated.script_errors.clear()  # Jupyter's, about the dead kernel
 
