@@ -17,6 +17,11 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -27,12 +32,18 @@ def test_examples_run(page, tmp_path, monkeypatch):
     if page.name == "README.md":
         assert scope["model"].params.index[-1] == f"MEM{scope['fit'].selected[-1]}"
         assert scope["fit"].before.p_value < 0.05 and scope["fit"].clean
+    if page.name == "tutorial.md":
+        quoted = " ".join(re.findall(r"^> (.*)", page.read_text(), re.MULTILINE))
+        assert scope["paragraph"] == quoted and scope["fit"].clean
+        assert (scope["swept"]["estimate"].sel(term="water") < 0).all()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        assert not heading or heading in anchors(target), f"{file}#{heading}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
