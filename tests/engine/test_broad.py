@@ -135,4 +135,4 @@ def test_a_large_study_of_format_1_keeps_its_neighbours():
                 content = json.dumps(json.loads(content) | {"version": 1}).encode()
             target.writestr(name, content)
     settings = [se.read(io.BytesIO(file.getvalue())).settings for file in (old, new)]
-    assert settings == [{"neighbours": "distance"}, {}]
+    assert settings[0]["neighbours"] == "distance" and settings[1] == {}

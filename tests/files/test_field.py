@@ -129,7 +129,7 @@ def test_the_frogs_matrix_is_known_as_one_though_its_last_rows_are_astray():
         se.read(files("frogs"))
     sound = matrix.iloc[:18, :18]
     study = se.read([sites[:18], file(sound.to_csv(index=False), "Dps.csv")])
-    close(study.coords.to_frame(), sound)
+    close(study.dissimilarities.to_frame(), sound)
 
 
 def test_vltava():

@@ -276,7 +276,8 @@ def test_a_prediction_grid_is_in_the_users_crs(crs, tmp_path):
     x, y = np.meshgrid(cells.x, cells.y)
     expected = model.predict(geopandas.GeoSeries.from_xy(x.ravel(), y.ravel(), crs=crs))
     close(cells.prediction.to_numpy().ravel(), expected)
-    assert se.plots.surface(cells, coords=points).layers[1].data["x"].size == 30
+    (sites,) = (one for one in se.plots.surface(cells, coords=points).layers if one.items)
+    assert sites.data["x"].size == 30
     se.to_geotiff(cells, tmp_path / "a.tif")
     cells.to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
     for name in ("a.tif", "a.nc"):
