@@ -51,6 +51,21 @@ def test_a_typo_is_brushed_left_out_undone_and_outlasts_a_reload(visitor, visit,
     visitor.reload()
     assert numbers(visitor) == without
 
+    visitor.page.evaluate(  # as if the kernel had stopped while the data came back
+        """() => new Promise((resolve) => {
+            indexedDB.open("spatialeig").onsuccess = ({ target }) => {
+                const studies = target.result.transaction("studies").objectStore("studies");
+                const keys = studies.getAllKeys();
+                keys.onsuccess = () => {
+                    const place = keys.result[0][0].split(" ")[1];
+                    resolve(sessionStorage.setItem(`spatialeig restoring ${place}`, "yes"));
+                };
+            };
+        })"""
+    )
+    visitor.reload()
+    expect(visitor.page.get_by_text("could not be brought back")).to_be_visible()
+
     stranger = visit(address)  # another browser, which has kept nothing
     expect(stranger["notice"]).to_contain_text("“cores”, which this browser does not have")
     stranger.click("tabs/Data")

@@ -59,8 +59,13 @@ export function remembering(page, { place, ordinal }) {
     const [links, studies] = (await withStore((kept) => Promise.all(["links", "studies"].map(kept.read)))) ?? [[], []];
     const link = addressParts(ordinal).ours;
     page.restoring(Boolean(link || links.length));
-    for (const { id, bytes } of studies) await sendFiles([new File([bytes], id)], (...piece) => page.answer(page.send("/recall", ...piece)));
+    // Data that stopped the kernel last time would stop it again, and "Start afresh" be out of reach.
+    const attempt = `spatialeig restoring ${place}`, failed = studies.length > 0 && (await withStore(() => sessionStorage.getItem(attempt)));
+    if (failed) page.warn("Your data could not be brought back last time, and are still kept. Reload to try again, or press “Start afresh”.");
+    await withStore(() => sessionStorage.setItem(attempt, "yes"));
+    for (const { id, bytes } of failed ? [] : studies) await sendFiles([new File([bytes], id)], (...piece) => page.answer(page.send("/recall", ...piece)));
     await page.answer(page.send("/restore", [links.sort((a, b) => a.time - b.time).map((kept) => kept.link), link]));
+    await withStore(() => sessionStorage.removeItem(attempt));
     page.restoring(false);
     restored = page.root.dataset.restored = true;
     write();
