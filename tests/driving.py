@@ -33,6 +33,9 @@ def _address_served(output):
 @contextmanager
 def running(command, patience=90, address="", **options):
     """Run a server until the block ends; yield the process, with its `.address`."""
+    # A background job ignores Ctrl-C, and its children would inherit that.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     with tempfile.NamedTemporaryFile() as log:
         process = subprocess.Popen(
             command, stdout=log, stderr=log, stdin=subprocess.DEVNULL, **options

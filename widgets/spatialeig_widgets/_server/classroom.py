@@ -11,6 +11,7 @@ from socket import socket
 from typing import Any
 
 from jinja2 import ChoiceLoader, DictLoader
+from jupyter_client.asynchronous.client import AsyncKernelClient
 from jupyter_server.services.kernels.websocket import KernelWebsocketHandler
 from nbformat import NotebookNode
 from tornado.httpserver import HTTPServer
@@ -25,6 +26,13 @@ from .seats import Limits, Seats
 
 _UNUSED = ("/voila/files/", "/voila/api/shutdown/")
 _LARGEST_REQUEST = 100_000  # bytes; uploads travel over the websocket
+
+
+class ClientWithoutHeartbeat(AsyncKernelClient):
+    """The manager knows whether a kernel lives. A heartbeat's thread can outrun a short visit."""
+
+    def start_channels(self, *args: Any, **options: Any) -> None:
+        super().start_channels(hb=False)
 
 
 class _Renderer(NotebookRenderer):

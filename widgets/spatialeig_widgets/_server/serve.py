@@ -15,7 +15,7 @@ from pathlib import Path
 from traitlets.config import Config
 
 from . import addresses
-from .classroom import Server
+from .classroom import ClientWithoutHeartbeat, Server
 from .notebooks import dashboard, linked_from, notebooks, read_notebook
 from .seats import Limits
 
@@ -96,6 +96,7 @@ def _configuration(base_url: str, token: str, any_host: bool) -> Config:
         startup_timeout=300,  # a whole class may be starting at once
         cell_error_instruction="The terminal in which spatialeig runs has the details.",
     )
+    config.AsyncKernelManager.client_factory = ClientWithoutHeartbeat
     config.KernelManager.autorestart = False  # a new kernel would not have the page's widgets
     if os.name == "posix" and len(tempfile.gettempdir()) < 30:  # a socket's path is limited
         config.KernelManager.transport = "ipc"  # kernels then open no port at all
