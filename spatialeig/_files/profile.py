@@ -9,6 +9,7 @@ import pandas as pd
 from .._base import Array
 
 _CELLS = 250_000  # looked at together: few enough to cost no memory worth the name
+_GLANCE = 100  # rows
 
 
 class Profile(NamedTuple):
@@ -43,21 +44,31 @@ def blocks(frame: pd.DataFrame, names: Sequence[Hashable]) -> Iterator[Array]:
 def profiles(frame: pd.DataFrame) -> dict[Hashable, Profile]:
     names, found = numeric_names(frame), []
     for values in blocks(frame, names):
-        gaps = np.isnan(values)
-        whole = ((values == np.floor(values)) | gaps).all(axis=0)
-        with np.errstate(invalid="ignore"):
-            steps = np.diff(values, axis=0)
-        by_one = (steps == 1).sum(axis=0) > 0.7 * max(len(steps), 4)
+        whole, counts_rows = _whole(values[:_GLANCE]), np.zeros(values.shape[1], bool)
+        if whole.any():  # measurements give themselves away at a glance, and need no more
+            whole = _whole(values)
+            with np.errstate(invalid="ignore"):
+                steps = np.diff(values, axis=0)
+            by_one = (steps == 1).sum(axis=0) > 0.7 * max(len(steps), 4)
+            counts_rows = whole & by_one & (steps > 0).all(axis=0)
         facts = (
             np.fmin.reduce(values, axis=0, initial=np.inf),
             np.fmax.reduce(values, axis=0, initial=-np.inf),
             whole,
-            (values == 0).sum(axis=0) / max(len(values), 1),
-            gaps.sum(axis=0) / max(len(values), 1),
-            whole & by_one & (steps > 0).all(axis=0),
+            _share(values == 0),
+            _share(np.isnan(values)),
+            counts_rows,
         )
         found += [Profile(*row) for row in zip(*(fact.tolist() for fact in facts), strict=True)]
     return dict(zip(names, found, strict=True))
+
+
+def _whole(values: Array) -> Array:
+    return ((values == np.floor(values)) | np.isnan(values)).all(axis=0)
+
+
+def _share(truths: Array) -> Array:
+    return truths.mean(axis=0) if truths.any() else np.zeros(truths.shape[1])
 
 
 def is_text(column: pd.Series) -> bool:

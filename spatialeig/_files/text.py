@@ -135,7 +135,10 @@ def _has_odd_controls(content: bytes) -> bool:
     """Any that `decode` would remove, or a carriage return that ends a line by itself."""
     codes = np.frombuffer(content, np.uint8)
     for start in range(0, len(codes), _SAMPLE):
-        at = start + np.flatnonzero(codes[start : start + _SAMPLE] < 27)
+        low = (part := codes[start : start + _SAMPLE]) < 27
+        if np.count_nonzero(low) == np.count_nonzero(part == ord("\n")):
+            continue
+        at = start + np.flatnonzero(low)
         found = codes[at]
         after_return = codes.take(at[found == ord("\r")] + 1, mode="clip")
         if ((found < 9) | (found > 13)).any() or (after_return != ord("\n")).any():

@@ -3,9 +3,9 @@
 import re
 from collections import OrderedDict
 from dataclasses import replace
-from hashlib import blake2b
 from threading import Lock
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -140,7 +140,7 @@ def holds_geometries(coords: Any) -> bool:
 
 
 def _remembered(sites: PointSites) -> PointSites:
-    digest = blake2b(sites.points.tobytes(), digest_size=16).digest()
+    digest = crc32(sites.points.tobytes())  # only a first sieve, but a quick one
     key = (
         digest,
         sites.as_given.axes,
@@ -153,7 +153,8 @@ def _remembered(sites: PointSites) -> PointSites:
     with _RECENT_LOCK:
         known = _RECENT.get(key)
         if known is not None and known.labels.identical(sites.labels):
-            pairs = (known.polygons, sites.polygons), (known.dates, sites.dates)
+            pairs: list[Any] = [(known.points, sites.points), (known.polygons, sites.polygons)]
+            pairs.append((known.dates, sites.dates))
             if all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs):
                 _RECENT.move_to_end(key)
                 return known

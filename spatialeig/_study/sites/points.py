@@ -170,8 +170,10 @@ class PointSites(Sites):
         hair, place = 1e-10 * self._extent, np.arange(len(self))
         # Only sites that are that close along one slanted line need a closer look.
         slant = np.sqrt(np.arange(2.0, 2 + self.embedded.shape[1]))
-        line = tied_ranks((self.embedded - self.embedded[0]) @ slant / np.linalg.norm(slant), hair)
-        if len(rows := np.flatnonzero(np.bincount(line)[line] > 1)):
+        along = (self.embedded - self.embedded[0]) @ slant / np.linalg.norm(slant)
+        line = np.sort(along)
+        tight = np.flatnonzero(np.diff(line) <= hair)
+        if len(rows := np.flatnonzero(pd.Index(along).isin(line[np.r_[tight, tight + 1]]))):
             exact, code = np.unique(self.embedded[rows], axis=0, return_inverse=True)
             close = KDTree(exact).query_pairs(hair, output_type="ndarray")
             graph = sparse.coo_array((np.ones(len(close)), close.T), shape=(len(exact),) * 2)
