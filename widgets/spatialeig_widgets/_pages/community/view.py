@@ -1,7 +1,7 @@
 """The Community page's layout and controls."""
 
 from ..._panels import model_bar, neighbours
-from ..._state import ORDINATIONS, TRANSFORMS
+from ..._state import ORDINATIONS, TRANSFORMS, snapshot
 from ..._surface import Node, box, nodes, plot, text
 from ..._writing import named, script, site_labels
 from . import exports, inputs, wording
@@ -134,7 +134,9 @@ class CommunityView(CommunityPage):
             "It splits what many species do among environment, space and time. The mites and the "
             "Doubs fish, under Data set, are such studies."
         )
-        return [text("waiting", "This page is for communities", "headline"), text("about", about)]
+        why = text("why", inputs.unsuited(snapshot(self.state)) or "", "note")
+        headline = text("waiting", "This page is for communities", "headline")
+        return [headline, text("about", about), why]
 
     def _terms(self, shown: Survey) -> Node | None:
         if (test := shown.headline.test) is None:

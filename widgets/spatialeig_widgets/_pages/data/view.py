@@ -171,7 +171,7 @@ class DataView(DataPage):
         # Of very many columns, the species and their like go last.
         if cut := len(every) > _ROLES_LISTED:
             every = sorted(every, key=lambda entry: entry[1][0] == "species")[:_ROLES_LISTED]
-        rows = [[str(name), kind, reason] for name, (kind, reason) in every]
+        rows = [[str(name), kind, reason or "the study came so"] for name, (kind, reason) in every]
         table = nodes.table(
             "roles",
             ["Column", "Role", "Why"],
