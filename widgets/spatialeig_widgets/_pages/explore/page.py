@@ -23,6 +23,12 @@ _PINNED = (*neighbours.SETTINGS, *analysis.SETTINGS)
 _MODEL = (*model_bar.SETTINGS, *_PINNED, "excluded")
 
 
+def scales_for(settings: Settings, shown: Pictures | None) -> se.weights.Scales:
+    """Those of the rows in the fit, once there is a fit of this study."""
+    is_fitted = shown and shown.analysis.settings.study is settings.study
+    return neighbours.scales_of(shown.analysis.study if shown and is_fitted else settings.study)
+
+
 class ExplorePage(Page[Pictures]):
     title = "Explore"
     reads = (*_MODEL, "pinned", "explore_view")
@@ -102,9 +108,7 @@ class ExplorePage(Page[Pictures]):
     # The sweep
 
     def slider_in_use(self, settings: Settings) -> Slider | None:
-        last = self.result.analysis if self.result else None
-        study = last.study if last and last.settings.study is settings.study else settings.study
-        sliders = neighbours.sliders_for(settings, neighbours.scales_of(study))
+        sliders = neighbours.sliders_for(settings, scales_for(settings, self.result))
         return sliders.get(self._in_use) or next(iter(sliders.values()), None)
 
     def sweep_run(self) -> Run | None:
@@ -117,7 +121,8 @@ class ExplorePage(Page[Pictures]):
 
     def swept(self) -> dict[str, Any] | None:
         s = snapshot(self.state)
-        inputs, run = self._sweep_inputs(s), self.sweep_run()
+        inputs = self._sweep_inputs(s)
+        run = self.sweeper.run_for(inputs)
         key = self.result.analysis.key if self.result else None
         looks = s.explore_view, s.pinned, self.first_map, self.distance_class, self.host.viewers
         extras = [(extra.finished(key), extra.working(key)) for extra in self._beside()]

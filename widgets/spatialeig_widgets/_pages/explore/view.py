@@ -7,6 +7,7 @@ from ..._state import AUTOCORRELATIONS, EXPLORE_VIEWS, METHODS, snapshot
 from ..._surface import Node, box, nodes, text
 from ..._writing import counted, fixed, number
 from . import exports
+from .page import scales_for
 from .parts import ExploreParts, shape_of
 from .pictures import Pictures
 
@@ -46,10 +47,7 @@ class ExploreView(ExploreParts):
     def neighbour_controls(self, shown: Pictures | None) -> tuple[Nodes, Nodes]:
         """The main controls, and those that belong under "More"."""
         s, run = snapshot(self.state), self.sweep_run()
-        study = (
-            shown.analysis.study if shown and shown.analysis.settings.study is s.study else s.study
-        )
-        scales = neighbours.scales_of(study)
+        scales = scales_for(s, shown)
         main, more = neighbours.controls(self, scales, shown.weights if shown else None)
         sliders = [node for node in main if node and node["type"] == "slider"]
         for node in sliders:
