@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import spatialeig as se
 
-from .settings import DEFAULTS, Settings, State, check_values
+from .settings import DEFAULTS, SETTINGS, Settings, State, check_values
 
 T = TypeVar("T")
 
@@ -36,7 +36,7 @@ def attached(state: State, kind: Callable[[State], T]) -> T:
 
 
 def snapshot(state: State) -> Settings:
-    values = {name: getattr(state, name) for name in state._names()}
+    values = {name: getattr(state, name) for name in SETTINGS}
     return Settings(**values, last_changed=state._last_changed)
 
 

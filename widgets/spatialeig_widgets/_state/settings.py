@@ -153,9 +153,9 @@ class State(HasTraits):
 
     def update(self, **values: object) -> None:
         """Change several settings, and recompute once."""
-        unknown = set(values) - {*self._names(), "selected"}
+        unknown = set(values) - {*SETTINGS, "selected"}
         if unknown:
-            raise se.InputError(f"There is no setting {sorted(unknown)}. Use {self._names()}.")
+            raise se.InputError(f"There is no setting {sorted(unknown)}. Use {list(SETTINGS)}.")
         with self._batch():
             for name in sorted(values, key=_turn):
                 setattr(self, name, values[name])
@@ -163,9 +163,6 @@ class State(HasTraits):
             if names_a_kernel and "predict_method" not in values and self.predict_method == "field":
                 self.predict_method = "lasso"  # also where the value is the one that it had
             self._last_changed = next(iter(values), "")
-
-    def _names(self) -> list[str]:
-        return list(SETTINGS)
 
     def notify_change(self, change: Any) -> None:
         try:
@@ -252,11 +249,9 @@ class State(HasTraits):
         with self._batch():
             if change.name == "study":
                 self.selected = ()
-                defaults = {name: self.trait_defaults(name) for name in self._names()}
-                values = defaults | first_settings(change.new) | _saved_settings(change.new)
+                values = DEFAULTS | first_settings(change.new) | _saved_settings(change.new)
                 for name in sorted(values, key=_turn):
-                    if name != "study":
-                        setattr(self, name, values[name])
+                    setattr(self, name, values[name])
             elif self.neighbours == "broad" and change.name in _OF_DISTANCE and change.new:
                 self.neighbours = "distance"
             elif self.predict_method == "field" and change.name in _OF_A_KERNEL:

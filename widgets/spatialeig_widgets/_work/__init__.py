@@ -3,7 +3,7 @@
 from .extra import Extra
 from .host import Host, Viewer
 from .links import Link, link_to, read_link
-from .page import Changes, Page
+from .page import Page
 from .runner import Cancelled, Overtaken, Stages
 from .shelf import Entry
 from .steps import Step, complete_rows
@@ -11,7 +11,6 @@ from .workspace import Workspace
 
 __all__ = [
     "Cancelled",
-    "Changes",
     "Entry",
     "Extra",
     "Host",

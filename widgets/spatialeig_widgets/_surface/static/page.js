@@ -138,7 +138,8 @@ export function render({ model, el, offline = false }) {
   }
 
   function showStep(step) {
-    paint({ settled: true, value: build(step).value });
+    build(step);
+    paint({ settled: true });
   }
 
   function showFrame() {
@@ -155,7 +156,7 @@ export function render({ model, el, offline = false }) {
     showBusy();
     root.dataset.answered = page.answered;
     if (frame.memory && isServed()) (shared.memory ??= remembering(page, frame.memory)).follow(frame.memory);
-    paint({ settled, ahead: Boolean(ahead), answered: page.answered });
+    paint({ settled, ahead: Boolean(ahead) });
   }
 
   function onMessage(message, [bytes] = []) {
