@@ -18,7 +18,7 @@ from common import external
 
 
 class Case(NamedTuple):
-    table: pd.DataFrame  # y, x, and perhaps z; offset, weights or trials
+    table: pd.DataFrame  # y, x, and perhaps z; offset, weights, trials, dates or places
     coords: object
     family: str = "gaussian"
     slope: float = 0.0
@@ -30,7 +30,8 @@ class Case(NamedTuple):
 
     @property
     def extras(self):
-        return {name: name for name in ("offset", "weights", "trials") if name in self.table}
+        names = ("offset", "weights", "trials", "dates", "places")
+        return {name: name for name in names if name in self.table}
 
 
 def case(coords, family="gaussian", slope=0.0, root=None, index=None, **columns):

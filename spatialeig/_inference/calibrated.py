@@ -1,5 +1,8 @@
 """`calibrated_test`: the covariates of a GLM, tested against a random field."""
 
+from collections.abc import Iterator
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -17,7 +20,7 @@ from .._base import (
     threads_for,
     warn,
 )
-from .._model import EXACT_SITES, FieldFit, Formula, Setting, fit_field
+from .._model import EXACT_SITES, FieldFit, Formula, Setting, fit_field, has_a_level_each
 from .._study import Coordinates, Study
 from ..weights._offers import Weights
 from .shared import SharedCovariance
@@ -48,6 +51,8 @@ def calibrated_test(
     weights: PerRow | None = None,
     trials: PerRow | None = None,
     progress: Progress | None = None,
+    places: PerRow | None = None,
+    dates: PerRow | Literal[False] | None = None,
 ) -> pd.DataFrame:
     """Estimates, intervals and p-values that allow for autocorrelation, with nothing to tune.
 
@@ -71,6 +76,12 @@ def calibrated_test(
         The coverage of the intervals.
     offset, weights, trials, progress
         As in `spatial_filter`.
+    places
+        A label per row, or their column: which samples share a plot or a series, where the
+        coordinates do not tell. Each place gets a level.
+    dates
+        When each sample was taken, or that column. What places share on a date, and patterns that
+        change with time, then join the field. By default a study's `date_column`; False for none.
 
     Returns
     -------
@@ -91,7 +102,8 @@ def calibrated_test(
     choice("by", by, ("coefficient", "term"))
     is_spectral = choice("method", method, ("random_effect", "spectral")) == "spectral"
     tail = (1 - probability("level", level)) / 2
-    extras = {"offset": offset, "weights": weights, "trials": trials}
+    extras: dict[str, object] = {"offset": offset, "weights": weights, "trials": trials}
+    extras |= {"places": places, "dates": dates}
     setting = Setting.of(formula, table, coords_or_weights, None, family, **extras)
     if is_spectral and by == "term":
         raise InputError("Spectral randomisation has no joint test. Use the default method.")
@@ -100,7 +112,8 @@ def calibrated_test(
             "Spectral randomisation needs all the eigenvectors. Use the default method."
         )
     with threads_for(len(setting.sites)):
-        fit = fit_field(setting.design.matrix, setting.base, setting.sites, progress)
+        design, visits = setting.design.matrix, setting.visits
+        fit = fit_field(design, setting.base, setting.sites, progress, visits)
         if by == "term":
             result = _by_term(setting, fit)
         else:
@@ -122,14 +135,8 @@ def calibrated_test(
 
 
 def field_notes(setting: Setting, fit: FieldFit, slopes: str = "conditional") -> list[str]:
-    sites, family = setting.sites, setting.base.response.family
-    notes = [_SLOPES[slopes] + _BY_FAMILY.get(family.name, _LOG_LINK)]
-    if sites.n_places < len(sites):
-        unit = "date" if sites.kind == "time" else "place"
-        notes.append(
-            f"The {len(sites):,} samples share {sites.n_places:,} {unit}s. For whatever is "
-            f"constant there, the {unit} is the unit of the test."
-        )
+    family = setting.base.response.family
+    notes = [_SLOPES[slopes] + _BY_FAMILY.get(family.name, _LOG_LINK), *_visit_notes(setting)]
     if not fit.is_settled:
         notes.append(
             warn(
@@ -138,6 +145,29 @@ def field_notes(setting: Setting, fit: FieldFit, slopes: str = "conditional") ->
             )
         )
     return notes
+
+
+def _visit_notes(setting: Setting) -> Iterator[str]:
+    sites, (groups, dates), design = setting.sites, setting.visits, setting.design.matrix
+    shared = {"date" if sites.kind == "time" else "place": sites.place}
+    shared |= {} if groups is None else {"place": groups}
+    for unit, codes in shared.items():
+        if (number := codes.max() + 1) < len(sites):
+            yield (
+                f"The {len(sites):,} samples share {number:,} {unit}s. For whatever is constant "
+                f"there, the {unit} is the unit of the test."
+            )
+    if dates is not None:
+        number = len(np.unique(dates))
+        if has_a_level_each(dates, design):
+            yield f"The model has a level for each date, so it speaks of these {number} dates only."
+        else:
+            yield f"The test allows for good and bad times, and for drift, over {number:,} dates."
+    elif (design != design[np.unique(sites.place, return_index=True)[1][sites.place]]).any():
+        if sites.kind != "time":
+            yield "The test knows no dates. If visits share a year or a season, give their dates."
+        elif groups is None:
+            yield "If the rows of a date belong to several series, give their places."
 
 
 def _intervals(fit: FieldFit, tail: float) -> Array:

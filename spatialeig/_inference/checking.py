@@ -1,6 +1,7 @@
 """`check_calibration`: how often each test is fooled, on the user's own response and sites."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -93,6 +94,8 @@ def check_calibration(
     weights: PerRow | None = None,
     trials: PerRow | None = None,
     progress: Progress | bool | None = None,
+    places: PerRow | None = None,
+    dates: PerRow | Literal[False] | None = None,
 ) -> CalibrationCheck:
     """How often the plain, filtered and calibrated tests find an effect that is not there.
 
@@ -102,7 +105,7 @@ def check_calibration(
 
     Parameters
     ----------
-    formula, table, coords, family
+    formula, table, coords, family, places, dates
         As in `calibrated_test`.
     runs, rng
         The number of invented covariates for each term, and their seed.
@@ -131,7 +134,8 @@ def check_calibration(
     True
     """
     runs, alpha = whole("runs", runs, 1), probability("alpha", alpha)
-    extras = {"offset": offset, "weights": weights, "trials": trials}
+    extras: dict[str, object] = {"offset": offset, "weights": weights, "trials": trials}
+    extras |= {"places": places, "dates": dates}
     setting = Setting.of(formula, table, coords, None, family, **extras)
     design, sites, generator = setting.design, setting.sites, np.random.default_rng(rng)
     terms = [term for term in design.terms if term != "Intercept"]
@@ -147,7 +151,7 @@ def check_calibration(
     with job as report, threads_for(len(sites)), quiet():
         for number, term in enumerate(terms):
             report(number * runs, term)
-            inventor = Inventor.of(design.matrix[:, design.terms[term]], sites)
+            inventor = Inventor.of(design.matrix[:, design.terms[term]], sites, setting.visits)
             for run in range(runs):
                 report(number * runs + run, term)
                 found[number, run] = _p_values(setting, inventor.draw(generator), basis)
@@ -188,10 +192,11 @@ def _p_values(setting: Setting, invented: Array, basis: Basis) -> tuple[float, f
         return np.nan, np.nan, np.nan
     parts, last = workings_of(filtered), slice(1 + held.shape[1], None)
     vectors = filtered.basis.to_numpy(filtered.selected)
+    field = fit_field(parts.design.matrix, parts.base, setting.sites, None, setting.visits)
     return (
         _classic(parts.base, parts.design.matrix[:, : last.start], tested),
         _classic(parts.fit, np.hstack([parts.design.matrix[:, : last.start], vectors]), tested),
-        wald(fit_field(parts.design.matrix, parts.base, setting.sites), last).p_value,
+        wald(field, last).p_value,
     )
 
 

@@ -6,25 +6,33 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._base import Array
-from .._model import shared_field
-from .._study import Sites
+from .._model import Visits, shared_field
+from .._study import Sites, time_sites
 
 
 @dataclass(frozen=True, eq=False)
 class Inventor:
     """Draws from the random field that fits a term's columns, and deals out their real values."""
 
-    values: Array  # a row per unit: a place if they are constant there, and else a sample
+    values: Array  # a row per unit: a place or a date if they are constant there, else a sample
     root: Array  # of the units' covariance
     unit: Array  # of each sample
 
     @classmethod
-    def of(cls, columns: Array, sites: Sites) -> "Inventor":
-        first = np.unique(sites.place, return_index=True)[1]
+    def of(cls, columns: Array, sites: Sites, visits: Visits) -> "Inventor":
         unit = np.arange(len(sites))
-        if np.array_equal(columns, columns[first][sites.place]):
-            columns, unit, sites = columns[first], sites.place, sites.places
-        field = shared_field(np.ones((len(sites), 1)), _standard(columns), sites)
+        for labels in (visits.groups, sites.place, visits.dates):
+            if labels is None:
+                continue
+            first, codes = np.unique(labels, return_index=True, return_inverse=True)[1:]
+            if len(first) == len(unit) or not np.array_equal(columns, columns[first][codes]):
+                continue
+            sites = time_sites(labels[first]) if labels is visits.dates else sites.take(first)
+            if sites.n_places < max(len(first), 3):  # nothing says which of them are near
+                return cls(columns[first], np.eye(len(first)), codes)
+            columns, unit, visits = columns[first], codes, Visits()
+            break
+        field = shared_field(np.ones((len(sites), 1)), _standard(columns), sites, None, visits)
         root = np.linalg.cholesky(field.matrix())
         return cls(columns[field.rows], root, np.argsort(field.rows)[unit])
 

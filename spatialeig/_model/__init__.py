@@ -16,6 +16,7 @@ from .design import (
     read_model,
 )
 from .families import Family, family_named
+from .field.dates import has_a_level_each
 from .field.fitting import Field, FieldFit, fit_field, shared_field
 from .field.held_out import held_out
 from .field.layout import EXACT_SITES
@@ -27,6 +28,7 @@ from .response import Response, checked_response
 from .ridge import fit_ridge, ridge_from_products
 from .setting import Setting
 from .terms import Terms
+from .visits import Visits
 
 __all__ = [
     "EXACT_SITES",
@@ -45,6 +47,7 @@ __all__ = [
     "SlopeShapes",
     "Surfaces",
     "Terms",
+    "Visits",
     "build_design",
     "checked_response",
     "coded_rows",
@@ -59,6 +62,7 @@ __all__ = [
     "fit_glm",
     "fit_ridge",
     "from_products",
+    "has_a_level_each",
     "held_out",
     "new_offset",
     "new_rows",

@@ -1,6 +1,7 @@
 """A checked model with its sites: where every test and every rival method starts."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +17,7 @@ from .design import Design, build_design
 from .families import family_named
 from .glm import Fit
 from .response import checked_response
+from .visits import Visits, date_line, place_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +31,15 @@ class Setting:
     notes: tuple[str, ...]
     study: Study | None = None  # if it gave the sites; its rows may be in another order
     neighbours: Weights | None = None  # in place of the default ones, and coded as those are
+    visits: Visits = field(default_factory=Visits)
 
     @classmethod
     def of(
         cls, formula: Any, table: Any, coords: Any, weights: Any, family: str, /, **extras: Any
     ) -> "Setting":
+        """`extras` are offset, weights and trials; and places and dates, for a random field."""
+        places, dates = extras.pop("places", None), extras.pop("dates", None)
+        source = next((one for one in (table, coords) if isinstance(one, Study)), None)
         if isinstance(coords, Weights) and weights is None:
             coords, weights = None, coords
         is_placed = getattr(weights, "_sites", None) is not None
@@ -49,7 +55,13 @@ class Setting:
         design = build_design(formula, table, **extras)
         base, notes = fit_baseline(design, checked_response(design, family_named(family)))
         study = coords if isinstance(coords, Study) else None
-        return cls(design, base, sites, weights, tuple(notes), study)
+        setting, line = cls(design, base, sites, weights, tuple(notes), study), None
+        if dates is None and source is not None and sites is not None and sites.kind != "time":
+            line = _own_dates(source, table, sites)
+        elif dates is not None and dates is not False:
+            line = date_line(dates, table, setting.sites)
+        groups = None if places is None else place_numbers(places, table)
+        return replace(setting, visits=Visits(groups, line))
 
     def among(self, neighbours: Any) -> "Setting":
         """The same model, with other neighbours than the default ones."""
@@ -76,6 +88,15 @@ class Setting:
         return root, np.column_stack(
             [self.design.matrix * root[:, None], (response.y - mu) * scale]
         )
+
+
+def _own_dates(study: Study, table: pd.DataFrame, sites: Sites) -> Array | None:
+    """Those of a study that gave the table, or else the sites; unless they are mere labels."""
+    if (name := study.date_column) is not None:
+        dates = study.table[name] if study.table is table else study.table[name].loc[sites.labels]
+        with suppress(InputError):
+            return date_line(dates.set_axis(table.index), table, sites)
+    return None
 
 
 def _in_row_order(table: pd.DataFrame, weights: Any) -> Weights:

@@ -17,7 +17,8 @@ def random_effect_filter(setting: Setting) -> Estimate:
 
 
 def field_model(setting: Setting, regions: Array | None) -> Estimate:
-    fit = fit_field(setting.design.matrix, setting.base, setting.sites, groups=regions)
+    visits = setting.visits._replace(groups=regions)
+    fit = fit_field(setting.design.matrix, setting.base, setting.sites, None, visits)
     errors, df, _ = each_coefficient(fit)
     return Estimate(
         fit.coefficients,

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 import spatialeig as se
 from spatialeig._inference.invented import Inventor
-from spatialeig._model import Setting, fit_field
+from spatialeig._model import Setting, Visits, fit_field
 from spatialeig._model.field.covariance import Covariance
 from spatialeig._model.field.layout import layout_of
 from spatialeig._model.field.search import Kernels, Trial, Working
@@ -113,7 +113,9 @@ def test_the_gradient_is_that_of_the_restricted_likelihood(n, axes):
     rng = np.random.default_rng(n)
     layout = layout_of(as_sites(rng.random((n - 9, axes))[np.arange(n) % (n - 9)]))[0]
     working = Working(rng.normal(size=(n, 2)), rng.normal(size=(n, 3)), rng.uniform(0.5, 2, n))
-    start = Covariance.start(layout, np.full((1, axes), 4.0), {"sampling": 0.2, "nugget": 0.1})
+    start = Covariance.start(
+        layout.positions, layout.spacing, np.full((1, axes), 4.0), {"sampling": 0.2, "nugget": 0.1}
+    )
     covariance = start.moved(rng.normal(0, 0.3, len(start.values)))
 
     def at(step):
@@ -146,7 +148,7 @@ def test_the_order_of_visits_and_the_scale_of_weights_change_nothing(family):
         for one in (table, other)
     )
     close(first, second, 1e-5)
-    assert "60 samples share 25 places" in first.attrs["notes"][-1]
+    assert "60 samples share 25 places" in first.attrs["notes"][-2]
 
 
 def test_a_joint_test_ignores_the_reference_level(mite):
@@ -221,7 +223,7 @@ def test_the_check_can_be_cancelled_and_needs_a_covariate(mite):
 def test_an_invented_covariate_has_the_values_the_pattern_and_the_places_of_the_real_one():
     rng, place = np.random.default_rng(0), np.arange(2 * N) % N
     real = np.exp(SMOOTH @ rng.normal(size=N))
-    drawn = Inventor.of(real[place, None], as_sites(POINTS[place])).draw(rng)[:, 0]
+    drawn = Inventor.of(real[place, None], as_sites(POINTS[place]), Visits()).draw(rng)[:, 0]
     assert (drawn[:N] == drawn[N:]).all() and (np.sort(drawn[:N]) == np.sort(real)).all()
     assert (drawn[:N] != real).mean() > 0.9
     assert se.moran(np.log(drawn[:N]), se.weights.distance(POINTS)).statistic > 0.3

@@ -19,8 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import Array
-from .layout import Layout
-from .positions import MAP_AXES, Frame, Pairs
+from .positions import MAP_AXES, Frame, Pairs, Positions
 
 # A variance v has the log prior `lean`·log v − _RATE·√v. Leaning away from zero keeps a part that
 # the data cannot rule out, as averaging over models would (Chung et al. 2013).
@@ -52,9 +51,11 @@ class Covariance:
     waves: Array  # a wave vector per cycle
 
     @classmethod
-    def start(cls, layout: Layout, waves: Array, own: dict[str, float]) -> "Covariance":
+    def start(
+        cls, positions: Positions, spacing: float, waves: Array, own: dict[str, float]
+    ) -> "Covariance":
         """Variances are in squared units. `own` gives those of "nugget" and "sampling"."""
-        positions, axes = layout.positions, layout.positions.points.shape[1]
+        axes = positions.points.shape[1]
         variances = own | {"rough": 0.5, "smooth": 0.1, "trend": 0.3 if axes > MAP_AXES else 0.03}
         if len(np.unique(positions.place)) < len(positions):
             variances["place"] = 0.3
@@ -65,7 +66,7 @@ class Covariance:
             name: Parameter(np.log(variance), lean=_LEANS[name.split()[0]])
             for name, variance in variances.items()
         }
-        fine = np.log(min(layout.spacing, 0.5))
+        fine = np.log(min(spacing, 0.5))
         reach = Parameter(fine / 3, max(1.2, -fine / 2))
         parameters |= {"rough range": reach, "smooth range": reach, "shape": Parameter(0.7, 1.5)}
         parameters |= {f"fading {number}": Parameter(1.5, 2.5) for number in range(len(waves))}
@@ -154,12 +155,15 @@ class Covariance:
             total += part
         return total, derivatives()
 
+    @property
+    def largest(self) -> str:
+        """The part with the most variance."""
+        parts = (name for name, one in self.parameters.items() if one.lean)
+        return max(parts, key=self.sizes.__getitem__)
+
     def describe(self, frame: Frame) -> str:
-        """The part with the most variance, in words."""
-        size = self.sizes
-        name = max(
-            (name for name, one in self.parameters.items() if one.lean), key=size.__getitem__
-        )
+        """The largest part, in words."""
+        size, name = self.sizes, self.largest
         if name in ("rough", "smooth"):
             return f"a {name} field of range {frame.distance(size[f'{name} range']):.3g}"
         if name.startswith("cycle"):

@@ -9,8 +9,10 @@ import numpy as np
 from ..._base import Array, Progress, orthonormal, project_off, require_dense
 from ..._study import Sites
 from ..glm import Fit
+from ..visits import Visits
 from .covariance import Covariance
 from .cycles import cycles_in
+from .dates import Dated, WithDates
 from .layout import Layout, Report, layout_of, rows_in_order, silent
 from .linearised import Linearised
 from .positions import Frame
@@ -21,6 +23,7 @@ from .solving import Approximate, Exact, lower_triangle
 _MOST_STEPS = 40
 _GAIN = 0.03  # in the log posterior; a smaller one ends the search
 _LEADING = 4  # combinations of many columns in which cycles are looked for
+_UNTOLD = Visits()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,19 +74,18 @@ def fit_field(
     base: Fit,
     sites: Sites,
     progress: Progress | None = None,
-    groups: Array | None = None,
+    visits: Visits = _UNTOLD,
     varying: Sequence[Array] = (),
 ) -> FieldFit:
-    """`base` is the same model without space. `groups` are numbers, and each gets a level.
+    """`base` is the same model without space.
 
-    `varying` holds the standardised columns of each term whose slope is a field too.
+    `varying` holds the standardised columns of each term whose slope is a field too; those do not
+    go with dates.
     """
     report, given = _reporter(progress), base.response
     report()
-    layout, frame = layout_of(sites, report)
-    rows = rows_in_order(sites, np.column_stack([given.y, given.prior, given.offset, design]))
-    if groups is not None:
-        layout = replace(layout, positions=replace(layout.positions, cluster=groups[rows]))
+    data = [given.y, given.prior, given.offset, design]
+    layout, frame, rows = _arranged(sites, visits, data, report)
     if varying:
         loadings = np.column_stack([np.ones(len(rows)), *varying])[rows]
         layout = replace(layout, positions=Loaded.of(layout.positions, loadings))
@@ -93,7 +95,9 @@ def fit_field(
 
     sample, small = layout.sample
     waves = cycles_in(layout.positions.points, model.working.responses, design[rows], small.spacing)
-    start = Covariance.start(small, waves, own)
+    start = Covariance.start(small.positions, small.spacing, waves, own)
+    if isinstance(layout.positions, Dated):
+        start = WithDates.of(start, layout.positions, model.working.responses, design[rows])
     if varying:
         start = WithSlopes.of(start, [term.shape[1] for term in varying])
     trial, part = _search(model[sample], Kernels(small, start), report)
@@ -134,12 +138,15 @@ def fit_field(
 
 
 def shared_field(
-    design: Array, responses: Array, sites: Sites, progress: Progress | None = None
+    design: Array,
+    responses: Array,
+    sites: Sites,
+    progress: Progress | None = None,
+    visits: Visits = _UNTOLD,
 ) -> Field:
     """One covariance for several normal columns, which count by their variance."""
     report = _reporter(progress)
-    layout, frame = layout_of(sites, report)
-    rows = rows_in_order(sites, np.column_stack([responses, design]))
+    layout, frame, rows = _arranged(sites, visits, [responses, design], report)
     span = orthonormal(design[rows])
     vectors, sizes, _ = np.linalg.svd(project_off(responses[rows], span), full_matrices=False)
     kept = sizes > 1e-8 * sizes[0]  # the same likelihood, from fewer columns
@@ -147,8 +154,11 @@ def shared_field(
     columns = vectors[:, kept] * sizes[kept] / unit
     sample, small = layout.sample
     waves = cycles_in(layout.positions.points, columns[:, :_LEADING], design[rows], small.spacing)
-    start = Kernels(small, Covariance.start(small, waves, {"sampling": 0.2}))
-    trial = Trial(start, Working(span[sample], columns[sample], np.ones(len(sample))))
+    start = Covariance.start(small.positions, small.spacing, waves, {"sampling": 0.2})
+    if isinstance(layout.positions, Dated):
+        start = WithDates.of(start, layout.positions, columns[:, :_LEADING], design[rows])
+    working = Working(span[sample], columns[sample], np.ones(len(sample)))
+    trial = Trial(Kernels(small, start), working)
     for _ in range(_MOST_STEPS):
         report()
         before, trial = trial, trial.improved()
@@ -156,6 +166,20 @@ def shared_field(
             break
     own = trial.covariance.own(np.ones(len(rows)))
     return Field(rows, layout, frame, trial.covariance, own, unit)
+
+
+def _arranged(
+    sites: Sites, visits: Visits, data: list[Array], report: Report
+) -> tuple[Layout, Frame, Array]:
+    """The layout, and the table's rows in its order."""
+    (layout, frame), (groups, dates) = layout_of(sites, report), visits
+    rows = rows_in_order(sites, np.column_stack(data if dates is None else [*data, dates]))
+    if groups is not None:
+        layout = replace(layout, positions=replace(layout.positions, cluster=groups[rows]))
+    if dates is not None:
+        layout = Layout.of(Dated.of(layout.positions, layout.spacing, dates[rows]), report)
+        rows = rows[layout.order]
+    return layout, frame, rows
 
 
 def _reporter(progress: Progress | None) -> Report:

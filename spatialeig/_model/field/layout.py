@@ -36,8 +36,8 @@ class Layout:
 
     @classmethod
     def of(cls, positions: Positions, report: Report = silent) -> "Layout":
-        n, points = len(positions), positions.points
-        is_exact = n <= EXACT_SITES or points.shape[1] > MAP_AXES
+        n, points = len(positions), positions.whereabouts
+        is_exact = n <= EXACT_SITES or positions.points.shape[1] > MAP_AXES
         order, gaps = _farthest_first(points, n if is_exact else 2 * EXACT_SITES // 5, report)
         spacing = float(np.median(gaps[gaps > 1e-6][1:]))
         if n <= _ONE_BLOCK and is_exact:

@@ -28,6 +28,16 @@ class Positions:
     def __getitem__(self, rows: Array | slice) -> "Positions":
         return Positions(self.points[rows], self.place[rows], self.cluster[rows])
 
+    @property
+    def whereabouts(self) -> Array:
+        """Points that say which samples are neighbours."""
+        return self.points
+
+    @property
+    def groupings(self) -> list[Array]:
+        """For each way in which samples can belong together, a number per sample."""
+        return [self.place, self.cluster]
+
     def landmarks(self, number: int) -> list["Positions"]:
         """The first positions, once for each independent field."""
         return [self[:number]]
