@@ -70,7 +70,8 @@ class Contest:
             where = weights
         else:
             options["neighbours"] = weights
-        table = Named("study.table", study.table)
+        has_dates = study.date_column is not None  # which only the study can bring
+        table = Named("study", study) if has_dates else Named("study.table", study.table)
         chosen = _with_filter(methods, explored.fit) if explored else methods
         return Call("compare", model.terms(), table, where, **options, methods=chosen)
 

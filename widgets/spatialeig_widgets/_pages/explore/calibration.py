@@ -24,9 +24,8 @@ class Calibrated:
 
 
 def on_study(function: str, study: se.Study, model: Model, **options: Any) -> Call:
-    """A function of the model, its table and the coordinates."""
-    table, coords = Named("study.table", study.table), Named("study.coords", study.coords)
-    return Call(function, model.terms(), table, coords, **model.options(study), **options)
+    """A function of the model and the study, which brings its sites and the dates of visits."""
+    return Call(function, model.terms(), Named("study", study), **model.options(study), **options)
 
 
 def has_factors(study: se.Study, model: Model) -> bool:
