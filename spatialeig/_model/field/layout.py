@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..._base import Array
 from ..._study import Sites
 from .positions import MAP_AXES, Frame, Pairs, Positions, positions_of, squared_distances
+from .windows import windows_of
 
 EXACT_SITES = 2_500  # beyond it, a sample gives the covariance, and its inverse is approximate
 _ONE_BLOCK = 260  # sites up to which the search too is exact
@@ -50,6 +52,10 @@ class Layout:
     def pairs(self) -> Pairs:
         batch = self.positions[self.members]
         return Pairs(batch, batch)
+
+    @cached_property
+    def windows(self) -> list[sparse.csr_array]:
+        return windows_of(self.positions, _OWN + _GIVEN)
 
     @cached_property
     def sample(self) -> tuple[Array, "Layout"]:
