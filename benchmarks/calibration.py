@@ -21,8 +21,10 @@ import spatialeig as se
 from common import ROOT, external
 from designs import COVERAGE, NULLS, POWER
 from fresh_designs import FRESH
+from hard_designs import HARD
+from panel_designs import PANELS
 
-DESIGNS = NULLS | FRESH | POWER | COVERAGE
+DESIGNS = NULLS | PANELS | HARD | FRESH | POWER | COVERAGE
 BLOCK = 10  # runs on the same sites
 
 

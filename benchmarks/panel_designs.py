@@ -1,0 +1,57 @@
+"""Places that are visited on several dates. The covariate `x` has no effect."""
+
+from functools import partial
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from designs import case, root_of
+
+
+def _maps(points, rng, columns):
+    return root_of(np.exp(-cdist(points, points) / 0.3)) @ rng.normal(size=(len(points), columns))
+
+
+def _in_time(kind, points, years, rng):
+    """What one side has beside its map, by place and year."""
+    places, time = len(points), np.linspace(-1.7, 1.7, years)
+    if kind == "years":
+        return np.tile(rng.normal(size=years), (places, 1))
+    if kind == "walks":
+        return rng.normal(0, 0.6, (places, years)).cumsum(axis=1)
+    if kind == "maps":
+        return _maps(points, rng, years)
+    return rng.normal(size=(places, 1)) * time if kind == "trends" else np.zeros((places, years))
+
+
+def panel(sites, rng, kind, places=20, years=7, kept=1.0, family="gaussian"):
+    points = sites.random((places, 2))
+    at, year = np.divmod(np.flatnonzero(sites.random(places * years) < kept), years)
+    x, y = (
+        (_maps(points, rng, 1) + _in_time(kind, points, years, rng))[at, year]
+        + rng.normal(0, 0.5, len(at))
+        for _ in range(2)
+    )
+    y = rng.poisson(np.exp(1 + 0.6 * y)) if family == "poisson" else y
+    return case(points[at], family, x=x, y=y, dates=2010 + year)
+
+
+def own_slopes(sites, rng):
+    """The slope differs between places, and is nil on average. There are no dates."""
+    at = np.arange(15).repeat(10)
+    x, (level, slope) = rng.normal(size=150), rng.normal(size=(2, 15))[:, at]
+    y = level + 0.5 * slope * x + rng.normal(size=150)
+    return case(sites.random((15, 2))[at], x=x, y=y)
+
+
+PANELS = {
+    "20 places in 7 years, which do not differ": partial(panel, kind="none"),
+    "good and bad years": partial(panel, kind="years"),
+    "good and bad years, counts with gaps": partial(
+        panel, kind="years", kept=0.7, family="poisson"
+    ),
+    "a random walk at each place": partial(panel, kind="walks"),
+    "a trend at each place": partial(panel, kind="trends"),
+    "a new map each year": partial(panel, kind="maps"),
+    "a slope at each place": own_slopes,
+}
