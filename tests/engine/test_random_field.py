@@ -9,8 +9,10 @@ from scipy.special import expit
 
 import spatialeig as se
 from spatialeig._inference.invented import Inventor
+from spatialeig._inference.wald import _over_windows
 from spatialeig._model import Setting, Visits, fit_field
 from spatialeig._model.field.covariance import Covariance
+from spatialeig._model.field.cycles import cycles_in
 from spatialeig._model.field.layout import layout_of
 from spatialeig._model.field.search import Kernels, Trial, Working
 from spatialeig._study import as_sites
@@ -72,6 +74,22 @@ def regions(rng):
     return region.astype(str), ROUGH @ rng.normal(size=N), POINTS, {}
 
 
+def two_years(rng):
+    seasons = np.cos(2 * np.pi * (np.arange(24) / 12 + rng.random((2, 1))))
+    return *(2 * seasons + rng.normal(0, 0.6, (2, 24))), np.arange(24.0), {}
+
+
+def layers(rng):
+    points = np.c_[100 * POINTS[:12, 0].repeat(6), np.tile(np.arange(6) / 4, 12)]
+    root = np.linalg.cholesky(np.exp(-cdist(points * [1, 400], points * [1, 400]) / 200))
+    return *(root @ rng.normal(size=(72, 2))).T, points, {}
+
+
+def own_slopes(rng):
+    place, x = np.arange(12).repeat(10), rng.normal(size=120)
+    return x, 0.7 * rng.normal(size=12)[place] * x + rng.normal(size=120), POINTS[place], {}
+
+
 KINDS = (
     exposure,
     uneven_trials,
@@ -82,6 +100,9 @@ KINDS = (
     uneven_variance,
     repeat_visits,
     regions,
+    two_years,
+    layers,
+    own_slopes,
 )
 
 
@@ -95,6 +116,45 @@ def test_a_covariate_without_effect_is_seldom_significant(design):
             p_values.append(se.calibrated_test(*data, by="term", **options).p_value["x"])
     assert np.sum(np.array(p_values) <= 0.05) <= 7  # at a true 5%, more has a chance of 1%
     assert 0.35 < np.mean(p_values) < 0.65
+
+
+def test_a_wave_is_taken_for_a_season_but_a_step_or_a_parabola_is_not():
+    times = np.linspace(-1.7, 1.7, 30)[:, None]
+
+    def turns(column):
+        waves = cycles_in(times, np.empty((30, 0)), column, 3.4 / 29)
+        return waves.ravel() * 3.4 / (2 * np.pi)
+
+    close(turns(np.sin(2 * np.pi * 1.5 * times / 3.4 + 1)), [1.5])
+    assert not any(len(turns(column)) for column in (1.0 * (times > 0), times**2, np.exp(times)))
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+def test_the_second_start_makes_a_thin_map_round(axes):
+    cube = np.indices([4] * axes).reshape(axes, -1).T
+    thin, even = (
+        layout_of(as_sites(cube * scales[:axes]))[0] for scales in ([1, 0.01, 0.3], [1, 1, 1.0])
+    )
+    start = Covariance.start(thin.positions, thin.spacing, np.empty((0, axes)), {})
+    assert start.evened(even.positions.points) is None
+    evened = start.evened(thin.positions.points)
+    rough = dict(evened.with_derivatives(thin.pairs)[1])["rough"].ravel()
+    lengths = np.sort(np.log(evened.sizes["rough"] / rough))
+    expected = np.sort(cdist(cube, cube).ravel())
+    close(lengths / lengths.max(), expected / expected.max(), 1e-6)
+
+
+def test_a_sandwich_over_windows_is_that_of_the_dense_matrices():
+    x, y, coords, _ = own_slopes(np.random.default_rng(0))
+    setting = Setting.of("y ~ x", pd.DataFrame({"x": x, "y": y}), coords, None, "gaussian")
+    fit = fit_field(setting.design.matrix, setting.base, setting.sites)
+    pulls = (fit.white_design @ fit.variance)[:, 1:] / np.sqrt(fit.variance[1, 1])
+    windows = fit.field.layout.windows[0]
+    left = np.eye(120) - fit.white_design @ np.linalg.pinv(fit.white_design)
+    sums = pulls * windows.toarray()
+    values = np.linalg.eigvalsh(sums.T @ left @ sums)
+    ratio = np.sum((fit.white_residuals @ sums) ** 2) / values.sum()
+    close(_over_windows(fit, pulls, windows)[1:], [ratio, values.sum() ** 2 / (values @ values)])
 
 
 def test_a_steep_slope_of_counts_is_covered():

@@ -27,6 +27,7 @@ _LEANS = {"rough": 0.05, "smooth": 0.02, "trend": 0.02, "nugget": 0.1, "sampling
 _LEANS |= {"place": 0.3, "cluster": 0.3, "cycle": 0.3}
 _RATE = 0.2
 _STRETCH_WIDTH, _STRETCH_TAIL = 1.0, 4.0  # of a Student prior: mostly none, now and then a lot
+_THIN = 6  # the ratio of a map's longest axis to its shortest
 # A seasonal covariate can take over a season of the response, which then seems not to be there.
 # So in a series, a cycle's variance and the turns that it lasts are held away from zero, by
 # −floor / value in their log priors.
@@ -80,6 +81,16 @@ class Covariance:
 
     def moved(self, step: Array) -> "Covariance":
         return replace(self, values=self.values + step)
+
+    def evened(self, points: Array) -> "Covariance | None":
+        """For a very thin map, such as one with depth: stretched to axes of equal length."""
+        spreads = np.log(points.std(axis=0))
+        if not self._is_stretch.any() or np.ptp(spreads) < np.log(_THIN):
+            return None
+        values = self.values.copy()
+        values[self._is_stretch] = -np.einsum("sii,i->s", _stretches(len(spreads)), spreads)
+        values[np.isin(list(self.parameters), ["rough range", "smooth range"])] = spreads.mean()
+        return replace(self, values=values)
 
     @cached_property
     def sizes(self) -> dict[str, float]:

@@ -20,7 +20,7 @@ from .search import Kernels, Trial, Working
 from .slopes import Loaded, WithSlopes
 from .solving import Approximate, Exact, lower_triangle
 
-_MOST_STEPS = 40
+_MOST_STEPS, _TRIAL_STEPS = 40, 4
 _GAIN = 0.03  # in the log posterior; a smaller one ends the search
 _LEADING = 4  # combinations of many columns in which cycles are looked for
 _UNTOLD = Visits()
@@ -100,7 +100,7 @@ def fit_field(
         start = WithDates.of(start, layout.positions, model.working.responses, design[rows])
     if varying:
         start = WithSlopes.of(start, [term.shape[1] for term in varying])
-    trial, part = _search(model[sample], Kernels(small, start), report)
+    trial, part = _search(model[sample], small, start, report)
     model.eta[sample], covariance = part.eta, trial.covariance
 
     solver = (Exact if layout.is_exact else Approximate)(covariance, layout, report)
@@ -158,7 +158,7 @@ def shared_field(
     if isinstance(layout.positions, Dated):
         start = WithDates.of(start, layout.positions, columns[:, :_LEADING], design[rows])
     working = Working(span[sample], columns[sample], np.ones(len(sample)))
-    trial = Trial(Kernels(small, start), working)
+    trial = _first_trial(small, start, working, report)
     for _ in range(_MOST_STEPS):
         report()
         before, trial = trial, trial.improved()
@@ -186,9 +186,22 @@ def _reporter(progress: Progress | None) -> Report:
     return partial(progress, "Calibrating the p-values") if progress else silent
 
 
-def _search(model: Linearised, kernels: Kernels, report: Report) -> tuple[Trial, Linearised]:
+def _first_trial(layout: Layout, start: Covariance, working: Working, report: Report) -> Trial:
+    """Small steps do not find a very strong stretch, so a thin map gets a second start."""
+    trials = [Trial(Kernels(layout, start), working)]
+    if evened := start.evened(layout.positions.points):
+        trials.append(Trial(Kernels(layout, evened), working))
+        for _ in range(_TRIAL_STEPS):
+            report()
+            trials = [trial.improved() for trial in trials]
+    return max(trials, key=lambda trial: trial.posterior)
+
+
+def _search(
+    model: Linearised, layout: Layout, start: Covariance, report: Report
+) -> tuple[Trial, Linearised]:
     """Take turns: a step of the covariance, and a new linearisation."""
-    trial = Trial(kernels, model.working)
+    trial = _first_trial(layout, start, model.working, report)
     for _ in range(_MOST_STEPS):
         report()
         better, is_settled = trial.improved(), True
