@@ -2,76 +2,69 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import Delaunay
+from scipy import signal
 from scipy.special import expit
 
 import spatialeig as se
-from designs import case, fields, root_of
+from designs import case, fields, matern, root_of
 
 
-def roads(sites, rng):
-    """Birds at 12 stops along 9 winding roads. Each road has its own observer, who is not named."""
-    heading = sites.uniform(0, 7, (9, 1)) + sites.normal(0, 0.4, (9, 12)).cumsum(axis=1)
-    steps = 0.025 * np.stack([np.cos(heading), np.sin(heading)], axis=-1)
-    points = (sites.random((9, 1, 2)) + steps.cumsum(axis=1)).reshape(-1, 2)
-    x, f, *_ = fields(points, rng, reach=0.15)
-    link = 0.5 + 0.6 * f + rng.normal(0, 0.6, 9).repeat(12)
-    return case(points, "poisson", x=expit(2 * x), y=rng.poisson(np.exp(link)))
+def pulses(sites, rng, n=140):
+    """Each side jumps at random days of its own, and then decays."""
+    kicks = rng.exponential(size=(2, n)) * (rng.random((2, n)) < 0.08)
+    x, f = signal.lfilter([1], [1, -0.85], kicks) + rng.normal(0, 0.1, (2, n))
+    days = pd.date_range("2021-03-01", periods=n)
+    return case(days, "quasipoisson", x=x, y=np.exp(0.6 * f) * rng.gamma(10, 1, n))
 
 
-def cores(sites, rng):
-    """Eight depths in 14 sediment cores, in metres. Layers reach 100 times as far as down."""
-    points = np.c_[100 * sites.random((14, 2)).repeat(8, axis=0), np.tile(np.arange(8) / 4, 14)]
-    x, f, *_ = fields(points * [1, 1, 100], rng, reach=60)
-    return case(points, x=x, y=f + rng.normal(0, 0.3, 112))
+def shore(sites, rng, n=100):
+    """Cover, out of 25 squares, around an island with deep bays. Likeness follows the shore."""
+    angle = sites.uniform(0, 2 * np.pi, n)
+    ring = np.c_[np.cos(angle), np.sin(angle)]
+    x, f, *_ = fields(ring, rng, reach=0.7)
+    points, y = ring * (1 + 0.6 * np.sin(5 * angle))[:, None], rng.binomial(25, expit(f))
+    return case(points, "binomial", x=x, y=y, trials=np.full(n, 25))
 
 
-def districts(sites, rng, n=90):
-    """Rare cases in districts of very uneven size, known only by who borders on whom."""
-    triangles, borders = Delaunay(sites.random((n, 2))).simplices, np.zeros((n, n))
-    borders[triangles, np.roll(triangles, 1, axis=1)] = 1
-    borders = np.maximum(borders, borders.T)
-    conditional = np.linalg.inv(np.diag(borders.sum(axis=1)) - 0.98 * borders)
-    x, f = (root_of(conditional) @ rng.normal(size=(n, 2))).T
-    people = np.exp(sites.normal(8, 1.2, n)).round()
-    y = rng.binomial(people.astype(int), expit(-6.5 + f))
-    return case(se.weights.from_matrix(borders), "binomial", x=x, y=y, trials=people)
+def farms(sites, rng):
+    """Two to nine traps on each of 14 named farms. Half of the farms are organic."""
+    farm = np.arange(14).repeat(sites.integers(2, 10, 14))
+    points = sites.random((14, 2))[farm] + sites.normal(0, 0.06, (len(farm), 2))
+    link = 1.5 + rng.normal(0, 0.7, 14)[farm] + 0.4 * fields(points, rng)[0]
+    x, y = rng.permutation(14)[farm] % 2 * 1.0, rng.negative_binomial(4, expit(np.log(4) - link))
+    return case(points, "negative_binomial", x=x, y=y, places=farm)
 
 
-def staggered(sites, rng):
-    """Sixteen lakes in ten years. Treatment starts in the west, and never reaches the east."""
-    points, years = sites.random((16, 2)), np.arange(10.0)
-    treated = years >= 2 + 12 * points[:, :1] + rng.normal(size=(16, 1))
-    own = root_of(0.8 ** np.abs(years[:, None] - years)) @ rng.normal(size=(10, 16))
-    y = fields(points, rng)[0][:, None] + rng.normal(0, 0.4, 10).cumsum() + own.T
-    dates = np.tile(years, 16)
-    return case(points.repeat(10, axis=0), x=1.0 * treated.ravel(), y=y.ravel(), dates=dates)
+def two_states(sites, rng):
+    """A trait of two states and a count, both pulled towards an optimum, on a tree of 70 tips."""
+    tree = se.simulate.pair("tree", 70, rng=sites).coords
+    x, f = (root_of(np.exp(3 * (tree.shared / tree.shared.max() - 1))) @ rng.normal(size=(70, 2))).T
+    x, y = 1.0 * (x > np.median(x)), rng.poisson(np.exp(1.5 + 0.7 * f))
+    return case(tree, "poisson", index=tree.index, x=x, y=y)
 
 
-def long_memory(sites, rng):
-    """1/f noise, seen in 120 of 200 years, with a long gap and wild errors."""
-    years = np.sort(sites.choice(np.r_[:70, 110:200], 120, replace=False))
-    spectrum = rng.normal(size=(2, 513, 2)) @ [1, 1j] / np.sqrt(np.arange(513).clip(1))
-    x, f = 200 * np.fft.irfft(spectrum)[:, years]
-    return case(1800.0 + years, x=x, y=f + 0.3 * rng.standard_t(3, 120))
+def plumes(sites, rng, n=120):
+    """Each side has four sources of its own, whose plumes one wind carries east."""
+    points = sites.random((n, 2))
+    east, north = np.moveaxis(points - rng.random((2, 4, 1, 2)) + [0.2, 0], -1, 0)
+    width = 0.03 + 0.25 * east.clip(0)
+    x, f = np.sum((east > 0) * np.exp(-((north / width) ** 2) - 2 * east), axis=1)
+    return case(points, x=x + rng.normal(0, 0.05, n), y=f + rng.normal(0, 0.15, n))
 
 
-def cameras(sites, rng):
-    """Presence at ten cameras in 24 months, some lost. Each side has a season of its own."""
-    points = sites.random((10, 2))
-    at, month = np.divmod(np.flatnonzero(sites.random(240) < 0.8), 24)
-    seasons = np.cos(2 * np.pi * (month / 12 + rng.random((2, 1))))
-    x, f = np.array(fields(points, rng)[:2])[:, at] + [[2], [1.2]] * seasons
-    x, y = x + rng.normal(0, 0.5, len(at)), rng.binomial(1, expit(f - 0.3))
-    dates = pd.date_range("2020", periods=24, freq="MS")[month]
-    return case(points[at], "binomial", x=x, y=y, dates=dates)
+def fronts(sites, rng):
+    """Twelve stations on twelve days. On each side, a pattern drifts across them."""
+    points, day = sites.random((12, 2)).repeat(12, axis=0), np.tile(np.arange(12), 12)
+    x, f, *_ = fields(points - np.outer(day, [0.15, 0]), rng, matern, 0.4)
+    x, y = np.array([x, f]) + rng.normal(0, 0.3, (2, 144))
+    return case(points, x=x, y=y, dates=day)
 
 
 FRESH = {
-    "birds along roads": roads,
-    "layers in sediment cores": cores,
-    "districts, by their borders alone": districts,
-    "a staggered treatment of lakes": staggered,
-    "long memory, with a gap": long_memory,
-    "seasonal presence at cameras": cameras,
+    "pulses that decay": pulses,
+    "cover along a winding shore": shore,
+    "organic and other farms": farms,
+    "two states and a count on a tree": two_states,
+    "plumes in one wind": plumes,
+    "fronts that pass stations": fronts,
 }

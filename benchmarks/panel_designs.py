@@ -3,9 +3,11 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.spatial.distance import cdist
+from scipy.special import expit
 
-from designs import case, root_of
+from designs import case, fields, root_of
 
 
 def _maps(points, rng, columns):
@@ -44,6 +46,27 @@ def own_slopes(sites, rng):
     return case(sites.random((15, 2))[at], x=x, y=y)
 
 
+def staggered(sites, rng):
+    """Sixteen lakes in ten years. Treatment starts in the west, and never reaches the east."""
+    points, years = sites.random((16, 2)), np.arange(10.0)
+    treated = years >= 2 + 12 * points[:, :1] + rng.normal(size=(16, 1))
+    own = root_of(0.8 ** np.abs(years[:, None] - years)) @ rng.normal(size=(10, 16))
+    y = fields(points, rng)[0][:, None] + rng.normal(0, 0.4, 10).cumsum() + own.T
+    dates = np.tile(years, 16)
+    return case(points.repeat(10, axis=0), x=1.0 * treated.ravel(), y=y.ravel(), dates=dates)
+
+
+def cameras(sites, rng):
+    """Presence at ten cameras in 24 months, some lost. Each side has a season of its own."""
+    points = sites.random((10, 2))
+    at, month = np.divmod(np.flatnonzero(sites.random(240) < 0.8), 24)
+    seasons = np.cos(2 * np.pi * (month / 12 + rng.random((2, 1))))
+    x, f = np.array(fields(points, rng)[:2])[:, at] + [[2], [1.2]] * seasons
+    x, y = x + rng.normal(0, 0.5, len(at)), rng.binomial(1, expit(f - 0.3))
+    dates = pd.date_range("2020", periods=24, freq="MS")[month]
+    return case(points[at], "binomial", x=x, y=y, dates=dates)
+
+
 PANELS = {
     "20 places in 7 years, which do not differ": partial(panel, kind="none"),
     "good and bad years": partial(panel, kind="years"),
@@ -54,4 +77,6 @@ PANELS = {
     "a trend at each place": partial(panel, kind="trends"),
     "a new map each year": partial(panel, kind="maps"),
     "a slope at each place": own_slopes,
+    "a staggered treatment of lakes": staggered,
+    "seasonal presence at cameras": cameras,
 }
