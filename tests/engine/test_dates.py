@@ -151,4 +151,4 @@ def test_the_dated_parts_have_the_right_derivatives():
     steps = zip(start.parameters, 1e-5 * np.eye(len(start.values)), strict=True)
     for name, step in list(steps)[len(plain.values) :]:
         change = covariance.moved(step).between(pairs) - covariance.moved(-step).between(pairs)
-        close(derivatives[name], change / 2e-5, 1e-5)
+        assert np.abs(derivatives[name] - change / 2e-5).max() < 1e-6 * np.abs(change / 2e-5).max()

@@ -2,6 +2,7 @@
 
 - What all places share on a date has the parts of a series: levels, drift, trend and cycles.
 - Passing patterns fade with distance and with time: a place's own drift, or a new map each year.
+  They may travel, as weather does (Cox & Isham 1988).
 - Local trends: a parabola in time, which is alike at places that are near.
 """
 
@@ -16,10 +17,11 @@ import numpy as np
 from ..._base import Array, orthonormal, project_off
 from .covariance import Covariance, Parameter
 from .cycles import cycles_in
-from .positions import Frame, Pairs, Positions
+from .positions import MAP_AXES, Frame, Pairs, Positions
 
 _SHARED = "dated "  # before the name of each parameter of the series
 _PASSING, _LOCAL_TRENDS = Parameter(np.log(0.1), lean=0.1), Parameter(np.log(0.03), lean=0.05)
+_VELOCITY = Parameter(0.0, 0.4)  # no logarithm: in the places' spacings per step of time
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,8 @@ class WithDates(Covariance):
             "passing range": plain.parameters["rough range"],
             "passing time": Parameter(np.log(step) / 2, 2.0),
         }
+        axes = range(at.points.shape[1] if at.points.shape[1] <= MAP_AXES else 0)  # none on a tree
+        added |= {f"velocity {axis}": _VELOCITY for axis in axes}
         added |= {_SHARED + name: one for name, one in series.parameters.items()} if series else {}
         values = np.r_[plain.values, [one.start for one in added.values()]]
         return cls(plain.parameters | added, values, plain.waves, series)
@@ -86,13 +90,20 @@ class WithDates(Covariance):
         in_time = Pairs(cast(Dated, pairs.left).when, cast(Dated, pairs.right).when)
         far = np.sqrt(pairs.squared) / size["passing range"]
         long = np.sqrt(in_time.squared) / size["passing time"]
-        near = np.exp(-far)
-        passing = size["passing"] * near * np.exp(-long)
-        trends = size["local trends"] * near * in_time.trend
+        trends = size["local trends"] * np.exp(-far) * in_time.trend
+        velocity = {name: np.log(size[name]) for name in size if name.startswith("velocity")}
+        moved, lag = far, cast(Dated, pairs.left).pace ** 2 * in_time.steps[0]
+        if velocity:
+            steps = pairs.steps - np.multiply.outer(list(velocity.values()), lag)
+            moved = np.sqrt(np.sum(steps**2, axis=0)) / size["passing range"]
+        passing = size["passing"] * np.exp(-moved - long)
 
         def own() -> Iterator[tuple[str, Array]]:
             yield from {"passing": passing, "local trends": trends}.items()
-            yield "passing range", (passing + trends) * far
+            yield "passing range", passing * moved + trends * far
+            for axis, name in enumerate(velocity):
+                along = steps[axis] / (size["passing range"] * moved + 1e-200)
+                yield name, passing * along * lag / size["passing range"]
             yield "passing time", passing * long
 
         total += passing + trends
