@@ -6,7 +6,7 @@ from scipy import signal
 from scipy.special import expit
 
 import spatialeig as se
-from designs import case, fields, matern, root_of
+from designs import case, fields, root_of
 
 
 def pulses(sites, rng, n=140):
@@ -52,12 +52,13 @@ def plumes(sites, rng, n=120):
     return case(points, x=x + rng.normal(0, 0.05, n), y=f + rng.normal(0, 0.15, n))
 
 
-def fronts(sites, rng):
-    """Twelve stations on twelve days. On each side, a pattern drifts across them."""
-    points, day = sites.random((12, 2)).repeat(12, axis=0), np.tile(np.arange(12), 12)
-    x, f, *_ = fields(points - np.outer(day, [0.15, 0]), rng, matern, 0.4)
-    x, y = np.array([x, f]) + rng.normal(0, 0.3, (2, 144))
-    return case(points, x=x, y=y, dates=day)
+def rounds(sites, rng):
+    """Butterflies at 35 places, on three rounds from south to north. Each side peaks once."""
+    points = sites.random((35, 2)).repeat(3, axis=0)
+    day = np.round(np.tile([0, 40, 80], 35) + 25 * points[:, 1] + sites.integers(8, size=105))
+    peaks = np.exp(-(((day - rng.uniform(25, 85, (2, 1))) / 30) ** 2))
+    x, f = 0.6 * np.array(fields(points, rng)[:2]) + 2 * peaks + rng.normal(0, 0.3, (2, 105))
+    return case(points, "poisson", x=x, y=rng.poisson(np.exp(f)), dates=day)
 
 
 FRESH = {
@@ -66,5 +67,5 @@ FRESH = {
     "organic and other farms": farms,
     "two states and a count on a tree": two_states,
     "plumes in one wind": plumes,
-    "fronts that pass stations": fronts,
+    "three rounds in a summer": rounds,
 }

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
-from designs import case, fields, root_of
+from designs import case, fields, matern, root_of
 
 
 def _maps(points, rng, columns):
@@ -67,6 +67,14 @@ def cameras(sites, rng):
     return case(points[at], "binomial", x=x, y=y, dates=dates)
 
 
+def fronts(sites, rng):
+    """Twelve stations on twelve days. On each side, a pattern drifts across them."""
+    points, day = sites.random((12, 2)).repeat(12, axis=0), np.tile(np.arange(12), 12)
+    x, f, *_ = fields(points - np.outer(day, [0.15, 0]), rng, matern, 0.4)
+    x, y = np.array([x, f]) + rng.normal(0, 0.3, (2, 144))
+    return case(points, x=x, y=y, dates=day)
+
+
 PANELS = {
     "20 places in 7 years, which do not differ": partial(panel, kind="none"),
     "good and bad years": partial(panel, kind="years"),
@@ -79,4 +87,5 @@ PANELS = {
     "a slope at each place": own_slopes,
     "a staggered treatment of lakes": staggered,
     "seasonal presence at cameras": cameras,
+    "fronts that pass stations": fronts,
 }
