@@ -14,6 +14,7 @@ from .._base import (
     Progress,
     Seed,
     choice,
+    in_words,
     orthonormal,
     probability,
     project_off,
@@ -24,8 +25,9 @@ from .._model import EXACT_SITES, FieldFit, Formula, Setting, fit_field, has_a_l
 from .._study import Coordinates, Study
 from ..weights._offers import Weights
 from .shared import SharedCovariance
-from .wald import each_coefficient, wald
+from .wald import Wald, wald
 
+_NOTABLY_WIDER = 2.0  # times the variance
 _SLOPES = {
     "conditional": "The slopes are conditional: they compare places with the same spatial field.",
     "marginal": "The slopes are marginal: they are the plain model's, averaged over the field.",
@@ -114,10 +116,13 @@ def calibrated_test(
     with threads_for(len(setting.sites)):
         design, visits = setting.design.matrix, setting.visits
         fit = fit_field(design, setting.base, setting.sites, progress, visits)
+        tests = {} if is_spectral else _tests(setting, fit, by)
         if by == "term":
-            result = _by_term(setting, fit)
+            result = _joint_table(tests)
         else:
-            columns = _sign_flips(setting, fit, tail, rng) if is_spectral else _intervals(fit, tail)
+            columns = (
+                _sign_flips(setting, fit, tail, rng) if is_spectral else _intervals(tests, tail)
+            )
             names = ["estimate", "std_error", "lower", "upper", "p_value"]
             result = pd.DataFrame(columns, pd.Index(setting.design.names, name="term"), names)
     slopes = "marginal" if is_spectral else "conditional"
@@ -129,7 +134,7 @@ def calibrated_test(
         "exact": fit.field.layout.is_exact,
         "likeliest": fit.field.name,
         "slopes": slopes,
-        "notes": (*setting.notes, *field_notes(setting, fit, slopes)),
+        "notes": (*setting.notes, *field_notes(setting, fit, slopes), *_regional_notes(tests)),
     }
     return result
 
@@ -170,16 +175,32 @@ def _visit_notes(setting: Setting) -> Iterator[str]:
             yield "If the rows of a date belong to several series, give their places."
 
 
-def _intervals(fit: FieldFit, tail: float) -> Array:
-    estimates, (errors, df, p_values) = fit.coefficients, each_coefficient(fit)
+def _regional_notes(tests: dict[str, Wald]) -> Iterator[str]:
+    """An interval that is far wider than the field alone would make it needs its reason."""
+    wider = [name for name, one in tests.items() if one.regional > _NOTABLY_WIDER]
+    if names := [in_words(name) for name in wider if name != "Intercept"]:
+        yield (
+            f"Parts of the study disagree about the effect of {', '.join(names)}, so it is less "
+            "certain. Look for a curve, or for a slope that varies."
+        )
+
+
+def _tests(setting: Setting, fit: FieldFit, by: str) -> dict[str, Wald]:
+    """Each term or coefficient is tested with all the others in the model."""
+    terms, names = setting.design.terms, setting.design.names
+    if by == "term":
+        return {name: wald(fit, terms[name]) for name in terms if name != "Intercept"}
+    return {name: wald(fit, slice(at, at + 1)) for at, name in enumerate(names)}
+
+
+def _intervals(tests: dict[str, Wald], tail: float) -> Array:
+    rows = [(t.estimates.item(), t.variance.item() ** 0.5, t.df, t.p_value) for t in tests.values()]
+    estimates, errors, df, p_values = np.transpose(rows)
     margins = -special.stdtrit(df, tail) * errors
     return np.column_stack([estimates, errors, estimates - margins, estimates + margins, p_values])
 
 
-def _by_term(setting: Setting, fit: FieldFit) -> pd.DataFrame:
-    """Each term is tested with all the others in the model."""
-    terms = setting.design.terms
-    tests = {name: wald(fit, terms[name]) for name in terms if name != "Intercept"}
+def _joint_table(tests: dict[str, Wald]) -> pd.DataFrame:
     rows = [(one.statistic, len(one.estimates), one.df, one.p_value) for one in tests.values()]
     return pd.DataFrame(rows, pd.Index(tests, name="term"), ["F", "df", "df_residual", "p_value"])
 

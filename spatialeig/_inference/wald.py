@@ -26,6 +26,7 @@ class Wald(NamedTuple):
     estimates: Array
     variance: Array
     df: float
+    regional: float  # how many times the windows raised the variance
 
     @property
     def statistic(self) -> float:
@@ -55,7 +56,7 @@ def wald(fit: FieldFit, columns: slice) -> Wald:
     # The sandwich is noisy. It counts as far as it stands out, and then costs degrees of freedom.
     chance = np.sqrt(2 * np.sum((shares - 1 / n) ** 2)) + 1e-6
     belief = special.expit(2 * ((shares @ squares / squares.mean() - 1) / chance - _DOUBT))
-    inflation = 1 + belief * max(sandwich - 1, 0)
+    inflation = uneven = 1 + belief * max(sandwich - 1, 0)
     noise = 1 / df + belief * max(2 * shares @ shares - 1 / df, 0)
     for windows in fit.field.layout.windows:
         belief, sandwich, its_df = _over_windows(fit, pulls, windows)
@@ -63,7 +64,8 @@ def wald(fit: FieldFit, columns: slice) -> Wald:
         noise = max(noise, 1 / df + belief**2 * (1 / its_df - 1 / df))
 
     shifts = fit.coefficient_errors[:, columns]
-    return Wald(fit.coefficients[columns], inflation * variance + shifts.T @ shifts, 1 / noise)
+    variance = inflation * variance + shifts.T @ shifts
+    return Wald(fit.coefficients[columns], variance, 1 / noise, inflation / uneven)
 
 
 def _over_windows(

@@ -157,6 +157,18 @@ def test_a_sandwich_over_windows_is_that_of_the_dense_matrices():
     close(_over_windows(fit, pulls, windows)[1:], [ratio, values.sum() ** 2 / (values @ values)])
 
 
+@pytest.mark.parametrize("by", ["coefficient", "term"])
+def test_a_note_names_the_slope_about_which_places_disagree(by):
+    rng = np.random.default_rng(0)
+    x, y, coords, _ = own_slopes(rng)
+    table = pd.DataFrame({"x": x, "z": rng.normal(size=120), "y": y, "even": x + rng.random(120)})
+    notes = [
+        " ".join(se.calibrated_test(f"{name} ~ x + z", table, coords, by=by).attrs["notes"])
+        for name in ("y", "even")
+    ]
+    assert "disagree about the effect of x, so" in notes[0] and "disagree" not in notes[1]
+
+
 def test_a_steep_slope_of_counts_is_covered():
     found = []
     for seed in range(40):
