@@ -195,7 +195,7 @@ def _tests(setting: Setting, fit: FieldFit, by: str) -> dict[str, Wald]:
 
 def _intervals(tests: dict[str, Wald], tail: float) -> Array:
     rows = [(t.estimates.item(), t.variance.item() ** 0.5, t.df, t.p_value) for t in tests.values()]
-    estimates, errors, df, p_values = np.transpose(rows)
+    estimates, errors, df, p_values = np.reshape(rows, (-1, 4)).T
     margins = -special.stdtrit(df, tail) * errors
     return np.column_stack([estimates, errors, estimates - margins, estimates + margins, p_values])
 
@@ -226,4 +226,4 @@ def _sign_flips(
         rarer = min((slopes <= 0).sum(), (slopes >= 0).sum())
         limits = np.quantile(slopes, [tail, 1 - tail])
         rows.append([plain, slopes.std(), *limits, min(2 * (rarer + 1) / (flips + 1), 1)])
-    return np.array(rows)
+    return np.reshape(rows, (-1, 5))

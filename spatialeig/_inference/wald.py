@@ -90,5 +90,6 @@ def _over_windows(
 def each_coefficient(fit: FieldFit) -> tuple[Array, Array, Array]:
     """Standard errors, degrees of freedom and p-values."""
     tests = (wald(fit, slice(at, at + 1)) for at in range(len(fit.coefficients)))
-    errors, df, p = np.array([(t.variance.item() ** 0.5, t.df, t.p_value) for t in tests]).T
+    rows = [(t.variance.item() ** 0.5, t.df, t.p_value) for t in tests]
+    errors, df, p = np.reshape(rows, (-1, 3)).T
     return errors, df, p

@@ -169,6 +169,12 @@ def test_a_note_names_the_slope_about_which_places_disagree(by):
     assert "disagree about the effect of x, so" in notes[0] and "disagree" not in notes[1]
 
 
+def test_a_model_without_terms_has_no_coefficients(mite):
+    for options in ({}, {"by": "term"}, {"method": "spectral"}):
+        assert se.calibrated_test("HMIN ~ 0", mite, **options).empty
+    assert se.fit_model("random_effect_filter", "HMIN ~ 0", mite).params.empty
+
+
 def test_a_steep_slope_of_counts_is_covered():
     found = []
     for seed in range(40):
