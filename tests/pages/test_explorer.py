@@ -7,7 +7,7 @@ import pytest
 
 import spatialeig as se
 from client import Client
-from spatialeig_widgets import Explorer
+from spatialeig_widgets import Compare, Explorer
 from spatialeig_widgets._state.settings import NEIGHBOURS
 from support import close, same
 
@@ -241,3 +241,23 @@ def test_the_engine_imports_no_widget_and_no_heavy_library():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     heavy = {"matplotlib", "statsmodels", "xarray", "geopandas", "sklearn"}
     assert "numpy" in loaded and not loaded & (heavy | {"ipywidgets", "traitlets", "IPython"})
+
+
+@pytest.mark.parametrize("when", ["year", "day"])
+def test_the_exports_keep_the_dates_of_visits(when, tmp_path, monkeypatch):
+    rng, (place, year) = np.random.default_rng(3), np.divmod(np.arange(60), 6)
+    rain, growth = rng.normal(size=(2, 6))[:, year] + 0.3 * rng.normal(size=(2, 60))
+    dates = {"year": 2015 + year, "day": [f"{2015 + one}-06-01" for one in year]}
+    table = pd.DataFrame(1000 * rng.random((10, 2))[place], columns=["x", "y"])
+    table = table.assign(growth=growth, rain=rain, **{when: dates[when]})
+    monkeypatch.chdir(tmp_path)
+    table.to_csv("plots.csv", index=False)
+    ui = Explorer(se.read("plots.csv"), response="growth", covariates=["rain"], excluded=(7,))
+    table, client = ui.state.study.table.drop(7), Client(ui)
+    expected = se.calibrated_test("growth ~ rain", table, table[["x", "y"]], dates=when)
+    assert client["coefficients"]["rows"][1][-1] == f"{expected.p_value['rain']:.3f}"
+    close(run(client.export("Python script").decode())["calibrated"], expected, 1e-6)
+    assert f"and for their dates ({when})" in client.export("Report (HTML)").decode()
+    compared = Client(Compare(ui.state, rivals=("random_effect_filter",)))
+    fits = run(compared.export("Python script").decode())["result"].fits
+    close(fits["random_effect_filter"].pvalues, expected.p_value, 1e-6)

@@ -48,6 +48,8 @@ def _sections(study: se.Study, body: Sequence[str], columns: Iterable[Any] | Non
 
 
 def _embedded(study: se.Study, columns: list[Any]) -> str:
+    if (dates := study.date_column) is not None:  # a random field takes them from the study
+        columns = list(dict.fromkeys([dates, *columns]))
     file = io.BytesIO()
     replace(study, table=study.table[columns], responses=(), covariates=(), settings={}).save(file)
     text = base64.b64encode(file.getvalue()).decode()

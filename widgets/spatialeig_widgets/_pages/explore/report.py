@@ -43,6 +43,8 @@ def methods(analysis: Analysis) -> str:
     sign = (
         "" if basis.autocorrelation == "all" else f" with {basis.autocorrelation} autocorrelation"
     )
+    dates = analysis.study.date_column
+    visits = "" if dates is None else f", allowing for repeat visits and for their dates ({dates})"
     picked = ", ".join(map(str, fit.selected))
     before, after = (test.between_places or test for test in (fit.before, fit.after))
     return (
@@ -57,8 +59,8 @@ def methods(analysis: Analysis) -> str:
         f"{fixed(before.statistic, 3)} ({p_phrase(before.p_value)}) without the filter and "
         f"{fixed(after.statistic, 3)} ({p_phrase(after.p_value)}) with it, tested by the exact "
         "moments for regression residuals (Cliff & Ord 1981). Covariates were tested by a "
-        "GLM with a random field and a nugget on the link scale (Breslow & Clayton 1993). We "
-        f"used spatialeig {se.__version__}."
+        "GLM with a random field and a nugget on the link scale (Breslow & Clayton 1993)"
+        f"{visits}. We used spatialeig {se.__version__}."
     )
 
 
