@@ -1,6 +1,6 @@
 """Designs whose covariance the random field does not hold. The covariate `x` has no effect."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -159,6 +159,19 @@ def short_seasons(sites, rng, n=24, period=12):
     return case(np.arange(float(n)), x=x, y=y)
 
 
+@cache
+def _many_sites():
+    points = np.random.default_rng(0).random((4000, 2))
+    return points, root_of(np.exp(-cdist(points, points) / 0.3))
+
+
+def many_counts(sites, rng):
+    """Too many sites for the exact inverse of the covariance."""
+    points, root = _many_sites()
+    x, f = (root @ rng.normal(size=(len(points), 2))).T
+    return case(points, "poisson", x=x, y=rng.poisson(np.exp(1 + f)))
+
+
 HARD = {
     "counts on a river": river,
     "presence on the globe": globe,
@@ -179,4 +192,5 @@ HARD = {
     "long memory, with a gap": long_memory,
     "seasons in two years of months": short_seasons,
     "seasons in one year of weeks": partial(short_seasons, n=52, period=52),
+    "counts at 4,000 sites": many_counts,
 }
