@@ -9,7 +9,7 @@ from common import run
 from spatialeig import simulate
 from spatialeig._basis.eigenfunctions import positive_eigenfunctions
 from spatialeig._predict.tuning import search
-from spatialeig._study import as_sites
+from spatialeig._study.sites.convert import as_sites
 from spatialeig.simulate._methods import calibrated
 from spatialeig.weights._kernels import Kernel
 

@@ -4,27 +4,37 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import datasets, plots, simulate, weights
-from ._base import AmbiguousInput, InputError, SpatialWarning, in_words, quiet
-from ._basis import Basis, aem, mem
-from ._community import (
-    association,
-    choose_weights,
-    community_test,
-    filter_species,
-    forward_select,
-    multispati,
-    pca,
-    rda,
-    scalogram,
-    varpart,
-)
-from ._diagnostics import AutocorrelationTest, correlogram, geary, local_moran, moran
-from ._files import read, read_table
-from ._filter import SpatialFilter, spatial_filter, suggest_kernel, sweep
-from ._inference import calibrated_test, check_calibration, surrogates, varying_coefficients
-from ._model import Terms
-from ._rivals import compare, fit_model
-from ._study import Distances, Study, dissimilarity, on_land, transform
+from ._base.errors import AmbiguousInput, InputError, SpatialWarning, quiet
+from ._base.tables import in_words
+from ._basis.asymmetric import aem
+from ._basis.basis import Basis, mem
+from ._community.calibrated import community_test
+from ._community.ordination import pca, rda
+from ._community.partition import varpart
+from ._community.scales import scalogram
+from ._community.selection import choose_weights, forward_select
+from ._community.spatial_pca import multispati
+from ._community.species import association, filter_species
+from ._diagnostics.correlogram import correlogram
+from ._diagnostics.global_tests import AutocorrelationTest, geary, moran
+from ._diagnostics.local import local_moran
+from ._files.reading import read, read_table
+from ._filter.fitting import spatial_filter
+from ._filter.result import SpatialFilter
+from ._filter.suggestion import suggest_kernel
+from ._filter.sweeping import sweep
+from ._inference.calibrated import calibrated_test
+from ._inference.checking import check_calibration
+from ._inference.surrogates import surrogates
+from ._inference.varying import varying_coefficients
+from ._model.terms import Terms
+from ._rivals.comparison import compare
+from ._rivals.fitting import fit_model
+from ._study.dissimilarities import dissimilarity
+from ._study.earth import on_land
+from ._study.sites.matrix import Distances
+from ._study.study import Study
+from ._study.transforms import transform
 
 if TYPE_CHECKING:
     from ._predict.estimators import PMEMRegressor

@@ -1,4 +1,4 @@
-"""What was released keeps working, and packages keep to what they offer each other."""
+"""What was released keeps working, and no package reaches the private names of another."""
 
 import ast
 
@@ -61,13 +61,14 @@ def test_no_package_touches_the_private_attributes_of_another(root):
     assert touched == []
 
 
-def test_the_engine_s_packages_import_only_what_the_others_offer():
-    root = PACKAGES[0]
-    deep = [
-        f"{path.name}:{node.lineno} {node.module}"
-        for package, path, tree in modules(root)
+@pytest.mark.parametrize("root", PACKAGES, ids=lambda root: root.name)
+def test_no_package_imports_the_private_names_of_another(root):
+    imported = [
+        f"{path.name}:{node.lineno} {alias.name}"
+        for _, path, tree in modules(root)
         for node in ast.walk(tree)
         if isinstance(node, ast.ImportFrom) and node.level == len(path.relative_to(root).parts)
-        if package != "__init__.py" and "." in (node.module or "").removesuffix("._offers")
+        for alias in node.names
+        if node.module and is_private(alias.name)
     ]
-    assert deep == []
+    assert imported == []

@@ -7,21 +7,16 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._base import (
-    TIE,
-    Array,
-    InputError,
-    Values,
-    choice,
-    frozen,
-    listing,
-    locate,
-    numbers,
-    orthonormal,
-    require_dense,
-)
-from .._study import Coordinates, Links, PointSites, Sites, as_sites
-from ..weights._offers import Rule, link_matrix, network_of, on_sites
+from .._base.arrays import TIE, Array, frozen, orthonormal, require_dense
+from .._base.errors import InputError, choice, listing
+from .._base.labels import locate, numbers
+from .._base.types import Values
+from .._study.arguments import Coordinates
+from .._study.sites.base import Links, Sites
+from .._study.sites.convert import as_sites
+from .._study.sites.points import PointSites
+from ..weights._core import Rule, network_of, on_sites
+from ..weights._network import link_matrix
 from .basis import Basis
 from .dense import TIED, canonical, centred_spectrum, tie_numbers
 

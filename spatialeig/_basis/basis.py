@@ -8,37 +8,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base import (
-    Array,
-    InputError,
-    Printable,
-    Values,
-    choice,
-    count,
-    covariate_matrix,
-    frozen,
-    hooked,
-    listing,
-    match,
-    one_thread,
-    require_memory,
-    site_coordinate,
-    threads_for,
-    warn,
-    whole,
-)
-from .._study import Coordinates, PointSites, Study
-from ..weights._offers import (
+from .._base.arrays import Array, frozen, one_thread, require_memory, threads_for
+from .._base.display import Printable
+from .._base.errors import InputError, choice, count, listing, warn, whole
+from .._base.hooks import hooked
+from .._base.labels import match, site_coordinate
+from .._base.tables import covariate_matrix
+from .._base.types import Values
+from .._study.arguments import Coordinates
+from .._study.sites.points import PointSites
+from .._study.study import Study
+from ..weights._core import (
     ALL_VECTORS_SITES,
     LEADING,
-    Kernel,
     Weights,
     network_of,
     reordered,
-    require_weights,
     rule_of,
     weights_without,
 )
+from ..weights._default import require_weights
+from ..weights._kernels import Kernel
 from .broad import MOST_BROAD, broad_vectors
 from .dense import TIED, canonical, tie_numbers
 from .eigenfunctions import Eigenfunctions, points_like

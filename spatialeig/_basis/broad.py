@@ -11,8 +11,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
-from .._base import Array, orthonormal, project_off
-from .._study import PointSites, Sites
+from .._base.arrays import Array, orthonormal, project_off
+from .._study.sites.base import Sites
+from .._study.sites.points import PointSites
 from .dense import signs
 from .landmarks import thinned
 

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._base import BLOCK, Array, InputError, listing, orthonormal, require_dense
-from .._study import PointSites, coords_of, point_sites
-from ..weights._offers import Kernel
+from .._base.arrays import BLOCK, Array, orthonormal, require_dense
+from .._base.errors import InputError, listing
+from .._study.sites.base import coords_of
+from .._study.sites.convert import point_sites
+from .._study.sites.points import PointSites
+from ..weights._kernels import Kernel
 from .dense import TIED, canonical, centred_spectrum, tie_numbers
 
 

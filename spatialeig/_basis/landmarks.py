@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Array
-from .._study import PointSites, Sites
-from ..weights._offers import Kernel
+from .._base.arrays import Array
+from .._study.sites.base import Sites
+from .._study.sites.points import PointSites
+from ..weights._kernels import Kernel
 from .dense import canonical
 from .eigenfunctions import Eigenfunctions, kernel_blocks
 

@@ -9,8 +9,10 @@ from itertools import product
 
 import numpy as np
 
-from .._base import Array, Matrix, orthonormal, project_off
-from .._study import PointSites, Sites, grid_cells
+from .._base.arrays import Array, Matrix, orthonormal, project_off
+from .._study.sites.base import Sites
+from .._study.sites.contiguity import grid_cells
+from .._study.sites.points import PointSites
 from .dense import Spectrum, tie_numbers
 
 

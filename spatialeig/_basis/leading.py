@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from .._base import Array, Matrix, project_off, require_memory
+from .._base.arrays import Array, Matrix, project_off, require_memory
 from .dense import Spectrum
 
 _MOST_NEIGHBOURS = 40  # beyond it a factorisation fills in, and the eigenvalues spread out anyway

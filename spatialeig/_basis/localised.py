@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._base import Array, count, warn
-from .._study import Sites
-from ..weights._offers import Weights, network_of
+from .._base.arrays import Array
+from .._base.errors import count, warn
+from .._study.sites.base import Sites
+from ..weights._core import Weights, network_of
 
 # A wave over all sites covers 0.4 to 0.7 of them by this measure, and white noise a third.
 _LEAST_COVER = 0.1

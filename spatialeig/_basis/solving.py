@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base import DENSE_SITES, Array, InputError, orthonormal, project_off, threads_for
-from ..weights._offers import Weights, network_of
+from .._base.arrays import DENSE_SITES, Array, orthonormal, project_off, threads_for
+from .._base.errors import InputError
+from ..weights._core import Weights, network_of
 from .dense import TIED, Spectrum, centred_spectrum
 
 SOLVERS = ("auto", "dense", "sparse")

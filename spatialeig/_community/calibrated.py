@@ -6,22 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import (
-    Array,
-    InputError,
-    Printable,
-    Progress,
-    Seed,
-    Values,
-    p_text,
-    threads_for,
-    whole,
-)
-from .._basis import Basis, tie_numbers, vectors_of
-from .._diagnostics import Grouping, step_down
-from .._inference import shared_covariance
-from .._study import Coordinates, Sites, Study, or_study
-from ..weights._offers import Weights
+from .._base.arrays import Array, Seed, threads_for
+from .._base.display import Printable, p_text
+from .._base.errors import InputError, whole
+from .._base.types import Progress, Values
+from .._basis.basis import Basis, vectors_of
+from .._basis.dense import tie_numbers
+from .._diagnostics.permutation import step_down
+from .._diagnostics.strata import Grouping
+from .._inference.shared import shared_covariance
+from .._study.arguments import Coordinates, or_study
+from .._study.sites.base import Sites
+from .._study.study import Study
+from ..weights._core import Weights
 from .places import Places, located, sites_in_order, sites_of
 from .tables import Community, Explanatory, Responses, beyond
 from .testing import Tests

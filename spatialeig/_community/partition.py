@@ -7,20 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._base import (
-    Array,
-    InputError,
-    Printable,
-    Progress,
-    Seed,
-    Values,
-    hooked,
-    orthonormal,
-    p_text,
-    threads_for,
-    whole,
-)
-from .._basis import Basis
+from .._base.arrays import Array, Seed, orthonormal, threads_for
+from .._base.display import Printable, p_text
+from .._base.errors import InputError, whole
+from .._base.hooks import hooked
+from .._base.types import Progress, Values
+from .._basis.basis import Basis
 from .calibrated import at_sites, overall_p, share_by_chance
 from .places import Places, sites_of
 from .tables import Community, Explanatory, Responses, beyond

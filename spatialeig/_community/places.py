@@ -10,21 +10,19 @@ import pandas as pd
 from scipy import sparse
 from typing_extensions import TypeAliasType
 
-from .._base import Array, InputError, in_order, listing, match
-from .._basis import Basis
-from .._diagnostics import Grouping, Layout
-from .._study import (
-    Coordinates,
-    Distances,
-    Neighbours,
-    Sites,
-    Study,
-    Tree,
-    as_sites,
-    holds_geometries,
-    time_sites,
-)
-from ..weights._offers import Weights, network_of
+from .._base.arrays import Array
+from .._base.errors import InputError, listing
+from .._base.labels import in_order, match
+from .._basis.basis import Basis
+from .._diagnostics.strata import Grouping, Layout
+from .._study.arguments import Coordinates
+from .._study.sites.base import Sites
+from .._study.sites.convert import as_sites, holds_geometries
+from .._study.sites.matrix import Distances, Neighbours
+from .._study.sites.times import time_sites
+from .._study.sites.tree import Tree
+from .._study.study import Study
+from ..weights._core import Weights, network_of
 
 # A label or coordinates per sample, or whatever knows them. Beside a study, a column's name.
 Places = TypeAliasType("Places", str | Coordinates | Weights | Basis)

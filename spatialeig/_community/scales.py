@@ -7,10 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError, Printable, Seed, Values, hooked, threads_for, whole
-from .._basis import Basis, require_basis, vector_numbers, vectors_of
-from .._diagnostics import corrected_p
-from .._study import Study, or_study
+from .._base.arrays import Array, Seed, threads_for
+from .._base.display import Printable
+from .._base.errors import InputError, whole
+from .._base.hooks import hooked
+from .._base.types import Values
+from .._basis.basis import Basis, require_basis, vector_numbers, vectors_of
+from .._diagnostics.permutation import corrected_p
+from .._study.arguments import or_study
+from .._study.study import Study
 from .ordination import Ordination, rda
 from .places import Places
 from .tables import Community, Responses

@@ -8,27 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base import (
-    Array,
-    InputError,
-    Printable,
-    Seed,
-    Values,
-    column_dots,
-    count,
-    hooked,
-    orthonormal,
-    p_text,
-    probability,
-    project_off,
-    threads_for,
-    whole,
-)
-from .._basis import Basis, mem, require_basis, vectors_of
-from .._diagnostics import Layout, Stratum, extremeness, permutation_p
-from .._filter import lowest
-from .._study import Study, or_study
-from ..weights._offers import Weights
+from .._base.arrays import Array, Seed, column_dots, orthonormal, project_off, threads_for
+from .._base.display import Printable, p_text
+from .._base.errors import InputError, count, probability, whole
+from .._base.hooks import hooked
+from .._base.types import Values
+from .._basis.basis import Basis, mem, require_basis, vectors_of
+from .._diagnostics.permutation import extremeness, permutation_p
+from .._diagnostics.strata import Layout, Stratum
+from .._filter.walks import lowest
+from .._study.arguments import or_study
+from .._study.study import Study
+from ..weights._core import Weights
 from .places import Places, marked
 from .tables import Community, Explanatory, Responses, beyond
 from .testing import f_test, f_tests

@@ -7,27 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base import (
-    Array,
-    InputError,
-    Matrix,
-    Printable,
-    Seed,
-    Values,
-    choice,
-    column_dots,
-    count,
-    frozen,
-    hooked,
-    match,
-    p_text,
-    threads_for,
-    whole,
-)
-from .._basis import Basis
-from .._diagnostics import Grouping, permutation_p, permuted
-from .._study import Study, or_study
-from ..weights._offers import Network, Weights, network_of, require_weights
+from .._base.arrays import Array, Matrix, Seed, column_dots, frozen, threads_for
+from .._base.display import Printable, p_text
+from .._base.errors import InputError, choice, count, whole
+from .._base.hooks import hooked
+from .._base.labels import match
+from .._base.types import Values
+from .._basis.basis import Basis
+from .._diagnostics.permutation import permutation_p, permuted
+from .._diagnostics.strata import Grouping
+from .._study.arguments import or_study
+from .._study.study import Study
+from ..weights._core import Weights, network_of
+from ..weights._default import require_weights
+from ..weights._network import Network
 from .places import Places
 from .tables import Community, Responses
 

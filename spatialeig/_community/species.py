@@ -7,26 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base import (
-    DENSE_SITES,
-    Array,
-    InputError,
-    Printable,
-    Progress,
-    Seed,
-    Values,
-    p_text,
-    probability,
-    project_off,
-    quiet,
-    reporting,
-    threads_for,
-    whole,
-)
-from .._basis import Basis, require_basis, vectors_of
-from .._filter import spatial_filter
-from .._model import Terms
-from .._study import Study, or_study
+from .._base.arrays import DENSE_SITES, Array, Seed, project_off, threads_for
+from .._base.display import Printable, p_text
+from .._base.errors import InputError, probability, quiet, whole
+from .._base.progress import reporting
+from .._base.types import Progress, Values
+from .._basis.basis import Basis, require_basis, vectors_of
+from .._filter.fitting import spatial_filter
+from .._model.terms import Terms
+from .._study.arguments import or_study
+from .._study.study import Study
 from .calibrated import at_sites, species_p
 from .places import Places, sites_of
 from .selection import Forward, selected_for

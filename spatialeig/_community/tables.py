@@ -9,25 +9,17 @@ import numpy as np
 import pandas as pd
 from typing_extensions import TypeAliasType
 
-from .._base import (
-    Array,
-    InputError,
-    Values,
-    code_columns,
-    column_dots,
-    count,
-    in_order,
-    labelled,
-    listing,
-    numbers,
-    orthonormal,
-    project_off,
-    require_table,
-    threads_for,
-)
-from .._basis import Basis, basis_for_rows, vectors_of
-from .._diagnostics import Grouping, Layout, Stratum
-from .._study import Distances, Study, as_dissimilarities, columns_of, responses_of
+from .._base.arrays import Array, column_dots, orthonormal, project_off, threads_for
+from .._base.errors import InputError, count, listing
+from .._base.labels import in_order, labelled, numbers
+from .._base.tables import code_columns, require_table
+from .._base.types import Values
+from .._basis.basis import Basis, basis_for_rows, vectors_of
+from .._diagnostics.strata import Grouping, Layout, Stratum
+from .._study.arguments import columns_of, responses_of
+from .._study.dissimilarities import as_dissimilarities
+from .._study.sites.matrix import Distances
+from .._study.study import Study
 from .places import arranged, dated, layout_notes, named, seen
 
 # A row per site and a column per species, a matrix of dissimilarities, or a study for its own.

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base import Array, Seed, count, project_off
-from .._diagnostics import Layout, Stratum, permutation_p, permuted
+from .._base.arrays import Array, Seed, project_off
+from .._base.errors import count
+from .._diagnostics.permutation import permutation_p, permuted
+from .._diagnostics.strata import Layout, Stratum
 from .tables import Responses, beyond, narrowed
 
 

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base import Array, Progress, orthonormal, project_off
-from .._diagnostics import Grouping, Stratum
-from .._inference import SharedCovariance, shared_covariance
+from .._base.arrays import Array, orthonormal, project_off
+from .._base.types import Progress
+from .._diagnostics.strata import Grouping, Stratum
+from .._inference.shared import SharedCovariance, shared_covariance
 from .tables import Responses, beyond
 from .testing import Tests, joined, unit_text
 

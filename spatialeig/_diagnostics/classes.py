@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base import TIE, Array, InputError, choice, numbers, positive, whole
-from .._study import PointSites, Sites
-from ..weights._offers import link_matrix
+from .._base.arrays import TIE, Array
+from .._base.errors import InputError, choice, positive, whole
+from .._base.labels import numbers
+from .._study.sites.base import Sites
+from .._study.sites.points import PointSites
+from ..weights._network import link_matrix
 from .forms import Form
 
 _MOST_PAIRS = 3_000_000  # by default: a large study gets its shorter distances only

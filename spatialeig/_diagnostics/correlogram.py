@@ -6,18 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from .._base import (
-    Array,
-    InputError,
-    PerRow,
-    Seed,
-    Values,
-    choice,
-    column_dots,
-    probability,
-    threads_for,
-)
-from .._study import Coordinates, Sites, as_sites, columns_of, separation_name
+from .._base.arrays import Array, Seed, column_dots, threads_for
+from .._base.errors import InputError, choice, probability
+from .._base.types import PerRow, Values
+from .._study.arguments import Coordinates, columns_of
+from .._study.sites.base import Sites, separation_name
+from .._study.sites.convert import as_sites
 from .classes import Classes, class_edges, distance_classes
 from .forms import Form
 from .global_tests import Null, choose_null, residualise

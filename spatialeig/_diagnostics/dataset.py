@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from .._base import hooked
+from .._base.hooks import hooked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

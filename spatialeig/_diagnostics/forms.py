@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._base import Array, Matrix, column_dots
+from .._base.arrays import Array, Matrix, column_dots
 
 
 @dataclass(eq=False)

@@ -6,28 +6,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base import (
-    Array,
-    InputError,
-    PerRow,
-    Printable,
-    Seed,
-    choice,
-    column_dots,
-    covariate_matrix,
-    hooked,
-    in_order,
-    listing,
-    numbers,
-    orthonormal,
-    p_text,
-    project_off,
-    threads_for,
-    warn,
-    whole,
-)
-from .._study import Study, columns_of
-from ..weights._offers import Rule, Weights, network_of, require_weights
+from .._base.arrays import Array, Seed, column_dots, orthonormal, project_off, threads_for
+from .._base.display import Printable, p_text
+from .._base.errors import InputError, choice, listing, warn, whole
+from .._base.hooks import hooked
+from .._base.labels import in_order, numbers
+from .._base.tables import covariate_matrix
+from .._base.types import PerRow
+from .._study.arguments import columns_of
+from .._study.study import Study
+from ..weights._core import Rule, Weights, network_of
+from ..weights._default import require_weights
 from .forms import Form
 from .permutation import TAILS, normal_p, permutation_p, permuted
 

@@ -4,9 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base import Array, InputError, PerRow
-from .._study import Study, columns_of
-from ..weights._offers import Weights, network_of, require_weights
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .._base.types import PerRow
+from .._study.arguments import columns_of
+from .._study.study import Study
+from ..weights._core import Weights, network_of
+from ..weights._default import require_weights
 from .global_tests import residualise
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from .._base import Array, Seed, project_off
+from .._base.arrays import Array, Seed, project_off
 
 TAILS = ("greater", "less", "two-sided")
 _BATCH = 250_000  # numbers permuted at once: few enough to stay in the processor's cache

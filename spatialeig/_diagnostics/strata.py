@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base import Array, project_off, require_dense
-from .._study import Sites
+from .._base.arrays import Array, project_off, require_dense
+from .._study.sites.base import Sites
 
 _VANISHES = 1e-7  # of a column of unit length
 _LEAST_NOISE = 1e-3  # the share of the variance that is taken to differ between visits, at least

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import PurePosixPath
 from typing import Any
 
-from .._base import InputError, listing
+from .._base.errors import InputError, listing
 from . import limits
 from .gis import SHAPEFILE_PARTS
 from .parts import Reading

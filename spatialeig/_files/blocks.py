@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._base import Array
+from .._base.arrays import Array
 from . import limits
 
 BLOCK_BYTES = 2**19  # small enough for the processor's cache, large enough for threads to pay

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import AmbiguousInput, Array, listing
+from .._base.arrays import Array
+from .._base.errors import AmbiguousInput, listing
 from .dates import parse_dates
 from .parts import Reading
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import AmbiguousInput, Array, InputError, listing
+from .._base.arrays import Array
+from .._base.errors import AmbiguousInput, InputError, listing
 from . import plain
 from .cells import SENTINEL_KEPT, SENTINELS, Column, Remarks, decimal_mark, typed
 from .dates import counts_days

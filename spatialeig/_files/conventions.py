@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError, count
+from .._base.arrays import Array
+from .._base.errors import InputError, count
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._base import AmbiguousInput
+from .._base.errors import AmbiguousInput
 from .parts import Reading
 
 # English, German, French, Spanish, Portuguese, Italian and Dutch, without accents.

@@ -11,8 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from .._base import AmbiguousInput, InputError
-from .._study import Distances, Neighbours, Tree, unpack_matrix
+from .._base.errors import AmbiguousInput, InputError
+from .._study.sites.matrix import Distances, Neighbours, unpack_matrix
+from .._study.sites.tree import Tree
 from . import (
     archives,
     frames,

@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._base import InputError, listing, require_table
+from .._base.errors import InputError, listing
+from .._base.tables import require_table
 from . import limits
 from .parts import ROW_NAMES, Reading, Table
 

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._base import InputError, listing
-from .._study import crs_text, is_angular, repaired
+from .._base.errors import InputError, listing
+from .._study.sites.crs import crs_text, is_angular
+from .._study.sites.shapes import repaired
 from . import limits
 from .frames import from_frame
 from .parts import Reading, Table

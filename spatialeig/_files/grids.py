@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError, count, listing
-from .._study import Placement, bounds_of, declared_crs, degree_columns, grid_mapping, placement
+from .._base.arrays import Array
+from .._base.errors import InputError, count, listing
+from .._study.sites.cf import Placement, bounds_of, declared_crs, grid_mapping, placement
+from .._study.sites.convert import degree_columns
 from . import limits
 from .axes import named_pairs
 from .conventions import dates_of, decoded, holds_dates, is_typed_by_pandas, valid_values

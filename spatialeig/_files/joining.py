@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import AmbiguousInput, InputError, count, listing, loose, warn
+from .._base.errors import AmbiguousInput, InputError, count, listing, warn
+from .._base.labels import loose
 from .axes import axis_of
 from .keys import Match, agree, as_numbers, counts_from, key_candidates, repeats, rows_for
 from .parts import ROW_NAMES, Table

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError, listing, locate
+from .._base.arrays import Array
+from .._base.errors import InputError, listing
+from .._base.labels import locate
 from .parts import ROW_NAMES, Table, find_column
 from .profile import holds_labels, is_text
 from .words import names_a_key

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import InputError, count, listing
+from .._base.errors import InputError, count, listing
 from . import limits
 from .cells import is_number, tidy
 from .columns import typed_table

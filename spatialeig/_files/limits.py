@@ -4,7 +4,8 @@ import io
 import os
 import zipfile
 
-from .._base import DENSE_SITES, InputError
+from .._base.arrays import DENSE_SITES
+from .._base.errors import InputError
 
 # A server sets this for its kernels, so that a small upload cannot unpack to a huge one.
 _UPLOAD_BYTES = round(1e6 * float(os.environ.get("SPATIALEIG_UPLOAD_MB", 200)))

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import AmbiguousInput, InputError, listing, loose
-from .._study import Neighbours, Tree
+from .._base.errors import AmbiguousInput, InputError, listing
+from .._base.labels import loose
+from .._study.sites.matrix import Neighbours
+from .._study.sites.tree import Tree
 from .keys import Match, agree, as_numbers, key_candidates, rows_for
 from .matrices import Supplied
 from .parts import ROW_NAMES, Table, find_column

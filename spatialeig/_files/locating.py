@@ -9,8 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base import AmbiguousInput, Array, InputError, listing
-from .._study import as_times, crs_text, degree_columns, parsed
+from .._base.arrays import Array
+from .._base.errors import AmbiguousInput, InputError, listing
+from .._study.sites.convert import degree_columns
+from .._study.sites.crs import crs_text, parsed
+from .._study.sites.times import as_times
 from . import gis, written, zones
 from .axes import UNITS, Pair, axis_of, named_pairs
 from .parts import Table, find_column

@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base import AmbiguousInput, InputError, choice, listing, locate, loose, square_frame
-from .._study import Distances, Neighbours, Tree, as_dissimilarities, unpack_matrix
+from .._base.errors import AmbiguousInput, InputError, choice, listing
+from .._base.labels import locate, loose, square_frame
+from .._study.dissimilarities import as_dissimilarities
+from .._study.sites.matrix import Distances, Neighbours, unpack_matrix
+from .._study.sites.tree import Tree
 from .parts import Table
 from .words import says, vocabulary
 

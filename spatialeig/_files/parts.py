@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._base import AmbiguousInput, InputError, listing, loose
+from .._base.errors import AmbiguousInput, InputError, listing
+from .._base.labels import loose
 
 ROW_NAMES = "(row names)"  # the column that R and pandas leave without a heading
 

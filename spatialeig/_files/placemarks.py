@@ -7,8 +7,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError, count
-from .._study import DEGREES
+from .._base.arrays import Array
+from .._base.errors import InputError, count
+from .._study.sites.crs import DEGREES
 from . import limits
 from .columns import typed_columns
 from .parts import Reading, Table

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._base import Array
+from .._base.arrays import Array
 
 # A cell's kind. Each is a bit, so that a column's kinds fit into one byte.
 BLANK, MARKED, WHOLE, POINT, COMMA, POINT_OR_GROUP, COMMA_OR_GROUP, ODD = (1 << n for n in range(8))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base import Array
+from .._base.arrays import Array
 
 _CELLS = 250_000  # looked at together: few enough to cost no memory worth the name
 _GLANCE = 100  # rows

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError
-from .._study import crs_text, in_plain_degrees
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .._study.sites.crs import crs_text, in_plain_degrees
 from . import limits
 from .grids import cells_with_data, check_rows
 from .parts import Reading, Table

@@ -9,28 +9,15 @@ import pandas as pd
 from scipy import sparse
 from typing_extensions import TypeAliasType
 
-from .._base import (
-    File,
-    InputError,
-    Labelled,
-    Progress,
-    choice,
-    count,
-    listing,
-    require_table,
-    warn,
-)
-from .._study import (
-    Distances,
-    Neighbours,
-    Role,
-    Study,
-    Tree,
-    as_sites,
-    nearness_notes,
-    with_rows_as_read,
-)
-from ..weights._offers import HoldsSparse
+from .._base.errors import InputError, choice, count, listing, warn
+from .._base.tables import require_table
+from .._base.types import File, Labelled, Progress
+from .._study.sites.convert import as_sites
+from .._study.sites.matrix import Distances, Neighbours
+from .._study.sites.nearness import nearness_notes
+from .._study.sites.tree import Tree
+from .._study.study import Role, Study, with_rows_as_read
+from ..weights._matrix import HoldsSparse
 from . import matrices, reshaping
 from .formats import read_parts
 from .joining import join

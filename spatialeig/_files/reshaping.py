@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError, count, listing, loose
+from .._base.arrays import Array
+from .._base.errors import InputError, count, listing
+from .._base.labels import loose
 from . import limits
 from .axes import named_pairs
 from .keys import key_candidates, label_candidates, repeats

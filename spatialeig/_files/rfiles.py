@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base import InputError, listing
+from .._base.errors import InputError, listing
 from . import limits, rshapes, trees
 from .frames import from_frame
 from .layout import numbered

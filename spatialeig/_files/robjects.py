@@ -11,7 +11,7 @@ import numpy as np
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType
 from rdata.parser._xdr import ParserXDR
 
-from .._base import InputError
+from .._base.errors import InputError
 from . import limits
 from .parts import Reading
 

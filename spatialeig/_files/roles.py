@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import orthonormal, project_off
-from .._study import PointSites, Role, Sites
+from .._base.arrays import orthonormal, project_off
+from .._study.sites.base import Sites
+from .._study.sites.points import PointSites
+from .._study.study import Role
 from .axes import axis_of, named_pairs
 from .locating import Place
 from .parts import Table

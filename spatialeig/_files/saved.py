@@ -14,21 +14,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base import InputError, provides
-from .._study import (
-    AT_FACE_VALUE,
-    Distances,
-    Neighbours,
-    Role,
-    Study,
-    Tree,
-    crs_text,
-    holds_geometries,
-    point_sites,
-    rows_as_read,
-    unpack_matrix,
-)
-from ..weights._offers import default_kind, small_study_kind
+from .._base.errors import InputError
+from .._base.hooks import provides
+from .._study.sites.convert import holds_geometries, point_sites
+from .._study.sites.crs import crs_text
+from .._study.sites.matrix import Distances, Neighbours, unpack_matrix
+from .._study.sites.placing import AT_FACE_VALUE
+from .._study.sites.tree import Tree
+from .._study.study import Role, Study, rows_as_read
+from ..weights._default import default_kind, small_study_kind
 from .frames import parquet_frame
 
 MANIFEST = "spatialeig.json"

@@ -15,7 +15,8 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
-from .._base import Array, InputError
+from .._base.arrays import Array
+from .._base.errors import InputError
 from . import limits, plain
 from .blocks import Block, Unsplittable, block_at
 from .cells import tidy

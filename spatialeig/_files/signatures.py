@@ -2,7 +2,7 @@
 
 import re
 
-from .._base import InputError
+from .._base.errors import InputError
 
 _UNPACK = "Unpack it, and give the files inside or a .zip of them."
 _FROM_PANDAS = "Load it where you trust it, and save the table with to_csv or to_parquet."

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base import AmbiguousInput, InputError, count, listing
+from .._base.errors import AmbiguousInput, InputError, count, listing
 from .conventions import dates_of, holds_dates, is_typed_by_pandas
 from .parts import Reading
 

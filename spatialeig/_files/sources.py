@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .._base import InputError
+from .._base.errors import InputError
 from . import limits
 
 _START = 1_000_000  # bytes that hold the first rows of any matrix

@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from .._base import AmbiguousInput, InputError, count, listing
+from .._base.errors import AmbiguousInput, InputError, count, listing
 from .blocks import rows_of
 from .cells import is_number
 from .parts import Reading

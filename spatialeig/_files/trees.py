@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import DENSE_SITES, InputError, count, listing, provides
-from .._study import Tree
+from .._base.arrays import DENSE_SITES
+from .._base.errors import InputError, count, listing
+from .._base.hooks import provides
+from .._study.sites.tree import Tree
 from . import limits
 from .parts import Reading
 from .sources import load

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from .._base import InputError, count
+from .._base.errors import InputError, count
 from . import limits
 from .cells import is_number
 from .layout import table_of

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import InputError, listing
+from .._base.errors import InputError, listing
 from .angles import Angle, parse_angle, parse_pair
 from .axes import axis_of
 from .parts import Table

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import AmbiguousInput, listing
+from .._base.errors import AmbiguousInput, listing
 from .words import says, vocabulary, words
 
 _ZONE = vocabulary("zone zona huso fuso fuseau utmzone")

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .._base import Printable, in_words
+from .._base.display import Printable
+from .._base.tables import in_words
 
 _ALPHA = 0.05
 _DISAGREEMENTS = {

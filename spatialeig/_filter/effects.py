@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base import Array, InputError
-from .._model import Design, Fit, coded_rows
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .._model.design import Design, coded_rows
+from .._model.glm import Fit
 
 _STEPS = 60
 

@@ -6,23 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import (
-    InputError,
-    PerRow,
-    Progress,
-    Seed,
-    Values,
-    choice,
-    count,
-    listing,
-    one_thread,
-    probability,
-    require_table,
-    threads_for,
-    warn,
-    whole,
-)
-from .._basis import (
+from .._base.arrays import Seed, one_thread, threads_for
+from .._base.errors import InputError, choice, count, listing, probability, warn, whole
+from .._base.tables import require_table
+from .._base.types import PerRow, Progress, Values
+from .._basis.basis import (
     Basis,
     basis_for_rows,
     basis_without,
@@ -31,22 +19,15 @@ from .._basis import (
     vector_numbers,
     vectors_of,
 )
-from .._diagnostics import Null
-from .._model import (
-    Formula,
-    Model,
-    Terms,
-    build_design,
-    checked_response,
-    dispersion_notes,
-    family_named,
-    fit_baseline,
-    fit_design,
-    per_row,
-    read_model,
-    require_converged,
-)
-from .._study import Study, or_study, table_of
+from .._diagnostics.global_tests import Null
+from .._model.baseline import dispersion_notes, fit_baseline, require_converged
+from .._model.design import Formula, Model, build_design, per_row, read_model
+from .._model.families import family_named
+from .._model.glm import fit_design
+from .._model.response import checked_response
+from .._model.terms import Terms
+from .._study.arguments import or_study, table_of
+from .._study.study import Study
 from . import checks, rules, widening
 from .lasso import by_lasso
 from .places import on_place_means, shared_places

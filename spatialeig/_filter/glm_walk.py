@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._base import BLOCK, Array, column_dots, project_off
-from .._model import Fit, fit_each, residuals
+from .._base.arrays import BLOCK, Array, column_dots, project_off
+from .._model.chord import fit_each
+from .._model.glm import Fit, residuals
 from .sweep import COLLINEAR
 from .target import Target
 from .walks import Standing, Walk, lowest

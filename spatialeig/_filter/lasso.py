@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from .._base import InputError
-from .._model import Problem, cross_validate
-from ..weights._offers import network_of
+from .._base.errors import InputError
+from .._model.crossvalidation import Problem, cross_validate
+from ..weights._core import network_of
 from .rules import SPARE_DF, Selection, require_room
 
 _FOLDS = 10

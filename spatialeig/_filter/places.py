@@ -3,9 +3,11 @@
 import numpy as np
 from scipy import special
 
-from .._base import Array, InputError, column_dots, orthonormal, p_text, project_off
-from .._diagnostics import Grouping, Layout, Stratum
-from ..weights._offers import network_of
+from .._base.arrays import Array, column_dots, orthonormal, project_off
+from .._base.display import p_text
+from .._base.errors import InputError
+from .._diagnostics.strata import Grouping, Layout, Stratum
+from ..weights._core import network_of
 from .rules import SPARE_DF, Selection
 from .walks import lowest
 

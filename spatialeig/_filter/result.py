@@ -8,24 +8,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base import (
-    Array,
-    InputError,
-    PerRow,
-    Printable,
-    Seed,
-    Values,
-    count,
-    hooked,
-    p_text,
-    site_coordinate,
-    threads_for,
-)
-from .._basis import Basis, vector_names, vectors_of
-from .._diagnostics import AutocorrelationTest, ByDistance, by_distance, class_edges, residual_test
-from .._model import Design, Fit
-from .._study import Coordinates, Study, table_of
-from ..weights._offers import network_of
+from .._base.arrays import Array, Seed, threads_for
+from .._base.display import Printable, p_text
+from .._base.errors import InputError, count
+from .._base.hooks import hooked
+from .._base.labels import site_coordinate
+from .._base.types import PerRow, Values
+from .._basis.basis import Basis, vector_names, vectors_of
+from .._diagnostics.classes import class_edges
+from .._diagnostics.correlogram import ByDistance, by_distance
+from .._diagnostics.global_tests import AutocorrelationTest, residual_test
+from .._model.design import Design
+from .._model.glm import Fit
+from .._study.arguments import Coordinates, table_of
+from .._study.study import Study
+from ..weights._core import network_of
 from . import checks, verdicts
 from .beside import Beside
 from .effects import Effects

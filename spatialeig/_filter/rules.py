@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from .._base import Array, InputError, Progress, count, listing, orthonormal, p_text, project_off
-from .._model import Fit, fit_design
+from .._base.arrays import Array, orthonormal, project_off
+from .._base.display import p_text
+from .._base.errors import InputError, count, listing
+from .._base.types import Progress
+from .._model.glm import Fit, fit_design
 from .glm_walk import GlmWalk
 from .target import Target
 from .walks import LinearWalk, Standing, Walk

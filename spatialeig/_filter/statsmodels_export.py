@@ -9,9 +9,12 @@ import pandas as pd
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
 
-from .._base import InputError, labelled, require_columns, require_table
-from .._model import Design, Fit, coded_rows, new_offset, new_rows, offset_values
-from .._study import table_of
+from .._base.errors import InputError
+from .._base.labels import labelled
+from .._base.tables import require_columns, require_table
+from .._model.design import Design, coded_rows, new_offset, new_rows, offset_values
+from .._model.glm import Fit
+from .._study.arguments import table_of
 
 
 class NamedGLM(GLM):

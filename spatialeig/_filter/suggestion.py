@@ -6,12 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base import InputError, PerRow, choice, quiet
-from .._basis import mem
-from .._model import Formula
-from .._study import Coordinates, Sites, Study, as_sites, or_study
+from .._base.errors import InputError, choice, quiet
+from .._base.types import PerRow
+from .._basis.basis import mem
+from .._model.design import Formula
+from .._study.arguments import Coordinates, or_study
+from .._study.sites.base import Sites
+from .._study.sites.convert import as_sites
+from .._study.study import Study
 from ..weights import kernel
-from ..weights._offers import BOUNDED, DWFS, SHAPED, default_range
+from ..weights._kernels import BOUNDED, DWFS, SHAPED, default_range
 from .fitting import spatial_filter
 from .result import SpatialFilter, workings_of
 from .verdicts import significant_classes

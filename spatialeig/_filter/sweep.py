@@ -7,8 +7,8 @@ these four for all candidates, and its cost does not depend on the number of sit
 
 import numpy as np
 
-from .._base import Array, column_dots, project_off
-from .._diagnostics import Form
+from .._base.arrays import Array, column_dots, project_off
+from .._diagnostics.forms import Form
 
 COLLINEAR = 1e-8  # a candidate with less than this share of its squares outside the model is in it
 _BATCH = 32  # candidates whose cross products are formed at once

@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base import InputError, Progress, listing, quiet, reporting, require_table, warn
-from .._basis import Basis, mem
-from .._model import Formula, read_model
-from .._study import Study, table_of
-from ..weights._offers import Weights
+from .._base.errors import InputError, listing, quiet, warn
+from .._base.progress import reporting
+from .._base.tables import require_table
+from .._base.types import Progress
+from .._basis.basis import Basis, mem
+from .._model.design import Formula, read_model
+from .._study.arguments import table_of
+from .._study.study import Study
+from ..weights._core import Weights
 from .fitting import spatial_filter
 from .result import SpatialFilter, workings_of
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base import hooked
+from .._base.hooks import hooked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

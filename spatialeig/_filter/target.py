@@ -5,24 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Array, InputError
-from .._basis import Basis
-from .._diagnostics import (
-    Form,
-    Grouping,
-    Layout,
-    Null,
-    class_edges,
-    distance_classes,
-    holm,
-    normal_p,
-    permuted,
-    place_test,
-    residual_test,
-    step_down,
-)
-from .._study import Sites
-from ..weights._offers import Weights, network_of
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .._basis.basis import Basis
+from .._diagnostics.classes import class_edges, distance_classes
+from .._diagnostics.forms import Form
+from .._diagnostics.global_tests import Null, place_test, residual_test
+from .._diagnostics.permutation import holm, normal_p, permuted, step_down
+from .._diagnostics.strata import Grouping, Layout
+from .._study.sites.base import Sites
+from ..weights._core import Weights, network_of
 
 ALTERNATIVES = {"positive": "greater", "negative": "less", "all": "two-sided"}
 

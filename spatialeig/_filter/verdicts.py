@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from .._base import count, listing
-from .._basis import Basis, is_truncated
-from .._diagnostics import AutocorrelationTest, ByDistance
-from ..weights._offers import network_of, rule_of
+from .._base.errors import count, listing
+from .._basis.basis import Basis, is_truncated
+from .._diagnostics.correlogram import ByDistance
+from .._diagnostics.global_tests import AutocorrelationTest
+from ..weights._core import network_of, rule_of
 from .rules import NO_CANDIDATE, NO_HELP
 
 _SLIGHT = 0.1  # an I this near its expectation is small, whatever its p-value

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array, project_off
-from .._diagnostics import Form
-from .._model import Fit
-from ..weights._offers import network_of
+from .._base.arrays import Array, project_off
+from .._diagnostics.forms import Form
+from .._model.glm import Fit
+from ..weights._core import network_of
 from .sweep import Sweep
 from .target import Target
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
-from .._basis import Basis, is_truncated, widened
+from .._basis.basis import Basis, is_truncated, widened
 from .glm_walk import GlmWalk
 from .rules import Selection
 

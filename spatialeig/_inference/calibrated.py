@@ -7,23 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base import (
-    Array,
-    InputError,
-    PerRow,
-    Progress,
-    Seed,
-    choice,
-    in_words,
-    orthonormal,
-    probability,
-    project_off,
-    threads_for,
-    warn,
-)
-from .._model import EXACT_SITES, FieldFit, Formula, Setting, fit_field, has_a_level_each
-from .._study import Coordinates, Study
-from ..weights._offers import Weights
+from .._base.arrays import Array, Seed, orthonormal, project_off, threads_for
+from .._base.errors import InputError, choice, probability, warn
+from .._base.tables import in_words
+from .._base.types import PerRow, Progress
+from .._model.design import Formula
+from .._model.field.dates import has_a_level_each
+from .._model.field.fitting import FieldFit, fit_field
+from .._model.field.layout import EXACT_SITES
+from .._model.setting import Setting
+from .._study.arguments import Coordinates
+from .._study.study import Study
+from ..weights._core import Weights
 from .shared import SharedCovariance
 from .wald import Wald, wald
 

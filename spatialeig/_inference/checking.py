@@ -7,27 +7,23 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base import (
-    Array,
-    InputError,
-    PerRow,
-    Printable,
-    Progress,
-    Seed,
-    orthonormal,
-    probability,
-    project_off,
-    quiet,
-    reporting,
-    require_dense,
-    threads_for,
-    whole,
-)
-from .._basis import Basis, mem
-from .._filter import spatial_filter, workings_of
-from .._model import Fit, Formula, Setting, Terms, fit_field
-from .._study import Coordinates, Study
-from ..weights._offers import Weights, default_weights
+from .._base.arrays import Array, Seed, orthonormal, project_off, require_dense, threads_for
+from .._base.display import Printable
+from .._base.errors import InputError, probability, quiet, whole
+from .._base.progress import reporting
+from .._base.types import PerRow, Progress
+from .._basis.basis import Basis, mem
+from .._filter.fitting import spatial_filter
+from .._filter.result import workings_of
+from .._model.design import Formula
+from .._model.field.fitting import fit_field
+from .._model.glm import Fit
+from .._model.setting import Setting
+from .._model.terms import Terms
+from .._study.arguments import Coordinates
+from .._study.study import Study
+from ..weights._core import Weights
+from ..weights._default import default_weights
 from .invented import Inventor
 from .wald import wald
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._base import Array
-from .._model import Visits, shared_field
-from .._study import Sites, time_sites
+from .._base.arrays import Array
+from .._model.field.fitting import shared_field
+from .._model.visits import Visits
+from .._study.sites.base import Sites
+from .._study.sites.times import time_sites
 
 
 @dataclass(frozen=True, eq=False)

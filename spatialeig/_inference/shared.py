@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array, Progress, require_dense, threads_for
-from .._basis import canonical, tie_numbers
-from .._model import Field, shared_field
-from .._study import Sites
+from .._base.arrays import Array, require_dense, threads_for
+from .._base.types import Progress
+from .._basis.dense import canonical, tie_numbers
+from .._model.field.fitting import Field, shared_field
+from .._study.sites.base import Sites
 
 
 class SharedCovariance(NamedTuple):

@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from .._base import Array, InputError, count, listing
-from .._model import FieldFit, Setting, Surfaces, fit_field
+from .._base.arrays import Array
+from .._base.errors import InputError, count, listing
+from .._model.field.fitting import FieldFit, fit_field
+from .._model.field.surfaces import Surfaces
+from .._model.setting import Setting
 from .constancy import Constancy
 
 _FEWEST_PLACES = 10

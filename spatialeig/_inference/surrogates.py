@@ -5,10 +5,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._base import Array, PerRow, Seed, in_order, numbers, site_coordinate, whole
-from .._basis import mem, vectors_of
-from .._study import Sites, Study, columns_of
-from ..weights._offers import Weights, network_of, require_weights
+from .._base.arrays import Array, Seed
+from .._base.errors import whole
+from .._base.labels import in_order, numbers, site_coordinate
+from .._base.types import PerRow
+from .._basis.basis import mem, vectors_of
+from .._study.arguments import columns_of
+from .._study.sites.base import Sites
+from .._study.study import Study
+from ..weights._core import Weights, network_of
+from ..weights._default import require_weights
 from .shared import SharedCovariance, shared_covariance
 
 if TYPE_CHECKING:

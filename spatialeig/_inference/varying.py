@@ -8,22 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._base import (
-    Array,
-    InputError,
-    PerRow,
-    Printable,
-    Progress,
-    count,
-    hooked,
-    listing,
-    probability,
-    threads_for,
-)
-from .._basis import points_like
-from .._model import Formula, Setting, Surfaces, new_offset, new_rows
-from .._study import Coordinates, PointSites, Study, table_of
-from ..weights._offers import Weights
+from .._base.arrays import Array, threads_for
+from .._base.display import Printable
+from .._base.errors import InputError, count, listing, probability
+from .._base.hooks import hooked
+from .._base.types import PerRow, Progress
+from .._basis.eigenfunctions import points_like
+from .._model.design import Formula, new_offset, new_rows
+from .._model.field.surfaces import Surfaces
+from .._model.setting import Setting
+from .._study.arguments import Coordinates, table_of
+from .._study.sites.points import PointSites
+from .._study.study import Study
+from ..weights._core import Weights
 from .calibrated import field_notes
 from .slope_models import SlopeModels
 from .wald import each_coefficient

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base import InputError, listing, warn
+from .._base.errors import InputError, listing, warn
 from .design import Design
 from .families import NegativeBinomial
 from .glm import Fit, fit_design

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Array, column_dots, project_off
+from .._base.arrays import Array, column_dots, project_off
 from .families import NegativeBinomial
 from .glm import Fit, deviance_of, fit_glm, weighted_span
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from .._base import Array
+from .._base.arrays import Array
 from .families import Family
 from .lasso import NewtonPath, gaussian_path, swept
 

@@ -8,17 +8,10 @@ import numpy as np
 import pandas as pd
 from typing_extensions import TypeAliasType
 
-from .._base import (
-    Array,
-    InputError,
-    in_order,
-    listing,
-    numbers,
-    own_levels,
-    require_columns,
-    require_complete,
-    require_table,
-)
+from .._base.arrays import Array
+from .._base.errors import InputError, listing
+from .._base.labels import in_order, numbers
+from .._base.tables import own_levels, require_columns, require_complete, require_table
 from .terms import Terms, code_terms
 
 if TYPE_CHECKING:

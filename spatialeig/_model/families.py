@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from .._base import Array, choice
+from .._base.arrays import Array
+from .._base.errors import choice
 
 ETA_LIMIT = 30.0  # beyond it a probability is 0 or 1, or a mean count is 0, to 13 digits
 

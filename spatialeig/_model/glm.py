@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import blas, lapack
 
-from .._base import Array, orthonormal
+from .._base.arrays import Array, orthonormal
 from .families import ETA_LIMIT, Family, NegativeBinomial
 from .response import Response
 

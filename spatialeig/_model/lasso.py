@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Array
+from .._base.arrays import Array
 from .families import Family
 
 _EXACT, _ROUGH = 1e-6, 3e-2  # the optimality gap allowed, as a share of the penalty

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array
+from .._base.arrays import Array
 
 
 class Profile(NamedTuple):

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import Array, InputError, listing
+from .._base.arrays import Array
+from .._base.errors import InputError, listing
 from .design import Design
 from .families import Family
 

@@ -6,7 +6,7 @@ as the nugget.
 
 import numpy as np
 
-from .._base import Array
+from .._base.arrays import Array
 from .crossvalidation import Chosen, Problem
 from .likelihood import Variances, spectral_profile
 

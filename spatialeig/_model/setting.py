@@ -9,9 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base import Array, InputError, match, require_table
-from .._study import Neighbours, Sites, Study, as_sites, or_study, table_of
-from ..weights._offers import Weights, network_of, reordered, require_weights
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .._base.labels import match
+from .._base.tables import require_table
+from .._study.arguments import or_study, table_of
+from .._study.sites.base import Sites
+from .._study.sites.convert import as_sites
+from .._study.sites.matrix import Neighbours
+from .._study.study import Study
+from ..weights._core import Weights, network_of, reordered
+from ..weights._default import require_weights
 from .baseline import fit_baseline
 from .design import Design, build_design
 from .families import family_named

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError, code_columns, listing
+from .._base.arrays import Array
+from .._base.errors import InputError, listing
+from .._base.tables import code_columns
 
 Block = dict[str, Array]  # one term's columns, by the names of their coefficients
 

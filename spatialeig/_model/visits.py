@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError, listing
-from .._study import Sites, time_sites
+from .._base.arrays import Array
+from .._base.errors import InputError, listing
+from .._study.sites.base import Sites
+from .._study.sites.times import time_sites
 from .design import per_row
 
 

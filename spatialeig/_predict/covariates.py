@@ -7,18 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base import Array, InputError, in_order, listing
-from .._files import band_values, decoded, valid_values
-from .._study import (
-    DEGREES,
-    Placement,
-    PointSites,
-    crs_text,
-    in_plain_degrees,
-    is_angular,
-    placement,
-    reprojected,
-)
+from .._base.arrays import Array
+from .._base.errors import InputError, listing
+from .._base.labels import in_order
+from .._files.conventions import decoded, valid_values
+from .._files.rasters import band_values
+from .._study.sites.cf import Placement, placement
+from .._study.sites.crs import DEGREES, crs_text, in_plain_degrees, is_angular, reprojected
+from .._study.sites.points import PointSites
 
 
 def own_axes(grid: Any, sites: PointSites) -> Placement | None:

@@ -8,23 +8,15 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import (
-    Array,
-    InputError,
-    Progress,
-    Seed,
-    Values,
-    choice,
-    listing,
-    positive,
-    probability,
-    reporting,
-    site_coordinate,
-    whole,
-)
-from .._basis import vector_names
-from .._model import Family, family_named
-from .._study import Coordinates, PointSites
+from .._base.arrays import Array, Seed
+from .._base.errors import InputError, choice, listing, positive, probability, whole
+from .._base.labels import site_coordinate
+from .._base.progress import reporting
+from .._base.types import Progress, Values
+from .._basis.basis import vector_names
+from .._model.families import Family, family_named
+from .._study.arguments import Coordinates
+from .._study.sites.points import PointSites
 from . import inputs
 from .field import FieldModel, fit_random_field
 from .folds import Folds, assign_folds

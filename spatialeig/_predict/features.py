@@ -7,10 +7,14 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import Array, Values, threads_for, whole
-from .._basis import first, landmark_functions, positive_eigenfunctions, vector_names
-from .._study import Coordinates
-from ..weights._offers import Kernel, default_range
+from .._base.arrays import Array, threads_for
+from .._base.errors import whole
+from .._base.types import Values
+from .._basis.basis import vector_names
+from .._basis.eigenfunctions import positive_eigenfunctions
+from .._basis.landmarks import first, landmark_functions
+from .._study.arguments import Coordinates
+from ..weights._kernels import Kernel, default_range
 from . import inputs
 from .model import landmarks_for
 

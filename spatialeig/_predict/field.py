@@ -6,9 +6,15 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from .._base import Array, Progress, orthonormal, threads_for
-from .._basis import canonical, centred_spectrum, tie_numbers
-from .._model import Field, Response, Surfaces, family_named, fit_design, fit_field, held_out
+from .._base.arrays import Array, orthonormal, threads_for
+from .._base.types import Progress
+from .._basis.dense import canonical, centred_spectrum, tie_numbers
+from .._model.families import family_named
+from .._model.field.fitting import Field, fit_field
+from .._model.field.held_out import held_out
+from .._model.field.surfaces import Surfaces
+from .._model.glm import fit_design
+from .._model.response import Response
 from .model import Training, deviance
 
 _ANCHORS = 600  # sites, spread over the map, that carry the eigenfunctions and set the level

@@ -6,8 +6,11 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError, Seed, Values, choice, count, in_order, warn, whole
-from .._study import PointSites
+from .._base.arrays import Array, Seed
+from .._base.errors import InputError, choice, count, warn, whole
+from .._base.labels import in_order
+from .._base.types import Values
+from .._study.sites.points import PointSites
 
 KINDS = ("systematic", "random", "blocks")
 Split = tuple[Array, Array]  # the rows to fit, and the rows to predict

@@ -8,8 +8,13 @@ import pandas as pd
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from .._base import Array, File, InputError, listing, whole
-from .._study import PointSites, in_plain_degrees, map_longitudes, reprojected, unit_of, with_crs
+from .._base.arrays import Array
+from .._base.errors import InputError, listing, whole
+from .._base.types import File
+from .._study.sites.cf import with_crs
+from .._study.sites.contiguity import map_longitudes
+from .._study.sites.crs import in_plain_degrees, reprojected, unit_of
+from .._study.sites.points import PointSites
 from .covariates import own_axes, sample
 
 

@@ -7,21 +7,19 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import validate_data
 
-from .._base import (
-    Array,
-    InputError,
-    code_columns,
-    in_order,
-    labelled,
-    listing,
-    numbers,
-    require_table,
-    whole,
-)
-from .._basis import points_like
-from .._model import Design, Family, checked_response
-from .._study import PointSites, coords_of, holds_geometries, holds_times, point_sites
-from ..weights._offers import sites_for_ratio
+from .._base.arrays import Array
+from .._base.errors import InputError, listing, whole
+from .._base.labels import in_order, labelled, numbers
+from .._base.tables import code_columns, require_table
+from .._basis.eigenfunctions import points_like
+from .._model.design import Design
+from .._model.families import Family
+from .._model.response import checked_response
+from .._study.sites.base import coords_of
+from .._study.sites.convert import holds_geometries, point_sites
+from .._study.sites.points import PointSites
+from .._study.sites.times import holds_times
+from ..weights._kernels import sites_for_ratio
 
 
 def split(

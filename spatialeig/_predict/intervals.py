@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import Array, orthonormal, project_off
-from .._model import Family
-from .._study import PointSites
+from .._base.arrays import Array, orthonormal, project_off
+from .._model.families import Family
+from .._study.sites.points import PointSites
 
 _MOST_SITES = 1_500  # for the variogram, whose pairs grow with the square
 _LEAST_NUGGET = 0.3  # of the variance at the sites' spacing: the data say nothing about less

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base import choice, reporting
-from .._basis import thinned
-from ..weights._offers import DWFS, Kernel
+from .._base.errors import choice
+from .._base.progress import reporting
+from .._basis.landmarks import thinned
+from ..weights._kernels import DWFS, Kernel
 from . import tuning
 from .model import Model, Training
 

@@ -6,22 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Array, require_memory, threads_for, whole
-from .._basis import Eigenfunctions, positive_eigenfunctions
+from .._base.arrays import Array, require_memory, threads_for
+from .._base.errors import whole
 from .._basis import landmarks as marks
-from .._model import (
-    Chosen,
-    Family,
-    Problem,
-    cross_validate,
-    family_named,
-    fit_at,
-    fit_ridge,
-    from_products,
-    ridge_from_products,
-)
-from .._study import PointSites
-from ..weights._offers import Kernel, default_landmarks
+from .._basis.eigenfunctions import Eigenfunctions, positive_eigenfunctions
+from .._model.crossvalidation import Chosen, Problem, cross_validate, fit_at, from_products
+from .._model.families import Family, family_named
+from .._model.ridge import fit_ridge, ridge_from_products
+from .._study.sites.points import PointSites
+from ..weights._kernels import Kernel, default_landmarks
 from .intervals import Errors, variogram
 
 _EXACT_SITES = 2_000

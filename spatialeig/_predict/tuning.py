@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError, Printable, hooked, positive
-from .._study import Sites
-from ..weights._offers import BOUNDED, SHAPED
+from .._base.arrays import Array
+from .._base.display import Printable
+from .._base.errors import InputError, positive
+from .._base.hooks import hooked
+from .._study.sites.base import Sites
+from ..weights._kernels import BOUNDED, SHAPED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,14 @@ import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 from sklearn.base import clone
 
-from .._base import Array, InputError, Printable, Progress, Seed, Values, count, hooked, reporting
-from .._model import Family
-from .._study import Coordinates
+from .._base.arrays import Array, Seed
+from .._base.display import Printable
+from .._base.errors import InputError, count
+from .._base.hooks import hooked
+from .._base.progress import reporting
+from .._base.types import Progress, Values
+from .._model.families import Family
+from .._study.arguments import Coordinates
 from .estimators import PMEMRegressor
 from .folds import Folds, assign_folds, splits_of
 from .inputs import require_places

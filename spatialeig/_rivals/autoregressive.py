@@ -8,10 +8,14 @@ import pandas as pd
 from scipy import linalg, sparse, special
 from scipy.optimize import minimize_scalar
 
-from .._base import Array, InputError, Matrix, project_off, require_dense, warn
-from .._model import Formula, Profile, Setting, profile
-from .._study import Coordinates, Study
-from ..weights._offers import Weights, network_of
+from .._base.arrays import Array, Matrix, project_off, require_dense
+from .._base.errors import InputError, warn
+from .._model.design import Formula
+from .._model.likelihood import Profile, profile
+from .._model.setting import Setting
+from .._study.arguments import Coordinates
+from .._study.study import Study
+from ..weights._core import Weights, network_of
 from .neighbourhoods import linked
 from .result import Estimate
 

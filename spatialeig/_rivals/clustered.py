@@ -10,9 +10,11 @@ from statsmodels.genmod import families
 from statsmodels.genmod.cov_struct import CovStruct
 from statsmodels.genmod.generalized_estimating_equations import GEE
 
-from .._base import Array, InputError, whole
-from .._model import Setting
-from .._study import PointSites, grid_cells
+from .._base.arrays import Array
+from .._base.errors import InputError, whole
+from .._model.setting import Setting
+from .._study.sites.contiguity import grid_cells
+from .._study.sites.points import PointSites
 from .result import Estimate
 
 

@@ -9,30 +9,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base import (
-    InputError,
-    PerRow,
-    Printable,
-    Progress,
-    choice,
-    hooked,
-    orthonormal,
-    project_off,
-    quiet,
-    reporting,
-)
-from .._diagnostics import (
-    AutocorrelationTest,
-    ByDistance,
-    Null,
-    by_distance,
-    class_edges,
-    residual_test,
-)
-from .._filter import significant_classes
-from .._model import Formula, Setting
-from .._study import Coordinates, Study
-from ..weights._offers import Weights
+from .._base.arrays import orthonormal, project_off
+from .._base.display import Printable
+from .._base.errors import InputError, choice, quiet
+from .._base.hooks import hooked
+from .._base.progress import reporting
+from .._base.types import PerRow, Progress
+from .._diagnostics.classes import class_edges
+from .._diagnostics.correlogram import ByDistance, by_distance
+from .._diagnostics.global_tests import AutocorrelationTest, Null, residual_test
+from .._filter.verdicts import significant_classes
+from .._model.design import Formula
+from .._model.setting import Setting
+from .._study.arguments import Coordinates
+from .._study.study import Study
+from ..weights._core import Weights
 from .fitting import METHODS, fit_to
 from .neighbourhoods import weights_of
 from .result import Estimate, ModelFit

@@ -10,12 +10,16 @@ import pandas as pd
 from scipy import linalg, optimize
 from scipy.linalg import lapack
 
-from .._base import Array, InputError, choice, probability, warn
-from .._basis import kernel_blocks, points_like
-from .._diagnostics import Form
-from .._model import Profile, Setting, new_rows, per_row, profile
-from .._study import PointSites
-from ..weights._offers import Kernel, link_matrix
+from .._base.arrays import Array
+from .._base.errors import InputError, choice, probability, warn
+from .._basis.eigenfunctions import kernel_blocks, points_like
+from .._diagnostics.forms import Form
+from .._model.design import new_rows, per_row
+from .._model.likelihood import Profile, profile
+from .._model.setting import Setting
+from .._study.sites.points import PointSites
+from ..weights._kernels import Kernel
+from ..weights._network import link_matrix
 from .random_field import field_model
 from .result import Estimate
 

@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._base import Array, InputError, choice, orthonormal, project_off, whole
-from .._basis import mem
-from .._filter import CAVEAT, SpatialFilter, spatial_filter, workings_of
-from .._model import Fit, Setting, fit_design, require_converged, residuals
-from .._study import PointSites, flattened, tangent_frame
-from ..weights._offers import network_of
+from .._base.arrays import Array, orthonormal, project_off
+from .._base.errors import InputError, choice, whole
+from .._basis.basis import mem
+from .._filter.fitting import spatial_filter
+from .._filter.result import CAVEAT, SpatialFilter, workings_of
+from .._model.baseline import require_converged
+from .._model.glm import Fit, fit_design, residuals
+from .._model.setting import Setting
+from .._study.sites.points import PointSites
+from .._study.sites.triangulation import flattened, tangent_frame
+from ..weights._core import network_of
 from .neighbourhoods import linked, weights_of
 from .result import Estimate
 

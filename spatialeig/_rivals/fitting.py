@@ -6,10 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from .._base import InputError, PerRow, choice, listing, threads_for
-from .._model import Formula, Setting
-from .._study import Coordinates, Study
-from ..weights._offers import Weights
+from .._base.arrays import threads_for
+from .._base.errors import InputError, choice, listing
+from .._base.types import PerRow
+from .._model.design import Formula
+from .._model.setting import Setting
+from .._study.arguments import Coordinates
+from .._study.study import Study
+from ..weights._core import Weights
 from .result import ModelFit
 
 # Each method's module, which is imported when first needed, and whether it is Gaussian only.

@@ -1,7 +1,8 @@
 """The weights that a method uses when it is given only the sites."""
 
-from .._model import Setting
-from ..weights._offers import Weights, default_weights, reordered, rule_of
+from .._model.setting import Setting
+from ..weights._core import Weights, reordered, rule_of
+from ..weights._default import default_weights
 
 
 def weights_of(setting: Setting) -> Weights:

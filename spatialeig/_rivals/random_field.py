@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Array
-from .._inference import each_coefficient, field_notes
-from .._model import FieldFit, Setting, fit_design, fit_field
+from .._base.arrays import Array
+from .._inference.calibrated import field_notes
+from .._inference.wald import each_coefficient
+from .._model.field.fitting import FieldFit, fit_field
+from .._model.glm import fit_design
+from .._model.setting import Setting
 from .result import Estimate
 
 _PROBES = 100

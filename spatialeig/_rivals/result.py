@@ -9,10 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base import Array, InputError, Printable, hooked, probability
-from .._filter import SpatialFilter
-from .._model import Setting
-from .._study import Coordinates, Study, table_of
+from .._base.arrays import Array
+from .._base.display import Printable
+from .._base.errors import InputError, probability
+from .._base.hooks import hooked
+from .._filter.result import SpatialFilter
+from .._model.setting import Setting
+from .._study.arguments import Coordinates, table_of
+from .._study.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,9 @@ from typing import Any
 
 from typing_extensions import TypeAliasType
 
-from .._base import InputError, Values, require_columns
+from .._base.errors import InputError
+from .._base.tables import require_columns
+from .._base.types import Values
 from .sites.base import Sites
 from .sites.matrix import Distances
 from .sites.tree import Tree

@@ -5,19 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import (
-    Array,
-    InputError,
-    Values,
-    choice,
-    count,
-    labelled,
-    listing,
-    locate,
-    numbers,
-    require_dense,
-    warn,
-)
+from .._base.arrays import Array, require_dense
+from .._base.errors import InputError, choice, count, listing, warn
+from .._base.labels import labelled, locate, numbers
+from .._base.types import Values
 from .arguments import responses_of
 from .sites.matrix import Distances
 from .study import Study

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base import Array, InputError
+from .._base.arrays import Array
+from .._base.errors import InputError
 from .arguments import Coordinates
 from .sites.convert import degree_columns, point_sites
 from .sites.crs import DEGREES, reprojected

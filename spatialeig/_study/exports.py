@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base import InputError, site_coordinate
+from .._base.errors import InputError
+from .._base.labels import site_coordinate
 from .sites.cf import with_crs
 from .sites.convert import as_sites
 from .sites.points import PointSites

@@ -7,19 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base import (
-    Array,
-    File,
-    InputError,
-    Printable,
-    count,
-    hooked,
-    listing,
-    locate,
-    match,
-    require_columns,
-    require_table,
-)
+from .._base.arrays import Array
+from .._base.display import Printable
+from .._base.errors import InputError, count, listing
+from .._base.hooks import hooked
+from .._base.labels import locate, match
+from .._base.tables import require_columns, require_table
+from .._base.types import File
 from .exports import as_dataset, with_geometry
 from .sites.convert import as_sites
 from .sites.matrix import Distances, is_distance_matrix

@@ -5,20 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import (
-    Array,
-    InputError,
-    Values,
-    choice,
-    count,
-    in_order,
-    listing,
-    locate,
-    numbers,
-    orthonormal,
-    project_off,
-    warn,
-)
+from .._base.arrays import Array, orthonormal, project_off
+from .._base.errors import InputError, choice, count, listing, warn
+from .._base.labels import in_order, locate, numbers
+from .._base.types import Values
 from .arguments import Coordinates, responses_of
 from .dissimilarities import species_of
 from .sites.convert import as_sites

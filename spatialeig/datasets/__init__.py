@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._base import choice
-from .._files import tree_from
-from .._study import Study, as_times
+from .._base.errors import choice
+from .._files.trees import tree_from
+from .._study.sites.times import as_times
+from .._study.study import Study
 
 __all__ = ["load", "names"]
 

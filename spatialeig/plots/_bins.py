@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import Array
+from .._base.arrays import Array
 from ._spec import MOST_MARKS, Layer, spans
 
 _MOST_ACROSS = 160  # finer cells would be smaller than a pixel on a page's small maps

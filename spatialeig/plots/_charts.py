@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import Array, InputError, Values, p_text
-from .._basis import Basis
-from .._diagnostics import AutocorrelationTest, lagged_scores
-from .._filter import SpatialFilter, workings_of
-from .._study import separation_name
-from ..weights._offers import BOUNDED, Kernel, Weights, network_of, rule_of
+from .._base.arrays import Array
+from .._base.display import p_text
+from .._base.errors import InputError
+from .._base.types import Values
+from .._basis.basis import Basis
+from .._diagnostics.global_tests import AutocorrelationTest, lagged_scores
+from .._filter.result import SpatialFilter, workings_of
+from .._study.sites.base import separation_name
+from ..weights._core import Weights, network_of, rule_of
+from ..weights._kernels import BOUNDED, Kernel
 from ._maps import linked_pairs
 from ._spec import (
     BLUE,

@@ -7,10 +7,15 @@ import pandas as pd
 from scipy import special
 
 from .. import _diagnostics
-from .._base import Array, PerRow, count, in_order, probability
-from .._filter import SpatialFilter, workings_of
-from .._study import Study, columns_of
-from ..weights._offers import Weights, network_of, require_weights
+from .._base.arrays import Array
+from .._base.errors import count, probability
+from .._base.labels import in_order
+from .._base.types import PerRow
+from .._filter.result import SpatialFilter, workings_of
+from .._study.arguments import columns_of
+from .._study.study import Study
+from ..weights._core import Weights, network_of
+from ..weights._default import require_weights
 from ._charts import autocorrelation
 from ._layouts import layout_of
 from ._maps import sites_of

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._base import InputError, Values
+from .._base.errors import InputError
+from .._base.types import Values
 from ._layouts import date_ticks
 from ._spec import BLUE, Axis, Plot, Scale, spans
 

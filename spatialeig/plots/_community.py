@@ -6,8 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Array, InputError
-from .._community import Ordination, Partition, Scalogram, SpatialPCA, unions_of
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .._community.ordination import Ordination
+from .._community.partition import Partition, unions_of
+from .._community.scales import Scalogram
+from .._community.spatial_pca import SpatialPCA
 from ._spec import (
     BLUE,
     CATEGORIES,

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._base import in_words
-from .._rivals import Comparison, correlograms_of
+from .._base.tables import in_words
+from .._rivals.comparison import Comparison, correlograms_of
 from ._spec import BLUE, CATEGORIES, GREY, ORANGE, Axis, Plot, level, line, points, spans
 
 

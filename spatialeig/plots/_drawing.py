@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import File, InputError, provides
+from .._base.errors import InputError
+from .._base.hooks import provides
+from .._base.types import File
 from ._spec import Plot
 
 if TYPE_CHECKING:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._filter import Effect, SpatialFilter, workings_of
+from .._filter.effects import Effect
+from .._filter.result import SpatialFilter, workings_of
 from ._spec import CATEGORIES, GREY, Axis, Layer, Plot, line, points, site_points, spans
 
 _GOLDEN = 0.6180339887  # its multiples spread evenly, which jitters points without chance

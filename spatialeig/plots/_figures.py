@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._base import InputError, positive
+from .._base.errors import InputError, positive
 from ._matplotlib import Panel, has_long_legend, header_lines, is_tall_list
 from ._spec import Plot
 

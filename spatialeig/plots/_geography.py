@@ -6,17 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from .._base import Array, InputError
-from .._study import (
-    DEGREES,
-    EARTH_RADIUS,
-    crs_text,
-    earth_lines,
-    in_plain_degrees,
-    reprojected,
-    unit_of,
-    unit_vectors,
-)
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .._study.earth import earth_lines
+from .._study.sites.crs import DEGREES, crs_text, in_plain_degrees, reprojected, unit_of
+from .._study.sites.points import EARTH_RADIUS, unit_vectors
 from ._projections import in_degrees
 from ._spec import GREY, PALE, Axis, Layer, Plot, line
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Array, InputError, positive
+from .._base.arrays import Array
+from .._base.errors import InputError, positive
 from ._spec import Layer, Plot, labels, numbered
 
 _FONT, _LIFT = 9.5, 10  # pixels

@@ -5,16 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Array, orthonormal
-from .._basis import canonical, centred_spectrum
-from .._study import (
-    MatrixSites,
-    PointSites,
-    Sites,
-    Tree,
-    as_sites,
-    grid_cells,
-)
+from .._base.arrays import Array, orthonormal
+from .._basis.dense import canonical, centred_spectrum
+from .._study.sites.base import Sites
+from .._study.sites.contiguity import grid_cells
+from .._study.sites.convert import as_sites
+from .._study.sites.matrix import MatrixSites
+from .._study.sites.points import PointSites
+from .._study.sites.tree import Tree
 from ._bins import Bins
 from ._geography import in_crs, on_globe, plain_unit
 from ._painting import Layout, SeriesLayout, TreeLayout

@@ -6,11 +6,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._base import InputError, Matrix, Values, count, in_order, listing, numbers, whole
-from .._basis import Basis, vector_numbers, vectors_of
-from .._filter import SpatialFilter, workings_of
-from .._study import Coordinates, PointSites, Sites, as_sites
-from ..weights._offers import Weights, network_of, rule_of
+from .._base.arrays import Matrix
+from .._base.errors import InputError, count, listing, whole
+from .._base.labels import in_order, numbers
+from .._base.types import Values
+from .._basis.basis import Basis, vector_numbers, vectors_of
+from .._filter.result import SpatialFilter, workings_of
+from .._study.arguments import Coordinates
+from .._study.sites.base import Sites
+from .._study.sites.convert import as_sites
+from .._study.sites.points import PointSites
+from ..weights._core import Weights, network_of, rule_of
 from ._layouts import layout_of
 from ._spec import Plot
 

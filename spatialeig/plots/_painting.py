@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base import Array
+from .._base.arrays import Array
 from ._bins import Bins
 from ._spec import (
     BLUE,

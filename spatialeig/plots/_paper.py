@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from .._base import whole
-from .._filter import SpatialFilter
+from .._base.errors import whole
+from .._filter.result import SpatialFilter
 from ._charts import residual_correlogram, selection_path
 from ._maps import filter_maps, vector_map
 from ._spec import Plot

@@ -6,8 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import InputError, Values, in_order, numbers
-from .._study import Coordinates, in_plain_degrees, on_land, point_sites, reprojected
+from .._base.errors import InputError
+from .._base.labels import in_order, numbers
+from .._base.types import Values
+from .._study.arguments import Coordinates
+from .._study.earth import on_land
+from .._study.sites.convert import point_sites
+from .._study.sites.crs import in_plain_degrees, reprojected
 from ._geography import with_coasts
 from ._layouts import ELONGATED, date_ticks
 from ._spec import (

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Array
-from .._study import DEGREES, EARTH_RADIUS, map_longitudes, reprojected, unit_vectors
+from .._base.arrays import Array
+from .._study.sites.contiguity import map_longitudes
+from .._study.sites.crs import DEGREES, reprojected
+from .._study.sites.points import EARTH_RADIUS, unit_vectors
 
 _SPHERE = f"+R={1000 * EARTH_RADIUS} +units=km"
 _WORLD = 270  # degrees of longitude

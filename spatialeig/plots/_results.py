@@ -3,13 +3,15 @@
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
-from .._base import Array, provides
-from .._basis import Basis
-from .._filter import SpatialFilter
-from .._inference import VaryingCoefficients
-from .._rivals import Comparison
-from .._study import Sites, Study
-from ..weights._offers import network_of
+from .._base.arrays import Array
+from .._base.hooks import provides
+from .._basis.basis import Basis
+from .._filter.result import SpatialFilter
+from .._inference.varying import VaryingCoefficients
+from .._rivals.comparison import Comparison
+from .._study.sites.base import Sites
+from .._study.study import Study
+from ..weights._core import network_of
 from ._charts import autocorrelation, correlogram, selection_path, spectrum
 from ._community import biplot, scalogram, venn
 from ._comparisons import correlograms, forests

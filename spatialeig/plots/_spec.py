@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import Array, for_terminal, hooked
+from .._base.arrays import Array
+from .._base.display import for_terminal
+from .._base.hooks import hooked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

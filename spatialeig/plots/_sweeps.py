@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base import Array, in_words
+from .._base.arrays import Array
+from .._base.tables import in_words
 from ._spec import BLUE, GREEN, GREY, INK, ORANGE, Axis, Layer, Plot, level, line, points, spans
 
 if TYPE_CHECKING:

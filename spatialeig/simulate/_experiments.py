@@ -5,9 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import InputError, Seed, Values, numbers, whole
-from .._basis import Basis, require_basis
-from .._study import Study, as_times
+from .._base.arrays import Seed
+from .._base.errors import InputError, whole
+from .._base.labels import numbers
+from .._base.types import Values
+from .._basis.basis import Basis, require_basis
+from .._study.sites.times import as_times
+from .._study.study import Study
 
 
 def clustered_points(both: bool = True, rng: Seed = None) -> Study:

@@ -8,8 +8,12 @@ import pandas as pd
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from .._base import Array, InputError, Seed, choice, whole
-from .._study import Study, Tree, as_sites, as_times
+from .._base.arrays import Array, Seed
+from .._base.errors import InputError, choice, whole
+from .._study.sites.convert import as_sites
+from .._study.sites.times import as_times
+from .._study.sites.tree import Tree
+from .._study.study import Study
 from ._island import responses, terrain
 
 _terrain = cache(terrain)

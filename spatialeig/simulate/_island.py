@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base import Array
+from .._base.arrays import Array
 
 _DATA = Path(__file__).parents[1] / "datasets" / "data"
 _SEA_LEVEL = 104  # metres; leaves about 1,100 cells of the thinned terrain dry

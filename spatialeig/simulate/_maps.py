@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from .._base import Seed, whole
-from .._study import Study
+from .._base.arrays import Seed
+from .._base.errors import whole
+from .._study.study import Study
 
 
 def brownian_map(side: int = 72, rng: Seed = None) -> Study:

@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base import InputError
-from .._basis import mem
-from .._community import association, rda
-from .._inference import calibrated_test
-from .._model import Terms
-from .._rivals import fit_model
-from .._study import Study, as_sites
-from ..weights._offers import default_weights
+from .._base.errors import InputError
+from .._basis.basis import mem
+from .._community.ordination import rda
+from .._community.species import association
+from .._inference.calibrated import calibrated_test
+from .._model.terms import Terms
+from .._rivals.fitting import fit_model
+from .._study.sites.convert import as_sites
+from .._study.study import Study
+from ..weights._default import default_weights
 
 _PERMUTATIONS = 199
 

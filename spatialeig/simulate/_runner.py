@@ -11,17 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from .._base import (
-    Array,
-    InputError,
-    Progress,
-    choice,
-    one_thread,
-    probability,
-    quiet,
-    reporting,
-    whole,
-)
+from .._base.arrays import Array, one_thread
+from .._base.errors import InputError, choice, probability, quiet, whole
+from .._base.progress import reporting
+from .._base.types import Progress
 from ._methods import BUILT_IN
 
 if TYPE_CHECKING:

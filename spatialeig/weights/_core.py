@@ -10,8 +10,12 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._base import Array, InputError, Matrix, Printable, choice, count, hooked, listing, warn
-from .._study import Sites, checked_sites
+from .._base.arrays import Array, Matrix
+from .._base.display import Printable
+from .._base.errors import InputError, choice, count, listing, warn
+from .._base.hooks import hooked
+from .._study.sites.base import Sites
+from .._study.sites.convert import checked_sites
 from ._network import Network
 
 if TYPE_CHECKING:

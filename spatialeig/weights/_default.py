@@ -5,8 +5,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .._base import InputError
-from .._study import Coordinates, PointSites, Sites, Study, as_sites
+from .._base.errors import InputError
+from .._study.arguments import Coordinates
+from .._study.sites.base import Sites
+from .._study.sites.convert import as_sites
+from .._study.sites.points import PointSites
+from .._study.study import Study
 from ._core import ALL_VECTORS_SITES, Rule, Weights, network_of, rule_of
 from ._distance import distance
 from ._graphs import graph

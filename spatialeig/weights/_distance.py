@@ -8,8 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
-from .._base import TIE, Array, InputError, Values, count, in_order, listing, positive, warn
-from .._study import Coordinates, Links, Sites, as_sites
+from .._base.arrays import TIE, Array
+from .._base.errors import InputError, count, listing, positive, warn
+from .._base.labels import in_order
+from .._base.types import Values
+from .._study.arguments import Coordinates
+from .._study.sites.base import Links, Sites
+from .._study.sites.convert import as_sites
 from ._core import Rule, Weights, network_of, on_sites, with_unit
 from ._network import link_matrix
 

@@ -6,17 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from .._base import Array, InputError, choice, positive, whole
-from .._study import (
-    Coordinates,
-    Links,
-    PointSites,
-    Sites,
-    as_sites,
-    grid_links,
-    polygon_links,
-    thiessen_links,
-)
+from .._base.arrays import Array
+from .._base.errors import InputError, choice, positive, whole
+from .._study.arguments import Coordinates
+from .._study.sites.base import Links, Sites
+from .._study.sites.contiguity import grid_links, polygon_links, thiessen_links
+from .._study.sites.convert import as_sites
+from .._study.sites.points import PointSites
 from ._core import Rule, Weights, on_sites
 from ._network import link_matrix
 

@@ -6,8 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from .._base import TIE, Array, InputError, choice, positive, warn, whole
-from .._study import Coordinates, PointSites, Sites, as_sites
+from .._base.arrays import TIE, Array
+from .._base.errors import InputError, choice, positive, warn, whole
+from .._study.arguments import Coordinates
+from .._study.sites.base import Sites
+from .._study.sites.convert import as_sites
+from .._study.sites.points import PointSites
 from ._core import Rule, Weights, on_sites, with_unit
 from ._network import fastest_form, link_matrix
 

@@ -7,8 +7,15 @@ import pandas as pd
 from scipy import sparse
 from typing_extensions import TypeAliasType
 
-from .._base import InputError, Matrix, Values, labelled, locate, match
-from .._study import Coordinates, Sites, as_sites, nearness_notes, unpack_matrix
+from .._base.arrays import Matrix
+from .._base.errors import InputError
+from .._base.labels import labelled, locate, match
+from .._base.types import Values
+from .._study.arguments import Coordinates
+from .._study.sites.base import Sites
+from .._study.sites.convert import as_sites
+from .._study.sites.matrix import unpack_matrix
+from .._study.sites.nearness import nearness_notes
 from ._core import Rule, Weights, checked, on_sites
 from ._network import Network, fastest_form
 

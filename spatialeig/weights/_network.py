@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base import BLOCK, Array, Matrix, column_dots, frozen, tied_ranks
-from .._study import Links, Sites
+from .._base.arrays import BLOCK, Array, Matrix, column_dots, frozen, tied_ranks
+from .._study.sites.base import Links, Sites
 
 SMALL = 250  # up to this many sites, a dense matrix is faster than a sparse one in every use
 

@@ -8,8 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._base import File, InputError, hooked, warn
-from .._study import Coordinates, Sites, Study, Tree, as_sites, checked_sites, coords_of, time_sites
+from .._base.errors import InputError, warn
+from .._base.hooks import hooked
+from .._base.types import File
+from .._study.arguments import Coordinates
+from .._study.sites.base import Sites, coords_of
+from .._study.sites.convert import as_sites, checked_sites
+from .._study.sites.times import time_sites
+from .._study.sites.tree import Tree
+from .._study.study import Study
 from ._core import Rule, Weights, on_sites, rule_of, with_unit
 from ._distance import distance
 from ._network import fastest_form

@@ -6,12 +6,13 @@ import pytest
 
 import spatialeig as se
 from spatialeig._inference.invented import Inventor
-from spatialeig._model import Setting, Visits
 from spatialeig._model.field.covariance import Covariance
 from spatialeig._model.field.dates import Dated, WithDates
 from spatialeig._model.field.layout import layout_of
 from spatialeig._model.field.positions import Pairs
-from spatialeig._study import as_sites
+from spatialeig._model.setting import Setting
+from spatialeig._model.visits import Visits
+from spatialeig._study.sites.convert import as_sites
 from support import close
 
 MODEL, XY = "count ~ rain", ["east", "north"]

@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import spatialeig as se
-from spatialeig._diagnostics import permuted
+from spatialeig._diagnostics.permutation import permuted
 from support import TESTS, close
 
 POINTS = np.random.default_rng(0).random((40, 2))

@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import spatialeig as se
-from spatialeig._base import threads_for
+from spatialeig._base.arrays import threads_for
 from support import close, same, scattered
 
 

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 
 import spatialeig as se
 from spatialeig._inference.constancy import _tail
-from spatialeig._model import Setting, fit_field
 from spatialeig._model.field import layout
+from spatialeig._model.field.fitting import fit_field
 from spatialeig._model.field.positions import Pairs
 from spatialeig._model.field.slopes import Loaded
+from spatialeig._model.setting import Setting
 
 MODEL = "z ~ a + b"
 

@@ -15,7 +15,7 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 import spatialeig as se
-from spatialeig._study import as_sites
+from spatialeig._study.sites.convert import as_sites
 from spatialeig._study.sites.crs import scale_error
 from spatialeig_widgets._pages.predict.analysis import Target, at_new_places
 from support import close, file, grid, links_of, same

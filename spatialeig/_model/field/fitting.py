@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ..._base import Array, Progress, orthonormal, project_off, require_dense
-from ..._study import Sites
+from ..._base.arrays import Array, orthonormal, project_off, require_dense
+from ..._base.types import Progress
+from ..._study.sites.base import Sites
 from ..glm import Fit
 from ..visits import Visits
 from .covariance import Covariance

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._base import Array
+from ..._base.arrays import Array
 from ..families import NegativeBinomial, Poisson
 from ..glm import Fit
 from ..response import Response

@@ -11,7 +11,7 @@ import patsy.builtins
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..._base import Array
+from ..._base.arrays import Array
 
 
 class Polynomials:

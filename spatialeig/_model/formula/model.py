@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..._base import Array, InputError, listing
+from ..._base.arrays import Array
+from ..._base.errors import InputError, listing
 from .functions import FIXED, FROM_R
 from .names import Factor, Names, caller_variables
 from .syntax import Spelling, Unreadable

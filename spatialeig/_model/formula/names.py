@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..._base import InputError, in_order, labelled
+from ..._base.errors import InputError
+from ..._base.labels import in_order, labelled
 from .functions import ALTERNATIVES, FIXED, FROM_R
 from .syntax import Spelling, Unreadable, expression
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..._base import warn
+from ..._base.errors import warn
 from .functions import FROM_R
 
 _TOKEN = re.compile(

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..._base import TIE, Array, tied_ranks
+from ..._base.arrays import TIE, Array, tied_ranks
 
 
 class Links(NamedTuple):

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._base import TIE, Array, InputError, tied_ranks
+from ..._base.arrays import TIE, Array, tied_ranks
+from ..._base.errors import InputError
 from .base import Links
 from .crs import DEGREES, reprojected
 from .points import PointSites, unit_vectors

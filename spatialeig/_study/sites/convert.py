@@ -10,7 +10,9 @@ from zlib import crc32
 import numpy as np
 import pandas as pd
 
-from ..._base import InputError, count, frozen, labelled, listing, numbers
+from ..._base.arrays import frozen
+from ..._base.errors import InputError, count, listing
+from ..._base.labels import labelled, numbers
 from .base import Sites, coords_of
 from .crs import DEGREES, crs_text, is_angular, unit_of
 from .matrix import Distances, is_distance_matrix

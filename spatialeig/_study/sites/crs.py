@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._base import Array, InputError
+from ..._base.arrays import Array
+from ..._base.errors import InputError
 
 if TYPE_CHECKING:
     import pyproj

@@ -10,19 +10,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..._base import (
-    TIE,
-    Array,
-    InputError,
-    Values,
-    frozen,
-    listing,
-    match,
-    numbers,
-    require_dense,
-    square_frame,
-    tied_ranks,
-)
+from ..._base.arrays import TIE, Array, frozen, require_dense, tied_ranks
+from ..._base.errors import InputError, listing
+from ..._base.labels import match, numbers, square_frame
+from ..._base.types import Values
 from .base import Links, Sites, coords_of, number_by_first_row
 from .points import obstructs
 

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ..._base import Matrix, warn
+from ..._base.arrays import Matrix
+from ..._base.errors import warn
 from .base import Sites
 
 _LINKS, _SHUFFLES = 5_000, 30

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._base import Array, InputError, frozen, listing, numbers
+from ..._base.arrays import Array, frozen
+from ..._base.errors import InputError, listing
+from ..._base.labels import numbers
 from . import crs as systems
 from .crs import DEGREES, reprojected
 from .points import PointSites

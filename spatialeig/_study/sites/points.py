@@ -11,7 +11,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..._base import BLOCK, TIE, Array, frozen, require_dense, require_memory, tied_ranks
+from ..._base.arrays import BLOCK, TIE, Array, frozen, require_dense, require_memory, tied_ranks
 from .base import Links, Sites, number_by_first_row
 from .crs import DEGREES
 from .triangulation import delaunay, delaunay_on_sphere

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..._base import Array, count, listing
+from ..._base.arrays import Array
+from ..._base.errors import count, listing
 from .points import unit_vectors
 
 

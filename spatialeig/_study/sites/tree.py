@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..._base import Array, InputError, count, frozen, listing, locate, require_dense
+from ..._base.arrays import Array, frozen, require_dense
+from ..._base.errors import InputError, count, listing
+from ..._base.labels import locate
 from .matrix import MatrixSites
 
 

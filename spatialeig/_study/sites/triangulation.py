@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, KDTree
 
-from ..._base import TIE, Array, column_dots
+from ..._base.arrays import TIE, Array, column_dots
 from .base import Links
 
 
