@@ -18,15 +18,15 @@ from ._community.species import association, filter_species
 from ._diagnostics.correlogram import correlogram
 from ._diagnostics.global_tests import AutocorrelationTest, geary, moran
 from ._diagnostics.local import local_moran
+from ._field.calibrated import calibrated_test
+from ._field.checking import check_calibration
+from ._field.surrogates import surrogates
+from ._field.varying import varying_coefficients
 from ._files.reading import read, read_table
 from ._filter.fitting import spatial_filter
 from ._filter.result import SpatialFilter
 from ._filter.suggestion import suggest_kernel
 from ._filter.sweeping import sweep
-from ._inference.calibrated import calibrated_test
-from ._inference.checking import check_calibration
-from ._inference.surrogates import surrogates
-from ._inference.varying import varying_coefficients
 from ._model.terms import Terms
 from ._rivals.comparison import compare
 from ._rivals.fitting import fit_model

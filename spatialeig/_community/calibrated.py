@@ -14,7 +14,7 @@ from .._basis.basis import Basis, vectors_of
 from .._basis.dense import tie_numbers
 from .._diagnostics.permutation import step_down
 from .._diagnostics.strata import Grouping
-from .._inference.shared import shared_covariance
+from .._field.shared import shared_covariance
 from .._study.arguments import Coordinates, or_study
 from .._study.sites.base import Sites
 from .._study.study import Study

@@ -1,1 +1,1 @@
-"""Step 5. The design, the families and the fits: GLM, LASSO, ridge and the random field."""
+"""Step 5. The design, the families and the fits: GLM, LASSO and ridge."""

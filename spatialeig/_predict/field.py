@@ -9,10 +9,10 @@ from scipy import linalg, special
 from .._base.arrays import Array, orthonormal, threads_for
 from .._base.types import Progress
 from .._basis.dense import canonical, centred_spectrum, tie_numbers
+from .._field.fitting import Field, fit_field
+from .._field.held_out import held_out
+from .._field.surfaces import Surfaces
 from .._model.families import family_named
-from .._model.field.fitting import Field, fit_field
-from .._model.field.held_out import held_out
-from .._model.field.surfaces import Surfaces
 from .._model.glm import fit_design
 from .._model.response import Response
 from .model import Training, deviance

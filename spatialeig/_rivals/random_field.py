@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array
-from .._inference.calibrated import field_notes
-from .._inference.wald import each_coefficient
-from .._model.field.fitting import FieldFit, fit_field
+from .._field.calibrated import field_notes
+from .._field.fitting import FieldFit, fit_field
+from .._field.wald import each_coefficient
 from .._model.glm import fit_design
 from .._model.setting import Setting
 from .result import Estimate

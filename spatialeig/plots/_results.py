@@ -6,8 +6,8 @@ from typing import Any
 from .._base.arrays import Array
 from .._base.hooks import provides
 from .._basis.basis import Basis
+from .._field.varying import VaryingCoefficients
 from .._filter.result import SpatialFilter
-from .._inference.varying import VaryingCoefficients
 from .._rivals.comparison import Comparison
 from .._study.sites.base import Sites
 from .._study.study import Study

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import choice
-from .._inference.varying import VaryingCoefficients, setting_of
+from .._field.varying import VaryingCoefficients, setting_of
 from ._layouts import layout_of
 from ._spec import BLUE, GREY, ORANGE, Axis, Layer, Plot, level, line, site_points
 

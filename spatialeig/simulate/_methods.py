@@ -8,7 +8,7 @@ from .._base.errors import InputError
 from .._basis.basis import mem
 from .._community.ordination import rda
 from .._community.species import association
-from .._inference.calibrated import calibrated_test
+from .._field.calibrated import calibrated_test
 from .._model.terms import Terms
 from .._rivals.fitting import fit_model
 from .._study.sites.convert import as_sites

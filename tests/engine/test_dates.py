@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import spatialeig as se
-from spatialeig._inference.invented import Inventor
-from spatialeig._model.field.covariance import Covariance
-from spatialeig._model.field.dates import Dated, WithDates
-from spatialeig._model.field.layout import layout_of
-from spatialeig._model.field.positions import Pairs
+from spatialeig._field.covariance import Covariance
+from spatialeig._field.dates import Dated, WithDates
+from spatialeig._field.invented import Inventor
+from spatialeig._field.layout import layout_of
+from spatialeig._field.positions import Pairs
 from spatialeig._model.setting import Setting
 from spatialeig._model.visits import Visits
 from spatialeig._study.sites.convert import as_sites

@@ -10,7 +10,7 @@ from sklearn import model_selection as splitters
 from sklearn.metrics import d2_tweedie_score
 
 import spatialeig as se
-from spatialeig._model.field import layout
+from spatialeig._field import layout
 from support import close, same, scattered
 
 XY = ["x", "y"]

@@ -8,13 +8,13 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 import spatialeig as se
-from spatialeig._inference.invented import Inventor
-from spatialeig._inference.wald import _over_windows
-from spatialeig._model.field.covariance import Covariance
-from spatialeig._model.field.cycles import cycles_in
-from spatialeig._model.field.fitting import fit_field
-from spatialeig._model.field.layout import layout_of
-from spatialeig._model.field.search import Kernels, Trial, Working
+from spatialeig._field.covariance import Covariance
+from spatialeig._field.cycles import cycles_in
+from spatialeig._field.fitting import fit_field
+from spatialeig._field.invented import Inventor
+from spatialeig._field.layout import layout_of
+from spatialeig._field.search import Kernels, Trial, Working
+from spatialeig._field.wald import _over_windows
 from spatialeig._model.setting import Setting
 from spatialeig._model.visits import Visits
 from spatialeig._study.sites.convert import as_sites

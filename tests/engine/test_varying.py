@@ -8,11 +8,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import spatialeig as se
-from spatialeig._inference.constancy import _tail
-from spatialeig._model.field import layout
-from spatialeig._model.field.fitting import fit_field
-from spatialeig._model.field.positions import Pairs
-from spatialeig._model.field.slopes import Loaded
+from spatialeig._field import layout
+from spatialeig._field.constancy import _tail
+from spatialeig._field.fitting import fit_field
+from spatialeig._field.positions import Pairs
+from spatialeig._field.slopes import Loaded
 from spatialeig._model.setting import Setting
 
 MODEL = "z ~ a + b"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._base.arrays import Array
+from .._base.arrays import Array
 from .covariance import Covariance
 from .layout import Layout
 

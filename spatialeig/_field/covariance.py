@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Array
+from .._base.arrays import Array
 from .positions import MAP_AXES, Frame, Pairs, Positions
 
 # A variance v has the log prior `lean`·log v − _RATE·√v. Leaning away from zero keeps a part that

@@ -16,7 +16,6 @@ from .._basis.basis import Basis, mem
 from .._filter.fitting import spatial_filter
 from .._filter.result import workings_of
 from .._model.design import Formula
-from .._model.field.fitting import fit_field
 from .._model.glm import Fit
 from .._model.setting import Setting
 from .._model.terms import Terms
@@ -24,6 +23,7 @@ from .._study.arguments import Coordinates
 from .._study.study import Study
 from ..weights._core import Weights
 from ..weights._default import default_weights
+from .fitting import fit_field
 from .invented import Inventor
 from .wald import wald
 

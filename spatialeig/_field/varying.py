@@ -15,7 +15,6 @@ from .._base.hooks import hooked
 from .._base.types import PerRow, Progress
 from .._basis.eigenfunctions import points_like
 from .._model.design import Formula, new_offset, new_rows
-from .._model.field.surfaces import Surfaces
 from .._model.setting import Setting
 from .._study.arguments import Coordinates, table_of
 from .._study.sites.points import PointSites
@@ -23,6 +22,7 @@ from .._study.study import Study
 from ..weights._core import Weights
 from .calibrated import field_notes
 from .slope_models import SlopeModels
+from .surfaces import Surfaces
 from .wald import each_coefficient
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.arrays import Array
+from .._base.arrays import Array
 from .surfaces import Surfaces
 
 _IGNORED = 1e9  # times its own variance, a sample says nothing

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._base.arrays import Array
-from .._model.field.fitting import shared_field
 from .._model.visits import Visits
 from .._study.sites.base import Sites
 from .._study.sites.times import time_sites
+from .fitting import shared_field
 
 
 @dataclass(frozen=True, eq=False)

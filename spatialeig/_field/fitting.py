@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from ..._base.arrays import Array, orthonormal, project_off, require_dense
-from ..._base.types import Progress
-from ..._study.sites.base import Sites
-from ..glm import Fit
-from ..visits import Visits
+from .._base.arrays import Array, orthonormal, project_off, require_dense
+from .._base.types import Progress
+from .._model.glm import Fit
+from .._model.visits import Visits
+from .._study.sites.base import Sites
 from .covariance import Covariance
 from .cycles import cycles_in
 from .dates import Dated, WithDates

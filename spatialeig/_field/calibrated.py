@@ -12,13 +12,13 @@ from .._base.errors import InputError, choice, probability, warn
 from .._base.tables import in_words
 from .._base.types import PerRow, Progress
 from .._model.design import Formula
-from .._model.field.dates import has_a_level_each
-from .._model.field.fitting import FieldFit, fit_field
-from .._model.field.layout import EXACT_SITES
 from .._model.setting import Setting
 from .._study.arguments import Coordinates
 from .._study.study import Study
 from ..weights._core import Weights
+from .dates import has_a_level_each
+from .fitting import FieldFit, fit_field
+from .layout import EXACT_SITES
 from .shared import SharedCovariance
 from .wald import Wald, wald
 

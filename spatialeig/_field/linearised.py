@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._base.arrays import Array
-from ..families import NegativeBinomial, Poisson
-from ..glm import Fit
-from ..response import Response
+from .._base.arrays import Array
+from .._model.families import NegativeBinomial, Poisson
+from .._model.glm import Fit
+from .._model.response import Response
 from .search import Working
 
 _SETTLED = 0.05  # the largest change of a predictor, in its sampling errors

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from ..._base.arrays import Array
+from .._base.arrays import Array
 from .covariance import Covariance
 from .layout import Layout, Report, silent
 from .positions import Pairs, Positions

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from .._base.arrays import Array, orthonormal, project_off
-from .._model.field.fitting import FieldFit
-from .._model.field.slopes import SlopeShapes
+from .fitting import FieldFit
+from .slopes import SlopeShapes
 
 _LEAST_LEFT = 0.25
 _RANGES = (0.3, 1.2)  # of the fields looked for, over the sites' root-mean-square radius

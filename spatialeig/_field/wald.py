@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse, special
 
 from .._base.arrays import Array
-from .._model.field.fitting import FieldFit
+from .fitting import FieldFit
 
 _LEAST_LEFT = 0.25  # of a residual's variance; a lone row of a category has none left
 _DOUBT = 1.25  # standard errors by which the sandwich must exceed the model to count half

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from ..._base.arrays import Array, orthonormal, project_off
+from .._base.arrays import Array, orthonormal, project_off
 
 _MOST_CYCLES = 4
 _FEWEST_TURNS = 2.5  # over the whole extent; anything slower makes no peak

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, count, listing
-from .._model.field.fitting import FieldFit, fit_field
-from .._model.field.surfaces import Surfaces
 from .._model.setting import Setting
 from .constancy import Constancy
+from .fitting import FieldFit, fit_field
+from .surfaces import Surfaces
 
 _FEWEST_PLACES = 10
 

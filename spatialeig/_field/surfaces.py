@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._base.arrays import Array
+from .._base.arrays import Array
 from .fitting import FieldFit
 from .positions import Pairs, Positions
 from .search import inverse_roots

@@ -14,7 +14,7 @@ from typing import cast
 
 import numpy as np
 
-from ..._base.arrays import Array, orthonormal, project_off
+from .._base.arrays import Array, orthonormal, project_off
 from .covariance import Covariance, Parameter
 from .cycles import cycles_in
 from .positions import MAP_AXES, Frame, Pairs, Positions

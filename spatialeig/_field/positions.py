@@ -6,10 +6,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..._base.arrays import Array, require_dense
-from ..._study.sites.base import Sites
-from ..._study.sites.points import PointSites
-from ...weights._distance import distant_clusters
+from .._base.arrays import Array, require_dense
+from .._study.sites.base import Sites
+from .._study.sites.points import PointSites
+from ..weights._distance import distant_clusters
 
 MAP_AXES = 3  # with more, as for a tree, an axis has no meaning of its own
 _NEARLY_EUCLIDEAN = 0.02  # the relative error up to which distances are taken for a map's

@@ -11,7 +11,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..._base.arrays import Array
+from .._base.arrays import Array
 from .covariance import Covariance, Parameter
 from .positions import Pairs, Positions, squared_distances
 from .solving import to_independent

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..._base.arrays import Array
-from ..._study.sites.base import Sites
+from .._base.arrays import Array
+from .._study.sites.base import Sites
 from .positions import MAP_AXES, Frame, Pairs, Positions, positions_of, squared_distances
 from .windows import windows_of
 

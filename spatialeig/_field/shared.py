@@ -7,8 +7,8 @@ import numpy as np
 from .._base.arrays import Array, require_dense, threads_for
 from .._base.types import Progress
 from .._basis.dense import canonical, tie_numbers
-from .._model.field.fitting import Field, shared_field
 from .._study.sites.base import Sites
+from .fitting import Field, shared_field
 
 
 class SharedCovariance(NamedTuple):

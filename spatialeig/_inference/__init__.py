@@ -1,1 +1,0 @@
-"""Tests of covariates that keep their level under autocorrelation."""

@@ -1,1 +1,0 @@
-"""The random-field model: a GLM with a spatial field and a nugget on the link scale."""
