@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._base.arrays import DENSE_SITES, Array, Seed, project_off, threads_for
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, probability, quiet, whole
+from .._base.ftest import f_test_p
 from .._base.progress import reporting
 from .._base.types import Progress, Values
 from .._basis.basis import Basis, require_basis, vectors_of
@@ -146,7 +146,7 @@ def _one_species(y: Array, span: Array, basis: Basis, **options: Any) -> list[An
     without, left = np.sum(project_off(y, fit.basis.to_numpy(fit.selected)) ** 2), fit.deviance
     df = n - 1 - size - len(fit.selected)
     gain = (without / (df + size) - left / df) / (y @ y / (n - 1))
-    p_value = special.fdtrc(size, df, (without - left) / size / (left / df)) if size else np.nan
+    p_value = f_test_p(without - left, size, left / df, df)
     before, after = (test.between_places or test for test in (fit.before, fit.after))
     note = f"Autocorrelation remains: {fit.stopped}." * (after.p_value <= fit.alpha)
     return [

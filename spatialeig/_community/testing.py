@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base.arrays import Array, Seed, project_off
+from .._base.arrays import Array, Seed
 from .._base.errors import count
+from .._base.ftest import f_test_of_span
 from .._diagnostics.permutation import permutation_p, permuted
 from .._diagnostics.strata import Layout, Stratum
 from .tables import Responses, beyond, narrowed
@@ -167,10 +168,12 @@ def exact_p(data: Responses, y: Array, tested: Array, given: Array) -> float:
     scores, shares = [], []
     for stratum in data.layout.strata(y, tested, given):
         span, residuals = stratum.span(tested), stratum.take(y)
-        left, size = np.sum(project_off(residuals, span) ** 2), span.shape[1]
-        if (df := stratum.df - size) > 0 and left > 1e-20 * np.vdot(y, y):
-            f = np.sum((span.T @ residuals) ** 2) / size / (left / df)
-            scores.append(special.ndtri(np.clip(special.fdtrc(size, df, f), 1e-300, 1 - 1e-16)))
+        df = stratum.df - span.shape[1]
+        if df <= 0:
+            continue
+        test = f_test_of_span(residuals, span, stratum.df)
+        if test.variance * df > 1e-20 * np.vdot(y, y):
+            scores.append(special.ndtri(np.clip(test.p_value, 1e-300, 1 - 1e-16)))
             shares.append(stratum.share)
     if not scores:
         return np.nan

@@ -10,6 +10,7 @@ from scipy import special
 from .._base.arrays import Array, Seed, orthonormal, project_off, require_dense, threads_for
 from .._base.display import Printable
 from .._base.errors import InputError, probability, quiet, whole
+from .._base.ftest import f_test_p
 from .._base.progress import reporting
 from .._base.types import PerRow, Progress
 from .._basis.basis import Basis, mem
@@ -200,7 +201,5 @@ def _classic(fit: Fit, held: Array, tested: Array) -> float:
     """The Wald test of a GLM whose design is both together."""
     root, size = fit.root_weights[:, None], tested.shape[1]
     effect = project_off(root[:, 0] * (fit.eta - fit.response.offset), orthonormal(root * held))
-    statistic = effect @ effect / fit.scale
-    if fit.response.family.free_scale:
-        return float(special.fdtrc(size, fit.df, statistic / size))
-    return float(special.chdtrc(size, statistic))
+    known = not fit.response.family.free_scale
+    return f_test_p(effect @ effect, size, fit.scale, fit.df, known_variance=known)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse, special
 
 from .._base.arrays import Array
+from .._base.ftest import f_test_p
 from .fitting import FieldFit
 
 _LEAST_LEFT = 0.25  # of a residual's variance; a lone row of a category has none left
@@ -38,7 +39,8 @@ class Wald(NamedTuple):
 
     @property
     def p_value(self) -> float:
-        return float(special.fdtrc(len(self.estimates), self.df, self.statistic))
+        n_tested = len(self.estimates)
+        return f_test_p(n_tested * self.statistic, n_tested, 1.0, self.df)
 
 
 def wald(fit: FieldFit, columns: slice) -> Wald:

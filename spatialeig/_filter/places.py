@@ -1,11 +1,11 @@
 """Selecting by fit where samples share places: the places are the evidence, not the visits."""
 
 import numpy as np
-from scipy import special
 
 from .._base.arrays import Array, column_dots, orthonormal, project_off
 from .._base.display import p_text
 from .._base.errors import InputError
+from .._base.ftest import f_test_of_span
 from .._diagnostics.strata import Grouping, Layout, Stratum
 from ..weights._core import network_of
 from .rules import SPARE_DF, Selection
@@ -38,7 +38,7 @@ def on_place_means(selection: Selection, places: Grouping, alpha: float, by_aic:
             f"{everything.shape[1]} vectors and the covariates leave no degrees of freedom among "
             f"{len(places)} {name}s. Use fewer vectors, as in se.mem(weights, k=…)."
         )
-    p_global, ceiling = _f_test(residuals, everything, means.df)
+    p_global, ceiling = f_test_of_span(residuals, everything, means.df)
     if p_global > alpha:
         selection.stopped = f"all candidates together explain nothing ({p_text(p_global)})"
     else:
@@ -62,7 +62,7 @@ def _steps(
         gains = (residuals @ candidates) ** 2 / np.maximum(squares, 1e-12)
         best = lowest(np.where(usable, -gains, np.inf))
         new = orthonormal(candidates[:, [best]])
-        p_step, left = _f_test(residuals, new, df)
+        p_step, left = f_test_of_span(residuals, new, df)
         if limits is None:
             if left * (df - 1) * np.exp(2 / len(residuals)) >= residuals @ residuals:
                 return "no vector lowers the AIC"
@@ -74,12 +74,3 @@ def _steps(
             selection.record(best, walk.standing())
             residuals, candidates = project_off(residuals, new), project_off(candidates, new)
     return "no degrees of freedom are left"
-
-
-def _f_test(residuals: Array, span: Array, df: int) -> tuple[float, float]:
-    """The p-value, and the variance that is left."""
-    size = span.shape[1]
-    left = max(np.sum(project_off(residuals, span) ** 2) / (df - size), 1e-300)
-    return float(
-        special.fdtrc(size, df - size, np.sum((residuals @ span) ** 2) / size / left)
-    ), left

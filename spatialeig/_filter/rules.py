@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import special
 
 from .._base.arrays import Array, orthonormal, project_off
 from .._base.display import p_text
 from .._base.errors import InputError, count, listing
+from .._base.ftest import f_test_of_span, f_test_p
 from .._base.types import Progress
 from .._model.glm import Fit, fit_design
 from .glm_walk import GlmWalk
@@ -172,20 +172,16 @@ def forward(selection: Selection, alpha: float) -> None:
 def _global_test(base: Fit, candidates: Array) -> float:
     """The F test of all candidates; for a fixed dispersion, the score test, which needs no fit."""
     added = orthonormal(project_off(candidates * base.root_weights[:, None], base.span))
-    if not (df := added.shape[1]):
+    if not added.shape[1]:
         return 1.0
-    explained = np.sum((base.pearson @ added) ** 2)
-    if not base.response.family.free_scale:
-        return float(special.chdtrc(df, explained))
-    left = max(base.pearson @ base.pearson - explained, 1e-300)
-    return float(special.fdtrc(df, base.df - df, explained / df / (left / (base.df - df))))
+    known = not base.response.family.free_scale
+    return f_test_of_span(base.pearson, added, base.df, known_variance=known).p_value
 
 
 def _step_test(base: Fit, now: Standing, new: Standing) -> float:
-    if not base.response.family.free_scale:
-        return float(special.chdtrc(1, max(now.aic - new.aic + 2, 0)))
-    ratio = max(now.deviance - new.deviance, 0) / new.scale if new.scale else np.inf
-    return float(special.fdtrc(1, new.df, ratio))
+    known = not base.response.family.free_scale
+    explained = now.aic - new.aic + 2 if known else now.deviance - new.deviance
+    return f_test_p(explained, 1, new.scale, new.df, known_variance=known)
 
 
 def _unexplained(base: Fit, model: Fit | Standing) -> float:
