@@ -44,11 +44,12 @@ def f_test_of_span(
 ) -> SpanTest:
     """The test of orthonormal columns, against residuals with `df_before` degrees of freedom.
 
-    Both must already be projected off the terms that the model holds.
+    Both must already be projected off the terms that the model holds. A `known_variance` is 1,
+    that of Pearson residuals.
     """
     n_tested = span.shape[1]
     df = df_before - n_tested
     explained = np.sum((span.T @ residuals) ** 2)
-    variance = float(np.sum(project_off(residuals, span) ** 2) / df)
+    variance = 1.0 if known_variance else float(np.sum(project_off(residuals, span) ** 2) / df)
     p_value = f_test_p(explained, n_tested, variance, df, known_variance=known_variance)
     return SpanTest(p_value, variance)
