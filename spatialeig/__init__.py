@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import datasets, plots, simulate, weights
-from ._base.errors import AmbiguousInput, InputError, SpatialWarning, quiet
+from ._base.errors import AmbiguousInput, InputError, SpatialWarning, TooFewSites, quiet
 from ._base.tables import in_words
 from ._basis.asymmetric import aem
 from ._basis.basis import Basis, mem
@@ -66,6 +66,7 @@ __all__ = [
     "SpatialWarning",
     "Study",
     "Terms",
+    "TooFewSites",
     "aem",
     "association",
     "calibrated_test",

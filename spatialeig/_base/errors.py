@@ -28,6 +28,10 @@ class AmbiguousInput(InputError):
         return f"{self.question} Pass {' or '.join(ways)}."
 
 
+class TooFewSites(InputError):
+    """The predictors of an ordination or a partition leave no degrees of freedom."""
+
+
 class SpatialWarning(UserWarning):
     """The analysis ran, but there is something its reader has to know."""
 

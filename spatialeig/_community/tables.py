@@ -10,7 +10,7 @@ import pandas as pd
 from typing_extensions import TypeAliasType
 
 from .._base.arrays import Array, column_dots, orthonormal, project_off, threads_for
-from .._base.errors import InputError, count, listing
+from .._base.errors import InputError, TooFewSites, count, listing
 from .._base.labels import in_order, labelled, numbers
 from .._base.tables import code_columns, require_table
 from .._base.types import Values
@@ -184,7 +184,7 @@ class Responses:
         """R² and Ezekiel's adjustment of it (Peres-Neto et al. 2006)."""
         df = self.n - 1 - span.shape[1]
         if df < 1:
-            raise InputError(
+            raise TooFewSites(
                 f"{span.shape[1]} predictors leave no degrees of freedom among {self.n} sites. Use "
                 "fewer, for example the leading vectors only."
             )

@@ -39,13 +39,25 @@ class Beside(Printable):
         return pd.concat({"calibrated": trusted.rename_axis(columns=None), "filtered": own}, axis=1)
 
     @property
-    def verdict(self) -> str:
-        """Whether the two tests agree at the 0.05 level."""
-        found = {
-            term: (a <= _ALPHA, b <= _ALPHA)
-            for term, (a, b) in self._p_values.items()
+    def _significant(self) -> dict[str, tuple[bool, bool]]:
+        """For each covariate's term: whether it is so with the filter, and when calibrated."""
+        return {
+            term: (filtered <= _ALPHA, calibrated <= _ALPHA)
+            for term, (filtered, calibrated) in self._p_values.items()
             if term != "Intercept"
         }
+
+    @property
+    def agree(self) -> bool | None:
+        """Whether the two tests agree on every term at the 0.05 level; None with no covariate."""
+        if not (found := self._significant):
+            return None
+        return all(filtered == calibrated for filtered, calibrated in found.values())
+
+    @property
+    def verdict(self) -> str:
+        """Whether the two tests agree at the 0.05 level, in words."""
+        found = self._significant
         sentences = [
             f"{', '.join(terms)}: significant at {_ALPHA} {words}."
             for kind, words in _DISAGREEMENTS.items()

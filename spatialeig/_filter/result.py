@@ -231,7 +231,8 @@ class SpatialFilter(Printable):
 
         Returns
         -------
-        A result with the `.summary` of both, the `.table` of their p-values, and a `.verdict`.
+        A result with the `.summary` of both, the `.table` of their p-values, whether they
+        `.agree`, and a `.verdict`.
 
         Examples
         --------

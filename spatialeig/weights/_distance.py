@@ -1,6 +1,6 @@
 """Weights that link the sites within a distance threshold."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -31,6 +31,8 @@ class Scales:
     diameter: float
     unit: str
     kind: str  # of the sites: "plane", "sphere", "time", "tree" or "matrix"
+    # Whether a few far sites or distant clusters make `connecting` much longer than the rest need.
+    inflated: bool = field(default=False, repr=False)
 
 
 def scales(coords: Coordinates) -> Scales:
@@ -59,6 +61,7 @@ def scales(coords: Coordinates) -> Scales:
         sites.diameter,
         sites.unit,
         sites.kind,
+        inflated=distant_clusters(sites) is not None,
     )
 
 
