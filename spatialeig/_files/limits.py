@@ -3,6 +3,7 @@
 import io
 import os
 import zipfile
+from typing import Any
 
 from .._base.arrays import DENSE_SITES
 from .._base.errors import InputError
@@ -78,3 +79,18 @@ def open_archive(content: bytes) -> zipfile.ZipFile:
         raise InputError(f"The archive holds over {ARCHIVE_MEMBERS:,} files. Zip only the data.")
     check_unpacked(sum(member.file_size for member in archive.infolist()))
     return archive
+
+
+def parquet_frame(content: bytes) -> Any:
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(io.BytesIO(content))
+    about = file.metadata
+    groups = [about.row_group(group) for group in range(about.num_row_groups)]
+    check_shape(max(about.num_rows, sum(g.num_rows for g in groups)), about.num_columns)
+    check_unpacked(sum(group.total_byte_size for group in groups))
+    if b"geo" in (about.metadata or {}):
+        import geopandas
+
+        return geopandas.read_parquet(io.BytesIO(content))
+    return file.read().to_pandas()

@@ -1,5 +1,6 @@
-"""What a reader is asked, and what it gives back."""
+"""What a reader is asked (`Reading`), and the parts that the stages hand on."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,8 @@ import pandas as pd
 
 from .._base.errors import AmbiguousInput, InputError, listing
 from .._base.labels import loose
+from .._study.sites.matrix import Distances, Neighbours
+from .._study.sites.tree import Tree
 
 ROW_NAMES = "(row names)"  # the column that R and pandas leave without a heading
 
@@ -78,3 +81,36 @@ def find_column(frame: pd.DataFrame, name: Any, role: str) -> Any:
             f"There is no column {name!r} for {role}. The columns are {listing(frame.columns, 15)}."
         )
     return alike[0]
+
+
+def numbered(names: list[str]) -> list[str]:
+    """
+    >>> numbered(["a", "b", "a", "a"])
+    ['a', 'b', 'a (2)', 'a (3)']
+    """
+    taken: dict[str, None] = {}
+    copies: Counter[str] = Counter()
+    for name in names:
+        new = name
+        while new in taken:
+            copies[name] += 1
+            new = f"{name} ({copies[name] + 1})"
+        taken[new] = None
+    return list(taken)
+
+
+@dataclass(frozen=True, eq=False)
+class TreeOrMatrix:
+    """A tree or a matrix, and what its file says about the rows that it belongs to."""
+
+    sites: Tree | Distances | Neighbours
+    size: int  # how many sites there are, those without a label included
+    key: str = ""  # the column that holds its labels
+    labelled: bool = True
+    is_response: bool = False  # dissimilarities, which are to be explained
+
+    @property
+    def noun(self) -> str:
+        if self.is_response:
+            return "dissimilarity matrix"
+        return "tree" if isinstance(self.sites, Tree) else "matrix"

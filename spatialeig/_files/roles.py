@@ -10,11 +10,9 @@ from .._base.arrays import orthonormal, project_off
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
 from .._study.study import Role
-from .axes import axis_of, named_pairs
-from .locating import Place
-from .parts import Table
-from .profile import Profile, blocks, numeric_names, profiles
-from .words import (
+from .clues.axes import axis_of, named_pairs
+from .clues.values import NumericSummary, blocks, numeric_names, numeric_summaries
+from .clues.words import (
     ENVIRONMENT,
     OUTCOMES,
     names_a_code,
@@ -24,6 +22,8 @@ from .words import (
     vocabulary,
     words,
 )
+from .parts import Table
+from .places.locating import Place
 
 _SIZES = vocabulary("area perimeter perim leng length len aland awater acres hectares")
 _OF_SHAPES = _SIZES | vocabulary("shape st geom km2 m2 ha km m sq sqkm sqmi")
@@ -36,7 +36,7 @@ def roles_of(
     frame: pd.DataFrame, table: Table, place: Place | None, sites: Sites | None
 ) -> dict[Hashable, Role]:
     """`frame` holds the study's rows of `table`, and `sites` their coordinates, if any."""
-    about = profiles(frame)
+    about = numeric_summaries(frame)
     roles = _places(frame, about, table, place, sites)
     polygons = getattr(sites, "polygons", None) is not None
     for name in frame:
@@ -61,7 +61,7 @@ def roles_of(
 
 def _places(
     frame: pd.DataFrame,
-    about: dict[Hashable, Profile],
+    about: dict[Hashable, NumericSummary],
     table: Table,
     place: Place | None,
     sites: Sites | None,
@@ -105,7 +105,9 @@ def _share_explained(
     return dict(zip(names, shares, strict=True))
 
 
-def _of_numbers(frame: pd.DataFrame, name: Hashable, profile: Profile, polygons: bool) -> Role:
+def _of_numbers(
+    frame: pd.DataFrame, name: Hashable, profile: NumericSummary, polygons: bool
+) -> Role:
     said = set(words(name))
     measured = says(name, OUTCOMES | ENVIRONMENT)
     if not profile.varies:

@@ -23,7 +23,7 @@ from .._study.sites.placing import AT_FACE_VALUE
 from .._study.sites.tree import Tree
 from .._study.study import Role, Study, rows_as_read
 from ..weights._default import default_kind, small_study_kind
-from .frames import parquet_frame
+from .limits import parquet_frame
 
 MANIFEST = "spatialeig.json"
 VERSION = 2

@@ -10,8 +10,8 @@ import xarray as xr
 from .._base.arrays import Array
 from .._base.errors import InputError, listing
 from .._base.labels import in_order
-from .._files.conventions import decoded, valid_values
-from .._files.rasters import band_values
+from .._files.formats.grids.conventions import decoded, valid_values
+from .._files.formats.grids.geotiff import band_values
 from .._study.sites.cf import Placement, placement
 from .._study.sites.crs import DEGREES, crs_text, in_plain_degrees, is_angular, reprojected
 from .._study.sites.points import PointSites

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from .._base.errors import choice
-from .._files.trees import tree_from
+from .._files.formats.trees import tree_from
 from .._study.sites.times import as_times
 from .._study.study import Study
 

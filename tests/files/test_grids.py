@@ -14,7 +14,9 @@ import shapely
 import xarray as xr
 
 import spatialeig as se
-from spatialeig._files import grids, placemarks, rasters
+from spatialeig._files.formats import placemarks
+from spatialeig._files.formats.grids import geotiff as rasters
+from spatialeig._files.formats.grids import netcdf as grids
 from spatialeig._files.parts import Reading
 from support import TESTS, close, file, written
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import spatialeig as se
-from spatialeig._files.formats import read_parts
+from spatialeig._files.formats.dispatch import read_parts
 from spatialeig._files.parts import ROW_NAMES, Reading
 from support import TESTS, file, written, zipped
 

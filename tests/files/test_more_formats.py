@@ -15,7 +15,7 @@ import pytest
 from scipy import io as matlab
 
 import spatialeig as se
-from spatialeig._files.formats import read_parts
+from spatialeig._files.formats.dispatch import read_parts
 from spatialeig._files.parts import ROW_NAMES, Reading
 from support import TESTS, close, file, written, zipped
 

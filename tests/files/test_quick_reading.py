@@ -10,11 +10,11 @@ import pytest
 
 import spatialeig as se
 from spatialeig._files import limits
-from spatialeig._files.blocks import rows_of
-from spatialeig._files.formats import read_parts
-from spatialeig._files.layout import table_of
+from spatialeig._files.formats.dispatch import read_parts
+from spatialeig._files.formats.sheets.blocks import rows_of
+from spatialeig._files.formats.sheets.headers import table_of
+from spatialeig._files.formats.sheets.rows import DelimitedSheet, ListedSheet
 from spatialeig._files.parts import Reading
-from spatialeig._files.sheets import DelimitedSheet, ListedSheet
 from support import file, written, zipped
 
 ODDITIES = ["", "", "NA", "NA", "nan", "n/a", "-", ".", "?", "#DIV/0!", "007", "-007", "00.5", "+3"]
@@ -80,7 +80,9 @@ def test_the_quick_way_agrees_with_a_look_at_every_cell(seed, monkeypatch):
     for _ in range(80):
         text, delimiter = jumble(rng)
         decimal = [None, None, ".", ","][rng.integers(4)]
-        monkeypatch.setattr("spatialeig._files.blocks.BLOCK_BYTES", rng.choice([1, 200, 10**5]))
+        monkeypatch.setattr(
+            "spatialeig._files.formats.sheets.blocks.BLOCK_BYTES", rng.choice([1, 200, 10**5])
+        )
         content = text.replace("\n", rng.choice(["\n", "\r\n"])).encode()
         cells = [[cell.strip(" ") for cell in row] for row in rows_of(io.StringIO(text), delimiter)]
         quick = outcome(DelimitedSheet("", content, delimiter, Reading()), Reading(decimal=decimal))

@@ -1,0 +1,227 @@
+"""Telling what a source is, and handing it to its reader."""
+
+import json
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pandas as pd
+
+from ..._base.errors import AmbiguousInput, InputError
+from ..._study.sites.matrix import Distances, Neighbours, unpack_matrix
+from ..._study.sites.tree import Tree
+from .. import limits, saved
+from ..parts import Reading, Table, numbered
+from . import frames, geoda, gis, placemarks, trees
+from .encodings import as_utf8
+from .grids import geotiff, netcdf
+from .r.tables import R_SIGNATURES, read_r
+from .sheets import workbooks
+from .sheets.delimiters import delimited_sheet, opening
+from .sheets.headers import table_of
+from .sources import data_members, decompressed, load
+from .unsupported import refuse_foreign
+
+Loaded = tuple[PurePosixPath, bytes]
+
+_TREE_ENDINGS = (".nwk", ".newick", ".tre", ".tree", ".nex", ".nexus", ".phy")
+
+
+def read_parts(sources: Any, reading: Reading) -> list[Any]:
+    """Tables, trees, distances, neighbours and saved studies, in the order given."""
+    parts: list[Any] = []
+    files: list[Loaded] = []
+    seen: set[Path] = set()
+    for source in sources if isinstance(sources, list | tuple) else [sources]:
+        module = type(source).__module__.partition(".")[0]
+        if isinstance(source, pd.DataFrame):
+            parts.append(frames.from_frame("table", source))
+        elif isinstance(source, Tree | Distances | Neighbours):
+            parts.append(source)
+        elif module == "xarray":
+            parts.append(netcdf.from_xarray("grid", source, reading))
+        elif module == "dendropy":
+            parts.append(trees.tree_from(source))
+        elif module == "libpysal":
+            parts.append(Neighbours(*unpack_matrix(source)))
+        else:
+            files += _loaded(source, seen)
+    return _named_apart(parts + _read_files(files, reading, nested=False))
+
+
+def _loaded(source: Any, seen: set[Path]) -> list[Loaded]:
+    """A file under its folder's name and its own. A shapefile brings its other parts, once."""
+    if not isinstance(source, str | os.PathLike):
+        name, content = load(source)
+        return [(PurePosixPath(name), content)]
+    path = Path(os.path.abspath(Path(source).expanduser()))
+    if path.suffix.lower() not in gis.SHAPEFILE_PARTS:
+        return [(PurePosixPath(path.name), load(source)[1])]
+    paths = [path]
+    if path.suffix.lower() == ".shp":
+        for ending in gis.SHAPEFILE_PARTS[1:]:
+            spellings = map(path.with_suffix, (ending, ending.upper()))
+            paths += [sibling for sibling in spellings if sibling.exists()][:1]
+    new = [path for path in paths if path not in seen]
+    seen.update(new)
+    return [(PurePosixPath(path.as_posix()), load(path)[1]) for path in new]
+
+
+def _named_apart(parts: list[Any]) -> list[Any]:
+    tables = [part for part in parts if isinstance(part, Table)]
+    for table, name in zip(tables, numbered([table.name for table in tables]), strict=True):
+        table.name = name
+    return parts
+
+
+def _read_files(files: list[Loaded], reading: Reading, nested: bool) -> list[Any]:
+    parts: list[Any] = []
+    shapefiles: dict[tuple[PurePosixPath, int], dict[str, bytes]] = {}
+    copies: Counter[PurePosixPath] = Counter()  # uploads have no folders, but come in order
+    for path, content in files:
+        if path.suffix.lower() in gis.SHAPEFILE_PARTS:
+            copies[path] += 1
+            layer = shapefiles.setdefault((path.with_suffix(""), copies[path]), {})
+            layer[path.suffix.lower()] = content
+            continue
+        with _blamed_on(path.name, reading, len(files) > 1):
+            # The members of an archive share one allowance.
+            inner = decompressed(path, content, len(files) if nested else 1, reading)
+            parts += _read_file(*inner, reading, nested)
+    names = list(dict.fromkeys(path.name for path, _ in shapefiles))
+    for name in reading.sheets(names, names, "layer") if names else []:
+        for layer in (layer for (path, _), layer in shapefiles.items() if path.name == name):
+            alone = ".dbf" in layer and not {".shp", ".shx"} & set(layer)
+            with _blamed_on(name + (".dbf" if alone else ".shp"), reading, False):
+                read = frames.read_dbase if alone else gis.read_shapefile
+                parts.append(read(name, layer, reading))
+    return parts
+
+
+@contextmanager
+def _blamed_on(name: str, reading: Reading, several: bool) -> Iterator[None]:
+    """Name the file in errors. A damaged file can make a library raise anything at all."""
+    before, progress, interruptions = len(reading.notes), reading.progress, []
+
+    def watched(words: str) -> None:
+        try:
+            if progress is not None:
+                progress(words)
+        except Exception as error:
+            interruptions.append(error)
+            raise
+
+    reading.progress = watched
+    try:
+        reading.step(f"Reading {name}")
+        yield
+    except Exception as error:
+        if interruptions:  # the user cancelled, whatever a library has made of that
+            raise interruptions[0] from None
+        if isinstance(error, ImportError):
+            raise
+        if isinstance(error, AmbiguousInput):
+            raise AmbiguousInput(f"{name}: {error.question}", error.option, error.choices) from None
+        if isinstance(error, InputError):
+            raise InputError(f"{name}: {error}") from error
+        if isinstance(error, json.JSONDecodeError):
+            raise InputError(
+                f"{name}: line {error.lineno:,} is not valid JSON ({error.msg}). Correct it, or "
+                "export the layer again."
+            ) from error
+        if isinstance(error, MemoryError):
+            raise InputError(
+                f"{name} needs more memory than there is. Keep only the part that you need."
+            ) from error
+        raise InputError(
+            f"{name} cannot be read ({type(error).__name__}). It may be damaged, incomplete or "
+            "protected by a password: save it again from the program that made it."
+        ) from error
+    finally:
+        reading.progress = progress
+    if several:
+        reading.notes[before:] = [f"{name}: {note}" for note in reading.notes[before:]]
+
+
+def _read_file(path: PurePosixPath, content: bytes, reading: Reading, nested: bool) -> list[Any]:
+    if not content or content.isspace():
+        raise InputError("The file is empty.")
+    refuse_foreign(path.suffix.lower(), content)
+    if content.startswith(b"PK\x03\x04"):
+        return _read_archive(path, content, reading, nested)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return workbooks.read_workbook(path.stem, content, reading)
+    if content.startswith(b"PAR1"):
+        return [frames.from_frame(path.stem, limits.parquet_frame(content))]
+    if content.startswith(b"SQLite format 3\x00"):
+        return gis.read_geopackage(content, reading)
+    if content.startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF")):
+        return [netcdf.read_netcdf(path.stem, content, reading)]
+    if content.startswith((b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")):
+        return [geotiff.read_geotiff(path.stem, content, reading)]
+    if content.startswith(R_SIGNATURES):
+        return read_r(path.stem, content, reading)
+    if frames.is_stata(content):
+        return [frames.from_frame(path.stem, frames.stata_frame(content, reading))]
+    return _read_text(path, as_utf8(content, reading), reading)
+
+
+def _read_text(path: PurePosixPath, content: bytes, reading: Reading) -> list[Any]:
+    ending, start = path.suffix.lower(), opening(content[:10_000]).lstrip()
+
+    def whole() -> str:
+        return content.decode("utf-8-sig").replace("\r\n", "\n")
+
+    if ending == ".gal":
+        return [geoda.read_gal(whole())]
+    if ending == ".gwt":
+        return [geoda.read_gwt(whole(), reading.notes)]
+    if ending in _TREE_ENDINGS or trees.is_tree(start + opening(content[-1000:])):
+        return [trees.parse_tree(whole())]
+    if start.startswith("{") or (ending == ".geojson" and not start.startswith("<")):
+        return [gis.read_geojson(path.stem, whole(), reading)]
+    root = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"(?s)<!--.*?-->", "", start))
+    if start.startswith("<") and root and root[1] in ("kml", "gpx"):
+        read = placemarks.read_kml if root[1] == "kml" else placemarks.read_gpx
+        return read(path.stem, whole(), reading)
+    if start.lower().startswith(("<?xml", "<html", "<!doctype", "<ogr", "<vrt")):
+        raise InputError("This is XML or a web page, not a table. Save it as CSV or Excel.")
+    frame = table_of(delimited_sheet(path.name, content, reading), reading)
+    return [_without_mothur_columns(Table(path.stem, frame), reading)]
+
+
+def _without_mothur_columns(table: Table, reading: Reading) -> Table:
+    """mothur's shared file puts the similarity cut-off and the number of OTUs around the ids."""
+    frame = table.frame
+    if list(frame.columns[:3]) == ["label", "Group", "numOtus"] and frame.label.nunique() == 1:
+        reading.notes.append(
+            "This is a shared file of mothur: 'label' and 'numOtus' were left out."
+        )
+        return Table(table.name, frame.drop(columns=["label", "numOtus"]), key="Group")
+    return table
+
+
+def _read_archive(path: PurePosixPath, content: bytes, reading: Reading, nested: bool) -> list[Any]:
+    archive = limits.open_archive(content)
+    names = archive.namelist()
+    if "xl/workbook.xml" in names:
+        return workbooks.read_workbook(path.stem, content, reading)
+    if "mimetype" in names and b"opendocument.spreadsheet" in archive.read("mimetype"):
+        return workbooks.read_sheets(
+            path.stem, workbooks.opendocument_sheets(archive, reading), reading
+        )
+    if saved.MANIFEST in names:
+        return [saved.unpack(archive)]
+    if "mimetype" in names or "[Content_Types].xml" in names:
+        raise InputError("This kind of office document is not read. Save it as .xlsx or CSV.")
+    if nested:
+        raise InputError("An archive inside an archive is not opened. Unpack it first.")
+    # Read into memory: a member's path is never written to.
+    members = [(PurePosixPath(n), archive.read(n)) for n in data_members(names, reading)]
+    if len(members) == 1 and members[0][0].name == "doc.kml":  # its name in every KMZ
+        members = [(path.with_suffix(".kml"), members[0][1])]
+    return _read_files(members, reading, nested=True)

@@ -1,0 +1,89 @@
+"""Tables that already have types: DataFrames, and Parquet, Stata and dBase files."""
+
+import io
+import re
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..._base.errors import InputError, listing
+from ..._base.tables import require_table
+from .. import limits
+from ..parts import ROW_NAMES, Reading, Table
+
+
+def from_frame(name: str, frame: pd.DataFrame) -> Table:
+    """A DataFrame keeps its index as the labels, unless that is only the default numbering."""
+    geometry, key = None, None
+    if (column := getattr(frame, "active_geometry_name", None)) is not None:
+        geometry = frame.geometry.reset_index(drop=True)
+        frame = pd.DataFrame(frame.drop(columns=column))
+    frame = require_table(frame)
+    if isinstance(frame.index, pd.MultiIndex):
+        frame = frame.reset_index()
+    elif frame.index.name is not None or not frame.index.equals(pd.RangeIndex(len(frame))):
+        key = frame.index.name
+        key = ROW_NAMES if key is None or key in frame.columns else key
+        frame = frame.rename_axis(key).reset_index()
+    return Table(name, frame, geometry, key=key)
+
+
+def is_stata(content: bytes) -> bool:
+    """Before Stata 13, a file starts with its version, its byte order, a one and a zero."""
+    return bool(re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00", content))
+
+
+def stata_frame(content: bytes, reading: Reading) -> pd.DataFrame:
+    """A variable whose values all have labels becomes categories."""
+
+    def read(rows: int, **options: Any) -> pd.DataFrame:
+        reading.step("Reading the variables")
+        with (
+            warnings.catch_warnings(action="ignore"),
+            pd.read_stata(io.BytesIO(content), iterator=True, **options) as reader,
+        ):
+            return reader.read(rows)
+
+    width = read(1, convert_categoricals=False).shape[1]
+    limits.check_shape(1, width)
+    frame = read(limits.CELLS // width + 1, convert_categoricals=False)
+    limits.check_shape(*frame.shape)
+    try:
+        labelled = read(len(frame)).select_dtypes("category")
+    except ValueError:
+        reading.notes.append("Some value labels repeat, so the values were kept as numbers.")
+        labelled = frame[[]]
+    partly = [
+        n for n, c in labelled.items() if not all(isinstance(v, str) for v in c.dropna().unique())
+    ]
+    if partly:
+        reading.notes.append(f"{listing(partly)} has labels for only some values: kept as numbers.")
+    for name, column in frame.items():
+        if name in labelled and name not in partly:
+            frame[name] = labelled[name].cat.remove_unused_categories().cat.as_unordered()
+        elif column.dtype.kind in "if":  # sums of one-byte counts would overflow
+            frame[name] = column.astype(f"{column.dtype.kind}8")
+        elif column.dtype.kind == "O":
+            frame[name] = column.mask(column == "")  # Stata's missing text
+    return frame
+
+
+def read_dbase(name: str, parts: dict[str, bytes], reading: Reading) -> Table:
+    """A shapefile's table by itself. As in `gis`, GDAL gets only what starts as it should."""
+    import pyogrio
+
+    if not re.match(
+        rb"(?s)[\x02-\x05\x30-\x32\x83\x8b\xf5].[\x00-\x0c][\x00-\x1f]...\x00", parts[".dbf"]
+    ):
+        raise InputError("This is not a dBase table. Export it again, as CSV.")
+    with tempfile.TemporaryDirectory() as folder:
+        for ending, content in parts.items():
+            Path(folder, f"table{ending}").write_bytes(content)
+        path = Path(folder, "table.dbf")
+        about = pyogrio.read_info(path, encoding=reading.encoding)
+        limits.check_shape(about["features"], len(about["fields"]))
+        frame = pyogrio.read_dataframe(path, encoding=reading.encoding)
+    return from_frame(name, frame)

@@ -1,0 +1,84 @@
+"""GeoTIFF files: a row per cell that holds data, and a column per band.
+
+GDAL gets the bytes alone and one driver, so it can open no sidecar and no other file.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...._base.arrays import Array
+from ...._base.errors import InputError
+from ...._study.sites.crs import crs_text, in_plain_degrees
+from ... import limits
+from ...parts import Reading, Table
+from .netcdf import cells_with_data, check_rows
+
+
+def read_geotiff(name: str, content: bytes, reading: Reading) -> Table:
+    with _opened(content) as raster:
+        limits.check_shape(raster.width * raster.height, raster.count + 2)
+        check_rows(max(raster.shape))
+        # A block is unpacked whole, however little of it lies inside the picture.
+        rows, columns = raster.block_shapes[0]
+        limits.check_unpacked(rows * columns * sum(map(_cell_bytes, raster.dtypes)))
+        crs = crs_text(raster.crs)
+        axes = ("longitude", "latitude") if in_plain_degrees(crs) else ("x", "y")
+        bands = {}
+        for number, column in enumerate(_band_names(raster, axes), 1):
+            reading.step(f"Reading band {number} of {raster.count}")
+            bands[column] = band_values(raster, number)
+        if any(raster.offsets) or set(raster.scales) != {1}:
+            reading.notes.append("The bands' scale and offset were applied.")
+        place, width, height = raster.transform, raster.width, raster.height
+    if place.is_identity:
+        reading.notes.append("The picture is not georeferenced, so x and y count its cells.")
+    filled = cells_with_data(list(bands.values()), reading)
+    down, across = (position + 0.5 for position in np.nonzero(filled))
+    x, y = place.a * across + place.b * down + place.c, place.d * across + place.e * down + place.f
+    values = {column: band[filled] for column, band in bands.items()}
+    grid = None
+    if not place.b and not place.d:  # not rotated
+        grid = {
+            axes[1]: (place.e * (np.arange(height) + 0.5) + place.f).tolist(),
+            axes[0]: (place.a * (np.arange(width) + 0.5) + place.c).tolist(),
+        }
+    frame = pd.DataFrame({axes[0]: x, axes[1]: y, **values})
+    return Table(name, frame, grid=grid, axes=axes, crs=crs)
+
+
+@contextmanager
+def _opened(content: bytes) -> Iterator[Any]:
+    import rasterio
+
+    alone = rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR", GDAL_PAM_ENABLED="NO")
+    with alone, warnings.catch_warnings(), rasterio.MemoryFile(content) as file:
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        with file.open(driver="GTiff") as raster:
+            yield raster
+
+
+def _cell_bytes(kind: str) -> int:
+    if kind.startswith("complex"):
+        raise InputError("The bands hold complex numbers. Export their amplitude instead.")
+    return np.dtype(kind).itemsize
+
+
+def band_values(raster: Any, number: int, window: Any = None) -> Array:
+    """A band in its real units, with NaN where it has no data."""
+    values = raster.read(number, masked=True, window=window).astype(float).filled(np.nan)
+    return values * raster.scales[number - 1] + raster.offsets[number - 1]
+
+
+def _band_names(raster: Any, taken: tuple[str, ...]) -> list[str]:
+    """The bands' own descriptions, or else their numbers."""
+    names = [(text or "").strip() for text in raster.descriptions]
+    if raster.count == 1 and not names[0]:
+        return ["value"]
+    names = [name or f"band_{number}" for number, name in enumerate(names, 1)]
+    repeated = pd.Index([*names, *taken]).duplicated(keep=False)
+    return [f"{name}_{at + 1}" if repeated[at] else name for at, name in enumerate(names)]

@@ -1,0 +1,186 @@
+"""The tables and trees in R's .rds and .RData files."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...._base.errors import InputError, listing
+from ... import limits
+from ...parts import Reading, Table, numbered
+from .. import trees
+from ..frames import from_frame
+from .shapes import from_sf, from_sp, is_sp
+
+if TYPE_CHECKING:
+    from .objects import RValue
+
+_WORKSPACES = (b"RDX2\nX\n", b"RDX3\nX\n")
+R_SIGNATURES = (*_WORKSPACES, b"X\n\x00\x00\x00\x02", b"X\n\x00\x00\x00\x03")
+_VECTORS = ("REAL", "INT", "LGL", "STR")
+
+
+def read_r(name: str, content: bytes, reading: Reading) -> list[Any]:
+    from .objects import parse
+
+    top = parse(content[content.index(b"X\n") + 2 :], reading)
+    objects = dict(top.pairs()) if content.startswith(_WORKSPACES) else {name: top}
+    found = [entry for label, value in objects.items() for entry in _tables_in(label, value, 3)]
+    if not found:
+        raise InputError(
+            f"There is no data frame or matrix in {listing(objects) or 'it'}. In R, make one with "
+            "as.data.frame, and save it with saveRDS."
+        )
+    if len(objects) == 1:  # the name of the only list adds nothing
+        found = [(label.removeprefix(f"{next(iter(objects))}$"), value) for label, value in found]
+    choices = dict(zip(numbered([label for label, _ in found]), (v for _, v in found), strict=True))
+    chosen = reading.sheets(list(choices), list(choices), "table")
+    return [_part(label, choices[label], reading) for label in chosen]
+
+
+def _tables_in(label: str, value: "RValue", depth: int) -> Iterator[tuple[str, "RValue"]]:
+    is_matrix = value.type in _VECTORS and len(value.words("dim")) == 2
+    known = {"data.frame", "dist", "phylo", "sfc"} & set(value.classes)
+    if is_matrix or known or is_sp(value):
+        yield label, value
+    elif depth and not {"nb", "listw"} & set(value.classes):
+        names = value.words("names")
+        for at, item in enumerate(value.items):
+            own = names[at] if at < len(names) and names[at] else at + 1
+            yield from _tables_in(f"{label}${own}", item, depth - 1)
+
+
+def _part(name: str, value: "RValue", reading: Reading) -> Any:
+    if "phylo" in value.classes:
+        return trees.parse_tree(_newick(value.named()))
+    geometry, frame = None, None
+    if "dist" in value.classes:
+        frame = _distances(value)
+    elif "data.frame" in value.classes:
+        frame = _frame(value, reading)
+        if "sf" in value.classes:
+            geometry = from_sf(value.named()[value["sf_column"].texts[0]], reading)
+    elif "sfc" in value.classes:
+        geometry = from_sf(value, reading)
+    elif is_sp(value):
+        geometry = from_sp(value, reading)
+        frame = _frame(value["data"], reading) if "data" in value.attributes else None
+    else:
+        frame = _matrix(value)
+    if geometry is not None and (frame is None or not frame.shape[1]):
+        frame = pd.DataFrame(index=geometry.index)
+    table: Table = from_frame(name, frame)
+    if geometry is not None:
+        table.geometry = geometry.set_axis(table.frame.index)
+    return table
+
+
+def _frame(value: "RValue", reading: Reading) -> pd.DataFrame:
+    labels = value.words("row.names")
+    automatic = len(labels) == 2 and labels[0] is None and value["row.names"].type == "INT"
+    size = abs(labels[1]) if automatic else len(labels)
+    limits.check_shape(size, max(len(value.items), 1))
+    names, columns, lists = [], [], []
+    for name, column in _columns(value, ""):
+        reading.step(f"Reading the column {name!r}")
+        if column is None:
+            lists.append(name)
+        else:
+            names.append(name)
+            columns.append(column)
+    if lists := [name for name in lists if name not in value.words("sf_column")]:
+        reading.notes.append(f"{listing(lists)} holds lists or other objects, and was left out.")
+    if len(set(names)) < len(names):
+        reading.notes.append("Several columns have one name; they were numbered.")
+    frame = pd.DataFrame(dict(zip(numbered(names), columns, strict=True)), pd.RangeIndex(size))
+    return frame if automatic else _labelled(frame, labels)
+
+
+def _columns(frame: "RValue", prefix: str) -> Iterator[tuple[str, Any]]:
+    """A column may itself be a matrix or a data frame."""
+    for name, value in zip(frame.words("names"), frame.items, strict=True):
+        name = f"{prefix}{name}"
+        if "data.frame" in value.classes:
+            yield from _columns(value, f"{name}.")
+        elif value.type not in _VECTORS:
+            yield name, None
+        elif len(shape := value.words("dim")) == 2 and shape[1] != 1:
+            for inner, column in _matrix(value, labelled=False).items():
+                yield f"{name}.{inner}", column.array
+        else:
+            yield name, _vector(value)
+
+
+def _vector(value: "RValue") -> Any:
+    if value.type == "STR":
+        return np.array(value.texts, dtype=object)
+    absent, numbers = np.ma.getmaskarray(value.numbers), np.ma.getdata(value.numbers)
+    if "factor" in value.classes:
+        levels = pd.Series(value["levels"].texts)
+        codes, distinct = pd.factorize(levels)  # a level can repeat, or be NA
+        chosen = np.append(codes, -1)[np.where(absent, 0, numbers) - 1]
+        return pd.Categorical.from_codes(chosen, distinct).remove_unused_categories()
+    if value.type == "LGL":
+        return pd.arrays.BooleanArray(numbers, absent) if absent.any() else numbers
+    if "integer64" in value.classes:  # whole numbers in the bits of floats
+        numbers = numbers.view(np.int64)
+        absent = numbers == np.iinfo(np.int64).min
+    if numbers.dtype.kind == "f":
+        absent = np.isnan(numbers)  # R's NA is a NaN that can set off warnings
+    if absent.any():
+        numbers = np.where(absent, np.nan, numbers)
+    for kind, seconds in (("Date", 86_400), ("POSIXct", 1)):
+        if kind in value.classes:
+            return np.rint(numbers * (seconds * 1e6)).astype("datetime64[us]")
+    return numbers.astype(np.int64) if numbers.dtype.kind == "i" else numbers
+
+
+def _matrix(value: "RValue", labelled: bool = True) -> pd.DataFrame:
+    rows, columns = value.words("dim")
+    limits.check_shape(rows, max(columns, 1))
+    names = (
+        [item.texts for item in value["dimnames"].items] if "dimnames" in value.attributes else []
+    )
+    labels, headings = names or ([], [])
+    headings = [str(name) for name in headings] or [f"column {at + 1}" for at in range(columns)]
+    cells = np.asarray(_vector(value)).reshape(columns, rows).T
+    frame = pd.DataFrame(cells, columns=numbered(headings))
+    return _labelled(frame, labels) if labelled and labels else frame
+
+
+def _labelled(frame: pd.DataFrame, labels: list[Any]) -> pd.DataFrame:
+    """Row names that only count the rows are none, unless the columns count along."""
+    counting = [str(number + 1) for number in range(len(frame))]
+    if list(map(str, labels)) == counting and list(frame.columns) != counting:
+        return frame
+    return frame.set_axis(pd.Index(labels))
+
+
+def _distances(value: "RValue") -> pd.DataFrame:
+    from scipy.spatial.distance import squareform
+
+    size = int(value["Size"].numbers[0])
+    limits.check_shape(size, size)
+    labels = [str(label) for label in value.words("Labels") or range(1, size + 1)]
+    return pd.DataFrame(squareform(_vector(value)), labels, numbered(labels))
+
+
+def _newick(tree: dict[str, "RValue"]) -> str:
+    """ape numbers the tips from 1, and the root next; each edge joins a parent to a child."""
+    tips, edges = tree["tip.label"].texts, tree["edge"].matrix().astype(int).tolist()
+    lengths = tree["edge.length"].numbers.tolist() if "edge.length" in tree else None
+    children: dict[int, list[tuple[int, str]]] = {}
+    for at, (parent, child) in enumerate(edges):
+        children.setdefault(parent, []).append((child, f":{lengths[at]!r}" if lengths else ""))
+    words: list[str] = []
+    pending: list[int | str] = [";", len(tips) + 1]
+    while pending:
+        if isinstance(node := pending.pop(), str):
+            words.append(node)
+        elif node <= len(tips):
+            words.append("'" + tips[node - 1].replace("'", "''") + "'")
+        else:  # a node is used up, so that a cycle cannot go on for ever
+            inside = [word for child, length in children.pop(node) for word in (",", child, length)]
+            pending += [")", *inside[:0:-1], "("]
+    return "".join(words)

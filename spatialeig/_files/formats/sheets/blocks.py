@@ -1,0 +1,114 @@
+"""Splitting delimited text into cells, a block of rows at a time."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...._base.arrays import Array
+from ... import limits
+
+BLOCK_BYTES = 2**19  # small enough for the processor's cache, large enough for threads to pay
+_QUOTE, _NEWLINE = b'"\n'
+
+
+@dataclass
+class Block:
+    cells: pa.LargeStringArray  # row after row, without quotes or the spaces around them
+    lengths: Array  # the number of cells in each row
+    end: int  # where the next block starts in the file
+
+
+class Unsplittable(Exception):
+    """A quotation mark is out of place. The arguments are the row in the block, and the fault."""
+
+
+def block_at(content: bytes, start: int, delimiter: str, quoted: bool = True) -> Block:
+    end = _line_end(content, start + BLOCK_BYTES)
+    data = _plain_lines(content[start:end])
+    if end - start > BLOCK_BYTES + limits.COLUMNS:
+        _check_width(data[data.rfind(b"\n", 0, -1) + 1 :], delimiter)
+    block = _at_every_delimiter(data, end, delimiter, quoted) if delimiter.isascii() else None
+    block = block or _minding_quotes(content, start, end, delimiter)
+    if b" " in data or b"\t" in data:
+        block.cells = pc.ascii_trim_whitespace(block.cells)
+    return block
+
+
+def rows_of(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """The cells of each row, by the usual rules of quoting."""
+    csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))  # a polygon can be long
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
+    else:  # spaces after a closing quote are stray, and not an error
+        stray = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+        lines = (stray.sub('"', line) if '" ' in line else line for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+
+def _line_end(content: bytes, start: int) -> int:
+    return content.find(b"\n", start) + 1 or len(content)
+
+
+def _plain_lines(data: bytes) -> bytes:
+    data = data.removeprefix(codecs.BOM_UTF8).replace(b"\r", b"")
+    return data if data.endswith(b"\n") else data + b"\n"
+
+
+def _check_width(line: bytes, delimiter: str) -> None:
+    bare = re.sub(rb'"[^"]*("|$)', b"x", line)
+    if delimiter == " ":
+        limits.check_shape(1, len(bare.split(None, 2 * limits.COLUMNS)))
+    else:
+        limits.check_shape(1, bare.count(delimiter.encode()) + 1)
+
+
+def _at_every_delimiter(data: bytes, end: int, delimiter: str, quoted: bool) -> Block | None:
+    """The quick way, unless quotes do more than wrap whole cells."""
+    data = data.replace(b"\t", b" ") if delimiter == " " else data
+    codes, dropped = np.frombuffer(data, np.uint8), delimiter.encode() + b"\n"
+    breaks = codes == _NEWLINE
+    stops = np.flatnonzero(breaks | (codes == ord(delimiter)))
+    last = np.searchsorted(stops, np.flatnonzero(breaks))  # of each row's cells
+    offsets = np.zeros(len(stops) + 1, dtype=np.int64)  # of the cells, once the delimiters are gone
+    np.subtract(stops, np.arange(len(stops)), out=offsets[1:])
+    if delimiter == " ":  # a run of spaces is one gap
+        real = np.diff(offsets) > 0
+        last, stops, offsets = np.cumsum(real)[last] - 1, stops[real], offsets[np.r_[True, real]]
+    if quoted and b'"' in data:
+        sizes = np.diff(offsets)
+        wrapped = (sizes > 1) & (codes[stops - sizes] == _QUOTE) & (codes[stops - 1] == _QUOTE)
+        if 2 * np.count_nonzero(wrapped) != np.count_nonzero(codes == _QUOTE):
+            return None
+        offsets[1:] -= 2 * np.cumsum(wrapped)
+        dropped += b'"'
+    buffers = pa.py_buffer(offsets), pa.py_buffer(data.translate(None, dropped))
+    cells = pa.LargeStringArray.from_buffers(len(stops), *buffers)
+    return Block(cells, np.diff(last, prepend=-1), end)
+
+
+def _minding_quotes(content: bytes, start: int, end: int, delimiter: str) -> Block:
+    """A quoted cell may hold line breaks, so this reads on until its row is complete."""
+    position, rows = start, []
+
+    def lines() -> Iterator[str]:
+        nonlocal position
+        while position < len(content):
+            line = content[position : (position := _line_end(content, position))]
+            yield _plain_lines(line).decode()
+
+    try:
+        for row in rows_of(lines(), delimiter):
+            rows.append(row)
+            if position >= end:
+                break
+    except csv.Error as error:
+        raise Unsplittable(len(rows), error) from error
+    cells = pa.array(list(chain.from_iterable(rows)), pa.large_string())
+    return Block(cells, np.array([len(row) for row in rows], dtype=np.int64), position)

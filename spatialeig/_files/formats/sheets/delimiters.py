@@ -1,0 +1,90 @@
+"""Telling what separates the cells of a text file."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+from ...._base.errors import InputError
+from ...parts import Reading
+from .blocks import rows_of
+from .cells import is_number
+from .rows import DelimitedSheet
+
+# In order of preference: commas and spaces also occur inside numbers and names.
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_SAMPLE = 200_000  # characters, which as a rule hold the 100 rows that are compared
+
+
+def opening(content: bytes) -> str:
+    """The first lines of UTF-8 text."""
+    end = content.find(b"\n", _SAMPLE, 20 * _SAMPLE)
+    return (
+        content[: 20 * _SAMPLE if end < 0 else end].decode("utf-8-sig", "ignore").replace("\r", "")
+    )
+
+
+def delimited_sheet(name: str, content: bytes, reading: Reading) -> DelimitedSheet:
+    sample = opening(content)
+    declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', sample, re.IGNORECASE)  # Excel's own hint
+    content = content[content.index(b"\n") :] if declared else content
+    delimiter = reading.delimiter or (declared[1] if declared else _guess_delimiter(sample))
+    if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
+        raise InputError(f"The delimiter must be one character, such as ';', not {delimiter!r}.")
+    return DelimitedSheet(name, content, delimiter, reading)
+
+
+def _guess_delimiter(sample: str) -> str:
+    """The one that gives the most rows the same number of cells."""
+    sample = re.sub(r"SRID=\d+;", "", sample)  # that belongs to a shape's text
+
+    def regularity(delimiter: str) -> float:
+        widths: Counter[int] = Counter()
+        try:
+            for row in islice(filter(None, rows_of(io.StringIO(sample), delimiter)), 100):
+                widths[len(row)] += 1
+        except csv.Error:
+            pass  # the rows up to here still speak; a real fault is reported by the sheet
+        width, rows = max(widths.items(), key=lambda item: item[::-1], default=(1, 0))
+        return (rows + 0.5 * (widths[width - 1] > 0) * (width > 2)) * (width > 1)
+
+    scores = {delimiter: regularity(delimiter) for delimiter in _DELIMITERS}
+    if scores[" "] >= scores[","] > 0 and _commas_are_decimal(sample):
+        del scores[","]
+    # Ragged rows split at a real delimiter are likelier than a table of plain spaces.
+    if any(scores.get(delimiter, 0) > 0.3 * scores[" "] for delimiter in _DELIMITERS[:-1]):
+        del scores[" "]
+    best = max(scores.values())
+    chosen = next(delimiter for delimiter, score in scores.items() if score >= 0.8 * best)
+    return " " if chosen == "\t" and _spaces_separate_too(sample) else chosen
+
+
+def _commas_are_decimal(sample: str) -> bool:
+    """Whether the header has none, and all below it stand inside numbers between spaces."""
+    header, *body = sample.lstrip().split("\n", 100)[:100]
+    words = [word for line in body for word in line.split() if "," in word]
+    return "," not in header and all(map(is_number, words))
+
+
+def _spaces_separate_too(sample: str) -> bool:
+    """In a table lined up by hand, a gap is a tab here and a space there."""
+    lines = [line for line in sample.split("\n", 100)[:100] if line.strip()]
+    if len(lines) < 3:
+        return False
+    header, *body = (len(line.split()) for line in lines)
+    if len(set(body)) > 1 or body[0] - header not in (0, 1):
+        return False
+    cells = [cell.strip() for line in lines[1:] for cell in line.split("\t")]
+    spaced = [cell.split() for cell in cells if re.search("[^,;] ", cell) and not is_number(cell)]
+    if not spaced or not all(any(map(is_number, words)) for words in spaced):
+        return False
+    if not _even(lines[1:-1]):  # the last line may be a footnote
+        return True
+    # "Plot 1" is a name, and so may "Plot 1.2" be; "P1 -44.62" is a name and a number.
+    measured = [re.fullmatch(r"-\d[\d.,]*|\d+[.,]\d\d+", words[-1]) for words in spaced]
+    return all(measured) or (header == body[0] and all(is_number(w[-1]) for w in spaced))
+
+
+def _even(lines: list[str]) -> bool:
+    return len({line.count("\t") for line in lines}) == 1

@@ -1,0 +1,105 @@
+"""Decimal degrees from angles as text, over several columns, or in pairs."""
+
+import re
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._base.errors import InputError, listing
+from ..clues.angles import parse_angle, parse_pair
+from ..clues.axes import axis_of
+from ..clues.coordinates import subdivisions
+from ..clues.words import says, vocabulary
+
+
+def _parsed(column: pd.Series, parse: Callable[[str], Any]) -> pd.Series:
+    cells = column.dropna().astype(str)
+    found = {cell: parse(cell) for cell in cells.unique()}
+    if odd := [cell for cell, value in found.items() if value is None]:
+        raise InputError(
+            f"The coordinate {column.name!r} is not numeric: it holds {listing(odd, 3)}. Write "
+            "degrees as 50.0357, 50°02.14'N or 50°02'08\"N, or leave the cell empty."
+        )
+    return pd.Series([found[cell] for cell in cells], cells.index, object)
+
+
+def split_pairs(column: pd.Series, notes: list[str]) -> tuple[pd.DataFrame, bool]:
+    """x and y from cells such as "50.03, 10.25", and whether they are degrees."""
+    pairs, name = _parsed(column, parse_pair), str(column.name)
+    sided = [pair if pair[0].axis != "x" else pair[::-1] for pair in pairs]
+    first, second = (
+        _signed(pd.Series([pair[at] for pair in sided], pairs.index, object, name)) for at in (0, 1)
+    )
+    degrees = max(first.abs().max(), second.abs().max()) <= 360
+    if not degrees or any(pair[0].axis for pair in sided):
+        x_first = not degrees
+    elif max(first.abs().max(), second.abs().max()) > 90:
+        x_first = first.abs().max() > 90
+    else:
+        as_r_writes = column.dropna().astype(str).str.startswith("c(").all()
+        x_first = as_r_writes or bool(re.search(r"(?i)(lon|lng).*lat|x\W*y", name))
+    order = ("longitude, latitude" if x_first else "latitude, longitude") if degrees else "x, y"
+    notes.append(f"Each cell of {name!r} was read as {order}.")
+    x, y = (first, second) if x_first else (second, first)
+    return pd.DataFrame({"x": x, "y": y}).reindex(column.index), degrees
+
+
+def _signed(angles: pd.Series) -> pd.Series:
+    sides = {angle.side for angle in angles}
+    west = "E" in sides or says(angles.name, vocabulary("longitud longitudine"))
+    east = "W" in sides or says(angles.name, vocabulary("länge laenge längengrad lengtegraad"))
+    if "O" in sides and west == east:
+        raise InputError(
+            f"In {angles.name!r}, O could be east (Ost) or west (oeste, ouest). Write E or W."
+        )
+    degrees = [-a.degrees if a.side == "O" and west else a.degrees for a in angles]
+    return pd.Series(degrees, angles.index, float)
+
+
+def degrees_in(frame: pd.DataFrame, name: Hashable, notes: list[str]) -> tuple[pd.Series, str]:
+    """A column as decimal degrees, and the axis that its hemispheres show, if any."""
+    column = frame[name]
+    if column.dtype.kind not in "iuf":
+        angles: pd.Series = _parsed(column, parse_angle).rename(name)
+        axes = {angle.axis for angle in angles} - {""}
+        if len(axes) > 1:
+            raise InputError(f"{name!r} mixes longitudes and latitudes. Give each its own column.")
+        notes.append(f"{name!r} was converted to decimal degrees.")
+        column, axis = _signed(angles).reindex(column.index), "".join(axes)
+    else:
+        column, axis = _with_minutes(frame, name, notes), ""
+    return column if axis else _with_hemisphere(frame, name, column, notes), axis
+
+
+def _with_minutes(frame: pd.DataFrame, name: Hashable, notes: list[str]) -> pd.Series:
+    degrees, parts = frame[name].astype(float), subdivisions(frame, name)
+    if not parts:
+        return degrees
+    notes.append(f"{listing([name, *parts])} were added up to decimal degrees.")
+    rest = sum(frame[part].astype(float) / 60**place for place, part in enumerate(parts, 1))
+    # Zero degrees has lost its sign, and takes that of the other rows.
+    return degrees + np.where(
+        degrees < 0 if (degrees > 0).any() else degrees.min() < 0, -rest, rest
+    )
+
+
+def _with_hemisphere(
+    frame: pd.DataFrame, name: Hashable, degrees: pd.Series, notes: list[str]
+) -> pd.Series:
+    """The sign, where it stands in the heading, as in "Longitude (W)", or in a column beside."""
+    named = axis_of(name)
+    if named is None or (degrees < 0).any():
+        return degrees
+    plus, minus = ("E", "W") if named[1] == "x" else ("N", "S")
+    if says(name, vocabulary("w west" if named[1] == "x" else "s south")):
+        notes.append(f"{name!r} counts to the {minus} by its name, and was made negative.")
+        return -degrees
+    after = frame.columns.get_loc([name, *subdivisions(frame, name)][-1]) + 1
+    for other in frame.columns[after : after + 1]:
+        sides = frame[other].astype(str).str.upper()[degrees.notna()]
+        if sides.isin([plus, minus]).all() and (sides == minus).any():
+            notes.append(f"{name!r} was made negative where {other!r} is {minus}.")
+            return degrees.mask((sides == minus).reindex(degrees.index, fill_value=False), -degrees)
+    return degrees

@@ -1,0 +1,248 @@
+"""Finding where the rows of a table are: geometry, coordinate columns or a time column."""
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._base.arrays import Array
+from ..._base.errors import AmbiguousInput, InputError, listing
+from ..._study.sites.convert import degree_columns
+from ..._study.sites.crs import crs_text, is_angular, parsed
+from ..._study.sites.shapes import repaired
+from ..._study.sites.times import as_times
+from ..clues.axes import UNITS, axis_of, named_pairs
+from ..clues.coordinates import coordinate_columns, is_written_angle, subdivisions
+from ..clues.values import numeric_names
+from ..clues.words import TIMES, words
+from ..parts import Table, find_column
+from .degrees import degrees_in, split_pairs
+from .utm import from_zones, zone_column
+
+
+@dataclass(frozen=True)
+class PlaceOptions:
+    """What the user said about the places. `coords=()` says that no column holds any."""
+
+    coords: Sequence[Hashable] | None = None
+    time: Hashable | None = None
+    geographic: bool | None = None
+    crs: Any = None
+
+
+class Place(NamedTuple):
+    coords: Any  # with the frame's index, perhaps with gaps
+    columns: Sequence[Hashable] = ()  # all that went into them
+
+
+def locate_rows(table: Table, where: PlaceOptions, needed: bool, notes: list[str]) -> Place | None:
+    """None if there is no place. Only if one is `needed` are doubtful columns asked about."""
+    frame = table.frame
+    names = [where.coords] if isinstance(where.coords, str) else where.coords
+    if names is not None and len(names) and where.time is not None:
+        raise InputError("A study is in space or in time. Give coords or time, not both.")
+    if where.time is not None:
+        name = find_column(frame, where.time, "the time")
+        return Place(_times(frame[name], notes), [name])
+    if names is None and table.geometry is not None:
+        return Place(_from_geometry(table.geometry, where, notes))
+    if names is None:
+        names = table.axes or coordinate_columns(frame, notes)
+        if names and _times_in(frame) and _places_in(frame, names) < 3:
+            notes.append(f"{listing(names)} hold fewer than three places, so they were not used.")
+            names = ()
+        elif not names and needed:
+            _ask_about_likely_columns(frame)
+    if len(names):
+        names = [find_column(frame, name, "a coordinate") for name in names]
+        own = table.crs if table.axes and list(table.axes) == names else ""
+        return _from_columns(frame, names, where.geographic, where.crs or own, notes)
+    times = _times_in(frame)
+    if len(times) > 1 and frame[times[0]].dtype.kind != "M":
+        choices = {name: str(name) for name in times}
+        raise AmbiguousInput("Which column alone gives each row's time?", "time", choices)
+    if times:
+        notes.append(f"There are no coordinates, so {times[0]!r} was taken as the time.")
+    return Place(_times(frame[times[0]], notes), times[:1]) if times else None
+
+
+def _places_in(frame: pd.DataFrame, names: Sequence[Hashable]) -> int:
+    parts = [part for name in names for part in (name, *subdivisions(frame, name))]
+    return len(frame[parts].dropna().drop_duplicates())
+
+
+def _times(column: pd.Series, notes: list[str]) -> pd.DataFrame:
+    """As numbers, 19581231 and 19590101 would be 8,870 apart."""
+    known = column.dropna()
+    if column.dtype.kind in "iuf" and (known % 1 == 0).all():
+        for spelling, scale in (("%Y%m%d", 10_000), ("%Y%m", 100)):
+            if known.between(1500 * scale, 2200 * scale).all():
+                dates = pd.to_datetime(known.astype(int).astype(str), "coerce", format=spelling)
+                if not dates.hasnans:
+                    notes.append(f"The numbers in {column.name!r} were read as dates.")
+                    return as_times(dates.reindex(column.index))
+    return as_times(column)
+
+
+def _times_in(frame: pd.DataFrame) -> list[Hashable]:
+    dates = [name for name, kind in frame.dtypes.items() if kind.kind == "M"]
+    return dates + [n for n in numeric_names(frame) if len(words(n)) == 1 and words(n)[0] in TIMES]
+
+
+def _ask_about_likely_columns(frame: pd.DataFrame) -> None:
+    """Where the alternative is a time series, even the values' looks are worth a question."""
+    numeric, times = numeric_names(frame)[:200], _times_in(frame)
+    likely = [pair[:2] for pair in named_pairs(numeric)]
+    for first, second in pairwise(numeric):
+        axes = [found[1] for name in (first, second) if (found := axis_of(name))]
+        named = any(f and f[0] in ("degrees", "ings") for f in map(axis_of, (first, second)))
+        if times and (named or _look_like_a_map(frame[[first, second]].dropna().to_numpy(float))):
+            likely += [(first, second), (second, first)][:: -1 if axes[:1] == ["y"] else 1]
+    if not likely:
+        return
+    choices: dict[Any, str] = {(x, y): f"{x} is east, {y} north" for x, y in likely[:6]}
+    if times:
+        choices[()] = f"None: it is a series along {times[0]}"
+    raise AmbiguousInput(
+        "No coordinates were found by their names. Is one of these pairs the place?",
+        "coords",
+        choices,
+    )
+
+
+def _look_like_a_map(points: Array) -> bool:
+    """Degrees to four decimals, or the metres of a national grid: a patch far from the origin."""
+    if len(points) < 5 or not np.isfinite(points).all():
+        return False
+    size, spread = np.abs(points).min(axis=0), np.ptp(points, axis=0)
+    if not (0 < spread.max() < 5 * spread.min() and size.max() > 2 * spread.max()):
+        return False
+    precise = (np.abs(points - points.round(3)) > 1e-9).mean() > 0.5
+    return bool((precise and 3 < size.max() < 180) or (size.min() > 1e5 and size.max() < 1e7))
+
+
+def _from_columns(
+    frame: pd.DataFrame, names: list[Any], geographic: bool | None, crs: Any, notes: list[str]
+) -> Place:
+    if not 1 <= len(set(names)) == len(names) <= 3:
+        raise InputError(f"Coordinates are one to three different columns, not {listing(names)}.")
+    if len(names) == 1 and frame[names[0]].dtype.kind == "M":
+        return Place(as_times(frame[names[0]]), names)
+    crs = parsed(crs_text(crs)) if crs else None
+    planar = geographic is False or (crs is not None and not crs.is_geographic)
+    coords, degrees, names = _numbers(frame, names, planar, notes)
+    used = names + [part for name in names for part in subdivisions(frame, name)]
+    if (geographic or crs) and coords.shape[1] != 2:
+        raise InputError("Geographic coordinates are two columns: longitude, then latitude.")
+    if coords.shape[1] == 2 and (zone := zone_column(frame, coords)) is not None:
+        coords, crs = from_zones(coords, frame[zone], crs, notes)
+        used.append(zone)
+    unit = next((word for word in (axis_of(names[0]) or [()])[-1] if word in UNITS), "")
+    if geographic is None and crs is not None:
+        geographic = crs.is_geographic
+    elif geographic is None and (degrees or unit or coords.shape[1] != 2):
+        geographic = degrees
+    elif geographic is None:
+        geographic = _ask_if_degrees(coords.dropna().to_numpy(), listing(names), notes)
+    if geographic != (degree_columns(coords.columns) == tuple(coords.columns)):
+        coords.columns = ["longitude", "latitude"] if geographic else list("xyz"[: coords.shape[1]])
+    coords.attrs = {"columns": names, "unit": "" if geographic else unit}
+    if crs is not None and crs.is_geographic == geographic:
+        coords.attrs["crs"] = crs.to_wkt()
+    return Place(coords, used)
+
+
+def _numbers(
+    frame: pd.DataFrame, names: list[Any], planar: bool, notes: list[str]
+) -> tuple[pd.DataFrame, bool, list[Any]]:
+    """The columns as floats, whether they show that they are degrees, and their names, x first."""
+    text = [name for name in names if frame[name].dtype.kind not in "iuf"]
+    if len(names) == 1 and text:
+        return *split_pairs(frame[names[0]], notes), names
+    pair = next((p for p in named_pairs(names) if p.degrees and len(names) == 2), None)
+    names = list(pair[:2]) if pair else names
+    if pair and not text and (planar or (frame[names].abs().median() > 360).all()):
+        if not planar:
+            notes.append(f"{listing(names)} are too large for degrees, and were read as planar.")
+        return frame[names].astype(float), False, names
+    if pair or (len(names) == 2 and all(is_written_angle(frame[n]) for n in names)):
+        (x, first), (y, second) = (degrees_in(frame, name, notes) for name in names)
+        coords = pd.DataFrame(dict(zip(names, (x, y), strict=True)))
+        names = names[::-1] if first == "y" or second == "x" else names
+        return coords[names].set_axis(coords.columns, axis=1), True, names
+    for name in text:
+        cells = frame[name].dropna().astype(str)
+        odd = cells[pd.to_numeric(cells.str.replace(",", "."), errors="coerce").isna()]
+        if len(odd) or not all(re.fullmatch(r"\d+(\.\d+)?", cell) for cell in cells):
+            raise InputError(
+                f"The coordinate {name!r} is not numeric: it holds "
+                f"{listing(odd if len(odd) else cells, 3)}. Use plain numbers, or degrees in both."
+            )
+    return frame[names].astype(float), False, names  # a GPS pads its eastings with a zero
+
+
+def _from_geometry(geometry: Any, where: PlaceOptions, notes: list[str]) -> Any:
+    import shapely
+
+    geometry, geographic = geometry.mask(geometry.is_empty), where.geographic
+    if where.crs is not None:
+        crs = parsed(crs_text(where.crs))
+        if geometry.crs is not None and geometry.crs != crs:
+            notes.append(f"The file says {geometry.crs.name}; {crs.name} was used in its place.")
+        geometry = geometry.set_crs(crs, allow_override=True)
+    if geometry.crs is None and geographic is None:
+        corners = shapely.get_coordinates(geometry.to_numpy())
+        if geographic := _are_surely_degrees(corners):
+            notes.append("The shapes have no CRS. By their values, they are in degrees.")
+        else:
+            geographic = _ask_if_degrees(corners, "the shapes, which have no CRS,", notes)
+    if geographic is not None and geographic != bool(geometry.crs and geometry.crs.is_geographic):
+        geometry = geometry.set_crs(4326 if geographic else None, allow_override=True)
+    dimensions = set(shapely.get_dimensions(geometry.dropna().to_numpy()))
+    if dimensions not in ({0}, {2}):
+        notes.append(
+            "Some shapes are neither points nor polygons; all are placed at their centres."
+        )
+    return _tidy_geometry(geometry, notes)
+
+
+def _are_surely_degrees(points: Array) -> bool:
+    """A GIS layer within the globe's bounds that spans it, or lies far from its own origin."""
+    if not len(points) or not (np.abs(points) <= [180.001, 90.001]).all():
+        return False
+    low, high = points.min(axis=0), points.max(axis=0)
+    far = np.maximum(low, -high) > np.maximum(4 * (high - low), 3)
+    return bool(far.any() or (low[0] < -150 and high[0] > 150))
+
+
+def _ask_if_degrees(points: Array, what: str, notes: list[str]) -> bool:
+    """Local coordinates start near zero. Degrees seldom do, unless they span a continent."""
+    if not len(points) or not np.isfinite(points).all():
+        return False
+    low, high = points.min(axis=0), points.max(axis=0)
+    reach = np.sort(np.maximum(-low, high))
+    if reach[0] > 90 or reach[1] > 360 or (reach[1] > 180 and high[0] <= 180):
+        return False
+    away = np.maximum(low, -high) > np.maximum(0.25 * (high - low), 3)
+    if away.any() or ((low < 0) & (high - low > 20)).any():
+        raise AmbiguousInput(
+            f"The values of {what} could be degrees. Are they longitude and latitude?",
+            "geographic",
+            {True: "Yes: degrees on the globe", False: "No: distances on a plane"},
+        )
+    notes.append(f"{what[0].upper()}{what[1:]} were read as planar coordinates, not as degrees.")
+    return False
+
+
+def _tidy_geometry(geometry: Any, notes: list[str]) -> Any:
+    """The shapes with invalid polygons repaired, and empty ones as missing."""
+    import geopandas
+
+    shapes = geometry.mask(geometry.is_empty).to_numpy()
+    shapes, repairs = repaired(shapes, geometry.index, is_angular(crs_text(geometry.crs)))
+    notes += repairs
+    return geopandas.GeoSeries(shapes, geometry.index, geometry.crs, name=geometry.name)

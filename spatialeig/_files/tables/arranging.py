@@ -1,0 +1,92 @@
+"""Sorting what was read into tables and matrices, and making one table of the tables."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..._base.errors import InputError, choice, listing
+from ..._base.tables import require_table
+from ..._study.sites.matrix import Distances
+from ..parts import Reading, Table, TreeOrMatrix
+from . import matrices, reshaping
+from .joining import join
+from .species import with_species
+from .wkt import with_wkt_geometry
+
+
+def tables_and_matrices(
+    parts: list[Any], kind: str | None
+) -> tuple[list[Table], TreeOrMatrix | None, TreeOrMatrix | None]:
+    """The tables; the tree or the matrix that places the rows; and the dissimilarities."""
+    tables, squares, supplied = [], [], []
+    for part in parts:
+        if not isinstance(part, Table):
+            supplied.append(
+                part if isinstance(part, TreeOrMatrix) else TreeOrMatrix(part, len(part.index))
+            )
+        elif (square := matrices.square_table(part.frame)) is not None:
+            squares.append((part, square))
+        else:
+            tables.append(part)
+    if not tables:
+        raise InputError("There is no table of variables. Give one along with a tree or a matrix.")
+    if kind == "dissimilarities" and not squares:
+        supplied = [replace(one, is_response=isinstance(one.sites, Distances)) for one in supplied]
+    for part, square in squares:
+        own = kind
+        if len(squares) > 1:  # their names must tell which is which
+            other = None if kind == "dissimilarities" else kind
+            own = "dissimilarities" if matrices.names_dissimilarities(part.name) else other
+        supplied.append(matrices.as_matrix(part, square, own))
+    placing, explained = ([s for s in supplied if s.is_response == side] for side in (False, True))
+    if len(placing) > 1 or len(explained) > 1:
+        raise InputError(
+            "There are several trees or matrices. Give one at a time; or, to explain one by the "
+            "other, put 'dissimilarity' in its file's name."
+        )
+    return tables, next(iter(placing), None), next(iter(explained), None)
+
+
+def one_table(
+    tables: list[Table],
+    supplied: TreeOrMatrix | None,
+    key: Any,
+    id: Any,
+    pivot: Any,
+    blanks: str,
+    reading: Reading,
+) -> tuple[Table, dict[str, Any]]:
+    """All tables as one with a row per sample, and the arguments that might suit it better."""
+    notes, suggested = reading.notes, dict[str, Any]()
+    reading.step("Arranging the tables")
+    labels = () if supplied is None else supplied.sites.index
+    tables = [with_wkt_geometry(replace(t, frame=require_table(t.frame)), notes) for t in tables]
+    tables = [
+        reshaping.upright(table, [other for other in tables if other is not table], labels, notes)
+        for table in tables
+    ]
+    marked = [table.frame.attrs.pop("marked_missing", {}) for table in tables]
+    tables = tables if pivot is not None else with_species(tables)
+    zero = choice("blanks", blanks, ("missing", "zero")) == "zero"
+    none_known = not any(table.species for table in tables)
+    for at, table in enumerate(tables):
+        counts = reshaping.with_counts_as_species(table) if zero and none_known else table
+        empty = reshaping.blank_amounts(counts, marked[at])
+        if zero:
+            tables[at] = reshaping.with_zeros(table, empty, notes)
+        elif empty:
+            suggested["blanks"] = "zero"
+            notes.append(
+                f'{listing(empty, 3)} have blank cells. If those mean absent, use blanks="zero".'
+            )
+    # A key that belongs to a tree or a matrix is no instruction for the tables.
+    for_tables = id or None if key is None or (supplied and key is False) else key
+    table = join(tables, for_tables, notes, events=pivot is not None)
+    if pivot is not None:
+        table = reshaping.pivoted(table, pivot, notes)
+    elif likely := reshaping.likely_pivot(table):
+        suggested["pivot"] = likely
+        notes.append(
+            f"This looks like a long table, with a row per {likely[0]!r} and sample; as it is, "
+            f"they are all pooled. For a column each, use pivot={likely!r}."
+        )
+    return table, suggested

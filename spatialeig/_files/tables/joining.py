@@ -1,0 +1,234 @@
+"""Joining tables by the key that they share."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._base.errors import AmbiguousInput, InputError, count, listing, warn
+from ..._base.labels import loose
+from ..clues.axes import axis_of
+from ..clues.values import holds_labels, is_text
+from ..clues.words import TAXA, names_a_time, says, vocabulary
+from ..parts import ROW_NAMES, Table
+from .keys import Match, agree, as_numbers, counts_from, key_candidates, repeats, rows_for
+
+_EVENTS = vocabulary("event checklist visit survey")
+
+
+@dataclass(frozen=True, eq=False)
+class TableMatch(Match):
+    """A match of two tables. Where a label repeats in the other, `rows` has its first row."""
+
+    theirs: Any
+    labels: pd.Series  # the other table's
+    numbered: bool
+    same_name: bool
+
+    @property
+    def unique(self) -> bool:
+        return self.labels.dropna().is_unique
+
+
+def join(tables: list[Table], given: Any, notes: list[str], events: bool = False) -> Table:
+    """All rows of the first table, or of a longer one whose rows share the first one's sites.
+
+    `given` is the key's name, or False to go row by row. With `events`, a sampling event keeps a
+    row even if nothing was recorded at it.
+    """
+    main, waiting = tables[0], tables[1:]
+    while waiting:
+        # A table may reach the first only through another, as sites do through visits.
+        keyed = (table for table in waiting if len(waiting) == 1 or _keys(main, table, given))
+        other = next(keyed, waiting[0])
+        waiting = [table for table in waiting if table is not other]
+        main = _join_two(main, other, given, notes, events)
+    return main
+
+
+def _join_two(main: Table, other: Table, given: Any, notes: list[str], events: bool) -> Table:
+    key = None if given is False else _choose(main, other, given)
+    if key is None:
+        return _row_by_row(main, other, given is False, notes)
+    if not key.unique:
+        # The longer table is the one whose rows may share a label.
+        if key.used == key.found or len(other.frame) > len(main.frame):
+            turned = _key(other, key.theirs, main, key.key)
+            main, other, key = other, main, turned
+        if not key.unique:
+            _require_copies(main, other, key, notes)
+    name = "the row labels" if key.key == ROW_NAMES else listing(_names(key.key))
+    notes.append(f"{other.name!r} was joined to {main.name!r} by {name}.")
+    ours, rows = _labels(main.frame, key.key), key.rows
+    if key.used < key.found:
+        shared = f"In {main.name!r}, {repeats(ours)}; such rows share one row of {other.name!r}."
+        slip = key.found - key.used < 0.1 * key.used
+        notes.append(warn(f"{shared} Check that this is meant.") if slip else shared)
+    if not key.complete:
+        absent = listing(ours[rows < 0].unique(), 20)
+        notes.append(f"Not in {other.name!r}, so missing its columns: {absent}.")
+    extra = key.labels.drop_duplicates().drop(key.labels.index[np.unique(rows[rows >= 0])])
+    if len(extra) and events and says(key.theirs, _EVENTS):
+        notes.append(f"Nothing was recorded at {listing(extra, 20)}; they were kept, with zeros.")
+        main = _extended(main, key.key, extra)
+        rows = np.r_[rows, extra.index]
+    elif len(extra):
+        left_out = f"{count(len(extra), 'row')} only in {other.name!r} left out"
+        notes.append(f"{left_out}: {listing(extra, 20)}.")
+    other = replace(other, frame=other.frame.drop(columns=_names(key.theirs)))
+    return replace(_beside(main, other, rows, notes), keys=(*main.keys, *_names(key.key)))
+
+
+def _extended(table: Table, key: Any, labels: pd.Series) -> Table:
+    frame = pd.concat([table.frame, labels.to_frame(key)], ignore_index=True)
+    geometry = None if table.geometry is None else table.geometry.reindex(frame.index)
+    return replace(table, frame=frame, geometry=geometry)
+
+
+def _require_copies(main: Table, other: Table, key: TableMatch, notes: list[str]) -> None:
+    differing = key.labels[~other.frame.duplicated()].dropna()
+    if not differing.is_unique:
+        raise InputError(
+            f"In {other.name!r}, {repeats(differing)} under {listing(_names(key.theirs))}, so the "
+            f"rows of {main.name!r} cannot tell which is theirs. Correct or delete a row."
+        )
+    notes.append(f"In {other.name!r}, {repeats(key.labels)} with the same values; one was used.")
+
+
+def _row_by_row(main: Table, other: Table, asked: bool, notes: list[str]) -> Table:
+    ids = [
+        [t.frame[name] for name in key_candidates(t) if counts_from(t.frame[name]) is None]
+        for t in (main, other)
+    ]
+    alike = len(main.frame) == len(other.frame)
+    if all(ids) and not asked:
+        problem = (
+            f"No id of {main.name!r} ({listing(ids[0][0], 3)}) matches a unique id of "
+            f"{other.name!r} ({listing(ids[1][0], 3)}). Use the same labels in both."
+        )
+        in_order = {False: "Their rows are in the same order"}
+        raise AmbiguousInput(problem, "key", in_order) if alike else InputError(problem)
+    if not alike:
+        raise InputError(
+            f"{main.name!r} ({len(main.frame):,} rows) and {other.name!r} ({len(other.frame):,}) "
+            "share no id column. Add one to both."
+        )
+    notes.append(f"{main.name!r} and {other.name!r} share no id, and were joined row by row.")
+    if ROW_NAMES in main.frame and ROW_NAMES in other.frame and not all(ids):
+        plain, named = (main, other) if not ids[0] else (other, main)
+        main, other = named, replace(plain, frame=plain.frame.drop(columns=ROW_NAMES))
+    return _beside(main, other, np.arange(len(main.frame)), notes)
+
+
+def _beside(main: Table, other: Table, rows: Any, notes: list[str]) -> Table:
+    frame, renamed = main.frame, {}
+    added = other.frame.reindex(rows).set_axis(frame.index)
+    for name in [name for name in added if name in frame]:
+        both = frame[name].notna() & added[name].notna()
+        if (frame[name][both].to_numpy(object) == added[name][both].to_numpy(object)).all():
+            frame = frame.assign() if frame is main.frame else frame
+            frame[name] = frame[name].astype(object).fillna(added.pop(name)).infer_objects()
+        else:
+            renamed[name] = f"{name} ({other.name})"
+            notes.append(f"Both hold a different {name!r}; the second is {renamed[name]!r}.")
+    geometry = main.geometry
+    if geometry is None and other.geometry is not None:
+        geometry = other.geometry.reindex(rows).set_axis(frame.index)
+    species = main.species | {renamed.get(name, name): why for name, why in other.species.items()}
+    placed = other if main.axes is None else main
+    return replace(
+        main,
+        frame=pd.concat([frame, added.rename(columns=renamed)], axis=1),
+        geometry=geometry,
+        axes=placed.axes,
+        crs=placed.crs,
+        species=species,
+    )
+
+
+def _choose(main: Table, other: Table, given: Any) -> TableMatch | None:
+    keys = _keys(main, other, given)
+    if named := [k for k in keys if given is not None and loose(given) == loose(k.key)]:
+        return max(named, key=lambda key: (key.same_name, key.found))
+    # Row numbers agree with any other numbering, so they come last.
+    keys = [key for key in keys if not _numbers_rows(main, key)] or keys
+    keys = [key for key in keys if key.unique or key.used == key.found] or keys
+    if not keys:
+        return None
+    most = max(key.used for key in keys)
+    best = [key for key in keys if key.used == most]
+    best = [key for key in best if key.same_name] or best
+    if agree(best) and _is_evident(main, other, best[0]):
+        return best[0]
+    ways: list[Match] = [*best[:3], *(key for key in keys[:5] if key.used >= 3)]
+    if len(main.frame) == len(other.frame):
+        ways.append(Match(False, np.arange(len(main.frame))))
+    raise AmbiguousInput(
+        f"{main.name!r} and {other.name!r} do not match in just one way. How are they joined?",
+        "key",
+        {way.key: way.describe() for way in ways},
+    )
+
+
+def _numbers_rows(main: Table, key: TableMatch) -> bool:
+    return key.numbered and counts_from(main.frame[key.key]) is not None
+
+
+def _is_evident(main: Table, other: Table, key: TableMatch) -> bool:
+    """Numbers that match only in part are believed if both tables call them the same."""
+    one_to_one = key.complete and key.used == key.found == len(other.frame)
+    if one_to_one or not key.numbered:
+        return True
+    starts = counts_from(main.frame[key.key]), counts_from(key.labels)
+    if None not in starts and starts[0] != starts[1]:
+        return False
+    if key.key == ROW_NAMES == key.theirs and starts != (None, None):
+        return len(main.frame) != len(other.frame)
+    return key.same_name
+
+
+def _keys(main: Table, other: Table, given: Any) -> list[TableMatch]:
+    ours, theirs = key_candidates(main), key_candidates(other)
+    by_name = {loose(name): name for name in other.frame}
+    shared = [(name, by_name[loose(name)]) for name in main.frame if loose(name) in by_name]
+    shared = [(a, b) for a, b in shared[:50] if holds_labels(main.frame[a]) or axis_of(a)]
+    ours += [name for name in main.frame if given is not None and loose(name) == loose(given)]
+    pairs = [(a, b) for a in ours[:10] for b in theirs[:10]]
+    pairs += [
+        (a, b)
+        for a, b in shared
+        if not axis_of(a) and (main.frame[a].is_unique or other.frame[b].is_unique)
+    ]
+    keys = [_key(main, a, other, b) for a, b in dict.fromkeys(pairs)]
+    keys = [key for key in keys if key.found and (key.same_name or key.used > 1)]
+    # Site and year, or x and y, may identify a row only together.
+    parts = [
+        (a, b)
+        for a, b in shared
+        if counts_from(main.frame[a]) is None and not says(a, TAXA)
+        if a in ours or is_text(main.frame[a]) or names_a_time(a) or axis_of(a)
+    ]
+    if len(parts) > 1 and not any(k.unique and not _numbers_rows(main, k) for k in keys):
+        together = _key(main, tuple(a for a, _ in parts), other, tuple(b for _, b in parts))
+        if together.found and (together.unique or together.used == together.found):
+            return [together]
+    return keys
+
+
+def _key(main: Table, ours: Any, other: Table, theirs: Any) -> TableMatch:
+    labels = _labels(other.frame, theirs)
+    first = labels.dropna().drop_duplicates()
+    rows = np.r_[first.index, -1][rows_for(_labels(main.frame, ours), pd.Index(first))]
+    numbered = not isinstance(ours, tuple) and as_numbers(first) is not None
+    return TableMatch(ours, rows, theirs, labels, numbered, loose(ours) == loose(theirs))
+
+
+def _names(key: Any) -> list[Any]:
+    return list(key) if isinstance(key, tuple) else [key]
+
+
+def _labels(frame: pd.DataFrame, key: Any) -> pd.Series:
+    if not isinstance(key, tuple):
+        return frame[key]
+    return pd.Series([" | ".join(map(loose, row)) for row in frame[list(key)].to_numpy(object)])
