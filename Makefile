@@ -4,7 +4,7 @@ BIN := .venv/bin
 unexport PYTHONDONTWRITEBYTECODE
 # Two test processes share two cores, so a second BLAS thread in each would only be in the way.
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
-QUICK := spatialeig widgets tests/test_surface.py tests/test_reference.py tests/test_command.py \
+QUICK := spatialeig widgets tests/test_surface.py tests/test_pinned.py tests/test_reference.py tests/test_command.py \
 	$(addprefix tests/engine/test_,references.py weights.py basis.py autocorrelation.py printing.py)
 
 .PHONY: run setup quick test test-oldest lint bench
@@ -15,7 +15,7 @@ run: setup  ## open the dashboard; options go in ARGS, as in make run ARGS="--po
 
 setup: .venv/has-product  ## only install
 
-quick: .venv/has-test  ## the docstrings' examples, R's values and the released names
+quick: .venv/has-test  ## the docstrings' examples, R's values, the pinned numbers and the released names
 	$(PYTEST) --numprocesses 2 --dist loadfile $(QUICK)
 
 test: .venv/has-test  ## browser tests go last and alone: a server and Chromium fill two cores
