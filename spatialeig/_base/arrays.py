@@ -1,6 +1,7 @@
 """Small numerical tools that every step shares."""
 
 import os
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
@@ -22,8 +23,14 @@ TIE = 1e-7
 
 DENSE_SITES = 12_000  # an n × n matrix takes 1.2 GB here, and its decomposition four times that
 BLOCK = 2_000_000  # numbers held at once by work that proceeds in blocks
-_MOST_NUMBERS = 750_000_000
-_THREADED_SITES = 600
+_MOST_NUMBERS = 750_000_000  # 6 GB, which a laptop can still spare
+GB_PER_NUMBER = 8e-9
+_THREADED_SITES = 600  # below it, waking a second BLAS thread costs more than it saves
+
+# What is left of a column, relative to its length, when only rounding tells it from the others.
+RANK_TOLERANCE = 1e-10
+CHEAP_SVD_COLUMNS = 30  # up to so many columns, no shortcut past the SVD pays
+_CHOLESKY_LIMIT = 1e4  # on tr((XᵀX)⁻¹), which multiplies the rounding: twelve digits are left
 
 
 def frozen(values: Any) -> Array:
@@ -42,8 +49,9 @@ def tied_ranks(values: Array, tolerance: float) -> Array:
     array([1, 1, 0])
     """
     order = np.argsort(values, kind="stable")
+    starts_rank = np.diff(values[order]) > tolerance
     ranks = np.zeros(len(values), dtype=np.int64)
-    ranks[order[1:]] = np.cumsum(np.diff(values[order]) > tolerance)
+    ranks[order[1:]] = np.cumsum(starts_rank)
     return ranks
 
 
@@ -53,45 +61,56 @@ def orthonormal(columns: Array) -> Array:
     if not norms.any():
         return columns[:, :0]
     scaled = columns[:, norms > 0] / norms[norms > 0]
-    if 30 < scaled.shape[1] < len(scaled):
+    n_rows, n_columns = scaled.shape
+    if CHEAP_SVD_COLUMNS < n_columns < n_rows:
         # Eigenvectors with a few covariates are nearly orthogonal already. A Cholesky factor is
-        # then as exact as the SVD, and ten times as fast.
+        # then as exact as the SVD, and ten times as fast: XᵀX = L Lᵀ, and Q = X L⁻ᵀ.
         with suppress(np.linalg.LinAlgError):
             inverse = np.linalg.inv(np.linalg.cholesky(scaled.T @ scaled))
-            if np.vdot(inverse, inverse) < 1e4:
+            if np.vdot(inverse, inverse) < _CHOLESKY_LIMIT:
                 return scaled @ inverse.T
     left, singular, _ = np.linalg.svd(scaled, full_matrices=False)
-    return left[:, singular > 1e-10 * singular[0]]
+    return left[:, singular > RANK_TOLERANCE * singular[0]]
 
 
 def project_off(values: Array, span: Array) -> Array:
-    """Residuals of `values` on orthonormal columns."""
+    """Residuals of `values` on orthonormal columns S: (I − S Sᵀ) values."""
     return values - span @ (span.T @ values)
 
 
 def column_dots(left: Array, right: Array) -> Array:
+    """The dot product of each column of `left` with the same column of `right`."""
     return np.einsum("i...,i...->...", left, right)
+
+
+def row_blocks(n_rows: int, size: int) -> Iterator[slice]:
+    """Consecutive slices of `size` rows, or of one if `size` is 0, that cover all the rows."""
+    size = max(size, 1)
+    for start in range(0, n_rows, size):
+        yield slice(start, start + size)
 
 
 def require_dense(n: int, job: str, remedy: str = "Analyse a part of the sites.") -> None:
     """Refuse, before it starts, a job whose n × n matrices would exhaust memory."""
     if n > DENSE_SITES:
         raise InputError(
-            f"{job} of {n:,} sites needs n × n matrices of {8e-9 * n * n:,.1f} GB each; "
+            f"{job} of {n:,} sites needs n × n matrices of {GB_PER_NUMBER * n * n:,.1f} GB each; "
             f"the limit is {DENSE_SITES:,} sites. {remedy}"
         )
 
 
-def require_memory(numbers: float, job: str, remedy: str) -> None:
-    if numbers > _MOST_NUMBERS:
+def require_memory(n_numbers: float, job: str, remedy: str) -> None:
+    """Refuse, before it starts, a job that would hold too many numbers at once."""
+    if n_numbers > _MOST_NUMBERS:
         raise InputError(
-            f"{job} needs about {8e-9 * numbers:,.0f} GB; the limit is {8e-9 * _MOST_NUMBERS:.0f}. "
-            f"{remedy}"
+            f"{job} needs about {GB_PER_NUMBER * n_numbers:,.0f} GB; "
+            f"the limit is {GB_PER_NUMBER * _MOST_NUMBERS:.0f}. {remedy}"
         )
 
 
 @cache
 def _blas() -> ThreadpoolController:
+    """The controller of the loaded thread pools. Finding them is slow, so it is done once."""
     return ThreadpoolController()
 
 
@@ -102,20 +121,23 @@ def threads_for(n: int) -> AbstractContextManager[Any]:
     so one that has to share its core with another process stalls them all, tenfold or more.
     """
     if n < _THREADED_SITES:
-        return _blas().limit(limits=1, user_api="blas")
-    allowed = min(
-        (pool["num_threads"] for pool in _blas().select(user_api="blas").info()), default=1
-    )
-    free = max((os.cpu_count() or 1) - _others_running(), 1)
+        return one_thread()
+    pools = _blas().select(user_api="blas").info()
+    allowed = min((pool["num_threads"] for pool in pools), default=1)
+    n_cores = os.cpu_count() or 1
+    free = max(n_cores - _others_running(), 1)
     return _blas().limit(limits=free if free < allowed else None, user_api="blas")
 
 
 def _others_running() -> int:
     """The threads that want a core at this moment, beside this one; 0 where that is not told."""
     with suppress(OSError, ValueError, IndexError):
-        return int(Path("/proc/loadavg").read_text().split()[3].partition("/")[0]) - 1
+        # Linux's fourth field is "running/existing".
+        fields = Path("/proc/loadavg").read_text().split()
+        running = fields[3].partition("/")[0]
+        return int(running) - 1
     return 0
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    return threads_for(0)
+    return _blas().limit(limits=1, user_api="blas")

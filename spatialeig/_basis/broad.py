@@ -11,113 +11,147 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
-from .._base.arrays import Array, orthonormal, project_off
+from .._base.arrays import RANK_TOLERANCE, Array, orthonormal, project_off, row_blocks
+from .._base.farthest import FarthestFirst
+from .._base.matern import matern
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
 from .dense import signs
 from .landmarks import thinned
 
-_LANDMARKS, _POOL = 1_000, 10_000
+_LANDMARKS = 1_000  # their kernel is decomposed in a fraction of a second
+_POOL = 10_000  # places that the landmarks are picked from: ten for each
 MOST_BROAD = 900  # the landmarks resolve no more
 # The kernel's range is 8 times the distance within which nine sites in ten have one of the first
 # 50 landmarks. That is the width of the occupied area, whatever the gaps and the outliers.
-_COARSE, _RANGE = 50, 8
-_ROWS = 128  # sites evaluated at once: few enough to stay in the processor's cache
+_RANGE_IN_GAPS = 8
+_GAP_QUANTILE = 0.9
+_COARSE_LANDMARKS = 50
+_BLOCK_ROWS = 128  # sites evaluated at once: few enough to stay in the processor's cache
+_ROUNDING = 1e-13  # what rounding can leave in a sum over the landmarks, relative to its size
+_WELL_CONDITIONED = 30  # a pass loses the square of this in precision: three digits of sixteen
+_MOST_PASSES = 5  # two are enough unless the vectors are all but dependent
 
 
-class _Functions(NamedTuple):
-    landmarks: Array  # their places
+class _Patterns(NamedTuple):
+    """A pattern's value at a place is the kernel from there to the landmarks, times loadings."""
+
+    landmarks: Array  # rows of the places
     range: float
-    loadings: Array  # of the kernel's columns, a column per function
+    loadings: Array  # (landmark, pattern)
 
 
 def broad_vectors(sites: Sites, design: Array, k: int) -> Array:
     """The first k patterns, or all if there are fewer: orthonormal, and orthogonal to `design`."""
     places = sites.places
-    if "broad functions" not in sites.memo:
-        sites.memo["broad functions"] = _functions(places, np.bincount(sites.place))
-    landmarks, reach, loadings = sites.memo["broad functions"]
-    span = _constant_within_places(design, sites)
-    loadings = np.ascontiguousarray(loadings[:, : min(k, MOST_BROAD, len(places) - span.shape[1])])
+    if "broad patterns" not in sites.memo:
+        sites.memo["broad patterns"] = _find_patterns(places, np.bincount(sites.place))
+    patterns = sites.memo["broad patterns"]
+    span = _span_between_places(design, sites)
+    n_vectors = min(k, MOST_BROAD, len(places) - span.shape[1])
+    loadings = np.ascontiguousarray(patterns.loadings[:, :n_vectors])
+
+    every_place = np.arange(len(places))
     vectors = np.empty((len(places), loadings.shape[1]))
-    for start in range(0, len(places), _ROWS):
-        rows = np.arange(start, min(start + _ROWS, len(places)))
-        vectors[rows] = _matern(_distances(places, rows, landmarks), reach) @ loadings
-    vectors = _orthonormalised(vectors if places is sites else vectors[sites.place], span)
-    vectors *= signs(vectors[sample := thinned(sites, _POOL)], np.arange(len(sample)))
+    for rows in row_blocks(len(places), _BLOCK_ROWS):
+        kernel = _kernel(places, every_place[rows], patterns.landmarks, patterns.range)
+        vectors[rows] = kernel @ loadings
+    if places is not sites:
+        vectors = vectors[sites.place]
+
+    vectors = _gram_schmidt(vectors, span)
+    sample = thinned(sites, _POOL)
+    vectors *= signs(vectors[sample], np.arange(len(sample)))
     return vectors
 
 
-def _constant_within_places(design: Array, sites: Sites) -> Array:
-    """The design's span, as far as a pattern that is constant within each place can meet it."""
+def _span_between_places(design: Array, sites: Sites) -> Array:
+    """An orthonormal basis of the design's place means, with a row per sample.
+
+    A pattern that is constant within each place is orthogonal to the design if it is to these.
+    """
     sums = np.column_stack([np.bincount(sites.place, column) for column in design.T])
     means = (sums / np.bincount(sites.place)[:, None])[sites.place]
-    seen = np.linalg.norm(means, axis=0) > 1e-10 * np.linalg.norm(design, axis=0)
-    return orthonormal(means[:, seen])
+    is_left = np.linalg.norm(means, axis=0) > RANK_TOLERANCE * np.linalg.norm(design, axis=0)
+    return orthonormal(means[:, is_left])
 
 
-def _distances(places: Sites, first: Array, second: Array) -> Array:
+def _distances(places: Sites, rows: Array, columns: Array) -> Array:
     if isinstance(places, PointSites):  # on the globe, chords keep the kernel positive definite
-        return cdist(places.embedded[first], places.embedded[second])
-    return places.between(first[:, None], second[None, :])
+        return cdist(places.embedded[rows], places.embedded[columns])
+    return places.between(rows[:, None], columns[None, :])
 
 
-def _matern(distances: Array, reach: float) -> Array:
-    """(1 + h) exp(−h), of smoothness 3/2. It overwrites the distances."""
-    distances *= -1 / reach
-    decay = np.exp(distances)
-    distances *= decay
-    decay -= distances
-    return decay
+def _kernel(places: Sites, rows: Array, columns: Array, kernel_range: float) -> Array:
+    """The Matérn 3/2 correlations between two sets of places."""
+    h = _distances(places, rows, columns)
+    h *= 1 / kernel_range
+    return matern(h).smooth
 
 
-def _functions(places: Sites, samples: Array) -> _Functions:
+def _find_patterns(places: Sites, samples_per_place: Array) -> _Patterns:
     pool = thinned(places, _POOL)
-    landmarks, nearest, reach = _spread(places, pool, samples[pool])
-    share = np.bincount(nearest, samples[pool]) / samples[pool].sum()
-    root = np.sqrt(share)
-    among = _matern(_distances(places, landmarks, landmarks), reach) * np.outer(root, root)
-    centred = project_off(project_off(among, root[:, None]).T, root[:, None])
+    n_samples = samples_per_place[pool]
+    traversal, kernel_range = _pick_landmarks(places.take(pool), n_samples)
+    landmarks = pool[traversal.picked]
+
+    # With D the share of the samples that each landmark stands for, and M the projection off
+    # D^½ 1:  M D^½ K D^½ M = V Λ Vᵀ
+    shares = np.bincount(traversal.nearest, n_samples) / n_samples.sum()
+    roots = np.sqrt(shares)[:, None]
+    weighted = _kernel(places, landmarks, landmarks, kernel_range) * (roots * roots.T)
+    centred = project_off(project_off(weighted, roots).T, roots)
     values, vectors = np.linalg.eigh(centred)
-    kept = np.flatnonzero(values > 1e-13 * values[-1])[::-1][:MOST_BROAD]
-    loadings = root[:, None] * project_off(vectors[:, kept], root[:, None]) / values[kept]
-    return _Functions(landmarks, reach, loadings)
+    kept = np.flatnonzero(values > _ROUNDING * values[-1])[::-1][:MOST_BROAD]
+
+    # loadings = D^½ M V Λ⁻¹
+    loadings = roots * project_off(vectors[:, kept], roots) / values[kept]
+    return _Patterns(landmarks, kernel_range, loadings)
 
 
-def _spread(places: Sites, pool: Array, samples: Array) -> tuple[Array, Array, float]:
-    """The landmarks, the nearest one to each place of the pool, and the kernel's range.
+def _pick_landmarks(pool: Sites, n_samples: Array) -> tuple[FarthestFirst, float]:
+    """The landmarks among the pool's places, and the kernel's range.
 
     Half are each the farthest from those before, so that no area is left out. The others are
     drawn by chance, so that crowded areas get more.
     """
     number = min(_LANDMARKS, len(pool))
-    drawn = iter(np.random.RandomState(0).permutation(len(pool)))
-    own, everyone = places.take(pool), np.arange(len(pool))
-    gaps, nearest = np.full(len(pool), np.inf), np.zeros(len(pool), dtype=int)
-    picked: list[int] = []
-    while len(picked) < number:
-        by_chance = len(picked) >= _LANDMARKS // 2
-        new = next(row for row in drawn if gaps[row] > 0) if by_chance else int(gaps.argmax())
-        away = _distances(own, everyone[new : new + 1], everyone)[0]
-        nearest[away < gaps] = len(picked)
-        np.minimum(gaps, away, out=gaps)
-        picked.append(new)
-        if len(picked) == min(_COARSE, number // 2):
-            apart = gaps > 0
-            width = np.quantile(gaps[apart], 0.9, weights=samples[apart], method="inverted_cdf")
-    return pool[picked], nearest, _RANGE * float(width)
+    rows = np.arange(len(pool))
+    traversal = FarthestFirst(len(pool), lambda row: _distances(pool, rows[[row]], rows)[0])
+
+    traversal.extend_to(min(_COARSE_LANDMARKS, number // 2))
+    is_apart = traversal.gaps > 0
+    gap = np.quantile(
+        traversal.gaps[is_apart], _GAP_QUANTILE, weights=n_samples[is_apart], method="inverted_cdf"
+    )
+
+    traversal.extend_to(_LANDMARKS // 2)
+    for row in np.random.RandomState(0).permutation(len(pool)):
+        if len(traversal.picked) == number:
+            break
+        if traversal.gaps[row] > 0:
+            traversal.pick(row)
+    return traversal, _RANGE_IN_GAPS * float(gap)
 
 
-def _orthonormalised(vectors: Array, span: Array) -> Array:
-    """Gram–Schmidt in place, by Cholesky factors, repeated while rounding could have told."""
+def _gram_schmidt(vectors: Array, span: Array) -> Array:
+    """The vectors made orthogonal to `span`, and orthonormal in their order. Works in place.
+
+    This is the Cholesky QR, repeated until a pass is well conditioned.
+    """
     rows = vectors.T  # as BLAS wants them, so that nothing is copied
-    for _ in range(5):
+    for _ in range(_MOST_PASSES):
+        # Vᵀ ← Vᵀ − (Vᵀ S) Sᵀ
         rows = blas.dgemm(-1.0, rows @ span, span.T, 1.0, rows, overwrite_c=True)
+
+        # VᵀV = L Lᵀ, and Vᵀ ← L⁻¹ Vᵀ
+        # The tiny ridge carries a vector through that the covariates have all but absorbed.
         products = rows @ rows.T
-        # The tiny ridge carries a function through that the covariates have all but absorbed.
-        factor = np.linalg.cholesky(products + np.diag(1e-13 * products.diagonal()))
+        factor = np.linalg.cholesky(products + np.diag(_ROUNDING * products.diagonal()))
         inverse = lapack.dtrtri(factor, lower=True)[0]
         rows = blas.dtrmm(1.0, inverse, rows, lower=True, overwrite_b=True)
-        if np.abs(inverse * np.sqrt(products.diagonal())).max() < 30:
+
+        magnification = np.abs(inverse * np.sqrt(products.diagonal())).max()
+        if magnification < _WELL_CONDITIONED:
             break
     return rows.T

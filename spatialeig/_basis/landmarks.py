@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.farthest import FarthestFirst
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
 from ..weights._kernels import Kernel
@@ -29,13 +30,18 @@ def thinned(sites: Sites, most: int) -> Array:
 def pick_landmarks(sites: PointSites, number: int) -> PointSites:
     """Each is the site farthest from those picked so far, so that no area is left uncovered."""
     pool = thinned(sites, max(_POOL, number))
-    axes, gaps, picked = np.array(sites.embedded[pool].T), np.full(len(pool), np.inf), [0]
-    while len(picked) < number:
-        np.minimum(gaps, sum((axis - axis[picked[-1]]) ** 2 for axis in axes), out=gaps)
-        if gaps[farthest := int(gaps.argmax())] == 0:
-            break
-        picked.append(farthest)
-    return sites.take(pool[picked])
+    axes = np.array(sites.embedded[pool].T)  # each axis in one piece, which is faster to sum over
+
+    def squared_distances_from(row: int) -> Array:
+        total = (axes[0] - axes[0, row]) ** 2
+        for axis in axes[1:]:
+            total += (axis - axis[row]) ** 2
+        return total
+
+    traversal = FarthestFirst(len(pool), squared_distances_from)
+    traversal.extend_to(min(number, sites.n_places))
+    is_new_place = np.array(traversal.separations) > 0
+    return sites.take(pool[traversal.picked][is_new_place])
 
 
 def cross_products(kernel: Kernel, landmarks: PointSites, points: Array, before: Array) -> Array:

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from .._base.arrays import Array
+from .._base.arrays import TIE, Array
+from .._base.farthest import FarthestFirst
 from .._study.sites.base import Sites
 from .positions import MAP_AXES, Frame, Pairs, Positions, positions_of, squared_distances
 from .windows import windows_of
@@ -91,17 +92,13 @@ def rows_in_order(sites: Sites, data: Array) -> Array:
 def _farthest_first(points: Array, number: int, report: Report) -> tuple[Array, Array]:
     """Each of the first `number` sites is the farthest from those before it; and how far."""
     known = squared_distances(points, points) if number == len(points) else None
-    gaps, picked, reach = np.full(len(points), np.inf), [], []
-    for step in range(number):
-        if step % 50 == 0:
-            report()
-        site = int((gaps >= gaps.max() * (1 - 1e-7)).argmax())
-        picked.append(site)
-        reach.append(gaps[site])
-        new = squared_distances(points[[site]], points)[0] if known is None else known[site]
-        np.minimum(gaps, new, out=gaps)
-        gaps[site] = -1
-    return np.r_[picked, np.flatnonzero(gaps >= 0)], np.sqrt(reach)
+
+    def squared_distances_from(site: int) -> Array:
+        return squared_distances(points[[site]], points)[0] if known is None else known[site]
+
+    traversal = FarthestFirst(len(points), squared_distances_from, TIE)
+    traversal.extend_to(number, report)
+    return np.r_[traversal.picked, traversal.unpicked], np.sqrt(traversal.separations)
 
 
 def _blocks(points: Array, order: Array, ranked: int, report: Report) -> tuple[Array, Array]:

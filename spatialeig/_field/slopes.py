@@ -12,6 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.matern import matern
 from .covariance import Covariance, Parameter
 from .positions import Pairs, Positions, squared_distances
 from .solving import to_independent
@@ -73,10 +74,11 @@ class WithSlopes(Covariance):
             if (products := _products(pairs, columns)) is None:
                 continue
             h = np.sqrt(pairs.squared) * (np.sqrt(3) / size[f"slope range {number}"])
-            fading = np.exp(-h) * products
+            kernels = matern(h)
+            fading = kernels.rough * products
             smooth, rough = size[f"slope {number}"], size[f"rough slope {number}"]
             parts = {
-                f"slope {number}": smooth * (1 + h) * fading,
+                f"slope {number}": smooth * kernels.smooth * products,
                 f"rough slope {number}": rough * fading,
             }
             if (name := f"slope by place {number}") in size:
@@ -102,15 +104,15 @@ class SlopeShapes(NamedTuple):
     def of(cls, positions: Positions, ranges: Sequence[float]) -> "SlopeShapes":
         """A mix per range. The first range is the shortest."""
         marks = np.unique(positions.points[:_SHAPES], axis=0)
-        inner = to_independent(_matern(marks, marks, ranges[0]))
-        values = _matern(positions.points, marks, ranges[0]) @ inner
+        inner = to_independent(_correlations(marks, marks, ranges[0]))
+        values = _correlations(positions.points, marks, ranges[0]) @ inner
         mixes = []
         for reach in ranges:
-            correlation = _matern(marks, marks, reach)
+            correlation = _correlations(marks, marks, reach)
             mixes.append(inner.T @ correlation @ to_independent(correlation))
         return cls(values, mixes)
 
 
-def _matern(left: Array, right: Array, reach: float) -> Array:
+def _correlations(left: Array, right: Array, reach: float) -> Array:
     h = np.sqrt(3 * squared_distances(left, right)) / reach
-    return (1 + h) * np.exp(-h)
+    return matern(h).smooth
