@@ -20,9 +20,9 @@ FAMILIES = ("gaussian", "binomial", "poisson", "quasipoisson", "negative_binomia
 NEW_PLACES = pd.DataFrame({"x": [1.0, 4.5, 8.0], "y": [2.0, 5.5, 9.0]})
 NEW_ROWS = pd.DataFrame({"z": [-1.0, 0.0, 0.5]})
 
-# Errors, words and switches; and the classes of results, whose members the functions' cases pin.
+# Words and switches; and the classes of results, whose members the functions' cases pin.
 WITHOUT_NUMBERS = {
-    *("AmbiguousInput", "InputError", "SpatialWarning", "in_words", "quiet"),
+    *("in_words", "quiet"),
     *("datasets.names", "weights.default_kind"),
     *("AutocorrelationTest", "Basis", "SpatialFilter", "weights.Scales", "weights.Weights"),
 }

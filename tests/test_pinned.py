@@ -26,13 +26,17 @@ def test_pinned(name):
         np.testing.assert_allclose(found_numbers, expected, rtol=0, atol=allowed, err_msg=path)
 
 
+def is_exception(value):
+    return isinstance(value, type) and issubclass(value, Exception)
+
+
 def test_every_public_callable_has_a_case():
     modules = {"": se, "weights.": se.weights, "simulate.": se.simulate, "datasets.": se.datasets}
     public = {
         prefix + name
         for prefix, module in modules.items()
         for name in module.__all__
-        if callable(getattr(module, name))
+        if callable(getattr(module, name)) and not is_exception(getattr(module, name))
     }
     covered = {name.partition("-")[0] for name in CASES}
     assert public - WITHOUT_NUMBERS == covered
