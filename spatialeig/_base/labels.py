@@ -45,19 +45,35 @@ def locate(wanted: pd.Index, among: pd.Index, what: str) -> Array:
     return positions
 
 
-def match(wanted: pd.Index, among: pd.Index, names: tuple[str, str], remedy: str = "") -> Array:
-    """Like `locate`, where both sides must hold the same labels."""
+def alignment(
+    wanted: pd.Index, among: pd.Index, by_label: bool, names: tuple[str, str], remedy: str = ""
+) -> Array | None:
+    """The position in `among` of each wanted row; None if the rows are in that order already.
+
+    Both sides must hold the same rows. They are matched `by_label` if both have labels of their
+    own, and otherwise by position. `names` are what an error calls the two sides.
+    """
+    if not by_label:
+        if len(wanted) != len(among):
+            raise InputError(
+                f"There are {len(wanted):,} rows in {names[0]} and {len(among):,} in {names[1]}. "
+                + (remedy or "Match them.")
+            )
+        return None
+    if wanted.equals(among):
+        return None
     positions = locate(wanted, among, " and ".join(names))
-    if len(wanted) == len(among) and (positions >= 0).all():
+    found = positions >= 0
+    if len(wanted) == len(among) and found.all():
         return positions
-    sides = (wanted[positions < 0], among.delete(positions[positions >= 0]))
-    found = [
-        f"Only in {name}: {listing(side)}."
-        for name, side in zip(names, sides, strict=True)
-        if len(side)
+    unmatched = (wanted[~found], among.delete(positions[found]))
+    differences = [
+        f"Only in {name}: {listing(labels)}."
+        for name, labels in zip(names, unmatched, strict=True)
+        if len(labels)
     ]
     raise InputError(
-        f"The labels of {names[0]} and {names[1]} differ. {' '.join(found)} "
+        f"The labels of {names[0]} and {names[1]} differ. {' '.join(differences)} "
         + (remedy or "Give both the same rows, with the site labels as the index.")
     )
 
@@ -74,9 +90,8 @@ def in_order(values: Any, labels: pd.Index, by_label: bool, what: str) -> Any:
     values = labelled(values)
     if isinstance(values, pd.Series | pd.DataFrame):
         if by_label:
-            if values.index.equals(labels):
-                return values
-            return values.iloc[match(labels, values.index, ("the sites", what))]
+            rows = alignment(labels, values.index, True, ("the sites", what))
+            return values if rows is None else values.iloc[rows]
     else:
         try:
             values = np.asarray(values)
@@ -124,15 +139,13 @@ def numbers(values: Any, what: str, labels: pd.Index | None = None) -> Array:
 
 def square_frame(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     """The columns put in the order of the rows."""
-    if frame.shape[0] != frame.shape[1] or frame.columns.equals(frame.index):
+    if frame.shape[0] != frame.shape[1]:
         return frame
-    if (
-        frame.columns.equals(pd.RangeIndex(len(frame)))
-        and not frame.index.isin(frame.columns).all()
-    ):
-        return frame
+    columns_are_numbered = frame.columns.equals(pd.RangeIndex(len(frame)))
+    by_label = not columns_are_numbered or frame.index.isin(frame.columns).all()
     names = (f"the rows of {what}", "its columns")
-    return frame.iloc[:, match(frame.index, frame.columns, names, "Label both alike.")]
+    columns = alignment(frame.index, frame.columns, by_label, names, "Label both alike.")
+    return frame if columns is None else frame.iloc[:, columns]
 
 
 def site_coordinate(labels: pd.Index) -> Array:

@@ -1,18 +1,54 @@
-"""Telling how far a long job is: not at all, by a bar, or to a function."""
+"""Telling how far a long job is. Every slow public function takes `progress`, which is
+
+- None or False, for silence;
+- True, for a bar;
+- or a function of a line of text, which cancels the job by raising an exception.
+
+The function opens `listening` or `reporting` on it, and hands on what that gives.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Any
 
-Report = Callable[[int, str], None]  # parts done, and what is being worked on
+import numpy as np
+
+from .errors import InputError
+from .types import Progress
+
+Advance = Callable[[int, str], None]  # takes the parts done, and what is being worked on
+
+
+def silent(*_: object) -> None:
+    """Does nothing. It stands in where no progress is shown."""
 
 
 @contextmanager
-def reporting(progress: Any, total: int, job: str) -> Iterator[Report]:
-    """`progress` is False, True for a bar, or a function of a line of text, which may raise."""
+def listening(progress: Any, job: str) -> Iterator[Progress]:
+    """A function to call with a line of text, for a job whose number of steps is not known."""
+    if callable(progress):
+        yield progress
+    elif _wants_bar(progress):
+        from tqdm.auto import tqdm
+
+        with tqdm(desc=job, unit=" steps") as bar:
+
+            def step(line: str) -> None:
+                bar.set_postfix_str(line, refresh=False)
+                bar.update()
+
+            yield step
+    else:
+        yield silent
+
+
+@contextmanager
+def reporting(progress: Any, total: int, job: str) -> Iterator[Advance]:
+    """A function to call with the parts done and the one in hand, for a job of `total` parts."""
     if callable(progress):
         yield lambda done, what: progress(f"{job}: {what} ({min(done + 1, total):,} of {total:,})")
-    elif progress:
+    elif _wants_bar(progress):
         from tqdm.auto import tqdm
 
         with tqdm(total=total, desc=job) as bar:
@@ -24,4 +60,13 @@ def reporting(progress: Any, total: int, job: str) -> Iterator[Report]:
             yield advance
             bar.update(total - bar.n)
     else:
-        yield lambda done, what: None
+        yield silent
+
+
+def _wants_bar(progress: Any) -> bool:
+    if progress is not None and not isinstance(progress, Integral | np.bool_):
+        raise InputError(
+            f"progress={progress!r} is not known. Pass True for a bar, or a function that takes a "
+            "line of text."
+        )
+    return bool(progress)

@@ -12,10 +12,10 @@ from .._base.arrays import Array, frozen, one_thread, require_memory, threads_fo
 from .._base.display import Printable
 from .._base.errors import InputError, choice, count, listing, warn, whole
 from .._base.hooks import hooked
-from .._base.labels import match, site_coordinate
+from .._base.labels import alignment, site_coordinate
 from .._base.tables import covariate_matrix
 from .._base.types import Values
-from .._study.arguments import Coordinates
+from .._study.arguments import Coordinates, as_study
 from .._study.sites.points import PointSites
 from .._study.study import Study
 from ..weights._core import (
@@ -165,20 +165,11 @@ def vector_numbers(basis: Basis, vectors: Iterable[int] | None) -> Array:
     return numbers
 
 
-def basis_for_rows(basis: Basis, labels: pd.Index, by_label: bool = True) -> Basis:
-    """Results follow the user's table, so it is the basis that gets reordered."""
-    weights = basis.weights
-    remedy = "The basis does not fit these rows: build the weights and the basis from them."
-    if not (by_label and network_of(weights).by_label):
-        if len(labels) != weights.n:
-            raise InputError(
-                f"The table has {len(labels)} rows and the basis {weights.n}. {remedy}"
-            )
-        return basis
-    if labels.equals(weights.labels):
-        return basis
-    rows = match(labels, weights.labels, ("the table", "the basis"), remedy)
-    return replace(basis, weights=reordered(weights, rows), _columns=frozen(basis._columns[rows]))
+def reordered_basis(basis: Basis, rows: Array) -> Basis:
+    """The same basis with the sites in another order."""
+    return replace(
+        basis, weights=reordered(basis.weights, rows), _columns=frozen(basis._columns[rows])
+    )
 
 
 def basis_without(basis: Basis, dropped: Array) -> Basis:
@@ -248,7 +239,8 @@ def mem(
     >>> mem(se.weights.graph([0, 1, 2, 3, 4], "mst"), k=1).vectors.values.round(2).ravel() + 0
     array([ 0.5,  0.5,  0. , -0.5, -0.5])
     """
-    is_study, weights = isinstance(weights, Study), require_weights(weights)
+    is_study = isinstance(as_study(weights), Study)
+    weights = require_weights(weights)
     network, rule = network_of(weights), rule_of(weights)
     choice("autocorrelation", autocorrelation, ("positive", "negative", "all"))
     is_broad = rule.broad and autocorrelation == "positive"
@@ -260,7 +252,12 @@ def mem(
     again = partial(_again, autocorrelation, covariates, weights.labels, network.by_label)
     rebuild = partial(again, k)
     if near is not None:
-        guesses = basis_for_rows(require_basis(near), weights.labels)._columns[:, : 4 * (k or 10)]
+        near = require_basis(near)
+        by_label = network_of(near.weights).by_label
+        rows = alignment(weights.labels, near.weights.labels, by_label, ("the weights", "near"))
+        guesses = (near if rows is None else reordered_basis(near, rows))._columns[
+            :, : 4 * (k or 10)
+        ]
         with one_thread():
             (values, vectors), solver = near_spectrum(weights, guesses, design), "preview"
     elif is_broad:
@@ -375,7 +372,7 @@ def _from_landmarks(weights: Weights, k: int | None, rebuild: Callable[[Weights]
 
 
 def require_basis(basis: Any) -> Basis:
-    if isinstance(basis, Study):
+    if isinstance(as_study(basis), Study):
         return mem(basis)
     if not isinstance(basis, Basis):
         raise InputError(

@@ -13,13 +13,13 @@ from .._base.types import Progress, Values
 from .._basis.basis import Basis, vectors_of
 from .._basis.dense import tie_numbers
 from .._diagnostics.permutation import step_down
-from .._diagnostics.strata import Grouping
 from .._field.shared import shared_covariance
+from .._samples.grouping import Grouping
+from .._samples.samples import sites_of_weights
 from .._study.arguments import Coordinates, or_study
 from .._study.sites.base import Sites
-from .._study.study import Study
 from ..weights._core import Weights
-from .places import Places, located, sites_in_order, sites_of
+from .places import Places, located
 from .tables import Community, Explanatory, Responses, beyond
 from .testing import Tests
 from .whitening import Calibration
@@ -111,10 +111,10 @@ def community_test(
     """
     data, generator = Responses.of(responses), np.random.default_rng(rng)
     coords, draws = or_study(coords, responses, "coords"), whole("permutations", permutations, 1)
-    if isinstance(coords, Study):
-        data = replace(data, study=coords)
-    if predictors is None and data.study is not None:
-        predictors = list(data.study.covariates) or None
+    data = data.located(coords.weights if isinstance(coords, Basis) else coords)
+    study = data.samples.site_study or data.samples.table_study
+    if predictors is None and study is not None:
+        predictors = list(study.covariates) or None
     coded, held = (
         data.predictors(predictors, "the predictors"),
         data.predictors(given, "given").span,
@@ -123,7 +123,7 @@ def community_test(
     if not tested.shape[1]:
         raise InputError("The predictors are constant, or add nothing to those given. Use others.")
     data.adjusted_r2(np.hstack([held, tested]))  # refuses too many
-    sites = sites_in_order(coords, data.sites, data.by_label, "the coordinates")
+    sites = data.samples.known_sites
     if sites is None:
         raise InputError("These weights have no coordinates. Pass coordinates or distances.")
     data = at_sites(data, sites, places, dates, blocks)
@@ -152,7 +152,7 @@ def at_sites(
 ) -> Responses:
     """With every grouping placed in space or in time."""
     data = data.grouped(sites, places=places, dates=dates, blocks=blocks)
-    return replace(data, layout=located(data.layout, Grouping.of(sites), data.dates))
+    return replace(data, layout=located(data.layout, Grouping.of(sites), data.samples.dates))
 
 
 def _larger_p(kinds: list[Tests]) -> Array:
@@ -194,7 +194,7 @@ def share_by_chance(data: Responses, span: Array, basis: Basis, progress: Progre
     Vectors that suit the pattern badly scramble it, and understate that R². So the signs are
     flipped along the basis and along the predictors' fitted covariance, and the larger counts.
     """
-    covariance = shared_covariance(sites_of(basis), span, None, progress)
+    covariance = shared_covariance(sites_of_weights(basis.weights), span, None, progress)
     root = covariance.vectors * np.sqrt(covariance.variances)
     root -= root.mean(axis=0)
     variances, vectors = (part[..., 1:] for part in np.linalg.eigh(root @ root.T))

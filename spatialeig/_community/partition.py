@@ -13,8 +13,9 @@ from .._base.errors import InputError, whole
 from .._base.hooks import hooked
 from .._base.types import Progress, Values
 from .._basis.basis import Basis
+from .._samples.samples import sites_of_weights
 from .calibrated import at_sites, overall_p, share_by_chance
-from .places import Places, sites_of
+from .places import Places
 from .tables import Community, Explanatory, Responses, beyond
 from .testing import f_test, tests_table
 
@@ -91,7 +92,11 @@ class Partition(Printable):
             raise InputError("The correction needs two sets, one of them an eigenvector basis.")
         (space, basis), data = self._space, self._responses
         (other,) = set(self._sets) - {space}
-        span, sites, draws = self._sets[other], sites_of(basis), whole("surrogates", surrogates, 1)
+        span, sites, draws = (
+            self._sets[other],
+            sites_of_weights(basis.weights),
+            whole("surrogates", surrogates, 1),
+        )
         if not span.size:
             raise InputError(f"The set {other!r} is constant, so there is nothing to correct.")
         with threads_for(data.n):
@@ -163,7 +168,9 @@ def varpart(responses: Community, /, **sets: Explanatory) -> Partition:
             u: data.adjusted_r2(orthonormal(np.hstack([spans[name] for name in u]))) for u in unions
         }
     bases = [
-        (name, data.aligned(given)) for name, given in sets.items() if isinstance(given, Basis)
+        (name, data.samples.aligned_basis(given))
+        for name, given in sets.items()
+        if isinstance(given, Basis)
     ]
     data = data.grouped(*sets.values())
     notes = (*data.all_notes, _BY_SAMPLE) if data.layout.groupings else data.all_notes

@@ -12,7 +12,7 @@ from .._base.display import Printable
 from .._base.errors import InputError, whole
 from .._base.hooks import hooked
 from .._base.types import Values
-from .._basis.basis import Basis, require_basis, vector_numbers, vectors_of
+from .._basis.basis import Basis, vector_numbers, vectors_of
 from .._diagnostics.permutation import corrected_p
 from .._study.arguments import or_study
 from .._study.study import Study
@@ -97,7 +97,7 @@ def scalogram(
     'broad'
     """
     data = Responses.of(responses)
-    basis = data.aligned(require_basis(or_study(basis, responses, "a basis")))
+    basis = data.samples.aligned_basis(or_study(basis, responses, "a basis"))
     data, named = data.grouped(basis, places=places, blocks=blocks), _named_bands(basis, bands)
     spans, vectors = [basis.to_numpy(own) for own in named.values()], vectors_of(basis)
     p_value, p_holm = np.full((2, len(named)), np.nan)

@@ -134,7 +134,7 @@ def selected_for(
 ) -> Forward:
     draws, generator = whole("permutations", permutations, 1), np.random.default_rng(rng)
     with threads_for(data.n):
-        everything = beyond(vectors_of(data.aligned(basis)), held)
+        everything = beyond(vectors_of(data.samples.aligned_basis(basis)), held)
         p_value = f_test(data, everything, held, draws, generator).p_value
         return _forward(
             data, basis, held, p_value, probability("alpha", alpha), n_vectors, draws, generator
@@ -187,7 +187,7 @@ def _forward(
     draws: int,
     rng: Seed,
 ) -> Forward:
-    vectors, notes = vectors_of(data.aligned(basis)), data.all_notes
+    vectors, notes = vectors_of(data.samples.aligned_basis(basis)), data.all_notes
     gauge, p_global = _Gauge.of(data, vectors, held), 1.0 if np.isnan(p_global) else p_global
     candidates, everything = gauge.unit.take(vectors), gauge.unit.span(vectors)
     ceiling, chosen = gauge.r2(everything)[1], everything[:, :0]
@@ -294,7 +294,9 @@ def choose_weights(
     held = data.predictors(covariates, "the covariates").span
     draws = whole("permutations", permutations, 1)
     bases = {name: one if isinstance(one, Basis) else mem(one) for name, one in candidates.items()}
-    spans = [beyond(vectors_of(data.aligned(basis)), held) for basis in bases.values()]
+    spans = [
+        beyond(vectors_of(data.samples.aligned_basis(basis)), held) for basis in bases.values()
+    ]
     data = data.grouped(*bases.values(), covariates, places=places, blocks=blocks)
     with threads_for(data.n):
         strata = data.strata(np.hstack(spans), held)

@@ -11,16 +11,13 @@ from .._base.arrays import Array, Matrix, Seed, column_dots, frozen, threads_for
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, choice, count, whole
 from .._base.hooks import hooked
-from .._base.labels import match
 from .._base.types import Values
 from .._basis.basis import Basis
 from .._diagnostics.permutation import permutation_p, permuted
-from .._diagnostics.strata import Grouping
+from .._samples.grouping import Grouping
 from .._study.arguments import or_study
 from .._study.study import Study
 from ..weights._core import Weights, network_of
-from ..weights._default import require_weights
-from ..weights._network import Network
 from .places import Places
 from .tables import Community, Responses
 
@@ -124,8 +121,8 @@ def multispati(
     ([0.136, 0.024], 0.001)
     """
     data, given = Responses.of(responses), or_study(weights, responses, "weights")
-    weights = require_weights(given.weights if isinstance(given, Basis) else given)
-    network = _in_order(network_of(weights), data)
+    weights = data.samples.aligned_weights(given.weights if isinstance(given, Basis) else given)
+    network = network_of(weights)
     data = data.grouped(network.sites, places=places, blocks=blocks)
     kind = "date" if network.sites is not None and network.sites.kind == "time" else "place"
     grouping = next((one for one in data.layout.groupings if one.name == kind), None)
@@ -148,14 +145,6 @@ def multispati(
         eigenvalues, loadings = _decomposed(data, lagged)
         test = _global_test(data, links, grouping, whole("permutations", permutations), rng)
     return SpatialPCA(frozen(eigenvalues), *test, data, loadings, lagged, tuple(notes))
-
-
-def _in_order(network: Network, data: Responses) -> Network:
-    if data.by_label and network.by_label:
-        return network.take(match(data.sites, network.labels, ("the responses", "the weights")))
-    if network.n != data.n:
-        raise InputError(f"The responses have {data.n} rows, and the weights {network.n} sites.")
-    return network
 
 
 def _by_row(links: Matrix) -> Matrix:

@@ -12,13 +12,14 @@ from .._base.errors import InputError, probability, quiet, whole
 from .._base.ftest import f_test_p
 from .._base.progress import reporting
 from .._base.types import Progress, Values
-from .._basis.basis import Basis, require_basis, vectors_of
+from .._basis.basis import Basis, vectors_of
 from .._filter.fitting import spatial_filter
 from .._model.terms import Terms
+from .._samples.samples import sites_of_weights
 from .._study.arguments import or_study
 from .._study.study import Study
 from .calibrated import at_sites, species_p
-from .places import Places, sites_of
+from .places import Places
 from .selection import Forward, selected_for
 from .tables import Community, Explanatory, Responses, beyond
 from .testing import exact_p, f_test
@@ -90,7 +91,7 @@ def filter_species(
 
     data, generator = Responses.of(responses), np.random.default_rng(rng)
     data.require_species("filters by species")
-    basis = data.aligned(require_basis(or_study(basis, responses, "a basis")))
+    basis = data.samples.aligned_basis(or_study(basis, responses, "a basis"))
     span = data.predictors(covariates, "the covariates").span
     data = data.grouped(basis, covariates, places=places, dates=dates, blocks=blocks)
     options = {
@@ -112,7 +113,10 @@ def filter_species(
             given = basis.to_numpy(table["vectors"].iloc[row])
             p_value = exact_p(data, data.values[:, [row]], beyond(span, given), given)
             table.iloc[row, _COLUMNS.index("environment_p")] = p_value
-    notes, sites = data.all_notes, sites_of(basis) if data.n <= DENSE_SITES else None
+    notes, sites = (
+        data.all_notes,
+        sites_of_weights(basis.weights) if data.n <= DENSE_SITES else None,
+    )
     calibrated = np.full((2, len(table)), np.nan)
     if sites is None or sites.n_places > _MOST_CALIBRATED:
         notes += (f"Beyond {_MOST_CALIBRATED:,} places, use se.calibrated_test for a species.",)
@@ -227,7 +231,7 @@ def association(
     True
     """
     data, generator = Responses.of(responses), np.random.default_rng(rng)
-    basis = data.aligned(require_basis(or_study(basis, responses, "a basis")))
+    basis = data.samples.aligned_basis(or_study(basis, responses, "a basis"))
     span = data.predictors(predictors, "the predictors").span
     if not span.size:
         raise InputError("The predictors are constant. Give some that vary.")

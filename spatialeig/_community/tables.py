@@ -11,16 +11,17 @@ from typing_extensions import TypeAliasType
 
 from .._base.arrays import Array, column_dots, orthonormal, project_off, threads_for
 from .._base.errors import InputError, TooFewSites, count, listing
-from .._base.labels import in_order, labelled, numbers
+from .._base.labels import labelled, numbers
 from .._base.tables import code_columns, require_table
 from .._base.types import Values
-from .._basis.basis import Basis, basis_for_rows, vectors_of
-from .._diagnostics.strata import Grouping, Layout, Stratum
-from .._study.arguments import columns_of, responses_of
+from .._basis.basis import Basis, vectors_of
+from .._diagnostics.strata import Layout, Stratum
+from .._samples.samples import Samples
+from .._study.arguments import as_study, own_table, responses_of
 from .._study.dissimilarities import as_dissimilarities
 from .._study.sites.matrix import Distances
 from .._study.study import Study
-from .places import arranged, dated, layout_notes, named, seen
+from .places import arranged, grouping_of, layout_notes
 
 # A row per site and a column per species, a matrix of dissimilarities, or a study for its own.
 Community = TypeAliasType("Community", Values | Distances | Study)
@@ -48,49 +49,66 @@ class Responses:
 
     values: Array  # centred
     means: Array
-    sites: pd.Index
+    samples: Samples
     species: pd.Index  # empty for dissimilarities
-    by_label: bool
     notes: tuple[str, ...]
     layout: Layout
-    study: Study | None = None  # if one was given, so that text can name its columns
     imaginary: int = 0  # how many of the last columns are
-    dates: Grouping | None = None
 
     @classmethod
     def of(cls, given: Any) -> "Responses":
         if isinstance(given, Responses):
             return given
-        study, matrix = given if isinstance(given, Study) else None, as_dissimilarities(given)
+        study = given if isinstance(given, Study) else None
+        matrix = as_dissimilarities(given)
         table = labelled(responses_of(given)) if matrix is None else matrix
-        frame, by_label = pd.DataFrame(table), isinstance(table, pd.DataFrame | pd.Series)
+        frame = pd.DataFrame(table)
         values = numbers(frame, "the responses")
         if len(values) < 4 or not np.ptp(values, axis=0).any():
             raise InputError("The responses must vary, over at least 4 sites. Check the columns.")
         if matrix is None:
-            species, imaginary, notes = frame.columns, 0, _species_notes(frame, values)
+            species = frame.columns
+            imaginary = 0
+            notes = _species_notes(frame, values)
         else:
+            species = pd.Index([])
             decompose = _remembered if len(values) <= _REMEMBERED_SITES else _coordinates
-            (values, imaginary, notes), species = decompose(values.tobytes()), pd.Index([])
+            values, imaginary, notes = decompose(values.tobytes())
+        samples = Samples(
+            frame.index,
+            by_label=isinstance(table, pd.DataFrame | pd.Series),
+            name="the responses",
+            # A GeoDataFrame's columns are all responses, so none of them can be named as more.
+            table=None if study is None else study.table,
+            table_study=study,
+        )
         # An order of the rows that follows their labels, for permutations.
         layout = Layout(np.argsort(np.array([str(label) for label in frame.index]), kind="stable"))
-        means, labels = values.mean(axis=0), (frame.index, species, by_label)
-        return cls(values - means, means, *labels, notes, layout, study, imaginary).grouped(study)
+        means = values.mean(axis=0)
+        responses = cls(values - means, means, samples, species, notes, layout, imaginary)
+        return responses.grouped(as_study(given) if matrix is None else study)
+
+    def located(self, coords: Any) -> "Responses":
+        """At these coordinates. If they bring a table, text now names its columns."""
+        samples = self.samples.located(coords)
+        if (table := own_table(coords)) is not None:
+            samples = replace(samples, table=table)
+        return replace(self, samples=samples)
 
     def grouped(
         self, *sources: Any, places: Any = None, dates: Any = None, blocks: Any = None
     ) -> "Responses":
         """With the places and dates that the sources know of, and those that the user names."""
-        rows = self.sites, self.by_label
-        found = [one for source in sources if (one := seen(source, *rows))]
-        places, blocks = (
-            None if given is None else named(columns_of(given, self.study), name, *rows)
-            for name, given in [("place", places), ("block", blocks)]
-        )
-        if dates is None and self.dates is None and self.study is not None:
-            dates = self.study.date_column
-        when = self.dates if dates is None else dated(columns_of(dates, self.study), *rows)
-        return replace(self, layout=arranged(self.layout, found, places, when, blocks), dates=when)
+        samples = self.samples.grouped(places, dates)
+        found = [one for source in sources if (one := grouping_of(source, samples))]
+        named = None if places is None else samples.groups[0]
+        within = None if blocks is None else samples.grouping(blocks, "block")
+        layout = arranged(self.layout, found, named, samples.dates, within)
+        return replace(self, samples=samples, layout=layout)
+
+    @property
+    def sites(self) -> pd.Index:
+        return self.samples.labels
 
     @property
     def all_notes(self) -> tuple[str, ...]:
@@ -160,21 +178,18 @@ class Responses:
         if isinstance(given, Basis):
             names = tuple(f"MEM{number + 1}" for number in range(len(given)))
             terms = {name: slice(at, at + 1) for at, name in enumerate(names)}
-            return Predictors(vectors_of(self.aligned(given)), names, terms)
+            return Predictors(vectors_of(self.samples.aligned_basis(given)), names, terms)
         if as_dissimilarities(given) is not None:
             raise InputError(
                 f"A matrix between sites cannot be {what}. Use its first axes, from "
                 "se.pca(matrix).scores(), or the vectors of se.mem(se.weights.distance(matrix))."
             )
-        given = in_order(columns_of(given, self.study), self.sites, self.by_label, what)
+        given = self.samples.values(given, what)
         frame = pd.DataFrame(given).infer_objects()
         matrix, names, terms = code_columns(require_table(frame), list(frame.columns))
         terms = {name: slice(at.start - 1, at.stop - 1) for name, at in list(terms.items())[1:]}
         columns = (matrix - matrix.mean(axis=0)) * (np.ptp(matrix, axis=0) > 0)
         return Predictors(columns[:, 1:], names[1:], terms)
-
-    def aligned(self, basis: Basis) -> Basis:
-        return basis_for_rows(basis, self.sites, self.by_label)
 
     def along(self, span: Array) -> float:
         """The sum of squares that an orthonormal span explains."""

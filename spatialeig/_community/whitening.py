@@ -15,8 +15,9 @@ from scipy import sparse
 
 from .._base.arrays import Array, orthonormal, project_off
 from .._base.types import Progress
-from .._diagnostics.strata import Grouping, Stratum
+from .._diagnostics.strata import Stratum
 from .._field.shared import SharedCovariance, shared_covariance
+from .._samples.grouping import Grouping
 from .tables import Responses, beyond
 from .testing import Tests, joined, unit_text
 

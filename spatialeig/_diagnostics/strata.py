@@ -14,47 +14,10 @@ import pandas as pd
 from scipy import sparse
 
 from .._base.arrays import Array, project_off, require_dense
-from .._study.sites.base import Sites
+from .._samples.grouping import Grouping
 
 _VANISHES = 1e-7  # of a column of unit length
 _LEAST_NOISE = 1e-3  # the share of the variance that is taken to differ between visits, at least
-
-
-@dataclass(frozen=True, eq=False)
-class Grouping:
-    """Samples that share a place, a date or a block."""
-
-    name: str
-    codes: Array  # 0, 1, 2, …
-    sites: Sites | None = None  # where each sample is, if that is known
-
-    @classmethod
-    def of(cls, sites: Sites) -> "Grouping":
-        return cls("date" if sites.kind == "time" else "place", sites.place, sites)
-
-    def __len__(self) -> int:
-        return int(self.codes.max()) + 1
-
-    @property
-    def repeats(self) -> bool:
-        return len(self) < len(self.codes)
-
-    @cached_property
-    def first_rows(self) -> Array:
-        return np.unique(self.codes, return_index=True)[1]
-
-    @cached_property
-    def own_sites(self) -> Sites | None:
-        """One for each group, if they are at enough places to have a pattern."""
-        if self.sites is None:
-            return None
-        sites = self.sites.places
-        if not np.array_equal(self.codes, self.sites.place):
-            sites = self.sites.take(self.first_rows)
-        return sites if sites.n_places > 2 else None
-
-    def lies_within(self, other: "Grouping") -> bool:
-        return bool((other.codes[self.first_rows][self.codes] == other.codes).all())
 
 
 @dataclass(frozen=True, eq=False)

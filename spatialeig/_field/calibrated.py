@@ -78,7 +78,8 @@ def calibrated_test(
         coordinates do not tell. Each place gets a level.
     dates
         When each sample was taken, or that column. What places share on a date, and patterns that
-        change with time, then join the field. By default a study's `date_column`; False for none.
+        change with time, then join the field. Labels, such as seasons, only group: each gets a
+        level. By default a study's `date_column`; False for none.
 
     Returns
     -------
@@ -109,8 +110,10 @@ def calibrated_test(
             "Spectral randomisation needs all the eigenvectors. Use the default method."
         )
     with threads_for(len(setting.sites)):
-        design, visits = setting.design.matrix, setting.visits
-        fit = fit_field(design, setting.base, setting.sites, progress, visits)
+        design = setting.design.matrix
+        fit = fit_field(
+            design, setting.base, setting.sites, progress, setting.groups, setting.dates
+        )
         tests = {} if is_spectral else _tests(setting, fit, by)
         if by == "term":
             result = _joint_table(tests)
@@ -148,9 +151,10 @@ def field_notes(setting: Setting, fit: FieldFit, slopes: str = "conditional") ->
 
 
 def _visit_notes(setting: Setting) -> Iterator[str]:
-    sites, (groups, dates), design = setting.sites, setting.visits, setting.design.matrix
+    sites, groups, design = setting.sites, setting.groups, setting.design.matrix
+    dates = None if setting.dates is None else setting.dates.codes
     shared = {"date" if sites.kind == "time" else "place": sites.place}
-    shared |= {} if groups is None else {"place": groups}
+    shared |= {grouping.name: grouping.codes for grouping in groups}
     for unit, codes in shared.items():
         if (number := codes.max() + 1) < len(sites):
             yield (
@@ -163,10 +167,12 @@ def _visit_notes(setting: Setting) -> Iterator[str]:
             yield f"The model has a level for each date, so it speaks of these {number} dates only."
         else:
             yield f"The test allows for good and bad times, and for drift, over {number:,} dates."
+    elif any(grouping.name == "date" for grouping in groups):
+        yield "The dates are labels, so each has a level, and their order plays no part."
     elif (design != design[np.unique(sites.place, return_index=True)[1][sites.place]]).any():
         if sites.kind != "time":
             yield "The test knows no dates. If visits share a year or a season, give their dates."
-        elif groups is None:
+        elif not groups:
             yield "If the rows of a date belong to several series, give their places."
 
 

@@ -140,7 +140,7 @@ def check_calibration(
         raise InputError("The model has no covariate to imitate. Add one to the formula.")
     require_dense(len(sites), "Inventing covariates")
     if basis is None:
-        links = setting.weights or default_weights(setting.study or sites)
+        links = setting.weights or default_weights(setting.samples.site_study or sites)
         basis = mem(links, links.default_k)
 
     found = np.empty((len(terms), runs, len(_TESTS)))
@@ -148,7 +148,9 @@ def check_calibration(
     with job as report, threads_for(len(sites)), quiet():
         for number, term in enumerate(terms):
             report(number * runs, term)
-            inventor = Inventor.of(design.matrix[:, design.terms[term]], sites, setting.visits)
+            inventor = Inventor.of(
+                design.matrix[:, design.terms[term]], sites, setting.groups, setting.dates
+            )
             for run in range(runs):
                 report(number * runs + run, term)
                 found[number, run] = _p_values(setting, inventor.draw(generator), basis)
@@ -189,7 +191,9 @@ def _p_values(setting: Setting, invented: Array, basis: Basis) -> tuple[float, f
         return np.nan, np.nan, np.nan
     parts, last = workings_of(filtered), slice(1 + held.shape[1], None)
     vectors = filtered.basis.to_numpy(filtered.selected)
-    field = fit_field(parts.design.matrix, parts.base, setting.sites, None, setting.visits)
+    field = fit_field(
+        parts.design.matrix, parts.base, setting.sites, None, setting.groups, setting.dates
+    )
     return (
         _classic(parts.base, parts.design.matrix[:, : last.start], tested),
         _classic(parts.fit, np.hstack([parts.design.matrix[:, : last.start], vectors]), tested),

@@ -5,7 +5,7 @@ With h the distance over a part's range, after stretching the map in any directi
 - rough: exp(−h)
 - smooth: (1 + h²/a)^−a, which runs from a blend of many scales to the Gaussian kernel
 - trend: a random quadric; on a tree, Brownian motion
-- place, cluster: a level for each
+- place, cluster, season: a level for each
 - cycles: a cosine that fades with distance; in a series, with its overtones
 
 Each row also has a nugget, and the sampling variance of its family.
@@ -24,7 +24,7 @@ from .positions import MAP_AXES, Frame, Pairs, Positions
 # A variance v has the log prior `lean`·log v − _RATE·√v. Leaning away from zero keeps a part that
 # the data cannot rule out, as averaging over models would (Chung et al. 2013).
 _LEANS = {"rough": 0.05, "smooth": 0.02, "trend": 0.02, "nugget": 0.1, "sampling": 0.2}
-_LEANS |= {"place": 0.3, "cluster": 0.3, "cycle": 0.3}
+_LEANS |= {"place": 0.3, "cluster": 0.3, "season": 0.3, "cycle": 0.3}
 _RATE = 0.2
 _STRETCH_WIDTH, _STRETCH_TAIL = 1.0, 4.0  # of a Student prior: mostly none, now and then a lot
 _THIN = 6  # the ratio of a map's longest axis to its shortest
@@ -62,6 +62,8 @@ class Covariance:
             variances["place"] = 0.3
         if np.ptp(positions.cluster):
             variances["cluster"] = 0.5
+        if positions.season is not None:
+            variances["season"] = 0.5
         variances |= {f"cycle {number}": 0.3 for number in range(len(waves))}
         parameters = {
             name: Parameter(np.log(variance), lean=_LEANS[name.split()[0]])
@@ -141,7 +143,7 @@ class Covariance:
             "rough": np.exp(np.log(size["rough"]) - h),
             "smooth": np.exp(np.log(size["smooth"]) - logged),
         }
-        for name in ("trend", "place", "cluster"):
+        for name in ("trend", "place", "cluster", "season"):
             if name in size:
                 parts[name] = size[name] * getattr(pairs, name)
         for number, wave in enumerate(self.waves):
@@ -182,7 +184,9 @@ class Covariance:
             return f"a cycle of length {frame.distance(float(length)):.3g}"
         if name == "trend":
             return "Brownian motion" if frame.is_rooted else "a trend"
-        return f"a level per {name}" if name in ("place", "cluster") else "independent noise"
+        return (
+            f"a level per {name}" if name in ("place", "cluster", "season") else "independent noise"
+        )
 
     def own_parts(self, sampling: Array) -> dict[str, Array]:
         """The variances that no two rows share. `sampling` is one over the working weights."""

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array, orthonormal, project_off, require_dense
 from .._base.types import Progress
 from .._model.glm import Fit
-from .._model.visits import Visits
+from .._samples.grouping import Grouping
 from .._study.sites.base import Sites
 from .covariance import Covariance
 from .cycles import cycles_in
@@ -24,7 +25,6 @@ from .solving import Approximate, Exact, lower_triangle
 _MOST_STEPS, _TRIAL_STEPS = 40, 4
 _GAIN = 0.03  # in the log posterior; a smaller one ends the search
 _LEADING = 4  # combinations of many columns in which cycles are looked for
-_UNTOLD = Visits()
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,8 @@ def fit_field(
     base: Fit,
     sites: Sites,
     progress: Progress | None = None,
-    visits: Visits = _UNTOLD,
+    groups: Sequence[Grouping] = (),
+    dates: Grouping | None = None,
     varying: Sequence[Array] = (),
 ) -> FieldFit:
     """`base` is the same model without space.
@@ -86,7 +87,7 @@ def fit_field(
     report, given = _reporter(progress), base.response
     report()
     data = [given.y, given.prior, given.offset, design]
-    layout, frame, rows = _arranged(sites, visits, data, report)
+    layout, frame, rows = _arranged(sites, groups, dates, data, report)
     if varying:
         loadings = np.column_stack([np.ones(len(rows)), *varying])[rows]
         layout = replace(layout, positions=Loaded.of(layout.positions, loadings))
@@ -143,11 +144,12 @@ def shared_field(
     responses: Array,
     sites: Sites,
     progress: Progress | None = None,
-    visits: Visits = _UNTOLD,
+    groups: Sequence[Grouping] = (),
+    dates: Grouping | None = None,
 ) -> Field:
     """One covariance for several normal columns, which count by their variance."""
     report = _reporter(progress)
-    layout, frame, rows = _arranged(sites, visits, [responses, design], report)
+    layout, frame, rows = _arranged(sites, groups, dates, [responses, design], report)
     span = orthonormal(design[rows])
     vectors, sizes, _ = np.linalg.svd(project_off(responses[rows], span), full_matrices=False)
     kept = sizes > 1e-8 * sizes[0]  # the same likelihood, from fewer columns
@@ -170,13 +172,22 @@ def shared_field(
 
 
 def _arranged(
-    sites: Sites, visits: Visits, data: list[Array], report: Report
+    sites: Sites,
+    groups: Sequence[Grouping],
+    when: Grouping | None,
+    data: list[Array],
+    report: Report,
 ) -> tuple[Layout, Frame, Array]:
     """The layout, and the table's rows in its order."""
-    (layout, frame), (groups, dates) = layout_of(sites, report), visits
+    layout, frame = layout_of(sites, report)
+    dates = None if when is None else when.positions
+    data = [*data, *(one.codes for one in groups if one.name == "date")]
     rows = rows_in_order(sites, np.column_stack(data if dates is None else [*data, dates]))
-    if groups is not None:
-        layout = replace(layout, positions=replace(layout.positions, cluster=groups[rows]))
+    for grouping in groups:
+        level: dict[str, Any] = {
+            "season" if grouping.name == "date" else "cluster": grouping.codes[rows]
+        }
+        layout = replace(layout, positions=replace(layout.positions, **level))
     if dates is not None:
         layout = Layout.of(Dated.of(layout.positions, layout.spacing, dates[rows]), report)
         rows = rows[layout.order]

@@ -1,12 +1,13 @@
 """Invented covariates: the values and the spatial pattern of a real one, and no effect."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from .._base.arrays import Array
-from .._model.visits import Visits
+from .._samples.grouping import Grouping
 from .._study.sites.base import Sites
 from .._study.sites.times import time_sites
 from .fitting import shared_field
@@ -21,20 +22,30 @@ class Inventor:
     unit: Array  # of each sample
 
     @classmethod
-    def of(cls, columns: Array, sites: Sites, visits: Visits) -> "Inventor":
+    def of(
+        cls,
+        columns: Array,
+        sites: Sites,
+        groups: Sequence[Grouping] = (),
+        dates: Grouping | None = None,
+    ) -> "Inventor":
         unit = np.arange(len(sites))
-        for labels in (visits.groups, sites.place, visits.dates):
-            if labels is None:
+        for grouping in filter(None, (*groups, Grouping.of(sites), dates)):
+            if not grouping.repeats or not grouping.is_constant(columns):
                 continue
+            line = grouping.positions if grouping is dates else None
+            labels = grouping.codes if line is None else line
             first, codes = np.unique(labels, return_index=True, return_inverse=True)[1:]
-            if len(first) == len(unit) or not np.array_equal(columns, columns[first][codes]):
-                continue
-            sites = time_sites(labels[first]) if labels is visits.dates else sites.take(first)
+            if grouping.name == "date" and grouping.positions is None:  # seasons have no order
+                return cls(columns[first], np.eye(len(first)), codes)
+            sites = sites.take(first) if line is None else time_sites(line[first])
             if sites.n_places < max(len(first), 3):  # nothing says which of them are near
                 return cls(columns[first], np.eye(len(first)), codes)
-            columns, unit, visits = columns[first], codes, Visits()
+            columns, unit, groups, dates = columns[first], codes, (), None
             break
-        field = shared_field(np.ones((len(sites), 1)), _standard(columns), sites, None, visits)
+        field = shared_field(
+            np.ones((len(sites), 1)), _standard(columns), sites, None, groups, dates
+        )
         root = np.linalg.cholesky(field.matrix())
         return cls(columns[field.rows], root, np.argsort(field.rows)[unit])
 

@@ -1,6 +1,6 @@
 """Sites of every kind as points in a Euclidean space, where every kernel is a covariance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations_with_replacement
 
@@ -22,12 +22,14 @@ class Positions:
     points: Array
     place: Array
     cluster: Array
+    season: Array | None = field(default=None, kw_only=True)  # dates that are mere labels
 
     def __len__(self) -> int:
         return len(self.place)
 
     def __getitem__(self, rows: Array | slice) -> "Positions":
-        return Positions(self.points[rows], self.place[rows], self.cluster[rows])
+        season = None if self.season is None else self.season[rows]
+        return Positions(self.points[rows], self.place[rows], self.cluster[rows], season=season)
 
     @property
     def whereabouts(self) -> Array:
@@ -37,7 +39,7 @@ class Positions:
     @property
     def groupings(self) -> list[Array]:
         """For each way in which samples can belong together, a number per sample."""
-        return [self.place, self.cluster]
+        return [one for one in (self.place, self.cluster, self.season) if one is not None]
 
     def landmarks(self, number: int) -> list["Positions"]:
         """The first positions, once for each independent field."""
@@ -154,3 +156,8 @@ class Pairs:
     @cached_property
     def cluster(self) -> Array:
         return self.left.cluster[..., :, None] == self.right.cluster[..., None, :]
+
+    @cached_property
+    def season(self) -> Array:
+        assert self.left.season is not None and self.right.season is not None
+        return self.left.season[..., :, None] == self.right.season[..., None, :]

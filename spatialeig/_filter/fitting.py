@@ -12,20 +12,19 @@ from .._base.tables import require_table
 from .._base.types import PerRow, Progress, Values
 from .._basis.basis import (
     Basis,
-    basis_for_rows,
     basis_without,
-    require_basis,
     vector_names,
     vector_numbers,
     vectors_of,
 )
 from .._diagnostics.global_tests import Null
 from .._model.baseline import dispersion_notes, fit_baseline, require_converged
-from .._model.design import Formula, Model, build_design, per_row, read_model
+from .._model.design import Formula, Model, build_design, read_model
 from .._model.families import family_named
 from .._model.glm import fit_design
 from .._model.response import checked_response
 from .._model.terms import Terms
+from .._samples.samples import Samples
 from .._study.arguments import or_study, table_of
 from .._study.study import Study
 from . import checks, rules, widening
@@ -105,8 +104,9 @@ def spatial_filter(
     True
     """
     basis = or_study(basis, table, "a basis")
-    given = table = require_table(table_of(table))
-    basis = basis_for_rows(require_basis(basis), table.index)
+    samples = Samples.of(table)
+    basis = samples.aligned_basis(basis)
+    table = require_table(table_of(table))
     alpha = probability("alpha", alpha)
     choice("residuals", residuals, ("pearson", "response", "deviance"))
     if isinstance(method, Iterator):  # the numbers are read more than once
@@ -159,7 +159,7 @@ def spatial_filter(
         _chosen=tuple(int(candidate) for candidate in selection.chosen),
         _standings=tuple(selection.standings),
         _target=target,
-        _given_rows=given.index,
+        _given_rows=samples.labels,
         _influential=tuple(influential),
     )
 
@@ -198,7 +198,11 @@ def _without_gaps(
     method: Any,
     notes: list[str],
 ) -> tuple[Model, pd.DataFrame, Basis, dict[str, Any]]:
-    given = {name: per_row(v, table, f"the {name}") for name, v in extras.items() if v is not None}
+    given = {
+        name: Samples.of(table).column(v, f"the {name}")
+        for name, v in extras.items()
+        if v is not None
+    }
     if isinstance(model, Terms):
         gaps = table[[model.response, *model.covariates]].isna().any(axis=1).to_numpy()
     else:

@@ -6,7 +6,8 @@ from .._base.arrays import Array, column_dots, orthonormal, project_off
 from .._base.display import p_text
 from .._base.errors import InputError
 from .._base.ftest import f_test_of_span
-from .._diagnostics.strata import Grouping, Layout, Stratum
+from .._diagnostics.strata import Layout, Stratum
+from .._samples.grouping import Grouping
 from ..weights._core import network_of
 from .rules import SPARE_DF, Selection
 from .walks import lowest

@@ -12,7 +12,8 @@ from .._diagnostics.classes import class_edges, distance_classes
 from .._diagnostics.forms import Form
 from .._diagnostics.global_tests import Null, place_test, residual_test
 from .._diagnostics.permutation import holm, normal_p, permuted, step_down
-from .._diagnostics.strata import Grouping, Layout
+from .._diagnostics.strata import Layout
+from .._samples.grouping import Grouping
 from .._study.sites.base import Sites
 from ..weights._core import Weights, network_of
 

@@ -12,6 +12,7 @@ from .._base.arrays import Array
 from .._base.errors import InputError, listing
 from .._base.labels import in_order, numbers
 from .._base.tables import own_levels, require_columns, require_complete, require_table
+from .._samples.samples import Samples
 from .terms import Terms, code_terms
 
 if TYPE_CHECKING:
@@ -71,8 +72,9 @@ def build_design(formula: Any, table: pd.DataFrame, **extras: Any) -> Design:
     model = read_model(formula, table)
     design = _from_terms(model, table) if isinstance(model, Terms) else _from_formula(model, table)
     _require_full_rank(design)
+    samples = Samples.of(table)
     columns: dict[str, Any] = {
-        name: numbers(per_row(given, table, f"the {name}"), f"the {name}", table.index)
+        name: numbers(samples.column(given, f"the {name}"), f"the {name}", table.index)
         for name, given in extras.items()
         if given is not None
     }
@@ -86,21 +88,6 @@ def build_design(formula: Any, table: pd.DataFrame, **extras: Any) -> Design:
         if design.offset is not None:
             columns["offset"] = columns["offset"] + design.offset
     return replace(design, **columns)
-
-
-def per_row(given: Any, table: pd.DataFrame, what: str) -> Any:
-    if isinstance(given, str):
-        require_columns(table, [given])
-        return table[given]
-    if hasattr(given, "n_links"):
-        raise InputError(
-            f"Spatial weights were given as {what}, which here are one number per row. They "
-            "belong in the basis, or in place of the coordinates."
-        )
-    values = in_order(given, table.index, True, what)
-    if values.ndim != 1:
-        raise InputError(f"Give {what} as one column, or as a column's name.")
-    return values
 
 
 def _from_terms(model: Terms, table: pd.DataFrame) -> Design:
@@ -155,7 +142,7 @@ def new_offset(
 
 def offset_values(offset: Any, table: Any, index: pd.Index, by_label: bool) -> Array | float:
     if isinstance(offset, str):
-        offset = per_row(offset, require_table(table), "the offset")
+        offset = Samples.of(table).column(offset, "the offset")
     if np.ndim(offset):
         return numbers(in_order(offset, index, by_label, "the offset"), "the offset")
     return 0.0 if offset is None else float(offset)

@@ -9,16 +9,19 @@ from sklearn.utils.validation import validate_data
 
 from .._base.arrays import Array
 from .._base.errors import InputError, listing, whole
-from .._base.labels import in_order, labelled, numbers
+from .._base.labels import numbers
 from .._base.tables import code_columns, require_table
 from .._basis.eigenfunctions import points_like
 from .._model.design import Design
 from .._model.families import Family
 from .._model.response import checked_response
+from .._samples.samples import Samples
 from .._study.sites.base import coords_of
 from .._study.sites.convert import holds_geometries, point_sites
+from .._study.sites.matrix import Distances
 from .._study.sites.points import PointSites
 from .._study.sites.times import holds_times
+from .._study.sites.tree import Tree
 from ..weights._kernels import sites_for_ratio
 
 
@@ -27,7 +30,7 @@ def split(
 ) -> tuple[PointSites, Any]:
     """The sites, and a table of covariates or None. `like` are the fitted sites, if any."""
     X, fitting, n_coords = coords_of(X), like is None, estimator.n_coords
-    if hasattr(X, "_sites"):
+    if isinstance(X, Distances | Tree):
         raise InputError("Prediction needs coordinates; a tree or a matrix has no places between.")
     if like is not None and like.frame and n_coords is None and holds_geometries(X):
         X = getattr(X, "geometry", X)  # a layer's x and y columns do not follow it into a new CRS
@@ -59,8 +62,13 @@ def split(
         sites = points_like(X, like)
     if covariates is None:
         return sites, None
-    table = pd.DataFrame(in_order(covariates, sites.labels, sites.by_label, "the covariates"))
+    table = pd.DataFrame(_samples(sites).values(covariates, "the covariates"))
     return sites, require_table(table.infer_objects())
+
+
+def _samples(sites: PointSites) -> Samples:
+    """An estimator has no table, so the sites set the order of the rows."""
+    return Samples(sites.labels, sites.by_label, "the sites", known_sites=sites)
 
 
 def require_places(sites: PointSites, least: int) -> None:
@@ -104,10 +112,9 @@ def effort(family: Family, sites: PointSites, exposure: Any, trials: Any) -> Arr
     given, name = (trials, "the trials") if exposure is None else (exposure, "the exposure")
     if given is None:
         return None
-    if isinstance(given, str):
-        raise InputError(f"Give {name} as values, such as table[{given!r}].")
-    given = np.full(len(sites), given) if np.isscalar(given) else labelled(given)
-    values = numbers(in_order(given, sites.labels, sites.by_label, name), name, sites.labels)
+    if np.isscalar(given) and not isinstance(given, str):
+        given = np.full(len(sites), given)
+    values = numbers(_samples(sites).values(given, name), name, sites.labels)
     if values.size != len(sites):
         raise InputError(f"Give {name} as one column.")
     values = values.ravel()
@@ -124,7 +131,7 @@ def responses(
     """The responses as columns, and their names if there are several."""
     if y is None:
         raise InputError("PMEMRegressor requires y to be passed, but the target y is None.")
-    y = in_order(labelled(y), sites.labels, sites.by_label, "y")
+    y = _samples(sites).values(y, "y")
     values = numbers(y, "y", sites.labels).reshape(len(sites), -1)
     if family.name != "gaussian":  # all at once: a species may well be absent from a training set
         rows = pd.DataFrame(index=np.repeat(sites.labels, values.shape[1]))

@@ -14,7 +14,7 @@ from .._base.arrays import Array
 from .._base.errors import InputError, choice, probability, warn
 from .._basis.eigenfunctions import kernel_blocks, points_like
 from .._diagnostics.forms import Form
-from .._model.design import new_rows, per_row
+from .._model.design import new_rows
 from .._model.likelihood import Profile, profile
 from .._model.setting import Setting
 from .._study.sites.points import PointSites
@@ -203,15 +203,10 @@ def glmm(
     With `regions`, each gets a random intercept, and errors are correlated within a region only.
     The correlation "auto" is the random field instead, which always has a nugget.
     """
-    codes = (
-        None
-        if regions is None
-        else pd.factorize(per_row(regions, setting.design.table, "the regions"))[0]
-    )
-    if codes is not None and (codes < 0).any():
-        raise InputError("Some rows have no region. Give each one, or drop those rows.")
+    groups = None if regions is None else setting.samples.grouping(regions, "region")
     if choice("correlation", correlation, (*CORRELATIONS, "auto")) == "auto":
-        return field_model(setting, codes)
+        return field_model(setting, groups)
+    codes = None if groups is None else groups.codes
     family, point = Correlation(setting, correlation, nugget, codes), None
 
     def step(data: Array, root: Array) -> tuple[Whitened, Array]:

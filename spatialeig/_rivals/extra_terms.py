@@ -93,7 +93,9 @@ def sevm(setting: Setting, fit: SpatialFilter | None = None, **selection: Any) -
     design = setting.design
     if fit is None:
         weights, family = weights_of(setting), setting.base.response.family.name
-        basis = mem(weights, weights.default_k if setting.study or setting.neighbours else None)
+        basis = mem(
+            weights, weights.default_k if setting.samples.site_study or setting.neighbours else None
+        )
         extras = {"offset": design.given_offset, "trials": design.trials, **selection}
         model: Any = design.model
         fit = spatial_filter(model, design.table, basis, family, **extras)

@@ -1,7 +1,7 @@
 """The weights that a method uses when it is given only the sites."""
 
 from .._model.setting import Setting
-from ..weights._core import Weights, reordered, rule_of
+from ..weights._core import Weights, rule_of
 from ..weights._default import default_weights
 
 
@@ -9,15 +9,15 @@ def weights_of(setting: Setting) -> Weights:
     """The given weights, or else the default ones."""
     if setting.weights is None and setting.neighbours is not None:
         return setting.neighbours
-    if setting.weights is not None or setting.study is None:
+    study = setting.samples.site_study
+    if setting.weights is not None or study is None:
         return setting.weights or default_weights(setting.sites)
-    weights = default_weights(setting.study)
-    return reordered(weights, weights.labels.get_indexer(setting.sites.labels))
+    return setting.samples.aligned_weights(study)
 
 
 def linked(setting: Setting) -> Weights:
     """Given or supplied weights, or else weight 1 between the default neighbours."""
-    weights, study = weights_of(setting), setting.study
+    weights, study = weights_of(setting), setting.samples.site_study
     if weights is setting.neighbours:  # a kernel links all pairs, and a coding is a choice
         return weights.binary() if weights.threshold and rule_of(weights).curve else weights
     is_supplied = setting.weights is not None or (study and study.neighbours is not None)

@@ -10,6 +10,7 @@ from .._field.fitting import FieldFit, fit_field
 from .._field.wald import each_coefficient
 from .._model.glm import fit_design
 from .._model.setting import Setting
+from .._samples.grouping import Grouping
 from .result import Estimate
 
 _PROBES = 100
@@ -19,9 +20,11 @@ def random_effect_filter(setting: Setting) -> Estimate:
     return field_model(setting, None)
 
 
-def field_model(setting: Setting, regions: Array | None) -> Estimate:
-    visits = setting.visits._replace(groups=regions)
-    fit = fit_field(setting.design.matrix, setting.base, setting.sites, None, visits)
+def field_model(setting: Setting, regions: Grouping | None) -> Estimate:
+    groups = (
+        setting.groups if regions is None else (replace(regions, name="place"), *setting.groups)
+    )
+    fit = fit_field(setting.design.matrix, setting.base, setting.sites, None, groups, setting.dates)
     errors, df, _ = each_coefficient(fit)
     return Estimate(
         fit.coefficients,

@@ -11,7 +11,7 @@ from .._base.arrays import Array
 from .._base.display import Printable
 from .._base.errors import InputError, count, listing
 from .._base.hooks import hooked
-from .._base.labels import locate, match
+from .._base.labels import alignment, locate
 from .._base.tables import require_columns, require_table
 from .._base.types import File
 from .exports import as_dataset, with_geometry
@@ -188,11 +188,8 @@ def _labelled_like(coords: Any, table: pd.DataFrame) -> Any:
     if isinstance(coords, Tree):
         return coords if coords.index.equals(table.index) else coords.matched(table.index)
     sites = as_sites(coords)
+    rows = alignment(table.index, sites.labels, sites.by_label, ("the table", "the coordinates"))
     if not sites.by_label:
-        if len(sites) != len(table):
-            raise InputError(
-                f"The table has {len(table)} rows and the coordinates {len(sites)}. Match them."
-            )
         if isinstance(coords, Distances):
             return coords.set_axis(table.index)
         if sites.kind == "time":
@@ -202,10 +199,7 @@ def _labelled_like(coords: Any, table: pd.DataFrame) -> Any:
 
             return geopandas.GeoSeries(list(coords), table.index)
         return pd.DataFrame(sites.points, table.index, list(sites.axes))  # type: ignore[attr-defined]
-    if sites.labels.equals(table.index):
-        return coords
-    rows = match(table.index, sites.labels, ("the table", "the coordinates"))
-    return coords.take(rows).set_axis(table.index)
+    return coords if rows is None else coords.take(rows).set_axis(table.index)
 
 
 def _between_rows(matrix: Any, table: pd.DataFrame) -> Distances:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from .._base.arrays import Array, orthonormal, project_off
 from .._base.errors import InputError, choice, count, listing, warn
-from .._base.labels import in_order, locate, numbers
+from .._base.labels import alignment, numbers
 from .._base.types import Values
-from .arguments import Coordinates, responses_of
+from .arguments import Coordinates, as_study, responses_of
 from .dissimilarities import species_of
 from .sites.convert import as_sites
 from .sites.points import PointSites
@@ -47,7 +47,7 @@ def transform(
     method = choice("method", "standardise" if method == "standardize" else method, METHODS)
     if method not in ("log1p", "sqrt"):  # those two keep a matrix of dissimilarities one
         species_of(values, f"The {method} transform")
-    if isinstance(values, Study):
+    if isinstance(values := as_study(values), Study):
         values, coords = responses_of(values), values if coords is None else coords
     frame = pd.DataFrame(values)
     absent = frame.isna().to_numpy()
@@ -97,9 +97,10 @@ def _detrended(data: Array, frame: pd.DataFrame, labelled: bool, coords: Any) ->
     position = sites.embedded
     if sites.kind == "sphere":  # the two main directions; the third is the globe's curvature
         position = np.linalg.svd(position - position.mean(axis=0), full_matrices=False)[0][:, :2]
-    in_order(frame, sites.labels, labelled and sites.by_label, "the values")
-    if labelled and sites.by_label:
-        position = position[locate(frame.index, sites.labels, "the values and the sites")]
+    names = ("the values", "the sites")
+    rows = alignment(frame.index, sites.labels, labelled and sites.by_label, names)
+    if rows is not None:
+        position = position[rows]
     design = np.column_stack([np.ones(len(data)), position - position.mean(axis=0)])
     result = data.copy()
     patterns, pattern = np.unique(np.isnan(data), axis=1, return_inverse=True)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from .._base.errors import InputError
-from .._study.arguments import Coordinates
+from .._study.arguments import Coordinates, as_study
 from .._study.sites.base import Sites
 from .._study.sites.convert import as_sites
 from .._study.sites.points import PointSites
@@ -40,6 +40,7 @@ def default_kind(study: Study) -> str:
     >>> default_kind(se.datasets.load("sids"))
     'queen'
     """
+    study = as_study(study)
     sites = as_sites(study)
     is_large = len(sites) > ALL_VECTORS_SITES and sites.n_places > _FEW_PLACES
     return "broad" if is_large and sites.kind != "tree" else small_study_kind(study)
@@ -131,6 +132,7 @@ _BUILDERS: dict[str, Callable[[Any], Weights]] = {
 
 
 def require_weights(weights: Any) -> Weights:
+    weights = as_study(weights)
     if isinstance(weights, Study):
         return default_weights(weights)
     if not isinstance(weights, Weights):

@@ -9,7 +9,7 @@ from typing_extensions import TypeAliasType
 
 from .._base.arrays import Matrix
 from .._base.errors import InputError
-from .._base.labels import labelled, locate, match
+from .._base.labels import alignment, labelled, locate
 from .._base.types import Values
 from .._study.arguments import Coordinates
 from .._study.sites.base import Sites
@@ -72,11 +72,11 @@ def from_matrix(matrix: Supplied, coords: Coordinates | None = None) -> Weights:
         network = Network(fastest_form(values), index, by_label=labels is not None)
         return checked(Weights(network, Rule(), description, notes=tuple(notes)))
     sites = as_sites(coords)
-    if labels is not None and sites.by_label:
-        rows = match(sites.labels, labels, ("the coordinates", "the matrix"))
+    by_label = labels is not None and sites.by_label
+    own = pd.RangeIndex(n) if labels is None else labels
+    rows = alignment(sites.labels, own, by_label, ("the coordinates", "the matrix"))
+    if rows is not None:
         values = values[rows][:, rows]
-    elif len(sites) != n:
-        raise InputError(f"The matrix has {n} rows and the coordinates {len(sites)}. Match them.")
     notes += nearness_notes(values, sites)
     rule = Rule(partial(_part, values, sites.labels))
     return on_sites(sites, fastest_form(values), description, rule, notes=tuple(notes))

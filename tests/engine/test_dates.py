@@ -11,7 +11,7 @@ from spatialeig._field.invented import Inventor
 from spatialeig._field.layout import layout_of
 from spatialeig._field.positions import Pairs
 from spatialeig._model.setting import Setting
-from spatialeig._model.visits import Visits
+from spatialeig._samples.samples import Samples
 from spatialeig._study.sites.convert import as_sites
 from support import close
 
@@ -100,7 +100,7 @@ def test_one_date_and_labels_of_their_own_add_nothing():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"dates": ["spring", "autumn"] * 36}, "seasons, in the formula"),
+        ({"dates": [None] + ["spring"] * 71}, "Rows 0 have no date"),
         ({"dates": [np.nan] + [1.0] * 71}, "Rows 0 have no time"),
         ({"dates": [1, 2]}, "one row per site"),
         ({"dates": "yeer"}, "yeer"),
@@ -125,7 +125,7 @@ def test_an_invented_covariate_is_constant_where_the_real_one_is(unit, in_time):
     coords, known = (table.year, {"places": "plot"}) if in_time else (table[XY], {"dates": "year"})
     setting = Setting.of(MODEL, table, coords, None, "gaussian", **known)
     real = table.groupby(unit).rain.transform("first").to_numpy()[:, None]
-    drawn = Inventor.of(real, setting.sites, setting.visits).draw(rng)
+    drawn = Inventor.of(real, setting.sites, setting.groups, setting.dates).draw(rng)
     assert table.assign(drawn=drawn).groupby(unit).drawn.nunique().max() == 1
     assert (drawn != real).any() and (np.sort(drawn, axis=0) == np.sort(real, axis=0)).all()
 
@@ -133,8 +133,8 @@ def test_an_invented_covariate_is_constant_where_the_real_one_is(unit, in_time):
 def test_an_invented_covariate_has_good_and_bad_years_too():
     table, rng = panel(7), np.random.default_rng(0)
     table["rain"] += 3 * rng.normal(size=6)[table.year - 2010]
-    visits = Visits(dates=table.year.to_numpy(float))
-    inventor = Inventor.of(table[["rain"]].to_numpy(), as_sites(table[XY]), visits)
+    dates = Samples.of(table).grouped(dates="year").dates
+    inventor = Inventor.of(table[["rain"]].to_numpy(), as_sites(table[XY]), dates=dates)
     drawn = pd.DataFrame(np.hstack([inventor.draw(rng) for _ in range(20)]))
     assert (drawn.groupby(table.year).transform("mean").var() / drawn.var()).mean() > 0.5
     check = se.check_calibration(MODEL, table, table[XY], runs=20, rng=0, dates="year")

@@ -16,7 +16,6 @@ from spatialeig._field.layout import layout_of
 from spatialeig._field.search import Kernels, Trial, Working
 from spatialeig._field.wald import _over_windows
 from spatialeig._model.setting import Setting
-from spatialeig._model.visits import Visits
 from spatialeig._study.sites.convert import as_sites
 from support import close, scattered
 
@@ -303,7 +302,7 @@ def test_the_check_can_be_cancelled_and_needs_a_covariate(mite):
 def test_an_invented_covariate_has_the_values_the_pattern_and_the_places_of_the_real_one():
     rng, place = np.random.default_rng(0), np.arange(2 * N) % N
     real = np.exp(SMOOTH @ rng.normal(size=N))
-    drawn = Inventor.of(real[place, None], as_sites(POINTS[place]), Visits()).draw(rng)[:, 0]
+    drawn = Inventor.of(real[place, None], as_sites(POINTS[place])).draw(rng)[:, 0]
     assert (drawn[:N] == drawn[N:]).all() and (np.sort(drawn[:N]) == np.sort(real)).all()
     assert (drawn[:N] != real).mean() > 0.9
     assert se.moran(np.log(drawn[:N]), se.weights.distance(POINTS)).statistic > 0.3

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 
 from ..._base.arrays import TIE, Array, frozen, require_dense, tied_ranks
 from ..._base.errors import InputError, listing
-from ..._base.labels import match, numbers, square_frame
+from ..._base.labels import alignment, numbers, square_frame
 from ..._base.types import Values
 from .base import Links, Sites, coords_of, number_by_first_row
 from .points import obstructs
@@ -122,7 +122,8 @@ class Distances:
             self.index, self._by_label = coords.index, not coords.index.equals(self.index)
         elif coords is not None:
             names = ("the distances", "the coordinates")
-            coords = coords.take(match(self.index, coords.index, names)).set_axis(self.index)
+            rows = alignment(self.index, coords.index, True, names)
+            coords = (coords if rows is None else coords.take(rows)).set_axis(self.index)
         self.coords: Any = coords
 
     def __len__(self) -> int:

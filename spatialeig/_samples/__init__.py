@@ -1,0 +1,1 @@
+"""The one resolver, from a user's arguments to checked samples and their groupings."""

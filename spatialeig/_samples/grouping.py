@@ -1,0 +1,62 @@
+"""Which samples share a place, a date or a block."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._study.sites.base import Sites
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """A group for each sample. Its length is the number of groups."""
+
+    name: str  # what one group is: "place", "date" or "block"
+    codes: Array  # 0, 1, 2, …, in the order of the table's rows
+    sites: Sites | None = None  # where each sample is, in space or in time, if that is known
+
+    @classmethod
+    def of(cls, sites: Sites) -> "Grouping":
+        """The samples that have the same coordinates."""
+        return cls("date" if sites.kind == "time" else "place", sites.place, sites)
+
+    def __len__(self) -> int:
+        return int(self.codes.max()) + 1
+
+    @property
+    def repeats(self) -> bool:
+        """Whether any group has more than one sample."""
+        return len(self) < len(self.codes)
+
+    @property
+    def positions(self) -> Array | None:
+        """Each sample's position on the line of time; None for mere labels, and for places."""
+        if self.sites is None or self.sites.kind != "time":
+            return None
+        return self.sites.points[:, 0]  # type: ignore[attr-defined]
+
+    @cached_property
+    def first_rows(self) -> Array:
+        """The first sample of each group."""
+        return np.unique(self.codes, return_index=True)[1]
+
+    @cached_property
+    def own_sites(self) -> Sites | None:
+        """A site for each group; None if unknown, or if two places leave no room for a pattern."""
+        if self.sites is None:
+            return None
+        if np.array_equal(self.codes, self.sites.place):
+            sites = self.sites.places
+        else:
+            sites = self.sites.take(self.first_rows)
+        return sites if sites.n_places > 2 else None
+
+    def is_constant(self, values: Array) -> bool:
+        """Whether the samples of each group all have the same row of values."""
+        return np.array_equal(values, values[self.first_rows][self.codes])
+
+    def lies_within(self, other: "Grouping") -> bool:
+        """Whether these groups are nested in the other's."""
+        return self.is_constant(other.codes)

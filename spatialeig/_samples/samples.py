@@ -1,0 +1,189 @@
+"""From a user's table, coordinates, weights, places and dates to checked samples.
+
+    Samples.of(table).located(coords, weights).grouped(places, dates)
+
+The table's rows set the order, and all else is put into it. An analysis takes the steps it needs.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._base.arrays import Array
+from .._base.errors import InputError, listing
+from .._base.labels import alignment, in_order
+from .._base.tables import require_columns, require_table
+from .._basis.basis import Basis, reordered_basis, require_basis
+from .._study.arguments import are_column_names, or_study, table_of
+from .._study.sites.base import Sites
+from .._study.sites.convert import as_sites, holds_geometries
+from .._study.sites.matrix import Distances, Neighbours
+from .._study.sites.times import time_sites
+from .._study.sites.tree import Tree
+from .._study.study import Study
+from ..weights._core import Weights, network_of, reordered
+from ..weights._default import require_weights
+from .grouping import Grouping
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The rows of an analysis, with where and when they were sampled."""
+
+    labels: pd.Index
+    by_label: bool = True  # False for a bare array, whose rows can only be matched by position
+    name: str = "the table"  # what an error calls the rows
+    table: pd.DataFrame | None = None  # whose columns an argument may name
+    table_study: Study | None = None  # the study that gave the rows, if one did
+    site_study: Study | None = None  # the study that gave the sites; its order may be another
+    known_sites: Sites | None = None  # None before `located`, and for weights without coordinates
+    weights: Weights | None = None
+    groups: tuple[Grouping, ...] = ()  # those that the user named
+    dates: Grouping | None = None
+
+    @classmethod
+    def of(cls, table: Any) -> "Samples":
+        """The rows of a DataFrame, a GeoDataFrame or a study."""
+        frame = require_table(table_of(table))
+        study = table if isinstance(table, Study) else None
+        return cls(frame.index, table=frame, table_study=study)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def located(self, coords: Any = None, weights: Any = None) -> "Samples":
+        """With sites: those of `coords`, or else of the weights, or else the table's own."""
+        if isinstance(coords, Weights) and weights is None:
+            weights = coords
+            coords = None
+        if weights is None:
+            coords = or_study(coords, self.table_study or self.table, "coords or weights")
+        else:
+            weights = self.aligned_weights(weights)
+        sites = None
+        if coords is None:
+            sites = network_of(weights).sites
+            coords = self.table_study
+        if sites is None and coords is not None:
+            sites = self.aligned_sites(coords, "the coordinates")
+        study = coords if isinstance(coords, Study) else None
+        return replace(self, site_study=study, known_sites=sites, weights=weights)
+
+    def grouped(self, places: Any = None, dates: Any = None) -> "Samples":
+        """With named places and dates. The dates are by default a study's; False gives none."""
+        groups = self.groups if places is None else (self.grouping(places, "place"),)
+        if dates is None:
+            when = self.dates or self._study_dates()
+        elif dates is False:
+            when = None
+        else:
+            when = self._dating(dates)
+        return replace(self, groups=groups, dates=when)
+
+    @cached_property
+    def sites(self) -> Sites:
+        """Of samples that have been `located`."""
+        if self.known_sites is not None:
+            return self.known_sites
+        assert self.weights is not None
+        return sites_of_weights(self.weights)
+
+    def values(self, given: Any, what: str) -> Any:
+        """A row per sample, from values, or from the name of a column or a list of names."""
+        # A list with a text for each sample holds their labels, not the names of columns.
+        is_names = are_column_names(given) and (isinstance(given, str) or len(given) != len(self))
+        if is_names and self.table is not None:
+            require_columns(self.table, given if isinstance(given, list) else [given])
+            given = self.table[given]
+        elif isinstance(given, str):
+            raise InputError(f"Give {what} as values, such as table[{given!r}].")
+        return in_order(given, self.labels, self.by_label, what)
+
+    def column(self, given: Any, what: str) -> Any:
+        """Like `values`, for an argument that is one value per sample."""
+        if isinstance(given, Weights):
+            raise InputError(
+                f"Spatial weights were given as {what}, which here are one number per row. They "
+                "belong in the basis, or in place of the coordinates."
+            )
+        values = self.values(given, what)
+        if values.ndim != 1:
+            raise InputError(f"Give {what} as one column, or as a column's name.")
+        return values
+
+    def grouping(self, given: Any, name: str) -> Grouping:
+        """The samples that have the same label, the same row of a table, or the same site."""
+        what = f"the {name}s"
+        has_sites = isinstance(given, Study | Basis | Weights | Distances | Tree | Sites)
+        if has_sites or holds_geometries(given):
+            sites = self.aligned_sites(given, what)
+            if sites is None:
+                raise InputError(f"These weights have no coordinates. Give {what} as labels.")
+            return Grouping(name, sites.place)
+        table = pd.DataFrame(self.values(given, what))
+        codes = np.column_stack([pd.factorize(column)[0] for _, column in table.items()])
+        absent = (codes < 0).any(axis=1)
+        if absent.any():
+            rows = listing(self.labels[absent])
+            raise InputError(f"Rows {rows} have no {name}. Give each row one.")
+        return Grouping(name, np.unique(codes, axis=0, return_inverse=True)[1].ravel())
+
+    def aligned_sites(self, given: Any, what: str) -> Sites | None:
+        """The sites of coordinates, a study, weights or a basis; None if weights have none."""
+        if isinstance(given, Basis):
+            given = given.weights
+        sites = network_of(given).sites if isinstance(given, Weights) else as_sites(given)
+        if sites is None:
+            return None
+        rows = self._rows_in(sites.labels, sites.by_label, what)
+        return sites if rows is None else sites.take(rows)
+
+    def aligned_weights(self, given: Any) -> Weights:
+        """Weights, or the default ones of a study."""
+        weights = require_weights(given)
+        rows = self._rows_in(weights.labels, network_of(weights).by_label, "the weights")
+        return weights if rows is None else reordered(weights, rows)
+
+    def aligned_basis(self, given: Any) -> Basis:
+        """A basis, or the default one of a study."""
+        basis = require_basis(given)
+        network = network_of(basis.weights)
+        remedy = "The basis does not fit these rows: build the weights and the basis from them."
+        rows = self._rows_in(network.labels, network.by_label, "the basis", remedy)
+        return basis if rows is None else reordered_basis(basis, rows)
+
+    def _rows_in(
+        self, labels: pd.Index, by_label: bool, what: str, remedy: str = ""
+    ) -> Array | None:
+        """The position of each sample among `labels`; None if they are in order already."""
+        return alignment(self.labels, labels, self.by_label and by_label, (self.name, what), remedy)
+
+    def _dating(self, given: Any) -> Grouping:
+        """Numbers and dates lie along a line. Other labels, such as seasons, only group."""
+        values = pd.DataFrame(self.values(given, "the dates")).set_axis(self.labels)
+        if all(dtype.kind in "iufmM" for dtype in values.dtypes) and values.shape[1] == 1:
+            return Grouping.of(time_sites(values))
+        labels = self.grouping(values, "date")
+        with suppress(InputError):  # text may still be dates, such as 2024-01-31
+            return Grouping.of(time_sites(values))
+        return labels
+
+    def _study_dates(self) -> Grouping | None:
+        """Those of the study that gave the rows, or else of the one that gave the sites."""
+        for study in (self.table_study, self.site_study):
+            if study is not None and (name := study.date_column) is not None:
+                return self._dating(study.table[name])
+        return None
+
+
+def sites_of_weights(weights: Weights) -> Sites:
+    """The weights' sites. Without coordinates, the number of links stands for distance."""
+    network = network_of(weights)
+    if network.sites is not None:
+        return network.sites
+    return as_sites(Neighbours(sparse.csr_array(network.values), network.labels).steps())
