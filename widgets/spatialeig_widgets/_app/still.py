@@ -44,7 +44,7 @@ def _plots_in(widget: Any) -> Iterator[se.plots.Plot]:
 def words_of(tree: Node) -> str:
     lines = []
     for node in nodes.within(tree):
-        if node["type"] == "text" and "hint" not in node["style"]:
+        if node["type"] == "text" and "hint" not in node["style"].split():
             lines.append(node["text"])
         elif node["type"] == "table":
             rows = [node["header"], *node["rows"]]

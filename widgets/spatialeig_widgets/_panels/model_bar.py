@@ -66,6 +66,11 @@ class Model:
         used = (self.response, *self.covariates, *(name for name in extras if name is not None))
         return tuple(dict.fromkeys(used))
 
+    @property
+    def imports(self) -> tuple[str, ...]:
+        """What the code of `options` needs besides spatialeig."""
+        return () if self.exposure is None else ("import numpy as np",)
+
     def terms(self, *more: Any) -> Call:
         picked = {"squares": self.squares, "logs": self.logs, "interactions": self.interactions}
         options = {name: list(columns) or None for name, columns in picked.items()}

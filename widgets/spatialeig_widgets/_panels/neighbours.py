@@ -201,8 +201,8 @@ def controls(
     ]
     if kind in _BY_THRESHOLD:
         main.append(slider("threshold"))
-        inflated = weights is not None and any('groups="auto"' in note for note in weights.notes)
-        if kind == "distance" and (inflated or state.by_group):
+        is_connecting = weights is not None and weights.threshold == scales.connecting
+        if kind == "distance" and (state.by_group or (is_connecting and scales.inflated)):
             hint = "Each distant cluster gets its own vectors."
             main.append(
                 nodes.checkbox(

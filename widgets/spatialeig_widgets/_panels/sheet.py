@@ -1,6 +1,7 @@
 """The whole table, a part at a time and in any order."""
 
 from collections.abc import Callable
+from datetime import datetime, time
 from functools import lru_cache, partial
 from typing import Any
 
@@ -99,4 +100,6 @@ def _cell(value: Any) -> str:
         return ""
     if isinstance(value, float):
         return number(value, 7)
-    return str(value).removesuffix(" 00:00:00")[:40]
+    if isinstance(value, datetime) and value.tzinfo is None and value.time() == time.min:
+        return str(value.date())
+    return str(value)[:40]

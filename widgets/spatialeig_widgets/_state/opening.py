@@ -25,7 +25,8 @@ def numeric_columns(study: se.Study) -> list[Any]:
 
 
 def has_polygons(study: se.Study) -> bool:
-    return "Polygon" in "".join(getattr(study.coords, "geom_type", ()))
+    geometry_types = set(getattr(study.coords, "geom_type", ()))
+    return bool(geometry_types & {"Polygon", "MultiPolygon"})
 
 
 @lru_cache(maxsize=4)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import spatialeig as se
@@ -13,38 +14,59 @@ from .runner import Cancelled, Overtaken, Runner
 T = TypeVar("T")
 Progress = Callable[[str], None]
 
-_HUSH = 0.25  # seconds after a request, in which the next is likely
-_STATUS_EVERY = 0.3
+_QUIET_SECONDS = 0.25  # after a request, the next is likely within this time
+_STATUS_SECONDS = 0.3  # a status line that changes faster cannot be read
+_POLL_SECONDS = 0.03  # between looks at whether the page is still working
+
+
+@dataclass(frozen=True)
+class _Outcome(Generic[T]):
+    """How the work for one key ended."""
+
+    key: Any = None
+    value: T | None = None
+    problem: str = ""
+    was_cancelled: bool = False
 
 
 class Extra(Generic[T]):
-    """`then` is called when it has finished, well or badly."""
+    """Holds one result, under the key that it was asked for by.
 
-    def __init__(self, page: Page[Any], then: Callable[[], None], silent: bool = False) -> None:
-        self._page, self._then, self._silent = page, then, silent
+    `on_finish` is called when the work has ended, well or badly.
+    """
+
+    def __init__(self, page: Page[Any], on_finish: Callable[[], None]) -> None:
+        self._page = page
+        self._on_finish = on_finish
         self._runner = Runner()
-        self._wanted: Any = None
-        self._done: tuple[Any, T | None, str] = None, None, ""  # key, value and problem
-        self._told = 0.0
+        self._wanted: Any = None  # the key that is being worked on
+        self._outcome: _Outcome[T] = _Outcome()
+        self._told_at = 0.0
         page.extras[self._runner] = self.stop
 
+    def _outcome_for(self, key: Any) -> _Outcome[T]:
+        outcome = self._outcome  # read once: the worker can replace it
+        return outcome if outcome.key == key else _Outcome()
+
     def value(self, key: Any) -> T | None:
-        done, value, _ = self._done
-        return value if done == key else None
+        return self._outcome_for(key).value
 
     def problem(self, key: Any) -> str:
-        done, _, words = self._done
-        return words if done == key else ""
+        return self._outcome_for(key).problem
+
+    def was_cancelled(self, key: Any) -> bool:
+        return self._outcome_for(key).was_cancelled
 
     def finished(self, key: Any) -> bool:
-        return bool(self._done[0] == key)
+        return bool(self._outcome.key == key)
 
     def working(self, key: Any) -> bool:
         return bool(self._wanted == key)
 
     def want(self, key: Any, compute: Callable[[Progress], T], again: bool = False) -> None:
+        """Start the work for this key unless it is under way, or done and not wanted `again`."""
         if again:
-            self._done = None, None, ""
+            self._outcome = _Outcome()
         if not self.finished(key) and not self.working(key):
             self._wanted = key
             self._runner.submit(lambda: self._run(key, compute))
@@ -52,35 +74,36 @@ class Extra(Generic[T]):
     def stop(self) -> None:
         if self._wanted is not None:
             self._wanted = None
-            self._runner.submit(lambda: None)
+            self._runner.submit(lambda: None)  # an empty job overtakes the running one
 
     def rest(self, seconds: float) -> None:
         self._runner.pause(seconds)
 
     def _progress(self, words: str = "") -> None:
+        """Raise if the work is to stop, wait while the page works, and then show the words."""
         page = self._page
         self.rest(0)
-        while page.pending or time.monotonic() - page.asked_at < _HUSH:
-            self.rest(0.03)
-        waited = min(self._runner.elapsed - _HUSH, time.monotonic() - self._told)
-        if words and not self._silent and waited > _STATUS_EVERY:
-            self._told = time.monotonic()
+        while page.pending or time.monotonic() - page.asked_at < _QUIET_SECONDS:
+            self.rest(_POLL_SECONDS)
+        working_for = self._runner.elapsed - _QUIET_SECONDS
+        silent_for = time.monotonic() - self._told_at
+        if words and min(working_for, silent_for) > _STATUS_SECONDS:
+            self._told_at = time.monotonic()
             page.host.tell(words)
 
     @se.quiet()
     def _run(self, key: Any, compute: Callable[[Progress], T]) -> None:
         try:
             self._progress()
-            self._done = key, compute(self._progress), ""
+            self._outcome = _Outcome(key, compute(self._progress))
         except Overtaken:
             return
         except Cancelled:
-            self._done = key, None, "Cancelled."
+            self._outcome = _Outcome(key, problem="Cancelled.", was_cancelled=True)
         except Exception as error:
-            self._done = key, None, sentence(error)
+            self._outcome = _Outcome(key, problem=sentence(error))
         finally:
             if self._wanted is key:
                 self._wanted = None
-            if not self._silent:
-                self._page.host.tell("")
-        self._then()
+            self._page.host.tell("")
+        self._on_finish()

@@ -3,12 +3,12 @@
 import base64
 import io
 from collections.abc import Sequence
-from html import escape, unescape
+from html import escape
 
 import spatialeig as se
 from spatialeig.plots import Plot
 
-from .references import cited_in
+from .references import WORKS
 
 _STYLE = """
 body { max-width: 60rem; margin: 2rem auto; padding: 0 1rem; color: #26323c;
@@ -26,8 +26,14 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 class Report:
     def __init__(self, title: str) -> None:
-        self._title, self._parts = escape(title), [f"<h1>{escape(title)}</h1>"]
-        self._captions: list[str] = []
+        self._title = escape(title)
+        self._parts = [f"<h1>{self._title}</h1>"]
+        self._cited: set[str] = set()
+
+    def cite(self, work: str) -> str:
+        """Put one of `WORKS` among the references, and return the words that cite it."""
+        self._cited.add(work)
+        return f"({work})"
 
     def heading(self, words: str) -> None:
         self._parts.append(f"<h2>{escape(words)}</h2>")
@@ -52,14 +58,12 @@ class Report:
         se.plots.save(plots, file, "png")
         data, about = base64.b64encode(file.getvalue()).decode(), "; ".join(p.title for p in plots)
         self._parts.append(f'<img alt="{escape(about)}" src="data:image/png;base64,{data}">')
-        self._captions += [plot.caption for plot in plots]
 
     def references(self) -> None:
         """The works that the report has cited so far."""
-        words = " ".join([*self._parts, *self._captions])
         self.heading("References")
-        for work in cited_in(unescape(words)):
-            self.paragraph(work)
+        for work in sorted(self._cited):
+            self.paragraph(WORKS[work])
 
     def code(self, source: str) -> None:
         self._parts.append(f"<pre>{escape(source)}</pre>")

@@ -14,17 +14,31 @@ from .._state import bundled_name
 _OWN_FILE = '# To work from your own file instead: study = se.read("your file")'
 
 
-def script(study: se.Study, body: Sequence[str], columns: Iterable[Any] | None = None) -> str:
-    """With `columns`, a script that runs anywhere: it carries those columns of a user's study."""
-    return "\n".join(_sections(study, body, columns)) + "\n"
+def script(
+    study: se.Study,
+    body: Sequence[str],
+    columns: Iterable[Any] | None = None,
+    imports: Sequence[str] = (),
+) -> str:
+    """Python source that loads the study and runs `body`, which needs these further `imports`.
+
+    With `columns`, the script runs anywhere: it carries those columns of a user's study.
+    """
+    return "\n".join(_sections(study, body, columns, imports)) + "\n"
 
 
-def notebook(study: se.Study, body: Sequence[str], columns: Iterable[Any], intro: str) -> bytes:
-    """`intro` is Markdown, so it must hold none of the user's text."""
-    imports, loading, *steps = _sections(study, body, columns)
+def notebook(
+    study: se.Study,
+    body: Sequence[str],
+    columns: Iterable[Any],
+    intro: str,
+    imports: Sequence[str] = (),
+) -> bytes:
+    """The script as a notebook. `intro` is Markdown, so it must hold none of the user's text."""
+    sections = _sections(study, body, columns, imports)
     code: dict[str, Any] = {"cell_type": "code", "outputs": [], "execution_count": None}
     cells: list[dict[str, Any]] = [{"cell_type": "markdown", "source": intro}]
-    cells += [code | {"source": source.strip()} for source in (imports, loading, *steps)]
+    cells += [code | {"source": source.strip()} for source in sections]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     document = {
         "cells": [cell | {"id": f"cell-{n}", "metadata": {}} for n, cell in enumerate(cells)],
@@ -35,8 +49,10 @@ def notebook(study: se.Study, body: Sequence[str], columns: Iterable[Any], intro
     return json.dumps(document, indent=1).encode()
 
 
-def _sections(study: se.Study, body: Sequence[str], columns: Iterable[Any] | None) -> list[str]:
-    imports = ["import numpy as np"] * any("np." in line for line in body)
+def _sections(
+    study: se.Study, body: Sequence[str], columns: Iterable[Any] | None, imports: Sequence[str]
+) -> list[str]:
+    """The imports, the loading of the study, and then each step of the body."""
     if name := bundled_name(study):
         loading = f"study = se.datasets.load({name!r})"
     elif columns is None:

@@ -29,6 +29,7 @@ SETTINGS = (
 )
 PERMUTATIONS = 999
 _MOST_PLACES = 2_500  # beyond, the calibrated test takes minutes, and cannot be interrupted
+_ON_ENVIRONMENT = ("environment", "environment | space")  # the ordinations that need one
 _TITLES = {
     "space": "What {} explains",
     "environment": "What the environment explains",
@@ -48,6 +49,7 @@ class Side:
     venn: Plot | None
     code: list[str]
     problem: str = ""  # why there is no partition
+    sets: tuple[str, ...] = ()  # the names of the partition's sets of predictors
 
 
 @dataclass(eq=False)
@@ -114,7 +116,7 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
         raise se.InputError(
             "No vector has positive autocorrelation here. Narrow the neighbourhood."
         )
-    by = "space" if given.value is None and "environment" in s.ordinate else s.ordinate
+    by = "space" if given.value is None and s.ordinate in _ON_ENVIRONMENT else s.ordinate
     call = _ordination(by, table, given, basis)
     ordination, biplot = call.run(permutations=0) if by == "spatial_pca" else call.run(), None
     with suppress(se.InputError):  # one axis only
@@ -215,9 +217,7 @@ def _side(
     call, name = Call("varpart", Named("Y", table.values), **sets), f"partition{suffix}"
     try:
         partition = call.run()
-    except se.InputError as error:
-        if "degrees of freedom" not in str(error):
-            raise
+    except se.TooFewSites:
         problem = (
             f"{title}: {len(table.values):,} sites are too few to split the variation among the "
             f"environment and {len(basis)} spatial patterns. Untick some of the environment, or "
@@ -226,7 +226,7 @@ def _side(
         return Side(title, basis, None, None, code, problem)
     code += [call.assigned_to(name), f"print({name}, {name}.test(rng=1), sep='\\n')"]
     venn = plots.venn(partition, f"{title}: {len(basis)} vectors")
-    return Side(title, basis, partition, venn, code)
+    return Side(title, basis, partition, venn, code, sets=tuple(sets))
 
 
 def missing_tests(shown: Survey, progress: Any = False) -> Iterator[str]:

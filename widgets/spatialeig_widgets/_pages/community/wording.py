@@ -9,7 +9,7 @@ import spatialeig as se
 from ..._state import DISSIMILARITIES, TRANSFORMS
 from ..._surface import Node, text
 from ..._writing import counted, fixed, p_cell, p_phrase
-from .analysis import PERMUTATIONS, Survey
+from .analysis import PERMUTATIONS, Side, Survey
 from .inputs import shared_places, space_name
 
 TERM_HEADER = ["Variable", "Calibrated p, given the others", "Evidence from"]
@@ -24,7 +24,8 @@ _SPECIES_COLUMNS = {
     "calibrated_p": "Calibrated p",
     "calibrated_p_adjusted": "Among all",
 }
-_MOST_NAMED = 6
+_P_COLUMNS = ("p_before", "p_after", "environment_p", "calibrated_p", "calibrated_p_adjusted")
+_MOST_NAMED = 6  # in one sentence; the rest are counted
 
 
 def verdict(shown: Survey) -> list[Node | None]:
@@ -34,7 +35,7 @@ def verdict(shown: Survey) -> list[Node | None]:
     return [
         text("calibrated", headline, "headline"),
         text("terms", detail),
-        text("fractions", _fractions(partition) if partition else ""),
+        text("fractions", _fractions(shown.sides[0]) if partition else ""),
         text("tests", _classic(shown) if partition else "", "hint"),
         text("no partition", problems.strip(), "note"),
     ]
@@ -71,11 +72,12 @@ def _calibrated(shown: Survey) -> tuple[str, str]:
     return headline, f"{detail} What adds to the other variables: {', '.join(names)}{more}."
 
 
-def _fractions(partition: Any) -> str:
-    fractions = partition.fractions
-    is_shared = fractions.index.str.contains("&")
-    first, *others = [f"{name} {fixed(value, 3)}" for name, value in fractions[~is_shared].items()]
-    shared = f"shared {fixed(fractions[is_shared].sum(), 3)}"
+def _fractions(side: Side) -> str:
+    """Each set's own fraction, the shared ones as one, and the residual."""
+    fractions = side.partition.fractions
+    unshared = [*side.sets, "residual"]
+    first, *others = [f"{name} {fixed(fractions[name], 3)}" for name in unshared]
+    shared = f"shared {fixed(fractions.drop(unshared).sum(), 3)}"
     return ",  ".join([first.capitalize(), shared, *others])
 
 
@@ -88,7 +90,7 @@ def _classic(shown: Survey) -> str:
         if side.partition:
             if (test := shown.tests.get(f"side {at}")) is None:
                 return " ".join([*sentences, "testing…"])
-            alone = test.p_value[~test.index.str.endswith("in all")]
+            alone = test.p_value[list(side.sets)]
             found = ", ".join(f"{name} alone {_p_words(p)}" for name, p in alone.items())
             sentences.append(f"{side.name}, {found}." if len(shown.sides) > 1 else f"{found}.")
     return " ".join(sentences)
@@ -160,7 +162,7 @@ def species_table(shown: Survey, species: pd.DataFrame) -> tuple[list[str], list
 def _cell(column: str, value: Any) -> tuple[str, float | None]:
     if column == "vectors":
         return ", ".join(map(str, value)) if len(value) < 7 else f"{len(value)} vectors", len(value)
-    shown = p_cell(value) if "p" in column.split("_") else fixed(value, 3)
+    shown = p_cell(value) if column in _P_COLUMNS else fixed(value, 3)
     return shown, None if pd.isna(value) else value
 
 

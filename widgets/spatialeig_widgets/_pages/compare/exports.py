@@ -16,7 +16,8 @@ def code(shown: Contest, with_data: bool = False) -> str:
     methods = [name for name in ticked(shown.settings) if explored or name != "sevm"]
     call = shown.call(methods, explored).assigned_to("result")
     lines = [*start, call, "print(result)", "print(result.coefficients)"]
-    return script(shown.settings.study, lines, shown.model.columns if with_data else None)
+    columns = shown.model.columns if with_data else None
+    return script(shown.settings.study, lines, columns, shown.model.imports)
 
 
 def entries(shown: Contest) -> dict[str, Callable[[], Download]]:

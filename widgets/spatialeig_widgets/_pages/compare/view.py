@@ -108,11 +108,14 @@ def _slopes(shown: Contest) -> Node:
     fits = shown.comparison.fits
     cells: dict[str, dict[str, str]] = {}
     for name, fit in fits.items():
-        columns = fit.params.index, fit.params, fit.bse, fit.pvalues
+        terms = list(fit.params.index)
+        if name == "sar_mixed":  # the intercept, the covariates, and then each covariate's lag
+            n_lags = len(terms) // 2
+            own_terms = terms[: 1 + n_lags]
+            terms = [*own_terms, *(f"neighbours' {term}" for term in own_terms[1:])]
+        columns = terms, fit.params, fit.bse, fit.pvalues
         for term, slope, error, p in zip(*columns, strict=True):
             cell = f"{number(slope, 3)} ± {number(error, 2)}, {p_phrase(p)}"
-            if name == "sar_mixed" and term.startswith("lag ") and term[4:] in fit.params:
-                term = f"neighbours' {term[4:]}"
             cells.setdefault(term, {})[name] = cell
     rows = [
         [se.in_words(term), *(own.get(name, "") for name in fits)] for term, own in cells.items()

@@ -27,9 +27,8 @@ _INTRO = "# An eigenvector filter\n\nRun the cells in order to redo the exported
 
 def explore_code(analysis: Analysis, with_data: bool = False) -> str:
     columns = analysis.model.columns if with_data else None
-    return script(
-        analysis.settings.study, [*analysis.code, _calibration(analysis), *_ENDING], columns
-    )
+    body = [*analysis.code, _calibration(analysis), *_ENDING]
+    return script(analysis.settings.study, body, columns, analysis.model.imports)
 
 
 def _calibration(analysis: Analysis) -> str:
@@ -43,8 +42,9 @@ def _calibration(analysis: Analysis) -> str:
 def as_notebook(analysis: Analysis) -> bytes:
     ending = ["fit", "fit.plot();", "model = fit.to_statsmodels()\nprint(model.summary())"]
     ending += [_calibration(analysis), "fit.beside(calibrated)"]
-    study, columns = analysis.settings.study, analysis.model.columns
-    return notebook(study, [*analysis.code, *ending], columns, _INTRO)
+    model = analysis.model
+    body = [*analysis.code, *ending]
+    return notebook(analysis.settings.study, body, model.columns, _INTRO, model.imports)
 
 
 def summary(analysis: Analysis, calibrated: Calibrated) -> str:

@@ -12,6 +12,8 @@ from . import calibration, tables, varying
 from .page import ExplorePage
 from .pictures import MAPS_PER_PAGE, Pictures
 
+_AGREEMENT_STYLES = {True: "good", False: "bad", None: ""}  # None: there is no covariate
+
 
 class ExploreParts(ExplorePage):
     """A swept step is shown through the same methods, and is never stale or a preview."""
@@ -67,7 +69,7 @@ class ExploreParts(ExplorePage):
             return nodes.button(key, label, go, "small", name=name, disabled=off)
 
         hint = "Red is positive, blue negative. Click one to take it in or out of the filter."
-        if any(picture.title.startswith("−") for picture in shown.vector_maps.values()):
+        if shown.has_reversed_map:
             hint += " “−”: shown reversed, so colours hold steady."
         return box(
             "pager",
@@ -103,22 +105,21 @@ class ExploreParts(ExplorePage):
         back = nodes.button("all links", "Show the links", lambda: self._map_class(None), "small")
         return box("pairs", "offer", text("words", "The map shows one distance class."), back)
 
-    def judgement(self, shown: Pictures) -> str:
+    def judgement(self, shown: Pictures) -> tuple[str, str]:
+        """What the calibrated test says of the filtered one, and the style to say it in."""
         key = shown.analysis.key
         if calibrated := self.calibration.value(key):
-            return shown.analysis.fit.beside(calibrated.slopes).verdict
-        problem = self.calibration.problem(key)
-        return (
-            f"No calibrated test. {problem}"
-            if problem
-            else "The calibrated test is being computed."
-        )
+            beside = shown.analysis.fit.beside(calibrated.slopes)
+            return beside.verdict, _AGREEMENT_STYLES[beside.agree]
+        if problem := self.calibration.problem(key):
+            return f"No calibrated test. {problem}", "bad"
+        return "The calibrated test is being computed.", ""
 
     def coefficients(self, shown: Pictures) -> Node:
-        fit, key, judged = shown.analysis.fit, shown.analysis.key, self.judgement(shown)
+        fit = shown.analysis.fit
+        key = shown.analysis.key
         calibrated = self.calibration.value(key)
-        is_grave = "significant" in judged or self.calibration.problem(key)
-        style = "good" if "agree" in judged else "bad" if is_grave else ""
+        judged, style = self.judgement(shown)
         retry = nodes.button("retry", "Try again", partial(self._calibrate_again, shown), "small")
         return box(
             "table",
@@ -191,7 +192,8 @@ class ExploreParts(ExplorePage):
         key = shown.analysis.key
         if found := self.varying.value(key):
             return varying.view(shown, found, self.slope_term, self._map_slope)
-        return varying.absence(shown, self.varying.problem(key), partial(self._retry_slopes, shown))
+        retry = partial(self._retry_slopes, shown) if self.varying.was_cancelled(key) else None
+        return varying.absence(shown, self.varying.problem(key), retry)
 
     def sweep(self, shown: Pictures) -> list[Node | None]:
         s, run = shown.analysis.settings, self.sweep_run()

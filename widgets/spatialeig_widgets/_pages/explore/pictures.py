@@ -27,9 +27,11 @@ class Gallery:
         self.rows = basis.weights.labels
         self.values: dict[int, Any] = {}
         self.maps: dict[int, Plot] = {}
+        self.has_reversed_map = False
         before = previous.values if previous and self.rows.equals(previous.rows) else {}
         for vector, values in zip(numbers, basis.to_numpy(numbers).T, strict=True):
             reverse = vector in before and bool(values @ before[vector] < 0)
+            self.has_reversed_map |= reverse
             self.values[vector] = -values if reverse else values
             self.maps[vector] = plots.vector_map(basis, vector, reverse)
 
@@ -79,6 +81,7 @@ class Pictures:
     weight_plots: tuple[Plot, Plot]
     spectrum: Plot
     vector_maps: dict[int, Plot]
+    has_reversed_map: bool
     checks: Checks
     filter_maps: list[Plot]
     correlogram: Plot
@@ -100,12 +103,14 @@ def picture(analysis: Analysis, stage: Stages, first_map: int) -> Pictures:
     checks = stage("checks", Checks, fit)
     if analysis.settings.explore_view in ("diagnostics", "effects"):
         getattr(checks, analysis.settings.explore_view)  # here, where it can fail with a message
+    gallery = stage("gallery", partial(Gallery, stage.last("gallery")), fit.basis, numbers)
     return Pictures(
         analysis,
         fit.basis.weights,
         stage("weight plots", weight_plots, fit.basis.weights),
         stage("spectrum", plots.spectrum, fit.basis, tuple(fit.selected)),
-        stage("gallery", partial(Gallery, stage.last("gallery")), fit.basis, numbers).maps,
+        gallery.maps,
+        gallery.has_reversed_map,
         checks,
         *stage("fit plots", _fit_plots, fit, analysis.study),
     )

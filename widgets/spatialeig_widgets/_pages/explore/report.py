@@ -1,5 +1,7 @@
 """The Explore page's report, with a methods paragraph fit for a manuscript."""
 
+from collections.abc import Callable
+
 import spatialeig as se
 
 from ..._state import FAMILIES
@@ -9,58 +11,93 @@ from .analysis import Analysis
 from .calibration import Calibrated, meaning
 from .pictures import Pictures
 
-_EXACT = "Moran eigenvector maps (Dray et al. 2006) were computed from"
-_BROAD = (
-    "Eigenvector maps were taken from a wide Matérn kernel on landmarks (Williams & Seeger 2001), "
-    "and Moran's I was measured with"
-)
+Cite = Callable[[str], str]  # lists a work among the references, and returns its citation
+
 _RULES = {
-    "moran": "one at a time, each to minimise the residuals' Moran's I (Griffith & Peres-Neto "
-    "2006)",
-    "forward": "by forward selection after a global test (Blanchet et al. 2008)",
+    "moran": "one at a time, each to minimise the residuals' Moran's I",
+    "forward": "by forward selection after a global test",
     "aic": "one at a time, each to minimise the AIC",
     "lasso": "by the LASSO with a cross-validated penalty, and then fitted unshrunk",
     "all": "by taking all of them",
     "manual": "by hand",
 }
+_RULE_SOURCES = {"moran": "Griffith & Peres-Neto 2006", "forward": "Blanchet et al. 2008"}
 
 
-def methods(analysis: Analysis) -> str:
-    fit, model, basis = analysis.fit, analysis.model, analysis.fit.basis
-    terms = str(model.terms().run()).removeprefix(f"{model.response} ~ ")
-    terms = terms if model.covariates else "an intercept only"
-    left_out = ""
-    if excluded := analysis.settings.excluded:
-        left_out = (
-            f" We left out {counted(len(excluded), 'sample')} ({', '.join(map(str, excluded))})."
-        )
-    extras = {
-        f", with log({model.exposure}) as an offset": model.exposure,
-        f", out of {model.trials} trials": model.trials,
-        f", weighted by {model.case_weights}": model.case_weights,
-    }
-    detail = "".join(words for words, column in extras.items() if column is not None)
-    sign = (
-        "" if basis.autocorrelation == "all" else f" with {basis.autocorrelation} autocorrelation"
+def methods(analysis: Analysis, cite: Cite) -> str:
+    parts = [
+        _about_the_model(analysis),
+        _about_the_vectors(analysis.fit.basis, cite),
+        _about_the_selection(analysis.fit, cite),
+        _about_the_tests(analysis, cite),
+        f"We used spatialeig {se.__version__}.",
+    ]
+    return " ".join(parts)
+
+
+def _about_the_model(analysis: Analysis) -> str:
+    model = analysis.model
+    terms = "an intercept only"
+    if model.covariates:
+        terms = str(model.terms().run()).removeprefix(f"{model.response} ~ ")
+    if model.exposure is not None:
+        terms += f", with log({model.exposure}) as an offset"
+    if model.trials is not None:
+        terms += f", out of {model.trials} trials"
+    if model.case_weights is not None:
+        terms += f", weighted by {model.case_weights}"
+    samples = counted(analysis.fit.basis.weights.n, "sample")
+    words = (
+        f"We modelled {model.response} in {samples} by a generalised linear model "
+        f"({FAMILIES[model.family]} family) of {terms}."
     )
+    if excluded := analysis.settings.excluded:
+        labels = ", ".join(map(str, excluded))
+        words += f" We left out {counted(len(excluded), 'sample')} ({labels})."
+    return words
+
+
+def _about_the_vectors(basis: se.Basis, cite: Cite) -> str:
+    links = counted(basis.weights.n_links, "link")
+    matrix = f"a weights matrix ({basis.weights.description}; {links})"
+    if basis.solver == "broad":
+        return (
+            "Eigenvector maps were taken from a wide Matérn kernel on landmarks "
+            f"{cite('Williams & Seeger 2001')}, and Moran's I was measured with {matrix}."
+        )
+    return f"Moran eigenvector maps {cite('Dray et al. 2006')} were computed from {matrix}."
+
+
+def _about_the_selection(fit: se.SpatialFilter, cite: Cite) -> str:
+    candidates = counted(len(fit.basis), "candidate")
+    if fit.basis.autocorrelation != "all":
+        candidates += f" with {fit.basis.autocorrelation} autocorrelation"
+    rule = _RULES[fit.method]
+    if fit.method in _RULE_SOURCES:
+        rule += f" {cite(_RULE_SOURCES[fit.method])}"
+    selected = counted(len(fit.selected), "vector")
+    if fit.selected:
+        selected += f" ({', '.join(map(str, fit.selected))})"
+    return (
+        f"Among {candidates}, vectors were selected {rule}. "
+        f"Selection ended because {fit.stopped}, with {selected}."
+    )
+
+
+def _about_the_tests(analysis: Analysis, cite: Cite) -> str:
+    fit = analysis.fit
+    before = fit.before.between_places or fit.before
+    after = fit.after.between_places or fit.after
+    averaged = ", averaged by place," if fit.after.between_places else ""
     dates = analysis.study.date_column
     visits = "" if dates is None else f", allowing for repeat visits and for their dates ({dates})"
-    picked = ", ".join(map(str, fit.selected))
-    before, after = (test.between_places or test for test in (fit.before, fit.after))
     return (
-        f"We modelled {model.response} in {counted(basis.weights.n, 'sample')} by a generalised "
-        f"linear model ({FAMILIES[model.family]} family) of {terms}{detail}.{left_out} "
-        f"{_BROAD if basis.solver == 'broad' else _EXACT} a weights matrix "
-        f"({basis.weights.description}; {counted(basis.weights.n_links, 'link')}). Among "
-        f"{counted(len(basis), 'candidate')}{sign}, vectors were selected {_RULES[fit.method]}. "
-        f"Selection ended because {fit.stopped}, with {counted(len(fit.selected), 'vector')}"
-        f"{f' ({picked})' if picked else ''}. Moran's I of the Pearson residuals"
-        f"{', averaged by place,' if fit.after.between_places else ''} was "
+        f"Moran's I of the Pearson residuals{averaged} was "
         f"{fixed(before.statistic, 3)} ({p_phrase(before.p_value)}) without the filter and "
         f"{fixed(after.statistic, 3)} ({p_phrase(after.p_value)}) with it, tested by the exact "
-        "moments for regression residuals (Cliff & Ord 1981). Covariates were tested by a "
-        "GLM with a random field and a nugget on the link scale (Breslow & Clayton 1993)"
-        f"{visits}. We used spatialeig {se.__version__}."
+        f"moments for regression residuals {cite('Cliff & Ord 1981')}. Covariates were tested by a "
+        "GLM with a random field and a nugget on the link scale "
+        f"{cite('Breslow & Clayton 1993')}{visits}."
     )
 
 
@@ -70,7 +107,7 @@ def report(pictures: Pictures, calibrated: Calibrated, code: str) -> bytes:
     page = Report(f"{analysis.model.response} in {study.name}: an eigenvector filter")
     page.paragraph(f"{fit.verdict} {study.credit}")
     page.heading("Methods")
-    page.paragraph(methods(analysis))
+    page.paragraph(methods(analysis, page.cite))
     page.notes([*study.notes, *analysis.notes])
     page.heading("Coefficients")
     page.notes([fit.caveat])
@@ -84,7 +121,8 @@ def report(pictures: Pictures, calibrated: Calibrated, code: str) -> bytes:
     page.heading("Diagnostics")
     page.figure([*pictures.checks.diagnostics, *pictures.checks.effects])
     if analysis.model.covariates:
-        page.paragraph("Variance inflation (Fox & Monette 1992) counts the selected vectors.")
+        source = page.cite("Fox & Monette 1992")
+        page.paragraph(f"Variance inflation {source} counts the selected vectors.")
         table = tables.inflation(pictures)
         page.table(table["header"], table["rows"])
     page.references()

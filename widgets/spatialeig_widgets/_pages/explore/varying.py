@@ -44,13 +44,13 @@ def compute(study: se.Study, model: Model, progress: Callable[[str], None]) -> S
     return found
 
 
-def absence(shown: Pictures, problem: str, retry: Callable[[], None]) -> list[Node | None]:
-    """Why there is nothing to show, or nothing yet."""
+def absence(shown: Pictures, problem: str, retry: Callable[[], None] | None) -> list[Node | None]:
+    """Why there is nothing to show, or nothing yet. With `retry`, a button starts again."""
     if not shown.analysis.model.covariates:
         return [
             text("none", "There is no effect that could vary. Choose covariates above.", "note")
         ]
-    if problem == "Cancelled.":
+    if retry:
         again = nodes.button("again", "Start again", retry, "small")
         return [box("none", "offer", text("words", problem), again)]
     if problem:
@@ -75,7 +75,9 @@ def view(
         "print(slopes)",
         "slopes.plot()",
     ]
-    code = script(analysis.settings.study, [*analysis.row_code, *lines])
+    code = script(
+        analysis.settings.study, [*analysis.row_code, *lines], imports=analysis.model.imports
+    )
     return [
         box("answer", "line answer", choose, said),
         nodes.notes("slope notes", fit.notes),
