@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 import spatialeig as se
-from spatialeig_widgets._state import RIVALS
+from spatialeig_widgets._state.choices import RIVALS
 
 pytestmark = pytest.mark.browser
 

@@ -7,8 +7,8 @@ import pytest
 import spatialeig as se
 from client import Client
 from spatialeig_widgets import Compare, Explorer
-from spatialeig_widgets._state import RIVALS
-from spatialeig_widgets._writing import p_cell
+from spatialeig_widgets._state.choices import RIVALS
+from spatialeig_widgets._writing.format import p_cell
 from support import close
 
 

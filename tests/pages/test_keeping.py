@@ -4,7 +4,7 @@ import pytest
 
 from client import Client
 from spatialeig_widgets import App, Explorer
-from spatialeig_widgets._state import snapshot, values_of
+from spatialeig_widgets._state.settings import snapshot, values_of
 from support import close, scattered
 
 

@@ -26,7 +26,7 @@ from ._app.panels import (
     View,
     WeightCurve,
 )
-from ._state import State
+from ._state.settings import State
 
 __all__ = [
     "Coefficients",

@@ -7,19 +7,17 @@ from typing import IO, Any, ClassVar
 
 import spatialeig as se
 
-from .._pages import (
-    CommunityView,
-    CompareView,
-    DataView,
-    ExploreView,
-    LabView,
-    PredictView,
-    explore_code,
-    live_file,
-)
-from .._panels import distinct
-from .._state import State
-from .._work import Page
+from .._pages.community.view import CommunityView
+from .._pages.compare.view import CompareView
+from .._pages.data.view import DataView
+from .._pages.explore.exports import explore_code
+from .._pages.explore.live_file import live_file
+from .._pages.explore.view import ExploreView
+from .._pages.lab.view import LabView
+from .._pages.predict.view import PredictView
+from .._panels.uploads import distinct
+from .._state.settings import State
+from .._work.page import Page
 from .dashboard import Dashboard
 
 

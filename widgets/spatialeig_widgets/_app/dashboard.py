@@ -6,10 +6,11 @@ from typing import IO, Any, ClassVar
 
 import spatialeig as se
 
-from .._state import State, snapshot
-from .._surface import Node, box, nodes, text
-from .._work import Page
-from .._writing import with_settings
+from .._state.settings import State, snapshot
+from .._surface import nodes
+from .._surface.nodes import Node, box, text
+from .._work.page import Page
+from .._writing.downloads import with_settings
 from .live import Live
 
 _KEYS = (

@@ -10,10 +10,15 @@ from traitlets import TraitError
 
 import spatialeig as se
 
-from .._panels import LIMIT, Uploads, opened
-from .._state import State, attached, bundled_name, on_revision, restore, snapshot, values_of
-from .._surface import sentence
-from .._work import Entry, Link, Page, Viewer, Workspace, link_to, read_link
+from .._panels.uploads import LIMIT, Uploads, opened
+from .._state.opening import bundled_name
+from .._state.settings import State, attached, on_revision, restore, snapshot, values_of
+from .._surface.widget import sentence
+from .._work.host import Viewer
+from .._work.links import Link, link_to, read_link
+from .._work.page import Page
+from .._work.shelf import Entry
+from .._work.workspace import Workspace
 
 
 class Keeper:

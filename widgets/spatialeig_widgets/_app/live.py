@@ -9,10 +9,16 @@ from typing import Any
 
 import spatialeig as se
 
-from .._state import State, attached
-from .._surface import Download, Frame, Node, Surface, nodes
-from .._work import Host, Page, Viewer, Workspace
-from .._writing import counted, file_name
+from .._state.settings import State, attached
+from .._surface import nodes
+from .._surface.frames import Frame
+from .._surface.nodes import Download, Node
+from .._surface.widget import Surface
+from .._work.host import Host, Viewer
+from .._work.page import Page
+from .._work.workspace import Workspace
+from .._writing.downloads import file_name
+from .._writing.format import counted
 from . import still
 from .keeping import Keeper
 

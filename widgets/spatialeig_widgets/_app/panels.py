@@ -7,10 +7,13 @@ from weakref import WeakKeyDictionary
 import spatialeig as se
 from spatialeig.plots import Plot
 
-from .._pages import ExploreView, Pictures, shape_of
+from .._pages.explore.parts import shape_of
+from .._pages.explore.pictures import Pictures
+from .._pages.explore.view import ExploreView
 from .._panels import model_bar
-from .._state import State
-from .._surface import Node, box, nodes, plot, text
+from .._state.settings import State
+from .._surface import nodes
+from .._surface.nodes import Node, box, plot, text
 from .live import Live
 
 Nodes = Sequence[Node | None]

@@ -11,7 +11,8 @@ import ipywidgets
 
 import spatialeig as se
 
-from .._surface import Node, nodes
+from .._surface import nodes
+from .._surface.nodes import Node
 
 PATIENCE = 5  # seconds to wait for the first result
 

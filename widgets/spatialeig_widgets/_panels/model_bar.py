@@ -10,10 +10,13 @@ import numpy as np
 
 import spatialeig as se
 
-from .._state import FAMILIES, Settings, numeric_columns
+from .._state.choices import FAMILIES
+from .._state.opening import numeric_columns
+from .._state.settings import Settings
 from .._surface import nodes
-from .._work import Page
-from .._writing import Call, Named, literal, named
+from .._work.page import Page
+from .._writing.calls import Call, Named, literal
+from .._writing.format import named
 
 SETTINGS = (
     "study",

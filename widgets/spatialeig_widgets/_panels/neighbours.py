@@ -9,10 +9,12 @@ import numpy as np
 
 import spatialeig as se
 
-from .._state import CODINGS, NEIGHBOURS, WEIGHTINGS, Settings, State, has_polygons
+from .._state.choices import CODINGS, NEIGHBOURS, WEIGHTINGS
+from .._state.opening import has_polygons
+from .._state.settings import Settings, State
 from .._surface import nodes
-from .._work import Page
-from .._writing import Call, Named
+from .._work.page import Page
+from .._writing.calls import Call, Named
 
 SETTINGS = (
     "neighbours",

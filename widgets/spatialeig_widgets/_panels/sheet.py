@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._state import State
-from .._surface import Node, box, nodes, text
-from .._writing import counted, number
+from .._state.settings import State
+from .._surface import nodes
+from .._surface.nodes import Node, box, text
+from .._writing.format import counted, number
 
 _ROWS, _COLUMNS = 100, 50
 _KINDS = {"i": "whole", "u": "whole", "f": "number", "b": "yes/no", "M": "date"}

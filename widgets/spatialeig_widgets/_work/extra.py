@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import spatialeig as se
 
-from .._surface import sentence
+from .._surface.widget import sentence
 from .page import Page
 from .runner import Cancelled, Overtaken, Runner
 

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .._state import Settings, State, restore, snapshot, values_of
+from .._state.settings import Settings, State, restore, snapshot, values_of
 
 _DEPTH = 100
 _ONE_DRAG = 1.0  # seconds between moves of a slider that are undone together

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from .._surface import Frame
+from .._surface.frames import Frame
 from .workspace import Workspace
 
 if TYPE_CHECKING:
-    from .._state import State
+    from .._state.settings import State
 
 
 @dataclass(eq=False)

@@ -7,7 +7,8 @@ from urllib.parse import parse_qsl, quote, urlencode
 
 import spatialeig as se
 
-from .._state import DEFAULTS, plain
+from .._state.labels import plain
+from .._state.settings import DEFAULTS
 from .shelf import Entry
 
 _VERSION = "1"

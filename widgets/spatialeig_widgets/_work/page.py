@@ -7,8 +7,9 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import spatialeig as se
 
-from .._state import Settings, snapshot
-from .._surface import nodes, sentence
+from .._state.settings import Settings, snapshot
+from .._surface import nodes
+from .._surface.widget import sentence
 from .host import Host
 from .runner import Cancelled, Overtaken, Runner, Stages
 

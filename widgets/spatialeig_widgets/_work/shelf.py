@@ -9,7 +9,8 @@ import pandas as pd
 
 import spatialeig as se
 
-from .._state import Settings, State, bundled_name, restore, snapshot, values_of
+from .._state.opening import bundled_name
+from .._state.settings import Settings, State, restore, snapshot, values_of
 
 
 @dataclass(eq=False)

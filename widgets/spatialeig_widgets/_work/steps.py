@@ -5,8 +5,9 @@ from typing import Any
 
 import spatialeig as se
 
-from .._state import Settings, plain
-from .._writing import literal
+from .._state.labels import plain
+from .._state.settings import Settings
+from .._writing.calls import literal
 from .runner import Stages
 
 

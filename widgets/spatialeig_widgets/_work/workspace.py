@@ -5,7 +5,7 @@ import threading
 import uuid
 from typing import Any
 
-from .._state import State, on_revision, snapshot
+from .._state.settings import State, on_revision, snapshot
 from .history import History
 from .shelf import Shelf
 

@@ -12,8 +12,9 @@ import pandas as pd
 import spatialeig as se
 from spatialeig.plots import Plot
 
-from .._state import Settings, plain, values_of
-from .._surface import Download
+from .._state.labels import plain
+from .._state.settings import Settings, values_of
+from .._surface.nodes import Download
 
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import spatialeig as se
 
-from .._state import bundled_name
+from .._state.opening import bundled_name
 
 _OWN_FILE = '# To work from your own file instead: study = se.read("your file")'
 

@@ -10,9 +10,11 @@ from spatialeig import plots
 from spatialeig.plots import Plot
 
 from ..._panels import neighbours
-from ..._state import NEIGHBOURS, Settings
-from ..._work import Stages, Step, complete_rows
-from ..._writing import Call, Named
+from ..._state.choices import NEIGHBOURS
+from ..._state.settings import Settings
+from ..._work.runner import Stages
+from ..._work.steps import Step, complete_rows
+from ..._writing.calls import Call, Named
 from . import inputs
 from .inputs import Table
 

@@ -6,8 +6,10 @@ import pandas as pd
 
 from spatialeig import plots
 
-from ..._surface import Download
-from ..._writing import Report, downloads, notebook, script
+from ..._surface.nodes import Download
+from ..._writing import downloads
+from ..._writing.report import Report
+from ..._writing.scripts import notebook, script
 from . import analysis, inputs, wording
 from .analysis import Survey
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 import spatialeig as se
 
-from ..._panels import scales_of
-from ..._state import DISSIMILARITIES
-from ..._work import Step
-from ..._writing import Call, Named, literal
+from ..._panels.neighbours import scales_of
+from ..._state.choices import DISSIMILARITIES
+from ..._work.steps import Step
+from ..._writing.calls import Call, Named, literal
 
 _FEWEST_DATES = 5  # for vectors in time; with fewer, each date gets a level
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import spatialeig as se
 
 from ..._panels import neighbours
-from ..._state import Settings, restore, snapshot, values_of
-from ..._work import Page, Stages
+from ..._state.settings import Settings, restore, snapshot, values_of
+from ..._work.page import Page
+from ..._work.runner import Stages
 from . import analysis, inputs
 from .analysis import Survey
 

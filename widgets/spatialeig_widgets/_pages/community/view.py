@@ -1,9 +1,12 @@
 """The Community page's layout and controls."""
 
 from ..._panels import model_bar, neighbours
-from ..._state import ORDINATIONS, TRANSFORMS, snapshot
-from ..._surface import Node, box, nodes, plot, text
-from ..._writing import named, script, site_labels
+from ..._state.choices import ORDINATIONS, TRANSFORMS
+from ..._state.settings import snapshot
+from ..._surface import nodes
+from ..._surface.nodes import Node, box, plot, text
+from ..._writing.format import named, site_labels
+from ..._writing.scripts import script
 from . import exports, inputs, wording
 from .analysis import Survey
 from .page import CommunityPage

@@ -6,9 +6,9 @@ import pandas as pd
 
 import spatialeig as se
 
-from ..._state import DISSIMILARITIES, TRANSFORMS
-from ..._surface import Node, text
-from ..._writing import counted, fixed, p_cell, p_phrase
+from ..._state.choices import DISSIMILARITIES, TRANSFORMS
+from ..._surface.nodes import Node, text
+from ..._writing.format import counted, fixed, p_cell, p_phrase
 from .analysis import PERMUTATIONS, Side, Survey
 from .inputs import shared_places, space_name
 

@@ -10,10 +10,14 @@ import spatialeig as se
 from spatialeig import plots
 from spatialeig.plots import Plot
 
-from ..._panels import Model, neighbours
-from ..._state import RIVALS, Settings, bundled_name
-from ..._work import Stages, Step
-from ..._writing import Call, Named, literal
+from ..._panels import neighbours
+from ..._panels.model_bar import Model
+from ..._state.choices import RIVALS
+from ..._state.opening import bundled_name
+from ..._state.settings import Settings
+from ..._work.runner import Stages
+from ..._work.steps import Step
+from ..._writing.calls import Call, Named, literal
 from ..explore.analysis import Analysis, analyse
 from .methods import ticked
 

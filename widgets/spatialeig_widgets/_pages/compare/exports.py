@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
-from ..._state import RIVALS
-from ..._surface import Download
-from ..._writing import downloads, script
+from ..._state.choices import RIVALS
+from ..._surface.nodes import Download
+from ..._writing import downloads
+from ..._writing.scripts import script
 from .analysis import Contest
 from .methods import ticked
 

@@ -1,7 +1,8 @@
 """What the methods do, and which of them suit a model and a study."""
 
-from ..._panels import scales_of
-from ..._state import FAMILIES, RIVALS, Settings, State
+from ..._panels.neighbours import scales_of
+from ..._state.choices import FAMILIES, RIVALS
+from ..._state.settings import Settings, State
 
 MEANINGS = {
     "glm": "Ordinary regression, which takes the sites to be independent.",

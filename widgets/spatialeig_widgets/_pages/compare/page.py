@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
-from ..._panels import Model, model_bar, neighbours
-from ..._state import RIVALS, Settings
-from ..._work import Page, Stages, complete_rows
+from ..._panels import model_bar, neighbours
+from ..._panels.model_bar import Model
+from ..._state.choices import RIVALS
+from ..._state.settings import Settings
+from ..._work.page import Page
+from ..._work.runner import Stages
+from ..._work.steps import complete_rows
 from ..explore.analysis import SETTINGS as SELECTION
 from .analysis import Contest, Outcome
 

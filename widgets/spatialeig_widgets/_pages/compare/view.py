@@ -3,9 +3,10 @@
 import spatialeig as se
 
 from ..._panels import model_bar
-from ..._state import RIVALS
-from ..._surface import Node, box, nodes, plot, text
-from ..._writing import fixed, number, p_cell, p_phrase, site_labels
+from ..._state.choices import RIVALS
+from ..._surface import nodes
+from ..._surface.nodes import Node, box, plot, text
+from ..._writing.format import fixed, number, p_cell, p_phrase, site_labels
 from . import exports, methods
 from .analysis import Contest
 from .page import ComparePage

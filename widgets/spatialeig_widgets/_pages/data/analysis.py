@@ -10,7 +10,7 @@ import pandas as pd
 import spatialeig as se
 from spatialeig.plots import Plot
 
-from ..._writing import counted
+from ..._writing.format import counted
 
 COLUMN_TRANSFORMS = {
     "log": "Log",

@@ -10,10 +10,12 @@ import pandas as pd
 
 import spatialeig as se
 
-from ..._panels import Files, opened, scales_of
-from ..._surface import Node, nodes, text
-from ..._work import Cancelled, Overtaken
-from ..._writing import named
+from ..._panels.neighbours import scales_of
+from ..._panels.uploads import Files, opened
+from ..._surface import nodes
+from ..._surface.nodes import Node, text
+from ..._work.runner import Cancelled, Overtaken
+from ..._writing.format import named
 
 Answer = Callable[..., None]  # takes arguments of `se.read`, and reads again
 

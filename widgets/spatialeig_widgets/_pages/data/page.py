@@ -5,9 +5,13 @@ from typing import Any
 
 import spatialeig as se
 
-from ..._panels import Files, Sheet, Uploads, merged
-from ..._state import Settings, numeric_columns
-from ..._work import Cancelled, Host, Overtaken, Page, Stages
+from ..._panels.sheet import Sheet
+from ..._panels.uploads import Files, Uploads, merged
+from ..._state.opening import numeric_columns
+from ..._state.settings import Settings
+from ..._work.host import Host
+from ..._work.page import Page
+from ..._work.runner import Cancelled, Overtaken, Stages
 from . import analysis as columns
 from .analysis import Portrait
 from .drafts import Draft

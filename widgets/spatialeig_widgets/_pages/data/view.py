@@ -7,10 +7,17 @@ import pandas as pd
 
 import spatialeig as se
 
-from ..._panels import LIMIT, Sheet, scales_of, study_select
-from ..._state import numeric_columns, snapshot
-from ..._surface import Node, box, nodes, plot, sentence, text
-from ..._writing import named, saved, site_labels
+from ..._panels.model_bar import study_select
+from ..._panels.neighbours import scales_of
+from ..._panels.sheet import Sheet
+from ..._panels.uploads import LIMIT
+from ..._state.opening import numeric_columns
+from ..._state.settings import snapshot
+from ..._surface import nodes
+from ..._surface.nodes import Node, box, plot, text
+from ..._surface.widget import sentence
+from ..._writing.downloads import saved
+from ..._writing.format import named, site_labels
 from . import analysis as columns
 from . import drafts
 from .analysis import Portrait

@@ -8,10 +8,13 @@ from typing import Any
 
 import spatialeig as se
 
-from ..._panels import Model, neighbours
-from ..._state import Settings
-from ..._work import Stages, Step, complete_rows
-from ..._writing import Call, Named, counted, literal
+from ..._panels import neighbours
+from ..._panels.model_bar import Model
+from ..._state.settings import Settings
+from ..._work.runner import Stages
+from ..._work.steps import Step, complete_rows
+from ..._writing.calls import Call, Named, literal
+from ..._writing.format import counted
 
 SETTINGS = ("autocorrelation", "orthogonal", "method", "alpha", "n_vectors", "picked")
 

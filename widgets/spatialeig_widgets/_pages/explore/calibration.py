@@ -7,9 +7,10 @@ from typing import Any
 
 import spatialeig as se
 
-from ..._panels import Model
-from ..._surface import Node, nodes
-from ..._writing import Call, Named
+from ..._panels.model_bar import Model
+from ..._surface import nodes
+from ..._surface.nodes import Node
+from ..._writing.calls import Call, Named
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from spatialeig import plots
 
-from ..._panels import scales_of
-from ..._surface import Download
-from ..._writing import csv, figure_entries, file_name, geopackage, netcdf, notebook, saved, script
+from ..._panels.neighbours import scales_of
+from ..._surface.nodes import Download
+from ..._writing.downloads import csv, figure_entries, file_name, geopackage, netcdf, saved
+from ..._writing.scripts import notebook, script
 from .analysis import Analysis
 from .calibration import Calibrated, has_factors, on_study
 from .live_file import live_file

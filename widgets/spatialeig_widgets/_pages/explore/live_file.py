@@ -10,11 +10,15 @@ from typing import Any
 
 import spatialeig as se
 
-from ..._panels import Slider, neighbours
-from ..._state import FAMILIES
-from ..._surface import STATIC, Frame, Node, box, linked, nodes, text
-from ..._work import Stages
-from ..._writing import counted
+from ..._panels import neighbours
+from ..._panels.neighbours import Slider
+from ..._state.choices import FAMILIES
+from ..._surface import nodes
+from ..._surface.frames import Frame
+from ..._surface.nodes import Node, box, text
+from ..._surface.scripts import STATIC, linked
+from ..._work.runner import Stages
+from ..._writing.format import counted
 from . import tables
 from .parts import ExploreParts, shape_of
 from .pictures import Pictures

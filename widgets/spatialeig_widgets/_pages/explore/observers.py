@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import spatialeig as se
 
-from ..._state import is_observed
-from ..._work import Host
+from ..._state.settings import is_observed
+from ..._work.host import Host
 
 _NO_ANSWER = 3  # seconds, after which the browser is taken to be gone
 

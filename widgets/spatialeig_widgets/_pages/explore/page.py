@@ -8,9 +8,15 @@ from typing import Any
 
 import spatialeig as se
 
-from ..._panels import Model, Slider, model_bar, neighbours
-from ..._state import Settings, opens_a_kernel, snapshot
-from ..._work import Extra, Host, Page, Stages, complete_rows
+from ..._panels import model_bar, neighbours
+from ..._panels.model_bar import Model
+from ..._panels.neighbours import Slider
+from ..._state.settings import Settings, opens_a_kernel, snapshot
+from ..._work.extra import Extra
+from ..._work.host import Host
+from ..._work.page import Page
+from ..._work.runner import Stages
+from ..._work.steps import complete_rows
 from . import analysis, calibration, varying
 from .observers import Observers
 from .pictures import Pictures, picture

@@ -5,9 +5,10 @@ from functools import partial
 from spatialeig import plots
 from spatialeig.plots import Plot
 
-from ..._panels import Sheet
-from ..._surface import Node, box, nodes, plot, text
-from ..._writing import counted, fixed, p_phrase, with_minus
+from ..._panels.sheet import Sheet
+from ..._surface import nodes
+from ..._surface.nodes import Node, box, plot, text
+from ..._writing.format import counted, fixed, p_phrase, with_minus
 from . import calibration, tables, varying
 from .page import ExplorePage
 from .pictures import MAPS_PER_PAGE, Pictures

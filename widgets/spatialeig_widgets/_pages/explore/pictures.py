@@ -9,8 +9,8 @@ from spatialeig import plots
 from spatialeig.plots import Plot
 
 from ..._surface import nodes
-from ..._work import Stages
-from ..._writing import site_labels
+from ..._work.runner import Stages
+from ..._writing.format import site_labels
 from .analysis import Analysis
 
 MAPS_PER_PAGE = 8

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import spatialeig as se
 from spatialeig.plots import Plot
 
-from ..._state import Settings
-from ..._work import Stages
-from ..._writing import counted, fixed, p_phrase
+from ..._state.settings import Settings
+from ..._work.runner import Stages
+from ..._writing.format import counted, fixed, p_phrase
 from .pictures import Gallery, Pictures, weight_plots
 
 

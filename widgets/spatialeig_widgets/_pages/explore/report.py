@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import spatialeig as se
 
-from ..._state import FAMILIES
-from ..._writing import Report, counted, fixed, p_phrase
+from ..._state.choices import FAMILIES
+from ..._writing.format import counted, fixed, p_phrase
+from ..._writing.report import Report
 from . import tables
 from .analysis import Analysis
 from .calibration import Calibrated, meaning

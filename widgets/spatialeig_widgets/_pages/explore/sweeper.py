@@ -9,9 +9,11 @@ from typing import Any
 
 import spatialeig as se
 
-from ..._panels import Slider
-from ..._state import Settings
-from ..._work import Extra, Page, Stages
+from ..._panels.neighbours import Slider
+from ..._state.settings import Settings
+from ..._work.extra import Extra
+from ..._work.page import Page
+from ..._work.runner import Stages
 from . import analysis
 from .pictures import Pictures, picture
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 import spatialeig as se
 
-from ..._surface import Node, nodes
-from ..._writing import counted, fixed, number, p_cell, p_phrase
+from ..._surface import nodes
+from ..._surface.nodes import Node
+from ..._writing.format import counted, fixed, number, p_cell, p_phrase
 from .calibration import Calibrated
 from .pictures import Pictures
 

@@ -8,9 +8,12 @@ from typing import Any
 import spatialeig as se
 from spatialeig.plots import Plot
 
-from ..._panels import Model, neighbours
-from ..._surface import Node, box, nodes, plot, text
-from ..._writing import counted, number, p_cell, p_phrase, script
+from ..._panels import neighbours
+from ..._panels.model_bar import Model
+from ..._surface import nodes
+from ..._surface.nodes import Node, box, plot, text
+from ..._writing.format import counted, number, p_cell, p_phrase
+from ..._writing.scripts import script
 from .calibration import on_study
 from .pictures import Pictures
 

@@ -3,9 +3,11 @@
 from functools import partial
 
 from ..._panels import model_bar, neighbours
-from ..._state import AUTOCORRELATIONS, EXPLORE_VIEWS, METHODS, snapshot
-from ..._surface import Node, box, nodes, text
-from ..._writing import counted, fixed, number
+from ..._state.choices import AUTOCORRELATIONS, EXPLORE_VIEWS, METHODS
+from ..._state.settings import snapshot
+from ..._surface import nodes
+from ..._surface.nodes import Node, box, text
+from ..._writing.format import counted, fixed, number
 from . import exports
 from .page import scales_for
 from .parts import ExploreParts, shape_of

@@ -8,9 +8,10 @@ from spatialeig import plots
 from spatialeig.plots import Plot
 
 from ..._panels import neighbours
-from ..._state import Settings
-from ..._work import Stages
-from ..._writing import Call, fixed, p_phrase
+from ..._state.settings import Settings
+from ..._work.runner import Stages
+from ..._writing.calls import Call
+from ..._writing.format import fixed, p_phrase
 
 TESTS = {"naive": "Ordinary test", "filter": "Eigenvector filter", "calibrated": "Calibrated test"}
 

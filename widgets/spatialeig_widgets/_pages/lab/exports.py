@@ -1,6 +1,6 @@
 """The code for an experiment."""
 
-from ..._writing import literal
+from ..._writing.calls import literal
 from .analysis import Experiment
 
 

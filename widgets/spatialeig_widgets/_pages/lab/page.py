@@ -7,9 +7,10 @@ import spatialeig as se
 from spatialeig import plots
 
 from ..._panels import neighbours
-from ..._state import Settings
-from ..._work import Page, Stages
-from ..._writing import literal
+from ..._state.settings import Settings
+from ..._work.page import Page
+from ..._work.runner import Stages
+from ..._writing.calls import literal
 from .analysis import Composition, Experiment, charts_of, compose, scenario_of
 
 _BATCH = 0.3  # seconds between pictures

@@ -4,9 +4,10 @@ from functools import partial
 from typing import Any
 
 from ..._panels import model_bar
-from ..._state import EXPERIMENTS, LAB_VIEWS
-from ..._surface import Node, box, nodes, plot, text
-from ..._writing import fixed
+from ..._state.choices import EXPERIMENTS, LAB_VIEWS
+from ..._surface import nodes
+from ..._surface.nodes import Node, box, plot, text
+from ..._writing.format import fixed
 from . import exports
 from .analysis import TESTS, Composition, Experiment
 from .page import LabPage

@@ -11,10 +11,10 @@ import spatialeig as se
 from spatialeig import plots
 from spatialeig.plots import Plot
 
-from ..._panels import SHAPED, default_range, scales_of
-from ..._state import Settings
-from ..._work import Stages
-from ..._writing import Call
+from ..._panels.neighbours import SHAPED, default_range, scales_of
+from ..._state.settings import Settings
+from ..._work.runner import Stages
+from ..._writing.calls import Call
 from .target import Target, left_out, target_of
 
 SETTINGS = (

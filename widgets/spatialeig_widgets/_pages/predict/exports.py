@@ -6,8 +6,9 @@ from collections.abc import Callable
 import spatialeig as se
 from spatialeig import plots
 
-from ..._surface import Download
-from ..._writing import downloads, script
+from ..._surface.nodes import Download
+from ..._writing import downloads
+from ..._writing.scripts import script
 from .analysis import Forecast
 from .page import PredictPage
 

@@ -5,10 +5,12 @@ from typing import Any
 import spatialeig as se
 from spatialeig import plots
 
-from ..._panels import Uploads, opened
-from ..._state import Settings
-from ..._surface import Download
-from ..._work import Host, Overtaken, Page, Stages
+from ..._panels.uploads import Uploads, opened
+from ..._state.settings import Settings
+from ..._surface.nodes import Download
+from ..._work.host import Host
+from ..._work.page import Page
+from ..._work.runner import Overtaken, Stages
 from ..._writing import downloads
 from . import analysis
 from .analysis import Forecast, Tuned

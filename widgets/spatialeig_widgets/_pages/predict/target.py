@@ -8,10 +8,12 @@ import pandas as pd
 
 import spatialeig as se
 
-from ..._panels import scales_of
-from ..._state import FAMILIES, PREDICTED_FAMILIES, Settings, State
-from ..._work import Stages, complete_rows
-from ..._writing import Call, literal
+from ..._panels.neighbours import scales_of
+from ..._state.choices import FAMILIES, PREDICTED_FAMILIES
+from ..._state.settings import Settings, State
+from ..._work.runner import Stages
+from ..._work.steps import complete_rows
+from ..._writing.calls import Call, literal
 
 MOST_SPECIES = 100
 COUNTS = ("poisson", "quasipoisson", "negative_binomial")

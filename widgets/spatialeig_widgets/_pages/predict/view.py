@@ -1,9 +1,11 @@
 """The Predict page's layout and controls."""
 
-from ..._panels import LIMIT, model_bar, neighbours
-from ..._state import FAMILIES, FOLDS, PREDICTED_FAMILIES, PREDICTORS
-from ..._surface import Node, box, nodes, plot, text
-from ..._writing import fixed, number, site_labels
+from ..._panels import model_bar, neighbours
+from ..._panels.uploads import LIMIT
+from ..._state.choices import FAMILIES, FOLDS, PREDICTED_FAMILIES, PREDICTORS
+from ..._surface import nodes
+from ..._surface.nodes import Node, box, plot, text
+from ..._writing.format import fixed, number, site_labels
 from . import exports, wording
 from .analysis import Forecast, response_on_show
 from .page import PredictPage

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..._writing import fixed, number
+from ..._writing.format import fixed, number
 from .target import Target
 
 METHOD_HINTS = {
