@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .. import _diagnostics
 from .._base.arrays import Array
 from .._base.errors import count, probability
 from .._base.labels import in_order
 from .._base.types import PerRow
+from .._diagnostics import local
 from .._filter.result import SpatialFilter, workings_of
 from .._study.arguments import columns_of
 from .._study.study import Study
@@ -160,7 +160,7 @@ def local_moran(
     values, weights = columns_of(values, weights), require_weights(weights)
     network = network_of(weights)
     values = np.asarray(in_order(values, network.labels, network.by_label, "the values"))
-    found = _diagnostics.local_moran(values, weights)
+    found = local.local_moran(values, weights)
     statistic = found["statistic"].to_numpy()
     rows = np.flatnonzero(found["p_adjusted"] <= probability("alpha", alpha))
     layout = layout_of(sites_of(weights))
