@@ -10,7 +10,7 @@ from .._base.arrays import Array, require_memory, threads_for
 from .._base.errors import whole
 from .._basis import landmarks as marks
 from .._basis.eigenfunctions import Eigenfunctions, positive_eigenfunctions
-from .._model.crossvalidation import Chosen, Problem, cross_validate, fit_at, from_products
+from .._model.crossvalidation import PenalisedFit, Problem, cross_validate, fit_at, from_products
 from .._model.families import Family, family_named
 from .._model.ridge import fit_ridge, ridge_from_products
 from .._study.sites.points import PointSites
@@ -78,7 +78,7 @@ class Training:
 
     def _streamed(
         self, kernel: Kernel, penalty: float | None, free: int, level: float
-    ) -> tuple[Eigenfunctions, Chosen]:
+    ) -> tuple[Eigenfunctions, PenalisedFit]:
         """One pass over the sites gives each fold's cross products; no n × m matrix is held."""
         assert self.landmarks is not None
         own = np.hstack([np.ones((len(self.y), 1)), self.covariates, self.y - level])
@@ -119,7 +119,7 @@ class Training:
 class Model:
     training: Training
     functions: Eigenfunctions
-    chosen: Chosen
+    chosen: PenalisedFit
     level: float
 
     def predict(self, points: Array, covariates: Array) -> Array:

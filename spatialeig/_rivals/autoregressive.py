@@ -72,12 +72,15 @@ def _maximise(
 def _result(
     fit: Profile, rho: float, fitted: Array, white: Array, notes: Any, **more: Any
 ) -> Estimate:
-    variance = fit.squares / len(fitted)
-    own = {"errors": np.sqrt(np.diag(fit.unscaled) * variance), "loglik": float(fit.loglik)} | more
+    variance = fit.rss / len(fitted)
+    own = {
+        "errors": np.sqrt(np.diag(fit.unscaled_covariance) * variance),
+        "loglik": float(fit.loglik),
+    } | more
     spatial = {"rho": rho, "sigma": float(np.sqrt(variance))}
-    size = len(fit.slopes) + 2
+    size = len(fit.coefficients) + 2
     return Estimate(
-        fit.slopes,
+        fit.coefficients,
         fitted=fitted,
         decorrelated=white,
         parameters=size,
@@ -96,7 +99,7 @@ def sar_error(setting: Setting) -> Estimate:
     matrix, data = _sar_weights(setting), _data(setting)
     lag = matrix @ data
     rho, fit, notes = _maximise(matrix, lambda rho: (data - rho * lag).T @ (data - rho * lag), 2)
-    contrast = np.r_[-fit.slopes, 1]
+    contrast = np.r_[-fit.coefficients, 1]
     return _result(
         fit, rho, setting.base.response.y - data @ contrast, (data - rho * lag) @ contrast, notes
     )
@@ -110,7 +113,7 @@ def car(setting: Setting) -> Estimate:
         )
     plain, lagged = data.T @ data, data.T @ (matrix @ data)
     rho, fit, notes = _maximise(matrix, lambda rho: plain - rho * lagged, 1)
-    errors = data @ np.r_[-fit.slopes, 1]
+    errors = data @ np.r_[-fit.coefficients, 1]
     values, vectors = np.linalg.eigh(_dense(matrix))
     white = vectors @ (np.sqrt(1 - rho * values) * (errors @ vectors))
     return _result(fit, rho, setting.base.response.y - errors, white, notes)
@@ -139,14 +142,14 @@ def _lag_model(setting: Setting, lagged: list[int]) -> Estimate:
 
     rho, fit, notes = _maximise(matrix, products, 2)
     # ρ and the slopes are not independent here, so the errors need the whole information matrix.
-    n, dense, variance = len(y), _dense(matrix), fit.squares / len(y)
+    n, dense, variance = len(y), _dense(matrix), fit.rss / len(y)
     spill = linalg.solve(np.eye(n) - rho * dense, dense, check_finite=False)
-    spread = spill @ (design @ fit.slopes)
+    spread = spill @ (design @ fit.coefficients)
     own = np.vdot(spill, spill + spill.T) - 2 * spill.trace() ** 2 / n
-    link = fit.unscaled @ (design.T @ spread)
+    link = fit.unscaled_covariance @ (design.T @ spread)
     about_rho = own + (spread @ spread - spread @ design @ link) / variance
-    errors = np.sqrt(np.diag(fit.unscaled) * variance + link**2 / about_rho)
-    white = y - rho * lag - design @ fit.slopes
+    errors = np.sqrt(np.diag(fit.unscaled_covariance) * variance + link**2 / about_rho)
+    white = y - rho * lag - design @ fit.coefficients
     names = tuple(f"lag {setting.design.names[at]}" for at in lagged)
     caution = "A slope here is a direct effect only: neighbours pass more of it on."
     return _result(

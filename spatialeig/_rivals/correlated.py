@@ -40,7 +40,7 @@ class Whitened:
 
     @property
     def residuals(self) -> Array:
-        return self.data @ np.r_[-self.fit.slopes, 1]
+        return self.data @ np.r_[-self.fit.coefficients, 1]
 
 
 class Correlation:
@@ -129,14 +129,14 @@ def gls(
     base, family = setting.base, Correlation(setting, correlation, nugget)
     root, data = setting.working(base.eta)
     found = family.search(data, root, reml)[1]
-    fit, slopes = found.fit, base.estimates(setting.design.matrix)[0] + found.fit.slopes
-    sigma = float(np.sqrt(fit.squares / (base.df if reml else len(root))))
+    fit, slopes = found.fit, base.estimates(setting.design.matrix)[0] + found.fit.coefficients
+    sigma = float(np.sqrt(fit.rss / (base.df if reml else len(root))))
     own = {"range": found.kernel.range, "sigma": sigma} | (
         {"nugget": found.nugget} if family.nugget else {}
     )
     return Estimate(
         slopes,
-        np.sqrt(np.diag(fit.unscaled) * fit.squares / base.df),
+        np.sqrt(np.diag(fit.unscaled_covariance) * fit.rss / base.df),
         setting.design.matrix @ slopes + base.response.offset,
         found.residuals[setting.sites.rank],
         base.df,
@@ -161,7 +161,9 @@ def _krige(
         white = linalg.solve_triangular(found.factor, (1 - found.nugget) * block.T, lower=True).T
         mean[rows] += white @ found.residuals
         gap = design[rows] - white @ found.data[:, :-1]
-        variance[rows] = 1 - (white**2).sum(axis=1) + ((gap @ found.fit.unscaled) * gap).sum(axis=1)
+        variance[rows] = (
+            1 - (white**2).sum(axis=1) + ((gap @ found.fit.unscaled_covariance) * gap).sum(axis=1)
+        )
     return pd.DataFrame(
         {"prediction": mean, "std_error": sigma * np.sqrt(variance.clip(0))}, new.labels
     )
@@ -178,18 +180,18 @@ def _iterate(
         root, data = setting.working(eta)
         data[:, -1] += root * effects
         found, new_effects = step(data, root)
-        change = design @ found.fit.slopes + new_effects - effects
+        change = design @ found.fit.coefficients + new_effects - effects
         # Shorter steps damp the see-saw that strong correlation causes in binary data.
         share = min(1 if number < 10 else 0.5, 2 / np.abs(change).max(initial=1e-9))
-        slopes = slopes + share * found.fit.slopes
+        slopes = slopes + share * found.fit.coefficients
         effects = effects + share * (new_effects - effects)
         if (
             np.abs(change).max() < 1e-5 * (1 + np.abs(eta).max())
             or setting.base.response.family.name == "gaussian"
         ):
             return (
-                slopes + (1 - share) * found.fit.slopes,
-                design @ found.fit.slopes + eta + new_effects - effects,
+                slopes + (1 - share) * found.fit.coefficients,
+                design @ found.fit.coefficients + eta + new_effects - effects,
                 found,
             )
     raise InputError("The fit did not converge. Try a nugget, or the random-effect filter.")
@@ -221,8 +223,8 @@ def glmm(
     slopes, eta, found = _iterate(setting, step)
     own = {"range": found.kernel.range} | ({"nugget": found.nugget} if family.nugget else {})
     own |= {} if codes is None else {"between_regions": found.between}
-    variance = found.fit.squares / setting.base.df
-    errors = np.sqrt(np.diag(found.fit.unscaled) * variance)
+    variance = found.fit.rss / setting.base.df
+    errors = np.sqrt(np.diag(found.fit.unscaled_covariance) * variance)
     mu = setting.base.response.family.mean(eta)
     white = found.residuals[setting.sites.rank]
     return Estimate(
@@ -253,7 +255,7 @@ def gee(setting: Setting, alpha: float | None = None) -> Estimate:
     slopes, eta, found = _iterate(setting, step)
     pearson = setting.working(eta)[1][:, -1]
     scale = float(pearson @ pearson / setting.base.df)
-    errors = np.sqrt(np.diag(found.fit.unscaled) * scale)
+    errors = np.sqrt(np.diag(found.fit.unscaled_covariance) * scale)
     mu = setting.base.response.family.mean(eta)
     own = {"alpha": float(np.exp(-1 / reach)), "scale": scale}
     return Estimate(slopes, errors, mu, found.residuals[sites.rank], spatial=own)
