@@ -7,7 +7,7 @@ import numpy as np
 from .._base.arrays import BLOCK, Array, column_dots, project_off
 from .._model.chord import fit_each
 from .._model.glm import Fit, residuals
-from .sweep import COLLINEAR
+from .cross_products import COLLINEAR
 from .target import Target
 from .walks import Standing, Walk, lowest
 

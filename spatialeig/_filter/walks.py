@@ -9,7 +9,7 @@ from .._base.arrays import Array, project_off
 from .._diagnostics.forms import Form
 from .._model.glm import Fit
 from ..weights._core import network_of
-from .sweep import Sweep
+from .cross_products import Sweep
 from .target import Target
 
 
