@@ -26,7 +26,7 @@ from ._files.reading import read, read_table
 from ._filter.fitting import spatial_filter
 from ._filter.result import SpatialFilter
 from ._filter.suggestion import suggest_kernel
-from ._filter.sweeping import sweep
+from ._filter.sweep import sweep
 from ._model.terms import Terms
 from ._rivals.comparison import compare
 from ._rivals.fitting import fit_model
