@@ -26,7 +26,6 @@ from ._files.reading import read, read_table
 from ._filter.fitting import spatial_filter
 from ._filter.result import SpatialFilter
 from ._filter.suggestion import suggest_kernel
-from ._filter.sweep import sweep
 from ._model.terms import Terms
 from ._rivals.comparison import compare
 from ._rivals.fitting import fit_model
@@ -37,6 +36,7 @@ from ._study.study import Study
 from ._study.transforms import transform
 
 if TYPE_CHECKING:
+    from ._filter.sweep import sweep
     from ._predict.estimators import PMEMRegressor
     from ._predict.features import PMEMFeatures
     from ._predict.grids import to_geotiff
@@ -48,6 +48,7 @@ _LAZY = {
     "PMEMFeatures": "_predict.features",
     "PMEMRegressor": "_predict.estimators",
     "lagrange_tests": "_rivals.autoregressive",
+    "sweep": "_filter.sweep",
     "to_geotiff": "_predict.grids",
     "validate": "_predict.validation",
 }

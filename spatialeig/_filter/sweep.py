@@ -1,12 +1,18 @@
-"""`sweep`: one model, filtered at every setting of a slider."""
+"""`sweep`: one model, filtered at every setting of a slider.
+
+Its result is an xarray Dataset, so the package imports this module when it is first used.
+"""
 
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from joblib import Parallel, delayed
 
 from .._base.errors import InputError, listing, quiet, warn
+from .._base.hooks import hooked
 from .._base.progress import reporting
 from .._base.tables import require_table
 from .._base.types import Progress
@@ -19,10 +25,86 @@ from .fitting import spatial_filter
 from .result import SpatialFilter, workings_of
 
 if TYPE_CHECKING:
-    from .swept import Sweep
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Suggestion(NamedTuple):
+    setting: Hashable
+    rule: str
+
+
+class Sweep(xr.Dataset):
+    """An xarray Dataset along `setting`."""
+
+    __slots__ = ()
+
+    def suggest(self) -> Suggestion:
+        """A good setting, and the rule that chose it. No rule looks at a covariate's slope.
+
+        Returns
+        -------
+        The pair (`setting`, `rule`).
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> study = se.datasets.load("mite")
+        >>> weights = {t: se.weights.distance(study, t) for t in (1.1, 1.5, 2.0)}
+        >>> se.sweep("WatrCont ~ SubsDens", study, weights).suggest().setting in weights
+        True
+        """
+        is_slider = self["setting"].dtype.kind in "iuf"
+        found = self.sortby("setting") if is_slider else self
+        if np.isfinite(found["aic"]).any():
+            cost = found["aic"].to_numpy()
+            least = "the lowest AIC"
+        else:
+            cost = found["n_vectors"].to_numpy()
+            least = "the fewest vectors"
+
+        # A lone clean setting among unclean ones is luck. The ends have one neighbour to ask.
+        clean = found["clean"].to_numpy()
+        padded = np.concatenate([[True], clean, [True]])
+        steady = clean & padded[:-2] & padded[2:]
+        if is_slider and steady.any():
+            best = np.nanargmin(np.where(steady, cost, np.nan))
+            rule = f"{least} where the residuals are clean, and stay so a step to either side"
+        elif clean.any():
+            best = np.nanargmin(np.where(clean, cost, np.nan))
+            rule = f"{least} where the residuals are clean"
+        else:
+            best = np.nanargmax(found["p_value"].to_numpy())
+            rule = "no setting is quite clean, and this has the residual test's largest p-value"
+        return Suggestion(found.indexes["setting"].tolist()[int(best)], rule)
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure | Axes":  # type: ignore[override]
+        """Draw the residuals' Moran's I and each slope by setting; on a given `ax`, I alone.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib Axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        The new Figure, or the given Axes.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> from matplotlib.figure import Figure
+        >>> study = se.datasets.load("mite")
+        >>> weights = {t: se.weights.distance(study, t) for t in (1.1, 2.0)}
+        >>> se.sweep("WatrCont ~ 1", study, weights).plot(Figure().subplots()).get_xlabel()
+        'setting'
+        """
+        return hooked("Sweep.plot", self, ax)
 
 
 class Outcome(NamedTuple):
+    """The filter at one setting. If it could not be fitted, only `problem` is set."""
+
     moran: float = np.nan
     expected: float = np.nan
     p_value: float = np.nan
@@ -42,7 +124,7 @@ def sweep(
     n_jobs: int | None = None,
     progress: bool | Progress = False,
     **selection: object,
-) -> "Sweep":
+) -> Sweep:
     """Filter one model with each of several weights, to see how much depends on the choice.
 
     The comparison of neighbourhoods follows Dray et al. (2006) and Bauman et al. (2018).
@@ -75,17 +157,12 @@ def sweep(
     >>> se.sweep("WatrCont ~ SubsDens", study, weights)["estimate"].dims
     ('setting', 'term')
     """
-    from joblib import Parallel, delayed
-
-    from .swept import as_sweep
-
     if not isinstance(weights, Mapping) or not weights:
         raise InputError(
             "Give the weights by setting, as in {t: se.weights.distance(xy, t) for t in (1, 2)}."
         )
-    if odd := [
-        key for key, w in weights.items() if not isinstance(w, Weights | Basis | SpatialFilter)
-    ]:
+    accepted = Weights | Basis | SpatialFilter
+    if odd := [key for key, given in weights.items() if not isinstance(given, accepted)]:
         raise InputError(f"The settings {listing(odd)} have no weights. Make them with se.weights.")
     rows = require_table(table_of(table))
     model = read_model(formula, rows)  # here, where the caller's own variables can be seen
@@ -99,7 +176,7 @@ def sweep(
     if len(failed) == len(weights):
         raise InputError(outcomes[0].problem)
     notes = [warn(f"No fit at the setting {key}: {problem}") for key, problem in failed.items()]
-    return as_sweep(list(weights), outcomes, notes)
+    return _as_dataset(list(weights), outcomes, notes)
 
 
 @quiet()
@@ -119,6 +196,29 @@ def _outcome(
     except InputError as error:
         return Outcome(problem=str(error))
     test = fit.after.between_places or fit.after
-    slopes = fit.coefficients[["estimate", "std_error"]][: len(workings_of(fit).design.names)]
-    standing = test.statistic, test.expected, test.p_value
-    return Outcome(*standing, len(fit.selected), fit.aic, fit.clean, slopes)
+    n_covariates = len(workings_of(fit).design.names)
+    return Outcome(
+        moran=test.statistic,
+        expected=test.expected,
+        p_value=test.p_value,
+        n_vectors=len(fit.selected),
+        aic=fit.aic,
+        clean=fit.clean,
+        slopes=fit.coefficients[["estimate", "std_error"]][:n_covariates],
+    )
+
+
+def _as_dataset(settings: list[Hashable], outcomes: list[Outcome], notes: list[str]) -> Sweep:
+    fitted = [one.slopes for one in outcomes if one.slopes is not None]
+    terms = list(dict.fromkeys(term for slopes in fitted for term in slopes.index))
+    variables: dict[str, Any] = {
+        name: ("setting", [getattr(one, name) for one in outcomes])
+        for name in ("moran", "expected", "p_value", "clean", "n_vectors", "aic")
+    }
+    no_slopes = fitted[0][:0]
+    tables = [no_slopes if one.slopes is None else one.slopes for one in outcomes]
+    for name in ("estimate", "std_error"):
+        rows = [table[name].reindex(terms).to_numpy() for table in tables]
+        variables[name] = ("setting", "term"), rows
+    coords = {"setting": pd.Index(settings, tupleize_cols=False).to_numpy(), "term": terms}
+    return Sweep(variables, coords, {"notes": " ".join(notes)})
