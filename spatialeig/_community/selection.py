@@ -16,7 +16,7 @@ from .._base.types import Values
 from .._basis.basis import Basis, mem, require_basis, vectors_of
 from .._diagnostics.permutation import extremeness, permutation_p
 from .._diagnostics.strata import Layout, Stratum
-from .._filter.walks import lowest
+from .._filter.walks import first_lowest
 from .._study.arguments import or_study
 from .._study.study import Study
 from ..weights._core import Weights
@@ -200,7 +200,7 @@ def _forward(
     while len(steps) < (everything.shape[1] if n_vectors is None else n_vectors):
         squares = column_dots(candidates, candidates)
         gains = data.pooled((candidates.T @ gauge.residuals) ** 2) / np.maximum(squares, 1e-10)
-        best = lowest(np.where(squares > 1e-10, -gains, np.inf))
+        best = first_lowest(np.where(squares > 1e-10, -gains, np.inf))
         new, by_sample = orthonormal(candidates[:, [best]]), beyond(vectors[:, [best]], held)
         test = f_test(data, by_sample, held, draws, rng)
         held, chosen = np.hstack([held, by_sample]), np.hstack([chosen, new])

@@ -15,7 +15,7 @@ _APART = 1.5  # a long tail rises gradually, but an error is this many times the
 _MOST_NAMED = 5
 
 
-def inflation(blocks: Sequence[Array]) -> list[float]:
+def variance_inflation(blocks: Sequence[Array]) -> list[float]:
     """Each block's det R₁₁ · det R₂₂ / det R (Fox & Monette 1992).
 
     The ratio depends on a block's span alone. With an orthonormal basis of each, it is the

@@ -1,8 +1,18 @@
 """Least squares with one more column at a time, on cross products alone.
 
-Let z be a candidate projected off the model, r the residuals and S the weights. Adding z gives the
-residuals r − bz, b = zᵀr / zᵀz, whose Moran's I needs only zᵀz, zᵀr, zᵀSz and zᵀSr. A step updates
-these four for all candidates, and its cost does not depend on the number of sites.
+The names follow this notation:
+
+    Q   an orthonormal basis of the model, and M = I − QQᵀ, which projects off it
+    r   the residuals
+    x   a candidate, and z = Mx, what it would add
+    S   the weights of one form of Moran's I
+
+Adding z gives the residuals r − bz, with b = zᵀr / zᵀz. Their Moran's I needs only zᵀz, zᵀr, zᵀSz
+and zᵀSr, here `zz`, `zr`, `zsz` and `zsr`. A step updates these four for all candidates, and its
+cost does not depend on the number of sites.
+
+The test of I also needs traces with S². An axis called "power" therefore runs over the matrices P:
+the identity, each form's S, and each form's S².
 """
 
 import numpy as np
@@ -11,119 +21,179 @@ from .._base.arrays import Array, column_dots, project_off
 from .._diagnostics.forms import Form
 
 COLLINEAR = 1e-8  # a candidate with less than this share of its squares outside the model is in it
-_BATCH = 32  # candidates whose cross products are formed at once
-_CANCELLED = 1e-5  # when the squares have fallen to this share, they are summed afresh
+_BATCH = 32  # candidates whose products are formed at once: a pass is bound by memory, not by sums
+_CANCELLED = 1e-5  # subtraction has cost five digits when rᵀr falls to this share, so sum afresh
 
 
-class Sweep:
-    """The model is an orthonormal Q. Its "powers" are I, each form's S, and each form's S²."""
+class CrossProducts:
+    """A regression, and what each candidate would do to its fit and to its Moran's I."""
 
-    def __init__(self, residuals: Array, span: Array, columns: Array, forms: list[Form]) -> None:
-        self.columns, self.forms = columns, forms
-        (self.n, self.size), k = span.shape, columns.shape[1]
-        most, powers = min(self.n, self.size + k), 1 + 2 * len(forms)
-        self.with_columns = np.empty((powers, most, k))  # Qᵀ · power · columns
-        self.with_itself = np.empty((powers, most, most))  # Qᵀ · power · Q
-        for power, lagged in enumerate(self._powers(span)):
-            self.with_columns[power, : self.size] = lagged.T @ columns
-            self.with_itself[power, : self.size, : self.size] = lagged.T @ span
-        self.formed: dict[int, Array] = {}  # a candidate · power · columns
-        self.promise = np.zeros(k)  # lowest for the candidates that are likely to come next
-        self.entered: list[int] = []
-        self._rows, self._spelled, self._residuals = span.T, self.size, residuals
-        self._given = self.size
-
-        along, *lagged_along = self.with_columns[: 1 + len(forms), : self.size]
-        inner, squared = np.split(self.with_itself[1:, : self.size, : self.size], 2)
-        own = column_dots(columns, columns)
-        self.floor, self.zz = COLLINEAR * own.clip(1e-12 * own.max(initial=0)), own
-        self.zz -= column_dots(along, along)
-        self.zsz = np.array(
-            [
-                form.products(columns) - column_dots(along, 2 * lagged - within @ along)
-                for form, lagged, within in zip(forms, lagged_along, inner, strict=True)
-            ]
-        )
+    def __init__(self, residuals: Array, span: Array, candidates: Array, forms: list[Form]) -> None:
+        self.n_rows, self.rank = span.shape
         self.scales = np.array([form.scale for form in forms])
-        # tr(MS) and tr(MSMS), where M projects off the model
-        self.first = -np.trace(inner, axis1=1, axis2=2)
-        self.second = np.array([form.squares for form in forms]) + (inner**2).sum(axis=(1, 2))
-        self.second -= 2 * np.trace(squared, axis1=1, axis2=2)
-        self._sum_afresh()
+        # The caller's scores, lowest for the candidates that are likely to come next.
+        self.priority = np.zeros(candidates.shape[1])
+        self._candidates = candidates
+        self._forms = forms
+        self._entered: list[int] = []
+        self._products_ahead: dict[int, Array] = {}  # xᵀPX, for candidates that have not entered
+
+        # Q and r themselves fall behind the cross products, until `residuals_and_span` is called.
+        self._q_rows = span.T
+        self._residuals = residuals
+        self._first_rank = self.rank
+        self._explicit_rank = self.rank
+
+        self._sum_model_products(span)
+        self._sum_candidate_products()
+        self._sum_traces()
+        self._sum_residual_products()
+
+    @property
+    def df(self) -> int:
+        return self.n_rows - self.rank
+
+    @property
+    def moran(self) -> Array:
+        """Each form's I = scale · rᵀSr / rᵀr."""
+        return self.scales * self.rsr / self.rr
+
+    @property
+    def moments(self) -> Array:
+        """Each form's mean and variance of I without autocorrelation."""
+        traces = zip(self._forms, self._trace_ms.tolist(), self._trace_msms.tolist(), strict=True)
+        return np.array([form.normal_moments(ms, msms, self.df) for form, ms, msms in traces])
 
     def add(self, candidate: int) -> bool:
-        """Put a candidate in the model; False if it is there already."""
-        if self.zz[candidate] <= self.floor[candidate]:
+        """Put a candidate in the model; False if the model spans it already."""
+        if self.zz[candidate] <= self.least_zz[candidate]:
             return False
-        t, f, length = self.size, len(self.forms), np.sqrt(self.zz[candidate])
-        # The new unit vector is q = (the candidate − Q · along) / length.
-        crossed = self.with_columns[:, :t, candidate]
-        along = crossed[0]
-        new = (self._products(candidate) - along @ self.with_columns[:, :t]) / length
-        earlier = (crossed[1:] - self.with_itself[1:, :t, :t] @ along) / length
-        own = (new[1:, candidate] - earlier @ along) / length
-        self.with_columns[:, t] = new
-        self.with_itself[1:, t, :t] = self.with_itself[1:, :t, t] = earlier
-        self.with_itself[1:, t, t] = own
+        rank = self.rank
+        n_forms = len(self._forms)
 
-        zq, zsq = new[0], new[1 : 1 + f] - earlier[:f] @ self.with_columns[0, :t]
-        qr, qsr, qsq = self.zr[candidate] / length, self.zsr[:, candidate] / length, own[:f]
+        # The new column of Q is q = (x − Qa) / |z|, with a = Qᵀx.
+        length = np.sqrt(self.zz[candidate])
+        a = self._qpx[0, :rank, candidate]
+        # qᵀPX = (xᵀPX − aᵀQᵀPX) / |z|
+        new_with_candidates = (self._products(candidate) - a @ self._qpx[:, :rank]) / length
+        # QᵀPq = (QᵀPx − QᵀPQa) / |z|, for each power but the identity
+        old_with_x = self._qpx[1:, :rank, candidate]
+        new_with_old = (old_with_x - self._qpq[1:, :rank, :rank] @ a) / length
+        # qᵀPq = (qᵀPx − qᵀPQa) / |z|, likewise
+        new_with_itself = (new_with_candidates[1:, candidate] - new_with_old @ a) / length
+        self._qpx[:, rank] = new_with_candidates
+        self._qpq[1:, rank, :rank] = new_with_old
+        self._qpq[1:, :rank, rank] = new_with_old
+        self._qpq[1:, rank, rank] = new_with_itself
+
+        # q with every z and with r. Here zᵀSq = xᵀSq − (Qᵀx)ᵀQᵀSq.
+        model_sq = new_with_old[:n_forms]
+        zq = new_with_candidates[0]
+        zsq = new_with_candidates[1 : 1 + n_forms] - model_sq @ self._qpx[0, :rank]
+        qr = self.zr[candidate] / length
+        qsr = self.zsr[:, candidate] / length
+        qsq = new_with_itself[:n_forms]
+        qssq = new_with_itself[n_forms:]
+
+        # Put z ← z − (zᵀq)q and r ← r − (qᵀr)q into each product, and multiply out.
         self.zsr += zq * (qr * qsq - qsr)[:, None] - qr * zsq
         self.zsz += zq * (zq * qsq[:, None] - 2 * zsq)
         self.zz -= zq * zq
         self.zr -= zq * qr
         self.rsr += qr * (qr * qsq - 2 * qsr)
-        self.squares -= qr * qr
-        self.first -= qsq
-        self.second -= 2 * (own[f:] - (earlier[:f] ** 2).sum(axis=1)) - qsq**2
-        self.size += 1
-        self.entered.append(candidate)
-        if self.squares < _CANCELLED * self._summed:
-            self._sum_afresh()
+        self.rr -= qr * qr
+
+        # With M ← M − qqᵀ, tr(MS) loses qᵀSq, and tr(MSMS) loses 2qᵀSMSq − (qᵀSq)².
+        qsmsq = qssq - (model_sq**2).sum(axis=1)
+        self._trace_ms -= qsq
+        self._trace_msms -= 2 * qsmsq - qsq**2
+
+        self.rank += 1
+        self._entered.append(candidate)
+        if self.rr < _CANCELLED * self._last_summed_rr:
+            self._sum_residual_products()
         return True
 
-    @property
-    def moran(self) -> Array:
-        return self.scales * self.rsr / self.squares
-
-    @property
-    def moments(self) -> Array:
-        """Each form's mean and variance without autocorrelation."""
-        traces = zip(self.forms, self.first.tolist(), self.second.tolist(), strict=True)
-        return np.array([form.normal_moments(a, b, self.n - self.size) for form, a, b in traces])
-
-    def by_site(self) -> tuple[Array, Array]:
-        """The residuals and Q themselves, which only some tests need."""
-        if self.size > len(self._rows):
-            room = np.empty((min(2 * self.size + 32, self.n) - len(self._rows), self.n))
-            self._rows = np.vstack([self._rows, room])
-        for t in range(self._spelled, self.size):
-            q = self.columns[:, self.entered[t - self._given]]
-            q = project_off(project_off(q, self._rows[:t].T), self._rows[:t].T)
-            self._rows[t] = q = q / np.sqrt(q @ q)
+    def residuals_and_span(self) -> tuple[Array, Array]:
+        """r and Q themselves, which only some tests need."""
+        if self.rank > len(self._q_rows):
+            capacity = min(2 * self.rank + 32, self.n_rows)  # doubling keeps the copies few
+            room = np.empty((capacity - len(self._q_rows), self.n_rows))
+            self._q_rows = np.vstack([self._q_rows, room])
+        for column in range(self._explicit_rank, self.rank):
+            x = self._candidates[:, self._entered[column - self._first_rank]]
+            earlier = self._q_rows[:column].T
+            # Gram–Schmidt, twice: the second pass removes what rounding left of the first.
+            z = project_off(project_off(x, earlier), earlier)
+            q = z / np.sqrt(z @ z)
+            self._q_rows[column] = q
             self._residuals = self._residuals - (q @ self._residuals) * q
-        self._spelled = self.size
-        return self._residuals, self._rows[: self.size].T
+        self._explicit_rank = self.rank
+        return self._residuals, self._q_rows[: self.rank].T
 
-    def _sum_afresh(self) -> None:
-        residuals, span = self.by_site()
+    def _sum_model_products(self, span: Array) -> None:
+        """QᵀPX and QᵀPQ, with room for every candidate to enter."""
+        n_candidates = self._candidates.shape[1]
+        highest_rank = min(self.n_rows, self.rank + n_candidates)
+        n_powers = 1 + 2 * len(self._forms)
+        self._qpx = np.empty((n_powers, highest_rank, n_candidates))
+        self._qpq = np.empty((n_powers, highest_rank, highest_rank))
+        for power, lagged in enumerate(self._powers(span)):
+            self._qpx[power, : self.rank] = lagged.T @ self._candidates
+            self._qpq[power, : self.rank, : self.rank] = lagged.T @ span
+
+    def _sum_candidate_products(self) -> None:
+        """zᵀz and zᵀSz, from z = x − Qa with a = Qᵀx."""
+        a = self._qpx[0, : self.rank]
+        xx = column_dots(self._candidates, self._candidates)
+        # The clip keeps the bound above zero for a candidate that is zero throughout.
+        self.least_zz = COLLINEAR * xx.clip(1e-12 * xx.max(initial=0))
+        # zᵀz = xᵀx − aᵀa
+        self.zz = xx - column_dots(a, a)
+        self.zsz = np.empty((len(self._forms), len(xx)))
+        for number, form in enumerate(self._forms):
+            qsx = self._qpx[1 + number, : self.rank]
+            qsq = self._qpq[1 + number, : self.rank, : self.rank]
+            # zᵀSz = xᵀSx − aᵀ(2QᵀSx − QᵀSQa)
+            self.zsz[number] = form.products(self._candidates) - column_dots(a, 2 * qsx - qsq @ a)
+
+    def _sum_traces(self) -> None:
+        """The two traces that give the moments of I."""
+        qsq, qssq = np.split(self._qpq[1:, : self.rank, : self.rank], 2)
+        # tr(MS) = −tr(QᵀSQ), since S has a zero diagonal
+        self._trace_ms = -np.trace(qsq, axis1=1, axis2=2)
+        # tr(MSMS) = tr(S²) + |QᵀSQ|² − 2 tr(QᵀS²Q)
+        trace_ss = np.array([form.squares for form in self._forms])
+        trace_qssq = np.trace(qssq, axis1=1, axis2=2)
+        self._trace_msms = trace_ss + (qsq**2).sum(axis=(1, 2)) - 2 * trace_qssq
+
+    def _sum_residual_products(self) -> None:
+        """rᵀr, rᵀSr, zᵀr and zᵀSr, from the residuals themselves."""
+        residuals, span = self.residuals_and_span()
         residuals = project_off(residuals, span)
-        lags = np.column_stack([form.lag(residuals) for form in self.forms])
-        self.squares = self._summed = float(residuals @ residuals)
+        lags = np.column_stack([form.lag(residuals) for form in self._forms])
+        self.rr = float(residuals @ residuals)
         self.rsr = residuals @ lags
-        self.zr, self.zsr = residuals @ self.columns, project_off(lags, span).T @ self.columns
+        # zᵀr = xᵀr, since Mr = r; and zᵀSr = xᵀMSr
+        self.zr = residuals @ self._candidates
+        self.zsr = project_off(lags, span).T @ self._candidates
+        self._last_summed_rr = self.rr
 
     def _powers(self, values: Array) -> list[Array]:
-        lags = [form.lag(values) for form in self.forms]
-        return [values, *lags, *(form.lag(lag) for form, lag in zip(self.forms, lags, strict=True))]
+        """P · values, for each power."""
+        once = [form.lag(values) for form in self._forms]
+        twice = [form.lag(lagged) for form, lagged in zip(self._forms, once, strict=True)]
+        return [values, *once, *twice]
 
     def _products(self, candidate: int) -> Array:
-        """One pass over the columns serves this candidate and the likeliest next ones."""
-        if candidate not in self.formed:
-            known = {candidate, *self.formed, *self.entered}
-            likely = [j for j in np.argsort(self.promise, kind="stable").tolist() if j not in known]
-            batch = [candidate, *likely[: max(_BATCH // len(self.forms), 4) - 1]]
-            lags = self._powers(np.ascontiguousarray(self.columns[:, batch]))
-            products = np.stack([lagged.T @ self.columns for lagged in lags], axis=1)
-            self.formed.update(zip(batch, products, strict=True))
-        return self.formed.pop(candidate)
+        """xᵀPX, by power. One pass over X serves this candidate and the likeliest next ones."""
+        if candidate not in self._products_ahead:
+            known = {candidate, *self._products_ahead, *self._entered}
+            ranked = np.argsort(self.priority, kind="stable").tolist()
+            likely = [other for other in ranked if other not in known]
+            batch_size = max(_BATCH // len(self._forms), 4)
+            batch = [candidate, *likely[: batch_size - 1]]
+            lags = self._powers(np.ascontiguousarray(self._candidates[:, batch]))
+            products = np.stack([lagged.T @ self._candidates for lagged in lags], axis=1)
+            self._products_ahead.update(zip(batch, products, strict=True))
+        return self._products_ahead.pop(candidate)

@@ -32,6 +32,7 @@ from .lasso import by_lasso
 from .places import on_place_means, shared_places
 from .result import SpatialFilter
 from .target import Target
+from .workings import Workings
 
 
 def spatial_filter(
@@ -147,20 +148,25 @@ def spatial_filter(
     notes += [*warnings, *selection.notes, *rules.separation_notes(walk), *dispersion_notes(fit)]
     influential = checks.influential(base, fit)
     notes += checks.influence_notes(table.index[influential]) if influential else []
+    workings = Workings(
+        design=design,
+        basis=basis,
+        target=target,
+        base=base,
+        fit=fit,
+        chosen=tuple(int(candidate) for candidate in selection.chosen),
+        steps=tuple(selection.steps),
+        stop=selection.stop,
+        influential=tuple(influential),
+    )
     return SpatialFilter(
         basis=basis,
         method=method if isinstance(method, str) else "manual",
         alpha=alpha,
-        stopped=selection.stopped,
+        stopped=selection.stop.in_words(),
         notes=(*basis.notes, *notes),
-        _design=design,
-        _base=base,
-        _fit=fit,
-        _chosen=tuple(int(candidate) for candidate in selection.chosen),
-        _standings=tuple(selection.standings),
-        _target=target,
+        _workings=workings,
         _given_rows=samples.labels,
-        _influential=tuple(influential),
     )
 
 

@@ -1,33 +1,25 @@
-"""A fitted spatial filter."""
+"""A fitted spatial filter, as the user meets it. The arrays behind it are in `workings`."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array, Seed, threads_for
+from .._base.arrays import Array, Seed
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, count
 from .._base.hooks import hooked
 from .._base.labels import site_coordinate
 from .._base.types import PerRow, Values
-from .._basis.basis import Basis, vector_names, vectors_of
-from .._diagnostics.classes import class_edges
-from .._diagnostics.correlogram import ByDistance, by_distance
-from .._diagnostics.global_tests import AutocorrelationTest, residual_test
-from .._model.design import Design
-from .._model.glm import Fit
+from .._basis.basis import Basis, vector_names
+from .._diagnostics.global_tests import AutocorrelationTest
 from .._study.arguments import Coordinates, table_of
 from .._study.study import Study
-from ..weights._core import network_of
 from . import checks, verdicts
 from .beside import Beside
-from .effects import Effects
-from .target import Target
-from .walks import Standing
+from .workings import Workings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,7 +35,7 @@ CAVEAT = (
 
 
 def _names(*names: str) -> pd.Index:
-    """Column or term names. A live view asks for the same ones again and again."""
+    """An Index of column or term names, remembered because a slider asks at every step."""
     return _index_of(names).view()
 
 
@@ -74,107 +66,101 @@ class SpatialFilter(Printable):
     basis: Basis
     method: str
     alpha: float
-    stopped: str  # why the selection ended
+    stopped: str
     notes: tuple[str, ...]
-    _design: Design
-    _base: Fit
-    _fit: Fit
-    _chosen: tuple[int, ...]
-    _standings: tuple[Standing, ...]
-    _target: Target
-    _given_rows: pd.Index
-    _influential: tuple[int, ...]  # by position
+    _workings: Workings
+    _given_rows: pd.Index  # with those that were dropped
 
     caveat = CAVEAT
 
     @property
     def selected(self) -> list[int]:
         """The vector numbers, in order of entry."""
-        return [candidate + 1 for candidate in self._chosen]
+        return [candidate + 1 for candidate in self._workings.chosen]
 
     @property
     def family(self) -> str:
-        return self._fit.response.family.name
+        return self._workings.fit.response.family.name
 
     @property
     def theta(self) -> float | None:
         """The negative binomial's θ, in variance = μ + μ²/θ."""
-        return getattr(self._fit.response.family, "theta", None)
+        return getattr(self._workings.fit.response.family, "theta", None)
 
     @property
     def deviance(self) -> float:
-        return self._fit.deviance
+        return self._workings.fit.deviance
 
     @property
     def aic(self) -> float:
         """As in R: the Gaussian variance and θ count as parameters."""
-        return self._fit.aic
+        return self._workings.fit.aic
 
     @property
     def dropped(self) -> pd.Index:
         """The rows left out for missing values."""
-        return self._given_rows.difference(self._design.table.index, sort=False)
+        return self._given_rows.difference(self._rows, sort=False)
 
     @property
     def fitted(self) -> pd.Series:
         """Fitted means; for the binomial family, probabilities."""
-        return self._by_row(self._fit.mu, "fitted")
+        return self._by_row(self._workings.fit.mu, "fitted")
 
     @property
     def residuals(self) -> pd.Series:
         """Pearson residuals; in an unweighted Gaussian model, observed minus fitted."""
-        return self._by_row(self._fit.pearson, "residual")
+        return self._by_row(self._workings.fit.pearson, "residual")
 
     @property
     def filter(self) -> pd.Series:
         """The selected vectors times their coefficients, on the link scale."""
-        return self._by_row(self._filter, "filter")
+        return self._by_row(self._workings.filter, "filter")
 
     @cached_property
     def before(self) -> AutocorrelationTest:
         """The Moran test of the residuals without the filter."""
-        return self._test(self._base)
+        return self._workings.moran_test(filtered=False)
 
     @cached_property
     def after(self) -> AutocorrelationTest:
         """The Moran test of the residuals with the filter."""
-        return self._test(self._fit) if self._chosen else self.before
+        return self._workings.moran_test(filtered=True) if self.selected else self.before
 
     @property
     def verdict(self) -> str:
         """What the residual tests and the correlogram say, and what to do about a remainder."""
-        tests = self.before, self.after, self._classes
-        outliers = self._design.table.index[list(self._influential)]
-        return verdicts.verdict(*tests, self.alpha, self.stopped, self.basis, outliers)
+        return verdicts.verdict(self._workings, self.before, self.after, self.alpha)
 
     @property
     def clean(self) -> bool:
         """Whether the verdict is an all-clear: no test or class fails, and no site dominates."""
         fails = (self.after.between_places or self.after).p_value <= self.alpha
-        if fails or self._influential:
+        if fails or self._workings.influential:
             return False
-        return not verdicts.significant_classes(self._classes, self.alpha)
+        return not verdicts.significant_classes(self._workings.default_correlogram, self.alpha)
 
     @property
     def vif(self) -> pd.Series:
         """Variance inflation by term, vectors included; for a factor, Fox & Monette's (1992)."""
-        design = self._design
+        design = self._workings.design
         blocks = {term: design.matrix[:, at] for term, at in design.terms.items()}
         blocks.pop("Intercept", None)
-        blocks |= zip(vector_names(self.selected), self._vectors.T[:, :, None], strict=True)
+        for name, vector in zip(vector_names(self.selected), self._workings.vectors.T, strict=True):
+            blocks[name] = vector[:, None]
         terms = pd.Index(list(blocks), name="term")
-        return pd.Series(checks.inflation(list(blocks.values())), terms, float, "vif")
+        return pd.Series(checks.variance_inflation(list(blocks.values())), terms, float, "vif")
 
     @property
     def influence(self) -> pd.DataFrame:
         """By row: `leverage`, `cooks_distance`, and whether the notes call it `influential`."""
-        fit, index = self._fit, self._design.table.index
+        fit = self._workings.fit
         columns = {
             "leverage": checks.leverage(fit),
             "cooks_distance": checks.cooks_distance(fit, fit.scale or np.nan),
-            "influential": np.isin(np.arange(len(index)), self._influential),
+            "influential": np.isin(np.arange(len(self._rows)), self._workings.influential),
         }
-        frame = self._on_given_rows(pd.DataFrame(columns, index))
+        frame = self._on_given_rows(pd.DataFrame(columns, self._rows))
+        # A dropped row is missing there, and counts as not influential.
         return frame.assign(influential=frame["influential"].eq(True))
 
     def quantile_residuals(self, rng: Seed = 0, *, filtered: bool = True) -> pd.Series:
@@ -199,23 +185,27 @@ class SpatialFilter(Printable):
         >>> round(float(fit.quantile_residuals().std()))
         1
         """
-        return self._by_row(self._quantile_residuals(rng, filtered), "quantile_residual")
+        return self._by_row(self._workings.quantile_residuals(rng, filtered), "quantile_residual")
 
     @property
     def path(self) -> pd.DataFrame:
         """A row per step; step 0 is the model without a vector."""
-        entered = [None] if self.method == "all" and self._chosen else self.selected
-        steps = pd.DataFrame(self._standings, index=pd.RangeIndex(len(entered) + 1, name="step"))
+        in_one_step = self.method == "all" and self.selected
+        entered = [None] if in_one_step else self.selected
+        numbers = pd.RangeIndex(len(entered) + 1, name="step")
+        steps = pd.DataFrame(self._workings.steps, index=numbers)
         steps.insert(0, "vector", pd.array([None, *entered], dtype="Int64"))
         return steps[["vector", "moran", "p_value", "deviance", "aic", "df"]]
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """Estimates, standard errors and p-values with the filter, and `…_without` it."""
-        names, vectors = ("estimate", "std_error", "p_value"), np.full(len(self._chosen), np.nan)
-        without = [np.r_[column, vectors] for column in self._base.estimates(self._design.matrix)]
+        names = ("estimate", "std_error", "p_value")
+        plain = self._workings.base.estimates(self._workings.design.matrix)
+        blank_for_vectors = np.full(len(self.selected), np.nan)
+        without = [np.concatenate([column, blank_for_vectors]) for column in plain]
         return pd.DataFrame(
-            np.column_stack([*self._estimates, *without]),
+            np.column_stack([*self._workings.estimates, *without]),
             _names(*self._term_names).rename("term"),
             _names(*names, *(f"{name}_without" for name in names)),
             copy=False,
@@ -242,9 +232,11 @@ class SpatialFilter(Printable):
         >>> list(fit.beside(se.calibrated_test("WatrCont ~ SubsDens", study)).table)
         ['filtered', 'calibrated']
         """
-        estimates, _, p_values = (column.tolist() for column in self._estimates)
-        own = dict(zip(self._term_names, zip(estimates, p_values, strict=True), strict=True))
-        if "F" in calibrated or not set(calibrated.index) <= set(own):
+        estimates, _, p_values = self._workings.estimates
+        pairs = zip(estimates.tolist(), p_values.tolist(), strict=True)
+        own = dict(zip(self._term_names, pairs, strict=True))
+        is_by_term = "F" in calibrated.columns
+        if is_by_term or not set(calibrated.index) <= set(own):
             raise InputError(
                 "The calibrated test is of another model. Give both the same formula, and test by "
                 "coefficient."
@@ -274,7 +266,7 @@ class SpatialFilter(Printable):
         >>> fit.correlogram([0, 1, 2]).sizes["distance"]
         2
         """
-        return self._correlate(edges, filtered).to_dataset()
+        return self._workings.by_distance(edges, filtered).to_dataset()
 
     def to_statsmodels(self) -> "GLMResults":
         """The same model as statsmodels' own fitted GLM, with terms MEM1, MEM7, …
@@ -292,7 +284,8 @@ class SpatialFilter(Printable):
         """
         from .statsmodels_export import refit
 
-        return refit(self._design, self._fit, self.basis.to_frame(self.selected), self.coefficients)
+        vectors = self.basis.to_frame(self.selected)
+        return refit(self._workings.design, self._workings.fit, vectors, self.coefficients)
 
     def predict(
         self,
@@ -329,12 +322,14 @@ class SpatialFilter(Printable):
         from .statsmodels_export import predict
 
         if isinstance(coords, Study):
-            coords, table = coords.coords, coords if table is None else table
+            table = coords if table is None else table
+            coords = coords.coords
         vectors = self.basis.at(coords).to_pandas()[self.selected]
         vectors = vectors.set_axis(vector_names(self.selected), axis=1)
         table = table_of(table)
+        by_label = hasattr(coords, "iloc")
         return predict(
-            self.to_statsmodels(), self._design, vectors, table, offset, hasattr(coords, "iloc")
+            self.to_statsmodels(), self._workings.design, vectors, table, offset, by_label
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -351,11 +346,17 @@ class SpatialFilter(Printable):
         >>> list(fit.to_frame())[:4]
         ['observed', 'fitted', 'filter', 'residual']
         """
-        names = ("observed", "fitted", "filter", "residual", "residual_without")
-        fit, index = self._fit, self._design.table.index
-        values = [fit.response.y, fit.mu, self._filter, fit.pearson, self._base.pearson]
-        columns = _names(*names, *vector_names(self.selected))
-        frame = pd.DataFrame(np.column_stack([*values, self._vectors]), index, columns, copy=False)
+        workings = self._workings
+        by_row = {
+            "observed": workings.fit.response.y,
+            "fitted": workings.fit.mu,
+            "filter": workings.filter,
+            "residual": workings.fit.pearson,
+            "residual_without": workings.base.pearson,
+        }
+        values = np.column_stack([*by_row.values(), workings.vectors])
+        columns = _names(*by_row, *vector_names(self.selected))
+        frame = pd.DataFrame(values, self._rows, columns, copy=False)
         return self._on_given_rows(frame)
 
     def to_xarray(self) -> "xr.Dataset":
@@ -384,7 +385,11 @@ class SpatialFilter(Printable):
             "mem": np.array(self.selected, dtype=int),
             "term": self._term_names,
         }
-        about = {"model": str(self._design.formula), "family": self.family, "caveat": CAVEAT}
+        about = {
+            "model": str(self._workings.design.formula),
+            "family": self.family,
+            "caveat": CAVEAT,
+        }
         return xr.Dataset(variables, coords, {**about, "weights": self.basis.weights.description})
 
     def plot(self, ax: "Axes | None" = None) -> "Figure | Axes":
@@ -411,59 +416,20 @@ class SpatialFilter(Printable):
 
     @property
     def _term_names(self) -> list[str]:
-        return [*self._design.names, *vector_names(self.selected)]
+        return [*self._workings.design.names, *vector_names(self.selected)]
 
     @property
-    def _vectors(self) -> Array:
-        return vectors_of(self.basis)[:, list(self._chosen)]
-
-    @cached_property
-    def _estimates(self) -> tuple[Array, Array, Array]:
-        return self._fit.estimates(np.hstack([self._design.matrix, self._vectors]))
-
-    @property
-    def _filter(self) -> Array:
-        return self._vectors @ self._estimates[0][len(self._design.names) :]
+    def _rows(self) -> pd.Index:
+        """The labels of the rows that were used."""
+        return self._workings.design.table.index
 
     def _by_row(self, values: Array, name: str) -> pd.Series:
-        return self._on_given_rows(
-            pd.Series(values, self._design.table.index, name=name, copy=True)
-        )
+        series = pd.Series(values, self._rows, name=name, copy=True)
+        return self._on_given_rows(series)
 
     def _on_given_rows(self, values: Any) -> Any:
+        """The same Series or table, with an empty row for each that was dropped."""
         return values if len(values) == len(self._given_rows) else values.reindex(self._given_rows)
-
-    def _test(self, fit: Fit) -> AutocorrelationTest:
-        target = self._target
-        with threads_for(target.weights.n):
-            return residual_test(
-                "moran", fit.pearson, fit.span, target.weights, target.null, target.alternative
-            )
-
-    def _quantile_residuals(self, rng: Seed, filtered: bool) -> Array:
-        rank = np.argsort(network_of(self.basis.weights).order)  # whatever the order of the rows
-        uniform = np.random.default_rng(rng).random(len(rank))[rank]
-        return checks.quantile_residuals(self._fit if filtered else self._base, uniform)
-
-    @cached_property
-    def _classes(self) -> ByDistance | None:
-        """The default correlogram, which the verdict and the figure share, if there can be one."""
-        try:
-            return self._correlate(None, True)
-        except InputError:
-            return None
-
-    def _by_distance(self, edges: Any, filtered: bool) -> ByDistance:
-        known = self._classes if edges is None and filtered else None
-        return known or self._correlate(edges, filtered)
-
-    def _correlate(self, edges: Any, filtered: bool) -> ByDistance:
-        sites, fit = network_of(self.basis.weights).sites, self._fit if filtered else self._base
-        if sites is None:
-            raise InputError("A correlogram needs coordinates: use from_matrix(m, coords).")
-        return by_distance(
-            fit.pearson, fit.span, sites, class_edges(sites, edges), self._target.null
-        )
 
     def _table(self) -> pd.DataFrame:
         return self.coefficients
@@ -472,8 +438,8 @@ class SpatialFilter(Printable):
         tests = (f"{t.statistic:.3f} ({p_text(t.p_value)})" for t in (self.before, self.after))
         return "\n".join(
             [
-                f"Spatial filter: {self._design.formula} ({self.family}), "
-                f"{count(len(self._chosen), 'vector')} of {len(self.basis)}",
+                f"Spatial filter: {self._workings.design.formula} ({self.family}), "
+                f"{count(len(self.selected), 'vector')} of {len(self.basis)}",
                 f"Residual Moran's I {' → '.join(tests)}. {self.verdict}",
                 *self.after.notes,
                 CAVEAT,
@@ -481,21 +447,6 @@ class SpatialFilter(Printable):
         )
 
 
-class Workings(NamedTuple):
-    """What lies behind a filter, on the rows that it used."""
-
-    design: Design
-    base: Fit  # without the vectors
-    fit: Fit
-    filter: Array
-    standings: tuple[Standing, ...]  # after each step of the selection
-    by_distance: Callable[[Any, bool], ByDistance]  # given the edges, and whether filtered
-    quantile_residuals: Callable[[Seed, bool], Array]
-    effects: Effects
-    influential: tuple[int, ...]
-
-
 def workings_of(fit: SpatialFilter) -> Workings:
-    models = fit._design, fit._base, fit._fit, fit._filter, fit._standings
-    effects = Effects(fit._design, fit._fit, fit._vectors)
-    return Workings(*models, fit._by_distance, fit._quantile_residuals, effects, fit._influential)
+    """What lies behind a filter, for the engine's other packages. It is no part of the API."""
+    return fit._workings

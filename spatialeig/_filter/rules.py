@@ -1,74 +1,84 @@
 """The selection methods: which vector comes next, and when to stop."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
 from .._base.arrays import Array, orthonormal, project_off
-from .._base.display import p_text
 from .._base.errors import InputError, count, listing
 from .._base.ftest import f_test_of_span, f_test_p
 from .._base.types import Progress
 from .._model.glm import Fit, fit_design
-from .glm_walk import GlmWalk
+from .glm_walk import GlmWalk, separates
+from .stopping import Reason, Stop, global_stop, step_stop
 from .target import Target
-from .walks import LinearWalk, Standing, Walk
+from .walks import LinearWalk, StepSummary, Walk
 
 METHODS = ("moran", "forward", "aic", "lasso", "all")
-NO_CANDIDATE, NO_HELP = "no candidate is left", "no vector reduces the autocorrelation further"
-_SATURATED = 0.5
 SPARE_DF = 2  # the residual test needs this many degrees of freedom
+_SATURATED = 0.5  # a Moran's I above which residuals count as nearly as smooth as broad vectors
 
 
-def start_walk(base: Fit, candidates: Array, target: Target, kind: str) -> Walk:
+def start_walk(base: Fit, candidates: Array, target: Target, residual_kind: str) -> Walk:
+    """Exact linear steps where the residuals are those of least squares; else a GLM's."""
     response = base.response
-    if response.family.name == "gaussian" and (kind == "pearson" or np.ptp(response.prior) == 0):
+    # Without weights, all kinds of Gaussian residuals are the same.
+    is_pearson = residual_kind == "pearson" or np.ptp(response.prior) == 0
+    if response.family.name == "gaussian" and is_pearson:
         return LinearWalk(base, candidates, target)
-    return GlmWalk(base, candidates, target, kind)
+    return GlmWalk(base, candidates, target, residual_kind)
 
 
 @dataclass
 class Selection:
-    """The walk so far. `standings[0]` is the model without a vector."""
+    """The walk so far. `steps[0]` is the model without a vector, and `stop` is set at the end."""
 
     walk: Walk
     base: Fit
     progress: Progress | None
     is_broad: bool = False  # whether the candidates are broad patterns, whose I are all near 1
     chosen: list[int] = field(default_factory=list)
-    standings: list[Standing] = field(default_factory=list)
-    stopped: str = ""
+    steps: list[StepSummary] = field(default_factory=list)
+    stop: Stop = field(init=False)
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.standings.append(self.walk.standing())
+        self.steps.append(self.walk.summary())
 
-    def record(self, candidate: int, standing: Standing) -> None:
+    def record(self, candidate: int, step: StepSummary) -> None:
         self.chosen.append(candidate)
-        self.standings.append(standing)
+        self.steps.append(step)
         if self.progress:
-            self.progress(f"{count(len(self.chosen), 'vector')}, Moran's I {standing.moran:.3f}")
+            self.progress(f"{count(len(self.chosen), 'vector')}, Moran's I {step.moran:.3f}")
 
     @property
     def saturated(self) -> bool:
-        """Residuals nearly as smooth as the candidates keep their I, whatever is taken out.
+        """Whether Moran's I is unable to rank the candidates, so that the fit must.
 
-        It cannot rank the candidates then, so the fit does.
+        Residuals nearly as smooth as the candidates keep their I, whatever is taken out.
         """
-        return self.is_broad and self.standings[-1].moran > _SATURATED
+        return self.is_broad and self.steps[-1].moran > _SATURATED
 
-    def look_ahead(self, by_fit: bool) -> tuple[int, Standing] | None:
-        """Move the walk one step, to be recorded or not; None if it cannot go on."""
-        by_fit = by_fit or self.saturated
-        if self.standings[-1].deviance == 0:
-            self.stopped = "the model fits exactly"
-        elif self.standings[-1].df <= SPARE_DF:
-            self.stopped = "no degrees of freedom are left"
-        elif (candidate := self.walk.best(by_fit)) is None or not self.walk.add(candidate):
-            self.stopped = NO_CANDIDATE
-        else:
-            return candidate, self.walk.standing()
-        return None
+    def proposals(self, by_fit: bool) -> Iterator[tuple[int, StepSummary]]:
+        """Each next candidate, and the model with it. If they run out, `stop` says why.
+
+        The walk has moved by then: record the step, or else end the selection.
+        """
+        while True:
+            now = self.steps[-1]
+            if now.deviance == 0:
+                self.stop = Stop(Reason.EXACT_FIT)
+                return
+            if now.df <= SPARE_DF:
+                self.stop = Stop(Reason.NO_DF)
+                return
+            candidate = self.walk.best(by_fit or self.saturated)
+            if candidate is None or not self.walk.add(candidate):
+                self.stop = Stop(Reason.NO_CANDIDATE)
+                return
+            yield candidate, self.walk.summary()
 
 
 def require_room(wanted: int, base: Fit) -> None:
@@ -80,128 +90,152 @@ def require_room(wanted: int, base: Fit) -> None:
         )
 
 
-def take_steps(selection: Selection, steps: int, by_fit: bool) -> None:
-    available = len(selection.walk.open)
-    if steps > available:
+def take_steps(selection: Selection, n_steps: int, by_fit: bool) -> None:
+    """Exactly so many steps, with no stopping rule."""
+    n_candidates = selection.walk.candidates.shape[1]
+    if n_steps > n_candidates:
         raise InputError(
-            f"{steps} vectors were asked for; the basis has {available}. Ask for fewer."
+            f"{n_steps} vectors were asked for; the basis has {n_candidates}. Ask for fewer."
         )
-    require_room(steps, selection.base)
-    for _ in range(steps):
-        if (step := selection.look_ahead(by_fit)) is None:
-            raise InputError(
-                f"Only {len(selection.chosen)} of the {steps} vectors can enter: the others are "
-                "collinear with the model or separate the response. Ask for fewer."
-            )
-        selection.record(*step)
-    selection.stopped = "the number of vectors was fixed"
+    require_room(n_steps, selection.base)
+    for candidate, step in islice(selection.proposals(by_fit), n_steps):
+        selection.record(candidate, step)
+    if len(selection.chosen) < n_steps:
+        raise InputError(
+            f"Only {len(selection.chosen)} of the {n_steps} vectors can enter: the others are "
+            "collinear with the model or separate the response. Ask for fewer."
+        )
+    selection.stop = Stop(Reason.FIXED_NUMBER)
 
 
 def take_listed(selection: Selection, candidates: Array) -> None:
+    walk = selection.walk
     require_room(len(candidates), selection.base)
     for candidate in candidates:
-        if not selection.walk.add(candidate):
-            separates = candidate in selection.walk.separating
-            cause = "separates the response" if separates else "is collinear with the other terms"
-            raise InputError(f"Vector {candidate + 1} {cause}. Leave it out.")
-        selection.record(candidate, selection.walk.standing())
-    selection.stopped = "the vectors were picked by hand"
+        if walk.add(candidate):
+            selection.record(candidate, walk.summary())
+        elif candidate in walk.separating:
+            raise InputError(f"Vector {candidate + 1} separates the response. Leave it out.")
+        else:
+            raise InputError(
+                f"Vector {candidate + 1} is collinear with the other terms. Leave it out."
+            )
+    selection.stop = Stop(Reason.LISTED)
 
 
 def take_all(selection: Selection) -> None:
     """All vectors in one step: the order of entry would mean nothing."""
-    walk, base = selection.walk, selection.base
-    require_room(len(walk.open), base)
-    fit = fit_design(base.response, np.hstack([base.columns, walk.candidates]))
-    if fit.df != base.df - len(walk.open):
+    walk = selection.walk
+    base = selection.base
+    n_candidates = walk.candidates.shape[1]
+    require_room(n_candidates, base)
+    fit = _fit_with_all(selection)
+    if fit.df != base.df - n_candidates:
         raise InputError("Together, the vectors are collinear with the covariates. Select a few.")
-    if not fit.converged or fit.unbounded > base.unbounded:
+    if separates(fit, base):
         raise InputError("With all vectors, the response is separated. Select a few.")
-    selection.chosen += range(len(walk.open))
-    if selection.chosen:
-        kind = getattr(walk, "kind", "pearson")
-        selection.standings.append(GlmWalk(fit, walk.candidates, walk.target, kind).standing())
-    selection.stopped = "all vectors were asked for"
+    if n_candidates:
+        selection.chosen += range(n_candidates)
+        at_end = GlmWalk(fit, walk.candidates, walk.target, walk.residual_kind)
+        selection.steps.append(at_end.summary())
+    selection.stop = Stop(Reason.ALL)
 
 
 def until_clean(selection: Selection, alpha: float) -> None:
     """Griffith & Peres-Neto (2006): lower Moran's I until its test no longer rejects."""
-    while (now := selection.standings[-1]).p_value <= alpha:
-        if (step := selection.look_ahead(by_fit=False)) is None:
+    proposals = selection.proposals(by_fit=False)
+    while (now := selection.steps[-1]).p_value <= alpha:
+        if (proposal := next(proposals, None)) is None:
             return
-        helps = step[1].excess < now.excess or step[1].p_value > now.p_value
+        candidate, new = proposal
+        helps = new.excess < now.excess or new.p_value > now.p_value
         if not (helps or selection.saturated):
-            selection.stopped = NO_HELP
+            selection.stop = Stop(Reason.NO_HELP)
             return
-        selection.record(*step)
-    selection.stopped = f"the residual test has p > {alpha:g}"
+        selection.record(candidate, new)
+    selection.stop = Stop(Reason.CLEAN, alpha=alpha)
 
 
 def by_aic(selection: Selection) -> None:
-    while step := selection.look_ahead(by_fit=True):
-        now, new = selection.standings[-1], step[1]
-        # Quasi-Poisson has no likelihood: its deviance is scaled by the dispersion (QAIC).
-        gain = (now.deviance - new.deviance) / new.scale - 2 if np.isnan(now.aic) else None
-        if (now.aic - new.aic if gain is None else gain) <= 0:
-            selection.stopped = "no vector lowers the AIC"
+    """Add the vector that improves the fit most, while the AIC falls."""
+    for candidate, new in selection.proposals(by_fit=True):
+        now = selection.steps[-1]
+        if np.isnan(now.aic):
+            # Quasi-Poisson has no likelihood: QAIC = deviance / dispersion + 2 · parameters
+            fall = (now.deviance - new.deviance) / new.scale - 2
+        else:
+            fall = now.aic - new.aic
+        if fall <= 0:
+            selection.stop = Stop(Reason.AIC)
             return
-        selection.record(*step)
+        selection.record(candidate, new)
 
 
 def forward(selection: Selection, alpha: float) -> None:
     """Blanchet et al. (2008): a global test, then steps that stop at α or at its adjusted R²."""
-    base, candidates = selection.base, selection.walk.candidates
+    base = selection.base
+    candidates = selection.walk.candidates
     require_room(candidates.shape[1], base)
-    p_global = _global_test(base, candidates)
-    if p_global > alpha:
-        selection.stopped = f"all candidates together explain nothing ({p_text(p_global)})"
+    if stop := global_stop(_global_p(base, candidates), alpha):
+        selection.stop = stop
         return
-    ceiling = _unexplained_by_all(selection)
-    while step := selection.look_ahead(by_fit=True):
-        now, new = selection.standings[-1], step[1]
-        if (p_step := _step_test(base, now, new)) > alpha:
-            selection.stopped = f"the next vector is not significant ({p_text(p_step)})"
+    ceiling = _ceiling(selection)
+    for candidate, new in selection.proposals(by_fit=True):
+        p_value = _step_p(base, selection.steps[-1], new)
+        fit = -_mean_deviance(base, new)
+        n_selected = len(selection.chosen)
+        if stop := step_stop(p_value, alpha, fit=fit, ceiling=ceiling, n_selected=n_selected):
+            selection.stop = stop
             return
-        # The first always enters: a lone true vector beats the global model half the time.
-        if selection.chosen and _unexplained(base, new) < ceiling * (1 - 1e-12):
-            selection.stopped = "the next vector would pass the adjusted R² of all candidates"
-            return
-        selection.record(*step)
+        selection.record(candidate, new)
 
 
-def _global_test(base: Fit, candidates: Array) -> float:
+def _global_p(base: Fit, candidates: Array) -> float:
     """The F test of all candidates; for a fixed dispersion, the score test, which needs no fit."""
-    added = orthonormal(project_off(candidates * base.root_weights[:, None], base.span))
+    weighted = candidates * base.root_weights[:, None]
+    added = orthonormal(project_off(weighted, base.span))
     if not added.shape[1]:
         return 1.0
-    known = not base.response.family.free_scale
-    return f_test_of_span(base.pearson, added, base.df, known_variance=known).p_value
+    is_fixed = not base.response.family.free_scale
+    return f_test_of_span(base.pearson, added, base.df, known_variance=is_fixed).p_value
 
 
-def _step_test(base: Fit, now: Standing, new: Standing) -> float:
-    known = not base.response.family.free_scale
-    explained = now.aic - new.aic + 2 if known else now.deviance - new.deviance
-    return f_test_p(explained, 1, new.scale, new.df, known_variance=known)
+def _step_p(base: Fit, now: StepSummary, new: StepSummary) -> float:
+    """The F test of one more vector; for a fixed dispersion, the likelihood ratio test."""
+    if base.response.family.free_scale:
+        return f_test_p(now.deviance - new.deviance, 1, new.scale, new.df)
+    return f_test_p(_likelihood_ratio(now, new), 1, 1.0, new.df, known_variance=True)
 
 
-def _unexplained(base: Fit, model: Fit | Standing) -> float:
-    """A number that falls as the adjusted R² rises."""
+def _likelihood_ratio(smaller: Fit | StepSummary, larger: Fit | StepSummary) -> float:
+    """2 log(L₁ / L₀), from AIC = 2 · parameters − 2 log L."""
+    return smaller.aic - larger.aic + 2 * (smaller.df - larger.df)
+
+
+def _mean_deviance(base: Fit, model: Fit | StepSummary) -> float:
+    """The deviance per degree of freedom, which falls as the adjusted R² rises."""
     if base.response.family.name != "negative_binomial":
         return model.deviance / model.df
-    # Each model has its own θ, so start from the baseline's deviance and add likelihood ratios.
-    ratio = base.aic - model.aic + 2 * (base.df - model.df)
-    return float(base.deviance * np.exp(-ratio / len(base.eta)) / model.df)
+    # Each model has its own θ, so deviances cannot be compared. As in a Gaussian model, take
+    # D = D₀ exp(−likelihood ratio / n).
+    deviance = base.deviance * np.exp(-_likelihood_ratio(base, model) / len(base.eta))
+    return float(deviance / model.df)
 
 
-def _unexplained_by_all(selection: Selection) -> float:
-    base = selection.base
-    full = fit_design(base.response, np.hstack([base.columns, selection.walk.candidates]))
-    if full.converged and full.unbounded <= base.unbounded:
-        return _unexplained(base, full)
+def _ceiling(selection: Selection) -> float:
+    """Minus the mean deviance with all candidates; infinite if that model cannot be fitted."""
+    full = _fit_with_all(selection)
+    if not separates(full, selection.base):
+        return -_mean_deviance(selection.base, full)
     selection.notes.append(
         "All candidates together separate the response, so only alpha stops the steps."
     )
-    return 0.0
+    return np.inf
+
+
+def _fit_with_all(selection: Selection) -> Fit:
+    base = selection.base
+    return fit_design(base.response, np.hstack([base.columns, selection.walk.candidates]))
 
 
 def separation_notes(walk: Walk) -> list[str]:

@@ -18,6 +18,7 @@ from .._study.sites.base import Sites
 from ..weights._core import Weights, network_of
 
 ALTERNATIVES = {"positive": "greater", "negative": "less", "all": "two-sided"}
+ROUNDING_SQUARES = 1e-20  # a sum of squares this share of another is rounding: ten digits, squared
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +30,15 @@ class Target:
     alternative: str
     null: Null
     by_class: bool
-    between: list[Form] | None = None  # the same classes between places, if samples share some
+    place_forms: list[Form] | None = None  # the same classes between places, if samples share some
 
     @classmethod
     def of(cls, basis: Basis, null: Null, classes: Any) -> "Target":
-        weights, alternative = basis.weights, ALTERNATIVES[basis.autocorrelation]
+        weights = basis.weights
+        alternative = ALTERNATIVES[basis.autocorrelation]
         if classes is None:
-            return cls([Form(network_of(weights).symmetric)], weights, alternative, null, False)
+            all_links = Form(network_of(weights).symmetric)
+            return cls([all_links], weights, alternative, null, by_class=False)
         sites = network_of(weights).sites
         if sites is None:
             raise InputError("Distance classes need coordinates: use from_matrix(m, coords).")
@@ -48,10 +51,12 @@ class Target:
         edges = [class_edges(sites, pair) for pair in limits]
 
         def forms(among: Sites) -> list[Form]:
-            return [form for one in edges if (form := distance_classes(among, one).forms[0])]
+            """One for each class that holds a pair of these sites."""
+            found = (distance_classes(among, pair).forms[0] for pair in edges)
+            return [form for form in found if form]
 
-        between = forms(sites.places) if sites.n_places < len(sites) else None
-        return cls(forms(sites), weights, alternative, null, True, between)
+        place_forms = forms(sites.places) if sites.n_places < len(sites) else None
+        return cls(forms(sites), weights, alternative, null, by_class=True, place_forms=place_forms)
 
     def excess(self, moran: Array, expected: Array) -> Array:
         """How much unwanted autocorrelation each form shows. `moran` is (forms, candidates)."""
@@ -66,26 +71,31 @@ class Target:
         return not self.by_class and sites is not None and sites.n_places < len(sites)
 
     def normal_p_value(self, moran: Array, moments: Array) -> float:
-        return float(holm(normal_p(moran, moments[:, 0], moments[:, 1], self.alternative)).min())
+        """The smallest of the forms' p-values by the normal approximation, after Holm."""
+        means, variances = moments.T
+        p_values = normal_p(moran, means, variances, self.alternative)
+        return float(holm(p_values).min())
 
     def p_value(self, pearson: Array, span: Array, moran: Array, moments: Array) -> float:
         """The residual test; over several classes, the smallest corrected p-value."""
-        weights, null = self.weights, self.null
-        sites = network_of(weights).sites
+        network = network_of(self.weights)
+        sites = network.sites
         if self.is_between_places:
             # No vector can remove likeness within a place, so only the rest may count.
-            arguments = "moran", pearson, span, weights, null, self.alternative
+            arguments = "moran", pearson, span, self.weights, self.null, self.alternative
             return (place_test(*arguments) or residual_test(*arguments)).p_value
-        if sites and self.between is not None:
+        if sites and self.place_forms is not None:
             return self._between_places(pearson, span, Grouping.of(sites))
-        return self._of_forms(self.forms, pearson, span, network_of(weights).order, moran, moments)
+        return self._of_forms(self.forms, pearson, span, network.order, moran, moments)
 
     def _between_places(self, pearson: Array, span: Array, places: Grouping) -> float:
         """The same test of the place means: like samples are no evidence about their neighbours."""
-        layout, forms = Layout(network_of(self.weights).order, (places,)), self.between or []
+        forms = self.place_forms or []
+        layout = Layout(network_of(self.weights).order, (places,))
         means = layout.between(places, pearson[:, None], span)
         residuals = means.take(pearson[:, None])[:, 0]
-        if means.df < 2 or residuals @ residuals <= 1e-20 * pearson @ pearson:
+        means_are_fitted = residuals @ residuals <= ROUNDING_SQUARES * pearson @ pearson
+        if means.df < 2 or means_are_fitted:  # nothing is left that could be autocorrelated
             return 1.0
         moran = np.array([form(residuals) for form in forms])
         moments = np.array([form.residual_moments(means.fixed) for form in forms])
@@ -100,6 +110,7 @@ class Target:
         moran: Array,
         moments: Array,
     ) -> float:
+        """The smallest corrected p-value of these forms, by moments or by permutation."""
         null = self.null
         if not null.permutations:
             return self.normal_p_value(moran, moments)

@@ -1,17 +1,17 @@
 """What the residual test and the correlogram say together, in words."""
 
 import numpy as np
-import pandas as pd
 
 from .._base.errors import count, listing
 from .._basis.basis import Basis, is_truncated
 from .._diagnostics.correlogram import ByDistance
 from .._diagnostics.global_tests import AutocorrelationTest
 from ..weights._core import network_of, rule_of
-from .rules import NO_CANDIDATE, NO_HELP
+from .stopping import Reason
+from .workings import Workings
 
 _SLIGHT = 0.1  # an I this near its expectation is small, whatever its p-value
-_TINY = 0.02
+_TINY = 0.02  # an I this near is significant only among very many pairs
 
 
 def significant_classes(classes: ByDistance | None, alpha: float) -> list[int]:
@@ -20,28 +20,30 @@ def significant_classes(classes: ByDistance | None, alpha: float) -> list[int]:
 
 
 def verdict(
-    before: AutocorrelationTest,
-    after: AutocorrelationTest,
-    classes: ByDistance | None,
-    alpha: float,
-    stopped: str,
-    basis: Basis,
-    outliers: pd.Index,
+    workings: Workings, before: AutocorrelationTest, after: AutocorrelationTest, alpha: float
 ) -> str:
+    """The gravest finding: a failed test, else a failed class, else an influential site."""
     where = " between places" if after.between_places else ""
-    before, after = (test.between_places or test for test in (before, after))
+    before = before.between_places or before
+    after = after.between_places or after
+    classes = workings.default_correlogram
     flagged = significant_classes(classes, alpha)
     if after.p_value <= alpha:
-        sizes = f"I = {after.statistic:z.3f}; chance gives {after.expected:z.3f}"
-        remains = f"Autocorrelation{where} remains ({sizes}): {stopped}."
-        if stopped not in (NO_CANDIDATE, NO_HELP):
+        stop = workings.stop
+        sizes = _beside_chance(after.statistic, after.expected)
+        remains = f"Autocorrelation{where} remains ({sizes}): {stop.in_words()}."
+        # A rule that stopped early left it on purpose. Only a lack of vectors calls for advice.
+        if stop.reason not in (Reason.NO_CANDIDATE, Reason.NO_HELP):
             return remains
-        weight = _how_much(before, after, classes is not None and not flagged)
-        return f"{remains} {weight} {_way_out(basis, stopped)}"
+        is_flat = classes is not None and not flagged
+        how_much = _how_much_remains(before, after, is_flat)
+        return f"{remains} {how_much} {_advice(workings.basis, stop.reason)}"
     if classes is not None and flagged:
-        found = _by_class(classes, flagged, basis)
-        return f"The test{where} passes at this neighbourhood, but {found}"
-    if len(outliers):  # a wild value shrinks Moran's I, so that a pass says little
+        found = _class_finding(classes, flagged)
+        advice = _class_advice(classes, flagged, workings.basis)
+        return f"The test{where} passes at this neighbourhood, but {found} {advice}"
+    if workings.influential:  # a wild value shrinks Moran's I, so that a pass says little
+        outliers = workings.design.table.index[list(workings.influential)]
         sites = f"site {listing(outliers)}" if len(outliers) == 1 else f"sites {listing(outliers)}"
         return f"The test{where} passes, but the influential {sites} may hide a pattern."
     if before.p_value <= alpha:
@@ -49,8 +51,16 @@ def verdict(
     return f"The residuals show no autocorrelation{where} here, even without a filter."
 
 
-def _how_much(before: AutocorrelationTest, after: AutocorrelationTest, is_flat: bool) -> str:
-    was, left = (abs(test.statistic - test.expected) for test in (before, after))
+def _beside_chance(moran: float, expected: float) -> str:
+    return f"I = {moran:z.3f}; chance gives {expected:z.3f}"
+
+
+def _how_much_remains(
+    before: AutocorrelationTest, after: AutocorrelationTest, is_flat: bool
+) -> str:
+    """A sentence on the share of the excess that is left. A flat correlogram fails no class."""
+    was = abs(before.statistic - before.expected)
+    left = abs(after.statistic - after.expected)
     if left >= was:
         return "The filter has removed none of it."
     share = f"That is {left / was:.0%}" if left > 0.01 * was else "That is under 1%"
@@ -60,9 +70,10 @@ def _how_much(before: AutocorrelationTest, after: AutocorrelationTest, is_flat: 
     return f"{share} of the excess at the start: {matters}."
 
 
-def _way_out(basis: Basis, stopped: str) -> str:
+def _advice(basis: Basis, reason: Reason) -> str:
+    """What to try when the vectors could not clear the residuals."""
     slider = _what_can_shorten(basis)
-    if stopped == NO_HELP:
+    if reason is Reason.NO_HELP:
         change = f"a shorter {slider}" if slider else "other neighbours"
         return f"Try {change}, or look for an outlier or a missing covariate."
     if is_truncated(basis):
@@ -73,31 +84,46 @@ def _way_out(basis: Basis, stopped: str) -> str:
 
 
 def _what_can_shorten(basis: Basis) -> str:
-    weights, sites = basis.weights, network_of(basis.weights).sites
+    """The setting of the weights that would give finer vectors, or "" if there is none."""
+    weights = basis.weights
+    sites = network_of(weights).sites
     if basis.autocorrelation != "positive" or sites is None:
         return ""
     if rule_of(weights).continuous:
         return "range"
+    # A threshold within 1% of the sites' spacing cannot shorten and still link them.
     return "threshold" if (weights.threshold or 0) > 1.01 * np.median(sites.gaps) else ""
 
 
-def _by_class(classes: ByDistance, flagged: list[int], basis: Basis) -> str:
-    columns = classes.columns
-    worst = min(flagged, key=lambda number: columns["p_value"][number])
-    moran, expected = columns["moran"][worst], columns["expected"][worst]
-    more = (
-        f", and {count(len(flagged) - 1, 'more class fails', 'more classes fail')}"
-        if len(flagged) > 1
-        else ""
-    )
-    kind = "alike" if moran > expected else "unlike"
-    size = "slightly " if abs(moran - expected) < _SLIGHT else ""
-    value = f"I = {moran:z.3f}; chance gives {expected:z.3f}"
-    found = f"residuals {classes.span(worst)} apart are {size}too {kind} ({value}){more}."
-    if np.abs(columns["moran"] - columns["expected"])[flagged].max() < _TINY:
-        return f"{found} So little shows only because there are so many pairs."
+def _worst_class(classes: ByDistance, flagged: list[int]) -> int:
+    return min(flagged, key=lambda number: classes.columns["p_value"][number])
+
+
+def _class_finding(classes: ByDistance, flagged: list[int]) -> str:
+    """A clause on the class that fails worst, and on how many more do."""
+    worst = _worst_class(classes, flagged)
+    moran = classes.columns["moran"][worst]
+    expected = classes.columns["expected"][worst]
+    degree = "slightly too" if abs(moran - expected) < _SLIGHT else "too"
+    likeness = "alike" if moran > expected else "unlike"
+    sizes = _beside_chance(moran, expected)
+    found = f"residuals {classes.span(worst)} apart are {degree} {likeness} ({sizes})"
+    if len(flagged) > 1:
+        found += f", and {count(len(flagged) - 1, 'more class fails', 'more classes fail')}"
+    return f"{found}."
+
+
+def _class_advice(classes: ByDistance, flagged: list[int], basis: Basis) -> str:
+    """What to try when the global test passes, and a distance class does not."""
+    excess = classes.columns["moran"] - classes.columns["expected"]
+    if np.abs(excess[flagged]).max() < _TINY:
+        return "So little shows only because there are so many pairs."
+    worst = _worst_class(classes, flagged)
+    too_alike = excess[worst] > 0
     if basis.solver == "broad":  # its vectors do not depend on the neighbours
-        return f"{found} Try {'more' if kind == 'alike' else 'fewer'} vectors."
-    way = "another" if kind == "unlike" else "a narrower" if worst == 0 else "a wider"
+        return "Try more vectors." if too_alike else "Try fewer vectors."
+    if not too_alike:
+        return "Try another neighbourhood."
     # Patches that are filtered too hard leave their edges behind, so more vectors may not help.
-    return f"{found} Try {'more vectors, or ' if kind == 'alike' else ''}{way} neighbourhood."
+    other = "narrower" if worst == 0 else "wider"
+    return f"Try more vectors, or a {other} neighbourhood."

@@ -8,7 +8,9 @@ from .._basis.basis import Basis, is_truncated, widened
 from .glm_walk import GlmWalk
 from .rules import Selection
 
-_GROWTH = 3
+_GROWTH = 3  # each wider basis repeats the selection, so a few large steps cost least
+_LEAST_GROWTH = 1.5  # less is not worth a new basis and a new selection
+_MANY_BROAD = 600  # broad patterns; beyond so many, the field model is the better remedy
 _NEGLIGIBLE = 1e-4  # of the deviance: data without noise stay autocorrelated to the last digit
 _MOST_NUMBERS = 4e7  # sites × vectors; the fit holds a few copies of them
 _MOST_GLM_WORK = 1.7e11  # sites × vectors³, since a GLM is fitted again at every step
@@ -18,10 +20,12 @@ def wide_enough(basis: Basis, method: Any, n_vectors: Any) -> Basis:
     """A default basis that holds the vectors which were asked for by number."""
     listed = method if isinstance(method, Iterable) and not isinstance(method, str) else []
     numbers = [int(number) for number in (*listed, n_vectors) if isinstance(number, Integral)]
+    highest = max(numbers, default=0)
     size = max(len(basis), 1)
-    while size < max(numbers, default=0):  # by the steps of a selection, so as to give its vectors
+    while size < highest:  # by the steps of a selection, so as to give its vectors
         size *= _GROWTH
-    return widened(basis, min(size, max([_room(basis), *numbers])))
+    limit = max(_most_by_memory(basis), highest)
+    return widened(basis, min(size, limit))
 
 
 def ran_out(selection: Selection, basis: Basis, method: Any, alpha: float, n_vectors: Any) -> bool:
@@ -29,29 +33,37 @@ def ran_out(selection: Selection, basis: Basis, method: Any, alpha: float, n_vec
     if not is_truncated(basis) or n_vectors is not None or not isinstance(method, str):
         return False
     if method == "moran":
-        return selection.standings[-1].p_value <= alpha
-    # By chance, the AIC takes one candidate in six.
+        return selection.steps[-1].p_value <= alpha
+    if method == "all":
+        return False
+    # By chance, the AIC takes one candidate in six. Over half of the finest quarter is no chance,
+    # unless that is only one or two.
     finest = range(len(basis) * 3 // 4, len(basis))
-    return method != "all" and 2 * len(set(finest) & set(selection.chosen)) > max(len(finest), 4)
+    n_taken = len(set(finest) & set(selection.chosen))
+    return n_taken > max(len(finest) / 2, 2)
 
 
 def more_candidates(selection: Selection, basis: Basis) -> Basis:
     """A wider basis, if this is a default one and memory and time allow; or else the same."""
-    if selection.standings[-1].deviance < _NEGLIGIBLE * selection.base.deviance:
+    if selection.steps[-1].deviance < _NEGLIGIBLE * selection.base.deviance:
         return basis
-    size = min(_GROWTH * len(basis), _room(basis))
+    size = min(_GROWTH * len(basis), _most_by_memory(basis))
     if isinstance(selection.walk, GlmWalk):
-        size = min(size, int((_MOST_GLM_WORK / basis.weights.n) ** (1 / 3)) // 100 * 100)
-    return widened(basis, size) if size >= 1.5 * len(basis) else basis
+        size = min(size, _whole_hundreds((_MOST_GLM_WORK / basis.weights.n) ** (1 / 3)))
+    return widened(basis, size) if size >= _LEAST_GROWTH * len(basis) else basis
 
 
 def shortage_note(basis: Basis) -> str:
-    if basis.solver == "broad" and len(basis) >= 600:
+    if basis.solver == "broad" and len(basis) >= _MANY_BROAD:
         remedy = "What is left is finer than these patterns: rely on the calibrated test."
     else:
         remedy = f"For finer ones, give the basis se.mem(weights, k={_GROWTH * len(basis)})."
     return f"The {len(basis):,} candidates ran out, and they are only the leading vectors. {remedy}"
 
 
-def _room(basis: Basis) -> int:
-    return int(_MOST_NUMBERS / basis.weights.n) // 100 * 100
+def _most_by_memory(basis: Basis) -> int:
+    return _whole_hundreds(_MOST_NUMBERS / basis.weights.n)
+
+
+def _whole_hundreds(number: float) -> int:
+    return int(number) // 100 * 100

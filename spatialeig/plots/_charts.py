@@ -254,7 +254,7 @@ def selection_path(fit: SpatialFilter) -> Plot:
     >>> se.plots.selection_path(fit).title
     'Selection path'
     """
-    steps = workings_of(fit).standings
+    steps = workings_of(fit).steps
     moran, expected, p_value = np.array([(s.moran, s.expected, s.p_value) for s in steps]).T
     size = np.array([steps[0].df - step.df for step in steps])
     x = Axis.around("vectors in the filter", size, 1, whole=True)
