@@ -41,13 +41,13 @@ if TYPE_CHECKING:
     from ._predict.features import PMEMFeatures
     from ._predict.grids import to_geotiff
     from ._predict.validation import validate
-    from ._rivals.autoregressive import lagrange_tests
+    from ._rivals.lagrange import lagrange_tests
 
 # These need libraries that are slow to load, and are imported when first used.
 _LAZY = {
     "PMEMFeatures": "_predict.features",
     "PMEMRegressor": "_predict.estimators",
-    "lagrange_tests": "_rivals.autoregressive",
+    "lagrange_tests": "_rivals.lagrange",
     "sweep": "_filter.sweep",
     "to_geotiff": "_predict.grids",
     "validate": "_predict.validation",

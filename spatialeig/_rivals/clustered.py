@@ -17,6 +17,9 @@ from .._study.sites.contiguity import grid_cells
 from .._study.sites.points import PointSites
 from .result import Estimate
 
+_FEWEST_CLUSTERS = 10  # the sandwich estimator takes each cluster as one observation
+_LEAST_EIGENVALUE = 1e-3  # correlations estimated class by class need not be positive definite
+
 
 class _ByDistance(CovStruct):
     """A class's correlation is the mean product of its pairs' Pearson residuals, as in geepack."""
@@ -24,18 +27,21 @@ class _ByDistance(CovStruct):
     def __init__(self, classes: list[Array]) -> None:
         super().__init__()
         self.classes = classes  # per cluster, each pair's class; 0 on the diagonal
-        self.flat = np.concatenate([own.ravel() for own in classes])
-        self.dep_params = np.eye(self.flat.max() + 1)[0]
+        self.all_classes = np.concatenate([of_cluster.ravel() for of_cluster in classes])
+        # statsmodels' name for the correlations. They start at independence: 1, 0, 0, …
+        self.dep_params = np.eye(self.all_classes.max() + 1)[0]
 
     def update(self, params: Any) -> None:
-        variance, products = self.model.family.variance, []
+        products = []
         for y, (mu, _) in zip(self.model.endog_li, self.model.cached_means, strict=True):
-            pearson = (y - mu) / np.sqrt(variance(mu))
+            pearson = (y - mu) / np.sqrt(self.model.family.variance(mu))
             products.append(np.outer(pearson, pearson).ravel())
-        means = np.bincount(self.flat, np.concatenate(products)) / np.bincount(self.flat).clip(1)
-        self.dep_params = means / means[0]
+        sums = np.bincount(self.all_classes, np.concatenate(products))
+        means = sums / np.bincount(self.all_classes).clip(1)
+        self.dep_params = means / means[0]  # class 0 holds the squares: the dispersion
 
     def covariance_matrix(self, expval: Any, index: int) -> tuple[Array, bool]:
+        """A cluster's matrix, and True to say that it holds correlations."""
         return self.dep_params[self.classes[index]], True
 
 
@@ -43,19 +49,26 @@ def gee_cluster(setting: Setting, size: int = 3) -> Estimate:
     """Clusters of `size` × `size` cells count as independent; the standard errors are robust."""
     if not 2 <= whole("size", size) <= 4:
         raise InputError(f"A cluster is 2, 3 or 4 cells wide, not {size}.")
-    design, response, sites = setting.design, setting.base.response, setting.sites
+    design = setting.design
+    response = setting.base.response
+    sites = setting.sites
     if (response.prior != 1).any():
         raise InputError("Clustered GEE takes one trial per row. Use 'gee' or 'glmm'.")
     if not isinstance(sites, PointSites) or not (grid := grid_cells(sites)):
         raise InputError("Clustered GEE needs a regular grid or series. Use 'gee' for these sites.")
+
     cells = grid[0]
     cluster = np.unique(cells // size, axis=0, return_inverse=True)[1].ravel()
-    members = np.split(np.argsort(cluster, kind="stable"), np.cumsum(np.bincount(cluster))[:-1])
-    if len(members) < 10 or len(members) == len(cluster):
+    ends = np.cumsum(np.bincount(cluster))
+    members = np.split(np.argsort(cluster, kind="stable"), ends[:-1])  # each cluster's rows
+    if len(members) < _FEWEST_CLUSTERS or len(members) == len(cluster):
         raise InputError(f"These sites form {len(members)} clusters. Use another size, or 'gee'.")
+
+    # A class per distance. The diagonal is set to −1, to part it from two samples in one cell.
     apart = [cdist(cells[rows], cells[rows]).round(6) - np.eye(len(rows)) for rows in members]
-    distances = np.unique(np.concatenate([own.ravel() for own in apart]))
-    structure = _ByDistance([np.searchsorted(distances, own) for own in apart])
+    distances = np.unique(np.concatenate([block.ravel() for block in apart]))
+    structure = _ByDistance([np.searchsorted(distances, block) for block in apart])
+
     family = response.family.for_statsmodels(families)
     model = GEE(
         response.y,
@@ -65,20 +78,24 @@ def gee_cluster(setting: Setting, size: int = 3) -> Estimate:
         cov_struct=structure,
         offset=response.offset,
     )
+    start = setting.base.estimates(design.matrix).coefficients
     with warnings.catch_warnings(action="ignore"):  # convergence is checked below
-        fit = model.fit(
-            start_params=setting.base.estimates(design.matrix)[0], ctol=1e-7, maxiter=100
-        )
+        fit = model.fit(start_params=start, ctol=1e-7, maxiter=100)
     if fit is None or not fit.converged:
         raise InputError("The fit did not converge. Try another cluster size, or 'gee'.")
+
+    # With a cluster's R = V Λ Vᵀ, the symmetric root V Λ^(−½) Vᵀ whitens its Pearson residuals.
     mu = np.asarray(fit.fittedvalues)
-    white = (response.y - mu) / np.sqrt(response.family.variance(mu))
+    pearson = (response.y - mu) / np.sqrt(response.family.variance(mu))
+    decorrelated = np.empty_like(pearson)
     for rows, classes in zip(members, structure.classes, strict=True):
-        values, vectors = np.linalg.eigh(structure.dep_params[classes])
-        white[rows] = vectors @ (white[rows] @ vectors / np.sqrt(values.clip(1e-3)))
-    own = {
+        eigenvalues, vectors = np.linalg.eigh(structure.dep_params[classes])
+        scores = pearson[rows] @ vectors / np.sqrt(eigenvalues.clip(_LEAST_EIGENVALUE))
+        decorrelated[rows] = vectors @ scores
+
+    spatial = {
         "clusters": len(members),
         "correlations": pd.Series(structure.dep_params[1:], distances[1:]),
     }
     note = "Correlation between clusters is ignored, so the errors are too small if it reaches far."
-    return Estimate(fit.params, fit.bse, mu, white, spatial=own, notes=(note,))
+    return Estimate(fit.params, fit.bse, mu, decorrelated, spatial=spatial, notes=(note,))

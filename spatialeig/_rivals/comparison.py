@@ -32,10 +32,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_ALPHA = 0.05
+_ALPHA = 0.05  # of the verdicts, as in `spatial_filter` by default
 
 
 class Entry(NamedTuple):
+    """One method's fit, and the checks of its decorrelated residuals."""
+
     fit: ModelFit
     seconds: float
     moran: AutocorrelationTest
@@ -63,10 +65,10 @@ class Comparison(Printable):
     @property
     def table(self) -> pd.DataFrame:
         """By method: the decorrelated residuals' Moran's I and its p, the AIC, and the time."""
-        rows = {
-            name: (moran.statistic, moran.p_value, np.nan if fit.aic is None else fit.aic, seconds)
-            for name, (fit, seconds, moran, *_) in self._entries.items()
-        }
+        rows = {}
+        for name, entry in self._entries.items():
+            aic = np.nan if entry.fit.aic is None else entry.fit.aic
+            rows[name] = (entry.moran.statistic, entry.moran.p_value, aic, entry.seconds)
         columns = ["moran", "p_value", "aic", "seconds"]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("method")
 
@@ -88,7 +90,8 @@ class Comparison(Printable):
         return hooked("Comparison.plot", self, ax)
 
     def __add__(self, other: "Comparison") -> "Comparison":
-        entries, failures = {**self._entries, **other._entries}, {**self.failures, **other.failures}
+        entries = {**self._entries, **other._entries}
+        failures = {**self.failures, **other.failures}
         return replace(self, _entries=entries, failures=MappingProxyType(failures))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -161,45 +164,53 @@ def compare(
         setting = setting.among(neighbours)
     if methods is None:
         gaussian = setting.base.response.family.name == "gaussian"
-        methods = [name for name, (_, only) in METHODS.items() if gaussian or not only]
-    names = [
-        choice("method", name, METHODS)
-        for name in ([methods] if isinstance(methods, str) else methods)
-    ]
-    entries, failures = {}, {}
+        methods = [name for name, method in METHODS.items() if gaussian or not method.gaussian_only]
+    if isinstance(methods, str):
+        methods = [methods]
+    names = [choice("method", name, METHODS) for name in methods]
+    entries = {}
+    failures = {}
     with reporting(progress, len(names), "Fitting") as report, quiet():
         weights = weights_of(setting)
         for done, name in enumerate(names):
             report(done, name)
             start = time.perf_counter()
             try:
-                fit = fit_to(
-                    setting, name, dict(methods[name]) if isinstance(methods, Mapping) else {}
-                )
+                options = dict(methods[name]) if isinstance(methods, Mapping) else {}
+                fit = fit_to(setting, name, options)
             except (ValueError, ArithmeticError, RuntimeError, MemoryError) as error:
                 known = isinstance(error, InputError)
                 failures[name] = str(error) if known else f"Numerical trouble ({error})."
                 continue
             seconds = time.perf_counter() - start
-            entries[name] = Entry(fit, seconds, *_judged(fit._estimate, setting, weights))
+            entries[name] = Entry(fit, seconds, *_check_residuals(fit._estimate, setting, weights))
     return _comparison(entries, failures, dict(truth or {}))
 
 
-def _judged(
+def _check_residuals(
     estimate: Estimate, setting: Setting, weights: Weights
 ) -> tuple[AutocorrelationTest, ByDistance, str]:
     """The residual test, the correlogram and the verdict, by the rules of `spatial_filter`."""
-    own, sites = estimate.filter, setting.sites
     span = orthonormal(setting.design.matrix) if estimate.span is None else estimate.span
-    white = project_off(estimate.decorrelated, span)
-    test = own.after if own else residual_test("moran", white, span, weights, Null(), "greater")
-    test, alpha = test.between_places or test, own.alpha if own else _ALPHA
-    classes = by_distance(white, span, sites, class_edges(sites), Null())
+    residuals = project_off(estimate.decorrelated, span)
+    if estimate.filter is None:
+        test = residual_test("moran", residuals, span, weights, Null(), "greater")
+        alpha = _ALPHA
+    else:
+        test = estimate.filter.after
+        alpha = estimate.filter.alpha
+    test = test.between_places or test
+    correlogram = by_distance(residuals, span, setting.sites, class_edges(setting.sites), Null())
+
     if test.p_value <= alpha:
-        return test, classes, "remains"
-    if significant_classes(classes, alpha):
-        return test, classes, "at some distances"
-    return test, classes, "none found" if own is None or own.clean else "unsure"
+        verdict = "remains"
+    elif significant_classes(correlogram, alpha):
+        verdict = "at some distances"
+    elif estimate.filter is None or estimate.filter.clean:
+        verdict = "none found"
+    else:
+        verdict = "unsure"
+    return test, correlogram, verdict
 
 
 def correlograms_of(comparison: Comparison) -> dict[str, ByDistance]:

@@ -1,200 +1,93 @@
 """Methods with a correlation that falls with distance: GLS, GLMM and fixed GEE."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, optimize
-from scipy.linalg import lapack
+from scipy import linalg
 
-from .._base.arrays import Array
-from .._base.errors import InputError, choice, probability, warn
+from .._base.arrays import TINY, Array
+from .._base.errors import InputError, choice, probability
 from .._basis.eigenfunctions import kernel_blocks, points_like
 from .._diagnostics.forms import Form
 from .._model.design import new_rows
-from .._model.likelihood import Profile, profile
 from .._model.setting import Setting
 from .._study.sites.points import PointSites
-from ..weights._kernels import Kernel
 from ..weights._network import link_matrix
+from .error_correlation import CORRELATIONS, ErrorCorrelation, Parameters, WhitenedFit
 from .random_field import field_model
 from .result import Estimate
 
-CORRELATIONS = ("exponential", "gaussian", "spherical")
-_PQL_STEPS = 50
+_MAX_STEPS = 50
+_TOLERANCE = 1e-5  # on the change in the linear predictor, relative to its size
+# Shorter steps damp the see-saw that strong correlation causes in binary data.
+_FULL_STEPS = 10  # after that many, they are halved
+_LONGEST_STEP = 2  # in the linear predictor
 
-
-@dataclass(frozen=True, eq=False)
-class Whitened:
-    """A fit under one correlation. Rows are in the canonical order, so that residuals are too."""
-
-    kernel: Kernel
-    nugget: float
-    between: float  # the variance between regions, over that within
-    factor: Array
-    data: Array
-    fit: Profile
-
-    @property
-    def residuals(self) -> Array:
-        return self.data @ np.r_[-self.fit.coefficients, 1]
-
-
-class Correlation:
-    """Fits [X, y] under a family of correlations, and searches it."""
-
-    def __init__(self, setting: Setting, kind: str, nugget: bool, regions: Any = None) -> None:
-        self.sites, self.kind = setting.sites, choice("correlation", kind, CORRELATIONS)
-        self.order = self.sites.order
-        self.distances = self.sites.distances[np.ix_(self.order, self.order)]
-        self.together = (
-            None if regions is None else regions[self.order, None] == regions[self.order]
-        )
-        # Samples at one place would be perfectly correlated without a nugget.
-        self.nugget = nugget or self.sites.n_places < len(self.sites)
-        self.limits = np.log([np.median(self.sites.gaps) / 10, 100 * self.sites.diameter])
-
-    def at(self, point: Any, data: Array, root: Array, reml: bool) -> Whitened | None:
-        """`point` is the log range, the root of the nugget, and the root of `between`."""
-        kernel = Kernel(self.kind, float(np.exp(point[0])))
-        nugget = point[1] ** 2 if self.nugget else 0.0
-        matrix, between = kernel(self.distances), 0.0
-        if nugget:
-            matrix *= 1 - nugget
-            np.fill_diagonal(matrix, 1)
-        if self.together is not None:
-            between, root = point[-1] ** 2, root[self.order]
-            matrix = self.together * (matrix + between * np.outer(root, root) / np.mean(root**2))
-        factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
-        if failed or np.diag(factor).min() < 1e-6:
-            return None
-        white = linalg.solve_triangular(factor, data[self.order], lower=True, check_finite=False)
-        fit = profile(white.T @ white, 2 * np.log(np.diag(factor)).sum(), len(data), reml)
-        return Whitened(kernel, nugget, between, factor, white, fit)
-
-    def search(
-        self, data: Array, root: Array, reml: bool, start: Any = None
-    ) -> tuple[Array, Whitened]:
-        """From the best of several ranges, since the likelihood can have several peaks."""
-        best: list[tuple[Array, Whitened]] = []
-
-        def cost(point: Any) -> float:
-            if (found := self.at(point := np.atleast_1d(point), data, root, reml)) is None:
-                return 1e15
-            if not best or found.fit.loglik > best[0][1].fit.loglik:
-                best[:] = [(point.copy(), found)]
-            return -float(found.fit.loglik)
-
-        others = [0.4] * self.nugget + [0.5] * (self.together is not None)
-        grid = np.linspace(
-            self.limits[0] + 1, self.limits[1] - 3, 24 if self.kind == "spherical" else 5
-        )
-        step = grid[1] - grid[0]
-        if start is None:
-            start = [grid[np.argmin([cost([reach, *others]) for reach in grid])], *others]
-        if others:
-            bounds = [self.limits, *[(0, 0.9999)] * self.nugget, (0, 100)][: len(start)]
-            simplex = np.array(start) + np.vstack([np.zeros(len(start)), 0.2 * np.eye(len(start))])
-            options = {"xatol": 2e-3, "fatol": 1e-4, "initial_simplex": simplex}
-            optimize.minimize(cost, start, method="Nelder-Mead", bounds=bounds, options=options)
-        else:
-            upper = self.limits[1] if start[0] + step > grid[-1] + 1e-9 else start[0] + step
-            around = max(start[0] - step, self.limits[0]), upper
-            optimize.minimize_scalar(cost, bounds=around, options={"xatol": 1e-3})
-        if not best:
-            raise InputError(f"The {self.kind} correlation is singular here. Use nugget=True.")
-        return best[0]
-
-    def notes(self, found: Whitened) -> tuple[str, ...]:
-        reach = found.kernel.range
-        if reach > 10 * self.sites.diameter:
-            return (
-                warn(
-                    f"The range ran away, to {reach:.3g}: far beyond the study. The intercept and "
-                    "sigma mean little. Look for a trend, or try a nugget or another correlation."
-                ),
-            )
-        if found.nugget > 0.99 or found.kernel(self.sites.gaps[:1])[0] < 0.01:
-            return ("The correlation ran to zero: this is the model without space.",)
-        return ()
+# From the weighted [X, working residuals] and the root weights: the fit, and each row's random
+# intercept.
+_Refit = Callable[[Array, Array], tuple[WhitenedFit, Array]]
 
 
 def gls(
     setting: Setting, correlation: str = "exponential", nugget: bool = False, reml: bool = True
 ) -> Estimate:
-    """The correlations are nlme's: exp(−d/r), exp(−(d/r)²) and the spherical."""
-    base, family = setting.base, Correlation(setting, correlation, nugget)
-    root, data = setting.working(base.eta)
-    found = family.search(data, root, reml)[1]
-    fit, slopes = found.fit, base.estimates(setting.design.matrix)[0] + found.fit.coefficients
-    sigma = float(np.sqrt(fit.rss / (base.df if reml else len(root))))
-    own = {"range": found.kernel.range, "sigma": sigma} | (
-        {"nugget": found.nugget} if family.nugget else {}
-    )
+    """Generalised least squares, with nlme's exp(−d/r), exp(−(d/r)²) or spherical correlation."""
+    ols = setting.base
+    design = setting.design.matrix
+    structure = ErrorCorrelation(setting.sites, correlation, nugget)
+
+    # The OLS residuals stand in for y, so the fit gives the change from the OLS coefficients.
+    root_weights, data = setting.working(ols.eta)
+    best = structure.search(data, root_weights, reml)
+    fit = best.profile
+    coefficients = ols.estimates(design).coefficients + fit.coefficients
+
+    sigma = float(np.sqrt(fit.rss / (ols.df if reml else len(design))))
+    spatial = {"range": best.parameters.range, "sigma": sigma}
+    if structure.has_nugget:
+        spatial["nugget"] = best.parameters.nugget
     return Estimate(
-        slopes,
-        np.sqrt(np.diag(fit.unscaled_covariance) * fit.rss / base.df),
-        setting.design.matrix @ slopes + base.response.offset,
-        found.residuals[setting.sites.rank],
-        base.df,
-        float(fit.loglik),
-        None if reml else len(slopes) + len(own),
-        own,
-        notes=family.notes(found),
-        predictor=partial(_krige, setting, found, slopes, sigma),
+        coefficients,
+        standard_errors=np.sqrt(np.diag(fit.unscaled_covariance) * fit.rss / ols.df),
+        fitted=design @ coefficients + ols.response.offset,
+        decorrelated=best.residuals[setting.sites.rank],
+        df=ols.df,
+        loglik=float(fit.loglik),
+        n_parameters=None if reml else len(coefficients) + len(spatial),
+        spatial=spatial,
+        notes=structure.notes(best),
+        predictor=partial(_krige, setting, best, coefficients, sigma),
     )
 
 
 def _krige(
-    setting: Setting, found: Whitened, slopes: Array, sigma: float, coords: Any, table: Any
+    setting: Setting, fit: WhitenedFit, coefficients: Array, sigma: float, coords: Any, table: Any
 ) -> pd.DataFrame:
+    """Universal kriging: the prediction at each new place, and an observation's error there."""
     sites = setting.sites
     if not isinstance(sites, PointSites) or setting.design.given_offset is not None:
         raise InputError("Kriging needs a model on coordinates, and any offset in its formula.")
     new = points_like(coords, sites)
     design, offset = new_rows(setting.design, table, new.labels, new.by_label)
-    mean, variance = design @ slopes + offset, np.empty(len(new))
-    for rows, block in kernel_blocks(found.kernel, sites.take(sites.order), new.points):
-        white = linalg.solve_triangular(found.factor, (1 - found.nugget) * block.T, lower=True).T
-        mean[rows] += white @ found.residuals
-        gap = design[rows] - white @ found.data[:, :-1]
-        variance[rows] = (
-            1 - (white**2).sum(axis=1) + ((gap @ found.fit.unscaled_covariance) * gap).sum(axis=1)
-        )
-    return pd.DataFrame(
-        {"prediction": mean, "std_error": sigma * np.sqrt(variance.clip(0))}, new.labels
-    )
 
-
-def _iterate(
-    setting: Setting, step: Callable[[Array, Array], tuple[Whitened, Array]]
-) -> tuple[Array, Array, Whitened]:
-    """Refit the linearised model until it settles. `step` also returns the regions' effects."""
-    design, offset = setting.design.matrix, setting.base.response.offset
-    slopes, effects = setting.base.estimates(design)[0], np.zeros(len(design))
-    for number in range(_PQL_STEPS):
-        eta = design @ slopes + offset + effects
-        root, data = setting.working(eta)
-        data[:, -1] += root * effects
-        found, new_effects = step(data, root)
-        change = design @ found.fit.coefficients + new_effects - effects
-        # Shorter steps damp the see-saw that strong correlation causes in binary data.
-        share = min(1 if number < 10 else 0.5, 2 / np.abs(change).max(initial=1e-9))
-        slopes = slopes + share * found.fit.coefficients
-        effects = effects + share * (new_effects - effects)
-        if (
-            np.abs(change).max() < 1e-5 * (1 + np.abs(eta).max())
-            or setting.base.response.family.name == "gaussian"
-        ):
-            return (
-                slopes + (1 - share) * found.fit.coefficients,
-                design @ found.fit.coefficients + eta + new_effects - effects,
-                found,
-            )
-    raise InputError("The fit did not converge. Try a nugget, or the random-effect filter.")
+    # With r the correlations of a new place with the samples, and g = x − XᵀR⁻¹r,
+    #     prediction = xᵀβ + rᵀR⁻¹(y − Xβ)
+    #     variance = σ² (1 − rᵀR⁻¹r + gᵀ (XᵀR⁻¹X)⁻¹ g)
+    prediction = design @ coefficients + offset
+    variance = np.empty(len(new))
+    for rows, block in kernel_blocks(fit.kernel, sites.take(sites.order), new.points):
+        correlations = (1 - fit.parameters.nugget) * block
+        whitened = linalg.solve_triangular(fit.cholesky, correlations.T, lower=True).T
+        prediction[rows] += whitened @ fit.residuals
+        gap = design[rows] - whitened @ fit.whitened_data[:, :-1]
+        explained = (whitened**2).sum(axis=1)
+        from_coefficients = ((gap @ fit.profile.unscaled_covariance) * gap).sum(axis=1)
+        variance[rows] = 1 - explained + from_coefficients
+    std_error = sigma * np.sqrt(variance.clip(0))
+    return pd.DataFrame({"prediction": prediction, "std_error": std_error}, new.labels)
 
 
 def glmm(
@@ -209,53 +102,101 @@ def glmm(
     if choice("correlation", correlation, (*CORRELATIONS, "auto")) == "auto":
         return field_model(setting, groups)
     codes = None if groups is None else groups.codes
-    family, point = Correlation(setting, correlation, nugget, codes), None
+    structure = ErrorCorrelation(setting.sites, correlation, nugget, codes)
+    start = None
 
-    def step(data: Array, root: Array) -> tuple[Whitened, Array]:
-        nonlocal point
-        point, found = family.search(data, root, False, point)
+    def refit(data: Array, root_weights: Array) -> tuple[WhitenedFit, Array]:
+        nonlocal start
+        fit = structure.search(data, root_weights, reml=False, start=start)
+        start = fit.parameters
         if codes is None:
-            return found, np.zeros(len(root))
-        pull = linalg.solve_triangular(found.factor, found.residuals, lower=True, trans="T")
-        sums = np.bincount(codes, pull[setting.sites.rank] * root)
-        return found, (found.between / np.mean(root**2) * sums)[codes]
+            return fit, np.zeros(len(data))
+        # The best linear unbiased predictions are b = τ² Zᵀ√W R⁻¹ e, where Z marks the regions.
+        solved = linalg.solve_triangular(fit.cholesky, fit.residuals, lower=True, trans="T")
+        sums = np.bincount(codes, solved[setting.sites.rank] * root_weights)
+        intercepts = fit.parameters.between_regions / np.mean(root_weights**2) * sums
+        return fit, intercepts[codes]
 
-    slopes, eta, found = _iterate(setting, step)
-    own = {"range": found.kernel.range} | ({"nugget": found.nugget} if family.nugget else {})
-    own |= {} if codes is None else {"between_regions": found.between}
-    variance = found.fit.rss / setting.base.df
-    errors = np.sqrt(np.diag(found.fit.unscaled_covariance) * variance)
-    mu = setting.base.response.family.mean(eta)
-    white = found.residuals[setting.sites.rank]
+    coefficients, eta, best = _reweight_until_converged(setting, refit)
+    spatial = {"range": best.parameters.range}
+    if structure.has_nugget:
+        spatial["nugget"] = best.parameters.nugget
+    if codes is not None:
+        spatial["between_regions"] = best.parameters.between_regions
+    dispersion = best.profile.rss / setting.base.df
     return Estimate(
-        slopes, errors, mu, white, setting.base.df, spatial=own, notes=family.notes(found)
+        coefficients,
+        standard_errors=np.sqrt(np.diag(best.profile.unscaled_covariance) * dispersion),
+        fitted=setting.base.response.family.mean(eta),
+        decorrelated=best.residuals[setting.sites.rank],
+        df=setting.base.df,
+        spatial=spatial,
+        notes=structure.notes(best),
     )
 
 
 def gee(setting: Setting, alpha: float | None = None) -> Estimate:
     """One cluster with the correlation alpha^distance, and model-based standard errors."""
-    sites, family = setting.sites, Correlation(setting, "exponential", False)
-    if alpha is None:  # from the residuals' Moran's I among near neighbours
-        near = sites.within(1.01 * float(np.median(sites.gaps)))
-        near = near.where(sites.place[near.first] != sites.place[near.second])
-        moran = float(
-            np.clip(Form(link_matrix(len(sites), near, 1.0))(setting.base.pearson), 1e-6, 0.99)
-        )
-        reach = -sites.between(*near).mean() / np.log(moran)
-    else:
-        reach = -1 / np.log(probability("alpha", alpha))
-    if family.nugget:
+    structure = ErrorCorrelation(setting.sites, "exponential", nugget=False)
+    if alpha is None:
+        correlation_range = _range_from_moran(setting)
+    else:  # α^d = exp(−d / range)
+        correlation_range = -1 / np.log(probability("alpha", alpha))
+    if structure.has_nugget:
         raise InputError("Samples at one place would be perfectly correlated. Use 'glmm' or 'gls'.")
+    parameters = Parameters(np.log(correlation_range))
 
-    def step(data: Array, root: Array) -> tuple[Whitened, Array]:
-        if (found := family.at([np.log(reach)], data, root, False)) is None:
+    def refit(data: Array, root_weights: Array) -> tuple[WhitenedFit, Array]:
+        fit = structure.fit_at(parameters, data, root_weights, reml=False)
+        if fit is None:
             raise InputError("This correlation is singular here. Use a smaller alpha.")
-        return found, np.zeros(len(root))
+        return fit, np.zeros(len(data))
 
-    slopes, eta, found = _iterate(setting, step)
-    pearson = setting.working(eta)[1][:, -1]
-    scale = float(pearson @ pearson / setting.base.df)
-    errors = np.sqrt(np.diag(found.fit.unscaled_covariance) * scale)
-    mu = setting.base.response.family.mean(eta)
-    own = {"alpha": float(np.exp(-1 / reach)), "scale": scale}
-    return Estimate(slopes, errors, mu, found.residuals[sites.rank], spatial=own)
+    coefficients, eta, fit = _reweight_until_converged(setting, refit)
+    _, data = setting.working(eta)
+    pearson = data[:, -1]
+    dispersion = float(pearson @ pearson / setting.base.df)
+    return Estimate(
+        coefficients,
+        standard_errors=np.sqrt(np.diag(fit.profile.unscaled_covariance) * dispersion),
+        fitted=setting.base.response.family.mean(eta),
+        decorrelated=fit.residuals[setting.sites.rank],
+        spatial={"alpha": float(np.exp(-1 / correlation_range)), "scale": dispersion},
+    )
+
+
+def _range_from_moran(setting: Setting) -> float:
+    """The range at which exp(−d / range) equals the residuals' Moran's I among near neighbours."""
+    sites = setting.sites
+    near = sites.within(1.01 * float(np.median(sites.gaps)))  # 1% more takes in a grid's ties
+    near = near.where(sites.place[near.first] != sites.place[near.second])
+    moran = Form(link_matrix(len(sites), near, 1.0))(setting.base.pearson)
+    correlation = float(np.clip(moran, 1e-6, 0.99))  # so that the range is positive and finite
+    return -sites.between(*near).mean() / np.log(correlation)
+
+
+def _reweight_until_converged(setting: Setting, refit: _Refit) -> tuple[Array, Array, WhitenedFit]:
+    """The coefficients, the linear predictor and the last fit of the linearised model."""
+    design = setting.design.matrix
+    response = setting.base.response
+    coefficients = setting.base.estimates(design).coefficients
+    intercepts = np.zeros(len(design))
+    for number in range(_MAX_STEPS):
+        # The working response is √W (z − Xβ), so a fit gives the change in β.
+        eta = design @ coefficients + response.offset + intercepts
+        root_weights, data = setting.working(eta)
+        data[:, -1] += root_weights * intercepts
+        fit, new_intercepts = refit(data, root_weights)
+        step = fit.profile.coefficients
+
+        change = design @ step + new_intercepts - intercepts
+        largest_change = np.abs(change).max(initial=TINY)
+        length = min(1 if number < _FULL_STEPS else 0.5, _LONGEST_STEP / largest_change)
+        coefficients = coefficients + length * step
+        intercepts = intercepts + length * (new_intercepts - intercepts)
+
+        is_small = largest_change < _TOLERANCE * (1 + np.abs(eta).max())
+        if is_small or response.family.name == "gaussian":
+            coefficients = coefficients + (1 - length) * step  # the last step is taken in full
+            return coefficients, design @ step + eta + new_intercepts - intercepts, fit
+    raise InputError("The fit did not converge. Try a nugget, or the random-effect filter.")

@@ -2,7 +2,7 @@
 
 import inspect
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -16,25 +16,30 @@ from .._study.study import Study
 from ..weights._core import Weights
 from .result import ModelFit
 
-# Each method's module, which is imported when first needed, and whether it is Gaussian only.
+
+class Method(NamedTuple):
+    module: str  # has a function of the method's name, and is imported when first needed
+    gaussian_only: bool = False
+
+
 METHODS = {
-    "glm": ("extra_terms", False),
-    "trend": ("extra_terms", False),
-    "gam": ("extra_terms", False),
-    "autocovariate": ("extra_terms", False),
-    "gls": ("correlated", True),
-    "car": ("autoregressive", True),
-    "sar_error": ("autoregressive", True),
-    "sar_lag": ("autoregressive", True),
-    "sar_mixed": ("autoregressive", True),
-    "glmm": ("correlated", False),
-    "gee": ("correlated", False),
-    "gee_cluster": ("clustered", False),
-    "sevm": ("extra_terms", False),
-    "random_effect_filter": ("random_field", False),
+    "glm": Method("extra_terms"),
+    "trend": Method("extra_terms"),
+    "gam": Method("splines"),
+    "autocovariate": Method("extra_terms"),
+    "gls": Method("correlated", gaussian_only=True),
+    "car": Method("autoregressive", gaussian_only=True),
+    "sar_error": Method("autoregressive", gaussian_only=True),
+    "sar_lag": Method("autoregressive", gaussian_only=True),
+    "sar_mixed": Method("autoregressive", gaussian_only=True),
+    "glmm": Method("correlated"),
+    "gee": Method("correlated"),
+    "gee_cluster": Method("clustered"),
+    "sevm": Method("extra_terms"),
+    "random_effect_filter": Method("random_field"),
 }
 # A finished filter, or the options of `spatial_filter` that "sevm" passes on.
-_SELECTION = (
+_SEVM_OPTIONS = (
     *("fit", "method", "alpha", "n_vectors", "residuals", "distance_classes"),
     *("permutations", "reproject", "rng"),
 )
@@ -95,6 +100,7 @@ def fit_model(
 
 
 def fit_to(setting: Setting, method: str, options: dict[str, Any]) -> ModelFit:
+    """The fit by one of `METHODS`, once its family and its options have been checked."""
     module, gaussian_only = METHODS[method]
     family = setting.base.response.family.name
     if gaussian_only and family != "gaussian":
@@ -103,9 +109,10 @@ def fit_to(setting: Setting, method: str, options: dict[str, Any]) -> ModelFit:
             "'random_effect_filter'."
         )
     function = getattr(import_module(f"{__package__}.{module}"), method)
-    known = list(inspect.signature(function).parameters)[1:]
     if method == "sevm":
-        known = list(_SELECTION)
+        known = list(_SEVM_OPTIONS)
+    else:
+        known = list(inspect.signature(function).parameters)[1:]  # after the setting
     if unknown := [name for name in options if name not in known]:
         raise InputError(
             f"{method!r} has no option {listing(unknown)}. It takes {listing(known) or 'none'}."

@@ -25,19 +25,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A method's own output. The slopes are the design's, then those of `more_names`."""
+    """A method's own output. The coefficients are the design's, then those of `extra_terms`."""
 
-    slopes: Array
-    errors: Array
+    coefficients: Array
+    standard_errors: Array
     fitted: Array
-    decorrelated: Array
-    df: float | Array = np.inf  # of the slopes' t distribution
+    decorrelated: Array  # the residuals that the model takes to be independent
+    df: float | Array = np.inf  # of the coefficients' t distribution
     loglik: float | None = None
-    parameters: float | None = None  # their number, if the AIC can be set beside a plain GLM's
-    spatial: Mapping[str, Any] = field(default_factory=dict)
-    more_names: tuple[str, ...] = ()
+    n_parameters: float | None = None  # only if the AIC can be set beside a plain GLM's
+    spatial: Mapping[str, Any] = field(default_factory=dict)  # the method's own parameters
+    extra_terms: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    predictor: Callable[[Any, Any], pd.DataFrame] | None = None
+    predictor: Callable[[Any, Any], pd.DataFrame] | None = None  # takes coordinates and a table
     span: Array | None = None  # of a GLM, whose residuals then have an exact test
     filter: SpatialFilter | None = None  # which has its own test and verdict
 
@@ -54,19 +54,19 @@ class ModelFit(Printable):
     @property
     def params(self) -> pd.Series:
         """The estimates, by term."""
-        return self._by_term(self._estimate.slopes, "estimate")
+        return self._by_term(self._estimate.coefficients, "estimate")
 
     @property
     def bse(self) -> pd.Series:
         """Their standard errors."""
-        return self._by_term(self._estimate.errors, "std_error")
+        return self._by_term(self._estimate.standard_errors, "std_error")
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided, by term."""
-        own = self._estimate
-        wald = 2 * special.stdtr(own.df, -np.abs(own.slopes / own.errors))
-        return self._by_term(wald, "p_value")
+        estimate = self._estimate
+        statistics = np.abs(estimate.coefficients / estimate.standard_errors)
+        return self._by_term(2 * special.stdtr(estimate.df, -statistics), "p_value")
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """The `lower` and `upper` Wald limits, by term."""
@@ -98,9 +98,11 @@ class ModelFit(Printable):
     @property
     def aic(self) -> float | None:
         """None unless it can be compared with the plain GLM's."""
-        own = self._estimate
-        usable = own.parameters is not None and own.loglik is not None and np.isfinite(own.loglik)
-        return 2 * (own.parameters - own.loglik) if usable else None  # type: ignore[operator]
+        n_parameters = self._estimate.n_parameters
+        loglik = self._estimate.loglik
+        if n_parameters is None or loglik is None or not np.isfinite(loglik):
+            return None
+        return 2 * (n_parameters - loglik)
 
     @property
     def spatial(self) -> Mapping[str, float]:
@@ -126,7 +128,7 @@ class ModelFit(Printable):
         )
 
     def _by_term(self, values: Array, name: str) -> pd.Series:
-        terms = pd.Index([*self._setting.design.names, *self._estimate.more_names], name="term")
+        terms = pd.Index([*self._setting.design.names, *self._estimate.extra_terms], name="term")
         return pd.Series(values, terms, name=name, copy=True)
 
     def _by_row(self, values: Array, name: str) -> pd.Series:
@@ -134,11 +136,13 @@ class ModelFit(Printable):
 
     def _headline(self) -> str:
         setting = self._setting
-        own = ", ".join(
-            f"{k} {v:.4g}" for k, v in self.spatial.items() if isinstance(v, int | float)
+        parameters = ", ".join(
+            f"{name} {value:.4g}"
+            for name, value in self.spatial.items()
+            if isinstance(value, int | float)
         )
         family = setting.base.response.family.name
-        return f"{self.method}: {setting.design.formula} ({family})\n{own}".strip()
+        return f"{self.method}: {setting.design.formula} ({family})\n{parameters}".strip()
 
     def _table(self) -> pd.DataFrame:
         return pd.concat([self.params, self.bse, self.pvalues], axis=1)
