@@ -8,13 +8,15 @@ from ._base.errors import AmbiguousInput, InputError, SpatialWarning, TooFewSite
 from ._base.tables import in_words
 from ._basis.asymmetric import aem
 from ._basis.basis import Basis, mem
+from ._community.association import association
 from ._community.calibrated import community_test
 from ._community.ordination import pca, rda
 from ._community.partition import varpart
 from ._community.scales import scalogram
-from ._community.selection import choose_weights, forward_select
+from ._community.selection import forward_select
 from ._community.spatial_pca import multispati
-from ._community.species import association, filter_species
+from ._community.species import filter_species
+from ._community.weights_choice import choose_weights
 from ._diagnostics.correlogram import correlogram
 from ._diagnostics.global_tests import AutocorrelationTest, geary, moran
 from ._diagnostics.local import local_moran

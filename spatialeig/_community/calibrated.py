@@ -10,12 +10,9 @@ from .._base.arrays import Array, Seed, threads_for
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, whole
 from .._base.types import Progress, Values
-from .._basis.basis import Basis, vectors_of
-from .._basis.dense import tie_numbers
+from .._basis.basis import Basis
 from .._diagnostics.permutation import step_down
-from .._field.shared import shared_covariance
 from .._samples.grouping import Grouping
-from .._samples.samples import sites_of_weights
 from .._study.arguments import Coordinates, or_study
 from .._study.sites.base import Sites
 from ..weights._core import Weights
@@ -186,29 +183,3 @@ def species_p(
         corrected = [step_down(one.evidence[0], one.evidence[1:], "greater") for one in kinds]
         found[:, varies] = _larger_p(kinds), np.max(corrected, axis=0)
     return found
-
-
-def share_by_chance(data: Responses, span: Array, basis: Basis, progress: Progress | None) -> float:
-    """The mean R² of the predictors' spectral surrogates, over all patterns of signs.
-
-    Vectors that suit the pattern badly scramble it, and understate that R². So the signs are
-    flipped along the basis and along the predictors' fitted covariance, and the larger counts.
-    """
-    covariance = shared_covariance(sites_of_weights(basis.weights), span, None, progress)
-    root = covariance.vectors * np.sqrt(covariance.variances)
-    root -= root.mean(axis=0)
-    variances, vectors = (part[..., 1:] for part in np.linalg.eigh(root @ root.T))
-    fitted = _mean_share(data, span, vectors, variances)
-    return max(fitted, _mean_share(data, span, vectors_of(basis), basis.eigenvalues))
-
-
-def _mean_share(data: Responses, span: Array, vectors: Array, values: Array) -> float:
-    """Within a tie, and among what the vectors leave, any direction is as likely as another."""
-    ours, theirs = (
-        ((vectors.T @ span) ** 2).sum(axis=1),
-        data.pooled((vectors.T @ data.values) ** 2),
-    )
-    ties = tie_numbers(values, np.abs(values).max(initial=0))
-    along = np.bincount(ties, ours) * np.bincount(ties, theirs) / np.bincount(ties)
-    rest = (span.shape[1] - ours.sum()) * (data.total - theirs.sum())
-    return float(along.sum() + rest / max(data.n - 1 - len(values), 1)) / data.total

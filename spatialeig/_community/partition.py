@@ -12,9 +12,11 @@ from .._base.display import Printable, p_text
 from .._base.errors import InputError, whole
 from .._base.hooks import hooked
 from .._base.types import Progress, Values
-from .._basis.basis import Basis
+from .._basis.basis import Basis, vectors_of
+from .._basis.dense import tie_numbers
+from .._field.shared import shared_covariance
 from .._samples.samples import sites_of_weights
-from .calibrated import at_sites, overall_p, share_by_chance
+from .calibrated import at_sites, overall_p
 from .places import Places
 from .tables import Community, Explanatory, Responses, beyond
 from .testing import f_test, tests_table
@@ -100,7 +102,7 @@ class Partition(Printable):
         if not span.size:
             raise InputError(f"The set {other!r} is constant, so there is nothing to correct.")
         with threads_for(data.n):
-            by_chance = share_by_chance(data, span, basis, progress)
+            by_chance = _share_by_chance(data, span, basis, progress)
             p_value = overall_p(at_sites(data, sites), span, draws, rng, progress)
         raw, before = self._explained[(other,)]
         total = 1 - (1 - raw) / (1 - by_chance)
@@ -180,3 +182,31 @@ def varpart(responses: Community, /, **sets: Explanatory) -> Partition:
 def unions_of(partition: Partition) -> list[tuple[str, ...]]:
     """The sets that share each fraction, in the order of the fractions."""
     return list(partition._explained)
+
+
+def _share_by_chance(
+    data: Responses, span: Array, basis: Basis, progress: Progress | None
+) -> float:
+    """The mean R² of the predictors' spectral surrogates, over all patterns of signs.
+
+    Vectors that suit the pattern badly scramble it, and understate that R². So the signs are
+    flipped along the basis and along the predictors' fitted covariance, and the larger counts.
+    """
+    covariance = shared_covariance(sites_of_weights(basis.weights), span, None, progress)
+    root = covariance.vectors * np.sqrt(covariance.variances)
+    root -= root.mean(axis=0)
+    variances, vectors = (part[..., 1:] for part in np.linalg.eigh(root @ root.T))
+    fitted = _mean_share(data, span, vectors, variances)
+    return max(fitted, _mean_share(data, span, vectors_of(basis), basis.eigenvalues))
+
+
+def _mean_share(data: Responses, span: Array, vectors: Array, values: Array) -> float:
+    """Within a tie, and among what the vectors leave, any direction is as likely as another."""
+    ours, theirs = (
+        ((vectors.T @ span) ** 2).sum(axis=1),
+        data.pooled((vectors.T @ data.values) ** 2),
+    )
+    ties = tie_numbers(values, np.abs(values).max(initial=0))
+    along = np.bincount(ties, ours) * np.bincount(ties, theirs) / np.bincount(ties)
+    rest = (span.shape[1] - ours.sum()) * (data.total - theirs.sum())
+    return float(along.sum() + rest / max(data.n - 1 - len(values), 1)) / data.total

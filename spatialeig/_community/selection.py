@@ -1,9 +1,8 @@
-"""Forward selection for many responses, and choosing among candidate weights."""
+"""`forward_select`: vectors for a whole table of responses."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,16 +12,14 @@ from .._base.display import Printable, p_text
 from .._base.errors import InputError, count, probability, whole
 from .._base.hooks import hooked
 from .._base.types import Values
-from .._basis.basis import Basis, mem, require_basis, vectors_of
-from .._diagnostics.permutation import extremeness, permutation_p
+from .._basis.basis import Basis, require_basis, vectors_of
 from .._diagnostics.strata import Layout, Stratum
 from .._filter.walks import first_lowest
 from .._study.arguments import or_study
 from .._study.study import Study
-from ..weights._core import Weights
 from .places import Places, marked
 from .tables import Community, Explanatory, Responses, beyond
-from .testing import f_test, f_tests
+from .testing import f_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -136,7 +133,7 @@ def selected_for(
     with threads_for(data.n):
         everything = beyond(vectors_of(data.samples.aligned_basis(basis)), held)
         p_value = f_test(data, everything, held, draws, generator).p_value
-        return _forward(
+        return select_forward(
             data, basis, held, p_value, probability("alpha", alpha), n_vectors, draws, generator
         )
 
@@ -177,7 +174,7 @@ class _Gauge:
         return float(gain / self.total), float(adjusted / self.total)
 
 
-def _forward(
+def select_forward(
     data: Responses,
     basis: Basis,
     held: Array,
@@ -214,110 +211,3 @@ def _forward(
             break
         steps.append((best + 1, r2, adjusted, float(test.f[0]), test.p_value))
     return Forward(basis, p_global, ceiling, stopped, tuple(steps), notes)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class WeightsChoice(Printable):
-    """`best` is the name of the chosen weights, or None if no candidate is significant."""
-
-    best: str | None
-    selection: Forward | None
-    _rows: dict[Any, tuple[Any, ...]]
-    notes: tuple[str, ...] = ()
-
-    @property
-    def table(self) -> pd.DataFrame:
-        columns = ["vectors", "p_value", "p_corrected", "selected", "adjusted_r2"]
-        return pd.DataFrame.from_dict(self._rows, "index", columns=columns)
-
-    def _headline(self) -> str:
-        return (
-            "No candidate is significant"
-            if self.selection is None
-            else f"Best weights: {self.best}"
-        )
-
-    def _table(self) -> pd.DataFrame:
-        return self.table
-
-
-def choose_weights(
-    responses: Community,
-    candidates: Mapping[str, Weights | Basis],
-    covariates: Explanatory | None = None,
-    alpha: float = 0.05,
-    permutations: int = 999,
-    rng: Seed = None,
-    *,
-    places: Places | None = None,
-    blocks: Values | str | None = None,
-) -> WeightsChoice:
-    """Choose among named weights, allowing for the number tried (after Bauman et al. 2018).
-
-    Each gets a global test. The correction compares it with the smallest p-value among all
-    candidates on the same permutations, so similar candidates cost little. Among those that pass,
-    the one whose forward selection reaches the highest adjusted R² wins.
-
-    Parameters
-    ----------
-    responses
-        A row per site and a column per species, a matrix of dissimilarities, or a study.
-    candidates
-        Weights or bases, by name.
-    covariates
-        Predictors that are in the model from the start.
-    alpha
-        The level of the tests.
-    permutations, rng
-        How many permutations a test draws, and their seed.
-    places, blocks
-        As in `rda`.
-
-    Returns
-    -------
-    A choice, with the name of the `.best`, its `.selection`, and a `.table` of all.
-
-    Examples
-    --------
-    >>> import spatialeig as se
-    >>> mite = se.datasets.load("mite")
-    >>> species = se.transform(mite, "hellinger")
-    >>> graphs = {kind: se.weights.graph(mite, kind) for kind in ("gabriel", "mst")}
-    >>> se.choose_weights(species, graphs, permutations=99, rng=0).best
-    'gabriel'
-    """
-    if not isinstance(candidates, Mapping) or not candidates:
-        raise InputError("Give the candidates by name, as in {'gabriel': w1, 'distance': w2}.")
-    data = Responses.of(responses)
-    generator = np.random.default_rng(rng)
-    alpha = probability("alpha", alpha)
-    held = data.predictors(covariates, "the covariates").span
-    draws = whole("permutations", permutations, 1)
-    bases = {name: one if isinstance(one, Basis) else mem(one) for name, one in candidates.items()}
-    spans = [
-        beyond(vectors_of(data.samples.aligned_basis(basis)), held) for basis in bases.values()
-    ]
-    data = data.grouped(*bases.values(), covariates, places=places, blocks=blocks)
-    with threads_for(data.n):
-        strata = data.strata(np.hstack(spans), held)
-        tests = f_tests(data, strata, spans, draws, generator)
-        scores, plain_p = (
-            extremeness(tests.evidence, "greater"),
-            np.nan_to_num(tests.p_values, nan=1),
-        )
-        highest = scores[1:].max(axis=1, keepdims=True)
-        corrected = np.maximum(permutation_p(scores[0], highest, "greater"), plain_p)
-        rows: dict[Any, tuple[Any, ...]] = {}
-        passed: dict[Any, Forward] = {}
-        for (name, basis), plain, p_value in zip(bases.items(), plain_p, corrected, strict=True):
-            found = _forward(data, basis, held, p_value, alpha, None, draws, generator)
-            rows[name] = (
-                len(basis),
-                plain,
-                p_value,
-                len(found._steps),
-                found._steps[-1][2] if found._steps else np.nan,
-            )
-            passed |= {name: found} if found._steps else {}
-    best = max(passed, key=lambda name: rows[name][-1], default=None)
-    return WeightsChoice(best, passed.get(best), rows, data.all_notes)

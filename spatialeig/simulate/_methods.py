@@ -6,8 +6,8 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._basis.basis import mem
+from .._community.association import association
 from .._community.ordination import rda
-from .._community.species import association
 from .._field.calibrated import calibrated_test
 from .._model.terms import Terms
 from .._rivals.fitting import fit_model

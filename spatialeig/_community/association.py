@@ -1,0 +1,109 @@
+"""`association`: Peres-Neto's test of two sides that may both be autocorrelated."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base.arrays import Seed, threads_for
+from .._base.display import Printable, p_text
+from .._base.errors import InputError
+from .._base.types import Values
+from .._basis.basis import Basis, vectors_of
+from .._study.arguments import or_study
+from .._study.study import Study
+from .places import Places
+from .selection import Forward, selected_for
+from .tables import Community, Explanatory, Responses, beyond
+from .testing import f_test
+
+_STILL_LIBERAL = (
+    "The vectors remove only the patterns that these weights can express, so this p-value is still "
+    "too small, and far too small if the neighbourhood is wider than the patches. Use "
+    "se.community_test instead."
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Association(Printable):
+    """`p_value` is of the association, filtered if that was needed; `naive_p_value` never is."""
+
+    adjusted_r2: float
+    p_value: float
+    naive_p_value: float
+    filtered: bool
+    sides: tuple[Forward, Forward]  # each side's test of autocorrelation, and its vectors
+    notes: tuple[str, ...] = ()
+
+    def _headline(self) -> str:
+        tests = " and ".join(p_text(side.global_p_value) for side in self.sides)
+        how = (
+            "both are, so they were filtered"
+            if self.filtered
+            else "not both are, so no filter is needed"
+        )
+        return (
+            f"Association: adjusted R² {self.adjusted_r2:.3f}, {p_text(self.p_value)} (naively, "
+            f"{p_text(self.naive_p_value)})\nAre the sides autocorrelated? {tests}: {how}."
+        )
+
+
+def association(
+    responses: Community,
+    predictors: Explanatory,
+    basis: Basis | Study | None = None,
+    alpha: float = 0.05,
+    permutations: int = 999,
+    rng: Seed = None,
+    *,
+    places: Places | None = None,
+    blocks: Values | str | None = None,
+) -> Association:
+    """Test two variables, or two tables, for association (Peres-Neto 2006).
+
+    Autocorrelation misleads only if both sides have it. So each is tested against all the vectors;
+    if both show it, the vectors are partialled out of both.
+
+    Parameters
+    ----------
+    responses, predictors
+        The two sides, each a variable or a table.
+    basis
+        The candidate vectors, or a study for its default basis.
+    alpha
+        The level at which a side counts as autocorrelated.
+    permutations, rng
+        How many permutations a test draws, and their seed.
+    places, blocks
+        As in `rda`.
+
+    Returns
+    -------
+    A test, with `.p_value`, `.naive_p_value`, `.adjusted_r2` and `.filtered`.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> species = se.transform(mite, "hellinger")
+    >>> se.association(species, mite.table["WatrCont"], mite, permutations=99, rng=0).filtered
+    True
+    """
+    data, generator = Responses.of(responses), np.random.default_rng(rng)
+    basis = data.samples.aligned_basis(or_study(basis, responses, "a basis"))
+    span = data.predictors(predictors, "the predictors").span
+    if not span.size:
+        raise InputError("The predictors are constant. Give some that vary.")
+    data = data.grouped(basis, predictors, places=places, blocks=blocks)
+    first, second = (
+        selected_for(side, basis, span[:, :0], alpha, None, permutations, generator)
+        for side in (data, replace(Responses.of(span), layout=data.layout))
+    )
+    both = max(first.global_p_value, second.global_p_value) <= alpha
+    given = vectors_of(basis) if both else span[:, :0]
+    with threads_for(data.n):
+        naive = f_test(data, span, span[:, :0], permutations, generator).p_value
+        tested = beyond(span, given)
+        p_value = f_test(data, tested, given, permutations, generator).p_value if both else naive
+    gain = data.adjusted_r2(np.hstack([given, tested]))[1] - data.adjusted_r2(given)[1]
+    notes = (*data.all_notes, _STILL_LIBERAL) if both else data.all_notes
+    return Association(gain, p_value, naive, both, (first, second), notes)
