@@ -15,6 +15,9 @@ from .._files.formats.grids.geotiff import band_values
 from .._study.sites.cf import Placement, placement
 from .._study.sites.crs import DEGREES, crs_text, in_plain_degrees, is_angular, reprojected
 from .._study.sites.points import PointSites
+from .estimators import PMEMRegressor
+
+_FAR_AWAY = 1e30  # where a point that has no place in a CRS is put: outside every source
 
 
 def own_axes(grid: Any, sites: PointSites) -> Placement | None:
@@ -45,7 +48,7 @@ def _in_crs(points: Array, sites: PointSites, crs: str, west: float = -180) -> A
     """
     _require_convertible(crs, sites)
     crs = crs or sites.as_given.frame
-    moved = np.nan_to_num(reprojected(points, sites.frame, crs), posinf=1e30, neginf=1e30)
+    moved = np.nan_to_num(reprojected(points, sites.frame, crs), posinf=_FAR_AWAY, neginf=_FAR_AWAY)
     if sites.frame and in_plain_degrees(crs):
         moved[:, 0] -= 360 * np.floor((moved[:, 0] - west) / 360)
     return moved
@@ -53,7 +56,7 @@ def _in_crs(points: Array, sites: PointSites, crs: str, west: float = -180) -> A
 
 def sample(source: Any, name: Any, points: Array, sites: PointSites) -> Any:
     """A covariate at the points; missing where its source has nothing."""
-    if hasattr(source, "_with_intervals"):
+    if isinstance(source, PMEMRegressor):
         points = _in_crs(points, sites, source._model.training.sites.frame)
         return source._model.predict(points, source._coding(None, len(points)))[:, 0]
     if isinstance(source, pd.Series) and not hasattr(source, "sindex"):
@@ -76,6 +79,7 @@ def sample(source: Any, name: Any, points: Array, sites: PointSites) -> Any:
 
 
 def _from_polygons(layer: Any, name: Any, points: Array, sites: PointSites) -> Any:
+    """The column `name` of the polygon that holds each point."""
     import shapely
 
     if name not in layer.columns:
@@ -88,26 +92,36 @@ def _from_polygons(layer: Any, name: Any, points: Array, sites: PointSites) -> A
 
 
 def _from_raster(raster: xr.DataArray, points: Array, sites: PointSites) -> Any:
+    """The value of the cell that holds each point."""
     raster = raster.squeeze(drop=True)
-    own, given = own_axes(raster, sites), sites.as_given.axes
-    names = own.axes if own else given if set(given) == set(raster.dims) else raster.dims[::-1]
+    own = own_axes(raster, sites)
+    given = sites.as_given.axes
+    names: Any
+    if own:
+        names = own.axes
+    elif set(given) == set(raster.dims):
+        names = given
+    else:
+        names = raster.dims[::-1]  # a raster has y before x
     if not len(names) == raster.ndim == points.shape[1] or not set(names) <= set(raster.coords):
         raise InputError(f"A raster needs coordinates for {listing(given)}, and no other axis.")
     x = raster[names[0]].to_numpy()
     west = x.min() - np.abs(np.diff(x)).max() / 2 if len(names) == 2 else 0
     points = _in_crs(points, sites, own.crs if own else "", west) / (own.factor if own else 1)
+
+    # The nearest cell along each axis, or −1 if it is more than a hair over half a cell away.
     where = []
     for name, along in zip(names, points.T, strict=True):
         axis = raster.get_index(name)
-        where.append(
-            axis.get_indexer(along, "nearest", tolerance=np.abs(np.diff(axis)).max() / 1.999)
-        )
+        half_cell = np.abs(np.diff(axis)).max() / 1.999
+        where.append(axis.get_indexer(along, "nearest", tolerance=half_cell))
     cells = decoded(raster.transpose(*names).to_dataset(name="(values)")).variables["(values)"]
     values = pd.Series(valid_values(raster.name, cells, [])[tuple(where)])
     return values.where((np.array(where) >= 0).all(axis=0)).to_numpy()
 
 
 def _from_raster_file(path: Any, points: Array, sites: PointSites) -> Array:
+    """The first band at each point. Only the window around the points is read."""
     import rasterio
 
     with rasterio.open(path, driver="GTiff") as raster:
@@ -119,7 +133,8 @@ def _from_raster_file(path: Any, points: Array, sites: PointSites) -> Array:
         inside = (row >= 0) & (row < raster.height) & (column >= 0) & (column < raster.width)
         values = np.full(len(points), np.nan)
         if inside.any():
-            row, column = row[inside].astype(int), column[inside].astype(int)
+            row = row[inside].astype(int)
+            column = column[inside].astype(int)
             window = (row.min(), row.max() + 1), (column.min(), column.max() + 1)
             values[inside] = band_values(raster, 1, window)[row - row.min(), column - column.min()]
         return values

@@ -20,16 +20,25 @@ from .._study.sites.points import PointSites
 from . import inputs
 from .field import FieldModel, fit_random_field
 from .folds import Folds, assign_folds
-from .kernels import fit_best_kernel
-from .model import Model, Training, landmarks_for, nearest_distance
-from .tuning import Tuning
+from .kernel_choice import fit_best_kernel
+from .kernel_model import KernelModel, landmarks_for
+from .training import Training
+from .tuning import ScoredKernel, Tuning
 
 if TYPE_CHECKING:
     import xarray as xr
 
 # The options that describe one kernel or its fit, with their defaults.
-_OF_A_KERNEL: dict[str, Any] = dict.fromkeys(["dwf", "range", "shape", "penalty", "landmarks"])
-_OF_A_KERNEL |= {"search": "quick", "angle": 0.0, "ratio": 1.0}
+_OF_A_KERNEL: dict[str, Any] = {
+    "dwf": None,
+    "range": None,
+    "shape": None,
+    "penalty": None,
+    "landmarks": None,
+    "search": "quick",
+    "angle": 0.0,
+    "ratio": 1.0,
+}
 
 
 class PMEMRegressor(RegressorMixin, BaseEstimator):
@@ -107,11 +116,19 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         n_jobs: int | None = None,
         rng: Seed = 0,
     ) -> None:
-        self.dwf, self.range, self.shape, self.angle, self.ratio = dwf, range, shape, angle, ratio
-        self.landmarks, self.log = landmarks, log
-        self.family, self.method, self.penalty, self.search = family, method, penalty, search
+        self.dwf = dwf
+        self.range = range
+        self.shape = shape
+        self.family = family
+        self.method = method
+        self.log = log
+        self.penalty = penalty
+        self.search = search
         self.cv = cv
         self.n_folds = n_folds
+        self.angle = angle
+        self.ratio = ratio
+        self.landmarks = landmarks
         self.n_coords = n_coords
         self.n_jobs = n_jobs
         self.rng = rng
@@ -136,19 +153,21 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         """`reader` is the estimator whose `_training` coded these data."""
         self._coding: inputs.Coding = reader._coding
         self._species: pd.Index | None = reader._species
-        self._model: Model | FieldModel
+        self._model: KernelModel | FieldModel
         if data.method == "field":
             with reporting(progress, 1, "Fitting") as report:
                 self._model = fit_random_field(data, lambda _: report(0, "the random field"))
                 report(1, "the random field")
             self.dwf_, self.range_, self.penalty_ = self._model.nearest_kernel
-            self.shape_, self.landmarks_ = 1.0, self._model.surfaces.landmarks
+            self.shape_ = 1.0
+            self.landmarks_ = self._model.surfaces.landmarks
         else:
             self._model, self._tuning, best = fit_best_kernel(self, data, progress)
             self.dwf_, self.range_, self.shape_, self._loss = best
-            self.penalty_ = float(self._model.chosen.penalty)
+            self.penalty_ = float(self._model.fit.penalty)
             self.landmarks_ = len(data.landmarks or ())
-        self.method_, self.exact_ = data.method, not self.landmarks_
+        self.method_ = data.method
+        self.exact_ = not self.landmarks_
         return self
 
     @property
@@ -174,11 +193,11 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
     @property
     def tuning_(self) -> Tuning:
         """The kernels that were tried. The field has one row: the kernel most like it."""
-        trial = self.dwf_, self.range_, self.shape_, self.tuning_score_
+        kernel = ScoredKernel(self.dwf_, self.range_, self.shape_, self.tuning_score_)
         if not isinstance(self._model, FieldModel):
             return self._tuning
         note = f"No kernels were tried. The likelihood found {self._model.field.name}."
-        return Tuning((trial,), self._model.training.sites.unit, (note,))
+        return Tuning((kernel,), self._model.training.sites.unit, (note,))
 
     def predict(
         self,
@@ -218,15 +237,17 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
     def _with_intervals(
         self, points: Array, table: Any, level: float, max_distance: Any = None, effort: Any = None
     ) -> Any:
+        """`predict_interval` at checked points, without the sites' labels."""
         import xarray as xr
 
-        covariates, fitted = self._coding(table, len(points)), self._model.training.sites
+        training = self._model.training
+        covariates = self._coding(table, len(points))
         values = self._model.with_limits(points, covariates, probability("level", level), effort)
-        gaps = nearest_distance(fitted, points)
+        gaps = training.distance_to_nearest(points)
         if max_distance is None:
-            max_distance = fitted.arc(
-                fitted.places.index.query(fitted.places.embedded, [2])[0].max()
-            )
+            places = training.sites.places
+            to_neighbour, _ = places.index.query(places.embedded, [2])  # the nearest is itself
+            max_distance = training.sites.arc(to_neighbour.max())
         data: dict[str, Any] = {name: (("site", "species"), v) for name, v in values.items()}
         data["distance"] = "site", gaps
         data["supported"] = "site", gaps <= positive("max_distance", max_distance)
@@ -270,6 +291,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
     def _places(
         self, X: Any, covariates: Any, exposure: Any, trials: Any
     ) -> tuple[PointSites, Any, Array | None]:
+        """The places to predict, their table of covariates, and their exposure or trials."""
         check_is_fitted(self)
         data = self._model.training
         sites, table = inputs.split(self, X, covariates, data.sites)
@@ -279,6 +301,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         return sites, table, effort
 
     def _training(self, X: Any, y: Any, covariates: Any, exposure: Any, trials: Any) -> Training:
+        """The checked data. It also sets how covariates are coded, and the species' names."""
         sites, table = inputs.split(self, X, covariates, None)
         family = family_named(self.family)
         effort = inputs.effort(family, sites, exposure, trials)
@@ -290,18 +313,19 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         self._coding = inputs.Coding(table)
         return Training(
             sites,
-            values,
-            self._coding(table, len(sites)),
-            family,
-            method,
-            assign_folds(sites, self.cv, self.n_folds, self.rng, values),
-            np.ones(len(sites)) if effort is None else effort,
-            effort is not None,
-            self.log,
-            None if method == "field" else landmarks_for(sites, self.landmarks),
+            y=values,
+            covariates=self._coding(table, len(sites)),
+            family=family,
+            method=method,
+            folds=assign_folds(sites, self.cv, self.n_folds, self.rng, values),
+            effort=np.ones(len(sites)) if effort is None else effort,
+            has_effort=effort is not None,
+            log=self.log,
+            landmarks=None if method == "field" else landmarks_for(sites, self.landmarks),
         )
 
     def _method(self, family: Family, several: bool, has_effort: bool) -> str:
+        """The given method or the default one, once it is known to suit the other options."""
         given = [
             name
             for name, default in _OF_A_KERNEL.items()
@@ -316,12 +340,12 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
             if given:
                 raise InputError(f"The field estimates its own kernel. Leave out {listing(given)}.")
             return method
-        beyond = {
+        field_only = {
             f"The {family.name} family": family.name in ("negative_binomial", "quasipoisson"),
             "An exposure or a number of trials": has_effort,
             "A log scale": self.log,
         }
-        if asked := [words for words, is_asked in beyond.items() if is_asked]:
+        if asked := [words for words, is_asked in field_only.items() if is_asked]:
             raise InputError(
                 f"{asked[0]} needs the random field: one response at a time, and no "
                 f"{listing(given) if given else 'other method'}."
@@ -329,7 +353,8 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         if method != "lasso" and not linear:
             raise InputError(f"The {method} method is for one Gaussian response. Use the lasso.")
         if self.penalty is not None:
-            (whole if method == "ranked" else positive)("penalty", self.penalty)
+            check = whole if method == "ranked" else positive
+            check("penalty", self.penalty)
         return method
 
     def __sklearn_is_fitted__(self) -> bool:

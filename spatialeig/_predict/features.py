@@ -12,11 +12,11 @@ from .._base.errors import whole
 from .._base.types import Values
 from .._basis.basis import vector_names
 from .._basis.eigenfunctions import positive_eigenfunctions
-from .._basis.landmarks import first, landmark_functions
+from .._basis.landmarks import landmark_functions
 from .._study.arguments import Coordinates
 from ..weights._kernels import Kernel, default_range
 from . import inputs
-from .model import landmarks_for
+from .kernel_model import landmarks_for, with_positive_moran
 
 
 class PMEMFeatures(TransformerMixin, BaseEstimator):
@@ -52,26 +52,31 @@ class PMEMFeatures(TransformerMixin, BaseEstimator):
         n_components: int | None = None,
         n_coords: int | None = None,
     ) -> None:
-        self.dwf, self.range, self.shape, self.angle, self.ratio = dwf, range, shape, angle, ratio
-        self.n_components, self.n_coords = n_components, n_coords
+        self.dwf = dwf
+        self.range = range
+        self.shape = shape
+        self.angle = angle
+        self.ratio = ratio
+        self.n_components = n_components
+        self.n_coords = n_coords
 
     def fit(self, X: Coordinates, y: Values | None = None) -> "PMEMFeatures":
         sites, covariates = inputs.split(self, X, None, None)
         inputs.require_places(sites, 3)
-        reach = default_range(sites, self.dwf) if self.range is None else self.range
-        kernel = Kernel(self.dwf, reach, self.shape, self.angle, self.ratio).suited_to(sites)
+        kernel_range = default_range(sites, self.dwf) if self.range is None else self.range
+        kernel = Kernel(self.dwf, kernel_range, self.shape, self.angle, self.ratio).suited_to(sites)
         kept = self.n_components and whole("n_components", self.n_components, 1)
         with threads_for(len(sites)):
-            if (marks := landmarks_for(sites, None)) is None:
+            landmarks = landmarks_for(sites, None)
+            if landmarks is None:
                 functions = positive_eigenfunctions(sites, kernel)[0]
             else:
-                functions = landmark_functions(sites, kernel, marks)
-                functions = first(functions, int(np.sum(functions.eigenvalues > 1)))
-        self._functions = replace(
-            functions, loadings=functions.loadings[:, :kept] * len(sites) ** 0.5
-        )
+                functions = with_positive_moran(landmark_functions(sites, kernel, landmarks))
+        loadings = functions.loadings[:, :kept] * len(sites) ** 0.5  # from norm 1 to variance 1
+        self._functions = replace(functions, loadings=loadings)
         self._others = [] if covariates is None else [str(name) for name in covariates]
-        self.range_, self.n_components_ = reach, self._functions.loadings.shape[1]
+        self.range_ = kernel_range
+        self.n_components_ = loadings.shape[1]
         return self
 
     def transform(self, X: Coordinates) -> Array:

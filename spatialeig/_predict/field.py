@@ -15,7 +15,7 @@ from .._field.surfaces import Surfaces
 from .._model.families import family_named
 from .._model.glm import fit_design
 from .._model.response import Response
-from .model import Training, deviance
+from .training import Training, deviance
 
 _ANCHORS = 600  # sites, spread over the map, that carry the eigenfunctions and set the level
 _WIDEST = 6.0  # an SD on the log scale; more says nothing more, and overflows

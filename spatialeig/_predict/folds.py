@@ -26,7 +26,7 @@ Folds = str | int | Values | Splitter | Iterable[tuple[Values, Values]]
 
 
 def splits_of(sites: PointSites, cv: Any, n_folds: int, rng: Seed, y: Array) -> list[Split]:
-    """A splitter's are kept as they are: they may leave a buffer, repeat rows or skip some."""
+    """The splits. A splitter's are kept: they may leave a buffer, repeat rows or skip some."""
     if (splits := _given_splits(sites, cv, y)) is not None:
         return splits
     folds = assign_folds(sites, cv, n_folds, rng, y)
@@ -34,9 +34,12 @@ def splits_of(sites: PointSites, cv: Any, n_folds: int, rng: Seed, y: Array) -> 
 
 
 def _given_splits(sites: PointSites, cv: Any, y: Array) -> list[Split] | None:
+    """The checked splits of a splitter or of a list of pairs; None if `cv` is neither."""
     if hasattr(cv, "get_n_splits") or (hasattr(cv, "split") and not isinstance(cv, str)):
-        asks = getattr(cv, "get_metadata_routing", None)
-        groups = {"groups": sites.place} if asks and asks().consumes("split", ["groups"]) else {}
+        # A splitter that works by groups, such as GroupKFold, gets the places as its groups.
+        routing = getattr(cv, "get_metadata_routing", None)
+        takes_groups = routing and routing().consumes("split", ["groups"])
+        groups = {"groups": sites.place} if takes_groups else {}
         try:
             cv = list(cv.split(sites.points, y[:, 0], **groups))
         except ValueError as error:
@@ -55,32 +58,25 @@ def _given_splits(sites: PointSites, cv: Any, y: Array) -> list[Split] | None:
             "Give cv as a list of (train, test) pairs of row numbers, with no row in both."
         )
     shared = [np.intersect1d(sites.place[known], sites.place[new]) for known, new in splits]
-    _point_out(np.unique(np.concatenate(shared)))
+    _warn_of_split_places(np.unique(np.concatenate(shared)))
     return splits
 
 
 def assign_folds(sites: PointSites, kind: Any, n_folds: int, rng: Seed, y: Array) -> Array:
     """A fold per site. Samples at one place stay together, lest they predict each other."""
     if isinstance(kind, int | np.integer):
-        kind, n_folds = "random", whole("cv", kind, 2)
+        n_folds = whole("cv", kind, 2)
+        kind = "random"
     if (splits := _given_splits(sites, kind, y)) is not None:
         folds = np.full(len(sites), len(splits))  # the rows that are never tested make one more
-        for number, (_, new) in reversed(list(enumerate(splits))):
+        for number, (_, new) in reversed(list(enumerate(splits))):  # a row's first test counts
             folds[new] = number
         return np.unique(folds, return_inverse=True)[1]
     if not isinstance(kind, str):
-        if isinstance(kind, pd.Series):
-            kind = in_order(kind, sites.labels, sites.by_label, "the folds")
-        given = np.asarray(kind)
-        if given.shape != (len(sites),) or len(np.unique(given)) < 2:
-            raise InputError(
-                f"Give a fold for each of the {len(sites)} sites, and at least two folds."
-            )
-        folds = np.unique(given, return_inverse=True)[1]
-        first = np.unique(sites.place, True)[1]
-        _point_out(np.unique(sites.place[folds != folds[first][sites.place]]))
-        return folds
-    n_folds, places = min(whole("n_folds", n_folds, 2), sites.n_places), sites.places
+        return _folds_by_label(sites, kind)
+
+    places = sites.places
+    n_folds = min(whole("n_folds", n_folds, 2), len(places))
     if choice("cv", kind, KINDS) == "systematic":
         fold = np.arange(len(places)) % n_folds
     elif kind == "random":
@@ -93,7 +89,21 @@ def assign_folds(sites: PointSites, kind: Any, n_folds: int, rng: Seed, y: Array
     return fold[sites.place]
 
 
-def _point_out(split: Array) -> None:
+def _folds_by_label(sites: PointSites, labels: Any) -> Array:
+    """Folds numbered from 0, from the user's label for each site."""
+    if isinstance(labels, pd.Series):
+        labels = in_order(labels, sites.labels, sites.by_label, "the folds")
+    given = np.asarray(labels)
+    if given.shape != (len(sites),) or len(np.unique(given)) < 2:
+        raise InputError(f"Give a fold for each of the {len(sites)} sites, and at least two folds.")
+    folds = np.unique(given, return_inverse=True)[1]
+    _, first_at_place = np.unique(sites.place, return_index=True)
+    fold_of_place = folds[first_at_place]
+    _warn_of_split_places(np.unique(sites.place[folds != fold_of_place[sites.place]]))
+    return folds
+
+
+def _warn_of_split_places(split: Array) -> None:
     """A user's folds are kept as they are, but not silently if they split places."""
     if len(split):
         warn(
@@ -106,7 +116,8 @@ def _blocks(points: Array, rows: Array, number: int) -> list[Array]:
     """Compact blocks of about equal size, by cutting across the longest side again and again."""
     if number == 1:
         return [rows]
-    rows = rows[np.argsort(points[rows, np.ptp(points[rows], axis=0).argmax()], kind="stable")]
-    left = number // 2
-    cut = round(len(rows) * left / number)
-    return _blocks(points, rows[:cut], left) + _blocks(points, rows[cut:], number - left)
+    longest_side = np.ptp(points[rows], axis=0).argmax()
+    rows = rows[np.argsort(points[rows, longest_side], kind="stable")]
+    n_before = number // 2
+    cut = round(len(rows) * n_before / number)
+    return _blocks(points, rows[:cut], n_before) + _blocks(points, rows[cut:], number - n_before)

@@ -17,20 +17,28 @@ from .._study.sites.crs import in_plain_degrees, reprojected, unit_of
 from .._study.sites.points import PointSites
 from .covariates import own_axes, sample
 
+_MARGIN = 0.04  # of the longer side, added to each axis so that no site lies on the grid's edge
+
 
 def predict_on_grid(model: Any, grid: Any, sources: Mapping[Any, Any], level: float) -> xr.Dataset:
-    sites, needed = model._model.training.sites, model._coding.columns
+    """A fitted estimator's predictions by cell; NaN where a cell has no place or no covariate."""
+    sites = model._model.training.sites
+    needed = model._coding.columns
     axes, crs, points = _cells(sites, grid)
     shape = [len(along) for along in axes.values()]
     if absent := [name for name in needed if name not in sources]:
         raise InputError(f"Give a source for the covariates {listing(absent)} on the grid.")
+
+    # A projection's corners may lie off the globe. They are sampled at a site, and then dropped.
+    known = np.isfinite(points).all(axis=1)
     somewhere = np.where(np.isnan(points), sites.points[0], points)
     table = pd.DataFrame({name: sample(sources[name], name, somewhere, sites) for name in needed})
-    known = np.isfinite(points).all(axis=1)  # a projection's corners may lie off the globe
-    known &= table.notna().all(axis=1).to_numpy() if needed else True
+    if needed:
+        known &= table.notna().all(axis=1).to_numpy()
     if not known.any():
         raise InputError("The covariates cover no cell of the grid. Check their coordinates.")
     found = model._with_intervals(points[known], table[known] if needed else None, level)
+
     variables = {}
     for name, variable in found.items():
         empty = False if variable.dtype == bool else np.nan
@@ -40,18 +48,22 @@ def predict_on_grid(model: Any, grid: Any, sources: Mapping[Any, Any], level: fl
             (*axes, *variable.dims[1:]),
             values.reshape(*shape, *values.shape[1:]),
         )
-    species: dict[str, Any] = {"species": found["species"]} if "species" in found.coords else {}
+
+    coordinates: dict[str, Any] = dict(axes)
+    if "species" in found.coords:
+        coordinates["species"] = found["species"]
     if sites.dates is not None:  # the axis counts days or months; say which dates those are
         (name,) = axes
         seconds = sites.dates.astype("datetime64[s]").astype(float)
-        line = make_interp_spline(*(np.unique(v) for v in (sites.points, seconds)), k=1)
-        species["calendar_date"] = name, line(axes[name]).astype("datetime64[s]")
+        to_seconds = make_interp_spline(np.unique(sites.points), np.unique(seconds), k=1)
+        coordinates["calendar_date"] = name, to_seconds(axes[name]).astype("datetime64[s]")
     unit = sites.unit if crs == sites.frame or in_plain_degrees(crs) else unit_of(crs)
-    result = xr.Dataset(variables, {**axes, **species}, {"level": level, "crs": crs, "unit": unit})
+    result = xr.Dataset(variables, coordinates, {"level": level, "crs": crs, "unit": unit})
     return with_crs(result, tuple(axes)[::-1], crs)
 
 
 def functions_on_grid(model: Any, grid: Any, number: int | None) -> xr.DataArray:
+    """A fitted estimator's first `number` eigenfunctions by cell."""
     axes, _, points = _cells(model._model.training.sites, grid)
     placed = np.isfinite(points).all(axis=1)
     found = model._model.functions_at(points[placed], number)
@@ -66,7 +78,8 @@ def _cells(sites: PointSites, grid: Any) -> tuple[dict[Any, Array], str, Array]:
     given = sites.as_given
     own = own_axes(grid, sites) if hasattr(grid, "coords") else None
     if own is None:
-        axes, crs = _axes(given, grid), given.frame
+        axes = _axes(given, grid)
+        crs = given.frame
     else:
         axes = {str(name): grid[name].to_numpy() * own.factor for name in own.axes[::-1]}
         crs = own.crs
@@ -86,12 +99,15 @@ def _axes(sites: PointSites, grid: Any) -> dict[str, Array]:
     points = np.array(sites.points)
     if sites.kind == "sphere":
         points[:, 0] = map_longitudes(points[:, 0])
-    low, high = points.min(axis=0), points.max(axis=0)
-    size = 1.04 * (high - low).max() / whole("grid", grid, 2)
-    cells = np.maximum(np.ceil((high - low + 0.04 * (high - low).max()) / size - 1e-9), 2)
+    extent = np.ptp(points, axis=0)
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+
+    # Square cells, of which `grid` span the longer side; 1e-9 keeps rounding from adding one.
+    size = (1 + _MARGIN) * extent.max() / whole("grid", grid, 2)
+    n_cells = np.maximum(np.ceil((extent + _MARGIN * extent.max()) / size - 1e-9), 2)
     axes = [
-        (a + b) / 2 + size * (np.arange(n) - (n - 1) / 2)
-        for a, b, n in zip(low, high, cells, strict=True)
+        centre + size * (np.arange(n) - (n - 1) / 2)
+        for centre, n in zip(middle, n_cells, strict=True)
     ]
     if sites.kind == "sphere":
         axes[1] = axes[1][np.abs(axes[1]) <= 90]
@@ -139,10 +155,11 @@ def to_geotiff(grid: xr.Dataset, file: File) -> None:
             }
         else:
             bands[str(name)] = values
-    width, height = np.ptp(x) / (len(x) - 1), np.ptp(y) / (len(y) - 1)
+    width = np.ptp(x) / (len(x) - 1)
+    height = np.ptp(y) / (len(y) - 1)
     corner = rasterio.Affine(width, 0, x[0] - width / 2, 0, -height, y[0] + height / 2)
-    layout = {"width": len(x), "height": len(y), "count": len(bands), "dtype": "float32"}
+    size = {"width": len(x), "height": len(y), "count": len(bands), "dtype": "float32"}
     place = {"crs": grid.attrs.get("crs") or None, "transform": corner, "nodata": np.nan}
-    with rasterio.open(file, "w", driver="GTiff", compress="deflate", **layout, **place) as raster:
+    with rasterio.open(file, "w", driver="GTiff", compress="deflate", **size, **place) as raster:
         raster.write(np.array([band.to_numpy() for band in bands.values()], dtype="float32"))
         raster.descriptions = tuple(bands)

@@ -5,7 +5,7 @@ error is divided by the variogram's root at its own distance, and the quantiles 
 scaled back at the distance of the new place.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,70 +15,102 @@ from .._study.sites.points import PointSites
 
 _MOST_SITES = 1_500  # for the variogram, whose pairs grow with the square
 _LEAST_NUGGET = 0.3  # of the variance at the sites' spacing: the data say nothing about less
+# Added to a count's variance, so that a surprise where next to nothing was expected does not
+# decide the width.
+_VARIANCE_FLOOR = 0.05
+_CLASSES = 12  # of distance; with the grids below, far finer than the errors can tell apart
+_RANGES = 25
+_NUGGETS = np.linspace(0, 1, 21)
 
 
-@dataclass(frozen=True, eq=False)
-class Errors:
-    family: Family
-    nugget: float  # as a share of the sill
-    reach: float
-    scores: Array  # (site, response), sorted
+class Variogram(NamedTuple):
+    """The exponential model with a sill of 1: γ(d) = 1 − (1 − nugget) exp(−d / range)."""
 
-    @classmethod
-    def of(
-        cls, family: Family, y: Array, means: Array, gaps: Array, variogram: tuple[float, float]
-    ) -> "Errors":
+    nugget: float | Array
+    range: float | Array
+
+    def at(self, distance: Array) -> Array:
+        return 1 - (1 - self.nugget) * np.exp(-distance / self.range)
+
+
+class ConformalErrors:
+    """Held-out errors, standardised by √(V(μ) γ(gap)). A gap is the way to the nearest sample."""
+
+    def __init__(
+        self, family: Family, variogram: Variogram, y: Array, means: Array, gaps: Array
+    ) -> None:
         """`means` were predicted without the sample, from `gaps` away."""
-        scores = (y - means) / cls(family, *variogram, np.zeros(0)).scale(means, gaps)
-        return cls(family, *variogram, np.sort(scores, axis=0))
+        self.family = family
+        self.variogram = variogram
+        self.scores = np.sort((y - means) / self._scale(means, gaps), axis=0)  # (site, response)
 
-    def scale(self, means: Array, gaps: Array) -> Array:
-        share = 1 - (1 - self.nugget) * np.exp(-gaps / self.reach)
-        # The floor keeps a surprise where next to nothing was expected from deciding the width.
-        floor = 0 if self.family.name == "gaussian" else 0.05
-        return np.sqrt((self.family.variance(means) + floor) * share[:, None])
-
-    def bounds(self, means: Array, gaps: Array, level: float) -> tuple[Array, Array]:
-        n, family = len(self.scores), self.family.name
-        scale = self.scale(means, gaps)
-        if family == "gaussian":
-            rank = min(int(np.ceil((n + 1) * level)), n) - 1
-            margin = np.sort(np.abs(self.scores), axis=0)[rank] * scale
+    def limits(self, means: Array, gaps: Array, level: float) -> tuple[Array, Array]:
+        """The lower and upper limits for a new observation."""
+        scale = self._scale(means, gaps)
+        if self.family.name == "gaussian":
+            margin = np.sort(np.abs(self.scores), axis=0)[self._rank(level)] * scale
             return means - margin, means + margin
-        rank = min(int(np.ceil((n + 1) * (1 + level) / 2)), n) - 1  # skewed: each tail by itself
-        low, high = (means + self.scores[at] * scale for at in (n - 1 - rank, rank))
+
+        # Counts are skewed: take each tail by itself, and keep the mean between the limits.
+        rank = self._rank((1 + level) / 2)
+        lower = np.minimum(means + self.scores[-1 - rank] * scale, means)
+        upper = np.maximum(means + self.scores[rank] * scale, means)
         # Counts are whole, so the nearest whole numbers are the honest limits.
-        top = 1 if family == "binomial" else np.inf
-        low, high = np.minimum(low, means), np.maximum(high, means)
-        return low.round().clip(0, top), high.round().clip(0, top)
+        highest = 1 if self.family.name == "binomial" else np.inf
+        return lower.round().clip(0, highest), upper.round().clip(0, highest)
 
-    def spread(self, means: Array, gaps: Array) -> Array:
-        return self.scale(means, gaps) * np.sqrt((self.scores**2).mean(axis=0))
+    def sd(self, means: Array, gaps: Array) -> Array:
+        """The root mean square error that is to be expected."""
+        return self._scale(means, gaps) * np.sqrt((self.scores**2).mean(axis=0))
+
+    def _rank(self, coverage: float) -> int:
+        """The position, from 0, of the conformal quantile: the ⌈(n + 1) coverage⌉-th score."""
+        n = len(self.scores)
+        return min(int(np.ceil((n + 1) * coverage)), n) - 1
+
+    def _scale(self, means: Array, gaps: Array) -> Array:
+        floor = 0 if self.family.name == "gaussian" else _VARIANCE_FLOOR
+        return np.sqrt((self.family.variance(means) + floor) * self.variogram.at(gaps)[:, None])
 
 
-def variogram(
-    sites: PointSites, y: Array, covariates: Array, family: Family
-) -> tuple[float, float]:
-    """The nugget share and the range of an exponential variogram of what the covariates leave."""
+def fit_variogram(sites: PointSites, y: Array, covariates: Array, family: Family) -> Variogram:
+    """One variogram for all the responses, of what the covariates leave of them."""
     rows = sites.order[:: 1 + len(y) // _MOST_SITES]
-    y = y[rows] if family.name == "gaussian" else np.sqrt(y[rows])
-    left = project_off(y, orthonormal(np.column_stack([np.ones(len(rows)), covariates[rows]])))
-    left = left / np.where(left.std(axis=0) > 0, left.std(axis=0), 1) / np.sqrt(y.shape[1])
-    first, second = np.triu_indices(len(rows), 1)
-    distance, products = sites.between(rows[first], rows[second]), left @ left.T
-    halves = (np.diag(products)[first] + np.diag(products)[second]) / 2 - products[first, second]
-    near = np.argsort(distance)[: max(len(distance) // 2, 1)]
-    # Classes that grow with distance: the short ones matter most here.
-    cuts = np.unique(np.geomspace(min(len(rows) // 2, len(near)), len(near), 12).astype(int))[:-1]
-    at, gamma = (
-        np.array([part.mean() for part in np.split(v[near], cuts)]) for v in (distance, halves)
-    )
+    y = y[rows] if family.name == "gaussian" else np.sqrt(y[rows])  # evens the variance of counts
+    design = np.column_stack([np.ones(len(rows)), covariates[rows]])
+    residuals = project_off(y, orthonormal(design))
+    sd = residuals.std(axis=0)
+    residuals = residuals / np.where(sd > 0, sd, 1) / np.sqrt(y.shape[1])
+    distance, semivariance = _empirical_variogram(sites, rows, residuals)
+
+    # Least squares on the log scale, over a grid. The sill is the mean of the differences, so the
+    # misfit is their variance. The 1e-12 keeps a zero out of the logarithms.
     spacing = float(np.median(sites.take(rows).gaps if len(rows) < len(sites) else sites.gaps))
-    reach = np.geomspace(spacing / 2, sites.diameter, 25)[:, None, None]
-    nugget = np.linspace(0, 1, 21)[:, None]
-    shape = 1 - (1 - nugget) * np.exp(-at / reach) + 1e-12
-    misfit = (np.log(gamma + 1e-12) - np.log(shape)).var(axis=2)
-    best_reach, best_nugget = np.unravel_index(misfit.argmin(), misfit.shape)
-    chosen = float(reach[best_reach, 0, 0])
-    least = _LEAST_NUGGET * (1 - np.exp(-spacing / chosen))
-    return max(float(nugget[best_nugget, 0]), least), chosen
+    ranges = np.geomspace(spacing / 2, sites.diameter, _RANGES)
+    curves = Variogram(_NUGGETS[:, None], ranges[:, None, None]).at(distance)
+    misfit = (np.log(semivariance + 1e-12) - np.log(curves + 1e-12)).var(axis=2)
+    range_at, nugget_at = np.unravel_index(misfit.argmin(), misfit.shape)
+
+    best_range = float(ranges[range_at])
+    least_nugget = _LEAST_NUGGET * (1 - np.exp(-spacing / best_range))
+    return Variogram(max(float(_NUGGETS[nugget_at]), least_nugget), best_range)
+
+
+def _empirical_variogram(sites: PointSites, rows: Array, values: Array) -> tuple[Array, Array]:
+    """The mean distance and semivariance in each class, of the nearer half of the pairs."""
+    first, second = np.triu_indices(len(rows), 1)
+    distance = sites.between(rows[first], rows[second])
+    # ½ ‖a − b‖² = ½ (aᵀa + bᵀb) − aᵀb
+    products = values @ values.T
+    squares = np.diag(products)
+    semivariance = (squares[first] + squares[second]) / 2 - products[first, second]
+
+    # Classes that grow with distance: the short ones matter most here.
+    nearest = np.argsort(distance)[: max(len(distance) // 2, 1)]
+    in_first_class = min(len(rows) // 2, len(nearest))
+    ends = np.unique(np.geomspace(in_first_class, len(nearest), _CLASSES).astype(int))
+    classes = np.split(nearest, ends[:-1])
+    return (
+        np.array([distance[pairs].mean() for pairs in classes]),
+        np.array([semivariance[pairs].mean() for pairs in classes]),
+    )

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from itertools import product
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,30 +19,38 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SEARCHES = ("quick", "thorough", "evolution")
-SHAPES = (0.15, 1.85)
+SHAPES = (0.15, 1.85)  # the default limits; as an exponent, a shape is of use between 0 and 2
+_POPULATION = 20  # of the differential evolution, as in the paper
+_GENERATIONS = 200
+_DECIMALS = 12  # points of a search that agree this far are one, and are tried once
 
-Trial = tuple[str, float, float, float]  # DWF, range, shape, loss
-Loss = Callable[[str, float, float], float]
+Loss = Callable[[str, float, float], float]  # of a DWF, a range and a shape
+
+
+class ScoredKernel(NamedTuple):
+    dwf: str
+    range: float
+    shape: float
+    loss: float
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Tuning(Printable):
     """Every kernel that was tried, with its cross-validated mean deviance (Gaussian: the MSE)."""
 
-    _trials: tuple[Trial, ...]
+    _tried: tuple[ScoredKernel, ...]
     unit: str
     notes: tuple[str, ...] = ()
 
     @property
     def trace(self) -> pd.DataFrame:
-        return pd.DataFrame(self._trials, columns=["dwf", "range", "shape", "loss"])
+        return pd.DataFrame(self._tried, columns=list(ScoredKernel._fields))
 
     @property
     def ranking(self) -> pd.DataFrame:
         """The best trial of each function, the best first."""
-        ranked = (
-            self.trace.sort_values("loss", kind="stable").drop_duplicates("dwf").set_index("dwf")
-        )
+        best_first = self.trace.sort_values("loss", kind="stable")
+        ranked = best_first.drop_duplicates("dwf").set_index("dwf")
         return ranked.assign(shape=ranked["shape"].where(ranked.index.isin(SHAPED)))
 
     def plot(self, ax: "Axes | None" = None, dwf: str | None = None) -> "Axes":
@@ -50,7 +59,7 @@ class Tuning(Printable):
 
     def _headline(self) -> str:
         return (
-            f"Tuning: {len(self._trials):,} trials. The lowest loss is optimistic; see se.validate."
+            f"Tuning: {len(self._tried):,} trials. The lowest loss is optimistic; see se.validate."
         )
 
     def _table(self) -> pd.DataFrame:
@@ -70,9 +79,9 @@ def limits(name: str, given: Any, default: tuple[float, float]) -> tuple[float, 
 def default_ranges(sites: Sites, dwf: str) -> tuple[float, float]:
     """From about the sites' spacing, below which a kernel links nothing, to their extent."""
     spacing = float(np.median(sites.gaps))
-    return (
-        (1.2 * spacing, 1.5 * sites.diameter) if dwf in BOUNDED else (0.6 * spacing, sites.diameter)
-    )
+    if dwf in BOUNDED:  # it ends at its range, where the others reach two or three times as far
+        return 1.2 * spacing, 1.5 * sites.diameter
+    return 0.6 * spacing, sites.diameter
 
 
 def search(
@@ -82,57 +91,70 @@ def search(
     shapes: tuple[float, float],
     how: str,
     seed: int,
-) -> list[Trial]:
-    """Trials for one function, with the range on a log scale."""
-    shapes = shapes if dwf in SHAPED else (1.0, 1.0)
-    low, high = np.array([[np.log(ranges[0]), shapes[0]], [np.log(ranges[1]), shapes[1]]])
-    free, trials = high > low, {}
+) -> list[ScoredKernel]:
+    """Every kernel tried of one function, with the range searched on a log scale."""
+    if dwf not in SHAPED:
+        shapes = (1.0, 1.0)
+    low = np.array([np.log(ranges[0]), shapes[0]])
+    high = np.array([np.log(ranges[1]), shapes[1]])
+    is_free = high > low
+    n_free = int(is_free.sum())
+    losses: dict[tuple[float, float], float] = {}
 
-    def at(unit_point: Any) -> float:
+    def loss_at(unit_point: Any) -> float:
+        """The loss at a point whose free parameters each run from 0 to 1."""
         point = low.copy()
-        point[free] += np.clip(unit_point, 0, 1) * (high - low)[free]
-        key = (float(np.clip(np.exp(point[0]), *ranges)), float(point[1]))
-        if key not in trials:
-            trials[key] = loss(dwf, *key)
-        return trials[key]
+        point[is_free] += np.clip(unit_point, 0, 1) * (high - low)[is_free]
+        kernel_range = float(np.clip(np.exp(point[0]), *ranges))  # exp(log r) may round past r
+        shape = float(point[1])
+        if (kernel_range, shape) not in losses:
+            losses[kernel_range, shape] = loss(dwf, kernel_range, shape)
+        return losses[kernel_range, shape]
 
-    if not free.any():
-        at(np.zeros(0))
+    if n_free == 0:
+        loss_at(np.zeros(0))
     elif how == "evolution":
         from scipy.optimize import differential_evolution
 
-        # The paper's settings: 20 members for 200 generations.
-        size = int(free.sum())
         differential_evolution(
-            at,
-            [(0, 1)] * size,
-            popsize=20 // size,
-            maxiter=200,
+            loss_at,
+            [(0, 1)] * n_free,
+            popsize=_POPULATION // n_free,  # SciPy multiplies it by the number of parameters
+            maxiter=_GENERATIONS,
             tol=0,
-            atol=-1,
+            atol=-1,  # never met, so that all the generations are run
             polish=False,
             seed=seed,
         )
     else:
-        _zoom(at, int(free.sum()), how == "thorough")
-    return [(dwf, *key, value) for key, value in trials.items()]
+        _refine_grid(loss_at, n_free, thorough=how == "thorough")
+    return [ScoredKernel(dwf, *parameters, value) for parameters, value in losses.items()]
 
 
-def _zoom(at: Callable[[Array], float], dimensions: int, thorough: bool) -> None:
-    """A grid, then ever finer steps around its best few points.
+def _refine_grid(loss_at: Callable[[Array], float], dimensions: int, thorough: bool) -> None:
+    """Try a grid on the unit interval or square, then ever finer steps around its best points.
 
     The loss jumps whenever a vector enters or leaves the basis, so it has many narrow dips and no
     useful gradient.
     """
-    sides = ([48], [24, 7]) if thorough else ([7], [7, 2])
-    sides_used = np.array(sides[dimensions - 1])
-    points = list((np.indices(tuple(sides_used)).reshape(dimensions, -1).T + 0.5) / sides_used)
-    points = [point.round(12) for point in points]  # as below, so that none is tried twice
-    step, moves = 1 / sides_used, np.indices((3,) * dimensions).reshape(dimensions, -1).T - 1
-    for kept in (6, 4, 3, 2, 1, 1) if thorough else (1,):
+    # The cells along the range and the shape, and how many points each round of halving refines.
+    cells: tuple[int, ...]
+    refined: tuple[int, ...]
+    if thorough:
+        cells = (48,) if dimensions == 1 else (24, 7)
+        refined = (6, 4, 3, 2, 1, 1)
+    else:
+        cells = (7,) if dimensions == 1 else (7, 2)
+        refined = (1,)
+
+    centres = (np.array(list(np.ndindex(cells))) + 0.5) / cells
+    points = list(centres.round(_DECIMALS))
+    step = 1 / np.array(cells)
+    moves = [np.array(move) for move in product((-1, 0, 1), repeat=dimensions) if any(move)]
+    for number in refined:
         step = step / 2
-        best = sorted(points, key=at)[:kept]
-        points += [point + move * step for point in best for move in moves if move.any()]
-        points = list(np.unique(np.clip(points, 0, 1).round(12), axis=0))
+        best = sorted(points, key=loss_at)[:number]
+        points += [point + move * step for point in best for move in moves]
+        points = list(np.unique(np.clip(points, 0, 1).round(_DECIMALS), axis=0))
     for point in points:
-        at(point)
+        loss_at(point)

@@ -21,7 +21,7 @@ from .._study.arguments import Coordinates
 from .estimators import PMEMRegressor
 from .folds import Folds, assign_folds, splits_of
 from .inputs import require_places
-from .model import deviance
+from .training import deviance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,19 +70,21 @@ class Validation(Printable):
         return hooked("Validation.plot", self, ax, species)
 
     def _scores(self, axis: int | None) -> dict[str, Any]:
-        y, means = self.observed.to_numpy(), self.predicted.to_numpy()
-        guesses = means, _without_space(y, self._effort)
-        mse, msd = (((y - guess) ** 2).mean(axis) for guess in guesses)
+        """The scores by response if `axis` is 0, and pooled if it is None."""
+        y = self.observed.to_numpy()
+        predicted = self.predicted.to_numpy()
+        null = _null_means(y, self._effort)
+        mse = ((y - predicted) ** 2).mean(axis)
+        msd = ((y - null) ** 2).mean(axis)
         with np.errstate(divide="ignore", invalid="ignore"):  # a species that never occurs
-            left, null = (deviance(self._family, y, g, self._effort).mean(axis) for g in guesses)
-            explained = 1 - left / null
+            model_deviance = deviance(self._family, y, predicted, self._effort).mean(axis)
+            null_deviance = deviance(self._family, y, null, self._effort).mean(axis)
             ratio = np.where(msd > 0, mse / msd, np.nan)
-            explained = np.where(msd > 0, explained, np.nan)
             return {
                 "p2": 1 - ratio,
                 "rmse": mse**0.5,
                 "q": -np.log10(ratio),
-                "deviance_r2": explained,
+                "deviance_r2": np.where(msd > 0, 1 - model_deviance / null_deviance, np.nan),
             }
 
     def _headline(self) -> str:
@@ -90,12 +92,14 @@ class Validation(Printable):
         lines = [
             f"Held out in {count(self.folds.nunique(), 'outer fold')}: P² = {self.p2:.3f} (the "
             f"share of the variance predicted), RMSE = {self.rmse:.4g} (the typical error), "
-            f"Q = {self.q:.3f} (P² on a log scale)",
-            *[f"The share of the deviance predicted: deviance R² = {self.deviance_r2:.3f}"]
-            * (not gaussian),
+            f"Q = {self.q:.3f} (P² on a log scale)"
         ]
+        if not gaussian:
+            lines.append(
+                f"The share of the deviance predicted: deviance R² = {self.deviance_r2:.3f}"
+            )
         if np.isfinite(self.optimistic_r2):
-            higher = round(self.optimistic_r2, 3) > round(self.deviance_r2, 3)
+            higher = round(self.optimistic_r2, 3) > round(self.deviance_r2, 3)  # as printed
             lines.append(
                 f"The tuning's own {'P²' if gaussian else 'deviance R²'}, from other folds, is "
                 f"{self.optimistic_r2:.3f}{', which is optimistic' if higher else ''}."
@@ -106,7 +110,8 @@ class Validation(Printable):
         return self.scores if self.observed.shape[1] > 1 else None
 
 
-def _without_space(y: Array, effort: Array) -> Array:
+def _null_means(y: Array, effort: Array) -> Array:
+    """The means without space or covariates: the overall rate times each sample's effort."""
     return np.outer(effort, y.mean(axis=0) / effort.mean())
 
 
@@ -158,8 +163,9 @@ def validate(
         raise InputError("Give a PMEMRegressor. For other learners, use scikit-learn's own tools.")
     probe = clone(model)
     data = probe._training(coords, y, covariates, exposure, trials)
-    sites, known = data.sites, getattr(model, "_model", None)
-    if known is not None and known.training.has_effort and not data.has_effort:
+    sites = data.sites
+    fitted_to = model._model.training if model.__sklearn_is_fitted__() else None
+    if fitted_to is not None and fitted_to.has_effort and not data.has_effort:
         raise InputError("This model was fitted with an exposure or trials. Give them here too.")
     splits = splits_of(sites, cv, n_folds, rng, data.y)
     with reporting(progress, len(splits), "Validating") as report:
@@ -167,6 +173,7 @@ def validate(
         def held_out(fitted_rows: Array, new: Array, tell: Any) -> Array:
             rest = data.take(fitted_rows)
             require_places(rest.sites, 2)
+            # A rule makes new inner folds. Folds given by label stay with their rows.
             by_rule = isinstance(probe.cv, str | int) or hasattr(probe.cv, "split")
             inner = probe.cv if by_rule else rest.folds
             folds = assign_folds(rest.sites, inner, probe.n_folds, probe.rng, rest.y)
@@ -181,13 +188,16 @@ def validate(
         for done, means in enumerate(Parallel(n_jobs, return_as="generator")(jobs), 1):
             predicted.append(means)
             report(done, "outer fold")
-        same = known is not None and np.array_equal(known.training.y, data.y)
+        same = fitted_to is not None and np.array_equal(fitted_to.y, data.y)
         tuned = model if same else probe._fit_to(data, teller(len(splits) - 1), probe)
     names = [getattr(y, "name", None) or "y"] if probe._species is None else probe._species
+
+    # Back into the order of the rows. A splitter may test a row several times, or never.
     tested = np.concatenate([new for _, new in splits])
+    folds = np.repeat(range(len(splits)), [len(new) for _, new in splits])
     order = np.argsort(tested, kind="stable")
-    rows, folds = tested[order], np.repeat(range(len(splits)), [len(new) for _, new in splits])
-    null = deviance(data.family, data.y, _without_space(data.y, data.effort), data.effort).mean()
+    rows = tested[order]
+    null = deviance(data.family, data.y, _null_means(data.y, data.effort), data.effort).mean()
     return Validation(
         pd.DataFrame(data.y[rows], sites.labels[rows], names),
         pd.DataFrame(np.vstack(predicted)[order], sites.labels[rows], names),
@@ -200,6 +210,7 @@ def validate(
 
 
 def _coverage_notes(rows: Array, n: int) -> tuple[str, ...]:
+    """A note, unless the tested rows are each of the `n` sites once."""
     if np.array_equal(rows, np.arange(n)):
         return ()
     tested = len(np.unique(rows))

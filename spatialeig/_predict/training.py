@@ -1,0 +1,44 @@
+"""The checked data of a prediction model, as bare arrays, and the score of its predictions."""
+
+from dataclasses import dataclass, replace
+
+from .._base.arrays import Array
+from .._model.families import Family, family_named
+from .._study.sites.points import PointSites
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    sites: PointSites
+    y: Array  # (site, response)
+    covariates: Array  # coded and centred, without an intercept
+    family: Family
+    method: str  # "field", "lasso", "ranked" or "ridge"
+    folds: Array  # each sample's fold, for tuning
+    effort: Array  # each sample's exposure or trials; ones if none was given
+    has_effort: bool
+    log: bool  # whether the field is fitted to log y
+    landmarks: PointSites | None = None  # without them, the eigenfunctions are exact
+
+    def take(self, rows: Array) -> "Training":
+        """The data of these rows alone."""
+        return replace(
+            self,
+            sites=self.sites.take(rows),
+            y=self.y[rows],
+            covariates=self.covariates[rows],
+            folds=self.folds[rows],
+            effort=self.effort[rows],
+        )
+
+    def distance_to_nearest(self, points: Array) -> Array:
+        """How far each point is from the nearest sample."""
+        chords, _ = self.sites.index.query(self.sites.embed(points))
+        return self.sites.arc(chords)
+
+
+def deviance(family: Family, y: Array, means: Array, effort: Array) -> Array:
+    """Each value's deviance. All counts get Poisson's, so that their models can be compared."""
+    scored = family_named("poisson") if family.name == "negative_binomial" else family
+    effort = effort[:, None]
+    return effort * scored.unit_deviance(y / effort, means / effort)
