@@ -17,7 +17,7 @@ from .._base.types import Values
 from .._basis.basis import Basis, vectors_of
 from .._diagnostics.strata import Layout, Stratum
 from .._samples.samples import Samples
-from .._study.arguments import as_study, own_table, responses_of
+from .._study.arguments import are_column_names, as_study, own_table, responses_of
 from .._study.dissimilarities import as_dissimilarities
 from .._study.sites.matrix import Distances
 from .._study.study import Study
@@ -59,6 +59,9 @@ class Responses:
     def of(cls, given: Any) -> "Responses":
         if isinstance(given, Responses):
             return given
+        # A GeoDataFrame's columns are all responses, so none of them can be named as more.
+        columns = given.table if isinstance(given, Study) else None
+        given = as_study(given)
         study = given if isinstance(given, Study) else None
         matrix = as_dissimilarities(given)
         table = labelled(responses_of(given)) if matrix is None else matrix
@@ -78,15 +81,14 @@ class Responses:
             frame.index,
             by_label=isinstance(table, pd.DataFrame | pd.Series),
             name="the responses",
-            # A GeoDataFrame's columns are all responses, so none of them can be named as more.
-            table=None if study is None else study.table,
+            table=columns,
             table_study=study,
         )
         # An order of the rows that follows their labels, for permutations.
         layout = Layout(np.argsort(np.array([str(label) for label in frame.index]), kind="stable"))
         means = values.mean(axis=0)
         responses = cls(values - means, means, samples, species, notes, layout, imaginary)
-        return responses.grouped(as_study(given) if matrix is None else study)
+        return responses.grouped(study)
 
     def located(self, coords: Any) -> "Responses":
         """At these coordinates. If they bring a table, text now names its columns."""
@@ -179,7 +181,7 @@ class Responses:
             names = tuple(f"MEM{number + 1}" for number in range(len(given)))
             terms = {name: slice(at, at + 1) for at, name in enumerate(names)}
             return Predictors(vectors_of(self.samples.aligned_basis(given)), names, terms)
-        if as_dissimilarities(given) is not None:
+        if not are_column_names(given) and as_dissimilarities(given) is not None:
             raise InputError(
                 f"A matrix between sites cannot be {what}. Use its first axes, from "
                 "se.pca(matrix).scores(), or the vectors of se.mem(se.weights.distance(matrix))."

@@ -181,7 +181,6 @@ def _arranged(
     """The layout, and the table's rows in its order."""
     layout, frame = layout_of(sites, report)
     dates = None if when is None else when.positions
-    data = [*data, *(one.codes for one in groups if one.name == "date")]
     rows = rows_in_order(sites, np.column_stack(data if dates is None else [*data, dates]))
     for grouping in groups:
         level: dict[str, Any] = {

@@ -15,7 +15,8 @@ from .._base.labels import site_coordinate
 from .._base.types import PerRow, Values
 from .._basis.basis import Basis, vector_names
 from .._diagnostics.global_tests import AutocorrelationTest
-from .._study.arguments import Coordinates, table_of
+from .._study.arguments import Coordinates, own_table, table_of
+from .._study.sites.base import coords_of
 from .._study.study import Study
 from . import checks, verdicts
 from .beside import Beside
@@ -321,12 +322,10 @@ class SpatialFilter(Printable):
         """
         from .statsmodels_export import predict
 
-        if isinstance(coords, Study):
-            table = coords if table is None else table
-            coords = coords.coords
+        table = own_table(coords) if table is None else table_of(table)
+        coords = coords_of(coords)
         vectors = self.basis.at(coords).to_pandas()[self.selected]
         vectors = vectors.set_axis(vector_names(self.selected), axis=1)
-        table = table_of(table)
         by_label = hasattr(coords, "iloc")
         return predict(
             self.to_statsmodels(), self._workings.design, vectors, table, offset, by_label

@@ -15,7 +15,7 @@ from .._base.errors import InputError, probability
 from .._base.hooks import hooked
 from .._filter.result import SpatialFilter
 from .._model.setting import Setting
-from .._study.arguments import Coordinates, table_of
+from .._study.arguments import Coordinates, own_table, table_of
 from .._study.study import Study
 
 if TYPE_CHECKING:
@@ -117,9 +117,8 @@ class ModelFit(Printable):
             raise InputError(
                 f"{self.method!r} does not predict new places. Use 'gls' or PMEMRegressor."
             )
-        if isinstance(coords, Study) and table is None:
-            table = coords
-        return self._estimate.predictor(coords, table_of(table))
+        table = own_table(coords) if table is None else table_of(table)
+        return self._estimate.predictor(coords, table)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
         """Map the decorrelated residuals."""
