@@ -45,6 +45,40 @@ def names_defined(tree):
             yield getattr(node, "id", getattr(node, "attr", "")) if own else ""
 
 
+BY_STRING = {"getattr", "hasattr", "setattr", "delattr", "__setattr__", "__getattribute__"}
+BY_STRING |= {"attrgetter", "methodcaller", "getattr_static"}
+
+
+def private_strings(tree):
+    """The private attributes that are asked for by a string, each with the call that asks."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] in BY_STRING:
+            for argument in node.args[:2]:
+                text = getattr(argument, "value", None)
+                if isinstance(text, str):
+                    yield from ((name, node) for name in text.split(".") if is_private(name))
+
+
+def test_a_private_name_in_a_string_is_seen():
+    code = "getattr(w, '_sites', '_none'); hasattr(x, 'crs'); operator.attrgetter('fit._base')"
+    assert [name for name, _ in private_strings(ast.parse(code))] == ["_sites", "_base"]
+
+
+@pytest.mark.parametrize("root", PACKAGES, ids=lambda root: root.name)
+def test_a_private_name_in_a_string_is_defined_in_the_same_package(root):
+    """Otherwise a renaming elsewhere makes `getattr` give its default, and nothing fails."""
+    defined = {}
+    for package, _, tree in modules(root):
+        defined.setdefault(package, set()).update(names_defined(tree))
+    strangers = [
+        f"{path.name}:{call.lineno} {ast.unparse(call)}"
+        for package, path, tree in modules(root)
+        for name, call in private_strings(tree)
+        if name not in defined[package]
+    ]
+    assert strangers == []
+
+
 @pytest.mark.parametrize("root", PACKAGES, ids=lambda root: root.name)
 def test_no_package_touches_the_private_attributes_of_another(root):
     owners = {}
