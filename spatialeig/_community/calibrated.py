@@ -9,6 +9,7 @@ import pandas as pd
 from .._base.arrays import Array, Seed, threads_for
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, whole
+from .._base.progress import listening
 from .._base.types import Progress, Values
 from .._basis.basis import Basis
 from .._diagnostics.permutation import step_down
@@ -67,7 +68,7 @@ def community_test(
     places: Places | None = None,
     dates: Values | str | None = None,
     blocks: Values | str | None = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
 ) -> CommunityTest:
     """Test whether predictors explain a community, allowing for autocorrelation.
 
@@ -91,7 +92,7 @@ def community_test(
         Which samples share a place, if not those with equal coordinates; when each was taken; and
         blocks that each have a level of their own.
     progress
-        Called with a line of text now and then. Raising an exception from it cancels.
+        True for a bar, or a function of a line of text. Raising an exception from it cancels.
 
     Returns
     -------
@@ -124,16 +125,15 @@ def community_test(
     if sites is None:
         raise InputError("These weights have no coordinates. Pass coordinates or distances.")
     data = at_sites(data, sites, places, dates, blocks)
-    with threads_for(data.n):
-        overall = Calibration(data, tested[:, :0], draws, generator, progress).tests(tested, held)
-        by_term, terms = Calibration(data, tested, draws, generator, progress), {}
+    with threads_for(data.n), listening(progress, "Calibrating") as tell:
+        overall = Calibration(data, tested[:, :0], draws, generator, tell).tests(tested, held)
+        by_term, terms = Calibration(data, tested, draws, generator, tell), {}
         for name, at in coded.terms.items():
             others = np.hstack([held, beyond(np.delete(coded.columns, at, axis=1), held)])
             own = beyond(coded.columns[:, at], others)
-            if progress:
-                progress("Testing each term")
+            tell("Testing each term")
             if data.n <= _REFITTED_SAMPLES:
-                by_term = Calibration(data, own[:, :0], draws, generator, progress)
+                by_term = Calibration(data, own[:, :0], draws, generator, tell)
             found = by_term.tests(own, others) if len(coded.terms) > 1 else overall
             terms[name] = own.shape[1], float(_larger_p(found)[0]), found[0].unit
     notes = list(data.all_notes)

@@ -11,6 +11,7 @@ from .._base.arrays import Array, Seed, orthonormal, threads_for
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, whole
 from .._base.hooks import hooked
+from .._base.progress import listening
 from .._base.types import Progress, Values
 from .._basis.basis import Basis, vectors_of
 from .._basis.dense import tie_numbers
@@ -82,7 +83,7 @@ class Partition(Printable):
         return tests_table(rows, data)
 
     def corrected(
-        self, surrogates: int = 199, rng: Seed = None, *, progress: Progress | None = None
+        self, surrogates: int = 199, rng: Seed = None, *, progress: bool | Progress | None = None
     ) -> "Partition":
         """Allow for an environment that is itself spatially structured (Clappe et al. 2018).
 
@@ -101,9 +102,9 @@ class Partition(Printable):
         )
         if not span.size:
             raise InputError(f"The set {other!r} is constant, so there is nothing to correct.")
-        with threads_for(data.n):
-            by_chance = _share_by_chance(data, span, basis, progress)
-            p_value = overall_p(at_sites(data, sites), span, draws, rng, progress)
+        with threads_for(data.n), listening(progress, "Correcting") as tell:
+            by_chance = _share_by_chance(data, span, basis, tell)
+            p_value = overall_p(at_sites(data, sites), span, draws, rng, tell)
         raw, before = self._explained[(other,)]
         total = 1 - (1 - raw) / (1 - by_chance)
         note = (

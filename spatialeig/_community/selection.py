@@ -11,7 +11,8 @@ from .._base.arrays import Array, Seed, column_dots, orthonormal, project_off, t
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, count, probability, whole
 from .._base.hooks import hooked
-from .._base.types import Values
+from .._base.progress import listening, silent
+from .._base.types import Progress, Values
 from .._basis.basis import Basis, require_basis, vectors_of
 from .._diagnostics.strata import Layout, Stratum
 from .._filter.walks import first_lowest
@@ -78,6 +79,7 @@ def forward_select(
     *,
     places: Places | None = None,
     blocks: Values | str | None = None,
+    progress: bool | Progress | None = None,
 ) -> Forward:
     """Select vectors for a whole table (Blanchet et al. 2008).
 
@@ -100,6 +102,8 @@ def forward_select(
         How many permutations a test draws, and their seed.
     places, blocks
         As in `rda`.
+    progress
+        True for a bar, or a function of a line of text. Raising an exception from it cancels.
 
     Returns
     -------
@@ -117,7 +121,8 @@ def forward_select(
     basis = require_basis(or_study(basis, responses, "a basis"))
     held = data.predictors(covariates, "the covariates").span
     data = data.grouped(basis, covariates, places=places, blocks=blocks)
-    return selected_for(data, basis, held, alpha, n_vectors, permutations, rng)
+    with listening(progress, "Selecting vectors") as tell:
+        return selected_for(data, basis, held, alpha, n_vectors, permutations, rng, tell)
 
 
 def selected_for(
@@ -128,13 +133,16 @@ def selected_for(
     n_vectors: int | None,
     permutations: int,
     rng: Seed,
+    progress: Progress = silent,
 ) -> Forward:
     draws, generator = whole("permutations", permutations, 1), np.random.default_rng(rng)
     with threads_for(data.n):
+        progress("Testing all the vectors together")
         everything = beyond(vectors_of(data.samples.aligned_basis(basis)), held)
         p_value = f_test(data, everything, held, draws, generator).p_value
+        alpha = probability("alpha", alpha)
         return select_forward(
-            data, basis, held, p_value, probability("alpha", alpha), n_vectors, draws, generator
+            data, basis, held, p_value, alpha, n_vectors, draws, generator, progress
         )
 
 
@@ -183,6 +191,7 @@ def select_forward(
     n_vectors: int | None,
     draws: int,
     rng: Seed,
+    progress: Progress = silent,
 ) -> Forward:
     vectors, notes = vectors_of(data.samples.aligned_basis(basis)), data.all_notes
     gauge, p_global = _Gauge.of(data, vectors, held), 1.0 if np.isnan(p_global) else p_global
@@ -195,6 +204,7 @@ def select_forward(
     if n_vectors is None and p_global > alpha:
         return Forward(basis, p_global, ceiling, "all together explain nothing", (), notes)
     while len(steps) < (everything.shape[1] if n_vectors is None else n_vectors):
+        progress(f"{count(len(steps), 'vector')} selected")
         squares = column_dots(candidates, candidates)
         gains = data.pooled((candidates.T @ gauge.residuals) ** 2) / np.maximum(squares, 1e-10)
         best = first_lowest(np.where(squares > 1e-10, -gains, np.inf))

@@ -8,7 +8,7 @@ import pandas as pd
 from .._base.arrays import DENSE_SITES, Array, Seed, project_off, threads_for
 from .._base.errors import InputError, probability, quiet, whole
 from .._base.ftest import f_test_p
-from .._base.progress import reporting
+from .._base.progress import listening, reporting
 from .._base.types import Progress, Values
 from .._basis.basis import Basis
 from .._filter.fitting import spatial_filter
@@ -36,7 +36,7 @@ def filter_species(
     rng: Seed = None,
     *,
     n_jobs: int | None = None,
-    progress: bool | Progress = False,
+    progress: bool | Progress | None = False,
     places: Places | None = None,
     dates: Values | str | None = None,
     blocks: Values | str | None = None,
@@ -58,7 +58,7 @@ def filter_species(
     n_jobs
         Species are filtered side by side through joblib.
     progress
-        True for a bar, or a function that gets a line of text and may raise.
+        True for a bar, or a function of a line of text. Raising an exception from it cancels.
     places, dates, blocks
         As in `community_test`.
 
@@ -113,13 +113,10 @@ def filter_species(
     if sites is None or sites.n_places > _MOST_CALIBRATED:
         notes += (f"Beyond {_MOST_CALIBRATED:,} places, use se.calibrated_test for a species.",)
     elif span.size:
-        with threads_for(data.n):
+        with threads_for(data.n), listening(progress, "Calibrating") as tell:
             # Without a seed, the table has always been the same from call to call.
-            seed, report_to = (
-                0 if rng is None else generator,
-                progress if callable(progress) else None,
-            )
-            calibrated = species_p(at_sites(data, sites), span, _FLIPS, seed, report_to)
+            seed = 0 if rng is None else generator
+            calibrated = species_p(at_sites(data, sites), span, _FLIPS, seed, tell)
     table["calibrated_p"], table["calibrated_p_adjusted"] = calibrated
     table.attrs["notes"] = notes
     return table

@@ -10,7 +10,8 @@ import pandas as pd
 from .._base.arrays import Seed, threads_for
 from .._base.display import Printable
 from .._base.errors import InputError, probability, whole
-from .._base.types import Values
+from .._base.progress import listening
+from .._base.types import Progress, Values
 from .._basis.basis import Basis, mem, vectors_of
 from .._diagnostics.permutation import extremeness, permutation_p
 from ..weights._core import Weights
@@ -55,6 +56,7 @@ def choose_weights(
     *,
     places: Places | None = None,
     blocks: Values | str | None = None,
+    progress: bool | Progress | None = None,
 ) -> WeightsChoice:
     """Choose among named weights, allowing for the number tried (after Bauman et al. 2018).
 
@@ -76,6 +78,8 @@ def choose_weights(
         How many permutations a test draws, and their seed.
     places, blocks
         As in `rda`.
+    progress
+        True for a bar, or a function of a line of text. Raising an exception from it cancels.
 
     Returns
     -------
@@ -102,7 +106,8 @@ def choose_weights(
         beyond(vectors_of(data.samples.aligned_basis(basis)), held) for basis in bases.values()
     ]
     data = data.grouped(*bases.values(), covariates, places=places, blocks=blocks)
-    with threads_for(data.n):
+    with threads_for(data.n), listening(progress, "Choosing weights") as tell:
+        tell("Testing each candidate")
         strata = data.strata(np.hstack(spans), held)
         tests = f_tests(data, strata, spans, draws, generator)
         scores, plain_p = (
@@ -114,7 +119,7 @@ def choose_weights(
         rows: dict[Any, tuple[Any, ...]] = {}
         passed: dict[Any, Forward] = {}
         for (name, basis), plain, p_value in zip(bases.items(), plain_p, corrected, strict=True):
-            found = select_forward(data, basis, held, p_value, alpha, None, draws, generator)
+            found = select_forward(data, basis, held, p_value, alpha, None, draws, generator, tell)
             rows[name] = (
                 len(basis),
                 plain,

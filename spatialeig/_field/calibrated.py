@@ -9,6 +9,7 @@ from scipy import special
 
 from .._base.arrays import Array, Seed, orthonormal, project_off, threads_for
 from .._base.errors import InputError, choice, probability, warn
+from .._base.progress import listening
 from .._base.tables import in_words
 from .._base.types import PerRow, Progress
 from .._model.design import Formula
@@ -47,7 +48,7 @@ def calibrated_test(
     offset: PerRow | None = None,
     weights: PerRow | None = None,
     trials: PerRow | None = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
     places: PerRow | None = None,
     dates: PerRow | Literal[False] | None = None,
 ) -> pd.DataFrame:
@@ -109,11 +110,9 @@ def calibrated_test(
         raise InputError(
             "Spectral randomisation needs all the eigenvectors. Use the default method."
         )
-    with threads_for(len(setting.sites)):
+    with threads_for(len(setting.sites)), listening(progress, "Calibrating") as tell:
         design = setting.design.matrix
-        fit = fit_field(
-            design, setting.base, setting.sites, progress, setting.groups, setting.dates
-        )
+        fit = fit_field(design, setting.base, setting.sites, tell, setting.groups, setting.dates)
         tests = {} if is_spectral else _tests(setting, fit, by)
         if by == "term":
             result = _joint_table(tests)

@@ -90,7 +90,7 @@ def check_calibration(
     offset: PerRow | None = None,
     weights: PerRow | None = None,
     trials: PerRow | None = None,
-    progress: Progress | bool | None = None,
+    progress: bool | Progress | None = None,
     places: PerRow | None = None,
     dates: PerRow | Literal[False] | None = None,
 ) -> CalibrationCheck:

@@ -12,11 +12,12 @@ from .._base.arrays import Array, threads_for
 from .._base.display import Printable
 from .._base.errors import InputError, count, listing, probability
 from .._base.hooks import hooked
+from .._base.progress import listening
 from .._base.types import PerRow, Progress
 from .._basis.eigenfunctions import points_like
 from .._model.design import Formula, new_offset, new_rows
 from .._model.setting import Setting
-from .._study.arguments import Coordinates, table_of
+from .._study.arguments import Coordinates, own_table, table_of
 from .._study.sites.points import PointSites
 from .._study.study import Study
 from ..weights._core import Weights
@@ -113,7 +114,7 @@ class VaryingCoefficients(Printable):
         >>> len(se.varying_coefficients("WatrCont ~ SubsDens", study).predict(study))
         70
         """
-        table = table_of(coords if table is None and isinstance(coords, Study) else table)
+        table = own_table(coords) if table is None else table_of(table)
         new, design, surfaces = self._new_places(coords), self._setting.design, self._surfaces
         rows, shift = new_rows(design, table, new.labels, new.by_label)
         shift = shift + new_offset(design, offset, table, new.labels, new.by_label)
@@ -167,7 +168,7 @@ def varying_coefficients(
     offset: PerRow | None = None,
     weights: PerRow | None = None,
     trials: PerRow | None = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
 ) -> VaryingCoefficients:
     """Does an effect differ from place to place, and where?
 
@@ -208,9 +209,9 @@ def varying_coefficients(
     alpha = probability("alpha", alpha)
     extras = {"offset": offset, "weights": weights, "trials": trials}
     setting = Setting.of(formula, table, coords, None, family, **extras)
-    report = partial(progress, "Letting the slopes vary") if progress else lambda: None
-    models = SlopeModels(setting, report)
-    with threads_for(len(setting.sites)):
+    with threads_for(len(setting.sites)), listening(progress, "Fitting") as tell:
+        report = partial(tell, "Letting the slopes vary")
+        models = SlopeModels(setting, report)
         varying = models.chosen(alpha) if vary is None else models.named(vary)
         p_values = {term: models.p_value(term, varying) for term in models.columns}
         curved = [term for term in varying if models.is_curve(term, varying, alpha)]

@@ -8,6 +8,7 @@ import pandas as pd
 from typing_extensions import TypeAliasType
 
 from .._base.errors import InputError, listing
+from .._base.progress import listening
 from .._base.types import File, Labelled, Progress
 from .._study.sites.convert import as_sites
 from .._study.sites.matrix import Distances
@@ -48,7 +49,7 @@ def read(
     delimiter: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
 ) -> Study:
     """A study from a file, a table, a grid, or a list of them to be joined by id.
 
@@ -81,7 +82,7 @@ def read(
     encoding, delimiter, decimal, dayfirst
         How the text is spelled.
     progress
-        Called with a line of text now and then. Raising an exception from it cancels.
+        True for a bar, or a function of a line of text. Raising an exception from it cancels.
 
     Returns
     -------
@@ -94,20 +95,23 @@ def read(
     >>> study.responses, study.coords.loc["a"].tolist()
     (('n',), [7.2, 50.1])
     """
-    reading = Reading(sheet, encoding, delimiter, decimal, dayfirst, date, progress)
-    parts, notes = read_parts(source, reading), reading.notes
-    if any(isinstance(part, Study) for part in parts):
-        if len(parts) > 1:
-            raise InputError("A saved analysis is complete. Open it by itself.")
-        return parts[0]
-    tables, supplied, differences = tables_and_matrices(parts, matrix)
-    table, suggested = one_table(tables, supplied or differences, key, id, pivot, blanks, reading)
-    reading.step("Finding the places")
-    place = None
-    if supplied is None or not isinstance(supplied.sites, Tree):
-        place = locate_rows(
-            table, PlaceOptions(coords, time, geographic, crs), supplied is None, notes
+    with listening(progress, "Reading") as tell:
+        reading = Reading(sheet, encoding, delimiter, decimal, dayfirst, date, tell)
+        parts, notes = read_parts(source, reading), reading.notes
+        if any(isinstance(part, Study) for part in parts):
+            if len(parts) > 1:
+                raise InputError("A saved analysis is complete. Open it by itself.")
+            return parts[0]
+        tables, supplied, differences = tables_and_matrices(parts, matrix)
+        table, suggested = one_table(
+            tables, supplied or differences, key, id, pivot, blanks, reading
         )
+        reading.step("Finding the places")
+        place = None
+        if supplied is None or not isinstance(supplied.sites, Tree):
+            place = locate_rows(
+                table, PlaceOptions(coords, time, geographic, crs), supplied is None, notes
+            )
     if differences and not (place or supplied or matrix):  # then they are all that places the rows
         supplied, differences = replace(differences, is_response=False), None
     if place is None and supplied is None:
@@ -168,16 +172,20 @@ def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.Data
     """
     options: dict[str, Any] = dict(spelling)
     key, pivot = options.pop("key", None), options.pop("pivot", None)
-    blanks, reading = options.pop("blanks", "missing"), Reading(**options)
-    parts = [
-        Table(p.name, p.table.reset_index()) if isinstance(p, Study) else p
-        for p in read_parts(source, reading)
-    ]
-    tables = [p for p in parts if isinstance(p, Table)]
-    variables = [table for table in tables if matrices.square_table(table.frame) is None]
-    if not tables:
-        raise InputError("There is no table of variables. Give one along with a tree or a matrix.")
-    table, _ = one_table(variables or tables[:1], None, key, None, pivot, blanks, reading)
+    blanks = options.pop("blanks", "missing")
+    with listening(options.pop("progress", None), "Reading") as tell:
+        reading = Reading(**options, progress=tell)
+        parts = [
+            Table(p.name, p.table.reset_index()) if isinstance(p, Study) else p
+            for p in read_parts(source, reading)
+        ]
+        tables = [p for p in parts if isinstance(p, Table)]
+        variables = [table for table in tables if matrices.square_table(table.frame) is None]
+        if not tables:
+            raise InputError(
+                "There is no table of variables. Give one along with a tree or a matrix."
+            )
+        table, _ = one_table(variables or tables[:1], None, key, None, pivot, blanks, reading)
     frame = table.frame
     if table.geometry is not None:
         import geopandas

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._base.arrays import Seed, one_thread, threads_for
 from .._base.errors import InputError, choice, count, listing, probability, warn, whole
+from .._base.progress import listening
 from .._base.tables import require_table
 from .._base.types import PerRow, Progress, Values
 from .._basis.basis import (
@@ -53,7 +54,7 @@ def spatial_filter(
     reproject: bool = True,
     rng: Seed = None,
     missing: str = "raise",
-    progress: Progress | None = None,
+    progress: bool | Progress | None = None,
 ) -> SpatialFilter:
     """Fit a GLM with the eigenvectors that absorb its residual autocorrelation.
 
@@ -91,7 +92,7 @@ def spatial_filter(
     missing
         "drop" leaves incomplete rows out, and builds the weights and the basis again without them.
     progress
-        Called with a line of text after each step. Raising an exception from it cancels.
+        True for a bar, or a function of a line of text. Raising an exception from it cancels.
 
     Returns
     -------
@@ -125,12 +126,13 @@ def spatial_filter(
     target = Target.of(basis, null, distance_classes)
 
     # A GLM's steps take turns between the BLAS of NumPy and of SciPy, whose threads would fight.
-    with threads_for(len(table)) if response.family.name == "gaussian" else one_thread():
+    threads = threads_for(len(table)) if response.family.name == "gaussian" else one_thread()
+    with threads, listening(progress, "Selecting vectors") as tell:
         base, warnings = fit_baseline(design, response)
         basis = widening.wide_enough(basis, method, n_vectors)
         while True:
             walk = rules.start_walk(base, vectors_of(basis), target, residuals)
-            selection = rules.Selection(walk, base, progress, basis.solver == "broad")
+            selection = rules.Selection(walk, base, tell, basis.solver == "broad")
             _select(selection, basis, method, alpha, n_vectors)
             if not widening.ran_out(selection, basis, method, alpha, n_vectors):
                 break

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._base.errors import InputError, choice, quiet
-from .._base.types import PerRow
+from .._base.progress import listening
+from .._base.types import PerRow, Progress
 from .._basis.basis import mem
 from .._model.design import Formula
 from .._study.arguments import Coordinates, or_study
@@ -41,6 +42,7 @@ def suggest_kernel(
     offset: PerRow | None = None,
     weights: PerRow | None = None,
     trials: PerRow | None = None,
+    progress: bool | Progress | None = None,
 ) -> KernelStart:
     """A range and a shape at which `spatial_filter` clears this model's residuals.
 
@@ -57,6 +59,8 @@ def suggest_kernel(
         Where the samples are. A study serves as both `table` and `coords`.
     dwf
         One of `weights.DWFS`.
+    progress
+        True for a bar, or a function of a line of text. Raising an exception from it cancels.
 
     Returns
     -------
@@ -79,19 +83,23 @@ def suggest_kernel(
         linking = float(np.clip(1.05 * sites.connecting, 2 * spacing, 6 * spacing))
         return KernelStart(_rounded(linking if dwf in BOUNDED else 0.7 * spacing), 1.0)
     faults, refusals = {}, []
-    for start in starts[:tries]:
-        try:
-            with quiet():
-                basis = mem(kernel(sites, dwf, *start))
-                fit = spatial_filter(
-                    formula, table, basis, family, offset=offset, weights=weights, trials=trials
-                )
-        except InputError as refusal:  # this range links nothing, or the model itself is at fault
-            refusals.append(refusal)
-            continue
-        faults[start] = _faults(fit)
-        if not any(faults[start]):
-            break
+    with listening(progress, "Trying ranges") as tell:
+        for start in starts[:tries]:
+            tell(f"Trying the range {start.range:g}")
+            try:
+                with quiet():
+                    basis = mem(kernel(sites, dwf, *start))
+                    fit = spatial_filter(
+                        formula, table, basis, family, offset=offset, weights=weights, trials=trials
+                    )
+            except (
+                InputError
+            ) as refusal:  # this range links nothing, or the model itself is at fault
+                refusals.append(refusal)
+                continue
+            faults[start] = _faults(fit)
+            if not any(faults[start]):
+                break
     if not faults:
         raise refusals[0]
     return min(faults, key=lambda start: faults[start])

@@ -122,7 +122,7 @@ def sweep(
     family: str = "gaussian",
     *,
     n_jobs: int | None = None,
-    progress: bool | Progress = False,
+    progress: bool | Progress | None = False,
     **selection: object,
 ) -> Sweep:
     """Filter one model with each of several weights, to see how much depends on the choice.

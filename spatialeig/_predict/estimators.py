@@ -138,7 +138,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         X: Coordinates,
         y: Values,
         covariates: Values | None = None,
-        progress: bool | Progress = False,
+        progress: bool | Progress | None = False,
         *,
         exposure: Values | float | None = None,
         trials: Values | int | None = None,

@@ -127,7 +127,7 @@ def validate(
     n_folds: int = 7,
     rng: Seed = 0,
     n_jobs: int | None = None,
-    progress: bool | Progress = False,
+    progress: bool | Progress | None = False,
 ) -> Validation:
     """Score a model on sites that it has never seen.
 
@@ -145,7 +145,7 @@ def validate(
     n_jobs
         Folds are fitted side by side through joblib.
     progress
-        True for a bar, or a function that gets a line of text and may raise.
+        True for a bar, or a function of a line of text. Raising an exception from it cancels.
 
     Returns
     -------

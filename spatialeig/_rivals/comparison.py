@@ -125,7 +125,7 @@ def compare(
     truth: Mapping[str, float] | None = None,
     offset: PerRow | None = None,
     trials: PerRow | None = None,
-    progress: bool | Progress = False,
+    progress: bool | Progress | None = False,
 ) -> Comparison:
     """Fit one model by many methods. One that fails is reported, and stops no other.
 
@@ -146,7 +146,7 @@ def compare(
     truth
         The real slopes of simulated data, by term.
     progress
-        True for a bar, or a function that takes a line of text.
+        True for a bar, or a function of a line of text. Raising an exception from it cancels.
 
     Returns
     -------

@@ -40,7 +40,7 @@ def run(
     rng: int = 0,
     checkpoint: str | os.PathLike[str] | dict[str, object] | None = None,
     n_jobs: int | None = None,
-    progress: bool | Progress = True,
+    progress: bool | Progress | None = True,
 ) -> "xr.Dataset":
     """Apply every method to `runs` draws of every scenario.
 
@@ -65,7 +65,7 @@ def run(
     n_jobs
         Workers, through joblib. Inside `joblib.parallel_config("dask")`, −1 uses the cluster.
     progress
-        A bar, none, or a function that gets a line of text.
+        True for a bar, or a function of a line of text. Raising an exception from it cancels.
 
     Returns
     -------
