@@ -8,7 +8,7 @@ import pandas as pd
 from typing_extensions import TypeAliasType
 
 from .._basis.basis import Basis
-from .._diagnostics.strata import Layout
+from .._diagnostics.strata import Exchangeability
 from .._samples.grouping import Grouping
 from .._samples.samples import Samples
 from .._study.arguments import Coordinates
@@ -43,12 +43,12 @@ def marked(vectors: pd.DataFrame, basis: Basis) -> pd.DataFrame:
 
 
 def arranged(
-    layout: Layout,
+    layout: Exchangeability,
     found: Iterable[Grouping],
     places: Grouping | None,
     dates: Grouping | None,
     blocks: Grouping | None,
-) -> Layout:
+) -> Exchangeability:
     """The layout with more groupings. Named places overrule those that they do not contain."""
     every = [*filter(None, [dates]), *layout.groupings, *found]
     if places is not None:
@@ -64,7 +64,7 @@ def _precedence(grouping: Grouping) -> tuple[bool, int]:
     return grouping.name == "date", len(grouping)
 
 
-def located(layout: Layout, where: Grouping, when: Grouping | None) -> Layout:
+def located(layout: Exchangeability, where: Grouping, when: Grouping | None) -> Exchangeability:
     """For a calibrated test: samples that share nothing are still near in space, or in time."""
     every = [
         replace(one, sites=where.sites) if one.name == where.name else one
@@ -74,7 +74,7 @@ def located(layout: Layout, where: Grouping, when: Grouping | None) -> Layout:
     return replace(layout, groupings=tuple(sorted([*every, *singles[:1]], key=_precedence)))
 
 
-def layout_notes(layout: Layout) -> tuple[str, ...]:
+def layout_notes(layout: Exchangeability) -> tuple[str, ...]:
     notes = [
         f"The {len(one.codes):,} samples share {len(one):,} {one.name}s. Tests take the {one.name} "
         f"as their unit for whatever is constant there, and compare within {one.name}s what varies."

@@ -14,7 +14,7 @@ from .._base.hooks import hooked
 from .._base.progress import listening, silent
 from .._base.types import Progress, Values
 from .._basis.basis import Basis, require_basis, vectors_of
-from .._diagnostics.strata import Layout, Stratum
+from .._diagnostics.strata import Exchangeability, Stratum
 from .._filter.walks import first_lowest
 from .._study.arguments import or_study
 from .._study.study import Study
@@ -156,7 +156,9 @@ class _Gauge:
     @classmethod
     def of(cls, data: Responses, vectors: Array, held: Array) -> "_Gauge":
         strata = data.strata(beyond(vectors, held), held)
-        return cls(data, strata[0] if len(strata) == 1 else Layout(data.layout.order).within(held))
+        return cls(
+            data, strata[0] if len(strata) == 1 else Exchangeability(data.layout.order).within(held)
+        )
 
     @cached_property
     def residuals(self) -> Array:

@@ -15,7 +15,7 @@ from .._base.labels import labelled, numbers
 from .._base.tables import code_columns, require_table
 from .._base.types import Values
 from .._basis.basis import Basis, vectors_of
-from .._diagnostics.strata import Layout, Stratum
+from .._diagnostics.strata import Exchangeability, Stratum
 from .._samples.samples import Samples
 from .._study.arguments import are_column_names, as_study, own_table, responses_of
 from .._study.dissimilarities import as_dissimilarities
@@ -52,7 +52,7 @@ class Responses:
     samples: Samples
     species: pd.Index  # empty for dissimilarities
     notes: tuple[str, ...]
-    layout: Layout
+    layout: Exchangeability
     imaginary: int = 0  # how many of the last columns are
 
     @classmethod
@@ -85,7 +85,9 @@ class Responses:
             table_study=study,
         )
         # An order of the rows that follows their labels, for permutations.
-        layout = Layout(np.argsort(np.array([str(label) for label in frame.index]), kind="stable"))
+        layout = Exchangeability(
+            np.argsort(np.array([str(label) for label in frame.index]), kind="stable")
+        )
         means = values.mean(axis=0)
         responses = cls(values - means, means, samples, species, notes, layout, imaginary)
         return responses.grouped(study)

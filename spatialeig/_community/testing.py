@@ -13,7 +13,7 @@ from .._base.arrays import Array, Seed
 from .._base.errors import count
 from .._base.ftest import f_test_of_span
 from .._diagnostics.permutation import permutation_p, permuted
-from .._diagnostics.strata import Layout, Stratum
+from .._diagnostics.strata import Exchangeability, Stratum
 from .tables import Responses, beyond, narrowed
 
 
@@ -180,7 +180,7 @@ def exact_p(data: Responses, y: Array, tested: Array, given: Array) -> float:
     return float(special.ndtr(np.sqrt(np.array(shares) / sum(shares)) @ scores))
 
 
-def unit_text(layout: Layout, strata: Sequence[Stratum]) -> str:
+def unit_text(layout: Exchangeability, strata: Sequence[Stratum]) -> str:
     if not strata:
         return "none: nothing is left to compare"
     groups = [one for one in (*layout.groupings[:1], layout.blocks) if one is not None]

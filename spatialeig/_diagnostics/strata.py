@@ -41,7 +41,7 @@ class Stratum:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Exchangeability:
     """The samples' groupings, and the blocks that no permutation may leave."""
 
     order: Array  # of the samples, whatever the order of the rows

@@ -20,7 +20,7 @@ from .._basis.basis import (
 )
 from .._diagnostics.global_tests import Null
 from .._model.baseline import dispersion_notes, fit_baseline, require_converged
-from .._model.design import Formula, Model, build_design, read_model
+from .._model.design import Formula, ResolvedFormula, build_design, read_model
 from .._model.families import family_named
 from .._model.glm import fit_design
 from .._model.response import checked_response
@@ -199,13 +199,13 @@ def _select(
 
 
 def _without_gaps(
-    model: Model,
+    model: ResolvedFormula,
     table: pd.DataFrame,
     basis: Basis,
     extras: dict[str, Any],
     method: Any,
     notes: list[str],
-) -> tuple[Model, pd.DataFrame, Basis, dict[str, Any]]:
+) -> tuple[ResolvedFormula, pd.DataFrame, Basis, dict[str, Any]]:
     given = {
         name: Samples.of(table).column(v, f"the {name}")
         for name, v in extras.items()

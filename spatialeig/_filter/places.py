@@ -7,7 +7,7 @@ import numpy as np
 from .._base.arrays import Array, column_dots, orthonormal, project_off
 from .._base.errors import InputError
 from .._base.ftest import SpanTest, f_test_of_span
-from .._diagnostics.strata import Layout
+from .._diagnostics.strata import Exchangeability
 from .._samples.grouping import Grouping
 from ..weights._core import network_of
 from .rules import SPARE_DF, Selection
@@ -32,7 +32,7 @@ def on_place_means(selection: Selection, places: Grouping, alpha: float, by_aic:
         f"The {len(places.codes):,} samples share {len(places):,} {name}s, so the vectors were "
         f"tested together, and then selected, on the {name} means."
     )
-    layout = Layout(np.arange(len(places.codes)), (places,), root=base.root_weights)
+    layout = Exchangeability(np.arange(len(places.codes)), (places,), root=base.root_weights)
     means = layout.between(places, base.pearson[:, None], base.span)
     weighted = selection.walk.candidates * base.root_weights[:, None]
     weighted = weighted / np.linalg.norm(weighted, axis=0)

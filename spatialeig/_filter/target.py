@@ -12,7 +12,7 @@ from .._diagnostics.classes import class_edges, distance_classes
 from .._diagnostics.forms import Form
 from .._diagnostics.global_tests import Null, place_test, residual_test
 from .._diagnostics.permutation import holm, normal_p, permuted, step_down
-from .._diagnostics.strata import Layout
+from .._diagnostics.strata import Exchangeability
 from .._samples.grouping import Grouping
 from .._study.sites.base import Sites
 from ..weights._core import Weights, network_of
@@ -91,7 +91,7 @@ class Target:
     def _between_places(self, pearson: Array, span: Array, places: Grouping) -> float:
         """The same test of the place means: like samples are no evidence about their neighbours."""
         forms = self.place_forms or []
-        layout = Layout(network_of(self.weights).order, (places,))
+        layout = Exchangeability(network_of(self.weights).order, (places,))
         means = layout.between(places, pearson[:, None], span)
         residuals = means.take(pearson[:, None])[:, 0]
         means_are_fitted = residuals @ residuals <= ROUNDING_SQUARES * pearson @ pearson

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 
 Formula = TypeAliasType("Formula", str | Terms)
-Model: TypeAlias = "ParsedFormula | Terms"  # a formula, once it has been read against a table
+ResolvedFormula: TypeAlias = (
+    "ParsedFormula | Terms"  # a formula, once it has been read against a table
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Design:
     levels: dict[Hashable, pd.Index] | None = None  # for coding new rows by `Terms`
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ResolvedFormula:
         """What to fit again: unlike the text, it still knows the caller's variables."""
         return self.recipe or cast(Terms, self.formula)
 
@@ -53,7 +55,7 @@ class Design:
         return list(model.covariates) if isinstance(model, Terms) else model.inputs
 
 
-def read_model(formula: Any, table: pd.DataFrame) -> Model:
+def read_model(formula: Any, table: pd.DataFrame) -> ResolvedFormula:
     """A model whose names have been looked up. Nothing is run yet."""
     if isinstance(formula, Terms):
         require_columns(table, [formula.response, *formula.covariates])
