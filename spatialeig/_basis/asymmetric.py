@@ -57,44 +57,62 @@ def aem(
     array([ 0.65,  0.27, -0.27, -0.65])
     """
     sites = as_sites(coords)
+    n = len(sites)
     choice("autocorrelation", autocorrelation, ("positive", "all"))
     if (links is None) == (direction is None) or (links is None and link_weights is not None):
         raise InputError("Give either links, with their weights if any, or a direction.")
-    require_dense(len(sites), "An asymmetric basis")
-    flow = _downstream(sites, direction) if direction is not None else _listed(sites, links)
-    strength = (
-        np.ones(len(flow.first)) if link_weights is None else numbers(link_weights, "link_weights")
-    )
-    if strength.shape != flow.first.shape or (strength <= 0).any():
-        raise InputError(f"Give a positive weight for each of the {len(flow.first)} links.")
-    n = len(sites)
-    graph = sparse.csr_array((np.ones(len(strength)), tuple(flow)), shape=(n, n))
-    if csgraph.connected_components(graph, connection="strong")[0] < n or graph.diagonal().any():
-        raise InputError("The links run in a circle. Each must point downstream.")
-    below = np.isfinite(csgraph.shortest_path(graph, unweighted=True)).astype(float)
-    # A link lies upstream of every site below its end, so links into one site are alike.
-    into = np.bincount(flow.second, strength**2, n)
-    products = below.T * np.where(into > 0, into, np.mean(strength**2)) @ below
+    require_dense(n, "An asymmetric basis")
+    flow = _listed_links(sites, links) if direction is None else _links_along(sites, direction)
+    products = _upstream_products(n, flow, _checked_link_weights(link_weights, flow))
+
     values, vectors = centred_spectrum(products, orthonormal(np.ones((n, 1))))
+    largest = values[0]
+    is_nonzero = values > TIED * largest
+    values = values[is_nonzero]
+    vectors = canonical(vectors[:, is_nonzero], tie_numbers(values, largest), sites.order)
+
     weights = on_sites(sites, link_matrix(n, Links.unique(*flow), 1.0), "directed links", Rule())
-    kept = values > TIED * values[0]
-    values, vectors = (
-        values[kept],
-        canonical(vectors[:, kept], tie_numbers(values[kept], values[0]), sites.order),
-    )
     moran = network_of(weights).moran_of(vectors)
-    kept = (moran > -1 / (n - 1) + TIE) | (autocorrelation == "all")
+    expected = -1 / (n - 1)
+    kept = (moran > expected + TIE) | (autocorrelation == "all")
     return Basis(
         weights,
         autocorrelation,
-        frozen(values[kept]),
-        frozen(moran[kept]),
-        frozen(vectors[:, kept]),
-        weights.notes,
+        eigenvalues=frozen(values[kept]),
+        moran=frozen(moran[kept]),
+        _columns=frozen(vectors[:, kept]),
+        notes=weights.notes,
     )
 
 
-def _listed(sites: Sites, links: Any) -> Links:
+def _checked_link_weights(link_weights: Values | None, flow: Links) -> Array:
+    """A positive number per link; 1 if none were given."""
+    n_links = len(flow.first)
+    if link_weights is None:
+        return np.ones(n_links)
+    values = numbers(link_weights, "link_weights")
+    if values.shape != (n_links,) or (values <= 0).any():
+        raise InputError(f"Give a positive weight for each of the {n_links} links.")
+    return values
+
+
+def _upstream_products(n: int, flow: Links, link_weights: Array) -> Array:
+    """E Eᵀ, where E (site, link) holds a link's weight if it lies upstream of the site."""
+    graph = sparse.csr_array((np.ones(len(link_weights)), tuple(flow)), shape=(n, n))
+    n_strong_components, _ = csgraph.connected_components(graph, connection="strong")
+    if n_strong_components < n or graph.diagonal().any():
+        raise InputError("The links run in a circle. Each must point downstream.")
+
+    # R[i, j] is 1 if site j is site i or lies below it. A link lies upstream of every site below
+    # its end, so E Eᵀ = Rᵀ D R, where D sums the squared weights of the links into each site.
+    reaches = np.isfinite(csgraph.shortest_path(graph, unweighted=True)).astype(float)
+    inflow = np.bincount(flow.second, link_weights**2, n)
+    inflow[inflow == 0] = np.mean(link_weights**2)  # a source's own link
+    return (reaches.T * inflow) @ reaches
+
+
+def _listed_links(sites: Sites, links: Any) -> Links:
+    """The user's pairs of labels, as (upstream, downstream) rows."""
     pairs = pd.DataFrame(links)
     if pairs.shape[1] != 2 or pairs.duplicated().any():
         raise InputError("Give the links as (upstream, downstream) pairs of labels, each once.")
@@ -105,25 +123,25 @@ def _listed(sites: Sites, links: Any) -> Links:
     return Links(*rows[codes].reshape(-1, 2).T)
 
 
-def _downstream(sites: Sites, direction: float) -> Links:
-    if (
-        not isinstance(sites, PointSites)
-        or sites.points.shape[1] > 2
-        or sites.n_places < len(sites)
-    ):
+def _links_along(sites: Sites, direction: float) -> Links:
+    """The Gabriel graph's links as (upstream, downstream) rows, without those across the flow."""
+    has_repeats = sites.n_places < len(sites)
+    if not isinstance(sites, PointSites) or sites.points.shape[1] > 2 or has_repeats:
         raise InputError("A direction needs distinct sites on a line or a map. Give links instead.")
     first, second = sites.unobstructed("disc")
-    step = sites.points[second] - sites.points[first]
+    steps = sites.points[second] - sites.points[first]
     if sites.kind == "sphere":
-        latitude = np.radians(sites.points[first, 1] + step[:, 1] / 2)
-        step[:, 0] = ((step[:, 0] + 180) % 360 - 180) * np.cos(latitude)
+        # Go the short way round. A degree of longitude shrinks with the cosine of the latitude.
+        eastward = (steps[:, 0] + 180) % 360 - 180
+        latitude = np.radians(sites.points[first, 1] + steps[:, 1] / 2)
+        steps[:, 0] = eastward * np.cos(latitude)
+
     angle = np.radians(direction)
-    along = (
-        step
-        @ np.array([np.cos(angle), np.sin(angle)])[: step.shape[1]]
-        / np.linalg.norm(step, axis=1)
-    )
-    if not (np.abs(along) > TIE).any():
+    heading = np.array([np.cos(angle), np.sin(angle)])[: steps.shape[1]]
+    cosines = steps @ heading / np.linalg.norm(steps, axis=1)
+    is_directed = np.abs(cosines) > TIE
+    if not is_directed.any():
         raise InputError("No link runs in that direction. Check the angle.")
-    ends = np.where(along > 0, [first, second], [second, first])
-    return Links(*ends).where(np.abs(along) > TIE)
+    upstream = np.where(cosines > 0, first, second)
+    downstream = np.where(cosines > 0, second, first)
+    return Links(upstream, downstream).where(is_directed)

@@ -30,9 +30,9 @@ from ..weights._core import (
 from ..weights._default import require_weights
 from ..weights._kernels import Kernel
 from .broad import MOST_BROAD, broad_vectors
-from .dense import TIED, canonical, tie_numbers
-from .eigenfunctions import Eigenfunctions, points_like
-from .landmarks import first, landmark_functions, pick_landmarks
+from .dense import TIED, Spectrum, canonical, tie_numbers
+from .eigenfunctions import SMALLEST_EIGENVALUE, Eigenfunctions, points_like
+from .landmarks import landmark_functions, pick_landmarks
 from .localised import localisation_notes
 from .solving import SOLVERS, near_spectrum, solve
 
@@ -42,6 +42,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ORTHOGONAL = "The vectors are orthogonal to the covariates."
+_GUESSES_PER_VECTOR = 4  # a preview mixes so many earlier vectors: they change places as weights do
+_PREVIEW_VECTORS = 10  # where no k is given: about a page of maps
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,10 +56,10 @@ class Basis(Printable):
     moran: Array  # each vector's Moran's I
     _columns: Array
     notes: tuple[str, ...] = ()
-    _rebuild: Callable[[Weights], "Basis"] | None = None
+    _rebuild: Callable[[Weights], "Basis"] | None = None  # the same basis for other weights
     _partial: bool = False  # whether covariates were projected off
     solver: str = "dense"  # or "sparse", "closed form", "landmarks", "broad" or "preview"
-    _known: Eigenfunctions | None = None
+    _known: Eigenfunctions | None = None  # from landmarks, the functions come before the vectors
     _wider: Callable[[int, Weights], "Basis"] | None = None  # with k vectors, if it may grow
     _truncated: bool = False  # whether finer vectors were left out
 
@@ -104,27 +106,27 @@ class Basis(Printable):
     def _functions(self) -> Eigenfunctions:
         if self._known is not None:
             return self._known
-        weights, sites, curve = (
-            self.weights,
-            network_of(self.weights).sites,
-            rule_of(self.weights).curve,
-        )
-        if not (isinstance(curve, Kernel) and isinstance(sites, PointSites)) or self._partial:
+        network = network_of(self.weights)
+        sites = network.sites
+        kernel = rule_of(self.weights).curve
+        if not (isinstance(kernel, Kernel) and isinstance(sites, PointSites)) or self._partial:
             raise InputError(
                 "Only the vectors of a kernel on coordinates have values between the sites. Use "
                 "se.mem(se.weights.kernel(coords, …)), without recoding or covariates."
             )
-        if (np.abs(self.eigenvalues) < 1e-7 * np.abs(self.eigenvalues).max(initial=0)).any():
+        sizes = np.abs(self.eigenvalues)
+        if (sizes < SMALLEST_EIGENVALUE * sizes.max(initial=0)).any():
             raise InputError(
                 "Some eigenvalues are zero, and have no function. Keep the positive vectors."
             )
-        means = (network_of(weights).symmetric.sum(axis=0) + 1) / weights.n
-        return Eigenfunctions(
-            sites, curve, means, self._columns / self.eigenvalues, self.eigenvalues
-        )
+        # The network leaves out the kernel's diagonal of ones.
+        means = (network.symmetric.sum(axis=0) + 1) / network.n
+        loadings = self._columns / self.eigenvalues
+        return Eigenfunctions(sites, kernel, means, loadings, self.eigenvalues)
 
     @cached_property
     def _widened(self) -> dict[int, "Basis"]:
+        """The last result of `widened`, by its k."""
         return {}
 
     def to_xarray(self) -> "xr.Dataset":
@@ -137,12 +139,15 @@ class Basis(Printable):
         return hooked("Basis.plot", self, ax, vectors)
 
     def _headline(self) -> str:
-        kind = "" if self.autocorrelation == "all" else f"{self.autocorrelation} "
-        span = f", Moran's I {self.moran[0]:.3f} to {self.moran[-1]:.3f}" if len(self) else ""
+        noun = "eigenvector"
+        if self.autocorrelation != "all":
+            noun = f"{self.autocorrelation} eigenvector"
+        size = f"{count(len(self), noun)} on {self.weights.n:,} sites"
+        if len(self):
+            size += f", Moran's I {self.moran[0]:.3f} to {self.moran[-1]:.3f}"
+        accuracy = "exact" if self.exact else "approximate"
         return (
-            f"Basis: {count(len(self), kind + 'eigenvector')} on {self.weights.n:,} sites{span}\n"
-            f"Weights: {self.weights.description}. Solver: {self.solver}, "
-            f"{'exact' if self.exact else 'approximate'}"
+            f"Basis: {size}\nWeights: {self.weights.description}. Solver: {self.solver}, {accuracy}"
         )
 
 
@@ -152,6 +157,7 @@ def vectors_of(basis: Basis) -> Array:
 
 
 def vector_numbers(basis: Basis, vectors: Iterable[int] | None) -> Array:
+    """The numbers that a user gave, checked; all for None. They count from 1."""
     if vectors is None:
         return np.arange(1, len(basis) + 1)
     numbers = np.array([whole("A vector's number", number, 1) for number in vectors], dtype=int)
@@ -194,6 +200,7 @@ def widened(basis: Basis, k: int) -> Basis:
 
 
 def is_truncated(basis: Basis) -> bool:
+    """Whether finer vectors were left out."""
     return basis._truncated
 
 
@@ -241,137 +248,184 @@ def mem(
     """
     is_study = isinstance(as_study(weights), Study)
     weights = require_weights(weights)
-    network, rule = network_of(weights), rule_of(weights)
+    network = network_of(weights)
+    rule = rule_of(weights)
     choice("autocorrelation", autocorrelation, ("positive", "negative", "all"))
-    is_broad = rule.broad and autocorrelation == "positive"
-    if k is None and not is_broad and (autocorrelation != "all" if is_study else rule.broad):
-        k = LEADING if weights.n > ALL_VECTORS_SITES else None
-    if k is not None:
-        k = whole("k", k, 1)
+    k = _default_k(weights, autocorrelation, is_study) if k is None else whole("k", k, 1)
     design = covariate_matrix(covariates, weights.labels, network.by_label)
-    again = partial(_again, autocorrelation, covariates, weights.labels, network.by_label)
-    rebuild = partial(again, k)
+    is_partial = covariates is not None
+    mem_again = partial(_mem_again, autocorrelation, design if is_partial else None, weights.labels)
+
     if near is not None:
-        near = require_basis(near)
-        by_label = network_of(near.weights).by_label
-        rows = alignment(weights.labels, near.weights.labels, by_label, ("the weights", "near"))
-        guesses = (near if rows is None else reordered_basis(near, rows))._columns[
-            :, : 4 * (k or 10)
-        ]
+        guesses = _guesses(require_basis(near), weights.labels, k)
         with one_thread():
-            (values, vectors), solver = near_spectrum(weights, guesses, design), "preview"
-    elif is_broad:
+            spectrum = near_spectrum(network, guesses, design)
+        basis = _from_spectrum(weights, spectrum, "preview", k, autocorrelation, is_partial)
+    elif rule.broad and autocorrelation == "positive":
         if choice("solver", solver, SOLVERS) != "auto":
             raise InputError("Broad patterns have their own solver. Leave `solver` out.")
         with one_thread():  # its products are small, and alternate between NumPy and SciPy
-            basis = _from_broad_patterns(weights, design, k, covariates is not None)
-        return replace(basis, _rebuild=rebuild, _wider=again if k is None else None)
+            basis = _from_broad_patterns(weights, design, k, is_partial)
+        if k is None:
+            basis = replace(basis, _wider=mem_again)
     elif rule.landmarks:
-        if autocorrelation != "positive" or covariates is not None:
+        if autocorrelation != "positive" or is_partial:
             raise InputError("Landmarks give the positive vectors only, and without covariates.")
         with threads_for(weights.n):
-            return _from_landmarks(weights, k, rebuild)
+            basis = _from_landmarks(weights, k)
     else:
-        (values, vectors), solver = solve(
-            weights, design, k, autocorrelation == "negative", choice("solver", solver, SOLVERS)
-        )
+        choice("solver", solver, SOLVERS)
+        spectrum, solver = solve(network, design, k, autocorrelation == "negative", solver)
+        basis = _from_spectrum(weights, spectrum, solver, k, autocorrelation, is_partial)
+    return replace(basis, _rebuild=partial(mem_again, k))
+
+
+def _default_k(weights: Weights, autocorrelation: str, is_study: bool) -> int | None:
+    """A limit for many sites, unless the user chose the weights or asked for all vectors."""
+    is_broad = rule_of(weights).broad
+    if weights.n <= ALL_VECTORS_SITES:
+        return None
+    if is_broad and autocorrelation == "positive":  # these grow as needed
+        return None
+    if is_study:
+        return None if autocorrelation == "all" else LEADING
+    return LEADING if is_broad else None
+
+
+def _guesses(near: Basis, labels: pd.Index, k: int | None) -> Array:
+    """The leading vectors of `near`, with their rows in the order of `labels`."""
+    guesses = vectors_of(near)[:, : _GUESSES_PER_VECTOR * (k or _PREVIEW_VECTORS)]
+    by_label = network_of(near.weights).by_label
+    rows = alignment(labels, near.weights.labels, by_label, ("the weights", "near"))
+    return guesses if rows is None else guesses[rows]
+
+
+def _from_spectrum(
+    weights: Weights,
+    spectrum: Spectrum,
+    solver: str,
+    k: int | None,
+    autocorrelation: str,
+    is_partial: bool,
+) -> Basis:
+    """The first k vectors of the wanted sign, in their canonical form."""
+    network = network_of(weights)
+    rule = rule_of(weights)
+    values = spectrum.values
     scale = np.abs(values).max(initial=0)
-    excess = values + rule.self_weight - rule.positive_from
-    if autocorrelation == "negative":
-        keep = np.flatnonzero(values < -TIED * scale)[::-1]
+    if autocorrelation == "positive":
+        kept = np.flatnonzero(values + rule.self_weight - rule.positive_from > TIED * scale)
+    elif autocorrelation == "negative":
+        kept = np.flatnonzero(values < -TIED * scale)[::-1]
     else:
-        keep = np.flatnonzero((excess > TIED * scale) | (autocorrelation == "all"))
-    ties, notes = tie_numbers(values[keep], scale), []
-    truncated = k is not None and k < len(keep)
-    if k is not None and truncated:
-        keep = keep[ties <= ties[k - 1]]  # a tie is rotated whole, and only then cut
-    elif k is not None and k > len(keep):
-        notes.append(warn(f"Only {len(keep)} of the {k} vectors asked for exist."))
-    vectors = canonical(vectors[:, keep], ties[: len(keep)], network.order)[:, :k]
-    values = values[keep][:k]
+        kept = np.arange(len(values))
+
+    ties = tie_numbers(values[kept], scale)
+    is_cut = False
+    if k is not None and k < len(kept):
+        is_cut = True
+        kept = kept[ties <= ties[k - 1]]  # a tie is rotated whole, and only then cut
+    vectors = canonical(spectrum.vectors[:, kept], ties[: len(kept)], network.order)[:, :k]
+    values = values[kept][:k]
+
+    notes = list(weights.notes)
+    if k is not None and len(values) < k:
+        notes.append(warn(f"Only {len(values)} of the {k} vectors asked for exist."))
     if not len(values):
         notes.append(f"No vector has {autocorrelation} autocorrelation at this neighbourhood.")
-    if covariates is not None:
+    if is_partial:
         notes.append(_ORTHOGONAL)
-    if truncated and near is None:
+    if is_cut and solver != "preview":
         notes += localisation_notes(weights, vectors, autocorrelation)
+
+    # I = λ n / ΣW, for the eigenvalue λ of the weights without their diagonal
+    moran = values * weights.n / network.total
     return Basis(
         weights,
         autocorrelation,
-        frozen(values + rule.self_weight),
-        frozen(values * weights.n / network.total),
-        frozen(vectors),
-        (*weights.notes, *notes),
-        rebuild,
-        covariates is not None,
-        solver,
-        _truncated=truncated,
+        eigenvalues=frozen(values + rule.self_weight),
+        moran=frozen(moran),
+        _columns=frozen(vectors),
+        notes=tuple(notes),
+        solver=solver,
+        _partial=is_partial,
+        _truncated=is_cut,
     )
 
 
-def _again(
-    kind: str, covariates: Any, labels: pd.Index, by_label: bool, k: int | None, weights: Weights
+def _mem_again(
+    autocorrelation: str, design: Array | None, labels: pd.Index, k: int | None, weights: Weights
 ) -> Basis:
-    if covariates is not None:
-        design = covariate_matrix(covariates, labels, by_label)
-        covariates = design[labels.get_indexer(weights.labels)]
-    return mem(weights, k, kind, covariates=covariates)
+    """`mem` as before, for weights on some of the sites. The design has a row per label."""
+    if design is not None:
+        design = design[labels.get_indexer(weights.labels)]
+    return mem(weights, k, autocorrelation, covariates=design)
 
 
-def _from_broad_patterns(weights: Weights, design: Array, k: int | None, partial: bool) -> Basis:
-    network, wanted = network_of(weights), k or LEADING
+def _from_broad_patterns(weights: Weights, design: Array, k: int | None, is_partial: bool) -> Basis:
+    """Those of the first k smooth patterns that have a positive Moran's I on the links."""
+    network = network_of(weights)
     assert network.sites is not None
+    wanted = k or LEADING
     require_memory(weights.n * min(wanted, MOST_BROAD), "This basis", "Ask for fewer vectors.")
     vectors = broad_vectors(network.sites, design, wanted)
     moran = network.moran_of(vectors)
-    truncated = len(moran) == wanted and bool(moran[-1] > 0)
-    if (moran <= 0).any():
-        vectors, moran = vectors[:, moran > 0], moran[moran > 0]
-    notes = [*weights.notes, *([_ORTHOGONAL] if partial else [])]
+    is_cut = len(moran) == wanted and bool(moran[-1] > 0)
+    is_positive = moran > 0
+    if not is_positive.all():  # otherwise a large copy is saved
+        vectors = vectors[:, is_positive]
+        moran = moran[is_positive]
+
+    notes = list(weights.notes)
+    if is_partial:
+        notes.append(_ORTHOGONAL)
     if k is not None and len(moran) < k:
         notes.append(f"These sites have {count(len(moran), 'broad pattern')}, and not {k:,}.")
+
+    # λ = I ΣW / n, the eigenvalue that a vector with this I would have
+    eigenvalues = moran * network.total / weights.n
     return Basis(
         weights,
         "positive",
-        frozen(moran * network.total / weights.n),
-        frozen(moran),
-        frozen(vectors),
-        tuple(notes),
-        _partial=partial,
+        eigenvalues=frozen(eigenvalues),
+        moran=frozen(moran),
+        _columns=frozen(vectors),
+        notes=tuple(notes),
         solver="broad",
-        _truncated=truncated,
+        _partial=is_partial,
+        _truncated=is_cut,
     )
 
 
-def _from_landmarks(weights: Weights, k: int | None, rebuild: Callable[[Weights], Basis]) -> Basis:
-    sites, kernel = network_of(weights).sites, rule_of(weights).curve
-    assert isinstance(sites, PointSites) and isinstance(kernel, Kernel)
-    functions = landmark_functions(sites, kernel, pick_landmarks(sites, rule_of(weights).landmarks))
-    positive = int(np.sum(functions.eigenvalues > 1))
-    functions = first(functions, min(positive, k or positive))
-    require_memory(
-        2 * weights.n * len(functions.eigenvalues), "This basis", "Ask for fewer vectors, with k."
-    )
+def _from_landmarks(weights: Weights, k: int | None) -> Basis:
+    """The first k positive eigenfunctions of an approximated kernel, at the sites."""
+    network = network_of(weights)
+    rule = rule_of(weights)
+    sites = network.sites
+    assert isinstance(sites, PointSites) and isinstance(rule.curve, Kernel)
+    landmarks = pick_landmarks(sites, rule.landmarks)
+    positive = landmark_functions(sites, rule.curve, landmarks).positive()
+    functions = positive.leading(k)
+    n_vectors = len(functions.eigenvalues)
+    # Twice: the vectors, and the copy that a model takes of them.
+    require_memory(2 * weights.n * n_vectors, "This basis", "Ask for fewer vectors, with k.")
     vectors = frozen(functions.at(sites.points))
-    moran = frozen(
-        network_of(weights).moran_of(vectors)
-    )  # measured: the eigenvalue only estimates it
-    values = frozen(functions.eigenvalues)
+    moran = network.moran_of(vectors)  # measured, since the eigenvalue only estimates it
     return Basis(
         weights,
         "positive",
-        values,
-        moran,
-        vectors,
-        (*weights.notes, *localisation_notes(weights, vectors, "positive")),
-        rebuild,
+        eigenvalues=frozen(functions.eigenvalues),
+        moran=frozen(moran),
+        _columns=vectors,
+        notes=(*weights.notes, *localisation_notes(weights, vectors, "positive")),
         solver="landmarks",
         _known=functions,
-        _truncated=len(values) < positive,
+        _truncated=n_vectors < len(positive.eigenvalues),
     )
 
 
 def require_basis(basis: Any) -> Basis:
+    """The basis itself, or a study's default one."""
     if isinstance(as_study(basis), Study):
         return mem(basis)
     if not isinstance(basis, Basis):

@@ -15,8 +15,15 @@ _CLEARLY_NONZERO = 0.0123
 
 
 class Spectrum(NamedTuple):
-    values: Array  # descending
+    """Eigenvalues in descending order, and their vectors as columns."""
+
+    values: Array
     vectors: Array
+
+    @classmethod
+    def from_ascending(cls, values: Array, vectors: Array) -> "Spectrum":
+        """From the order in which LAPACK and ARPACK give them."""
+        return cls(values[::-1], vectors[:, ::-1])
 
 
 def centred_spectrum(matrix: Matrix, span: Array) -> Spectrum:
@@ -25,19 +32,26 @@ def centred_spectrum(matrix: Matrix, span: Array) -> Spectrum:
     require_dense(n, "The eigendecomposition")
     dense = matrix.toarray() if sparse.issparse(matrix) else matrix
     with threads_for(n):
-        lagged = dense @ span
         # Centring alone gives `span` the eigenvalue 0, where it would mix with any other null
         # vectors. Pushing it below the whole spectrum makes it the first p, to be cut off.
+        # No eigenvalue is larger in size than the largest absolute row sum (Gershgorin).
         shift = 2 * np.abs(dense).sum(axis=1).max()
+
+        # With Q the span, and H = SQ − Q (QᵀSQ − shift·I) / 2:
+        #     M S M − shift·Q Qᵀ = S − H Qᵀ − Q Hᵀ
+        lagged = dense @ span
         half = lagged - span @ (span.T @ lagged - shift * np.eye(p)) / 2
         centred = dense - np.hstack([half, span]) @ np.hstack([span, half]).T
         values, vectors = np.linalg.eigh(centred)
-    return Spectrum(values[p:][::-1], vectors[:, p:][:, ::-1])
+    return Spectrum.from_ascending(values[p:], vectors[:, p:])
 
 
 def tie_numbers(values: Array, scale: float) -> Array:
     """A number per sorted eigenvalue, shared within a tie."""
-    return np.r_[0, np.cumsum(np.abs(np.diff(values)) > TIED * scale)][: len(values)]
+    starts_tie = np.abs(np.diff(values)) > TIED * scale
+    numbers = np.zeros(len(values), dtype=int)
+    numbers[1:] = np.cumsum(starts_tie)
+    return numbers
 
 
 def canonical(vectors: Array, ties: Array, order: Array) -> Array:
@@ -51,25 +65,32 @@ def canonical(vectors: Array, ties: Array, order: Array) -> Array:
     vectors = vectors * signs(vectors, order)
     for tie in np.flatnonzero(np.bincount(ties) > 1):
         block = vectors[:, ties == tie]
-        vectors[:, ties == tie] = block @ _echelon(block[order])
+        vectors[:, ties == tie] = block @ _echelon_rotation(block[order])
     return vectors
 
 
 def signs(vectors: Array, order: Array) -> Array:
     """Each vector's sign at the first site where it is clearly not zero."""
-    size = np.abs(vectors)
-    first = order[np.argmax((size > _CLEARLY_NONZERO * size.max(axis=0))[order], axis=0)]
-    return np.sign(vectors[first, np.arange(len(first))])
+    sizes = np.abs(vectors)
+    is_clear = sizes > _CLEARLY_NONZERO * sizes.max(axis=0)
+    first_clear = order[is_clear[order].argmax(axis=0)]
+    return np.sign(vectors[first_clear, np.arange(vectors.shape[1])])
 
 
-def _echelon(block: Array) -> Array:
-    size = block.shape[1]
-    rotation = np.zeros((size, size))
-    left = (block**2).sum(axis=1)  # what the remaining vectors can still reach at each site
-    for column in range(size):
-        direction = block[np.argmax(left > _CLEARLY_NONZERO**2 * left.max())]
+def _echelon_rotation(block: Array) -> Array:
+    """The rotation after which each column is zero at the leading sites of the columns before it.
+
+    It is Gram–Schmidt on the rows of `block`, passing over those that add too little.
+    """
+    n_vectors = block.shape[1]
+    rotation = np.zeros((n_vectors, n_vectors))
+    unexplained = (block**2).sum(axis=1)  # of each row, by the directions so far
+    for column in range(n_vectors):
+        leading_site = np.argmax(unexplained > _CLEARLY_NONZERO**2 * unexplained.max())
+        direction = block[leading_site]
+        earlier = rotation[:, :column]
         for _ in range(2):  # the second pass removes what rounding leaves of the first
-            direction = direction - rotation[:, :column] @ (direction @ rotation[:, :column])
+            direction = direction - earlier @ (direction @ earlier)
         rotation[:, column] = direction / np.linalg.norm(direction)
-        left = left - (block @ rotation[:, column]) ** 2
+        unexplained = unexplained - (block @ rotation[:, column]) ** 2
     return rotation

@@ -1,12 +1,12 @@
 """Eigenvectors of kernel weights, continued to places that were not sampled."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._base.arrays import BLOCK, Array, orthonormal, require_dense
+from .._base.arrays import BLOCK, Array, orthonormal, require_dense, row_blocks
 from .._base.errors import InputError, listing
 from .._study.sites.base import coords_of
 from .._study.sites.convert import point_sites
@@ -14,18 +14,24 @@ from .._study.sites.points import PointSites
 from ..weights._kernels import Kernel
 from .dense import TIED, canonical, centred_spectrum, tie_numbers
 
+# A function is divided by its eigenvalue. Below this share of the largest, that amplifies noise.
+SMALLEST_EIGENVALUE = 1e-7
+_KERNEL_COPIES = 4  # a block is held as distances, as scaled distances and twice as weights
+
 
 @dataclass(frozen=True, eq=False)
 class Eigenfunctions:
     """U* = (W* − the column means of W) U Λ⁻¹.
 
+    W* holds the weights from new places to the anchors, and W those from the sites, with the
+    eigenpairs U and Λ (Guénard & Legendre 2024).
     The formula's other two terms are constant along a row of W*, and vanish because each vector
     sums to zero.
     """
 
-    anchors: PointSites
+    anchors: PointSites  # the sites, or landmarks
     kernel: Kernel
-    means: Array
+    means: Array  # the column means of W
     loadings: Array  # U Λ⁻¹
     eigenvalues: Array
 
@@ -38,18 +44,31 @@ class Eigenfunctions:
         result -= self.means @ loadings
         return result
 
+    def leading(self, number: int | None) -> "Eigenfunctions":
+        """The first `number` functions; all for None."""
+        return replace(
+            self, loadings=self.loadings[:, :number], eigenvalues=self.eigenvalues[:number]
+        )
+
+    def positive(self) -> "Eigenfunctions":
+        """Those with a positive Moran's I. A kernel's diagonal adds 1 to every eigenvalue."""
+        return self.leading(int(np.sum(self.eigenvalues > 1)))
+
 
 def kernel_blocks(
     kernel: Kernel, anchors: PointSites, points: Array
 ) -> Iterator[tuple[slice, Array]]:
     """The weights from points to the anchors, a few rows at a time."""
-    targets, size = kernel.stretched(anchors.embedded), max(BLOCK // 4 // len(anchors), 1)
-    for start in range(0, len(points), size):
-        rows = slice(start, start + size)
-        yield (
-            rows,
-            kernel(anchors.arc(cdist(kernel.stretched(anchors.embed(points[rows])), targets))),
-        )
+    targets = kernel.stretched(anchors.embedded)
+    for rows in row_blocks(len(points), BLOCK // _KERNEL_COPIES // len(anchors)):
+        sources = kernel.stretched(anchors.embed(points[rows]))
+        distances = anchors.arc(cdist(sources, targets))
+        yield rows, kernel(distances)
+
+
+def kernel_matrix(kernel: Kernel, sites: PointSites) -> Array:
+    """The weights among all these sites, with the diagonal."""
+    return np.vstack([block for _, block in kernel_blocks(kernel, sites, sites.points)])
 
 
 def positive_eigenfunctions(
@@ -61,13 +80,15 @@ def positive_eigenfunctions(
     thousands, some of them empty.
     """
     require_dense(len(sites), "A kernel")
-    weights = np.vstack([block for _, block in kernel_blocks(kernel, sites, sites.points)])
-    values, vectors = centred_spectrum(weights, orthonormal(np.ones((len(sites), 1))))
+    weights = kernel_matrix(kernel, sites)
+    constant = orthonormal(np.ones((len(sites), 1)))
+    values, vectors = centred_spectrum(weights, constant)
     scale = np.abs(values).max(initial=1)
-    keep = values > above + TIED * scale
-    values = values[keep]
-    vectors = canonical(vectors[:, keep], tie_numbers(values, scale), sites.order)
-    return Eigenfunctions(sites, kernel, weights.mean(axis=0), vectors / values, values), vectors
+    kept = values > above + TIED * scale
+    values = values[kept]
+    vectors = canonical(vectors[:, kept], tie_numbers(values, scale), sites.order)
+    functions = Eigenfunctions(sites, kernel, weights.mean(axis=0), vectors / values, values)
+    return functions, vectors
 
 
 def points_like(coords: object, sites: PointSites) -> PointSites:
@@ -78,15 +99,13 @@ def points_like(coords: object, sites: PointSites) -> PointSites:
     if set(sites.axes) <= set(columns) and not by_geometry:
         coords = coords[list(sites.axes)]
     new = point_sites(coords, like=sites)
-    named = sites.by_label and columns and not hasattr(coords, "crs") and sites.kind != "time"
-    renamed = (
-        named and new.kind == "plane" and new.axes != sites.axes and isinstance(columns[0], str)
-    )
-    if (
-        new.points.shape[1] != sites.points.shape[1]
-        or renamed
-        or (new.kind == "sphere" != sites.kind)
-    ):
+
+    has_column_names = bool(columns) and isinstance(columns[0], str) and not hasattr(coords, "crs")
+    names_matter = has_column_names and sites.by_label and sites.kind != "time"
+    other_names = names_matter and new.kind == "plane" and new.axes != sites.axes
+    other_dimension = new.points.shape[1] != sites.points.shape[1]
+    unexpected_degrees = new.kind == "sphere" and sites.kind != "sphere"
+    if other_names or other_dimension or unexpected_degrees:
         raise InputError(
             f"The sites have the coordinates {listing(sites.axes)}, and the new places "
             f"{listing(new.axes)}. Give the same ones."

@@ -5,8 +5,6 @@ close to C K⁻¹ Cᵀ (Nyström). Its eigenvectors are the left singular vector
 and the squared singular values estimate its eigenvalues. Only CᵀC is needed, summed block by block.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._base.arrays import Array
@@ -14,17 +12,18 @@ from .._base.farthest import FarthestFirst
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
 from ..weights._kernels import Kernel
-from .dense import canonical
-from .eigenfunctions import Eigenfunctions, kernel_blocks
+from .dense import Spectrum, signs
+from .eigenfunctions import SMALLEST_EIGENVALUE, Eigenfunctions, kernel_blocks, kernel_matrix
 
-_POOL = 20_000  # sites to pick from
+_POOL = 20_000  # sites to pick from: enough to cover a study, and few enough to be quick
 
 
 def thinned(sites: Sites, most: int) -> Array:
     """A sample of the rows that does not depend on their order."""
     if len(sites) <= most:
         return sites.order
-    return sites.order[np.sort(np.random.RandomState(0).choice(len(sites), most, replace=False))]
+    ranks = np.random.RandomState(0).choice(len(sites), most, replace=False)
+    return sites.order[np.sort(ranks)]
 
 
 def pick_landmarks(sites: PointSites, number: int) -> PointSites:
@@ -46,46 +45,48 @@ def pick_landmarks(sites: PointSites, number: int) -> PointSites:
 
 def cross_products(kernel: Kernel, landmarks: PointSites, points: Array, before: Array) -> Array:
     """The cross products of [`before`, C] over these points."""
-    m, p = len(landmarks), before.shape[1]
-    total = np.zeros((p + m, p + m))
+    p = before.shape[1]
+    size = p + len(landmarks)
+    products = np.zeros((size, size))
     for rows, block in kernel_blocks(kernel, landmarks, points):
-        total[p:, p:] += block.T @ block
-        total[:p, p:] += before[rows].T @ block
-    total[:p, :p], total[p:, :p] = before.T @ before, total[:p, p:].T
-    return total
+        products[p:, p:] += block.T @ block
+        products[:p, p:] += before[rows].T @ block
+    products[:p, :p] = before.T @ before
+    products[p:, :p] = products[:p, p:].T
+    return products
 
 
 def from_products(kernel: Kernel, landmarks: PointSites, products: Array) -> Eigenfunctions:
-    """From the cross products of [1, C]."""
-    among = np.vstack([block for _, block in kernel_blocks(kernel, landmarks, landmarks.points)])
+    """The eigenfunctions, from the cross products of [1, C]."""
+    # K = V D Vᵀ, and V D^−½ stands for K^−½. Some kernels are not positive definite: what lies
+    # no farther above zero than the lowest eigenvalue lies below it would be amplified noise.
+    among = kernel_matrix(kernel, landmarks)
     values, vectors = np.linalg.eigh(among)
-    # Some functions are not positive definite: what lies near or below zero would be amplified
-    # noise.
-    kept = values > max(1e-7 * values[-1], -values[0])
-    whiten = vectors[:, kept] / np.sqrt(values[kept])
-    means = products[0, 1:] / products[0, 0]
-    values, vectors = np.linalg.eigh(
-        whiten.T @ (products[1:, 1:] - products[0, 0] * np.outer(means, means)) @ whiten
-    )
-    kept = values > 1e-7 * values[-1]
-    values, loadings = (
-        values[kept][::-1],
-        (whiten @ vectors[:, kept] / np.sqrt(values[kept]))[:, ::-1],
-    )
+    kept = values > max(SMALLEST_EIGENVALUE * values[-1], -values[0])
+    inverse_root = vectors[:, kept] / np.sqrt(values[kept])
+
+    # With m the column means of C:  K^−½ (CᵀC − n m mᵀ) K^−½ = R Λ Rᵀ
+    n = products[0, 0]
+    means = products[0, 1:] / n
+    centred = products[1:, 1:] - n * np.outer(means, means)
+    values, rotation = np.linalg.eigh(inverse_root.T @ centred @ inverse_root)
+    kept = values > SMALLEST_EIGENVALUE * values[-1]
+
+    # U = (C − 1 mᵀ) K^−½ R Λ^−½
+    loadings = inverse_root @ rotation[:, kept] / np.sqrt(values[kept])
+    values, loadings = Spectrum.from_ascending(values[kept], loadings)
+
     # Signs are settled on the functions' values at the landmarks.
-    at = (among - means) @ loadings
-    signs = np.sign((canonical(at, np.arange(len(values)), np.arange(len(at))) * at).sum(axis=0))
-    return Eigenfunctions(landmarks, kernel, means, loadings * signs, values)
+    at_landmarks = (among - means) @ loadings
+    loadings = loadings * signs(at_landmarks, np.arange(len(landmarks)))
+    return Eigenfunctions(landmarks, kernel, means, loadings, values)
 
 
 def landmark_functions(sites: PointSites, kernel: Kernel, landmarks: PointSites) -> Eigenfunctions:
+    """The kernel's eigenfunctions over the sites, approximated on the landmarks."""
     products = cross_products(kernel, landmarks, sites.points, np.ones((len(sites), 1)))
     return from_products(kernel, landmarks, products)
 
 
 def first(functions: Eigenfunctions, number: int) -> Eigenfunctions:
-    return replace(
-        functions,
-        loadings=functions.loadings[:, :number],
-        eigenvalues=functions.eigenvalues[:number],
-    )
+    return functions.leading(number)

@@ -6,6 +6,7 @@ equation (Golub 1973).
 """
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,67 +16,113 @@ from .._study.sites.contiguity import grid_cells
 from .._study.sites.points import PointSites
 from .dense import Spectrum, tie_numbers
 
+_SHORTEST_SIDE = 3  # the weights are read off a cell that has a neighbour on every side
+_ROUNDING = 1e-9  # what a sine transform may leave of a zero
+# Closed-form eigenvalues are exact, so they tie only when 10,000 times closer than computed ones.
+_TIE_SCALE = 1e-4
+
+
+class _Eigenpair(NamedTuple):
+    value: float
+    coefficients: Array  # of its vector, on the products of sines
+
 
 def lattice_spectrum(matrix: Matrix, sites: Sites | None, k: int) -> Spectrum | None:
     """The k largest eigenpairs of the centred matrix; None if the closed form does not hold."""
-    from scipy.fft import dstn
-    from scipy.optimize import brentq
-
     grid = grid_cells(sites) if isinstance(sites, PointSites) else None
-    if (
-        grid is None
-        or np.prod(shape := grid[0].max(axis=0) + 1) != matrix.shape[0]
-        or shape.min() < 3
-    ):
+    if grid is None:
         return None
-    cell = np.ravel_multi_index(tuple(grid[0].T), shape)
-    row = np.argsort(cell)
+    indices = grid[0]  # (site, axis)
+    shape = tuple(indices.max(axis=0) + 1)
+    n = matrix.shape[0]
+    if np.prod(shape) != n or min(shape) < _SHORTEST_SIDE:
+        return None
+    cell_of_site = np.ravel_multi_index(tuple(indices.T), shape)
+    site_of_cell = np.argsort(cell_of_site)
+    values = _uncentred_eigenvalues(matrix, site_of_cell.reshape(shape))
 
-    def sines(values: Array) -> Array:  # the transform is its own inverse
-        return dstn(values.reshape(shape), 1, norm="ortho").ravel()
-
-    cosines = np.meshgrid(
-        *(2 * np.cos(np.pi * np.arange(1, m + 1) / (m + 1)) for m in shape), indexing="ij"
-    )
-    centre, values = row[np.ravel_multi_index((1,) * len(shape), shape)], np.zeros(len(cell))
-    for move in product((0, 1), repeat=len(shape)):
-        weight = matrix[centre, row[np.ravel_multi_index(tuple(np.add(move, 1)), shape)]]
-        values += (
-            weight * np.prod([c**m for c, m in zip(cosines, move, strict=True)], axis=0).ravel()
-        )
-    probe = np.random.RandomState(0).normal(size=len(cell))
-    if not np.allclose(
-        sines(values * sines(probe[row]))[cell], matrix @ probe, 0, 1e-9 * values.max()
-    ):
+    # With F the sine transform, S = F Λ F must hold. One random vector is enough to tell.
+    probe = np.random.RandomState(0).normal(size=n)
+    lagged = _sine_transform(values * _sine_transform(probe[site_of_cell], shape), shape)
+    if not np.allclose(lagged[cell_of_site], matrix @ probe, 0, _ROUNDING * values.max()):
         return None
 
-    sums, order = sines(np.ones(len(cell))), np.argsort(-values, kind="stable")
-    sums[np.abs(sums) < 1e-9] = 0
-    mixed, ties = np.flatnonzero(sums), tie_numbers(values[order], 1e-4 * values.max())
-    found: list[tuple[float, Array]] = []
-    above = None  # the last eigenvalue whose sines do not sum to zero
+    sums = _sine_transform(np.ones(n), shape)
+    sums[np.abs(sums) < _ROUNDING] = 0
+    pairs = _centred_eigenpairs(values, sums, k)
+    vectors = []
+    for pair in pairs:
+        coefficients = pair.coefficients / np.linalg.norm(pair.coefficients)
+        vectors.append(_sine_transform(coefficients, shape)[cell_of_site])
+    return Spectrum(np.array([pair.value for pair in pairs]), np.array(vectors).T)
+
+
+def _sine_transform(values: Array, shape: tuple[int, ...]) -> Array:
+    """From values by cell to coefficients of the products of sines, and back again."""
+    from scipy.fft import dstn
+
+    return dstn(values.reshape(shape), type=1, norm="ortho").ravel()
+
+
+def _uncentred_eigenvalues(matrix: Matrix, site_at: Array) -> Array:
+    """The eigenvalue of each product of sines, if all cells are weighted like an inner one.
+
+    λ(j) = Σ over the moves to a neighbour: weight · Π over the axes moved: 2 cos(π j / (m + 1))
+    """
+    cosines = [2 * np.cos(np.pi * np.arange(1, m + 1) / (m + 1)) for m in site_at.shape]
+    cosines_by_cell = np.meshgrid(*cosines, indexing="ij")
+    inner_cell = (1,) * site_at.ndim
+    values = np.zeros(site_at.shape)
+    for move in product((0, 1), repeat=site_at.ndim):
+        neighbour = tuple(np.add(inner_cell, move))
+        weight = matrix[site_at[inner_cell], site_at[neighbour]]
+        factors = [cosines_by_cell[axis] for axis in np.flatnonzero(move)]
+        values += weight * np.prod(factors, axis=0)
+    return values.ravel()
+
+
+def _centred_eigenpairs(values: Array, sums: Array, k: int) -> list[_Eigenpair]:
+    """The k largest after centring, from the uncentred eigenvalues and their vectors' sums."""
+    n = len(values)
+    order = np.argsort(-values, kind="stable")
+    ties = tie_numbers(values[order], _TIE_SCALE * values.max())
+    pairs = []
+    pole_above = None  # the last eigenvalue whose vectors do not all sum to zero
     for tie in range(ties[-1] + 1):
         members = order[np.searchsorted(ties, tie) : np.searchsorted(ties, tie, "right")]
-        value, own = values[members[0]], sums[members]
-        if own.any() and above is not None:
-            inset = 1e-13 * (above - value) + 4 * np.spacing(above)
-            root = brentq(
-                lambda x: np.sum(sums[mixed] ** 2 / (values[mixed] - x)),
-                value + inset,
-                above - inset,
-                xtol=1e-16,
-            )
-            found.append(
-                (root, np.divide(sums, values - root, out=np.zeros(len(sums)), where=sums != 0))
-            )
-        for column in orthonormal(
-            project_off(np.eye(len(own)), orthonormal(own[:, None])).round(14)
-        ).T:
-            found.append((value, np.bincount(members, column, len(cell))))
-        if own.any():
-            above = value
-            if len(found) >= k:  # only now is nothing larger still to come
+        value = values[members[0]]
+        is_pole = sums[members].any()
+        if is_pole and pole_above is not None:
+            pairs.append(_secular_eigenpair(values, sums, value, pole_above))
+
+        # The combinations within a tie that sum to zero keep their eigenvalue.
+        projector = project_off(np.eye(len(members)), orthonormal(sums[members, None]))
+        # Rounded, since `orthonormal` would scale a column of rounding errors up to a vector.
+        for combination in orthonormal(projector.round(14)).T:
+            pairs.append(_Eigenpair(value, np.bincount(members, combination, n)))
+
+        if is_pole:
+            pole_above = value
+            if len(pairs) >= k:  # only now is nothing larger still to come
                 break
-    found = sorted(found, key=lambda pair: -pair[0])[:k]
-    vectors = np.array([sines(mix / np.linalg.norm(mix))[cell] for _, mix in found]).T
-    return Spectrum(np.array([value for value, _ in found]), vectors)
+    return sorted(pairs, key=lambda pair: -pair.value)[:k]
+
+
+def _secular_eigenpair(values: Array, sums: Array, lower: float, upper: float) -> _Eigenpair:
+    """The eigenpair between two neighbouring poles of the secular equation.
+
+    Its value x solves Σ s² / (λ − x) = 0, and its vector has the coefficients s / (λ − x).
+    """
+    from scipy.optimize import brentq
+
+    poles = np.flatnonzero(sums)
+
+    def secular(x: float) -> float:
+        return np.sum(sums[poles] ** 2 / (values[poles] - x))
+
+    # The search starts a few roundings inside the poles, and runs to full precision.
+    inset = 1e-13 * (upper - lower) + 4 * np.spacing(upper)
+    root = brentq(secular, lower + inset, upper - inset, xtol=1e-16)
+    coefficients = np.zeros(len(sums))
+    coefficients[poles] = sums[poles] / (values[poles] - root)
+    return _Eigenpair(root, coefficients)

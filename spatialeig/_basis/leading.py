@@ -8,55 +8,87 @@ from .._base.arrays import Array, Matrix, project_off, require_memory
 from .dense import Spectrum
 
 _MOST_NEIGHBOURS = 40  # beyond it a factorisation fills in, and the eigenvalues spread out anyway
+_LANCZOS_COPIES = 4  # ARPACK holds 2k vectors of its own, and the results are copied once
+_LANCZOS_TOLERANCE = 1e-12  # far inside `TIED`, so that ties are still recognised
+_ROUGH_TOLERANCE = 1e-3  # for the top eigenvalue, which only places the shift
+# How far above that estimate the shift is tried, as shares of the bound. The last always holds.
+_MARGINS = (_ROUGH_TOLERANCE, 1e-2, 0.1, 2)
+_ABOVE_BOUND = 1 + 1e-4  # the bound itself can be an eigenvalue, which could not be factorised
 
 
 def leading_spectrum(matrix: Matrix, span: Array, k: int) -> Spectrum:
-    """The k largest eigenpairs orthogonal to `span`."""
+    """The k largest eigenpairs of M S M, where S is `matrix` and M projects off `span`."""
     n = len(span)
-    require_memory(4 * n * k, f"Finding {k:,} vectors of {n:,} sites", "Ask for fewer.")
+    job = f"Finding {k:,} vectors of {n:,} sites"
+    require_memory(_LANCZOS_COPIES * n * k, job, "Ask for fewer.")
     matrix = sparse.csr_array(matrix)
     start = project_off(np.random.RandomState(0).normal(size=n), span)
-    bound = float(abs(matrix).sum(axis=1).max())
+    bound = float(abs(matrix).sum(axis=1).max())  # on the size of every eigenvalue (Gershgorin)
     if matrix.nnz > _MOST_NEIGHBOURS * n:
-        # Shifted up, so that `span`, at zero, lies below every wanted eigenvalue.
-        def apply(x: Array) -> Array:
-            x = x - _through(span, span.T, x)
-            lag = matrix @ x
-            return lag - _through(span, span.T, lag) + 2 * bound * x
+        return _by_products(matrix, span, k, start, bound)
+    return _by_shift_and_invert(matrix, span, k, start, bound)
 
-        values, vectors = linalg.eigsh(
-            linalg.LinearOperator((n, n), apply, dtype=float), k, which="LA", v0=start
-        )
-        return Spectrum(values[::-1] - 2 * bound, vectors[:, ::-1])
+
+def _by_products(
+    matrix: sparse.csr_array, span: Array, k: int, start: Array, bound: float
+) -> Spectrum:
+    """Plain Lanczos iteration, shifted up so that `span`, at zero, lies below all that is wanted."""
+    shift = 2 * bound
+
+    def multiply(x: Array) -> Array:
+        """(M S M + shift·M) x"""
+        centred = x - _low_rank_product(span, span.T, x)
+        lagged = matrix @ centred
+        return lagged - _low_rank_product(span, span.T, lagged) + shift * centred
+
+    operator = linalg.LinearOperator(matrix.shape, multiply, dtype=float)
+    values, vectors = linalg.eigsh(operator, k, which="LA", v0=start)
+    return Spectrum.from_ascending(values - shift, vectors)
+
+
+def _by_shift_and_invert(
+    matrix: sparse.csr_array, span: Array, k: int, start: Array, bound: float
+) -> Spectrum:
+    """Lanczos iteration on the inverse of A = shift·I − S, which spreads the top eigenvalues."""
     shift, factor = _factor_above_spectrum(matrix, bound)
-    pushed = factor.solve(np.asfortranarray(span))
-    correction = np.linalg.solve(span.T @ pushed, pushed.T)
+
+    # Among vectors orthogonal to the span Q, the inverse is A⁻¹ − A⁻¹Q (QᵀA⁻¹Q)⁻¹ QᵀA⁻¹.
+    solved_span = factor.solve(np.asfortranarray(span))
+    correction = np.linalg.solve(span.T @ solved_span, solved_span.T)
 
     def invert(x: Array) -> Array:
-        """(shift − S)⁻¹ within the space orthogonal to `span`."""
-        return factor.solve(x) - _through(pushed, correction, x)
+        return factor.solve(x) - _low_rank_product(solved_span, correction, x)
 
-    operator = linalg.LinearOperator((n, n), invert, dtype=float)
-    values, vectors = linalg.eigsh(operator, k, which="LA", v0=start, tol=1e-12)
-    return Spectrum(shift - 1 / values[::-1], vectors[:, ::-1])
+    operator = linalg.LinearOperator(matrix.shape, invert, dtype=float)
+    values, vectors = linalg.eigsh(operator, k, which="LA", v0=start, tol=_LANCZOS_TOLERANCE)
+    # The inverse has the eigenvalues 1 / (shift − λ).
+    return Spectrum.from_ascending(shift - 1 / values, vectors)
 
 
-def _through(left: Array, right: Array, x: Array) -> Array:
+def _low_rank_product(left: Array, right: Array, x: Array) -> Array:
     """left @ right @ x, without NumPy's BLAS: its threads would fight SciPy's for the cores."""
     return np.einsum("ip,p->i", left, np.einsum("pi,i->p", right, x))
 
 
 def _factor_above_spectrum(matrix: sparse.csr_array, bound: float) -> tuple[float, linalg.SuperLU]:
-    """The nearer the shift is to the top eigenvalue, the sooner the iteration converges."""
+    """A shift just above the top eigenvalue, and the factors of shift·I − S.
+
+    The nearer the shift is to that eigenvalue, the sooner the iteration converges.
+    """
     n = matrix.shape[0]
-    start = np.abs(matrix).sum(axis=1) + np.random.RandomState(0).uniform(0, 0.1 * bound, n)
-    top = float(
-        linalg.eigsh(matrix, 1, which="LA", v0=start, tol=1e-3, return_eigenvectors=False)[0]
+    # The row sums resemble the top vector. A little noise keeps them from being another one.
+    noise = np.random.RandomState(0).uniform(0, 0.1 * bound, n)
+    start = np.abs(matrix).sum(axis=1) + noise
+    (top,) = linalg.eigsh(
+        matrix, 1, which="LA", v0=start, tol=_ROUGH_TOLERANCE, return_eigenvectors=False
     )
-    for margin in (1e-3, 1e-2, 0.1, 2):
-        shift = min(top + margin * bound, bound * (1 + 1e-4))
+    for margin in _MARGINS:
+        shift = min(float(top) + margin * bound, bound * _ABOVE_BOUND)
         shifted = sparse.csc_array(shift * sparse.eye_array(n) - matrix)
-        factor = linalg.splu(shifted, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        if (factor.U.diagonal() > 0).all():  # positive definite: no eigenvalue is above the shift
+        # Without pivoting, the signs of U's diagonal are those of the eigenvalues (Sylvester).
+        factor = linalg.splu(
+            shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+        if (factor.U.diagonal() > 0).all():  # so no eigenvalue of S is above the shift
             break
     return shift, factor

@@ -4,83 +4,131 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base.arrays import DENSE_SITES, Array, orthonormal, project_off, threads_for
+from .._base.arrays import (
+    DENSE_SITES,
+    GB_PER_NUMBER,
+    RANK_TOLERANCE,
+    TINY,
+    Array,
+    Matrix,
+    orthonormal,
+    project_off,
+    threads_for,
+)
 from .._base.errors import InputError
-from ..weights._core import Weights, network_of
+from .._study.sites.base import Sites
+from ..weights._network import Network
 from .dense import TIED, Spectrum, centred_spectrum
 
 SOLVERS = ("auto", "dense", "sparse")
 _SPARSE_FROM = 1_500  # sites; below it, all vectors cost no more than a few
+_SITES_PER_SPARSE_VECTOR = 4  # for more vectors than a quarter of the sites, Lanczos does not pay
+_DENSE_COPIES = 5  # of an n × n matrix: itself, and four during its decomposition
+_SPARE = 4  # vectors found beyond the k-th, to see where its tie ends; and their factor of growth
+_LAGGED_GUESSES = 8  # a preview corrects the leading vectors, which are the ones on show
+_INDEPENDENT = 1e-8  # a direction among the guesses with a smaller sum of squares is a repeat
 
 
 def solve(
-    weights: Weights, design: Array, k: int | None, negative: bool, solver: str
+    network: Network, design: Array, k: int | None, negative: bool, solver: str
 ) -> tuple[Spectrum, str]:
     """At least the k leading eigenpairs with their ties, descending; and the solver's name."""
-    network = network_of(weights)
-    matrix, sites, member = network.symmetric, network.sites, None
+    matrix = network.symmetric
+    sites = network.sites
     if network.groups is not None:
         design = np.hstack([design, pd.get_dummies(network.groups).to_numpy(float)])
-    if sites is not None and sites.n_places < weights.n:
-        # Search among patterns that are constant within a place: contrasts between two samples at
-        # one place are no spatial pattern.
-        share = 1 / np.sqrt(np.bincount(sites.place))[sites.place]
-        member = sparse.csr_array((share, (np.arange(weights.n), sites.place)))
-        matrix, by_place = member.T @ matrix @ member, member.T @ design
-        design = by_place[
-            :, np.linalg.norm(by_place, axis=0) > 1e-10 * np.linalg.norm(design, axis=0)
-        ]
-    span, n = orthonormal(design), len(design)
-    few = k is not None and k <= n // 4
+
+    # Search among patterns that are constant within a place: contrasts between two samples at one
+    # place are no spatial pattern. With Z the place indicators, solve ZᵀSZ v = λ v, and u = Z v.
+    indicators = None
+    if sites is not None and sites.n_places < network.n:
+        indicators = _place_indicators(sites)
+        matrix = indicators.T @ matrix @ indicators
+        by_place = indicators.T @ design
+        is_left = np.linalg.norm(by_place, axis=0) > RANK_TOLERANCE * np.linalg.norm(design, axis=0)
+        design = by_place[:, is_left]
+
+    span = orthonormal(design)
+    if _chosen_solver(solver, matrix, k) == "dense":
+        spectrum = centred_spectrum(matrix, span)
+        solver = "dense"
+    else:
+        assert k is not None
+        # The closed form knows neither covariates nor repeat visits.
+        lattice = sites if indicators is None and span.shape[1] == 1 else None
+        with threads_for(len(span)):
+            spectrum, solver = _leading(-matrix if negative else matrix, span, k, lattice)
+        if negative:
+            spectrum = Spectrum.from_ascending(-spectrum.values, spectrum.vectors)
+
+    if indicators is not None:
+        spectrum = Spectrum(spectrum.values, indicators @ spectrum.vectors)
+    return spectrum, solver
+
+
+def _place_indicators(sites: Sites) -> sparse.csr_array:
+    """Orthonormal columns (sample, place), each of which marks the samples of one place."""
+    entries = 1 / np.sqrt(np.bincount(sites.place))[sites.place]
+    return sparse.csr_array((entries, (np.arange(len(sites)), sites.place)))
+
+
+def _chosen_solver(solver: str, matrix: Matrix, k: int | None) -> str:
+    """Either "dense" or "sparse". One that cannot do this job is refused."""
+    n = matrix.shape[0]
+    most_sparse = n // _SITES_PER_SPARSE_VECTOR
+    wants_few = k is not None and k <= most_sparse
     if solver == "auto":
-        solver = (
-            "sparse"
-            if few and (n > DENSE_SITES or (n >= _SPARSE_FROM and sparse.issparse(matrix)))
-            else "dense"
-        )
+        sparse_pays = n > DENSE_SITES or (n >= _SPARSE_FROM and sparse.issparse(matrix))
+        solver = "sparse" if wants_few and sparse_pays else "dense"
     if solver == "dense" and n > DENSE_SITES:
+        gigabytes = _DENSE_COPIES * GB_PER_NUMBER * n * n
         raise InputError(
-            f"All eigenvectors of {n:,} sites would need {4e-8 * n * n:,.0f} GB. Ask for the "
+            f"All eigenvectors of {n:,} sites would need {gigabytes:,.0f} GB. Ask for the "
             "leading ones, as in se.mem(weights, k=100)."
         )
-    if solver == "dense":
-        values, vectors = centred_spectrum(matrix, span)
-    elif k is None or not few:
+    if solver == "sparse" and not wants_few:
         raise InputError(
-            f"The sparse solver finds a few leading vectors. Give a k of at most {n // 4}."
+            f"The sparse solver finds a few leading vectors. Give a k of at most {most_sparse}."
         )
-    else:
-        plain = member is None and span.shape[1] == 1
-        with threads_for(n):
-            (values, vectors), solver = _leading(
-                -matrix if negative else matrix, span, k, weights if plain else None
-            )
-        values, vectors = (-values[::-1], vectors[:, ::-1]) if negative else (values, vectors)
-    return Spectrum(values, vectors if member is None else member @ vectors), solver
+    return solver
 
 
-def _leading(
-    matrix: sparse.csr_array, span: Array, k: int, plain: Weights | None
-) -> tuple[Spectrum, str]:
+def _leading(matrix: Matrix, span: Array, k: int, lattice: Sites | None) -> tuple[Spectrum, str]:
+    """The k leading eigenpairs and a few more, and the solver's name.
+
+    More are found until a tie at the k-th has ended, so that it can be rotated whole.
+    """
     from .lattice import lattice_spectrum
     from .leading import leading_spectrum
 
-    spare = 4
-    while True:  # until a tie at the k-th has ended, so that it can be rotated whole
-        found = plain and lattice_spectrum(matrix, network_of(plain).sites, k + spare)
-        spectrum = found or leading_spectrum(matrix, span, k + spare)
-        ended = spectrum.values[k - 1] - spectrum.values[-1] > 10 * TIED * abs(spectrum.values[0])
-        if ended or k + 4 * spare > min(len(span) // 2, 10 * k + 200):
-            return spectrum, "closed form" if found else "sparse"
-        spare *= 4
+    most = min(len(span) // 2, 10 * k + 200)  # a longer tie would cost more than the vectors asked
+    spare = _SPARE
+    while True:
+        spectrum = lattice_spectrum(matrix, lattice, k + spare)
+        solver = "closed form"
+        if spectrum is None:
+            spectrum = leading_spectrum(matrix, span, k + spare)
+            solver = "sparse"
+        values = spectrum.values
+        # Ten times the width of a tie, since near-equal values can form a chain.
+        tie_has_ended = values[k - 1] - values[-1] > 10 * TIED * abs(values[0])
+        spare *= _SPARE
+        if tie_has_ended or k + spare > most:
+            return spectrum, solver
 
 
-def near_spectrum(weights: Weights, guesses: Array, design: Array) -> Spectrum:
+def near_spectrum(network: Network, guesses: Array, design: Array) -> Spectrum:
     """The best approximations within the span of earlier vectors and their lags (Rayleigh–Ritz)."""
-    span = orthonormal(design)
-    room = np.hstack([guesses, network_of(weights).symmetric @ guesses[:, :8]])
-    room = project_off(room / np.linalg.norm(room, axis=0).clip(1e-300), span)
-    size, turn = np.linalg.eigh(room.T @ room)
-    room = room @ (turn[:, size > 1e-8] / np.sqrt(size[size > 1e-8]))
-    values, mix = np.linalg.eigh(room.T @ (network_of(weights).symmetric @ room))
-    return Spectrum(values[::-1], room @ mix[:, ::-1])
+    matrix = network.symmetric
+    columns = np.hstack([guesses, matrix @ guesses[:, :_LAGGED_GUESSES]])
+    lengths = np.linalg.norm(columns, axis=0).clip(TINY)
+    columns = project_off(columns / lengths, orthonormal(design))
+
+    # XᵀX = R D Rᵀ, and Q = X R D^−½ is orthonormal.
+    squares, rotation = np.linalg.eigh(columns.T @ columns)
+    kept = squares > _INDEPENDENT
+    subspace = columns @ (rotation[:, kept] / np.sqrt(squares[kept]))
+
+    # QᵀSQ v = λ v, and u = Q v
+    small = Spectrum.from_ascending(*np.linalg.eigh(subspace.T @ (matrix @ subspace)))
+    return Spectrum(small.values, subspace @ small.vectors)
