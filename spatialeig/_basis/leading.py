@@ -32,7 +32,7 @@ def leading_spectrum(matrix: Matrix, span: Array, k: int) -> Spectrum:
 def _by_products(
     matrix: sparse.csr_array, span: Array, k: int, start: Array, bound: float
 ) -> Spectrum:
-    """Plain Lanczos iteration, shifted up so that `span`, at zero, lies below all that is wanted."""
+    """Plain Lanczos iteration, shifted up so that `span`, at zero, lies below the spectrum."""
     shift = 2 * bound
 
     def multiply(x: Array) -> Array:
