@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CODINGS = ("binary", "row", "global", "unit", "variance")
-ALL_VECTORS_SITES, LEADING = 2_500, 100  # above so many sites, a default basis has so many vectors
+ALL_VECTORS_SITES = 2_500  # up to here all eigenvectors take a few seconds, and are the default
+LEADING = 100  # the vectors in the default basis of more sites
+_CANCELLED = 1e-12  # a sum this small, beside that of the sizes, is zero but for rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +79,9 @@ class Weights(Printable):
     @property
     def groups(self) -> pd.Series | None:
         """Each site's group, for weights that were built group by group."""
-        return (
-            None
-            if self._network.groups is None
-            else pd.Series(self._network.groups, self.labels, name="group")
-        )
+        if self._network.groups is None:
+            return None
+        return pd.Series(self._network.groups, self.labels, name="group")
 
     @cached_property
     def n_links(self) -> int:
@@ -91,9 +91,11 @@ class Weights(Printable):
     @cached_property
     def n_components(self) -> int:
         """The number of sets of sites that no link joins. An island is one."""
-        if self.n_links > (self.n - 1) * (self.n - 2) // 2:
+        most_if_split = (self.n - 1) * (self.n - 2) // 2  # one island, and all other pairs linked
+        if self.n_links > most_if_split:
             return 1
         links = sparse.csr_array(self._network.symmetric != 0)
+        # On symmetric links "strong" gives the same components, and saves a transposition.
         return int(csgraph.connected_components(links, connection="strong", return_labels=False))
 
     @cached_property
@@ -112,25 +114,14 @@ class Weights(Printable):
         to 1. "variance": rows have equal norms and all sum to n.
         """
         choice("coding", coding, CODINGS)
-        values = self._network.values
-        if coding == "binary":
-            values = (values > 0).astype(float)
-        elif coding == "row":
-            if values.min() < 0:
-                raise InputError(
-                    "These weights have negative entries, so a row can sum to zero. Use the "
-                    "'global' coding, or another weighting function."
-                )
-            values = _divide_rows(values, values.sum(axis=1))
-        else:
-            if coding == "variance":
-                values = _divide_rows(values, np.sqrt((values * values).sum(axis=1)))
-            values = values * ((1 if coding == "unit" else self.n) / values.sum())
+        values = _coded(self._network.values, coding)
         rebuild = self._rule.rebuild
+        if rebuild is not None:
+            rebuild = partial(_recoded, rebuild, coding)
         return replace(
             self,
             _network=replace(self._network, values=values),
-            _rule=Rule(rebuild and partial(_recoded, rebuild, coding), broad=self._rule.broad),
+            _rule=Rule(rebuild, broad=self._rule.broad),
             description=f"{self.description}, {coding} coding",
         )
 
@@ -149,10 +140,12 @@ class Weights(Printable):
 
 
 def network_of(weights: Weights) -> Network:
+    """The links, for the engine. As an attribute they would be part of the public API."""
     return weights._network
 
 
 def rule_of(weights: Weights) -> Rule:
+    """How the weights were made; likewise for the engine only."""
     return weights._rule
 
 
@@ -163,7 +156,9 @@ def reordered(weights: Weights, rows: Array) -> Weights:
 
 def weights_without(weights: Weights, dropped: Array) -> Weights:
     """The same rule applied to the other sites; a supplied matrix just loses its rows."""
-    rows, sites, rebuild = np.flatnonzero(~dropped), weights._network.sites, weights._rule.rebuild
+    rows = np.flatnonzero(~dropped)
+    sites = weights._network.sites
+    rebuild = weights._rule.rebuild
     if sites is None or rebuild is None:
         return checked(replace(reordered(weights, rows), notes=()))
     return rebuild(checked_sites(sites.take(rows)))
@@ -173,7 +168,26 @@ def _recoded(rebuild: Callable[[Any], Weights], coding: str, coords: Any) -> Wei
     return rebuild(coords).standardize(coding)
 
 
+def _coded(values: Matrix, coding: str) -> Matrix:
+    """The matrix under one of the coding schemes of Tiefelsdorf et al. (1999)."""
+    if coding == "binary":
+        return (values > 0).astype(float)
+    if coding == "row":
+        if values.min() < 0:
+            raise InputError(
+                "These weights have negative entries, so a row can sum to zero. Use the "
+                "'global' coding, or another weighting function."
+            )
+        return _divide_rows(values, values.sum(axis=1))
+    if coding == "variance":
+        row_norms = np.sqrt((values * values).sum(axis=1))
+        values = _divide_rows(values, row_norms)
+    total = 1 if coding == "unit" else values.shape[0]
+    return values * (total / values.sum())
+
+
 def _divide_rows(values: Matrix, divisors: Array) -> Matrix:
+    """Each row over its divisor. An island's row stays zero."""
     scale = np.divide(1, divisors, out=np.zeros(len(divisors)), where=divisors != 0)
     return sparse.diags_array(scale) @ values
 
@@ -188,6 +202,7 @@ def on_sites(
     notes: tuple[str, ...] = (),
     groups: Array | None = None,
 ) -> Weights:
+    """Checked weights from a matrix whose rows are these sites."""
     network = Network(values, sites.labels, sites.by_label, sites, groups)
     notes = (*getattr(sites, "notes", ()), *notes)  # such as that lengths are now in km
     return checked(Weights(network, rule, description, threshold, notes))
@@ -196,23 +211,23 @@ def on_sites(
 def checked(weights: Weights) -> Weights:
     """Refuse weights that are of no use, and note what a user should know about the others."""
     network = weights._network
-    if not network.total > 1e-12 * abs(network.values).sum():
+    if not network.total > _CANCELLED * abs(network.values).sum():
         raise InputError(
             f"The weights between different sites sum to {network.total:.3g} "
             f"({weights.description}), so Moran's I is undefined. Widen the neighbourhood or "
             "choose another weighting function."
         )
     notes = list(weights.notes)
-    # On a tree, an outgroup shares no branch with the rest, and that is as it should be.
-    if network.isolated.any() and getattr(network.sites, "kind", "") != "tree":
-        notes.append(
-            warn(
-                f"{count(len(weights.islands), 'site has', 'sites have')} no neighbour "
-                f"({listing(weights.islands, 5)}). Such islands stay in the model but add no pair "
-                "to Moran's I; a wider neighbourhood would link them."
-            )
-        )
     sites = network.sites
+    # On a tree, an outgroup shares no branch with the rest, and that is as it should be.
+    is_tree = sites is not None and sites.kind == "tree"
+    if network.isolated.any() and not is_tree:
+        note = (
+            f"{count(len(weights.islands), 'site has', 'sites have')} no neighbour "
+            f"({listing(weights.islands, 5)}). Such islands stay in the model but add no pair "
+            "to Moran's I; a wider neighbourhood would link them."
+        )
+        notes.append(warn(note))
     if sites is not None and sites.n_places < len(sites):
         notes.append(
             f"The {len(sites):,} samples come from {sites.n_places:,} places. Samples at one "
@@ -222,4 +237,5 @@ def checked(weights: Weights) -> Weights:
 
 
 def with_unit(length: float, sites: Sites) -> str:
+    """A length as text, such as "1.5 km"."""
     return f"{length:.4g} {sites.unit}".strip()

@@ -18,7 +18,8 @@ from ._matrix import from_matrix
 from ._structured import phylogenetic, temporal
 
 _FEW_PLACES = 250  # the leading vectors of so few are all their positive ones
-_NEAREST_ON_A_LINE, _NEAREST = 2, 8  # the adjacent times of a series; a grid's queen moves
+_NEAREST_ON_A_LINE = 2  # the adjacent times of a series
+_NEAREST = 8  # a grid's queen moves
 
 
 def default_kind(study: Study) -> str:
@@ -47,6 +48,7 @@ def default_kind(study: Study) -> str:
 
 
 def small_study_kind(where: Study | Sites) -> str:
+    """The default kind of weights if the number of sites is left out of account."""
     sites = as_sites(where)
     if isinstance(where, Study):
         if where.neighbours is not None:
@@ -57,7 +59,7 @@ def small_study_kind(where: Study | Sites) -> str:
 
 
 def default_weights(where: Study | Sites) -> Weights:
-    """Bare sites go by their kind alone, whatever their number."""
+    """The weights of `default_kind`. Bare sites go by their kind alone, whatever their number."""
     kind = default_kind(where) if isinstance(where, Study) else small_study_kind(where)
     return _BUILDERS[kind](where)
 
@@ -86,7 +88,8 @@ def broad(coords: Coordinates | Weights) -> Weights:
     '2 nearest neighbours, with broad patterns'
     """
     weights = coords if isinstance(coords, Weights) else _near_links(coords)
-    rule, network = rule_of(weights), network_of(weights)
+    rule = rule_of(weights)
+    network = network_of(weights)
     if rule.broad:
         return weights
     if network.sites is None or network.groups is not None:
@@ -94,9 +97,10 @@ def broad(coords: Coordinates | Weights) -> Weights:
             "Broad patterns run over all sites, by their distances. Give weights without groups, "
             "and a matrix with its coordinates: from_matrix(m, coords)."
         )
+    rebuild = None if rule.rebuild is None else partial(_broad_again, rule.rebuild)
     return replace(
         weights,
-        _rule=Rule(rule.rebuild and partial(_broad_again, rule.rebuild), rule.curve, broad=True),
+        _rule=Rule(rebuild, rule.curve, broad=True),
         description=f"{weights.description}, with broad patterns",
     )
 
@@ -106,6 +110,7 @@ def _broad_again(rebuild: Callable[[Any], Weights], coords: Any) -> Weights:
 
 
 def _near_links(coords: Coordinates) -> Weights:
+    """The sparse links on which broad weights measure Moran's I."""
     sites = as_sites(coords)
     if isinstance(coords, Study) and coords.neighbours is not None:
         return _supplied(coords)
@@ -132,6 +137,7 @@ _BUILDERS: dict[str, Callable[[Any], Weights]] = {
 
 
 def require_weights(weights: Any) -> Weights:
+    """The weights themselves, or a study's default ones."""
     weights = as_study(weights)
     if isinstance(weights, Study):
         return default_weights(weights)

@@ -19,6 +19,10 @@ from ._core import Rule, Weights, network_of, on_sites, with_unit
 from ._network import link_matrix
 
 _GAP = 4  # a spanning-tree link this many times the next longest separates clusters
+# Clusters are held together by few links: at most 20, and a quarter of the spanning tree.
+_MOST_BRIDGES = 20
+_LINKS_PER_BRIDGE = 4
+_FEW_OUTLIERS = 3  # so many far sites are named in a note, and more are called clusters
 
 
 @dataclass(frozen=True)
@@ -53,15 +57,13 @@ def scales(coords: Coordinates) -> Scales:
     Scales(nearest=1.0, typical=1.0, connecting=2.0, diameter=4.0, unit='', kind='plane')
     """
     sites = as_sites(coords)
-    gaps = sites.gaps
     return Scales(
-        float(gaps[0]),
-        float(np.median(gaps)),
-        sites.connecting,
-        sites.diameter,
-        sites.unit,
-        sites.kind,
-        inflated=distant_clusters(sites) is not None,
+        nearest=float(sites.gaps[0]),
+        typical=float(np.median(sites.gaps)),
+        connecting=sites.connecting,
+        diameter=sites.diameter,
+        unit=sites.unit,
+        kind=sites.kind,
     )
 
 
@@ -94,7 +96,7 @@ def distance(
     if threshold is not None:
         threshold = positive("threshold", threshold)
     if groups is not None:
-        return _by_group(sites, threshold, groups)
+        return _within_groups(sites, threshold, _group_labels(sites, groups))
     limit = sites.connecting if threshold is None else threshold
     if threshold is not None and threshold * (1 + TIE) < sites.gaps[0]:
         raise InputError(
@@ -105,11 +107,12 @@ def distance(
     if getattr(sites, "projected", None) is not None and limit > sites.diameter:
         warn(f"A threshold of {limit:g} links all sites. Their distances are in km, on the globe.")
     links = sites.within(limit)
+    curve = partial(_truncated, threshold=limit)
     return on_sites(
         sites,
-        link_matrix(len(sites), links, _truncated(sites.between(*links), limit)),
+        link_matrix(len(sites), links, curve(sites.between(*links))),
         f"distance-based, threshold {with_unit(limit, sites)}",
-        Rule(partial(distance, threshold=threshold), partial(_truncated, threshold=limit)),
+        Rule(rebuild=partial(distance, threshold=threshold), curve=curve),
         threshold=limit,
         notes=_inflation_notes(sites) if threshold is None else (),
     )
@@ -139,92 +142,119 @@ def pcnm(coords: Coordinates, threshold: float | None = None) -> Weights:
     'original PCNM, threshold 2'
     """
     plain = distance(coords, threshold)
-    assert plain.threshold is not None
+    network = network_of(plain)
+    assert plain.threshold is not None and network.sites is not None
     scale = 8 * plain.threshold**2
-    network, curve = network_of(plain), partial(_truncated, threshold=plain.threshold, scale=scale)
+    curve = partial(_truncated, threshold=plain.threshold, scale=scale)
     return replace(
         plain,
         _network=replace(network, values=scale * network.values),
         _rule=Rule(partial(pcnm, threshold=threshold), curve, self_weight=scale),
-        description=plain.description.replace("distance-based", "original PCNM"),
+        description=f"original PCNM, threshold {with_unit(plain.threshold, network.sites)}",
     )
 
 
 def _truncated(d: Array, threshold: float, scale: float = 1.0) -> Array:
-    return np.where(d <= threshold * (1 + 2 * TIE), scale * (1 - (d / (4 * threshold)) ** 2), 0.0)
+    """scale · (1 − (d / 4t)²) up to the threshold t, and zero beyond."""
+    # Twice the slack of `Sites.within`, so that every pair that it finds gets its weight.
+    is_linked = d <= threshold * (1 + 2 * TIE)
+    return np.where(is_linked, scale * (1 - (d / (4 * threshold)) ** 2), 0.0)
 
 
 def distant_clusters(sites: Sites) -> Array | None:
-    """Number the clusters, largest first, if a few very long links hold the sites together."""
-    gaps = sites.gaps
-    few = min(20, len(gaps) // 4)
-    steps = gaps[len(gaps) - few :] / gaps[len(gaps) - few - 1 : -1]
-    if not (steps >= _GAP).any():
+    """Each site's cluster, from 1 for the largest; None unless a few very long links join them."""
+    # Look for a jump among the longest links of the spanning tree, which are sorted.
+    most_bridges = min(_MOST_BRIDGES, len(sites.gaps) // _LINKS_PER_BRIDGE)
+    longest = sites.gaps[-(most_bridges + 1) :]
+    is_jump = longest[1:] / longest[:-1] >= _GAP
+    if not is_jump.any():
         return None
-    longest_inside = gaps[len(gaps) - few - 1 + np.argmax(steps >= _GAP)]
+    longest_inside = longest[is_jump.argmax()]
+
+    # Without the links beyond the first jump, the tree falls into the clusters.
     tree = sites.places.spanning_tree
     inside = tree.where(sites.places.between(*tree) <= longest_inside)
-    cluster = csgraph.connected_components(link_matrix(sites.n_places, inside, 1.0))[1][sites.place]
-    earliest = np.unique(cluster[sites.order], return_index=True)[1]
-    return np.argsort(np.lexsort((earliest, -np.bincount(cluster))))[cluster] + 1
+    _, cluster_of_place = csgraph.connected_components(link_matrix(sites.n_places, inside, 1.0))
+    cluster = cluster_of_place[sites.place]
+
+    # Rank them by size, and those of one size by the canonical order of their sites.
+    _, earliest = np.unique(cluster[sites.order], return_index=True)
+    by_size = np.lexsort((earliest, -np.bincount(cluster)))
+    ranks = np.argsort(by_size)
+    return ranks[cluster] + 1
 
 
 def _inflation_notes(sites: Sites) -> tuple[str, ...]:
+    """A warning if far sites or clusters set the default threshold."""
     cluster = distant_clusters(sites)
     if cluster is None:
         return ()
+    n_clusters = cluster.max()
     outside = sites.labels[cluster > 1]
-    cause = (
-        f"{count(len(outside), 'far site')} ({listing(outside)})"
-        if len(outside) <= 3
-        else f"the gaps between {cluster.max()} distant clusters"
+    if len(outside) <= _FEW_OUTLIERS:
+        cause = f"{count(len(outside), 'far site')} ({listing(outside)})"
+    else:
+        cause = f"the gaps between {n_clusters} distant clusters"
+    longest_inside = sites.gaps[-n_clusters]  # the longer links each join two clusters
+    note = (
+        f"The default threshold, {with_unit(sites.connecting, sites)}, is inflated by {cause}, "
+        f"and hides finer patterns: {with_unit(longest_inside, sites)} connects "
+        'the rest. For vectors per group, use groups="auto".'
     )
-    return (
-        warn(
-            f"The default threshold, {with_unit(sites.connecting, sites)}, is inflated by {cause}, "
-            f"and hides finer patterns: {with_unit(sites.gaps[-cluster.max()], sites)} connects "
-            'the rest. For vectors per group, use groups="auto".'
-        ),
-    )
+    return (warn(note),)
 
 
-def _by_group(sites: Sites, threshold: float | None, groups: Any) -> Weights:
+def _group_labels(sites: Sites, groups: Any) -> Array:
+    """Each site's group, from the user's `groups`."""
     if isinstance(groups, str):
         if groups != "auto":
             raise InputError(f'groups must be "auto" or hold a label per site, not {groups!r}.')
-        member = distant_clusters(sites)
-        if member is None:
+        clusters = distant_clusters(sites)
+        if clusters is None:
             raise InputError("No distant clusters were found. Leave the groups out, or name them.")
-    else:
-        member = np.asarray(in_order(groups, sites.labels, sites.by_label, "the groups"))
-        if member.ndim != 1 or pd.isna(member).any():
-            raise InputError("Some sites have no group. Give each site exactly one.")
-    parts, limits = [], []
-    for name in pd.unique(member):
-        rows = np.flatnonzero(member == name)
-        own = sites.take(rows)
-        if own.n_places > 1:
-            limits.append(threshold or own.connecting)
-            links = own.within(limits[-1])
-            values = _truncated(own.between(*links), limits[-1])
-            parts.append((rows[links.first], rows[links.second], values))
-    if not parts:
+        return clusters
+    labels = np.asarray(in_order(groups, sites.labels, sites.by_label, "the groups"))
+    if labels.ndim != 1 or pd.isna(labels).any():
+        raise InputError("Some sites have no group. Give each site exactly one.")
+    return labels
+
+
+def _within_groups(sites: Sites, threshold: float | None, groups: Array) -> Weights:
+    """Distance-based weights that link no two groups. Each has its own default threshold."""
+    names = pd.unique(groups)
+    entries = []  # of each group: the rows, the columns and the weights of its links
+    limits = []
+    for name in names:
+        rows = np.flatnonzero(groups == name)
+        members = sites.take(rows)
+        if members.n_places > 1:
+            limit = threshold or members.connecting
+            links = members.within(limit)
+            values = _truncated(members.between(*links), limit)
+            entries.append((rows[links.first], rows[links.second], values))
+            limits.append(limit)
+    if not entries:
         raise InputError("No group holds two places, so nothing is linked. Use larger groups.")
-    first, second, values = map(np.concatenate, zip(*parts, strict=True))
+    first, second, values = map(np.concatenate, zip(*entries, strict=True))
+    description = (
+        f"distance-based within {len(names)} groups, thresholds "
+        f"{min(limits):.4g} to {with_unit(max(limits), sites)}"
+    )
+    note = (
+        "Each vector describes a pattern inside one group. For differences between groups, "
+        "the group itself has to be a covariate."
+    )
     return on_sites(
         sites,
         link_matrix(len(sites), Links(first, second), values),
-        f"distance-based within {len(pd.unique(member))} groups, thresholds "
-        f"{min(limits):.4g} to {with_unit(max(limits), sites)}",
-        Rule(partial(_regrouped, threshold, pd.Series(member, sites.labels))),
+        description,
+        Rule(rebuild=partial(_regrouped, threshold, pd.Series(groups, sites.labels))),
         threshold=threshold,
-        notes=(
-            "Each vector describes a pattern inside one group. For differences between groups, "
-            "the group itself has to be a covariate.",
-        ),
-        groups=member,
+        notes=(note,),
+        groups=groups,
     )
 
 
 def _regrouped(threshold: float | None, groups: pd.Series, sites: Sites) -> Weights:
-    return _by_group(sites, threshold, groups.loc[sites.labels].to_numpy())
+    """The grouped weights for some of their sites."""
+    return _within_groups(sites, threshold, groups.loc[sites.labels].to_numpy())

@@ -81,22 +81,29 @@ def graph(
         links = _to_samples(_links_of_places(sites.places, kind, k, area), sites)
     if not len(links.first):
         raise InputError(f"No two sites are neighbours by {_NAMES[kind]}. Use another graph.")
-    description, curve, values = _NAMES[kind].format(k=k), None, np.ones(())
+
+    description = _NAMES[kind].format(k=k)
+    curve = None
+    values: Array | float = 1.0
     if weighting != "binary":
-        lengths = sites.between(*links)
         if weighting == "inverse" and sites.n_places < len(sites):
             raise InputError(
                 "Some samples share a place, where 1/d is infinite. Use the 'linear' or the "
                 "'power' weighting."
             )
         curve = partial(_by_length, weighting=weighting, shape=shape, longest=sites.diameter)
-        values = curve(lengths)
-        description += f", {weighting} weights" + (f" (shape {shape:g})" * (weighting != "linear"))
-    rule = Rule(partial(graph, kind=kind, k=k, weighting=weighting, shape=shape, area=area), curve)
-    return on_sites(sites, link_matrix(len(sites), links, values), description, rule)
+        values = curve(sites.between(*links))
+        description += f", {weighting} weights"
+        if weighting != "linear":
+            description += f" (shape {shape:g})"
+    rebuild = partial(graph, kind=kind, k=k, weighting=weighting, shape=shape, area=area)
+    return on_sites(
+        sites, link_matrix(len(sites), links, values), description, Rule(rebuild, curve)
+    )
 
 
 def _links_of_places(places: Sites, kind: str, k: int, area: Any) -> Links:
+    """The graph's links among distinct places."""
     if kind == "knn":
         if whole("k", k, 1) >= len(places):
             raise InputError(f"k={k} needs more than {len(places)} places. Lower k.")
@@ -112,20 +119,27 @@ def _links_of_places(places: Sites, kind: str, k: int, area: Any) -> Links:
         )
     if kind == "delaunay":
         return places.candidates
-    return thiessen_links(places, area) if kind == "thiessen" else grid_links(places, kind)
+    if kind == "thiessen":
+        return thiessen_links(places, area)
+    return grid_links(places, kind)
 
 
 def _to_samples(links: Links, sites: Sites) -> Links:
     """Link all samples of linked places, and the samples within each place."""
-    m = sites.n_places
-    if m == len(sites):
+    n = len(sites)
+    n_places = sites.n_places
+    if n_places == n:
         return links
-    member = sparse.csr_array((np.ones(len(sites)), (np.arange(len(sites)), sites.place)))
-    linked = sparse.csr_array((np.ones(len(links.first)), tuple(links)), shape=(m, m))
-    return Links.unique(*(member @ (linked + sparse.eye_array(m)) @ member.T).nonzero())
+    # Z (A + I) Zᵀ, where Z marks each sample's place and A holds the links among places
+    indicators = sparse.csr_array((np.ones(n), (np.arange(n), sites.place)))
+    adjacency = sparse.csr_array((np.ones(len(links.first)), tuple(links)), (n_places, n_places))
+    among_samples = indicators @ (adjacency + sparse.eye_array(n_places)) @ indicators.T
+    return Links.unique(*among_samples.nonzero())
 
 
 def _by_length(d: Array, weighting: str, shape: float, longest: float) -> Array:
+    """The weights of links of length d: d^−shape, or 1 − (d / longest)^exponent."""
     if weighting == "inverse":
         return d**-shape
-    return 1 - np.minimum(d / longest, 1) ** (shape if weighting == "power" else 1)
+    exponent = shape if weighting == "power" else 1
+    return 1 - np.minimum(d / longest, 1) ** exponent

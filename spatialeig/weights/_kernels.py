@@ -62,9 +62,12 @@ _FUNCTIONS: dict[str, Callable[[Array, float], Array]] = {
     "hole_effect": _hole_effect,
 }
 DWFS = tuple(_FUNCTIONS)
-_EXACT_SITES, _NEAR = 4_000, 12
-SHAPED = ("power", "hyperbolic")
+SHAPED = ("power", "hyperbolic")  # those that use the shape
 BOUNDED = ("linear", "power", "hyperbolic", "spherical")  # zero beyond the range
+
+_EXACT_SITES = 4_000  # up to here a full kernel is decomposed in seconds
+_SPARSE_PAIRS = 50  # per site: a bounded kernel with fewer is sparse enough to stay exact
+_NEAR = 12  # the neighbours kept for Moran's I beside landmarks
 
 
 @dataclass(frozen=True)
@@ -91,9 +94,11 @@ class Kernel:
             )
 
     def suited_to(self, sites: Sites) -> "Kernel":
-        if self.ratio != 1 and (
-            sites.kind != "plane" or np.shape(getattr(sites, "points", ()))[1:] != (2,)
-        ):
+        """The kernel itself, unless it is anisotropic and the sites are not on a plane."""
+        is_planar = (
+            isinstance(sites, PointSites) and sites.kind == "plane" and sites.points.shape[1] == 2
+        )
+        if self.ratio != 1 and not is_planar:
             raise InputError("Anisotropy needs two planar coordinates. Project degrees first.")
         return self
 
@@ -101,20 +106,28 @@ class Kernel:
         """Points in a plane where the kernel is round."""
         if self.ratio == 1:
             return points
-        cos, sin = np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle))
+        # Turn `angle` onto the x axis, and divide the y axis by `ratio`.
+        cos = np.cos(np.radians(self.angle))
+        sin = np.sin(np.radians(self.angle))
         return points @ np.array([[cos, -sin / self.ratio], [sin, cos / self.ratio]])
 
     def __call__(self, distances: Array) -> Array:
         return _FUNCTIONS[self.dwf](distances / self.range, self.shape)
 
     def describe(self, sites: Sites) -> str:
-        shape = f", shape {self.shape:.3g}" if self.dwf in SHAPED else ""
-        turn = f", along {self.angle:g}° with ratio {self.ratio:g}" * (self.ratio != 1)
-        return f"{self.dwf} kernel, range {with_unit(self.range, sites)}{shape}{turn}"
+        parts = [f"{self.dwf} kernel", f"range {with_unit(self.range, sites)}"]
+        if self.dwf in SHAPED:
+            parts.append(f"shape {self.shape:.3g}")
+        if self.ratio != 1:
+            parts.append(f"along {self.angle:g}° with ratio {self.ratio:g}")
+        return ", ".join(parts)
 
 
 def sites_for_ratio(sites: Sites, ratio: float) -> Sites:
-    """Directions need a plane, so anisotropy keeps even a projection that distorts lengths."""
+    """The sites that a kernel with this ratio works on.
+
+    Directions need a plane, so anisotropy keeps even a projection that distorts lengths.
+    """
     if ratio == 1 or not isinstance(sites, PointSites) or sites.projected is None:
         return sites
     note = "For the anisotropy the projection is used as it is, though it distorts lengths."
@@ -122,6 +135,7 @@ def sites_for_ratio(sites: Sites, ratio: float) -> Sites:
 
 
 def default_range(sites: Sites, dwf: str) -> float:
+    """A range at which the longest link of the spanning tree still has a fair weight."""
     return sites.connecting * (2 if dwf in BOUNDED else 1)
 
 
@@ -164,55 +178,61 @@ def kernel(
     array([1.  , 0.75, 0.5 ])
     """
     sites = sites_for_ratio(as_sites(coords), ratio)
-    reach = default_range(sites, dwf) if range is None else range
-    curve = Kernel(dwf, reach, shape, angle, ratio).suited_to(sites)
-    spaced = sites
+    kernel_range = default_range(sites, dwf) if range is None else range
+    curve = Kernel(dwf, kernel_range, shape, angle, ratio).suited_to(sites)
+    stretched = sites
     if ratio != 1 and isinstance(sites, PointSites):
-        spaced = replace(sites, points=curve.stretched(sites.points))
-    given, landmarks = landmarks, _landmarks_for(spaced, curve, landmarks)
-    notes: tuple[str, ...] = ()
-    if landmarks:
-        links = spaced.nearest(min(_NEAR, len(sites) - 1))
-        values = link_matrix(len(sites), links, curve(spaced.between(*links)))
-        notes = (
-            f"The kernel is approximated: its vectors come from {landmarks:,} landmarks, and "
-            f"Moran's I uses each site's {_NEAR} nearest neighbours.",
+        stretched = replace(sites, points=curve.stretched(sites.points))
+    n_landmarks = _landmark_count(stretched, curve, landmarks)
+
+    notes = []
+    if n_landmarks:
+        links = stretched.nearest(min(_NEAR, len(sites) - 1))
+        values = link_matrix(len(sites), links, curve(stretched.between(*links)))
+        notes.append(
+            f"The kernel is approximated: its vectors come from {n_landmarks:,} landmarks, and "
+            f"Moran's I uses each site's {_NEAR} nearest neighbours."
         )
     elif dwf in BOUNDED:
-        if reach <= sites.gaps[0]:
+        if kernel_range <= sites.gaps[0]:
             raise InputError(
-                f"A range of {with_unit(reach, sites)} links nothing: the closest two places are "
-                f"{with_unit(sites.gaps[0], sites)} apart. Raise it; just over "
+                f"A range of {with_unit(kernel_range, sites)} links nothing: the closest two "
+                f"places are {with_unit(sites.gaps[0], sites)} apart. Raise it; just over "
                 f"{with_unit(sites.connecting, sites)} connects every site."
             )
         # Just inside the range: a pair exactly at it has weight zero, whatever the rounding.
-        links = spaced.within(reach * (1 - 2 * TIE))
-        values = link_matrix(len(sites), links, curve(spaced.between(*links)))
+        links = stretched.within(kernel_range * (1 - 2 * TIE))
+        values = link_matrix(len(sites), links, curve(stretched.between(*links)))
     else:
-        values = curve(spaced.distances)
+        values = curve(stretched.distances)
         np.fill_diagonal(values, 0)
         values = fastest_form(values)
+
     rebuild = partial(
-        kernel, dwf=dwf, range=range, shape=shape, angle=angle, ratio=ratio, landmarks=given
+        kernel, dwf=dwf, range=range, shape=shape, angle=angle, ratio=ratio, landmarks=landmarks
     )
     rule = Rule(
-        rebuild, curve, continuous=True, self_weight=1.0, positive_from=1.0, landmarks=landmarks
+        rebuild, curve, continuous=True, self_weight=1.0, positive_from=1.0, landmarks=n_landmarks
     )
-    return on_sites(sites, values, curve.describe(sites), rule, notes=notes)
+    return on_sites(sites, values, curve.describe(sites), rule, notes=tuple(notes))
 
 
 def default_landmarks(n: int) -> int:
+    """Fewer for very many sites, since the work grows as sites × landmarks²."""
     return 1_000 if n <= 20_000 else 500
 
 
-def _landmarks_for(sites: Sites, curve: Kernel, given: int | None) -> int:
+def _landmark_count(sites: Sites, curve: Kernel, given: int | None) -> int:
+    """The number of landmarks to use; 0 for the exact kernel."""
     if not isinstance(sites, PointSites):
         if given:
             raise InputError("Landmarks need coordinates, and these sites have distances only.")
         return 0
     if given is not None:
         return whole("landmarks", given)
-    few_pairs = len(sites) <= _EXACT_SITES or (
-        curve.dwf in BOUNDED and sites.pairs_within(curve.range) < 50 * len(sites)
-    )
-    return 0 if few_pairs else default_landmarks(len(sites))
+    n = len(sites)
+    if n <= _EXACT_SITES:
+        return 0
+    if curve.dwf in BOUNDED and sites.pairs_within(curve.range) < _SPARSE_PAIRS * n:
+        return 0
+    return default_landmarks(n)

@@ -19,6 +19,8 @@ from .._study.sites.nearness import nearness_notes
 from ._core import Rule, Weights, checked, on_sites
 from ._network import Network, fastest_form
 
+_ROUNDING = 1e-12  # of the largest weight: a smaller asymmetry is not worth a note
+
 
 class HoldsSparse(Protocol):
     """libpysal's W and Graph, and a study's neighbours."""
@@ -64,24 +66,27 @@ def from_matrix(matrix: Supplied, coords: Coordinates | None = None) -> Weights:
         notes.append("The diagonal was set to zero: a site is not its own neighbour.")
         values = values - sparse.diags_array(values.diagonal())
         values.eliminate_zeros()
-    if abs(values - values.T).max() > 1e-12 * abs(values).max():
+    if abs(values - values.T).max() > _ROUNDING * abs(values).max():
         notes.append("The matrix is asymmetric; statistics and vectors use (W + W')/2.")
-    n, description = values.shape[0], "supplied matrix"
+    description = "supplied matrix"
+    has_labels = labels is not None
+    if labels is None:
+        labels = pd.RangeIndex(values.shape[0])
     if coords is None:
-        index = pd.RangeIndex(n) if labels is None else labels
-        network = Network(fastest_form(values), index, by_label=labels is not None)
+        network = Network(fastest_form(values), labels, by_label=has_labels)
         return checked(Weights(network, Rule(), description, notes=tuple(notes)))
+
     sites = as_sites(coords)
-    by_label = labels is not None and sites.by_label
-    own = pd.RangeIndex(n) if labels is None else labels
-    rows = alignment(sites.labels, own, by_label, ("the coordinates", "the matrix"))
+    by_label = has_labels and sites.by_label
+    rows = alignment(sites.labels, labels, by_label, ("the coordinates", "the matrix"))
     if rows is not None:
         values = values[rows][:, rows]
     notes += nearness_notes(values, sites)
-    rule = Rule(partial(_part, values, sites.labels))
+    rule = Rule(partial(_submatrix, values, sites.labels))
     return on_sites(sites, fastest_form(values), description, rule, notes=tuple(notes))
 
 
-def _part(values: Matrix, labels: pd.Index, sites: Sites) -> Weights:
+def _submatrix(values: Matrix, labels: pd.Index, sites: Sites) -> Weights:
+    """The supplied weights among some of their sites."""
     rows = locate(sites.labels, labels, "the sites and the matrix")
     return from_matrix(values[rows][:, rows], sites)

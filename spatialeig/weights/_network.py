@@ -7,14 +7,30 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base.arrays import BLOCK, Array, Matrix, column_dots, frozen, tied_ranks
+from .._base.arrays import (
+    BLOCK,
+    CHEAP_SVD_COLUMNS,
+    Array,
+    Matrix,
+    column_dots,
+    frozen,
+    row_blocks,
+    tied_ranks,
+)
 from .._study.sites.base import Links, Sites
 
 SMALL = 250  # up to this many sites, a dense matrix is faster than a sparse one in every use
+_WELL_FILLED = 0.15  # and so it is for any number of sites, with more than this share of entries
+_WALK_LENGTHS = 8  # sites that walks of this length cannot tell apart are as good as symmetric
+_WALK_TIE = 1e-10  # of the heaviest walk: what the order of a sum can change
+_WELL_CONDITIONED = 1e-5  # least over largest eigenvalue of XᵀX that leaves eleven digits
+_VANISHES = 1e-8  # what rounding can leave of a unit column whose place means are zero
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
+    """A weights matrix W with its labels, and what is derived from it."""
+
     values: Matrix  # with a zero diagonal
     labels: pd.Index
     by_label: bool = True  # False for a bare matrix or bare coordinates
@@ -32,20 +48,24 @@ class Network:
 
     def moran_of(self, vectors: Array) -> Array:
         """Moran's I of centred columns."""
-        links, vectors = self.symmetric, np.ascontiguousarray(vectors)
+        links = self.symmetric
         if sparse.issparse(links):  # each link once, at twice its weight, is half the work
             links = 2 * sparse.triu(links, format="csr")
-        size = max(BLOCK // max(vectors.shape[1], 1), 1)  # so that the lags are never all held
-        blocks = [slice(start, start + size) for start in range(0, self.n, size)]
+        vectors = np.ascontiguousarray(vectors)
+
+        # I = (n / ΣW) · uᵀWu / uᵀu, summed in blocks so that the lags are never all held
+        blocks = row_blocks(self.n, BLOCK // max(vectors.shape[1], 1))
         cross = sum(column_dots(vectors[rows], links[rows] @ vectors) for rows in blocks)
         return self.n / self.total * (cross / column_dots(vectors, vectors))
 
     @cached_property
     def isolated(self) -> Array:
+        """Whether each site has no neighbour."""
         return abs(self.symmetric).sum(axis=1) == 0
 
     @cached_property
     def total(self) -> float:
+        """ΣW, which Cliff & Ord call S₀."""
         return float(self.values.sum())
 
     @cached_property
@@ -56,23 +76,25 @@ class Network:
         if self.by_label:
             return np.argsort(np.array([str(label) for label in self.labels]), kind="stable")
         # A bare matrix: tell its sites apart by their weight of walks of growing length.
-        keys, walks = [], np.ones(self.n)
-        for _ in range(8):
+        keys = []
+        walks = np.ones(self.n)
+        for _ in range(_WALK_LENGTHS):
             walks = abs(self.symmetric) @ walks
             walks /= walks.max()
-            keys.append(tied_ranks(walks, 1e-10))
-        return np.lexsort(keys[::-1])
+            keys.append(tied_ranks(walks, _WALK_TIE))
+        return np.lexsort(keys[::-1])  # the shortest walks decide first
 
     @cached_property
     def place_means(self) -> Matrix:
-        """From a row per sample to the mean at each place."""
+        """The matrix (place, sample) that takes the mean at each place."""
         assert self.sites is not None
         place = self.sites.place
-        return sparse.csr_array((1 / np.bincount(place)[place], (place, np.arange(self.n))))
+        shares = 1 / np.bincount(place)[place]
+        return sparse.csr_array((shares, (place, np.arange(self.n))))
 
     @cached_property
     def of_places(self) -> "Network":
-        """The mean weight between the samples of two places."""
+        """The network of the places, linked by the mean weight between their samples."""
         assert self.sites is not None
         links = sparse.csr_array(self.place_means @ self.symmetric @ self.place_means.T)
         links = fastest_form(links - sparse.diags_array(links.diagonal()))
@@ -81,12 +103,14 @@ class Network:
     def span_of_means(self, span: Array) -> Array:
         """An orthonormal basis of the place means of orthonormal columns."""
         means = self.place_means @ span
-        if means.shape[1] > 30:  # mostly vectors, which the means keep: the SVD is not needed
-            squares, turn = np.linalg.eigh(means.T @ means)
-            if squares[0] > 1e-5 * squares[-1]:
-                return means @ (turn / np.sqrt(squares))
+        if means.shape[1] > CHEAP_SVD_COLUMNS:
+            # These are mostly eigenvectors, which the means keep apart, so the SVD is not needed:
+            # XᵀX = R D Rᵀ, and X R D^−½ is orthonormal.
+            squares, rotation = np.linalg.eigh(means.T @ means)
+            if squares[0] > _WELL_CONDITIONED * squares[-1]:
+                return means @ (rotation / np.sqrt(squares))
         left, singular, _ = np.linalg.svd(means, full_matrices=False)
-        return left[:, singular > 1e-8]
+        return left[:, singular > _VANISHES]
 
     def take(self, rows: Array) -> "Network":
         return replace(
@@ -98,16 +122,17 @@ class Network:
         )
 
 
-def _dense_is_faster(n: int, filled: int) -> bool:
-    return n <= SMALL or filled > 0.15 * n * n
+def _dense_is_faster(n: int, n_entries: int) -> bool:
+    return n <= SMALL or n_entries > _WELL_FILLED * n * n
 
 
 def fastest_form(values: Matrix) -> Matrix:
     """Dense when small or well filled, else compressed rows."""
-    if not sparse.issparse(values):
-        keep = _dense_is_faster(len(values), int(np.count_nonzero(values)))
-        return frozen(values) if keep else sparse.csr_array(values)
-    return values.toarray() if _dense_is_faster(values.shape[0], values.nnz) else values.tocsr()
+    n = values.shape[0]
+    if sparse.issparse(values):
+        return values.toarray() if _dense_is_faster(n, values.nnz) else values.tocsr()
+    n_entries = int(np.count_nonzero(values))
+    return frozen(values) if _dense_is_faster(n, n_entries) else sparse.csr_array(values)
 
 
 def link_matrix(n: int, links: Links, values: Array | float) -> Matrix:
@@ -118,7 +143,9 @@ def link_matrix(n: int, links: Links, values: Array | float) -> Matrix:
         dense[first, second] = dense[second, first] = values
         return frozen(dense)
     values = np.broadcast_to(values, first.shape).astype(float)
-    ends = np.r_[first, second].astype(np.int32), np.r_[second, first].astype(np.int32)
-    matrix = sparse.csr_array((np.r_[values, values], ends), shape=(n, n))
+    # 32-bit indices take half the memory, and multiply faster.
+    rows = np.r_[first, second].astype(np.int32)
+    columns = np.r_[second, first].astype(np.int32)
+    matrix = sparse.csr_array((np.r_[values, values], (rows, columns)), shape=(n, n))
     matrix.eliminate_zeros()
     return matrix

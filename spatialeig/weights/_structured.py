@@ -52,12 +52,15 @@ def temporal(times: Coordinates, threshold: float | None = None) -> Weights:
     """
     times = coords_of(times)
     sites = checked_sites(times if isinstance(times, Sites) else time_sites(times))
-    weights, rebuild = distance(sites, threshold), partial(temporal, threshold=threshold)
-    if threshold is not None or np.ptp(sites.gaps) > _REGULAR * sites.gaps[0]:
+    weights = distance(sites, threshold)
+    rebuild = partial(temporal, threshold=threshold)
+    is_regular = np.ptp(sites.gaps) <= _REGULAR * sites.gaps[0]
+    if threshold is not None or not is_regular:
         rule = replace(rule_of(weights), rebuild=rebuild)
         return replace(weights, description=f"times, {weights.description}", _rule=rule)
     step = with_unit(sites.connecting, sites)
-    step = step.removesuffix("s") if sites.connecting == 1 else step
+    if sites.connecting == 1:
+        step = step.removesuffix("s")  # "1 month"
     return replace(
         weights.binary(), description=f"consecutive times, in steps of {step}", _rule=Rule(rebuild)
     )
@@ -91,10 +94,11 @@ def phylogenetic(
     tips: Tree = hooked("read tree", given)
     if labels is not None:
         tips = tips.matched(pd.Index(labels))
-    if tips is not given:
+    if tips is not given:  # a study's tree has warned already, when it was read
         for note in tips.notes:
             warn(note)
-    sites, shared = as_sites(tips), np.array(tips.shared)
+    sites = as_sites(tips)
+    shared = np.array(tips.shared)
     np.fill_diagonal(shared, 0)
     if not shared.any():
         raise InputError("The tree is a star: no two tips share a branch. Use a resolved tree.")
