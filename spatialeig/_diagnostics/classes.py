@@ -16,6 +16,13 @@ from .forms import Form
 
 _MOST_PAIRS = 3_000_000  # by default: a large study gets its shorter distances only
 _KEPT = 3  # sets of classes remembered per set of sites
+_SAMPLED_SITES = 200  # enough for the median distance at which a large study's classes end
+_LEAST_NEIGHBOURS = 12  # that they reach, however large it is
+# The default number of classes: enough to show a curve, and few enough for each to have power.
+_FEWEST_CLASSES = 3
+_MOST_CLASSES = 12
+_SERIES_LAGS = 20  # about as many as a plot of a series' autocorrelation usually shows
+_TREE_CLASSES = 8  # fewer, since most pairs of tips lie at the few deepest splits
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,44 +42,91 @@ def class_edges(
     spacing: str = "width",
     max_distance: float | None = None,
 ) -> Array:
+    """The rising limits of the classes: those given, or else made from the other arguments."""
     choice("spacing", spacing, ("width", "count"))
     if edges is not None:
         if classes is not None or max_distance is not None or spacing != "width":
             raise InputError("Give either the edges, or classes, spacing and max_distance.")
-        edges = numbers(np.atleast_1d(edges), "the edges")
-        if edges.ndim != 1 or len(edges) < 2 or edges[0] < 0 or (np.diff(edges) <= 0).any():
-            raise InputError(
-                "The edges must be two or more rising distances, such as [0, 1, 2]. For a number "
-                "of classes, use classes=…."
-            )
-        return edges
-    # Beyond half the diameter, only the sites at the rim have partners.
-    limit = sites.diameter if sites.kind == "tree" else max(sites.diameter / 2, sites.connecting)
-    if max_distance is None and isinstance(sites, PointSites) and len(sites) ** 2 > 4 * _MOST_PAIRS:
-        sample = sites.embedded[sites.order[:: len(sites) // 200]]
-        k = max(2 * _MOST_PAIRS // len(sites), 12)
-        limit = min(limit, float(sites.arc(np.median(sites.index.query(sample, [k])[0]))))
-    limit = limit if max_distance is None else positive("max_distance", max_distance)
-    if classes is None:  # Sturges' rule, with no class narrower than the sites' spacing
-        classes = min(max(math.ceil(math.log2(len(sites) ** 2 / 4)), 3), 12)
-        step = sites.gaps[len(sites.gaps) // 2]
-        if spacing == "width" and np.ptp(sites.gaps) <= TIE * step:  # regular: whole lags
-            classes = 20 if sites.kind == "time" else classes
-            width = step if sites.kind == "time" else step * max(limit // (classes * step), 1)
-            return width * np.arange(max(min(classes, int(limit / width + TIE)), 1) + 1)
-        classes = 8 if sites.kind == "tree" else max(min(classes, int(limit / step)), 1)
+        return _checked_edges(edges)
+
+    limit = (
+        _default_limit(sites) if max_distance is None else positive("max_distance", max_distance)
+    )
+    if classes is None:
+        step = sites.gaps[len(sites.gaps) // 2]  # the typical distance between adjacent sites
+        is_regular = np.ptp(sites.gaps) <= TIE * step
+        if spacing == "width" and is_regular:
+            return _whole_lags(sites, limit, step)
+        if sites.kind == "tree":
+            classes = _TREE_CLASSES
+        else:  # no class is narrower than a step
+            classes = max(min(_sturges(len(sites)), int(limit / step)), 1)
     classes = whole("classes", classes, 1)
     if spacing == "width":
         return np.linspace(0, limit, classes + 1)
+    return _equal_counts(sites, limit, classes)
+
+
+def _checked_edges(given: Any) -> Array:
+    edges = numbers(np.atleast_1d(given), "the edges")
+    if edges.ndim != 1 or len(edges) < 2 or edges[0] < 0 or (np.diff(edges) <= 0).any():
+        raise InputError(
+            "The edges must be two or more rising distances, such as [0, 1, 2]. For a number "
+            "of classes, use classes=…."
+        )
+    return edges
+
+
+def _default_limit(sites: Sites) -> float:
+    """The distance at which the last class ends."""
+    if sites.kind == "tree":
+        return sites.diameter
+    # Beyond half the diameter, only the sites at the rim have partners.
+    limit = max(sites.diameter / 2, sites.connecting)
+
+    # About half of the n²/2 pairs lie within it. If those are too many, end at a typical site's
+    # k-th neighbour, which leaves n·k/2 pairs.
+    n = len(sites)
+    if isinstance(sites, PointSites) and n**2 > 4 * _MOST_PAIRS:
+        sample = sites.embedded[sites.order[:: n // _SAMPLED_SITES]]
+        k = max(2 * _MOST_PAIRS // n, _LEAST_NEIGHBOURS)
+        chords, _ = sites.index.query(sample, [k])
+        limit = min(limit, float(sites.arc(np.median(chords))))
+    return limit
+
+
+def _sturges(n: int) -> int:
+    """Sturges' number of classes for the pairs of n sites that lie within half the diameter."""
+    n_pairs = n**2 / 4
+    return min(max(math.ceil(math.log2(n_pairs)), _FEWEST_CLASSES), _MOST_CLASSES)
+
+
+def _whole_lags(sites: Sites, limit: float, step: float) -> Array:
+    """Edges at multiples of the step of a regular series or grid."""
+    if sites.kind == "time":
+        most = _SERIES_LAGS
+        width = step
+    else:
+        most = _sturges(len(sites))
+        width = step * max(limit // (most * step), 1)
+    n_classes = max(min(most, int(limit / width + TIE)), 1)
+    return width * np.arange(n_classes + 1)
+
+
+def _equal_counts(sites: Sites, limit: float, n_classes: int) -> Array:
+    """Edges with equal numbers of pairs between them, except that equal distances stay together."""
     lengths = sites.between(*sites.within(limit))
-    if not (lengths > 0).any():
+    lengths = lengths[lengths > 0]
+    if not len(lengths):
         raise InputError(f"No pair of sites is within {limit:.4g}. Raise max_distance.")
-    shares = np.arange(1, classes + 1) / classes
-    upper = np.quantile(lengths[lengths > 0], shares, method="inverted_cdf")
-    return np.r_[0, upper[np.diff(upper, prepend=0) > TIE * upper]]  # equal distances stay together
+    shares = np.arange(1, n_classes + 1) / n_classes
+    upper = np.quantile(lengths, shares, method="inverted_cdf")
+    is_distinct = np.diff(upper, prepend=0) > TIE * upper
+    return np.r_[0, upper[is_distinct]]
 
 
 def distance_classes(sites: Sites, edges: Array) -> Classes:
+    """The pairs sorted into these classes. The sites remember the last few results."""
     known = sites.memo.setdefault("classes", {})
     key = edges.tobytes()
     if (found := known.get(key)) is None:
@@ -84,19 +138,25 @@ def distance_classes(sites: Sites, edges: Array) -> Classes:
 
 
 def _sort_pairs(sites: Sites, edges: Array) -> Classes:
+    """The classes' pairs, without those of two samples at one place."""
     links = sites.within(edges[-1])
     links = links.where(sites.place[links.first] != sites.place[links.second])
     lengths = sites.between(*links)
-    member = np.searchsorted(edges * (1 + TIE), lengths) - 1
-    pairs, distance, forms = [], [], []
-    for k in range(len(edges) - 1):
-        inside = member == k
-        pairs.append(np.count_nonzero(inside))
-        distance.append(lengths[inside].mean() if pairs[-1] else (edges[k] + edges[k + 1]) / 2)
-        forms.append(Form(link_matrix(len(sites), links.where(inside), 1.0)) if pairs[-1] else None)
-    if not any(pairs):
+    class_of_link = np.searchsorted(edges * (1 + TIE), lengths) - 1
+
+    n_classes = len(edges) - 1
+    pairs = np.zeros(n_classes, dtype=int)
+    distance = (edges[:-1] + edges[1:]) / 2  # an empty class keeps its middle
+    forms: list[Form | None] = [None] * n_classes
+    for k in range(n_classes):
+        inside = class_of_link == k
+        pairs[k] = np.count_nonzero(inside)
+        if pairs[k]:
+            distance[k] = lengths[inside].mean()
+            forms[k] = Form(link_matrix(len(sites), links.where(inside), 1.0))
+    if not pairs.any():
         raise InputError(
             f"No pair of sites lies between {edges[0]:.4g} and {edges[-1]:.4g}. Distances here "
             f"run from {sites.gaps[0]:.4g} to {sites.diameter:.4g}: choose edges in that range."
         )
-    return Classes(edges, np.array(pairs), np.array(distance), forms)
+    return Classes(edges, pairs, distance, forms)

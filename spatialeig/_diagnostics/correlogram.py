@@ -1,7 +1,7 @@
 """Autocorrelation by distance class."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -34,6 +34,7 @@ class ByDistance:
     def span(self, number: int) -> str:
         """One class's limits as text, such as "1.5–3 km"."""
         edges = self.classes.edges[number : number + 2]
+        # Three digits, and never an exponent: 12,300 and not 1.23e+04.
         lower, upper = (f"{float(f'{edge:.3g}'):,.12g}" for edge in edges)
         return f"{lower}–{upper} {self.attrs['unit']}".strip()
 
@@ -100,7 +101,8 @@ def correlogram(
     True
     """
     sites = as_sites(coords)
-    values, covariates = columns_of(values, coords), columns_of(covariates, coords)
+    values = columns_of(values, coords)
+    covariates = columns_of(covariates, coords)
     null = choose_null(covariates, None, permutations, rng)
     values, residuals, span = residualise(values, covariates, sites.labels, sites.by_label)
     if residuals.shape[1] != 1:
@@ -118,58 +120,92 @@ def by_distance(
     statistic: str = "moran",
     level: float = 0.95,
 ) -> ByDistance:
+    """The correlogram of residuals that are already orthogonal to `span`."""
     choice("statistic", statistic, STATISTICS)
-    tail = (1 - probability("level", level)) / 2
+    level = probability("level", level)
     classes = distance_classes(sites, edges)
     forms = [form for form in classes.forms if form is not None]
-    tested = forms if statistic == "moran" else [Form(form.links, "geary") for form in forms]
-    n, squares = len(sites), residuals @ residuals
+    n = len(sites)
+    squares = residuals @ residuals
+
     with threads_for(n):
         moran = np.array([form(residuals) for form in forms])
-        # Geary's numerator is the sites' own squares less Moran's cross products.
-        own = np.array([form.degrees @ residuals**2 / form.total for form in forms])
-        semivariance = own - moran * squares / n
+        # γ = Σ wᵢⱼ (rᵢ − rⱼ)² / 2Σw = Σ degreeᵢ rᵢ² / Σw − I · rᵀr / n, and c = γ / variance
+        own_squares = np.array([form.degrees @ residuals**2 / form.total for form in forms])
+        semivariance = own_squares - moran * squares / n
         geary = semivariance * (n - 1) / squares
+
+        # The semivariance is tested as Geary's c.
         observed = moran if statistic == "moran" else geary
+        tested = forms if statistic == "moran" else [Form(form.links, "geary") for form in forms]
         expected, variance = np.array([null.exact(form, residuals, span) for form in tested]).T
         if null.permutations:
-
-            def all_classes(batch: Array) -> Array:
-                batch = batch[:, :, 0]
-                products = [form.scale * form.products(batch) for form in tested]
-                return (np.array(products) / column_dots(batch, batch)).T
-
-            draws = permuted(
-                all_classes, residuals[:, None], span, sites.order, null.permutations, null.rng
-            )
-            low, high = np.quantile(draws, [tail, 1 - tail], axis=0)
-            p_value = permutation_p(observed, draws, "two-sided")
-            p_holm = corrected_p(observed, draws, "two-sided")
+            draws = _permuted_classes(tested, residuals, span, sites.order, null)
+            tests = _permutation_tests(observed, draws, level)
         else:
-            margin = -special.ndtri(tail) * np.sqrt(variance)
-            low, high = expected - margin, expected + margin
-            p_value = normal_p(observed, expected, variance, "two-sided")
-            p_holm = holm(p_value)
-    units = squares / (n - 1) if statistic == "semivariance" else 1
-    filled = {
+            tests = _normal_tests(observed, expected, variance, level)
+
+    scale = squares / (n - 1) if statistic == "semivariance" else 1
+    of_filled_classes = {
         "moran": moran,
         "geary": geary,
         "semivariance": semivariance,
-        "expected": expected * units,
-        "envelope_low": low * units,
-        "envelope_high": high * units,
-        "p_value": p_value,
-        "p_holm": p_holm,
+        "expected": expected * scale,
+        "envelope_low": tests.low * scale,
+        "envelope_high": tests.high * scale,
+        "p_value": tests.p_value,
+        "p_holm": tests.p_corrected,
     }
     columns = {"pairs": classes.pairs}
-    for name, column in filled.items():
+    for name, column in of_filled_classes.items():
         columns[name] = np.full(len(classes.pairs), np.nan)
         columns[name][classes.pairs > 0] = column
-    attrs = {"statistic": statistic, "level": level, "null": null.describe(), "unit": sites.unit}
-    attrs["separation"] = separation_name(sites)
+
+    attrs = {
+        "statistic": statistic,
+        "level": level,
+        "null": null.describe(),
+        "unit": sites.unit,
+        "separation": separation_name(sites),
+    }
     if sites.n_places < n:
         attrs["note"] = (
             "Pairs within a place are left out. Like samples at one place still count as "
             "independent, so the envelope is too narrow."
         )
     return ByDistance(classes, columns, attrs)
+
+
+class _ClassTests(NamedTuple):
+    """By class: the null envelope, and two-sided p-values."""
+
+    low: Array
+    high: Array
+    p_value: Array
+    p_corrected: Array  # for the number of classes
+
+
+def _normal_tests(observed: Array, expected: Array, variance: Array, level: float) -> _ClassTests:
+    margin = -special.ndtri((1 - level) / 2) * np.sqrt(variance)
+    p_value = normal_p(observed, expected, variance, "two-sided")
+    return _ClassTests(expected - margin, expected + margin, p_value, holm(p_value))
+
+
+def _permutation_tests(observed: Array, draws: Array, level: float) -> _ClassTests:
+    tail = (1 - level) / 2
+    low, high = np.quantile(draws, [tail, 1 - tail], axis=0)
+    p_value = permutation_p(observed, draws, "two-sided")
+    return _ClassTests(low, high, p_value, corrected_p(observed, draws, "two-sided"))
+
+
+def _permuted_classes(
+    forms: list[Form], residuals: Array, span: Array, order: Array, null: Null
+) -> Array:
+    """The statistics (permutation, class) of the permuted residuals."""
+
+    def statistics(batch: Array) -> Array:
+        shuffled = batch[:, :, 0]
+        products = np.array([form.scale * form.products(shuffled) for form in forms])
+        return (products / column_dots(shuffled, shuffled)).T
+
+    return permuted(statistics, residuals[:, None], span, order, null.permutations, null.rng)

@@ -25,7 +25,18 @@ if TYPE_CHECKING:
 
 
 _SYMBOLS = {"moran": "Moran's I", "geary": "Geary's c"}
-_ASKS = {"greater": "positive", "less": "negative", "two-sided": "either sign of"}
+_ALTERNATIVE_WORDS = {"greater": "positive", "less": "negative", "two-sided": "either sign of"}
+_GEARY_TAILS = {
+    "greater": "less",
+    "less": "greater",
+    "two-sided": "two-sided",
+}  # c falls as I rises
+
+_LEAST_DF = 3  # the variance under randomisation divides by n − 3
+# What rounding leaves of a sum of squares, as a share: of one projection, and of a model's fit.
+_NO_RESIDUALS = 1e-26
+_NO_PLACE_MEANS = 1e-20
+_CONSTANT = 1e-12  # the range of a unit column that is constant but for rounding
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -103,7 +114,7 @@ class AutocorrelationTest(Printable):
         return self.to_frame() if np.ndim(self.statistic) else None
 
     def _headline(self) -> str:
-        how = f"Test for {_ASKS[self.alternative]} autocorrelation, by {self.method}"
+        how = f"Test for {_ALTERNATIVE_WORDS[self.alternative]} autocorrelation, by {self.method}"
         if np.ndim(self.statistic):
             return f"{_SYMBOLS[self.index]}\n{how}"
         return (
@@ -121,6 +132,7 @@ class Null(NamedTuple):
     reproject: bool = True
 
     def exact(self, form: Form, residuals: Array, span: Array) -> tuple[Any, Any]:
+        """The statistic's exact mean and variance."""
         if self.moments == "randomisation":
             return form.randomisation_moments(residuals)
         return form.residual_moments(span)
@@ -128,7 +140,8 @@ class Null(NamedTuple):
     def describe(self) -> str:
         if not self.permutations:
             return f"exact moments ({self.moments})"
-        return f"{self.permutations:,} {'permutations' if self.reproject else 'plain shuffles'}"
+        noun = "permutations" if self.reproject else "plain shuffles"
+        return f"{self.permutations:,} {noun}"
 
 
 def moran(
@@ -215,11 +228,11 @@ def geary(
 def choose_null(
     covariates: Any, assumption: str | None, permutations: int, rng: Seed, reproject: bool = True
 ) -> Null:
+    """The null distribution that a user's arguments ask for."""
     if assumption is None:
         assumption = "randomisation" if covariates is None else "normal"
-    if choice("assumption", assumption, ("randomisation", "normal")) != "normal" and (
-        covariates is not None
-    ):
+    choice("assumption", assumption, ("randomisation", "normal"))
+    if assumption == "randomisation" and covariates is not None:
         raise InputError(
             "Residuals are not exchangeable. Use assumption='normal', or permutations."
         )
@@ -236,12 +249,11 @@ def residualise(values: Any, covariates: Any, labels: pd.Index, by_label: bool) 
         design = covariate_matrix(covariates, labels, by_label)
     span = orthonormal(design)
     columns = numbers(values, "the values", labels).reshape(len(labels), -1)
-    if len(labels) < span.shape[1] + 3:
-        raise InputError(
-            f"{len(labels)} sites are too few for this test. It needs {span.shape[1] + 3}."
-        )
+    needed = span.shape[1] + _LEAST_DF
+    if len(labels) < needed:
+        raise InputError(f"{len(labels)} sites are too few for this test. It needs {needed}.")
     residuals = project_off(columns - columns.mean(axis=0), span)
-    flat = column_dots(residuals, residuals) <= 1e-26 * column_dots(columns, columns)
+    flat = column_dots(residuals, residuals) <= _NO_RESIDUALS * column_dots(columns, columns)
     if flat.any():
         names = f" in {listing(values.columns[flat])}" if isinstance(values, pd.DataFrame) else ""
         cause = "are constant" if covariates is None else "are explained exactly by the covariates"
@@ -252,7 +264,9 @@ def residualise(values: Any, covariates: Any, labels: pd.Index, by_label: bool) 
 def _test_values(
     index: str, values: Any, weights: Weights | Study, covariates: Any, null: Null, alternative: str
 ) -> AutocorrelationTest:
-    values, covariates = columns_of(values, weights), columns_of(covariates, weights)
+    """`moran` or `geary`, from a user's values."""
+    values = columns_of(values, weights)
+    covariates = columns_of(covariates, weights)
     weights = require_weights(weights)
     choice("alternative", alternative, TAILS)
     values, residuals, span = residualise(
@@ -264,70 +278,87 @@ def _test_values(
         test = residual_test(index, residuals, span, weights, null, alternative)
     for note in test.notes:
         warn(note)
-    return _label(test, values.columns) if isinstance(values, pd.DataFrame) else test
+    return _labelled(test, values.columns) if isinstance(values, pd.DataFrame) else test
 
 
-def _label(test: AutocorrelationTest, names: pd.Index) -> AutocorrelationTest:
+def _labelled(test: AutocorrelationTest, names: pd.Index) -> AutocorrelationTest:
+    """The test of several variables, with its numbers as Series by their names."""
     fields: dict[str, Any] = dict(test.to_frame().set_axis(names).items())
-    places = test.between_places and _label(test.between_places, names)
-    return replace(test, **fields, between_places=places)
+    if test.between_places is not None:
+        fields["between_places"] = _labelled(test.between_places, names)
+    return replace(test, **fields)
 
 
 def residual_test(
     index: str, residuals: Array, span: Array, weights: Weights, null: Null, alternative: str
 ) -> AutocorrelationTest:
     """Test residuals that are already orthogonal to `span`."""
-    form = Form(network_of(weights).symmetric, index)
+    network = network_of(weights)
+    form = Form(network.symmetric, index)
     columns = residuals.reshape(weights.n, -1)
     observed = form(columns)
-    expected, variance = (
-        np.broadcast_to(x, observed.shape) for x in null.exact(form, columns, span)
-    )
-    mirrored = {"greater": "less", "less": "greater"} if index == "geary" else {}
-    tail = mirrored.get(alternative, alternative)
+    expected, variance = null.exact(form, columns, span)
+    expected = np.broadcast_to(expected, observed.shape)
+    variance = np.broadcast_to(variance, observed.shape)
+
+    tail = _GEARY_TAILS[alternative] if index == "geary" else alternative
     if null.permutations:
         # A permuted variable stays centred, so only real covariates need projecting off.
-        again = span if null.reproject and np.ptp(span, axis=0).max(initial=0) > 1e-12 else None
-        draws = permuted(
-            form, columns, again, network_of(weights).order, null.permutations, null.rng
-        )
+        has_covariates = np.ptp(span, axis=0).max(initial=0) > _CONSTANT
+        projected_off = span if null.reproject and has_covariates else None
+        draws = permuted(form, columns, projected_off, network.order, null.permutations, null.rng)
         p_value = permutation_p(observed, draws, tail)
     else:
         p_value = normal_p(observed, expected, variance, tail)
-    figures: tuple[Any, Any, Any, Any] = (observed, expected, variance, p_value)
-    if residuals.ndim == 1:
-        figures = float(observed[0]), float(expected[0]), float(variance[0]), float(p_value[0])
-    test = AutocorrelationTest(index, *figures, alternative, null.describe(), residuals, weights)
-    sites = network_of(weights).sites
-    if sites is None or sites.n_places == weights.n:
+
+    def reported(by_column: Array) -> float | Array:
+        return float(by_column[0]) if residuals.ndim == 1 else by_column
+
+    test = AutocorrelationTest(
+        index,
+        statistic=reported(observed),
+        expected=reported(expected),
+        variance=reported(variance),
+        p_value=reported(p_value),
+        alternative=alternative,
+        method=null.describe(),
+        _residuals=residuals,
+        _weights=weights,
+    )
+    if network.sites is None or network.sites.n_places == weights.n:
         return test
-    places = place_test(index, residuals, span, weights, null, alternative)
-    note = "Some samples share a place, and their likeness counts here as autocorrelation. "
-    if places is None:
-        note += "There are too few places for a test between them."
-    elif residuals.ndim == 1:
-        note += (
-            f"Between the {sites.n_places:,} place means, {_SYMBOLS[index]} = "
-            f"{places.statistic:.3f} ({p_text(places.p_value)})."
-        )
-    else:
-        note += "The test of the place means is in .between_places."
-    return replace(test, between_places=places, notes=(note,))
+    between_places = place_test(index, residuals, span, weights, null, alternative)
+    return replace(test, between_places=between_places, notes=(_repeats_note(between_places),))
+
+
+def _repeats_note(between_places: AutocorrelationTest | None) -> str:
+    """The warning for samples that share places, with what the test of their means found."""
+    warning = "Some samples share a place, and their likeness counts here as autocorrelation."
+    if between_places is None:
+        return f"{warning} There are too few places for a test between them."
+    if np.ndim(between_places.statistic):
+        return f"{warning} The test of the place means is in .between_places."
+    return (
+        f"{warning} Between the {between_places._weights.n:,} place means, "
+        f"{_SYMBOLS[between_places.index]} = {between_places.statistic:.3f} "
+        f"({p_text(between_places.p_value)})."
+    )
 
 
 def place_test(
     index: str, residuals: Array, span: Array, weights: Weights, null: Null, alternative: str
 ) -> AutocorrelationTest | None:
-    """The same test on place means.
+    """The same test on place means; None if there is nothing to test.
 
     Cutting the links within a place would not do: like samples would still be counted as
     independent evidence about their neighbours.
     """
     network = network_of(weights)
-    places, place_span = network.of_places, network.span_of_means(span)
+    places = network.of_places
+    place_span = network.span_of_means(span)
     means = project_off(network.place_means @ residuals, place_span)
-    vanish = column_dots(means, means) <= 1e-20 * column_dots(residuals, residuals)
-    if places.n < place_span.shape[1] + 3 or places.total <= 0 or vanish.any():
+    vanish = column_dots(means, means) <= _NO_PLACE_MEANS * column_dots(residuals, residuals)
+    if places.n < place_span.shape[1] + _LEAST_DF or places.total <= 0 or vanish.any():
         return None
     between = Weights(places, Rule(), "places")
     return residual_test(index, means, place_span, between, null, alternative)
@@ -335,5 +366,7 @@ def place_test(
 
 def lagged_scores(test: AutocorrelationTest) -> tuple[Array, Array]:
     """The tested values standardised, and their neighbours' weighted means."""
-    network, scores = network_of(test._weights), test._residuals / test._residuals.std()
+    network = network_of(test._weights)
+    scores = test._residuals / test._residuals.std()
+    # Scaled by n / ΣW, so that the slope of the lags on the scores is Moran's I.
     return scores, network.symmetric @ scores * network.n / network.total

@@ -12,6 +12,10 @@ from .._study.study import Study
 from ..weights._core import Weights, network_of
 from ..weights._default import require_weights
 from .global_tests import residualise
+from .permutation import benjamini_hochberg
+
+_QUADRANTS = ["high-high", "high-low", "low-high", "low-low"]
+_ROUNDING = 1e-12  # what is left of a difference between equal sums, relative to them
 
 
 def local_moran(values: PerRow, weights: Weights | Study) -> pd.DataFrame:
@@ -45,29 +49,44 @@ def local_moran(values: PerRow, weights: Weights | Study) -> pd.DataFrame:
     values, centred, _ = residualise(values, None, network.labels, network.by_label)
     if centred.shape[1] != 1:
         raise InputError("Local Moran's I is of one variable. Pass one column at a time.")
-    n, links = network.n, network.values
+    n = network.n
+    links = network.values
+
+    # Iᵢ = zᵢ Σⱼ wᵢⱼ zⱼ
     z = centred[:, 0] / centred.std()
-    lag, totals, squares = links @ z, links.sum(axis=1), (links * links).sum(axis=1)
-    statistic, expected = z * lag, -(z**2) * totals / (n - 1)
-    unevenness, others = squares - totals**2 / (n - 1), 1 - z**2 / (n - 1)
+    lag = links @ z
+    statistic = z * lag
+
+    # With wᵢ = Σⱼ wᵢⱼ (Sokal et al. 1998):
+    #     E[Iᵢ] = −zᵢ² wᵢ / (n − 1)
+    #     Var[Iᵢ] = zᵢ² · n / (n − 2) · (Σⱼ wᵢⱼ² − wᵢ² / (n − 1)) · (1 − zᵢ² / (n − 1))
+    row_sums = links.sum(axis=1)
+    row_squares = (links * links).sum(axis=1)
+    expected = -(z**2) * row_sums / (n - 1)
+    spread_of_weights = row_squares - row_sums**2 / (n - 1)
+    spread_of_others = 1 - z**2 / (n - 1)
     # Shuffling changes nothing where all other sites weigh the same, or all have one value.
-    varies = (unevenness > 1e-12 * squares) & (others > 1e-12) & (z != 0)
-    variance = np.where(varies, z**2 * n / (n - 2) * unevenness * others, 0)
-    score = (statistic - expected) / np.sqrt(np.where(varies, variance, np.inf))
-    p_value = np.where(squares > 0, 2 * special.ndtr(-np.abs(score)), np.nan)
-    quadrant = pd.Categorical.from_codes(
-        np.where(squares > 0, 2 * (z <= 0) + (lag <= 0), -1),
-        ["high-high", "high-low", "low-high", "low-low"],
+    varies = (
+        (spread_of_weights > _ROUNDING * row_squares) & (spread_of_others > _ROUNDING) & (z != 0)
     )
-    columns = {"statistic": statistic, "expected": expected, "variance": variance}
-    columns |= {"p_value": p_value, "p_adjusted": _false_discovery(p_value), "quadrant": quadrant}
-    return pd.DataFrame(columns, values.index if hasattr(values, "iloc") else network.labels)
+    variance = np.where(varies, z**2 * n / (n - 2) * spread_of_weights * spread_of_others, 0)
+
+    has_neighbours = row_squares > 0
+    score = (statistic - expected) / np.sqrt(np.where(varies, variance, np.inf))
+    p_value = np.where(has_neighbours, 2 * special.ndtr(-np.abs(score)), np.nan)
+    columns = {
+        "statistic": statistic,
+        "expected": expected,
+        "variance": variance,
+        "p_value": p_value,
+        "p_adjusted": benjamini_hochberg(p_value),
+        "quadrant": _quadrants(z, lag, has_neighbours),
+    }
+    is_labelled = isinstance(values, pd.Series | pd.DataFrame)
+    return pd.DataFrame(columns, values.index if is_labelled else network.labels)
 
 
-def _false_discovery(p_values: Array) -> Array:
-    """Benjamini and Hochberg's correction; missing values do not count as tests."""
-    tests = np.count_nonzero(~np.isnan(p_values))
-    falling = np.argsort(p_values)[:tests][::-1]
-    adjusted = np.full(len(p_values), np.nan)
-    adjusted[falling] = np.minimum.accumulate(p_values[falling] * tests / np.arange(tests, 0, -1))
-    return adjusted
+def _quadrants(z: Array, lag: Array, has_neighbours: Array) -> pd.Categorical:
+    """Whether each site, and then its neighbours, lie above the mean; missing for an island."""
+    codes = np.where(z > 0, 0, 2) + np.where(lag > 0, 0, 1)  # positions in `_QUADRANTS`
+    return pd.Categorical.from_codes(np.where(has_neighbours, codes, -1), _QUADRANTS)
