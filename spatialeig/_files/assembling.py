@@ -22,6 +22,7 @@ from .tables.keys import Match, label_column
 def labelled_frame(
     table: Table, id: Any, match: Match | None, place: Place | None, notes: list[str]
 ) -> pd.DataFrame:
+    """The frame with its labels as the index: `id`, else the matched key, else a likely column."""
     frame = table.frame
     if id is None and match and match.key is not False:
         column = frame[match.key]
@@ -53,7 +54,9 @@ def placed_study(
             keep[absent] = False
 
     if supplied and match:
-        given, rows, noun = supplied.sites, match.rows, supplied.noun
+        given = supplied.sites
+        rows = match.rows
+        noun = supplied.noun
         notes += getattr(given, "notes", ())
         if len(extra := given.index.delete(np.unique(rows[rows >= 0]))):
             notes.append(f"In the {noun} but not in the table, so left out: {listing(extra, 20)}.")
@@ -64,15 +67,19 @@ def placed_study(
         drop(pd.DataFrame(coords.isna()).any(axis=1).to_numpy(), "for lack of coordinates")
     if keep.sum() < 3:
         raise InputError(f"Only {keep.sum()} rows have a place. A study needs at least 3.")
-    kept, neighbours = frame if keep.all() else frame[keep], None
+    kept = frame if keep.all() else frame[keep]
+    neighbours = None
     if coords is not None:
         coords = coords[keep]
         notes += as_sites(coords).notes
     if supplied:
         given = given.take(rows[keep]).set_axis(kept.index)
         if isinstance(given, Neighbours):
-            notes += [] if coords is None else nearness_notes(given.sparse, as_sites(coords))
-            neighbours, coords = given, given.steps() if coords is None else coords
+            neighbours = given
+            if coords is None:
+                coords = given.steps()
+            else:
+                notes += nearness_notes(given.sparse, as_sites(coords))
         elif (
             isinstance(given, Distances) and coords is not None and as_sites(coords).kind != "time"
         ):
@@ -88,7 +95,7 @@ def placed_study(
 def _with_islands(
     given: Neighbours, rows: Any, labels: Any, notes: list[str]
 ) -> tuple[Neighbours, Any]:
-    """A GWT file leaves out the sites that have no neighbour."""
+    """The weights with an island for the rows that they lack, as a GWT file does; and the rows."""
     notes.append(f"Not in the weights, so without neighbours: {listing(labels[rows < 0], 20)}.")
     size = len(given.index)
     matrix = sparse.csr_array(sparse.block_diag([given.sparse, sparse.csr_array((1, 1))]))
@@ -102,10 +109,14 @@ def with_dissimilarities(
     match: Match | None,
     notes: list[str],
 ) -> Study:
-    """From a matrix whose rows `match` the `labels` as read, or from the table's own columns."""
-    table, matrix = study.table, None
+    """The study with its dissimilarities, if there are any.
+
+    They come from a matrix whose rows `match` the `labels` as read, or from the table's columns.
+    """
+    table = study.table
+    matrix = None
     if supplied is None or match is None:
-        table, matrix = matrices.split_off(table)
+        table, matrix = matrices.split_off_dissimilarities(table)
     else:
         rows = pd.Series(match.rows, labels)[table.index]
         if len(extra := supplied.sites.index.delete(np.unique(rows[rows >= 0]))):
@@ -127,12 +138,13 @@ def with_dissimilarities(
 
 
 def notes_on_gaps(table: pd.DataFrame, roles: dict[Hashable, Role]) -> list[str]:
+    """A note that counts the missing values in the responses and covariates, if there are any."""
     missing = len(table) - table.count()
     used = [role.kind in ("response", "species", "covariate") for role in roles.values()]
     missing = missing[(missing > 0) & np.array(used, dtype=bool)]
     if missing.empty:
         return []
     shown = ", ".join(f"{name!r} ({rows:,})" for name, rows in missing[:8].items())
-    more = f" and {len(missing) - 8} more columns" * (len(missing) > 8)
+    more = f" and {len(missing) - 8} more columns" if len(missing) > 8 else ""
     remedy = "The pages leave out the rows that a model cannot use; in Python, use study.dropna."
     return [f"Missing values in {shown}{more}. {remedy}"]

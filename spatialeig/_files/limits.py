@@ -10,22 +10,27 @@ from .._base.errors import InputError
 
 # A server sets this for its kernels, so that a small upload cannot unpack to a huge one.
 _UPLOAD_BYTES = round(1e6 * float(os.environ.get("SPATIALEIG_UPLOAD_MB", 200)))
+# An upload that a server accepts must also be read. A text file takes about four times its size.
 FILE_BYTES = max(200_000_000, _UPLOAD_BYTES)
-UNPACKED_BYTES = max(100_000_000, 5 * _UPLOAD_BYTES)
-ARCHIVE_MEMBERS = 2_000
+UNPACKED_BYTES = max(100_000_000, 5 * _UPLOAD_BYTES)  # compressed tables are several times smaller
+ARCHIVE_MEMBERS = 2_000  # a workbook is an archive too, with a few members for each sheet
 MATRIX_BYTES = 26 * DENSE_SITES**2  # the largest matrix between sites, as text with every digit
-COLUMNS = 100_000
-CELLS = 50_000_000
-TREE_DEPTH = 2_000
+COLUMNS = 100_000  # room for genotypes, while each column costs time of its own in pandas
+CELLS = 50_000_000  # 400 MB as floats
+TREE_DEPTH = 2_000  # the parser of trees recurses once per level
+_MATRIX_ROW_BYTES = 20_000  # a matrix with shorter rows is within FILE_BYTES anyway
 R_OBJECTS = 3_000_000  # each text is one, and takes half a kilobyte while it is read
 _MARGIN = 100  # rows and columns around a table's body: titles, labels, coordinates
 
 
 def byte_limit(start: bytes) -> int:
-    """Only a matrix between sites may be larger than other files. It has long rows of numbers."""
+    """The most bytes allowed for a file that starts so.
+
+    Only a matrix between sites may be larger than other files. It has long rows of numbers.
+    """
     row = max(start.split(b"\n", 3)[1:3], key=len, default=b"")
-    numbers = row[-20_000:].translate(None, b'0123456789.eE+-NA"\r')
-    if len(row) > 20_000 and not numbers.strip(b",;\t |"):
+    besides_numbers = row[-_MATRIX_ROW_BYTES:].translate(None, b'0123456789.eE+-NA"\r')
+    if len(row) > _MATRIX_ROW_BYTES and not besides_numbers.strip(b",;\t |"):
         return MATRIX_BYTES
     return FILE_BYTES
 
@@ -59,12 +64,12 @@ def check_shape(rows: int, columns: int) -> None:
 
 
 def check_growing(rows: int, columns: int) -> None:
-    """For a table that is still being read, and so may yet turn out square."""
+    """`check_shape` for a table that is still being read, and so may yet turn out square."""
     check_shape(max(rows, columns) if columns <= DENSE_SITES + 1 else rows, columns)
 
 
 def check_padding(cells: int, written: int) -> None:
-    """A few long rows would make a small file into a huge table of gaps."""
+    """Refuse a small file whose few long rows would make it a huge table of gaps."""
     if cells > max(CELLS // 10, 10 * written):
         raise InputError(
             f"Most rows are far shorter than the longest: {written:,} cells would be padded to "
@@ -73,7 +78,7 @@ def check_padding(cells: int, written: int) -> None:
 
 
 def open_archive(content: bytes) -> zipfile.ZipFile:
-    """zipfile never yields more than a member's stated size, so the statement can be trusted."""
+    """The zip archive, if it is within the limits. zipfile holds a member to its stated size."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     if len(archive.infolist()) > ARCHIVE_MEMBERS:
         raise InputError(f"The archive holds over {ARCHIVE_MEMBERS:,} files. Zip only the data.")
@@ -82,14 +87,16 @@ def open_archive(content: bytes) -> zipfile.ZipFile:
 
 
 def parquet_frame(content: bytes) -> Any:
+    """The DataFrame or GeoDataFrame in a Parquet file, once its stated size has been checked."""
     from pyarrow import parquet
 
     file = parquet.ParquetFile(io.BytesIO(content))
-    about = file.metadata
-    groups = [about.row_group(group) for group in range(about.num_row_groups)]
-    check_shape(max(about.num_rows, sum(g.num_rows for g in groups)), about.num_columns)
+    metadata = file.metadata
+    groups = [metadata.row_group(group) for group in range(metadata.num_row_groups)]
+    n_rows = max(metadata.num_rows, sum(group.num_rows for group in groups))
+    check_shape(n_rows, metadata.num_columns)
     check_unpacked(sum(group.total_byte_size for group in groups))
-    if b"geo" in (about.metadata or {}):
+    if b"geo" in (metadata.metadata or {}):
         import geopandas
 
         return geopandas.read_parquet(io.BytesIO(content))

@@ -29,7 +29,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)
 
     def step(self, words: str) -> None:
-        """Readers call this several times a second. It raises if the user cancels."""
+        """Report progress, which raises if the user cancels. Call it several times a second."""
         if self.progress is not None:
             self.progress(words)
 
@@ -60,6 +60,8 @@ class Reading:
 
 @dataclass
 class Table:
+    """A table on its way to a study, and what its file says about it."""
+
     name: str
     frame: pd.DataFrame  # labels are still an ordinary column
     geometry: Any = None  # a GeoSeries with the frame's index
@@ -83,8 +85,14 @@ def find_column(frame: pd.DataFrame, name: Any, role: str) -> Any:
     return alike[0]
 
 
+def unnamed_column(position: int) -> str:
+    """The name that a column without a heading gets."""
+    return f"column {position + 1}"
+
+
 def numbered(names: list[str]) -> list[str]:
-    """
+    """The names, with a number added to each repeat.
+
     >>> numbered(["a", "b", "a", "a"])
     ['a', 'b', 'a (2)', 'a (3)']
     """

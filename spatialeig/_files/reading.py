@@ -97,14 +97,15 @@ def read(
     """
     with listening(progress, "Reading") as tell:
         reading = Reading(sheet, encoding, delimiter, decimal, dayfirst, date, tell)
-        parts, notes = read_parts(source, reading), reading.notes
+        parts = read_parts(source, reading)
+        notes = reading.notes
         if any(isinstance(part, Study) for part in parts):
             if len(parts) > 1:
                 raise InputError("A saved analysis is complete. Open it by itself.")
             return parts[0]
-        tables, supplied, differences = tables_and_matrices(parts, matrix)
+        tables, supplied, dissimilarities = tables_and_matrices(parts, matrix)
         table, suggested = one_table(
-            tables, supplied or differences, key, id, pivot, blanks, reading
+            tables, supplied or dissimilarities, key, id, pivot, blanks, reading
         )
         reading.step("Finding the places")
         place = None
@@ -112,23 +113,29 @@ def read(
             place = locate_rows(
                 table, PlaceOptions(coords, time, geographic, crs), supplied is None, notes
             )
-    if differences and not (place or supplied or matrix):  # then they are all that places the rows
-        supplied, differences = replace(differences, is_response=False), None
+    if dissimilarities and not (place or supplied or matrix):
+        # Then they are all that places the rows.
+        supplied = replace(dissimilarities, is_response=False)
+        dissimilarities = None
     if place is None and supplied is None:
         raise InputError(
             "No coordinates were found. Name the coordinate columns or the time column, or add a "
             "tree or a distance matrix (square, with the labels in its header, and nothing else). "
             f"The columns are {listing(table.frame.columns, 15)}."
         )
-    matching: list[str] = []
-    match = link(table, supplied, key, id, matching) if supplied else None
-    rows = link(table, differences, key, id, matching) if differences else None
-    frame = labelled_frame(table, id, match or rows, place, notes)
+    matching_notes: list[str] = []
+    match = link(table, supplied, key, id, matching_notes) if supplied else None
+    response_match = (
+        link(table, dissimilarities, key, id, matching_notes) if dissimilarities else None
+    )
+    frame = labelled_frame(table, id, match or response_match, place, notes)
     study = placed_study(table, frame, place, supplied, match, notes)
-    study = with_dissimilarities(study, frame.index, differences, rows, notes)
+    study = with_dissimilarities(study, frame.index, dissimilarities, response_match, notes)
     reading.step("Finding the columns' roles")
-    drawn = getattr(study.coords, "coords", study.coords) if place else None
-    roles = roles_of(study.table, table, place, None if drawn is None else as_sites(drawn))
+    map_coords = getattr(study.coords, "coords", study.coords) if place else None
+    roles = roles_of(
+        study.table, table, place, None if map_coords is None else as_sites(map_coords)
+    )
     if study.dissimilarities is not None:  # they are the response, so no column has to be
         roles |= {
             n: Role("covariate", "a measurement") for n in roles if roles[n].kind == "response"
@@ -143,7 +150,7 @@ def read(
         study,
         responses=tuple(n for n, role in roles.items() if role.kind in ("response", "species")),
         covariates=tuple(n for n, role in roles.items() if role.kind == "covariate"),
-        notes=(*notes, *matching, *notes_on_gaps(study.table, roles)),
+        notes=(*notes, *matching_notes, *notes_on_gaps(study.table, roles)),
         roles=roles,
         suggested=suggested,
     )
@@ -171,7 +178,8 @@ def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.Data
     [1.5, 2.5]
     """
     options: dict[str, Any] = dict(spelling)
-    key, pivot = options.pop("key", None), options.pop("pivot", None)
+    key = options.pop("key", None)
+    pivot = options.pop("pivot", None)
     blanks = options.pop("blanks", "missing")
     with listening(options.pop("progress", None), "Reading") as tell:
         reading = Reading(**options, progress=tell)

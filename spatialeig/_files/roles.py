@@ -10,15 +10,15 @@ from .._base.arrays import orthonormal, project_off
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
 from .._study.study import Role
-from .clues.axes import axis_of, named_pairs
-from .clues.values import NumericSummary, blocks, numeric_names, numeric_summaries
+from .clues.axes import Doubt, axis_of, named_pairs
+from .clues.values import NumericSummary, float_blocks, numeric_names, numeric_summaries
 from .clues.words import (
     ENVIRONMENT,
     OUTCOMES,
+    has_word,
     names_a_code,
     names_a_key,
     names_a_time,
-    says,
     vocabulary,
     words,
 )
@@ -28,56 +28,63 @@ from .places.locating import Place
 _SIZES = vocabulary("area perimeter perim leng length len aland awater acres hectares")
 _OF_SHAPES = _SIZES | vocabulary("shape st geom km2 m2 ha km m sq sqkm sqmi")
 _REMARKS = vocabulary("remark remarks comment comments note notes description observaciones")
-_COPY = 1 - 1e-6  # of its variance, for a column that is not named as a coordinate
+# The share of a column's variance that the coordinates must explain for it to be a copy of them.
+# The more its name says, the more rounding or a change of projection is allowed for.
+_COPY = 1 - 1e-6
+_COPY_NAMED_AS_AXIS = 0.99
+_COPY_IN_NAMED_PAIR = 0.9
 _SAMPLE = 2_000  # rows that are enough to tell a copy of the coordinates
 
 
 def roles_of(
     frame: pd.DataFrame, table: Table, place: Place | None, sites: Sites | None
 ) -> dict[Hashable, Role]:
-    """`frame` holds the study's rows of `table`, and `sites` their coordinates, if any."""
-    about = numeric_summaries(frame)
-    roles = _places(frame, about, table, place, sites)
+    """Each column's role. `frame` has the study's rows of `table`, and `sites` their places."""
+    summaries = numeric_summaries(frame)
+    roles = _roles_of_places(frame, summaries, table, place, sites)
     polygons = getattr(sites, "polygons", None) is not None
     for name in frame:
         if name in roles:
             continue
-        profile = about.get(name)
-        if name in table.species and profile is not None:
-            absent = "it is empty" if profile.gaps == 1 else "it occurs at no site"
-            occurs = profile.high > 0
+        summary = summaries.get(name)
+        if name in table.species and summary is not None:
+            absent = "it is empty" if summary.gaps == 1 else "it occurs at no site"
+            occurs = summary.high > 0
             roles[name] = Role("species", table.species[name]) if occurs else Role("unused", absent)
         elif name in table.keys:
             roles[name] = Role("id", "the files were matched by it")
-        elif profile is None:
-            roles[name] = _of_categories(frame[name])
+        elif summary is None:
+            roles[name] = _role_of_categories(frame[name])
         else:
-            roles[name] = _of_numbers(frame, name, profile, polygons)
+            roles[name] = _role_of_numbers(frame, name, summary, polygons)
     if not any(role.kind == "species" for role in roles.values()):
         free = [name for name in frame if roles[name].kind == "covariate"]
         roles |= _response([n for n in free if frame[n].dtype.kind in "iufb"][:500], table.name)
     return {name: roles[name] for name in frame}
 
 
-def _places(
+def _roles_of_places(
     frame: pd.DataFrame,
-    about: dict[Hashable, NumericSummary],
+    summaries: dict[Hashable, NumericSummary],
     table: Table,
     place: Place | None,
     sites: Sites | None,
 ) -> dict[Hashable, Role]:
+    """The roles of the columns that place the rows, or that repeat those that do."""
     kind = "time" if sites is not None and sites.kind == "time" else "coordinate"
     roles = {}
     if isinstance(sites, PointSites):
-        followed = _share_explained(frame, [n for n in frame if n not in table.species], sites)
+        explained = _share_explained(frame, [n for n in frame if n not in table.species], sites)
         # Along a straight road, the distance to a park follows the coordinates almost exactly.
-        for name in (n for n, share in followed.items() if share > (0.99 if axis_of(n) else _COPY)):
-            numbers_rows = name in about and about[name].counts_rows
-            if not (says(name, OUTCOMES | ENVIRONMENT) or names_a_key(name) or numbers_rows):
+        for name, share in explained.items():
+            if not share > (_COPY_NAMED_AS_AXIS if axis_of(name) else _COPY):
+                continue
+            numbers_rows = name in summaries and summaries[name].counts_rows
+            if not (has_word(name, OUTCOMES | ENVIRONMENT) or names_a_key(name) or numbers_rows):
                 roles[name] = Role(kind, "it repeats the places")
         for pair in named_pairs(frame):
-            copies = min(followed.get(pair.x, 0), followed.get(pair.y, 0)) > 0.9
-            if (pair.certain and pair.doubt < 4 and (pair.degrees or copies)) or copies:
+            copies = min(explained.get(pair.x, 0), explained.get(pair.y, 0)) > _COPY_IN_NAMED_PAIR
+            if copies or (pair.degrees and pair.doubt <= Doubt.IN_LONGER_NAME):
                 roles |= dict.fromkeys(pair[:2], Role("coordinate", "a second pair of coordinates"))
     used = [name for name in place.columns if name in frame] if place else []
     return roles | dict.fromkeys(used, Role(kind, "it places the rows"))
@@ -92,46 +99,49 @@ def _share_explained(
     plane = orthonormal(np.column_stack([np.ones(len(rows)), points - points.mean(axis=0)]))
     if len(rows) < plane.shape[1] + 3:
         return dict.fromkeys(names, 0.0)
-    sample, shares = frame.iloc[rows], []
+    sample = frame.iloc[rows]
+    shares = []
     kinds = dict(sample.dtypes)
     for name in [name for name in names if kinds[name].kind == "O"][:100]:  # a .dbf has such
         sample[name] = pd.to_numeric(sample[name].astype(object), errors="coerce")
-    names = list(filter(set(names).__contains__, numeric_names(sample)))
-    for values in blocks(sample, names):
+    wanted = set(names)
+    names = [name for name in numeric_names(sample) if name in wanted]
+    for values in float_blocks(sample, names):
         with np.errstate(all="ignore"):
             centred = values - values.mean(axis=0)
+            # R² = 1 − residual sum of squares / total sum of squares
             left = (project_off(centred, plane) ** 2).sum(axis=0) / (centred**2).sum(axis=0)
         shares += np.nan_to_num(1 - left).tolist()
     return dict(zip(names, shares, strict=True))
 
 
-def _of_numbers(
-    frame: pd.DataFrame, name: Hashable, profile: NumericSummary, polygons: bool
+def _role_of_numbers(
+    frame: pd.DataFrame, name: Hashable, summary: NumericSummary, polygons: bool
 ) -> Role:
     said = set(words(name))
-    measured = says(name, OUTCOMES | ENVIRONMENT)
-    if not profile.varies:
-        return Role("unused", "it is empty" if profile.gaps == 1 else "it has one value")
+    measured = has_word(name, OUTCOMES | ENVIRONMENT)
+    if not summary.varies:
+        return Role("unused", "it is empty" if summary.gaps == 1 else "it has one value")
     if names_a_time(name):
         return Role("time", "it is named as a time")
-    if profile.whole and (names_a_key(name) or names_a_code(name)):
+    if summary.whole and (names_a_key(name) or names_a_code(name)):
         return Role("id", "it is named as a key")
-    if profile.whole and f"{name}ID" in frame and str(name).endswith("_"):
+    if summary.whole and f"{name}ID" in frame and str(name).endswith("_"):
         return Role("id", "it is ArcInfo's own number for the shape")
-    if profile.counts_rows and not measured:
+    if summary.counts_rows and not measured:
         return Role("id", "it numbers the rows")
-    every_number = profile.whole and profile.high - profile.low + 1 == len(frame) > 9
+    every_number = summary.whole and summary.high - summary.low + 1 == len(frame) > 9
     if every_number and not measured and frame[name].is_unique:
         return Role("id", "it holds each row number once")
     from_gis = polygons or "shape" in said or {"AREA", "PERIMETER"} <= set(frame.columns[:50])
     if said & _SIZES and said <= _OF_SHAPES and from_gis:
         return Role("unused", "it is the size of the shape")
-    if profile.gaps > 0.5:
+    if summary.gaps > 0.5:
         return Role("unused", "most of it is missing")
     return Role("covariate", "a measurement")
 
 
-def _of_categories(column: pd.Series) -> Role:
+def _role_of_categories(column: pd.Series) -> Role:
     known = column.dropna()
     levels = known.astype(str).nunique() if column.dtype == object else known.nunique()
     if levels < 2:
@@ -140,7 +150,7 @@ def _of_categories(column: pd.Series) -> Role:
         return Role("time", "it holds dates")
     if names_a_key(column.name):
         return Role("id", "it is named as a key")
-    if says(column.name, _REMARKS):
+    if has_word(column.name, _REMARKS):
         return Role("unused", "it holds remarks")
     if levels == len(column):
         return Role("id", "each row has its own")
@@ -152,10 +162,11 @@ def _of_categories(column: pd.Series) -> Role:
 
 
 def _response(names: list[Hashable], file: str) -> dict[Hashable, Role]:
+    """The likeliest response among these columns, with its role; empty if there is none."""
     tests: list[tuple[Any, str]] = [
         (lambda name: words(name) == words(file), "the file is named after it"),
-        (lambda name: says(name, OUTCOMES), "it is named as an outcome"),
-        (lambda name: not says(name, ENVIRONMENT), "the first number not named as environment"),
+        (lambda name: has_word(name, OUTCOMES), "it is named as an outcome"),
+        (lambda name: not has_word(name, ENVIRONMENT), "the first number not named as environment"),
         (lambda name: True, "the first measurement"),
     ]
     for fits, reason in tests:

@@ -153,10 +153,11 @@ def unpack(archive: zipfile.ZipFile) -> Study:
         if manifest["columns"]
         else pd.DataFrame(index=labels)
     )
-    coords, notes = _unpack_coords(manifest["coords"], table, labels), list(manifest["notes"])
+    coords = _unpack_coords(manifest["coords"], table, labels)
+    notes = list(manifest["notes"])
     if manifest["version"] == 1:
         notes += _keep_as_in_format_1(coords)
-    differ = "dissimilarities.parquet" in archive.namelist()
+    has_dissimilarities = "dissimilarities.parquet" in archive.namelist()
     study = Study(
         data,
         coords,
@@ -169,23 +170,21 @@ def unpack(archive: zipfile.ZipFile) -> Study:
         dict(manifest["settings"]),
         all_rows,
         {name: Role(str(kind), str(reason)) for name, kind, reason in manifest.get("roles", ())},
-        dissimilarities=_square(table("dissimilarities"), labels) if differ else None,
+        dissimilarities=_square(table("dissimilarities"), labels) if has_dissimilarities else None,
     )
-    if manifest["version"] == 1:  # the Predict page opened on these then
-        then = {"predict_method": "lasso", "predict_family": "gaussian"}
-        study = replace(study, settings={**then, **study.settings})
-    if manifest["version"] == 1 and study.date_column is not None:  # time had no fraction then
-        study = replace(study, settings={"dates": False, **study.settings})
-    if manifest["version"] == 1 and "neighbours" not in study.settings:
-        return _with_neighbours_of_format_1(study)
+    return _with_settings_of_format_1(study) if manifest["version"] == 1 else study
+
+
+def _with_settings_of_format_1(study: Study) -> Study:
+    """The study with the defaults of that time, where it has no setting of its own."""
+    settings = {"predict_method": "lasso", "predict_family": "gaussian", **study.settings}
+    if study.date_column is not None:  # time had no fraction then
+        settings = {"dates": False, **settings}
+    study = replace(study, settings=settings)
+    # A large study did not open on broad patterns then.
+    if "neighbours" not in settings and default_kind(study) == "broad":
+        return replace(study, settings={**settings, "neighbours": small_study_kind(study)})
     return study
-
-
-def _with_neighbours_of_format_1(study: Study) -> Study:
-    """A large study did not open on broad patterns then."""
-    if default_kind(study) != "broad":
-        return study
-    return replace(study, settings={**study.settings, "neighbours": small_study_kind(study)})
 
 
 def _keep_as_in_format_1(coords: Any) -> list[str]:

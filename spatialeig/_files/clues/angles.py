@@ -44,6 +44,7 @@ def parse_angle(text: str) -> Angle | None:
     side = (found["before"] or found["after"] or "").upper()
     if found["sign"] == "-" and side in ("N", "E"):
         return None
+    # degrees + minutes / 60 + seconds / 3600
     size = sum(part / 60**place for place, part in enumerate(parts))
     return Angle(-size if found["sign"] == "-" or side in ("S", "W") else size, side)
 

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
+from enum import IntEnum
 from typing import NamedTuple
 
 from .words import SAMPLES, vocabulary, words
@@ -19,8 +20,8 @@ _AXES = {
     ),
     ("letters", "x"): vocabulary("x"),
     ("letters", "y"): vocabulary("y"),
-    ("ings", "x"): vocabulary("easting eastings rechtswert ostwert abscisse"),
-    ("ings", "y"): vocabulary("northing northings hochwert nordwert ordonnée"),
+    ("eastings", "x"): vocabulary("easting eastings rechtswert ostwert abscisse"),
+    ("eastings", "y"): vocabulary("northing northings hochwert nordwert ordonnée"),
     ("compass", "x"): vocabulary("east e ew este est ost leste oost"),
     ("compass", "y"): vocabulary("north n ns norte nord noord"),
     ("cells", "x"): vocabulary("col column"),
@@ -41,28 +42,49 @@ _GLUED = re.compile(
 _SUBDIVISIONS = vocabulary("min minute minutes sec second seconds")
 
 
+class Doubt(IntEnum):
+    """How doubtful it is that two names mean coordinates. The least doubtful pair is used."""
+
+    BARE_DEGREES = 0  # lon, lat
+    PLAIN_DEGREES = 1  # site_lon, site_lat
+    PLAIN_PLANAR = 2  # x, y; utm_e, utm_n
+    IN_LONGER_NAME = 3  # nest_lon, nest_lat
+    LAST_RESORT = 4  # lon_min, lat_min; col, row
+    MUST_ASK = 5  # x1, y1
+
+
+class AxisName(NamedTuple):
+    """A column's name, taken apart."""
+
+    kind: str  # the family of names, as in _AXES
+    axis: str  # "x" or "y"
+    other_words: tuple[str, ...]
+
+
 class AxisPair(NamedTuple):
-    """`doubt`: 0 to 2 for plain names, 3 or 4 inside longer ones, and 5 where only a user knows."""
+    """Two columns that are named as coordinates are."""
 
     x: Hashable
     y: Hashable
     degrees: bool
-    doubt: int
+    doubt: Doubt
 
     @property
     def certain(self) -> bool:
-        return self.doubt < 5
+        return self.doubt < Doubt.MUST_ASK
 
 
-def axis_of(name: Hashable) -> tuple[str, str, tuple[str, ...]] | None:
-    """The kind of name, its axis, and its other words.
+def axis_of(name: Hashable) -> AxisName | None:
+    """The axis that a name speaks of, if any.
 
-    >>> axis_of("station_longitude_deg"), axis_of("UTMN"), axis_of("latency")
-    (('degrees', 'x', ('station', 'deg')), ('compass', 'y', ('utm',)), None)
+    >>> axis_of("station_longitude_deg")
+    AxisName(kind='degrees', axis='x', other_words=('station', 'deg'))
+    >>> tuple(axis_of("UTMN")), axis_of("latency")
+    (('compass', 'y', ('utm',)), None)
     """
     said = words(name)
     if said in (("coords", "x1"), ("coords", "x2")):  # as R's sp names them
-        return "letters", "xy"[said[1] == "x2"], ("coords",)
+        return AxisName("letters", "x" if said[1] == "x1" else "y", ("coords",))
     split: list[str] = []
     for word in said:
         glued = None if word in _AXIS_OF else _GLUED.fullmatch(word)
@@ -70,13 +92,12 @@ def axis_of(name: Hashable) -> tuple[str, str, tuple[str, ...]] | None:
     found = sorted((word for word in split if word in _AXIS_OF), key=len, reverse=True)
     if not found:
         joined = "".join(said)  # Xshift and Yshift
-        return ("letters", joined[0], (joined[1:],)) if joined[:1] in ("x", "y") else None
+        return AxisName("letters", joined[0], (joined[1:],)) if joined[:1] in ("x", "y") else None
     kind, axis = _AXIS_OF[found[0]]
-    sides = ("n", "s", "e", "w", "north", "south", "east", "west") if kind == "degrees" else ()
-    rest = tuple(
-        word for word in split if _AXIS_OF.get(word, "  ")[1] != axis and word not in sides
-    )
-    return kind, axis, rest
+    dropped = {word for word in found if _AXIS_OF[word][1] == axis}
+    if kind == "degrees":
+        dropped |= {"n", "s", "e", "w", "north", "south", "east", "west"}
+    return AxisName(kind, axis, tuple(word for word in split if word not in dropped))
 
 
 def named_pairs(names: Iterable[Hashable]) -> list[AxisPair]:
@@ -104,20 +125,28 @@ def named_pairs(names: Iterable[Hashable]) -> list[AxisPair]:
         ]
         for axis in "xy"
     }
+    # The only longitude goes with the only latitude, as "Long (deg)" does with "Lat".
     if len(lone["x"]) == len(lone["y"]) == 1 and not any(pair.degrees for pair in pairs):
-        pairs.append(AxisPair(lone["x"][0], lone["y"][0], True, 3))  # "Lat" with "Long (deg)"
+        pairs.append(AxisPair(lone["x"][0], lone["y"][0], True, Doubt.IN_LONGER_NAME))
     # R calls a column of row numbers X, so x and y are likelier partners than X and y.
     return sorted(pairs, key=lambda p: (p.doubt, str(p.x).islower() != str(p.y).islower()))
 
 
-def _doubt(kind: str, rest: set[str]) -> int:
+def _doubt(kind: str, rest: set[str]) -> Doubt:
+    """The doubt about a pair of this kind, whose names share the words in `rest`."""
     plain = all(word in _ABOUT or word in SAMPLES for word in rest if not word.isdigit())
     if kind == "degrees":
-        return 0 if not rest else 1 if plain else 4 if rest & _SUBDIVISIONS else 3
+        if not rest:
+            return Doubt.BARE_DEGREES
+        if plain:
+            return Doubt.PLAIN_DEGREES
+        return Doubt.LAST_RESORT if rest & _SUBDIVISIONS else Doubt.IN_LONGER_NAME
     if kind == "cells":
-        return 4 if plain else 5
+        return Doubt.LAST_RESORT if plain else Doubt.MUST_ASK
     if rest and all(word.isdigit() for word in rest):  # x1 and y1 are variables as often as not
-        return 5
+        return Doubt.MUST_ASK
     if plain:
-        return 2
-    return 3 if kind == "ings" or rest & (_ABOUT - UNITS - {"g"}) else 5
+        return Doubt.PLAIN_PLANAR
+    if kind == "eastings" or rest & (_ABOUT - UNITS - {"g"}):
+        return Doubt.IN_LONGER_NAME
+    return Doubt.MUST_ASK

@@ -7,23 +7,23 @@ import pandas as pd
 
 from ..._base.errors import listing
 from .angles import Angle, parse_angle, parse_pair
-from .axes import AxisPair, named_pairs
+from .axes import AxisPair, Doubt, named_pairs
 from .values import text_columns
-from .words import says, vocabulary, words
+from .words import has_word, vocabulary, words
 
 _PLACE = vocabulary(
     "coordinates coordinate coords coord coordenadas koordinaten location position gps geometry xy"
 )
-_MINUTES, _SECONDS = (
-    vocabulary("min mins minute minutes m"),
-    vocabulary("sec secs second seconds s"),
-)
+_MINUTES = vocabulary("min mins minute minutes m")
+_SECONDS = vocabulary("sec secs second seconds s")
 _DEGREES = vocabulary("deg degree degrees d grad")
 
 
 def coordinate_columns(frame: pd.DataFrame, notes: list[str]) -> list[Hashable]:
     """The columns that are coordinates beyond doubt, x first; or none."""
-    pairs = [pair for pair in named_pairs(frame) if pair.certain and _could_be(frame, pair)]
+    pairs = [
+        pair for pair in named_pairs(frame) if pair.certain and _could_be_coordinates(frame, pair)
+    ]
     if not pairs:
         return columns_with_sides(frame) or column_of_pairs(frame)
     # Darwin Core has columns for every kind of coordinates, and most of them are empty.
@@ -31,16 +31,19 @@ def coordinate_columns(frame: pd.DataFrame, notes: list[str]) -> list[Hashable]:
     best = next(p for p, rows in zip(pairs, filled, strict=True) if rows >= 0.5 * max(filled))
     parts = {*best[:2], *subdivisions(frame, best.x), *subdivisions(frame, best.y)}
     others = [listing(pair[:2]) for pair in pairs if not parts & {pair.x, pair.y}]
-    if others or best.doubt > 2:
+    if others or best.doubt >= Doubt.IN_LONGER_NAME:
         instead = f", and not {' or '.join(others[:3])}" if others else ""
         notes.append(f"The coordinates are {listing(best[:2])}{instead}.")
     return [best.x, best.y]
 
 
-def _could_be(frame: pd.DataFrame, pair: AxisPair) -> bool:
-    """Plain names are believed, so that a slip in a cell is reported. Others must hold numbers."""
+def _could_be_coordinates(frame: pd.DataFrame, pair: AxisPair) -> bool:
+    """Whether the pair mostly holds numbers.
+
+    Plain names of degrees are believed anyway, so that a slip in a cell is reported.
+    """
     columns = frame[pair.x], frame[pair.y]
-    if pair.degrees and pair.doubt < 2:
+    if pair.doubt <= Doubt.PLAIN_DEGREES:
         return True
     if all(column.dtype.kind in "iuf" for column in columns):
         return True
@@ -62,11 +65,13 @@ def columns_with_sides(frame: pd.DataFrame) -> list[Hashable]:
 
 
 def column_of_pairs(frame: pd.DataFrame) -> list[Hashable]:
+    """The first column with both coordinates in each cell, in a list; or none."""
+
     def is_precise(cell: str) -> bool:
         return len(re.findall(r"\d[.,]\d{3}|°", cell)) > 1
 
     precise = text_columns(frame, is_precise)
-    named = [name for name in frame if says(name, _PLACE) or re.search("(?i)lat", str(name))]
+    named = [name for name in frame if has_word(name, _PLACE) or re.search("(?i)lat", str(name))]
     return text_columns(frame[list(dict.fromkeys(named + precise))], parse_pair)[:1]
 
 
@@ -91,7 +96,7 @@ def _companions(frame: pd.DataFrame, name: Hashable, among: frozenset[str]) -> l
         other
         for other in frame
         if other != name
-        and says(other, among)
+        and has_word(other, among)
         and [word for word in words(other) if word not in among] == stem
     ]
 

@@ -1,4 +1,4 @@
-"""What a numeric column's values say about it."""
+"""What a column's values say about it."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -9,15 +9,17 @@ import pandas as pd
 from ..._base.arrays import Array
 
 _CELLS = 250_000  # looked at together: few enough to cost no memory worth the name
-_GLANCE = 100  # rows
+_GLANCE = 100  # rows, in which a measurement all but surely shows a decimal
 
 
 class NumericSummary(NamedTuple):
+    """What one numeric column holds."""
+
     low: float
     high: float
     whole: bool
     zeros: float  # the share of the rows
-    gaps: float
+    gaps: float  # the share of the rows
     counts_rows: bool  # it rises by one from row to row, but for a few rows that were taken out
 
     @property
@@ -33,7 +35,7 @@ def numeric_names(frame: pd.DataFrame) -> list[Hashable]:
     return [name for name, kind in frame.dtypes.items() if kind.kind in "iuf"]
 
 
-def blocks(frame: pd.DataFrame, names: Sequence[Hashable]) -> Iterator[Array]:
+def float_blocks(frame: pd.DataFrame, names: Sequence[Hashable]) -> Iterator[Array]:
     """These columns as floats, a few at a time."""
     positions = frame.columns.get_indexer(pd.Index(names, tupleize_cols=False))
     width = max(1, _CELLS // max(len(frame), 1))
@@ -42,13 +44,16 @@ def blocks(frame: pd.DataFrame, names: Sequence[Hashable]) -> Iterator[Array]:
 
 
 def numeric_summaries(frame: pd.DataFrame) -> dict[Hashable, NumericSummary]:
-    names, found = numeric_names(frame), []
-    for values in blocks(frame, names):
-        whole, counts_rows = _whole(values[:_GLANCE]), np.zeros(values.shape[1], bool)
+    names = numeric_names(frame)
+    found = []
+    for values in float_blocks(frame, names):
+        whole = _are_whole(values[:_GLANCE])
+        counts_rows = np.zeros(values.shape[1], bool)
         if whole.any():  # measurements give themselves away at a glance, and need no more
-            whole = _whole(values)
+            whole = _are_whole(values)
             with np.errstate(invalid="ignore"):
                 steps = np.diff(values, axis=0)
+            # 70 % of the steps, and at least three: a few rows may have been taken out.
             by_one = (steps == 1).sum(axis=0) > 0.7 * max(len(steps), 4)
             counts_rows = whole & by_one & (steps > 0).all(axis=0)
         facts = (
@@ -65,7 +70,7 @@ def numeric_summaries(frame: pd.DataFrame) -> dict[Hashable, NumericSummary]:
     return dict(zip(names, found, strict=True))
 
 
-def _whole(values: Array) -> Array:
+def _are_whole(values: Array) -> Array:
     return ((values == np.floor(values)) | np.isnan(values)).all(axis=0)
 
 
@@ -78,14 +83,14 @@ def is_text(column: pd.Series) -> bool:
 
 
 def holds_labels(column: pd.Series) -> bool:
-    """Text, dates or whole numbers: measurements identify nothing."""
+    """Whether it holds text, dates or whole numbers, which alone can identify rows."""
     if column.dtype.kind == "f":
         return bool((column.dropna() % 1 == 0).all())
     return column.dtype.kind in "OiuM"
 
 
 def text_columns(frame: pd.DataFrame, fits: Callable[[str], Any]) -> list[Hashable]:
-    """The columns most of whose first cells fit."""
+    """The columns of text whose first cells mostly fit: a few may be slips."""
     found = []
     for name in (name for name, kind in frame.dtypes.items() if kind.kind == "O"):
         cells = frame[name].dropna().iloc[:20]

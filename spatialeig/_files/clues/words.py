@@ -9,24 +9,24 @@ _BOUNDARY = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 
 
 def vocabulary(text: str) -> frozenset[str]:
-    return frozenset(_plain(text).casefold().split())
+    return frozenset(_without_accents(text).casefold().split())
 
 
-def _plain(text: str) -> str:
+def _without_accents(text: str) -> str:
     if text.isascii():
         return text
     letters = unicodedata.normalize("NFKD", text)
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-@lru_cache(maxsize=2**17)
+@lru_cache(maxsize=2**17)  # each name is asked about many times; this holds the widest table's
 def words(name: Hashable) -> tuple[str, ...]:
     """A name's words, in lower case and without accents.
 
     >>> words("decimalLatitude"), words("Année (UTM.EW)"), words("NO2")
     (('decimal', 'latitude'), ('annee', 'utm', 'ew'), ('no2',))
     """
-    spaced = _BOUNDARY.sub(" ", _plain(str(name)).replace("pH", " ph "))
+    spaced = _BOUNDARY.sub(" ", _without_accents(str(name)).replace("pH", " ph "))
     return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
@@ -83,5 +83,6 @@ def names_a_time(name: Hashable) -> bool:
     return bool(said & TIMES) and said <= TIMES | _OF_TIME
 
 
-def says(name: Hashable, among: frozenset[str]) -> bool:
+def has_word(name: Hashable, among: frozenset[str]) -> bool:
+    """Whether any word of the name is in this vocabulary."""
     return not among.isdisjoint(words(name))

@@ -54,7 +54,7 @@ def read_parts(sources: Any, reading: Reading) -> list[Any]:
 
 
 def _loaded(source: Any, seen: set[Path]) -> list[Loaded]:
-    """A file under its folder's name and its own. A shapefile brings its other parts, once."""
+    """The path and the bytes of a file. A .shp brings its other parts, unless they were `seen`."""
     if not isinstance(source, str | os.PathLike):
         name, content = load(source)
         return [(PurePosixPath(name), content)]
@@ -72,6 +72,7 @@ def _loaded(source: Any, seen: set[Path]) -> list[Loaded]:
 
 
 def _named_apart(parts: list[Any]) -> list[Any]:
+    """The parts, with tables of one name numbered."""
     tables = [part for part in parts if isinstance(part, Table)]
     for table, name in zip(tables, numbered([table.name for table in tables]), strict=True):
         table.name = name
@@ -79,6 +80,7 @@ def _named_apart(parts: list[Any]) -> list[Any]:
 
 
 def _read_files(files: list[Loaded], reading: Reading, nested: bool) -> list[Any]:
+    """The parts in these files. `nested` says that they came out of an archive."""
     parts: list[Any] = []
     shapefiles: dict[tuple[PurePosixPath, int], dict[str, bytes]] = {}
     copies: Counter[PurePosixPath] = Counter()  # uploads have no folders, but come in order
@@ -88,7 +90,7 @@ def _read_files(files: list[Loaded], reading: Reading, nested: bool) -> list[Any
             layer = shapefiles.setdefault((path.with_suffix(""), copies[path]), {})
             layer[path.suffix.lower()] = content
             continue
-        with _blamed_on(path.name, reading, len(files) > 1):
+        with _blamed_on(path.name, reading, several=len(files) > 1):
             # The members of an archive share one allowance.
             inner = decompressed(path, content, len(files) if nested else 1, reading)
             parts += _read_file(*inner, reading, nested)
@@ -96,7 +98,7 @@ def _read_files(files: list[Loaded], reading: Reading, nested: bool) -> list[Any
     for name in reading.sheets(names, names, "layer") if names else []:
         for layer in (layer for (path, _), layer in shapefiles.items() if path.name == name):
             alone = ".dbf" in layer and not {".shp", ".shx"} & set(layer)
-            with _blamed_on(name + (".dbf" if alone else ".shp"), reading, False):
+            with _blamed_on(name + (".dbf" if alone else ".shp"), reading, several=False):
                 read = frames.read_dbase if alone else gis.read_shapefile
                 parts.append(read(name, layer, reading))
     return parts
@@ -105,7 +107,9 @@ def _read_files(files: list[Loaded], reading: Reading, nested: bool) -> list[Any
 @contextmanager
 def _blamed_on(name: str, reading: Reading, several: bool) -> Iterator[None]:
     """Name the file in errors. A damaged file can make a library raise anything at all."""
-    before, progress, interruptions = len(reading.notes), reading.progress, []
+    before = len(reading.notes)
+    progress = reading.progress
+    interruptions = []
 
     def watched(words: str) -> None:
         try:
@@ -148,12 +152,13 @@ def _blamed_on(name: str, reading: Reading, several: bool) -> Iterator[None]:
 
 
 def _read_file(path: PurePosixPath, content: bytes, reading: Reading, nested: bool) -> list[Any]:
+    """The parts in one file, from the reader that its first bytes call for."""
     if not content or content.isspace():
         raise InputError("The file is empty.")
     refuse_foreign(path.suffix.lower(), content)
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(b"PK\x03\x04"):  # zip, which .xlsx, .ods and .kmz are too
         return _read_archive(path, content, reading, nested)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(b"\xd0\xcf\x11\xe0"):  # .xls
         return workbooks.read_workbook(path.stem, content, reading)
     if content.startswith(b"PAR1"):
         return [frames.from_frame(path.stem, limits.parquet_frame(content))]
@@ -171,7 +176,8 @@ def _read_file(path: PurePosixPath, content: bytes, reading: Reading, nested: bo
 
 
 def _read_text(path: PurePosixPath, content: bytes, reading: Reading) -> list[Any]:
-    ending, start = path.suffix.lower(), opening(content[:10_000]).lstrip()
+    ending = path.suffix.lower()
+    start = opening(content[:10_000]).lstrip()
 
     def whole() -> str:
         return content.decode("utf-8-sig").replace("\r\n", "\n")
@@ -195,7 +201,7 @@ def _read_text(path: PurePosixPath, content: bytes, reading: Reading) -> list[An
 
 
 def _without_mothur_columns(table: Table, reading: Reading) -> Table:
-    """mothur's shared file puts the similarity cut-off and the number of OTUs around the ids."""
+    """The table without the cut-off and the number of OTUs, if it is a shared file of mothur."""
     frame = table.frame
     if list(frame.columns[:3]) == ["label", "Group", "numOtus"] and frame.label.nunique() == 1:
         reading.notes.append(

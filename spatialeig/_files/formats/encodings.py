@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.errors import AmbiguousInput, InputError, count, listing
 from ..parts import Reading
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -27,14 +27,12 @@ _CODE_PAGES = {
     "mac_roman": "Old Mac",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
-_SAMPLE = 200_000  # characters
+_SAMPLE = 200_000  # bytes looked at together, so that a large file is never copied
 
 
 def decode(content: bytes, reading: Reading) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    even, odd = (content[start:4000:2].count(0) for start in (0, 1))
-    if not encoding and max(even, odd) > 0.3 * len(content[:4000]) and min(even, odd) < 20:
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    """The text, with plain line ends and without control characters."""
+    encoding = _evident_encoding(content)
     if not encoding and not reading.encoding:  # before any question about code pages
         start = content[:_SAMPLE].rstrip(b"\x00").decode("latin-1")
         _require_text(len(_CONTROL.findall(start)), len(start))
@@ -59,8 +57,22 @@ def decode(content: bytes, reading: Reading) -> str:
     return text
 
 
+def _evident_encoding(content: bytes) -> str | None:
+    """The encoding that a byte order mark or a pattern of zero bytes shows, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    # In UTF-16 a Latin letter has one zero byte, always on the same side.
+    start = content[:4000]
+    even_zeros = start[0::2].count(0)
+    odd_zeros = start[1::2].count(0)
+    if max(even_zeros, odd_zeros) > 0.3 * len(start) and min(even_zeros, odd_zeros) < 20:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return None
+
+
 def _require_text(controls: int, size: int) -> None:
-    """A twelfth of random bytes are control characters, and more in most binary formats."""
+    """Refuse a binary file. A twelfth of random bytes are controls, and more in most formats."""
     if controls > 2 + 0.03 * size:
         raise InputError(
             "This is a binary file, neither text nor a known format. Open it in the program that "
@@ -69,7 +81,7 @@ def _require_text(controls: int, size: int) -> None:
 
 
 def _as_declared(content: bytes) -> str | None:
-    """KML and GPX files name their encoding."""
+    """The text in the encoding that its XML declaration names, as in KML and GPX; or None."""
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", content[:200])
     with suppress(LookupError, UnicodeError):
         return content.decode(declared[1].decode()) if declared else None
@@ -77,7 +89,10 @@ def _as_declared(content: bytes) -> str | None:
 
 
 def _as_windows(content: bytes, reading: Reading) -> str:
-    """Western text has an accent here and there. Whole words of them are another script."""
+    """Text that is not valid UTF-8, read as Windows-1252 unless the user must be asked.
+
+    Western text has an accent here and there. Whole words of them are another script.
+    """
     mixed = content.decode("utf-8", "surrogateescape")
     strays = len(re.findall("[\udc80-\udcff]", mixed))
     if len(re.findall("[^\x00-\x7f\udc80-\udcff]", mixed)) > 2 * strays:
@@ -113,7 +128,7 @@ def _as_windows(content: bytes, reading: Reading) -> str:
 
 
 def as_utf8(content: bytes, reading: Reading) -> bytes:
-    """Most large files are clean UTF-8 already, and are not copied."""
+    """The content as clean UTF-8. Most large files are that already, and are not copied."""
     clean = (
         reading.encoding is None
         and not _has_odd_controls(content)
@@ -123,16 +138,17 @@ def as_utf8(content: bytes, reading: Reading) -> bytes:
 
 
 def _has_odd_controls(content: bytes) -> bool:
-    """Any that `decode` would remove, or a carriage return that ends a line by itself."""
+    """Whether `decode` would remove a control character, or replace a lone carriage return."""
     codes = np.frombuffer(content, np.uint8)
     for start in range(0, len(codes), _SAMPLE):
-        low = (part := codes[start : start + _SAMPLE]) < 27
+        part = codes[start : start + _SAMPLE]
+        low = part <= 0x1A  # the last code in _CONTROL
         if np.count_nonzero(low) == np.count_nonzero(part == ord("\n")):
             continue
         at = start + np.flatnonzero(low)
         found = codes[at]
         after_return = codes.take(at[found == ord("\r")] + 1, mode="clip")
-        if ((found < 9) | (found > 13)).any() or (after_return != ord("\n")).any():
+        if ((found < ord("\t")) | (found > ord("\r"))).any() or (after_return != ord("\n")).any():
             return True
     return False
 

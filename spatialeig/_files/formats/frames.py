@@ -16,8 +16,9 @@ from ..parts import ROW_NAMES, Reading, Table
 
 
 def from_frame(name: str, frame: pd.DataFrame) -> Table:
-    """A DataFrame keeps its index as the labels, unless that is only the default numbering."""
-    geometry, key = None, None
+    """The frame as a `Table`. Its index gives the labels, unless it only numbers the rows."""
+    geometry = None
+    key = None
     if (column := getattr(frame, "active_geometry_name", None)) is not None:
         geometry = frame.geometry.reset_index(drop=True)
         frame = pd.DataFrame(frame.drop(columns=column))
@@ -32,12 +33,12 @@ def from_frame(name: str, frame: pd.DataFrame) -> Table:
 
 
 def is_stata(content: bytes) -> bool:
-    """Before Stata 13, a file starts with its version, its byte order, a one and a zero."""
+    """Whether this starts as a .dta: with a tag, or before Stata 13 with version and byte order."""
     return bool(re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00", content))
 
 
 def stata_frame(content: bytes, reading: Reading) -> pd.DataFrame:
-    """A variable whose values all have labels becomes categories."""
+    """The data of a .dta file. A variable whose values all have labels becomes categories."""
 
     def read(rows: int, **options: Any) -> pd.DataFrame:
         reading.step("Reading the variables")

@@ -10,9 +10,12 @@ from ..parts import TreeOrMatrix
 
 
 def read_gal(text: str) -> TreeOrMatrix:
-    """After the header, each site is its id, its number of neighbours, and their ids."""
+    """The neighbours in a GAL file, where each site is its id, a count, and so many other ids."""
     size, key, body = _header(text)
-    words, at, pairs, sites = body.split(), 0, [], []
+    words = body.split()
+    at = 0
+    pairs = []
+    sites = []
     while at < len(words):
         number = words[at + 1] if at + 1 < len(words) else ""
         if not number.isdecimal() or at + 2 + int(number) > len(words):
@@ -22,12 +25,13 @@ def read_gal(text: str) -> TreeOrMatrix:
         at += 2 + int(number)
     if len(set(sites)) != size or len(sites) != size:
         raise InputError(f"The header promises {size} sites, and {len(set(sites))} are listed.")
-    return TreeOrMatrix(_linked(sites, pairs), size, key)
+    return TreeOrMatrix(_neighbours(sites, pairs), size, key)
 
 
 def read_gwt(text: str, notes: list[str]) -> TreeOrMatrix:
-    """After the header, each line is two ids and a weight. Islands have no line."""
-    (size, key, body), pairs = _header(text), []
+    """The weights in a GWT file, where each line is two ids and a weight. Islands have none."""
+    size, key, body = _header(text)
+    pairs = []
     for number, line in enumerate(body.split("\n"), 2):
         if line.strip():
             try:
@@ -41,7 +45,7 @@ def read_gwt(text: str, notes: list[str]) -> TreeOrMatrix:
             "choose the binary coding."
         )
     sites = list(dict.fromkeys(site for pair in pairs for site in pair[:2]))
-    return TreeOrMatrix(_linked(sites, pairs), max(size, len(sites)), key)
+    return TreeOrMatrix(_neighbours(sites, pairs), max(size, len(sites)), key)
 
 
 def _header(text: str) -> tuple[int, str, str]:
@@ -55,11 +59,13 @@ def _header(text: str) -> tuple[int, str, str]:
     return int(size), "" if key.lower() in ("unknown", "null") else key, body
 
 
-def _linked(sites: list[str], pairs: list[tuple[str, str, float]]) -> Neighbours:
+def _neighbours(sites: list[str], pairs: list[tuple[str, str, float]]) -> Neighbours:
     if not pairs:
         raise InputError("The file links no sites. Check that it is complete.")
-    index, (first, second, weights) = pd.Index(sites), zip(*dict.fromkeys(pairs), strict=True)
-    rows, columns = index.get_indexer(first), index.get_indexer(second)
+    index = pd.Index(sites)
+    first, second, weights = zip(*dict.fromkeys(pairs), strict=True)
+    rows = index.get_indexer(first)
+    columns = index.get_indexer(second)
     if (columns < 0).any():
         unknown = dict.fromkeys(np.array(second)[columns < 0].tolist())
         raise InputError(f"The neighbours {listing(unknown)} have no entry of their own.")

@@ -44,13 +44,14 @@ def read_geojson(name: str, text: str, reading: Reading) -> Table:
     shapes = [shape(f["geometry"]) if f.get("geometry") else None for f in features]
     named = str(((document.get("crs") or {}).get("properties") or {}).get("name", ""))
     code = re.search(r"EPSG\D*(?:[\d.]+:)?(\d+)$", named)
-    return Table(name, frame, geopandas.GeoSeries(shapes, crs=int(code[1]) if code else 4326))
+    epsg = int(code[1]) if code else 4326  # GeoJSON is in WGS 84 unless it says otherwise
+    return Table(name, frame, geopandas.GeoSeries(shapes, crs=epsg))
 
 
 def read_geopackage(content: bytes, reading: Reading) -> list[Table]:
     import pyogrio
 
-    if content[68:70] != b"GP":
+    if content[68:70] != b"GP":  # SQLite's application id
         raise InputError("This database is not a GeoPackage. Export the layer as one.")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "layers.gpkg")
@@ -62,7 +63,7 @@ def read_geopackage(content: bytes, reading: Reading) -> list[Table]:
 
 
 def _require_plain_tables(path: Path) -> None:
-    """A view can run for ever, and a virtual table can name another file."""
+    """Refuse views, which can run for ever, and virtual tables, which can name another file."""
     import sqlite3
     from contextlib import closing
 

@@ -43,8 +43,9 @@ def read_kml(name: str, text: str, reading: Reading) -> list[Table]:
             "places themselves as KML."
         )
     several = len({folders.get(mark) for mark in marks}) > 1
-    records, shapes = [], []
-    for mark in _stepping(marks, reading):
+    records = []
+    shapes = []
+    for mark in _with_progress(marks, reading):
         record = {column: mark.findtext(path, "") for path, column in _KML_FIELDS.items()}
         record["folder"] = folders.get(mark, "") if several else ""
         record = {column: value for column, value in record.items() if value.strip()}
@@ -68,14 +69,14 @@ def read_gpx(name: str, text: str, reading: Reading) -> list[Table]:
     if others:
         left = " and ".join(count(len(found[other]), _GPX_POINTS[other]) for other in others)
         reading.notes.append(f"The {_GPX_POINTS[tag]}s were read, and {left} left out.")
-    lines = root.findall(tag[:3]) if tag != "wpt" else []
+    lines = root.findall(tag.removesuffix("pt")) if tag != "wpt" else []  # <trk> or <rte>
     line_of = {
         point: line.findtext("name") or str(number)
         for number, line in enumerate(lines if len(lines) > 1 else (), 1)
         for point in line.iter(tag)
     }
     records = []
-    for point in _stepping(found[tag], reading):
+    for point in _with_progress(found[tag], reading):
         record = {_GPX_POINTS[tag].split()[0]: line_of[point]} if point in line_of else {}
         for item in point.iter():
             if not len(item) and (item.text or "").strip():
@@ -93,7 +94,8 @@ def _parsed(text: str, reading: Reading) -> Element:
         raise InputError(
             f"The file has over {_MOST_ELEMENTS:,} elements. Keep only the places that you need."
         )
-    parser, text = ElementTree.XMLParser(), text.lstrip("\ufeff \t\r\n")
+    parser = ElementTree.XMLParser()
+    text = text.lstrip("\ufeff \t\r\n")
     try:
         for start in range(0, len(text), _PIECE):
             reading.step("Reading the places")
@@ -110,7 +112,7 @@ def _parsed(text: str, reading: Reading) -> Element:
     return root
 
 
-def _stepping(elements: list[Element], reading: Reading) -> Iterator[Element]:
+def _with_progress(elements: list[Element], reading: Reading) -> Iterator[Element]:
     for number, element in enumerate(elements):
         if number % 2_000 == 0:
             reading.step(f"Reading place {number + 1:,} of {len(elements):,}")
@@ -118,7 +120,7 @@ def _stepping(elements: list[Element], reading: Reading) -> Iterator[Element]:
 
 
 def _add(record: Record, column: str, value: str) -> None:
-    """A second field of one name gets a column of its own."""
+    """Add a field to the record. A second field of one name gets a column of its own."""
     if record.get(column, value) != value:
         column = f"{column} ({sum(name.startswith(column) for name in record) + 1})"
     record[column] = value

@@ -27,6 +27,7 @@ _ABOUT_THE_DATA = re.compile(
     r"|.*\.(xml|md|pdf|docx?|rtf|html?|png|jpe?g|gif|svg|r|rmd|py|tfw|ovr|qml|qmd|sbn|sbx|qix)",
     re.IGNORECASE,
 )
+_MOST_DATA_FILES = 50  # all are read and joined; more than this is a zipped project, not a study
 _BESIDE_DARWIN_CORE = ("verbatim.txt", "multimedia.txt")  # the same records again, and pictures
 
 
@@ -68,7 +69,8 @@ def decompressed(
     opener = next((open_ for mark, open_ in _OPENERS.items() if re.match(mark, content)), None)
     if opener is None:
         return path, content
-    room, inner = limits.UNPACKED_BYTES // shared_by, io.BytesIO()
+    room = limits.UNPACKED_BYTES // shared_by
+    inner = io.BytesIO()
     with opener(io.BytesIO(content)) as stream:
         while inner.write(stream.read(2**20)):
             reading.step(f"Unpacking {path.name}: {inner.tell() / 1e6:,.0f} MB")
@@ -84,20 +86,21 @@ def decompressed(
 
 
 def data_members(names: list[str], reading: Reading) -> list[str]:
-    bare = {name: PurePosixPath(name).name.lower() for name in names if not name.endswith("/")}
-    visible = [name for name in bare if not bare[name].startswith(".")]
-    data = [name for name in visible if not _ABOUT_THE_DATA.fullmatch(bare[name])]
-    if "meta.xml" in bare.values():
-        data = [name for name in data if bare[name] not in _BESIDE_DARWIN_CORE]
-    if any(bare[name].endswith(".shp") for name in data):
-        data = [name for name in data if bare[name].endswith(SHAPEFILE_PARTS)]
-    elif "doc.kml" in bare.values():
-        data = [name for name in data if bare[name].endswith(".kml")]
+    """The members of an archive that hold data, without its documentation and pictures."""
+    filenames = {name: PurePosixPath(name).name.lower() for name in names if not name.endswith("/")}
+    visible = [name for name in filenames if not filenames[name].startswith(".")]
+    data = [name for name in visible if not _ABOUT_THE_DATA.fullmatch(filenames[name])]
+    if "meta.xml" in filenames.values():
+        data = [name for name in data if filenames[name] not in _BESIDE_DARWIN_CORE]
+    if any(filenames[name].endswith(".shp") for name in data):
+        data = [name for name in data if filenames[name].endswith(SHAPEFILE_PARTS)]
+    elif "doc.kml" in filenames.values():
+        data = [name for name in data if filenames[name].endswith(".kml")]
     if not data:
         raise InputError(
             f"The archive holds only {listing(visible) or 'folders'}. Zip the data files."
         )
-    if len(data) > 50:
+    if len(data) > _MOST_DATA_FILES:
         raise InputError("The archive holds too many files. Zip only the data.")
     if left := [name for name in visible if name not in data]:
         reading.notes.append(f"Left out of the archive: {listing(left)}.")

@@ -18,7 +18,7 @@ from ..parts import Reading
 from .encodings import decode
 from .sources import load
 
-_ROUNDING = 1e-5  # of the longest branch
+_ROUNDING = 1e-5  # of the longest branch, as programs write lengths with about six digits
 _QUOTED_OR_COMMENT = re.compile(r"'[^']*'|\[[^\[\]]*\]")
 
 
@@ -32,7 +32,7 @@ def tree_from(tree: Any) -> Tree:
     if isinstance(tree, Tree):
         return tree
     if type(tree).__module__.startswith("dendropy") and hasattr(tree, "seed_node"):
-        return _flattened(tree, [])
+        return _from_dendropy(tree, [])
     if isinstance(tree, str) and is_tree(tree):
         return parse_tree(tree)
     if isinstance(tree, str | os.PathLike) or hasattr(tree, "read"):
@@ -52,14 +52,17 @@ def parse_tree(text: str) -> Tree:
         trees = dendropy.Tree.yield_from_files(
             [io.StringIO(text)], "nexus" if nexus else "newick", preserve_underscores=True
         )
-        first, several = next(trees := iter(trees)), next(trees, None) is not None
+        trees = iter(trees)
+        first = next(trees)
+        several = next(trees, None) is not None
     except Exception as error:
         problem = getattr(error, "message", "") or "no tree was found"
         raise InputError(
             f"The tree cannot be read: {problem[:200]}. Check its brackets, its closing "
             "semicolon, and that no tip occurs twice."
         ) from error
-    return _flattened(first, ["The file holds several trees; the first was used."] * several)
+    notes = ["The file holds several trees; the first was used."] if several else []
+    return _from_dendropy(first, notes)
 
 
 def _check_size(text: str) -> None:
@@ -76,10 +79,15 @@ def _check_size(text: str) -> None:
             )
 
 
-def _flattened(tree: Any, notes: list[str]) -> Tree:
+def _from_dendropy(tree: Any, notes: list[str]) -> Tree:
+    """DendroPy's tree as the depths of its tips, and of the forks between neighbouring tips."""
     nodes = list(tree.preorder_node_iter())
     lengths = _branch_lengths(nodes, notes)
-    depth, labels, tips, forks, fork = {nodes[0]: 0.0}, [], [], [], np.inf
+    depth = {nodes[0]: 0.0}
+    labels = []
+    tips = []
+    forks = []
+    fork = np.inf
     for node in nodes[1:]:
         depth[node] = depth[node.parent_node] + lengths[node]
         fork = min(fork, depth[node.parent_node])
@@ -105,6 +113,7 @@ def _branch_lengths(nodes: list[Any], notes: list[str]) -> dict[Any, float]:
         tips: dict[Any, int] = {}
         for node in reversed(nodes):
             tips[node] = sum(tips[child] for child in node.child_nodes()) or 1
+        # height of a node = (its tips − 1) / (all tips − 1)
         height = max(tips[nodes[0]] - 1, 1)
         return {node: (tips[node.parent_node] - tips[node]) / height for node in lengths}
     noise = _ROUNDING * max(length or 0 for length in lengths.values())

@@ -11,7 +11,7 @@ from ..._base.errors import InputError, listing
 from ..clues.angles import parse_angle, parse_pair
 from ..clues.axes import axis_of
 from ..clues.coordinates import subdivisions
-from ..clues.words import says, vocabulary
+from ..clues.words import has_word, vocabulary
 
 
 def _parsed(column: pd.Series, parse: Callable[[str], Any]) -> pd.Series:
@@ -27,7 +27,8 @@ def _parsed(column: pd.Series, parse: Callable[[str], Any]) -> pd.Series:
 
 def split_pairs(column: pd.Series, notes: list[str]) -> tuple[pd.DataFrame, bool]:
     """x and y from cells such as "50.03, 10.25", and whether they are degrees."""
-    pairs, name = _parsed(column, parse_pair), str(column.name)
+    pairs = _parsed(column, parse_pair)
+    name = str(column.name)
     sided = [pair if pair[0].axis != "x" else pair[::-1] for pair in pairs]
     first, second = (
         _signed(pd.Series([pair[at] for pair in sided], pairs.index, object, name)) for at in (0, 1)
@@ -40,16 +41,19 @@ def split_pairs(column: pd.Series, notes: list[str]) -> tuple[pd.DataFrame, bool
     else:
         as_r_writes = column.dropna().astype(str).str.startswith("c(").all()
         x_first = as_r_writes or bool(re.search(r"(?i)(lon|lng).*lat|x\W*y", name))
-    order = ("longitude, latitude" if x_first else "latitude, longitude") if degrees else "x, y"
+    order = "x, y"
+    if degrees:
+        order = "longitude, latitude" if x_first else "latitude, longitude"
     notes.append(f"Each cell of {name!r} was read as {order}.")
     x, y = (first, second) if x_first else (second, first)
     return pd.DataFrame({"x": x, "y": y}).reindex(column.index), degrees
 
 
 def _signed(angles: pd.Series) -> pd.Series:
+    """Signed degrees. What O stands for is told by the other cells, or the heading's language."""
     sides = {angle.side for angle in angles}
-    west = "E" in sides or says(angles.name, vocabulary("longitud longitudine"))
-    east = "W" in sides or says(angles.name, vocabulary("länge laenge längengrad lengtegraad"))
+    west = "E" in sides or has_word(angles.name, vocabulary("longitud longitudine"))
+    east = "W" in sides or has_word(angles.name, vocabulary("länge laenge längengrad lengtegraad"))
     if "O" in sides and west == east:
         raise InputError(
             f"In {angles.name!r}, O could be east (Ost) or west (oeste, ouest). Write E or W."
@@ -67,33 +71,37 @@ def degrees_in(frame: pd.DataFrame, name: Hashable, notes: list[str]) -> tuple[p
         if len(axes) > 1:
             raise InputError(f"{name!r} mixes longitudes and latitudes. Give each its own column.")
         notes.append(f"{name!r} was converted to decimal degrees.")
-        column, axis = _signed(angles).reindex(column.index), "".join(axes)
+        column = _signed(angles).reindex(column.index)
+        axis = "".join(axes)
     else:
-        column, axis = _with_minutes(frame, name, notes), ""
-    return column if axis else _with_hemisphere(frame, name, column, notes), axis
+        column = _with_minutes(frame, name, notes)
+        axis = ""
+    if not axis:
+        column = _with_hemisphere(frame, name, column, notes)
+    return column, axis
 
 
 def _with_minutes(frame: pd.DataFrame, name: Hashable, notes: list[str]) -> pd.Series:
-    degrees, parts = frame[name].astype(float), subdivisions(frame, name)
+    degrees = frame[name].astype(float)
+    parts = subdivisions(frame, name)
     if not parts:
         return degrees
     notes.append(f"{listing([name, *parts])} were added up to decimal degrees.")
     rest = sum(frame[part].astype(float) / 60**place for place, part in enumerate(parts, 1))
     # Zero degrees has lost its sign, and takes that of the other rows.
-    return degrees + np.where(
-        degrees < 0 if (degrees > 0).any() else degrees.min() < 0, -rest, rest
-    )
+    negative = degrees < 0 if (degrees > 0).any() else degrees.min() < 0
+    return degrees + np.where(negative, -rest, rest)
 
 
 def _with_hemisphere(
     frame: pd.DataFrame, name: Hashable, degrees: pd.Series, notes: list[str]
 ) -> pd.Series:
-    """The sign, where it stands in the heading, as in "Longitude (W)", or in a column beside."""
+    """The degrees, signed by the heading, as in "Longitude (W)", or by the column beside them."""
     named = axis_of(name)
     if named is None or (degrees < 0).any():
         return degrees
-    plus, minus = ("E", "W") if named[1] == "x" else ("N", "S")
-    if says(name, vocabulary("w west" if named[1] == "x" else "s south")):
+    plus, minus = ("E", "W") if named.axis == "x" else ("N", "S")
+    if has_word(name, vocabulary("w west" if named.axis == "x" else "s south")):
         notes.append(f"{name!r} counts to the {minus} by its name, and was made negative.")
         return -degrees
     after = frame.columns.get_loc([name, *subdivisions(frame, name)][-1]) + 1

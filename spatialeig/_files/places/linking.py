@@ -15,8 +15,9 @@ from ..tables.keys import Match, agree, as_numbers, key_candidates, rows_for
 
 
 def link(table: Table, supplied: TreeOrMatrix, key: Any, id: Any, notes: list[str]) -> Match:
-    """By the key that the user or the file names, else a one-to-one id, else by position."""
-    frame, labels = table.frame, supplied.sites.index
+    """Each row's site: by the key that the user or the file names, else an id, else position."""
+    frame = table.frame
+    labels = supplied.sites.index
     named = [name for name in frame if supplied.key and loose(name) == loose(supplied.key)]
     given = [find_column(frame, id, "the id")] if id else []
     if key is False or not supplied.labelled:
@@ -50,7 +51,10 @@ def _by_column(frame: pd.DataFrame, name: Any, labels: pd.Index) -> Match:
 
 
 def _by_position(size: int, supplied: TreeOrMatrix, insist: bool = False) -> Match | None:
-    """Labels that count from 0 or from 1 are positions. Others stand in the order listed."""
+    """A match row for row, if the sizes agree.
+
+    Labels that count from 0 or from 1 are positions. With `insist`, others stand as listed.
+    """
     labels = supplied.sites.index
     numbers = as_numbers(labels)
     if supplied.size != size or (isinstance(supplied.sites, Tree) and not insist):
@@ -64,8 +68,11 @@ def _by_position(size: int, supplied: TreeOrMatrix, insist: bool = False) -> Mat
 
 
 def _by_evidence(table: Table, supplied: TreeOrMatrix) -> Match | None:
-    frame, labels = table.frame, supplied.sites.index
-    numbered, ids = as_numbers(labels) is not None, key_candidates(table)
+    """The match that the labels leave no doubt about. Where several fit, the user is asked."""
+    frame = table.frame
+    labels = supplied.sites.index
+    numbered = as_numbers(labels) is not None
+    ids = key_candidates(table)
     others = [
         name
         for name, column in frame.iloc[:, :500].items()
@@ -82,7 +89,7 @@ def _by_evidence(table: Table, supplied: TreeOrMatrix) -> Match | None:
     if position and labels.equals(pd.RangeIndex(len(frame))):  # made from a frame's plain index
         return position
     # Numbers that are only some of the labels may be numbers of anything.
-    exact = [m for m in exact if not numbered or m.used == len(labels) or labels_are_codes(labels)]
+    exact = [m for m in exact if not numbered or m.used == len(labels) or _are_codes(labels)]
     trusted = [match for match in exact if match.key in ids]
     choices = trusted or exact + ([position] if position else [])
     if choices and agree(choices):
@@ -93,22 +100,27 @@ def _by_evidence(table: Table, supplied: TreeOrMatrix) -> Match | None:
     return None
 
 
-def labels_are_codes(labels: pd.Index) -> bool:
-    """Numbers too large to be counting the sites, such as postal codes."""
+def _are_codes(labels: pd.Index) -> bool:
+    """Whether these are numbers too large to be counting the sites, such as postal codes."""
     numbers = as_numbers(labels)
     return numbers is not None and numbers.min() > 2 * len(numbers)
 
 
 def _names_settle_it(match: Match, supplied: TreeOrMatrix) -> bool:
-    """Names do not agree by chance. A tree or distances may also serve several rows a site."""
+    """Whether a match of names is believed although it is not one to one.
+
+    Names do not agree by chance, and a tree or distances may serve several rows a site.
+    """
     if isinstance(supplied.sites, Neighbours):
         return False
     return isinstance(supplied.sites, Tree) or match.found > len(match.rows) / 2
 
 
 def _ask(matches: list[Match], position: Match | None, supplied: TreeOrMatrix) -> None:
+    """Raise AmbiguousInput with the matches that would give a study its three sites, if any."""
     ways = [m for m in matches if m.used >= 3][:5]
-    ways += [position] if position and not isinstance(supplied.sites, Tree) else []
+    if position and not isinstance(supplied.sites, Tree):
+        ways.append(position)
     if ways:
         raise AmbiguousInput(
             f"The labels of the {supplied.noun} ({listing(supplied.sites.index, 4)}) do not match "

@@ -35,12 +35,14 @@ class PlaceOptions:
 
 
 class Place(NamedTuple):
+    """Where the rows are."""
+
     coords: Any  # with the frame's index, perhaps with gaps
     columns: Sequence[Hashable] = ()  # all that went into them
 
 
 def locate_rows(table: Table, where: PlaceOptions, needed: bool, notes: list[str]) -> Place | None:
-    """None if there is no place. Only if one is `needed` are doubtful columns asked about."""
+    """Where the rows are, or None. Only if a place is `needed` are doubtful columns asked about."""
     frame = table.frame
     names = [where.coords] if isinstance(where.coords, str) else where.coords
     if names is not None and len(names) and where.time is not None:
@@ -52,7 +54,7 @@ def locate_rows(table: Table, where: PlaceOptions, needed: bool, notes: list[str
         return Place(_from_geometry(table.geometry, where, notes))
     if names is None:
         names = table.axes or coordinate_columns(frame, notes)
-        if names and _times_in(frame) and _places_in(frame, names) < 3:
+        if names and _time_columns(frame) and _count_places(frame, names) < 3:
             notes.append(f"{listing(names)} hold fewer than three places, so they were not used.")
             names = ()
         elif not names and needed:
@@ -61,7 +63,7 @@ def locate_rows(table: Table, where: PlaceOptions, needed: bool, notes: list[str
         names = [find_column(frame, name, "a coordinate") for name in names]
         own = table.crs if table.axes and list(table.axes) == names else ""
         return _from_columns(frame, names, where.geographic, where.crs or own, notes)
-    times = _times_in(frame)
+    times = _time_columns(frame)
     if len(times) > 1 and frame[times[0]].dtype.kind != "M":
         choices = {name: str(name) for name in times}
         raise AmbiguousInput("Which column alone gives each row's time?", "time", choices)
@@ -70,13 +72,13 @@ def locate_rows(table: Table, where: PlaceOptions, needed: bool, notes: list[str
     return Place(_times(frame[times[0]], notes), times[:1]) if times else None
 
 
-def _places_in(frame: pd.DataFrame, names: Sequence[Hashable]) -> int:
+def _count_places(frame: pd.DataFrame, names: Sequence[Hashable]) -> int:
     parts = [part for name in names for part in (name, *subdivisions(frame, name))]
     return len(frame[parts].dropna().drop_duplicates())
 
 
 def _times(column: pd.Series, notes: list[str]) -> pd.DataFrame:
-    """As numbers, 19581231 and 19590101 would be 8,870 apart."""
+    """The column as times. Numbers such as 19581231 are dates: the next day is not 8,870 later."""
     known = column.dropna()
     if column.dtype.kind in "iuf" and (known % 1 == 0).all():
         for spelling, scale in (("%Y%m%d", 10_000), ("%Y%m", 100)):
@@ -88,20 +90,27 @@ def _times(column: pd.Series, notes: list[str]) -> pd.DataFrame:
     return as_times(column)
 
 
-def _times_in(frame: pd.DataFrame) -> list[Hashable]:
+def _time_columns(frame: pd.DataFrame) -> list[Hashable]:
     dates = [name for name, kind in frame.dtypes.items() if kind.kind == "M"]
     return dates + [n for n in numeric_names(frame) if len(words(n)) == 1 and words(n)[0] in TIMES]
 
 
 def _ask_about_likely_columns(frame: pd.DataFrame) -> None:
-    """Where the alternative is a time series, even the values' looks are worth a question."""
-    numeric, times = numeric_names(frame)[:200], _times_in(frame)
+    """Raise AmbiguousInput if some pair of columns might be coordinates.
+
+    Where the alternative is a time series, even the values' looks are worth a question.
+    """
+    numeric = numeric_names(frame)[:200]
+    times = _time_columns(frame)
     likely = [pair[:2] for pair in named_pairs(numeric)]
     for first, second in pairwise(numeric):
-        axes = [found[1] for name in (first, second) if (found := axis_of(name))]
-        named = any(f and f[0] in ("degrees", "ings") for f in map(axis_of, (first, second)))
+        axes = [found for name in (first, second) if (found := axis_of(name))]
+        named = any(found.kind in ("degrees", "eastings") for found in axes)
         if times and (named or _look_like_a_map(frame[[first, second]].dropna().to_numpy(float))):
-            likely += [(first, second), (second, first)][:: -1 if axes[:1] == ["y"] else 1]
+            orders = [(first, second), (second, first)]
+            if axes and axes[0].axis == "y":
+                orders.reverse()
+            likely += orders
     if not likely:
         return
     choices: dict[Any, str] = {(x, y): f"{x} is east, {y} north" for x, y in likely[:6]}
@@ -115,14 +124,19 @@ def _ask_about_likely_columns(frame: pd.DataFrame) -> None:
 
 
 def _look_like_a_map(points: Array) -> bool:
-    """Degrees to four decimals, or the metres of a national grid: a patch far from the origin."""
+    """Whether this is a patch far from the origin, in precise degrees or a grid's metres."""
     if len(points) < 5 or not np.isfinite(points).all():
         return False
-    size, spread = np.abs(points).min(axis=0), np.ptp(points, axis=0)
-    if not (0 < spread.max() < 5 * spread.min() and size.max() > 2 * spread.max()):
+    size = np.abs(points).min(axis=0)
+    spread = np.ptp(points, axis=0)
+    is_patch = 0 < spread.max() < 5 * spread.min()  # two unrelated variables seldom share a scale
+    is_far = size.max() > 2 * spread.max()
+    if not (is_patch and is_far):
         return False
     precise = (np.abs(points - points.round(3)) > 1e-9).mean() > 0.5
-    return bool((precise and 3 < size.max() < 180) or (size.min() > 1e5 and size.max() < 1e7))
+    like_degrees = precise and 3 < size.max() < 180
+    like_metres = size.min() > 1e5 and size.max() < 1e7  # the extent of UTM and most national grids
+    return bool(like_degrees or like_metres)
 
 
 def _from_columns(
@@ -141,7 +155,8 @@ def _from_columns(
     if coords.shape[1] == 2 and (zone := zone_column(frame, coords)) is not None:
         coords, crs = from_zones(coords, frame[zone], crs, notes)
         used.append(zone)
-    unit = next((word for word in (axis_of(names[0]) or [()])[-1] if word in UNITS), "")
+    x_name = axis_of(names[0])
+    unit = next((word for word in x_name.other_words if word in UNITS), "") if x_name else ""
     if geographic is None and crs is not None:
         geographic = crs.is_geographic
     elif geographic is None and (degrees or unit or coords.shape[1] != 2):
@@ -188,7 +203,8 @@ def _numbers(
 def _from_geometry(geometry: Any, where: PlaceOptions, notes: list[str]) -> Any:
     import shapely
 
-    geometry, geographic = geometry.mask(geometry.is_empty), where.geographic
+    geometry = geometry.mask(geometry.is_empty)
+    geographic = where.geographic
     if where.crs is not None:
         crs = parsed(crs_text(where.crs))
         if geometry.crs is not None and geometry.crs != crs:
@@ -211,20 +227,26 @@ def _from_geometry(geometry: Any, where: PlaceOptions, notes: list[str]) -> Any:
 
 
 def _are_surely_degrees(points: Array) -> bool:
-    """A GIS layer within the globe's bounds that spans it, or lies far from its own origin."""
+    """Whether a layer is within the globe's bounds, and spans it or lies far from the origin."""
     if not len(points) or not (np.abs(points) <= [180.001, 90.001]).all():
         return False
-    low, high = points.min(axis=0), points.max(axis=0)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
     far = np.maximum(low, -high) > np.maximum(4 * (high - low), 3)
     return bool(far.any() or (low[0] < -150 and high[0] > 150))
 
 
 def _ask_if_degrees(points: Array, what: str, notes: list[str]) -> bool:
-    """Local coordinates start near zero. Degrees seldom do, unless they span a continent."""
+    """False if the points are surely planar; else the user is asked.
+
+    Local coordinates start near zero. Degrees seldom do, unless they span a continent.
+    """
     if not len(points) or not np.isfinite(points).all():
         return False
-    low, high = points.min(axis=0), points.max(axis=0)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
     reach = np.sort(np.maximum(-low, high))
+    # Beyond any latitude; or beyond any longitude, which can run to ±180 or from 0 to 360.
     if reach[0] > 90 or reach[1] > 360 or (reach[1] > 180 and high[0] <= 180):
         return False
     away = np.maximum(low, -high) > np.maximum(0.25 * (high - low), 3)

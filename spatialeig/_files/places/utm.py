@@ -1,4 +1,4 @@
-"""The reference system of bare columns: given by the user, or by a column of UTM zones."""
+"""The reference system that a column of UTM zones gives to eastings and northings."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from ..._base.errors import AmbiguousInput, listing
-from ..clues.words import says, vocabulary, words
+from ..clues.words import has_word, vocabulary, words
 
 _ZONE = vocabulary("zone zona huso fuso fuseau utmzone")
 _BAND_S = 3_540_000, 4_440_000  # the northings from 32°N to 40°N
+_NORTH_EPSG = 32600  # plus the zone, on WGS 84
+_SOUTH_EPSG = 32700
 _WIDE = 100_000  # metres; the eastings of sites in several zones differ by more
 
 
 def zone_column(frame: pd.DataFrame, points: pd.DataFrame) -> Hashable | None:
     """The column of UTM zones. A bare "zone" may be one of vegetation, and needs more evidence."""
     x, y = (points[name].dropna() for name in points)
-    if not (x.between(1e5, 9e5).all() and y.between(0, 1e7).all()):
+    if not (x.between(1e5, 9e5).all() and y.between(0, 1e7).all()):  # the extent of a zone
         return None
     for name in frame:
         said = set(words(name))
@@ -30,7 +32,11 @@ def zone_column(frame: pd.DataFrame, points: pd.DataFrame) -> Hashable | None:
         if zones.number.nunique() > 1:
             if np.ptp(x) > _WIDE or "utm" in str(name).lower():
                 return name
-        elif named or (zones.letter != "").all() or says(points.columns[0], vocabulary("easting")):
+        elif (
+            named
+            or (zones.letter != "").all()
+            or has_word(points.columns[0], vocabulary("easting"))
+        ):
             return name
     return None
 
@@ -49,7 +55,7 @@ def from_zones(
 
     zones = _zones(column.dropna())
     south = _southern(zones, points.iloc[:, 1], crs, column.name, notes)
-    codes = (zones.number + np.where(south, 32700, 32600)).astype(int)
+    codes = (zones.number + np.where(south, _SOUTH_EPSG, _NORTH_EPSG)).astype(int)
     if codes.nunique() == 1:
         system = crs or pyproj.CRS(int(codes.iloc[0]))
         notes.append(f"By {column.name!r}, the coordinates are in {system.name}.")
@@ -68,7 +74,10 @@ def from_zones(
 def _southern(
     zones: pd.DataFrame, northing: pd.Series, crs: Any, name: Hashable, notes: list[str]
 ) -> Any:
-    """The letter is a hemisphere to some and a band of latitude to others. Only S is in doubt."""
+    """Which rows lie in the southern hemisphere.
+
+    The letter is a hemisphere to some and a band of latitude to others. Only S is in doubt.
+    """
     letters = set(zones.letter)
     if letters - {"", "N", "S"}:
         return (zones.letter < "N") & (zones.letter != "")
@@ -79,7 +88,7 @@ def _southern(
         raise AmbiguousInput(
             f"In {name!r}, is S the southern hemisphere, or the band from 32°N to 40°N?",
             "crs",
-            {32700 + zone: "Southern hemisphere", 32600 + zone: "Band S, in the north"},
+            {_SOUTH_EPSG + zone: "Southern hemisphere", _NORTH_EPSG + zone: "Band S, in the north"},
         )
     if letters == {""}:
         notes.append(f"{name!r} names no hemisphere, so the northern was taken; else give the crs.")

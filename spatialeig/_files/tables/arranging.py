@@ -17,7 +17,9 @@ def tables_and_matrices(
     parts: list[Any], kind: str | None
 ) -> tuple[list[Table], TreeOrMatrix | None, TreeOrMatrix | None]:
     """The tables; the tree or the matrix that places the rows; and the dissimilarities."""
-    tables, squares, supplied = [], [], []
+    tables = []
+    squares = []
+    supplied = []
     for part in parts:
         if not isinstance(part, Table):
             supplied.append(
@@ -37,7 +39,8 @@ def tables_and_matrices(
             other = None if kind == "dissimilarities" else kind
             own = "dissimilarities" if matrices.names_dissimilarities(part.name) else other
         supplied.append(matrices.as_matrix(part, square, own))
-    placing, explained = ([s for s in supplied if s.is_response == side] for side in (False, True))
+    placing = [one for one in supplied if not one.is_response]
+    explained = [one for one in supplied if one.is_response]
     if len(placing) > 1 or len(explained) > 1:
         raise InputError(
             "There are several trees or matrices. Give one at a time; or, to explain one by the "
@@ -56,16 +59,20 @@ def one_table(
     reading: Reading,
 ) -> tuple[Table, dict[str, Any]]:
     """All tables as one with a row per sample, and the arguments that might suit it better."""
-    notes, suggested = reading.notes, dict[str, Any]()
+    notes = reading.notes
+    suggested: dict[str, Any] = {}
     reading.step("Arranging the tables")
     labels = () if supplied is None else supplied.sites.index
     tables = [with_wkt_geometry(replace(t, frame=require_table(t.frame)), notes) for t in tables]
     tables = [
-        reshaping.upright(table, [other for other in tables if other is not table], labels, notes)
+        reshaping.with_sites_in_rows(
+            table, [other for other in tables if other is not table], labels, notes
+        )
         for table in tables
     ]
     marked = [table.frame.attrs.pop("marked_missing", {}) for table in tables]
-    tables = tables if pivot is not None else with_species(tables)
+    if pivot is None:
+        tables = with_species(tables)
     zero = choice("blanks", blanks, ("missing", "zero")) == "zero"
     none_known = not any(table.species for table in tables)
     for at, table in enumerate(tables):
@@ -79,7 +86,9 @@ def one_table(
                 f'{listing(empty, 3)} have blank cells. If those mean absent, use blanks="zero".'
             )
     # A key that belongs to a tree or a matrix is no instruction for the tables.
-    for_tables = id or None if key is None or (supplied and key is False) else key
+    for_tables = key
+    if key is None or (supplied and key is False):
+        for_tables = id or None
     table = join(tables, for_tables, notes, events=pivot is not None)
     if pivot is not None:
         table = reshaping.pivoted(table, pivot, notes)

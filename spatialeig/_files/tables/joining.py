@@ -10,7 +10,7 @@ from ..._base.errors import AmbiguousInput, InputError, count, listing, warn
 from ..._base.labels import loose
 from ..clues.axes import axis_of
 from ..clues.values import holds_labels, is_text
-from ..clues.words import TAXA, names_a_time, says, vocabulary
+from ..clues.words import TAXA, has_word, names_a_time, vocabulary
 from ..parts import ROW_NAMES, Table
 from .keys import Match, agree, as_numbers, counts_from, key_candidates, repeats, rows_for
 
@@ -37,10 +37,13 @@ def join(tables: list[Table], given: Any, notes: list[str], events: bool = False
     `given` is the key's name, or False to go row by row. With `events`, a sampling event keeps a
     row even if nothing was recorded at it.
     """
-    main, waiting = tables[0], tables[1:]
+    main = tables[0]
+    waiting = tables[1:]
     while waiting:
         # A table may reach the first only through another, as sites do through visits.
-        keyed = (table for table in waiting if len(waiting) == 1 or _keys(main, table, given))
+        keyed = (
+            table for table in waiting if len(waiting) == 1 or _possible_matches(main, table, given)
+        )
         other = next(keyed, waiting[0])
         waiting = [table for table in waiting if table is not other]
         main = _join_two(main, other, given, notes, events)
@@ -48,28 +51,31 @@ def join(tables: list[Table], given: Any, notes: list[str], events: bool = False
 
 
 def _join_two(main: Table, other: Table, given: Any, notes: list[str], events: bool) -> Table:
-    key = None if given is False else _choose(main, other, given)
+    key = None if given is False else _best_match(main, other, given)
     if key is None:
         return _row_by_row(main, other, given is False, notes)
     if not key.unique:
         # The longer table is the one whose rows may share a label.
         if key.used == key.found or len(other.frame) > len(main.frame):
-            turned = _key(other, key.theirs, main, key.key)
-            main, other, key = other, main, turned
+            turned = _match_on(other, key.theirs, main, key.key)
+            main, other = other, main
+            key = turned
         if not key.unique:
             _require_copies(main, other, key, notes)
     name = "the row labels" if key.key == ROW_NAMES else listing(_names(key.key))
     notes.append(f"{other.name!r} was joined to {main.name!r} by {name}.")
-    ours, rows = _labels(main.frame, key.key), key.rows
+    ours = _labels(main.frame, key.key)
+    rows = key.rows
     if key.used < key.found:
         shared = f"In {main.name!r}, {repeats(ours)}; such rows share one row of {other.name!r}."
+        # A few repeats among many unique labels are likelier a slip than a design.
         slip = key.found - key.used < 0.1 * key.used
         notes.append(warn(f"{shared} Check that this is meant.") if slip else shared)
     if not key.complete:
         absent = listing(ours[rows < 0].unique(), 20)
         notes.append(f"Not in {other.name!r}, so missing its columns: {absent}.")
     extra = key.labels.drop_duplicates().drop(key.labels.index[np.unique(rows[rows >= 0])])
-    if len(extra) and events and says(key.theirs, _EVENTS):
+    if len(extra) and events and has_word(key.theirs, _EVENTS):
         notes.append(f"Nothing was recorded at {listing(extra, 20)}; they were kept, with zeros.")
         main = _extended(main, key.key, extra)
         rows = np.r_[rows, extra.index]
@@ -77,16 +83,18 @@ def _join_two(main: Table, other: Table, given: Any, notes: list[str], events: b
         left_out = f"{count(len(extra), 'row')} only in {other.name!r} left out"
         notes.append(f"{left_out}: {listing(extra, 20)}.")
     other = replace(other, frame=other.frame.drop(columns=_names(key.theirs)))
-    return replace(_beside(main, other, rows, notes), keys=(*main.keys, *_names(key.key)))
+    return replace(_side_by_side(main, other, rows, notes), keys=(*main.keys, *_names(key.key)))
 
 
 def _extended(table: Table, key: Any, labels: pd.Series) -> Table:
+    """The table with an empty row for each of these labels."""
     frame = pd.concat([table.frame, labels.to_frame(key)], ignore_index=True)
     geometry = None if table.geometry is None else table.geometry.reindex(frame.index)
     return replace(table, frame=frame, geometry=geometry)
 
 
 def _require_copies(main: Table, other: Table, key: TableMatch, notes: list[str]) -> None:
+    """Refuse a label that repeats in `other`, unless its rows are identical."""
     differing = key.labels[~other.frame.duplicated()].dropna()
     if not differing.is_unique:
         raise InputError(
@@ -117,12 +125,15 @@ def _row_by_row(main: Table, other: Table, asked: bool, notes: list[str]) -> Tab
     notes.append(f"{main.name!r} and {other.name!r} share no id, and were joined row by row.")
     if ROW_NAMES in main.frame and ROW_NAMES in other.frame and not all(ids):
         plain, named = (main, other) if not ids[0] else (other, main)
-        main, other = named, replace(plain, frame=plain.frame.drop(columns=ROW_NAMES))
-    return _beside(main, other, np.arange(len(main.frame)), notes)
+        main = named
+        other = replace(plain, frame=plain.frame.drop(columns=ROW_NAMES))
+    return _side_by_side(main, other, np.arange(len(main.frame)), notes)
 
 
-def _beside(main: Table, other: Table, rows: Any, notes: list[str]) -> Table:
-    frame, renamed = main.frame, {}
+def _side_by_side(main: Table, other: Table, rows: Any, notes: list[str]) -> Table:
+    """`main` with the columns of `other` at these rows. Shared columns that agree are merged."""
+    frame = main.frame
+    renamed = {}
     added = other.frame.reindex(rows).set_axis(frame.index)
     for name in [name for name in added if name in frame]:
         both = frame[name].notna() & added[name].notna()
@@ -147,12 +158,13 @@ def _beside(main: Table, other: Table, rows: Any, notes: list[str]) -> Table:
     )
 
 
-def _choose(main: Table, other: Table, given: Any) -> TableMatch | None:
-    keys = _keys(main, other, given)
+def _best_match(main: Table, other: Table, given: Any) -> TableMatch | None:
+    """The best way to match the tables, or None. If it is not evident, the user is asked."""
+    keys = _possible_matches(main, other, given)
     if named := [k for k in keys if given is not None and loose(given) == loose(k.key)]:
         return max(named, key=lambda key: (key.same_name, key.found))
     # Row numbers agree with any other numbering, so they come last.
-    keys = [key for key in keys if not _numbers_rows(main, key)] or keys
+    keys = [key for key in keys if not _is_row_numbering(main, key)] or keys
     keys = [key for key in keys if key.unique or key.used == key.found] or keys
     if not keys:
         return None
@@ -171,12 +183,12 @@ def _choose(main: Table, other: Table, given: Any) -> TableMatch | None:
     )
 
 
-def _numbers_rows(main: Table, key: TableMatch) -> bool:
+def _is_row_numbering(main: Table, key: TableMatch) -> bool:
     return key.numbered and counts_from(main.frame[key.key]) is not None
 
 
 def _is_evident(main: Table, other: Table, key: TableMatch) -> bool:
-    """Numbers that match only in part are believed if both tables call them the same."""
+    """Whether a match needs no question. Numbers that match in part need the same heading."""
     one_to_one = key.complete and key.used == key.found == len(other.frame)
     if one_to_one or not key.numbered:
         return True
@@ -188,8 +200,10 @@ def _is_evident(main: Table, other: Table, key: TableMatch) -> bool:
     return key.same_name
 
 
-def _keys(main: Table, other: Table, given: Any) -> list[TableMatch]:
-    ours, theirs = key_candidates(main), key_candidates(other)
+def _possible_matches(main: Table, other: Table, given: Any) -> list[TableMatch]:
+    """All ways to match the tables. Only the first columns are tried, as tables can be wide."""
+    ours = key_candidates(main)
+    theirs = key_candidates(other)
     by_name = {loose(name): name for name in other.frame}
     shared = [(name, by_name[loose(name)]) for name in main.frame if loose(name) in by_name]
     shared = [(a, b) for a, b in shared[:50] if holds_labels(main.frame[a]) or axis_of(a)]
@@ -200,23 +214,23 @@ def _keys(main: Table, other: Table, given: Any) -> list[TableMatch]:
         for a, b in shared
         if not axis_of(a) and (main.frame[a].is_unique or other.frame[b].is_unique)
     ]
-    keys = [_key(main, a, other, b) for a, b in dict.fromkeys(pairs)]
+    keys = [_match_on(main, a, other, b) for a, b in dict.fromkeys(pairs)]
     keys = [key for key in keys if key.found and (key.same_name or key.used > 1)]
     # Site and year, or x and y, may identify a row only together.
     parts = [
         (a, b)
         for a, b in shared
-        if counts_from(main.frame[a]) is None and not says(a, TAXA)
+        if counts_from(main.frame[a]) is None and not has_word(a, TAXA)
         if a in ours or is_text(main.frame[a]) or names_a_time(a) or axis_of(a)
     ]
-    if len(parts) > 1 and not any(k.unique and not _numbers_rows(main, k) for k in keys):
-        together = _key(main, tuple(a for a, _ in parts), other, tuple(b for _, b in parts))
+    if len(parts) > 1 and not any(k.unique and not _is_row_numbering(main, k) for k in keys):
+        together = _match_on(main, tuple(a for a, _ in parts), other, tuple(b for _, b in parts))
         if together.found and (together.unique or together.used == together.found):
             return [together]
     return keys
 
 
-def _key(main: Table, ours: Any, other: Table, theirs: Any) -> TableMatch:
+def _match_on(main: Table, ours: Any, other: Table, theirs: Any) -> TableMatch:
     labels = _labels(other.frame, theirs)
     first = labels.dropna().drop_duplicates()
     rows = np.r_[first.index, -1][rows_for(_labels(main.frame, ours), pd.Index(first))]

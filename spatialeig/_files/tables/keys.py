@@ -33,7 +33,7 @@ def label_candidates(table: Table) -> list[Any]:
 
 
 def key_candidates(table: Table) -> list[Any]:
-    """Those, and the other columns that are named as keys are."""
+    """Columns that could join tables: those that could label the rows, and those named as keys."""
     named = [name for name in table.frame if names_a_key(name) and holds_labels(table.frame[name])]
     return list(dict.fromkeys(label_candidates(table) + named))
 
@@ -125,4 +125,5 @@ class Match:
 
 
 def agree(matches: Sequence[Match]) -> bool:
+    """Whether all matches pair the rows alike."""
     return all(np.array_equal(match.rows, matches[0].rows) for match in matches)

@@ -10,8 +10,8 @@ from ..._base.errors import AmbiguousInput, InputError, choice, listing
 from ..._base.labels import locate, loose, square_frame
 from ..._study.dissimilarities import as_dissimilarities
 from ..._study.sites.matrix import Distances, Neighbours, unpack_matrix
-from ..clues.words import says, vocabulary
-from ..parts import Table, TreeOrMatrix
+from ..clues.words import has_word, vocabulary
+from ..parts import Table, TreeOrMatrix, unnamed_column
 
 _DISSIMILARITIES = vocabulary(
     """dissimilarity dissimilarities dissim bray braycurtis jaccard sorensen unifrac beta genetic
@@ -31,9 +31,10 @@ def square_table(frame: pd.DataFrame) -> pd.DataFrame | None:
     if rows < 3 or columns not in (rows, rows + 1):
         return None
     if columns == rows:
-        headless = str(frame.columns[0]) == "column 1"
+        headless = str(frame.columns[0]) == unnamed_column(0)
         return frame.set_axis(frame.columns) if headless or _is_between_sites(frame) else None
-    labels, values = pd.Index(frame.iloc[:, 0]).rename(None), frame.iloc[:, 1:]
+    labels = pd.Index(frame.iloc[:, 0]).rename(None)
+    values = frame.iloc[:, 1:]
     wanted = set(map(loose, labels))
     for prefix in ("", "X", "V"):  # R puts a letter before a heading that starts with a digit
         headings = [str(name).removeprefix(prefix) for name in values.columns]
@@ -46,15 +47,17 @@ def square_table(frame: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _is_between_sites(frame: pd.DataFrame) -> bool:
-    """Mirrored or one triangle, with an empty diagonal: no table of variables is like that.
+    """Whether it is symmetric or one triangle, with an empty diagonal, as no variables are.
 
     Most of that is enough, so that a matrix with some rows astray is reported as such.
     """
     if len(frame) < 4 or any(kind.kind not in "iuf" for kind in frame.dtypes):
         return False
-    values = frame.iloc[:200, :200].to_numpy(float, na_value=0)
-    upper, lower = np.triu(values), np.tril(values).T
-    empty, filled = np.diag(values) == 0, (upper != 0) | (lower != 0)
+    values = frame.iloc[:200, :200].to_numpy(float, na_value=0)  # a corner tells enough
+    upper = np.triu(values)
+    lower = np.tril(values).T
+    empty = np.diag(values) == 0
+    filled = (upper != 0) | (lower != 0)
     if not filled.any():
         return False
     if empty.all() and (not upper.any() or not lower.any() or np.allclose(upper, lower)):
@@ -64,7 +67,7 @@ def _is_between_sites(frame: pd.DataFrame) -> bool:
 
 
 def as_matrix(table: Table, frame: pd.DataFrame, kind: str | None) -> TreeOrMatrix:
-    """`frame` is the table's `square_table`."""
+    """The table as a matrix of this kind, or of a guessed one. `frame` is its `square_table`."""
     made_up = all(re.fullmatch(rf"(column |V){at}", str(n)) for at, n in enumerate(frame, 1))
     if all(re.fullmatch(r"X\d+", str(name)) for name in frame):
         labels = frame.columns.str.removeprefix("X")
@@ -72,12 +75,15 @@ def as_matrix(table: Table, frame: pd.DataFrame, kind: str | None) -> TreeOrMatr
     kind = choice("matrix", kind or _kind(frame, table.name), _KINDS)
     if kind != "weights":
         is_response = kind == "dissimilarities"
-        return TreeOrMatrix(Distances(frame), len(frame), "", not made_up, is_response)
+        return TreeOrMatrix(
+            Distances(frame), len(frame), labelled=not made_up, is_response=is_response
+        )
     neighbours = Neighbours(unpack_matrix(frame)[0], frame.index)
     return TreeOrMatrix(neighbours, len(frame), labelled=not made_up)
 
 
 def _kind(frame: pd.DataFrame, name: str) -> str:
+    """What the matrix holds, by its values and its file's name. In doubt, the user is asked."""
     if any(kind.kind not in "iuf" for kind in frame.dtypes):
         frame = frame.apply(pd.to_numeric, errors="coerce")
     values = frame.to_numpy(float, na_value=0)
@@ -93,16 +99,16 @@ def _kind(frame: pd.DataFrame, name: str) -> str:
         return "weights"
     linked = values > 0
     all_apart = (linked | linked.T).sum() == len(values) * (len(values) - 1)
-    if (values.max() > 1 and all_apart) or (says(name, _DISTANCES) and all_apart):
+    if (values.max() > 1 and all_apart) or (has_word(name, _DISTANCES) and all_apart):
         return "distances"
     raise AmbiguousInput("Does the matrix hold distances or weights?", "matrix", _KINDS)
 
 
 def names_dissimilarities(name: str) -> bool:
-    return says(name, _DISSIMILARITIES)
+    return has_word(name, _DISSIMILARITIES)
 
 
-def split_off(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+def split_off_dissimilarities(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """A table without its columns of dissimilarities, which are named after its rows; and those."""
     if frame.index.dtype.kind in "iuf" or not 3 < len(frame) <= frame.shape[1]:
         return frame, None

@@ -11,10 +11,11 @@ from ..._base.arrays import Array
 from ..._base.errors import InputError, count, listing
 from ..._base.labels import loose
 from .. import limits
-from ..clues.axes import named_pairs
+from ..clues.axes import Doubt, named_pairs
 from ..clues.coordinates import coordinate_columns, subdivisions
 from ..clues.values import is_text, numeric_names, numeric_summaries
-from ..clues.words import TAXA, names_a_key, names_a_time, says, vocabulary, words
+from ..clues.words import TAXA, has_word, names_a_key, names_a_time, vocabulary, words
+from ..formats.sheets.cells import EXACT_INTEGERS
 from ..parts import ROW_NAMES, Table, find_column
 from .keys import key_candidates, label_candidates, repeats
 from .species import with_species
@@ -27,7 +28,9 @@ _NAMES = TAXA | vocabulary("variable parameter common vernacular genus")
 _OF_A_RECORD = vocabulary("occurrence record catalog individual tag tree stem observer")
 
 
-def upright(table: Table, others: Sequence[Table], labels: Any, notes: list[str]) -> Table:
+def with_sites_in_rows(
+    table: Table, others: Sequence[Table], labels: Any, notes: list[str]
+) -> Table:
     """The table with a row per site, if its headings are the sites of other tables or `labels`."""
     frame = table.frame
     numeric = numeric_names(frame)
@@ -38,9 +41,11 @@ def upright(table: Table, others: Sequence[Table], labels: Any, notes: list[str]
     sites, headings = _headings_among([name for name in numeric if name != names[0]], known, labels)
     rows = frame[names[0]]
     if sites and _shared(rows, known, labels) < len(sites):
-        why = f"a row of {table.name!r}, which has the sites as its columns"
+        holds_species = True
     elif len(rows) < 5_000 and _has_a_row_of_each_coordinate(rows, frame):
-        sites, headings, why = numeric, [str(name) for name in numeric], ""
+        sites = numeric
+        headings = [str(name) for name in numeric]
+        holds_species = False
     else:
         return table
     if rows.hasnans or not rows.is_unique:
@@ -58,12 +63,14 @@ def upright(table: Table, others: Sequence[Table], labels: Any, notes: list[str]
     left = f" {listing(rest)} describe the rows, and were left out." if rest else ""
     notes.append(f"{table.name!r} has a column per site, and was transposed.{left}")
     turned.attrs["marked_missing"] = _turned_markers(frame, sites, turned.columns[1:])
-    amounts = why and not (turned.iloc[:, 1:] < 0).any(axis=None)
+    amounts = holds_species and not (turned.iloc[:, 1:] < 0).any(axis=None)
+    why = f"a row of {table.name!r}, which has the sites as its columns"
     species = dict.fromkeys(turned.columns[1:], why) if amounts else {}
     return Table(table.name, turned, key=ROW_NAMES, species=species)
 
 
 def _shared(names: Any, known: list[pd.Series], labels: Any) -> int:
+    """The most of these names that any one column of `known`, or `labels`, holds."""
     wanted = set(map(loose, names))
     return max(len(wanted & set(map(loose, pd.unique(k)))) for k in [*known, np.asarray(labels)])
 
@@ -83,12 +90,16 @@ def _headings_among(
 
 
 def _has_a_row_of_each_coordinate(rows: pd.Series, frame: pd.DataFrame) -> bool:
-    in_rows = is_text(rows) and any(pair.doubt < 3 for pair in named_pairs(rows.dropna()))
+    in_rows = is_text(rows) and any(
+        pair.doubt <= Doubt.PLAIN_PLANAR for pair in named_pairs(rows.dropna())
+    )
     return in_rows and not named_pairs(frame) and len(numeric_names(frame)) == frame.shape[1] - 1
 
 
 def _turned_markers(frame: pd.DataFrame, sites: list[Hashable], names: Any) -> dict[Any, list[int]]:
-    marked, turned = frame.attrs.get("marked_missing", {}), {}  # type: ignore[var-annotated]
+    """By column of the transposed table, the rows whose cell said "NA"."""
+    marked = frame.attrs.get("marked_missing", {})
+    turned: dict[Any, list[int]] = {}
     for site, name in enumerate(sites):
         for row in marked.get(name, ()):
             turned.setdefault(names[row], []).append(site)
@@ -106,12 +117,12 @@ def blank_amounts(table: Table, marked: dict[Any, Any]) -> dict[Hashable, Array]
 
 
 def with_counts_as_species(table: Table) -> Table:
-    """For blanks in a table with too few species to be told as such: its counts without a zero."""
+    """The table with its counts marked as species, for when they are too few to be told as such."""
     taken = {*key_candidates(table), *coordinate_columns(table.frame, [])}
     names = [
         name
-        for name, profile in numeric_summaries(table.frame).items()
-        if profile.whole and profile.is_amount and name not in taken and not names_a_time(name)
+        for name, summary in numeric_summaries(table.frame).items()
+        if summary.whole and summary.is_amount and name not in taken and not names_a_time(name)
     ]
     return replace(table, species=dict.fromkeys(names, "it holds counts"))
 
@@ -120,7 +131,7 @@ def with_zeros(table: Table, blanks: dict[Hashable, Array], notes: list[str]) ->
     if not blanks:
         return table
     filled = table.frame[list(blanks)].mask(np.column_stack(list(blanks.values())), 0.0)
-    whole = filled.columns[(filled % 1 == 0).all() & (filled.max() < 2**53)]
+    whole = filled.columns[(filled % 1 == 0).all() & (filled.max() < EXACT_INTEGERS)]
     filled = filled.astype(dict.fromkeys(whole, np.int64))
     frame = pd.concat([table.frame.drop(columns=filled.columns), filled], axis=1)
     cells = count(int(sum(rows.sum() for rows in blanks.values())), "blank cell")
@@ -135,21 +146,29 @@ def likely_pivot(table: Table) -> tuple[Hashable, Hashable | None] | None:
     if table.species or not texts:
         return None
     named = sorted(
-        (name for name in texts if says(name, _NAMES) and not says(name, vocabulary("id rank"))),
-        key=lambda name: not says(name, TAXA),
+        (
+            name
+            for name in texts
+            if has_word(name, _NAMES) and not has_word(name, vocabulary("id rank"))
+        ),
+        key=lambda name: not has_word(name, TAXA),
     )
     for name in [*named, *(n for n in texts if not names_a_key(n) and not names_a_time(n))]:
-        if not (1 if name in named else 3) < frame[name].nunique() < len(frame):
+        fewest = 2 if name in named else 4  # an unnamed column of few words is likelier a treatment
+        if not fewest <= frame[name].nunique() < len(frame):
             continue
         _, samples = _samples(table, name, None)
         cells = len(pd.DataFrame({"sample": samples, "name": frame[name]}).drop_duplicates())
-        if samples.max() < 2 or cells < 1.2 * (samples.max() + 1):
+        n_samples = samples.max() + 1
+        if n_samples < 3 or cells < 1.2 * n_samples:  # with about one name a sample, it is a factor
             continue
         numbers = [n for n in numeric_names(frame) if _varies_within(frame[n], samples)]
         numbers = [
-            n for n in numbers if not names_a_key(n) and not says(n, _OF_A_RECORD - {"individual"})
+            n
+            for n in numbers
+            if not names_a_key(n) and not has_word(n, _OF_A_RECORD - {"individual"})
         ]
-        amounts = [n for n in numbers if says(n, _AMOUNTS)]
+        amounts = [n for n in numbers if has_word(n, _AMOUNTS)]
         once_each = cells == len(frame) and len(numbers) == 1
         if name in named or (once_each and amounts):
             return name, next(iter(amounts or (numbers if once_each else ())), None)
@@ -166,14 +185,14 @@ def _samples(table: Table, name: Hashable, value: Hashable | None) -> tuple[list
     place = list(table.axes or coordinate_columns(frame, []))
     place += [part for axis in place for part in subdivisions(frame, axis)]
     dates = [n for n, kind in frame.dtypes.items() if kind.kind == "M" or names_a_time(n)]
-    ids = [n for n in key_candidates(table) if not says(n, _NAMES | _OF_A_RECORD)]
+    ids = [n for n in key_candidates(table) if not has_word(n, _NAMES | _OF_A_RECORD)]
     # A record's own number or time stamp is no sample's, nor is a code for the species.
     shared = [
         n
         for n in (*table.keys, *ids, *dates)
         if n in table.keys or frame[n].nunique() <= 0.9 * frame[n].count()
         if _varies_within(frame[n], frame[name])
-        if not says(n, vocabulary("edited modified identified"))
+        if not has_word(n, vocabulary("edited modified identified"))
     ]
     columns = [n for n in dict.fromkeys(shared + place) if n not in (name, value)]
     keys = frame[columns].set_axis(range(len(columns)), axis=1)
@@ -228,6 +247,7 @@ def pivoted(table: Table, pivot: Any, notes: list[str]) -> Table:
 
 
 def _amounts(frame: pd.DataFrame, value: Hashable | None) -> Array:
+    """What each row adds to its cell: its value, or else one."""
     if value is None:  # Darwin Core also has rows for what was sought and not found
         status = [n for n in frame if words(n) == ("occurrence", "status")]
         absent = frame[status].astype(str).map(str.lower).eq("absent").any(axis=1)

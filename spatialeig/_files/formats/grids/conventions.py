@@ -14,7 +14,7 @@ from ...._base.errors import InputError, count
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_DATES = 500_000
+_MOST_DATES = 500_000  # cftime makes a Python object of each
 _SINCE = re.compile(r"\s*(\w+)\s+since\s+(.+)", re.IGNORECASE)
 # What the netCDF library leaves in cells that were never written. Single bytes have none.
 _FLOAT_FILL = 9.969209968386869e36
@@ -48,7 +48,7 @@ def decoded(data: "xr.Dataset") -> "xr.Dataset":
 
 
 def is_typed_by_pandas(variable: "xr.Variable") -> bool:
-    """Categories, zoned dates and the like, which come from no file and need no decoding."""
+    """Whether it holds categories, zoned dates or the like, which need no decoding."""
     return not isinstance(variable.dtype, np.dtype)
 
 
@@ -73,11 +73,14 @@ def valid_values(name: Hashable, variable: "xr.Variable", notes: list[str]) -> A
 
 
 def _packing(encoding: dict[Any, Any]) -> tuple[float, float]:
+    """The scale and the offset."""
     return float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
 
 
 def _unwritten(values: Array, encoding: dict[Any, Any]) -> Array:
-    stored, (scale, offset) = np.dtype(encoding.get("dtype", values.dtype)), _packing(encoding)
+    """Which unpacked values are the default fill value, allowing for rounding."""
+    stored = np.dtype(encoding.get("dtype", values.dtype))
+    scale, offset = _packing(encoding)
     if stored.kind == "f":
         low, high = np.sort(_FLOAT_FILL * scale * np.array([0.999999, 1.000001]))
         return (values > low) & (values < high)
@@ -88,24 +91,29 @@ def _unwritten(values: Array, encoding: dict[Any, Any]) -> Array:
 
 
 def _valid_range(variable: "xr.Variable") -> tuple[Any, Any]:
-    """The limits in the unpacked values' terms."""
-    attrs, encoding = variable.attrs, variable.encoding
+    """The lowest and highest valid value, where value = stored × scale + offset.
+
+    Limits on packed integers are widened by half a step, so that rounding excludes no value.
+    """
+    attrs = variable.attrs
+    encoding = variable.encoding
     stated = list(np.ravel(attrs.get("valid_range", ())))
     if len(stated) != 2:
         stated = [np.ravel(attrs.get(key, np.nan))[0] for key in ("valid_min", "valid_max")]
-    stored, (scale, offset) = np.dtype(encoding.get("dtype", variable.dtype)), _packing(encoding)
+    stored = np.dtype(encoding.get("dtype", variable.dtype))
+    scale, offset = _packing(encoding)
     ends = []
-    for limit, way in zip(map(np.asarray, stated), (-1, 1), strict=True):
+    for limit, direction in zip(map(np.asarray, stated), (-1, 1), strict=True):
         if limit.dtype.kind == "i" and str(encoding.get("_Unsigned")).lower() == "true":
             limit = limit.astype(f"u{stored.itemsize}")
         if limit.dtype.kind not in "iuf" or np.isnan(limit):
-            ends.append(way * np.inf * np.sign(scale))
+            ends.append(direction * np.inf * np.sign(scale))
         elif stored.kind == "f":
             ends.append(float(limit) * scale + offset)  # a Python float compares in their type
         elif limit.dtype.kind == "f" and (scale, offset) != (1, 0):  # stated as unpacked
-            ends.append(float(limit) + way * abs(scale) / 2)
+            ends.append(float(limit) + direction * abs(scale) / 2)
         else:
-            ends.append((float(limit) + way / 2) * scale + offset)
+            ends.append((float(limit) + direction / 2) * scale + offset)
     return min(ends), max(ends)
 
 
@@ -123,7 +131,8 @@ def dates_of(values: Array, attrs: dict[Any, Any]) -> Dates | None:
         raise InputError(f"The file has over {_MOST_DATES:,} dates. Keep only those that you need.")
     note = ""
     if values.dtype.kind == "M":
-        dates, texts = distinct, list(np.datetime_as_string(distinct, "s"))
+        dates = distinct
+        texts = list(np.datetime_as_string(distinct, "s"))
     else:
         try:
             own = distinct if values.dtype.kind == "O" else _counted_dates(distinct, attrs)
@@ -149,7 +158,8 @@ def _counted_dates(numbers: Array, attrs: dict[Any, Any]) -> list[Any]:
 
     found = _SINCE.match(str(attrs["units"]))
     assert found is not None
-    unit, origin = found[1].lower().removesuffix("s"), found[2].strip()
+    unit = found[1].lower().removesuffix("s")
+    origin = found[2].strip()
     origin = re.sub(r"^(\d{1,4})$", r"\1-01", origin)
     origin = re.sub(r"^(\d{1,4}-\d\d?)$", r"\1-01", origin)
     calendar = str(attrs.get("calendar", "standard")).lower()
@@ -157,7 +167,8 @@ def _counted_dates(numbers: Array, attrs: dict[Any, Any]) -> list[Any]:
     if unit not in ("month", "year", "common_year"):
         return list(cftime.num2date(numbers, f"{found[1].lower()} since {origin}", calendar))
     # Whatever the standard says of their length, people who count months mean calendar months.
-    start, dates = cftime.num2date(0, f"days since {origin}", calendar), []
+    start = cftime.num2date(0, f"days since {origin}", calendar)
+    dates = []
     for months in np.round(numbers.astype(float) * (1 if unit == "month" else 12), 4):
         before, after = (_months_later(start, int(months // 1) + more) for more in (0, 1))
         dates.append(before + (after - before) * (months % 1))
@@ -171,6 +182,7 @@ def _months_later(date: Any, months: int) -> Any:
 
 
 def _at_same_season(date: Any) -> np.datetime64:
+    """The real date that lies as far through its year as this one does in its own calendar."""
     start, end = (np.datetime64(date.year - 1970 + more, "Y").astype("M8[D]") for more in (0, 1))
     own_days = 360 if date.calendar == "360_day" else 366
     day = int((date.dayofyr - 0.5) * (end - start).astype(int) / own_days)

@@ -34,18 +34,22 @@ def read_geotiff(name: str, content: bytes, reading: Reading) -> Table:
             bands[column] = band_values(raster, number)
         if any(raster.offsets) or set(raster.scales) != {1}:
             reading.notes.append("The bands' scale and offset were applied.")
-        place, width, height = raster.transform, raster.width, raster.height
-    if place.is_identity:
+        transform = raster.transform
+        height, width = raster.shape
+    if transform.is_identity:
         reading.notes.append("The picture is not georeferenced, so x and y count its cells.")
     filled = cells_with_data(list(bands.values()), reading)
+    # The affine transform at the cells' centres: x = a·across + b·down + c,
+    # y = d·across + e·down + f
     down, across = (position + 0.5 for position in np.nonzero(filled))
-    x, y = place.a * across + place.b * down + place.c, place.d * across + place.e * down + place.f
+    x = transform.a * across + transform.b * down + transform.c
+    y = transform.d * across + transform.e * down + transform.f
     values = {column: band[filled] for column, band in bands.items()}
     grid = None
-    if not place.b and not place.d:  # not rotated
+    if not transform.b and not transform.d:  # not rotated
         grid = {
-            axes[1]: (place.e * (np.arange(height) + 0.5) + place.f).tolist(),
-            axes[0]: (place.a * (np.arange(width) + 0.5) + place.c).tolist(),
+            axes[1]: (transform.e * (np.arange(height) + 0.5) + transform.f).tolist(),
+            axes[0]: (transform.a * (np.arange(width) + 0.5) + transform.c).tolist(),
         }
     frame = pd.DataFrame({axes[0]: x, axes[1]: y, **values})
     return Table(name, frame, grid=grid, axes=axes, crs=crs)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 ALL = "all"
 _THEN = " / "  # between the answers for several dimensions
-_MOST_CHOICES = 400
+_MOST_CHOICES = 400  # a year of days fits; a longer list is thinned evenly
 
 
 def is_time(data: "xr.Dataset", dim: Hashable) -> bool:
@@ -31,7 +31,9 @@ def _axis(data: "xr.Dataset", dim: Hashable) -> "xr.Variable":
     return next(along, data[dim].variable)
 
 
-def sliced(data: "xr.Dataset", extra: list[Hashable], ask: bool, reading: Reading) -> "xr.Dataset":
+def at_chosen_levels(
+    data: "xr.Dataset", extra: list[Hashable], ask: bool, reading: Reading
+) -> "xr.Dataset":
     """The data at one level of each extra dimension, or at all, as `reading.date` says."""
     answers = _answers(reading.date)
     if answers == [ALL] or (not answers and not ask):
@@ -41,7 +43,8 @@ def sliced(data: "xr.Dataset", extra: list[Hashable], ask: bool, reading: Readin
         raise InputError(f"date={reading.date!r} has too many parts for {listing(extra)}.")
     chosen: list[str] = []
     for dim in extra:
-        labels, noun = _labels(data, dim), "date" if is_time(data, dim) else f"{dim!r} level"
+        labels = _labels(data, dim)
+        noun = "date" if is_time(data, dim) else f"{dim!r} level"
         if len(chosen) == len(answers):
             raise _question(noun, labels, chosen)
         if (answer := answers[len(chosen)]) == ALL:
@@ -78,14 +81,14 @@ def _question(noun: str, labels: list[str], chosen: list[str]) -> AmbiguousInput
     shown = np.unique(np.linspace(0, len(labels) - 1, _MOST_CHOICES).round().astype(int))
     words = {labels[at]: f"Only {labels[at]}" for at in shown} | {ALL: "All, as repeat visits"}
     choices = {_THEN.join([*chosen, label]): text for label, text in words.items()}
-    some = " Some are listed, and any can be named." * (len(shown) < len(labels))
+    some = " Some are listed, and any can be named." if len(shown) < len(labels) else ""
     return AmbiguousInput(
         f"The grid has {count(len(labels), noun)}. Which should be read?{some}", "date", choices
     )
 
 
 def _position(answer: str, labels: list[str], noun: str) -> int:
-    """Of the label itself, or of the only one that is the same number, day, month or year."""
+    """The position of this label, or of the only one with the same number, day, month or year."""
     if answer in labels:
         return labels.index(answer)
     moment = answer.replace(" ", "T").partition(".")[0]

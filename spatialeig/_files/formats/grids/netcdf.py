@@ -17,12 +17,12 @@ from ... import limits
 from ...clues.axes import named_pairs
 from ...parts import Reading, Table
 from .conventions import dates_of, decoded, holds_dates, is_typed_by_pandas, valid_values
-from .levels import is_time, sliced
+from .levels import at_chosen_levels, is_time
 
 if TYPE_CHECKING:
     import xarray as xr
 
-MOST_ROWS = 5_000_000
+MOST_ROWS = 5_000_000  # a small compressed grid can unfold into more rows than fit in memory
 
 
 def read_netcdf(name: str, content: bytes, reading: Reading) -> Table:
@@ -63,7 +63,7 @@ def open_netcdf(content: bytes) -> "xr.Dataset":
 
 
 def _require_self_contained(content: bytes) -> None:
-    """HDF5 lets a variable's values live in any other file on the machine."""
+    """Refuse links to other files, which HDF5 allows, and arrays beyond the limits."""
     import h5py
 
     with h5py.File(io.BytesIO(content)) as file:
@@ -92,34 +92,37 @@ def from_xarray(name: str, data: Any, reading: Reading) -> Table:
     where = placement(data)
     dims, measured = _main_variables(data, where)
     spatial = _spatial_dims(data, dims, where)
-    data = _on(data, dims, reading)
+    data = _only_variables_on(data, dims, reading)
     # Stations are as a rule measured again and again. Of a grid, one date is the usual wish.
     extra = [dim for dim in dims if dim not in spatial]
     stations = len(spatial) == 1 and (
         "featureType" in data.attrs or all(is_time(data, d) for d in extra)
     )
-    data = sliced(data, extra, not stations, reading)
+    data = at_chosen_levels(data, extra, ask=not stations, reading=reading)
     dims = [dim for dim in dims if dim in data.dims]
     frame = _frame(data, dims, measured, reading)
     if where and len(spatial) > 1:  # cells that have coordinates need no numbering as well
         frame = frame.drop(columns=[dim for dim in spatial if dim not in data.variables])
-    return _placed(name, frame, data, spatial, where, reading)
+    return _placed_table(name, frame, data, spatial, where, reading)
 
 
 def _unragged(data: "xr.Dataset") -> "xr.Dataset":
-    """Where the observations of all stations share one dimension, each gets its station's facts."""
+    """The data with each station's variables repeated for its observations (CF ragged arrays)."""
     import xarray as xr
 
     for name, variable in data.variables.items():
-        samples, station = (variable.attrs.get(f"{k}_dimension") for k in ("sample", "instance"))
+        samples = variable.attrs.get("sample_dimension")
+        station = variable.attrs.get("instance_dimension")
         if samples in data.dims:
-            station, lengths = variable.dims[0], np.nan_to_num(variable.to_numpy()).astype(int)
+            station = variable.dims[0]
+            lengths = np.nan_to_num(variable.to_numpy()).astype(int)
             if lengths.min(initial=0) < 0 or lengths.sum(dtype=float) > data.sizes[samples]:
                 raise InputError(f"{name!r} counts other observations than the file holds.")
             owners = np.repeat(np.arange(len(lengths)), lengths)
             rows = np.arange(len(owners))
         elif station in data.dims:
-            samples, owners = variable.dims[0], variable.to_numpy()
+            samples = variable.dims[0]
+            owners = variable.to_numpy()
             rows = np.flatnonzero(owners >= 0)
             owners = owners[rows].astype(int)
         else:
@@ -130,7 +133,7 @@ def _unragged(data: "xr.Dataset") -> "xr.Dataset":
 
 
 def _without_single_levels(data: "xr.Dataset") -> "xr.Dataset":
-    """A grid of one row keeps its axes, while one station's series has none."""
+    """The data without dimensions of length one. A grid of one row keeps both its axes."""
     where = placement(data)
     spatial = {dim for axis in (where.axes if where else ()) for dim in data[axis].dims}
     if all(data.sizes[dim] == 1 for dim in spatial):
@@ -143,7 +146,8 @@ def _main_variables(
 ) -> tuple[list[Hashable], list[Hashable]]:
     """The dimensions of the largest variable that has a place, and all variables that have them."""
     axes = where.axes if where else ()
-    spatial, other = {d for axis in axes for d in data[axis].dims}, bounds_of(data)
+    spatial = {d for axis in axes for d in data[axis].dims}
+    other = bounds_of(data)
     variables = {
         name: variable
         for name, variable in data.data_vars.items()
@@ -159,7 +163,7 @@ def _main_variables(
 def _spatial_dims(
     data: "xr.Dataset", dims: list[Hashable], where: Placement | None
 ) -> list[Hashable]:
-    """Those of the coordinates. Unnamed axes are stored last, and a series has only its time."""
+    """The dimensions that place a row. Unnamed axes are stored last; a series has only its time."""
     if where:
         return [dim for dim in dims if any(dim in data[axis].dims for axis in where.axes)]
     timeless = [dim for dim in dims if not is_time(data, dim)]
@@ -167,7 +171,7 @@ def _spatial_dims(
     return numeric[-2:] or timeless[:1] or dims[:1]
 
 
-def _on(data: "xr.Dataset", dims: list[Hashable], reading: Reading) -> "xr.Dataset":
+def _only_variables_on(data: "xr.Dataset", dims: list[Hashable], reading: Reading) -> "xr.Dataset":
     """Only the variables that have a value for each row."""
     other = [name for name, v in data.variables.items() if not v.ndim or set(v.dims) - {*dims}]
     bounds = bounds_of(data)
@@ -207,11 +211,12 @@ def _values(name: Hashable, variable: "xr.Variable", is_axis: bool, notes: list[
     if (dates := dates_of(values, variable.attrs)) is None:
         notes.append(f"{name!r} was kept as numbers, in {variable.attrs.get('units')!r}.")
         return values
-    notes += filter(None, [dates.note])
+    if dates.note:
+        notes.append(dates.note)
     return dates.values.reshape(values.shape)
 
 
-def _placed(
+def _placed_table(
     name: str,
     frame: pd.DataFrame,
     data: "xr.Dataset",
@@ -236,7 +241,9 @@ def _placed(
         grid = {dim: v * where.factor if dim in where.axes else v for dim, v in grid.items()}
     if where and where.degrees and degree_columns(where.axes) != where.axes:
         others = frame.columns.drop(list(where.axes))
-        axes = tuple(word + " (axis)" * (word in others) for word in ("longitude", "latitude"))
+        axes = tuple(
+            f"{word} (axis)" if word in others else word for word in ("longitude", "latitude")
+        )
         renamed = dict(zip(where.axes, axes, strict=True))
         frame = frame.rename(columns=renamed)
         grid = {renamed.get(dim, dim): along for dim, along in grid.items()}

@@ -17,11 +17,13 @@ from ...parts import Reading
 
 
 class _BoundedParser(ParserXDR):
-    """Stored vectors cannot outgrow the file. What is only declared is counted first."""
+    """A parser that checks declared sizes against the limits. Stored vectors need no check."""
 
     def __init__(self, content: memoryview, reading: Reading) -> None:
         super().__init__(content, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP)
-        self.reading, self.objects, self.declared = reading, 0, 0
+        self.reading = reading
+        self.objects = 0
+        self.declared = 0
 
     def _count(self, objects: int) -> None:
         self.objects += max(objects, 0)
@@ -105,15 +107,16 @@ class RValue:
     def items(self) -> list["RValue"]:
         return [RValue(item) for item in self.stored.value] if self.type == "VEC" else []
 
-    def words(self, attribute: str) -> list[Any]:
-        return self[attribute].texts if attribute in self.attributes else []
+    def attribute(self, name: str) -> list[Any]:
+        """The attribute's texts or numbers; none if it is absent."""
+        return self[name].texts if name in self.attributes else []
 
     @cached_property
     def classes(self) -> list[str]:
-        return self.words("class")
+        return self.attribute("class")
 
     def named(self) -> dict[str, "RValue"]:
-        return dict(zip(self.words("names"), self.items, strict=False))
+        return dict(zip(self.attribute("names"), self.items, strict=False))
 
     def matrix(self) -> Any:
         return np.reshape(self.numbers, self["dim"].numbers, order="F")

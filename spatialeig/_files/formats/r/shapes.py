@@ -62,12 +62,15 @@ def from_sp(value: "RValue", reading: Reading) -> "GeoSeries":
             for site in value["lines"].items
         )
     crs = value["proj4string"]
-    return _series(shapes, (crs.words("comment") or crs.words("projargs") or [None])[0], reading)
+    return _series(
+        shapes, (crs.attribute("comment") or crs.attribute("projargs") or [None])[0], reading
+    )
 
 
 def _cell_centres(grid: "RValue") -> tuple[Any, Any]:
-    """A full grid is stored row by row, from the top."""
-    (left, bottom), (wide, high) = grid["cellcentre.offset"].numbers, grid["cellsize"].numbers
+    """The x and y of a full grid's cells, which sp stores row by row from the top."""
+    left, bottom = grid["cellcentre.offset"].numbers
+    wide, high = grid["cellsize"].numbers
     across, down = map(int, grid["cells.dim"].numbers)
     limits.check_shape(across * down, 20)  # a point takes the room of about 20 numbers
     row, column = np.divmod(np.arange(across * down), across)
@@ -75,14 +78,18 @@ def _cell_centres(grid: "RValue") -> tuple[Any, Any]:
 
 
 def _polygon(rings: list["RValue"]) -> Any:
-    """sp lists shells and holes side by side. A hole belongs to the smallest shell around it."""
+    """A polygon from sp's list of rings. A hole belongs to the smallest shell around it."""
     import shapely
 
     shells: list[Any] = []
     holes: list[Any] = []
     for ring in rings:
         is_hole = ring["hole"].numbers[0] and len(rings) > 1
-        (holes if is_hole else shells).append(shapely.Polygon(ring["coords"].matrix()))
+        polygon = shapely.Polygon(ring["coords"].matrix())
+        if is_hole:
+            holes.append(polygon)
+        else:
+            shells.append(polygon)
     inside: list[list[Any]] = [[] for _ in shells]
     for hole in holes:
         point = hole.representative_point()
@@ -112,7 +119,7 @@ def _series(shapes: Any, crs: str | int | None, reading: Reading) -> "GeoSeries"
 
 
 def _without_files(crs: str) -> str:
-    """A PROJ string can name files to look things up in. An EPSG code is all that is kept."""
+    """The PROJ string without its references to files; or its EPSG code, if it has one."""
     if code := re.search(r"\+init=epsg:(\d+)", crs, re.IGNORECASE):
         return f"EPSG:{code[1]}"
     return re.sub(r"""\+?\b(init|file|model|\w*grids)\s*=\s*[^\s"]*""", "", crs).strip()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...._base.errors import InputError, listing
 from ... import limits
-from ...parts import Reading, Table, numbered
+from ...parts import Reading, Table, numbered, unnamed_column
 from .. import trees
 from ..frames import from_frame
 from .shapes import from_sf, from_sp, is_sp
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _WORKSPACES = (b"RDX2\nX\n", b"RDX3\nX\n")
 R_SIGNATURES = (*_WORKSPACES, b"X\n\x00\x00\x00\x02", b"X\n\x00\x00\x00\x03")
 _VECTORS = ("REAL", "INT", "LGL", "STR")
+_LIST_DEPTH = 3  # data sets come as lists of tables; deeper lists are mostly fitted models
 
 
 def read_r(name: str, content: bytes, reading: Reading) -> list[Any]:
@@ -26,7 +27,9 @@ def read_r(name: str, content: bytes, reading: Reading) -> list[Any]:
 
     top = parse(content[content.index(b"X\n") + 2 :], reading)
     objects = dict(top.pairs()) if content.startswith(_WORKSPACES) else {name: top}
-    found = [entry for label, value in objects.items() for entry in _tables_in(label, value, 3)]
+    found = [
+        entry for label, value in objects.items() for entry in _tables_in(label, value, _LIST_DEPTH)
+    ]
     if not found:
         raise InputError(
             f"There is no data frame or matrix in {listing(objects) or 'it'}. In R, make one with "
@@ -40,12 +43,12 @@ def read_r(name: str, content: bytes, reading: Reading) -> list[Any]:
 
 
 def _tables_in(label: str, value: "RValue", depth: int) -> Iterator[tuple[str, "RValue"]]:
-    is_matrix = value.type in _VECTORS and len(value.words("dim")) == 2
+    is_matrix = value.type in _VECTORS and len(value.attribute("dim")) == 2
     known = {"data.frame", "dist", "phylo", "sfc"} & set(value.classes)
     if is_matrix or known or is_sp(value):
         yield label, value
     elif depth and not {"nb", "listw"} & set(value.classes):
-        names = value.words("names")
+        names = value.attribute("names")
         for at, item in enumerate(value.items):
             own = names[at] if at < len(names) and names[at] else at + 1
             yield from _tables_in(f"{label}${own}", item, depth - 1)
@@ -54,7 +57,8 @@ def _tables_in(label: str, value: "RValue", depth: int) -> Iterator[tuple[str, "
 def _part(name: str, value: "RValue", reading: Reading) -> Any:
     if "phylo" in value.classes:
         return trees.parse_tree(_newick(value.named()))
-    geometry, frame = None, None
+    geometry = None
+    frame = None
     if "dist" in value.classes:
         frame = _distances(value)
     elif "data.frame" in value.classes:
@@ -77,11 +81,14 @@ def _part(name: str, value: "RValue", reading: Reading) -> Any:
 
 
 def _frame(value: "RValue", reading: Reading) -> pd.DataFrame:
-    labels = value.words("row.names")
+    labels = value.attribute("row.names")
+    # R stores the row names 1 to n as (NA, ±n).
     automatic = len(labels) == 2 and labels[0] is None and value["row.names"].type == "INT"
     size = abs(labels[1]) if automatic else len(labels)
     limits.check_shape(size, max(len(value.items), 1))
-    names, columns, lists = [], [], []
+    names = []
+    columns = []
+    lists = []
     for name, column in _columns(value, ""):
         reading.step(f"Reading the column {name!r}")
         if column is None:
@@ -89,7 +96,7 @@ def _frame(value: "RValue", reading: Reading) -> pd.DataFrame:
         else:
             names.append(name)
             columns.append(column)
-    if lists := [name for name in lists if name not in value.words("sf_column")]:
+    if lists := [name for name in lists if name not in value.attribute("sf_column")]:
         reading.notes.append(f"{listing(lists)} holds lists or other objects, and was left out.")
     if len(set(names)) < len(names):
         reading.notes.append("Several columns have one name; they were numbered.")
@@ -98,14 +105,14 @@ def _frame(value: "RValue", reading: Reading) -> pd.DataFrame:
 
 
 def _columns(frame: "RValue", prefix: str) -> Iterator[tuple[str, Any]]:
-    """A column may itself be a matrix or a data frame."""
-    for name, value in zip(frame.words("names"), frame.items, strict=True):
+    """Each column's name and values, or None for a list. Inner matrices and frames are spread."""
+    for name, value in zip(frame.attribute("names"), frame.items, strict=True):
         name = f"{prefix}{name}"
         if "data.frame" in value.classes:
             yield from _columns(value, f"{name}.")
         elif value.type not in _VECTORS:
             yield name, None
-        elif len(shape := value.words("dim")) == 2 and shape[1] != 1:
+        elif len(shape := value.attribute("dim")) == 2 and shape[1] != 1:
             for inner, column in _matrix(value, labelled=False).items():
                 yield f"{name}.{inner}", column.array
         else:
@@ -115,7 +122,8 @@ def _columns(frame: "RValue", prefix: str) -> Iterator[tuple[str, Any]]:
 def _vector(value: "RValue") -> Any:
     if value.type == "STR":
         return np.array(value.texts, dtype=object)
-    absent, numbers = np.ma.getmaskarray(value.numbers), np.ma.getdata(value.numbers)
+    absent = np.ma.getmaskarray(value.numbers)
+    numbers = np.ma.getdata(value.numbers)
     if "factor" in value.classes:
         levels = pd.Series(value["levels"].texts)
         codes, distinct = pd.factorize(levels)  # a level can repeat, or be NA
@@ -137,20 +145,20 @@ def _vector(value: "RValue") -> Any:
 
 
 def _matrix(value: "RValue", labelled: bool = True) -> pd.DataFrame:
-    rows, columns = value.words("dim")
+    rows, columns = value.attribute("dim")
     limits.check_shape(rows, max(columns, 1))
     names = (
         [item.texts for item in value["dimnames"].items] if "dimnames" in value.attributes else []
     )
     labels, headings = names or ([], [])
-    headings = [str(name) for name in headings] or [f"column {at + 1}" for at in range(columns)]
+    headings = [str(name) for name in headings] or [unnamed_column(at) for at in range(columns)]
     cells = np.asarray(_vector(value)).reshape(columns, rows).T
     frame = pd.DataFrame(cells, columns=numbered(headings))
     return _labelled(frame, labels) if labelled and labels else frame
 
 
 def _labelled(frame: pd.DataFrame, labels: list[Any]) -> pd.DataFrame:
-    """Row names that only count the rows are none, unless the columns count along."""
+    """The frame with these row names, unless they count the rows and the columns do not."""
     counting = [str(number + 1) for number in range(len(frame))]
     if list(map(str, labels)) == counting and list(frame.columns) != counting:
         return frame
@@ -162,13 +170,17 @@ def _distances(value: "RValue") -> pd.DataFrame:
 
     size = int(value["Size"].numbers[0])
     limits.check_shape(size, size)
-    labels = [str(label) for label in value.words("Labels") or range(1, size + 1)]
+    labels = [str(label) for label in value.attribute("Labels") or range(1, size + 1)]
     return pd.DataFrame(squareform(_vector(value)), labels, numbered(labels))
 
 
 def _newick(tree: dict[str, "RValue"]) -> str:
-    """ape numbers the tips from 1, and the root next; each edge joins a parent to a child."""
-    tips, edges = tree["tip.label"].texts, tree["edge"].matrix().astype(int).tolist()
+    """An ape tree as Newick text.
+
+    ape numbers the tips from 1, and the root next; each edge joins a parent to a child.
+    """
+    tips = tree["tip.label"].texts
+    edges = tree["edge"].matrix().astype(int).tolist()
     lengths = tree["edge.length"].numbers.tolist() if "edge.length" in tree else None
     children: dict[int, list[tuple[int, str]]] = {}
     for at, (parent, child) in enumerate(edges):

@@ -26,7 +26,11 @@ class Block:
 
 
 class Unsplittable(Exception):
-    """A quotation mark is out of place. The arguments are the row in the block, and the fault."""
+    """A quotation mark is out of place."""
+
+    def __init__(self, fault: str, row: int) -> None:
+        super().__init__(fault)
+        self.row = row  # counted from the start of the block
 
 
 def block_at(content: bytes, start: int, delimiter: str, quoted: bool = True) -> Block:
@@ -72,7 +76,8 @@ def _check_width(line: bytes, delimiter: str) -> None:
 def _at_every_delimiter(data: bytes, end: int, delimiter: str, quoted: bool) -> Block | None:
     """The quick way, unless quotes do more than wrap whole cells."""
     data = data.replace(b"\t", b" ") if delimiter == " " else data
-    codes, dropped = np.frombuffer(data, np.uint8), delimiter.encode() + b"\n"
+    codes = np.frombuffer(data, np.uint8)
+    dropped = delimiter.encode() + b"\n"
     breaks = codes == _NEWLINE
     stops = np.flatnonzero(breaks | (codes == ord(delimiter)))
     last = np.searchsorted(stops, np.flatnonzero(breaks))  # of each row's cells
@@ -80,7 +85,9 @@ def _at_every_delimiter(data: bytes, end: int, delimiter: str, quoted: bool) -> 
     np.subtract(stops, np.arange(len(stops)), out=offsets[1:])
     if delimiter == " ":  # a run of spaces is one gap
         real = np.diff(offsets) > 0
-        last, stops, offsets = np.cumsum(real)[last] - 1, stops[real], offsets[np.r_[True, real]]
+        last = np.cumsum(real)[last] - 1
+        stops = stops[real]
+        offsets = offsets[np.r_[True, real]]
     if quoted and b'"' in data:
         sizes = np.diff(offsets)
         wrapped = (sizes > 1) & (codes[stops - sizes] == _QUOTE) & (codes[stops - 1] == _QUOTE)
@@ -95,7 +102,8 @@ def _at_every_delimiter(data: bytes, end: int, delimiter: str, quoted: bool) -> 
 
 def _minding_quotes(content: bytes, start: int, end: int, delimiter: str) -> Block:
     """A quoted cell may hold line breaks, so this reads on until its row is complete."""
-    position, rows = start, []
+    position = start
+    rows = []
 
     def lines() -> Iterator[str]:
         nonlocal position
@@ -109,6 +117,6 @@ def _minding_quotes(content: bytes, start: int, end: int, delimiter: str) -> Blo
             if position >= end:
                 break
     except csv.Error as error:
-        raise Unsplittable(len(rows), error) from error
+        raise Unsplittable(str(error), len(rows)) from error
     cells = pa.array(list(chain.from_iterable(rows)), pa.large_string())
     return Block(cells, np.array([len(row) for row in rows], dtype=np.int64), position)

@@ -34,19 +34,23 @@ _EXCEL_ERROR = re.compile(r"#(div/0!|value!|ref!|name\?|num!|null!)")
 _TRUTHS = {"true": True, "false": False, "wahr": True, "falsch": False, "vrai": True, "faux": False}
 SENTINELS = (-999, -9999, -99999, -32768)
 SENTINEL_KEPT = "{} holds -999 or the like, which was kept. If it means no data, empty those cells."
-_CODE = re.compile(r"0\d+|\d{16,}")
+_CODE = re.compile(r"0\d+|\d{16,}")  # a float would lose the leading zero, or the last digits
+EXACT_INTEGERS = 2**53  # below this, a float holds every whole number
+_MOST_STRAYS = 20  # with more cells that are no number, a column is text and needs no further look
 
 _GAPS = " '’"  # between thousands
 _PLAIN = re.compile(r"[+-]?(\d+|inf|infinity)(e[+-]?\d+)?", re.ASCII)
 
 
-def _style(point: str, comma: str) -> re.Pattern[str]:
-    """Numbers with this decimal mark, their digits grouped in threes, the Indian way, or not."""
-    grouped = rf"[1-9]\d{{0,2}}([{comma}{_GAPS}]\d{{3}})+|[1-9]\d?([{comma}]\d\d)+[{comma}]\d{{3}}"
-    return re.compile(rf"[+-]?((\d+|{grouped})([{point}]\d*)?|[{point}]\d+)(e[+-]?\d+)?", re.ASCII)
+def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
+    """A pattern for numbers whose digits are grouped in threes, the Indian way, or not at all."""
+    grouped = rf"[1-9]\d{{0,2}}([{group}{_GAPS}]\d{{3}})+|[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}}"
+    return re.compile(
+        rf"[+-]?((\d+|{grouped})([{decimal}]\d*)?|[{decimal}]\d+)(e[+-]?\d+)?", re.ASCII
+    )
 
 
-_STYLES = {".": _style(".", ","), ",": _style(",", ".")}
+_NUMBER_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 def tidy(cell: str) -> str:
@@ -67,8 +71,8 @@ def _readings(text: str) -> dict[str, float]:
         return dict.fromkeys(".,", float(text))
     return {
         mark: float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
-        for mark, style in _STYLES.items()
-        if style.fullmatch(text)
+        for mark, pattern in _NUMBER_PATTERNS.items()
+        if pattern.fullmatch(text)
     }
 
 
@@ -84,6 +88,7 @@ class DistinctCells:
         self.codes, distinct = pd.factorize(cells)
         self.cells = [tidy(cell) if isinstance(cell, str) else cell for cell in distinct.tolist()]
         self.strays: list[Any] = []  # what keeps it from being numeric
+        # For each cell, its value by decimal mark; None where it is no number.
         self.readings: list[dict[str, float] | None] = []
         for at, cell in enumerate(self.cells):
             if at % 10_000 == 0:
@@ -93,12 +98,13 @@ class DistinctCells:
                 found = dict.fromkeys(".,", float(cell))
             if not found and not self._means_no_number(cell):
                 self.strays.append(cell)
-                if len(self.strays) > 20:
+                if len(self.strays) > _MOST_STRAYS:
                     break
             self.readings.append(found or None)
         # Codes such as 007, and ids too long for a float, would not survive as numbers.
         self.is_code = any(isinstance(c, str) and _CODE.fullmatch(c) for c in self.cells)
         self.numeric = not self.strays and not self.is_code and any(self.readings)
+        # The decimal marks that it surely uses: those of cells that can be read in only one way.
         self.marks = {next(iter(one)) for one in self.readings if one and len(one) == 1}
 
     @staticmethod
@@ -116,9 +122,10 @@ def typed(
         distinct = _numbers(column, mark, remarks)
     else:
         distinct = _not_numbers(column, reading, remarks)
-    said = distinct.isna().to_numpy(copy=True)
-    said[said] = [column.cells[at] not in _BLANKS for at in np.flatnonzero(said)]
-    return distinct.values.take(column.codes), np.flatnonzero(said[column.codes])
+    says_missing = np.zeros(len(distinct), dtype=bool)
+    for at in np.flatnonzero(distinct.isna()):
+        says_missing[at] = column.cells[at] not in _BLANKS
+    return distinct.values.take(column.codes), np.flatnonzero(says_missing[column.codes])
 
 
 def decimal_mark(
@@ -128,7 +135,7 @@ def decimal_mark(
     delimiter: str,
     remarks: Remarks,
 ) -> str:
-    """Decided by the column itself, else by the user, else by the rest of the file."""
+    """The column's decimal mark: by its own cells, else the user, else the marks `in_file`."""
     pairs = zip(column.cells, column.readings, strict=True)
     doubtful = [cell for cell, one in pairs if one and len(set(one.values())) > 1]
     if len(column.marks) > 1:
@@ -140,8 +147,11 @@ def decimal_mark(
     if len(in_file) == 1:
         (mark,) = in_file
         if any(mark not in cell for cell in doubtful):
-            words = "As elsewhere in the file the decimal mark is %r, the other mark in {} was "
-            remarks[words % mark + "read as separating thousands."].append(column.name)
+            remark = (
+                f"As elsewhere in the file the decimal mark is {mark!r}, the other mark in {{}} "
+                "was read as separating thousands."
+            )
+            remarks[remark].append(column.name)
         return mark
     if not in_file and delimiter != ";" and not any("," in cell for cell in doubtful):
         return "."
@@ -155,19 +165,21 @@ def decimal_mark(
 
 
 def _numbers(column: DistinctCells, mark: str, remarks: Remarks) -> pd.Series:
+    """The distinct cells as numbers. A cell that fits only the other mark is read with that."""
     values = np.array(
-        [one.get(mark, *list(one.values())[:1]) if one else np.nan for one in column.readings]
+        [one.get(mark, next(iter(one.values()))) if one else np.nan for one in column.readings]
     )
     pairs = zip(column.cells, column.readings, strict=True)
     if unusual := sorted({cell for cell, one in pairs if not one and cell.lower() not in _MISSING}):
         remarks[f"In {{}}, {listing(unusual)} was read as a missing value."].append(column.name)
     if np.isin(values, SENTINELS).any():
         remarks[SENTINEL_KEPT].append(column.name)
-    whole = np.all(np.abs(values) < 2**53) and np.all(values == np.round(values))
+    whole = np.all(np.abs(values) < EXACT_INTEGERS) and np.all(values == np.round(values))
     return pd.Series(values.astype(np.int64) if whole else values)
 
 
 def _not_numbers(column: DistinctCells, reading: Reading, remarks: Remarks) -> pd.Series:
+    """The distinct cells as truth values, dates or text, whichever first fits them all."""
     cells = [None if str(cell).lower() in _MISSING else cell for cell in column.cells]
     present = [cell for cell in cells if cell is not None]
     if not present:

@@ -12,10 +12,18 @@ from ...._base.arrays import Array
 from ...._base.errors import AmbiguousInput, InputError, listing
 from ...parts import Reading
 from . import plain
-from .cells import SENTINEL_KEPT, SENTINELS, DistinctCells, Remarks, decimal_mark, typed
-from .dates import counts_days
+from .cells import (
+    EXACT_INTEGERS,
+    SENTINEL_KEPT,
+    SENTINELS,
+    DistinctCells,
+    Remarks,
+    decimal_mark,
+    typed,
+)
+from .dates import holds_day_numbers
 
-_AT_ONCE = 2**16  # values
+_AT_ONCE = 2**16  # values checked together: few enough for their copies to stay in the cache
 
 
 @dataclass
@@ -42,28 +50,26 @@ class MarkedMissing(dict[str, Array]):
 
 
 def typed_columns(cells: dict[str, Array], reading: Reading, delimiter: str) -> pd.DataFrame:
-    """For readers that have their columns as text already."""
+    """A typed frame from columns of text, for readers that need not look for a header."""
     grid = np.array(list(cells.values()), dtype=object, ndmin=2)
     columns = TableBody(
         np.full(len(cells), plain.ODD), np.empty((0, grid.shape[1])), {}, grid.__getitem__
     )
-    return (
-        typed_table(dict(enumerate(cells)), columns, reading, delimiter)
-        if cells
-        else pd.DataFrame()
-    )
+    if not cells:
+        return pd.DataFrame()
+    return typed_table(dict(enumerate(cells)), columns, reading, delimiter)
 
 
 def typed_table(
     names: dict[int, str], columns: TableBody, reading: Reading, delimiter: str
 ) -> pd.DataFrame:
-    """`names` are those of the columns to keep, by position."""
+    """A typed frame of the columns to keep, which `names` gives by position."""
     if reading.decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {reading.decimal!r}.")
     careful, marks = _careful_columns(names, columns, reading, delimiter)
-    quick = np.flatnonzero(plain.is_plain(columns.kinds))
-    whole, sentinel = _about_values(columns.values, reading)
-    with_sentinel = set(quick[sentinel].tolist())
+    plain_columns = np.flatnonzero(plain.is_plain(columns.kinds))
+    whole, sentinel = _whole_and_sentinel(columns.values, reading)
+    with_sentinel = set(plain_columns[sentinel].tolist())
     remarks: Remarks = defaultdict(list)
     others: dict[int, Any] = {}
     marked = MarkedMissing()
@@ -72,20 +78,20 @@ def typed_table(
             reading.step(f"Reading the column {name!r}")
             others[at], rows = typed(careful[at], marks, reading, delimiter, remarks)
         else:
-            rows = columns.marked.get(at, quick[:0])
+            rows = columns.marked.get(at, np.empty(0, dtype=int))
             if at in with_sentinel:
                 remarks[SENTINEL_KEPT].append(name)
         if len(rows):
             marked[name] = rows
     reading.notes += [remark.replace("{}", listing(found), 1) for remark, found in remarks.items()]
     parts = [pd.DataFrame(others, pd.RangeIndex(columns.values.shape[1]))]
-    settled = ~np.isin(quick, list(careful))
+    settled = ~np.isin(plain_columns, list(careful))
     for chosen, dtype in ((settled & whole, np.int64), (settled & ~whole, np.float64)):
         values = _rows_as(columns.values, np.flatnonzero(chosen), dtype)
-        parts.append(pd.DataFrame(values.T, columns=quick[chosen], copy=False))
+        parts.append(pd.DataFrame(values.T, columns=plain_columns[chosen], copy=False))
     frame = pd.concat([part for part in parts if part.shape[1]], axis=1)[list(names)]
     frame.columns = pd.Index(list(names.values()))
-    if serials := [name for name in names.values() if counts_days(name, frame)]:
+    if serials := [name for name in names.values() if holds_day_numbers(name, frame)]:
         reading.notes.append(
             f"{listing(serials)} seems to hold dates as a spreadsheet's day numbers, which were "
             "kept. Format the cells as dates, and save the file again."
@@ -124,22 +130,24 @@ def _careful_columns(
 
 
 def _example(kinds: int) -> DistinctCells:
+    """A small column that leads to the same decimal mark as any column of these kinds."""
     cells = [cell for kind, cell in plain.EXAMPLES.items() if kind & kinds]
     return DistinctCells("", np.array(cells, dtype=object), Reading())
 
 
 def _stretches(values: Array, rows: int) -> list[slice]:
+    """Slices that cover so many rows, each with about `_AT_ONCE` values."""
     step = max(_AT_ONCE // values.shape[1], 1)
     return [slice(start, start + step) for start in range(0, rows, step)]
 
 
-def _about_values(values: Array, reading: Reading) -> tuple[Array, Array]:
+def _whole_and_sentinel(values: Array, reading: Reading) -> tuple[Array, Array]:
     """For each plain column: is it all whole numbers, and does it hold -999 or the like?"""
     whole, sentinel = np.zeros((2, len(values)), dtype=bool)
     for stretch in _stretches(values, len(values)):
         reading.step("Checking the numbers")
         some = values[stretch]
-        whole[stretch] = ((some == np.rint(some)) & (np.abs(some) < 2**53)).all(axis=1)
+        whole[stretch] = ((some == np.rint(some)) & (np.abs(some) < EXACT_INTEGERS)).all(axis=1)
         if (some <= max(SENTINELS)).any():
             sentinel[stretch] = np.isin(some, SENTINELS).any(axis=1)
     return whole, sentinel

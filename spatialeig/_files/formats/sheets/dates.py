@@ -66,7 +66,7 @@ def parse_dates(cells: list[Any], column: str, reading: Reading) -> pd.Series | 
     return pd.Series(next(iter(found.values())), dtype="datetime64[us]")
 
 
-def counts_days(name: str, frame: pd.DataFrame) -> bool:
+def holds_day_numbers(name: str, frame: pd.DataFrame) -> bool:
     """Whether a column called a date has the numbers that spreadsheets give to 1954 to 2064."""
     if not _DATE_HEADING.search(name) or frame[name].dtype.kind not in "if":
         return False
@@ -81,7 +81,8 @@ def is_date(cell: Any) -> bool:
 
 
 def _date(cell: Any, dayfirst: bool) -> datetime.datetime:
-    """
+    """The date and time that a cell spells. Raises ValueError if it spells none.
+
     >>> _date("3. März 2021", False), _date("03/04/21 2:30 PM", True)
     (datetime.datetime(2021, 3, 3, 0, 0), datetime.datetime(2021, 4, 3, 14, 30))
     """
@@ -97,13 +98,16 @@ def _date(cell: Any, dayfirst: bool) -> datetime.datetime:
         raise ValueError(cell)
     parts = [part for part in re.findall(r"[a-z]+|\d+", plain) if part not in _FILLERS]
     # With dots, the day always comes first; nobody writes 12.31.2020.
-    year, month, day = _calendar(parts, dayfirst or "." in plain, "." in plain)
+    dotted = "." in plain
+    year, month, day = _year_month_day(parts, dayfirst or dotted, dotted)
     return datetime.datetime(year, month, day) + _time_of_day(clock)
 
 
-def _calendar(parts: list[str], dayfirst: bool, dotted: bool) -> tuple[int, int, int]:
-    words, digits = [p for p in parts if p.isalpha()], [p for p in parts if p.isdigit()]
+def _year_month_day(parts: list[str], dayfirst: bool, dotted: bool) -> tuple[int, int, int]:
+    words = [p for p in parts if p.isalpha()]
+    digits = [p for p in parts if p.isdigit()]
     if len(words) == 1 and len(digits) in (1, 2):
+        # Unpacking raises ValueError unless the word starts exactly one month's name.
         (month,) = (
             number
             for number, names in enumerate(_MONTH_NAMES, 1)
@@ -123,24 +127,34 @@ def _calendar(parts: list[str], dayfirst: bool, dotted: bool) -> tuple[int, int,
     first, second, third = digits
     if len(first) == 4:
         return int(first), int(second), int(third)
-    return _year(third), int(second if dayfirst else first), int(first if dayfirst else second)
+    if dayfirst:
+        return _year(third), int(second), int(first)
+    return _year(third), int(first), int(second)
 
 
 def _year(digits: str) -> int:
+    """The year, where two digits stand for 1950 to 2049."""
     if len(digits) not in (2, 4):
         raise ValueError(digits)
     return int(digits) if len(digits) == 4 else 1950 + (int(digits) - 50) % 100
 
 
 def _time_of_day(clock: re.Match[str] | None) -> datetime.timedelta:
-    """A time with a zone is converted to UTC."""
+    """The time since midnight. With a zone, it is converted to UTC."""
     if not clock:
         return datetime.timedelta()
     hour, minute, second, half, zone = clock.groups()
-    hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
+    hours = int(hour)
+    if half:
+        hours %= 12
+        if half.lower() == "pm":
+            hours += 12
     if hours > 24 or int(minute) > 59:
         raise ValueError(clock[0])
-    ahead = 0
+    minutes_ahead = 0
     if zone and zone[0] in "+-":
-        ahead = int(zone[0] + "1") * (60 * int(zone[1:3]) + int(zone[-2:]))
-    return datetime.timedelta(hours=hours, minutes=int(minute) - ahead, seconds=float(second or 0))
+        sign = -1 if zone[0] == "-" else 1
+        minutes_ahead = sign * (60 * int(zone[1:3]) + int(zone[-2:]))
+    return datetime.timedelta(
+        hours=hours, minutes=int(minute) - minutes_ahead, seconds=float(second or 0)
+    )

@@ -26,6 +26,7 @@ def opening(content: bytes) -> str:
 
 
 def delimited_sheet(name: str, content: bytes, reading: Reading) -> DelimitedSheet:
+    """The text split at the delimiter that the user or the file names, or else at a guess."""
     sample = opening(content)
     declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', sample, re.IGNORECASE)  # Excel's own hint
     content = content[content.index(b"\n") :] if declared else content
@@ -36,7 +37,7 @@ def delimited_sheet(name: str, content: bytes, reading: Reading) -> DelimitedShe
 
 
 def _guess_delimiter(sample: str) -> str:
-    """The one that gives the most rows the same number of cells."""
+    """The delimiter that gives the most rows the same number of cells."""
     sample = re.sub(r"SRID=\d+;", "", sample)  # that belongs to a shape's text
 
     def regularity(delimiter: str) -> float:
@@ -47,7 +48,11 @@ def _guess_delimiter(sample: str) -> str:
         except csv.Error:
             pass  # the rows up to here still speak; a real fault is reported by the sheet
         width, rows = max(widths.items(), key=lambda item: item[::-1], default=(1, 0))
-        return (rows + 0.5 * (widths[width - 1] > 0) * (width > 2)) * (width > 1)
+        if width <= 1:
+            return 0
+        # R leaves the header one cell short. That counts as half a row, to break ties.
+        has_short_header = width > 2 and widths[width - 1] > 0
+        return rows + 0.5 if has_short_header else rows
 
     scores = {delimiter: regularity(delimiter) for delimiter in _DELIMITERS}
     if scores[" "] >= scores[","] > 0 and _commas_are_decimal(sample):
@@ -56,19 +61,20 @@ def _guess_delimiter(sample: str) -> str:
     if any(scores.get(delimiter, 0) > 0.3 * scores[" "] for delimiter in _DELIMITERS[:-1]):
         del scores[" "]
     best = max(scores.values())
+    # The preferred delimiter wins even if titles and footnotes cost it a fifth of the rows.
     chosen = next(delimiter for delimiter, score in scores.items() if score >= 0.8 * best)
     return " " if chosen == "\t" and _spaces_separate_too(sample) else chosen
 
 
 def _commas_are_decimal(sample: str) -> bool:
-    """Whether the header has none, and all below it stand inside numbers between spaces."""
+    """Whether the header has no comma, and all below it stand inside numbers between spaces."""
     header, *body = sample.lstrip().split("\n", 100)[:100]
     words = [word for line in body for word in line.split() if "," in word]
     return "," not in header and all(map(is_number, words))
 
 
 def _spaces_separate_too(sample: str) -> bool:
-    """In a table lined up by hand, a gap is a tab here and a space there."""
+    """Whether the table was lined up by hand, with a tab here and a space there."""
     lines = [line for line in sample.split("\n", 100)[:100] if line.strip()]
     if len(lines) < 3:
         return False
@@ -79,12 +85,12 @@ def _spaces_separate_too(sample: str) -> bool:
     spaced = [cell.split() for cell in cells if re.search("[^,;] ", cell) and not is_number(cell)]
     if not spaced or not all(any(map(is_number, words)) for words in spaced):
         return False
-    if not _even(lines[1:-1]):  # the last line may be a footnote
+    if not _have_equally_many_tabs(lines[1:-1]):  # the last line may be a footnote
         return True
     # "Plot 1" is a name, and so may "Plot 1.2" be; "P1 -44.62" is a name and a number.
     measured = [re.fullmatch(r"-\d[\d.,]*|\d+[.,]\d\d+", words[-1]) for words in spaced]
     return all(measured) or (header == body[0] and all(is_number(w[-1]) for w in spaced))
 
 
-def _even(lines: list[str]) -> bool:
+def _have_equally_many_tabs(lines: list[str]) -> bool:
     return len({line.count("\t") for line in lines}) == 1

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...._base.errors import InputError, count, listing
 from ... import limits
-from ...parts import ROW_NAMES, Reading, numbered
+from ...parts import ROW_NAMES, Reading, numbered, unnamed_column
 from .cells import is_number, tidy
 from .columns import typed_table
 from .dates import is_date
@@ -18,26 +18,34 @@ from .plain import BLANK
 from .rows import Row, Rows, Sheet, is_filled
 
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|somme|mean|average):?", re.IGNORECASE)
+_TOP_ROWS = 60  # looked at for the header: enough that the data outnumber any titles
 
 
 def table_of(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """The sheet's table, with named and typed columns. What is skipped is told in the notes."""
     rows = Rows(sheet, np.flatnonzero(sheet.widths))
     if len(rows) < 2:
         raise InputError("There is no table here. It needs a header and a row per site.")
     start = _header_position(rows)
-    if start and sheet.delimiter and _heads_named_rows(rows.only(slice(start - 1, start + 60))):
+    if (
+        start
+        and sheet.delimiter
+        and _heads_named_rows(rows.only(slice(start - 1, start + _TOP_ROWS)))
+    ):
         start -= 1
     if start:
         reading.notes.append(f"Skipped above the header: {_quoted(rows.only(slice(start)))}.")
-    first, body = rows[start][1], rows.only(slice(start + 1, None))
+    first = rows[start][1]
+    body = rows.only(slice(start + 1, None))
     header = [_heading(cell) for cell in first]
     if _is_data(first, body):
-        header, body = [], rows.only(slice(start, None))
+        header = []
+        body = rows.only(slice(start, None))
         reading.notes.append("There is no header, so the columns are numbered.")
     body = _without_remarks(body, header, reading)
     if not body:
         raise InputError("There is a header and no data. Check that the file is complete.")
-    header = _fitted_header(header, body)
+    header = _padded_header(header, body)
     limits.check_shape(len(body), len(header))
     if sheet.delimiter:
         limits.check_padding(len(body) * len(header), int(sheet.lengths.sum()))
@@ -58,6 +66,7 @@ def _heading(cell: Any) -> str:
 
 
 def _quoted(rows: Rows) -> str:
+    """The start of the first few rows, for a note."""
     return listing(
         (" ".join(str(cell) for cell in row if is_filled(cell))[:60] for _, row in rows), 3
     )
@@ -65,9 +74,10 @@ def _quoted(rows: Rows) -> str:
 
 def _header_position(rows: Rows) -> int:
     """The first nearly full row, unless a fuller row of words follows it."""
-    filled = rows.sheet.filled[rows.at[:60]].tolist()
-    usual = sorted(filled)[len(filled) * 3 // 4]
-    start = next(at for at, cells in enumerate(filled) if cells >= max(0.6 * usual, min(usual, 2)))
+    filled = rows.sheet.filled[rows.at[:_TOP_ROWS]].tolist()
+    usual = sorted(filled)[len(filled) * 3 // 4]  # the upper quartile, which titles do not lower
+    nearly_full = max(0.6 * usual, min(usual, 2))  # a header may lack some headings
+    start = next(at for at, cells in enumerate(filled) if cells >= nearly_full)
     while (
         start + 2 < len(filled)
         and (filled[start + 1] > filled[start] or _is_comment(rows[start][1], rows[start + 1][1]))
@@ -79,18 +89,20 @@ def _header_position(rows: Rows) -> int:
 
 def _heads_named_rows(rows: Rows) -> bool:
     """Whether a seeming title is R's header, which has no heading for the row names."""
-    above, first, length = rows[0], rows[1][1], rows.sheet.lengths[rows.at[0]]
+    _, above = rows[0]
+    _, first = rows[1]
+    n_headings = rows.sheet.lengths[rows.at[0]]
     adjacent = rows.at[1] == rows.at[0] + 1
-    if len(rows) < 3 or not adjacent or not len(above[1]) == length == len(first) - 1:
+    if len(rows) < 3 or not adjacent or not len(above) == n_headings == len(first) - 1:
         return False
     below = [row[:2] for _, row in rows.only(slice(2, None))]
     labels = [row[0] for row in (first, *below)]
     if len(set(labels)) < len(labels) or any(is_number(x) and not x.isdecimal() for x in labels):
         return False
-    numbered = [bool(re.search(r"\d", label)) for label in labels]
+    has_digit = [bool(re.search(r"\d", label)) for label in labels]
     recurs = any(row[1:2] == first[1:2] for row in below)
-    alike = all(numbered) or (not any(numbered) and (recurs or is_number(first[1])))
-    return alike and not str(above[1][0]).startswith("#")
+    alike = all(has_digit) or (not any(has_digit) and (recurs or is_number(first[1])))
+    return alike and not str(above[0]).startswith("#")
 
 
 def _is_comment(row: list[Any], following: list[Any]) -> bool:
@@ -98,20 +110,24 @@ def _is_comment(row: list[Any], following: list[Any]) -> bool:
 
 
 def _is_data(first: list[Any], body: Rows) -> bool:
-    """Numbers can head columns too: years, or the ids of a matrix. Those are distinct and whole."""
+    """Whether the first row is data, so that there is no header.
+
+    Numbers can head columns too: years, or the ids of a matrix. Those are distinct and whole.
+    """
     if not body or not all(map(is_number, first)):
         return False
     labels = [_heading(cell) for cell in first]
     if len(set(labels)) < len(labels):
         return True
     if len(body) == len(first) > 2:
-        corner = enumerate(body.only(slice(60)))
+        corner = enumerate(body.only(slice(_TOP_ROWS)))
         if len({_heading(row[at]) for at, (_, row) in corner if at < len(row)}) == 1:
             return False  # one value along the diagonal: a matrix, under its ids
     return "0" in labels or not all(map(str.isdecimal, labels))
 
 
 def _without_remarks(body: Rows, header: list[str], reading: Reading) -> Rows:
+    """The body without footnotes, totals, comments, units and repeats of the header."""
     wide = len(header) > 2
 
     def words_only(row: list[Any]) -> bool:
@@ -126,13 +142,13 @@ def _without_remarks(body: Rows, header: list[str], reading: Reading) -> Rows:
             break
         end -= 1
     remarks = np.arange(len(body)) >= end
-    for at in np.flatnonzero(~body.sheet.ordinary[body.at[:end]]).tolist():
+    for at in np.flatnonzero(~body.sheet.surely_data[body.at[:end]]).tolist():
         row = body[at][1]
         comment = wide and str(row[0]).startswith("#") and len(row) <= len(header) / 2
         types = row[0] == "#q2:types"  # QIIME's second header
         repeated = len(row) == len(header) and _heading(row[-1]) == header[-1] and words_only(row)
         units = at == 0 and len(body) > 3 and words_only(row)
-        units = units and _over_numbers(row, list(body.only(slice(1, 4))))
+        units = units and _is_row_of_units(row, list(body.only(slice(1, 4))))
         remarks[at] = comment or types or units or (repeated and list(map(_heading, row)) == header)
     if skipped := body.only(remarks):
         numbers = listing((skipped.at + 1).tolist())
@@ -140,7 +156,7 @@ def _without_remarks(body: Rows, header: list[str], reading: Reading) -> Rows:
     return body.only(~remarks)
 
 
-def _over_numbers(row: list[Any], below: list[Row]) -> bool:
+def _is_row_of_units(row: list[Any], below: list[Row]) -> bool:
     """Whether this is a row of units: columns of numbers or dates start with a word or a dash."""
 
     def measured(cells: list[Any], at: int) -> bool:
@@ -155,8 +171,10 @@ def _over_numbers(row: list[Any], below: list[Row]) -> bool:
     return units > 1 or (units == 1 and _heading(row[0]) in ("", "-"))
 
 
-def _fitted_header(header: list[str], body: Rows) -> list[str]:
-    widths, delimiter = body.sheet.widths[body.at], body.sheet.delimiter
+def _padded_header(header: list[str], body: Rows) -> list[str]:
+    """The header, padded with empty headings to the width of the body."""
+    widths = body.sheet.widths[body.at]
+    delimiter = body.sheet.delimiter
     width = int(widths.max())
     if width <= len(header) or not header or not delimiter:
         return header + [""] * (width - len(header))
@@ -174,7 +192,7 @@ def _fitted_header(header: list[str], body: Rows) -> list[str]:
 
 def _unique_names(names: list[str], has_header: bool, reading: Reading) -> list[str]:
     names = [
-        name or (ROW_NAMES if at == 0 and has_header else f"column {at + 1}")
+        name or (ROW_NAMES if at == 0 and has_header else unnamed_column(at))
         for at, name in enumerate(names)
     ]
     repeated = [name for name, times in Counter(names).items() if times > 1]

@@ -1,4 +1,4 @@
-"""Rows of cells, from a workbook or from delimited text, behind one face.
+"""Rows of cells, from a workbook or from delimited text, behind one interface.
 
 `headers` looks at few rows one by one, and `cells` at few columns. The rest is only summed up.
 """
@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -28,18 +28,21 @@ Row = tuple[int, list[Any]]  # its number in the file, and its cells up to the l
 
 
 class Sheet(Protocol):
-    delimiter: str
-    lengths: Array  # of each row: its cells,
-    widths: Array  # those up to the last filled one,
-    filled: Array  # the filled ones,
-    ordinary: Array  # and whether it surely holds a number and does not start with "#"
+    """Cells in rows, before the header is known. Each array has an entry per row."""
+
+    delimiter: str  # empty for a workbook
+    lengths: Array  # the number of cells
+    widths: Array  # the number of cells up to the last filled one
+    filled: Array  # the number of filled cells
+    surely_data: Array  # whether it is known to hold a number, and not to start with "#"
 
     def row(self, at: int) -> list[Any]: ...
 
     def texts(self, rows: Array, columns: Array) -> Array:
         """These cells as they were written, a column to a row."""
 
-    def columns(self, rows: Array, width: int) -> TableBody: ...
+    def columns(self, rows: Array, width: int) -> TableBody:
+        """These rows as a table's body. It can be asked for only once."""
 
 
 @dataclass
@@ -70,11 +73,12 @@ class ListedSheet:
     """Cells are text, numbers or dates. Every one of them gets the careful look."""
 
     def __init__(self, cells: Sequence[list[Any]], delimiter: str = "") -> None:
-        self.delimiter, self._rows = delimiter, [self._trimmed(row) for row in cells]
+        self.delimiter = delimiter
+        self._rows = [self._trimmed(row) for row in cells]
         self.lengths = np.array([len(row) for row in cells], dtype=int)
         self.widths = np.array([len(row) for row in self._rows], dtype=int)
         self.filled = np.array([sum(map(is_filled, row)) for row in self._rows], dtype=int)
-        self.ordinary = np.zeros(len(cells), dtype=bool)
+        self.surely_data = np.zeros(len(cells), dtype=bool)
 
     @staticmethod
     def _trimmed(row: list[Any]) -> list[Any]:
@@ -98,38 +102,56 @@ class ListedSheet:
         return TableBody(kinds, np.empty((0, len(rows))), {}, grid.__getitem__)
 
 
+class _RowFacts(NamedTuple):
+    """The arrays of `Sheet`, for the rows of one block."""
+
+    lengths: Array
+    widths: Array
+    filled: Array
+    surely_data: Array
+
+
 class DelimitedSheet:
     """UTF-8 text. Each cell's kind and value are kept; its text is split off again if needed."""
 
     def __init__(self, name: str, content: bytes, delimiter: str, reading: Reading) -> None:
-        self.name, self.content, self.delimiter, self.reading = name, content, delimiter, reading
+        self.name = name
+        self.content = content
+        self.delimiter = delimiter
+        self.reading = reading
         try:
             self._survey(quoted=True)
         except Unsplittable as error:
-            row, fault = self._first_rows[-1] + error.args[0] + 1, error.args[1]
+            row = self._first_rows[-1] + error.row + 1
             if delimiter != "\t" or b"\t" not in content:
                 raise InputError(
-                    f"Row {row} cannot be split ({fault}). Check its quotation marks."
+                    f"Row {row} cannot be split ({error}). Check its quotation marks."
                 ) from error
             self._survey(quoted=False)  # databases write tabs, and quote nothing
             reading.notes.append(f"Row {row} has a stray quotation mark, so all were kept as text.")
 
     def _survey(self, quoted: bool) -> None:
-        self._quoted, self._starts, self._first_rows = quoted, [0], [0]
+        """Go through the text once, and keep what is known of each block's cells and rows."""
+        self._quoted = quoted
+        self._starts = [0]  # each block's first byte
+        self._first_rows = [0]
         self._kinds: list[Array] = []
-        self._values: dict[int, Array] = {}
-        self._open: tuple[int, Block, Array] | None = None
-        facts: list[Array] = []
-        rows = widest = 0
-        for kinds, values, about_rows in _examined_in_turn(self._blocks()):
+        self._values: dict[int, Array] = {}  # by block, so that each can be freed once it is used
+        self._open: tuple[int, Block, Array] | None = None  # the block that was last split again
+        facts: list[_RowFacts] = []
+        n_rows = 0
+        widest = 0
+        for kinds, values, of_rows in _examined_in_turn(self._blocks()):
             self._values[len(self._kinds)] = values
             self._kinds.append(kinds)
-            facts.append(about_rows)
-            widths = about_rows[1]
-            rows, widest = rows + int(np.count_nonzero(widths)), max(widest, int(widths.max()))
-            limits.check_growing(rows, widest)
-        self.lengths, self.widths, self.filled, ordinary = np.concatenate(facts, axis=1)
-        self.ordinary = ordinary > 0
+            facts.append(of_rows)
+            n_rows += int(np.count_nonzero(of_rows.widths))
+            widest = max(widest, int(of_rows.widths.max()))
+            limits.check_growing(n_rows, widest)
+        self.lengths = np.concatenate([block.lengths for block in facts])
+        self.widths = np.concatenate([block.widths for block in facts])
+        self.filled = np.concatenate([block.filled for block in facts])
+        self.surely_data = np.concatenate([block.surely_data for block in facts])
 
     def _blocks(self) -> Iterator[Block]:
         while (start := self._starts[-1]) < len(self.content) or len(self._starts) == 1:
@@ -163,11 +185,12 @@ class DelimitedSheet:
             yield int(number), stretch, rows[stretch] - self._first_rows[number]
 
     def _grid(self, number: int, flat: Array, rows: Array, width: int, padding: float) -> Array:
-        """Something about each of a block's cells, laid out as rows by columns."""
+        """`flat`, which has an entry per cell of a block, as these rows by `width` columns."""
         lengths = self.lengths[self._first_rows[number] : self._first_rows[number + 1]]
         if len(rows) == len(lengths) and (lengths == width).all():
             return flat.reshape(-1, width)
-        starts, across = (np.cumsum(lengths) - lengths)[rows, None], np.arange(width)
+        starts = (np.cumsum(lengths) - lengths)[rows, None]
+        across = np.arange(width)
         found = flat.take(starts + across, mode="clip")
         found[across >= lengths[rows, None]] = padding
         return found
@@ -190,45 +213,48 @@ class DelimitedSheet:
         for number, stretch, local in self._by_block(rows):
             kinds[:, stretch] = self._grid(number, self._kinds[number], local, width, plain.BLANK).T
         found = np.bitwise_or.reduce(kinds, axis=1)
-        quick = np.flatnonzero(plain.is_plain(found))
+        plain_columns = np.flatnonzero(plain.is_plain(found))
         marked = {
             int(at): np.flatnonzero(kinds[at] == plain.MARKED)
-            for at in quick[found[quick] & plain.MARKED > 0]
+            for at in plain_columns[found[plain_columns] & plain.MARKED > 0]
         }
         del kinds
-        values = np.empty((len(quick), len(rows)))
-        for number, stretch, local in self._by_block(rows) if len(quick) else ():
+        values = np.empty((len(plain_columns), len(rows)))
+        for number, stretch, local in self._by_block(rows) if len(plain_columns) else ():
             grid = self._grid(number, self._values.pop(number), local, width, np.nan).T
-            values[:, stretch] = grid if len(quick) == width else grid[quick]
+            values[:, stretch] = grid if len(plain_columns) == width else grid[plain_columns]
         return TableBody(found, values, marked, partial(self.texts, rows))
 
 
-def _examined_in_turn(blocks: Iterator[Block]) -> Iterator[tuple[Array, Array, Array]]:
+def _examined_in_turn(blocks: Iterator[Block]) -> Iterator[tuple[Array, Array, _RowFacts]]:
     """Each block's kinds, values and row facts. Two threads work while the next is split."""
 
-    def examined(block: Block) -> tuple[Array, Array, Array]:
+    def examined(block: Block) -> tuple[Array, Array, _RowFacts]:
         kinds = plain.kinds_of(block.cells)
         return kinds, plain.values_of(block.cells, kinds), _row_facts(block, kinds)
 
     with ThreadPoolExecutor(2) as pool:
         jobs = (pool.submit(examined, block) for block in blocks)
-        waiting = deque(islice(jobs, 3))
+        waiting = deque(islice(jobs, 3))  # one for each thread and one spare, to bound the memory
         while waiting:
             yield waiting.popleft().result()
             waiting.extend(islice(jobs, 1))
 
 
-def _row_facts(block: Block, kinds: Array) -> Array:
-    """Four rows: the lengths, widths, filled cells and ordinariness of `Sheet`."""
-    facts = np.zeros((4, len(block.lengths)), dtype=np.int32)
-    some = block.lengths > 0
-    if some.any():
-        starts = (np.cumsum(block.lengths) - block.lengths)[some]
-        facts[:3] = block.lengths
-        if not (filled := kinds != plain.BLANK).all():
-            last = np.maximum.reduceat(filled * np.arange(1, len(kinds) + 1), starts)
-            facts[1, some] = np.maximum(last - starts, 0)
-            facts[2, some] = np.add.reduceat(filled, starts, dtype=np.int32)
-        numbered = np.bitwise_or.reduceat(kinds, starts) & plain.NUMBER > 0
-        facts[3, some] = numbered & (plain.first_bytes(block.cells, starts) != ord("#"))
-    return facts
+def _row_facts(block: Block, kinds: Array) -> _RowFacts:
+    lengths = block.lengths.astype(np.int32)
+    widths = lengths.copy()
+    filled = lengths.copy()
+    surely_data = np.zeros(len(lengths), dtype=bool)
+    has_cells = lengths > 0  # reduceat cannot take an empty row
+    if has_cells.any():
+        starts = (np.cumsum(block.lengths) - block.lengths)[has_cells]
+        is_filled_cell = kinds != plain.BLANK
+        if not is_filled_cell.all():
+            ends = np.maximum.reduceat(is_filled_cell * np.arange(1, len(kinds) + 1), starts)
+            widths[has_cells] = np.maximum(ends - starts, 0)
+            filled[has_cells] = np.add.reduceat(is_filled_cell, starts, dtype=np.int32)
+        has_number = np.bitwise_or.reduceat(kinds, starts) & plain.NUMBER > 0
+        is_comment = plain.first_bytes(block.cells, starts) == ord("#")
+        surely_data[has_cells] = has_number & ~is_comment
+    return _RowFacts(lengths, widths, filled, surely_data)

@@ -26,18 +26,20 @@ _DEFAULT_NAME = re.compile(r"(Sheet|Tabelle|Feuil(le)?|Hoja|Foglio|Blad|Plan(ilh
 _TABLE, _OFFICE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text")
 )
-Run = tuple[Any, int, int, int]  # a value, how often it repeats, and the rows and columns it spans
-Stored = list[tuple[list[Run], int]]  # each row, and how often it repeats
+CellRun = tuple[
+    Any, int, int, int
+]  # a value, how often it repeats, and the rows and columns it spans
+StoredRows = list[tuple[list[CellRun], int]]  # each row, and how often it repeats
 
 
 def read_workbook(book: str, content: bytes, reading: Reading) -> list[Table]:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
-        sheets = _xlsx(content) if content.startswith(b"PK") else _xls(content)
+        sheets = _xlsx_sheets(content) if content.startswith(b"PK") else _xls_sheets(content)
         return read_sheets(book, sheets, reading)
 
 
 def read_sheets(book: str, sheets: Sheets, reading: Reading) -> list[Table]:
-    """Of a sheet that is not chosen, only the first rows are looked at."""
+    """A table for each chosen sheet. Of the others, only the first rows are looked at."""
     likely = [name for name, rows in sheets.items() if _seems_a_table(rows([]))]
     tables = []
     for name in reading.sheets(list(sheets), likely or list(sheets)[:1], "sheet"):
@@ -51,24 +53,28 @@ def read_sheets(book: str, sheets: Sheets, reading: Reading) -> list[Table]:
 
 
 def _seems_a_table(rows: Iterator[list[Any]]) -> bool:
+    """Whether the top has a header and three rows, the least that a study needs."""
     try:
-        return sum(_width(row) > 1 for row in islice(rows, 50)) > 3
+        return sum(_n_filled(row) > 1 for row in islice(rows, 50)) > 3
     except InputError:  # too large, which matters only if it is chosen
         return True
 
 
-def _width(row: list[Any]) -> int:
+def _n_filled(row: list[Any]) -> int:
     return sum(cell not in (None, "") for cell in row)
 
 
 def _within_limits(rows: Iterable[list[Any]], name: str, reading: Reading) -> Cells:
     cells: Cells = []
-    widest, filled = 1, 0
+    widest = 1
+    filled = 0
     for row in rows:
         while row and row[-1] in (None, ""):  # formatted, but empty
             row.pop()
         cells.append(row)
-        widest, filled = max(widest, len(row)), filled + bool(row)
+        widest = max(widest, len(row))
+        if row:
+            filled += 1
         limits.check_shape(filled, widest)
         limits.check_shape(len(cells), 1)
         if len(cells) % (1 + 10_000 // widest) == 0:
@@ -77,13 +83,16 @@ def _within_limits(rows: Iterable[list[Any]], name: str, reading: Reading) -> Ce
 
 
 def _fill_merged(cells: Cells, merges: list[Merge], reading: Reading) -> None:
-    """A merged cell holds for all its rows. Titles and group headings do not spread sideways."""
-    widest, ranges, area = max(map(len, cells), default=0), 0, 0
+    """Copy each merged cell's value into its range. Titles and headings do not spread sideways."""
+    widest = max(map(len, cells), default=0)
+    ranges = 0
+    area = 0
     for top, bottom, left, right in merges:
         if top >= len(cells) or left >= len(cells[top]) or cells[top][left] in (None, ""):
             continue
-        value, rows = cells[top][left], cells[top:bottom]
-        among_data = _width(cells[top]) > 1 and any(map(is_number, cells[top]))
+        value = cells[top][left]
+        rows = cells[top:bottom]
+        among_data = _n_filled(cells[top]) > 1 and any(map(is_number, cells[top]))
         right = min(right, widest) if among_data else left + 1
         area += len(rows) * right
         limits.check_shape(area, 1)
@@ -91,14 +100,15 @@ def _fill_merged(cells: Cells, merges: list[Merge], reading: Reading) -> None:
         for row in rows:
             row += [None] * (right - len(row))
             row[left:right] = [value] * (right - left)
-        ranges += len(rows) * (right - left) > 1
+        if len(rows) * (right - left) > 1:
+            ranges += 1
     if ranges:
         reading.notes.append(
             f"In {count(ranges, 'range')} of merged cells, each cell was filled with the value."
         )
 
 
-def _xlsx(content: bytes) -> Sheets:
+def _xlsx_sheets(content: bytes) -> Sheets:
     import openpyxl
     from openpyxl.utils import range_boundaries
 
@@ -116,7 +126,7 @@ def _xlsx(content: bytes) -> Sheets:
     return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
 
 
-def _xls(content: bytes) -> Sheets:
+def _xls_sheets(content: bytes) -> Sheets:
     import xlrd
 
     book = xlrd.open_workbook(
@@ -138,39 +148,43 @@ def _xls(content: bytes) -> Sheets:
 
 
 def opendocument_sheets(archive: zipfile.ZipFile, reading: Reading) -> Sheets:
+    """The sheets of an .ods file. Repeated rows and cells are counted before they are made."""
     from defusedxml.ElementTree import iterparse
 
     sheets: Sheets = {}
-    rows: Stored = []
+    rows: StoredRows = []
     with archive.open("content.xml") as stream:
         for _, element in iterparse(stream):
             if element.tag == f"{_TABLE}table-row":
                 reading.step(f"Reading row {len(rows) + 1:,}")
-                runs = [_run(cell) for cell in element if cell.tag.endswith("table-cell")]
+                runs = [_ods_run(cell) for cell in element if cell.tag.endswith("table-cell")]
                 while runs and runs[-1][0] is None:  # formatted to the sheet's edge, but empty
                     runs.pop()
-                rows.append((runs, _number(element, "rows-repeated")))
+                rows.append((runs, _ods_count(element, "rows-repeated")))
                 element.clear()
             elif element.tag == f"{_TABLE}table":
                 while rows and not rows[-1][0]:
                     rows.pop()
-                sheets[element.get(f"{_TABLE}name", "")], rows = partial(_rows, rows), []
+                sheets[element.get(f"{_TABLE}name", "")] = partial(_ods_rows, rows)
+                rows = []
                 element.clear()
     return sheets
 
 
-def _number(element: Element, name: str) -> int:
+def _ods_count(element: Element, name: str) -> int:
     return max(int(element.get(f"{_TABLE}number-{name}", 1)), 1)
 
 
-def _run(cell: Element) -> Run:
-    repeats, down, across = ("columns-repeated", "rows-spanned", "columns-spanned")
-    return _value(cell), _number(cell, repeats), _number(cell, down), _number(cell, across)
+def _ods_run(cell: Element) -> CellRun:
+    repeats = _ods_count(cell, "columns-repeated")
+    down = _ods_count(cell, "rows-spanned")
+    across = _ods_count(cell, "columns-spanned")
+    return _ods_value(cell), repeats, down, across
 
 
-def _value(cell: Element) -> Any:
+def _ods_value(cell: Element) -> Any:
     kind = cell.get(f"{_OFFICE}value-type")
-    shown = "\n".join(map(_words, cell.findall(f"{_TEXT}p")))
+    shown = "\n".join(map(_ods_text, cell.findall(f"{_TEXT}p")))
     if kind in ("float", "percentage", "currency") and not shown.startswith(("#", "Err:")):
         return float(cell.attrib[f"{_OFFICE}value"])
     if kind == "date":
@@ -180,13 +194,13 @@ def _value(cell: Element) -> Any:
     return shown or cell.get(f"{_OFFICE}string-value") or None
 
 
-def _words(element: Element) -> str:
+def _ods_text(element: Element) -> str:
     if element.tag in (f"{_TEXT}s", f"{_TEXT}tab", f"{_TEXT}line-break"):
         return " "
-    return (element.text or "") + "".join(_words(part) + (part.tail or "") for part in element)
+    return (element.text or "") + "".join(_ods_text(part) + (part.tail or "") for part in element)
 
 
-def _rows(stored: Stored, merges: list[Merge]) -> Iterator[list[Any]]:
+def _ods_rows(stored: StoredRows, merges: list[Merge]) -> Iterator[list[Any]]:
     top = 0
     for runs, repeats in stored:
         limits.check_shape(top + repeats, max(sum(run[1] for run in runs), 1))
