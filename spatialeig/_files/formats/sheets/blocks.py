@@ -1,4 +1,10 @@
-"""Splitting delimited text into cells, a block of rows at a time."""
+"""Splitting delimited text into cells, a block of rows at a time.
+
+The cells are cut with NumPy into one Arrow array, and not by `pyarrow.csv`. That reader cannot take
+over the typing, as it reads 007 as 7 and 0x1F as 31. As a mere splitter it wants rows of one
+length, and drops a stray quotation mark silently. It also pays for each column: with it, a read
+took twice the processor time at 200 columns, and four times at 20,000.
+"""
 
 import codecs
 import csv
@@ -15,7 +21,8 @@ from ...._base.arrays import Array
 from ... import limits
 
 BLOCK_BYTES = 2**19  # small enough for the processor's cache, large enough for threads to pay
-_QUOTE, _NEWLINE = b'"\n'
+_QUOTE = ord('"')
+_NEWLINE = ord("\n")
 
 
 @dataclass
@@ -34,12 +41,15 @@ class Unsplittable(Exception):
 
 
 def block_at(content: bytes, start: int, delimiter: str, quoted: bool = True) -> Block:
+    """The whole rows in about `BLOCK_BYTES` from `start`. Unless `quoted`, a " is plain text."""
     end = _line_end(content, start + BLOCK_BYTES)
     data = _plain_lines(content[start:end])
-    if end - start > BLOCK_BYTES + limits.COLUMNS:
-        _check_width(data[data.rfind(b"\n", 0, -1) + 1 :], delimiter)
-    block = _at_every_delimiter(data, end, delimiter, quoted) if delimiter.isascii() else None
-    block = block or _minding_quotes(content, start, end, delimiter)
+    if end - start > BLOCK_BYTES + limits.COLUMNS:  # the last line could have too many cells
+        last_line = data[data.rfind(b"\n", 0, -1) + 1 :]
+        _check_width(last_line, delimiter)
+    block = _split_at_every_delimiter(data, end, delimiter, quoted) if delimiter.isascii() else None
+    if block is None:
+        block = _split_minding_quotes(content, start, end, delimiter)
     if b" " in data or b"\t" in data:
         block.cells = pc.ascii_trim_whitespace(block.cells)
     return block
@@ -61,6 +71,7 @@ def _line_end(content: bytes, start: int) -> int:
 
 
 def _plain_lines(data: bytes) -> bytes:
+    """The lines without a byte order mark, each ending in a bare line feed."""
     data = data.removeprefix(codecs.BOM_UTF8).replace(b"\r", b"")
     return data if data.endswith(b"\n") else data + b"\n"
 
@@ -73,21 +84,28 @@ def _check_width(line: bytes, delimiter: str) -> None:
         limits.check_shape(1, bare.count(delimiter.encode()) + 1)
 
 
-def _at_every_delimiter(data: bytes, end: int, delimiter: str, quoted: bool) -> Block | None:
-    """The quick way, unless quotes do more than wrap whole cells."""
-    data = data.replace(b"\t", b" ") if delimiter == " " else data
+def _split_at_every_delimiter(data: bytes, end: int, delimiter: str, quoted: bool) -> Block | None:
+    """The block, split all at once; or None if quotes do more than wrap whole cells.
+
+    An Arrow array of text is all its characters in one buffer, and the offsets between its cells.
+    For "ab,c" those are "abc" and [0, 2, 3].
+    """
+    if delimiter == " ":
+        data = data.replace(b"\t", b" ")
     codes = np.frombuffer(data, np.uint8)
+    is_line_end = codes == _NEWLINE
+    stops = np.flatnonzero(is_line_end | (codes == ord(delimiter)))  # the byte after each cell
+    last_cells = np.searchsorted(stops, np.flatnonzero(is_line_end))  # of the rows
+
+    # Cell i has i separators before it, so without them it ends at stops[i] − i.
     dropped = delimiter.encode() + b"\n"
-    breaks = codes == _NEWLINE
-    stops = np.flatnonzero(breaks | (codes == ord(delimiter)))
-    last = np.searchsorted(stops, np.flatnonzero(breaks))  # of each row's cells
-    offsets = np.zeros(len(stops) + 1, dtype=np.int64)  # of the cells, once the delimiters are gone
+    offsets = np.zeros(len(stops) + 1, dtype=np.int64)
     np.subtract(stops, np.arange(len(stops)), out=offsets[1:])
     if delimiter == " ":  # a run of spaces is one gap
-        real = np.diff(offsets) > 0
-        last = np.cumsum(real)[last] - 1
-        stops = stops[real]
-        offsets = offsets[np.r_[True, real]]
+        is_cell = np.diff(offsets) > 0
+        last_cells = np.cumsum(is_cell)[last_cells] - 1
+        stops = stops[is_cell]
+        offsets = offsets[np.r_[True, is_cell]]
     if quoted and b'"' in data:
         sizes = np.diff(offsets)
         wrapped = (sizes > 1) & (codes[stops - sizes] == _QUOTE) & (codes[stops - 1] == _QUOTE)
@@ -95,20 +113,25 @@ def _at_every_delimiter(data: bytes, end: int, delimiter: str, quoted: bool) -> 
             return None
         offsets[1:] -= 2 * np.cumsum(wrapped)
         dropped += b'"'
-    buffers = pa.py_buffer(offsets), pa.py_buffer(data.translate(None, dropped))
-    cells = pa.LargeStringArray.from_buffers(len(stops), *buffers)
-    return Block(cells, np.diff(last, prepend=-1), end)
+
+    characters = data.translate(None, dropped)
+    cells = pa.LargeStringArray.from_buffers(
+        len(stops), pa.py_buffer(offsets), pa.py_buffer(characters)
+    )
+    return Block(cells, np.diff(last_cells, prepend=-1), end)
 
 
-def _minding_quotes(content: bytes, start: int, end: int, delimiter: str) -> Block:
-    """A quoted cell may hold line breaks, so this reads on until its row is complete."""
+def _split_minding_quotes(content: bytes, start: int, end: int, delimiter: str) -> Block:
+    """The block, split row by row. It runs past `end` if a quoted cell holds line breaks there."""
     position = start
     rows = []
 
     def lines() -> Iterator[str]:
         nonlocal position
         while position < len(content):
-            line = content[position : (position := _line_end(content, position))]
+            line_end = _line_end(content, position)
+            line = content[position:line_end]
+            position = line_end
             yield _plain_lines(line).decode()
 
     try:
