@@ -24,7 +24,8 @@ if reader == "ours":
 else:
     read = lambda source, **options: pd.read_csv(source[-1], **options)
 read([io.StringIO("x,y,v\\n0,0,1.5\\n1,0,2\\n0,1,3")])
-before, start = psutil.Process().memory_info().rss, time.perf_counter()
+before = psutil.Process().memory_info().rss
+start = time.perf_counter()
 read(paths, **options)
 seconds = time.perf_counter() - start
 if sys.platform == "linux":  # getrusage would count the parent's peak too
@@ -47,12 +48,13 @@ def compare(name: str, *tables: pd.DataFrame, goal: bool = False, **spelling) ->
         paths = [Path(folder, f"{number}.csv") for number in range(len(tables))]
         for table, path in zip(tables, paths, strict=True):
             table.to_csv(path, index=False, na_rep="NA", **spelling)
-        name, repeats = f"{name}, {paths[-1].stat().st_size / 1e6:.0f} MB", 3 if goal else 1
+        name = f"{name}, {paths[-1].stat().st_size / 1e6:.0f} MB"
+        repeats = 3 if goal else 1
         ours = measured("ours", paths, {}, repeats)
         theirs = measured("pandas", paths, spelling, repeats)
     at_most(name, ours[0], theirs[0], "read_csv", 5 if goal else None)
     ratio = ours[1] / theirs[1]
-    verdict = f" (goal ≤ 3×: {'met' if ratio <= 3 else 'MISSED'})" * goal
+    verdict = f" (goal ≤ 3×: {'met' if ratio <= 3 else 'MISSED'})" if goal else ""
     print(f"  memory: {ours[1] / 1e6:,.0f} MB, {ratio:.2f}× ({theirs[1] / 1e6:,.0f} MB){verdict}")
 
 

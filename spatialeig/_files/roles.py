@@ -10,7 +10,7 @@ from .._base.arrays import orthonormal, project_off
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
 from .._study.study import Role
-from .clues.axes import Doubt, axis_of, named_pairs
+from .clues.coordinates import Doubt, axis_of, named_pairs
 from .clues.values import NumericSummary, float_blocks, numeric_names, numeric_summaries
 from .clues.words import (
     ENVIRONMENT,

@@ -1,22 +1,166 @@
-"""Finding the columns that hold the coordinates, by their names and their cells."""
+"""Finding the columns that hold the coordinates: first by their names, then by their cells."""
 
 import re
-from collections.abc import Hashable
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from enum import IntEnum
+from typing import NamedTuple
 
 import pandas as pd
 
 from ..._base.errors import listing
 from .angles import Angle, parse_angle, parse_pair
-from .axes import AxisPair, Doubt, named_pairs
 from .values import text_columns
-from .words import has_word, vocabulary, words
+from .words import SAMPLES, has_word, vocabulary, words
 
+_AXES = {
+    ("degrees", "x"): vocabulary(
+        """lon long lng longi longitude longitud longitudine lange laenge langengrad laengengrad
+        lengtegraad lengdegrad längdgrad długość dlugosc délka boylam pituusaste долгота 经度 経度
+        經度 경도"""
+    ),
+    ("degrees", "y"): vocabulary(
+        """lat lati latitude latitud latitudine breite breitengrad breedtegraad breddegrad
+        breddgrad szerokość šířka enlem leveysaste широта 纬度 緯度 위도"""
+    ),
+    ("letters", "x"): vocabulary("x"),
+    ("letters", "y"): vocabulary("y"),
+    ("eastings", "x"): vocabulary("easting eastings rechtswert ostwert abscisse"),
+    ("eastings", "y"): vocabulary("northing northings hochwert nordwert ordonnée"),
+    ("compass", "x"): vocabulary("east e ew este est ost leste oost"),
+    ("compass", "y"): vocabulary("north n ns norte nord noord"),
+    ("cells", "x"): vocabulary("col column"),
+    ("cells", "y"): vocabulary("row"),
+}
+_AXIS_OF = {word: axis for axis, names in _AXES.items() for word in names}
+UNITS = vocabulary("m km cm ft")
+# Words that stand beside an axis without changing what it means.
+_ABOUT = UNITS | vocabulary(
+    """utm coord coords coordinate coordinates coordenada koord koordinate pos position centroid
+    cent center centre mid gps geo geog geographische dec decimal dd deg degree degrees wgs wgs84
+    etrs89 nad83 proj projected grid map lambert l93 rd bng osgb gk lv95 lv03 g"""
+)
+_GLUE = "|".join(sorted(_ABOUT - {"g"} | {"point", "site", "plot", "loc", "intpt"}))
+_GLUED = re.compile(
+    rf"({_GLUE})?(x|y|e|n|lon|long|lat|longitude|latitude|east|north)({_GLUE})?(\d*)"
+)
+_SUBDIVISIONS = vocabulary("min minute minutes sec second seconds")
 _PLACE = vocabulary(
     "coordinates coordinate coords coord coordenadas koordinaten location position gps geometry xy"
 )
 _MINUTES = vocabulary("min mins minute minutes m")
 _SECONDS = vocabulary("sec secs second seconds s")
 _DEGREES = vocabulary("deg degree degrees d grad")
+
+
+class Doubt(IntEnum):
+    """How doubtful it is that two names mean coordinates. The least doubtful pair is used."""
+
+    BARE_DEGREES = 0  # lon, lat
+    PLAIN_DEGREES = 1  # site_lon, site_lat
+    PLAIN_PLANAR = 2  # x, y; utm_e, utm_n
+    IN_LONGER_NAME = 3  # nest_lon, nest_lat
+    LAST_RESORT = 4  # lon_min, lat_min; col, row
+    MUST_ASK = 5  # x1, y1
+
+
+class AxisName(NamedTuple):
+    """A column's name, taken apart."""
+
+    kind: str  # the family of names, as in _AXES
+    axis: str  # "x" or "y"
+    other_words: tuple[str, ...]
+
+
+class AxisPair(NamedTuple):
+    """Two columns that are named as coordinates are."""
+
+    x: Hashable
+    y: Hashable
+    degrees: bool
+    doubt: Doubt
+
+    @property
+    def certain(self) -> bool:
+        return self.doubt < Doubt.MUST_ASK
+
+
+def axis_of(name: Hashable) -> AxisName | None:
+    """The axis that a name speaks of, if any.
+
+    >>> axis_of("station_longitude_deg")
+    AxisName(kind='degrees', axis='x', other_words=('station', 'deg'))
+    >>> tuple(axis_of("UTMN")), axis_of("latency")
+    (('compass', 'y', ('utm',)), None)
+    """
+    said = words(name)
+    if said in (("coords", "x1"), ("coords", "x2")):  # as R's sp names them
+        return AxisName("letters", "x" if said[1] == "x1" else "y", ("coords",))
+    split: list[str] = []
+    for word in said:
+        glued = None if word in _AXIS_OF else _GLUED.fullmatch(word)
+        split += filter(None, glued.groups()) if glued else [word]
+    found = sorted((word for word in split if word in _AXIS_OF), key=len, reverse=True)
+    if not found:
+        joined = "".join(said)  # Xshift and Yshift
+        return AxisName("letters", joined[0], (joined[1:],)) if joined[:1] in ("x", "y") else None
+    kind, axis = _AXIS_OF[found[0]]
+    dropped = {word for word in found if _AXIS_OF[word][1] == axis}
+    if kind == "degrees":
+        dropped |= {"n", "s", "e", "w", "north", "south", "east", "west"}
+    return AxisName(kind, axis, tuple(word for word in split if word not in dropped))
+
+
+def named_pairs(names: Iterable[Hashable]) -> list[AxisPair]:
+    """All pairs, the likeliest first. Partners share their other words.
+
+    >>> [pair[:2] for pair in named_pairs(["X", "lat-grid", "long-grid", "x", "y", "lat", "lon"])]
+    [('lon', 'lat'), ('long-grid', 'lat-grid'), ('x', 'y'), ('X', 'y')]
+    """
+    groups: dict[tuple[str, tuple[str, ...]], dict[str, list[Hashable]]] = defaultdict(
+        lambda: {"x": [], "y": []}
+    )
+    for name in names:
+        if found := axis_of(name):
+            kind, axis, rest = found
+            groups[kind, rest][axis].append(name)
+    pairs = [
+        AxisPair(x, y, kind == "degrees", _doubt(kind, set(rest)))
+        for (kind, rest), group in groups.items()
+        for x in group["x"][:3]
+        for y in group["y"][:3]
+    ]
+    lone = {
+        axis: [
+            name for (kind, _), group in groups.items() if kind == "degrees" for name in group[axis]
+        ]
+        for axis in "xy"
+    }
+    # The only longitude goes with the only latitude, as "Long (deg)" does with "Lat".
+    if len(lone["x"]) == len(lone["y"]) == 1 and not any(pair.degrees for pair in pairs):
+        pairs.append(AxisPair(lone["x"][0], lone["y"][0], True, Doubt.IN_LONGER_NAME))
+    # R calls a column of row numbers X, so x and y are likelier partners than X and y.
+    return sorted(pairs, key=lambda p: (p.doubt, str(p.x).islower() != str(p.y).islower()))
+
+
+def _doubt(kind: str, rest: set[str]) -> Doubt:
+    """The doubt about a pair of this kind, whose names share the words in `rest`."""
+    plain = all(word in _ABOUT or word in SAMPLES for word in rest if not word.isdigit())
+    if kind == "degrees":
+        if not rest:
+            return Doubt.BARE_DEGREES
+        if plain:
+            return Doubt.PLAIN_DEGREES
+        return Doubt.LAST_RESORT if rest & _SUBDIVISIONS else Doubt.IN_LONGER_NAME
+    if kind == "cells":
+        return Doubt.LAST_RESORT if plain else Doubt.MUST_ASK
+    if rest and all(word.isdigit() for word in rest):  # x1 and y1 are variables as often as not
+        return Doubt.MUST_ASK
+    if plain:
+        return Doubt.PLAIN_PLANAR
+    if kind == "eastings" or rest & (_ABOUT - UNITS - {"g"}):
+        return Doubt.IN_LONGER_NAME
+    return Doubt.MUST_ASK
 
 
 def coordinate_columns(frame: pd.DataFrame, notes: list[str]) -> list[Hashable]:

@@ -9,8 +9,7 @@ import pandas as pd
 
 from ..._base.errors import InputError, listing
 from ..clues.angles import parse_angle, parse_pair
-from ..clues.axes import axis_of
-from ..clues.coordinates import subdivisions
+from ..clues.coordinates import axis_of, subdivisions
 from ..clues.words import has_word, vocabulary
 
 

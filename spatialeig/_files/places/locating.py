@@ -15,8 +15,14 @@ from ..._study.sites.convert import degree_columns
 from ..._study.sites.crs import crs_text, is_angular, parsed
 from ..._study.sites.shapes import repaired
 from ..._study.sites.times import as_times
-from ..clues.axes import UNITS, axis_of, named_pairs
-from ..clues.coordinates import coordinate_columns, is_written_angle, subdivisions
+from ..clues.coordinates import (
+    UNITS,
+    axis_of,
+    coordinate_columns,
+    is_written_angle,
+    named_pairs,
+    subdivisions,
+)
 from ..clues.values import numeric_names
 from ..clues.words import TIMES, words
 from ..parts import Table, find_column

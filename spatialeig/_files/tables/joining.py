@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._base.errors import AmbiguousInput, InputError, count, listing, warn
 from ..._base.labels import loose
-from ..clues.axes import axis_of
+from ..clues.coordinates import axis_of
 from ..clues.values import holds_labels, is_text
 from ..clues.words import TAXA, has_word, names_a_time, vocabulary
 from ..parts import ROW_NAMES, Table

@@ -11,8 +11,7 @@ from ..._base.arrays import Array
 from ..._base.errors import InputError, count, listing
 from ..._base.labels import loose
 from .. import limits
-from ..clues.axes import Doubt, named_pairs
-from ..clues.coordinates import coordinate_columns, subdivisions
+from ..clues.coordinates import Doubt, coordinate_columns, named_pairs, subdivisions
 from ..clues.values import is_text, numeric_names, numeric_summaries
 from ..clues.words import TAXA, has_word, names_a_key, names_a_time, vocabulary, words
 from ..formats.sheets.cells import EXACT_INTEGERS

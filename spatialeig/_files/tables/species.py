@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from ..clues.axes import named_pairs
+from ..clues.coordinates import named_pairs
 from ..clues.values import NumericSummary, numeric_summaries
 from ..clues.words import (
     ENVIRONMENT,

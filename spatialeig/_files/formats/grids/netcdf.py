@@ -14,7 +14,7 @@ from ...._base.errors import InputError, count, listing
 from ...._study.sites.cf import Placement, bounds_of, declared_crs, grid_mapping, placement
 from ...._study.sites.convert import degree_columns
 from ... import limits
-from ...clues.axes import named_pairs
+from ...clues.coordinates import named_pairs
 from ...parts import Reading, Table
 from .conventions import dates_of, decoded, holds_dates, is_typed_by_pandas, valid_values
 from .levels import at_chosen_levels, is_time
