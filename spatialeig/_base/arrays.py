@@ -1,15 +1,11 @@
 """Small numerical tools that every step shares."""
 
-import os
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, suppress
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 from .errors import InputError
 
@@ -26,7 +22,6 @@ DENSE_SITES = 12_000  # an n × n matrix takes 1.2 GB here, and its decompositio
 BLOCK = 2_000_000  # numbers held at once by work that proceeds in blocks
 _MOST_NUMBERS = 750_000_000  # 6 GB, which a laptop can still spare
 GB_PER_NUMBER = 8e-9
-_THREADED_SITES = 600  # below it, waking a second BLAS thread costs more than it saves
 
 # What is left of a column, relative to its length, when only rounding tells it from the others.
 RANK_TOLERANCE = 1e-10
@@ -107,38 +102,3 @@ def require_memory(n_numbers: float, job: str, remedy: str) -> None:
             f"{job} needs about {GB_PER_NUMBER * n_numbers:,.0f} GB; "
             f"the limit is {GB_PER_NUMBER * _MOST_NUMBERS:.0f}. {remedy}"
         )
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    """The controller of the loaded thread pools. Finding them is slow, so it is done once."""
-    return ThreadpoolController()
-
-
-def threads_for(n: int) -> AbstractContextManager[Any]:
-    """Use no more BLAS threads than there are free cores, and one on a small problem.
-
-    There, waking a second costs more than the work. And threads wait for each other by spinning,
-    so one that has to share its core with another process stalls them all, tenfold or more.
-    """
-    if n < _THREADED_SITES:
-        return one_thread()
-    pools = _blas().select(user_api="blas").info()
-    allowed = min((pool["num_threads"] for pool in pools), default=1)
-    n_cores = os.cpu_count() or 1
-    free = max(n_cores - _others_running(), 1)
-    return _blas().limit(limits=free if free < allowed else None, user_api="blas")
-
-
-def _others_running() -> int:
-    """The threads that want a core at this moment, beside this one; 0 where that is not told."""
-    with suppress(OSError, ValueError, IndexError):
-        # Linux's fourth field is "running/existing".
-        fields = Path("/proc/loadavg").read_text().split()
-        running = fields[3].partition("/")[0]
-        return int(running) - 1
-    return 0
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    return _blas().limit(limits=1, user_api="blas")

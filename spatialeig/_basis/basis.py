@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array, frozen, one_thread, require_memory, threads_for
+from .._base.arrays import Array, frozen, require_memory
 from .._base.display import Printable
 from .._base.errors import InputError, choice, count, listing, warn, whole
 from .._base.hooks import hooked
 from .._base.labels import alignment, site_coordinate
 from .._base.tables import covariate_matrix
+from .._base.threads import one_thread, threads_for
 from .._base.types import Values
 from .._study.arguments import Coordinates, as_study
 from .._study.sites.points import PointSites

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._base.arrays import Array, Matrix, require_dense, threads_for
+from .._base.arrays import Array, Matrix, require_dense
+from .._base.threads import threads_for
 
 TIED = 1e-8  # eigenvalues this close, relative to the largest, are one eigenvalue
 

@@ -13,9 +13,9 @@ from .._base.arrays import (
     Matrix,
     orthonormal,
     project_off,
-    threads_for,
 )
 from .._base.errors import InputError
+from .._base.threads import threads_for
 from .._study.sites.base import Sites
 from ..weights._network import Network
 from .dense import TIED, Spectrum, centred_spectrum

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.arrays import Seed, threads_for
+from .._base.arrays import Seed
 from .._base.display import Printable, p_text
 from .._base.errors import InputError
+from .._base.threads import threads_for
 from .._base.types import Values
 from .._basis.basis import Basis, vectors_of
 from .._study.arguments import or_study

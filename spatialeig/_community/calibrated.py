@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array, Seed, threads_for
+from .._base.arrays import Array, Seed
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, whole
 from .._base.progress import listening
+from .._base.threads import threads_for
 from .._base.types import Progress, Values
 from .._basis.basis import Basis
 from .._diagnostics.permutation import step_down

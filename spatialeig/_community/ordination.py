@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array, Seed, frozen, project_off, threads_for
+from .._base.arrays import Array, Seed, frozen, project_off
 from .._base.display import Printable
 from .._base.errors import InputError, choice, whole
 from .._base.hooks import hooked
 from .._base.labels import numbers
+from .._base.threads import threads_for
 from .._base.types import Values
 from .places import Places
 from .tables import Community, Explanatory, Predictors, Responses, beyond

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array, Seed, orthonormal, threads_for
+from .._base.arrays import Array, Seed, orthonormal
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, whole
 from .._base.hooks import hooked
 from .._base.progress import listening
+from .._base.threads import threads_for
 from .._base.types import Progress, Values
 from .._basis.basis import Basis, vectors_of
 from .._basis.dense import tie_numbers

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array, Seed, threads_for
+from .._base.arrays import Array, Seed
 from .._base.display import Printable
 from .._base.errors import InputError, whole
 from .._base.hooks import hooked
+from .._base.threads import threads_for
 from .._base.types import Values
 from .._basis.basis import Basis, vector_numbers, vectors_of
 from .._diagnostics.permutation import corrected_p

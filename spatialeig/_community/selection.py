@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array, Seed, column_dots, orthonormal, project_off, threads_for
+from .._base.arrays import Array, Seed, column_dots, orthonormal, project_off
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, count, probability, whole
 from .._base.hooks import hooked
 from .._base.progress import listening, silent
+from .._base.threads import threads_for
 from .._base.types import Progress, Values
 from .._basis.basis import Basis, require_basis, vectors_of
 from .._diagnostics.strata import Exchangeability, Stratum

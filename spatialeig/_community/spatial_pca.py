@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._base.arrays import Array, Matrix, Seed, column_dots, frozen, threads_for
+from .._base.arrays import Array, Matrix, Seed, column_dots, frozen
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, choice, count, whole
 from .._base.hooks import hooked
+from .._base.threads import threads_for
 from .._base.types import Values
 from .._basis.basis import Basis
 from .._diagnostics.permutation import permutation_p, permuted

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import DENSE_SITES, Array, Seed, project_off, threads_for
+from .._base.arrays import DENSE_SITES, Array, Seed, project_off
 from .._base.errors import InputError, probability, quiet, whole
 from .._base.ftest import f_test_p
 from .._base.progress import listening, reporting
+from .._base.threads import threads_for
 from .._base.types import Progress, Values
 from .._basis.basis import Basis
 from .._filter.fitting import spatial_filter

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from typing_extensions import TypeAliasType
 
-from .._base.arrays import Array, column_dots, orthonormal, project_off, threads_for
+from .._base.arrays import Array, column_dots, orthonormal, project_off
 from .._base.errors import InputError, TooFewSites, count, listing
 from .._base.labels import labelled, numbers
 from .._base.tables import code_columns, require_table
+from .._base.threads import threads_for
 from .._base.types import Values
 from .._basis.basis import Basis, vectors_of
 from .._diagnostics.strata import Exchangeability, Stratum

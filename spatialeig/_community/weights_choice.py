@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Seed, threads_for
+from .._base.arrays import Seed
 from .._base.display import Printable
 from .._base.errors import InputError, probability, whole
 from .._base.progress import listening
+from .._base.threads import threads_for
 from .._base.types import Progress, Values
 from .._basis.basis import Basis, mem, vectors_of
 from .._diagnostics.permutation import extremeness, permutation_p

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from .._base.arrays import Array, Seed, column_dots, threads_for
+from .._base.arrays import Array, Seed, column_dots
 from .._base.errors import InputError, choice, probability
+from .._base.threads import threads_for
 from .._base.types import PerRow, Values
 from .._study.arguments import Coordinates, columns_of
 from .._study.sites.base import Sites, separation_name

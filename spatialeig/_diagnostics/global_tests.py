@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array, Seed, column_dots, orthonormal, project_off, threads_for
+from .._base.arrays import Array, Seed, column_dots, orthonormal, project_off
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, choice, listing, warn, whole
 from .._base.hooks import hooked
 from .._base.labels import in_order, numbers
 from .._base.tables import covariate_matrix
+from .._base.threads import threads_for
 from .._base.types import PerRow
 from .._study.arguments import columns_of
 from .._study.study import Study

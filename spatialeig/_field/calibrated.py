@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base.arrays import Array, Seed, orthonormal, project_off, threads_for
+from .._base.arrays import Array, Seed, orthonormal, project_off
 from .._base.errors import InputError, choice, probability, warn
 from .._base.progress import listening
 from .._base.tables import in_words
+from .._base.threads import threads_for
 from .._base.types import PerRow, Progress
 from .._model.design import Formula
 from .._model.setting import Setting

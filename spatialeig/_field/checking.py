@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base.arrays import Array, Seed, orthonormal, project_off, require_dense, threads_for
+from .._base.arrays import Array, Seed, orthonormal, project_off, require_dense
 from .._base.display import Printable
 from .._base.errors import InputError, probability, quiet, whole
 from .._base.ftest import f_test_p
 from .._base.progress import reporting
+from .._base.threads import threads_for
 from .._base.types import PerRow, Progress
 from .._basis.basis import Basis, mem
 from .._filter.fitting import spatial_filter

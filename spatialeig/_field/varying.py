@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array, threads_for
+from .._base.arrays import Array
 from .._base.display import Printable
 from .._base.errors import InputError, count, listing, probability
 from .._base.hooks import hooked
 from .._base.progress import listening
+from .._base.threads import threads_for
 from .._base.types import PerRow, Progress
 from .._basis.eigenfunctions import points_like
 from .._model.design import Formula, new_offset, new_rows

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Seed, one_thread, threads_for
+from .._base.arrays import Seed
 from .._base.errors import InputError, choice, count, listing, probability, warn, whole
 from .._base.progress import listening
 from .._base.tables import require_table
+from .._base.threads import one_thread, threads_for
 from .._base.types import PerRow, Progress, Values
 from .._basis.basis import (
     Basis,

@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import Array, Seed, threads_for
+from .._base.arrays import Array, Seed
 from .._base.errors import InputError
+from .._base.threads import threads_for
 from .._base.types import Values
 from .._basis.basis import Basis, vectors_of
 from .._diagnostics.classes import class_edges

@@ -7,8 +7,9 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.arrays import Array, threads_for
+from .._base.arrays import Array
 from .._base.errors import whole
+from .._base.threads import threads_for
 from .._base.types import Values
 from .._basis.basis import vector_names
 from .._basis.eigenfunctions import positive_eigenfunctions

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from .._base.arrays import Array, orthonormal, threads_for
+from .._base.arrays import Array, orthonormal
+from .._base.threads import threads_for
 from .._base.types import Progress
 from .._basis.dense import canonical, centred_spectrum, tie_numbers
 from .._field.fitting import Field, fit_field

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import Array, require_memory, threads_for
+from .._base.arrays import Array, require_memory
 from .._base.errors import whole
+from .._base.threads import threads_for
 from .._basis import landmarks as marks
 from .._basis.eigenfunctions import Eigenfunctions, positive_eigenfunctions
 from .._model.crossvalidation import PenalisedFit, Problem, cross_validate, fit_at, from_products

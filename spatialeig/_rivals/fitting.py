@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .._base.arrays import threads_for
 from .._base.errors import InputError, choice, listing
+from .._base.threads import threads_for
 from .._base.types import PerRow
 from .._model.design import Formula
 from .._model.setting import Setting

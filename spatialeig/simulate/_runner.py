@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from .._base.arrays import Array, one_thread
+from .._base.arrays import Array
 from .._base.errors import InputError, choice, probability, quiet, whole
 from .._base.progress import reporting
+from .._base.threads import one_thread
 from .._base.types import Progress
 from ._methods import BUILT_IN
 

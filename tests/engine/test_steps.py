@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import spatialeig as se
-from spatialeig._base.arrays import threads_for
+from spatialeig._base.threads import threads_for
 from support import close, same, scattered
 
 
@@ -48,7 +48,7 @@ def test_a_nearly_exact_fit_keeps_its_digits():
 )
 def test_blas_threads_leave_busy_cores_alone(others, allowed, used, monkeypatch):
     monkeypatch.setattr("os.cpu_count", lambda: 2)
-    monkeypatch.setattr("spatialeig._base.arrays._others_running", lambda: others)
+    monkeypatch.setattr("spatialeig._base.threads._others_running", lambda: others)
     with threadpool_limits(allowed), threads_for(5_000):
         threads = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
     same(threads, used)
