@@ -7,7 +7,8 @@ from . import datasets, plots, simulate, weights
 from ._base.errors import AmbiguousInput, InputError, SpatialWarning, TooFewSites, quiet
 from ._base.tables import in_words
 from ._basis.asymmetric import aem
-from ._basis.basis import Basis, mem
+from ._basis.basis import Basis
+from ._basis.mem import mem
 from ._community.association import association
 from ._community.calibrated import community_test
 from ._community.ordination import pca, rda

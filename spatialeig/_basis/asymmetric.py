@@ -18,7 +18,8 @@ from .._study.sites.points import PointSites
 from ..weights._core import Rule, network_of, on_sites
 from ..weights._network import link_matrix
 from .basis import Basis
-from .dense import TIED, canonical, centred_spectrum, tie_numbers
+from .canonical import TIED, canonical, tie_numbers
+from .dense import centred_spectrum
 
 
 def aem(

@@ -16,7 +16,7 @@ from .._base.farthest import FarthestFirst
 from .._base.matern import matern
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
-from .dense import signs
+from .canonical import signs
 from .landmarks import thinned
 
 _LANDMARKS = 1_000  # their kernel is decomposed in a fraction of a second

@@ -12,7 +12,8 @@ from .._study.sites.base import coords_of
 from .._study.sites.convert import point_sites
 from .._study.sites.points import PointSites
 from ..weights._kernels import Kernel
-from .dense import TIED, canonical, centred_spectrum, tie_numbers
+from .canonical import TIED, canonical, tie_numbers
+from .dense import centred_spectrum
 
 # A function is divided by its eigenvalue. Below this share of the largest, that amplifies noise.
 SMALLEST_EIGENVALUE = 1e-7

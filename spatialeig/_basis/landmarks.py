@@ -12,7 +12,8 @@ from .._base.farthest import FarthestFirst
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
 from ..weights._kernels import Kernel
-from .dense import Spectrum, signs
+from .canonical import signs
+from .dense import Spectrum
 from .eigenfunctions import SMALLEST_EIGENVALUE, Eigenfunctions, kernel_blocks, kernel_matrix
 
 _POOL = 20_000  # sites to pick from: enough to cover a study, and few enough to be quick

@@ -14,7 +14,8 @@ from .._base.arrays import Array, Matrix, orthonormal, project_off
 from .._study.sites.base import Sites
 from .._study.sites.contiguity import grid_cells
 from .._study.sites.points import PointSites
-from .dense import Spectrum, tie_numbers
+from .canonical import tie_numbers
+from .dense import Spectrum
 
 _SHORTEST_SIDE = 3  # the weights are read off a cell that has a neighbour on every side
 _ROUNDING = 1e-9  # what a sine transform may leave of a zero

@@ -18,7 +18,8 @@ from .._base.errors import InputError
 from .._base.threads import threads_for
 from .._study.sites.base import Sites
 from ..weights._network import Network
-from .dense import TIED, Spectrum, centred_spectrum
+from .canonical import TIED
+from .dense import Spectrum, centred_spectrum
 
 SOLVERS = ("auto", "dense", "sparse")
 _SPARSE_FROM = 1_500  # sites; below it, all vectors cost no more than a few

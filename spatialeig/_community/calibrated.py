@@ -13,7 +13,7 @@ from .._base.progress import listening
 from .._base.threads import threads_for
 from .._base.types import Progress, Values
 from .._basis.basis import Basis
-from .._diagnostics.permutation import step_down
+from .._diagnostics.p_values import step_down
 from .._samples.grouping import Grouping
 from .._study.arguments import Coordinates, or_study
 from .._study.sites.base import Sites

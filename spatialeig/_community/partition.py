@@ -15,7 +15,7 @@ from .._base.progress import listening
 from .._base.threads import threads_for
 from .._base.types import Progress, Values
 from .._basis.basis import Basis, vectors_of
-from .._basis.dense import tie_numbers
+from .._basis.canonical import tie_numbers
 from .._field.shared import shared_covariance
 from .._samples.samples import sites_of_weights
 from .calibrated import at_sites, overall_p

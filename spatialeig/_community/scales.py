@@ -14,7 +14,7 @@ from .._base.hooks import hooked
 from .._base.threads import threads_for
 from .._base.types import Values
 from .._basis.basis import Basis, vector_numbers, vectors_of
-from .._diagnostics.permutation import corrected_p
+from .._diagnostics.p_values import corrected_p
 from .._study.arguments import or_study
 from .._study.study import Study
 from .ordination import Ordination, rda

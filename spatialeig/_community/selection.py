@@ -14,7 +14,8 @@ from .._base.hooks import hooked
 from .._base.progress import listening, silent
 from .._base.threads import threads_for
 from .._base.types import Progress, Values
-from .._basis.basis import Basis, require_basis, vectors_of
+from .._basis.basis import Basis, vectors_of
+from .._basis.mem import require_basis
 from .._diagnostics.strata import Exchangeability, Stratum
 from .._filter.walks import first_lowest
 from .._study.arguments import or_study

@@ -14,7 +14,8 @@ from .._base.hooks import hooked
 from .._base.threads import threads_for
 from .._base.types import Values
 from .._basis.basis import Basis
-from .._diagnostics.permutation import permutation_p, permuted
+from .._diagnostics.p_values import permutation_p
+from .._diagnostics.permutation import permuted
 from .._samples.grouping import Grouping
 from .._study.arguments import or_study
 from .._study.study import Study

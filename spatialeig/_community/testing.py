@@ -12,7 +12,8 @@ from scipy import special
 from .._base.arrays import Array, Seed
 from .._base.errors import count
 from .._base.ftest import f_test_of_span
-from .._diagnostics.permutation import permutation_p, permuted
+from .._diagnostics.p_values import permutation_p
+from .._diagnostics.permutation import permuted
 from .._diagnostics.strata import Exchangeability, Stratum
 from .tables import Responses, beyond, narrowed
 

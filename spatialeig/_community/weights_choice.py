@@ -13,8 +13,9 @@ from .._base.errors import InputError, probability, whole
 from .._base.progress import listening
 from .._base.threads import threads_for
 from .._base.types import Progress, Values
-from .._basis.basis import Basis, mem, vectors_of
-from .._diagnostics.permutation import extremeness, permutation_p
+from .._basis.basis import Basis, vectors_of
+from .._basis.mem import mem
+from .._diagnostics.p_values import extremeness, permutation_p
 from ..weights._core import Weights
 from .places import Places
 from .selection import Forward, select_forward

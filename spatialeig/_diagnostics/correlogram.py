@@ -16,7 +16,8 @@ from .._study.sites.convert import as_sites
 from .classes import Classes, class_edges, distance_classes
 from .forms import Form
 from .global_tests import Null, choose_null, residualise
-from .permutation import corrected_p, holm, normal_p, permutation_p, permuted
+from .p_values import corrected_p, holm, normal_p, permutation_p
+from .permutation import permuted
 
 if TYPE_CHECKING:
     from .dataset import Correlogram

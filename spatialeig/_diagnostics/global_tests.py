@@ -19,7 +19,8 @@ from .._study.study import Study
 from ..weights._core import Rule, Weights, network_of
 from ..weights._default import require_weights
 from .forms import Form
-from .permutation import TAILS, normal_p, permutation_p, permuted
+from .p_values import TAILS, normal_p, permutation_p
+from .permutation import permuted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

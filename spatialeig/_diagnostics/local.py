@@ -12,7 +12,7 @@ from .._study.study import Study
 from ..weights._core import Weights, network_of
 from ..weights._default import require_weights
 from .global_tests import residualise
-from .permutation import benjamini_hochberg
+from .p_values import benjamini_hochberg
 
 _QUADRANTS = ["high-high", "high-low", "low-high", "low-low"]
 _ROUNDING = 1e-12  # what is left of a difference between equal sums, relative to them

@@ -14,7 +14,8 @@ from .._base.ftest import f_test_p
 from .._base.progress import reporting
 from .._base.threads import threads_for
 from .._base.types import PerRow, Progress
-from .._basis.basis import Basis, mem
+from .._basis.basis import Basis
+from .._basis.mem import mem
 from .._filter.fitting import spatial_filter
 from .._filter.result import workings_of
 from .._model.design import Formula

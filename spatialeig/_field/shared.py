@@ -7,7 +7,7 @@ import numpy as np
 from .._base.arrays import Array, require_dense
 from .._base.threads import threads_for
 from .._base.types import Progress
-from .._basis.dense import canonical, tie_numbers
+from .._basis.canonical import canonical, tie_numbers
 from .._study.sites.base import Sites
 from .fitting import Field, shared_field
 

@@ -9,7 +9,8 @@ from .._base.arrays import Array, Seed
 from .._base.errors import whole
 from .._base.labels import in_order, numbers, site_coordinate
 from .._base.types import PerRow
-from .._basis.basis import mem, vectors_of
+from .._basis.basis import vectors_of
+from .._basis.mem import mem
 from .._study.arguments import columns_of
 from .._study.sites.base import Sites
 from .._study.study import Study

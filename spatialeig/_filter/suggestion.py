@@ -9,7 +9,7 @@ import pandas as pd
 from .._base.errors import InputError, choice, quiet
 from .._base.progress import listening
 from .._base.types import PerRow, Progress
-from .._basis.basis import mem
+from .._basis.mem import mem
 from .._model.design import Formula
 from .._study.arguments import Coordinates, or_study
 from .._study.sites.base import Sites

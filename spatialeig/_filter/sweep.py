@@ -16,7 +16,8 @@ from .._base.hooks import hooked
 from .._base.progress import reporting
 from .._base.tables import require_table
 from .._base.types import Progress
-from .._basis.basis import Basis, mem
+from .._basis.basis import Basis
+from .._basis.mem import mem
 from .._model.design import Formula, read_model
 from .._study.arguments import table_of
 from .._study.study import Study

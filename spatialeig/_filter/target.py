@@ -11,7 +11,8 @@ from .._basis.basis import Basis
 from .._diagnostics.classes import class_edges, distance_classes
 from .._diagnostics.forms import Form
 from .._diagnostics.global_tests import Null, place_test, residual_test
-from .._diagnostics.permutation import holm, normal_p, permuted, step_down
+from .._diagnostics.p_values import holm, normal_p, step_down
+from .._diagnostics.permutation import permuted
 from .._diagnostics.strata import Exchangeability
 from .._samples.grouping import Grouping
 from .._study.sites.base import Sites

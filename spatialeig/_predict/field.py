@@ -9,7 +9,8 @@ from scipy import linalg, special
 from .._base.arrays import Array, orthonormal
 from .._base.threads import threads_for
 from .._base.types import Progress
-from .._basis.dense import canonical, centred_spectrum, tie_numbers
+from .._basis.canonical import canonical, tie_numbers
+from .._basis.dense import centred_spectrum
 from .._field.fitting import Field, fit_field
 from .._field.held_out import held_out
 from .._field.surfaces import Surfaces

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array, orthonormal
 from .._base.errors import InputError, choice, whole
-from .._basis.basis import mem
+from .._basis.mem import mem
 from .._filter.fitting import spatial_filter
 from .._filter.result import CAVEAT, SpatialFilter, workings_of
 from .._model.baseline import require_converged

@@ -18,7 +18,8 @@ from .._base.arrays import Array
 from .._base.errors import InputError, listing
 from .._base.labels import alignment, in_order
 from .._base.tables import require_columns, require_table
-from .._basis.basis import Basis, reordered_basis, require_basis
+from .._basis.basis import Basis, reordered_basis
+from .._basis.mem import require_basis
 from .._study.arguments import are_column_names, or_study, table_of
 from .._study.sites.base import Sites
 from .._study.sites.convert import as_sites, holds_geometries

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array, orthonormal
-from .._basis.dense import canonical, centred_spectrum
+from .._basis.canonical import canonical
+from .._basis.dense import centred_spectrum
 from .._study.sites.base import Sites
 from .._study.sites.contiguity import grid_cells
 from .._study.sites.convert import as_sites

@@ -9,7 +9,8 @@ from .._base.arrays import Seed
 from .._base.errors import InputError, whole
 from .._base.labels import numbers
 from .._base.types import Values
-from .._basis.basis import Basis, require_basis
+from .._basis.basis import Basis
+from .._basis.mem import require_basis
 from .._study.sites.times import as_times
 from .._study.study import Study
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import InputError
-from .._basis.basis import mem
+from .._basis.mem import mem
 from .._community.association import association
 from .._community.ordination import rda
 from .._field.calibrated import calibrated_test
