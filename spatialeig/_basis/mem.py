@@ -18,7 +18,7 @@ from .._study.sites.points import PointSites
 from .._study.study import Study
 from ..weights._core import (
     ALL_VECTORS_SITES,
-    LEADING,
+    DEFAULT_VECTORS,
     Weights,
     network_of,
     rule_of,
@@ -118,8 +118,8 @@ def _default_k(weights: Weights, autocorrelation: str, is_study: bool) -> int | 
     if is_broad and autocorrelation == "positive":  # these grow as needed
         return None
     if is_study:
-        return None if autocorrelation == "all" else LEADING
-    return LEADING if is_broad else None
+        return None if autocorrelation == "all" else DEFAULT_VECTORS
+    return DEFAULT_VECTORS if is_broad else None
 
 
 def _guesses(near: Basis, labels: pd.Index, k: int | None) -> Array:
@@ -196,7 +196,7 @@ def _from_broad_patterns(weights: Weights, design: Array, k: int | None, is_part
     """Those of the first k smooth patterns that have a positive Moran's I on the links."""
     network = network_of(weights)
     assert network.sites is not None
-    wanted = k or LEADING
+    wanted = k or DEFAULT_VECTORS
     require_memory(weights.n * min(wanted, MOST_BROAD), "This basis", "Ask for fewer vectors.")
     vectors = broad_vectors(network.sites, design, wanted)
     moran = network.moran_of(vectors)

@@ -12,7 +12,7 @@ from .._base.labels import numbers
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
 from ..weights._network import link_matrix
-from .forms import Form
+from .forms import QuadraticForm
 
 _MOST_PAIRS = 3_000_000  # by default: a large study gets its shorter distances only
 _KEPT = 3  # sets of classes remembered per set of sites
@@ -26,13 +26,13 @@ _TREE_CLASSES = 8  # fewer, since most pairs of tips lie at the few deepest spli
 
 
 @dataclass(frozen=True, eq=False)
-class Classes:
+class DistanceClasses:
     """Class k holds the pairs with edges[k] < distance ≤ edges[k + 1]."""
 
     edges: Array
     pairs: Array
     distance: Array  # the mean within each class
-    forms: list[Form | None]  # Moran's I for each class that has pairs
+    forms: list[QuadraticForm | None]  # Moran's I for each class that has pairs
 
 
 def class_edges(
@@ -125,7 +125,7 @@ def _equal_counts(sites: Sites, limit: float, n_classes: int) -> Array:
     return np.r_[0, upper[is_distinct]]
 
 
-def distance_classes(sites: Sites, edges: Array) -> Classes:
+def distance_classes(sites: Sites, edges: Array) -> DistanceClasses:
     """The pairs sorted into these classes. The sites remember the last few results."""
     known = sites.memo.setdefault("classes", {})
     key = edges.tobytes()
@@ -137,7 +137,7 @@ def distance_classes(sites: Sites, edges: Array) -> Classes:
     return found
 
 
-def _sort_pairs(sites: Sites, edges: Array) -> Classes:
+def _sort_pairs(sites: Sites, edges: Array) -> DistanceClasses:
     """The classes' pairs, without those of two samples at one place."""
     links = sites.within(edges[-1])
     links = links.where(sites.place[links.first] != sites.place[links.second])
@@ -147,16 +147,16 @@ def _sort_pairs(sites: Sites, edges: Array) -> Classes:
     n_classes = len(edges) - 1
     pairs = np.zeros(n_classes, dtype=int)
     distance = (edges[:-1] + edges[1:]) / 2  # an empty class keeps its middle
-    forms: list[Form | None] = [None] * n_classes
+    forms: list[QuadraticForm | None] = [None] * n_classes
     for k in range(n_classes):
         inside = class_of_link == k
         pairs[k] = np.count_nonzero(inside)
         if pairs[k]:
             distance[k] = lengths[inside].mean()
-            forms[k] = Form(link_matrix(len(sites), links.where(inside), 1.0))
+            forms[k] = QuadraticForm(link_matrix(len(sites), links.where(inside), 1.0))
     if not pairs.any():
         raise InputError(
             f"No pair of sites lies between {edges[0]:.4g} and {edges[-1]:.4g}. Distances here "
             f"run from {sites.gaps[0]:.4g} to {sites.diameter:.4g}: choose edges in that range."
         )
-    return Classes(edges, pairs, distance, forms)
+    return DistanceClasses(edges, pairs, distance, forms)

@@ -13,9 +13,9 @@ from .._base.types import PerRow, Values
 from .._study.arguments import Coordinates, columns_of
 from .._study.sites.base import Sites, separation_name
 from .._study.sites.convert import as_sites
-from .classes import Classes, class_edges, distance_classes
-from .forms import Form
-from .global_tests import Null, choose_null, residualise
+from .classes import DistanceClasses, class_edges, distance_classes
+from .forms import QuadraticForm
+from .global_tests import NullDistribution, choose_null, residualise
 from .p_values import corrected_p, holm, normal_p, permutation_p
 from .permutation import permuted
 
@@ -29,7 +29,7 @@ STATISTICS = ("moran", "geary", "semivariance")
 class ByDistance:
     """A correlogram as plain arrays; live views skip the cost of building a Dataset."""
 
-    classes: Classes
+    classes: DistanceClasses
     columns: dict[str, Array]
     attrs: dict[str, Any]
 
@@ -118,7 +118,7 @@ def by_distance(
     span: Array,
     sites: Sites,
     edges: Array,
-    null: Null,
+    null: NullDistribution,
     statistic: str = "moran",
     level: float = 0.95,
 ) -> ByDistance:
@@ -139,7 +139,11 @@ def by_distance(
 
         # The semivariance is tested as Geary's c.
         observed = moran if statistic == "moran" else geary
-        tested = forms if statistic == "moran" else [Form(form.links, "geary") for form in forms]
+        tested = (
+            forms
+            if statistic == "moran"
+            else [QuadraticForm(form.links, "geary") for form in forms]
+        )
         expected, variance = np.array([null.exact(form, residuals, span) for form in tested]).T
         if null.permutations:
             draws = _permuted_classes(tested, residuals, span, sites.order, null)
@@ -201,7 +205,7 @@ def _permutation_tests(observed: Array, draws: Array, level: float) -> _ClassTes
 
 
 def _permuted_classes(
-    forms: list[Form], residuals: Array, span: Array, order: Array, null: Null
+    forms: list[QuadraticForm], residuals: Array, span: Array, order: Array, null: NullDistribution
 ) -> Array:
     """The statistics (permutation, class) of the permuted residuals."""
 

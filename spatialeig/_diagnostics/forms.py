@@ -12,7 +12,7 @@ _MANY_COLUMNS = 8  # from so many on, halving a sparse matrix saves more than it
 
 
 @dataclass(eq=False)
-class Form:
+class QuadraticForm:
     """The statistic scale · rᵀAr / rᵀr of residuals r, which calling it returns.
 
     For Moran's I, A is the symmetric weights W. For Geary's c, it is their Laplacian D − W, where

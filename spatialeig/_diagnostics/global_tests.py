@@ -18,7 +18,7 @@ from .._study.arguments import columns_of
 from .._study.study import Study
 from ..weights._core import Rule, Weights, network_of
 from ..weights._default import require_weights
-from .forms import Form
+from .forms import QuadraticForm
 from .p_values import TAILS, normal_p, permutation_p
 from .permutation import permuted
 
@@ -28,11 +28,8 @@ if TYPE_CHECKING:
 
 _SYMBOLS = {"moran": "Moran's I", "geary": "Geary's c"}
 _ALTERNATIVE_WORDS = {"greater": "positive", "less": "negative", "two-sided": "either sign of"}
-_GEARY_TAILS = {
-    "greater": "less",
-    "less": "greater",
-    "two-sided": "two-sided",
-}  # c falls as I rises
+# Geary's c falls as autocorrelation rises.
+_GEARY_TAILS = {"greater": "less", "less": "greater", "two-sided": "two-sided"}
 
 _LEAST_DF = 3  # the variance under randomisation divides by n − 3
 # What rounding leaves of a sum of squares, as a share: of one projection, and of a model's fit.
@@ -125,7 +122,7 @@ class AutocorrelationTest(Printable):
         )
 
 
-class Null(NamedTuple):
+class NullDistribution(NamedTuple):
     """How to get a statistic's distribution without autocorrelation."""
 
     moments: str = "normal"  # or "randomisation", for a plain variable
@@ -133,7 +130,7 @@ class Null(NamedTuple):
     rng: Seed = None
     reproject: bool = True
 
-    def exact(self, form: Form, residuals: Array, span: Array) -> tuple[Any, Any]:
+    def exact(self, form: QuadraticForm, residuals: Array, span: Array) -> tuple[Any, Any]:
         """The statistic's exact mean and variance."""
         if self.moments == "randomisation":
             return form.randomisation_moments(residuals)
@@ -229,7 +226,7 @@ def geary(
 
 def choose_null(
     covariates: Any, assumption: str | None, permutations: int, rng: Seed, reproject: bool = True
-) -> Null:
+) -> NullDistribution:
     """The null distribution that a user's arguments ask for."""
     if assumption is None:
         assumption = "randomisation" if covariates is None else "normal"
@@ -238,7 +235,7 @@ def choose_null(
         raise InputError(
             "Residuals are not exchangeable. Use assumption='normal', or permutations."
         )
-    return Null(assumption, whole("permutations", permutations), rng, reproject)
+    return NullDistribution(assumption, whole("permutations", permutations), rng, reproject)
 
 
 def residualise(values: Any, covariates: Any, labels: pd.Index, by_label: bool) -> tuple[Any, ...]:
@@ -264,7 +261,12 @@ def residualise(values: Any, covariates: Any, labels: pd.Index, by_label: bool) 
 
 
 def _test_values(
-    index: str, values: Any, weights: Weights | Study, covariates: Any, null: Null, alternative: str
+    index: str,
+    values: Any,
+    weights: Weights | Study,
+    covariates: Any,
+    null: NullDistribution,
+    alternative: str,
 ) -> AutocorrelationTest:
     """`moran` or `geary`, from a user's values."""
     values = columns_of(values, weights)
@@ -292,11 +294,16 @@ def _labelled(test: AutocorrelationTest, names: pd.Index) -> AutocorrelationTest
 
 
 def residual_test(
-    index: str, residuals: Array, span: Array, weights: Weights, null: Null, alternative: str
+    index: str,
+    residuals: Array,
+    span: Array,
+    weights: Weights,
+    null: NullDistribution,
+    alternative: str,
 ) -> AutocorrelationTest:
     """Test residuals that are already orthogonal to `span`."""
     network = network_of(weights)
-    form = Form(network.symmetric, index)
+    form = QuadraticForm(network.symmetric, index)
     columns = residuals.reshape(weights.n, -1)
     observed = form(columns)
     expected, variance = null.exact(form, columns, span)
@@ -348,7 +355,12 @@ def _repeats_note(between_places: AutocorrelationTest | None) -> str:
 
 
 def place_test(
-    index: str, residuals: Array, span: Array, weights: Weights, null: Null, alternative: str
+    index: str,
+    residuals: Array,
+    span: Array,
+    weights: Weights,
+    null: NullDistribution,
+    alternative: str,
 ) -> AutocorrelationTest | None:
     """The same test on place means; None if there is nothing to test.
 

@@ -18,7 +18,7 @@ the identity, each form's S, and each form's S².
 import numpy as np
 
 from .._base.arrays import Array, column_dots, project_off
-from .._diagnostics.forms import Form
+from .._diagnostics.forms import QuadraticForm
 
 COLLINEAR = 1e-8  # a candidate with less than this share of its squares outside the model is in it
 _BATCH = 32  # candidates whose products are formed at once: a pass is bound by memory, not by sums
@@ -28,7 +28,9 @@ _CANCELLED = 1e-5  # subtraction has cost five digits when rᵀr falls to this s
 class CrossProducts:
     """A regression, and what each candidate would do to its fit and to its Moran's I."""
 
-    def __init__(self, residuals: Array, span: Array, candidates: Array, forms: list[Form]) -> None:
+    def __init__(
+        self, residuals: Array, span: Array, candidates: Array, forms: list[QuadraticForm]
+    ) -> None:
         self.n_rows, self.rank = span.shape
         self.scales = np.array([form.scale for form in forms])
         # The caller's scores, lowest for the candidates that are likely to come next.

@@ -9,8 +9,8 @@ from .._base.arrays import Array
 from .._base.errors import InputError
 from .._basis.basis import Basis
 from .._diagnostics.classes import class_edges, distance_classes
-from .._diagnostics.forms import Form
-from .._diagnostics.global_tests import Null, place_test, residual_test
+from .._diagnostics.forms import QuadraticForm
+from .._diagnostics.global_tests import NullDistribution, place_test, residual_test
 from .._diagnostics.p_values import holm, normal_p, step_down
 from .._diagnostics.permutation import permuted
 from .._diagnostics.strata import Exchangeability
@@ -26,19 +26,21 @@ ROUNDING_SQUARES = 1e-20  # a sum of squares this share of another is rounding: 
 class Target:
     """Moran's I over all links, or one per chosen distance class."""
 
-    forms: list[Form]
+    forms: list[QuadraticForm]
     weights: Weights
     alternative: str
-    null: Null
+    null: NullDistribution
     by_class: bool
-    place_forms: list[Form] | None = None  # the same classes between places, if samples share some
+    place_forms: list[QuadraticForm] | None = (
+        None  # the same classes between places, if samples share some
+    )
 
     @classmethod
-    def of(cls, basis: Basis, null: Null, classes: Any) -> "Target":
+    def of(cls, basis: Basis, null: NullDistribution, classes: Any) -> "Target":
         weights = basis.weights
         alternative = ALTERNATIVES[basis.autocorrelation]
         if classes is None:
-            all_links = Form(network_of(weights).symmetric)
+            all_links = QuadraticForm(network_of(weights).symmetric)
             return cls([all_links], weights, alternative, null, by_class=False)
         sites = network_of(weights).sites
         if sites is None:
@@ -51,7 +53,7 @@ class Target:
             raise InputError("Give distance classes as (lower, upper) pairs: [(0, 1), (1, 2)].")
         edges = [class_edges(sites, pair) for pair in limits]
 
-        def forms(among: Sites) -> list[Form]:
+        def forms(among: Sites) -> list[QuadraticForm]:
             """One for each class that holds a pair of these sites."""
             found = (distance_classes(among, pair).forms[0] for pair in edges)
             return [form for form in found if form]
@@ -104,7 +106,7 @@ class Target:
 
     def _of_forms(
         self,
-        forms: list[Form],
+        forms: list[QuadraticForm],
         pearson: Array,
         span: Array,
         order: Array,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array, project_off
-from .._diagnostics.forms import Form
+from .._diagnostics.forms import QuadraticForm
 from .._model.glm import Fit
 from ..weights._core import network_of
 from .cross_products import CrossProducts
@@ -161,5 +161,5 @@ def _place_mean_products(base: Fit, candidates: Array, target: Target) -> CrossP
         return None
     span = network.span_of_means(base.span)
     residuals = project_off(network.place_means @ base.pearson, span)
-    form = Form(network.of_places.symmetric)
+    form = QuadraticForm(network.of_places.symmetric)
     return CrossProducts(residuals, span, network.place_means @ candidates, [form])

@@ -17,7 +17,7 @@ from .._base.progress import reporting
 from .._base.types import PerRow, Progress
 from .._diagnostics.classes import class_edges
 from .._diagnostics.correlogram import ByDistance, by_distance
-from .._diagnostics.global_tests import AutocorrelationTest, Null, residual_test
+from .._diagnostics.global_tests import AutocorrelationTest, NullDistribution, residual_test
 from .._filter.verdicts import significant_classes
 from .._model.design import Formula
 from .._model.setting import Setting
@@ -194,13 +194,15 @@ def _check_residuals(
     span = orthonormal(setting.design.matrix) if estimate.span is None else estimate.span
     residuals = project_off(estimate.decorrelated, span)
     if estimate.filter is None:
-        test = residual_test("moran", residuals, span, weights, Null(), "greater")
+        test = residual_test("moran", residuals, span, weights, NullDistribution(), "greater")
         alpha = _ALPHA
     else:
         test = estimate.filter.after
         alpha = estimate.filter.alpha
     test = test.between_places or test
-    correlogram = by_distance(residuals, span, setting.sites, class_edges(setting.sites), Null())
+    correlogram = by_distance(
+        residuals, span, setting.sites, class_edges(setting.sites), NullDistribution()
+    )
 
     if test.p_value <= alpha:
         verdict = "remains"

@@ -11,7 +11,7 @@ from scipy import linalg
 from .._base.arrays import TINY, Array
 from .._base.errors import InputError, choice, probability
 from .._basis.eigenfunctions import kernel_blocks, points_like
-from .._diagnostics.forms import Form
+from .._diagnostics.forms import QuadraticForm
 from .._model.design import new_rows
 from .._model.setting import Setting
 from .._study.sites.points import PointSites
@@ -170,7 +170,7 @@ def _range_from_moran(setting: Setting) -> float:
     sites = setting.sites
     near = sites.within(1.01 * float(np.median(sites.gaps)))  # 1% more takes in a grid's ties
     near = near.where(sites.place[near.first] != sites.place[near.second])
-    moran = Form(link_matrix(len(sites), near, 1.0))(setting.base.pearson)
+    moran = QuadraticForm(link_matrix(len(sites), near, 1.0))(setting.base.pearson)
     correlation = float(np.clip(moran, 1e-6, 0.99))  # so that the range is positive and finite
     return -sites.between(*near).mean() / np.log(correlation)
 

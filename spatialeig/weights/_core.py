@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 CODINGS = ("binary", "row", "global", "unit", "variance")
 ALL_VECTORS_SITES = 2_500  # up to here all eigenvectors take a few seconds, and are the default
-LEADING = 100  # the vectors in the default basis of more sites
+DEFAULT_VECTORS = 100  # the vectors in the default basis of more sites
 _CANCELLED = 1e-12  # a sum this small, beside that of the sizes, is zero but for rounding
 
 
@@ -64,7 +64,7 @@ class Weights(Printable):
 
         None for fewer sites, and for `broad` weights, whose basis grows as needed.
         """
-        return LEADING if self.n > ALL_VECTORS_SITES and not self._rule.broad else None
+        return DEFAULT_VECTORS if self.n > ALL_VECTORS_SITES and not self._rule.broad else None
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
