@@ -15,7 +15,7 @@ from .._study.study import Study
 from .places import Places
 from .selection import Forward, selected_for
 from .tables import Community, Explanatory, Responses, beyond
-from .testing import f_test
+from .testing import pseudo_f_test
 
 _STILL_LIBERAL = (
     "The vectors remove only the patterns that these weights can express, so this p-value is still "
@@ -89,22 +89,29 @@ def association(
     >>> se.association(species, mite.table["WatrCont"], mite, permutations=99, rng=0).filtered
     True
     """
-    data, generator = Responses.of(responses), np.random.default_rng(rng)
+    data = Responses.of(responses)
+    generator = np.random.default_rng(rng)
     basis = data.samples.aligned_basis(or_study(basis, responses, "a basis"))
     span = data.predictors(predictors, "the predictors").span
     if not span.size:
         raise InputError("The predictors are constant. Give some that vary.")
     data = data.grouped(basis, predictors, places=places, blocks=blocks)
-    first, second = (
-        selected_for(side, basis, span[:, :0], alpha, None, permutations, generator)
-        for side in (data, replace(Responses.of(span), layout=data.layout))
-    )
-    both = max(first.global_p_value, second.global_p_value) <= alpha
-    given = vectors_of(basis) if both else span[:, :0]
+    other_side = replace(Responses.of(span), layout=data.layout)
+    none = span[:, :0]
+    first = selected_for(data, basis, none, alpha, None, permutations, generator)
+    second = selected_for(other_side, basis, none, alpha, None, permutations, generator)
+    both_autocorrelated = max(first.global_p_value, second.global_p_value) <= alpha
+
+    given = vectors_of(basis) if both_autocorrelated else none
+    notes = data.all_notes
     with threads_for(data.n):
-        naive = f_test(data, span, span[:, :0], permutations, generator).p_value
         tested = beyond(span, given)
-        p_value = f_test(data, tested, given, permutations, generator).p_value if both else naive
-    gain = data.adjusted_r2(np.hstack([given, tested]))[1] - data.adjusted_r2(given)[1]
-    notes = (*data.all_notes, _STILL_LIBERAL) if both else data.all_notes
-    return Association(gain, p_value, naive, both, (first, second), notes)
+        naive_p = pseudo_f_test(data, span, none, permutations, generator).p_value
+        p_value = naive_p
+        if both_autocorrelated:
+            p_value = pseudo_f_test(data, tested, given, permutations, generator).p_value
+            notes += (_STILL_LIBERAL,)
+    _, with_predictors = data.adjusted_r2(np.hstack([given, tested]))
+    _, without = data.adjusted_r2(given)
+    gain = with_predictors - without
+    return Association(gain, p_value, naive_p, both_autocorrelated, (first, second), notes)

@@ -20,12 +20,13 @@ from .._study.sites.base import Sites
 from ..weights._core import Weights
 from .places import Places, located
 from .tables import Community, Explanatory, Responses, beyond
-from .testing import Tests
+from .testing import PermutationTests
 from .whitening import Calibration
 
 # A covariance fitted with the tested term in the model makes its p too small in a small study.
 # So each term gets one fitted without it; in a large study, where that is slow, they share one.
 _REFITTED_SAMPLES = 500
+_FLAT = 1e-10  # a species with less than this share of the largest spread varies by rounding alone
 _TOO_FEW = (
     "There are too few places, dates or blocks to tell the predictors from their differences. Use "
     "fewer predictors; or, to compare just the dates that you have, give no dates."
@@ -108,16 +109,16 @@ def community_test(
     >>> test.p_value < 0.05, test.table.index.tolist()
     (True, ['WatrCont', 'Topo'])
     """
-    data, generator = Responses.of(responses), np.random.default_rng(rng)
-    coords, draws = or_study(coords, responses, "coords"), whole("permutations", permutations, 1)
+    data = Responses.of(responses)
+    generator = np.random.default_rng(rng)
+    coords = or_study(coords, responses, "coords")
+    draws = whole("permutations", permutations, 1)
     data = data.located(coords.weights if isinstance(coords, Basis) else coords)
     study = data.samples.site_study or data.samples.table_study
     if predictors is None and study is not None:
         predictors = list(study.covariates) or None
-    coded, held = (
-        data.predictors(predictors, "the predictors"),
-        data.predictors(given, "given").span,
-    )
+    coded = data.predictors(predictors, "the predictors")
+    held = data.predictors(given, "given").span
     tested = beyond(coded.columns, held)
     if not tested.shape[1]:
         raise InputError("The predictors are constant, or add nothing to those given. Use others.")
@@ -128,9 +129,11 @@ def community_test(
     data = at_sites(data, sites, places, dates, blocks)
     with threads_for(data.n), listening(progress, "Calibrating") as tell:
         overall = Calibration(data, tested[:, :0], draws, generator, tell).tests(tested, held)
-        by_term, terms = Calibration(data, tested, draws, generator, tell), {}
+        by_term = Calibration(data, tested, draws, generator, tell)
+        terms = {}
         for name, at in coded.terms.items():
-            others = np.hstack([held, beyond(np.delete(coded.columns, at, axis=1), held)])
+            other_columns = np.delete(coded.columns, at, axis=1)
+            others = np.hstack([held, beyond(other_columns, held)])
             own = beyond(coded.columns[:, at], others)
             tell("Testing each term")
             if data.n <= _REFITTED_SAMPLES:
@@ -138,9 +141,11 @@ def community_test(
             found = by_term.tests(own, others) if len(coded.terms) > 1 else overall
             terms[name] = own.shape[1], float(_larger_p(found)[0]), found[0].unit
     notes = list(data.all_notes)
-    if [one.name for one in data.layout.groupings] == ["place"] and "within" in overall[0].unit:
+    has_only_places = [one.name for one in data.layout.groupings] == ["place"]
+    if has_only_places and overall[0].by_sample:
         notes.append(_WITHOUT_DATES)
-    if np.isnan(p_value := float(_larger_p(overall)[0])):
+    p_value = float(_larger_p(overall)[0])
+    if np.isnan(p_value):
         notes.append(_TOO_FEW)
     return CommunityTest(p_value, overall[0].unit, terms, tuple(notes))
 
@@ -153,7 +158,8 @@ def at_sites(
     return replace(data, layout=located(data.layout, Grouping.of(sites), data.samples.dates))
 
 
-def _larger_p(kinds: list[Tests]) -> Array:
+def _larger_p(kinds: list[PermutationTests]) -> Array:
+    """Each hypothesis's p-value: the larger of those from the two kinds of flip."""
     return np.max([one.p_values for one in kinds], axis=0)
 
 
@@ -162,25 +168,29 @@ def overall_p(
 ) -> float:
     """`community_test`'s p-value, for responses that are `at_sites`."""
     none = tested[:, :0]
-    kinds = Calibration(data, none, draws, np.random.default_rng(rng), progress).tests(tested, none)
-    return float(_larger_p(kinds)[0])
+    calibration = Calibration(data, none, draws, np.random.default_rng(rng), progress)
+    return float(_larger_p(calibration.tests(tested, none))[0])
 
 
 def species_p(
     data: Responses, tested: Array, draws: int, rng: Seed, progress: Progress | None
 ) -> Array:
-    """Each species' own test; and the same, corrected for their number (Westfall & Young 1993)."""
-    none, found = tested[:, :0], np.full((2, len(data.species)), np.nan)
+    """Two rows: each species' own p-value, and the same corrected for the number of species.
+
+    The correction is the step-down one of Westfall & Young (1993).
+    """
     spread = np.linalg.norm(data.values, axis=0)
-    varies = spread > 1e-10 * spread.max()
+    varies = spread > _FLAT * spread.max()
     # A rare species counts as much as a common one for the covariance.
-    alike = replace(
+    standardised = replace(
         data, values=data.values[:, varies] / spread[varies], species=data.species[varies]
     )
-    kinds = Calibration(alike, none, draws, np.random.default_rng(rng), progress).tests(
-        tested, none, by_species=True
-    )
-    if len(kinds[0].evidence) > 1:
+    none = tested[:, :0]
+    calibration = Calibration(standardised, none, draws, np.random.default_rng(rng), progress)
+    kinds = calibration.tests(tested, none, by_species=True)
+    p_values = np.full((2, len(data.species)), np.nan)
+    if len(kinds[0].evidence) > 1:  # there were draws, so something could be tested
         corrected = [step_down(one.evidence[0], one.evidence[1:], "greater") for one in kinds]
-        found[:, varies] = _larger_p(kinds), np.max(corrected, axis=0)
-    return found
+        p_values[0, varies] = _larger_p(kinds)
+        p_values[1, varies] = np.max(corrected, axis=0)
+    return p_values

@@ -1,5 +1,6 @@
 """Principal components and redundancy analysis, with vegan's scalings."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +16,13 @@ from .._base.threads import threads_for
 from .._base.types import Values
 from .places import Places
 from .tables import Community, Explanatory, Predictors, Responses, beyond
-from .testing import f_test, tests_table
+from .testing import pseudo_f_test, tests_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_NO_VARIANCE = 1e-12  # an axis with less than this share of the total is rounding
+_PRINTED_AXES = 6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,10 +37,10 @@ class Ordination(Printable):
     adjusted_r2: float | None
     _responses: Responses
     _predictors: Predictors | None
-    _given: Array
-    _tested: Array
-    _left: Array
-    _right: Array
+    _given: Array  # an orthonormal basis of the covariates
+    _tested: Array  # and of what the predictors add to them
+    _site_axes: Array  # U and V of the fitted responses' SVD, with columns of unit length
+    _species_axes: Array
     notes: tuple[str, ...] = ()
 
     @property
@@ -59,30 +63,38 @@ class Ordination(Printable):
         Scaling 1 keeps the distances between sites; scaling 2, the correlations between species.
         """
         choice("of", of, ("sites", "fitted", "species", "predictors"))
-        data, share = self._responses, np.sqrt(self.explained.to_numpy())
         if scaling not in (1, 2):
             raise InputError(f"scaling is 1 or 2, not {scaling!r}.")
-        by_site, size = share if scaling == 1 else 1, data.total**0.25
+        data = self._responses
+        # Each axis is stretched by the root of its share: on the sites' side in scaling 1, and
+        # on the species' in scaling 2.
+        stretch = np.sqrt(self.explained.to_numpy())
+        site_stretch = stretch if scaling == 1 else 1
+        species_stretch = 1 if scaling == 1 else stretch
         if of == "species":
             data.require_species("species scores")
-            return pd.DataFrame(self._right * size * share / by_site, data.species, self._axes)
+            scores = self._species_axes * self._scaling_constant * species_stretch
+            return pd.DataFrame(scores, data.species, self._axes)
         if of == "predictors":
             if self._predictors is None:
                 raise InputError("A PCA has no predictors. Use se.rda.")
             columns = self._predictors.columns
             norms = np.linalg.norm(columns, axis=0)
-            correlations = (columns / np.where(norms > 0, norms, 1)).T @ self._left
-            return pd.DataFrame(correlations * by_site, self._predictors.names, self._axes)
-        unit = self._left if of == "fitted" else self._unit(project_off(data.values, self._given))
-        return pd.DataFrame(unit * size * by_site, data.sites, self._axes)
+            correlations = (columns / np.where(norms > 0, norms, 1)).T @ self._site_axes
+            return pd.DataFrame(correlations * site_stretch, self._predictors.names, self._axes)
+        if of == "fitted":
+            unit_scores = self._site_axes
+        else:
+            unit_scores = self._unit_scores(project_off(data.values, self._given))
+        scores = unit_scores * self._scaling_constant * site_stretch
+        return pd.DataFrame(scores, data.sites, self._axes)
 
     def project(self, values: Values) -> Array:
         """The scores, in scaling 1, that other rows of the same species would have."""
         self._responses.require_species("scores for other rows")
         centred = numbers(values, "the values") - self._responses.means
-        return (
-            self._unit(centred) * self._responses.total**0.25 * np.sqrt(self.explained.to_numpy())
-        )
+        stretch = np.sqrt(self.explained.to_numpy())
+        return self._unit_scores(centred) * self._scaling_constant * stretch
 
     def test(
         self,
@@ -103,15 +115,18 @@ class Ordination(Printable):
         if self._predictors is None:
             raise InputError("A PCA has nothing to test. Use se.rda.")
         data = self._responses.grouped(places=places, blocks=blocks)
-        draws, generator = whole("permutations", permutations), np.random.default_rng(rng)
+        draws = whole("permutations", permutations)
+        generator = np.random.default_rng(rng)
         rows: dict[str, Any] = {}
         with threads_for(data.n):
             for name, tested, given in self._hypotheses(by, self._predictors):
                 others = beyond(self._tested, np.hstack([given, tested]))
-                test = f_test(data, tested, given, draws, generator, others, by == "axes")
-                size = {"df": tested.shape[1], "variance": data.along(tested) / data.divisor}
-                if by == "axes":
+                first_axis = by == "axes"
+                test = pseudo_f_test(data, tested, given, draws, generator, others, first_axis)
+                if first_axis:
                     size = {"df": 1, "variance": self.eigenvalues[len(rows)]}
+                else:
+                    size = {"df": tested.shape[1], "variance": data.along(tested) / data.divisor}
                 rows[name] = size, test
         table = tests_table(rows, data)
         # An axis cannot be surer than the one before it.
@@ -121,13 +136,15 @@ class Ordination(Printable):
         """Draw the biplot."""
         return hooked("Ordination.plot", self, ax, scaling)
 
-    def _hypotheses(self, by: str, predictors: Predictors) -> Any:
-        given, columns = self._given, predictors.columns
+    def _hypotheses(self, by: str, predictors: Predictors) -> Iterator[tuple[str, Array, Array]]:
+        """For each test: its name, the span that is tested, and the span that is given."""
+        given = self._given
+        columns = predictors.columns
         if by == "model":
             yield "model", self._tested, given
         elif by == "axes":
             for axis, name in enumerate(self._axes):
-                before = np.hstack([given, self._left[:, :axis]])
+                before = np.hstack([given, self._site_axes[:, :axis]])
                 yield name, beyond(self._tested, before), before
         else:
             for name, at in predictors.terms.items():
@@ -135,45 +152,59 @@ class Ordination(Printable):
                 before = np.hstack([given, beyond(rest, given)])
                 yield name, beyond(columns[:, at], before), before
 
-    def _unit(self, centred: Array) -> Array:
+    @property
+    def _scaling_constant(self) -> float:
+        """vegan's factor for all scores, the fourth root of the total sum of squares."""
+        return self._responses.total**0.25
+
+    def _unit_scores(self, centred: Array) -> Array:
+        """Rows of responses on the scale of U = YV / (singular values)."""
         variances = self.eigenvalues[: len(self._axes)]
-        return centred @ self._right / np.sqrt(variances * self._responses.divisor)
+        return centred @ self._species_axes / np.sqrt(variances * self._responses.divisor)
 
     @property
     def _axes(self) -> list[str]:
-        names = ("PCo", "dbRDA") if self._responses.species.empty else ("PC", "RDA")
-        prefix = names[self._predictors is not None]
-        return [f"{prefix}{axis + 1}" for axis in range(self._left.shape[1])]
+        of_dissimilarities = self._responses.species.empty
+        if self._predictors is None:
+            prefix = "PCo" if of_dissimilarities else "PC"
+        else:
+            prefix = "dbRDA" if of_dissimilarities else "RDA"
+        return [f"{prefix}{axis + 1}" for axis in range(self._site_axes.shape[1])]
 
     def _headline(self) -> str:
         size = self._responses.size_text
         if self._predictors is None:
-            return (
-                f"{'Principal coordinates' if self._responses.species.empty else 'PCA'} of {size}"
-            )
+            kind = "Principal coordinates" if self._responses.species.empty else "PCA"
+            return f"{kind} of {size}"
         kind = "Partial RDA" if self._given.shape[1] else "RDA"
         return f"{kind} of {size}: R² = {self.r2:.3f}, adjusted {self.adjusted_r2:.3f}"
 
     def _table(self) -> pd.DataFrame:
-        shares = self.explained[:6]
+        shares = self.explained[:_PRINTED_AXES]
         return pd.DataFrame({"eigenvalue": self.eigenvalues[: len(shares)], "explained": shares})
 
 
 def _decomposed(data: Responses, span: Array | None) -> tuple[Array, Array, Array]:
     """The eigenvalues of what a span explains; the sites' and the columns' unit scores."""
+    # The fitted responses are span · values, so it is enough to decompose the smaller `values`.
     values = data.values if span is None else span.T @ data.values
-    if data.imaginary:
-        squares, left = (one[..., ::-1] for one in np.linalg.eigh(values * data.signs @ values.T))
+    if data.imaginary:  # an SVD cannot give negative eigenvalues
+        squares, left = np.linalg.eigh(values * data.signs @ values.T)
+        squares = squares[::-1]
+        left = left[:, ::-1]
     else:
         left, singular, _ = np.linalg.svd(values, full_matrices=False)
         squares = singular**2
-    is_real = squares > 1e-12 * data.total
-    left = left[:, is_real]
-    right = (values * data.signs).T @ left / np.sqrt(squares[is_real])
-    left = left if span is None else span @ left
-    sign = data.orientation(left, right)
-    eigenvalues = frozen(squares[np.abs(squares) > 1e-12 * data.total] / data.divisor)
-    return eigenvalues, left * sign, right * sign
+    least = _NO_VARIANCE * data.total
+    eigenvalues = frozen(squares[np.abs(squares) > least] / data.divisor)
+
+    # Only the positive ones have scores. V = YᵀU / (singular values)
+    is_positive = squares > least
+    left = left[:, is_positive]
+    species_axes = (values * data.signs).T @ left / np.sqrt(squares[is_positive])
+    site_axes = left if span is None else span @ left
+    signs = data.orientation(site_axes, species_axes)
+    return eigenvalues, site_axes * signs, species_axes * signs
 
 
 def pca(responses: Community) -> Ordination:
@@ -199,8 +230,20 @@ def pca(responses: Community) -> Ordination:
     [0.43, 0.13]
     """
     data = Responses.of(responses)
-    (eigenvalues, left, right), none = _decomposed(data, None), np.zeros((data.n, 0))
-    return Ordination(eigenvalues, None, None, data, None, none, none, left, right, data.notes)
+    eigenvalues, site_axes, species_axes = _decomposed(data, None)
+    none = np.zeros((data.n, 0))
+    return Ordination(
+        eigenvalues,
+        r2=None,
+        adjusted_r2=None,
+        _responses=data,
+        _predictors=None,
+        _given=none,
+        _tested=none,
+        _site_axes=site_axes,
+        _species_axes=species_axes,
+        notes=data.notes,
+    )
 
 
 def rda(
@@ -248,10 +291,21 @@ def rda(
             raise InputError(
                 "The predictors are constant, or add nothing to those given. Use others."
             )
-        full, reduced = (data.adjusted_r2(span) for span in (np.hstack([held, tested]), held))
-        eigenvalues, left, right = _decomposed(data, tested)
+        full_r2, full_adjusted = data.adjusted_r2(np.hstack([held, tested]))
+        given_r2, given_adjusted = data.adjusted_r2(held)
+        eigenvalues, site_axes, species_axes = _decomposed(data, tested)
     notes = data.all_notes
     if redundant := len(coded.names) - tested.shape[1]:
         notes += (f"{redundant} of the predictors' columns are collinear with the others.",)
-    r2, adjusted = (a - b for a, b in zip(full, reduced, strict=True))
-    return Ordination(eigenvalues, r2, adjusted, data, coded, held, tested, left, right, notes)
+    return Ordination(
+        eigenvalues,
+        r2=full_r2 - given_r2,
+        adjusted_r2=full_adjusted - given_adjusted,
+        _responses=data,
+        _predictors=coded,
+        _given=held,
+        _tested=tested,
+        _site_axes=site_axes,
+        _species_axes=species_axes,
+        notes=notes,
+    )

@@ -21,7 +21,7 @@ from .._samples.samples import sites_of_weights
 from .calibrated import at_sites, overall_p
 from .places import Places
 from .tables import Community, Explanatory, Responses, beyond
-from .testing import f_test, tests_table
+from .testing import pseudo_f_test, tests_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,11 +48,11 @@ class Partition(Printable):
     @property
     def fractions(self) -> pd.Series:
         """By adjusted R². They sum to one."""
-        return self._fractions(1, "adjusted_r2")
+        return self._fractions("adjusted_r2")
 
     @property
     def raw_fractions(self) -> pd.Series:
-        return self._fractions(0, "r2")
+        return self._fractions("r2")
 
     @property
     def totals(self) -> pd.DataFrame:
@@ -72,14 +72,16 @@ class Partition(Printable):
 
         `places` and `blocks` are as in `rda`; a basis or a study brings its own places and dates.
         """
-        data, rows = self._responses.grouped(places=places, blocks=blocks), {}
-        draws, generator = whole("permutations", permutations), np.random.default_rng(rng)
+        data = self._responses.grouped(places=places, blocks=blocks)
+        draws = whole("permutations", permutations)
+        generator = np.random.default_rng(rng)
+        rows = {}
         with threads_for(data.n):
             for name, own in self._sets.items():
                 others = orthonormal(np.hstack([s for key, s in self._sets.items() if key != name]))
                 for row, given in [(name, others), (f"{name}, in all", own[:, :0])]:
                     tested = beyond(own, given)
-                    test = f_test(data, tested, given, draws, generator)
+                    test = pseudo_f_test(data, tested, given, draws, generator)
                     rows[row] = {"df": tested.shape[1]}, test
         return tests_table(rows, data)
 
@@ -94,19 +96,19 @@ class Partition(Printable):
         """
         if self._space is None or len(self._sets) != 2:
             raise InputError("The correction needs two sets, one of them an eigenvector basis.")
-        (space, basis), data = self._space, self._responses
+        data = self._responses
+        space, basis = self._space
         (other,) = set(self._sets) - {space}
-        span, sites, draws = (
-            self._sets[other],
-            sites_of_weights(basis.weights),
-            whole("surrogates", surrogates, 1),
-        )
+        span = self._sets[other]
+        sites = sites_of_weights(basis.weights)
+        draws = whole("surrogates", surrogates, 1)
         if not span.size:
             raise InputError(f"The set {other!r} is constant, so there is nothing to correct.")
         with threads_for(data.n), listening(progress, "Correcting") as tell:
             by_chance = _share_by_chance(data, span, basis, tell)
             p_value = overall_p(at_sites(data, sites), span, draws, rng, tell)
         raw, before = self._explained[(other,)]
+        # adjusted R² = 1 − (1 − R²) / (1 − R² by chance)
         total = 1 - (1 - raw) / (1 - by_chance)
         note = (
             f"Corrected for what a pattern like it would explain by chance, {other} explains "
@@ -121,13 +123,13 @@ class Partition(Printable):
         """Draw the Venn diagram."""
         return hooked("Partition.plot", self, ax)
 
-    def _fractions(self, which: int, name: str) -> pd.Series:
-        """A union of sets explains every fraction that involves one of them: solve that back."""
+    def _fractions(self, name: str) -> pd.Series:
+        """The fractions of "r2" or of "adjusted_r2", from what each union of sets explains."""
+        # A union explains every fraction that involves one of its sets: covers · parts = totals
         unions = list(self._explained)
         covers = [[bool(set(union) & set(part)) for part in unions] for union in unions]
-        parts = np.linalg.solve(
-            np.array(covers, float), [self._explained[u][which] for u in unions]
-        )
+        totals = [raw if name == "r2" else adjusted for raw, adjusted in self._explained.values()]
+        parts = np.linalg.solve(np.array(covers, float), totals)
         labels = [*(" & ".join(part) for part in unions), "residual"]
         return pd.Series([*parts, 1 - parts.sum()], labels, name=name)
 
@@ -168,9 +170,10 @@ def varpart(responses: Community, /, **sets: Explanatory) -> Partition:
     with threads_for(data.n):
         spans = {name: data.predictors(given, name).span for name, given in sets.items()}
         unions = [union for size in range(len(sets)) for union in combinations(sets, size + 1)]
-        explained = {
-            u: data.adjusted_r2(orthonormal(np.hstack([spans[name] for name in u]))) for u in unions
-        }
+        explained = {}
+        for union in unions:
+            together = orthonormal(np.hstack([spans[name] for name in union]))
+            explained[union] = data.adjusted_r2(together)
     bases = [
         (name, data.samples.aligned_basis(given))
         for name, given in sets.items()
@@ -195,20 +198,27 @@ def _share_by_chance(
     flipped along the basis and along the predictors' fitted covariance, and the larger counts.
     """
     covariance = shared_covariance(sites_of_weights(basis.weights), span, None, progress)
+    # The vectors must be centred, as the responses are. So take those of H V H = root · rootᵀ,
+    # where H centres; the first has no variance, and is the constant.
     root = covariance.vectors * np.sqrt(covariance.variances)
     root -= root.mean(axis=0)
-    variances, vectors = (part[..., 1:] for part in np.linalg.eigh(root @ root.T))
-    fitted = _mean_share(data, span, vectors, variances)
-    return max(fitted, _mean_share(data, span, vectors_of(basis), basis.eigenvalues))
+    variances, vectors = np.linalg.eigh(root @ root.T)
+    along_covariance = _mean_share(data, span, vectors[:, 1:], variances[1:])
+    along_basis = _mean_share(data, span, vectors_of(basis), basis.eigenvalues)
+    return max(along_covariance, along_basis)
 
 
-def _mean_share(data: Responses, span: Array, vectors: Array, values: Array) -> float:
-    """Within a tie, and among what the vectors leave, any direction is as likely as another."""
-    ours, theirs = (
-        ((vectors.T @ span) ** 2).sum(axis=1),
-        data.pooled((vectors.T @ data.values) ** 2),
-    )
-    ties = tie_numbers(values, np.abs(values).max(initial=0))
-    along = np.bincount(ties, ours) * np.bincount(ties, theirs) / np.bincount(ties)
-    rest = (span.shape[1] - ours.sum()) * (data.total - theirs.sum())
-    return float(along.sum() + rest / max(data.n - 1 - len(values), 1)) / data.total
+def _mean_share(data: Responses, span: Array, vectors: Array, eigenvalues: Array) -> float:
+    """The mean R² of `span`, when its signs along these vectors are flipped at random.
+
+    Within a tie, and among what the vectors leave, any direction is as likely as another.
+    """
+    # E[explained] = Σ over the ties of (predictors' squares) · (responses' squares) / its size
+    of_predictors = ((vectors.T @ span) ** 2).sum(axis=1)
+    of_responses = data.pooled((vectors.T @ data.values) ** 2)
+    ties = tie_numbers(eigenvalues, np.abs(eigenvalues).max(initial=0))
+    by_tie = np.bincount(ties, of_predictors) * np.bincount(ties, of_responses) / np.bincount(ties)
+    # What the vectors leave is one more tie.
+    size_of_rest = max(data.n - 1 - len(eigenvalues), 1)
+    rest = (span.shape[1] - of_predictors.sum()) * (data.total - of_responses.sum()) / size_of_rest
+    return float(by_tie.sum() + rest) / data.total

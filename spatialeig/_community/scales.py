@@ -20,12 +20,12 @@ from .._study.study import Study
 from .ordination import Ordination, rda
 from .places import Places
 from .tables import Community, Responses
-from .testing import f_tests
+from .testing import pseudo_f_tests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_THREE = ("broad", "medium", "fine")
+_THREE_BANDS = ("broad", "medium", "fine")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -99,14 +99,17 @@ def scalogram(
     """
     data = Responses.of(responses)
     basis = data.samples.aligned_basis(or_study(basis, responses, "a basis"))
-    data, named = data.grouped(basis, places=places, blocks=blocks), _named_bands(basis, bands)
-    spans, vectors = [basis.to_numpy(own) for own in named.values()], vectors_of(basis)
-    p_value, p_holm = np.full((2, len(named)), np.nan)
+    data = data.grouped(basis, places=places, blocks=blocks)
+    named = _named_bands(basis, bands)
+    spans = [basis.to_numpy(numbers) for numbers in named.values()]
+    vectors = vectors_of(basis)
+    p_value = np.full(len(named), np.nan)
+    p_holm = np.full(len(named), np.nan)
     with threads_for(data.n):
         shares = np.array([data.along(span) for span in spans]) / data.total
         if whole("permutations", permutations) and spans:
             strata = data.strata(vectors, vectors[:, :0])
-            tests = f_tests(data, strata, spans, permutations, rng)
+            tests = pseudo_f_tests(data, strata, spans, permutations, rng)
             p_value = tests.p_values
             if (tested := ~np.isnan(p_value)).any():
                 evidence = tests.evidence[:, tested]
@@ -120,19 +123,21 @@ def scalogram(
 def _by_chance(data: Responses, vectors: Array) -> float:
     """A vector's expected share: of the variance between places, if it is constant at them."""
     for one in data.layout.groupings:
-        if len(one) > 1 and np.allclose(vectors[one.first_rows][one.codes], vectors):
+        is_constant = np.allclose(vectors[one.first_rows][one.codes], vectors)
+        if len(one) > 1 and is_constant:
             means = pd.DataFrame(data.values).groupby(one.codes).transform("mean").to_numpy()
             return data.squares(means) / data.total / (len(one) - 1)
     return 1 / (data.n - 1)
 
 
 def _named_bands(basis: Basis, bands: Any) -> dict[Any, list[int]]:
+    """The vector numbers of each band, by its name."""
     numbers = np.arange(1, len(basis) + 1)
     if bands is None:
         bands = {number: [number] for number in numbers.tolist()}
     elif not hasattr(bands, "items"):
         if whole("bands", bands, 1) > len(basis):
             raise InputError(f"{len(basis)} vectors cannot form {bands} bands. Ask for fewer.")
-        names = _THREE if bands == 3 else [f"band {band + 1}" for band in range(bands)]
+        names = _THREE_BANDS if bands == 3 else [f"band {band + 1}" for band in range(bands)]
         bands = dict(zip(names, np.array_split(numbers, bands), strict=True))
     return {name: vector_numbers(basis, own).tolist() for name, own in bands.items()}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,15 +17,33 @@ from .._base.types import Progress, Values
 from .._basis.basis import Basis, vectors_of
 from .._basis.mem import require_basis
 from .._diagnostics.strata import Exchangeability, Stratum
+from .._filter.stopping import Reason, Stop, global_stop, step_stop
 from .._filter.walks import first_lowest
 from .._study.arguments import or_study
 from .._study.study import Study
 from .places import Places, marked
 from .tables import Community, Explanatory, Responses, beyond
-from .testing import f_test
+from .testing import pseudo_f_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_VANISHED = 1e-10  # the squares of a candidate of unit length that the model already spans
+_WORDS = {
+    Reason.NO_CANDIDATE: "no candidate is left",
+    Reason.FIXED_NUMBER: "their number was fixed",
+    Reason.GLOBAL_TEST: "all together explain nothing",
+    Reason.STEP_TEST: "the next is not significant ({p})",
+    Reason.CEILING: "the next would pass the adjusted R² of all",
+}
+
+
+class _Step(NamedTuple):
+    vector: int
+    r2: float  # of the vectors so far
+    adjusted_r2: float
+    f: float  # of this vector, given those before it
+    p_value: float
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,17 +57,17 @@ class Forward(Printable):
     global_p_value: float
     global_adjusted_r2: float
     stopped: str
-    _steps: tuple[tuple[int, float, float, float, float], ...]
+    _steps: tuple[_Step, ...]
     notes: tuple[str, ...] = ()
 
     @property
     def selected(self) -> list[int]:
-        return [step[0] for step in self._steps]
+        return [step.vector for step in self._steps]
 
     @property
     def path(self) -> pd.DataFrame:
         steps = pd.RangeIndex(1, len(self._steps) + 1, name="step")
-        return pd.DataFrame(self._steps, steps, ["vector", "r2", "adjusted_r2", "f", "p_value"])
+        return pd.DataFrame(self._steps, steps, list(_Step._fields))
 
     def to_frame(self) -> pd.DataFrame:
         """The selected vectors, to use as predictors."""
@@ -137,53 +155,70 @@ def selected_for(
     rng: Seed,
     progress: Progress = silent,
 ) -> Forward:
-    draws, generator = whole("permutations", permutations, 1), np.random.default_rng(rng)
+    """The global test of all vectors, and then the selection."""
+    draws = whole("permutations", permutations, 1)
+    alpha = probability("alpha", alpha)
+    generator = np.random.default_rng(rng)
     with threads_for(data.n):
         progress("Testing all the vectors together")
         everything = beyond(vectors_of(data.samples.aligned_basis(basis)), held)
-        p_value = f_test(data, everything, held, draws, generator).p_value
-        alpha = probability("alpha", alpha)
+        p_value = pseudo_f_test(data, everything, held, draws, generator).p_value
         return select_forward(
             data, basis, held, p_value, alpha, n_vectors, draws, generator, progress
         )
 
 
 @dataclass(frozen=True, eq=False)
-class _Gauge:
+class _AddedR2:
     """Measures what vectors add: on the place means if they are constant there, else by sample."""
 
     data: Responses
-    unit: Stratum
+    stratum: Stratum
 
     @classmethod
-    def of(cls, data: Responses, vectors: Array, held: Array) -> "_Gauge":
+    def of(cls, data: Responses, vectors: Array, held: Array) -> "_AddedR2":
         strata = data.strata(beyond(vectors, held), held)
-        return cls(
-            data, strata[0] if len(strata) == 1 else Exchangeability(data.layout.order).within(held)
-        )
+        if len(strata) == 1:
+            return cls(data, strata[0])
+        ungrouped = Exchangeability(data.layout.order)
+        return cls(data, ungrouped.within(held))
 
     @cached_property
     def residuals(self) -> Array:
-        return self.unit.take(self.data.values)
+        return self.stratum.take(self.data.values)
 
     @cached_property
     def total(self) -> float:
-        constant = orthonormal(self.unit.reduce(np.ones((self.data.n, 1))))
-        own = project_off(self.unit.reduce(self.data.values), constant)
-        return self.data.total if self.unit.grouping is None else self.data.squares(own) or 1.0
+        """The sum of squares about the mean, of the samples or of the place means."""
+        if self.stratum.grouping is None:
+            return self.data.total
+        constant = orthonormal(self.stratum.reduce(np.ones((self.data.n, 1))))
+        centred = project_off(self.stratum.reduce(self.data.values), constant)
+        return self.data.squares(centred) or 1.0  # equal means give R² = 0, not 0 / 0
 
     def r2(self, span: Array) -> tuple[float, float]:
         """The R² that a span of the stratum adds, raw and adjusted."""
-        unit, size = self.unit, span.shape[1]
-        if unit.df - size < 1:
-            name = "site" if unit.grouping is None else unit.grouping.name
+        stratum = self.stratum
+        n_units, size = span.shape
+        if stratum.df - size < 1:
+            name = "site" if stratum.grouping is None else stratum.grouping.name
             raise InputError(
                 f"{size} vectors and the covariates leave no degrees of freedom among "
-                f"{len(span)} {name}s. Use fewer, for example the leading vectors only."
+                f"{n_units} {name}s. Use fewer, for example the leading vectors only."
             )
-        before, gain = map(self.data.squares, (self.residuals, span.T @ self.residuals))
-        adjusted = (before / unit.df - (before - gain) / (unit.df - size)) * (len(span) - 1)
-        return float(gain / self.total), float(adjusted / self.total)
+        before = self.data.squares(self.residuals)
+        explained = self.data.squares(span.T @ self.residuals)
+        # added adjusted R² = (residual variance before − after) / (total / (n − 1))
+        variance_drop = before / stratum.df - (before - explained) / (stratum.df - size)
+        return float(explained / self.total), float(variance_drop * (n_units - 1) / self.total)
+
+    def best(self, candidates: Array) -> int:
+        """The column that explains most. They must be projected off the model so far."""
+        # A candidate z explains (zᵀr)² / zᵀz, summed over the species.
+        squares = column_dots(candidates, candidates)
+        along = self.data.pooled((candidates.T @ self.residuals) ** 2)
+        explained = along / np.maximum(squares, _VANISHED)
+        return first_lowest(np.where(squares > _VANISHED, -explained, np.inf))
 
 
 def select_forward(
@@ -197,31 +232,43 @@ def select_forward(
     rng: Seed,
     progress: Progress = silent,
 ) -> Forward:
-    vectors, notes = vectors_of(data.samples.aligned_basis(basis)), data.all_notes
-    gauge, p_global = _Gauge.of(data, vectors, held), 1.0 if np.isnan(p_global) else p_global
-    candidates, everything = gauge.unit.take(vectors), gauge.unit.span(vectors)
-    ceiling, chosen = gauge.r2(everything)[1], everything[:, :0]
-    if n_vectors is not None and whole("n_vectors", n_vectors) > everything.shape[1]:
-        raise InputError(f"Only {everything.shape[1]} vectors can enter. Ask for fewer.")
-    steps: list[tuple[int, float, float, float, float]] = []
-    stopped = "no candidate is left" if n_vectors is None else "their number was fixed"
-    if n_vectors is None and p_global > alpha:
-        return Forward(basis, p_global, ceiling, "all together explain nothing", (), notes)
-    while len(steps) < (everything.shape[1] if n_vectors is None else n_vectors):
+    """The selection that follows a global test. With `n_vectors`, no rule stops it."""
+    if np.isnan(p_global):  # what cannot be tested is not significant
+        p_global = 1.0
+    vectors = vectors_of(data.samples.aligned_basis(basis))
+    measure = _AddedR2.of(data, vectors, held)
+    everything = measure.stratum.span(vectors)
+    _, ceiling = measure.r2(everything)
+    n_possible = everything.shape[1]
+    steps: list[_Step] = []
+
+    def ended(stop: Stop) -> Forward:
+        stopped = stop.in_words(_WORDS)
+        return Forward(basis, p_global, ceiling, stopped, tuple(steps), data.all_notes)
+
+    if n_vectors is None:
+        if stop := global_stop(p_global, alpha):
+            return ended(stop)
+    elif whole("n_vectors", n_vectors) > n_possible:
+        raise InputError(f"Only {n_possible} vectors can enter. Ask for fewer.")
+
+    # R² is measured in the stratum, on `chosen`. The tests are of the samples, given `held`.
+    candidates = measure.stratum.take(vectors)
+    chosen = everything[:, :0]
+    while len(steps) < (n_possible if n_vectors is None else n_vectors):
         progress(f"{count(len(steps), 'vector')} selected")
-        squares = column_dots(candidates, candidates)
-        gains = data.pooled((candidates.T @ gauge.residuals) ** 2) / np.maximum(squares, 1e-10)
-        best = first_lowest(np.where(squares > 1e-10, -gains, np.inf))
-        new, by_sample = orthonormal(candidates[:, [best]]), beyond(vectors[:, [best]], held)
-        test = f_test(data, by_sample, held, draws, rng)
-        held, chosen = np.hstack([held, by_sample]), np.hstack([chosen, new])
-        candidates, (r2, adjusted) = project_off(candidates, new), gauge.r2(chosen)
-        if n_vectors is None and not test.p_value <= alpha:
-            stopped = f"the next is not significant ({p_text(test.p_value)})"
-            break
-        # As for one response, the first is exempt: a lone true vector often beats all together.
-        if n_vectors is None and steps and adjusted > ceiling + 1e-12:
-            stopped = "the next would pass the adjusted R² of all"
-            break
-        steps.append((best + 1, r2, adjusted, float(test.f[0]), test.p_value))
-    return Forward(basis, p_global, ceiling, stopped, tuple(steps), notes)
+        best = measure.best(candidates)
+        new_by_sample = beyond(vectors[:, [best]], held)
+        test = pseudo_f_test(data, new_by_sample, held, draws, rng)
+        held = np.hstack([held, new_by_sample])
+
+        new = orthonormal(candidates[:, [best]])
+        chosen = np.hstack([chosen, new])
+        candidates = project_off(candidates, new)
+        r2, adjusted = measure.r2(chosen)
+
+        stop = step_stop(test.p_value, alpha, fit=adjusted, ceiling=ceiling, n_selected=len(steps))
+        if stop and n_vectors is None:
+            return ended(stop)
+        steps.append(_Step(best + 1, r2, adjusted, float(test.f[0]), test.p_value))
+    return ended(Stop(Reason.NO_CANDIDATE if n_vectors is None else Reason.FIXED_NUMBER))

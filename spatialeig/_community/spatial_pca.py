@@ -26,6 +26,9 @@ from .tables import Community, Responses
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_NO_VARIANCE = 1e-7  # of the largest singular value; in variance, that is rounding
+_PRINTED_AXES = 6
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SpatialPCA(Printable):
@@ -39,7 +42,7 @@ class SpatialPCA(Printable):
     p_value: float
     _responses: Responses
     _loadings: Array
-    _lagged: Array
+    _lagged: Array  # each site's mean of its neighbours' responses
     notes: tuple[str, ...] = ()
 
     @property
@@ -51,7 +54,8 @@ class SpatialPCA(Printable):
     @property
     def table(self) -> pd.DataFrame:
         """By axis: `eigenvalue`, `variance`, its share `explained`, and `moran`."""
-        data, scores = self._responses, self.scores().to_numpy()
+        data = self._responses
+        scores = self.scores().to_numpy()
         squares = column_dots(scores, scores)
         columns = {
             "eigenvalue": self.eigenvalues,
@@ -83,7 +87,7 @@ class SpatialPCA(Printable):
         )
 
     def _table(self) -> pd.DataFrame:
-        return self.table[:6]
+        return self.table[:_PRINTED_AXES]
 
 
 def multispati(
@@ -122,7 +126,8 @@ def multispati(
     >>> axes.eigenvalues[:2].round(3).tolist(), axes.p_value
     ([0.136, 0.024], 0.001)
     """
-    data, given = Responses.of(responses), or_study(weights, responses, "weights")
+    data = Responses.of(responses)
+    given = or_study(weights, responses, "weights")
     weights = data.samples.aligned_weights(given.weights if isinstance(given, Basis) else given)
     network = network_of(weights)
     data = data.grouped(network.sites, places=places, blocks=blocks)
@@ -132,52 +137,60 @@ def multispati(
     links = sparse.coo_array(network.values)
     if links.data.min(initial=0) < 0:
         raise InputError("Spatial PCA needs weights without negative entries. Choose others.")
-    links.data = links.data * (place[links.row] != place[links.col])
+    links.data = np.where(place[links.row] == place[links.col], 0, links.data)
     if not links.data.any():
         raise InputError(f"These weights link no two {kind}s. Widen the neighbourhood.")
     notes = list(data.all_notes)
     if islands := int((links.sum(axis=1) == 0).sum()):
         notes.append(f"{count(islands, 'site has', 'sites have')} no neighbour, and a lag of zero.")
-    if data.real.shape != data.values.shape:
+    if data.imaginary:
         notes.append(
             "The axes leave out the dissimilarities' negative eigenvalues; the test does not."
         )
     with threads_for(data.n):
-        lagged = _by_row(links) @ data.real
+        lagged = _row_standardised(links) @ data.real
         eigenvalues, loadings = _decomposed(data, lagged)
-        test = _global_test(data, links, grouping, whole("permutations", permutations), rng)
-    return SpatialPCA(frozen(eigenvalues), *test, data, loadings, lagged, tuple(notes))
+        draws = whole("permutations", permutations)
+        moran, p_value = _global_test(data, links, grouping, draws, rng)
+    return SpatialPCA(frozen(eigenvalues), moran, p_value, data, loadings, lagged, tuple(notes))
 
 
-def _by_row(links: Matrix) -> Matrix:
+def _row_standardised(links: Matrix) -> Matrix:
     sums = links.sum(axis=1)
     return sparse.diags_array(1 / np.where(sums > 0, sums, 1)) @ links
 
 
 def _decomposed(data: Responses, lagged: Array) -> tuple[Array, Array]:
+    """The eigenvalues, largest first, and the loadings."""
+    # Work in the principal axes of Y, and only in those that have variance.
     _, singular, right = np.linalg.svd(data.real, full_matrices=False)
-    right = right[singular > 1e-7 * singular[0]].T  # other directions have no variance
-    products = (data.real @ right).T @ (lagged @ right)
-    eigenvalues, turn = np.linalg.eigh((products + products.T) / (2 * data.n))
-    loadings = right @ turn[:, ::-1]
-    return eigenvalues[::-1], loadings * data.orientation(data.real @ loadings, loadings)
+    axes = right[singular > _NO_VARIANCE * singular[0]].T
+    # The axes maximise variance × Moran's I: they are the eigenvectors of Yᵀ(W + Wᵀ)Y / 2n.
+    products = (data.real @ axes).T @ (lagged @ axes)
+    eigenvalues, rotation = np.linalg.eigh((products + products.T) / (2 * data.n))
+    loadings = axes @ rotation[:, ::-1]
+    signs = data.orientation(data.real @ loadings, loadings)
+    return eigenvalues[::-1], loadings * signs
 
 
 def _global_test(
     data: Responses, links: Matrix, grouping: Grouping | None, draws: int, rng: Seed
 ) -> tuple[float, float]:
+    """Moran's I of the whole table, and its p-value: of the place means, if places repeat."""
     none = np.zeros((data.n, 0))
     if grouping is None:
         stratum = data.layout.within(none)
     else:
         stratum = data.layout.between(grouping, data.real, none)
         member = sparse.csr_array((np.ones(data.n), (np.arange(data.n), grouping.codes)))
-        links = member.T @ links @ member
-    links, residuals = _by_row(links), stratum.take(data.values)
+        links = member.T @ links @ member  # between two places, the sum of their samples' links
+    links = _row_standardised(links)
+    residuals = stratum.take(data.values)
     if not data.varies(residuals):
         return np.nan, np.nan
 
     def statistic(batch: Array) -> Array:
+        # I = Σ yᵀWy / Σ yᵀy over the species, for a batch of (unit, permutation, species)
         lagged = (links @ batch.reshape(len(batch), -1)).reshape(batch.shape)
         return data.pooled(column_dots(batch, lagged)) / data.pooled(column_dots(batch, batch))
 

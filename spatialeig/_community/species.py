@@ -1,6 +1,6 @@
 """`filter_species`: a filter for every species."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,23 @@ from .._study.study import Study
 from .calibrated import at_sites, species_p
 from .places import Places
 from .tables import Community, Explanatory, Responses, beyond
-from .testing import exact_p
+from .testing import parametric_p
 
-_COLUMNS = ["moran_before", "p_before", "moran_after", "p_after", "vectors"]
-_COLUMNS += ["environment_adj_r2", "environment_p", "note"]
-_FLIPS = 1999
+_FLIPS = 1999  # twice the usual number: the correction for many species needs small p-values
 _MOST_CALIBRATED = 2_500  # places; beyond, the covariance would take far longer than the filters
+
+
+class _SpeciesRow(NamedTuple):
+    """A row of the table. Of a species that cannot be fitted, it has only the note."""
+
+    moran_before: float = np.nan
+    p_before: float = np.nan
+    moran_after: float = np.nan
+    p_after: float = np.nan
+    vectors: tuple[int, ...] = ()
+    environment_adj_r2: float = np.nan
+    environment_p: float = np.nan
+    note: str = ""
 
 
 def filter_species(
@@ -82,7 +93,8 @@ def filter_species(
     """
     from joblib import Parallel, delayed
 
-    data, generator = Responses.of(responses), np.random.default_rng(rng)
+    data = Responses.of(responses)
+    generator = np.random.default_rng(rng)
     data.require_species("filters by species")
     basis = data.samples.aligned_basis(or_study(basis, responses, "a basis"))
     span = data.predictors(covariates, "the covariates").span
@@ -100,16 +112,14 @@ def filter_species(
         for row in Parallel(n_jobs, return_as="generator")(jobs):
             rows.append(row)
             report(len(rows), "species")
-    table = pd.DataFrame(rows, data.species.rename("species"), _COLUMNS)
-    if not data.layout.plain:
+    table = pd.DataFrame(rows, data.species.rename("species"), list(_SpeciesRow._fields))
+    if not data.layout.plain:  # the samples are not independent, so test by strata instead
         for row in np.flatnonzero(table["environment_p"].notna()):
             given = basis.to_numpy(table["vectors"].iloc[row])
-            p_value = exact_p(data, data.values[:, [row]], beyond(span, given), given)
-            table.iloc[row, _COLUMNS.index("environment_p")] = p_value
-    notes, sites = (
-        data.all_notes,
-        sites_of_weights(basis.weights) if data.n <= DENSE_SITES else None,
-    )
+            p_value = parametric_p(data, data.values[:, [row]], beyond(span, given), given)
+            table.iloc[row, table.columns.get_loc("environment_p")] = p_value
+    notes = data.all_notes
+    sites = sites_of_weights(basis.weights) if data.n <= DENSE_SITES else None
     calibrated = np.full((2, len(table)), np.nan)
     if sites is None or sites.n_places > _MOST_CALIBRATED:
         notes += (f"Beyond {_MOST_CALIBRATED:,} places, use se.calibrated_test for a species.",)
@@ -124,32 +134,32 @@ def filter_species(
 
 
 @quiet()
-def _one_species(y: Array, span: Array, basis: Basis, **options: Any) -> list[Any]:
+def _one_species(y: Array, span: Array, basis: Basis, **options: Any) -> _SpeciesRow:
+    """The filter of one centred species, on the orthonormal span of the covariates."""
     table = pd.DataFrame(np.column_stack([y, span]), basis.weights.labels)
     try:
         fit = spatial_filter(Terms(0, range(1, table.shape[1])), table, basis, **options)
     except InputError as error:
-        return [
-            *[np.nan] * 4,
-            (),
-            np.nan,
-            np.nan,
-            "It never varies." if not y.any() else str(error),
-        ]
-    n, size = span.shape
-    without, left = np.sum(project_off(y, fit.basis.to_numpy(fit.selected)) ** 2), fit.deviance
-    df = n - 1 - size - len(fit.selected)
-    gain = (without / (df + size) - left / df) / (y @ y / (n - 1))
-    p_value = f_test_p(without - left, size, left / df, df)
-    before, after = (test.between_places or test for test in (fit.before, fit.after))
-    note = f"Autocorrelation remains: {fit.stopped}." * (after.p_value <= fit.alpha)
-    return [
-        before.statistic,
-        before.p_value,
-        after.statistic,
-        after.p_value,
-        tuple(fit.selected),
-        gain,
-        p_value,
-        note,
-    ]
+        return _SpeciesRow(note=str(error) if y.any() else "It never varies.")
+
+    # The covariates are tested given the vectors.
+    n_rows, n_covariates = span.shape
+    squares_without = np.sum(project_off(y, fit.basis.to_numpy(fit.selected)) ** 2)
+    df_without = n_rows - 1 - len(fit.selected)
+    df = df_without - n_covariates
+    variance = fit.deviance / df
+    # added adjusted R² = (residual variance without − with) / total variance
+    added_r2 = (squares_without / df_without - variance) / (y @ y / (n_rows - 1))
+
+    before = fit.before.between_places or fit.before
+    after = fit.after.between_places or fit.after
+    return _SpeciesRow(
+        moran_before=before.statistic,
+        p_before=before.p_value,
+        moran_after=after.statistic,
+        p_after=after.p_value,
+        vectors=tuple(fit.selected),
+        environment_adj_r2=added_r2,
+        environment_p=f_test_p(squares_without - fit.deviance, n_covariates, variance, df),
+        note=f"Autocorrelation remains: {fit.stopped}." if after.p_value <= fit.alpha else "",
+    )

@@ -1,6 +1,5 @@
 """The pseudo-F test, in whichever strata the tested columns vary."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,16 +14,38 @@ from .._base.ftest import f_test_of_span
 from .._diagnostics.p_values import permutation_p
 from .._diagnostics.permutation import permuted
 from .._diagnostics.strata import Exchangeability, Stratum
+from .._filter.target import ROUNDING_SQUARES
 from .tables import Responses, beyond, narrowed
+
+# The residual squares are a difference, which is no more exact than this share of the total.
+LEAST_RESIDUAL = 1e-14
+_NO_SPREAD = 1e-9  # draws that differ by less are all the same, and carry no evidence
+# With n units there are n! orders, but a pattern and its mirror image fit alike. To reach
+# p = 0.05 takes 20 orders that differ, and so five units.
+_FEWEST_UNITS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Tests:
+class PermutationTests:
     """One or more hypotheses, on the same permutations."""
 
-    f: Array
+    f: Array  # NaN for a hypothesis that cannot be tested
     evidence: Array  # (the data and then each permutation, hypothesis); more is stronger
     unit: str  # in words, what was exchanged
+    by_sample: bool  # whether single samples were compared, within their groups if they have any
+
+    @classmethod
+    def of(
+        cls, f: Array, evidence: Array, layout: Exchangeability, strata: Sequence[Stratum]
+    ) -> "PermutationTests":
+        by_sample = any(stratum.grouping is None for stratum in strata)
+        return cls(f, evidence, _unit_text(layout, strata), by_sample)
+
+    @classmethod
+    def untestable(cls, n_hypotheses: int) -> "PermutationTests":
+        f = np.full(n_hypotheses, np.nan)
+        evidence = np.zeros((1, n_hypotheses))
+        return cls(f, evidence, "none: nothing is left to compare", by_sample=False)
 
     @property
     def p_values(self) -> Array:
@@ -36,7 +57,7 @@ class Tests:
         return float(self.p_values[0])
 
 
-def f_test(
+def pseudo_f_test(
     data: Responses,
     tested: Array,
     given: Array,
@@ -44,17 +65,18 @@ def f_test(
     rng: Seed,
     others: Array | None = None,
     first_axis: bool = False,
-) -> Tests:
+) -> PermutationTests:
     """Pseudo-F and its p-value, by permuting the residuals on `given` (Freedman & Lane 1983).
 
     The three spans are orthonormal and mutually orthogonal. `others` are further terms of the
-    model, which count towards the residual only.
+    model, which count towards the residual only. With `first_axis`, only the largest canonical
+    axis of `tested` counts as explained.
     """
     strata = data.strata(tested, given)
-    return f_tests(data, strata, [tested], permutations, rng, others, first_axis)
+    return pseudo_f_tests(data, strata, [tested], permutations, rng, others, first_axis)
 
 
-def f_tests(
+def pseudo_f_tests(
     data: Responses,
     strata: Sequence[Stratum],
     hypotheses: Sequence[Array],
@@ -62,44 +84,51 @@ def f_tests(
     rng: Seed,
     others: Array | None = None,
     first_axis: bool = False,
-) -> Tests:
-    """Each span by itself."""
-    generator, found, used = np.random.default_rng(rng), [], []
-    for stratum in strata:
-        trial = _Trial.of(data, stratum, hypotheses, others, first_axis)
-        if trial.testable.any():
-            found.append((trial, trial.f_values(permutations, generator)))
-            used.append(stratum)
-    unit = unit_text(data.layout, used)
-    if not found:
-        return Tests(np.full(len(hypotheses), np.nan), np.zeros((1, len(hypotheses))), unit)
-    sizes = np.array([trial.sizes * trial.testable for trial, _ in found])
-    observed = np.array([f[0] for _, f in found])
+) -> PermutationTests:
+    """A test of each span by itself, in every stratum that can test any of them."""
+    generator = np.random.default_rng(rng)
+    parts = [_StratumTest.of(data, stratum, hypotheses, others, first_axis) for stratum in strata]
+    parts = [part for part in parts if part.testable.any()]
+    if not parts:
+        return PermutationTests.untestable(len(hypotheses))
+    used = [part.stratum for part in parts]
+    f_values = [part.f_values(permutations, generator) for part in parts]
+
+    # The F to report is the strata's mean, weighted by the number of columns that each tests.
+    sizes = np.array([part.sizes * part.testable for part in parts])
+    observed = np.array([f[0] for f in f_values])
     with np.errstate(invalid="ignore"):
-        pooled = (sizes / sizes.sum(axis=0) * observed).sum(axis=0)
-    shares = [trial.explained(f) for trial, f in found]
-    return Tests(pooled, found[0][1] if len(found) == 1 else joined(shares, used), unit)
+        pooled_f = (sizes / sizes.sum(axis=0) * observed).sum(axis=0)
+
+    if len(parts) == 1:
+        evidence = f_values[0]
+    else:
+        shares = [part.share_explained(f) for part, f in zip(parts, f_values, strict=True)]
+        evidence = combined_evidence(shares, used)
+    return PermutationTests.of(pooled_f, evidence, data.layout, used)
 
 
-def joined(shares: Sequence[Array], strata: Sequence[Stratum]) -> Array:
-    """The strata's evidence as z scores, summed draw by draw (Pesarin 2001)."""
+def combined_evidence(shares: Sequence[Array], strata: Sequence[Stratum]) -> Array:
+    """The strata's explained shares as z scores, summed draw by draw (Pesarin 2001)."""
     total = np.zeros(shares[0].shape)
     for share, stratum in zip(shares, strata, strict=True):
-        even = np.cbrt(share)  # nearly normal (Wilson & Hilferty 1931)
-        spread = np.where(even.std(axis=0) > 1e-9, even.std(axis=0), np.inf)
-        total += np.sqrt(stratum.share) * (even - even.mean(axis=0)) / spread
+        roots = np.cbrt(share)  # nearly normal (Wilson & Hilferty 1931)
+        spread = roots.std(axis=0)
+        spread = np.where(spread > _NO_SPREAD, spread, np.inf)
+        # Σ √(the stratum's information) · z
+        total += np.sqrt(stratum.share) * (roots - roots.mean(axis=0)) / spread
     return total
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class _StratumTest:
     """The hypotheses as one stratum sees them."""
 
     stratum: Stratum
     residuals: Array
-    signs: Array
-    spans: list[Array]
-    others: Array
+    signs: Array  # of each column's squares: −1 for an imaginary principal coordinate
+    spans: list[Array]  # one for each hypothesis
+    others: Array  # further terms of the model
     first_axis: bool
 
     @classmethod
@@ -110,22 +139,30 @@ class _Trial:
         hypotheses: Sequence[Array],
         others: Array | None,
         first_axis: bool,
-    ) -> "_Trial":
-        spans, residuals = [stratum.span(one) for one in hypotheses], stratum.take(data.values)
+    ) -> "_StratumTest":
+        spans = [stratum.span(one) for one in hypotheses]
+        residuals = stratum.take(data.values)
         if not data.varies(residuals):
             spans = [span[:, :0] for span in spans]
-        residuals = residuals if data.imaginary else narrowed(residuals)
+        if not data.imaginary:
+            residuals = narrowed(residuals)
         signs = data.signs[: residuals.shape[1]]
-        rest = spans[0][:, :0] if others is None else beyond(stratum.span(others), spans[0])
-        room = stratum.df > spans[0].shape[1] + rest.shape[1] or stratum.grouping is None
-        return cls(stratum, residuals, signs, spans, rest if room else rest[:, :0], first_axis)
+
+        further = spans[0][:, :0] if others is None else beyond(stratum.span(others), spans[0])
+        # Among a few places, the other terms may use up the df. They then count as residual.
+        df_left = stratum.df - spans[0].shape[1] - further.shape[1]
+        if df_left <= 0 and stratum.grouping is not None:
+            further = further[:, :0]
+        return cls(stratum, residuals, signs, spans, further, first_axis)
 
     @property
     def sizes(self) -> Array:
+        """The number of columns that each hypothesis tests."""
         return np.array([span.shape[1] for span in self.spans])
 
     @property
     def df(self) -> Array:
+        """Each hypothesis's residual degrees of freedom."""
         return self.stratum.df - self.others.shape[1] - self.sizes
 
     @property
@@ -133,23 +170,33 @@ class _Trial:
         return (self.sizes > 0) & (self.df > 0)
 
     def f_values(self, permutations: int, rng: Seed) -> Array:
-        """(the data and then each permutation, hypothesis)"""
-        stratum, sizes, df = self.stratum, self.sizes, self.df * self.testable
-        every = np.hstack([*self.spans, self.others, stratum.fixed]).T.copy()
-        ends, total = np.r_[0, np.cumsum(sizes)], np.sum(self.residuals**2 @ self.signs)
+        """Pseudo-F, with a column per hypothesis: a row for the data, and one per permutation."""
+        stratum = self.stratum
+        sizes = self.sizes
+        df = self.df * self.testable
+        # One product serves all: the rows are each hypothesis's columns, and then those held.
+        directions = np.hstack([*self.spans, self.others, stratum.fixed]).T.copy()
+        ends = np.concatenate([[0], np.cumsum(sizes)])
+        total = np.sum(self.residuals**2 @ self.signs)
 
         def statistic(batch: Array) -> Array:
-            # Projecting off what is fixed only lowers the total, by the squares along it.
-            scores = (every @ batch.reshape(len(batch), -1)).reshape(len(every), *batch.shape[1:])
+            # From (unit, permutation, species) to (direction, permutation, species)
+            scores = directions @ batch.reshape(len(batch), -1)
+            scores = scores.reshape(len(directions), *batch.shape[1:])
             squares = (scores**2 @ self.signs).T
-            summed = np.cumsum(np.pad(squares, [(0, 0), (1, 0)]), axis=1)[:, ends]
-            explained, held = np.diff(summed), squares[:, ends[-1] :].sum(axis=1, keepdims=True)
-            left = np.maximum(total - held - explained, 1e-14 * total)
+            # Differences of the running sum give each hypothesis the sum over its own directions.
+            running = np.cumsum(np.pad(squares, [(0, 0), (1, 0)]), axis=1)
+            explained = np.diff(running[:, ends])
+            # Projecting off what is held only lowers the total, by the squares along it.
+            held = squares[:, ends[-1] :].sum(axis=1, keepdims=True)
+            unexplained = np.maximum(total - held - explained, LEAST_RESIDUAL * total)
             if self.first_axis:
+                # F = λ₁ / (unexplained / df), with λ₁ the largest eigenvalue of what is explained
                 tested = scores[: ends[1]].swapaxes(0, 1)
                 products = tested * self.signs @ tested.swapaxes(1, 2)
-                return np.linalg.eigvalsh(products)[:, -1:] * df / left
-            return explained / np.maximum(sizes, 1) * df / left
+                return np.linalg.eigvalsh(products)[:, -1:] * df / unexplained
+            # F = (explained / size) / (unexplained / df)
+            return explained / np.maximum(sizes, 1) * df / unexplained
 
         observed = statistic(self.residuals[:, None])
         if not permutations:
@@ -159,45 +206,53 @@ class _Trial:
         )
         return np.vstack([observed, null])
 
-    def explained(self, f: Array) -> Array:
+    def share_explained(self, f: Array) -> Array:
         """From F back to the share that is explained, which has no long tail."""
+        # R² = F · size / (F · size + df). Imaginary coordinates can make F negative.
         return self.testable * f * self.sizes / (np.abs(f) * self.sizes + self.df.clip(1))
 
 
-def exact_p(data: Responses, y: Array, tested: Array, given: Array) -> float:
+def parametric_p(data: Responses, y: Array, tested: Array, given: Array) -> float:
     """The F test of one response. The strata are joined by Stouffer's weighted method."""
-    scores, shares = [], []
+    z_scores = []
+    shares = []
     for stratum in data.layout.strata(y, tested, given):
-        span, residuals = stratum.span(tested), stratum.take(y)
+        span = stratum.span(tested)
         df = stratum.df - span.shape[1]
         if df <= 0:
             continue
-        test = f_test_of_span(residuals, span, stratum.df)
-        if test.variance * df > 1e-20 * np.vdot(y, y):
-            scores.append(special.ndtri(np.clip(test.p_value, 1e-300, 1 - 1e-16)))
+        test = f_test_of_span(stratum.take(y), span, stratum.df)
+        if test.variance * df > ROUNDING_SQUARES * np.vdot(y, y):
+            # The clip keeps z finite.
+            z_scores.append(special.ndtri(np.clip(test.p_value, 1e-300, 1 - 1e-16)))
             shares.append(stratum.share)
-    if not scores:
+    if not z_scores:
         return np.nan
-    return float(special.ndtr(np.sqrt(np.array(shares) / sum(shares)) @ scores))
+    # Z = Σ wz with Σ w² = 1, where w² is the stratum's share of the information
+    weights = np.sqrt(np.array(shares) / sum(shares))
+    return float(special.ndtr(weights @ z_scores))
 
 
-def unit_text(layout: Exchangeability, strata: Sequence[Stratum]) -> str:
-    if not strata:
-        return "none: nothing is left to compare"
+def _unit_text(layout: Exchangeability, strata: Sequence[Stratum]) -> str:
+    """What a test exchanges, as in "12 places and samples within places"."""
     groups = [one for one in (*layout.groupings[:1], layout.blocks) if one is not None]
-    inside = " and ".join(f"{one.name}s" for one in groups)
-    words = [
-        count(len(one.grouping), one.grouping.name if one.grouping.repeats else "sample")
-        if one.grouping is not None
-        else f"samples within {inside}".removesuffix(" within ")
-        for one in strata
-    ]
-    # A pattern and its mirror image fit alike, so half the orders count.
-    few = len(strata) == 1 and math.factorial(min(len(strata[0].order), 5)) < 40
-    return " and ".join(words) + " (too few for a test)" * few
+    enclosing = " and ".join(f"{one.name}s" for one in groups)
+    units = []
+    for stratum in strata:
+        grouping = stratum.grouping
+        if grouping is None:
+            units.append(f"samples within {enclosing}" if groups else "samples")
+        else:
+            units.append(count(len(grouping), grouping.name if grouping.repeats else "sample"))
+    text = " and ".join(units)
+    if len(strata) == 1 and len(strata[0].order) < _FEWEST_UNITS:
+        text += " (too few for a test)"
+    return text
 
 
-def tests_table(rows: dict[str, tuple[dict[str, Any], Tests]], data: Responses) -> pd.DataFrame:
+def tests_table(
+    rows: dict[str, tuple[dict[str, Any], PermutationTests]], data: Responses
+) -> pd.DataFrame:
     """A row per test. Where samples are grouped, `unit` says what was exchanged."""
     table = pd.DataFrame(
         [

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Seed
+from .._base.arrays import Array, Seed
 from .._base.display import Printable
 from .._base.errors import InputError, probability, whole
 from .._base.progress import listening
@@ -20,7 +20,7 @@ from ..weights._core import Weights
 from .places import Places
 from .selection import Forward, select_forward
 from .tables import Community, Explanatory, Responses, beyond
-from .testing import f_tests
+from .testing import PermutationTests, pseudo_f_tests
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,11 +38,9 @@ class WeightsChoice(Printable):
         return pd.DataFrame.from_dict(self._rows, "index", columns=columns)
 
     def _headline(self) -> str:
-        return (
-            "No candidate is significant"
-            if self.selection is None
-            else f"Best weights: {self.best}"
-        )
+        if self.selection is None:
+            return "No candidate is significant"
+        return f"Best weights: {self.best}"
 
     def _table(self) -> pd.DataFrame:
         return self.table
@@ -111,24 +109,27 @@ def choose_weights(
     with threads_for(data.n), listening(progress, "Choosing weights") as tell:
         tell("Testing each candidate")
         strata = data.strata(np.hstack(spans), held)
-        tests = f_tests(data, strata, spans, draws, generator)
-        scores, plain_p = (
-            extremeness(tests.evidence, "greater"),
-            np.nan_to_num(tests.p_values, nan=1),
-        )
-        highest = scores[1:].max(axis=1, keepdims=True)
-        corrected = np.maximum(permutation_p(scores[0], highest, "greater"), plain_p)
+        plain_p, corrected_p = _global_p(pseudo_f_tests(data, strata, spans, draws, generator))
         rows: dict[Any, tuple[Any, ...]] = {}
         passed: dict[Any, Forward] = {}
-        for (name, basis), plain, p_value in zip(bases.items(), plain_p, corrected, strict=True):
+        reached: dict[Any, float] = {}  # the adjusted R² of each selection that is not empty
+        for number, (name, basis) in enumerate(bases.items()):
+            p_value = corrected_p[number]
             found = select_forward(data, basis, held, p_value, alpha, None, draws, generator, tell)
-            rows[name] = (
-                len(basis),
-                plain,
-                p_value,
-                len(found._steps),
-                found._steps[-1][2] if found._steps else np.nan,
-            )
-            passed |= {name: found} if found._steps else {}
-    best = max(passed, key=lambda name: rows[name][-1], default=None)
+            if found.selected:
+                passed[name] = found
+                reached[name] = float(found.path["adjusted_r2"].iloc[-1])
+            adjusted_r2 = reached.get(name, np.nan)
+            rows[name] = len(basis), plain_p[number], p_value, len(found.selected), adjusted_r2
+    best = max(reached, key=lambda name: reached[name], default=None)
     return WeightsChoice(best, passed.get(best), rows, data.all_notes)
+
+
+def _global_p(tests: PermutationTests) -> tuple[Array, Array]:
+    """Each candidate's own p-value, and the same corrected for the number of candidates."""
+    plain = np.nan_to_num(tests.p_values, nan=1)
+    # Each is compared with the most extreme candidate of every permutation.
+    scores = extremeness(tests.evidence, "greater")
+    most_extreme = scores[1:].max(axis=1, keepdims=True)
+    corrected = permutation_p(scores[0], most_extreme, "greater")
+    return plain, np.maximum(corrected, plain)

@@ -19,11 +19,13 @@ from .._diagnostics.strata import Stratum
 from .._field.shared import SharedCovariance, shared_covariance
 from .._samples.grouping import Grouping
 from .tables import Responses, beyond
-from .testing import Tests, joined, unit_text
+from .testing import LEAST_RESIDUAL, PermutationTests, combined_evidence
 
 _FEWEST_FITTED = 4  # degrees of freedom, to tell a covariance from
 _FEWEST_FLIPPED = 8  # groups; fewer have too few patterns of signs
-_MOST_CELLS = 6  # per sample, in the table of places by dates
+_MOST_CELLS = 6  # per sample, in the table of places by dates; an emptier one shows no covariance
+_TREND = 1.5  # a pattern of the dates is a trend if it has this many times the least variance
+_VANISHES = 1e-7  # what a stratum leaves of a column of unit length that does not vary in it
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,73 +39,100 @@ class Calibration:
     progress: Progress | None = None
     _fitted: dict[tuple[Grouping, bool], SharedCovariance] = field(default_factory=dict)
 
-    def tests(self, tested: Array, given: Array, by_species: bool = False) -> list[Tests]:
-        """One for each kind of flip: of the whole table, or of each species."""
-        data, strata, found = self.data, [], []
+    def tests(
+        self, tested: Array, given: Array, by_species: bool = False
+    ) -> list[PermutationTests]:
+        """A test for each kind of flip: of the whole table, or else of each species."""
+        data = self.data
+        used = []
+        shares = []  # by stratum, and then by kind of flip
         for stratum in self._independent(data.strata(tested, given), given):
-            residuals = stratum.take(data.values)
-            if stratum.df > stratum.span(tested).shape[1] > 0 and data.varies(residuals):
+            n_tested = stratum.span(tested).shape[1]
+            if 0 < n_tested < stratum.df and data.varies(stratum.take(data.values)):
                 white = self._between(stratum) if stratum.grouping else self._within(stratum)
-                found.append(white.shares(data, tested, by_species, self.draws, self.rng))
-                strata.append(stratum)
-        unit, size = unit_text(data.layout, strata), len(data.species) if by_species else 1
-        if not found:
-            return [Tests(np.full(size, np.nan), np.zeros((1, size)), unit)]
-        return [Tests(kind[0][0], joined(kind, strata), unit) for kind in zip(*found, strict=True)]
+                shares.append(white.shares(data, tested, by_species, self.draws, self.rng))
+                used.append(stratum)
+        if not used:
+            return [PermutationTests.untestable(len(data.species) if by_species else 1)]
+        tests = []
+        for by_stratum in zip(*shares, strict=True):
+            observed = by_stratum[0][0]  # no F is reported, so the first stratum's share stands in
+            evidence = combined_evidence(by_stratum, used)
+            tests.append(PermutationTests.of(observed, evidence, data.layout, used))
+        return tests
 
     def _independent(self, strata: list[Stratum], given: Array) -> list[Stratum]:
-        """Places visited on different dates inherit the dates' trend. Take it from their means."""
-        if len(strata) < 2 or (places := strata[0].grouping) is None:
+        """The strata, with the dates' trends taken out of the place means.
+
+        Places that were visited on different dates inherit those trends.
+        """
+        if len(strata) < 2:
             return strata
-        if (dates := strata[1].grouping) is None or self._between(strata[1]).vectors is None:
+        places = strata[0].grouping
+        dates = strata[1].grouping
+        if places is None or dates is None or self._between(strata[1]).eigenvectors is None:
             return strata
-        covariance, data = self._fitted[dates, False], self.data
-        broad = np.sum(covariance.variances > 1.5 * covariance.variances[-1])
-        trends = covariance.vectors[dates.codes, : min(broad, (data.n - len(places)) // 2)]
+        data = self.data
+        covariance = self._fitted[dates, False]
+        n_trends = np.sum(covariance.variances > _TREND * covariance.variances[-1])
+        # They are estimated within places, and may use half the degrees of freedom there.
+        n_trends = min(n_trends, (data.n - len(places)) // 2)
+        trends = covariance.vectors[dates.codes, :n_trends]
         held = np.hstack([given, beyond(trends - trends.mean(axis=0), given)])
         means = data.layout.between(places, data.real, held)
         return [replace(means, share=strata[0].share), *strata[1:]]
 
-    def _between(self, stratum: Stratum) -> "_White":
-        grouping, units = stratum.grouping, np.arange(len(stratum.fixed))
+    def _between(self, stratum: Stratum) -> "_WhiteStratum":
+        """The means of the places or dates, whitened if there are enough to fit a covariance."""
+        grouping = stratum.grouping
         assert grouping is not None
-        white = _White(stratum.reduce, stratum.fixed, units, stratum.order)
+        units = np.arange(len(stratum.fixed))
+        white = _WhiteStratum(stratum.reduce, stratum.fixed, units, stratum.order)
+        if stratum.df < _FEWEST_FITTED or grouping.own_sites is None:
+            return white
         model = stratum.span(self.model)
         if stratum.df - model.shape[1] < _FEWEST_FITTED:
             model = model[:, :0]
-        if stratum.df < _FEWEST_FITTED or grouping.own_sites is None:
-            return white
-        values, design = stratum.reduce(self.data.real), np.hstack([stratum.fixed, model])
-        return white.whitened(self._covariance((grouping, False), values, design))
+        means = stratum.reduce(self.data.real)
+        design = np.hstack([stratum.fixed, model])
+        return white.whitened(self._covariance(grouping, means, design, within=False))
 
-    def _within(self, stratum: Stratum) -> "_White":
-        """A place's visits are flipped together, so their likeness over time does not matter."""
+    def _within(self, stratum: Stratum) -> "_WhiteStratum":
+        """The differences between visits. Those of a place are flipped together.
+
+        Their likeness over time then does not matter.
+        """
         layout = self.data.layout
         grouping = max(layout.groupings, key=len)
-        if len(grouping) < _FEWEST_FLIPPED:
+        if len(grouping) < _FEWEST_FLIPPED:  # each sample is flipped by itself
             fixed = np.hstack([layout.dummies(layout.groupings[0]), stratum.fixed])
-            return _White(stratum.reduce, fixed, np.arange(self.data.n), layout.order)
+            return _WhiteStratum(stratum.reduce, fixed, np.arange(self.data.n), layout.order)
         order = pd.unique(grouping.codes[layout.order])
-        white = _White(stratum.reduce, stratum.fixed, grouping.codes, order)
+        white = _WhiteStratum(stratum.reduce, stratum.fixed, grouping.codes, order)
         others = [one for one in layout.groupings if one is not grouping]
         if not others or grouping.own_sites is None:
             return white
-        # Each date may have a spatial pattern of its own.
+
+        # Each date may have a spatial pattern of its own. Lay the samples out as a table of places
+        # by slots, where a slot is a date, or a further visit on that date.
         cells = pd.DataFrame({"unit": grouping.codes, "other": others[0].codes}).iloc[layout.order]
         cells["replicate"] = cells.groupby(["unit", "other"]).cumcount()
         slot = cells.groupby(["other", "replicate"]).ngroup().sort_index().to_numpy()
-        if len(grouping) * (slot.max() + 1) > _MOST_CELLS * len(slot):
+        n_cells = len(grouping) * (slot.max() + 1)
+        if n_cells > _MOST_CELLS * self.data.n:
             return white
         white = white.in_slots(slot)
         model = orthonormal(project_off(white.reduce(self.model), white.fixed))
-        values = project_off(white.reduce(self.data.real), np.hstack([white.fixed, model]))
-        return white.whitened(self._covariance((grouping, True), values, None))
+        residuals = project_off(white.reduce(self.data.real), np.hstack([white.fixed, model]))
+        return white.whitened(self._covariance(grouping, residuals, None, within=True))
 
     def _covariance(
-        self, key: tuple[Grouping, bool], values: Array, design: Array | None
+        self, grouping: Grouping, values: Array, design: Array | None, within: bool
     ) -> SharedCovariance:
+        """The covariance between a grouping's sites, fitted once: to its means, or within them."""
+        key = grouping, within
         if key not in self._fitted:
-            sites = key[0].own_sites
+            sites = grouping.own_sites
             assert sites is not None
             by_site = values.reshape(len(sites), -1)
             self._fitted[key] = shared_covariance(sites, by_site, design, self.progress)
@@ -111,53 +140,71 @@ class Calibration:
 
 
 @dataclass(frozen=True, eq=False)
-class _White:
+class _WhiteStratum:
     """A stratum whose units are independent, as far as can be told."""
 
-    reduce: Callable[[Array], Array]
-    fixed: Array
-    unit: Array  # of each row
+    reduce: Callable[[Array], Array]  # from a row per sample to the stratum's rows
+    fixed: Array  # an orthonormal basis of what the model holds
+    unit: Array  # of each row; a unit's rows are flipped together
     order: Array  # of the units
-    vectors: Array | None = None  # of their covariance
+    eigenvectors: Array | None = None  # of their covariance
 
-    def in_slots(self, slot: Array) -> "_White":
+    def in_slots(self, slot: Array) -> "_WhiteStratum":
         """With the same rows for each unit; those of visits that were not made hold zeros."""
-        units, slots = len(self.order), slot.max() + 1
-        cells = self.unit * slots + slot, np.arange(len(slot))
-        spread = sparse.csr_array((np.ones(len(slot)), cells), shape=(units * slots, len(slot)))
-        return _White(
-            lambda columns: spread @ self.reduce(columns),
-            spread @ self.fixed,
-            np.arange(units).repeat(slots),
-            self.order,
+        n_samples = len(slot)
+        n_units = len(self.order)
+        n_slots = slot.max() + 1
+        cell = self.unit * n_slots + slot
+        to_cells = sparse.csr_array(
+            (np.ones(n_samples), (cell, np.arange(n_samples))), shape=(n_units * n_slots, n_samples)
+        )
+        return _WhiteStratum(
+            reduce=lambda columns: to_cells @ self.reduce(columns),
+            fixed=to_cells @ self.fixed,
+            unit=np.arange(n_units).repeat(n_slots),
+            order=self.order,
         )
 
-    def whitened(self, covariance: SharedCovariance) -> "_White":
+    def whitened(self, covariance: SharedCovariance) -> "_WhiteStratum":
         def whiten(columns: Array) -> Array:
-            return covariance.whiten(columns.reshape(len(self.order), -1)).reshape(columns.shape)
+            by_unit = columns.reshape(len(self.order), -1)
+            return covariance.whiten(by_unit).reshape(columns.shape)
 
         return replace(
             self,
             reduce=lambda columns: whiten(self.reduce(columns)),
             fixed=orthonormal(whiten(self.fixed)),
-            vectors=covariance.settled(self.order),
+            eigenvectors=covariance.settled(self.order),
         )
 
     def shares(
         self, data: Responses, tested: Array, by_species: bool, draws: int, rng: np.random.Generator
     ) -> list[Array]:
-        """For each kind of flip, the share explained: (the data and then each draw, hypothesis)."""
+        """The share explained, under flips by site and under flips along the eigenvectors.
+
+        Each has a column per hypothesis: a row for the data, and one per draw.
+        """
         columns = self.reduce(tested)
-        span = beyond(columns[:, np.linalg.norm(columns, axis=0) > 1e-7], self.fixed)
-        parts = [span, self.fixed, project_off(self.reduce(data.values), self.fixed)]
+        span = beyond(columns[:, np.linalg.norm(columns, axis=0) > _VANISHES], self.fixed)
+        residuals = project_off(self.reduce(data.values), self.fixed)
         signs = rng.choice([-1.0, 1.0], (draws + 1, len(self.order)))
-        signs[0] = 1
+        signs[0] = 1  # the data themselves
         pool = (lambda squares: squares) if by_species else data.pooled
-        by_site = self._flipped(signs[:, np.argsort(self.order)], pool, *parts)
-        if (vectors := self.vectors) is None:
+
+        # Each unit gets the same signs, whatever the order of the rows.
+        unit_signs = signs[:, np.argsort(self.order)]
+        by_site = self._flipped(unit_signs, pool, span, self.fixed, residuals)
+        if (eigenvectors := self.eigenvectors) is None:
             return [by_site, by_site]
-        turned = [(vectors.T @ one.reshape(len(vectors), -1)).reshape(one.shape) for one in parts]
-        return [by_site, self._flipped(signs, pool, *turned)]
+
+        def rotated(values: Array) -> Array:
+            by_unit = values.reshape(len(eigenvectors), -1)
+            return (eigenvectors.T @ by_unit).reshape(values.shape)
+
+        by_vector = self._flipped(
+            signs, pool, rotated(span), rotated(self.fixed), rotated(residuals)
+        )
+        return [by_site, by_vector]
 
     def _flipped(
         self,
@@ -167,16 +214,18 @@ class _White:
         fixed: Array,
         residuals: Array,
     ) -> Array:
+        """The share of the residuals that `span` explains, for each row of the units' signs."""
         rows = np.arange(len(self.unit))
 
-        def along(columns: Array) -> Array:
+        def squares_along(columns: Array) -> Array:
             squares = np.zeros((len(signs), residuals.shape[1]))
             for column in columns.T:
-                squares += (
-                    signs @ (sparse.csr_array((column, (self.unit, rows))) @ residuals)
-                ) ** 2
+                # xᵀ(flipped r) = Σ over the units of sign · (xᵀr within the unit)
+                by_unit = sparse.csr_array((column, (self.unit, rows))) @ residuals
+                squares += (signs @ by_unit) ** 2
             return pool(squares).reshape(len(signs), -1)
 
         total = pool((residuals**2).sum(axis=0))
         # Projecting off what is fixed only lowers the total, by the squares along it.
-        return along(span) / np.maximum(total - along(fixed), 1e-14 * np.max(total))
+        remaining = np.maximum(total - squares_along(fixed), LEAST_RESIDUAL * np.max(total))
+        return squares_along(span) / remaining
