@@ -8,6 +8,7 @@ from .._base.display import Printable
 from .._base.tables import in_words
 
 _ALPHA = 0.05
+# By whether a term is significant with the filter, and by the calibrated test.
 _DISAGREEMENTS = {
     (True, False): "with the filter, but not by the calibrated test, which is the one to trust",
     (False, True): "by the calibrated test, though not with the filter",
@@ -28,6 +29,7 @@ class Beside(Printable):
 
     @property
     def _p_values(self) -> dict[str, tuple[float, float]]:
+        """By term, the filtered and the calibrated p-value."""
         pairs = zip(self._filtered.items(), self._calibrated["p_value"].tolist(), strict=True)
         return {term: (own, trusted) for (term, (_, own)), trusted in pairs}
 
@@ -57,14 +59,16 @@ class Beside(Printable):
     @property
     def verdict(self) -> str:
         """Whether the two tests agree at the 0.05 level, in words."""
-        found = self._significant
-        sentences = [
-            f"{', '.join(terms)}: significant at {_ALPHA} {words}."
-            for kind, words in _DISAGREEMENTS.items()
-            if (terms := [in_words(term) for term in found if found[term] == kind])
-        ]
-        agree = f"The filtered and the calibrated tests agree at the {_ALPHA} level."
-        return " ".join(sentences) or (agree if found else "There is no covariate to test.")
+        if self.agree is None:
+            return "There is no covariate to test."
+        if self.agree:
+            return f"The filtered and the calibrated tests agree at the {_ALPHA} level."
+        significant = self._significant
+        sentences = []
+        for outcome, words in _DISAGREEMENTS.items():
+            if terms := [in_words(term) for term in significant if significant[term] == outcome]:
+                sentences.append(f"{', '.join(terms)}: significant at {_ALPHA} {words}.")
+        return " ".join(sentences)
 
     def _headline(self) -> str:
         return self.verdict

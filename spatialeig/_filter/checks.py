@@ -9,10 +9,13 @@ from scipy import special
 from .._base.arrays import Array, column_dots, orthonormal
 from .._base.errors import listing
 from .._model.glm import Fit, residuals
+from .target import ROUNDING_SQUARES
 
 _FALSE_ALARMS = 0.001  # the chance that a right model has a residual beyond the bound
 _APART = 1.5  # a long tail rises gradually, but an error is this many times the next value
-_MOST_NAMED = 5
+_MOST_NAMED = 5  # more are a pattern, not slips of the hand
+_LARGE_COOK = 1.0  # the usual bound on Cook's distance (Cook & Weisberg 1982)
+_OWN_COEFFICIENT = 1e-9  # 1 − leverage, where it is zero but for rounding
 
 
 def variance_inflation(blocks: Sequence[Array]) -> list[float]:
@@ -24,43 +27,53 @@ def variance_inflation(blocks: Sequence[Array]) -> list[float]:
     spans = [orthonormal(block - block.mean(axis=0)) for block in blocks]
     if not spans:
         return []
-    root = np.linalg.inv(np.linalg.qr(np.hstack(spans), mode="r"))
-    parts = np.split(root, np.cumsum([span.shape[1] for span in spans])[:-1])
-    return [float(np.linalg.det(part @ part.T)) for part in parts]
+    # With the spans = QT, their correlations are R = TᵀT, and so R⁻¹ = T⁻¹T⁻ᵀ.
+    inverse_root = np.linalg.inv(np.linalg.qr(np.hstack(spans), mode="r"))
+    ends = np.cumsum([span.shape[1] for span in spans])
+    return [float(np.linalg.det(rows @ rows.T)) for rows in np.split(inverse_root, ends[:-1])]
 
 
 def leverage(fit: Fit) -> Array:
+    """The diagonal of the hat matrix QQᵀ."""
     return column_dots(fit.span.T, fit.span.T)
 
 
-def _unexplained_share(fit: Fit) -> Array:
+def _one_minus_leverage(fit: Fit) -> Array:
     """1 − leverage; missing where a site has a coefficient to itself, and so no residual."""
     share = 1 - leverage(fit)
-    return np.where(share > 1e-9, share, np.nan)
+    return np.where(share > _OWN_COEFFICIENT, share, np.nan)
 
 
 def cooks_distance(fit: Fit, dispersion: float) -> Array:
     """Cook (1977), in its one-step form for a GLM."""
-    free = _unexplained_share(fit)
-    return fit.pearson**2 * (1 - free) / (free**2 * dispersion * max(fit.span.shape[1], 1))
+    # D = r² h / ((1 − h)² φ p), for the Pearson residual r and the leverage h
+    complement = _one_minus_leverage(fit)
+    n_coefficients = max(fit.span.shape[1], 1)
+    return fit.pearson**2 * (1 - complement) / (complement**2 * dispersion * n_coefficients)
 
 
 def _deletion_residuals(fit: Fit) -> Array:
     """How far each site lies from the fit to the others, in their SDs (Williams 1987)."""
-    free = _unexplained_share(fit)
-    drop = residuals(fit.response, fit.mu, "deviance") ** 2 + fit.pearson**2 * (1 - free) / free
-    least = 1e-12 * fit.deviance if fit.response.family.free_scale else 1
-    # The one-step guess of the drop can pass the whole deviance.
-    left = np.maximum(fit.deviance - drop, fit.deviance - fit.pearson**2 / free)
-    return np.sqrt(drop / np.maximum(left / (fit.df - 1), least))
+    complement = _one_minus_leverage(fit)
+    deviance_squares = residuals(fit.response, fit.mu, "deviance") ** 2
+    # Leaving a site out lowers the deviance by about d² + r² h / (1 − h).
+    drop = deviance_squares + fit.pearson**2 * (1 - complement) / complement
+    # That guess can pass the whole deviance, so the least squares drop, r² / (1 − h), bounds it.
+    deviance_left = fit.deviance - np.minimum(drop, fit.pearson**2 / complement)
+    # The others may fit exactly. A fixed dispersion counts as 1 at least.
+    least_dispersion = 1e-12 * fit.deviance if fit.response.family.free_scale else 1
+    dispersion = np.maximum(deviance_left / (fit.df - 1), least_dispersion)
+    return np.sqrt(drop / dispersion)
 
 
 def _standing_apart(sizes: Array, bound: float) -> list[int]:
-    """The few largest, if they pass the bound and a gap parts them from the rest."""
+    """The positions of the few largest, if they pass the bound and a gap sets them apart."""
     sizes = np.nan_to_num(sizes)
-    top = np.argsort(-sizes, kind="stable")[: min(_MOST_NAMED, 1 + len(sizes) // 10) + 1]
-    ends = np.flatnonzero(sizes[top[:-1]] > np.maximum(bound, _APART * sizes[top[1:]]))
-    return top[: ends.max(initial=-1) + 1].tolist()
+    most = min(_MOST_NAMED, 1 + len(sizes) // 10)  # in a small study, about a tenth of the sites
+    ranked = np.argsort(-sizes, kind="stable")[: most + 1]
+    stands_apart = sizes[ranked[:-1]] > np.maximum(bound, _APART * sizes[ranked[1:]])
+    n_named = np.flatnonzero(stands_apart).max(initial=-1) + 1  # all down to the last gap
+    return ranked[:n_named].tolist()
 
 
 def influential(base: Fit, filtered: Fit) -> list[int]:
@@ -71,11 +84,13 @@ def influential(base: Fit, filtered: Fit) -> list[int]:
     """
     found = []
     for fit in dict.fromkeys((base, filtered)):
-        if fit.df > 2 and fit.deviance > 1e-20 * base.deviance:
+        if fit.df > 2 and fit.deviance > ROUNDING_SQUARES * base.deviance:
+            # Student's t, two-sided, with Bonferroni's correction for the number of sites
             bound = -special.stdtrit(fit.df - 1, _FALSE_ALARMS / (2 * len(fit.mu)))
             found += _standing_apart(_deletion_residuals(fit), bound)
+    # Overdispersion would make every count look influential, so it is allowed for.
     dispersion = max(base.scale, base.pearson @ base.pearson / base.df)
-    found += _standing_apart(np.sqrt(cooks_distance(base, dispersion)), 1.0)
+    found += _standing_apart(np.sqrt(cooks_distance(base, dispersion)), np.sqrt(_LARGE_COOK))
     return list(dict.fromkeys(found))
 
 
@@ -93,21 +108,26 @@ def quantile_residuals(fit: Fit, uniform: Array) -> Array:
     counts = response.y * response.trials
     is_count = np.allclose(counts, counts.round(), rtol=0) and (response.weights == 1).all()
     if response.family.name == "gaussian" or not is_count:
-        spread = np.sqrt((fit.scale or 1) * _unexplained_share(fit))
+        # Standardised deviance residuals, d / √(φ(1 − h))
+        spread = np.sqrt((fit.scale or 1) * _one_minus_leverage(fit))
         return np.nan_to_num(residuals(response, fit.mu, "deviance") / spread)
+    # Φ⁻¹(u), with u uniform between P(Y < y) and P(Y ≤ y)
     counts = counts.round()
-    below = np.where(counts > 0, _at_most(fit, np.maximum(counts - 1, 0)), 0)
-    share = below + uniform * (_at_most(fit, counts) - below)
-    return special.ndtri(share.clip(1e-15, 1 - 1e-15))
+    below = np.where(counts > 0, _cdf(fit, np.maximum(counts - 1, 0)), 0)
+    probability = below + uniform * (_cdf(fit, counts) - below)
+    return special.ndtri(probability.clip(1e-15, 1 - 1e-15))  # the clip keeps it finite
 
 
-def _at_most(fit: Fit, counts: Array) -> Array:
+def _cdf(fit: Fit, counts: Array) -> Array:
     """The chance of at most these counts."""
-    family, mu = fit.response.family, fit.mu
+    family = fit.response.family
+    mu = fit.mu
     if family.name == "binomial":
         return special.bdtr(counts, fit.response.trials.round().astype(int), mu)
-    # Quasi-Poisson has no distribution. The negative binomial with its variance stands in.
+    # Quasi-Poisson has no distribution. The negative binomial with its variance stands in:
+    # μ + μ²/θ = φμ gives θ = μ / (φ − 1).
     theta = mu / (fit.scale - 1) if fit.scale > 1 else getattr(family, "theta", None)
     if theta is None:
         return special.pdtr(counts, mu)
+    # The negative binomial's, as an incomplete beta function
     return special.betainc(theta, counts + 1, theta / (theta + mu))

@@ -14,10 +14,13 @@ from .._base.errors import InputError
 from .._model.design import Design, coded_rows
 from .._model.glm import Fit
 
-_STEPS = 60
+_STEPS = 60  # points along a curve, enough for it to look smooth
+_MOST_PROBES = 20  # values of one covariate at which to look for its interaction with another
 
 
 class Effect(NamedTuple):
+    """One covariate's curve; or several, at the values of one that it interacts with."""
+
     covariate: Hashable
     along: pd.Index  # numbers, or the levels of a category
     is_category: bool
@@ -29,6 +32,8 @@ class Effect(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Effects:
+    """Iterates over the effects of a model's covariates."""
+
     design: Design
     fit: Fit
     vectors: Array  # they are held at zero, their mean
@@ -42,11 +47,13 @@ class Effects:
             others = [other for other in self.design.inputs if other != name]
             partners = [other for other in others if self._interact(name, along, other)]
             for partner in partners or [None]:
+                partner_values = [None] if partner is None else self._examples_of(partner)
                 curves = {
                     value: self._curve(self._coded({name: along, partner: value}))
-                    for value in ([None] if partner is None else self._examples_of(partner))
+                    for value in partner_values
                 }
-                observed, adjusted = self._inputs[name], self._adjusted(name, partner)
+                observed = self._inputs[name]
+                adjusted = self._adjusted(name, partner)
                 yield Effect(name, along, is_category, partner, curves, observed, adjusted)
 
     @cached_property
@@ -64,14 +71,25 @@ class Effects:
         }
 
     @cached_property
-    def _slopes_and_spread(self) -> tuple[Array, Array]:
-        """The covariates' coefficients, and a square root of their covariance."""
-        fit, size = self.fit, len(self.design.names)
-        whole = np.hstack([self.design.matrix, self.vectors])
-        root = np.linalg.inv(fit.span.T @ (whole * fit.root_weights[:, None]))
-        return fit.estimates(whole)[0][:size], root[:size] * np.sqrt(fit.scale)
+    def _slopes(self) -> Array:
+        """The covariates' coefficients."""
+        coefficients, _, _ = self.fit.estimates(self._with_vectors)
+        return coefficients[: len(self.design.names)]
+
+    @cached_property
+    def _covariance_root(self) -> Array:
+        """L, with LLᵀ the covariance of the slopes."""
+        # √W X = QT gives the covariance φ(XᵀWX)⁻¹ = φ T⁻¹T⁻ᵀ.
+        fit = self.fit
+        factor = fit.span.T @ (self._with_vectors * fit.root_weights[:, None])
+        return np.linalg.inv(factor)[: len(self.design.names)] * np.sqrt(fit.scale)
+
+    @property
+    def _with_vectors(self) -> Array:
+        return np.hstack([self.design.matrix, self.vectors])
 
     def _range_of(self, name: Hashable) -> tuple[pd.Index, bool]:
+        """The values to draw a covariate along, and whether they are categories."""
         column = self._inputs[name]
         if _is_number(column) and column.nunique() > 2:
             along = pd.Index(np.linspace(column.min(), column.max(), _STEPS))
@@ -83,10 +101,12 @@ class Effects:
         return pd.Categorical(column).remove_unused_categories().categories, True
 
     def _examples_of(self, name: Hashable) -> list[Any]:
+        """Every level of a category; of a number, a low, a middle and a high value."""
         along, is_category = self._range_of(name)
         return list(along) if is_category else _quantiles(self._inputs[name], [0.1, 0.5, 0.9])
 
     def _coded(self, varied: dict[Any, Any]) -> Array:
+        """Rows of the design at these values, with the other covariates at typical ones."""
         columns = {name: varied.get(name, typical) for name, typical in self._typical.items()}
         return coded_rows(self.design, pd.DataFrame(columns))[0]
 
@@ -95,20 +115,27 @@ class Effects:
         values = self._range_of(other)[0]
         first, *rest = (
             np.diff(self._coded({name: along, other: value}), axis=0)
-            for value in values[:: 1 + len(values) // 20]
+            for value in values[:: 1 + len(values) // _MOST_PROBES]
         )
         return any(not np.allclose(first, changes, rtol=1e-6, atol=0) for changes in rest)
 
     def _predictor(self, rows: Array) -> Array:
-        return rows @ self._slopes_and_spread[0] + np.median(self.fit.response.offset)
+        return rows @ self._slopes + np.median(self.fit.response.offset)
 
     def _curve(self, rows: Array) -> Array:
+        """Three rows: the means, and their lower and upper 95% limits."""
         family = self.fit.response.family
-        reach = special.stdtrit(self.fit.df, 0.975) if family.free_scale else special.ndtri(0.975)
-        margin = reach * np.linalg.norm(rows @ self._slopes_and_spread[1], axis=1)
-        return family.mean(self._predictor(rows) + np.outer([0, -1, 1], margin))
+        if family.free_scale:
+            quantile = special.stdtrit(self.fit.df, 0.975)
+        else:
+            quantile = special.ndtri(0.975)
+        # The standard error of xᵀβ is |xᵀL|.
+        margin = quantile * np.linalg.norm(rows @ self._covariance_root, axis=1)
+        eta = self._predictor(rows)
+        return family.mean(np.array([eta, eta - margin, eta + margin]))
 
     def _adjusted(self, name: Hashable, partner: Hashable | None) -> Array:
+        """Partial residuals: the response, had the other terms been at their typical values."""
         response = self.fit.response
         if response.family.name == "binomial":  # a presence cannot be adjusted
             return response.y
@@ -116,7 +143,7 @@ class Effects:
         shift = self._predictor(self._coded(own)) - self.fit.eta
         if response.family.name == "gaussian":
             return response.y + shift
-        return response.y * response.family.mean(shift)
+        return response.y * response.family.mean(shift)  # on a log link, a shift is a factor
 
 
 def _is_number(column: pd.Series) -> bool:

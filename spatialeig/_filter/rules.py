@@ -37,7 +37,7 @@ class Selection:
 
     walk: Walk
     base: Fit
-    progress: Progress | None
+    progress: Progress
     is_broad: bool = False  # whether the candidates are broad patterns, whose I are all near 1
     chosen: list[int] = field(default_factory=list)
     steps: list[StepSummary] = field(default_factory=list)
@@ -50,8 +50,7 @@ class Selection:
     def record(self, candidate: int, step: StepSummary) -> None:
         self.chosen.append(candidate)
         self.steps.append(step)
-        if self.progress:
-            self.progress(f"{count(len(self.chosen), 'vector')}, Moran's I {step.moran:.3f}")
+        self.progress(f"{count(len(self.chosen), 'vector')}, Moran's I {step.moran:.3f}")
 
     @property
     def saturated(self) -> bool:

@@ -45,7 +45,8 @@ class NamedGLM(GLM):
 
     def coded(self, given: Any, offset: Any) -> tuple[Any, Any]:
         """A table as the model's columns, and the formula's offset added to the given one."""
-        design, table = self.design, self._table(given)
+        design = self.design
+        table = self._table(given)
         if table is None:
             return given, offset
         require_columns(table, list(self.vectors))
@@ -55,16 +56,18 @@ class NamedGLM(GLM):
         require_columns(table, design.inputs)
         # As in statsmodels, a row with a gap gets no prediction.
         complete = table[design.inputs].notna().all(axis=1).to_numpy()
-        matrix, own = np.full((len(table), len(design.names)), np.nan), np.zeros(len(table))
+        matrix = np.full((len(table), len(design.names)), np.nan)
+        own_offset = np.zeros(len(table))
         if complete.any():
-            matrix[complete], own[complete] = coded_rows(design, table[complete].infer_objects())
+            rows = table[complete].infer_objects()
+            matrix[complete], own_offset[complete] = coded_rows(design, rows)
         if design.recipe is not None and design.recipe.offsets:
-            offset = own + offset_values(offset, table, table.index, True)
+            offset = own_offset + offset_values(offset, table, table.index, True)
         vectors = table[list(self.vectors)].to_numpy(float, na_value=np.nan)
         return pd.DataFrame(np.hstack([matrix, vectors]), table.index), offset
 
     def _table(self, given: Any) -> pd.DataFrame | None:
-        """None for a bare matrix of the model's own columns, which has no names to go by."""
+        """The input as a DataFrame; None for a bare matrix of the model's own columns."""
         given = labelled(table_of(given))
         if isinstance(given, pd.Series):
             is_column = [given.name] == [*self.design.inputs, *self.vectors]
@@ -133,7 +136,8 @@ def _copy_without(original: Any, attribute: str) -> Any:
 
 def refit(design: Design, fit: Fit, vectors: pd.DataFrame, coefficients: pd.DataFrame) -> Any:
     """statsmodels' own fit, whose `predict` takes a table."""
-    index, family = design.table.index, fit.response.family
+    index = design.table.index
+    family = fit.response.family
     vectors = vectors.set_axis(index)
     response = _response(design)
     model = NamedGLM(
@@ -143,11 +147,15 @@ def refit(design: Design, fit: Fit, vectors: pd.DataFrame, coefficients: pd.Data
         offset=design.offset,
         var_weights=design.weights,
     )
-    model.design, model.vectors = replace(design, table=design.table[[]]), vectors
+    model.design = replace(design, table=design.table[[]])  # the user's other columns stay behind
+    model.vectors = vectors
     if (recipe := design.recipe) is not None:
-        left, frame = recipe.response_name, recipe.typed.assign(**vectors)
+        # statsmodels' tools expect a formula and its table.
+        left = recipe.response_name
+        frame = recipe.typed.assign(**vectors)
         if design.trials is not None:
-            left, frame = " + ".join(response), frame.assign(**response)
+            left = " + ".join(response)
+            frame = frame.assign(**response)
         right = " + ".join([recipe.covariates_text, *vectors])
         model.formula = model.data.formula = f"{left} ~ {right}"
         model.data.frame = frame
@@ -160,7 +168,9 @@ def refit(design: Design, fit: Fit, vectors: pd.DataFrame, coefficients: pd.Data
 
 
 def _response(design: Design) -> pd.Series | pd.DataFrame:
-    index, recipe = design.table.index, design.recipe
+    """The response as statsmodels takes it: with trials, as successes and failures."""
+    index = design.table.index
+    recipe = design.recipe
     if design.trials is not None:
         names = ["successes", "failures"] if recipe is None else ["successes_", "failures_"]
         return pd.DataFrame(np.c_[design.response, design.trials - design.response], index, names)
@@ -172,6 +182,7 @@ def _response(design: Design) -> pd.Series | pd.DataFrame:
 def predict(
     result: Any, design: Design, vectors: pd.DataFrame, table: Any, offset: Any, by_label: bool
 ) -> pd.Series:
+    """The means at the rows of `vectors`, with the covariates and the offset matched to them."""
     index = vectors.index
     matrix, own = new_rows(design, table, index, by_label)
     total = own + new_offset(design, offset, table, index, by_label)

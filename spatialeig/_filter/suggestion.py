@@ -23,13 +23,23 @@ from .verdicts import significant_classes
 
 _MOST_USED = 2 / 3  # of the candidates, so that a slider can move before they run out
 _BUDGET = 1_600**3  # the tries together may cost what one decomposition of this many sites does
-_RANGES = (1, 0.7, 0.5, 0.85, 0.6, 0.35, 0.25, 1.4, 2, 0.18, 0.12, 0.08)  # times the default
-_SHAPES = (1.0, 0.5)
+# Times the default range, in the order of trying. Shorter ones give more and finer vectors.
+_RANGES = (1, 0.7, 0.5, 0.85, 0.6, 0.35, 0.25, 1.4, 2, 0.18, 0.12, 0.08)
+_SHAPES = (1.0, 0.5)  # the default first
 
 
 class KernelStart(NamedTuple):
     range: float
     shape: float
+
+
+class _Faults(NamedTuple):
+    """What speaks against a fit, the gravest first. All are zero if nothing does."""
+
+    moran_left: float  # beyond its expectation, if the test fails
+    n_islands: int
+    n_failed_classes: int
+    crowding: float  # the share of the candidates that was used beyond `_MOST_USED`
 
 
 def suggest_kernel(
@@ -79,10 +89,9 @@ def suggest_kernel(
     starts = list(_starts(sites, choice("dwf", dwf, DWFS)))
     tries = _BUDGET // len(sites) ** 3
     if tries < 2:
-        spacing = float(np.median(sites.gaps))
-        linking = float(np.clip(1.05 * sites.connecting, 2 * spacing, 6 * spacing))
-        return KernelStart(_rounded(linking if dwf in BOUNDED else 0.7 * spacing), 1.0)
-    faults, refusals = {}, []
+        return _from_spacing(sites, dwf)
+    faults = {}
+    refusals = []
     with listening(progress, "Trying ranges") as tell:
         for start in starts[:tries]:
             tell(f"Trying the range {start.range:g}")
@@ -92,9 +101,8 @@ def suggest_kernel(
                     fit = spatial_filter(
                         formula, table, basis, family, offset=offset, weights=weights, trials=trials
                     )
-            except (
-                InputError
-            ) as refusal:  # this range links nothing, or the model itself is at fault
+            except InputError as refusal:
+                # This range links nothing, or the model itself is at fault.
                 refusals.append(refusal)
                 continue
             faults[start] = _faults(fit)
@@ -105,7 +113,18 @@ def suggest_kernel(
     return min(faults, key=lambda start: faults[start])
 
 
+def _from_spacing(sites: Sites, dwf: str) -> KernelStart:
+    """A start that needs no fit."""
+    spacing = float(np.median(sites.gaps))
+    if dwf not in BOUNDED:  # such a kernel still has weight at a few times its range
+        return KernelStart(_rounded(0.7 * spacing), 1.0)
+    # Just enough to link all sites; but at least two rings of neighbours, and at most six.
+    linking = float(np.clip(1.05 * sites.connecting, 2 * spacing, 6 * spacing))
+    return KernelStart(_rounded(linking), 1.0)
+
+
 def _starts(sites: Sites, dwf: str) -> Iterator[KernelStart]:
+    """The ranges and shapes to try, in order."""
     # Any shorter, and most sites would have no neighbour that counts.
     least = np.median(sites.gaps) * (1.3 if dwf in BOUNDED else 0.45)
     for share in _RANGES:
@@ -119,10 +138,9 @@ def _rounded(length: float) -> float:
     return float(f"{length:.3g}")
 
 
-def _faults(fit: SpatialFilter) -> tuple[float, ...]:
-    """What speaks against a fit, the gravest first. All are zero if nothing does."""
+def _faults(fit: SpatialFilter) -> _Faults:
     test = fit.after.between_places or fit.after
     left = abs(test.statistic - test.expected) if test.p_value <= fit.alpha else 0
-    classes = significant_classes(workings_of(fit).by_distance(None, True), fit.alpha)
+    classes = significant_classes(workings_of(fit).by_distance(None, filtered=True), fit.alpha)
     crowding = max(len(fit.selected) / len(fit.basis) - _MOST_USED, 0) if len(fit.basis) else 1
-    return left, len(fit.basis.weights.islands), len(classes), crowding
+    return _Faults(left, len(fit.basis.weights.islands), len(classes), crowding)
