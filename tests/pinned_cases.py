@@ -117,6 +117,10 @@ def grid(rows, columns):
     return pd.DataFrame(cells.astype(float), columns=["x", "y"])
 
 
+def clusters():
+    return pd.concat([scattered(12, seed=11), scattered(20, seed=12) + 90], ignore_index=True)
+
+
 def city_blocks():
     points = plane().coords.to_numpy()
     return se.Distances(np.abs(points[:, None] - points).sum(axis=2))
@@ -208,6 +212,7 @@ CODINGS = ("binary", "row", "global", "unit", "variance")
 pin_each("weights.scales", lambda kind: se.weights.scales(study_of(kind)), KINDS)
 pin_each("weights.distance", lambda kind: se.weights.distance(study_of(kind)), KINDS)
 pin("weights.distance-groups", lambda: se.weights.distance(plane(), 3, groups=plane().table.soil))
+pin("weights.distance-clusters", lambda: se.weights.distance(clusters(), groups="auto"))
 pin("weights.pcnm", lambda: se.weights.pcnm(plane()))
 pin_each("weights.graph", lambda kind: se.weights.graph(plane(), kind), GRAPHS)
 pin_each(
@@ -243,6 +248,15 @@ pin("mem-covariates", lambda: se.mem(plane(), covariates=plane().table[["z"]]))
 pin("mem-ties", lambda: se.mem(se.weights.graph(grid(6, 6), "rook")))
 pin("mem-lattice", lambda: se.mem(se.weights.graph(grid(20, 20), "rook"), 9, solver="sparse"))
 pin("mem-sparse", lambda: se.mem(se.weights.graph(scattered(400, 9)), 8, solver="sparse"), ITERATED)
+pin(
+    "mem-lattice-queen",
+    lambda: se.mem(se.weights.graph(grid(9, 14), "queen"), 7, "negative", solver="sparse"),
+)
+pin(
+    "mem-sparse-many-links",
+    lambda: se.mem(se.weights.distance(scattered(400, 9), 3), 8, solver="sparse"),
+    ITERATED,
+)
 pin("mem-near", lambda: se.mem(se.weights.distance(plane(), 3), 5, near=se.mem(plane())))
 pin("mem-broad", lambda: se.mem(large(), 20), ITERATED)
 pin("mem-broad-visits", lambda: se.mem(se.weights.broad(visits()), 6), ITERATED)
@@ -289,8 +303,13 @@ pin_each("geary", lambda kind: se.geary(*response_of(kind)), KINDS)
 pin("moran-options", lambda: autocorrelation_tests(se.moran))
 pin("geary-options", lambda: autocorrelation_tests(se.geary))
 pin("moran-large", lambda: se.moran("z", large(), large().table[["effort"]]))
+pin("moran-large-permuted", lambda: se.moran("z", large(), permutations=99, rng=1))
 pin_each("local_moran", lambda kind: se.local_moran(*response_of(kind)), ("plane", "visits"))
 pin_each("correlogram", lambda kind: se.correlogram(*response_of(kind)), KINDS)
+pin(
+    "correlogram-grid",
+    lambda: se.correlogram(np.sin(np.arange(144)), grid(12, 12), statistic="semivariance"),
+)
 pin("correlogram-large", lambda: se.correlogram("gaussian", large(), classes=4, max_distance=1))
 pin("correlogram-permuted", lambda: se.correlogram("z", plane(), [0, 2, 4], permutations=99, rng=1))
 pin(
@@ -347,6 +366,15 @@ pin("suggest_kernel", lambda: se.suggest_kernel("gaussian ~ z", plane(), dwf="po
 def _():
     fit = filtered(basis=se.mem(se.weights.kernel(plane(), "exponential", 2.0)))
     return fit.predict(NEW_PLACES, NEW_ROWS), fit.correlogram(), fit.to_frame(), fit.to_xarray()
+
+
+@case("spatial_filter-missing")
+def _():
+    table = plane().table
+    basis = se.mem(plane(), covariates=table[["effort"]])
+    return se.spatial_filter(
+        "gaussian ~ z", table.assign(z=table.z.where(table.z < 1)), basis, missing="drop"
+    )
 
 
 @case("sweep")
