@@ -87,7 +87,3 @@ def landmark_functions(sites: PointSites, kernel: Kernel, landmarks: PointSites)
     """The kernel's eigenfunctions over the sites, approximated on the landmarks."""
     products = cross_products(kernel, landmarks, sites.points, np.ones((len(sites), 1)))
     return from_products(kernel, landmarks, products)
-
-
-def first(functions: Eigenfunctions, number: int) -> Eigenfunctions:
-    return functions.leading(number)

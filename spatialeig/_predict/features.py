@@ -17,7 +17,7 @@ from .._basis.landmarks import landmark_functions
 from .._study.arguments import Coordinates
 from ..weights._kernels import Kernel, default_range
 from . import inputs
-from .kernel_model import landmarks_for, with_positive_moran
+from .kernel_model import landmarks_for
 
 
 class PMEMFeatures(TransformerMixin, BaseEstimator):
@@ -72,7 +72,7 @@ class PMEMFeatures(TransformerMixin, BaseEstimator):
             if landmarks is None:
                 functions = positive_eigenfunctions(sites, kernel)[0]
             else:
-                functions = with_positive_moran(landmark_functions(sites, kernel, landmarks))
+                functions = landmark_functions(sites, kernel, landmarks).positive()
         loadings = functions.loadings[:, :kept] * len(sites) ** 0.5  # from norm 1 to variance 1
         self._functions = replace(functions, loadings=loadings)
         self._others = [] if covariates is None else [str(name) for name in covariates]

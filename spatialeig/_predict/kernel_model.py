@@ -133,18 +133,13 @@ def landmarks_for(sites: PointSites, number: int | None) -> PointSites | None:
     return marks.pick_landmarks(sites, max(number, _FEWEST_LANDMARKS))
 
 
-def with_positive_moran(functions: Eigenfunctions) -> Eigenfunctions:
-    """Those with an eigenvalue above 1, which is what the kernel's diagonal alone gives."""
-    return marks.first(functions, int(np.sum(functions.eigenvalues > 1)))
-
-
 def _eigenfunctions(data: Training, kernel: Kernel) -> tuple[Eigenfunctions, Array]:
     """The functions that the method uses, and their values at the sites."""
     if data.landmarks is None:
         least_eigenvalue = 0.0 if data.method == "ridge" else 1.0  # 1: positive Moran's I
         return positive_eigenfunctions(data.sites, kernel, least_eigenvalue)
-    functions = with_positive_moran(marks.landmark_functions(data.sites, kernel, data.landmarks))
-    functions = marks.first(functions, _MOST_FUNCTIONS)
+    functions = marks.landmark_functions(data.sites, kernel, data.landmarks).positive()
+    functions = functions.leading(_MOST_FUNCTIONS)
     size = 10 * data.y.size * len(functions.eigenvalues)  # about ten training sets at once
     require_memory(size, "This model", "Use the gaussian family, fewer responses or fewer sites.")
     return functions, functions.at(data.sites.points)
@@ -172,7 +167,7 @@ def _fold_products(data: Training, kernel: Kernel, columns: Array) -> tuple[Eige
     total = products.sum(axis=0)[np.ix_(ones_and_weights, ones_and_weights)]
     functions = marks.from_products(kernel, data.landmarks, total)
     if data.method != "ridge":
-        functions = with_positive_moran(functions)
+        functions = functions.positive()
 
     # vectors = (K − 1 meansᵀ) loadings, so [1, covariates, vectors, y] = [1, covariates, y, K] T.
     vectors_at = slice(n_fixed, -1)
