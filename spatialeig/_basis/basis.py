@@ -14,6 +14,7 @@ from .._base.errors import InputError, count, listing, whole
 from .._base.hooks import hooked
 from .._base.labels import site_coordinate
 from .._study.arguments import Coordinates
+from .._study.sites.convert import points_like
 from .._study.sites.points import PointSites
 from ..weights._core import (
     Weights,
@@ -24,7 +25,7 @@ from ..weights._core import (
 )
 from ..weights._kernels import Kernel
 from .broad import MOST_BROAD
-from .eigenfunctions import SMALLEST_EIGENVALUE, Eigenfunctions, points_like
+from .eigenfunctions import SMALLEST_EIGENVALUE, Eigenfunctions
 
 if TYPE_CHECKING:
     import xarray as xr

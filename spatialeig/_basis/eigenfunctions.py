@@ -7,9 +7,6 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._base.arrays import BLOCK, Array, orthonormal, require_dense, row_blocks
-from .._base.errors import InputError, listing
-from .._study.sites.base import coords_of
-from .._study.sites.convert import point_sites
 from .._study.sites.points import PointSites
 from ..weights._kernels import Kernel
 from .canonical import TIED, canonical, tie_numbers
@@ -90,25 +87,3 @@ def positive_eigenfunctions(
     vectors = canonical(vectors[:, kept], tie_numbers(values, scale), sites.order)
     functions = Eigenfunctions(sites, kernel, weights.mean(axis=0), vectors / values, values)
     return functions, vectors
-
-
-def points_like(coords: object, sites: PointSites) -> PointSites:
-    """New places, in the terms of the sampled ones. Named columns are matched by name."""
-    coords = coords_of(coords)
-    columns = list(getattr(coords, "columns", ()))
-    by_geometry = sites.frame and hasattr(coords, "crs")  # its x and y columns may be stale
-    if set(sites.axes) <= set(columns) and not by_geometry:
-        coords = coords[list(sites.axes)]
-    new = point_sites(coords, like=sites)
-
-    has_column_names = bool(columns) and isinstance(columns[0], str) and not hasattr(coords, "crs")
-    names_matter = has_column_names and sites.by_label and sites.kind != "time"
-    other_names = names_matter and new.kind == "plane" and new.axes != sites.axes
-    other_dimension = new.points.shape[1] != sites.points.shape[1]
-    unexpected_degrees = new.kind == "sphere" and sites.kind != "sphere"
-    if other_names or other_dimension or unexpected_degrees:
-        raise InputError(
-            f"The sites have the coordinates {listing(sites.axes)}, and the new places "
-            f"{listing(new.axes)}. Give the same ones."
-        )
-    return new

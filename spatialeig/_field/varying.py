@@ -15,10 +15,10 @@ from .._base.hooks import hooked
 from .._base.progress import listening
 from .._base.threads import threads_for
 from .._base.types import PerRow, Progress
-from .._basis.eigenfunctions import points_like
 from .._model.design import Formula, new_offset, new_rows
 from .._model.setting import Setting
 from .._study.arguments import Coordinates, own_table, table_of
+from .._study.sites.convert import points_like
 from .._study.sites.points import PointSites
 from .._study.study import Study
 from ..weights._core import Weights

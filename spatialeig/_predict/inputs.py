@@ -11,13 +11,12 @@ from .._base.arrays import Array
 from .._base.errors import InputError, listing, whole
 from .._base.labels import numbers
 from .._base.tables import code_columns, require_table
-from .._basis.eigenfunctions import points_like
 from .._model.design import Design
 from .._model.families import Family
 from .._model.response import checked_response
 from .._samples.samples import Samples
 from .._study.sites.base import coords_of
-from .._study.sites.convert import holds_geometries, point_sites
+from .._study.sites.convert import holds_geometries, point_sites, points_like
 from .._study.sites.matrix import Distances
 from .._study.sites.points import PointSites
 from .._study.sites.times import holds_times

@@ -10,10 +10,11 @@ from scipy import linalg
 
 from .._base.arrays import TINY, Array
 from .._base.errors import InputError, choice, probability
-from .._basis.eigenfunctions import kernel_blocks, points_like
+from .._basis.eigenfunctions import kernel_blocks
 from .._diagnostics.forms import QuadraticForm
 from .._model.design import new_rows
 from .._model.setting import Setting
+from .._study.sites.convert import points_like
 from .._study.sites.points import PointSites
 from ..weights._network import link_matrix
 from .error_correlation import CORRELATIONS, ErrorCorrelation, Parameters, WhitenedFit

@@ -164,3 +164,25 @@ def _remembered(sites: PointSites) -> PointSites:
         if len(_RECENT) > _RECENT_LIMIT:
             _RECENT.popitem(last=False)
     return sites
+
+
+def points_like(coords: object, sites: PointSites) -> PointSites:
+    """New places, in the terms of the sampled ones. Named columns are matched by name."""
+    coords = coords_of(coords)
+    columns = list(getattr(coords, "columns", ()))
+    by_geometry = sites.frame and hasattr(coords, "crs")  # its x and y columns may be stale
+    if set(sites.axes) <= set(columns) and not by_geometry:
+        coords = coords[list(sites.axes)]
+    new = point_sites(coords, like=sites)
+
+    has_column_names = bool(columns) and isinstance(columns[0], str) and not hasattr(coords, "crs")
+    names_matter = has_column_names and sites.by_label and sites.kind != "time"
+    other_names = names_matter and new.kind == "plane" and new.axes != sites.axes
+    other_dimension = new.points.shape[1] != sites.points.shape[1]
+    unexpected_degrees = new.kind == "sphere" and sites.kind != "sphere"
+    if other_names or other_dimension or unexpected_degrees:
+        raise InputError(
+            f"The sites have the coordinates {listing(sites.axes)}, and the new places "
+            f"{listing(new.axes)}. Give the same ones."
+        )
+    return new
