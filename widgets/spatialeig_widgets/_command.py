@@ -10,7 +10,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-_LEAST_MEMORY_GB = 0.5
+_LEAST_MEMORY_GB = 0.5  # with less, a kernel cannot import the libraries and draw a page
 
 
 def _port(text: str) -> int:
@@ -132,21 +132,22 @@ def _dashboard(arguments: Sequence[str]) -> None:
     os.environ["SPATIALEIG_FILES"] = json.dumps(options.files)  # read by the dashboard notebook
     usual = Limits(memory_gb=2, upload_mb=20, warm=2) if options.share else Limits()
     limits = Limits(
-        options.max_visitors,
-        options.idle_minutes,
-        options.max_memory_gb or usual.memory_gb,
-        options.max_upload_mb or usual.upload_mb,
-        usual.warm if options.warm is None else options.warm,
+        visitors=options.max_visitors,
+        idle_minutes=options.idle_minutes,
+        memory_gb=options.max_memory_gb or usual.memory_gb,
+        upload_mb=options.max_upload_mb or usual.upload_mb,
+        warm=usual.warm if options.warm is None else options.warm,
     )
+    usual_ip = "0.0.0.0" if options.share else "127.0.0.1"
     serve(
         notebook,
-        options.port,
-        not options.no_browser,
-        str(options.ip or ("0.0.0.0" if options.share else "127.0.0.1")),
-        options.base_url,
-        options.share,
-        limits,
-        options.socket,
+        port=options.port,
+        open_browser=not options.no_browser,
+        ip=str(options.ip or usual_ip),
+        base_url=options.base_url,
+        share=options.share,
+        limits=limits,
+        socket_file=options.socket,
     )
 
 

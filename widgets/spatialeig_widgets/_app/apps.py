@@ -139,6 +139,7 @@ class App(Explorer):
 
 
 def _with_siblings(files: Iterable[Any]) -> Iterator[Path]:
+    """The paths, and with each shapefile the other files that it consists of."""
     for path in map(Path, files):
         yield path
         if path.suffix.lower() == ".shp":

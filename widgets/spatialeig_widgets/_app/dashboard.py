@@ -55,12 +55,13 @@ class Dashboard(Live):
             )
             for title, page in self._pages.items()
         ]
-        history, tool = self._workspace.history, partial(nodes.button, style="tool")
+        history = self._workspace.history
+        tool = partial(nodes.button, style="tool")
         work = [
             tool("undo", "Undo", history.undo, disabled=not history.can_undo),
             tool("redo", "Redo", history.redo, disabled=not history.can_redo),
         ]
-        if self._keeper.is_active:
+        if self._keeper.is_active:  # the browser copies the link by itself
             work.append(tool("link", "Copy link", lambda: None, copies=True))
             work.append(tool("afresh", "Start afresh", self._keeper.start_afresh))
         keys = nodes.folded("keys", "Keys", *(text(str(n), line) for n, line in enumerate(_KEYS)))

@@ -22,17 +22,22 @@ from .._work.workspace import Workspace
 
 
 class Keeper:
+    """Python's side of `memory.js`. Settings are kept as links, and data sets as saved files."""
+
     def __init__(self, state: State) -> None:
-        self._state, self._workspace = state, attached(state, Workspace)
-        self._shelf, self._uploads = self._workspace.shelf, Uploads()
-        self._place = ""
+        self._state = state
+        self._workspace = attached(state, Workspace)
+        self._shelf = self._workspace.shelf
+        self._uploads = Uploads()
+        self._place = ""  # the name under which the browser keeps this page's work
         self._viewer: Viewer | None = None  # whose browser keeps the work, once it has said so
-        self._opening, self._opening_link = snapshot(state), ""
-        self._touched = False
-        self._stored: list[Entry] = []
-        self._recalled: list[tuple[str, se.Study]] = []
+        self._opening = snapshot(state)  # what "Start afresh" returns to
+        self._opening_link = ""
+        self._touched = False  # whether there is any work to keep
+        self._stored: list[Entry] = []  # the data sets that need not be sent to the browser
+        self._recalled: list[tuple[str, se.Study]] = []  # those that it has sent back, by id
         self._awaited: Link | None = None  # a link to a data set that is not here yet
-        self.message = ""
+        self.message = ""  # for the banner above the page
         on_revision(state, self._revised)
 
     @property
@@ -40,7 +45,7 @@ class Keeper:
         return self._viewer is not None
 
     def meet(self, widget: str, files: dict[str, bytes] | None = None) -> None:
-        """Work belongs to the page that it was done on: the same widget, opened the same way."""
+        """Name the place where work is kept: one for each widget and way of opening it."""
         if files or not self._place:
             start = f"{widget} {self._workspace.ordinal} {link_to(self._shelf.current, '')}"
             digest = hashlib.sha256(start.encode())
@@ -49,6 +54,7 @@ class Keeper:
             self._place = digest.hexdigest()[:16]
 
     def memory(self, page: str) -> dict[str, Any]:
+        """What each frame tells the browser to remember."""
         entry = self._shelf.current
         link = link_to(entry, page)
         self._touched |= self.is_active and link != self._opening_link
@@ -65,25 +71,27 @@ class Keeper:
             self.message = f"A data set that this browser kept cannot be opened. {sentence(error)}"
 
     def restore(self, viewer: Viewer, page: Page[Any], kept: list[Any], link: Any) -> None:
-        """`kept` has a link for each data set, the latest last. `link` is the address's."""
-        message, recalled, self._recalled = self.message, self._recalled, []
+        """Take up what the browser has kept, and then the link in its address.
+
+        `kept` has a link for each data set, the latest last.
+        """
+        message = self.message
+        recalled = self._recalled
+        self._recalled = []
         if not self.is_active:
             if page.title == "Data":
                 page.wait()  # for the files that the command was given
-            self._opening, self._opening_link = (
-                snapshot(self._state),
-                link_to(self._shelf.current, page.title),
-            )
-            self._stored = [
-                self._shelf.current,
-                *(self._shelf.add(study, id) for id, study in recalled),
-            ]
+            self._opening = snapshot(self._state)
+            self._opening_link = link_to(self._shelf.current, page.title)
+            self._stored = [self._shelf.current]
+            self._stored += [self._shelf.add(study, id) for id, study in recalled]
             with self._workspace.history.amending():
                 problems = [self._follow(text, viewer) for text in kept]
             self._awaited = None
             message = message or next(filter(None, problems), "")
         self._viewer = viewer
-        self.message = (self._follow(link, viewer) if link else "") or message
+        problem = self._follow(link, viewer) if link else ""
+        self.message = problem or message
 
     def _follow(self, text: Any, viewer: Viewer) -> str:
         """Open a link. If that cannot be done, nothing changes, and the answer says why."""
@@ -104,17 +112,21 @@ class Keeper:
 
     def start_afresh(self) -> None:
         assert self._viewer is not None
-        opening, self._awaited = self._opening, None
+        opening = self._opening
+        self._awaited = None
         self._shelf.entries.clear()
         self._stored = [self._shelf.add(opening.study)]
         restore(self._state, opening.study, values_of(opening))
         self._state.selected = ()
         self._viewer.turn_to(read_link(self._opening_link).page)
-        self._touched, self.message = False, ""
+        self._touched = False
+        self.message = ""
         self._viewer.send({"forget": True}, [])
 
     def _revised(self) -> None:
-        entry, viewer = self._shelf.current, self._viewer
+        """Send a new data set to the browser, and follow the link that was waiting for it."""
+        entry = self._shelf.current
+        viewer = self._viewer
         if viewer is None:
             return
         if entry not in self._stored:
@@ -142,6 +154,7 @@ class Keeper:
 
 
 def _is_as_bundled(study: se.Study) -> bool:
+    """Whether its name alone brings the study back, with the roles of its columns."""
     if name := bundled_name(study):
         original = se.datasets.load(name)
         return (study.responses, study.covariates) == (original.responses, original.covariates)

@@ -22,6 +22,8 @@ from .._writing.format import counted
 from . import still
 from .keeping import Keeper
 
+_QUICK_ANSWER = 0.03  # seconds that an event waits for its result; see `_after_event`
+
 
 class Live(Surface):
     """Subclasses give `_view`, and call `_show_page` with the page that they open on."""
@@ -29,20 +31,20 @@ class Live(Surface):
     _page: Page[Any]
 
     def __init__(self, state: State, titles: tuple[str, ...], part: str = "") -> None:
-        self._workspace = workspace = attached(state, Workspace)
-        super().__init__(workspace.id, workspace.publishing)
+        self._workspace = attached(state, Workspace)
+        super().__init__(self._workspace.id, self._workspace.publishing)
         self.state = state
         self._keeper = attached(state, Keeper)
         self._keeper.meet(type(self).__name__)
         self._viewer = Viewer(
-            titles,
-            self._publish,
-            lambda result: Frame(self._view(result), {}, state.study.table.index, step=True),
-            lambda message, buffers: self.send(message, buffers),
-            lambda: self._event,
-            partial(setattr, self, "_status"),
-            self._show,
-            part,
+            titles=titles,
+            publish=self._publish,
+            step_frame=self._step_frame,
+            send=lambda message, buffers: self.send(message, buffers),
+            last_event=lambda: self._event,
+            tell=partial(setattr, self, "_status"),
+            turn_to=self._show,
+            part=part,
         )
         still.offer_for_boxes()
 
@@ -55,26 +57,34 @@ class Live(Surface):
     def _view(self, result: Any) -> Node:
         raise NotImplementedError
 
+    def _step_frame(self, result: Any) -> Frame:
+        return Frame(self._view(result), {}, self.state.study.table.index, step=True)
+
     def _show(self, title: str) -> None:
         """Turn to another page, if this widget has it."""
 
     def _shared_page(self, kind: type[Page[Any]]) -> Page[Any]:
+        """The state's one page of this kind, which is made on first use."""
         pages = self._workspace.pages
-        return pages[kind] if kind in pages else pages.setdefault(kind, kind(Host(self._workspace)))
+        if kind not in pages:
+            pages[kind] = kind(Host(self._workspace))
+        return pages[kind]
 
     def _show_page(self, page: Page[Any]) -> None:
         with self._publishing:
             if getattr(self, "_page", page) is not page:
                 self._leave()
-            self._page, host = page, page.host
-            host.viewers = tuple(dict.fromkeys((*host.viewers, self._viewer)))
+            self._page = page
+            if self._viewer not in page.host.viewers:
+                page.host.viewers += (self._viewer,)
         page.refresh()
         self._publish()
         if self._viewer.is_open or self._viewer.part:
             page.opened()
 
     def _leave(self) -> None:
-        host, self._status = self._page.host, ""
+        self._status = ""
+        host = self._page.host
         host.viewers = tuple(other for other in host.viewers if other is not self._viewer)
         if not host.viewers:
             self._page.leave()
@@ -98,7 +108,9 @@ class Live(Surface):
         return page.result
 
     def _compose(self, refusal: dict[str, str]) -> tuple[Frame, dict[str, Any]]:
-        page, state, viewer = self._page, self.state, self._viewer
+        page = self._page
+        state = self.state
+        viewer = self._viewer
         rows = state.study.table.index
         frame = Frame(self._view(page.result), page.errors | refusal, rows)
         if viewer.part and viewer is not page.host.speaker:  # or every panel would repeat them
@@ -112,7 +124,8 @@ class Live(Surface):
         }
 
     def _services(self) -> dict[str, Callable[[Any], Any]]:
-        history, keeper = self._workspace.history, self._keeper
+        history = self._workspace.history
+        keeper = self._keeper
         return {
             "/select": self._select,
             "/labels": lambda shown: self.state.update(label_sites=bool(shown)),
@@ -130,30 +143,35 @@ class Live(Surface):
     def _save_plot(self, request: list[Any]) -> Download:
         """One plot as it is zoomed, drawn by matplotlib."""
         path, kind, *limits = request
-        picture, file = self._plots[path], io.BytesIO()
+        picture = self._plots[path]
         left, right, bottom, top = map(float, limits)
-        x, y = replace(picture.x, low=left, high=right), replace(picture.y, low=bottom, high=top)
+        x = replace(picture.x, low=left, high=right)
+        y = replace(picture.y, low=bottom, high=top)
         kind = "svg" if kind == "svg" else "png"
+        file = io.BytesIO()
         se.plots.save([replace(picture, x=x, y=y)], file, kind)
         return file_name(self.state.study, f".{kind}", picture.title), file.getvalue()
 
     def _site_tools(self) -> Node:
         """What can be done with the selected sites, and with those left out."""
-        state, button = self.state, partial(nodes.button, style="small")
-        chosen, out = set(state.selected), set(state.excluded)
+        state = self.state
+        selected = set(state.selected)
+        excluded = set(state.excluded)
         tools: list[Node | None] = []
-        if chosen:
-            tools.append(nodes.text("selected", f"{counted(len(chosen), 'site')} selected"))
-            leave = partial(state.update, excluded=tuple(out | chosen), selected=())
-            tools += [button("leave out", "Leave out", leave)] if chosen - out else []
-            tools.append(button("clear", "Clear", partial(state.update, selected=())))
-        if out:
-            back = chosen & out or out
-            label = "Put back" if back == out else f"Put {len(back)} back"
-            tools.append(nodes.text("excluded", f"{counted(len(out), 'site')} left out"))
-            tools.append(
-                button("put back", label, partial(state.update, excluded=tuple(out - back)))
-            )
+
+        def offer(key: str, label: str, **changes: Any) -> None:
+            tools.append(nodes.button(key, label, partial(state.update, **changes), "small"))
+
+        if selected:
+            tools.append(nodes.text("selected", f"{counted(len(selected), 'site')} selected"))
+            if selected - excluded:
+                offer("leave out", "Leave out", excluded=tuple(excluded | selected), selected=())
+            offer("clear", "Clear", selected=())
+        if excluded:
+            returning = (selected & excluded) or excluded
+            label = "Put back" if returning == excluded else f"Put {len(returning)} back"
+            tools.append(nodes.text("excluded", f"{counted(len(excluded), 'site')} left out"))
+            offer("put back", label, excluded=tuple(excluded - returning))
         return nodes.box("site tools", "line chosen", *tools)
 
     def _opened(self) -> None:
@@ -168,10 +186,13 @@ class Live(Surface):
         page = self._page
         if page.pending and not self._refusal:
             # Returning makes the kernel report "idle", which would compete with a quick answer.
-            page.answered.wait(0.03)
+            page.answered.wait(_QUICK_ANSWER)
         with self._publishing:
-            if self._refusal or not (page.pending or self._answered == self._event):
-                self._publish(None if page.pending else self._event)
+            if page.pending:  # the worker will answer the event, but a refusal cannot wait
+                if self._refusal:
+                    self._publish()
+            elif self._refusal or self._answered != self._event:
+                self._publish(self._event)
 
     def _cancel(self) -> None:
         self._page.cancel()

@@ -26,7 +26,8 @@ class Panel(Live):
 
     def __init__(self, state: State, **options: object) -> None:
         """`state` is a `State`, or a page's. `layout` is that of any ipywidget."""
-        if not isinstance(state := getattr(state, "state", state), State):
+        state = getattr(state, "state", state)
+        if not isinstance(state, State):
             raise se.InputError(
                 f"A panel takes a state, not a {type(state).__name__}. Make one with State(study), "
                 "and give it to every panel."
@@ -59,7 +60,8 @@ class Panel(Live):
 class Controls(Panel):
     """These work before there is a result, and when there can be none."""
 
-    _style, _flex = "side", "0 0 auto"
+    _style = "side"
+    _flex = "0 0 auto"
 
     def _controls(self, shown: Pictures | None) -> Nodes:
         raise NotImplementedError
@@ -71,7 +73,8 @@ class Controls(Panel):
 class ModelControls(Controls):
     """The data set, response, covariates, terms and family."""
 
-    _style, _flex = "bar", "1 1 auto"
+    _style = "bar"
+    _flex = "1 1 auto"
 
     def _controls(self, shown: Pictures | None) -> Nodes:
         controls = [*model_bar.model_controls(self._page), model_bar.family_offer(self._page)]

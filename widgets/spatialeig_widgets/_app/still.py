@@ -19,9 +19,8 @@ PATIENCE = 5  # seconds to wait for the first result
 
 def is_served() -> bool:
     """Voila saves no notebook, so a picture would only delay the page."""
-    return "VOILA_KERNEL_ID" in os.environ or os.environ.get("SERVER_SOFTWARE", "").startswith(
-        "voila"
-    )
+    server = os.environ.get("SERVER_SOFTWARE", "")
+    return "VOILA_KERNEL_ID" in os.environ or server.startswith("voila")
 
 
 def picture_of(widget: Any) -> str | None:
@@ -31,18 +30,22 @@ def picture_of(widget: Any) -> str | None:
         return None
     from PIL import Image  # it comes with matplotlib
 
-    se.plots.save(pictures, printed := io.BytesIO(), "png", captions=False)
-    Image.open(printed).reduce(2).save(small := io.BytesIO(), "png")
+    printed = io.BytesIO()
+    se.plots.save(pictures, printed, "png", captions=False)
+    small = io.BytesIO()
+    Image.open(printed).reduce(2).save(small, "png")  # at half size, the notebook stays small
     return base64.b64encode(small.getvalue()).decode()
 
 
 def _plots_in(widget: Any) -> Iterator[se.plots.Plot]:
-    yield from getattr(widget, "_still_plots", list)()
+    if hasattr(widget, "_still_plots"):
+        yield from widget._still_plots()
     for child in getattr(widget, "children", ()):
         yield from _plots_in(child)
 
 
 def words_of(tree: Node) -> str:
+    """The tree's texts and tables as plain text, without the hints."""
     lines = []
     for node in nodes.within(tree):
         if node["type"] == "text" and "hint" not in node["style"].split():

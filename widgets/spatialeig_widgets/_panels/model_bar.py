@@ -98,7 +98,7 @@ class Model:
 
 
 def study_select(page: Page[Any]) -> nodes.Node:
-    shelf = page.host.shared.shelf
+    shelf = page.workspace.shelf
     hint = "The study to analyse. Each keeps its settings."
     return nodes.select("study", "Data set", hint, shelf.names(), shelf.current, shelf.choose)
 

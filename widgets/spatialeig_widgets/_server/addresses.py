@@ -7,7 +7,8 @@ import socket
 import psutil
 from tornado import netutil
 
-_DEFAULT_PORT = 8866
+_USUAL_PORTS = range(8866, 8866 + 50)  # Voila's own, and then the next free one
+# Interfaces of containers and virtual machines, by which no other computer can connect.
 _VIRTUAL = ("docker", "br-", "veth", "virbr", "vmnet", "vboxnet", "vEthernet")
 
 
@@ -17,7 +18,8 @@ class CannotServe(OSError):
 
 def listen_on_port(ip: str, wanted: int | None) -> socket.socket:
     family = socket.AF_INET6 if ":" in ip else socket.AF_INET
-    for port in range(_DEFAULT_PORT, _DEFAULT_PORT + 50) if wanted is None else [wanted]:
+    ports = _USUAL_PORTS if wanted is None else [wanted]
+    for port in ports:
         try:
             listener = socket.create_server((ip, port), family=family)
         except OSError as error:
@@ -54,7 +56,7 @@ def hosts(ip: str) -> list[str]:
 
 
 def own_host(ip: str) -> str:
-    """For a browser on this computer."""
+    """The host by which a browser on this computer reaches a server that listens on `ip`."""
     return _in_link({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(ip, ip))
 
 

@@ -1,4 +1,4 @@
-"""Voila with fewer doors: known pages, no files, no outside configuration, and counted seats."""
+"""Voila, restricted to known pages, with no files, no outside configuration and counted seats."""
 
 import asyncio
 import re
@@ -24,7 +24,7 @@ from .notebooks import Pictures
 from .routes import Farewell, Page, SeatNews
 from .seats import Limits, Seats
 
-_UNUSED = ("/voila/files/", "/voila/api/shutdown/")
+_UNUSED = ("/voila/files/", "/voila/api/shutdown/")  # Voila's routes that are dropped or replaced
 _LARGEST_REQUEST = 100_000  # bytes; uploads travel over the websocket
 
 
@@ -61,9 +61,12 @@ class Server(Voila):
         on_warm: Callable[[int], None],
     ) -> None:
         """`linked` are further notebooks, by the names under which a link opens them."""
-        self._notebook, self._linked = notebook, linked
-        self._listener, self._limits = listener, limits
-        self._on_start, self._on_warm = on_start, on_warm
+        self._notebook = notebook
+        self._linked = linked
+        self._listener = listener
+        self._limits = limits
+        self._on_start = on_start
+        self._on_warm = on_warm
         self.initialize([])
         self.start()
 
@@ -101,7 +104,8 @@ class Server(Voila):
 
     def listen(self) -> None:
         render = partial(self._render, self._notebook)
-        seats = self.app.settings["seats"] = Seats(self.kernel_manager, render, self._limits)
+        seats = Seats(self.kernel_manager, render, self._limits)
+        self.app.settings["seats"] = seats
         HTTPServer(self.app, max_body_size=_LARGEST_REQUEST).add_socket(self._listener)
         self.ioloop = IOLoop.current()
         self.ioloop.add_callback(self._on_start)

@@ -34,7 +34,10 @@ def open_lab(folder: Path, port: int | None, open_browser: bool) -> None:
         "--ip=127.0.0.1",
         f"--ServerApp.root_dir={folder.resolve()}",
     ]
-    command += ["--no-browser"] * (not open_browser) + [f"--port={port}"] * (port is not None)
+    if not open_browser:
+        command.append("--no-browser")
+    if port is not None:
+        command.append(f"--port={port}")
     # A course may have no network, so JupyterLab is not to look for news, updates or extensions.
     command += ["--LabApp.extension_manager=readonly", "--LabApp.news_url=None"]
     command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]

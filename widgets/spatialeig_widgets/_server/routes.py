@@ -12,7 +12,8 @@ from tornado.iostream import StreamClosedError
 from .seats import Render, Seat, Seats
 
 _ROBOT = re.compile(r"bot\b|preview|externalhit|whatsapp|crawler|spider", re.IGNORECASE)
-_WAIT_STEPS = 15  # tenths of a second
+_WAIT_STEPS = 15  # tenths of a second that a visitor waits for a seat to be given back
+_SILENT_SECONDS = 10  # a proxy gives up on a page that sends nothing for long
 
 
 def is_visit(headers: HTTPHeaders) -> bool:
@@ -39,6 +40,8 @@ class _Route(JupyterHandler):
 
 
 class Page(_Route):
+    """Gives a visitor a seat and its page, or says why not."""
+
     _seat: Seat | None = None
     _gone = False
 
@@ -85,13 +88,15 @@ class Page(_Route):
 
 async def _next_piece(seat: Seat) -> str | None:
     try:
-        async with asyncio.timeout(10):
+        async with asyncio.timeout(_SILENT_SECONDS):
             return await seat.page.get()
     except TimeoutError:
         return "\n"  # keeps a proxy from giving up on a slow cell
 
 
 class SeatNews(_Route):
+    """An open page asks this every few seconds, and learns why if its seat is gone."""
+
     def get(self, kernel_id: str) -> None:
         limits = self.seats.limits
         self.write(
@@ -104,6 +109,8 @@ class SeatNews(_Route):
 
 
 class Farewell(_Route):
+    """A page that is being closed gives its seat back."""
+
     def check_xsrf_cookie(self) -> None:
         """The kernel's id is known to its own page alone, so no other site can forge this."""
 

@@ -20,6 +20,9 @@ _LOADING_SECONDS = 120  # for so long, such a page is still loading rather than 
 # stays between the two is stopped, as it is on systems without such a limit.
 _RESERVE_BYTES = 100_000_000
 _SPARE = 2  # warm seats that are replaced when taken
+_WATCH_SECONDS = 0.5  # between looks at the kernels
+_MOST_LOOKS_OVER_LIMIT = 2  # in a row; a kernel that frees its memory by then is spared
+_MOST_ENDED = 1000  # reasons that are remembered, so that a long run's memory stays flat
 
 
 class Limits(NamedTuple):
@@ -31,7 +34,9 @@ class Limits(NamedTuple):
 
     @property
     def memory_bytes(self) -> int:
-        return int(self.memory_gb * 1e9 if self.memory_gb else 0.8 * psutil.virtual_memory().total)
+        if self.memory_gb:
+            return int(self.memory_gb * 1e9)
+        return int(0.8 * psutil.virtual_memory().total)  # the rest is for the system and browser
 
 
 @dataclass
@@ -42,7 +47,7 @@ class Seat:
     starting: asyncio.Task[Any] | None = None  # the kernel
     making: asyncio.Task[None] | None = None  # the page
     delivered: float | None = None  # when the visitor had the whole page
-    seen: float = 0.0
+    seen: float = 0.0  # when the page last called in, or was connected
     looks_over_limit: int = 0  # in a row
 
 
@@ -53,7 +58,9 @@ class Seats:
     """`kernels` is Jupyter's kernel manager; `render` runs the notebook in one of its kernels."""
 
     def __init__(self, kernels: Any, render: Render, limits: Limits) -> None:
-        self.kernels, self.render, self.limits = kernels, render, limits
+        self.kernels = kernels
+        self.render = render
+        self.limits = limits
         self._warm: deque[Seat] = deque()
         self._taken: dict[str, Seat] = {}
         self._ended: dict[str, str] = {}  # why, for the pages that will ask
@@ -95,8 +102,9 @@ class Seats:
 
     def _end(self, seat: Seat, reason: str) -> None:
         self._ended[seat.kernel_id] = reason
-        if len(self._ended) > 1000:
-            del self._ended[next(iter(self._ended))]
+        if len(self._ended) > _MOST_ENDED:
+            oldest = next(iter(self._ended))
+            del self._ended[oldest]
         if seat.making:
             seat.making.cancel()
         seat.page.put_nowait(None)
@@ -156,7 +164,7 @@ class Seats:
 
     async def _watch(self) -> None:
         while True:
-            await asyncio.sleep(0.5)
+            await asyncio.sleep(_WATCH_SECONDS)
             for seat in [*self._warm]:
                 if reason := self._fault(seat):
                     self._warm.remove(seat)
@@ -166,6 +174,7 @@ class Seats:
                     self.release(seat.kernel_id, reason)
 
     def _fault(self, seat: Seat) -> str | None:
+        """The reason to end the seat, if its kernel has stopped or stays over the memory limit."""
         if seat.process is None:
             return "stopped" if seat.making and seat.making.done() else None
         try:
@@ -175,9 +184,10 @@ class Seats:
         except psutil.Error:
             return "stopped"
         seat.looks_over_limit = seat.looks_over_limit + 1 if over else 0
-        return "memory" if seat.looks_over_limit > 2 else None
+        return "memory" if seat.looks_over_limit > _MOST_LOOKS_OVER_LIMIT else None
 
     def _unused(self, seat: Seat) -> str | None:
+        """The reason to end the seat, if its visitor has gone or has long done nothing."""
         if seat.delivered is None:
             return None
         now = time.monotonic()

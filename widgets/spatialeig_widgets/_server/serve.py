@@ -19,13 +19,14 @@ from .classroom import ClientWithoutHeartbeat, Server
 from .notebooks import dashboard, linked_from, notebooks, read_notebook
 from .seats import Limits
 
+# All that our own notebooks need. Any other extension would only slow their start.
 _EXTENSIONS = [
     "@jupyter-widgets/jupyterlab-manager",
     "@voila-dashboards/widgets-manager8",
     "anywidget",
 ]
 # Tornado takes Jupyter's two ping settings for its own, and warns of their order. It also remarks
-# on the last message of a kernel that was stopped.
+# on the last message of a kernel that was stopped. Its records differ only by their words.
 _NO_NEWS = ("websocket_ping_timeout", "events for closed stream")
 _OPEN_TO_OTHER_USERS = (
     "Anyone logged in to this computer can open it. To keep them out: --share --ip 127.0.0.1"
@@ -42,13 +43,16 @@ def serve(
     limits: Limits | None = None,
     socket_file: str | None = None,
 ) -> None:
-    limits, content, linked = limits or Limits(), read_notebook(notebook), linked_from(notebook)
+    limits = limits or Limits()
+    content = read_notebook(notebook)
+    linked = linked_from(notebook)
     base_url = f"/{base_url.strip('/')}/".replace("//", "/")
     token = secrets.token_urlsafe(18) if share else ""
     path = f"{base_url}?token={token}" if share else base_url
     if socket_file:
         listener = addresses.listen_on_file(socket_file)
-        news, own_link = [f"spatialeig is running at {path} on the socket {socket_file}"], None
+        news = [f"spatialeig is running at {path} on the socket {socket_file}"]
+        own_link = None
     else:
         listener = addresses.listen_on_port(ip, port)
         ending = f":{listener.getsockname()[1]}{path}"

@@ -24,6 +24,7 @@ FAMILIES = {
     "quasipoisson": "Quasi-Poisson",
     "negative_binomial": "Negative binomial",
 }
+COUNT_FAMILIES = ("poisson", "quasipoisson", "negative_binomial")  # these take an exposure
 METHODS = {
     "moran": "Lowest Moran's I",
     "forward": "Forward selection",
@@ -69,11 +70,23 @@ RIVALS = {
     "sevm": "Eigenvector filter",
     "random_effect_filter": "Calibrated test",
 }
-TRANSFORMS = {"none": "None", "hellinger": "Hellinger", "chord": "Chord", "log1p": "Log (1 + x)"}
-TRANSFORMS["standardise"] = "Standardise"
-DISSIMILARITIES = {"bray": "Bray–Curtis", "jaccard": "Jaccard", "sorensen": "Sørensen"}
-DISSIMILARITIES |= {f"sqrt_{name}": f"Root of {label}" for name, label in DISSIMILARITIES.items()}
-TRANSFORMS |= DISSIMILARITIES | {"supplied": "Supplied dissimilarities"}
+DISSIMILARITIES = {
+    "bray": "Bray–Curtis",
+    "jaccard": "Jaccard",
+    "sorensen": "Sørensen",
+    "sqrt_bray": "Root of Bray–Curtis",
+    "sqrt_jaccard": "Root of Jaccard",
+    "sqrt_sorensen": "Root of Sørensen",
+}
+TRANSFORMS = {
+    "none": "None",
+    "hellinger": "Hellinger",
+    "chord": "Chord",
+    "log1p": "Log (1 + x)",
+    "standardise": "Standardise",
+    **DISSIMILARITIES,
+    "supplied": "Supplied dissimilarities",
+}
 ORDINATIONS = {
     "space": "Space",
     "environment": "Environment",

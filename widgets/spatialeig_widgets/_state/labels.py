@@ -30,10 +30,12 @@ def own_labels(study: se.Study, given: tuple[Any, ...]) -> tuple[Any, ...]:
     if not given:
         return ()
     by_text: dict[str, int] = {}
-    rows, unknown = set(), []
+    rows = set()
+    unknown = []
     for label in given:
         row = index.get_loc(label) if label in index else None
         if not isinstance(row, int | np.integer):
+            # A file or a link holds a date or a pair as text. The lookup is made on first need.
             by_text = by_text or {str(own): at for at, own in enumerate(plain(index))}
             row = by_text.get(str(label))
         if row is None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import spatialeig as se
 
+_FEWEST_SPECIES = 5  # fewer responses are more likely to be traits or measurements
 # Where each bundled study makes its point best.
 _PRESETS: dict[str, dict[str, Any]] = {
     "mite": {"response": "WatrCont", "covariates": ("SubsDens",), "detrend": True},
@@ -19,9 +20,11 @@ _PRESETS: dict[str, dict[str, Any]] = {
 def numeric_columns(study: se.Study) -> list[Any]:
     """The columns that can be a response, the study's own responses first."""
     numeric = [name for name, kind in study.table.dtypes.items() if kind.kind in "iufb"]
-    first = filter(set(numeric).__contains__, (*study.responses, *study.covariates))
-    located = set(getattr(study.coords, "columns", ()))
-    return list(dict.fromkeys([*first, *sorted(numeric, key=lambda name: name in located)]))
+    is_numeric = set(numeric)
+    with_a_role = [name for name in (*study.responses, *study.covariates) if name in is_numeric]
+    coordinates = set(getattr(study.coords, "columns", ()))
+    coordinates_last = sorted(numeric, key=lambda name: name in coordinates)
+    return list(dict.fromkeys([*with_a_role, *coordinates_last]))
 
 
 def has_polygons(study: se.Study) -> bool:
@@ -35,17 +38,28 @@ def bundled_name(study: se.Study) -> str | None:
     if study.name not in se.datasets.names():
         return None
     original = se.datasets.load(study.name)
-    same = type(original.coords) is type(study.coords) and original.coords.equals(study.coords)
-    same = same and study.neighbours is None
-    return study.name if same and original.table.equals(study.table) else None
+    is_unchanged = (
+        type(original.coords) is type(study.coords)
+        and original.coords.equals(study.coords)
+        and study.neighbours is None
+        and original.table.equals(study.table)
+    )
+    return study.name if is_unchanged else None
+
+
+def _holds_abundances(study: se.Study) -> bool:
+    """Whether the responses look like species: many, never negative, and sometimes absent."""
+    amounts = study.table[list(study.responses)].select_dtypes("number")
+    if amounts.shape[1] < _FEWEST_SPECIES:
+        return False
+    return not (amounts < 0).any(axis=None) and bool((amounts == 0).any(axis=None))
 
 
 def first_settings(study: se.Study) -> dict[str, Any]:
     measured = {*study.responses, *study.covariates}  # never a key or a coordinate
     usable = (name for name in numeric_columns(study) if name in measured or not study.roles)
     settings = {"response": next(usable, None)}
-    amounts = study.table[list(study.responses)].select_dtypes("number")
-    if amounts.shape[1] > 4 and not (amounts < 0).any(axis=None) and (amounts == 0).any(axis=None):
+    if _holds_abundances(study):
         settings["transform"] = "hellinger"
     if study.dissimilarities is not None:
         settings["transform"] = "supplied"

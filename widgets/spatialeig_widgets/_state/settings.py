@@ -143,11 +143,11 @@ class State(HasTraits):
             raise se.InputError(
                 f"Expected a study, not a {type(study).__name__}. Make one with se.read(table)."
             )
-        self._attached: dict[Any, Any] = {}
+        self._attached: dict[Any, Any] = {}  # see `attached`
         self._checking: se.Study | None = None  # a study that is yet to be taken up
-        self._new_kernel = False
-        self._batches = 0
-        self._last_changed = ""
+        self._new_kernel = False  # see `opens_a_kernel`
+        self._batches = 0  # how deeply `_batch` is nested now
+        self._last_changed = ""  # the setting beside whose control an error is shown
         super().__init__()
         self.study = se.datasets.load(study) if isinstance(study, str) else study
         self.update(**settings)
@@ -158,7 +158,7 @@ class State(HasTraits):
         if unknown:
             raise se.InputError(f"There is no setting {sorted(unknown)}. Use {list(SETTINGS)}.")
         with self._batch():
-            for name in sorted(values, key=_turn):
+            for name in sorted(values, key=_setting_order):
                 setattr(self, name, values[name])
             names_a_kernel = any(values.get(name) is not None for name in _OF_A_KERNEL)
             if names_a_kernel and "predict_method" not in values and self.predict_method == "field":
@@ -175,6 +175,7 @@ class State(HasTraits):
 
     @contextmanager
     def _batch(self) -> Iterator[None]:
+        """All changes within the outermost such block make one revision."""
         self._batches += 1
         try:
             yield
@@ -215,7 +216,7 @@ class State(HasTraits):
         "environment",
         "dates",
     )
-    def _plain(self, proposal: Any) -> Any:
+    def _hashable(self, proposal: Any) -> Any:
         parts = proposal.value if isinstance(proposal.value, tuple) else [proposal.value]
         if not all(isinstance(part, Hashable) for part in parts):
             raise se.InputError(f"{proposal.value!r} cannot be used for {proposal.trait.name}.")
@@ -247,11 +248,12 @@ class State(HasTraits):
     def _changed(self, change: Any) -> None:
         if change.name not in SETTINGS:
             return
+        # A setting can imply others: a study resets them, and a slider selects what it belongs to.
         with self._batch():
             if change.name == "study":
                 self.selected = ()
                 values = DEFAULTS | first_settings(change.new) | _saved_settings(change.new)
-                for name in sorted(values, key=_turn):
+                for name in sorted(values, key=_setting_order):
                     setattr(self, name, values[name])
             elif self.neighbours == "broad" and change.name in _OF_DISTANCE and change.new:
                 self.neighbours = "distance"
@@ -262,8 +264,12 @@ class State(HasTraits):
             self._last_changed = change.name
 
 
-def _turn(name: str) -> int:
-    """A study resets the other settings, and a named kind or method overrules what those imply."""
+def _setting_order(name: str) -> int:
+    """The key that sorts settings into the order in which they must be set.
+
+    A study comes first, since it resets the others. A named kind of neighbours or method comes
+    last, to overrule the one that another setting implies.
+    """
     return {"study": 0, "neighbours": 2, "predict_method": 2}.get(name, 1)
 
 
@@ -276,7 +282,9 @@ def _saved_settings(study: se.Study) -> dict[str, Any]:
 
 
 def check_values(state: State, values: Mapping[str, Any], study: se.Study | None = None) -> None:
-    earlier, state._checking = state._checking, study or state._checking
+    """Raise if a value cannot be used with `study` or the state's own. Nothing is changed."""
+    earlier = state._checking
+    state._checking = study or earlier
     try:
         for name, value in values.items():
             if name not in DEFAULTS:
@@ -287,6 +295,7 @@ def check_values(state: State, values: Mapping[str, Any], study: se.Study | None
 
 
 def _frozen(value: Any) -> Any:
+    """The value with its lists as tuples, at any depth."""
     if isinstance(value, list | tuple):
         return tuple(map(_frozen, value))
     if not isinstance(value, Hashable):
@@ -302,12 +311,14 @@ def restore(state: State, study: se.Study, values: Mapping[str, Any]) -> None:
     check_values(state, values, study)
     with state._batch():
         state.update(study=study, **DEFAULTS | dict(values))
-        state._new_kernel, state._last_changed = False, ""
+        state._new_kernel = False
+        state._last_changed = ""
 
 
 def opens_a_kernel(state: State) -> bool:
     """True once, if a weighting function was chosen and its range and shape were left open."""
-    is_new, state._new_kernel = state._new_kernel, False
+    is_new = state._new_kernel
+    state._new_kernel = False
     return is_new and state.range is None and state.shape == DEFAULTS["shape"]
 
 
@@ -322,7 +333,13 @@ def attached(state: State, kind: Callable[[State], T]) -> T:
     return cast(T, state._attached[kind])
 
 
+def changed(settings: Settings, **values: Any) -> Settings:
+    """A copy of the settings, with these values in place of their own."""
+    return Settings(**vars(settings) | values)
+
+
 def snapshot(state: State) -> Settings:
+    """The settings as they are now, with the name of the one that changed last."""
     values = {name: getattr(state, name) for name in SETTINGS}
     return Settings(**values, last_changed=state._last_changed)
 

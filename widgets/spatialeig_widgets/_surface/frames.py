@@ -24,12 +24,14 @@ class Frame:
     """
 
     def __init__(self, tree: Node, errors: dict[str, str], rows: Any, step: bool = False) -> None:
-        self._rows, self._step = rows, step
+        self._rows = rows
+        self._is_step = step
         self.plots: dict[str, Plot] = {}
         self.handlers: dict[str, Callable[[Any], Any]] = {}
         self.unplaced = dict(errors)  # errors whose control is not on the page
         self._blocks: list[bytes] = []
         self._size = 0
+        # By id, each array and its place. The array is held so that no other can get its id.
         self._packed: dict[int, tuple[Any, list[Any]]] = {}
         self.tree = self._encode(tree, "")
 
@@ -38,15 +40,17 @@ class Frame:
         return {"json": json.dumps(content, allow_nan=False), "arrays": b"".join(self._blocks)}
 
     def _encode(self, node: Node, parent: str) -> Node:
-        path, node = f"{parent}/{node['key']}", dict(node)
-        if node.pop("steady", False) and self._step:
+        """A copy of the node that JSON can hold. Its functions and arrays are set aside."""
+        path = f"{parent}/{node['key']}"
+        node = dict(node)
+        if node.pop("steady", False) and self._is_step:
             return {"type": node["type"], "key": node["key"], "keep": True}
         if (index := node.pop("index", None)) is not None and not index.equals(self._rows):
             node["rows"] = self._array(self._rows.get_indexer(index))
         if "on" in node:
             self.handlers[path] = node.pop("on")
             node["path"] = path
-            if "hint" in node:
+            if "hint" in node:  # a control, which has room for an error
                 node["error"] = self.unplaced.pop(node["key"], "")
         if "children" in node:
             node["children"] = [self._encode(child, path) for child in node["children"]]
@@ -77,7 +81,10 @@ class Frame:
         }
 
     def _array(self, values: Any) -> list[Any]:
-        """Where the array lies in the block. Maps share their geometry, which is sent once."""
+        """The array's offset in the block, in bytes, and its length.
+
+        Maps share their geometry, which is sent once.
+        """
         if id(values) not in self._packed:
             # Doubles: in single precision, UTM coordinates would be half a metre off.
             block = np.asarray(values, dtype="<f8").tobytes()

@@ -10,7 +10,9 @@ from typing import Any
 from spatialeig.plots import Plot
 
 Node = dict[str, Any]
-Download = tuple[str, bytes]
+Download = tuple[str, bytes]  # a file's name and content
+
+_LONGEST_ENTRY = 200  # characters: the browser could send any amount
 
 
 def within(node: Node) -> Iterator[Node]:
@@ -21,7 +23,9 @@ def within(node: Node) -> Iterator[Node]:
 
 
 def box(key: str, style: str, *children: Node | None) -> Node:
-    return {"type": "box", "key": key, "style": style, "children": [c for c in children if c]}
+    """A container. `style` names classes of page.css, and children that are None are left out."""
+    present = [child for child in children if child]
+    return {"type": "box", "key": key, "style": style, "children": present}
 
 
 def folded(key: str, title: str, *children: Node | None, open: bool = False) -> Node:
@@ -31,6 +35,10 @@ def folded(key: str, title: str, *children: Node | None, open: bool = False) -> 
 def text(key: str, words: str, style: str = "") -> Node | None:
     """Styles: heading, headline, hint, note, error, good, bad, code."""
     return {"type": "text", "key": key, "text": words, "style": style} if words else None
+
+
+def folded_code(source: str, open: bool = False) -> Node:
+    return folded("code", "The code for this", text("code", source, "code"), open=open)
 
 
 def notes(key: str, lines: Iterable[str]) -> Node:
@@ -91,7 +99,9 @@ def table(
     node["sites"] = sites
     if on_sort:
         return node | {"on": lambda at: on_sort(int(at)), "sorts": True, "sorted": sorted_by}
-    return node | ({"on": lambda row: on_pick(int(row)), "picks": True} if on_pick else {})
+    if on_pick:
+        return node | {"on": lambda row: on_pick(int(row)), "picks": True}
+    return node
 
 
 def button(key: str, label: str, on: Callable[[], Any], style: str = "", **more: Any) -> Node:
@@ -134,23 +144,22 @@ def checklist(
     *,
     inline: bool = False,
 ) -> Node:
-    values, ticked = list(options), set(chosen)
+    values = list(options)
+    ticked = set(chosen)
     node = _control("checklist", key, label, hint, lambda at: on(tuple(values[i] for i in at)))
     indices = [index for index, value in enumerate(values) if value in ticked]
     return node | {"options": list(options.values()), "value": indices, "inline": inline}
 
 
 def checkbox(key: str, label: str, hint: str, value: bool, on: Callable[[bool], Any]) -> Node:
-    return _control("checkbox", key, label, hint, lambda ticked: on(bool(ticked))) | {
-        "value": value
-    }
+    node = _control("checkbox", key, label, hint, lambda ticked: on(bool(ticked)))
+    return node | {"value": value}
 
 
 def entry(key: str, label: str, hint: str, value: str, on: Callable[[str], Any]) -> Node:
     """A short text to type."""
-    return _control("entry", key, label, hint, lambda typed: on(str(typed)[:200])) | {
-        "value": value
-    }
+    node = _control("entry", key, label, hint, lambda typed: on(str(typed)[:_LONGEST_ENTRY]))
+    return node | {"value": value}
 
 
 def slider(

@@ -44,8 +44,8 @@ class Surface(anywidget.AnyWidget):
         self._plots: dict[str, Plot] = {}
         self._event = 0  # the browser's number for the last event received
         self._answered = 0  # … and for the last one whose effect is on the page
-        self._refusal: dict[str, str] = {}
-        self._frames = 0
+        self._refusal: dict[str, str] = {}  # the last event's error, by the key of its control
+        self._frames_sent = 0
         self.on_msg(lambda _, content, buffers: self._receive(content, buffers))
 
     def _compose(self, refusal: dict[str, str]) -> tuple[Frame, dict[str, Any]]:
@@ -71,12 +71,14 @@ class Surface(anywidget.AnyWidget):
 
     @se.quiet()
     def _publish(self, answered: int | None = None) -> None:
+        """Send the page as it is now. It shows the effect of the events up to `answered`."""
         with self._publishing:
             self._answered = max(self._answered, answered or 0)
             frame, more = self._compose(self._refusal)
-            self._handlers, self._plots = frame.handlers | self._services(), frame.plots
-            self._frames += 1
-            self._frame = frame.message(answered=self._answered, number=self._frames, **more)
+            self._handlers = frame.handlers | self._services()
+            self._plots = frame.plots
+            self._frames_sent += 1
+            self._frame = frame.message(answered=self._answered, number=self._frames_sent, **more)
 
     @se.quiet()
     def _receive(self, content: Any, buffers: list[Any]) -> None:
@@ -91,24 +93,26 @@ class Surface(anywidget.AnyWidget):
         elif content.get("ring"):
             self._rung()
         elif isinstance(content.get("event"), int):
-            self._refusal = {}
-            path = str(content.get("path"))
-            try:
-                if handler := self._handlers.get(path):
-                    value = content.get("value")
-                    piece = buffers[0] if buffers else b""
-                    self._offer(
-                        handler((value, piece) if isinstance(value, dict) else value), content
-                    )
-            except Exception as error:
-                self._refusal = {path.rpartition("/")[2]: sentence(error)}
-            self._event = max(self._event, content["event"])
-            self._after_event()
+            self._handle_event(content, buffers)
 
-    def _offer(self, result: Any, request: dict[str, Any]) -> None:
-        if isinstance(result, tuple):
-            name, content = result
-            self.send({"download": name, "view": request.get("view")}, [content])
+    def _handle_event(self, event: dict[str, Any], buffers: list[Any]) -> None:
+        self._refusal = {}
+        path = str(event.get("path"))
+        value = event.get("value")
+        if isinstance(value, dict):  # it describes a piece of an upload, which is in the buffer
+            piece = buffers[0] if buffers else b""
+            value = value, piece
+        try:
+            handler = self._handlers.get(path)
+            result = handler(value) if handler else None
+            if isinstance(result, tuple):  # a `Download`
+                name, content = result
+                self.send({"download": name, "view": event.get("view")}, [content])
+        except Exception as error:
+            key = path.rpartition("/")[2]
+            self._refusal = {key: sentence(error)}
+        self._event = max(self._event, event["event"])
+        self._after_event()
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._surface.frames import Frame
 from .workspace import Workspace
 
-if TYPE_CHECKING:
-    from .._state.settings import State
-
 
 @dataclass(eq=False)
 class Viewer:
+    """One widget, by what a page can ask of it."""
+
     titles: tuple[str, ...]  # of its pages
     publish: Callable[[int | None], None]  # given the event that the frame answers, if any
     step_frame: Callable[[Any], Frame]  # as it would be with another result
@@ -25,9 +24,10 @@ class Viewer:
 
 
 class Host:
-    def __init__(self, shared: Workspace) -> None:
-        self.shared = shared
-        self.state: State = shared.state
+    """All the widgets that show one page."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
         self.viewers: tuple[Viewer, ...] = ()  # those that show the page now
 
     @property
@@ -37,8 +37,9 @@ class Host:
     @property
     def speaker(self) -> Viewer | None:
         """Of several panels, the one that tells of errors and progress."""
-        ranked = sorted(self.viewers[::-1], key=lambda viewer: viewer.part != "Verdict")
-        return next((viewer for viewer in ranked if viewer.part), None)
+        newest_first = [viewer for viewer in reversed(self.viewers) if viewer.part]
+        verdicts = [viewer for viewer in newest_first if viewer.part == "Verdict"]
+        return next(iter(verdicts or newest_first), None)
 
     def last_events(self) -> dict[Viewer, int]:
         return {viewer: viewer.last_event() for viewer in self.viewers}
@@ -48,8 +49,10 @@ class Host:
             viewer.publish(answered.get(viewer))
 
     def tell(self, words: str) -> None:
+        """Show what is being worked on: on each whole page, and on one of the panels."""
         for viewer in self.viewers:
-            viewer.tell(words if not viewer.part or viewer is self.speaker else "")
+            speaks = not viewer.part or viewer is self.speaker
+            viewer.tell(words if speaks else "")
 
     def turn_to(self, title: str) -> None:
         for viewer in self.viewers:

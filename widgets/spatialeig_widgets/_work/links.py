@@ -12,10 +12,24 @@ from .._state.settings import DEFAULTS
 from .shelf import Entry
 
 _VERSION = "1"
+# Far beyond any real link. They bound the work and the memory that reading one can cost.
 _LONGEST = 2_000_000  # characters
+_MOST_LISTS = 100_000
+_TOO_DEEP = "[" * 6  # no setting nests its lists so deeply
+_LONGEST_NAME = 80  # characters of a name that are kept, since a message repeats it
+# The settings that name columns.
 _COLUMNS = (
-    *("response", "covariates", "squares", "logs", "interactions", "exposure", "trials"),
-    *("case_weights", "predict_covariates", "species", "environment"),
+    "response",
+    "covariates",
+    "squares",
+    "logs",
+    "interactions",
+    "exposure",
+    "trials",
+    "case_weights",
+    "predict_covariates",
+    "species",
+    "environment",
 )
 
 
@@ -27,12 +41,14 @@ class Link:
     values: dict[str, Any]  # those that are not at their default
 
     def check_columns(self, study: se.Study) -> None:
-        named = [self.values.get(setting) for setting in _COLUMNS]
-        while named:
-            if isinstance(name := named.pop(), list):
-                named += name
+        """Raise if the link names a column that the study lacks."""
+        unchecked = [self.values.get(setting) for setting in _COLUMNS]
+        while unchecked:
+            name = unchecked.pop()
+            if isinstance(name, list):
+                unchecked += name
             elif name is not None and (isinstance(name, dict) or name not in study.table):
-                raise se.InputError(f"The data set has no column {str(name)[:80]!r}.")
+                raise se.InputError(f"The data set has no column {str(name)[:_LONGEST_NAME]!r}.")
 
 
 def link_to(entry: Entry, page: str) -> str:
@@ -42,7 +58,7 @@ def link_to(entry: Entry, page: str) -> str:
         parts["name"] = entry.study.name
     for name, value in (entry.values or {}).items():
         if value != DEFAULTS[name]:
-            parts[name] = _as_text(*plain([value]))
+            parts[name] = _as_text(plain([value])[0])
     return urlencode(parts, quote_via=quote, safe=",[]")
 
 
@@ -52,18 +68,23 @@ def _as_text(value: Any) -> str:
 
 
 def read_link(text: Any) -> Link:
-    parts = dict(parse_qsl(text, True)) if isinstance(text, str) and len(text) < _LONGEST else {}
+    parts = {}
+    if isinstance(text, str) and len(text) < _LONGEST:
+        parts = dict(parse_qsl(text, keep_blank_values=True))
     if "data" not in parts:
         raise se.InputError("It names no data set.")
     if parts.pop("v", _VERSION) != _VERSION:
         raise se.InputError("It comes from a later spatialeig. Update this one.")
-    id, name, page = (parts.pop(key, "")[:80] for key in ("data", "name", "page"))
-    return Link(id, name or id, page, {key: _value_of(text) for key, text in parts.items()})
+    id, name, page = (parts.pop(key, "")[:_LONGEST_NAME] for key in ("data", "name", "page"))
+    values = {setting: _value_of(written) for setting, written in parts.items()}
+    return Link(id, name or id, page, values)
 
 
 def _value_of(text: str) -> Any:
+    """What the text stands for as JSON, or else the text itself."""
+    if text.count("[") > _MOST_LISTS or _TOO_DEEP in text.replace(" ", ""):
+        return text
     try:
-        value = json.loads(text, parse_constant=str)
+        return json.loads(text, parse_constant=str)
     except (ValueError, RecursionError):
         return text
-    return text if text.count("[") > 100_000 or "[" * 6 in text.replace(" ", "") else value

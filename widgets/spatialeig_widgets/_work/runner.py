@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 
@@ -30,13 +30,15 @@ class Runner:
         self._idle = threading.Event()
         self._idle.set()
         self._wanted = threading.Event()  # set while a job is waiting
-        self._cancelled = self._spare = False
+        self._cancelled = False
+        self._gives_way = False  # whether the job has paused, and so has no grace left
         self._started = 0.0
         self._thread: threading.Thread | None = None
 
     def submit(self, job: Callable[[], None]) -> None:
         with self._lock:
-            self._waiting, self._cancelled = job, False
+            self._waiting = job
+            self._cancelled = False
             self._wanted.set()
             if self._idle.is_set():
                 self._idle.clear()
@@ -49,14 +51,14 @@ class Runner:
 
     def check(self) -> None:
         """Jobs call this between steps; it raises if they should stop."""
-        if self._wanted.is_set() and (self._spare or self.elapsed > _GRACE):
+        if self._wanted.is_set() and (self._gives_way or self.elapsed > _GRACE):
             raise Overtaken
         if self._cancelled:
             raise Cancelled
 
     def pause(self, seconds: float) -> None:
         """Wait a moment. What the job does afterwards gives way at once to a new one."""
-        self._spare = True
+        self._gives_way = True
         self._wanted.wait(seconds)
         self.check()
 
@@ -79,32 +81,41 @@ class Runner:
     def _work(self) -> None:
         while True:
             with self._lock:
-                job, self._waiting = self._waiting, None
+                job = self._waiting
+                self._waiting = None
                 self._wanted.clear()
                 if job is None:
                     self._idle.set()
                     return
-            self._started, self._spare = time.monotonic(), False
+            self._started = time.monotonic()
+            self._gives_way = False
             try:
                 job()
             except Exception:  # the next job has to run all the same
                 logging.getLogger("spatialeig").exception("a page could not be drawn")
 
 
+class _Kept(NamedTuple):
+    inputs: tuple[Any, ...]
+    result: Any
+
+
 class Stages:
     """The last result of each stage, kept for as long as its inputs stay the same."""
 
     def __init__(self) -> None:
-        self._kept: dict[str, tuple[tuple[Any, ...], Any]] = {}
+        self._kept: dict[str, _Kept] = {}
 
     def __call__(self, name: str, compute: Callable[..., T], *inputs: Any) -> T:
+        """`compute(*inputs)`, or the result that this stage has from the same inputs."""
         kept = self._kept.get(name)
-        if kept is None or kept[0] != inputs:
-            kept = self._kept[name] = inputs, compute(*inputs)
-        return kept[1]
+        if kept is None or kept.inputs != inputs:
+            kept = _Kept(inputs, compute(*inputs))
+            self._kept[name] = kept
+        return kept.result
 
     def last(self, name: str) -> Any:
-        return self._kept[name][1] if name in self._kept else None
+        return self._kept[name].result if name in self._kept else None
 
     def adopt(self, other: "Stages") -> None:
         self._kept |= other._kept
@@ -112,10 +123,10 @@ class Stages:
     def last_only(self, name: str) -> "Stages":
         """Stages that know one result as the `last`, but never reuse it or hold its inputs."""
         copy = Stages()
-        copy._kept = {name: ((object(),), self.last(name))}
+        copy._kept[name] = _Kept(inputs=(object(),), result=self.last(name))
         return copy
 
     def copy(self) -> "Stages":
         copy = Stages()
-        copy._kept = dict(self._kept)
+        copy.adopt(self)
         return copy

@@ -31,11 +31,13 @@ def _columns_with_gaps(study: se.Study, columns: tuple[Any, ...]) -> tuple[Any, 
 
 
 def _drop(whole: se.Study, excluded: tuple[Any, ...], columns: tuple[Any, ...]) -> Step:
-    study, code = whole, []
+    study = whole
+    code = []
     if excluded:
         study = study.without(excluded)
         code.append(f"study = study.without({literal(list(plain(excluded)))})")
     if columns:
         study = study.dropna(columns)
         code.append(f"study = study.dropna({literal(list(columns))})")
-    return Step(study, code, study.notes[len(whole.notes) :])
+    new_notes = study.notes[len(whole.notes) :]
+    return Step(study, code, new_notes)

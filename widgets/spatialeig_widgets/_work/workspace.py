@@ -14,27 +14,29 @@ _ordinals = itertools.count(1)
 
 class Workspace:
     def __init__(self, state: State) -> None:
-        self.state, self.id = state, uuid.uuid4().hex
+        self.state = state
+        self.id = uuid.uuid4().hex  # in the browser, it links the widgets of this state
         self.ordinal = next(_ordinals)  # it tells apart the states of one served notebook
         self.publishing = threading.RLock()  # held while a frame is made
         self.pages: dict[type, Any] = {}
-        self.history, self.shelf = History(state), Shelf(state)
+        self.history = History(state)
+        self.shelf = Shelf(state)
         on_revision(state, self._revised)
         state.observe(lambda _: self._show(), "selected")
 
-    def _on_show(self) -> list[Any]:
+    def _visible_pages(self) -> list[Any]:
         return [page for page in self.pages.values() if page.host.viewers]
 
     def _revised(self) -> None:
         settings = snapshot(self.state)
         self.history.note(settings)
         self.shelf.note(settings)
-        for page in self._on_show():
+        for page in self._visible_pages():
             page.refresh()
         self._show()
 
     def _show(self) -> None:
         """A page that has nothing new to compute still has controls to bring up to date."""
-        for page in self._on_show():
+        for page in self._visible_pages():
             if not page.pending:
                 page.show()

@@ -1,14 +1,14 @@
 """A call to the engine that can be both made and printed, so the code shown is the code run."""
 
 from dataclasses import dataclass
-from functools import reduce
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 import spatialeig as se
 
-_LINE = 88
+_LINE = 88  # characters; a longer call gets a line for each argument, as formatters do
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +23,22 @@ class Call:
     """`se.<function>(*arguments, **options)`; options that are None are left out."""
 
     def __init__(self, function: str, *arguments: Any, **options: Any) -> None:
-        self.function, self.arguments = function, arguments
+        self.function = function
+        self.arguments = arguments
         self.options = {name: value for name, value in options.items() if value is not None}
 
     def run(self, **more: Any) -> Any:
-        function: Any = reduce(getattr, self.function.split("."), se)
+        """Make the call. `more` are options that a script leaves out, such as `progress`."""
+        function = attrgetter(self.function)(se)
         options = {name: _value(given) for name, given in self.options.items()}
         return function(*map(_value, self.arguments), **options, **more)
 
     def assigned_to(self, variable: str) -> str:
-        parts, start = self._parts(), f"{variable} = se.{self.function}("
-        if len(line := start + ", ".join(parts) + ")") <= _LINE:
+        """The source of a statement that makes the call and names its result."""
+        parts = self._parts()
+        start = f"{variable} = se.{self.function}("
+        line = start + ", ".join(parts) + ")"
+        if len(line) <= _LINE:
             return line
         return "\n".join([start, *(f"    {part}," for part in parts), ")"])
 
@@ -61,7 +66,8 @@ def literal(given: Any) -> str:
     if isinstance(given, list):
         return f"[{', '.join(map(literal, given))}]"
     if isinstance(given, tuple):
-        return f"({''.join(f'{literal(part)}, ' for part in given).rstrip()})"
+        parts = [f"{literal(part)}," for part in given]  # a single part needs its comma
+        return f"({' '.join(parts)})"
     given = given.item() if isinstance(given, np.generic) else given
     if given is not None and type(given) not in (str, int, float, bool):
         raise se.InputError(f"The name {given!r} cannot be written in a script. Rename it to text.")

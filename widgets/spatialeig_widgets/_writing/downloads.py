@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -16,12 +17,19 @@ from .._state.labels import plain
 from .._state.settings import Settings, values_of
 from .._surface.nodes import Download
 
-_FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
+_FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")  # a spreadsheet would run such a cell
+_NEGATIVE_NUMBER = re.compile(r"-[\d.]+")
+_LONGEST_STEM = 60  # characters, well within any file system's limit
 
 
 def file_name(study: se.Study, ending: str, title: str = "") -> str:
     stem = re.sub(r"[^\w.-]+", "_", f"{study.name} {title}").strip("._")
-    return (stem[:60] or "study") + ending
+    return (stem[:_LONGEST_STEM] or "study") + ending
+
+
+def file_of(study: se.Study, ending: str, content: bytes | str) -> Download:
+    """A download that is named after the study."""
+    return file_name(study, ending), content.encode() if isinstance(content, str) else content
 
 
 def as_text(cell: Any) -> Any:
@@ -30,7 +38,11 @@ def as_text(cell: Any) -> Any:
     >>> as_text("=1+1"), as_text("-3.5"), as_text(-3.5)
     ("'=1+1", '-3.5', -3.5)
     """
-    if isinstance(cell, str) and _FORMULA_START.match(cell) and not re.fullmatch(r"-[\d.]+", cell):
+    if (
+        isinstance(cell, str)
+        and _FORMULA_START.match(cell)
+        and not _NEGATIVE_NUMBER.fullmatch(cell)
+    ):
         return "'" + cell
     return cell
 
@@ -52,10 +64,11 @@ def figure_entries(
         se.plots.save(plots(), file, kind)
         return file_name(study, f"-figures.{kind}"), file.getvalue()
 
-    return {f"Figures ({k.upper()})": lambda k=k: figures(k) for k in ("png", "svg", "pdf")}  # type: ignore[misc]
+    return {f"Figures ({kind.upper()})": partial(figures, kind) for kind in ("png", "svg", "pdf")}
 
 
 def with_settings(settings: Settings) -> se.Study:
+    """The study, carrying the other settings so that they are saved with it."""
     values = values_of(settings) | {"excluded": plain(settings.excluded)}
     return replace(settings.study, settings=values)
 
@@ -73,7 +86,8 @@ def netcdf(study: se.Study, ending: str, data: Any) -> Download:
 
 
 def geopackage(study: se.Study, ending: str, values: pd.DataFrame) -> Download:
-    file, layer = io.BytesIO(), study.to_geopandas(values).rename_axis("site").reset_index()
+    file = io.BytesIO()
+    layer = study.to_geopandas(values).rename_axis("site").reset_index()
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # local axes have no CRS
         layer.to_file(file, driver="GPKG", layer="sites")
     return file_name(study, ending), file.getvalue()

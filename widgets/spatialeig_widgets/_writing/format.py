@@ -1,9 +1,12 @@
-"""Numbers as the pages print them."""
+"""Numbers and names as the pages print them."""
 
 import math
 import re
+from collections.abc import Container
 from functools import lru_cache
 from typing import Any
+
+_MOST_LABELS = 8_000  # more are too much to send with every frame; hovering then tells the row
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -14,14 +17,20 @@ def number(value: float, digits: int = 4) -> str:
     """
     if math.isnan(value):
         return ""
-    plain = 10**digits <= abs(value) < 1e9
-    return (f"{value:.0f}" if plain else f"{value:.{digits}g}").replace("-", "−")
+    is_better_whole = 10**digits <= abs(value) < 1e9  # than with an exponent
+    written = f"{value:.0f}" if is_better_whole else f"{value:.{digits}g}"
+    return written.replace("-", "−")
 
 
 def fixed(value: float, decimals: int = 2) -> str:
-    return (
-        "" if math.isnan(value) else f"{round(value, decimals) + 0:.{decimals}f}".replace("-", "−")
-    )
+    """So many decimals, with a real minus sign. What rounds to zero has no sign.
+
+    >>> fixed(-0.256), fixed(-0.001), fixed(float("nan"))
+    ('−0.26', '0.00', '')
+    """
+    if math.isnan(value):
+        return ""
+    return f"{round(value, decimals):z.{decimals}f}".replace("-", "−")
 
 
 def with_minus(sentence: str) -> str:
@@ -42,17 +51,31 @@ def p_phrase(p: float) -> str:
 
 
 def counted(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'s' * (n != 1)}"
+    return f"1 {noun}" if n == 1 else f"{n:,} {noun}s"
 
 
-def named(names: Any, none: str | None = None) -> dict[Any, str]:
+def named(names: Any) -> dict[Any, str]:
     """Options for a control that picks columns."""
-    return ({None: none} if none else {}) | {name: str(name) for name in names}
+    return {name: str(name) for name in names}
+
+
+def unused_name(stem: str, taken: Container[str], ending: str = "") -> str:
+    """The name itself or, if it is taken, its first numbered copy that is not.
+
+    >>> unused_name("a", {"a.csv", "a (2).csv"}, ".csv")
+    'a (3).csv'
+    """
+    name = stem + ending
+    copy = 1
+    while name in taken:
+        copy += 1
+        name = f"{stem} ({copy}){ending}"
+    return name
 
 
 @lru_cache(maxsize=4)
 def site_labels(study: Any) -> tuple[Any, list[str]]:
     """The rows' labels, and those as text."""
     index = study.table.index
-    # Very many are too much to send with every frame; hovering then tells the row.
-    return index, [str(label) for label in index] if len(index) <= 8_000 else []
+    texts = [str(label) for label in index] if len(index) <= _MOST_LABELS else []
+    return index, texts

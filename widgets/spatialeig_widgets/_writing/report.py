@@ -62,16 +62,17 @@ class Report:
     def table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         def line(tag: str, cells: Sequence[object]) -> str:
             texts = (str(cell[0] if isinstance(cell, tuple) else cell) for cell in cells)
-            return f"<tr>{''.join(f'<{tag}>{escape(text)}</{tag}>' for text in texts)}</tr>"
+            content = "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+            return f"<tr>{content}</tr>"
 
-        self._parts.append(
-            f"<table>{line('th', header)}{''.join(line('td', r) for r in rows)}</table>"
-        )
+        body = "".join(line("td", row) for row in rows)
+        self._parts.append(f"<table>{line('th', header)}{body}</table>")
 
     def figure(self, plots: Sequence[Plot]) -> None:
         file = io.BytesIO()
         se.plots.save(plots, file, "png")
-        data, about = base64.b64encode(file.getvalue()).decode(), "; ".join(p.title for p in plots)
+        data = base64.b64encode(file.getvalue()).decode()
+        about = "; ".join(plot.title for plot in plots)
         self._parts.append(f'<img alt="{escape(about)}" src="data:image/png;base64,{data}">')
 
     def references(self) -> None:

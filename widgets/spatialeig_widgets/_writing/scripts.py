@@ -11,6 +11,7 @@ import spatialeig as se
 
 from .._state.opening import bundled_name
 
+_DATA_LINE = 4000  # characters: few lines to scroll past, yet none that stalls an editor
 _OWN_FILE = '# To work from your own file instead: study = se.read("your file")'
 
 
@@ -64,12 +65,14 @@ def _sections(
 
 
 def _embedded(study: se.Study, columns: list[Any]) -> str:
+    """Source that holds these columns of the study, and reads them back."""
     if (dates := study.date_column) is not None:  # a random field takes them from the study
         columns = list(dict.fromkeys([dates, *columns]))
     file = io.BytesIO()
     replace(study, table=study.table[columns], responses=(), covariates=(), settings={}).save(file)
     text = base64.b64encode(file.getvalue()).decode()
-    data = "\n".join(text[start : start + 4000] for start in range(0, len(text), 4000))
+    starts = range(0, len(text), _DATA_LINE)
+    data = "\n".join(text[start : start + _DATA_LINE] for start in starts)
     return "\n".join(
         [
             "# The columns that this analysis uses, packed as a saved study.",

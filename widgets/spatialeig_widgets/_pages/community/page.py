@@ -40,7 +40,7 @@ class CommunityPage(Page[Survey]):
             table = study.table.copy()
             table[column] = shown.table.values[name]
             study = replace(study, table=table, settings={})
-            self.host.shared.shelf.revise(s.study, study)
+            self.workspace.shelf.revise(s.study, study)
         model = {
             "response": column,
             "covariates": inputs.columns_of(s)[1],

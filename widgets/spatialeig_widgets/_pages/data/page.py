@@ -60,7 +60,7 @@ class DataPage(Page[Portrait]):
             try:
                 study = columns.with_roles(study, chosen) if chosen else study
                 if self.draft and self.draft.study and not self._is_new:
-                    self.host.shared.shelf.revise(self.draft.study, study)
+                    self.workspace.shelf.revise(self.draft.study, study)
                 self.state.study, self.to_transform, self._is_new = study, None, False
             except Exception as error:  # such as settings that cannot be used
                 self.draft = replace(draft, study=None, problem=error)
@@ -88,7 +88,7 @@ class DataPage(Page[Portrait]):
     def _use(self, study: se.Study) -> None:
         if self.draft and self.draft.study is self.state.study:
             self.draft = replace(self.draft, study=study)
-        self.host.shared.shelf.revise(self.state.study, study)
+        self.workspace.shelf.revise(self.state.study, study)
         self.state.study = study
 
     def _overrule(self, chosen: dict[Any, str]) -> None:

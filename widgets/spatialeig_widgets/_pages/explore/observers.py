@@ -26,7 +26,10 @@ class Observers:
     def hand_over(self, fit: se.SpatialFilter, from_worker: bool) -> None:
         self._latest, loop = fit, self._loop
         if not (
-            from_worker and loop and loop.is_running() and is_observed(self._host.state, "fit")
+            from_worker
+            and loop
+            and loop.is_running()
+            and is_observed(self._host.workspace.state, "fit")
         ):
             self._tell()
             return
@@ -39,4 +42,4 @@ class Observers:
             self._tell()
 
     def _tell(self) -> None:
-        self._host.state.set_trait("fit", self._latest)
+        self._host.workspace.state.set_trait("fit", self._latest)

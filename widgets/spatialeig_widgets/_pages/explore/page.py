@@ -58,7 +58,7 @@ class ExplorePage(Page[Pictures]):
     def refresh(self, force: bool = False) -> None:
         if opens_a_kernel(self.state):
             self._suggest_kernel()
-        with self.host.shared.publishing:
+        with self.workspace.publishing:
             if (changed := snapshot(self.state).last_changed) in neighbours.SLIDERS:
                 self._in_use = changed
             self._void_stale_steps()
@@ -99,7 +99,7 @@ class ExplorePage(Page[Pictures]):
         self._carry_on()
 
     def _carry_on(self) -> None:
-        with self.host.shared.publishing:
+        with self.workspace.publishing:
             if self.result is None or self.pending:
                 return
             self.show()
@@ -162,7 +162,7 @@ class ExplorePage(Page[Pictures]):
                     viewer.send({"step": {"context": self._context}}, [])
 
     def _sweep(self, shown: Pictures) -> None:
-        with self.host.shared.publishing:
+        with self.workspace.publishing:
             s, asked = snapshot(self.state), self.shows_sweep or self._suggest_next
             slider, inputs = self.slider_in_use(s), self._sweep_inputs(s)
             is_wanted = any(viewer.is_open for viewer in self.host.viewers)
@@ -214,7 +214,7 @@ class ExplorePage(Page[Pictures]):
             model = Model.of(s)
             study = complete_rows(s, model.columns, Stages()).value
             start = calibration.on_study("suggest_kernel", study, model, dwf=s.dwf).run()
-            with self.host.shared.history.amending():
+            with self.workspace.history.amending():
                 self.state.update(range=start.range, shape=start.shape)
 
     def _preview(self, settings: Settings, weights: se.weights.Weights) -> None:

@@ -92,7 +92,7 @@ class Sweeper:
 
     def context(self, everything: Any) -> int:
         """A number that changes with all that a step's picture depends on, the slider apart."""
-        with self._page.host.shared.publishing:
+        with self._page.workspace.publishing:
             if self._context[0] != everything:
                 self._context = everything, self._context[1] + 1
             return self._context[1]
@@ -187,7 +187,7 @@ class Sweeper:
         self, number: int, context: Callable[[], int | None], value: float, result: Pictures
     ) -> int:
         size, host = 0, self._page.host
-        with host.shared.publishing:
+        with host.workspace.publishing:
             for viewer in host.viewers if context() == number else ():
                 frame = viewer.step_frame(result).message(value=value)
                 step = {"context": number, "value": value}
