@@ -13,7 +13,7 @@ from .._pages.explore.view import ExploreView
 from .._panels import model_bar
 from .._state.settings import State
 from .._surface import nodes
-from .._surface.nodes import Node, box, plot, text
+from .._surface.nodes import Node, box, text
 from .live import Live
 
 Nodes = Sequence[Node | None]
@@ -211,4 +211,4 @@ class View(Panel):
         if not all(isinstance(picture, Plot) for picture in pictures):
             words = "Your function must return a plot from se.plots, or a list of them."
             return [text("problem", words, "error")]
-        return [plot(f"plot {number}", picture) for number, picture in enumerate(pictures)]
+        return nodes.plots("plot", pictures)

@@ -4,13 +4,13 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import spatialeig as se
 
-from .._state.choices import FAMILIES
+from .._state.choices import COUNT_FAMILIES, FAMILIES
 from .._state.opening import numeric_columns
 from .._state.settings import Settings
 from .._surface import nodes
@@ -30,8 +30,9 @@ SETTINGS = (
     "logs",
     "interactions",
 )
-_COUNTS = ("poisson", "quasipoisson", "negative_binomial")
-_MOST_PAIRS = 300
+_MOST_PAIRS = 300  # interactions on offer: all those of 25 covariates
+_OVERDISPERSED = 1.5  # variance / mean, which is 1 for Poisson counts
+# Words in a column's name that suggest counts, even where none is near zero.
 _COUNTED = re.compile(r"count|abund|rich|cases|deaths|individuals", re.IGNORECASE)
 
 
@@ -56,12 +57,17 @@ class Model:
                 "There is no response. Choose one above, or add a table of measurements."
             )
         covariates = tuple(name for name in s.covariates if name != s.response)
-        exposure = s.exposure if s.family in _COUNTS else None
-        trials = s.trials if s.family == "binomial" else None
-        squares, logs = (tuple(filter(covariates.__contains__, on)) for on in (s.squares, s.logs))
-        pairs = tuple(pair for pair in s.interactions if set(pair) <= set(covariates))
-        extras = exposure, trials, s.case_weights
-        return cls(s.response, covariates, s.family, *extras, squares, logs, pairs)
+        return cls(
+            response=s.response,
+            covariates=covariates,
+            family=s.family,
+            exposure=s.exposure if s.family in COUNT_FAMILIES else None,
+            trials=s.trials if s.family == "binomial" else None,
+            case_weights=s.case_weights,
+            squares=tuple(name for name in s.squares if name in covariates),
+            logs=tuple(name for name in s.logs if name in covariates),
+            interactions=tuple(pair for pair in s.interactions if set(pair) <= set(covariates)),
+        )
 
     @property
     def columns(self) -> tuple[Any, ...]:
@@ -75,6 +81,7 @@ class Model:
         return () if self.exposure is None else ("import numpy as np",)
 
     def terms(self, *more: Any) -> Call:
+        """The call that makes the formula, with `more` covariates."""
         picked = {"squares": self.squares, "logs": self.logs, "interactions": self.interactions}
         options = {name: list(columns) or None for name, columns in picked.items()}
         return Call("Terms", self.response, [*self.covariates, *more], **options)
@@ -103,52 +110,29 @@ def study_select(page: Page[Any]) -> nodes.Node:
     return nodes.select("study", "Data set", hint, shelf.names(), shelf.current, shelf.choose)
 
 
-def model_controls(page: Page[Any], families: dict[str, str] = FAMILIES) -> list[nodes.Node]:
-    state, set_ = page.state, page.setter
-    numeric, every = columns_of(state.study)
+def model_controls(page: Page[Any]) -> list[nodes.Node]:
+    state = page.state
+    numeric, every = column_options(state.study)
     others = {name: label for name, label in every.items() if name != state.response}
-    found = [
+    return [
         study_select(page),
-        nodes.select(
-            "response",
-            "Response",
-            "The variable to explain.",
-            numeric,
-            state.response,
-            set_("response"),
-        ),
-        nodes.checklist(
-            "covariates",
-            "Covariates",
-            "The variables that may explain it.",
-            others,
-            state.covariates,
-            set_("covariates"),
-        ),
+        page.select("response", "Response", "The variable to explain.", numeric),
+        page.checklist("covariates", "Covariates", "The variables that may explain it.", others),
         *_terms_picker(page),
-        nodes.select(
-            "family",
-            "Family",
-            "Measurements, presences or counts.",
-            families,
-            state.family,
-            set_("family"),
-        ),
+        page.select("family", "Family", "Measurements, presences or counts.", FAMILIES),
+        *effort_select(page, state.family),
     ]
-    return [*found, *effort_select(page, state.family)]
 
 
 def effort_select(page: Page[Any], family: str) -> list[nodes.Node]:
-    """The exposure of counts, or the trials of successes."""
-    state, set_, numeric = page.state, page.setter, columns_of(page.state.study)[0]
-    if family in _COUNTS:
-        hint, options = "Effort or population: its log is the offset.", {None: "none", **numeric}
-        return [
-            nodes.select("exposure", "Exposure", hint, options, state.exposure, set_("exposure"))
-        ]
+    """The control for the exposure of counts or the trials of successes, if the family has one."""
+    numeric = column_options(page.state.study).numeric
+    if family in COUNT_FAMILIES:
+        hint = "Effort or population: its log is the offset."
+        return [page.select("exposure", "Exposure", hint, {None: "none", **numeric})]
     if family == "binomial":
-        hint, options = "How many trials the successes are out of.", {None: "one (0/1)", **numeric}
-        return [nodes.select("trials", "Trials", hint, options, state.trials, set_("trials"))]
+        hint = "How many trials the successes are out of."
+        return [page.select("trials", "Trials", hint, {None: "one (0/1)", **numeric})]
     return []
 
 
@@ -156,13 +140,13 @@ def _terms_picker(page: Page[Any]) -> list[nodes.Node]:
     """Logarithms, squares and interactions of the covariates in use, as one list to tick."""
     state = page.state
     used = [name for name in state.covariates if name != state.response]
-    numeric = [name for name in used if name in columns_of(state.study)[0]]
-    pairs = dict.fromkeys([*islice(combinations(used, 2), _MOST_PAIRS)])
+    numeric = [name for name in used if name in column_options(state.study).numeric]
     options: dict[Any, str] = {("logs", name): f"log({name})" for name in numeric}
     options |= {("squares", name): f"{name}²" for name in numeric}
-    # A pair that a script gave the other way round is the same interaction.
-    pairs = {pair[::-1] if pair[::-1] in state.interactions else pair: None for pair in pairs}
-    options |= {("interactions", (a, b)): f"{a} × {b}" for a, b in pairs}
+    for first, second in islice(combinations(used, 2), _MOST_PAIRS):
+        if (second, first) in state.interactions:  # a script gave it the other way round
+            first, second = second, first
+        options["interactions", (first, second)] = f"{first} × {second}"
     kinds = ("logs", "squares", "interactions")
     chosen = [(kind, term) for kind in kinds for term in getattr(state, kind)]
 
@@ -190,6 +174,7 @@ def family_offer(page: Page[Any]) -> nodes.Node | None:
 
 @lru_cache(maxsize=4)
 def _fitting_family(study: se.Study, response: Any) -> str | None:
+    """The family that suits a response of presences or counts; None for any other response."""
     if response not in study.table or study.table[response].dtype.kind not in "iufb":
         return None
     values = study.table[response].dropna().astype(float)
@@ -198,18 +183,24 @@ def _fitting_family(study: se.Study, response: Any) -> str | None:
     if values.max() == 1:
         return "binomial"
     # Heights and prices are whole numbers too, but seldom come near zero.
-    if values.min() > max(5, 0.1 * values.median()) and not _COUNTED.search(str(response)):
+    near_zero = max(5, 0.1 * values.median())
+    if values.min() > near_zero and not _COUNTED.search(str(response)):
         return None
-    return "negative_binomial" if values.var() > 1.5 * values.mean() else "poisson"
+    return "negative_binomial" if values.var() > _OVERDISPERSED * values.mean() else "poisson"
 
 
 def case_weights_select(page: Page[Any]) -> nodes.Node:
-    options = {None: "none", **columns_of(page.state.study)[0]}
-    hint = "More precise rows count for more."
-    value, on = page.state.case_weights, page.setter("case_weights")
-    return nodes.select("case_weights", "Row weights", hint, options, value, on)
+    options = {None: "none", **column_options(page.state.study).numeric}
+    return page.select("case_weights", "Row weights", "More precise rows count for more.", options)
+
+
+class ColumnOptions(NamedTuple):
+    numeric: dict[Any, str]  # the responses first
+    every: dict[Any, str]  # the covariates first
 
 
 @lru_cache(maxsize=2)
-def columns_of(study: se.Study) -> tuple[dict[Any, str], dict[Any, str]]:
-    return named(numeric_columns(study)), named([*study.covariates, *study.table.columns])
+def column_options(study: se.Study) -> ColumnOptions:
+    numeric = named(numeric_columns(study))
+    every = named([*study.covariates, *study.table.columns])
+    return ColumnOptions(numeric, every)

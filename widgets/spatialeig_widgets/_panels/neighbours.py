@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,10 +29,16 @@ SETTINGS = (
 )
 SLIDERS = ("threshold", "range", "shape", "k")
 DWFS = {name: name.replace("_", " ").capitalize() for name in se.weights.DWFS}
-DEFAULTS = {name: getattr(State, name).default_value for name in SETTINGS[1:]}
-SHAPED = ("power", "hyperbolic")
-_BOUNDED = ("linear", "power", "hyperbolic", "spherical")
-SHAPES = [round(0.05 * step, 2) for step in range(3, 61)]
+DEFAULTS = {name: getattr(State, name).default_value for name in SETTINGS if name != "neighbours"}
+SHAPED = ("power", "hyperbolic")  # the weighting functions that have a shape
+_BOUNDED = ("linear", "power", "hyperbolic", "spherical")  # those that end at their range
+_SHAPED_WEIGHTINGS = ("power", "inverse")  # the weights of a graph's links that have a shape
+_SHAPES = [round(0.05 * step, 2) for step in range(3, 61)]  # 0.15 to 3
+_LARGEST_K = 30  # on the slider; any other can be typed
+_STEP = 0.05  # of a slider of distances, on the log scale
+_FEWEST_STEPS = 10  # so that a narrow span still slides
+_MOST_STEPS = 120  # each is a fit for the sweep
+_TOO_CLOSE = 0.015  # a step within this share of the connecting threshold would seem to repeat it
 
 _BY_THRESHOLD = ("distance", "pcnm", "temporal")
 _WITHOUT_OPTIONS = ("broad", "matrix", "phylogenetic")
@@ -70,45 +76,59 @@ class Slider:
     usual: float = 0.0  # what None stands for
     mark: tuple[float, str] | None = None
 
-    def at(self, settings: Settings) -> float:
+    def at(self, settings: Settings | State) -> float:
+        """Where the slider stands under these settings."""
         value = getattr(settings, self.key)
         return self.usual if value is None else value
 
     def changes(self, value: float) -> dict[str, Any]:
-        """The connecting threshold is None, so that it follows when sites are left out."""
-        is_usual = self.key == "threshold" and value == self.usual
-        return {self.key: None if is_usual else round(value) if self.key == "k" else value}
+        """The settings that this value stands for.
 
-    def node(self, page: Page[Any], value: float | None) -> nodes.Node:
-        value = self.usual if value is None else value
-        about = self.key, self.label, self.hint, self.steps
-        return page.slider(*about, value, self.changes, mark=self.mark)
+        The connecting threshold is None, so that it follows when sites are left out.
+        """
+        if self.key == "threshold" and value == self.usual:
+            return {"threshold": None}
+        if self.key == "k":
+            return {"k": round(value)}
+        return {self.key: value}
+
+    def node(self, page: Page[Any]) -> nodes.Node:
+        value = self.at(page.state)
+        return page.slider(
+            self.key, self.label, self.hint, self.steps, value, self.changes, mark=self.mark
+        )
 
 
-def recipe(settings: Settings) -> tuple[Any, ...]:
-    """The settings in force, as a key: moving a control that is not in force changes nothing."""
-    s, kind = settings, settings.neighbours
-    options: dict[str, Any]
+class Recipe(NamedTuple):
+    """How to make the weights. It is a key, so it holds only the settings that are in force."""
+
+    function: str  # of `se.weights`
+    options: tuple[tuple[str, Any], ...]
+    coding: str
+
+
+def recipe(s: Settings) -> Recipe:
+    kind = s.neighbours
+    function = kind
+    options: dict[str, Any] = {}
     if kind in _BY_THRESHOLD:
         grouped = s.by_group and kind == "distance"
-        function, options = kind, {"threshold": s.threshold, "groups": "auto" if grouped else None}
-    elif kind in _WITHOUT_OPTIONS:
-        function, options = kind, {}
+        options = {"threshold": s.threshold, "groups": "auto" if grouped else None}
     elif kind == "kernel":
         shape = s.shape if s.dwf in SHAPED else None
-        function, options = kind, {"dwf": s.dwf, "range": s.range, "shape": shape}
-    else:
+        options = {"dwf": s.dwf, "range": s.range, "shape": shape}
+    elif kind not in _WITHOUT_OPTIONS:
         function = "graph"
         options = {
             "kind": kind,
             "k": s.k if kind == "knn" else None,
             "weighting": None if s.weighting == "binary" else s.weighting,
-            "shape": s.shape if s.weighting in ("power", "inverse") else None,
+            "shape": s.shape if s.weighting in _SHAPED_WEIGHTINGS else None,
         }
-    return function, tuple(options.items()), s.coding
+    return Recipe(function, tuple(options.items()), s.coding)
 
 
-def build(study: se.Study, recipe: tuple[Any, ...]) -> Neighbourhood:
+def build(study: se.Study, recipe: Recipe) -> Neighbourhood:
     function, options, coding = recipe
     coords = Named("study.coords", study.coords)
     call = Call(f"weights.{function}", coords, **dict(options))
@@ -116,7 +136,8 @@ def build(study: se.Study, recipe: tuple[Any, ...]) -> Neighbourhood:
         call = Call("weights.from_matrix", Named("study.neighbours", study.neighbours), coords)
     elif function == "broad":
         call = Call("weights.broad", Named("study", study))
-    weights, code = call.run(), [call.assigned_to("weights")]
+    weights = call.run()
+    code = [call.assigned_to("weights")]
     if coding != "raw":
         weights = weights.standardize(coding)
         code.append(f"weights = weights.standardize({coding!r})")
@@ -131,10 +152,14 @@ def scales_of(study: se.Study) -> se.weights.Scales:
 @lru_cache(maxsize=8)
 def ladder(scales: se.weights.Scales, lowest: float) -> list[float]:
     """Round distances in steps of about 5%, with the connecting threshold exactly among them."""
-    steps = int(np.clip(np.log(scales.diameter / lowest) / 0.05, 10, 120))
-    values = {float(f"{value:.3g}") for value in np.geomspace(lowest, scales.diameter, steps)}
-    apart = (v for v in values if v >= lowest and abs(v / scales.connecting - 1) > 0.015)
-    return sorted([*apart, scales.connecting])
+    count = int(np.clip(np.log(scales.diameter / lowest) / _STEP, _FEWEST_STEPS, _MOST_STEPS))
+    rounded = {float(f"{value:.3g}") for value in np.geomspace(lowest, scales.diameter, count)}
+    steps = [
+        value
+        for value in rounded
+        if value >= lowest and abs(value / scales.connecting - 1) > _TOO_CLOSE
+    ]
+    return sorted([*steps, scales.connecting])
 
 
 def default_range(scales: se.weights.Scales, dwf: str) -> float:
@@ -142,49 +167,55 @@ def default_range(scales: se.weights.Scales, dwf: str) -> float:
     return scales.connecting * (2 if dwf in _BOUNDED else 1)
 
 
-def _range(key: str, scales: se.weights.Scales, dwf: str) -> Slider:
-    bounded = dwf in _BOUNDED
-    lowest = max(scales.nearest * 1.05, scales.typical) if bounded else scales.typical / 2
+def _threshold_slider(scales: se.weights.Scales) -> Slider:
+    lowest = max(scales.nearest, scales.typical / 2)  # below it, hardly a site has a link
     return Slider(
-        key,
-        f"Range ({scales.unit})" if scales.unit else "Range",
-        "The weight ends here." if bounded else "The distance over which the weight fades.",
-        ladder(scales, min(lowest, scales.connecting)),
-        default_range(scales, dwf),
-        (scales.connecting, "connects all"),
+        key="threshold",
+        label=f"Threshold ({scales.unit})" if scales.unit else "Threshold",
+        hint="The longest link.",
+        steps=ladder(scales, lowest),
+        usual=scales.connecting,
+        mark=(scales.connecting, "connects all"),
     )
 
 
-def _shape(key: str) -> Slider:
-    return Slider(key, "Shape", "Bends the curve of weight by distance.", SHAPES)
+def range_slider(key: str, scales: se.weights.Scales, dwf: str) -> Slider:
+    if dwf in _BOUNDED:
+        hint = "The weight ends here."
+        # The weight is zero at the range, which must therefore exceed the shortest distance.
+        lowest = max(scales.nearest * 1.05, scales.typical)
+    else:
+        hint = "The distance over which the weight fades."
+        lowest = scales.typical / 2
+    return Slider(
+        key=key,
+        label=f"Range ({scales.unit})" if scales.unit else "Range",
+        hint=hint,
+        steps=ladder(scales, min(lowest, scales.connecting)),
+        usual=default_range(scales, dwf),
+        mark=(scales.connecting, "connects all"),
+    )
 
 
-def range_slider(
-    page: Page[Any], key: str, scales: se.weights.Scales, dwf: str, value: float | None
-) -> nodes.Node:
-    return _range(key, scales, dwf).node(page, value)
-
-
-def shape_slider(page: Page[Any], key: str, value: float) -> nodes.Node:
-    return _shape(key).node(page, value)
+def shape_slider(key: str) -> Slider:
+    return Slider(key, "Shape", "Bends the curve of weight by distance.", _SHAPES)
 
 
 def sliders_for(s: Settings | State, scales: se.weights.Scales) -> dict[str, Slider]:
-    """The sliders that these neighbours have."""
+    """The sliders that these neighbours have, by their setting."""
     found = []
     if s.neighbours in _BY_THRESHOLD:
-        label = f"Threshold ({scales.unit})" if scales.unit else "Threshold"
-        steps, usual = ladder(scales, max(scales.nearest, scales.typical / 2)), scales.connecting
-        mark = usual, "connects all"
-        found.append(Slider("threshold", label, "The longest link.", steps, usual, mark))
+        found.append(_threshold_slider(scales))
     elif s.neighbours == "kernel":
-        found.append(_range("range", scales, s.dwf))
-        found += [_shape("shape")] if s.dwf in SHAPED else []
+        found.append(range_slider("range", scales, s.dwf))
+        if s.dwf in SHAPED:
+            found.append(shape_slider("shape"))
     elif s.neighbours not in _WITHOUT_OPTIONS:
         if s.neighbours == "knn":
-            counts = list(range(1, min(len(s.study.table), 31)))
-            found.append(Slider("k", "k", "Neighbours per site.", counts))
-        found += [_shape("shape")] if s.weighting in ("power", "inverse") else []
+            largest = min(len(s.study.table) - 1, _LARGEST_K)
+            found.append(Slider("k", "k", "Neighbours per site.", list(range(1, largest + 1))))
+        if s.weighting in _SHAPED_WEIGHTINGS:
+            found.append(shape_slider("shape"))
     return {slider.key: slider for slider in found}
 
 
@@ -192,53 +223,45 @@ def controls(
     page: Page[Any], scales: se.weights.Scales, weights: se.weights.Weights | None
 ) -> tuple[list[nodes.Node | None], list[nodes.Node | None]]:
     """The main controls, and those that belong under "More"."""
-    state, kind, set_ = page.state, page.state.neighbours, page.setter
-    sliders = sliders_for(state, scales)
-    slider = {key: one.node(page, getattr(state, key)) for key, one in sliders.items()}.get
+    state = page.state
+    kind = state.neighbours
+    sliders = {key: slider.node(page) for key, slider in sliders_for(state, scales).items()}
     main: list[nodes.Node | None] = [
         nodes.text("neighbours heading", "Neighbours", "heading"),
-        nodes.select(
-            "neighbours", "Kind", _HINTS[kind], kinds_for(state.study), kind, set_("neighbours")
-        ),
+        page.select("neighbours", "Kind", _HINTS[kind], kinds_for(state.study)),
     ]
     if kind in _BY_THRESHOLD:
-        main.append(slider("threshold"))
+        main.append(sliders.get("threshold"))
         is_connecting = weights is not None and weights.threshold == scales.connecting
         if kind == "distance" and (state.by_group or (is_connecting and scales.inflated)):
             hint = "Each distant cluster gets its own vectors."
-            main.append(
-                nodes.checkbox(
-                    "by_group", "Vectors per group", hint, state.by_group, set_("by_group")
-                )
-            )
+            main.append(page.checkbox("by_group", "Vectors per group", hint))
     elif kind == "kernel":
-        hint = "How the weight falls with distance."
-        main.append(nodes.select("dwf", "Function", hint, DWFS, state.dwf, set_("dwf")))
-        main += [slider("range"), slider("shape")]
+        function = page.select("dwf", "Function", "How the weight falls with distance.", DWFS)
+        main += [function, sliders.get("range"), sliders.get("shape")]
     elif kind not in _WITHOUT_OPTIONS:
-        main.append(slider("k"))
         hint = "Whether longer links count for less."
-        main.append(
-            nodes.select(
-                "weighting", "Weights", hint, WEIGHTINGS, state.weighting, set_("weighting")
-            )
-        )
-        main.append(slider("shape"))
-    hint = "Rescales the weights before use."
-    return main, [nodes.select("coding", "Coding", hint, CODINGS, state.coding, set_("coding"))]
+        weighting = page.select("weighting", "Weights", hint, WEIGHTINGS)
+        main += [sliders.get("k"), weighting, sliders.get("shape")]
+    return main, [page.select("coding", "Coding", "Rescales the weights before use.", CODINGS)]
 
 
 @lru_cache(maxsize=2)
 def kinds_for(study: se.Study) -> dict[str, str]:
     """The kinds of neighbours that these sites allow."""
     kind = scales_of(study).kind
-    allowed = {"matrix": study.neighbours is not None, "temporal": kind == "time"}
-    allowed["phylogenetic"] = kind == "tree"
-    allowed["broad"] = se.weights.default_kind(study) == "broad"
-    allowed["delaunay"] = allowed["thiessen"] = kind in ("plane", "sphere")
-    allowed["rook"] = allowed["queen"] = allowed["delaunay"] and (
-        has_polygons(study) or _is_grid(study)
-    )
+    is_mapped = kind in ("plane", "sphere")
+    has_borders = is_mapped and (has_polygons(study) or _is_grid(study))
+    allowed = {
+        "matrix": study.neighbours is not None,
+        "temporal": kind == "time",
+        "phylogenetic": kind == "tree",
+        "broad": se.weights.default_kind(study) == "broad",
+        "delaunay": is_mapped,
+        "thiessen": is_mapped,
+        "rook": has_borders,
+        "queen": has_borders,
+    }
     return {name: label for name, label in NEIGHBOURS.items() if allowed.get(name, True)}
 
 

@@ -3,13 +3,15 @@
 import io
 import os
 from collections.abc import Iterable
-from itertools import chain, count
 from typing import Any
 
 import spatialeig as se
 
+from .._writing.format import unused_name
+
 LIMIT = round(1e6 * float(os.environ.get("SPATIALEIG_UPLOAD_MB", 200)))  # bytes, over all files
-MOST_FILES = 20
+MOST_FILES = 20  # room for a few shapefiles, of five files each
+_LONGEST_NAME = 200  # characters: the browser could send any amount
 
 Files = dict[str, bytes]
 
@@ -22,7 +24,7 @@ class Uploads:
         """The files, once the last piece of the last one is here."""
         if about["first"]:
             self._arriving = []
-        name = str(about["name"])[:200]
+        name = str(about["name"])[:_LONGEST_NAME]
         if not about["offset"] or not self._arriving:
             self._arriving.append((name, bytearray()))
         current, content = self._arriving[-1]
@@ -35,7 +37,8 @@ class Uploads:
             raise _too_much()
         if not about["last"]:
             return None
-        files, self._arriving = self._arriving, []
+        files = self._arriving
+        self._arriving = []
         return distinct((name, bytes(content)) for name, content in files)
 
 
@@ -55,12 +58,12 @@ def distinct(named: Iterable[tuple[str, bytes]]) -> Files:
     files: Files = {}
     for name, content in named:
         stem, dot, endings = name.partition(".")
-        copies = (f"{stem} ({number}){dot}{endings}" for number in count(2))
-        files[next(free for free in chain([name], copies) if free not in files)] = content
+        files[unused_name(stem, files, dot + endings)] = content
     return files
 
 
 def merged(earlier: Files, added: Files) -> Files:
+    """Both sets of files. One that is added again, unchanged, counts once."""
     new = [(name, content) for name, content in added.items() if earlier.get(name) != content]
     files = distinct([*earlier.items(), *new])
     if not _within_limits(list(files.values())):

@@ -4,6 +4,7 @@ Each node has a `type`, and a `key` by which the browser finds the element that 
 time. `on` is the function that the node's events call; no other function can be reached.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -63,6 +64,21 @@ def plot(
     if on_pick:
         node |= {"on": lambda item: on_pick(int(item)), "picks": True, "item": item}
     return node | {"marked": marked}
+
+
+def plots(name: str, pictures: Iterable[Plot | None], **options: Any) -> list[Node | None]:
+    """A `plot` for each picture, keyed by the name and its number."""
+    return [plot(f"{name} {number}", picture, **options) for number, picture in enumerate(pictures)]
+
+
+def width_by_height(picture: Plot) -> float:
+    """A map's shape. A series or a tree has none, and takes all the width that it can get."""
+    return picture.shape or math.inf
+
+
+def map_style(*pictures: Plot) -> str:
+    """The style "wide", which stacks the maps, if all are over twice as wide as high."""
+    return "wide" if all(width_by_height(picture) > 2 for picture in pictures) else "compact"
 
 
 def tips(sites: tuple[Any, Sequence[str]], columns: Mapping[str, Any]) -> Node:

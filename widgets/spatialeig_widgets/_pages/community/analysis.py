@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import spatialeig as se
@@ -11,7 +12,7 @@ from spatialeig.plots import Plot
 
 from ..._panels import neighbours
 from ..._state.choices import NEIGHBOURS
-from ..._state.settings import Settings
+from ..._state.settings import Settings, changed
 from ..._work.runner import Stages
 from ..._work.steps import Step, complete_rows
 from ..._writing.calls import Call, Named
@@ -95,55 +96,75 @@ class Survey:
 
 
 def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
-    (species, environment), column = inputs.columns_of(s), inputs.date_column(s)
+    """All that the page shows at once. The permutation tests are left to `missing_tests`."""
+    species, covariates = inputs.columns_of(s)
+    date_column = inputs.date_column(s)
     rows = complete_rows(s, inputs.used_columns(s), stage)
     study = rows.value
     table = stage("table", inputs.prepared, study, species, s.transform, s.detrend)
-    given = stage("environment", inputs.environment_of, study, environment)
-    time = stage("time", inputs.time_of, study, column)
-    headline = stage("headline", _headline, study, table, given, column)
-    sides = []
-    for suffix, kind in [("", s.neighbours), ("_2", s.second_neighbours)]:
-        if not kind:
-            continue
+    given = stage("environment", inputs.environment_of, study, covariates)
+    time = stage("time", inputs.time_of, study, date_column)
+    headline = stage("headline", _headline, study, table, given, date_column)
+    space = inputs.space_name(study)
+
+    def side_of(own: Settings, suffix: str) -> Side:
         progress("Finding the eigenvectors")
-        # The second kind keeps its defaults, as a fixed point to slide the first against.
-        own = Settings(**vars(s) | ({"neighbours": kind, **neighbours.DEFAULTS} if suffix else {}))
         near = stage(f"weights{suffix}", neighbours.build, study, neighbours.recipe(own))
         basis = stage(f"basis{suffix}", se.mem, near.weights, near.weights.default_k)
-        parts = near, basis, table, given, time, inputs.space_name(study)
-        sides.append(stage(f"side{suffix}", _side, *parts, kind, suffix))
+        parts = near, basis, table, given, time, space, own.neighbours, suffix
+        return stage(f"side{suffix}", _side, *parts)
+
+    sides = [side_of(s, "")]
+    if s.second_neighbours:
+        # The second kind keeps its defaults, as a fixed point to slide the first against.
+        second = changed(s, neighbours=s.second_neighbours, **neighbours.DEFAULTS)
+        sides.append(side_of(second, "_2"))
     basis = sides[0].basis
     if not len(basis):
         raise se.InputError(
             "No vector has positive autocorrelation here. Narrow the neighbourhood."
         )
+
     by = "space" if given.value is None and s.ordinate in _ON_ENVIRONMENT else s.ordinate
     call = _ordination(by, table, given, basis)
-    ordination, biplot = call.run(permutations=0) if by == "spatial_pca" else call.run(), None
+    ordination = call.run(permutations=0) if by == "spatial_pca" else call.run()
+    biplot = None
     with suppress(se.InputError):  # one axis only
-        biplot = replace(
-            plots.biplot(ordination), title=_TITLES[by].format(inputs.space_name(study))
-        )
-    scores = site_scores(ordination).iloc[:, :2].items()
-    maps = [_map(study, one, f"Axis {at}", True) for at, (_, one) in enumerate(scores, 1)]
+        biplot = replace(plots.biplot(ordination), title=_TITLES[by].format(space))
+    first_axes = site_scores(ordination).iloc[:, :2].items()
+    maps = [
+        _map(study, scores, f"Axis {number}", signed=True)
+        for number, (_, scores) in enumerate(first_axes, 1)
+    ]
     maps.append(stage("contributions", _contribution_map, study, table))
     scales = se.scalogram(table.values, basis, permutations=0)
+
     code = [*rows.code, *table.code, *given.code, *time.code]
     if headline.call:
         code += [headline.call.assigned_to("test"), "print(test)"]
     code += [line for side in sides for line in side.code]
     code += [call.assigned_to("ordination"), "scales = se.scalogram(Y, basis, rng=1)"]
     code.append("print(ordination, scales, sep='\\n')")
-    dates = None if column is None else study.table[column]
+    dates = None if date_column is None else study.table[date_column]
     if table.has_species:
         filters = _filters(table, given.value, basis, s.alpha, dates)
         code += [filters.assigned_to("species"), "print(species)"]
+
     notes = [*rows.notes, *table.notes, *time.notes]
     for part in (sides[0].partition or scales, ordination, basis):
         notes += part.notes
     return Survey(
-        *(s, study, table, given.value, dates, headline, sides, by, ordination, biplot, maps),
+        settings=s,
+        study=study,
+        table=table,
+        environment=given.value,
+        dates=dates,
+        headline=headline,
+        sides=sides,
+        by=by,
+        ordination=ordination,
+        biplot=biplot,
+        maps=maps,
         scalogram=plots.scalogram(scales),
         code=code,
         notes=tuple(notes),
@@ -152,11 +173,12 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
 
 
 def site_scores(ordination: Any) -> Any:
-    return ordination.scores("sites" if getattr(ordination, "r2", None) is None else "fitted")
+    is_constrained = getattr(ordination, "r2", None) is not None
+    return ordination.scores("fitted" if is_constrained else "sites")
 
 
 def _map(study: se.Study, values: Any, title: str, signed: bool) -> Plot:
-    """The last visit to a place would hide the others, so all show their mean."""
+    """A map of the values. Visits to one place show their mean, or the last would hide the rest."""
     if (places := inputs.shared_places(study)) is not None:
         values = values.groupby(places).transform("mean")
     return plots.site_map(values, study.coords, title, signed)
@@ -164,14 +186,15 @@ def _map(study: se.Study, values: Any, title: str, signed: bool) -> Plot:
 
 def _contribution_map(study: se.Study, table: Table) -> Plot:
     title = f"Share of {'beta diversity' if table.is_community else 'the variation'} (%)"
-    return _map(study, 100 * table.contributions, title, False)
+    return _map(study, 100 * table.contributions, title, signed=False)
 
 
 def _headline(study: se.Study, table: Table, given: Step, column: Any) -> Headline:
     if given.value is None:
         return Headline(None)
     places = inputs.shared_places(study)
-    if (len(study.table) if places is None else places.nunique()) > _MOST_PLACES:
+    n_places = len(study.table) if places is None else places.nunique()
+    if n_places > _MOST_PLACES:
         problem = (
             f"The page calibrates up to {_MOST_PLACES:,} places; se.community_test takes more."
         )
@@ -182,7 +205,9 @@ def _headline(study: se.Study, table: Table, given: Step, column: Any) -> Headli
 
 
 def _ordination(by: str, table: Table, given: Step, basis: se.Basis) -> Call:
-    y, x, space = Named("Y", table.values), Named("X", given.value), Named("basis", basis)
+    y = Named("Y", table.values)
+    x = Named("X", given.value)
+    space = Named("basis", basis)
     return {
         "space": Call("rda", y, space),
         "environment": Call("rda", y, x),
@@ -208,15 +233,18 @@ def _side(
     kind: str,
     suffix: str,
 ) -> Side:
+    """The partition by one basis. `suffix` tells its variables from the other side's."""
     vectors = Call("mem", Named("weights", None), k=near.weights.default_k)
-    code, title = [*near.code, vectors.assigned_to(f"basis{suffix}")], NEIGHBOURS[kind]
+    code = [*near.code, vectors.assigned_to(f"basis{suffix}")]
+    title = NEIGHBOURS[kind]
     sets = {} if given.value is None else {"environment": Named("X", given.value)}
     sets[space] = Named(f"basis{suffix}", basis)
     if time.value is not None:
         sets["dates" if space == "time" else "time"] = Named("time", time.value)
     if len(sets) < 2:
         return Side(title, basis, None, None, code)
-    call, name = Call("varpart", Named("Y", table.values), **sets), f"partition{suffix}"
+    call = Call("varpart", Named("Y", table.values), **sets)
+    name = f"partition{suffix}"
     try:
         partition = call.run()
     except se.TooFewSites:
@@ -236,22 +264,26 @@ def missing_tests(shown: Survey, progress: Any = False) -> Iterator[str]:
     if shown.headline.is_pending:
         shown.headline.run(progress)
         yield "calibrated"
-    table, first, tests = shown.table, shown.sides[0], shown.tests
-    jobs: dict[Any, Callable[[], Any]] = {
-        f"side {at}": lambda side=side: side.partition.test(PERMUTATIONS, 1)  # type: ignore[misc]
+    table = shown.table
+    first = shown.sides[0]
+    tests = shown.tests
+    jobs: dict[str, Callable[[], Any]] = {
+        f"side {at}": partial(side.partition.test, PERMUTATIONS, rng=1)
         for at, side in enumerate(shown.sides)
         if side.partition
     }
     if shown.by == "spatial_pca":
-        jobs["space"] = lambda: se.multispati(table.values, first.basis, PERMUTATIONS, 1)
+        jobs["space"] = lambda: se.multispati(table.values, first.basis, PERMUTATIONS, rng=1)
     jobs["scalogram"] = lambda: plots.scalogram(
-        se.scalogram(table.values, first.basis, None, PERMUTATIONS, 1)
+        se.scalogram(table.values, first.basis, permutations=PERMUTATIONS, rng=1)
     )
     if table.has_species:
         call = _filters(table, shown.environment, first.basis, shown.settings.alpha, shown.dates)
         jobs["species"] = lambda: call.run(progress=progress)
     if first.partition and shown.dates is None and shown.headline.test:
-        jobs["corrected"] = lambda: first.partition.corrected(1, 1, progress=progress or None)
+        # One surrogate is enough: they serve only the p-value, which the headline has already.
+        correct = first.partition.corrected
+        jobs["corrected"] = lambda: correct(surrogates=1, rng=1, progress=progress or None)
     for name, job in jobs.items():
         if name not in tests:
             tests[name] = job()

@@ -1,6 +1,7 @@
 """What the Community page's Export menu gives."""
 
 from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
@@ -15,7 +16,9 @@ from .analysis import Survey
 
 
 def entries(shown: Survey) -> dict[str, Callable[[], Download]]:
-    study, columns = shown.settings.study, inputs.used_columns(shown.settings)
+    study = shown.settings.study
+    columns = inputs.used_columns(shown.settings)
+    named = partial(downloads.file_of, study)
 
     def tested() -> Survey:
         list(analysis.missing_tests(shown))
@@ -51,15 +54,10 @@ def entries(shown: Survey) -> dict[str, Callable[[], Download]]:
         page.code(script(study, shown.code))
         return page.encode()
 
-    def named(ending: str, content: bytes) -> Download:
-        return downloads.file_name(study, ending), content
-
     every: dict[str, Callable[[], Download]] = {
         "Save analysis": lambda: downloads.saved(shown.settings),
         "Report (HTML)": lambda: named("-community.html", report()),
-        "Python script": lambda: named(
-            "-community.py", script(study, shown.code, columns).encode()
-        ),
+        "Python script": lambda: named("-community.py", script(study, shown.code, columns)),
         "Notebook": lambda: named(
             "-community.ipynb", notebook(study, shown.code, columns, "# A community analysis")
         ),

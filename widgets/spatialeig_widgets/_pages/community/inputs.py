@@ -40,8 +40,10 @@ def space_name(study: se.Study) -> str:
 
 
 def date_column(s: Any) -> Any:
-    """None in the settings stands for the study's own, and False for none."""
-    return s.study.date_column if s.dates is None else None if s.dates is False else s.dates
+    """The column of dates, or None. The setting None stands for the study's, False for none."""
+    if s.dates is None:
+        return s.study.date_column
+    return None if s.dates is False else s.dates
 
 
 @lru_cache(maxsize=2)
@@ -57,7 +59,8 @@ def shared_places(study: se.Study) -> pd.Series | None:
 @lru_cache(maxsize=2)
 def possible_dates(study: se.Study) -> list[Any]:
     """Where places were visited again, the columns that could say when."""
-    table, repeats = study.table, shared_places(study) is not None
+    table = study.table
+    repeats = shared_places(study) is not None
     if study.date_column is None and (not repeats or scales_of(study).kind == "time"):
         return []
     placed = {name for name, role in study.roles.items() if role.kind == "coordinate"}
@@ -67,20 +70,26 @@ def possible_dates(study: se.Study) -> list[Any]:
 
 def columns_of(s: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
     """The species and the environment; None stands for the study's own roles."""
-    species = () if is_supplied(s) else s.study.responses if s.species is None else s.species
+    species = s.study.responses if s.species is None else s.species
+    if is_supplied(s):
+        species = ()
     environment = s.study.covariates if s.environment is None else s.environment
     taken = {*species, date_column(s)}
     return species, tuple(name for name in environment if name not in taken)
 
 
 def used_columns(s: Any) -> tuple[Any, ...]:
-    (species, environment), dates = columns_of(s), date_column(s)
-    return *species, *environment, *([] if dates is None else [dates])
+    species, environment = columns_of(s)
+    dates = date_column(s)
+    if dates is None:
+        return *species, *environment
+    return *species, *environment, dates
 
 
 def unsuited(s: Any) -> str:
     """Why this page has nothing to show for the study; empty if it has."""
-    if is_supplied(s) or len(species := columns_of(s)[0]) > 1:
+    species, _ = columns_of(s)
+    if is_supplied(s) or len(species) > 1:
         return ""
     ticked = f"only “{species[0]}” is" if species else "none is"
     return (
@@ -90,16 +99,27 @@ def unsuited(s: Any) -> str:
 
 
 def prepared(study: se.Study, species: tuple[Any, ...], transform: str, detrend: bool) -> Table:
+    """The species as they are analysed or, if there are none, the study's dissimilarities."""
     if not species:
-        matrix, code = study.dissimilarities.to_frame(), ["Y = study.dissimilarities"]
-        return Table(matrix, se.pca(matrix).contributions, False, True, code, ())
-    table, code = study.table[list(species)], [f"Y = study.table[{literal(list(species))}]"]
-    empty, has_species = table.index[(table == 0).all(axis=1)], transform not in DISSIMILARITIES
+        matrix = study.dissimilarities.to_frame()
+        return Table(
+            matrix,
+            se.pca(matrix).contributions,
+            has_species=False,
+            is_community=True,
+            code=["Y = study.dissimilarities"],
+            notes=(),
+        )
+    table = study.table[list(species)]
+    code = [f"Y = study.table[{literal(list(species))}]"]
+    empty = table.index[(table == 0).all(axis=1)]
+    has_species = transform not in DISSIMILARITIES
     if transform not in ("none", "supplied"):
         call = Call("transform" if has_species else "dissimilarity", Named("Y", table), transform)
         table = call.run()
         code.append(call.assigned_to("Y"))
-    contributions, notes = se.pca(table).contributions, []
+    contributions = se.pca(table).contributions
+    notes = []
     if detrend and has_species:
         call = Call("transform", Named("Y", table), "detrend", Named("study.coords", study.coords))
         table = call.run()
@@ -122,7 +142,8 @@ def time_of(study: se.Study, column: Any) -> Step:
     """The set of predictors that stands for time, or None."""
     if column is None:
         return Step(None, [])
-    dates, code = study.table[column], [f"dates = study.table[{literal(column)}]"]
+    dates = study.table[column]
+    code = [f"dates = study.table[{literal(column)}]"]
     if dates.nunique() >= _FEWEST_DATES and dates.dtype.kind in "iufM":
         call = Call("mem", Call("weights.temporal", Named("dates", dates)))
         if len(basis := call.run()):

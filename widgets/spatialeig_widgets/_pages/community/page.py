@@ -11,6 +11,8 @@ from ..._work.runner import Stages
 from . import analysis, inputs
 from .analysis import Survey
 
+_AT_REST = 0.15  # seconds; the tests are for where the slider comes to rest
+
 
 class CommunityPage(Page[Survey]):
     title = "Community"
@@ -24,18 +26,20 @@ class CommunityPage(Page[Survey]):
         return analysis.survey(settings, stage, self.progress)
 
     def follow_up(self, result: Survey) -> None:
-        self.runner.pause(0.15)  # the tests are for where the slider comes to rest
+        self.runner.pause(_AT_REST)
         for _ in analysis.missing_tests(result, self.progress):
             self.show()
             self.progress("Testing")
 
     def _explore(self, shown: Survey, at: int) -> None:
         """Open the species as it is analysed here, so that the numbers are those of its row."""
-        s, name = shown.settings, shown.table.values.columns[at]
+        s = shown.settings
+        name = shown.table.values.columns[at]
         steps = [] if s.transform in ("none", "supplied") else [s.transform]
         if s.detrend:
             steps.append("detrended")
-        column, study = f"{name} ({', '.join(steps)})" if steps else name, s.study
+        column = f"{name} ({', '.join(steps)})" if steps else name
+        study = s.study
         if steps:
             table = study.table.copy()
             table[column] = shown.table.values[name]

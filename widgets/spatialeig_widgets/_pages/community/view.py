@@ -24,40 +24,37 @@ class CommunityView(CommunityPage):
         return box(self.title, "page", self._bar(shown), body)
 
     def _bar(self, shown: Survey | None) -> Node:
-        state, set_ = self.state, self.setter
-        numeric, every = model_bar.columns_of(state.study)
+        state = self.state
+        numeric, every = model_bar.column_options(state.study)
         species, environment = inputs.columns_of(state)
         taken = {*species, inputs.date_column(state)}
         others = {name: label for name, label in every.items() if name not in taken}
         ways = dict(TRANSFORMS, none="Values as they are")
         if state.study.dissimilarities is None:
             del ways["supplied"]
-        ticks = nodes.checklist(
-            "species", "Species", "The responses.", numeric, species, set_("species")
+        # These two settings can be None, so the ticks are those of the columns in force.
+        species_list = nodes.checklist(
+            "species", "Species", "The responses.", numeric, species, self.setter("species")
         )
-        hint = "Removes the linear gradient first."
-        detrend = nodes.checkbox("detrend", "Detrend", hint, state.detrend, set_("detrend"))
+        on = self.setter("environment")
+        environment_list = nodes.checklist(
+            "environment", "Environment", "The covariates.", others, environment, on
+        )
+        detrend = self.checkbox("detrend", "Detrend", "Removes the linear gradient first.")
         hint = "Hellinger and Bray–Curtis suit abundances; Jaccard and Sørensen count presences."
         return box(
             "bar",
             "bar",
             model_bar.study_select(self),
-            None if inputs.is_supplied(state) else ticks,
-            nodes.checklist(
-                "environment",
-                "Environment",
-                "The covariates.",
-                others,
-                environment,
-                set_("environment"),
-            ),
-            nodes.select("transform", "Compare by", hint, ways, state.transform, set_("transform")),
+            None if inputs.is_supplied(state) else species_list,
+            environment_list,
+            self.select("transform", "Compare by", hint, ways),
             detrend if inputs.holds_species(state) else None,
             nodes.menu("export", "Export", exports.entries(shown)) if shown else None,
         )
 
     def _side(self, shown: Survey | None) -> Node:
-        state, set_ = self.state, self.setter
+        state = self.state
         scales = neighbours.scales_of(shown.study if shown else state.study)
         weights = shown.sides[0].basis.weights if shown else None
         main, more = neighbours.controls(self, scales, weights)
@@ -68,14 +65,7 @@ class CommunityView(CommunityPage):
             "side",
             *main,
             *more,
-            nodes.select(
-                "second_neighbours",
-                "Beside",
-                "A second kind, at its defaults.",
-                kinds,
-                state.second_neighbours,
-                set_("second_neighbours"),
-            ),
+            self.select("second_neighbours", "Beside", "A second kind, at its defaults.", kinds),
             *self._dates(),
             text("ordination heading", "Ordination", "heading"),
             nodes.select(
@@ -84,7 +74,7 @@ class CommunityView(CommunityPage):
                 "Which variation the axes show.",
                 ORDINATIONS,
                 shown.by if shown and not self.stale and not self.pending else state.ordinate,
-                set_("ordinate"),
+                self.setter("ordinate"),
             ),
             nodes.notes("notes", (*shown.notes, *(test.notes if test else ())) if shown else ()),
         )
@@ -93,7 +83,8 @@ class CommunityView(CommunityPage):
         state = self.state
         if not (columns := inputs.possible_dates(state.study)):
             return []
-        options, hint = {False: "none", **named(columns)}, "When each visit was made."
+        options = {False: "none", **named(columns)}
+        hint = "When each visit was made."
         chosen = False if (column := inputs.date_column(state)) is None else column
         select = nodes.select("dates", "Dates", hint, options, chosen, self.setter("dates"))
         return [text("time heading", "Time", "heading"), select]
@@ -104,13 +95,13 @@ class CommunityView(CommunityPage):
                 return box("main", "main", *self._unsuited())
             words = "Nothing can be shown with these settings." if self.errors else "Computing…"
             return box("main", "main", text("waiting", words, "hint"))
-        behind, wide = " behind" if self.stale else "", (shown.maps[0].shape or 9) > 2
-        venns = (plot(f"venn {at}", side.venn, bare=True) for at, side in enumerate(shown.sides))
+        behind = self.dimmed
+        venns = nodes.plots("venn", [side.venn for side in shown.sides], bare=True)
         *axes, contributions = shown.maps
-        maps = (plot(f"axis {at}", one, bare=True) for at, one in enumerate(axes))
+        maps = nodes.plots("axis", axes, bare=True)
         return box(
             "main",
-            "main " + ("wide" if wide else "compact"),
+            f"main {nodes.map_style(shown.maps[0])}",
             box("verdict", "verdict" + behind, *wording.verdict(shown)),
             box("top", "row medium" + behind, *venns, plot("biplot", shown.biplot)),
             box(
@@ -124,11 +115,7 @@ class CommunityView(CommunityPage):
             text("corrected", wording.corrected(shown), "hint"),
             self._terms(shown),
             *self._species(shown),
-            nodes.folded(
-                "code",
-                "The code for this",
-                text("code", script(shown.settings.study, shown.code), "code"),
-            ),
+            nodes.folded_code(script(shown.settings.study, shown.code)),
             nodes.tips(site_labels(shown.study), {}),
         )
 

@@ -13,12 +13,14 @@ from .analysis import PERMUTATIONS, Side, Survey
 from .inputs import shared_places, space_name
 
 TERM_HEADER = ["Variable", "Calibrated p, given the others", "Evidence from"]
-_SPECIES_COLUMNS = {
+_FILTER_COLUMNS = {
     "moran_before": "I before",
     "p_before": "p",
     "moran_after": "I after",
     "p_after": "p",
     "vectors": "Vectors",
+}
+_ENVIRONMENT_COLUMNS = {
     "environment_adj_r2": "Environment's share",
     "environment_p": "Filtered p",
     "calibrated_p": "Calibrated p",
@@ -26,6 +28,7 @@ _SPECIES_COLUMNS = {
 }
 _P_COLUMNS = ("p_before", "p_after", "environment_p", "calibrated_p", "calibrated_p_adjusted")
 _MOST_NAMED = 6  # in one sentence; the rest are counted
+_ROUNDS_TO_ZERO = 5e-4  # shares are shown to three decimals
 
 
 def verdict(shown: Survey) -> list[Node | None]:
@@ -43,9 +46,11 @@ def verdict(shown: Survey) -> list[Node | None]:
 
 def _calibrated(shown: Survey) -> tuple[str, str]:
     """The headline, and the sentence below it."""
-    test, alpha = shown.headline.test, shown.settings.alpha
+    test = shown.headline.test
+    alpha = shown.settings.alpha
     if shown.environment is None:
-        share, space = fixed(shown.space_share, 3), space_name(shown.study).capitalize()
+        share = fixed(shown.space_share, 3)
+        space = space_name(shown.study).capitalize()
         return f"{space} explains {share} (adjusted R²)", "Tick an environment to test it."
     if shown.headline.problem:
         return "The environment was not tested", shown.headline.problem
@@ -58,10 +63,8 @@ def _calibrated(shown: Survey) -> tuple[str, str]:
         return headline, "An unrelated environment that is as patchy could explain as much."
     subject = "community follows" if shown.table.is_community else "responses follow"
     headline = f"The {subject} the environment (calibrated {p_phrase(test.p_value)})"
-    terms, detail = (
-        test.table.p_value,
-        "The link is stronger than two patchy patterns show by chance.",
-    )
+    terms = test.table.p_value
+    detail = "The link is stronger than two patchy patterns show by chance."
     if len(terms) == 1:
         return headline, detail
     clear = terms[terms <= alpha].sort_values(kind="stable")
@@ -83,7 +86,7 @@ def _fractions(side: Side) -> str:
 
 def _classic(shown: Survey) -> str:
     sentences = ["Shares of the variation (adjusted R²)."]
-    if (shown.sides[0].partition.fractions < -5e-4).any():
+    if (shown.sides[0].partition.fractions < -_ROUNDS_TO_ZERO).any():
         sentences.append("Read a negative one as none.")
     sentences.append("Classic permutation tests, whose p is often too small for the environment:")
     for at, side in enumerate(shown.sides):
@@ -132,7 +135,7 @@ def corrected(shown: Survey) -> str:
     start = f"With nothing else in the model, the environment explains {fixed(total, 3)}."
     if left <= 0:
         return f"{start} An unrelated environment that is as patchy would explain as much."
-    if left >= total - 5e-4:
+    if left >= total - _ROUNDS_TO_ZERO:
         return f"{start} Its patchiness adds nothing to that by chance."
     chance = fixed(total - left, 3)
     return (
@@ -148,20 +151,21 @@ def term_rows(test: Any) -> list[list[Any]]:
 
 
 def species_table(shown: Survey, species: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
-    names = list(_SPECIES_COLUMNS)[: 5 if shown.environment is None else None]
+    headings = _FILTER_COLUMNS
+    if shown.environment is not None:
+        headings = _FILTER_COLUMNS | _ENVIRONMENT_COLUMNS
     rows = [
-        [str(name), *(_cell(column, row[column]) for column in names)]
+        [str(name), *(_cell(column, row[column]) for column in headings)]
         for name, row in species.iterrows()
     ]
-    return [
-        "Species" if shown.table.is_community else "Response",
-        *(_SPECIES_COLUMNS[name] for name in names),
-    ], rows
+    noun = "Species" if shown.table.is_community else "Response"
+    return [noun, *headings.values()], rows
 
 
 def _cell(column: str, value: Any) -> tuple[str, float | None]:
     if column == "vectors":
-        return ", ".join(map(str, value)) if len(value) < 7 else f"{len(value)} vectors", len(value)
+        count = len(value)
+        return ", ".join(map(str, value)) if count <= _MOST_NAMED else f"{count} vectors", count
     shown = p_cell(value) if column in _P_COLUMNS else fixed(value, 3)
     return shown, None if pd.isna(value) else value
 
@@ -183,14 +187,14 @@ def species_notes(shown: Survey, species: pd.DataFrame) -> str:
 
 
 def methods(shown: Survey) -> str:
-    s, basis, table = shown.settings, shown.sides[0].basis, shown.table
+    s = shown.settings
+    basis = shown.sides[0].basis
+    table = shown.table
     sites = counted(len(table.values), "site")
     if table.has_species:
-        steps = (
-            []
-            if s.transform in ("none", "supplied")
-            else [f"{TRANSFORMS[s.transform]}-transformed"]
-        )
+        steps = []
+        if s.transform not in ("none", "supplied"):
+            steps.append(f"{TRANSFORMS[s.transform]}-transformed")
         if s.detrend:
             steps.append("linearly detrended")
         what = f"{counted(table.values.shape[1], 'response')} at {sites}"

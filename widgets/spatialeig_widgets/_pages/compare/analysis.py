@@ -14,7 +14,7 @@ from ..._panels import neighbours
 from ..._panels.model_bar import Model
 from ..._state.choices import RIVALS
 from ..._state.opening import bundled_name
-from ..._state.settings import Settings
+from ..._state.settings import Settings, changed
 from ..._work.runner import Stages
 from ..._work.steps import Step
 from ..._writing.calls import Call, Named, literal
@@ -63,16 +63,19 @@ class Contest:
         return {name: one.picture for name, one in self.finished.items() if one.picture}
 
     def call(self, methods: list[str], explored: Analysis | None = None) -> Call:
-        study, model = self.rows.value, self.model
-        options = {k: v for k, v in model.options(study).items() if k != "weights"}
+        """The call that compares these methods. The filter is the `explored` one, if given."""
+        study = self.rows.value
+        model = self.model
+        options = model.options(study)
         is_island = bundled_name(study) == "island"
         if is_island and (rain := _TRUE_RAIN.get((model.response, model.family))):
             truth = {"rain": rain, "djungle": 0}
             options["truth"] = Named(repr(truth), truth)
-        where, weights = Named("study.coords", study.coords), Named("weights", self.near.weights)
+        weights = Named("weights", self.near.weights)
         if self.settings.neighbours == "matrix":  # supplied weights are used as they are
             where = weights
         else:
+            where = Named("study.coords", study.coords)
             options["neighbours"] = weights
         has_dates = study.date_column is not None  # which only the study can bring
         table = Named("study", study) if has_dates else Named("study.table", study.table)
@@ -82,20 +85,21 @@ class Contest:
     def fit(self, name: str, stage: Stages, progress: Callable[[str], None]) -> Outcome:
         explored = None
         if name == "sevm":  # Explore's own steps, so that one fit has one verdict
-            unweighted = Settings(**vars(self.settings) | {"case_weights": None})
+            unweighted = changed(self.settings, case_weights=None)
             try:
-                explored = analyse(unweighted, stage, progress, lambda _: None)
+                explored = analyse(unweighted, stage, progress)
             except se.InputError as error:
                 return Outcome(failure=str(error))
         found = self.call([name], explored).run()
         if name in found.failures:
             return Outcome(failure=found.failures[name])
-        residuals, coords = found.fits[name].decorrelated, self.rows.value.coords
-        picture = plots.site_map(residuals, coords, RIVALS[name], signed=True)
+        residuals = found.fits[name].decorrelated
+        picture = plots.site_map(residuals, self.rows.value.coords, RIVALS[name], signed=True)
         caption = "The residuals that each method takes to be independent."
-        return Outcome(found, replace(picture, caption=caption), "", explored)
+        return Outcome(found, replace(picture, caption=caption), explored=explored)
 
     def collect(self) -> None:
+        """Join the ticked methods that have finished into one comparison, and chart it."""
         names = ticked(self.settings)
         finished = {name: self.done[name] for name in names if name in self.done}
         parts = [one.comparison for one in finished.values() if one.comparison is not None]
@@ -103,7 +107,8 @@ class Contest:
             both = reduce(add, parts)
             self.charts = [plots.correlograms(both, RIVALS), *plots.forests(both, RIVALS)]
             self.comparison = both
-        self.finished, self.waiting = finished, [name for name in names if name not in finished]
+        self.finished = finished
+        self.waiting = [name for name in names if name not in finished]
 
 
 def _with_filter(methods: list[str], fit: se.SpatialFilter) -> Named:

@@ -22,7 +22,8 @@ def code(shown: Contest, with_data: bool = False) -> str:
 
 
 def entries(shown: Contest) -> dict[str, Callable[[], Download]]:
-    study, comparison = shown.settings.study, shown.comparison
+    study = shown.settings.study
+    comparison = shown.comparison
 
     def slopes() -> Download:
         table = comparison.coefficients.reset_index("term").join(comparison.table, rsuffix="_moran")
@@ -31,10 +32,7 @@ def entries(shown: Contest) -> dict[str, Callable[[], Download]]:
 
     return {
         "Save analysis": lambda: downloads.saved(shown.settings),
-        "Python script": lambda: (
-            downloads.file_name(study, "-compare.py"),
-            code(shown, True).encode(),
-        ),
+        "Python script": lambda: downloads.file_of(study, "-compare.py", code(shown, True)),
         "Table (CSV)": slopes,
         **downloads.figure_entries(study, lambda: [*shown.charts, *shown.maps.values()]),
     }

@@ -22,6 +22,7 @@ class ComparePage(Page[Contest]):
         rows = complete_rows(settings, model.columns, stage)
         near = stage("weights", neighbours.build, rows.value, neighbours.recipe(settings))
         selection = [getattr(settings, name) for name in SELECTION]
+        # An empty dictionary that lasts, and fills up, for as long as these inputs stay the same.
         done: dict[str, Outcome] = stage("done", lambda *_: {}, rows, model, near, selection)
         contest = Contest(settings, model, rows, near, done)
         stage("checked", lambda *_: contest.call([]).run(), rows, model)  # a bad model fails here

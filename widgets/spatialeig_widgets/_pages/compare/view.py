@@ -1,5 +1,7 @@
 """The Compare page's layout and controls."""
 
+import math
+
 import spatialeig as se
 
 from ..._panels import model_bar
@@ -11,7 +13,7 @@ from . import exports, methods
 from .analysis import Contest
 from .page import ComparePage
 
-_ABREAST = 3
+_ABREAST = 3  # charts in a row; four are better as two and two
 _LEGEND = (
     "Moran's I is of the residuals that a method takes to be independent, and a small p says that "
     "neighbours are still alike; a p near 1, that the method has smoothed too much. “At some "
@@ -29,13 +31,15 @@ class CompareView(ComparePage):
         return box(self.title, "page", bar, box("body", "body", self._side(), self._main(shown)))
 
     def _side(self) -> Node:
-        state, left_out = self.state, methods.unsuited(self.state)
+        state = self.state
+        left_out = methods.unsuited(state)
         offered = {name: label for name, label in RIVALS.items() if name not in left_out}
 
         def tick(names: tuple[str, ...]) -> None:
             state.rivals = (*names, *(name for name in state.rivals if name in left_out))
 
-        hint, reasons = "Each appears as it finishes.", methods.why_not_offered(state)
+        hint = "Each appears as it finishes."
+        reasons = methods.why_not_offered(state)
         return box(
             "side",
             "side",
@@ -47,12 +51,12 @@ class CompareView(ComparePage):
         if shown is None or shown.comparison is None:
             notes = nodes.notes("notes", _notes(shown) if shown else ())
             return box("main", "main", text("waiting", self._why_empty(shown), "hint"), notes)
-        behind, pictures = " behind" * self.stale, shown.maps
-        wide = all((one.shape or 9) > 2 for one in pictures.values())
+        behind = self.dimmed
+        pictures = shown.maps
         maps = (
             plot(f"map {name}", one, bare=True, colour_bar=False) for name, one in pictures.items()
         )
-        charts = [plot(f"chart {n}", one) for n, one in enumerate(shown.charts)]
+        charts = nodes.plots("chart", shown.charts)
         abreast = 2 if len(charts) == 4 else _ABREAST
         rows = [
             box(f"charts {at}", "row medium" + behind, *charts[at : at + abreast])
@@ -61,7 +65,7 @@ class CompareView(ComparePage):
         coming = ", ".join(RIVALS[name] for name in shown.waiting)
         return box(
             "main",
-            "main " + ("wide" if wide else "compact"),
+            f"main {nodes.map_style(*pictures.values())}",
             *_heading(shown),
             rows[0],
             box("verdicts", "card prose" + behind, _verdicts(shown)),
@@ -72,7 +76,7 @@ class CompareView(ComparePage):
             text("maps heading", "What each method leaves unexplained", "heading"),
             box("maps", "gallery" + behind, *maps),
             nodes.notes("notes", _notes(shown)),
-            nodes.folded("code", "The code for this", text("code", exports.code(shown), "code")),
+            nodes.folded_code(exports.code(shown)),
             nodes.tips(site_labels(shown.rows.value), {}),
         )
 
@@ -96,10 +100,11 @@ def _heading(shown: Contest) -> list[Node | None]:
 
 
 def _verdicts(shown: Contest) -> Node:
-    comparison, rows = shown.comparison, []
+    comparison = shown.comparison
+    rows = []
     for name, moran, p_value, aic, _ in comparison.table.itertuples():
         test = (fixed(moran), moran), (p_cell(p_value), p_value)
-        fit = fixed(aic, 1), aic if aic == aic else None
+        fit = fixed(aic, 1), None if math.isnan(aic) else aic
         rows.append([RIVALS[name], *test, comparison.verdicts[name], methods.MEANINGS[name], fit])
     header = ["Method", "Moran's I", "p", "Autocorrelation", "What it does", "AIC"]
     return nodes.table("table", header, rows, sortable=True)

@@ -37,14 +37,16 @@ class Portrait:
 def portrait(study: se.Study, column: Any) -> Portrait:
     if column not in study.table:
         return Portrait(study, None)
-    values, title = study.table[column], str(column)
+    values = study.table[column]
+    title = str(column)
     found = Portrait(study, column, numeric=values.dtype.kind in "iuf")
     with suppress(se.InputError):  # a column that is nearly empty has no picture
         found = replace(found, histogram=se.plots.histogram(values, title))
         known = study.dropna([column])
         values = known.table[column]
         if values.dtype.kind == "M":
-            values, title = (values - values.min()).dt.days, f"{title} (days from the first)"
+            values = (values - values.min()).dt.days
+            title += " (days from the first)"
             found = replace(found, numeric=True)
         elif not found.numeric:  # ranked as the bars are, so that the colours agree
             values = values.astype(str)
@@ -91,8 +93,9 @@ def transformed(study: se.Study, method: str, columns: tuple[Any, ...]) -> se.St
         note += f" No species at {', '.join(map(str, empty[:20]))}: kept as zeros."
     every = roles(study)
     for name, copy in names.items():
-        if every[name][0] in FREE_ROLES[:3]:
-            every[copy] = every[name][0], f"made from “{name}”"
+        kind, _ = every[name]
+        if kind in FREE_ROLES and kind != "unused":
+            every[copy] = kind, f"made from “{name}”"
             every[name] = "unused", "its transformed copy is used"
     return replace(
         study,

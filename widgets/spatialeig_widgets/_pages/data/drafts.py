@@ -40,6 +40,7 @@ _SPELLING: dict[str, tuple[str, dict[Any, str]]] = {
 }
 # Options whose choices only the files can tell.
 _ASKED = {"sheet": "Sheet", "matrix": "Matrix", "date": "Date", "key": "Match"}
+# Options that name columns.
 _OF_COLUMNS = ("id", "coords", "time", "geographic", "key", "pivot")
 _NO_COLUMN = object()
 
@@ -71,7 +72,9 @@ class Draft:
         return self._with(study.table.reset_index(allow_duplicates=True), study=study, problem=None)
 
     def failed(self, error: Exception, progress: Callable[[str], None]) -> "Draft":
-        asked, table = dict(self.asked), None
+        """The draft with this problem, and with the table if that much can be read."""
+        asked = dict(self.asked)
+        table = None
         if isinstance(error, se.AmbiguousInput) and error.option in _ASKED:
             asked[error.option] = error.choices
         kept = (*_SPELLING, "sheet", "date", "key")
@@ -81,8 +84,8 @@ class Draft:
         return self._with(table, asked=asked, study=None, problem=error)
 
     def _with(self, table: pd.DataFrame | None, **changes: Any) -> "Draft":
-        long = table is not None and not (self.options.get("pivot") and changes["study"])
-        columns = tuple(table.columns) if table is not None and long else self.long_columns
+        is_pivoted = self.options.get("pivot") and changes["study"]
+        columns = self.long_columns if table is None or is_pivoted else tuple(table.columns)
         return replace(self, table=table, long_columns=columns, **changes)
 
 
@@ -102,7 +105,9 @@ def controls(draft: Draft, answer: Answer) -> list[Node | None]:
 
 
 def _where(draft: Draft, table: pd.DataFrame, answer: Answer) -> list[Node | None]:
-    given, study = draft.options, draft.study
+    """The controls for the columns that say which site a row is, and where it lies."""
+    given = draft.options
+    study = draft.study
     columns = named(name for name in table if name not in ("row", "geometry"))
     label = study.table.index.name if study else given.get("id")
     ids = {False: "row number", **columns}
@@ -134,7 +139,7 @@ def _where(draft: Draft, table: pd.DataFrame, answer: Answer) -> list[Node | Non
 
 
 def _epsg(typed: str) -> int | None:
-    """A number only: PROJ's own strings can name files."""
+    """The code that was typed, if any. Only a number will do: PROJ's strings can name files."""
     code = typed.strip().upper().removeprefix("EPSG").strip(": ")
     if code and not (code.isdecimal() and len(code) < 8):
         raise se.InputError("An EPSG code is a number, such as 32633 for UTM zone 33 north.")
@@ -142,7 +147,8 @@ def _epsg(typed: str) -> int | None:
 
 
 def _axes(columns: dict[Any, str], used: Any, kind: str, answer: Answer) -> list[Node | None]:
-    axes = [*([] if kind == "time" else used), None, None, None][:3]
+    in_space = [] if kind == "time" else used
+    axes = [*in_space, None, None, None][:3]  # the columns of x, y and z
 
     def set_axis(at: int, name: Any) -> None:
         chosen = [axis for axis in (*axes[:at], name, *axes[at + 1 :]) if axis is not None]
@@ -151,7 +157,8 @@ def _axes(columns: dict[Any, str], used: Any, kind: str, answer: Answer) -> list
     def set_time(name: Any) -> None:
         answer(time=name, coords=None, geographic=None)
 
-    options, time = {None: "none", **columns}, used[0] if kind == "time" else None
+    options = {None: "none", **columns}
+    time = used[0] if kind == "time" else None
     selects: list[Node | None] = [
         nodes.select(key, key, "", options, axes[at], partial(set_axis, at))
         for at, key in enumerate("xyz")
@@ -192,13 +199,15 @@ def offers(study: se.Study, answer: Answer) -> list[Node]:
     """What the reader suggests, one click each."""
     found = []
     for option, value in study.suggested.items():
-        question, label = "Some species have blank cells. Do those mean absent?", "Read as zeros"
         if option == "pivot":
             question = f"Each row seems to be one “{value[0]}” at one site, so all are pooled."
             label = "Make a column for each"
         elif option == "matrix":
             question = "Does the matrix say how much the sites' species or genes differ?"
             label = "Use it as the response"
+        else:
+            question = "Some species have blank cells. Do those mean absent?"
+            label = "Read as zeros"
         accept = nodes.button(f"use {option}", label, partial(answer, **{option: value}), "primary")
         found.append(nodes.box(f"offer {option}", "offer", text("question", question), accept))
     return found

@@ -37,13 +37,16 @@ class DataPage(Page[Portrait]):
         self._read_again(Draft(files))
 
     def compute(self, settings: Settings, stage: Stages) -> Portrait:
-        study, (draft, self._unread) = settings.study, (self._unread, None)
+        study = settings.study
+        draft = self._unread
+        self._unread = None
         if draft is not None:
             self.host.tell("Reading")
             self._read(draft)
             study = self.state.study
-        known = self.column in study.table
-        column = self.column if known else next(iter([*numeric_columns(study), *study.table]), None)
+        column = self.column
+        if column not in study.table:
+            column = next(iter([*numeric_columns(study), *study.table]), None)
         return stage("portrait", columns.portrait, study, column)
 
     def _read(self, draft: Draft) -> None:
@@ -61,7 +64,9 @@ class DataPage(Page[Portrait]):
                 study = columns.with_roles(study, chosen) if chosen else study
                 if self.draft and self.draft.study and not self._is_new:
                     self.workspace.shelf.revise(self.draft.study, study)
-                self.state.study, self.to_transform, self._is_new = study, None, False
+                self.state.study = study
+                self.to_transform = None
+                self._is_new = False
             except Exception as error:  # such as settings that cannot be used
                 self.draft = replace(draft, study=None, problem=error)
                 return
@@ -81,8 +86,10 @@ class DataPage(Page[Portrait]):
     def _receive(self, add: bool, message: tuple[Any, Any]) -> None:
         if (files := self.uploads.receive(*message)) is not None:
             earlier = self.draft if add and self.draft else Draft({})
-            self._is_new |= not add
-            self._overruled, self.column = self._overruled if add else {}, None
+            if not add:
+                self._is_new = True
+                self._overruled = {}
+            self.column = None
             self._read_again(replace(earlier, files=merged(earlier.files, files)))
 
     def _use(self, study: se.Study) -> None:

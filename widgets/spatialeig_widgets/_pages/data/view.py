@@ -31,12 +31,13 @@ _WHERE = {
     "tree": "on a tree",
     "matrix": "with supplied distances",
 }
-_ROLES_LISTED = 300
+_ROLES_LISTED = 300  # the table is sent with every frame
 
 
 class DataView(DataPage):
     def view(self, shown: Portrait | None) -> Node:
-        study, draft = self.state.study, self.draft
+        study = self.state.study
+        draft = self.draft
         if draft and not draft.problem and draft.study is not study:
             draft = None  # the user has moved on to another data set
         hint = "A table, GIS file, grid or saved analysis. Pick several to join them by id."
@@ -71,17 +72,21 @@ class DataView(DataPage):
             self._use(columns.transformed(self.state.study, self.transform, chosen))
             self.to_transform = None
 
-        every, numbers = named(study.table.columns), set(numeric_columns(study))
+        every = named(study.table.columns)
+        numbers = set(numeric_columns(study))
         numeric = {name: label for name, label in every.items() if name in numbers}
         ticked = study.responses if self.to_transform is None else self.to_transform
         chosen = tuple(name for name in ticked if name in numeric)
-        keep, methods = partial(setattr, self), columns.COLUMN_TRANSFORMS
+        keep = partial(setattr, self)
+        methods = columns.COLUMN_TRANSFORMS
+
+        def role_list(key: str, kind: str, options: dict[Any, str], now: tuple[Any, ...]) -> Node:
+            on = partial(ticked_as, kind, now)
+            return nodes.checklist(key, key.title(), "", options, now, on)
+
         lists = [
-            nodes.checklist(key, key.title(), "", options, now, partial(ticked_as, key[:-1], now))
-            for key, options, now in (
-                ("responses", numeric, study.responses),
-                ("covariates", every, study.covariates),
-            )
+            role_list("responses", "response", numeric, study.responses),
+            role_list("covariates", "covariate", every, study.covariates),
         ]
         transform = nodes.folded(
             "transforms",
@@ -104,7 +109,8 @@ class DataView(DataPage):
         return self._sheet[1].view()
 
     def _trouble(self, draft: Draft) -> Node:
-        problem, kept = draft.problem, f"The study {self.state.study.name!r} is still in use."
+        problem = draft.problem
+        kept = f"The study {self.state.study.name!r} is still in use."
         assert problem is not None
         if isinstance(problem, se.AmbiguousInput):
             answers = [
@@ -149,7 +155,8 @@ class DataView(DataPage):
     def _portrait(self, shown: Portrait) -> Node | None:
         if shown.column is None:
             return None
-        study, column = shown.study, shown.column
+        study = shown.study
+        column = shown.column
         kind = columns.roles(study)[column][0]
         kinds = {name: name for name in dict.fromkeys((kind, *columns.FREE_ROLES))}
         pickers = box(

@@ -36,13 +36,18 @@ class Analysis:
 
 
 def analyse(
-    s: Settings, stage: Stages, progress: Callable[[str], None], on_weights: Callable[[Any], None]
+    s: Settings,
+    stage: Stages,
+    progress: Callable[[str], None],
+    on_weights: Callable[[se.weights.Weights], None] | None = None,
 ) -> Analysis:
+    """Fit the filter. `on_weights` gets the weights before the slow steps begin."""
     model = Model.of(s)
     rows = complete_rows(s, model.columns, stage)
     study = rows.value
     near = stage("weights", neighbours.build, study, neighbours.recipe(s))
-    on_weights(near.weights)
+    if on_weights:
+        on_weights(near.weights)
     progress("Finding the eigenvectors")
     orthogonal_to = model.covariates if s.orthogonal else ()
     basis = stage("basis", _basis, study, near.weights, s.autocorrelation, orthogonal_to)
@@ -85,18 +90,21 @@ def _fit(
     notes = []
     # Broad patterns are fetched as they are needed.
     available = math.inf if basis.solver == "broad" else len(basis)
-    if not isinstance(method, str):
+    if not isinstance(method, str):  # the numbers of the vectors that were picked by hand
         if absent := [number for number in method if number > available]:
             notes.append(f"Picked vectors {absent} do not exist at this neighbourhood.")
         method = [number for number in method if number not in absent]
     if n_vectors is not None and n_vectors > available:
         notes.append(f"This neighbourhood has only {counted(len(basis), 'vector')}.")
         n_vectors = len(basis)
-    table, more = Named("study.table", study.table), []
+    table = Named("study.table", study.table)
+    more = []
+    # Vectors per group say nothing of the differences between groups, so each gets its own mean.
     if (groups := basis.weights.groups) is not None:
         name = "(group)"
         code = f"study.table.assign(**{{{name!r}: weights.groups.astype(str)}})"
-        table, more = Named(code, study.table.assign(**{name: groups.astype(str)})), [name]
+        table = Named(code, study.table.assign(**{name: groups.astype(str)}))
+        more.append(name)
     call = Call(
         "spatial_filter",
         model.terms(*more),

@@ -20,16 +20,18 @@ class Calibrated:
 
     @cached_property
     def by_term(self) -> dict[str, list[float]]:
+        """Each term's estimate, limits and p-value, as a list: every frame looks them up."""
         columns = self.slopes[["estimate", "lower", "upper", "p_value"]]
         return dict(zip(columns.index, columns.to_numpy().tolist(), strict=True))
 
 
 def on_study(function: str, study: se.Study, model: Model, **options: Any) -> Call:
-    """A function of the model and the study, which brings its sites and the dates of visits."""
+    """The call of `se.<function>` on the model and the study, which brings sites and dates."""
     return Call(function, model.terms(), Named("study", study), **model.options(study), **options)
 
 
 def has_factors(study: se.Study, model: Model) -> bool:
+    """Whether a covariate has more than two categories, and so several coefficients."""
     columns = (study.table[name] for name in model.covariates)
     return any(column.dtype.kind not in "iufb" and column.nunique() > 2 for column in columns)
 
@@ -40,8 +42,11 @@ def calibrate(
     def run(**options: Any) -> Any:
         return on_study("calibrated_test", study, model, **options).run(progress=progress)
 
-    slopes, terms = run(), run(by="term") if has_factors(study, model) else None
-    return Calibrated(slopes, None if terms is None else terms[terms["df"] > 1])
+    slopes = run()
+    if not has_factors(study, model):
+        return Calibrated(slopes, joint=None)
+    terms = run(by="term")
+    return Calibrated(slopes, joint=terms[terms["df"] > 1])
 
 
 def meaning(calibrated: Calibrated | None) -> str:

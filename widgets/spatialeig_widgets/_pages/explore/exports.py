@@ -1,12 +1,13 @@
 """What the Explore page's Export menu gives."""
 
 from collections.abc import Callable
+from functools import partial
 
 from spatialeig import plots
 
 from ..._panels.neighbours import scales_of
 from ..._surface.nodes import Download
-from ..._writing.downloads import csv, figure_entries, file_name, geopackage, netcdf, saved
+from ..._writing.downloads import csv, figure_entries, file_of, geopackage, netcdf, saved
 from ..._writing.scripts import notebook, script
 from .analysis import Analysis
 from .calibration import Calibrated, has_factors, on_study
@@ -64,12 +65,11 @@ def summary(analysis: Analysis, calibrated: Calibrated) -> str:
 
 
 def entries(page: ExploreParts, pictures: Pictures) -> dict[str, Callable[[], Download]]:
-    analysis, calibrated = pictures.analysis, page.calibrated
-    study, fit = analysis.settings.study, analysis.fit
-
-    def named(ending: str, content: bytes | str) -> Download:
-        return file_name(study, ending), content.encode() if isinstance(content, str) else content
-
+    analysis = pictures.analysis
+    study = analysis.settings.study
+    fit = analysis.fit
+    calibrated = page.calibrated
+    named = partial(file_of, study)
     menu: dict[str, Callable[[], Download]] = {
         "Save analysis": lambda: saved(analysis.settings),
         "Report (HTML)": lambda: named(

@@ -22,56 +22,72 @@ from ..._writing.format import counted
 from . import tables
 from .parts import ExploreParts, shape_of
 from .pictures import Pictures
-from .sweeper import spread, step_of
+from .sweeper import nearest_done, spread, step_of, strip_of, within_memory
 
 _BYTES = 2_000_000  # of packed steps, which is under 3 MB as text
-_SECONDS = 60
+_SECONDS = 60  # the user waits for the download meanwhile
 _FEWEST = 5  # steps, however large they are
 
 
 def live_file(page: ExploreParts, shown: Pictures, key: str | None = None) -> bytes:
-    s, slider = shown.analysis.settings, _slider(page, shown, key)
-    here, began = slider.at(s), time.monotonic()
+    """The file's content, with as many steps of the slider `key` as its size and time allow."""
+    began = time.monotonic()
+    s = shown.analysis.settings
+    slider = _slider(page, shown, key)
+    here = slider.at(s)
     calibrated = page.calibrated(shown)
-    done: dict[float, Stages] = {}
-    frames: dict[float, bytes] = {}
-    clean, size = {}, 0
 
-    def frame(result: Pictures, control: Node | None, **more: Any) -> bytes:
+    def pack(result: Pictures, control: Node | None, is_step: bool, **more: Any) -> bytes:
+        """A frame as `offline.js` reads it: two lengths, the JSON and the arrays."""
         tree = _tree(page, result, calibrated, control)
-        message = Frame(tree, {}, s.study.table.index, step="value" in more).message(**more)
-        words, arrays = message["json"].encode(), message["arrays"]
+        message = Frame(tree, {}, s.study.table.index, step=is_step).message(**more)
+        words = message["json"].encode()
+        arrays = message["arrays"]
         return struct.pack("<II", len(words), len(arrays)) + words + arrays
 
-    widest = 2 * here if shown.weights.default_k else float("inf")
-    for value in spread(sorted({here, *(step for step in slider.steps if step <= widest)}), here):
-        nearest = min(done, key=lambda other: abs(other - value), default=None)
-        stage = page.stage.copy() if nearest is None else done[nearest].copy()
+    values = sorted({here, *within_memory(slider.steps, here, shown)})
+    done: dict[float, Stages] = {}
+    frames: dict[float, bytes] = {}
+    clean: dict[float, bool] = {}
+    size = 0
+    for value in spread(values, here):
+        stage = (nearest_done(done, value) if done else page.stage).copy()
         try:
             result = step_of(s, slider, value, stage, page.first_map, lambda _: None)
         except se.InputError:
             continue
-        packed = frame(result, nodes.slider(slider.key, "", "", [], value, print), value=value)
-        size += len(gzip.compress(packed)) * (1 if frames else 2)  # the first is there twice
-        if len(frames) >= _FEWEST and (size > _BYTES or time.monotonic() - began > _SECONDS):
+        placeholder = nodes.slider(slider.key, "", "", [], value, _ignore)  # a step leaves it be
+        packed = pack(result, placeholder, is_step=True, value=value)
+        copies = 1 if frames else 2  # the first is also the frame that the file opens on
+        size += copies * len(gzip.compress(packed))
+        is_over_budget = size > _BYTES or time.monotonic() - began > _SECONDS
+        if is_over_budget and len(frames) >= _FEWEST:
             break
-        frames[value], clean[value] = packed, result.analysis.fit.clean
+        frames[value] = packed
+        clean[value] = result.analysis.fit.clean
         done[value] = stage.last_only("gallery")
         if value == here:
             opening = result
+
     steps = sorted(frames)
-    strip = "".join("+" if clean[step] else "-" for step in steps)
+    strip = strip_of([clean[step] for step in steps])
     hint = f"{slider.hint} Green: the residuals are clean."
-    control = nodes.slider(slider.key, slider.label, hint, steps, here, print, strip=strip)
-    first = frame(opening, control, swept={"key": slider.key, "context": 1}, labels=s.label_sites)
+    control = nodes.slider(slider.key, slider.label, hint, steps, here, _ignore, strip=strip)
+    swept = {"key": slider.key, "context": 1}
+    first = pack(opening, control, is_step=False, swept=swept, labels=s.label_sites)
     title = f"{shown.analysis.model.response} in {s.study.name}"
     return _document(title, b"".join([first, *frames.values()]))
+
+
+def _ignore(value: float) -> None:
+    """The slider's handler, which nothing in the file can call."""
 
 
 def _slider(page: ExploreParts, shown: Pictures, key: str | None) -> Slider:
     s = shown.analysis.settings
     sliders = neighbours.sliders_for(s, neighbours.scales_of(shown.analysis.study))
-    if slider := page.slider_in_use(s) if key is None else sliders.get(key):
+    slider = page.slider_in_use(s) if key is None else sliders.get(key)
+    if slider:
         return slider
     if sliders:
         raise se.InputError(f"These neighbours have no slider {key!r}. Use one of {list(sliders)}.")
@@ -81,7 +97,8 @@ def _slider(page: ExploreParts, shown: Pictures, key: str | None) -> Slider:
 
 
 def _tree(page: ExploreParts, shown: Pictures, calibrated: Any, slider: Node | None) -> Node:
-    found, study = shown.analysis, shown.analysis.settings.study
+    found = shown.analysis
+    study = found.settings.study
     holds = (
         f"This file holds the data that it shows: the place, the label and the response of "
         f"{counted(len(found.study.table), 'site')}. Share it only with those who may see them."

@@ -24,13 +24,11 @@ class Observers:
             self._loop = asyncio.get_running_loop()
 
     def hand_over(self, fit: se.SpatialFilter, from_worker: bool) -> None:
-        self._latest, loop = fit, self._loop
-        if not (
-            from_worker
-            and loop
-            and loop.is_running()
-            and is_observed(self._host.workspace.state, "fit")
-        ):
+        """Set `state.fit` now or, where observers would run on the worker, ring the browser."""
+        self._latest = fit
+        loop = self._loop
+        has_observers = is_observed(self._host.workspace.state, "fit")
+        if not (from_worker and has_observers and loop and loop.is_running()):
             self._tell()
             return
         for viewer in self._host.viewers:

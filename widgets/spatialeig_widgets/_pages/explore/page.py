@@ -1,6 +1,7 @@
 """What the Explore page computes when, and what its buttons do."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,7 @@ import spatialeig as se
 from ..._panels import model_bar, neighbours
 from ..._panels.model_bar import Model
 from ..._panels.neighbours import Slider
-from ..._state.settings import Settings, opens_a_kernel, snapshot
+from ..._state.settings import Settings, changed, opens_a_kernel, snapshot
 from ..._work.extra import Extra
 from ..._work.host import Host
 from ..._work.page import Page
@@ -21,18 +22,27 @@ from . import analysis, calibration, varying
 from .observers import Observers
 from .pictures import Pictures, picture
 from .preview import Preview, preview
-from .sweeper import Budget, Run, Sweeper
+from .sweeper import Budget, SliderRun, Sweeper
 
 _SLOW_SITES = 400  # from here on, a preview comes first
-_STILL = 0.03  # seconds
+_STILL = 0.03  # seconds without a new request, after which the slider is taken to rest
 _PINNED = (*neighbours.SETTINGS, *analysis.SETTINGS)
 _MODEL = (*model_bar.SETTINGS, *_PINNED, "excluded")
 
 
 def scales_for(settings: Settings, shown: Pictures | None) -> se.weights.Scales:
-    """Those of the rows in the fit, once there is a fit of this study."""
-    is_fitted = shown and shown.analysis.settings.study is settings.study
-    return neighbours.scales_of(shown.analysis.study if shown and is_fitted else settings.study)
+    """The scales of the rows in the fit or, until this study has one, of all its rows."""
+    if shown and shown.analysis.settings.study is settings.study:
+        return neighbours.scales_of(shown.analysis.study)
+    return neighbours.scales_of(settings.study)
+
+
+def _want(
+    extra: Extra[Any], compute: Callable[..., Any], shown: Pictures, again: bool = False
+) -> None:
+    """Have `extra` run `compute(study, model, progress)` for the analysis on show."""
+    study, model = shown.analysis.key
+    extra.want((study, model), partial(compute, study, model), again)
 
 
 class ExplorePage(Page[Pictures]):
@@ -45,13 +55,18 @@ class ExplorePage(Page[Pictures]):
         self.distance_class: int | None = None  # the one whose pairs are mapped
         self.early: Preview | None = None
         self.pin: Pictures | str | None = None  # or why it cannot be fitted
-        self.suggestion: tuple[Run, float, str] | None = None  # the run, the setting, the rule
+        self.suggestion: tuple[SliderRun, float, str] | None = (
+            None  # the run, the setting, the rule
+        )
         self.calibration = Extra[calibration.Calibrated](self, self._carry_on)
         self.check = Extra[Any](self, self.show)
         self.varying = Extra[varying.Slopes](self, self.show)
         self.slope_term: str | None = None  # the one that is mapped
-        self.sweeper = Sweeper(self, self._swept)
-        self._in_use, self._suggest_next, self._browsers, self._context = "", False, 0, 0
+        self.sweeper = Sweeper(self, self._after_sweep)
+        self._moved_last = ""  # the slider that is swept, if the neighbours still have it
+        self._suggest_next = False  # whether Suggest is waiting for the sweep
+        self._browsers = 0  # how often one has begun to show the page
+        self._context = 0  # the last that the browsers were told of; see `Sweeper.context`
         self._pin_stage = Stages()
         self._observers = Observers(host)
 
@@ -59,8 +74,9 @@ class ExplorePage(Page[Pictures]):
         if opens_a_kernel(self.state):
             self._suggest_kernel()
         with self.workspace.publishing:
-            if (changed := snapshot(self.state).last_changed) in neighbours.SLIDERS:
-                self._in_use = changed
+            last_changed = snapshot(self.state).last_changed
+            if last_changed in neighbours.SLIDERS:
+                self._moved_last = last_changed
             self._void_stale_steps()
         super().refresh(force)
 
@@ -73,6 +89,7 @@ class ExplorePage(Page[Pictures]):
             found = analysis.analyse(settings, stage, self.progress, on_weights)
             self.progress("Drawing")
             result = picture(found, stage, self.first_map)
+            # As a stage, the time stays that of the real fit when the fit is only reused.
             seconds = stage("seconds", lambda _: time.thread_time() - began, found.fit)
             self.pin = self._pinned(settings)
             return replace(result, seconds=seconds)
@@ -84,11 +101,11 @@ class ExplorePage(Page[Pictures]):
 
     def follow_up(self, result: Pictures) -> None:
         key = result.analysis.key
-        self.calibration.want(key, partial(calibration.calibrate, *key))
+        _want(self.calibration, calibration.calibrate, result)
         if not self.check.working(key):
             self.check.stop()
         if self.state.explore_view == "slopes" and result.analysis.model.covariates:
-            self.varying.want(key, partial(varying.compute, *key))
+            _want(self.varying, varying.compute, result)
         else:
             self.varying.stop()
         if self.calibration.finished(key):
@@ -99,6 +116,7 @@ class ExplorePage(Page[Pictures]):
         self._carry_on()
 
     def _carry_on(self) -> None:
+        """Show the page afresh and start whatever slow work is due, unless a request is pending."""
         with self.workspace.publishing:
             if self.result is None or self.pending:
                 return
@@ -107,7 +125,7 @@ class ExplorePage(Page[Pictures]):
                 self.follow_up(self.result)
 
     def calibrated(self, shown: Pictures) -> calibration.Calibrated:
-        """For an export, which cannot wait for the background."""
+        """The calibrated test, computed here if need be: an export cannot wait for it."""
         key = shown.analysis.key
         return self.calibration.value(key) or calibration.calibrate(*key)
 
@@ -115,15 +133,16 @@ class ExplorePage(Page[Pictures]):
 
     def slider_in_use(self, settings: Settings) -> Slider | None:
         sliders = neighbours.sliders_for(settings, scales_for(settings, self.result))
-        return sliders.get(self._in_use) or next(iter(sliders.values()), None)
+        return sliders.get(self._moved_last) or next(iter(sliders.values()), None)
 
-    def sweep_run(self) -> Run | None:
+    def sweep_run(self) -> SliderRun | None:
         return self.sweeper.run_for(self._sweep_inputs(snapshot(self.state)))
 
     @property
     def shows_sweep(self) -> bool:
         parts = {viewer.part for viewer in self.host.viewers}
-        return "Sweep" in parts or ("" in parts and self.state.explore_view == "sweep")
+        is_whole_page = "" in parts
+        return "Sweep" in parts or (is_whole_page and self.state.explore_view == "sweep")
 
     def swept(self) -> dict[str, Any] | None:
         s = snapshot(self.state)
@@ -131,18 +150,16 @@ class ExplorePage(Page[Pictures]):
         run = self.sweeper.run_for(inputs)
         key = self.result.analysis.key if self.result else None
         looks = s.explore_view, s.pinned, self.first_map, self.distance_class, self.host.viewers
-        extras = [(extra.finished(key), extra.working(key)) for extra in self._beside()]
-        summary = run and self.shows_sweep and id(run.summary)
-        context = self.sweeper.context((inputs, looks, extras, summary or None, self._browsers))
+        beside = self.calibration, self.check, self.varying
+        extras = [(extra.finished(key), extra.working(key)) for extra in beside]
+        summary = id(run.summary) if run and self.shows_sweep else None
+        context = self.sweeper.context((inputs, looks, extras, summary, self._browsers))
         if not inputs or s.explore_view in ("table", "slopes"):  # they have controls of their own
             return None
         return {"key": inputs[0], "context": context}
 
-    def _beside(self) -> list[Extra[Any]]:
-        """The slow results that the page shows, whatever the neighbourhood."""
-        return [self.calibration, self.check, self.varying]
-
     def _sweep_inputs(self, s: Settings) -> tuple[Any, ...]:
+        """The slider's key and steps, and all else that a fit depends on. Empty with no slider."""
         slider = self.slider_in_use(s)
         if slider is None:
             return ()
@@ -153,8 +170,9 @@ class ExplorePage(Page[Pictures]):
         return (self.swept() or {}).get("context")
 
     def _void_stale_steps(self) -> None:
-        """The browser must not go on showing steps while the page is made for other settings."""
-        earlier, self._context = self._context, self._step_context() or 0
+        """If the context has changed, stop the sweep and have the browsers drop their steps."""
+        earlier = self._context
+        self._context = self._step_context() or 0
         if earlier != self._context:
             self.sweeper.stop()
             for viewer in self.host.viewers:
@@ -162,17 +180,22 @@ class ExplorePage(Page[Pictures]):
                     viewer.send({"step": {"context": self._context}}, [])
 
     def _sweep(self, shown: Pictures) -> None:
+        """Start the sweep if the user asked for it, or if a browser is open and it is cheap."""
         with self.workspace.publishing:
-            s, asked = snapshot(self.state), self.shows_sweep or self._suggest_next
-            slider, inputs = self.slider_in_use(s), self._sweep_inputs(s)
+            s = snapshot(self.state)
+            asked = self.shows_sweep or self._suggest_next
+            slider = self.slider_in_use(s)
+            inputs = self._sweep_inputs(s)
             is_wanted = any(viewer.is_open for viewer in self.host.viewers)
-            is_cheap = shown.seconds < Budget.in_force().step and not shown.weights.default_k
+            is_cheap = (
+                shown.seconds < Budget.in_force().slowest_step and not shown.weights.default_k
+            )
             is_current = inputs == self._sweep_inputs(shown.analysis.settings)
             if slider and is_current and (asked or (is_wanted and is_cheap)):
                 self._void_stale_steps()
                 self.sweeper.start(inputs, slider, shown, self.first_map, self._step_context, asked)
 
-    def _swept(self) -> None:
+    def _after_sweep(self) -> None:
         if self._suggest_next:
             self._suggest_next = False
             self._take_suggestion()
@@ -184,6 +207,7 @@ class ExplorePage(Page[Pictures]):
             self._carry_on()
 
     def _take_suggestion(self) -> bool:
+        """Move the slider to the suggested setting. False if the sweep has not ended yet."""
         run = self.sweep_run()
         if run is None or run.summary is None:
             return False
@@ -199,9 +223,10 @@ class ExplorePage(Page[Pictures]):
     def _pinned(self, s: Settings) -> Pictures | str | None:
         if not s.pinned:
             return None
-        pinned, stage = Settings(**vars(s) | dict(s.pinned)), self._pin_stage
+        pinned = changed(s, **dict(s.pinned))
         try:
-            return picture(analysis.analyse(pinned, stage, self.progress, lambda _: None), stage, 1)
+            found = analysis.analyse(pinned, self._pin_stage, self.progress)
+            return picture(found, self._pin_stage, first_map=1)
         except se.InputError as error:
             return f"The pinned setting cannot be fitted now. {error}"
 
@@ -218,22 +243,24 @@ class ExplorePage(Page[Pictures]):
                 self.state.update(range=start.range, shape=start.shape)
 
     def _preview(self, settings: Settings, weights: se.weights.Weights) -> None:
+        """In a large study, show what is quick to draw before the slow steps begin."""
         last = self.result
-        is_same = last and last.weights.labels.equals(weights.labels)
-        is_ready = (basis := self.stage.last("basis")) and basis.value.weights is weights
-        is_swept = last and is_ready and weights is not last.weights
-        if last and is_same and self.pending and weights.n > _SLOW_SITES and not is_swept:
-            self.early = preview(last, settings, weights, self.stage)
-            self.show()
-            self.runner.pause(_STILL)  # while the slider moves, previews are all there is time for
+        if last is None or not self.pending or weights.n <= _SLOW_SITES:
+            return
+        if not last.weights.labels.equals(weights.labels):  # other sites
+            return
+        basis = self.stage.last("basis")
+        if basis and basis.value.weights is weights and weights is not last.weights:
+            return  # the sweep has done the slow steps already
+        self.early = preview(last, settings, weights, self.stage)
+        self.show()
+        self.runner.pause(_STILL)  # while the slider moves, previews are all there is time for
 
     def _calibrate_again(self, shown: Pictures) -> None:
-        key = shown.analysis.key
-        self.calibration.want(key, partial(calibration.calibrate, *key), again=True)
+        _want(self.calibration, calibration.calibrate, shown, again=True)
 
     def _check_calibration(self, shown: Pictures) -> None:
-        key = shown.analysis.key
-        self.check.want(key, partial(calibration.check, *key), again=True)
+        _want(self.check, calibration.check, shown, again=True)
         self._carry_on()
 
     def _map_slope(self, term: str) -> None:
@@ -241,8 +268,7 @@ class ExplorePage(Page[Pictures]):
         self.show()
 
     def _retry_slopes(self, shown: Pictures) -> None:
-        key = shown.analysis.key
-        self.varying.want(key, partial(varying.compute, *key), again=True)
+        _want(self.varying, varying.compute, shown, again=True)
         self.show()
 
     def _turn_to(self, first: int) -> None:
@@ -254,6 +280,7 @@ class ExplorePage(Page[Pictures]):
         self.refresh(force=True)
 
     def _selected(self) -> tuple[int, ...]:
+        """The vectors that a click adds to or takes from, even if their fit is still to come."""
         if self.state.method == "manual" and (self.pending or not self.stale):
             return self.state.picked
         return tuple(self.result.analysis.fit.selected) if self.result else ()

@@ -12,8 +12,13 @@ from ..._writing.format import counted, fixed, p_phrase, with_minus
 from . import calibration, tables, varying
 from .page import ExplorePage
 from .pictures import MAPS_PER_PAGE, Pictures
+from .preview import Preview
 
 _AGREEMENT_STYLES = {True: "good", False: "bad", None: ""}  # None: there is no covariate
+# The widths by heights of a map at which page.css has another layout.
+_WIDE = 3.2
+_STOUT = 1.8
+_TALL = 0.8
 
 
 class ExploreParts(ExplorePage):
@@ -27,20 +32,28 @@ class ExploreParts(ExplorePage):
         return " behind" if shown is self.result and (self.stale or self.early) else ""
 
     def verdict(self, shown: Pictures) -> Node:
-        fit, is_live = shown.analysis.fit, shown is self.result
+        fit = shown.analysis.fit
         before, after = (test.between_places or test for test in (fit.before, fit.after))
-        tests = " → ".join(f"{fixed(t.statistic)} ({p_phrase(t.p_value)})" for t in (before, after))
-        headline = f"Residual Moran's I  {tests},  {counted(len(fit.selected), 'vector')}"
-        words, style, behind = with_minus(fit.verdict), "good" if fit.clean else "bad", ""
-        if is_live and (early := self.early):
-            headline, words, style = early.headline, "The exact result follows.", "bad"
-        elif is_live and self.stale:
-            words, style, behind = "This is the last picture that could be drawn.", "bad", " behind"
-        lines = text("moran", headline, "headline" + behind), text("words", words, style)
-        return box("verdict", "verdict", *lines)
+        tests = [f"{fixed(test.statistic)} ({p_phrase(test.p_value)})" for test in (before, after)]
+        vectors = counted(len(fit.selected), "vector")
+        headline = f"Residual Moran's I  {' → '.join(tests)},  {vectors}"
+        if early := self._preview_of(shown):
+            top = text("moran", early.headline, "headline")
+            words = text("words", "The exact result follows.", "bad")
+        elif shown is self.result and self.stale:
+            top = text("moran", headline, "headline behind")
+            words = text("words", "This is the last picture that could be drawn.", "bad")
+        else:
+            top = text("moran", headline, "headline")
+            words = text("words", with_minus(fit.verdict), "good" if fit.clean else "bad")
+        return box("verdict", "verdict", top, words)
+
+    def _preview_of(self, shown: Pictures) -> Preview | None:
+        """The preview that stands in for parts of this result, if there is one."""
+        return self.early if shown is self.result else None
 
     def _weight_plots(self, shown: Pictures) -> tuple[Plot, Plot]:
-        return ((shown is self.result and self.early) or shown).weight_plots
+        return (self._preview_of(shown) or shown).weight_plots
 
     def links(self, shown: Pictures) -> Node | None:
         pairs = shown.checks.pairs(self.distance_class)
@@ -53,7 +66,8 @@ class ExploreParts(ExplorePage):
         return plot("spectrum", shown.spectrum, on_pick=self._toggle)
 
     def gallery(self, shown: Pictures) -> Node:
-        fresh = early.vector_maps if shown is self.result and (early := self.early) else None
+        early = self._preview_of(shown)
+        fresh = early.vector_maps if early else None
         selected = shown.analysis.fit.selected
         draw = partial(plot, bare=True, colour_bar=False, on_pick=self._toggle)
         maps = [
@@ -63,10 +77,12 @@ class ExploreParts(ExplorePage):
         return box("vectors", "gallery" + ("" if fresh else self.behind(shown)), *maps)
 
     def pager(self, shown: Pictures) -> Node:
-        size, numbers = len(shown.analysis.fit.basis), list(shown.vector_maps) or [0]
+        size = len(shown.analysis.fit.basis)
+        numbers = list(shown.vector_maps) or [0]
 
         def turn(key: str, label: str, name: str, first: int) -> Node:
-            go, off = partial(self._turn_to, first), not 1 <= first <= size
+            go = partial(self._turn_to, first)
+            off = not 1 <= first <= size
             return nodes.button(key, label, go, "small", name=name, disabled=off)
 
         hint = "Red is positive, blue negative. Click one to take it in or out of the filter."
@@ -138,7 +154,8 @@ class ExploreParts(ExplorePage):
         key = shown.analysis.key
         if not shown.analysis.model.covariates:
             return None
-        rates, start = self.check.value(key), partial(self._check_calibration, shown)
+        rates = self.check.value(key)
+        start = partial(self._check_calibration, shown)
         about = (
             "Invents covariates with the pattern of each real one and no effect, and counts how "
             "often each test calls them significant. An honest test does so 5% of the time."
@@ -154,7 +171,7 @@ class ExploreParts(ExplorePage):
         )
 
     def diagnostics(self, shown: Pictures) -> list[Node | None]:
-        named, behind = shown.checks.influential, self.behind(shown)
+        named = shown.checks.influential
         pick = nodes.button(
             "pick", "Select them", partial(self.state.update, selected=named), "small"
         )
@@ -163,8 +180,8 @@ class ExploreParts(ExplorePage):
         return [
             box(
                 "checks",
-                "grid pairs captioned" + behind,
-                *_plots("check", shown.checks.diagnostics),
+                "grid pairs captioned" + self.behind(shown),
+                *nodes.plots("check", shown.checks.diagnostics),
             ),
             box("influence", "offer", text("words", words), pick) if named else calm,
             self.inflation(shown),
@@ -186,7 +203,7 @@ class ExploreParts(ExplorePage):
             "The filtered model along each covariate, with the others held at typical values. The "
             "bands are its own 95% limits, and too narrow if the calibrated test disagrees."
         )
-        grid = box("effects", "grid pairs" + self.behind(shown), *_plots("effect", pictures))
+        grid = box("effects", "grid pairs" + self.behind(shown), *nodes.plots("effect", pictures))
         return [text("about", hint, "hint"), grid, self.coefficients(shown)]
 
     def slopes(self, shown: Pictures) -> list[Node | None]:
@@ -197,7 +214,8 @@ class ExploreParts(ExplorePage):
         return varying.absence(shown, self.varying.problem(key), retry)
 
     def sweep(self, shown: Pictures) -> list[Node | None]:
-        s, run = shown.analysis.settings, self.sweep_run()
+        s = shown.analysis.settings
+        run = self.sweep_run()
         if self.slider_in_use(s) is None:
             words = "These neighbours have no slider. Choose a distance, a weighting function or k."
             return [text("none", words, "note"), self.pinned(shown)]
@@ -211,13 +229,14 @@ class ExploreParts(ExplorePage):
         pictures = plots.sweep(
             run.summary, calibrated and calibrated.slopes, run.slider.label, marks
         )
-        done, steps = run.summary.sizes["setting"], len(run.slider.steps)
-        about = f"{sum(run.clean.values())} of {counted(done, 'step')} have clean residuals."
-        if len(run.rows) < steps:
+        done = run.summary.sizes["setting"]
+        steps = len(run.slider.steps)
+        about = f"{run.n_clean} of {counted(done, 'step')} have clean residuals."
+        if len(run.fits) < steps:
             about += f" All {steps} would take too long here; se.sweep has no limit."
         elif done < steps:
             about += f" Another {steps - done} cannot be fitted."
-        grid = box("swept", "grid pairs", *_plots("sweep", pictures))
+        grid = box("swept", "grid pairs", *nodes.plots("sweep", pictures))
         return [self.pinned(shown), text("about", about, "hint"), grid]
 
     def pinned(self, shown: Pictures) -> Node | None:
@@ -233,17 +252,16 @@ class ExploreParts(ExplorePage):
     def table(self, shown: Pictures) -> list[Node | None]:
         if self._sheet is None or self._sheet_of is not shown.analysis:
             table = tables.by_site(shown)
-            self._sheet, self._sheet_of = Sheet(table, self.state, self._sheet), shown.analysis
+            self._sheet = Sheet(table, self.state, like=self._sheet)
+            self._sheet_of = shown.analysis
         return [self.filter_maps(shown), box("sites", "long", self._sheet.view())]
 
 
-def _plots(name: str, pictures: list[Plot]) -> list[Node | None]:
-    return [plot(f"{name} {number}", picture) for number, picture in enumerate(pictures)]
-
-
 def shape_of(shown: Pictures) -> str:
-    """Long, low maps (transects, series) are better stacked than set side by side."""
-    ratio = shown.filter_maps[0].shape or 9
-    if ratio > 1.8:
-        return "wide" if ratio > 3.2 else "wide stout"
-    return "compact tall" if ratio < 0.8 else "compact"
+    """The style that lays the maps out. Transects and series are stacked, not side by side."""
+    ratio = nodes.width_by_height(shown.filter_maps[0])
+    if ratio > _WIDE:
+        return "wide"
+    if ratio > _STOUT:
+        return "wide stout"
+    return "compact tall" if ratio < _TALL else "compact"

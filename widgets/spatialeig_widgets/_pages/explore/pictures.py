@@ -41,7 +41,8 @@ class Checks:
 
     def __init__(self, fit: se.SpatialFilter) -> None:
         self._fit = fit
-        self._plots: dict[Any, Plot | None] = {None: None}
+        self._pair_maps: dict[int, Plot | None] = {}  # by distance class
+        self._filter_maps: dict[str, Plot] = {}  # by title
 
     @cached_property
     def diagnostics(self) -> list[Plot]:
@@ -61,17 +62,21 @@ class Checks:
         return tuple(named.index[named].tolist())
 
     def pairs(self, distance_class: int | None) -> Plot | None:
-        if distance_class not in self._plots:
+        """The map of the pairs in one class of the correlogram, if there is such a class."""
+        if distance_class is None:
+            return None
+        if distance_class not in self._pair_maps:
             try:
-                self._plots[distance_class] = plots.class_pairs(self._fit, distance_class or 0)
+                self._pair_maps[distance_class] = plots.class_pairs(self._fit, distance_class)
             except se.InputError:  # the class was one of another study
-                self._plots[distance_class] = None
-        return self._plots[distance_class]
+                self._pair_maps[distance_class] = None
+        return self._pair_maps[distance_class]
 
-    def titled_filter(self, title: str) -> Plot | None:
-        if title not in self._plots:
-            self._plots[title] = replace(plots.filter_maps(self._fit)[1], title=title)
-        return self._plots[title]
+    def titled_filter(self, title: str) -> Plot:
+        if title not in self._filter_maps:
+            _, filter_map, _ = plots.filter_maps(self._fit)
+            self._filter_maps[title] = replace(filter_map, title=title)
+        return self._filter_maps[title]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,31 +103,33 @@ def weight_plots(weights: se.weights.Weights) -> tuple[Plot, Plot]:
 def picture(analysis: Analysis, stage: Stages, first_map: int) -> Pictures:
     fit = analysis.fit
     size = len(fit.basis)
-    first = min(first_map, max(size - 1, 0) // MAPS_PER_PAGE * MAPS_PER_PAGE + 1)
+    last_page = max(size - 1, 0) // MAPS_PER_PAGE
+    first = min(first_map, last_page * MAPS_PER_PAGE + 1)
     numbers = range(first, min(first + MAPS_PER_PAGE, size + 1))
     checks = stage("checks", Checks, fit)
     if analysis.settings.explore_view in ("diagnostics", "effects"):
         getattr(checks, analysis.settings.explore_view)  # here, where it can fail with a message
     gallery = stage("gallery", partial(Gallery, stage.last("gallery")), fit.basis, numbers)
     return Pictures(
-        analysis,
-        fit.basis.weights,
-        stage("weight plots", weight_plots, fit.basis.weights),
-        stage("spectrum", plots.spectrum, fit.basis, tuple(fit.selected)),
-        gallery.maps,
-        gallery.has_reversed_map,
-        checks,
-        *stage("fit plots", _fit_plots, fit, analysis.study),
+        analysis=analysis,
+        weights=fit.basis.weights,
+        weight_plots=stage("weight plots", weight_plots, fit.basis.weights),
+        spectrum=stage("spectrum", plots.spectrum, fit.basis, tuple(fit.selected)),
+        vector_maps=gallery.maps,
+        has_reversed_map=gallery.has_reversed_map,
+        checks=checks,
+        **stage("fit plots", _fit_plots, fit, analysis.study),
     )
 
 
-def _fit_plots(fit: se.SpatialFilter, study: se.Study) -> tuple[Any, ...]:
+def _fit_plots(fit: se.SpatialFilter, study: se.Study) -> dict[str, Any]:
+    """The fields of `Pictures` that change only with the fit."""
     frame = fit.to_frame().to_numpy()
     columns = dict(zip(("observed", "fitted", "filter", "residual"), frame.T, strict=False))
-    return (
-        plots.filter_maps(fit),
-        plots.residual_correlogram(fit),
-        plots.selection_path(fit),
-        fit.coefficients,
-        nodes.tips(site_labels(study), columns),
-    )
+    return {
+        "filter_maps": plots.filter_maps(fit),
+        "correlogram": plots.residual_correlogram(fit),
+        "path": plots.selection_path(fit),
+        "coefficients": fit.coefficients,
+        "tips": nodes.tips(site_labels(study), columns),
+    }

@@ -8,7 +8,7 @@ from spatialeig.plots import Plot
 from ..._state.settings import Settings
 from ..._work.runner import Stages
 from ..._writing.format import counted, fixed, p_phrase
-from .pictures import Gallery, Pictures, weight_plots
+from .pictures import MAPS_PER_PAGE, Gallery, Pictures, weight_plots
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,23 +21,27 @@ class Preview:
 def preview(last: Pictures, s: Settings, weights: se.weights.Weights, stage: Stages) -> Preview:
     fit = last.analysis.fit
     if weights is last.weights:
-        return Preview(
-            _from_path(fit, s, last.analysis.settings), last.weight_plots, last.vector_maps
-        )
+        headline = _from_path(fit, s, last.analysis.settings)
+        return Preview(headline, last.weight_plots, last.vector_maps)
     maps = None
-    if 1 in last.vector_maps and fit.basis.autocorrelation != "negative" and weights.groups is None:
-        rough = se.mem(weights, 8, near=fit.basis)
+    shows_leading = 1 in last.vector_maps and fit.basis.autocorrelation != "negative"
+    if shows_leading and weights.groups is None:
+        rough = se.mem(weights, MAPS_PER_PAGE, near=fit.basis)
         maps = Gallery(stage.last("gallery"), rough, range(1, len(rough) + 1)).maps
     headline = "Preview: the links are exact, and the eigenvector maps approximate"
     return Preview(headline, stage("weight plots", weight_plots, weights), maps)
 
 
 def _from_path(fit: se.SpatialFilter, s: Settings, before: Settings) -> str:
-    """A shorter walk is the start of the longer one that is known."""
+    """A headline for the new settings, read from the last fit's path of selection.
+
+    A selection that stops sooner is the start of the one that is known.
+    """
     path = fit.path
     if s.method == before.method == "moran" and s.last_changed in ("alpha", "n_vectors"):
         steps = path[path["p_value"] > s.alpha] if s.n_vectors is None else path[s.n_vectors :]
-        for step, row in steps[:1].iterrows():
+        if len(steps):
+            step, row = next(steps.iterrows())
             test = f"{fixed(row.moran)} ({p_phrase(row.p_value)})"
             return f"Preview: residual Moran's I {test}, {counted(step, 'vector')}"
         return f"Preview: more than {counted(len(path) - 1, 'vector')}"

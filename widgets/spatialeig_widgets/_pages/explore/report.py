@@ -104,7 +104,8 @@ def _about_the_tests(analysis: Analysis, cite: Cite) -> str:
 
 def report(pictures: Pictures, calibrated: Calibrated, code: str) -> bytes:
     analysis = pictures.analysis
-    study, fit = analysis.settings.study, analysis.fit
+    study = analysis.settings.study
+    fit = analysis.fit
     page = Report(f"{analysis.model.response} in {study.name}: an eigenvector filter")
     page.paragraph(f"{fit.verdict} {study.credit}")
     page.heading("Methods")

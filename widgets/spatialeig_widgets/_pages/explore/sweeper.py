@@ -2,53 +2,100 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import spatialeig as se
 
 from ..._panels.neighbours import Slider
-from ..._state.settings import Settings
+from ..._state.settings import Settings, changed
 from ..._work.extra import Extra
 from ..._work.page import Page
 from ..._work.runner import Stages
 from . import analysis
 from .pictures import Pictures, picture
 
-_STRIP_EVERY = 0.7  # seconds
+_STRIP_SECONDS = 0.7  # between drawings of the strip, each of which costs a whole frame
+_ASKED_FOR = 5  # times the budget's seconds, for a sweep that the user is waiting to see
+_NEAREST_FIRST = 3  # steps: the slider's own and the two that one key press leads to
 
 
 @dataclass(frozen=True)
 class Budget:
     seconds: float  # of CPU, for one model
-    step: float  # a study that is slower than this is swept on request only
-    kept: float  # bytes of results in Python
-    sent: float  # bytes of steps in the browser
+    slowest_step: float  # seconds; a slower study is swept on request only
+    kept_bytes: float  # of results in Python
+    sent_bytes: float  # of steps in the browser
     rest: float  # after a step, as a multiple of its time
 
     @staticmethod
     def in_force() -> "Budget":
-        shared = os.environ.get("SPATIALEIG_SHARED")  # a class, on one machine
-        return Budget(4, 0.3, 20e6, 5e6, 1) if shared else Budget(20, 1.5, 150e6, 40e6, 0)
+        if os.environ.get("SPATIALEIG_SHARED"):  # a class, on one machine
+            return Budget(seconds=4, slowest_step=0.3, kept_bytes=20e6, sent_bytes=5e6, rest=1)
+        return Budget(seconds=20, slowest_step=1.5, kept_bytes=150e6, sent_bytes=40e6, rest=0)
+
+
+class StepFit(NamedTuple):
+    row: Any  # an `se.sweep` of this one setting
+    clean: bool
 
 
 @dataclass(eq=False)
-class Run:
+class SliderRun:
     """One model along one slider."""
 
     inputs: Any
     slider: Slider
-    rows: dict[float, Any] = field(default_factory=dict)  # None where there is no fit
-    clean: dict[float, bool] = field(default_factory=dict)
-    spent: float = 0.0
+    fits: dict[float, StepFit | None] = field(default_factory=dict)  # None where there is none
+    spent: float = 0.0  # seconds of CPU
     summary: Any = None  # an `se.sweep`, once the run has ended
 
     @property
     def strip(self) -> str:
-        signs = {True: "+", False: "-", None: " "}
-        return "".join(signs[self.clean.get(step)] for step in self.slider.steps)
+        return strip_of([fit and fit.clean for fit in map(self.fits.get, self.slider.steps)])
+
+    @property
+    def n_clean(self) -> int:
+        return sum(fit.clean for fit in list(self.fits.values()) if fit)
+
+    def has_failed(self, value: float) -> bool:
+        return value in self.fits and self.fits[value] is None
+
+    def record(self, value: float, found: analysis.Analysis) -> None:
+        if value not in self.fits:
+            row = se.sweep(found.model.terms().run(), found.study, {value: found.fit})
+            self.fits[value] = StepFit(row, found.fit.clean)
+
+    def sum_up(self) -> None:
+        """Join the steps into `summary`, unless it has them all already."""
+        import xarray as xr
+
+        rows = [fit.row for _, fit in sorted(self.fits.items()) if fit]
+        if rows and (self.summary is None or self.summary.sizes["setting"] < len(rows)):
+            self.summary = xr.concat(rows, "setting", join="outer")
+
+
+def strip_of(clean: Sequence[bool | None]) -> str:
+    """A slider's `strip`, from whether each step's residuals are clean. None is unknown."""
+    signs = {True: "+", False: "-", None: " "}
+    return "".join(signs[is_clean] for is_clean in clean)
+
+
+def within_memory(steps: Sequence[float], here: float, shown: Pictures) -> list[float]:
+    """The steps that are safe to fit. With very many sites, a wide one would fill the memory."""
+    is_large = bool(shown.weights.default_k)
+    return [step for step in steps if not is_large or step <= 2 * here]
+
+
+def nearest_done(done: Mapping[float, Stages], value: float) -> Stages:
+    """The stages of the nearest finished step, from whose maps the new ones take their signs."""
+    return done[min(done, key=lambda other: abs(other - value))]
+
+
+def _nearest_position(steps: Sequence[float], value: float) -> int:
+    return min(range(len(steps)), key=lambda position: abs(steps[position] - value))
 
 
 def spread(steps: Sequence[float], value: float) -> Iterator[float]:
@@ -57,12 +104,14 @@ def spread(steps: Sequence[float], value: float) -> Iterator[float]:
     >>> list(spread([1, 2, 3, 4, 5, 6, 7], 2))
     [2, 7, 4, 1, 3, 5, 6]
     """
-    apart = dict.fromkeys(range(len(steps)), len(steps))
-    at = min(apart, key=lambda step: abs(steps[step] - value))
-    while apart:
-        yield steps[at]
-        apart = {step: min(gap, abs(step - at)) for step, gap in apart.items() if step != at}
-        at = max(apart, key=apart.__getitem__, default=0)
+    # For each position that is still to come, how far it is from the nearest one that has come.
+    gaps = dict.fromkeys(range(len(steps)), len(steps))
+    position = _nearest_position(steps, value)
+    while gaps:
+        yield steps[position]
+        del gaps[position]
+        gaps = {other: min(gap, abs(other - position)) for other, gap in gaps.items()}
+        position = max(gaps, key=gaps.__getitem__, default=0)
 
 
 def step_of(
@@ -73,39 +122,45 @@ def step_of(
     first_map: int,
     progress: Callable[[str], None],
 ) -> Pictures:
-    moved = Settings(**vars(settings) | slider.changes(value))
-    found = analysis.analyse(moved, stage, progress, lambda _: None)
+    """The page's result with the slider moved to `value`."""
+    moved = changed(settings, **slider.changes(value))
+    found = analysis.analyse(moved, stage, progress)
     progress("")
     return picture(found, stage, first_map)
 
 
 class Sweeper:
-    def __init__(self, page: Page[Pictures], then: Callable[[], None]) -> None:
-        self._page, self._extra = page, Extra[None](page, then)
-        self._run: Run | None = None
-        self._stages: dict[tuple[Any, ...], Stages] = {}  # by the step's settings
+    def __init__(self, page: Page[Pictures], on_finish: Callable[[], None]) -> None:
+        self._page = page
+        self._extra = Extra[None](page, on_finish)
+        self._run: SliderRun | None = None
+        self._stages: dict[float | None, Stages] = {}  # by the setting that a step stands for
         self._kept_bytes = 0.0
-        self._context: tuple[Any, int] = None, 0
+        self._context = 0
+        self._context_inputs: Any = None
 
-    def run_for(self, inputs: Any) -> Run | None:
-        return run if (run := self._run) and run.inputs == inputs else None
+    def run_for(self, inputs: Any) -> SliderRun | None:
+        run = self._run  # read once: another thread can replace it
+        return run if run and run.inputs == inputs else None
 
     def context(self, everything: Any) -> int:
         """A number that changes with all that a step's picture depends on, the slider apart."""
         with self._page.workspace.publishing:
-            if self._context[0] != everything:
-                self._context = everything, self._context[1] + 1
-            return self._context[1]
+            if self._context_inputs != everything:
+                self._context_inputs = everything
+                self._context += 1
+            return self._context
 
     def prepared(self, inputs: Any, settings: Settings) -> Stages | None:
+        """The finished stages for these settings, if the sweep has been there."""
         run = self.run_for(inputs)
-        return self._stages.get((getattr(settings, run.slider.key),)) if run else None
+        return self._stages.get(getattr(settings, run.slider.key)) if run else None
 
     def stop(self) -> None:
         self._extra.stop()
 
     def problem(self, asked: bool) -> str:
-        return self._extra.problem((self._context[1], asked))
+        return self._extra.problem((self._context, asked))
 
     def start(
         self,
@@ -119,14 +174,16 @@ class Sweeper:
         """`context` is None while the browser is to keep no step. `asked`: by the user."""
         run = self.run_for(inputs)
         if run is None:
-            run, self._stages, self._kept_bytes = Run(inputs, slider), {}, 0.0
+            run = SliderRun(inputs, slider)
+            self._stages = {}
+            self._kept_bytes = 0.0
             self._run = run
         job = partial(self._sweep, run, shown, self._page.stage.copy(), first_map, context, asked)
-        self._extra.want((self._context[1], asked), job)
+        self._extra.want((self._context, asked), job)
 
     def _sweep(
         self,
-        run: Run,
+        run: SliderRun,
         shown: Pictures,
         start: Stages,
         first_map: int,
@@ -134,79 +191,84 @@ class Sweeper:
         asked: bool,
         progress: Callable[[str], None],
     ) -> None:
-        budget, slider, settings = Budget.in_force(), run.slider, shown.analysis.settings
-        allowed, number, sent = budget.seconds * (5 if asked else 1), context(), 0
+        """Fit each step that the budget allows, and send its picture to the browsers."""
+        budget = Budget.in_force()
+        allowed = budget.seconds * _ASKED_FOR if asked else budget.seconds
+        slider = run.slider
+        settings = shown.analysis.settings
         here = slider.at(settings)
-        # The maps of each step take their signs from the nearest one that is done.
-        done, drawn = {here: start}, time.monotonic()
-        order = _order(slider.steps, here, shown.seconds * len(slider.steps) < allowed, shown)
-        for count, value in enumerate(order):
-            key = tuple(slider.changes(value).values())
-            words = (
-                f"Sweeping: step {count + 1} of {len(order)}" if asked and not run.summary else ""
-            )
-            progress(words)
-            known = self._stages.get(key)
-            is_ready = known is not None and known.last("fit") is not None
-            if not is_ready and (run.spent > allowed or run.rows.get(value, True) is None):
+        steps = within_memory(slider.steps, here, shown) or slider.steps[:1]
+        order = _order(steps, here, has_time=shown.seconds * len(slider.steps) < allowed)
+
+        first_context = context()
+        done = {here: start}
+        sent_bytes = 0
+        drawn_at = time.monotonic()
+        for count, value in enumerate(order, 1):
+            is_awaited = asked and not run.summary
+            progress(f"Sweeping: step {count} of {len(order)}" if is_awaited else "")
+            setting = slider.changes(value)[slider.key]
+            known = self._stages.get(setting)
+            is_new = known is None or known.last("fit") is None
+            if is_new and (run.spent > allowed or run.has_failed(value)):
                 continue
-            stage = (known or done[min(done, key=lambda other: abs(other - value))]).copy()
+
+            stage = (known or nearest_done(done, value)).copy()
             began = time.thread_time()
             try:
                 result = step_of(settings, slider, value, stage, first_map, lambda _: progress(""))
             except se.InputError:  # to be reported if the user goes there
-                run.rows[value] = None
+                run.fits[value] = None
                 continue
-            self._note(run, value, result)
-            done[value] = self._stages[key] = self._to_keep(stage, result, is_ready, budget)
-            if number is not None and sent < budget.sent:
-                sent += self._send(number, context, value, result)
+            run.record(value, result.analysis)
+            if is_new and not self._reserve(result, budget):
+                stage = stage.last_only("gallery")
+            done[value] = stage
+            self._stages[setting] = stage
+            if first_context is not None and sent_bytes < budget.sent_bytes:
+                sent_bytes += self._send(first_context, context, value, result)
+
             took = time.thread_time() - began
-            run.spent += 0 if is_ready else took
-            if not is_ready and time.monotonic() - drawn > _STRIP_EVERY:
-                drawn = time.monotonic()
-                self._page.show()
+            if is_new:
+                run.spent += took
+                if time.monotonic() - drawn_at > _STRIP_SECONDS:
+                    drawn_at = time.monotonic()
+                    self._page.show()
             self._extra.rest(took * budget.rest)
-        self._sum_up(run)
+        run.sum_up()
 
-    def _note(self, run: Run, value: float, result: Pictures) -> None:
-        found = result.analysis
-        if value not in run.rows:
-            run.rows[value] = se.sweep(found.model.terms().run(), found.study, {value: found.fit})
-            run.clean[value] = found.fit.clean
-
-    def _to_keep(self, stage: Stages, result: Pictures, counted: bool, budget: Budget) -> Stages:
+    def _reserve(self, result: Pictures, budget: Budget) -> bool:
+        """Count the result's memory as kept, if the budget has room for it."""
         weights = result.weights
-        size = 8 * (3 * weights.n * (len(result.analysis.fit.basis) + 20) + 6 * weights.n_links)
-        if not counted and self._kept_bytes + size > budget.kept:
-            return stage.last_only("gallery")
-        self._kept_bytes += 0 if counted else size
-        return stage
+        # Roughly, in doubles: three copies of the vectors and of 20 other columns, and six a link.
+        doubles = 3 * weights.n * (len(result.analysis.fit.basis) + 20) + 6 * weights.n_links
+        size = 8 * doubles
+        if self._kept_bytes + size > budget.kept_bytes:
+            return False
+        self._kept_bytes += size
+        return True
 
     def _send(
-        self, number: int, context: Callable[[], int | None], value: float, result: Pictures
+        self, made_for: int, context: Callable[[], int | None], value: float, result: Pictures
     ) -> int:
-        size, host = 0, self._page.host
-        with host.workspace.publishing:
-            for viewer in host.viewers if context() == number else ():
+        """Send a step if the context is still the one it was `made_for`. Returns the bytes sent."""
+        size = 0
+        with self._page.workspace.publishing:
+            if context() != made_for:
+                return 0
+            for viewer in self._page.host.viewers:
                 frame = viewer.step_frame(result).message(value=value)
-                step = {"context": number, "value": value}
+                step = {"context": made_for, "value": value}
                 viewer.send({"step": step, "json": frame["json"]}, [frame["arrays"]])
                 size += len(frame["json"]) + len(frame["arrays"])
         return size
 
-    def _sum_up(self, run: Run) -> None:
-        import xarray as xr
 
-        rows = [row for _, row in sorted(run.rows.items()) if row is not None]
-        if rows and (run.summary is None or run.summary.sizes["setting"] < len(rows)):
-            run.summary = xr.concat(rows, "setting", join="outer")
-
-
-def _order(steps: Sequence[float], here: float, is_quick: bool, shown: Pictures) -> list[float]:
-    """Outwards if there is time for all steps, and otherwise evenly over the slider."""
-    if shown.weights.default_k:  # so many sites that a wide neighbourhood would fill the memory
-        steps = [step for step in steps if step <= 2 * here] or steps[:1]
-    at = min(range(len(steps)), key=lambda step: abs(steps[step] - here))
-    outwards = [steps[step] for step in sorted(range(len(steps)), key=lambda step: abs(step - at))]
-    return outwards if is_quick else list(dict.fromkeys([*outwards[:3], *spread(steps, here)]))
+def _order(steps: Sequence[float], here: float, has_time: bool) -> list[float]:
+    """The steps outwards from `here` if there is time for all, and otherwise evenly spread."""
+    start = _nearest_position(steps, here)
+    positions = sorted(range(len(steps)), key=lambda position: abs(position - start))
+    outwards = [steps[position] for position in positions]
+    if has_time:
+        return outwards
+    return list(dict.fromkeys([*outwards[:_NEAREST_FIRST], *spread(steps, here)]))

@@ -13,11 +13,12 @@ from ..._writing.format import counted, fixed, number, p_cell, p_phrase
 from .calibration import Calibrated
 from .pictures import Pictures
 
-_INFLATED = 5
+_INFLATED = 5  # the usual rule of thumb: the other terms explain 80% of this one
 
 
 def coefficients(shown: Pictures, calibrated: Calibrated | None, waiting: bool = False) -> Node:
-    table, slopes = shown.coefficients, calibrated.by_term if calibrated else {}
+    table = shown.coefficients
+    slopes = calibrated.by_term if calibrated else {}
     rows: list[list[str]] = []
     vectors: list[list[str]] = []
     for term, values in zip(table.index.tolist(), table.to_numpy().tolist(), strict=True):
@@ -78,14 +79,15 @@ def beside_pin(pinned: Pictures, now: Pictures) -> Node:
 
 
 def _decimals(largest: float) -> int:
-    """For four digits of the largest value."""
+    """The decimals that show four digits of the largest value."""
     return 3 - math.floor(math.log10(largest)) if 0 < largest < math.inf else 0
 
 
 def by_site(shown: Pictures) -> pd.DataFrame:
     """Every row of the study, also those that the fit left out."""
     found = shown.analysis
-    whole, fit = found.settings.study.table, found.fit
+    whole = found.settings.study.table
+    fit = found.fit
     results = fit.to_frame()[["fitted", "filter", "residual"]]
     results["Cook's distance"] = fit.influence["cooks_distance"]
     results = results.round(results.abs().max().map(_decimals).to_dict())

@@ -17,6 +17,7 @@ from ..._writing.scripts import script
 from .calibration import on_study
 from .pictures import Pictures
 
+_CLEAR_P = 0.01  # above it, the page says only that an effect may differ
 _SCALES = {"gaussian": "", "binomial": " Slopes are on the logit scale."}
 _ABOUT = (
     "The p-values allow for the number of effects. The neighbours and the filter play no part "
@@ -31,7 +32,7 @@ class Slopes:
 
     @property
     def terms(self) -> list[str]:
-        return list(self.fit.varies.index[1:])
+        return list(self.fit.varies.index[1:])  # the first is the intercept
 
     @property
     def clearest(self) -> str:
@@ -65,7 +66,9 @@ def view(
     shown: Pictures, found: Slopes, term: str | None, pick: Callable[[str], None]
 ) -> list[Node | None]:
     """`term` is the one last asked for, perhaps in another model."""
-    fit, terms, analysis = found.fit, found.terms, shown.analysis
+    fit = found.fit
+    terms = found.terms
+    analysis = shown.analysis
     term = term if term is not None and term in terms else found.clearest
     options = {name: se.in_words(name) for name in terms}
     choose = nodes.select("term", "Effect of", "", options, term, pick)
@@ -91,7 +94,7 @@ def view(
             _table(fit, terms, lambda row: pick(terms[row])),
             text("about", _ABOUT + scale, "hint"),
         ),
-        nodes.folded("code", "The code for this", text("code", code, "code"), open=True),
+        nodes.folded_code(code, open=True),
     ]
 
 
@@ -102,7 +105,9 @@ def _place_words(study: se.Study) -> tuple[str, str]:
 
 
 def answer(fit: Any, term: str, place_words: tuple[str, str]) -> str:
-    (how, noun), row, name = place_words, fit.table.loc[term], se.in_words(term)
+    how, noun = place_words
+    row = fit.table.loc[term]
+    name = se.in_words(term)
     if not row["varies"]:
         error = fit.std_errors[term].iloc[0]
         return (
@@ -124,10 +129,11 @@ def answer(fit: Any, term: str, place_words: tuple[str, str]) -> str:
 
 
 def _is_clear(fit: Any, term: str) -> bool:
-    return bool(fit.p_values[term] < 0.01 and not fit.may_be_curved[term])
+    return bool(fit.p_values[term] < _CLEAR_P and not fit.may_be_curved[term])
 
 
 def _sides(sides: Any, names: tuple[str, str], noun: str) -> str:
+    """Such as "clearly positive at 3 sites", from a value of +1, 0 or −1 for each site."""
     counts = int((sides > 0).sum()), int((sides < 0).sum())
     parts = [f"{name} at {counted(n, noun)}" for name, n in zip(names, counts, strict=True) if n]
     return "clearly " + " and ".join(parts) if parts else ""

@@ -22,6 +22,7 @@ _METHOD_HINTS = {
     "all": "Uses every vector, at a cost in power.",
     "manual": "Click a map or a bar to take it in or out.",
 }
+_MOST_VECTORS = 500  # on the slider; any other number can be typed
 Nodes = list[Node | None]
 
 
@@ -48,7 +49,8 @@ class ExploreView(ExploreParts):
 
     def neighbour_controls(self, shown: Pictures | None) -> tuple[Nodes, Nodes]:
         """The main controls, and those that belong under "More"."""
-        s, run = snapshot(self.state), self.sweep_run()
+        s = snapshot(self.state)
+        run = self.sweep_run()
         scales = scales_for(s, shown)
         main, more = neighbours.controls(self, scales, shown.weights if shown else None)
         sliders = [node for node in main if node and node["type"] == "slider"]
@@ -60,11 +62,12 @@ class ExploreView(ExploreParts):
     def _sweep_tools(self, has_slider: bool) -> Node:
         name = "Suggest a setting with clean residuals"
         suggest = nodes.button("suggest", "Suggest", self._suggest, "small", name=name)
-        label, name = (
-            ("Unpin", "Unpin the setting")
-            if self.state.pinned
-            else ("Pin", "Pin this setting, to compare others with")
-        )
+        if self.state.pinned:
+            label = "Unpin"
+            name = "Unpin the setting"
+        else:
+            label = "Pin"
+            name = "Pin this setting, to compare others with"
         line = [
             text("key", "Green: clean", "hint key") if has_slider else None,
             suggest if has_slider else None,
@@ -88,7 +91,7 @@ class ExploreView(ExploreParts):
         return text("suggested", f"Suggested {number(setting, 3)}: {rule}.", "offer")
 
     def selection_controls(self, shown: Pictures | None) -> tuple[Nodes, Nodes]:
-        state, set_ = self.state, self.setter
+        state = self.state
         by_count = state.n_vectors is not None and state.method not in ("all", "manual")
         hint = _METHOD_HINTS[state.method]
         main = [
@@ -109,27 +112,17 @@ class ExploreView(ExploreParts):
             hint = (
                 "Fixed. Move α to use the rule again." if by_count else "Move to fix their number."
             )
-            steps, count = list(range(min(len(fit.basis), 500) + 1)), len(fit.selected)
-            options = {"changes": self._fixed_count, "muted": not by_count}
-            main.append(self.slider("n_vectors", "Vectors", hint, steps, count, **options))  # type: ignore[arg-type]
-        more: Nodes = [
-            nodes.select(
-                "autocorrelation",
-                "Candidates",
-                "Patches, chequers, or both kinds of pattern.",
-                AUTOCORRELATIONS,
-                state.autocorrelation,
-                set_("autocorrelation"),
-            ),
-            nodes.checkbox(
-                "orthogonal",
-                "Orthogonal to covariates",
-                "The covariates keep all they can explain.",
-                state.orthogonal,
-                set_("orthogonal"),
-            ),
-        ]
-        return main, more
+            steps = list(range(min(len(fit.basis), _MOST_VECTORS) + 1))
+            count = len(fit.selected)
+            slider = self.slider(
+                "n_vectors", "Vectors", hint, steps, count, self._fixed_count, muted=not by_count
+            )
+            main.append(slider)
+        hint = "Patches, chequers, or both kinds of pattern."
+        candidates = self.select("autocorrelation", "Candidates", hint, AUTOCORRELATIONS)
+        hint = "The covariates keep all they can explain."
+        orthogonal = self.checkbox("orthogonal", "Orthogonal to covariates", hint)
+        return main, [candidates, orthogonal]
 
     def _main(self, shown: Pictures | None) -> Node:
         if shown is None:
@@ -147,10 +140,9 @@ class ExploreView(ExploreParts):
         return box("main", f"main {shape_of(shown)}", head, *getattr(self, now)(shown), shown.tips)
 
     def overview(self, shown: Pictures) -> Nodes:
-        code = text("code", exports.explore_code(shown.analysis), "code")
         return [
             *self.pictures(shown, self.pager(shown)),
             self.pairs_offer(shown),
             box("model", "card", self.coefficients(shown), self.calibration_check(shown)),
-            nodes.folded("code", "The code for this", code, open=True),
+            nodes.folded_code(exports.explore_code(shown.analysis), open=True),
         ]

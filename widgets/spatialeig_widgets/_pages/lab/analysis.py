@@ -13,6 +13,7 @@ from ..._work.runner import Stages
 from ..._writing.calls import Call
 from ..._writing.format import fixed, p_phrase
 
+PUBLISHED = ("clustered_points", "density_dependent")  # the experiments of Peres-Neto (2006)
 TESTS = {"naive": "Ordinary test", "filter": "Eigenvector filter", "calibrated": "Calibrated test"}
 
 
@@ -36,7 +37,7 @@ class Composition:
 
 
 def scenario_of(s: Settings) -> Call:
-    if s.experiment in ("clustered_points", "density_dependent"):
+    if s.experiment in PUBLISHED:
         return Call(f"simulate.{s.experiment}", both=s.lab_both)
     strengths = (s.lab_predictor, s.lab_response)
     return Call(

@@ -13,14 +13,26 @@ from ..._work.runner import Stages
 from ..._writing.calls import literal
 from .analysis import Composition, Experiment, charts_of, compose, scenario_of
 
-_BATCH = 0.3  # seconds between pictures
+_BATCH_SECONDS = 0.3  # between pictures; the runs in a batch are adjusted to it
+_FIRST_BATCH = 5  # runs, so that a picture comes soon
+_LARGEST_BATCH = 200  # runs; those from the checkpoint take no time, and would inflate the next
 
 
 class LabPage(Page[Experiment | Composition]):
     title = "Lab"
     reads = (
-        *("lab_view", "experiment", "lab_predictor", "lab_response", "lab_size", "lab_effect"),
-        *("lab_both", "lab_runs", "study", "lab_mixture", "lab_noise", *neighbours.SETTINGS),
+        "lab_view",
+        "experiment",
+        "lab_predictor",
+        "lab_response",
+        "lab_size",
+        "lab_effect",
+        "lab_both",
+        "lab_runs",
+        "study",
+        "lab_mixture",
+        "lab_noise",
+        *neighbours.SETTINGS,
     )
 
     def compute(self, settings: Settings, stage: Stages) -> Experiment | Composition:
@@ -42,15 +54,20 @@ class LabPage(Page[Experiment | Composition]):
     def follow_up(self, result: Experiment | Composition) -> None:
         if not isinstance(result, Experiment):
             return
-        runs, step = 0, 5
+        runs = 0
+        batch = _FIRST_BATCH
         while runs < result.runs:
-            runs, start = min(runs + step, result.runs), time.monotonic()
-            options: dict[str, Any] = {
-                "truth": {"lab": result.effect},
-                "checkpoint": result.done,
-                "progress": lambda _: self.progress("Simulating"),  # its count is of one batch
-            }
-            found = se.simulate.run({"lab": result.scenario.run}, runs=runs, **options)
-            result.results, result.charts = found, charts_of(found)
+            runs = min(runs + batch, result.runs)
+            began = time.monotonic()
+            found = se.simulate.run(
+                {"lab": result.scenario.run},
+                runs=runs,
+                truth={"lab": result.effect},
+                checkpoint=result.done,
+                progress=lambda _: self.progress("Simulating"),  # its count is of one batch
+            )
+            result.charts = charts_of(found)
+            result.results = found
             self.show()
-            step = max(min(round(step * _BATCH / (time.monotonic() - start)), 200), 1)
+            in_time = round(batch * _BATCH_SECONDS / (time.monotonic() - began))
+            batch = max(1, min(in_time, _LARGEST_BATCH))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,12 +18,25 @@ from ..._writing.calls import Call
 from .target import Target, left_out, target_of
 
 SETTINGS = (
-    *("study", "response", "predict_all", "predict_covariates", "predict_family", "predict_method"),
-    *("family", "exposure", "trials", "case_weights", "predict_log", "predict_land"),
-    *("predict_dwf", "predict_range", "predict_shape", "outer_folds"),
+    "study",
+    "response",
+    "family",
+    "exposure",
+    "trials",
+    "case_weights",
+    "predict_all",
+    "predict_covariates",
+    "predict_family",
+    "predict_method",
+    "predict_log",
+    "predict_land",
+    "predict_dwf",
+    "predict_range",
+    "predict_shape",
+    "outer_folds",
 )
 _CELLS = 110  # along the longer side of a map
-_FUNCTIONS = 8
+_FUNCTIONS = 8  # eigenfunctions that are mapped: one row of the gallery
 _DEGREE_NAMES = (["longitude", "latitude"], ["lon", "lat"], ["long", "lat"], ["lng", "lat"])
 
 
@@ -47,7 +60,8 @@ class Forecast:
     surface: Plot
     uncertainty: Plot
     components: list[Plot]
-    code: list[str]
+    data_code: list[str]
+    model_code: str
     notes: tuple[str, ...]
     has_sea: bool
     validation: Any = None  # filled in once the maps are shown
@@ -75,31 +89,37 @@ def model_call(s: Settings, target: Target) -> Call:
 
 def forecast(s: Settings, stage: Stages, progress: Any) -> Forecast:
     target, rows = target_of(s, stage)
-    call, is_field = model_call(s, target), target.method == "field"
+    call = model_call(s, target)
+    model_code = call.assigned_to("model")
+    is_field = target.method == "field"
+
+    def fit(*_: Any) -> Any:
+        return call.run().fit(*target.data, progress=progress, **target.effort)
+
     progress("Fitting")
-    model = stage(
-        "model",
-        lambda *_: call.run().fit(*target.data, progress=progress, **target.effort),
-        target,
-        line := call.assigned_to("model"),
-    )
+    model = stage("model", fit, target, model_code)  # the code stands for the call, as a key
+
     progress("Mapping")
-    sources = stage(
-        "covariates", partial(_covariate_maps, progress), target.study, target.covariates, is_field
-    )
+    covariate_maps = partial(_covariate_maps, progress)
+    sources = stage("covariates", covariate_maps, target.study, target.covariates, is_field)
     grid = stage("grid", lambda model: model.predict_grid(_CELLS, sources), model)
     has_sea = stage("sea", lambda _: _has_land_and_sea(grid), model)
-    if on_land := s.predict_land and has_sea:
+    on_land = s.predict_land and has_sea
+    if on_land:
         grid = grid.assign(supported=grid["supported"] & se.on_land(grid))
-    coords, shown = target.study.coords, response_on_show(s.response, target.responses)
+    coords = target.study.coords
+    shown = response_on_show(s.response, target.responses)
     several = len(target.responses) > 1
 
     def layer(name: Any) -> Any:
         return grid.sel(species=name) if several else grid
 
-    spread, about = "sd", "Uncertainty (SD of held-out errors)"
     if is_field:
-        spread, about = "mean_sd", "Uncertainty (the map's standard error)"
+        spread = "mean_sd"
+        about = "Uncertainty (the map's standard error)"
+    else:
+        spread = "sd"
+        about = "Uncertainty (SD of held-out errors)"
     notes = [*rows.notes, *left_out(s, target)]
     if on_land and (at_sea := int((~se.on_land(coords)).sum())):
         notes.append(f"By these coarse coasts, the sea holds {at_sea:,} of the samples.")
@@ -110,24 +130,27 @@ def forecast(s: Settings, stage: Stages, progress: Any) -> Forecast:
             "On the map, each covariate is itself predicted, and that error is not in the "
             "uncertainty or the score. They hold where the covariates are measured."
         )
+    previous = stage.last("functions")
+    functions = stage("functions", lambda *_: _functions(model, grid, previous), model, on_land)
+    components = []
+    if several:
+        components = stage("components", lambda *_: _components(target, grid), model, on_land)
+    observed = target.observed(shown)
     return Forecast(
-        s,
-        target,
-        model,
-        grid,
-        stage("functions", partial(_functions, stage.last("functions"), grid), model, on_land)[0],
-        {name: plots.surface(layer(name), title=str(name)) for name in target.responses},
-        shown,
-        plots.surface(
-            layer(shown), "prediction", target.title(shown), coords, target.observed(shown)
-        ),
-        plots.surface(layer(shown), spread, about, coords),
-        stage("components", lambda *_: _components(target, grid), model, on_land)
-        if several
-        else [],
-        [*rows.code, target.code, line, f"model.fit(*data{target.effort_code})"],
-        tuple(notes),
-        has_sea,
+        settings=s,
+        target=target,
+        model=model,
+        grid=grid,
+        functions=functions.maps,
+        maps={name: plots.surface(layer(name), title=str(name)) for name in target.responses},
+        shown=shown,
+        surface=plots.surface(layer(shown), "prediction", target.title(shown), coords, observed),
+        uncertainty=plots.surface(layer(shown), spread, about, coords),
+        components=components,
+        data_code=[*rows.code, target.code],
+        model_code=model_code,
+        notes=tuple(notes),
+        has_sea=has_sea,
     )
 
 
@@ -153,19 +176,26 @@ def _covariate_maps(
     return sources
 
 
-def _functions(previous: Any, grid: Any, model: Any, _: bool) -> tuple[list[Plot], Any]:
-    """As in the Explore page, a map is reversed rather than let its colours jump."""
+class _FunctionMaps(NamedTuple):
+    maps: list[Plot]
+    cells: Any  # the values on show, as cells by functions
+
+
+def _functions(model: Any, grid: Any, previous: _FunctionMaps | None) -> _FunctionMaps:
+    """The first eigenfunctions. As on the Explore page, a map is reversed to keep its colours."""
     values = model.eigenfunctions(grid, _FUNCTIONS)
     cells = values.to_numpy().reshape(grid["supported"].size, -1)
     signs = np.ones(cells.shape[1])
-    if previous is not None and len(previous[1]) == len(cells):
-        both = min(cells.shape[1], previous[1].shape[1])
-        signs[:both] = np.where((cells[:, :both] * previous[1][:, :both]).sum(axis=0) < 0, -1, 1)
-    maps = [
-        plots.surface(grid.assign(f=values[..., at] * sign), "f", f"{'−' * (sign < 0)}MEM{at + 1}")
-        for at, sign in enumerate(signs.tolist())
-    ]
-    return maps, cells * signs
+    if previous is not None and len(previous.cells) == len(cells):
+        # A function is reversed if Σ new × previous < 0 over the cells.
+        shared = min(cells.shape[1], previous.cells.shape[1])
+        products = (cells[:, :shared] * previous.cells[:, :shared]).sum(axis=0)
+        signs[:shared] = np.where(products < 0, -1, 1)
+    maps = []
+    for at, sign in enumerate(signs.tolist()):
+        title = f"−MEM{at + 1}" if sign < 0 else f"MEM{at + 1}"
+        maps.append(plots.surface(grid.assign(f=values[..., at] * sign), "f", title))
+    return _FunctionMaps(maps, cells * signs)
 
 
 def _components(target: Target, grid: Any) -> list[Plot]:
@@ -173,12 +203,13 @@ def _components(target: Target, grid: Any) -> list[Plot]:
     coords, observed, _ = target.data
     predicted = pd.DataFrame(grid["prediction"].to_numpy().reshape(-1, observed.shape[1])).fillna(0)
     if target.family != "gaussian":
-        observed, predicted = (
-            se.transform(values, "hellinger") for values in (observed, predicted)
-        )
+        observed = se.transform(observed, "hellinger")
+        predicted = se.transform(predicted, "hellinger")
     pca = se.pca(observed)
-    scores, at_sites = pca.project(predicted), pca.project(observed)
-    dims, shape = grid["supported"].dims, grid["supported"].shape
+    scores = pca.project(predicted)
+    at_sites = pca.project(observed)
+    dims = grid["supported"].dims
+    shape = grid["supported"].shape
     return [
         plots.surface(
             grid.assign(pc=(dims, scores[:, axis].reshape(shape))),
@@ -214,15 +245,19 @@ def _coordinate_columns(study: se.Study, table: pd.DataFrame) -> Any:
 
 def at_new_places(shown: Forecast, table: Any) -> pd.DataFrame:
     """The uploaded rows with their predictions; a row that lacks something stays, empty."""
-    study, covariates = shown.target.study, list(shown.target.covariates)
+    study = shown.target.study
+    covariates = list(shown.target.covariates)
     if hasattr(table, "crs"):
-        coords, plain = table.geometry, pd.DataFrame(table.drop(columns=table.geometry.name))
+        coords = table.geometry
+        plain = pd.DataFrame(table.drop(columns=table.geometry.name))
     else:
-        coords, plain = _coordinate_columns(study, table), table
+        coords = _coordinate_columns(study, table)
+        plain = table
     if absent := [str(name) for name in covariates if name not in plain]:
         raise se.InputError(f"The new places need the covariates too: {', '.join(absent)}.")
     known = pd.DataFrame(coords.notna()).all(axis=1) & plain[covariates].notna().all(axis=1)
-    per, effort = shown.target.per, {}
+    per = shown.target.per
+    effort = {}
     if per is not None and per in plain:
         known &= plain[per].notna()
         effort = dict.fromkeys(shown.target.effort, plain.loc[known, per])

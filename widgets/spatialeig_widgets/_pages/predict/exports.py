@@ -14,39 +14,41 @@ from .page import PredictPage
 
 
 def code(page: PredictPage, shown: Forecast, with_data: bool = False) -> str:
-    target, tuned, lines = shown.target, page.at_optimum(shown), list(shown.code)
+    target = shown.target
     folds = shown.settings.outer_folds
-    if tuned:
-        lines[-2] = target.search().assigned_to("model")
+    model = target.search().assigned_to("model") if page.at_optimum(shown) else shown.model_code
+    lines = [*shown.data_code, model, f"model.fit(*data{target.effort_code})"]
     lines.append(f"print(se.validate(model, *data{target.effort_code}, cv={folds!r}))")
     if not target.covariates:
         lines.append("grid = model.predict_grid()")
         if shown.settings.predict_land and shown.has_sea:
             lines.append('grid["supported"] &= se.on_land(grid)')
         lines.append('grid.to_netcdf("predictions.nc")')
-    columns = [*target.responses, *target.covariates, *[target.per] * len(target.effort)]
+    columns = [*target.responses, *target.covariates]
+    if target.per is not None:
+        columns.append(target.per)
     return script(shown.settings.study, lines, [*dict.fromkeys(columns)] if with_data else None)
 
 
 def entries(page: PredictPage, shown: Forecast) -> dict[str, Callable[[], Download]]:
-    study, grid = shown.settings.study, shown.grid
+    study = shown.settings.study
+    grid = shown.grid
 
     def geotiff() -> Download:
-        se.to_geotiff(grid, file := io.BytesIO())
+        file = io.BytesIO()
+        se.to_geotiff(grid, file)
         return downloads.file_name(study, "-predictions.tif"), file.getvalue()
 
     def figures() -> list[plots.Plot]:
-        charts = [
-            *filter(None, [shown.scatter]),
-            *(page.tuned.plots if page.tuned and page.tuned.target == shown.target else []),
-        ]
-        return [
-            shown.surface,
-            shown.uncertainty,
-            *list(shown.maps.values()) * (len(shown.maps) > 1),
-            *shown.components,
-            *charts,
-        ]
+        pictures = [shown.surface, shown.uncertainty]
+        if len(shown.maps) > 1:
+            pictures += shown.maps.values()
+        pictures += shown.components
+        if shown.scatter:
+            pictures.append(shown.scatter)
+        if page.tuned and page.tuned.target == shown.target:
+            pictures += page.tuned.plots
+        return pictures
 
     def cells() -> Download:
         plain = grid.drop_vars("spatial_ref", errors="ignore")  # or each row would repeat it
@@ -55,10 +57,7 @@ def entries(page: PredictPage, shown: Forecast) -> dict[str, Callable[[], Downlo
 
     return {
         "Save analysis": lambda: downloads.saved(shown.settings),
-        "Python script": lambda: (
-            downloads.file_name(study, "-predict.py"),
-            code(page, shown, True).encode(),
-        ),
+        "Python script": lambda: downloads.file_of(study, "-predict.py", code(page, shown, True)),
         "Grid (NetCDF)": lambda: downloads.netcdf(study, "-predictions.nc", grid),
         "Grid (GeoTIFF)": geotiff,
         "Grid (CSV)": cells,

@@ -39,11 +39,13 @@ class PredictPage(Page[Forecast]):
                 predict_dwf=best.dwf_, predict_range=best.range_, predict_shape=best.shape_
             )
             self.refresh(force=True)
-            raise Overtaken
+            raise Overtaken  # by the request for the tuned settings
         return analysis.forecast(settings, stage, self.progress)
 
     def follow_up(self, result: Forecast) -> None:
-        folds, data, effort = result.settings.outer_folds, result.target.data, result.target.effort
+        folds = result.settings.outer_folds
+        data = result.target.data
+        effort = result.target.effort
 
         def validate(model: Any, folds: str) -> Any:
             return se.validate(model, *data, cv=folds, progress=self.progress, **effort)
@@ -56,11 +58,14 @@ class PredictPage(Page[Forecast]):
         else:
             validation = self.stage("validation", validate, result.model, folds)
         name = result.shown if len(result.target.responses) > 1 else None
-        result.validation, result.scatter = validation, plots.observed_predicted(validation, name)
+        result.scatter = plots.observed_predicted(validation, name)
+        result.validation = validation
         self.show()
 
     def at_optimum(self, shown: Forecast) -> Tuned | None:
-        tuned, model = self.tuned, shown.model
+        """The tuning, if the sliders still stand where it put them."""
+        tuned = self.tuned
+        model = shown.model
         if tuned is None or tuned.target != shown.target:
             return None
         same = all(

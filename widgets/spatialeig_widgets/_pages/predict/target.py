@@ -9,14 +9,14 @@ import pandas as pd
 import spatialeig as se
 
 from ..._panels.neighbours import scales_of
-from ..._state.choices import FAMILIES, PREDICTED_FAMILIES
+from ..._state.choices import COUNT_FAMILIES, FAMILIES, PREDICTED_FAMILIES
 from ..._state.settings import Settings, State
 from ..._work.runner import Stages
 from ..._work.steps import complete_rows
 from ..._writing.calls import Call, literal
 
-MOST_SPECIES = 100
-COUNTS = ("poisson", "quasipoisson", "negative_binomial")
+MOST_SPECIES = 100  # each has a map in every frame
+_FEW_SITES = 200  # up to here, a Gaussian fit is cheap enough for the thorough search
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ class Target:
 
     @property
     def data(self) -> tuple[Any, ...]:
-        table, responses = self.study.table, list(self.responses)
+        """The arguments of `fit`: the coordinates, the responses, and the covariates or None."""
+        table = self.study.table
+        responses = list(self.responses)
         y = table[responses] if len(responses) > 1 else table[responses[0]]
         return self.study.coords, y, table[list(self.covariates)] if self.covariates else None
 
@@ -53,7 +55,7 @@ class Target:
         return "".join(f", {name}=study.table[{literal(self.per)}]" for name in self.effort)
 
     def observed(self, name: Any) -> pd.Series:
-        """On the map's scale."""
+        """A response's values on the map's scale, which is per exposure or trial."""
         table = self.study.table
         return table[name] if self.per is None else table[name] / table[self.per]
 
@@ -63,11 +65,9 @@ class Target:
         return f"Probability of {name}" if self.family == "binomial" else f"Predicted {name}"
 
     def search(self) -> Call:
-        """All seven functions; thoroughly where a trial is cheap."""
-        cheap = (
-            len(self.responses) == 1 and len(self.study.table) <= 200 and self.family == "gaussian"
-        )
-        search = "thorough" if cheap else "quick"
+        """The call that tunes over all weighting functions, thoroughly where a fit is cheap."""
+        is_small = len(self.responses) == 1 and len(self.study.table) <= _FEW_SITES
+        search = "thorough" if is_small and self.family == "gaussian" else "quick"
         return Call(
             "PMEMRegressor",
             list(se.weights.DWFS),
@@ -102,8 +102,11 @@ def method_of(s: Settings | State) -> str:
 
 
 def effort_of(s: Settings | State) -> Any:
+    """The column of trials or exposures that the family takes, or None."""
     family = family_of(s)
-    return s.trials if family == "binomial" else s.exposure if family in COUNTS else None
+    if family == "binomial":
+        return s.trials
+    return s.exposure if family in COUNT_FAMILIES else None
 
 
 def can_log(s: Settings | State) -> bool:
@@ -118,11 +121,15 @@ def target_of(s: Settings, stage: Stages) -> tuple[Target, Any]:
     if not 0 < len(responses) <= MOST_SPECIES or responses == (None,):
         raise se.InputError(f"Mark 1 to {MOST_SPECIES} columns as responses on the Data page.")
     covariates = tuple(name for name in s.predict_covariates if name not in responses)
-    family, method = family_of(s), method_of(s)
+    family = family_of(s)
+    method = method_of(s)
     per = effort_of(s) if method == "field" else None
     if method != "field" and family not in PREDICTED_FAMILIES:
         family = "poisson"
-    rows = complete_rows(s, (*responses, *covariates, *[per] * (per is not None)), stage)
+    columns = (*responses, *covariates)
+    if per is not None:
+        columns += (per,)
+    rows = complete_rows(s, columns, stage)
     log = s.predict_log and can_log(s)
     return Target(rows.value, responses, covariates, family, method, per, log), rows
 

@@ -1,5 +1,7 @@
 """The Predict page's layout and controls."""
 
+import math
+
 from ..._panels import model_bar, neighbours
 from ..._panels.uploads import LIMIT
 from ..._state.choices import FAMILIES, FOLDS, PREDICTED_FAMILIES, PREDICTORS
@@ -14,14 +16,14 @@ from .target import can_log, family_of, method_of, unsuited
 
 class PredictView(PredictPage):
     def view(self, shown: Forecast | None) -> Node:
-        state, set_ = self.state, self.setter
+        state = self.state
         shown = shown if shown and shown.settings.study is state.study else None
         if reason := unsuited(state.study):
             about = text("about", f"{reason} {wording.ABOUT}")
             words = text("waiting", "This study has no map", "headline"), about
             bar = box("bar", "bar", model_bar.study_select(self))
             return box(self.title, "page", bar, box("main", "main", *words))
-        numeric, every = model_bar.columns_of(state.study)
+        numeric, every = model_bar.column_options(state.study)
         others = {name: label for name, label in every.items() if name != state.response}
         hint = "One model for all the study's responses."
         response = state.response
@@ -36,19 +38,12 @@ class PredictView(PredictPage):
                 "The variable to map.",
                 numeric,
                 response,
-                set_("response"),
+                self.setter("response"),
             ),
             nodes.checkbox("predict_all", "All species", hint, state.predict_all, self._set_all)
             if len(state.study.responses) > 1
             else None,
-            nodes.checklist(
-                "predict_covariates",
-                "Covariates",
-                "",
-                others,
-                state.predict_covariates,
-                set_("predict_covariates"),
-            ),
+            self.checklist("predict_covariates", "Covariates", "", others),
             *self._family(),
             nodes.menu("export", "Export", exports.entries(self, shown)) if shown else None,
         ]
@@ -56,8 +51,10 @@ class PredictView(PredictPage):
         return box(self.title, "page", box("bar", "bar", *controls), body)
 
     def _family(self) -> list[Node]:
-        state, family = self.state, family_of(self.state)
-        is_field, hint = method_of(state) == "field", "Measurements, presences or counts."
+        state = self.state
+        family = family_of(state)
+        is_field = method_of(state) == "field"
+        hint = "Measurements, presences or counts."
         families = FAMILIES if is_field else PREDICTED_FAMILIES
         shown = family if family in families else "poisson"
         found = [nodes.select("predict_family", "Family", hint, families, shown, self._set_family)]
@@ -65,53 +62,44 @@ class PredictView(PredictPage):
             found += model_bar.effort_select(self, family)
         if can_log(state):
             hint = "For skewed amounts. The map and its limits stay above zero."
-            on = self.setter("predict_log")
-            found.append(nodes.checkbox("predict_log", "Log scale", hint, state.predict_log, on))
+            found.append(self.checkbox("predict_log", "Log scale", hint))
         return found
 
     def _kernel(self) -> list[Node | None]:
-        state, is_field = self.state, method_of(self.state) == "field"
-        dwf, scales = state.predict_dwf, neighbours.scales_of(state.study)
-        sliders = [neighbours.range_slider(self, "predict_range", scales, dwf, state.predict_range)]
-        if dwf in neighbours.SHAPED:
-            sliders.append(neighbours.shape_slider(self, "predict_shape", state.predict_shape))
-        hint, on = "How the weight falls with distance.", self.setter("predict_dwf")
+        state = self.state
+        is_field = method_of(state) == "field"
+        scales = neighbours.scales_of(state.study)
+        sliders = [neighbours.range_slider("predict_range", scales, state.predict_dwf)]
+        if state.predict_dwf in neighbours.SHAPED:
+            sliders.append(neighbours.shape_slider("predict_shape"))
+        hint = "How the weight falls with distance."
         return [
             text("kernel heading", "Weighting function", "heading"),
-            nodes.select("predict_dwf", "Function", hint, neighbours.DWFS, dwf, on),
-            *(slider | {"muted": is_field} for slider in sliders),
+            self.select("predict_dwf", "Function", hint, neighbours.DWFS),
+            *(slider.node(self) | {"muted": is_field} for slider in sliders),
             nodes.button("tune", "Tune", self._tune, "" if is_field else "primary"),
             text("tune hint", wording.TO_THE_LASSO if is_field else wording.TUNING, "hint"),
         ]
 
     def _side(self, shown: Forecast | None) -> Node:
-        state, set_, method = self.state, self.setter, method_of(self.state)
+        state = self.state
+        method = method_of(state)
         methods = {
             name: label
             for name, label in PREDICTORS.items()
             if name in ("field", "lasso") or family_of(state) == "gaussian"
         }
-        hint, sea = wording.METHOD_HINTS[method], "Leave the sea blank, by coarse coasts."
-        controls = [
-            text("folds heading", "Fit and validation", "heading"),
-            nodes.select("predict_method", "Method", hint, methods, method, set_("predict_method"))
-            if not state.predict_all
-            else None,
-            nodes.select(
-                "outer_folds",
-                "Folds",
-                wording.FOLD_HINTS[state.outer_folds],
-                FOLDS,
-                state.outer_folds,
-                set_("outer_folds"),
-            ),
-            nodes.checkbox(
-                "predict_land", "Land only", sea, state.predict_land, set_("predict_land")
-            )
-            if shown and shown.has_sea
-            else None,
-            *self._kernel(),
-        ]
+        controls = [text("folds heading", "Fit and validation", "heading")]
+        if not state.predict_all:
+            hint = wording.METHOD_HINTS[method]
+            on = self.setter("predict_method")
+            controls.append(nodes.select("predict_method", "Method", hint, methods, method, on))
+        hint = wording.FOLD_HINTS[state.outer_folds]
+        controls.append(self.select("outer_folds", "Folds", hint, FOLDS))
+        if shown and shown.has_sea:
+            hint = "Leave the sea blank, by coarse coasts."
+            controls.append(self.checkbox("predict_land", "Land only", hint))
+        controls += self._kernel()
         if shown:
             hint = "A table of coordinates, and of any covariates. Its predictions are downloaded."
             controls += [
@@ -127,8 +115,8 @@ class PredictView(PredictPage):
         if shown is None:
             words = "No map can be made with these settings." if self.errors else "Computing…"
             return box("main", "main", text("waiting", words, "hint"))
-        shape = "wide" if (shown.uncertainty.shape or 9) > 2 else "compact"
-        behind = " behind" * self.stale
+        shape = nodes.map_style(shown.uncertainty)
+        behind = self.dimmed
         maps = box(
             "maps",
             "pair",
@@ -138,6 +126,7 @@ class PredictView(PredictPage):
         scatter = plot("scatter", shown.scatter) or text(
             "scoring", "Scoring the held-out sites…", "hint"
         )
+        # A row for each term, the eigenfunctions last, and a column for each response.
         slopes = shown.model.coef_.to_numpy().reshape(-1, len(shown.maps))
         used = slopes[len(slopes) - shown.model.n_components_ :].any(axis=1).tolist()
         functions = [
@@ -159,22 +148,19 @@ class PredictView(PredictPage):
                 text("hint", about, "hint"),
             ),
             box("functions", "gallery" + behind, *functions),
-            nodes.folded(
-                "code", "The code for this", text("code", exports.code(self, shown), "code")
-            ),
+            nodes.folded_code(exports.code(self, shown)),
             nodes.tips(
                 site_labels(shown.target.study), {"observed": shown.target.observed(shown.shown)}
             ),
         )
 
     def _verdict(self, shown: Forecast) -> Node:
-        score, tuned = shown.validation, self.at_optimum(shown) is not None
+        score = shown.validation
+        tuned = self.at_optimum(shown) is not None
         if score is None:
             words = "Each fold is being tuned afresh." if tuned else "Refitting without each fold."
-            headline, style = (
-                text("score", "At held-out sites  …", "headline behind"),
-                "good behind",
-            )
+            headline = text("score", "At held-out sites  …", "headline behind")
+            style = "good behind"
         else:
             words, useful = wording.judgement(score, shown.target, tuned)
             headline = text("score", wording.headline(score, shown.target), "headline")
@@ -186,8 +172,8 @@ class PredictView(PredictPage):
             return []
         ranking = self.tuned.model.tuning_.ranking
         rows = [
-            [neighbours.DWFS[dwf], number(r, 3), fixed(s), number(loss)]
-            for dwf, r, s, loss in ranking.itertuples()
+            [neighbours.DWFS[dwf], number(reach, 3), fixed(shape), number(loss)]
+            for dwf, reach, shape, loss in ranking.itertuples()
         ]
 
         def use(row: int) -> None:
@@ -197,7 +183,7 @@ class PredictView(PredictPage):
             )
 
         table = nodes.table("ranking", ["Function", "Range", "Shape", "Error"], rows, on_pick=use)
-        charts = (plot(f"error {n}", chart) for n, chart in enumerate(self.tuned.plots))
+        charts = nodes.plots("error", self.tuned.plots)
         return [box("tuning", "row", table, *charts)]
 
     def _community(self, shown: Forecast) -> list[Node | None]:
@@ -222,7 +208,7 @@ class PredictView(PredictPage):
         scores = None
         if shown.validation is not None:
             rows = [
-                [str(name), *((fixed(v), v if v == v else None) for v in values)]
+                [str(name), *((fixed(v), None if math.isnan(v) else v) for v in values)]
                 for name, *values in shown.validation.scores.drop(columns="q").itertuples()
             ]
             scores = nodes.table(
@@ -232,5 +218,5 @@ class PredictView(PredictPage):
                 sortable=True,
                 on_pick=pick,
             )
-        components = (plot(f"pc {n}", one) for n, one in enumerate(shown.components))
+        components = nodes.plots("pc", shown.components)
         return [box("components", "row", *components), box("species", "gallery", *maps), scores]

@@ -22,6 +22,7 @@ ABOUT = (
 )
 TUNING = "Tries all seven functions, and moves the sliders to the best."
 TO_THE_LASSO = "The random field finds its own. Slide or tune to try the paper's LASSO instead."
+_SOME_SKILL = 0.05  # of the deviance; less is called hardly better than the mean
 SCORE_HEADER = ["Species", "Variance predicted", "Typical error", "Deviance predicted"]
 
 
@@ -39,10 +40,11 @@ def headline(score: Any, target: Target) -> str:
 def judgement(score: Any, target: Target, tuned: bool) -> tuple[str, bool]:
     """What the scores mean, and whether the map has any skill."""
     baseline = "the mean" if target.per is None else "one overall rate"
-    useful = score.deviance_r2 > 0.05
+    useful = score.deviance_r2 > _SOME_SKILL
     words = f"Better than {baseline}." if useful else f"Hardly better than {baseline}, if at all."
     if useful and score.p2 <= 0:
-        useful, words = False, f"Better than {baseline} by deviance, but not by squared error."
+        useful = False
+        words = f"Better than {baseline} by deviance, but not by squared error."
     words += f" The typical error (RMSE) is {number(score.rmse, 3)}."
     if target.method == "field":  # nothing was chosen by its score
         return words, useful
@@ -56,5 +58,6 @@ def functions_in_use(used: list[bool], drawn: int, target: Target) -> str:
         return "There are none at this range."
     share = f"all {len(used)}" if all(used) else f"{sum(used) or 'none'} of {len(used)}"
     share = "them all, the finer ones less" if target.method == "field" else share
-    first = f" Here are the first {drawn}." * (drawn < len(used))
-    return f"The model uses {share}{' (✓)' * any(used)}.{first} Far places are left blank."
+    tick = " (✓)" if any(used) else ""
+    first = f" Here are the first {drawn}." if drawn < len(used) else ""
+    return f"The model uses {share}{tick}.{first} Far places are left blank."
