@@ -13,7 +13,7 @@ import spatialeig as se
 from .._panels.uploads import LIMIT, Uploads, opened
 from .._state.opening import bundled_name
 from .._state.settings import State, attached, on_revision, restore, snapshot, values_of
-from .._surface.widget import sentence
+from .._surface.widget import message_for
 from .._work.host import Viewer
 from .._work.links import Link, link_to, read_link
 from .._work.page import Page
@@ -68,7 +68,9 @@ class Keeper:
                 study = se.read(opened({"kept.spatialeig": content}))
                 self._recalled.append((id, study))
         except Exception as error:
-            self.message = f"A data set that this browser kept cannot be opened. {sentence(error)}"
+            self.message = (
+                f"A data set that this browser kept cannot be opened. {message_for(error)}"
+            )
 
     def restore(self, viewer: Viewer, page: Page[Any], kept: list[Any], link: Any) -> None:
         """Take up what the browser has kept, and then the link in its address.
@@ -106,7 +108,7 @@ class Keeper:
             link.check_columns(entry.study)
             restore(self._state, entry.study, link.values)
         except (se.InputError, TraitError) as error:
-            return f"This link cannot be opened. {sentence(error)}"
+            return f"This link cannot be opened. {message_for(error)}"
         viewer.turn_to(link.page)
         return ""
 

@@ -37,7 +37,7 @@ _COUNTED = re.compile(r"count|abund|rich|cases|deaths|individuals", re.IGNORECAS
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelSettings:
     """The model settings in force. Columns are named, never evaluated."""
 
     response: Any
@@ -51,22 +51,24 @@ class Model:
     interactions: tuple[tuple[Any, Any], ...]
 
     @classmethod
-    def of(cls, s: Settings) -> "Model":
-        if s.response is None:
+    def of(cls, settings: Settings) -> "ModelSettings":
+        if settings.response is None:
             raise se.InputError(
                 "There is no response. Choose one above, or add a table of measurements."
             )
-        covariates = tuple(name for name in s.covariates if name != s.response)
+        covariates = tuple(name for name in settings.covariates if name != settings.response)
         return cls(
-            response=s.response,
+            response=settings.response,
             covariates=covariates,
-            family=s.family,
-            exposure=s.exposure if s.family in COUNT_FAMILIES else None,
-            trials=s.trials if s.family == "binomial" else None,
-            case_weights=s.case_weights,
-            squares=tuple(name for name in s.squares if name in covariates),
-            logs=tuple(name for name in s.logs if name in covariates),
-            interactions=tuple(pair for pair in s.interactions if set(pair) <= set(covariates)),
+            family=settings.family,
+            exposure=settings.exposure if settings.family in COUNT_FAMILIES else None,
+            trials=settings.trials if settings.family == "binomial" else None,
+            case_weights=settings.case_weights,
+            squares=tuple(name for name in settings.squares if name in covariates),
+            logs=tuple(name for name in settings.logs if name in covariates),
+            interactions=tuple(
+                pair for pair in settings.interactions if set(pair) <= set(covariates)
+            ),
         )
 
     @property

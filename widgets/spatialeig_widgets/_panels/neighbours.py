@@ -107,25 +107,25 @@ class Recipe(NamedTuple):
     coding: str
 
 
-def recipe(s: Settings) -> Recipe:
-    kind = s.neighbours
+def recipe(settings: Settings) -> Recipe:
+    kind = settings.neighbours
     function = kind
     options: dict[str, Any] = {}
     if kind in _BY_THRESHOLD:
-        grouped = s.by_group and kind == "distance"
-        options = {"threshold": s.threshold, "groups": "auto" if grouped else None}
+        grouped = settings.by_group and kind == "distance"
+        options = {"threshold": settings.threshold, "groups": "auto" if grouped else None}
     elif kind == "kernel":
-        shape = s.shape if s.dwf in SHAPED else None
-        options = {"dwf": s.dwf, "range": s.range, "shape": shape}
+        shape = settings.shape if settings.dwf in SHAPED else None
+        options = {"dwf": settings.dwf, "range": settings.range, "shape": shape}
     elif kind not in _WITHOUT_OPTIONS:
         function = "graph"
         options = {
             "kind": kind,
-            "k": s.k if kind == "knn" else None,
-            "weighting": None if s.weighting == "binary" else s.weighting,
-            "shape": s.shape if s.weighting in _SHAPED_WEIGHTINGS else None,
+            "k": settings.k if kind == "knn" else None,
+            "weighting": None if settings.weighting == "binary" else settings.weighting,
+            "shape": settings.shape if settings.weighting in _SHAPED_WEIGHTINGS else None,
         }
-    return Recipe(function, tuple(options.items()), s.coding)
+    return Recipe(function, tuple(options.items()), settings.coding)
 
 
 def build(study: se.Study, recipe: Recipe) -> Neighbourhood:
@@ -201,20 +201,20 @@ def shape_slider(key: str) -> Slider:
     return Slider(key, "Shape", "Bends the curve of weight by distance.", _SHAPES)
 
 
-def sliders_for(s: Settings | State, scales: se.weights.Scales) -> dict[str, Slider]:
+def sliders_for(settings: Settings | State, scales: se.weights.Scales) -> dict[str, Slider]:
     """The sliders that these neighbours have, by their setting."""
     found = []
-    if s.neighbours in _BY_THRESHOLD:
+    if settings.neighbours in _BY_THRESHOLD:
         found.append(_threshold_slider(scales))
-    elif s.neighbours == "kernel":
-        found.append(range_slider("range", scales, s.dwf))
-        if s.dwf in SHAPED:
+    elif settings.neighbours == "kernel":
+        found.append(range_slider("range", scales, settings.dwf))
+        if settings.dwf in SHAPED:
             found.append(shape_slider("shape"))
-    elif s.neighbours not in _WITHOUT_OPTIONS:
-        if s.neighbours == "knn":
-            largest = min(len(s.study.table) - 1, _LARGEST_K)
+    elif settings.neighbours not in _WITHOUT_OPTIONS:
+        if settings.neighbours == "knn":
+            largest = min(len(settings.study.table) - 1, _LARGEST_K)
             found.append(Slider("k", "k", "Neighbours per site.", list(range(1, largest + 1))))
-        if s.weighting in _SHAPED_WEIGHTINGS:
+        if settings.weighting in _SHAPED_WEIGHTINGS:
             found.append(shape_slider("shape"))
     return {slider.key: slider for slider in found}
 

@@ -20,8 +20,8 @@ from voila.app import Voila
 from voila.notebook_renderer import NotebookRenderer
 from voila.utils import get_page_config
 
-from .notebooks import Pictures
-from .routes import Farewell, Page, SeatNews
+from .notebooks import ImageFolder
+from .routes import Farewell, PageRoute, SeatNews
 from .seats import Limits, Seats
 
 _UNUSED = ("/voila/files/", "/voila/api/shutdown/")  # Voila's routes that are dropped or replaced
@@ -95,9 +95,9 @@ class Server(Voila):
             *kept,
             (base + r"voila/api/shutdown/([\w-]+)", Farewell),
             (base + r"seat/([\w-]+)", SeatNews),
-            (base, Page),
+            (base, PageRoute),
             *(
-                (base + re.escape(name), Page, {"other": partial(self._render, notebook)})
+                (base + re.escape(name), PageRoute, {"other": partial(self._render, notebook)})
                 for name, notebook in self._linked.items()
             ),
         ]
@@ -127,7 +127,7 @@ class Server(Voila):
             traitlet_config=self.config,
             notebook_path=self.notebook_path,
             template_paths=self.template_paths,
-            contents_manager=Pictures(Path(self.root_dir)),
+            contents_manager=ImageFolder(Path(self.root_dir)),
             base_url=self.base_url,
             page_config=get_page_config(self.base_url, self.app.settings, self.log, configuration),
         )

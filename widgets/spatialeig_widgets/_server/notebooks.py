@@ -53,7 +53,7 @@ def read_notebook(path: Path) -> nbformat.NotebookNode:
     return notebook
 
 
-class Pictures:
+class ImageFolder:
     """Where Voila finds the pictures of a notebook's text, to put them into the page.
 
     Jupyter's contents manager, whose part this plays, raises at one that lies in `../figures`.

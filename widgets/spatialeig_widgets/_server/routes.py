@@ -39,7 +39,7 @@ class _Route(JupyterHandler):
         self.set_header("Referrer-Policy", "same-origin")
 
 
-class Page(_Route):
+class PageRoute(_Route):
     """Gives a visitor a seat and its page, or says why not."""
 
     _seat: Seat | None = None

@@ -9,7 +9,7 @@ _IMPORT = re.compile(r'^import (\{[^}]*\}) from "\./([\w-]+)\.js";$', re.MULTILI
 _EXPORT = re.compile(r"^export ((?:async )?(?:function|const|class) (\w+))", re.MULTILINE)
 
 
-def linked(entry: str) -> str:
+def joined_scripts(entry: str) -> str:
     """The entry and all that it imports, each in a scope of its own, as `modules[name]`."""
     done: dict[str, str] = {}
 

@@ -12,12 +12,12 @@ import spatialeig as se
 from spatialeig.plots import Plot
 
 from .frames import Frame
-from .scripts import STATIC, linked
+from .scripts import STATIC, joined_scripts
 
 log = logging.getLogger("spatialeig")
 
 
-def sentence(error: Exception) -> str:
+def message_for(error: Exception) -> str:
     """What to tell the user. A fault of ours goes to the log, never to the page."""
     if isinstance(error, se.InputError | TraitError):
         return str(error)
@@ -30,7 +30,7 @@ def sentence(error: Exception) -> str:
 class Surface(anywidget.AnyWidget):
     """Subclasses give `_compose`, and call `_publish` whenever it would have changed."""
 
-    _esm = linked("page") + "\nexport default { render: modules.page.render };"
+    _esm = joined_scripts("page") + "\nexport default { render: modules.page.render };"
     _css = (STATIC / "page.css").read_text("utf-8")
 
     _frame = Dict().tag(sync=True)
@@ -110,7 +110,7 @@ class Surface(anywidget.AnyWidget):
                 self.send({"download": name, "view": event.get("view")}, [content])
         except Exception as error:
             key = path.rpartition("/")[2]
-            self._refusal = {key: sentence(error)}
+            self._refusal = {key: message_for(error)}
         self._event = max(self._event, event["event"])
         self._after_event()
 

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import spatialeig as se
 
-from .._surface.widget import sentence
+from .._surface.widget import message_for
 from .page import Page
 from .runner import Cancelled, Overtaken, Runner
 
@@ -101,7 +101,7 @@ class Extra(Generic[T]):
         except Cancelled:
             self._outcome = _Outcome(key, problem="Cancelled.", was_cancelled=True)
         except Exception as error:
-            self._outcome = _Outcome(key, problem=sentence(error))
+            self._outcome = _Outcome(key, problem=message_for(error))
         finally:
             if self._wanted is key:
                 self._wanted = None

@@ -9,7 +9,7 @@ import spatialeig as se
 
 from .._state.settings import Settings, snapshot
 from .._surface import nodes
-from .._surface.widget import sentence
+from .._surface.widget import message_for
 from .host import Host
 from .runner import Cancelled, Overtaken, Runner, Stages
 
@@ -170,7 +170,7 @@ class Page(Generic[Result]):
         except Cancelled:
             errors = {"": "Cancelled. Change a setting to compute again."}
         except Exception as error:
-            errors = {settings.last_changed: sentence(error)}
+            errors = {settings.last_changed: message_for(error)}
         self.errors = errors
         self.stale = bool(errors)
         with self.workspace.publishing:  # or an event could slip in between, and get no answer
@@ -193,7 +193,7 @@ class Page(Generic[Result]):
         except (Overtaken, Cancelled):
             pass
         except Exception as error:
-            self.errors = {"": sentence(error)}
+            self.errors = {"": message_for(error)}
             self.show()
         finally:
             self.host.tell("")

@@ -39,7 +39,7 @@ pre { padding: 10px; overflow-x: auto; background: #f3f6f9; font-size: 13px; }
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-class Report:
+class HtmlReport:
     def __init__(self, title: str) -> None:
         self._title = escape(title)
         self._parts = [f"<h1>{self._title}</h1>"]

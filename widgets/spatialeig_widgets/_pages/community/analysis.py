@@ -13,11 +13,11 @@ from spatialeig.plots import Plot
 from ..._panels import neighbours
 from ..._state.choices import NEIGHBOURS
 from ..._state.settings import Settings, changed
+from ..._work.rows import StageResult, complete_rows
 from ..._work.runner import Stages
-from ..._work.steps import Step, complete_rows
 from ..._writing.calls import Call, Named
 from . import inputs
-from .inputs import Table
+from .inputs import ResponseTable
 
 SETTINGS = (
     "study",
@@ -79,7 +79,7 @@ class Headline:
 class Survey:
     settings: Settings
     study: se.Study
-    table: Table
+    table: ResponseTable
     environment: Any  # or None
     dates: Any  # or None
     headline: Headline
@@ -95,13 +95,13 @@ class Survey:
     tests: dict[str, Any] = field(default_factory=dict)  # filled in once the slider rests
 
 
-def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
+def survey(settings: Settings, stage: Stages, progress: Any) -> Survey:
     """All that the page shows at once. The permutation tests are left to `missing_tests`."""
-    species, covariates = inputs.columns_of(s)
-    date_column = inputs.date_column(s)
-    rows = complete_rows(s, inputs.used_columns(s), stage)
+    species, covariates = inputs.columns_of(settings)
+    date_column = inputs.date_column(settings)
+    rows = complete_rows(settings, inputs.used_columns(settings), stage)
     study = rows.value
-    table = stage("table", inputs.prepared, study, species, s.transform, s.detrend)
+    table = stage("table", inputs.prepared, study, species, settings.transform, settings.detrend)
     given = stage("environment", inputs.environment_of, study, covariates)
     time = stage("time", inputs.time_of, study, date_column)
     headline = stage("headline", _headline, study, table, given, date_column)
@@ -114,10 +114,10 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
         parts = near, basis, table, given, time, space, own.neighbours, suffix
         return stage(f"side{suffix}", _side, *parts)
 
-    sides = [side_of(s, "")]
-    if s.second_neighbours:
+    sides = [side_of(settings, "")]
+    if settings.second_neighbours:
         # The second kind keeps its defaults, as a fixed point to slide the first against.
-        second = changed(s, neighbours=s.second_neighbours, **neighbours.DEFAULTS)
+        second = changed(settings, neighbours=settings.second_neighbours, **neighbours.DEFAULTS)
         sides.append(side_of(second, "_2"))
     basis = sides[0].basis
     if not len(basis):
@@ -125,7 +125,11 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
             "No vector has positive autocorrelation here. Narrow the neighbourhood."
         )
 
-    by = "space" if given.value is None and s.ordinate in _ON_ENVIRONMENT else s.ordinate
+    by = (
+        "space"
+        if given.value is None and settings.ordinate in _ON_ENVIRONMENT
+        else settings.ordinate
+    )
     call = _ordination(by, table, given, basis)
     ordination = call.run(permutations=0) if by == "spatial_pca" else call.run()
     biplot = None
@@ -147,14 +151,14 @@ def survey(s: Settings, stage: Stages, progress: Any) -> Survey:
     code.append("print(ordination, scales, sep='\\n')")
     dates = None if date_column is None else study.table[date_column]
     if table.has_species:
-        filters = _filters(table, given.value, basis, s.alpha, dates)
+        filters = _filters(table, given.value, basis, settings.alpha, dates)
         code += [filters.assigned_to("species"), "print(species)"]
 
     notes = [*rows.notes, *table.notes, *time.notes]
     for part in (sides[0].partition or scales, ordination, basis):
         notes += part.notes
     return Survey(
-        settings=s,
+        settings=settings,
         study=study,
         table=table,
         environment=given.value,
@@ -184,12 +188,12 @@ def _map(study: se.Study, values: Any, title: str, signed: bool) -> Plot:
     return plots.site_map(values, study.coords, title, signed)
 
 
-def _contribution_map(study: se.Study, table: Table) -> Plot:
+def _contribution_map(study: se.Study, table: ResponseTable) -> Plot:
     title = f"Share of {'beta diversity' if table.is_community else 'the variation'} (%)"
     return _map(study, 100 * table.contributions, title, signed=False)
 
 
-def _headline(study: se.Study, table: Table, given: Step, column: Any) -> Headline:
+def _headline(study: se.Study, table: ResponseTable, given: StageResult, column: Any) -> Headline:
     if given.value is None:
         return Headline(None)
     places = inputs.shared_places(study)
@@ -204,7 +208,7 @@ def _headline(study: se.Study, table: Table, given: Step, column: Any) -> Headli
     return Headline(Call("community_test", *sides, rng=1, dates=dates))
 
 
-def _ordination(by: str, table: Table, given: Step, basis: se.Basis) -> Call:
+def _ordination(by: str, table: ResponseTable, given: StageResult, basis: se.Basis) -> Call:
     y = Named("Y", table.values)
     x = Named("X", given.value)
     space = Named("basis", basis)
@@ -217,7 +221,7 @@ def _ordination(by: str, table: Table, given: Step, basis: se.Basis) -> Call:
     }[by]
 
 
-def _filters(table: Table, given: Any, basis: se.Basis, alpha: float, dates: Any) -> Call:
+def _filters(table: ResponseTable, given: Any, basis: se.Basis, alpha: float, dates: Any) -> Call:
     sides = Named("Y", table.values), Named("X", given), Named("basis", basis)
     when = None if dates is None else Named("dates", dates)
     return Call("filter_species", *sides, alpha=alpha, dates=when)
@@ -226,9 +230,9 @@ def _filters(table: Table, given: Any, basis: se.Basis, alpha: float, dates: Any
 def _side(
     near: Any,
     basis: se.Basis,
-    table: Table,
-    given: Step,
-    time: Step,
+    table: ResponseTable,
+    given: StageResult,
+    time: StageResult,
     space: str,
     kind: str,
     suffix: str,

@@ -9,7 +9,7 @@ from spatialeig import plots
 
 from ..._surface.nodes import Download
 from ..._writing import downloads
-from ..._writing.report import Report
+from ..._writing.report import HtmlReport
 from ..._writing.scripts import notebook, script
 from . import analysis, inputs, wording
 from .analysis import Survey
@@ -36,7 +36,7 @@ def entries(shown: Survey) -> dict[str, Callable[[], Download]]:
         return pd.DataFrame(parts).rename_axis("fraction")
 
     def report() -> bytes:
-        page = Report(f"The community of {study.name}")
+        page = HtmlReport(f"The community of {study.name}")
         page.heading("Methods")
         page.paragraph(wording.methods(tested()))
         page.notes([*study.notes, *shown.notes])

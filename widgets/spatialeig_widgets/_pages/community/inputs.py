@@ -10,14 +10,14 @@ import spatialeig as se
 
 from ..._panels.neighbours import scales_of
 from ..._state.choices import DISSIMILARITIES
-from ..._work.steps import Step
+from ..._work.rows import StageResult
 from ..._writing.calls import Call, Named, literal
 
 _FEWEST_DATES = 5  # for vectors in time; with fewer, each date gets a level
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ResponseTable:
     values: pd.DataFrame  # the transformed species, or dissimilarities
     contributions: pd.Series  # to beta diversity, before any detrending
     has_species: bool
@@ -26,12 +26,12 @@ class Table:
     notes: tuple[str, ...]
 
 
-def is_supplied(s: Any) -> bool:
-    return s.transform == "supplied" and s.study.dissimilarities is not None
+def is_supplied(settings: Any) -> bool:
+    return settings.transform == "supplied" and settings.study.dissimilarities is not None
 
 
-def holds_species(s: Any) -> bool:
-    return not is_supplied(s) and s.transform not in DISSIMILARITIES
+def holds_species(settings: Any) -> bool:
+    return not is_supplied(settings) and settings.transform not in DISSIMILARITIES
 
 
 def space_name(study: se.Study) -> str:
@@ -39,11 +39,11 @@ def space_name(study: se.Study) -> str:
     return {"time": "time", "tree": "ancestry"}.get(scales_of(study).kind, "space")
 
 
-def date_column(s: Any) -> Any:
+def date_column(settings: Any) -> Any:
     """The column of dates, or None. The setting None stands for the study's, False for none."""
-    if s.dates is None:
-        return s.study.date_column
-    return None if s.dates is False else s.dates
+    if settings.dates is None:
+        return settings.study.date_column
+    return None if settings.dates is False else settings.dates
 
 
 @lru_cache(maxsize=2)
@@ -68,28 +68,30 @@ def possible_dates(study: se.Study) -> list[Any]:
     return [name for name in others if table[name].nunique() > 1]
 
 
-def columns_of(s: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+def columns_of(settings: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
     """The species and the environment; None stands for the study's own roles."""
-    species = s.study.responses if s.species is None else s.species
-    if is_supplied(s):
+    species = settings.study.responses if settings.species is None else settings.species
+    if is_supplied(settings):
         species = ()
-    environment = s.study.covariates if s.environment is None else s.environment
-    taken = {*species, date_column(s)}
+    environment = (
+        settings.study.covariates if settings.environment is None else settings.environment
+    )
+    taken = {*species, date_column(settings)}
     return species, tuple(name for name in environment if name not in taken)
 
 
-def used_columns(s: Any) -> tuple[Any, ...]:
-    species, environment = columns_of(s)
-    dates = date_column(s)
+def used_columns(settings: Any) -> tuple[Any, ...]:
+    species, environment = columns_of(settings)
+    dates = date_column(settings)
     if dates is None:
         return *species, *environment
     return *species, *environment, dates
 
 
-def unsuited(s: Any) -> str:
+def unsuited(settings: Any) -> str:
     """Why this page has nothing to show for the study; empty if it has."""
-    species, _ = columns_of(s)
-    if is_supplied(s) or len(species) > 1:
+    species, _ = columns_of(settings)
+    if is_supplied(settings) or len(species) > 1:
         return ""
     ticked = f"only “{species[0]}” is" if species else "none is"
     return (
@@ -98,11 +100,13 @@ def unsuited(s: Any) -> str:
     )
 
 
-def prepared(study: se.Study, species: tuple[Any, ...], transform: str, detrend: bool) -> Table:
+def prepared(
+    study: se.Study, species: tuple[Any, ...], transform: str, detrend: bool
+) -> ResponseTable:
     """The species as they are analysed or, if there are none, the study's dissimilarities."""
     if not species:
         matrix = study.dissimilarities.to_frame()
-        return Table(
+        return ResponseTable(
             matrix,
             se.pca(matrix).contributions,
             has_species=False,
@@ -129,25 +133,25 @@ def prepared(study: se.Study, species: tuple[Any, ...], transform: str, detrend:
         notes.append(f"No species at {', '.join(map(str, empty[:20]))}: {fate}.")
     said = any(role.kind == "species" for role in study.roles.values())
     is_community = said or transform in ("hellinger", "chord", *DISSIMILARITIES)
-    return Table(table, contributions, has_species, is_community, code, tuple(notes))
+    return ResponseTable(table, contributions, has_species, is_community, code, tuple(notes))
 
 
-def environment_of(study: se.Study, names: tuple[Any, ...]) -> Step:
+def environment_of(study: se.Study, names: tuple[Any, ...]) -> StageResult:
     if not names:
-        return Step(None, ["X = None"])
-    return Step(study.table[list(names)], [f"X = study.table[{literal(list(names))}]"])
+        return StageResult(None, ["X = None"])
+    return StageResult(study.table[list(names)], [f"X = study.table[{literal(list(names))}]"])
 
 
-def time_of(study: se.Study, column: Any) -> Step:
+def time_of(study: se.Study, column: Any) -> StageResult:
     """The set of predictors that stands for time, or None."""
     if column is None:
-        return Step(None, [])
+        return StageResult(None, [])
     dates = study.table[column]
     code = [f"dates = study.table[{literal(column)}]"]
     if dates.nunique() >= _FEWEST_DATES and dates.dtype.kind in "iufM":
         call = Call("mem", Call("weights.temporal", Named("dates", dates)))
         if len(basis := call.run()):
             note = f"Time is described by {len(basis)} smooth patterns along “{column}”."
-            return Step(basis, [*code, call.assigned_to("time")], (note,))
+            return StageResult(basis, [*code, call.assigned_to("time")], (note,))
     note = f"Time is described by a level for each of the {dates.nunique()} values of “{column}”."
-    return Step(dates.astype(str), [*code, "time = dates.astype(str)"], (note,))
+    return StageResult(dates.astype(str), [*code, "time = dates.astype(str)"], (note,))

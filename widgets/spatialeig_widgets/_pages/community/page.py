@@ -33,21 +33,21 @@ class CommunityPage(Page[Survey]):
 
     def _explore(self, shown: Survey, at: int) -> None:
         """Open the species as it is analysed here, so that the numbers are those of its row."""
-        s = shown.settings
+        settings = shown.settings
         name = shown.table.values.columns[at]
-        steps = [] if s.transform in ("none", "supplied") else [s.transform]
-        if s.detrend:
+        steps = [] if settings.transform in ("none", "supplied") else [settings.transform]
+        if settings.detrend:
             steps.append("detrended")
         column = f"{name} ({', '.join(steps)})" if steps else name
-        study = s.study
+        study = settings.study
         if steps:
             table = study.table.copy()
             table[column] = shown.table.values[name]
             study = replace(study, table=table, settings={})
-            self.workspace.shelf.revise(s.study, study)
+            self.workspace.shelf.revise(settings.study, study)
         model = {
             "response": column,
-            "covariates": inputs.columns_of(s)[1],
+            "covariates": inputs.columns_of(settings)[1],
             "family": "gaussian",
             "case_weights": None,
             **dict.fromkeys(("squares", "logs", "interactions"), ()),

@@ -187,22 +187,23 @@ def species_notes(shown: Survey, species: pd.DataFrame) -> str:
 
 
 def methods(shown: Survey) -> str:
-    s = shown.settings
+    settings = shown.settings
     basis = shown.sides[0].basis
     table = shown.table
     sites = counted(len(table.values), "site")
     if table.has_species:
         steps = []
-        if s.transform not in ("none", "supplied"):
-            steps.append(f"{TRANSFORMS[s.transform]}-transformed")
-        if s.detrend:
+        if settings.transform not in ("none", "supplied"):
+            steps.append(f"{TRANSFORMS[settings.transform]}-transformed")
+        if settings.detrend:
             steps.append("linearly detrended")
         what = f"{counted(table.values.shape[1], 'response')} at {sites}"
         what += f", {' and '.join(steps)}," if steps else ""
         sentences = [f"We analysed {what} by redundancy analysis."]
     else:
+        index = DISSIMILARITIES.get(settings.transform, "supplied")
         sentences = [
-            f"We analysed the dissimilarities ({DISSIMILARITIES.get(s.transform, 'supplied')}) "
+            f"We analysed the dissimilarities ({index}) "
             f"between {sites} by distance-based redundancy analysis (McArdle & Anderson 2001)."
         ]
     vector = "smooth kernel eigenfunction" if basis.solver == "broad" else "Moran eigenvector map"
@@ -226,6 +227,6 @@ def methods(shown: Survey) -> str:
     if table.has_species:
         sentences.append(
             "For each response, vectors were added until the residuals' Moran's I had p > "
-            f"{s.alpha:g} (Griffith & Peres-Neto 2006)."
+            f"{settings.alpha:g} (Griffith & Peres-Neto 2006)."
         )
     return " ".join([*sentences, f"We used spatialeig {se.__version__}."])

@@ -11,12 +11,12 @@ from spatialeig import plots
 from spatialeig.plots import Plot
 
 from ..._panels import neighbours
-from ..._panels.model_bar import Model
+from ..._panels.model_bar import ModelSettings
 from ..._state.choices import RIVALS
 from ..._state.opening import bundled_name
 from ..._state.settings import Settings, changed
+from ..._work.rows import StageResult
 from ..._work.runner import Stages
-from ..._work.steps import Step
 from ..._writing.calls import Call, Named, literal
 from ..explore.analysis import Analysis, analyse
 from .methods import ticked
@@ -45,8 +45,8 @@ class Contest:
     """The methods that have finished so far."""
 
     settings: Settings
-    model: Model
-    rows: Step
+    model: ModelSettings
+    rows: StageResult
     near: neighbours.Neighbourhood
     done: dict[str, Outcome]  # shared while only the ticks change
     finished: dict[str, Outcome] = field(default_factory=dict)  # of the ticked ones

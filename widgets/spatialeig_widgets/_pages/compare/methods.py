@@ -24,26 +24,26 @@ _GAUSSIAN_ONLY = ("gls", "car", "sar_error", "sar_lag", "sar_mixed")
 _ON_COORDINATES = ("trend", "gam", "gee_cluster")
 
 
-def unsuited(s: Settings | State) -> dict[str, str]:
+def unsuited(settings: Settings | State) -> dict[str, str]:
     """The methods that cannot be used here, and what they need."""
     needs: dict[str, str] = {}
-    if s.family != "gaussian":
-        reason = f"they need Gaussian errors, and the family is {FAMILIES[s.family]}"
+    if settings.family != "gaussian":
+        reason = f"they need Gaussian errors, and the family is {FAMILIES[settings.family]}"
         needs |= dict.fromkeys(_GAUSSIAN_ONLY, reason)
-    if (kind := scales_of(s.study).kind) in ("tree", "matrix"):
+    if (kind := scales_of(settings.study).kind) in ("tree", "matrix"):
         has = "a tree" if kind == "tree" else "distances"
         needs |= dict.fromkeys(_ON_COORDINATES, f"they need coordinates, and this study has {has}")
     return needs
 
 
-def ticked(s: Settings | State) -> list[str]:
+def ticked(settings: Settings | State) -> list[str]:
     """Ticks that do not suit are kept in the settings, for when the family changes back."""
-    left_out = unsuited(s)
-    return [name for name in RIVALS if name in s.rivals and name not in left_out]
+    left_out = unsuited(settings)
+    return [name for name in RIVALS if name in settings.rivals and name not in left_out]
 
 
-def why_not_offered(s: Settings | State) -> list[str]:
-    needs = unsuited(s)
+def why_not_offered(settings: Settings | State) -> list[str]:
+    needs = unsuited(settings)
     return [
         f"Not offered, since {why}: {', '.join(RIVALS[n] for n in needs if needs[n] == why)}."
         for why in dict.fromkeys(needs.values())

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from ..._panels import model_bar, neighbours
-from ..._panels.model_bar import Model
+from ..._panels.model_bar import ModelSettings
 from ..._state.choices import RIVALS
 from ..._state.settings import Settings
 from ..._work.page import Page
+from ..._work.rows import complete_rows
 from ..._work.runner import Stages
-from ..._work.steps import complete_rows
 from ..explore.analysis import SETTINGS as SELECTION
 from .analysis import Contest, Outcome
 
@@ -18,7 +18,7 @@ class ComparePage(Page[Contest]):
     reads = (*model_bar.SETTINGS, *neighbours.SETTINGS, *SELECTION, "rivals")
 
     def compute(self, settings: Settings, stage: Stages) -> Contest:
-        model = replace(Model.of(settings), case_weights=None)  # no other method takes them
+        model = replace(ModelSettings.of(settings), case_weights=None)  # no other method takes them
         rows = complete_rows(settings, model.columns, stage)
         near = stage("weights", neighbours.build, rows.value, neighbours.recipe(settings))
         selection = [getattr(settings, name) for name in SELECTION]

@@ -15,7 +15,7 @@ from ..._state.opening import numeric_columns
 from ..._state.settings import snapshot
 from ..._surface import nodes
 from ..._surface.nodes import Node, box, plot, text
-from ..._surface.widget import sentence
+from ..._surface.widget import message_for
 from ..._writing.downloads import saved
 from ..._writing.format import named, site_labels
 from . import analysis as columns
@@ -127,7 +127,7 @@ class DataView(DataPage):
                 box("answers", "line wrap", *answers),
             ]
         else:
-            top = [text("problem", sentence(problem), "error banner")]
+            top = [text("problem", message_for(problem), "error banner")]
         sheet = None if draft.table is None else self._sheet_of(draft.table, numbered=True)
         return box("main", "main", *top, text("kept", kept, "hint"), sheet)
 

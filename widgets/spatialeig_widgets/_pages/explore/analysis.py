@@ -9,10 +9,10 @@ from typing import Any
 import spatialeig as se
 
 from ..._panels import neighbours
-from ..._panels.model_bar import Model
+from ..._panels.model_bar import ModelSettings
 from ..._state.settings import Settings
+from ..._work.rows import StageResult, complete_rows
 from ..._work.runner import Stages
-from ..._work.steps import Step, complete_rows
 from ..._writing.calls import Call, Named, literal
 from ..._writing.format import counted
 
@@ -22,7 +22,7 @@ SETTINGS = ("autocorrelation", "orthogonal", "method", "alpha", "n_vectors", "pi
 @dataclass(frozen=True, eq=False)
 class Analysis:
     settings: Settings
-    model: Model
+    model: ModelSettings
     study: se.Study  # the complete rows
     fit: se.SpatialFilter
     code: list[str]  # everything after loading the study
@@ -30,41 +30,41 @@ class Analysis:
     row_code: list[str]  # the part of the code that picks the rows
 
     @property
-    def key(self) -> tuple[se.Study, Model]:
+    def key(self) -> tuple[se.Study, ModelSettings]:
         """All that a result depends on, if no neighbourhood enters it."""
         return self.study, self.model
 
 
 def analyse(
-    s: Settings,
+    settings: Settings,
     stage: Stages,
     progress: Callable[[str], None],
     on_weights: Callable[[se.weights.Weights], None] | None = None,
 ) -> Analysis:
     """Fit the filter. `on_weights` gets the weights before the slow steps begin."""
-    model = Model.of(s)
-    rows = complete_rows(s, model.columns, stage)
+    model = ModelSettings.of(settings)
+    rows = complete_rows(settings, model.columns, stage)
     study = rows.value
-    near = stage("weights", neighbours.build, study, neighbours.recipe(s))
+    near = stage("weights", neighbours.build, study, neighbours.recipe(settings))
     if on_weights:
         on_weights(near.weights)
     progress("Finding the eigenvectors")
-    orthogonal_to = model.covariates if s.orthogonal else ()
-    basis = stage("basis", _basis, study, near.weights, s.autocorrelation, orthogonal_to)
+    orthogonal_to = model.covariates if settings.orthogonal else ()
+    basis = stage("basis", _basis, study, near.weights, settings.autocorrelation, orthogonal_to)
     progress("Selecting vectors")
-    n_vectors = None if s.method in ("all", "manual") else s.n_vectors
-    method = s.picked if s.method == "manual" else s.method
+    n_vectors = None if settings.method in ("all", "manual") else settings.n_vectors
+    method = settings.picked if settings.method == "manual" else settings.method
     fit = stage(
-        "fit", partial(_fit, progress), study, basis.value, model, method, s.alpha, n_vectors
+        "fit", partial(_fit, progress), study, basis.value, model, method, settings.alpha, n_vectors
     )
     code = [*rows.code, *near.code, *basis.code, *fit.code]
     notes = (*rows.notes, *basis.notes, *fit.notes, *fit.value.notes, *fit.value.after.notes)
-    return Analysis(s, model, study, fit.value, code, notes, list(rows.code))
+    return Analysis(settings, model, study, fit.value, code, notes, list(rows.code))
 
 
 def _basis(
     study: se.Study, weights: Any, autocorrelation: str, covariates: tuple[Any, ...]
-) -> Step:
+) -> StageResult:
     names = list(covariates)
     call = Call(
         "mem",
@@ -75,18 +75,18 @@ def _basis(
     )
     basis = call.run()
     note = f"So many sites get only the leading {len(basis)} vectors of these neighbours."
-    return Step(basis, [call.assigned_to("basis")], (note,) if weights.default_k else ())
+    return StageResult(basis, [call.assigned_to("basis")], (note,) if weights.default_k else ())
 
 
 def _fit(
     progress: Callable[[str], None],
     study: se.Study,
     basis: se.Basis,
-    model: Model,
+    model: ModelSettings,
     method: Any,
     alpha: float,
     n_vectors: int | None,
-) -> Step:
+) -> StageResult:
     notes = []
     # Broad patterns are fetched as they are needed.
     available = math.inf if basis.solver == "broad" else len(basis)
@@ -115,4 +115,4 @@ def _fit(
         alpha=alpha,
         n_vectors=n_vectors,
     )
-    return Step(call.run(progress=progress), [call.assigned_to("fit")], tuple(notes))
+    return StageResult(call.run(progress=progress), [call.assigned_to("fit")], tuple(notes))

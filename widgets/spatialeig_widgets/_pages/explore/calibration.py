@@ -7,7 +7,7 @@ from typing import Any
 
 import spatialeig as se
 
-from ..._panels.model_bar import Model
+from ..._panels.model_bar import ModelSettings
 from ..._surface import nodes
 from ..._surface.nodes import Node
 from ..._writing.calls import Call, Named
@@ -25,19 +25,19 @@ class Calibrated:
         return dict(zip(columns.index, columns.to_numpy().tolist(), strict=True))
 
 
-def on_study(function: str, study: se.Study, model: Model, **options: Any) -> Call:
+def on_study(function: str, study: se.Study, model: ModelSettings, **options: Any) -> Call:
     """The call of `se.<function>` on the model and the study, which brings sites and dates."""
     return Call(function, model.terms(), Named("study", study), **model.options(study), **options)
 
 
-def has_factors(study: se.Study, model: Model) -> bool:
+def has_factors(study: se.Study, model: ModelSettings) -> bool:
     """Whether a covariate has more than two categories, and so several coefficients."""
     columns = (study.table[name] for name in model.covariates)
     return any(column.dtype.kind not in "iufb" and column.nunique() > 2 for column in columns)
 
 
 def calibrate(
-    study: se.Study, model: Model, progress: Callable[[str], None] | None = None
+    study: se.Study, model: ModelSettings, progress: Callable[[str], None] | None = None
 ) -> Calibrated:
     def run(**options: Any) -> Any:
         return on_study("calibrated_test", study, model, **options).run(progress=progress)
@@ -53,7 +53,7 @@ def meaning(calibrated: Calibrated | None) -> str:
     return " ".join(calibrated.slopes.attrs["notes"]) if calibrated else ""
 
 
-def check(study: se.Study, model: Model, progress: Callable[[str], None]) -> Any:
+def check(study: se.Study, model: ModelSettings, progress: Callable[[str], None]) -> Any:
     return on_study("check_calibration", study, model, rng=0).run(progress=progress)
 
 

@@ -16,7 +16,7 @@ from ..._state.choices import FAMILIES
 from ..._surface import nodes
 from ..._surface.frames import Frame
 from ..._surface.nodes import Node, box, text
-from ..._surface.scripts import STATIC, linked
+from ..._surface.scripts import STATIC, joined_scripts
 from ..._work.runner import Stages
 from ..._writing.format import counted
 from . import tables
@@ -32,15 +32,15 @@ _FEWEST = 5  # steps, however large they are
 def live_file(page: ExploreParts, shown: Pictures, key: str | None = None) -> bytes:
     """The file's content, with as many steps of the slider `key` as its size and time allow."""
     began = time.monotonic()
-    s = shown.analysis.settings
+    settings = shown.analysis.settings
     slider = _slider(page, shown, key)
-    here = slider.at(s)
+    here = slider.at(settings)
     calibrated = page.calibrated(shown)
 
     def pack(result: Pictures, control: Node | None, is_step: bool, **more: Any) -> bytes:
         """A frame as `offline.js` reads it: two lengths, the JSON and the arrays."""
         tree = _tree(page, result, calibrated, control)
-        message = Frame(tree, {}, s.study.table.index, step=is_step).message(**more)
+        message = Frame(tree, {}, settings.study.table.index, step=is_step).message(**more)
         words = message["json"].encode()
         arrays = message["arrays"]
         return struct.pack("<II", len(words), len(arrays)) + words + arrays
@@ -53,7 +53,7 @@ def live_file(page: ExploreParts, shown: Pictures, key: str | None = None) -> by
     for value in spread(values, here):
         stage = (nearest_done(done, value) if done else page.stage).copy()
         try:
-            result = step_of(s, slider, value, stage, page.first_map, lambda _: None)
+            result = step_of(settings, slider, value, stage, page.first_map, lambda _: None)
         except se.InputError:
             continue
         placeholder = nodes.slider(slider.key, "", "", [], value, _ignore)  # a step leaves it be
@@ -74,8 +74,8 @@ def live_file(page: ExploreParts, shown: Pictures, key: str | None = None) -> by
     hint = f"{slider.hint} Green: the residuals are clean."
     control = nodes.slider(slider.key, slider.label, hint, steps, here, _ignore, strip=strip)
     swept = {"key": slider.key, "context": 1}
-    first = pack(opening, control, is_step=False, swept=swept, labels=s.label_sites)
-    title = f"{shown.analysis.model.response} in {s.study.name}"
+    first = pack(opening, control, is_step=False, swept=swept, labels=settings.label_sites)
+    title = f"{shown.analysis.model.response} in {settings.study.name}"
     return _document(title, b"".join([first, *frames.values()]))
 
 
@@ -84,9 +84,9 @@ def _ignore(value: float) -> None:
 
 
 def _slider(page: ExploreParts, shown: Pictures, key: str | None) -> Slider:
-    s = shown.analysis.settings
-    sliders = neighbours.sliders_for(s, neighbours.scales_of(shown.analysis.study))
-    slider = page.slider_in_use(s) if key is None else sliders.get(key)
+    settings = shown.analysis.settings
+    sliders = neighbours.sliders_for(settings, neighbours.scales_of(shown.analysis.study))
+    slider = page.slider_in_use(settings) if key is None else sliders.get(key)
     if slider:
         return slider
     if sliders:
@@ -136,7 +136,7 @@ def _document(title: str, frames: bytes) -> bytes:
     """Users' text is in the title, escaped, and otherwise only within the packed frames."""
     data = base64.b64encode(gzip.compress(frames, mtime=0)).decode()
     start = 'modules.offline.play(document.body, document.getElementById("steps").textContent);'
-    script = f"{linked('offline')}\n{start}"
+    script = f"{joined_scripts('offline')}\n{start}"
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     style = "body { margin: 0; }\n" + (STATIC / "page.css").read_text("utf-8")

@@ -10,14 +10,14 @@ from typing import Any
 import spatialeig as se
 
 from ..._panels import model_bar, neighbours
-from ..._panels.model_bar import Model
+from ..._panels.model_bar import ModelSettings
 from ..._panels.neighbours import Slider
 from ..._state.settings import Settings, changed, opens_a_kernel, snapshot
 from ..._work.extra import Extra
 from ..._work.host import Host
 from ..._work.page import Page
+from ..._work.rows import complete_rows
 from ..._work.runner import Stages
-from ..._work.steps import complete_rows
 from . import analysis, calibration, varying
 from .observers import Observers
 from .pictures import Pictures, picture
@@ -60,7 +60,7 @@ class ExplorePage(Page[Pictures]):
         )
         self.calibration = Extra[calibration.Calibrated](self, self._carry_on)
         self.check = Extra[Any](self, self.show)
-        self.varying = Extra[varying.Slopes](self, self.show)
+        self.varying = Extra[varying.VaryingSlopes](self, self.show)
         self.slope_term: str | None = None  # the one that is mapped
         self.sweeper = Sweeper(self, self._after_sweep)
         self._moved_last = ""  # the slider that is swept, if the neighbours still have it
@@ -145,25 +145,34 @@ class ExplorePage(Page[Pictures]):
         return "Sweep" in parts or (is_whole_page and self.state.explore_view == "sweep")
 
     def swept(self) -> dict[str, Any] | None:
-        s = snapshot(self.state)
-        inputs = self._sweep_inputs(s)
+        settings = snapshot(self.state)
+        inputs = self._sweep_inputs(settings)
         run = self.sweeper.run_for(inputs)
         key = self.result.analysis.key if self.result else None
-        looks = s.explore_view, s.pinned, self.first_map, self.distance_class, self.host.viewers
+        looks = (
+            settings.explore_view,
+            settings.pinned,
+            self.first_map,
+            self.distance_class,
+            self.host.viewers,
+        )
         beside = self.calibration, self.check, self.varying
         extras = [(extra.finished(key), extra.working(key)) for extra in beside]
         summary = id(run.summary) if run and self.shows_sweep else None
         context = self.sweeper.context((inputs, looks, extras, summary, self._browsers))
-        if not inputs or s.explore_view in ("table", "slopes"):  # they have controls of their own
+        if not inputs or settings.explore_view in (
+            "table",
+            "slopes",
+        ):  # they have controls of their own
             return None
         return {"key": inputs[0], "context": context}
 
-    def _sweep_inputs(self, s: Settings) -> tuple[Any, ...]:
+    def _sweep_inputs(self, settings: Settings) -> tuple[Any, ...]:
         """The slider's key and steps, and all else that a fit depends on. Empty with no slider."""
-        slider = self.slider_in_use(s)
+        slider = self.slider_in_use(settings)
         if slider is None:
             return ()
-        others = (getattr(s, name) for name in _MODEL if name != slider.key)
+        others = (getattr(settings, name) for name in _MODEL if name != slider.key)
         return slider.key, tuple(slider.steps), *others
 
     def _step_context(self) -> int | None:
@@ -182,10 +191,10 @@ class ExplorePage(Page[Pictures]):
     def _sweep(self, shown: Pictures) -> None:
         """Start the sweep if the user asked for it, or if a browser is open and it is cheap."""
         with self.workspace.publishing:
-            s = snapshot(self.state)
+            settings = snapshot(self.state)
             asked = self.shows_sweep or self._suggest_next
-            slider = self.slider_in_use(s)
-            inputs = self._sweep_inputs(s)
+            slider = self.slider_in_use(settings)
+            inputs = self._sweep_inputs(settings)
             is_wanted = any(viewer.is_open for viewer in self.host.viewers)
             is_cheap = (
                 shown.seconds < Budget.in_force().slowest_step and not shown.weights.default_k
@@ -220,10 +229,10 @@ class ExplorePage(Page[Pictures]):
         now = tuple((name, getattr(self.state, name)) for name in _PINNED)
         self.state.pinned = () if self.state.pinned else now
 
-    def _pinned(self, s: Settings) -> Pictures | str | None:
-        if not s.pinned:
+    def _pinned(self, settings: Settings) -> Pictures | str | None:
+        if not settings.pinned:
             return None
-        pinned = changed(s, **dict(s.pinned))
+        pinned = changed(settings, **dict(settings.pinned))
         try:
             found = analysis.analyse(pinned, self._pin_stage, self.progress)
             return picture(found, self._pin_stage, first_map=1)
@@ -234,11 +243,11 @@ class ExplorePage(Page[Pictures]):
 
     @se.quiet()
     def _suggest_kernel(self) -> None:
-        s = snapshot(self.state)
+        settings = snapshot(self.state)
         with suppress(se.InputError):  # the fit itself will say what is wrong
-            model = Model.of(s)
-            study = complete_rows(s, model.columns, Stages()).value
-            start = calibration.on_study("suggest_kernel", study, model, dwf=s.dwf).run()
+            model = ModelSettings.of(settings)
+            study = complete_rows(settings, model.columns, Stages()).value
+            start = calibration.on_study("suggest_kernel", study, model, dwf=settings.dwf).run()
             with self.workspace.history.amending():
                 self.state.update(range=start.range, shape=start.shape)
 

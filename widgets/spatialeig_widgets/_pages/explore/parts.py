@@ -214,16 +214,19 @@ class ExploreParts(ExplorePage):
         return varying.absence(shown, self.varying.problem(key), retry)
 
     def sweep(self, shown: Pictures) -> list[Node | None]:
-        s = shown.analysis.settings
+        settings = shown.analysis.settings
         run = self.sweep_run()
-        if self.slider_in_use(s) is None:
+        if self.slider_in_use(settings) is None:
             words = "These neighbours have no slider. Choose a distance, a weighting function or k."
             return [text("none", words, "note"), self.pinned(shown)]
         if run is None or run.summary is None:
             problem = self.sweeper.problem(asked=True)
             return [text("waiting", problem or "Sweeping the slider…", "hint"), self.pinned(shown)]
-        marks = {"now": run.slider.at(s)}
-        if isinstance(self.pin, Pictures) and self.pin.analysis.settings.neighbours == s.neighbours:
+        marks = {"now": run.slider.at(settings)}
+        if (
+            isinstance(self.pin, Pictures)
+            and self.pin.analysis.settings.neighbours == settings.neighbours
+        ):
             marks["pinned"] = run.slider.at(self.pin.analysis.settings)
         calibrated = self.calibration.value(shown.analysis.key)
         pictures = plots.sweep(

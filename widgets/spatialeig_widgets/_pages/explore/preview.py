@@ -18,10 +18,12 @@ class Preview:
     vector_maps: dict[int, Plot] | None  # None where the last ones cannot be updated quickly
 
 
-def preview(last: Pictures, s: Settings, weights: se.weights.Weights, stage: Stages) -> Preview:
+def preview(
+    last: Pictures, settings: Settings, weights: se.weights.Weights, stage: Stages
+) -> Preview:
     fit = last.analysis.fit
     if weights is last.weights:
-        headline = _from_path(fit, s, last.analysis.settings)
+        headline = _from_path(fit, settings, last.analysis.settings)
         return Preview(headline, last.weight_plots, last.vector_maps)
     maps = None
     shows_leading = 1 in last.vector_maps and fit.basis.autocorrelation != "negative"
@@ -32,14 +34,21 @@ def preview(last: Pictures, s: Settings, weights: se.weights.Weights, stage: Sta
     return Preview(headline, stage("weight plots", weight_plots, weights), maps)
 
 
-def _from_path(fit: se.SpatialFilter, s: Settings, before: Settings) -> str:
+def _from_path(fit: se.SpatialFilter, settings: Settings, before: Settings) -> str:
     """A headline for the new settings, read from the last fit's path of selection.
 
     A selection that stops sooner is the start of the one that is known.
     """
     path = fit.path
-    if s.method == before.method == "moran" and s.last_changed in ("alpha", "n_vectors"):
-        steps = path[path["p_value"] > s.alpha] if s.n_vectors is None else path[s.n_vectors :]
+    if settings.method == before.method == "moran" and settings.last_changed in (
+        "alpha",
+        "n_vectors",
+    ):
+        steps = (
+            path[path["p_value"] > settings.alpha]
+            if settings.n_vectors is None
+            else path[settings.n_vectors :]
+        )
         if len(steps):
             step, row = next(steps.iterrows())
             test = f"{fixed(row.moran)} ({p_phrase(row.p_value)})"

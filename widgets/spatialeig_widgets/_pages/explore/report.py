@@ -6,7 +6,7 @@ import spatialeig as se
 
 from ..._state.choices import FAMILIES
 from ..._writing.format import counted, fixed, p_phrase
-from ..._writing.report import Report
+from ..._writing.report import HtmlReport
 from . import tables
 from .analysis import Analysis
 from .calibration import Calibrated, meaning
@@ -106,7 +106,7 @@ def report(pictures: Pictures, calibrated: Calibrated, code: str) -> bytes:
     analysis = pictures.analysis
     study = analysis.settings.study
     fit = analysis.fit
-    page = Report(f"{analysis.model.response} in {study.name}: an eigenvector filter")
+    page = HtmlReport(f"{analysis.model.response} in {study.name}: an eigenvector filter")
     page.paragraph(f"{fit.verdict} {study.credit}")
     page.heading("Methods")
     page.paragraph(methods(analysis, page.cite))

@@ -9,7 +9,7 @@ import spatialeig as se
 from spatialeig.plots import Plot
 
 from ..._panels import neighbours
-from ..._panels.model_bar import Model
+from ..._panels.model_bar import ModelSettings
 from ..._surface import nodes
 from ..._surface.nodes import Node, box, plot, text
 from ..._writing.format import counted, number, p_cell, p_phrase
@@ -26,7 +26,7 @@ _ABOUT = (
 
 
 @dataclass(frozen=True, eq=False)
-class Slopes:
+class VaryingSlopes:
     fit: Any  # of `se.varying_coefficients`
     pictures: Callable[[str], list[Plot]]
 
@@ -41,9 +41,11 @@ class Slopes:
         )
 
 
-def compute(study: se.Study, model: Model, progress: Callable[[str], None]) -> Slopes:
+def compute(
+    study: se.Study, model: ModelSettings, progress: Callable[[str], None]
+) -> VaryingSlopes:
     fit = on_study("varying_coefficients", study, model).run(progress=progress)
-    found = Slopes(fit, lru_cache(maxsize=4)(lambda term: se.plots.slope_maps(fit, term)))
+    found = VaryingSlopes(fit, lru_cache(maxsize=4)(lambda term: se.plots.slope_maps(fit, term)))
     found.pictures(found.clearest)  # here, where it can fail with a message
     return found
 
@@ -63,7 +65,7 @@ def absence(shown: Pictures, problem: str, retry: Callable[[], None] | None) -> 
 
 
 def view(
-    shown: Pictures, found: Slopes, term: str | None, pick: Callable[[str], None]
+    shown: Pictures, found: VaryingSlopes, term: str | None, pick: Callable[[str], None]
 ) -> list[Node | None]:
     """`term` is the one last asked for, perhaps in another model."""
     fit = found.fit

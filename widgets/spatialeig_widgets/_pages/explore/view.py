@@ -49,9 +49,9 @@ class ExploreView(ExploreParts):
 
     def neighbour_controls(self, shown: Pictures | None) -> tuple[Nodes, Nodes]:
         """The main controls, and those that belong under "More"."""
-        s = snapshot(self.state)
+        settings = snapshot(self.state)
         run = self.sweep_run()
-        scales = scales_for(s, shown)
+        scales = scales_for(settings, shown)
         main, more = neighbours.controls(self, scales, shown.weights if shown else None)
         sliders = [node for node in main if node and node["type"] == "slider"]
         for node in sliders:

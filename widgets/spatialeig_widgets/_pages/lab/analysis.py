@@ -36,16 +36,16 @@ class Composition:
     neighbours: str
 
 
-def scenario_of(s: Settings) -> Call:
-    if s.experiment in PUBLISHED:
-        return Call(f"simulate.{s.experiment}", both=s.lab_both)
-    strengths = (s.lab_predictor, s.lab_response)
+def scenario_of(settings: Settings) -> Call:
+    if settings.experiment in PUBLISHED:
+        return Call(f"simulate.{settings.experiment}", both=settings.lab_both)
+    strengths = (settings.lab_predictor, settings.lab_response)
     return Call(
         "simulate.pair",
-        kind=s.experiment,
-        n=s.lab_size,
+        kind=settings.experiment,
+        n=settings.lab_size,
         autocorrelation=strengths,
-        effect=s.lab_effect,
+        effect=settings.lab_effect,
     )
 
 
@@ -60,27 +60,29 @@ def charts_of(results: Any) -> list[Plot]:
     ]
 
 
-def compose(s: Settings, stage: Stages) -> Composition:
-    weights = stage("weights", neighbours.build, s.study, neighbours.recipe(s)).weights
+def compose(settings: Settings, stage: Stages) -> Composition:
+    weights = stage(
+        "weights", neighbours.build, settings.study, neighbours.recipe(settings)
+    ).weights
     basis = stage("basis", se.mem, weights, weights.default_k)
     if not len(basis):
         raise se.InputError(
             f"These neighbours ({weights.description}) give no vector to compose a map of. Choose "
             "fewer or nearer ones on Explore."
         )
-    amounts = s.lab_mixture[: len(basis)]
+    amounts = settings.lab_mixture[: len(basis)]
     parts = stage(
         "parts",
         lambda basis, n: [plots.vector_map(basis, k + 1) for k in range(n)],
         basis,
         len(amounts),
     )
-    values = se.simulate.mixture(basis, amounts, s.lab_noise, rng=1)
-    picture = plots.site_map(values, s.study.coords, "The composed map", signed=True)
+    values = se.simulate.mixture(basis, amounts, settings.lab_noise, rng=1)
+    picture = plots.site_map(values, settings.study.coords, "The composed map", signed=True)
     if not values.any():
         return Composition(parts, [picture], "A flat map has no Moran's I", weights.description)
     test = se.moran(values, weights)
-    correlogram = plots.correlogram(se.correlogram(values, s.study.coords))
+    correlogram = plots.correlogram(se.correlogram(values, settings.study.coords))
     return Composition(
         parts,
         [picture, correlogram],

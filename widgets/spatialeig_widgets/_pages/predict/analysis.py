@@ -72,24 +72,28 @@ def response_on_show(picked: Any, responses: tuple[Any, ...]) -> Any:
     return picked if picked in responses else responses[0]
 
 
-def kernel_of(s: Settings, target: Target) -> tuple[str, float, float | None]:
-    default = default_range(scales_of(target.study), s.predict_dwf)
-    reach = default if s.predict_range is None else s.predict_range
-    return s.predict_dwf, reach, s.predict_shape if s.predict_dwf in SHAPED else None
+def kernel_of(settings: Settings, target: Target) -> tuple[str, float, float | None]:
+    default = default_range(scales_of(target.study), settings.predict_dwf)
+    reach = default if settings.predict_range is None else settings.predict_range
+    return (
+        settings.predict_dwf,
+        reach,
+        settings.predict_shape if settings.predict_dwf in SHAPED else None,
+    )
 
 
-def model_call(s: Settings, target: Target) -> Call:
+def model_call(settings: Settings, target: Target) -> Call:
     if target.method == "field":
         return Call("PMEMRegressor", family=target.family, log=target.log or None)
-    dwf, reach, shape = kernel_of(s, target)
+    dwf, reach, shape = kernel_of(settings, target)
     return Call(
         "PMEMRegressor", dwf, range=reach, shape=shape, family=target.family, method=target.method
     )
 
 
-def forecast(s: Settings, stage: Stages, progress: Any) -> Forecast:
-    target, rows = target_of(s, stage)
-    call = model_call(s, target)
+def forecast(settings: Settings, stage: Stages, progress: Any) -> Forecast:
+    target, rows = target_of(settings, stage)
+    call = model_call(settings, target)
     model_code = call.assigned_to("model")
     is_field = target.method == "field"
 
@@ -104,11 +108,11 @@ def forecast(s: Settings, stage: Stages, progress: Any) -> Forecast:
     sources = stage("covariates", covariate_maps, target.study, target.covariates, is_field)
     grid = stage("grid", lambda model: model.predict_grid(_CELLS, sources), model)
     has_sea = stage("sea", lambda _: _has_land_and_sea(grid), model)
-    on_land = s.predict_land and has_sea
+    on_land = settings.predict_land and has_sea
     if on_land:
         grid = grid.assign(supported=grid["supported"] & se.on_land(grid))
     coords = target.study.coords
-    shown = response_on_show(s.response, target.responses)
+    shown = response_on_show(settings.response, target.responses)
     several = len(target.responses) > 1
 
     def layer(name: Any) -> Any:
@@ -120,7 +124,7 @@ def forecast(s: Settings, stage: Stages, progress: Any) -> Forecast:
     else:
         spread = "sd"
         about = "Uncertainty (SD of held-out errors)"
-    notes = [*rows.notes, *left_out(s, target)]
+    notes = [*rows.notes, *left_out(settings, target)]
     if on_land and (at_sea := int((~se.on_land(coords)).sum())):
         notes.append(f"By these coarse coasts, the sea holds {at_sea:,} of the samples.")
     if not model.n_components_:
@@ -137,7 +141,7 @@ def forecast(s: Settings, stage: Stages, progress: Any) -> Forecast:
         components = stage("components", lambda *_: _components(target, grid), model, on_land)
     observed = target.observed(shown)
     return Forecast(
-        settings=s,
+        settings=settings,
         target=target,
         model=model,
         grid=grid,

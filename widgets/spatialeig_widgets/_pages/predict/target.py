@@ -11,8 +11,8 @@ import spatialeig as se
 from ..._panels.neighbours import scales_of
 from ..._state.choices import COUNT_FAMILIES, FAMILIES, PREDICTED_FAMILIES
 from ..._state.settings import Settings, State
+from ..._work.rows import complete_rows
 from ..._work.runner import Stages
-from ..._work.steps import complete_rows
 from ..._writing.calls import Call, literal
 
 MOST_SPECIES = 100  # each has a map in every frame
@@ -88,59 +88,65 @@ def unsuited(study: se.Study) -> str:
     return ""
 
 
-def family_of(s: Settings | State) -> str:
+def family_of(settings: Settings | State) -> str:
     """The Explore page's, unless this page has its own, or a method that allows no other."""
-    only_gaussian = s.predict_method in ("ranked", "ridge")
-    return str(s.predict_family or ("gaussian" if only_gaussian else s.family))
+    only_gaussian = settings.predict_method in ("ranked", "ridge")
+    return str(settings.predict_family or ("gaussian" if only_gaussian else settings.family))
 
 
-def method_of(s: Settings | State) -> str:
+def method_of(settings: Settings | State) -> str:
     """The method in force. Several species need the LASSO, and two methods a Gaussian response."""
-    several = s.predict_all and len(s.study.responses) > 1
-    suits = s.predict_method == "field" or family_of(s) == "gaussian"
-    return str(s.predict_method) if suits and not several else "lasso"
+    several = settings.predict_all and len(settings.study.responses) > 1
+    suits = settings.predict_method == "field" or family_of(settings) == "gaussian"
+    return str(settings.predict_method) if suits and not several else "lasso"
 
 
-def effort_of(s: Settings | State) -> Any:
+def effort_of(settings: Settings | State) -> Any:
     """The column of trials or exposures that the family takes, or None."""
-    family = family_of(s)
+    family = family_of(settings)
     if family == "binomial":
-        return s.trials
-    return s.exposure if family in COUNT_FAMILIES else None
+        return settings.trials
+    return settings.exposure if family in COUNT_FAMILIES else None
 
 
-def can_log(s: Settings | State) -> bool:
-    if method_of(s) != "field" or family_of(s) != "gaussian" or s.response not in s.study.table:
+def can_log(settings: Settings | State) -> bool:
+    if (
+        method_of(settings) != "field"
+        or family_of(settings) != "gaussian"
+        or settings.response not in settings.study.table
+    ):
         return False
-    values = s.study.table[s.response].drop(index=list(s.excluded)).dropna()
+    values = settings.study.table[settings.response].drop(index=list(settings.excluded)).dropna()
     return bool(values.dtype.kind in "iuf" and (values > 0).all())
 
 
-def target_of(s: Settings, stage: Stages) -> tuple[Target, Any]:
-    responses = s.study.responses if s.predict_all else (s.response,)
+def target_of(settings: Settings, stage: Stages) -> tuple[Target, Any]:
+    responses = settings.study.responses if settings.predict_all else (settings.response,)
     if not 0 < len(responses) <= MOST_SPECIES or responses == (None,):
         raise se.InputError(f"Mark 1 to {MOST_SPECIES} columns as responses on the Data page.")
-    covariates = tuple(name for name in s.predict_covariates if name not in responses)
-    family = family_of(s)
-    method = method_of(s)
-    per = effort_of(s) if method == "field" else None
+    covariates = tuple(name for name in settings.predict_covariates if name not in responses)
+    family = family_of(settings)
+    method = method_of(settings)
+    per = effort_of(settings) if method == "field" else None
     if method != "field" and family not in PREDICTED_FAMILIES:
         family = "poisson"
     columns = (*responses, *covariates)
     if per is not None:
         columns += (per,)
-    rows = complete_rows(s, columns, stage)
-    log = s.predict_log and can_log(s)
+    rows = complete_rows(settings, columns, stage)
+    log = settings.predict_log and can_log(settings)
     return Target(rows.value, responses, covariates, family, method, per, log), rows
 
 
-def left_out(s: Settings, target: Target) -> list[str]:
+def left_out(settings: Settings, target: Target) -> list[str]:
     """What is set on the Explore page, and not used here."""
     notes = []
-    if target.family != family_of(s):
-        notes.append(f"The LASSO has no {FAMILIES[family_of(s)]} family, and uses Poisson.")
-    if effort_of(s) is not None and target.per is None:
-        notes.append(f"Only the random field can allow for {effort_of(s)}. This map does not.")
-    if s.case_weights is not None:
-        notes.append(f"The row weights, {s.case_weights}, are not used on this page.")
+    if target.family != family_of(settings):
+        notes.append(f"The LASSO has no {FAMILIES[family_of(settings)]} family, and uses Poisson.")
+    if effort_of(settings) is not None and target.per is None:
+        notes.append(
+            f"Only the random field can allow for {effort_of(settings)}. This map does not."
+        )
+    if settings.case_weights is not None:
+        notes.append(f"The row weights, {settings.case_weights}, are not used on this page.")
     return notes

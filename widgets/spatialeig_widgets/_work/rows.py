@@ -1,4 +1,4 @@
-"""The first steps of an analysis, which several pages share."""
+"""The rows that an analysis uses, which is the first stage of several pages."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +12,7 @@ from .runner import Stages
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class StageResult:
     """A stage's result, with the code that makes it and what was adjusted on the way."""
 
     value: Any
@@ -20,17 +20,17 @@ class Step:
     notes: tuple[str, ...] = ()
 
 
-def complete_rows(s: Settings, columns: tuple[Any, ...], stage: Stages) -> Step:
+def complete_rows(settings: Settings, columns: tuple[Any, ...], stage: Stages) -> StageResult:
     """The rows in use that have every value. While they stay the same, so do the weights."""
-    gaps = stage("gaps", _columns_with_gaps, s.study, columns)
-    return stage("rows", _drop, s.study, s.excluded, gaps)
+    gaps = stage("gaps", _columns_with_gaps, settings.study, columns)
+    return stage("rows", _drop, settings.study, settings.excluded, gaps)
 
 
 def _columns_with_gaps(study: se.Study, columns: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(name for name in columns if name not in study.table or study.table[name].hasnans)
 
 
-def _drop(whole: se.Study, excluded: tuple[Any, ...], columns: tuple[Any, ...]) -> Step:
+def _drop(whole: se.Study, excluded: tuple[Any, ...], columns: tuple[Any, ...]) -> StageResult:
     study = whole
     code = []
     if excluded:
@@ -40,4 +40,4 @@ def _drop(whole: se.Study, excluded: tuple[Any, ...], columns: tuple[Any, ...]) 
         study = study.dropna(columns)
         code.append(f"study = study.dropna({literal(list(columns))})")
     new_notes = study.notes[len(whole.notes) :]
-    return Step(study, code, new_notes)
+    return StageResult(study, code, new_notes)
