@@ -55,6 +55,8 @@ def scales(coords: Coordinates) -> Scales:
     --------
     >>> scales([0.0, 1.0, 2.0, 4.0])
     Scales(nearest=1.0, typical=1.0, connecting=2.0, diameter=4.0, unit='', kind='plane')
+    >>> scales([0.0, 1.0, 2.0, 3.0, 4.0, 50.0]).inflated
+    True
     """
     sites = as_sites(coords)
     return Scales(
@@ -64,6 +66,7 @@ def scales(coords: Coordinates) -> Scales:
         diameter=sites.diameter,
         unit=sites.unit,
         kind=sites.kind,
+        inflated=distant_clusters(sites) is not None,
     )
 
 
