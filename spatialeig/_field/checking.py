@@ -208,4 +208,4 @@ def _classic(fit: Fit, held: Array, tested: Array) -> float:
     root, size = fit.root_weights[:, None], tested.shape[1]
     effect = project_off(root[:, 0] * (fit.eta - fit.response.offset), orthonormal(root * held))
     known = not fit.response.family.free_scale
-    return f_test_p(effect @ effect, size, fit.scale, fit.df, known_variance=known)
+    return f_test_p(float(effect @ effect), size, fit.scale, fit.df, known_variance=known)
