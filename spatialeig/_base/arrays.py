@@ -16,6 +16,7 @@ Seed: TypeAlias = int | np.random.Generator | None
 # Distances this close, relative to their size, are equal. It has to absorb the rounding of
 # UTM coordinates (seven digits before the point) and stay far below any survey's precision.
 TIE = 1e-7
+ROUNDING_SQUARES = 1e-20  # a sum of squares this share of another is rounding: ten digits, squared
 TINY = 1e-300  # stands for zero under a division or a logarithm, and changes no other number
 
 DENSE_SITES = 12_000  # an n × n matrix takes 1.2 GB here, and its decomposition four times that

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base.arrays import Array, Seed
+from .._base.arrays import ROUNDING_SQUARES, Array, Seed
 from .._base.errors import count
 from .._base.ftest import f_test_of_span
 from .._diagnostics.p_values import permutation_p
 from .._diagnostics.permutation import permuted
 from .._diagnostics.strata import Exchangeability, Stratum
-from .._filter.target import ROUNDING_SQUARES
 from .tables import Responses, beyond, narrowed
 
 # The residual squares are a difference, which is no more exact than this share of the total.

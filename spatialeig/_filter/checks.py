@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base.arrays import Array, column_dots, orthonormal
+from .._base.arrays import ROUNDING_SQUARES, Array, column_dots, orthonormal
 from .._base.errors import listing
 from .._model.glm import Fit, residuals
-from .target import ROUNDING_SQUARES
 
 _FALSE_ALARMS = 0.001  # the chance that a right model has a residual beyond the bound
 _APART = 1.5  # a long tail rises gradually, but an error is this many times the next value

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base.arrays import Array, column_dots, orthonormal, project_off
+from .._base.arrays import ROUNDING_SQUARES, Array, column_dots, orthonormal, project_off
 from .._base.errors import InputError
 from .._base.ftest import SpanTest, f_test_of_span
 from .._diagnostics.strata import Exchangeability
@@ -12,7 +12,6 @@ from .._samples.grouping import Grouping
 from ..weights._core import network_of
 from .rules import SPARE_DF, Selection
 from .stopping import Reason, Stop, global_stop, step_stop
-from .target import ROUNDING_SQUARES
 from .walks import first_lowest
 
 _VANISHED = 1e-12  # the squares of a candidate of unit length that the model of the means spans

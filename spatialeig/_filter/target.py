@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import ROUNDING_SQUARES, Array
 from .._base.errors import InputError
 from .._basis.basis import Basis
 from .._diagnostics.classes import class_edges, distance_classes
@@ -19,7 +19,6 @@ from .._study.sites.base import Sites
 from ..weights._core import Weights, network_of
 
 ALTERNATIVES = {"positive": "greater", "negative": "less", "all": "two-sided"}
-ROUNDING_SQUARES = 1e-20  # a sum of squares this share of another is rounding: ten digits, squared
 
 
 @dataclass(frozen=True, eq=False)

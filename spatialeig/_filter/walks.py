@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, project_off
+from .._base.arrays import ROUNDING_SQUARES, Array, project_off
 from .._diagnostics.forms import QuadraticForm
 from .._model.glm import Fit
 from ..weights._core import network_of
 from .cross_products import CrossProducts
-from .target import ROUNDING_SQUARES, Target
+from .target import Target
 
 _TIED = 1e-10  # scores this close, relative to their size, differ by rounding alone
 _ALL_EXPLAINED = 1e-10  # of rᵀr; the difference of two sums is no more exact than this
