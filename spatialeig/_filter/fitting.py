@@ -33,6 +33,7 @@ from . import checks, rules, widening
 from .lasso import by_lasso
 from .places import on_place_means, shared_places
 from .result import SpatialFilter
+from .selection import Selection, separation_notes, start_walk
 from .target import Target
 from .workings import Workings
 
@@ -132,8 +133,8 @@ def spatial_filter(
         base, warnings = fit_baseline(design, response)
         basis = widening.wide_enough(basis, method, n_vectors)
         while True:
-            walk = rules.start_walk(base, vectors_of(basis), target, residuals)
-            selection = rules.Selection(walk, base, tell, basis.solver == "broad")
+            walk = start_walk(base, vectors_of(basis), target, residuals)
+            selection = Selection(walk, base, tell, basis.solver == "broad")
             _select(selection, basis, method, alpha, n_vectors)
             if not widening.ran_out(selection, basis, method, alpha, n_vectors):
                 break
@@ -148,7 +149,7 @@ def spatial_filter(
     names = vector_names(number + 1 for number in selection.chosen)
     if clash := [name for name in design.names if name in names]:
         raise InputError(f"The covariates {listing(clash)} are named like vectors. Rename them.")
-    notes += [*warnings, *selection.notes, *rules.separation_notes(walk), *dispersion_notes(fit)]
+    notes += [*warnings, *selection.notes, *separation_notes(walk), *dispersion_notes(fit)]
     influential = checks.influential(base, fit)
     notes += checks.influence_notes(table.index[influential]) if influential else []
     workings = Workings(
@@ -174,7 +175,7 @@ def spatial_filter(
 
 
 def _select(
-    selection: rules.Selection, basis: Basis, method: Any, alpha: float, n_vectors: int | None
+    selection: Selection, basis: Basis, method: Any, alpha: float, n_vectors: int | None
 ) -> None:
     listed = isinstance(method, Iterable) and not isinstance(method, str)
     if not listed:

@@ -7,7 +7,7 @@ from .._base.arrays import Array
 from .._base.errors import InputError
 from .._model.crossvalidation import Problem, cross_validate
 from ..weights._core import Weights, network_of
-from .rules import SPARE_DF, Selection, require_room
+from .selection import SPARE_DF, Selection, require_room
 from .stopping import Reason, Stop
 
 _FOLDS = 10  # the usual number, and glmnet's default

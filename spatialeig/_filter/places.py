@@ -10,7 +10,7 @@ from .._base.ftest import SpanTest, f_test_of_span
 from .._diagnostics.strata import Exchangeability
 from .._samples.grouping import Grouping
 from ..weights._core import network_of
-from .rules import SPARE_DF, Selection
+from .selection import SPARE_DF, Selection
 from .stopping import Reason, Stop, global_stop, step_stop
 from .walks import first_lowest
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._basis.basis import Basis, is_truncated, widened
 from .glm_walk import GlmWalk
-from .rules import Selection
+from .selection import Selection
 
 _GROWTH = 3  # each wider basis repeats the selection, so a few large steps cost least
 _LEAST_GROWTH = 1.5  # less is not worth a new basis and a new selection
