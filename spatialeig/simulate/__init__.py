@@ -1,7 +1,8 @@
 """Seeded generators for the papers' experiments, and a runner that crosses them with methods."""
 
 from ._experiments import clustered_points, density_dependent, mixture
-from ._fields import island, pair, random_tree, traits
+from ._fields import pair, random_tree, traits
+from ._island import island
 from ._maps import brownian_map
 from ._runner import run
 

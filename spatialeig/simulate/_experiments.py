@@ -37,11 +37,15 @@ def clustered_points(both: bool = True, rng: Seed = None) -> Study:
     >>> len(clustered_points(rng=0).table)
     100
     """
-    generator, cluster = np.random.default_rng(rng), np.arange(100) // 10
+    generator = np.random.default_rng(rng)
+    cluster, member = np.divmod(np.arange(100), 10)
     values = generator.normal(size=(10, 4))[cluster]
-    values += generator.normal(size=(100, 4)) / 15 * (np.arange(100) % 10 > 0)[:, None]
+    noise = generator.normal(size=(100, 4)) / 15
+    values[member > 0] += noise[member > 0]
     if not both:
         values[:, 2:] = generator.normal(size=(100, 2))
+
+    # As complex numbers: a ring of radius 10, and small rings of different radii around it.
     within = np.exp(2j * np.pi * np.arange(100) / 10) * np.linspace(0.5, 1, 100)
     place = 10 * np.exp(2j * np.pi * cluster / 10) + within
     table = pd.DataFrame(values, columns=["predictor", "predictor 2", "response", "response 2"])
@@ -50,8 +54,8 @@ def clustered_points(both: bool = True, rng: Seed = None) -> Study:
         table,
         coords,
         "ten clusters",
-        tuple(table.columns[2:]),
-        tuple(table.columns[:2]),
+        responses=tuple(table.columns[2:]),
+        covariates=tuple(table.columns[:2]),
         settings={"predict_all": True},
     )
 
@@ -81,11 +85,15 @@ def density_dependent(n: int = 100, both: bool = True, rng: Seed = None) -> Stud
     30
     """
     shocks = np.random.default_rng(rng).normal(size=(whole("n", n, 10), 2)) * [0.3, 0.1]
-    start = state = np.log([1000.0, 70.0])
+    start = np.log([1000.0, 70.0])  # the zooplankton, and the fish
+    state = start
+    series = []
     for shock in shocks:
-        state = state if both else np.array([state[0], start[1]])
-        shock[:] = state = state + 0.5 - 0.01 * np.exp(state) + shock
-    table = pd.DataFrame(shocks, columns=["predictor", "response"])
+        if not both:
+            state = np.array([state[0], start[1]])
+        state = state + 0.5 - 0.01 * np.exp(state) + shock
+        series.append(state)
+    table = pd.DataFrame(np.array(series), columns=["predictor", "response"])
     return Study(
         table, as_times(np.arange(1, n + 1)), "two populations", ("response",), ("predictor",)
     )
@@ -119,7 +127,8 @@ def mixture(
     >>> print(mixture(basis, [0.6, 0.8]).var(ddof=0).round(1))
     1.0
     """
-    generator, size = np.random.default_rng(rng), len(require_basis(basis))
+    generator = np.random.default_rng(rng)
+    size = len(require_basis(basis))
     given: Any = coefficients
     if np.ndim(given) == 0:
         if whole("coefficients", given) > size:
@@ -129,6 +138,7 @@ def mixture(
     else:
         picked = np.arange(1, len(given) + 1)
     n = basis.weights.n
+    # A vector has norm 1, so √n times it has variance 1.
     values = basis.to_numpy(picked) @ numbers(given, "the coefficients") * np.sqrt(n)
     return pd.Series(
         values + noise * generator.normal(size=n), basis.weights.labels, name="mixture"

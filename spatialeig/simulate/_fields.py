@@ -1,7 +1,6 @@
 """Studies in which both a covariate and a response may be autocorrelated."""
 
 from dataclasses import replace
-from functools import cache, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -14,54 +13,9 @@ from .._study.sites.convert import as_sites
 from .._study.sites.times import as_times
 from .._study.sites.tree import Tree
 from .._study.study import Study
-from ._island import responses, terrain
 
-_terrain = cache(terrain)
-
-
-@lru_cache(maxsize=4)
-def _island_root(decay: float) -> Array:
-    cells = _terrain()[["x", "y"]].to_numpy()
-    return np.linalg.cholesky(np.exp(-decay * cdist(cells, cells)))
-
-
-def island(decay: float = 0.3, effect: float = 1.0, rng: Seed = None) -> Study:
-    """The virtual island of Dormann et al. (2007), with errors correlated by exp(−decay × d).
-
-    Parameters
-    ----------
-    decay
-        A larger one gives less autocorrelation, and `np.inf` none.
-    effect
-        Scales the slopes of `rain`; 0 makes it a true null, as `djungle` always is.
-    rng
-        A seed or a generator.
-
-    Returns
-    -------
-    A `Study` with the responses `normal`, `presence` and `count`.
-
-    Examples
-    --------
-    >>> island(rng=0).covariates
-    ('rain', 'djungle')
-    """
-    if not decay > 0:
-        raise InputError(
-            f"decay must be above zero, not {decay!r}; np.inf gives independent errors."
-        )
-    table = _terrain()
-    errors = np.random.default_rng(rng).standard_normal((len(table), 3))
-    errors = errors if np.isinf(decay) else _island_root(float(decay)) @ errors
-    rain = table["rain"].to_numpy()
-    table = table.assign(**responses(rain.mean() + effect * (rain - rain.mean()), errors))
-    return Study(
-        table,
-        table[["x", "y"]],
-        "simulated island",
-        ("normal", "presence", "count"),
-        ("rain", "djungle"),
-    )
+_JITTER = 1e-10  # lets Cholesky through where two samples are all but perfectly correlated
+_PATCHES = 10
 
 
 def random_tree(n: int = 50, rng: Seed = None) -> Tree:
@@ -84,9 +38,12 @@ def random_tree(n: int = 50, rng: Seed = None) -> Tree:
     Tree of 8 tips, 1 deep
     """
     generator = np.random.default_rng(rng)
-    waits = generator.exponential(1 / np.arange(2, whole("n", n, 3) + 1))
+    # With k lineages, the wait for the next split is exponential with the rate k.
+    lineages = np.arange(2, whole("n", n, 3) + 1)
+    waits = generator.exponential(1 / lineages)
+    split_times = np.cumsum(waits) - waits
     # In such a tree, the forks between neighbouring tips are its splitting times in random order.
-    forks = generator.permutation(np.cumsum(waits) - waits) / waits.sum()
+    forks = generator.permutation(split_times) / waits.sum()
     return Tree(
         pd.Index([f"sp{tip + 1}" for tip in range(n)], name="species"),
         np.arange(n),
@@ -120,16 +77,14 @@ def traits(tree: Tree | int = 50, pull: float = 0.0, rng: Seed = None) -> Study:
     tree = tree if isinstance(tree, Tree) else random_tree(tree, generator)
     if not pull >= 0:
         raise InputError(f"pull must be 0 or more, not {pull!r}.")
-    covariance = tree.shared
+    covariance = tree.shared  # under Brownian motion: the time s that two tips evolved as one
     if pull:
-        covariance = (
-            np.exp(-pull * as_sites(tree).distances)
-            * -np.expm1(-2 * pull * covariance)
-            / (2 * pull)
-        )
-    return _pair(
-        tree, tree.index, _draw(covariance, generator), _draw(covariance, generator), "traits"
-    )
+        # Cov = exp(−αd) (1 − exp(−2αs)) / 2α, for the pull α and the distance d (Hansen 1997)
+        decay = np.exp(-pull * as_sites(tree).distances)
+        covariance = decay * -np.expm1(-2 * pull * tree.shared) / (2 * pull)
+    predictor = _draw(covariance, generator)
+    response = _draw(covariance, generator)
+    return _study(tree, predictor, response, "traits")
 
 
 def pair(
@@ -168,41 +123,48 @@ def pair(
     >>> se.weights.scales(pair("time", 20, rng=0).coords).kind
     'time'
     """
-    generator, n = np.random.default_rng(rng), whole("n", n, 10)
+    generator = np.random.default_rng(rng)
+    n = whole("n", n, 10)
     choice("kind", kind, ("space", "clusters", "time", "tree"))
-    if not all(
-        0 <= strength < 1 or (strength == 1 and kind == "tree") for strength in autocorrelation
-    ):
-        raise InputError("Each autocorrelation must lie from 0 to just below 1.")
+    for strength in autocorrelation:
+        if not (0 <= strength < 1 or (strength == 1 and kind == "tree")):
+            raise InputError("Each autocorrelation must lie from 0 to just below 1.")
+
     coords: Tree | pd.DataFrame
     if kind == "tree":
         coords = random_tree(n, generator)
         covariances = [share * coords.shared + (1 - share) * np.eye(n) for share in autocorrelation]
     else:
-        points = generator.uniform(0, np.sqrt(n), (n, 2))
-        if kind == "clusters":
-            points = points[np.arange(n) % 10] + generator.normal(0, np.sqrt(n) / 30, (n, 2))
-        coords = (
-            as_times(np.arange(1, n + 1))
-            if kind == "time"
-            else pd.DataFrame(points, columns=["x", "y"])
-        )
+        coords = _places(kind, n, generator)
         covariances = [strength ** cdist(coords, coords) for strength in autocorrelation]
     predictor, error = (_draw(covariance, generator) for covariance in covariances)
+
     response: Array = effect * predictor + error
     if choice("family", family, ("gaussian", "poisson", "binomial")) == "poisson":
-        response = generator.poisson(np.exp(1.5 + 0.5 * response))
+        response = generator.poisson(np.exp(1.5 + 0.5 * response))  # counts of about five
     elif family == "binomial":
         response = generator.binomial(1, special.expit(response))
-    study = _pair(coords, coords.index, predictor, response, f"simulated {kind}")
+    study = _study(coords, predictor, response, f"simulated {kind}")
     return replace(study, settings={"family": family})
 
 
+def _places(kind: str, n: int, generator: np.random.Generator) -> pd.DataFrame:
+    """Coordinates with a mean spacing of 1: in a square of area n, or the times 1 to n."""
+    side = np.sqrt(n)
+    points = generator.uniform(0, side, (n, 2))  # also for times, or a seed's series would change
+    if kind == "time":
+        return as_times(np.arange(1, n + 1))
+    if kind == "clusters":  # tight patches around the first points
+        points = points[np.arange(n) % _PATCHES] + generator.normal(0, side / 30, (n, 2))
+    return pd.DataFrame(points, columns=["x", "y"])
+
+
 def _draw(covariance: Array, generator: np.random.Generator) -> Array:
-    root = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(covariance)))
+    """One draw from N(0, covariance)."""
+    root = np.linalg.cholesky(covariance + _JITTER * np.eye(len(covariance)))
     return root @ generator.standard_normal(len(covariance))
 
 
-def _pair(coords: object, labels: pd.Index, predictor: Array, response: Array, name: str) -> Study:
-    table = pd.DataFrame({"predictor": predictor, "response": response}, labels)
-    return Study(table, coords, name, ("response",), ("predictor",))
+def _study(coords: Tree | pd.DataFrame, predictor: Array, response: Array, name: str) -> Study:
+    table = pd.DataFrame({"predictor": predictor, "response": response}, coords.index)
+    return Study(table, coords, name, responses=("response",), covariates=("predictor",))

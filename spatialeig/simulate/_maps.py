@@ -34,14 +34,16 @@ def brownian_map(side: int = 72, rng: Seed = None) -> Study:
     generator = np.random.default_rng(rng)
     row, column = np.divmod(np.arange(whole("side", side, 3) ** 2), side)
     points = np.column_stack([column + row % 2 / 2, row * np.sqrt(3) / 2])
-    neighbours = KDTree(points).query_ball_point(points, 1.01)
+    neighbours = KDTree(points).query_ball_point(points, 1.01)  # the spacing is 1, but for rounding
     seeds = generator.choice(len(points), 5, replace=False).tolist()
     values = dict(zip(seeds, generator.normal(5, 3, 5).tolist(), strict=True))
+
+    # The edge holds the empty points that have a filled neighbour.
     edge = sorted({other for seed in seeds for other in neighbours[seed]} - set(seeds))
     reached = {*seeds, *edge}
     while edge:
         at = generator.integers(len(edge))
-        edge[at], edge[-1] = edge[-1], edge[at]
+        edge[at], edge[-1] = edge[-1], edge[at]  # a list gives up its last item fastest
         point = edge.pop()
         filled = [values[other] for other in neighbours[point] if other in values]
         values[point] = sum(filled) / len(filled) + generator.normal(0, 0.5)

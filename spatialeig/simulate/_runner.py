@@ -5,6 +5,7 @@ import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,8 +24,8 @@ if TYPE_CHECKING:
 
 _OUTPUTS = ("p_value", "estimate", "lower", "upper", "p2")
 
-# By scenario, method and run: the values, or an error.
-Done = dict[tuple[str, str, int], list[float] | str]
+# By scenario, method and run: the values of `_OUTPUTS`, or the message of an InputError.
+Outcomes = dict[tuple[str, str, int], list[float] | str]
 
 
 def run(
@@ -86,23 +87,24 @@ def run(
 
     if not isinstance(methods, Mapping):
         methods = {name: BUILT_IN[choice("method", name, BUILT_IN)] for name in methods}
-    if (
-        not all(isinstance(name, str) for name in (*scenarios, *methods))
-        or not scenarios
-        or not methods
-    ):
+    names_are_text = all(isinstance(name, str) for name in (*scenarios, *methods))
+    if not (scenarios and methods and names_are_text):
         raise InputError("Give at least one scenario and one method, each under a text name.")
-    seed, runs = whole("rng", rng), whole("runs", runs, 1)
+    seed = whole("rng", rng)
+    runs = whole("runs", runs, 1)
     with (
         _journal(checkpoint, seed) as (done, keep),
         reporting(progress, len(scenarios) * runs, "Simulating") as report,
     ):
-        jobs = [
-            delayed(_one_run)(name, scenario, number, missing, seed)
-            for number in range(runs)
-            for name, scenario in scenarios.items()
-            if (missing := {m: f for m, f in methods.items() if (name, m, number) not in done})
-        ]
+        jobs = []
+        for number, name in product(range(runs), scenarios):
+            missing = {
+                method: function
+                for method, function in methods.items()
+                if (name, method, number) not in done
+            }
+            if missing:
+                jobs.append(delayed(_one_run)(name, scenarios[name], number, missing, seed))
         for count, found in enumerate(Parallel(n_jobs, return_as="generator_unordered")(jobs), 1):
             keep(found)
             report(len(scenarios) * runs - len(jobs) + count, "run")
@@ -113,11 +115,14 @@ def run(
 
 def _one_run(
     name: str, scenario: Callable[..., Any], number: int, methods: dict[str, Any], seed: int
-) -> Done:
+) -> Outcomes:
+    """What the methods make of one draw of a scenario."""
+
     def generator(*names: str) -> np.random.Generator:
+        # Unlike hash(), a checksum is the same in every process.
         return np.random.default_rng([seed, number, *(zlib.crc32(text.encode()) for text in names)])
 
-    found: Done = {}
+    found: Outcomes = {}
     # One thread, because sums come out differently in their last digit on several.
     with quiet(), one_thread():
         study = scenario(rng=generator(name))
@@ -131,7 +136,7 @@ def _one_run(
 
 
 @contextmanager
-def _journal(checkpoint: Any, seed: int) -> Iterator[tuple[Done, Callable[[Done], None]]]:
+def _journal(checkpoint: Any, seed: int) -> Iterator[tuple[Outcomes, Callable[[Outcomes], None]]]:
     """Finished work, and a function that adds to it. The file is JSON, a line per result."""
     if checkpoint is None or isinstance(checkpoint, dict):
         done = {} if checkpoint is None else checkpoint.setdefault(seed, {})
@@ -148,9 +153,10 @@ def _journal(checkpoint: Any, seed: int) -> Iterator[tuple[Done, Callable[[Done]
     done = {tuple(key): value for key, value in map(json.loads, whole_lines.splitlines()[1:])}
     with open(path, "ab") as file:
         file.truncate(len(whole_lines))
-        file.write(b"" if whole_lines else header)
+        if not whole_lines:
+            file.write(header)
 
-        def keep(found: Done) -> None:
+        def keep(found: Outcomes) -> None:
             done.update(found)
             file.writelines(json.dumps(entry).encode() + b"\n" for entry in found.items())
             file.flush()
@@ -159,16 +165,18 @@ def _journal(checkpoint: Any, seed: int) -> Iterator[tuple[Done, Callable[[Done]
 
 
 def _summary(
-    done: Done,
+    done: Outcomes,
     scenarios: list[str],
     methods: list[str],
     runs: int,
     truth: Mapping[str, float],
     alpha: float,
 ) -> Any:
+    """The Dataset that `run` returns."""
     import xarray as xr
 
-    values, failures = np.full((len(scenarios), len(methods), runs, len(_OUTPUTS)), np.nan), {}
+    values = np.full((len(scenarios), len(methods), runs, len(_OUTPUTS)), np.nan)
+    failures = {}
     failed = np.zeros(values.shape[:2], dtype=int)
     for row, column, number in np.ndindex(values.shape[:3]):
         if isinstance(found := done[scenarios[row], methods[column], number], str):
@@ -179,9 +187,9 @@ def _summary(
     p_value, estimate, lower, upper, p2 = np.moveaxis(values, 3, 0)
     true = np.array([truth.get(name, 0.0) for name in scenarios])[:, None, None]
     summaries = {
-        "rejection_rate": _share(p_value <= alpha, p_value),
+        "rejection_rate": _proportion(p_value <= alpha, np.isnan(p_value)),
         "bias": _mean(estimate - true),
-        "coverage": _share((lower <= true) & (true <= upper), lower),
+        "coverage": _proportion((lower <= true) & (true <= upper), np.isnan(lower)),
         "p2": _mean(p2),
     }
     data: dict[str, Any] = {
@@ -201,20 +209,22 @@ def _summary(
     return xr.Dataset(data, axes, {"alpha": alpha, "notes": notes.strip()})
 
 
-def _share(hits: Array, known: Array) -> Array:
-    """With Wilson's (1927) limits, which stay honest near 0 and 1."""
-    n = np.where(np.isnan(known).all(axis=2), np.nan, (~np.isnan(known)).sum(axis=2))
-    z = special.ndtri(0.975)
+def _proportion(hits: Array, missing: Array) -> Array:
+    """The share of hits among the runs, and Wilson's (1927) 95% limits, which hold near 0 and 1."""
+    n = np.where(missing.all(axis=2), np.nan, (~missing).sum(axis=2))
     share = hits.sum(axis=2) / n
+    # (p + z²/2n ± z √(p (1 − p)/n + z²/4n²)) / (1 + z²/n)
+    z = special.ndtri(0.975)
     centre = share + z * z / (2 * n)
     margin = z * np.sqrt(share * (1 - share) / n + z * z / (4 * n * n))
-    return np.stack(
-        [share, *((centre + side * margin) / (1 + z * z / n) for side in (-1, 1))], axis=2
-    )
+    scale = 1 + z * z / n
+    return np.stack([share, (centre - margin) / scale, (centre + margin) / scale], axis=2)
 
 
 def _mean(values: Array) -> Array:
+    """The mean of the runs that gave a value, and its 95% limits by Student's t."""
     known = np.ma.masked_invalid(values)
-    mean, n = known.mean(axis=2), known.count(axis=2)
+    mean = known.mean(axis=2)
+    n = known.count(axis=2)
     margin = special.stdtrit(n - 1, 0.975) * known.std(axis=2, ddof=1) / np.ma.sqrt(n)
     return np.ma.stack([mean, mean - margin, mean + margin], axis=2).filled(np.nan)
