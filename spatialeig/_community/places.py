@@ -49,32 +49,43 @@ def arranged(
     dates: Grouping | None,
     blocks: Grouping | None,
 ) -> Exchangeability:
-    """The layout with more groupings. Named places overrule those that they do not contain."""
-    every = [*filter(None, [dates]), *layout.groupings, *found]
+    """The layout with more groupings: those `found` in the data, and those that were named."""
+    candidates = [*layout.groupings, *found]
+    if dates is not None:
+        candidates.insert(0, dates)
     if places is not None:
-        every = [places, *(one for one in every if one.name == "date" or one.lies_within(places))]
+        # Named places overrule other places, unless those are nested in them.
+        others = [one for one in candidates if one.name == "date" or one.lies_within(places)]
+        candidates = [places, *others]
     kept: list[Grouping] = []
-    for one in sorted(every, key=_precedence):
-        if one.repeats and not any(len(one) == len(k) and one.lies_within(k) for k in kept):
-            kept.append(one)
+    for grouping in sorted(candidates, key=_precedence):
+        is_known = any(grouping.equals(other) for other in kept)
+        if grouping.repeats and not is_known:
+            kept.append(grouping)
     return replace(layout, groupings=tuple(kept), blocks=blocks or layout.blocks)
 
 
 def _precedence(grouping: Grouping) -> tuple[bool, int]:
+    """The key that sorts places before dates, and coarse groupings before fine ones."""
     return grouping.name == "date", len(grouping)
 
 
 def located(layout: Exchangeability, where: Grouping, when: Grouping | None) -> Exchangeability:
-    """For a calibrated test: samples that share nothing are still near in space, or in time."""
-    every = [
+    """The layout for a calibrated test, in which the groups know their sites."""
+    groupings = [
         replace(one, sites=where.sites) if one.name == where.name else one
         for one in layout.groupings
     ]
-    singles = [one for one in (where, when) if one is not None and not one.repeats]
-    return replace(layout, groupings=tuple(sorted([*every, *singles[:1]], key=_precedence)))
+    # Samples that share nothing are still near in space, or else in time.
+    if not where.repeats:
+        groupings.append(where)
+    elif when is not None and not when.repeats:
+        groupings.append(when)
+    return replace(layout, groupings=tuple(sorted(groupings, key=_precedence)))
 
 
 def layout_notes(layout: Exchangeability) -> tuple[str, ...]:
+    """Notes on what the tests take as their unit."""
     notes = [
         f"The {len(one.codes):,} samples share {len(one):,} {one.name}s. Tests take the {one.name} "
         f"as their unit for whatever is constant there, and compare within {one.name}s what varies."

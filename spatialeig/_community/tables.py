@@ -27,14 +27,19 @@ from .places import arranged, grouping_of, layout_notes
 # A row per site and a column per species, a matrix of dissimilarities, or a study for its own.
 Community = TypeAliasType("Community", Values | Distances | Study)
 Explanatory = TypeAliasType("Explanatory", Values | Basis)  # a table, an array or a basis
-_REMEMBERED_SITES = 2_500
+_REMEMBERED_SITES = 2_500  # the matrix and the coordinates of so many take 100 MB
+_ROUNDING = 1e-12  # of the largest eigenvalue: a smaller one is zero
+_NO_RESIDUAL = 1e-20  # of the total sum of squares: residuals of ten digits less are rounding
+_VANISHES = 1e-7  # what rounding may leave of a column of unit length
 
 
 @dataclass(frozen=True, eq=False)
 class Predictors:
+    """A set of predictors, coded as numbers."""
+
     columns: Array  # centred
     names: tuple[str, ...]
-    terms: dict[str, slice]
+    terms: dict[str, slice]  # the columns of each term
 
     @property
     def span(self) -> Array:
@@ -58,6 +63,7 @@ class Responses:
 
     @classmethod
     def of(cls, given: Any) -> "Responses":
+        """From a table of species, a matrix of dissimilarities, a study or a GeoDataFrame."""
         if isinstance(given, Responses):
             return given
         # A GeoDataFrame's columns are all responses, so none of them can be named as more.
@@ -76,7 +82,11 @@ class Responses:
             notes = _species_notes(frame, values)
         else:
             species = pd.Index([])
-            decompose = _remembered if len(values) <= _REMEMBERED_SITES else _coordinates
+            decompose = (
+                _remembered_coordinates
+                if len(values) <= _REMEMBERED_SITES
+                else _principal_coordinates
+            )
             values, imaginary, notes = decompose(values.tobytes())
         samples = Samples(
             frame.index,
@@ -85,10 +95,9 @@ class Responses:
             table=columns,
             table_study=study,
         )
-        # An order of the rows that follows their labels, for permutations.
-        layout = Exchangeability(
-            np.argsort(np.array([str(label) for label in frame.index]), kind="stable")
-        )
+        # Permutations go by the order of the labels, so that the order of the rows cannot matter.
+        by_name = np.argsort(np.array([str(label) for label in frame.index]), kind="stable")
+        layout = Exchangeability(by_name)
         means = values.mean(axis=0)
         responses = cls(values - means, means, samples, species, notes, layout, imaginary)
         return responses.grouped(study)
@@ -131,10 +140,12 @@ class Responses:
 
     @property
     def real(self) -> Array:
+        """The columns of `values` that are not imaginary."""
         return self.values[:, : self.values.shape[1] - self.imaginary]
 
     @cached_property
     def signs(self) -> Array:
+        """How each column's squares count: 1, or −1 if it is imaginary."""
         return np.repeat([1.0, -1.0], [self.real.shape[1], self.imaginary])
 
     @property
@@ -144,6 +155,7 @@ class Responses:
 
     @cached_property
     def total(self) -> float:
+        """The total sum of squares."""
         return self.squares(self.values)
 
     def pooled(self, squares: Array) -> Array:
@@ -151,10 +163,12 @@ class Responses:
         return squares @ self.signs
 
     def squares(self, columns: Array) -> float:
+        """The sum of squares of columns that correspond to those of `values`."""
         return float(self.pooled(column_dots(columns, columns)))
 
     def varies(self, residuals: Array) -> bool:
-        return self.squares(residuals) > 1e-20 * self.total
+        """Whether the residuals are more than rounding."""
+        return self.squares(residuals) > _NO_RESIDUAL * self.total
 
     def strata(self, tested: Array, given: Array) -> list[Stratum]:
         return self.layout.strata(self.real, tested, given)
@@ -162,7 +176,8 @@ class Responses:
     def orientation(self, of_sites: Array, of_species: Array) -> Array:
         """For each axis, the sign that makes its main species positive; or else its main site."""
         scores = of_sites[self.layout.order] if self.species.empty else of_species
-        return np.sign(scores[np.abs(scores).round(10).argmax(axis=0), np.arange(scores.shape[1])])
+        largest = np.abs(scores).round(10).argmax(axis=0)  # rounded, so that ties go to the first
+        return np.sign(scores[largest, np.arange(scores.shape[1])])
 
     def require_species(self, wanted: str) -> None:
         if self.species.empty:
@@ -172,7 +187,7 @@ class Responses:
             )
 
     def predictors(self, given: Any, what: str) -> Predictors:
-        """From a table, an array, a basis, or None."""
+        """Coded predictors, from a table, an array, columns' names, a basis, or None."""
         if given is None:
             return Predictors(np.zeros((self.n, 0)), (), {})
         if isinstance(given, Study):
@@ -192,9 +207,12 @@ class Responses:
         given = self.samples.values(given, what)
         frame = pd.DataFrame(given).infer_objects()
         matrix, names, terms = code_columns(require_table(frame), list(frame.columns))
-        terms = {name: slice(at.start - 1, at.stop - 1) for name, at in list(terms.items())[1:]}
-        columns = (matrix - matrix.mean(axis=0)) * (np.ptp(matrix, axis=0) > 0)
-        return Predictors(columns[:, 1:], names[1:], terms)
+        # Centring takes the place of the intercept, which is the first column.
+        del terms["Intercept"]
+        terms = {name: slice(at.start - 1, at.stop - 1) for name, at in terms.items()}
+        centred = matrix - matrix.mean(axis=0)
+        centred[:, np.ptp(matrix, axis=0) == 0] = 0  # or its rounding would pass for a predictor
+        return Predictors(centred[:, 1:], names[1:], terms)
 
     def along(self, span: Array) -> float:
         """The sum of squares that an orthonormal span explains."""
@@ -208,11 +226,13 @@ class Responses:
                 f"{span.shape[1]} predictors leave no degrees of freedom among {self.n} sites. Use "
                 "fewer, for example the leading vectors only."
             )
+        # R²_adj = 1 − (1 − R²) (n − 1) / (n − 1 − p)
         r2 = self.along(span) / self.total
         return r2, 1 - (1 - r2) * (self.n - 1) / df
 
 
 def _species_notes(frame: pd.DataFrame, values: Array) -> tuple[str, ...]:
+    """Notes on the species that never vary, and on the sites without any."""
     notes = []
     if (flat := np.ptp(values, axis=0) == 0).any():
         notes.append(f"{listing(frame.columns[flat])} never vary, and add nothing.")
@@ -222,15 +242,22 @@ def _species_notes(frame: pd.DataFrame, values: Array) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _coordinates(matrix: bytes) -> tuple[Array, int, tuple[str, ...]]:
-    """Principal coordinates (Gower 1966), how many of them are imaginary, and notes."""
-    squares = np.frombuffer(matrix) ** 2
-    products = -squares.reshape(math.isqrt(len(squares)), -1) / 2
-    products -= products.mean(axis=0)
-    products -= products.mean(axis=1, keepdims=True)
-    with threads_for(len(products)):
-        values, vectors = (part[..., ::-1] for part in np.linalg.eigh(products))
-    kept = np.abs(values) > 1e-12 * values[0]
+def _principal_coordinates(matrix: bytes) -> tuple[Array, int, tuple[str, ...]]:
+    """Principal coordinates (Gower 1966), how many of them are imaginary, and notes.
+
+    The matrix comes as bytes, which can be the key of a cache.
+    """
+    flat = np.frombuffer(matrix)
+    dissimilarities = flat.reshape(math.isqrt(len(flat)), -1)
+    # G = −½ C D² C, where C centres. With G = V Λ Vᵀ, the coordinates are V √|Λ|.
+    gower = -(dissimilarities**2) / 2
+    gower -= gower.mean(axis=0)
+    gower -= gower.mean(axis=1, keepdims=True)
+    with threads_for(len(gower)):
+        values, vectors = np.linalg.eigh(gower)
+    values = values[::-1]
+    vectors = vectors[:, ::-1]
+    kept = np.abs(values) > _ROUNDING * values[0]
     negative = values[kept & (values < 0)]
     notes = ["The responses are dissimilarities between sites."]
     if len(negative):
@@ -242,15 +269,17 @@ def _coordinates(matrix: bytes) -> tuple[Array, int, tuple[str, ...]]:
     return vectors[:, kept] * np.sqrt(np.abs(values[kept])), len(negative), tuple(notes)
 
 
-_remembered = lru_cache(maxsize=1)(_coordinates)  # a slider asks again and again
+# A slider asks about the same matrix again and again.
+_remembered_coordinates = lru_cache(maxsize=1)(_principal_coordinates)
 
 
 def narrowed(columns: Array) -> Array:
     """No more columns than rows, with the same cross products between the rows."""
+    # Yᵀ = Q R, so Y Yᵀ = Rᵀ R.
     return np.linalg.qr(columns.T).R.T if columns.shape[1] > len(columns) else columns
 
 
 def beyond(columns: Array, span: Array) -> Array:
     """An orthonormal basis of what the columns add to an orthonormal span."""
     left, singular, _ = np.linalg.svd(project_off(orthonormal(columns), span), full_matrices=False)
-    return left[:, singular > 1e-7]
+    return left[:, singular > _VANISHES]

@@ -60,3 +60,7 @@ class Grouping:
     def lies_within(self, other: "Grouping") -> bool:
         """Whether these groups are nested in the other's."""
         return self.is_constant(other.codes)
+
+    def equals(self, other: "Grouping") -> bool:
+        """Whether both put the same samples together, under whatever numbers."""
+        return len(self) == len(other) and self.lies_within(other)
