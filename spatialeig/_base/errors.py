@@ -21,7 +21,9 @@ class AmbiguousInput(InputError):
 
     def __init__(self, question: str, option: str, choices: dict[Any, str]) -> None:
         super().__init__(question, option, choices)
-        self.question, self.option, self.choices = question, option, choices
+        self.question = question
+        self.option = option
+        self.choices = choices
 
     def __str__(self) -> str:
         ways = (f"{self.option}={value!r} ({words})" for value, words in self.choices.items())
@@ -69,7 +71,8 @@ def warn(message: str) -> str:
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "spatialeig":
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, SpatialWarning, stacklevel=level)
     return message
 
@@ -91,24 +94,28 @@ def count(number: int, noun: str, plural: str | None = None) -> str:
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """The argument, if it is one of the options."""
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name}={value!r} is not known. Choose one of {listing(options, 20)}.")
     return value
 
 
 def positive(name: str, value: Any) -> float:
+    """The argument, if it is a finite number above zero."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
         raise InputError(f"{name} must be a finite number above zero, not {value!r}.")
     return float(value)
 
 
 def probability(name: str, value: Any) -> float:
+    """The argument, if it lies strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must lie between 0 and 1, such as 0.05, not {value!r}.")
     return float(value)
 
 
 def whole(name: str, value: Any, least: int = 0) -> int:
+    """The argument, if it is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)

@@ -13,6 +13,8 @@ _JOBS: dict[str, Callable[..., Any]] = {}
 
 
 def provides(name: str) -> Callable[[Job], Job]:
+    """A decorator that registers a function as the job of this name."""
+
     def register(job: Job) -> Job:
         _JOBS[name] = job
         return job
@@ -21,4 +23,5 @@ def provides(name: str) -> Callable[[Job], Job]:
 
 
 def hooked(name: str, *arguments: Any) -> Any:
+    """The result of the job of this name."""
     return _JOBS[name](*arguments)

@@ -36,11 +36,13 @@ def locate(wanted: pd.Index, among: pd.Index, what: str) -> Array:
     positions = among.get_indexer(wanted)
     unmatched = np.flatnonzero(positions < 0)
     if unmatched.size:
+        # The rest match loosely, if one label that is still free has the same loose form.
         free: dict[str, list[int]] = {}
         for position in np.setdiff1d(np.arange(len(among)), positions):
             free.setdefault(loose(among[position]), []).append(position)
         for row in unmatched:
-            if len(found := free.pop(loose(wanted[row]), [])) == 1:
+            found = free.pop(loose(wanted[row]), [])
+            if len(found) == 1:
                 positions[row] = found[0]
     return positions
 

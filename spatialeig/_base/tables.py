@@ -11,17 +11,19 @@ from .arrays import Array
 from .errors import InputError, listing
 from .labels import in_order, labelled, numbers
 
+# From patsy's names of coefficients to plain ones, in this order.
 _SPELLINGS = (
     (r"(?<=[\])]):(?=\S)|:(?=(?:C|I|factor|np\.\w+)\()", " × "),  # but "C:N" may be a column
-    (r"""\bQ\((['"])(.*?)\1\)""", r"\2"),
-    (r"\b(?:C|(?:as\.)?factor)\(([^,()]+)(?:,.*?)?\)(?=\[)", r"\1"),
-    (r"\bI\(([\w.]+) ?(?:\*\*|\^) ?2\)", r"\1²"),
-    (r"\bnp\.(?=\w+\()", ""),
-    (r"\[T\.(.*?)\](?= × |$)", r": \1"),
+    (r"""\bQ\((['"])(.*?)\1\)""", r"\2"),  # Q('a b') → a b
+    (r"\b(?:C|(?:as\.)?factor)\(([^,()]+)(?:,.*?)?\)(?=\[)", r"\1"),  # C(a)[…] → a[…]
+    (r"\bI\(([\w.]+) ?(?:\*\*|\^) ?2\)", r"\1²"),  # I(a ** 2) → a²
+    (r"\bnp\.(?=\w+\()", ""),  # np.log(a) → log(a)
+    (r"\[T\.(.*?)\](?= × |$)", r": \1"),  # a[T.b] → a: b
 )
 
 
 def require_table(table: Any) -> pd.DataFrame:
+    """A DataFrame whose columns have distinct names."""
     table = labelled(table)
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"Expected a DataFrame, such as study.table, not {type(table).__name__}.")
@@ -55,14 +57,18 @@ def code_columns(
 ) -> tuple[Array, tuple[str, ...], dict[str, slice]]:
     """An intercept, the numeric columns, and an indicator for each level but the first.
 
+    Returns the matrix, its columns' names, and the columns of each term.
     `levels` are those of an earlier table; without them, each column's own are used.
     """
-    blocks, names, terms = [np.ones((len(table), 1))], ["Intercept"], {"Intercept": slice(0, 1)}
+    blocks = [np.ones((len(table), 1))]
+    names = ["Intercept"]
+    terms = {"Intercept": slice(0, 1)}
     for name in chosen:
         column = table[name]
         if column.dtype.kind in "mM":
             raise InputError(f"{name!r} holds dates. Convert it to a number, such as the year.")
-        if column.dtype.kind in "iuf" if levels is None else name not in levels:
+        is_numeric = column.dtype.kind in "iuf" if levels is None else name not in levels
+        if is_numeric:
             blocks.append(numbers(column, f"the column {name!r}")[:, None])
             coded = [str(name)]
         else:
@@ -108,6 +114,7 @@ def in_words(term: Hashable) -> str:
 
 
 def own_levels(column: pd.Series) -> pd.Index:
+    """The categories that occur in a column, in their order."""
     levels = pd.Categorical(column).remove_unused_categories().categories
     if not 1 < len(levels) < len(column):
         raise InputError(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Seed
+from .._base.arrays import Array, Seed
 from .._base.errors import InputError, choice, count, listing, probability, warn, whole
 from .._base.progress import listening
 from .._base.tables import require_table
@@ -110,17 +110,29 @@ def spatial_filter(
     basis = or_study(basis, table, "a basis")
     samples = Samples.of(table)
     basis = samples.aligned_basis(basis)
-    table = require_table(table_of(table))
     alpha = probability("alpha", alpha)
     choice("residuals", residuals, ("pearson", "response", "deviance"))
     if isinstance(method, Iterator):  # the numbers are read more than once
         method = list(method)
-    extras = {"offset": offset, "weights": weights, "trials": trials}
+    per_row: dict[str, Any] = {"offset": offset, "weights": weights, "trials": trials}
     notes: list[str] = []
+    table = require_table(table_of(table))
     model = read_model(formula, table)
     if choice("missing", missing, ("raise", "drop")) == "drop":
-        model, table, basis, extras = _without_gaps(model, table, basis, extras, method, notes)
-    design = build_design(model, table, **extras)
+        per_row = {
+            name: samples.column(given, f"the {name}")
+            for name, given in per_row.items()
+            if given is not None
+        }
+        incomplete = _incomplete_rows(model, table, per_row.values())
+        if incomplete.any():
+            _require_droppable(table, method)
+            basis = basis_without(basis, incomplete)
+            notes.append(_warn_of_dropping(table.index[incomplete]))
+            model = model if isinstance(model, Terms) else model.without(incomplete)
+            table = table[~incomplete]
+            per_row = {name: values[~incomplete] for name, values in per_row.items()}
+    design = build_design(model, table, **per_row)
     response = checked_response(design, family_named(family))
     # One seed for every step's test: a fresh draw at each would stop the walk on a lucky one.
     seed = int(np.random.default_rng(rng).integers(2**63)) if permutations else None
@@ -132,9 +144,10 @@ def spatial_filter(
     with threads, listening(progress, "Selecting vectors") as tell:
         base, warnings = fit_baseline(design, response)
         basis = widening.wide_enough(basis, method, n_vectors)
-        while True:
+        while True:  # a large study starts with few candidates, and gets more while they run out
+            is_broad = basis.solver == "broad"
             walk = start_walk(base, vectors_of(basis), target, residuals)
-            selection = Selection(walk, base, tell, basis.solver == "broad")
+            selection = Selection(walk, base, tell, is_broad)
             _select(selection, basis, method, alpha, n_vectors)
             if not widening.ran_out(selection, basis, method, alpha, n_vectors):
                 break
@@ -151,7 +164,8 @@ def spatial_filter(
         raise InputError(f"The covariates {listing(clash)} are named like vectors. Rename them.")
     notes += [*warnings, *selection.notes, *separation_notes(walk), *dispersion_notes(fit)]
     influential = checks.influential(base, fit)
-    notes += checks.influence_notes(table.index[influential]) if influential else []
+    if influential:
+        notes += checks.influence_notes(table.index[influential])
     workings = Workings(
         design=design,
         basis=basis,
@@ -177,6 +191,7 @@ def spatial_filter(
 def _select(
     selection: Selection, basis: Basis, method: Any, alpha: float, n_vectors: int | None
 ) -> None:
+    """Apply the rule that `method` names. The selection holds the outcome."""
     listed = isinstance(method, Iterable) and not isinstance(method, str)
     if not listed:
         choice("method", method, rules.METHODS)
@@ -200,27 +215,18 @@ def _select(
         rules.take_all(selection)
 
 
-def _without_gaps(
-    model: ResolvedFormula,
-    table: pd.DataFrame,
-    basis: Basis,
-    extras: dict[str, Any],
-    method: Any,
-    notes: list[str],
-) -> tuple[ResolvedFormula, pd.DataFrame, Basis, dict[str, Any]]:
-    given = {
-        name: Samples.of(table).column(v, f"the {name}")
-        for name, v in extras.items()
-        if v is not None
-    }
+def _incomplete_rows(model: ResolvedFormula, table: pd.DataFrame, more: Iterable[Any]) -> Array:
+    """Which rows lack a value that the model reads, or one in any of `more` columns."""
     if isinstance(model, Terms):
-        gaps = table[[model.response, *model.covariates]].isna().any(axis=1).to_numpy()
+        incomplete = table[[model.response, *model.covariates]].isna().any(axis=1).to_numpy()
     else:
-        gaps = model.gaps
-    for values in given.values():
-        gaps = gaps | np.asarray(pd.isna(values))
-    if not gaps.any():
-        return model, table, basis, extras
+        incomplete = model.gaps
+    for values in more:
+        incomplete = incomplete | np.asarray(pd.isna(values))
+    return incomplete
+
+
+def _require_droppable(table: pd.DataFrame, method: Any) -> None:
     if not isinstance(method, str):
         raise InputError(
             "Dropping rows changes the vectors, so the listed numbers would name other patterns. "
@@ -228,12 +234,11 @@ def _without_gaps(
         )
     if table.index.has_duplicates:
         raise InputError("Row labels repeat, so dropped rows could not be named. Make them unique.")
-    basis = basis_without(basis, gaps)
-    notes.append(
-        warn(
-            f"{count(int(gaps.sum()), 'row')} with missing values dropped "
-            f"({listing(table.index[gaps], 20)}); the weights and the basis were built again."
-        )
+
+
+def _warn_of_dropping(dropped: pd.Index) -> str:
+    """Warn, and return the note."""
+    return warn(
+        f"{count(len(dropped), 'row')} with missing values dropped "
+        f"({listing(dropped, 20)}); the weights and the basis were built again."
     )
-    model = model if isinstance(model, Terms) else model.without(gaps)
-    return model, table[~gaps], basis, {name: values[~gaps] for name, values in given.items()}

@@ -8,24 +8,31 @@ from .families import NegativeBinomial
 from .glm import Fit, fit_design
 from .response import Response
 
+_NO_DEVIANCE = 1e-4  # one row that is in doubt would add about 1
+_NO_RESIDUAL = 1e-20  # of the total sum of squares: residuals of ten digits less are rounding
+_OVERDISPERSED = 2  # times Poisson's variance; standard errors are then 30% too small
+_TAKES_PART = 1e-4  # a term's least loading on a direction of unit length, well above rounding
+
 
 def fit_baseline(design: Design, response: Response) -> tuple[Fit, list[str]]:
-    fit, name = fit_design(response, design.matrix), design.response_name
-    at_boundary = response.family.at_boundary(fit.mu)
-    if fit.unbounded and fit.deviance < 1e-4:
+    """The GLM of the covariates alone, and its notes."""
+    fit = fit_design(response, design.matrix)
+    name = design.response_name
+    if fit.unbounded and fit.deviance < _NO_DEVIANCE:
         raise InputError(
             f"Perfect separation: the covariates predict {name!r} without error, so their "
             f"coefficients are infinite. Leave out or coarsen {listing(_runaway(design, fit))}."
         )
     require_converged(fit, name)
-    spread = response.y - response.y.mean()
-    if np.sum((response.y - fit.mu) ** 2) <= 1e-20 * (spread @ spread):
+    centred = response.y - response.y.mean()
+    if np.sum((response.y - fit.mu) ** 2) <= _NO_RESIDUAL * (centred @ centred):
         raise InputError(
             f"The covariates explain {name!r} exactly, which leaves no residuals. Check that the "
             "response is not among them in another form."
         )
     if not fit.unbounded:
         return fit, []
+    at_boundary = response.family.at_boundary(fit.mu)
     return fit, [
         warn(
             f"Separation: at {at_boundary.sum()} sites, {name!r} is predicted with certainty. The "
@@ -44,11 +51,12 @@ def require_converged(fit: Fit, name: str) -> None:
 
 
 def dispersion_notes(fit: Fit) -> list[str]:
+    """A note, if counts vary much more or less than their family supposes."""
     family = fit.response.family
     if isinstance(family, NegativeBinomial) and family.theta >= family.THETA_RANGE[1]:
         return ["Theta ran to its upper limit: the counts are not overdispersed; Poisson will do."]
     ratio = fit.pearson @ fit.pearson / fit.df
-    if family.name == "poisson" and ratio > 2:
+    if family.name == "poisson" and ratio > _OVERDISPERSED:
         return [
             f"The residual variance is {ratio:.1f} times what Poisson allows, so the standard "
             "errors are too small. Try quasipoisson or negative_binomial."
@@ -58,8 +66,9 @@ def dispersion_notes(fit: Fit) -> list[str]:
 
 def _runaway(design: Design, fit: Fit) -> list[str]:
     """The terms that take part in a direction which the undecided sites do not pin down."""
-    inside = design.matrix[~fit.response.family.at_boundary(fit.mu)]
-    scaled = inside / np.linalg.norm(design.matrix, axis=0)
-    free = np.linalg.eigh(scaled.T @ scaled)[1][:, : fit.unbounded]
-    involved = np.linalg.norm(free, axis=1) > 1e-4
+    undecided = design.matrix[~fit.response.family.at_boundary(fit.mu)]
+    scaled = undecided / np.linalg.norm(design.matrix, axis=0)
+    # Those directions are the null space of their rows: the first eigenvectors of XᵀX.
+    _, directions = np.linalg.eigh(scaled.T @ scaled)
+    involved = np.linalg.norm(directions[:, : fit.unbounded], axis=1) > _TAKES_PART
     return [name for name in np.array(design.names)[involved].tolist() if name != "Intercept"]

@@ -20,9 +20,12 @@ if TYPE_CHECKING:
 
 
 Formula = TypeAliasType("Formula", str | Terms)
-ResolvedFormula: TypeAlias = (
-    "ParsedFormula | Terms"  # a formula, once it has been read against a table
-)
+# A formula, once its names have been looked up in a table.
+ResolvedFormula: TypeAlias = "ParsedFormula | Terms"
+
+_SPARE_ROWS = 3  # with fewer residual degrees of freedom, their Moran's I cannot be tested
+_COLLINEAR = 1e-8  # what is left of a column of unit length that those before it explain
+_TAKES_PART = 1e-6  # the least coefficient by which one of those counts in explaining it
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,15 +72,15 @@ def read_model(formula: Any, table: pd.DataFrame) -> ResolvedFormula:
     raise InputError(f"{formula!r} is not a model. Write one as 'y ~ x1 + x2', or 'y ~ 1'.")
 
 
-def build_design(formula: Any, table: pd.DataFrame, **extras: Any) -> Design:
-    """`extras` are offset, weights and trials: each a column's name, values, or None."""
+def build_design(formula: Any, table: pd.DataFrame, **per_row: Any) -> Design:
+    """`per_row` are offset, weights and trials: each a column's name, values, or None."""
     model = read_model(formula, table)
     design = _from_terms(model, table) if isinstance(model, Terms) else _from_formula(model, table)
     _require_full_rank(design)
     samples = Samples.of(table)
     columns: dict[str, Any] = {
         name: numbers(samples.column(given, f"the {name}"), f"the {name}", table.index)
-        for name, given in extras.items()
+        for name, given in per_row.items()
         if given is not None
     }
     if "weights" in columns and (columns["weights"] <= 0).any():
@@ -98,8 +101,8 @@ def _from_terms(model: Terms, table: pd.DataFrame) -> Design:
     for name in categories:
         require_complete(table[name].to_frame())
     levels = {name: own_levels(table[name]) for name in categories}
-    coded = code_terms(model, table, levels)
-    return Design(model, table, str(model.response), response, *coded, levels=levels)
+    matrix, names, terms = code_terms(model, table, levels)
+    return Design(model, table, str(model.response), response, matrix, names, terms, levels=levels)
 
 
 def _from_formula(model: "ParsedFormula", table: pd.DataFrame) -> Design:
@@ -119,11 +122,10 @@ def _from_formula(model: "ParsedFormula", table: pd.DataFrame) -> Design:
 
 def new_rows(design: Design, table: Any, labels: pd.Index, by_label: bool) -> tuple[Array, Array]:
     """The design matrix and the formula's offset for other places, in the order of `labels`."""
-    table = (
-        pd.DataFrame(index=labels)
-        if table is None
-        else require_table(in_order(table, labels, by_label, "the table"))
-    )
+    if table is None:
+        table = pd.DataFrame(index=labels)
+    else:
+        table = require_table(in_order(table, labels, by_label, "the table"))
     require_columns(table, design.inputs)
     require_complete(table[design.inputs])
     matrix, offset = coded_rows(design, table)
@@ -143,6 +145,7 @@ def new_offset(
 
 
 def offset_values(offset: Any, table: Any, index: pd.Index, by_label: bool) -> Array | float:
+    """An offset from a column's name, values or one number; 0 from None."""
     if isinstance(offset, str):
         offset = Samples.of(table).column(offset, "the offset")
     if np.ndim(offset):
@@ -159,20 +162,23 @@ def coded_rows(design: Design, table: pd.DataFrame) -> tuple[Array, Array]:
 
 
 def _require_full_rank(design: Design) -> None:
+    """Refuse too few rows, and the first column that repeats those before it."""
     n, p = design.matrix.shape
-    if n < p + 3:
+    if n < p + _SPARE_ROWS:
         raise InputError(
             f"{n} sites are too few for {p} coefficients and a test of the residuals. Use fewer "
-            f"covariates, or at least {p + 3} sites."
+            f"covariates, or at least {p + _SPARE_ROWS} sites."
         )
     norms = np.linalg.norm(design.matrix, axis=0)
     scaled = design.matrix / np.where(norms > 0, norms, 1)
+    # In X = Q R, |R_jj| is the length of what column j adds to those before it.
     triangle = np.linalg.qr(scaled, mode="r")
-    redundant = np.flatnonzero(np.abs(np.diag(triangle)) < 1e-8)
+    redundant = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
     if redundant.size:
         column = redundant[0]
-        share = np.linalg.lstsq(scaled[:, :column], scaled[:, column])[0]
-        others = [design.names[other] for other in np.flatnonzero(np.abs(share) > 1e-6)]
+        coefficients = np.linalg.lstsq(scaled[:, :column], scaled[:, column])[0]
+        involved = np.flatnonzero(np.abs(coefficients) > _TAKES_PART)
+        others = [design.names[other] for other in involved]
         cause = "constant" if others in ([], ["Intercept"]) else f"collinear with {listing(others)}"
         raise InputError(
             f"The covariate {design.names[column]!r} is {cause}, so its effect cannot be "

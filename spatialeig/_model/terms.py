@@ -69,10 +69,12 @@ class Terms:
 
 
 def _names(given: Any) -> tuple[Hashable, ...]:
+    """One name or several, as a tuple."""
     return (given,) if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
 
 
 def _pairs(given: Any) -> tuple[tuple[Hashable, ...], ...]:
+    """The interactions, each once: a × b is also b × a."""
     pairs: dict[frozenset[Hashable], tuple[Hashable, ...]] = {}
     for pair in map(_names, _names(given)):
         if len(pair) != 2 or pair[0] == pair[1]:
@@ -85,6 +87,7 @@ def _pairs(given: Any) -> tuple[tuple[Hashable, ...], ...]:
 
 
 def _own_name(model: Terms, column: Hashable) -> str:
+    """What a covariate is called in the model."""
     return f"log({column})" if column in model.logs else str(column)
 
 
@@ -107,21 +110,25 @@ def code_terms(
         raise InputError(
             f"Categories have no square or logarithm. Take {listing(categories)} out of those."
         )
-    own: dict[Hashable, Block] = {}
+    main_effects: dict[Hashable, Block] = {}
     for column in model.covariates:
         at = terms[str(column)]
-        own[column] = dict(zip(names[at], matrix[:, at].T, strict=True))
+        main_effects[column] = dict(zip(names[at], matrix[:, at].T, strict=True))
     for column in model.logs:
-        own[column] = {_own_name(model, column): _logarithm(table, column)}
-    blocks = [
-        {"Intercept": matrix[:, 0]},
-        *own.values(),
-        *({f"{name}²": x**2 for name, x in own[column].items()} for column in model.squares),
-        *(_products(own[first], own[second]) for first, second in model.interactions),
-    ]
+        main_effects[column] = {_own_name(model, column): _logarithm(table, column)}
+
+    blocks = [{"Intercept": matrix[:, 0]}, *main_effects.values()]
+    for column in model.squares:
+        blocks.append({f"{name}²": x**2 for name, x in main_effects[column].items()})
+    for first, second in model.interactions:
+        blocks.append(_products(main_effects[first], main_effects[second]))
+
+    terms = {}
+    start = 0
+    for term, block in zip(["Intercept", *_term_names(model)], blocks, strict=True):
+        terms[term] = slice(start, start + len(block))
+        start += len(block)
     names = tuple(name for block in blocks for name in block)
-    ends = np.cumsum([0, *map(len, blocks)]).tolist()
-    terms = dict(zip(["Intercept", *_term_names(model)], map(slice, ends, ends[1:]), strict=True))
     if len(set(names)) < len(names) or len(terms) < len(blocks):
         raise InputError(f"Two of the terms {listing(names)} share a name. Rename a column.")
     return np.column_stack([x for block in blocks for x in block.values()]), names, terms
@@ -138,4 +145,5 @@ def _logarithm(table: pd.DataFrame, column: Hashable) -> Array:
 
 
 def _products(first: Block, second: Block) -> Block:
+    """Each column of one term times each column of the other."""
     return {f"{a} × {b}": first[a] * second[b] for a, b in product(first, second)}

@@ -1,6 +1,5 @@
 """What the estimators are given, as sites, responses and coded covariates."""
 
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -28,41 +27,56 @@ def split(
     estimator: Any, X: Any, covariates: Any, like: PointSites | None
 ) -> tuple[PointSites, Any]:
     """The sites, and a table of covariates or None. `like` are the fitted sites, if any."""
-    X, fitting, n_coords = coords_of(X), like is None, estimator.n_coords
+    X = coords_of(X)
     if isinstance(X, Distances | Tree):
         raise InputError("Prediction needs coordinates; a tree or a matrix has no places between.")
+    n_coords = estimator.n_coords
     if like is not None and like.frame and n_coords is None and holds_geometries(X):
         X = getattr(X, "geometry", X)  # a layer's x and y columns do not follow it into a new CRS
-    own = holds_geometries(X) or holds_times(X) or isinstance(X, pd.DataFrame | pd.Series)
-    if not own:
-        try:
-            X = validate_data(estimator, X, reset=fitting, dtype=float)
-        except ValueError as error:
-            raise InputError(str(error)) from error
-    elif fitting and isinstance(X, pd.DataFrame) and not holds_geometries(X):
-        validate_data(estimator, X, skip_check_array=True)
-    elif isinstance(X, pd.DataFrame) and hasattr(estimator, "feature_names_in_"):
-        names = list(estimator.feature_names_in_)
-        X = X[names] if set(names) <= set(X) else X
+    X = _validated(estimator, X, is_fitting=like is None)
     if n_coords is not None:
         if covariates is not None or whole("n_coords", n_coords, 1) > np.shape(X)[-1]:
             raise InputError(
                 "With n_coords, X holds that many coordinates, and then all covariates."
             )
         columns = X.iloc if isinstance(X, pd.DataFrame) else X
-        X, covariates = columns[:, :n_coords], columns[:, n_coords:]
-    wide = np.ndim(X) == 2 and X.shape[1] > 3 and not holds_geometries(X)
-    if wide and (like is None or like.points.shape[1] == X.shape[1]):
-        points = numbers(X, "the coordinates")  # no map has these, but a Pipeline may
-        sites = PointSites(np.array(points), pd.RangeIndex(len(points)), False, ("x",) * X.shape[1])
-    elif like is None:
-        sites = cast(PointSites, sites_for_ratio(point_sites(X), estimator.ratio))
-    else:
-        sites = points_like(X, like)
+        X = columns[:, :n_coords]
+        covariates = columns[:, n_coords:]
+    sites = _sites(X, like, estimator)
     if covariates is None:
         return sites, None
     table = pd.DataFrame(_samples(sites).values(covariates, "the covariates"))
     return sites, require_table(table.infer_objects())
+
+
+def _validated(estimator: Any, X: Any, is_fitting: bool) -> Any:
+    """X after scikit-learn's checks, which also record the columns that a fit has seen."""
+    is_table = isinstance(X, pd.DataFrame)
+    if not (is_table or isinstance(X, pd.Series) or holds_geometries(X) or holds_times(X)):
+        try:
+            return validate_data(estimator, X, reset=is_fitting, dtype=float)
+        except ValueError as error:
+            raise InputError(str(error)) from error
+    if is_fitting and is_table and not holds_geometries(X):
+        validate_data(estimator, X, skip_check_array=True)
+    elif is_table and hasattr(estimator, "feature_names_in_"):
+        names = list(estimator.feature_names_in_)
+        if set(names) <= set(X):
+            return X[names]
+    return X
+
+
+def _sites(X: Any, like: PointSites | None, estimator: Any) -> PointSites:
+    """The sites to fit at, or new places in the terms of the fitted ones."""
+    is_wide = np.ndim(X) == 2 and X.shape[1] > 3 and not holds_geometries(X)
+    if is_wide and (like is None or like.points.shape[1] == X.shape[1]):
+        # No map has more than three axes, but a step of a Pipeline may.
+        points = np.array(numbers(X, "the coordinates"))
+        labels = pd.RangeIndex(len(points))
+        return PointSites(points, labels, by_label=False, axes=("x",) * X.shape[1])
+    if like is None:
+        return cast(PointSites, sites_for_ratio(point_sites(X), estimator.ratio))
+    return points_like(X, like)
 
 
 def _samples(sites: PointSites) -> Samples:
@@ -87,10 +101,12 @@ class Coding:
         self.names: tuple[str, ...] = ()
         self.centre = np.zeros(0)
         if table is not None:
-            for name in table.columns[[kind.kind not in "iuf" for kind in table.dtypes]]:
-                self.levels[name] = pd.Categorical(table[name]).categories
+            for name, column in table.items():
+                if column.dtype.kind not in "iuf":
+                    self.levels[name] = pd.Categorical(column).categories
             matrix, names, _ = code_columns(table, self.columns, self.levels)
-            self.names, self.centre = names[1:], matrix[:, 1:].mean(axis=0)
+            self.names = names[1:]  # without the intercept
+            self.centre = matrix[:, 1:].mean(axis=0)
 
     def __call__(self, table: pd.DataFrame | None, n: int) -> Array:
         if absent := [name for name in self.columns if table is None or name not in table]:
@@ -99,7 +115,8 @@ class Coding:
             )
         if table is None or not self.columns:
             return np.zeros((n, 0))
-        return code_columns(table, self.columns, self.levels)[0][:, 1:] - self.centre
+        matrix, _, _ = code_columns(table, self.columns, self.levels)
+        return matrix[:, 1:] - self.centre
 
 
 def effort(family: Family, sites: PointSites, exposure: Any, trials: Any) -> Array | None:
@@ -117,7 +134,10 @@ def effort(family: Family, sites: PointSites, exposure: Any, trials: Any) -> Arr
     if values.size != len(sites):
         raise InputError(f"Give {name} as one column.")
     values = values.ravel()
-    if (bad := (values <= 0) | ((trials is not None) & (values % 1 != 0))).any():
+    bad = values <= 0
+    if trials is not None:
+        bad |= values % 1 != 0
+    if bad.any():
         kind = "above zero" if trials is None else "whole numbers above zero"
         rows = listing(sites.labels[bad], 5)
         raise InputError(f"{name.capitalize()} must be {kind}. Leave out the rows {rows}.")
@@ -134,8 +154,17 @@ def responses(
     values = numbers(y, "y", sites.labels).reshape(len(sites), -1)
     if family.name != "gaussian":  # all at once: a species may well be absent from a training set
         rows = pd.DataFrame(index=np.repeat(sites.labels, values.shape[1]))
-        design = Design("", rows, "y", values.ravel(), values, (), {})
-        checked_response(replace(design, trials=trials), family)
+        stacked = Design(
+            formula="",
+            table=rows,
+            response_name="y",
+            response=values.ravel(),
+            matrix=values,
+            names=(),
+            terms={},
+            trials=trials,
+        )
+        checked_response(stacked, family)
     if log and family.name != "gaussian":
         raise InputError("log=True is for the gaussian family. Counts have a log link already.")
     if log and (bad := (values <= 0).any(axis=1)).any():

@@ -17,36 +17,46 @@ from ..._base.arrays import Array
 class Polynomials:
     """R's `poly`: orthonormal polynomials on the fitted rows, continued to any others.
 
-    They follow the three-term recurrence p[k+1] = (x − centre[k]) p[k] − ratio[k] p[k−1].
+    They follow the three-term recurrence (Forsythe 1957)
+
+        norm[k] p[k+1] = (x − centre[k]) p[k] − norm[k−1] p[k−1],  centre[k] = Σ x p[k]².
+
+    The methods are those that patsy asks of a transform that remembers its data.
     """
 
     def memorize_chunk(self, x: ArrayLike, degree: int = 1, raw: bool = False) -> None:
         if np.ndim(degree) or degree != int(degree) or degree < 1:
             raise ValueError("poly takes one variable and a whole degree, as in poly(x, 2)")
-        self.x, self.degree, self.raw = np.asarray(x, float), int(degree), raw
+        self.x = np.asarray(x, float)
+        self.degree = int(degree)
+        self.raw = raw
         if not raw and degree >= len(np.unique(self.x)):
             raise ValueError("the degree of poly must be below the number of different values")
 
     def memorize_finish(self) -> None:
         self.mean = self.x.mean()
         x = self.x - self.mean
-        self.steps: list[tuple[float, float, float]] = []
         self.constant = 1 / np.sqrt(len(x))
-        previous, current, norm = np.zeros(len(x)), np.full(len(x), self.constant), 0.0
+        self.steps: list[tuple[float, float, float]] = []  # centre[k], norm[k−1] and norm[k]
+        previous = np.zeros(len(x))
+        current = np.full(len(x), self.constant)
+        last_norm = 0.0
         for _ in range(0 if self.raw else self.degree):
-            centre, ratio = x @ current**2, norm
-            following = (x - centre) * current - ratio * previous
+            centre = x @ current**2
+            following = (x - centre) * current - last_norm * previous
             norm = float(np.linalg.norm(following))
-            self.steps.append((centre, ratio, norm))
-            previous, current = current, following / norm
+            self.steps.append((centre, last_norm, norm))
+            previous = current
+            current = following / norm
+            last_norm = norm
 
     def transform(self, x: ArrayLike, degree: int = 1, raw: bool = False) -> Array:
         values = np.asarray(x, float)
         if raw:
             return values[:, None] ** np.arange(1, self.degree + 1)
         columns = [np.zeros(len(values)), np.full(len(values), self.constant)]
-        for centre, ratio, norm in self.steps:
-            following = (values - self.mean - centre) * columns[-1] - ratio * columns[-2]
+        for centre, last_norm, norm in self.steps:
+            following = (values - self.mean - centre) * columns[-1] - last_norm * columns[-2]
             columns.append(following / norm)
         return np.column_stack(columns[2:])
 

@@ -22,6 +22,8 @@ TermList = tuple[tuple[Factor, ...], ...]
 
 @dataclass(frozen=True, eq=False)
 class ParsedFormula:
+    """A formula's terms, with the columns, variables and functions that they name."""
+
     text: str
     response_name: str
     covariates_text: str
@@ -52,9 +54,18 @@ class ParsedFormula:
             if any(len(term) > 1 for term in offsets):
                 raise Unreadable("an offset cannot be part of an interaction. Add it with +")
         right = tuple(term for term in terms if term not in offsets)
-        data = pd.DataFrame(names.columns, table.index)
-        texts = (text, spelling.response, spelling.covariates)
-        return cls(*texts, left, right, offsets, data, names.tables, names.values, names.functions)
+        return cls(
+            text=text,
+            response_name=spelling.response,
+            covariates_text=spelling.covariates,
+            left=left,
+            right=right,
+            offsets=offsets,
+            data=pd.DataFrame(names.columns, table.index),
+            tables=names.tables,
+            values=names.values,
+            functions=names.functions,
+        )
 
     @property
     def inputs(self) -> list[Hashable]:
@@ -65,13 +76,16 @@ class ParsedFormula:
     @property
     def gaps(self) -> Array:
         """Which rows lack a value."""
-        parts, words = [self.data], re.findall(r"[\w.]+", self.text) + re.split(r"\W", self.text)
+        words = re.findall(r"[\w.]+", self.text) + re.split(r"\W", self.text)
+        parts = [self.data]
         for table in self.tables.values():
+            # Of a table of the caller's, the columns that the text names; if it names none, all.
             named = table.loc[:, table.columns.isin(words)] if hasattr(table, "loc") else table
             parts.append(named if named.shape[1] else table)
-        return np.hstack([np.asarray(pd.isna(part), bool) for part in parts]).sum(axis=1) > 0
+        return np.hstack([np.asarray(pd.isna(part), bool) for part in parts]).any(axis=1)
 
     def without(self, dropped: Array) -> "ParsedFormula":
+        """The same formula, with those rows gone from all that it reads."""
         tables = {name: table[~dropped] for name, table in self.tables.items()}
         return replace(self, data=self.data[~dropped], tables=tables)
 
@@ -109,9 +123,11 @@ class ParsedFormula:
 
     @cached_property
     def _recipes(self) -> list[Any]:
+        """patsy's descriptions of the response, the covariates and the offsets."""
         return self._learn([self.left, self.right, self.offsets], self.typed)
 
     def _learn(self, sides: Sequence[TermList], data: pd.DataFrame) -> list[Any]:
+        """For each side, patsy's description: the levels, knots and means in these data."""
         known = FROM_R | FIXED
         ours = {identifier: known[name] for identifier, name in self.functions.items()}
         environment = patsy.EvalEnvironment([self.tables, self.values, ours])
@@ -131,6 +147,7 @@ _KEEP = patsy.NAAction(NA_types=[])  # no row is dropped: log(−1) is reported 
 
 
 def _coded(recipes: list[Any], data: pd.DataFrame) -> list[Any]:
+    """A matrix for each recipe."""
     with np.errstate(all="ignore"):
         return list(patsy.build_design_matrices(recipes, data, NA_action=_KEEP))
 
@@ -140,16 +157,19 @@ def _is_offset(factor: Factor) -> bool:
 
 
 def _plain(column: pd.Series) -> Any:
+    """The values in a type that patsy knows; it does not know pandas' nullable ones."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.remove_unused_categories()
     if isinstance(column.dtype, np.dtype):
         return column.to_numpy()
     kind = column.dtype.kind
-    return column.to_numpy(bool if kind == "b" else float if kind in "iuf" else object)
+    if kind == "b":
+        return column.to_numpy(bool)
+    return column.to_numpy(float if kind in "iuf" else object)
 
 
 def _like(column: pd.Series, fitted: pd.Series) -> Any:
-    """patsy refuses a categorical column unless it has just the fitted levels."""
+    """A new column in the fitted one's type. patsy refuses other levels, even unused ones."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object).infer_objects()
     if isinstance(fitted.dtype, pd.CategoricalDtype) and column.isin(fitted).all():
@@ -159,6 +179,7 @@ def _like(column: pd.Series, fitted: pd.Series) -> Any:
 
 @contextmanager
 def reading(text: str, columns: pd.Index) -> Iterator[None]:
+    """Turn whatever goes wrong with a formula into an error that says what to write."""
     try:
         yield
     except (patsy.PatsyError, SyntaxError, Unreadable) as error:

@@ -77,6 +77,7 @@ class Names:
     functions: dict[str, str] = field(default_factory=dict)  # ours, by their name in the code
 
     def factor(self, code: str, is_response: bool = False) -> Factor:
+        """One variable of the model, with each name in its code looked up."""
         tree = expression(code)
         nodes = list(ast.walk(tree))
         calls = {node.func: node for node in nodes if isinstance(node, ast.Call)}
@@ -99,6 +100,7 @@ class Names:
         return Factor(shown, ast.unparse(tree), tuple(columns.items()), is_response)
 
     def _quoted(self, call: ast.Call) -> dict[str, Hashable]:
+        """The column that Q("name") or Q(variable) reads, if it reads one."""
         match call.args:
             case [ast.Constant(str(name))]:
                 pass
@@ -109,7 +111,7 @@ class Names:
         return {name: name} if self._is_column(name) else {}
 
     def _function(self, identifier: str, name: str) -> str:
-        """As in R, a column or a number never hides a function. So each gets a name of its own."""
+        """A called function's own name in the code: as in R, no column or number may hide it."""
         identifier = f"_call_{identifier}"
         own = self.caller.get(name)
         # `from numpy import *` and `from math import *` bring another poly, and a scalar log10.
@@ -132,6 +134,7 @@ class Names:
         return name in self.columns
 
     def _by_row(self, name: Any) -> Any:
+        """The caller's variable in the table's order, if it has a value per row; else None."""
         values = labelled(self.caller.get(name))
         if isinstance(values, pd.Categorical | pd.Index | list) and len(values) == len(self.table):
             is_nested = isinstance(values[0], list)
@@ -144,6 +147,7 @@ class Names:
             return None
 
     def _value(self, identifier: str, name: Any, written: Hashable) -> None:
+        """Keep what a name stands for that is neither a column nor called."""
         own = self.caller.get(name)
         is_fixed = name in FIXED and (name == "np" or callable(own))
         if name in self.caller and not is_fixed:

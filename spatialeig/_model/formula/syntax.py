@@ -37,19 +37,26 @@ class Token(NamedTuple):
 
 
 def tokens(text: str) -> Iterator[Token]:
-    words: list[list[str]] = []
+    """The names, numbers, strings and operators of a formula, each with its surroundings."""
+    words: list[str] = []
+    gaps: list[str] = []
     for word in _TOKEN.findall(text.strip()):
         if word.isspace():
-            words[-1][1] = " "
+            gaps[-1] = " "
         elif not word.endswith("::"):  # R's package prefixes and its 2L say nothing here
-            words.append([word.removesuffix("L") if word[0].isdigit() else word, ""])
-    texts, calls = ["", *(word for word, _ in words), ""], []
-    for before, (word, gap), after in zip(texts, words, texts[2:], strict=False):
+            words.append(word.removesuffix("L") if word[0].isdigit() else word)
+            gaps.append("")
+    padded = ["", *words, ""]
+    open_brackets: list[bool] = []  # for each, whether it is a call's or merely groups terms
+    for at, word in enumerate(words):
+        before = padded[at]
+        after = padded[at + 2]
         if word in ("(", "[", "{"):
-            calls.append(word != "(" or before in (")", "]") or bool(_NAME.fullmatch(before)))
-        yield Token(word, before, after, any(calls), gap)
-        if word in (")", "]", "}") and calls:
-            calls.pop()
+            follows_value = before in (")", "]") or bool(_NAME.fullmatch(before))
+            open_brackets.append(word != "(" or follows_value)
+        yield Token(word, before, after, any(open_brackets), gaps[at])
+        if word in (")", "]", "}") and open_brackets:
+            open_brackets.pop()
 
 
 class Spelling:
@@ -64,10 +71,10 @@ class Spelling:
         tildes = [at for at, token in enumerate(every) if token.text == "~" and not token.in_call]
         if not tildes or not tildes[0]:
             raise Unreadable("it has no response. Write it as 'y ~ x'")
-        left, right = every[: tildes[0]], every[tildes[0] + 1 :]
-        self.response, self.covariates = (
-            "".join(token.text + token.gap for token in side).strip() for side in (left, right)
-        )
+        left = every[: tildes[0]]
+        right = every[tildes[0] + 1 :]
+        self.response = _as_written(left)
+        self.covariates = _as_written(right)
         self.left = self._left(left)
         self.right = "".join(self._on_right(token) + token.gap for token in right)
 
@@ -82,6 +89,7 @@ class Spelling:
         return _ALIAS.sub(written, code)
 
     def _left(self, side: list[Token]) -> str:
+        """The response in patsy's spelling."""
         code = "".join(self._word(token) + token.gap for token in side)
         # R does arithmetic on the left. Only "successes + failures" is two columns.
         arithmetic = any(
@@ -93,6 +101,7 @@ class Spelling:
         return f"I({code})" if arithmetic else code
 
     def _on_right(self, token: Token) -> str:
+        """A token of the covariates in patsy's spelling."""
         if token.in_call:
             return self._word(token)
         if token.text == "." and not _NAME.fullmatch(token.before):
@@ -118,6 +127,7 @@ class Spelling:
         return word == ")" or (word in self.table and self.table[word].dtype.kind == "b")
 
     def _word(self, token: Token) -> str:
+        """A token that does not combine terms, in Python's spelling."""
         word = token.text
         if word == "$":
             raise Unreadable("write a column by its name alone, without table$")
@@ -142,12 +152,17 @@ class Spelling:
         return word if is_python else self._identifier(word)
 
     def _identifier(self, name: Hashable) -> str:
+        """The name itself if Python can spell it, or else its alias."""
         if isinstance(name, str) and _is_identifier(name):
             return name
         known = (alias for alias, other in self.aliases.items() if other == name)
         alias = next(known, f"_name{len(self.aliases)}_")
         self.aliases[alias] = name
         return alias
+
+
+def _as_written(side: list[Token]) -> str:
+    return "".join(token.text + token.gap for token in side).strip()
 
 
 def _is_number(word: str) -> bool:
@@ -180,6 +195,8 @@ def expression(code: str) -> ast.AST:
 
 
 class _Operators(ast.NodeTransformer):
+    """Replaces the stand-ins of `expression` by operations that work on whole columns."""
+
     def __init__(self, has_logic: bool) -> None:
         self.has_logic = has_logic
 
