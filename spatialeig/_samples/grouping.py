@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._study.sites.base import Sites
+from .._study.sites.points import PointSites
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +34,9 @@ class Grouping:
     @property
     def positions(self) -> Array | None:
         """Each sample's position on the line of time; None for mere labels, and for places."""
-        if self.sites is None or self.sites.kind != "time":
+        if not isinstance(self.sites, PointSites) or self.sites.kind != "time":
             return None
-        return self.sites.points[:, 0]  # type: ignore[attr-defined]
+        return self.sites.points[:, 0]
 
     @cached_property
     def first_rows(self) -> Array:

@@ -60,7 +60,8 @@ def dissimilarity(responses: Values | Study, method: str = "bray") -> pd.DataFra
             f"({listing(frame.index[empty])}). Such a site differs wholly from any that has some, "
             "and not at all from another empty one. Consider dropping it."
         )
-    # Sørensen's index is Bray–Curtis on presences, and Jaccard's follows from it.
+    # Bray–Curtis is Σ|x − y| / Σ(x + y). On presences it is Sørensen's S, and Jaccard's index is
+    # 2S / (1 + S).
     values = np.nan_to_num(pdist(amounts if index == "bray" else amounts > 0, "braycurtis"))
     if index == "jaccard":
         values = 2 * values / (1 + values)
@@ -107,24 +108,31 @@ def as_dissimilarities(given: Any) -> pd.DataFrame | Array | None:
 
 def _between_sites(frame: pd.DataFrame) -> Array | None:
     """The columns of the rows' own sites: by label, or else by position."""
-    n, is_square = len(frame), frame.shape[0] == frame.shape[1]
+    n = len(frame)
+    is_square = frame.shape[1] == n
     is_unique = frame.index.is_unique and frame.columns.is_unique
     own = locate(frame.index, frame.columns, "the matrix") if is_unique else np.full(n, -1)
     is_named = (own >= 0).all() and frame.index.dtype.kind not in "iuf"  # numbers agree by chance
     ways = [own] if (own >= 0).all() else []
-    for columns in [*ways, np.arange(n)] if is_square else ways:
+    if is_square:
+        ways.append(np.arange(n))
+    for columns in ways:
         values = frame.iloc[:, columns].to_numpy(float, na_value=np.nan)
         size = np.abs(values[np.isfinite(values)]).max(initial=0)
         values = np.where(np.abs(values) < _ROUNDING * size, 0, values)
-        upper, lower = values[np.triu_indices(n, 1)], values.T[np.triu_indices(n, 1)]
+        above = np.triu_indices(n, 1)
+        upper = values[above]
+        lower = values.T[above]
         is_mirrored = np.allclose(upper, lower, 1e-6, _ROUNDING * size, equal_nan=True)
         is_triangle = np.isnan(upper).all() != np.isnan(lower).all()
+        # A wide table of rare species can mirror itself by its zeros alone.
+        is_symmetric = is_mirrored and (is_square or np.mean(upper > 0) > 0.5)
         if np.nan_to_num(np.diag(values)).any():
             if is_named and is_mirrored:
                 raise InputError(
                     "This is a matrix between sites, but its diagonal is not zero. If it holds "
                     "similarities, pass 1 - matrix."
                 )
-        elif is_named or is_triangle or (is_mirrored and (is_square or np.mean(upper > 0) > 0.5)):
+        elif is_named or is_triangle or is_symmetric:
             return values
     return None

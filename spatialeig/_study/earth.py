@@ -25,7 +25,8 @@ def _stored() -> dict[str, Array]:
 
 def _corners(name: str) -> tuple[Array, Array]:
     """Longitudes and latitudes, and the number of the line that each is on."""
-    steps, sizes = _stored()[f"{name}_steps"], _stored()[f"{name}_sizes"]
+    steps = _stored()[f"{name}_steps"]  # from corner to corner, in hundredths of a degree
+    sizes = _stored()[f"{name}_sizes"]
     return np.cumsum(steps, axis=1).T / 100, np.repeat(np.arange(len(sizes)), sizes)
 
 
@@ -92,6 +93,5 @@ def _is_land(points: Array, crs: str) -> Array:
         )
     longitude, latitude = reprojected(points[:, :2], crs, DEGREES).T
     known = np.isfinite(longitude)
-    return known & shapely.intersects_xy(
-        _land(), (np.where(known, longitude, 0) + 180) % 360 - 180, latitude
-    )
+    longitude = (np.where(known, longitude, 0) + 180) % 360 - 180
+    return known & shapely.intersects_xy(_land(), longitude, latitude)

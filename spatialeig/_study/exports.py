@@ -16,12 +16,14 @@ if TYPE_CHECKING:
 
 
 def _drawn_at(coords: Any) -> tuple[Any, PointSites | None]:
+    """The coordinates that a map is drawn at, and their sites if they are points."""
     coords = getattr(coords, "coords", coords)  # distances may have a map
     sites = None if coords is None else as_sites(coords)
     return coords, sites.as_given if isinstance(sites, PointSites) else None
 
 
 def with_geometry(values: pd.DataFrame, coords: Any) -> Any:
+    """The values as a GeoDataFrame, with the study's own shapes or else with points."""
     import geopandas
 
     coords, sites = _drawn_at(coords)

@@ -15,8 +15,10 @@ from .._base.labels import alignment, locate
 from .._base.tables import require_columns, require_table
 from .._base.types import File
 from .exports import as_dataset, with_geometry
+from .sites.base import Located
 from .sites.convert import as_sites
 from .sites.matrix import Distances, is_distance_matrix
+from .sites.points import PointSites
 from .sites.times import as_times
 from .sites.tree import Tree
 
@@ -34,7 +36,7 @@ class Role(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Study(Printable):
+class Study(Printable, Located):
     """A table with a row per sample, and the samples' coordinates under the same labels.
 
     Parameters
@@ -99,11 +101,14 @@ class Study(Printable):
     def date_column(self) -> Hashable | None:
         """Where places were visited more than once, the column that says when; or None."""
         table = self.table
-        times = [name for name, role in self.roles.items() if role.kind == "time"]
-        names = [name for name, kind in table.dtypes.items() if kind.kind == "M"] + times
-        usable = [name for name in names if not table[name].hasnans and table[name].nunique() > 1]
-        sites = as_sites(self.coords) if usable else None
-        return usable[0] if sites and sites.kind != "time" and sites.n_places < len(sites) else None
+        typed = [name for name, dtype in table.dtypes.items() if dtype.kind == "M"]
+        declared = [name for name, role in self.roles.items() if role.kind == "time"]
+        for name in (*typed, *declared):
+            if not table[name].hasnans and table[name].nunique() > 1:
+                sites = as_sites(self.coords)
+                has_visits = sites.kind != "time" and sites.n_places < len(sites)
+                return name if has_visits else None
+        return None
 
     def dropna(self, columns: Iterable[Hashable] | None = None) -> "Study":
         """The study without the rows that lack a value in these columns. A note names them."""
@@ -124,7 +129,8 @@ class Study(Printable):
 
     def without(self, labels: Iterable[Hashable]) -> "Study":
         """The study without the rows that have these labels. A note names them."""
-        index, given = self.table.index, [labels] if isinstance(labels, str) else list(labels)
+        index = self.table.index
+        given = [labels] if isinstance(labels, str) else list(labels)
         if unknown := [label for label in given if label not in index]:
             raise InputError(
                 f"There is no row {listing(unknown)} to leave out. The rows are {listing(index)}."
@@ -140,6 +146,7 @@ class Study(Printable):
         return self._keeping(~dropped, f"{count(int(dropped.sum()), 'row')} left out: {left_out}.")
 
     def _keeping(self, kept: Array, note: str) -> "Study":
+        """The study of the rows that a mask keeps, with one more note."""
         rows = np.flatnonzero(kept)
         return replace(
             self,
@@ -183,6 +190,7 @@ class Study(Printable):
 
 
 def _labelled_like(coords: Any, table: pd.DataFrame) -> Any:
+    """The coordinates in the order of the table's rows, and under its labels."""
     if is_distance_matrix(coords):
         coords = Distances(coords)
     if isinstance(coords, Tree):
@@ -194,11 +202,12 @@ def _labelled_like(coords: Any, table: pd.DataFrame) -> Any:
             return coords.set_axis(table.index)
         if sites.kind == "time":
             return as_times(coords).set_axis(table.index)
-        if getattr(sites, "polygons", None) is not None:
+        assert isinstance(sites, PointSites)
+        if sites.polygons is not None:
             import geopandas
 
             return geopandas.GeoSeries(list(coords), table.index)
-        return pd.DataFrame(sites.points, table.index, list(sites.axes))  # type: ignore[attr-defined]
+        return pd.DataFrame(sites.points, table.index, list(sites.axes))
     return coords if rows is None else coords.take(rows).set_axis(table.index)
 
 

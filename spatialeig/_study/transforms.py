@@ -47,8 +47,10 @@ def transform(
     method = choice("method", "standardise" if method == "standardize" else method, METHODS)
     if method not in ("log1p", "sqrt"):  # those two keep a matrix of dissimilarities one
         species_of(values, f"The {method} transform")
-    if isinstance(values := as_study(values), Study):
-        values, coords = responses_of(values), values if coords is None else coords
+    values = as_study(values)
+    if isinstance(values, Study):
+        coords = values if coords is None else coords
+        values = responses_of(values)
     frame = pd.DataFrame(values)
     absent = frame.isna().to_numpy()
     data = np.where(absent, np.nan, numbers(frame.mask(absent, 0), "the values"))
@@ -69,7 +71,9 @@ def transform(
 
 
 def _of_amounts(data: Array, frame: pd.DataFrame, method: str) -> Array:
-    if (bad := data <= 0 if method == "log" else data < 0).any():
+    """The transforms that take no negative values."""
+    bad = data <= 0 if method == "log" else data < 0
+    if bad.any():
         zeros = method == "log" and not (data < 0).any()
         raise InputError(
             f"The {method} transform is undefined for rows {listing(frame.index[bad.any(axis=1)])} "
@@ -80,6 +84,7 @@ def _of_amounts(data: Array, frame: pd.DataFrame, method: str) -> Array:
         return getattr(np, method)(data)
     if data.shape[1] < 2:
         raise InputError(f"The {method} transform compares species in a row. Give it several.")
+    # Hellinger: √(y / Σ y). Chord: y / √(Σ y²). Both sum over a row.
     size = data.sum(axis=1) if method == "hellinger" else np.linalg.norm(data, axis=1)
     if (empty := size == 0).any():
         warn(
@@ -91,6 +96,7 @@ def _of_amounts(data: Array, frame: pd.DataFrame, method: str) -> Array:
 
 
 def _detrended(data: Array, frame: pd.DataFrame, labelled: bool, coords: Any) -> Array:
+    """The residuals of each column on the coordinates. Missing values stay missing."""
     sites = None if coords is None else as_sites(coords)
     if not isinstance(sites, PointSites):
         raise InputError("A trend runs along coordinates or times. Pass them as coords.")
@@ -103,6 +109,7 @@ def _detrended(data: Array, frame: pd.DataFrame, labelled: bool, coords: Any) ->
         position = position[rows]
     design = np.column_stack([np.ones(len(data)), position - position.mean(axis=0)])
     result = data.copy()
+    # Columns that lack the same rows are fitted together.
     patterns, pattern = np.unique(np.isnan(data), axis=1, return_inverse=True)
     for number, absent in enumerate(patterns.T):
         cells = np.ix_(~absent, pattern.ravel() == number)

@@ -19,15 +19,26 @@ class Links(NamedTuple):
     second: Array
 
     def where(self, keep: Array) -> "Links":
+        """The pairs that a mask or positions pick."""
         return Links(self.first[keep], self.second[keep])
 
     @classmethod
     def unique(cls, first: Array, second: Array) -> "Links":
-        low, high = np.minimum(first, second), np.maximum(first, second)
+        """The distinct pairs of different sites, sorted, with the lower position first."""
+        low = np.minimum(first, second)
+        high = np.maximum(first, second)
+        is_pair = low < high
+        # A pair is one number, low · base + high, so that a plain sort finds the repeats.
         base = int(high.max(initial=0)) + 1
-        codes = np.sort(low[low < high].astype(np.int64) * base + high[low < high])
+        codes = np.sort(low[is_pair].astype(np.int64) * base + high[is_pair])
         codes = codes[np.diff(codes, prepend=-1) > 0]  # np.unique hashes, which is far slower
         return cls(codes // base, codes % base)
+
+
+class Located:
+    """The base of `Study`, by which the code before it knows one."""
+
+    coords: Any
 
 
 class Sites(ABC):
@@ -89,6 +100,7 @@ class Sites(ABC):
 
     @cached_property
     def rank(self) -> Array:
+        """Each site's position in `order`."""
         return np.argsort(self.order)
 
     @cached_property
@@ -105,14 +117,15 @@ class Sites(ABC):
     @cached_property
     def spanning_tree(self) -> Links:
         """The minimum spanning tree. The sites must be distinct."""
-        links, n = self.candidates, len(self)
+        links = self.candidates
         lengths = self.between(*links)
-        ends = np.sort([self.rank[links.first], self.rank[links.second]], axis=0)
+        earlier, later = np.sort([self.rank[links.first], self.rank[links.second]], axis=0)
         # Distinct costs make the tree unique: equal lengths go to the earlier sites.
-        by_cost = np.lexsort((ends[1], ends[0], tied_ranks(lengths, TIE * lengths.min())))
-        cost = np.argsort(by_cost) + 1.0
-        ends32 = tuple(end.astype(np.int32) for end in links)
-        tree = csgraph.minimum_spanning_tree(sparse.csr_array((cost, ends32), shape=(n, n)))
+        by_cost = np.lexsort((later, earlier, tied_ranks(lengths, TIE * lengths.min())))
+        cost = np.argsort(by_cost) + 1.0  # a cost of 0 would be no link
+        ends = tuple(end.astype(np.int32) for end in links)  # csgraph takes no wider indices
+        graph = sparse.csr_array((cost, ends), shape=(len(self), len(self)))
+        tree = csgraph.minimum_spanning_tree(graph)
         return Links.unique(*tree.nonzero())
 
     @cached_property
@@ -133,7 +146,7 @@ class Sites(ABC):
 
 def coords_of(given: Any) -> Any:
     """A study's coordinates; anything else as it is."""
-    return given.coords if hasattr(type(given), "on_all_rows") else given
+    return given.coords if isinstance(given, Located) else given
 
 
 def number_by_first_row(codes: Array) -> Array:

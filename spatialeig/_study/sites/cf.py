@@ -30,7 +30,9 @@ class Placement(NamedTuple):
 
 def placement(data: "xr.Dataset") -> Placement | None:
     """A grid's own axes if their CRS is known; else longitude and latitude; else any x and y."""
-    crs, degrees, planar = declared_crs(data), _degree_axes(data), _planar_axes(data)
+    crs = declared_crs(data)
+    degrees = _degree_axes(data)
+    planar = _planar_axes(data)
     if planar and planar != degrees and crs and not in_plain_degrees(crs):
         factor = _unit_factor(data[planar[0]], crs)
         if factor is not None:
@@ -43,6 +45,7 @@ def placement(data: "xr.Dataset") -> Placement | None:
 
 
 def _said(variable: Any, attribute: str) -> str:
+    """An attribute as lower-case text; empty if it is absent."""
     return str(variable.attrs.get(attribute, "")).strip().lower()
 
 
@@ -69,6 +72,7 @@ def bounds_of(data: "xr.Dataset") -> set[Hashable]:
 
 
 def _pair(found: Iterable[list[Hashable]]) -> tuple[Hashable, Hashable] | None:
+    """The first candidate for x and the first for y, if both exist and differ."""
     x, y = found
     return (x[0], y[0]) if x and y and x[0] != y[0] else None
 
@@ -147,7 +151,8 @@ def with_crs(data: "xr.Dataset", axes: tuple[Hashable, ...], crs: str) -> "xr.Da
     """A copy that says its CRS. Longitude and latitude without a datum only get their units."""
     if not crs or len(axes) < 2:
         return data
-    data, system = data.copy(), parsed(crs)
+    data = data.copy()
+    system = parsed(crs)
     described = {str(axis.get("axis")): axis for axis in system.cs_to_cf()}
     for name, axis in zip(axes, "XY", strict=False):
         data[name].attrs.update(described.get(axis, {}))

@@ -14,7 +14,12 @@ from .points import PointSites, unit_vectors
 from .triangulation import flattened, tangent_axes
 
 _GRID_SLACK = 0.02  # of a cell: grid coordinates are often written with few decimals
-_WORLD = 270  # degrees of longitude
+_WORLD = 270  # degrees of longitude: a map that is wider counts as one of the world
+# Rounded coordinates always fit some fine lattice; a real grid fills this much of its own.
+_LEAST_FILLED = 0.15
+_BORDER_SLACK = 0.1 * TIE  # of the map's size: borders drawn twice rarely agree exactly
+_LEAST_BORDER = 1000  # times that slack; a corner's contact is only a few times as long
+_PARALLEL = 1e-12  # the sine of an angle that rounding alone makes
 
 
 def grid_cells(sites: PointSites) -> tuple[Array, Array] | None:
@@ -26,12 +31,12 @@ def grid_cells(sites: PointSites) -> tuple[Array, Array] | None:
     for axis in points.T:
         ranks = tied_ranks(axis, TIE * np.ptp(points, axis=0).max())
         gaps = np.diff(axis[np.unique(ranks, return_index=True)[1]])
+        # The smallest gap is about one cell. The whole span over its cells is more exact.
         steps.append(np.ptp(axis) / np.round(gaps / gaps.min()).sum() if len(gaps) else 1.0)
     position = (points - points.min(axis=0)) / steps
     cells = np.round(position).astype(np.int64)
-    # Rounded coordinates always fit some fine lattice; a real grid fills a good part of its own.
     filled = sites.n_places / np.prod(cells.max(axis=0) + 1.0)
-    if np.abs(position - cells).max() > _GRID_SLACK or filled < 0.15:
+    if np.abs(position - cells).max() > _GRID_SLACK or filled < _LEAST_FILLED:
         return None
     return cells, np.array(steps)
 
@@ -43,7 +48,8 @@ def unwrapped(longitude: Array) -> Array:
     if np.ptp(longitude) <= 360 - gaps.max() + 1e-9:
         return longitude
     start = ring[gaps.argmax()]
-    return start - 360 * (start >= 180) + (longitude % 360 - start) % 360
+    east_of_start = (longitude % 360 - start) % 360
+    return (start - 360 if start >= 180 else start) + east_of_start
 
 
 def map_longitudes(longitude: Array) -> Array:
@@ -64,6 +70,7 @@ def _encircles(sites: PointSites, left: float, right: float, y: float, slack: fl
 
 
 def grid_links(sites: PointSites, kind: str) -> Links:
+    """Rook: the cells that share a side. Queen: also those that share a corner."""
     grid = grid_cells(sites.as_given)
     if grid is None:
         raise InputError(
@@ -73,12 +80,14 @@ def grid_links(sites: PointSites, kind: str) -> Links:
     cells, steps = grid
     size = cells.max(axis=0) + 3  # a margin, so that a move never wraps to the next row
     columns = size[0] - 2
-    left, y = sites.as_given.points[:, 0].min(), sites.as_given.points[0, -1]
+    left = sites.as_given.points[:, 0].min()
+    y = sites.as_given.points[0, -1]
     wraps = _encircles(sites, left, left + columns * steps[0], y, _GRID_SLACK * steps[0])
     known = pd.Index(np.ravel_multi_index(tuple((cells + 1).T), size))
     pairs = []
     for move in product((-1, 0, 1), repeat=cells.shape[1]):
-        if move > (0,) * len(move) and (kind == "queen" or np.abs(move).sum() == 1):
+        is_forward = move > (0,) * len(move)  # the opposite move would find the same pairs
+        if is_forward and (kind == "queen" or np.abs(move).sum() == 1):
             target = cells + move
             if wraps:
                 target[:, 0] %= columns
@@ -93,7 +102,7 @@ def polygon_links(sites: PointSites, kind: str) -> Links:
 
     shapes = shapely.make_valid(sites.polygons)
     left, bottom, right, top = shapely.total_bounds(shapes)
-    slack = 0.1 * TIE * max(right - left, top - bottom)  # borders drawn twice rarely agree exactly
+    slack = _BORDER_SLACK * max(right - left, top - bottom)
     tree = shapely.STRtree(shapes)
     # A second pass, a full turn to the east, joins polygons that meet at the date line.
     turn = 360 if sites.projected is None else right - left
@@ -107,7 +116,7 @@ def polygon_links(sites: PointSites, kind: str) -> Links:
         if kind == "rook":
             reach = shapely.buffer(moved, slack, quad_segs=1)[links.first]
             shared = shapely.intersection(reach, shapes[links.second])
-            links = links.where(shapely.length(shared) > 1000 * slack)
+            links = links.where(shapely.length(shared) > _LEAST_BORDER * slack)
         pairs.append(links)
     return Links.unique(*map(np.concatenate, zip(*pairs, strict=True)))
 
@@ -126,7 +135,9 @@ def thiessen_links(sites: PointSites, area: Any) -> Links:
     links = sites.candidates
     if flattened(sites.points).shape[1] == 1:
         return links
-    # A site's cell is where its score, slope · (u, v) + height, beats every other site's.
+    # A site's cell is where its score, slope · (u, v) + height, beats every other site's. In a
+    # plane, −|x − s|² / 2 gives slope = s and height = −|s|² / 2. On the globe, the score is the
+    # dot product of the site's unit vector with (u, v, 1), less 1.
     if sites.kind == "sphere":
         axes = tangent_axes(unit_vectors(sites.points))
         if axes is None:
@@ -140,7 +151,7 @@ def thiessen_links(sites: PointSites, area: Any) -> Links:
 
         slope = (unit_vectors(sites.points) @ axes)[:, :2]
         squared = (slope**2).sum(axis=1)
-        height = -squared / (1 + np.sqrt(1 - squared))
+        height = -squared / (1 + np.sqrt(1 - squared))  # √(1 − s²) − 1, without cancellation
     else:
         centre = sites.points.mean(axis=0)
 
@@ -162,6 +173,7 @@ def thiessen_links(sites: PointSites, area: Any) -> Links:
 def _borders(slope: Array, height: Array, links: Links, reach: float) -> Array:
     """For each link, the two ends of the stretch where its sites tie and no neighbour wins."""
     first, second = links
+    # The two scores tie on the line origin + t · along, at right angles to `normal`.
     normal = slope[first] - slope[second]
     squared = (normal**2).sum(axis=1, keepdims=True)
     origin = normal * (height[second] - height[first])[:, None] / squared
@@ -169,14 +181,17 @@ def _borders(slope: Array, height: Array, links: Links, reach: float) -> Array:
     rivals = pd.DataFrame({"site": first, "link": np.arange(len(first))}).merge(
         pd.DataFrame({"site": np.r_[first, second], "rival": np.r_[second, first]})
     )
-    site, link, rival = (rivals[name].to_numpy() for name in ("site", "link", "rival"))
+    site, link, rival = rivals[["site", "link", "rival"]].to_numpy().T
+    # There, the first site leads each of its neighbours by margin + t · rate, which must be ≥ 0.
     lead = slope[site] - slope[rival]
     margin = (lead * origin[link]).sum(axis=1) + height[site] - height[rival]
     rate = (lead * along[link]).sum(axis=1)
-    parallel = np.abs(rate) <= 1e-12 * np.linalg.norm(lead, axis=1)
-    low, high = np.full(len(first), -reach), np.full(len(first), reach)
-    for limit, tighten, side in ((low, np.maximum, rate > 0), (high, np.minimum, rate < 0)):
-        use = side & ~parallel
-        tighten.at(limit, link[use], -margin[use] / rate[use])
+    least_rate = _PARALLEL * np.linalg.norm(lead, axis=1)
+    rising = rate > least_rate
+    falling = rate < -least_rate
+    low = np.full(len(first), -reach)
+    high = np.full(len(first), reach)
+    np.maximum.at(low, link[rising], -margin[rising] / rate[rising])
+    np.minimum.at(high, link[falling], -margin[falling] / rate[falling])
     ends = np.column_stack([low, np.maximum(low, high)])
     return origin[:, None] + ends[:, :, None] * along[:, None]

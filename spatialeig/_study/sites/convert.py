@@ -27,8 +27,10 @@ _LATITUDE = re.compile(r"(decimal|site|plot|gps)?[\W_]*(lat|latitude)([\W_].*)?"
 # A slider asks about the same coordinates many times a second. Keeping their Sites keeps their
 # spanning tree and distances; the key is the content, so an edited table is never mistaken.
 _RECENT: OrderedDict[Any, PointSites] = OrderedDict()
-_RECENT_LIMIT = 4
+_RECENT_LIMIT = 4  # a study and a few of its subsets; each may hold an n × n matrix
 _RECENT_LOCK = Lock()
+
+_LARGEST = 1e30  # files mark missing data by numbers such as 9.97e36
 
 
 def as_sites(coords: Any) -> Sites:
@@ -44,7 +46,8 @@ def as_sites(coords: Any) -> Sites:
 
 
 def checked_sites(sites: Sites) -> Sites:
-    if np.abs(getattr(sites, "points", 0)).max(initial=0) > 1e30:
+    """The sites, if they can have neighbours."""
+    if np.abs(getattr(sites, "points", 0)).max(initial=0) > _LARGEST:
         raise InputError("Some coordinates exceed 1e30. If that marks missing data, drop the rows.")
     places = sites.n_places if len(sites) else 0
     if places < 3:
@@ -61,11 +64,9 @@ def degree_columns(names: Any) -> tuple[Any, Any] | None:
     >>> degree_columns(["Lat", "Long (deg)", "latency"])
     ('Long (deg)', 'Lat')
     """
-    found = [
-        [name for name in names if pattern.fullmatch(str(name))]
-        for pattern in (_LONGITUDE, _LATITUDE)
-    ]
-    return (found[0][0], found[1][0]) if len(found[0]) == len(found[1]) == 1 else None
+    longitudes = [name for name in names if _LONGITUDE.fullmatch(str(name))]
+    latitudes = [name for name in names if _LATITUDE.fullmatch(str(name))]
+    return (longitudes[0], latitudes[0]) if len(longitudes) == len(latitudes) == 1 else None
 
 
 def point_sites(coords: Any, like: PointSites | None = None) -> PointSites:
@@ -83,6 +84,11 @@ def point_sites(coords: Any, like: PointSites | None = None) -> PointSites:
     if like is None:
         sites = _from_columns(coords)
         return measured(sites) if sites.crs else sites
+    return _columns_like(coords, like)
+
+
+def _columns_like(coords: Any, like: PointSites) -> PointSites:
+    """New places from columns, which are picked by the names of the known sites' axes."""
     own = list(like.as_given.axes)
     named_alike = isinstance(coords, pd.DataFrame) and set(own) <= set(coords.columns)
     if named_alike:
@@ -102,7 +108,7 @@ def _has_names(coords: Any) -> bool:
 
 
 def _from_columns(coords: Any, like: PointSites | None = None) -> PointSites:
-    """Without a CRS, which may be that of `like`, only their names make columns degrees."""
+    """Sites from columns. Without a CRS, theirs or `like`'s, only their names make them degrees."""
     by_label = isinstance(coords, pd.DataFrame)
     names = coords.columns.tolist() if by_label else []
     crs = crs_text(coords.attrs.get("crs")) if len(names) > 1 else ""
@@ -114,7 +120,8 @@ def _from_columns(coords: Any, like: PointSites | None = None) -> PointSites:
             f"({listing(coords.columns)}). Keep those two, or project all to metres."
         )
     if degrees and len(names) == 2:
-        coords, names = coords[list(degrees)], list(degrees)
+        names = list(degrees)
+        coords = coords[names]
     if coords is None or np.isscalar(coords):
         raise InputError(f"{coords!r} is not a set of coordinates. Pass study.coords or an array.")
     points = numbers(coords, "the coordinates")
@@ -142,6 +149,7 @@ def holds_geometries(coords: Any) -> bool:
 
 
 def _remembered(sites: PointSites) -> PointSites:
+    """The equal sites that were seen lately, with all that they have computed; or else these."""
     digest = crc32(sites.points.tobytes())  # only a first sieve, but a quick one
     key = (
         digest,
@@ -154,16 +162,21 @@ def _remembered(sites: PointSites) -> PointSites:
     )
     with _RECENT_LOCK:
         known = _RECENT.get(key)
-        if known is not None and known.labels.identical(sites.labels):
-            pairs: list[Any] = [(known.points, sites.points), (known.polygons, sites.polygons)]
-            pairs.append((known.dates, sites.dates))
-            if all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs):
-                _RECENT.move_to_end(key)
-                return known
+        if known is not None and _are_equal(known, sites):
+            _RECENT.move_to_end(key)
+            return known
         _RECENT[key] = sites
         if len(_RECENT) > _RECENT_LIMIT:
             _RECENT.popitem(last=False)
     return sites
+
+
+def _are_equal(one: PointSites, other: PointSites) -> bool:
+    """Whether they have the same labels, points, polygons and dates."""
+    pairs = [(one.points, other.points), (one.polygons, other.polygons), (one.dates, other.dates)]
+    return one.labels.identical(other.labels) and all(
+        ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs
+    )
 
 
 def points_like(coords: object, sites: PointSites) -> PointSites:

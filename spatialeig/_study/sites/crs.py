@@ -19,6 +19,9 @@ DEGREES = "EPSG:4326"
 # grids of single countries stay within it, and the sphere is itself up to 0.6% off.
 SCALE_TOLERANCE = 0.015
 _PROBES = 40  # sites at which the scale is measured, along each axis
+_STEP = 10  # metres: short enough for the scale to be constant, and far above rounding
+_EARTH_METRES = 6.371e6
+_ELLIPSOIDS_DIFFER = 5e4  # metres; every ellipsoid of the Earth is nearer than this to its radius
 
 
 @lru_cache(maxsize=32)
@@ -88,12 +91,15 @@ def reprojected(points: Array, source: str, target: str) -> Array:
 def scale_error(points: Array, crs: str) -> float:
     """How far a projection's lengths are off at these points, at worst and in any direction."""
     system = parsed(crs)
-    geod, geodetic = system.get_geod(), system.geodetic_crs
-    if not system.is_projected or geod is None or geodetic is None or abs(geod.a - 6.371e6) > 5e4:
-        return 0.0  # a local grid, or another planet
+    geod = system.get_geod()
+    geodetic = system.geodetic_crs
+    if not system.is_projected or geod is None or geodetic is None:
+        return 0.0  # a local grid
+    if abs(geod.a - _EARTH_METRES) > _ELLIPSOIDS_DIFFER:
+        return 0.0  # another planet
     ranks = np.linspace(0, len(points) - 1, _PROBES).astype(int)
     probes = np.vstack([points[np.lexsort(points.T[::way])[ranks], :2] for way in (1, -1)])
-    step = 10 / system.axis_info[0].unit_conversion_factor  # ten metres
+    step = _STEP / system.axis_info[0].unit_conversion_factor
     here, *ahead = (
         reprojected(probes + move, crs, geodetic.to_wkt()) * _degrees_per_unit(geodetic)
         for move in step * np.array([[0, 0], [1, 0], [0, 1]])
@@ -102,7 +108,7 @@ def scale_error(points: Array, crs: str) -> float:
     sides = []
     for there in ahead:
         bearing, _, length = geod.inv(*here.T, *there.T)
-        sides.append(length / 10 * [np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
+        sides.append(length / _STEP * [np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
     ground = np.transpose(sides, (2, 0, 1))
     axes = np.linalg.svd(ground[np.isfinite(ground).all(axis=(1, 2))], compute_uv=False)
     return float(np.abs(1 / np.maximum(axes, 1e-6) - 1).max(initial=0))
@@ -112,7 +118,8 @@ def reason_for_globe(points: Array, crs: str) -> str:
     """Why these coordinates must become plain degrees to give true distances, if they must."""
     if not crs or in_plain_degrees(crs):
         return ""
-    name, remedy = parsed(crs).name, "Distances are measured on the globe instead, in km."
+    name = parsed(crs).name
+    remedy = "Distances are measured on the globe instead, in km."
     if is_angular(crs):
         return f"The angles of the CRS {name!r} are not degrees from Greenwich. {remedy}"
     if (error := scale_error(points, crs)) <= SCALE_TOLERANCE:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,18 @@ from ..._base.arrays import TIE, Array, frozen, require_dense, tied_ranks
 from ..._base.errors import InputError, listing
 from ..._base.labels import alignment, numbers, square_frame
 from ..._base.types import Values
-from .base import Links, Sites, coords_of, number_by_first_row
+from .base import Links, Located, Sites, coords_of, number_by_first_row
 from .points import obstructs
+
+_ASYMMETRY = (
+    1e-6  # of the largest distance: what single precision, or a file of seven digits, loses
+)
 
 
 @dataclass(eq=False, repr=False)
 class MatrixSites(Sites):
+    """Sites with a full matrix of distances."""
+
     given: Array
     labels: pd.Index
     by_label: bool = True
@@ -42,11 +48,14 @@ class MatrixSites(Sites):
         return Links.unique(*np.nonzero(self.given <= reach * (1 + TIE)))
 
     def unobstructed(self, region: str) -> Links:
-        squared, pairs = self.given**2, []
+        squared = self.given**2
         np.fill_diagonal(squared, np.inf)  # a pair's own ends obstruct nothing
-        for site, row in enumerate(squared):
-            blocked = obstructs(region, row[site + 1 :, None], row, squared[site + 1 :]).any(axis=1)
-            pairs += [(site, site + 1 + other) for other in np.flatnonzero(~blocked)]
+        pairs = []
+        for site, from_site in enumerate(squared):
+            later = slice(site + 1, None)
+            # A row for each later site, and a column for each third one.
+            blocked = obstructs(region, from_site[later, None], from_site, squared[later])
+            pairs += [(site, site + 1 + other) for other in np.flatnonzero(~blocked.any(axis=1))]
         return Links(*np.array(pairs, dtype=int).reshape(-1, 2).T)
 
     @property
@@ -67,16 +76,10 @@ class MatrixSites(Sites):
 
     @cached_property
     def order(self) -> Array:
+        """By the mean distance to the others, then by the mean square, and last by label."""
         scaled = self.given / (self.diameter or 1)
         keys = [tied_ranks((scaled**power).mean(axis=1), TIE) for power in (2, 1)]
         return np.lexsort([np.array([str(label) for label in self.labels]), *keys])
-
-
-class Located(Protocol):
-    """A study, which is defined later."""
-
-    @property
-    def coords(self) -> object: ...
 
 
 class Distances:
@@ -105,11 +108,13 @@ class Distances:
         if frame.shape[0] != frame.shape[1]:
             raise InputError(f"A distance matrix is square, and this has the shape {frame.shape}.")
         require_dense(len(frame), "A distance matrix")
-        self.index, self.unit = frame.index, unit
+        self.index = frame.index
+        self.unit = unit
         self._values = frozen(_checked(frame))
         self._draw_at(coords_of(coords), frame)
 
     def _draw_at(self, coords: Any, frame: pd.DataFrame) -> None:
+        """Keep the coordinates for maps, in the order of the matrix."""
         coords = coords.coords if isinstance(coords, Distances) else coords
         if coords is not None and len(coords) != len(frame) and not self._by_label:
             raise InputError(
@@ -119,7 +124,8 @@ class Distances:
         if coords is not None and not isinstance(coords, pd.DataFrame | pd.Series):
             coords = pd.DataFrame(coords, self.index).rename(columns=dict(enumerate("xyz")))
         elif coords is not None and not self._by_label:  # the rows lend the matrix their labels
-            self.index, self._by_label = coords.index, not coords.index.equals(self.index)
+            self._by_label = not coords.index.equals(self.index)
+            self.index = coords.index
         elif coords is not None:
             names = ("the distances", "the coordinates")
             rows = alignment(self.index, coords.index, True, names)
@@ -151,8 +157,11 @@ class Distances:
     def _like(self, values: Array, labels: pd.Index, coords: Any) -> "Distances":
         """Distances that have been checked already: at 5,000 sites, that takes seconds."""
         made = object.__new__(Distances)
-        made._values, made.index, made.coords = values, labels, coords
-        made.unit, made._by_label = self.unit, True
+        made._values = values
+        made._by_label = True
+        made.index = labels
+        made.coords = coords
+        made.unit = self.unit
         return made
 
     @cached_property
@@ -161,12 +170,14 @@ class Distances:
 
 
 def _checked(frame: pd.DataFrame) -> Array:
+    """The distances as a symmetric array, from the whole matrix or from one triangle."""
     absent = frame.isna().to_numpy()
     values = numbers(frame.fillna(0), "the distance matrix").copy()
     if not np.triu(values, 1).any() or not np.tril(values, -1).any():
-        values, absent = values + values.T, absent & absent.T
+        values = values + values.T
+        absent = absent & absent.T
     absent = absent & ~np.eye(len(values), dtype=bool)
-    lopsided = np.abs(values - values.T) > 1e-6 * np.abs(values).max(initial=0)
+    lopsided = np.abs(values - values.T) > _ASYMMETRY * np.abs(values).max(initial=0)
     for bad, problem in [
         (absent, "are missing. For sites with no route between them, give a large distance"),
         (values < 0, "are negative. Read weights as weights; set an Fst below zero to zero"),
@@ -214,12 +225,14 @@ def unpack_matrix(matrix: Any) -> tuple[Any, pd.Index | None]:
     """Any kind of weights matrix as compressed rows, with its labels if it has them."""
     labels = None
     if isinstance(matrix, Neighbours):
-        labels, matrix = matrix.index, matrix.sparse
+        labels = matrix.index
+        matrix = matrix.sparse
     elif type(matrix).__module__.startswith("libpysal"):
         labels = pd.Index(matrix.unique_ids if hasattr(matrix, "unique_ids") else matrix.id_order)
         matrix = matrix.sparse
     elif isinstance(matrix, pd.DataFrame):
-        labels, matrix = matrix.index, square_frame(matrix, "the matrix")
+        labels = matrix.index
+        matrix = square_frame(matrix, "the matrix")
     if sparse.issparse(matrix):
         values = sparse.csr_array(matrix, dtype=float, copy=True)
         if not np.isfinite(values.data).all():

@@ -3,11 +3,16 @@
 import numpy as np
 from scipy import sparse
 
-from ..._base.arrays import Matrix
+from ..._base.arrays import Array, Matrix
 from ..._base.errors import warn
 from .base import Sites
 
-_LINKS, _SHUFFLES = 5_000, 30
+_LINKS = 5_000  # a sample of so many gives their mean length to about 1%
+_SHUFFLES = 30  # enough for a rough mean and standard deviation
+_FEWEST = 8  # sites or links; with fewer, chance alone makes links short or long
+# Links count as short if they are below this share of the shuffled length, or so many SDs below it.
+_CLEARLY_SHORTER = 0.7
+_CLEAR_SDS = 4
 
 
 def nearness_notes(weights: Matrix, sites: Sites) -> list[str]:
@@ -15,18 +20,22 @@ def nearness_notes(weights: Matrix, sites: Sites) -> list[str]:
     links = sparse.coo_array(weights)
     between = np.flatnonzero((links.row != links.col) & (links.data > 0))
     kept = between[:: 1 + len(between) // _LINKS]
-    if sites.kind not in ("plane", "sphere") or len(sites) < 8 or len(kept) < 8:
+    if sites.kind not in ("plane", "sphere") or min(len(sites), len(kept)) < _FEWEST:
         return []
-    first, second, weight = links.row[kept], links.col[kept], links.data[kept]
+    first = links.row[kept]
+    second = links.col[kept]
+    weight = links.data[kept]
     if np.ptp(weight) == 0 and len(between) == len(sites) * (len(sites) - 1):
         return []  # all are neighbours of all, under any labels
+
+    def mean_length(order: Array) -> float:
+        return np.average(sites.between(order[first], order[second]), weights=weight)
+
     rng = np.random.default_rng(0)
-    orders = [np.arange(len(sites)), *(rng.permutation(len(sites)) for _ in range(_SHUFFLES))]
-    own, *shuffled = (
-        np.average(sites.between(o[first], o[second]), weights=weight) for o in orders
-    )
+    own = mean_length(np.arange(len(sites)))
+    shuffled = [mean_length(rng.permutation(len(sites))) for _ in range(_SHUFFLES)]
     chance = np.mean(shuffled)
-    if own < 0.7 * chance or own < chance - 4 * np.std(shuffled):
+    if own < _CLEARLY_SHORTER * chance or own < chance - _CLEAR_SDS * np.std(shuffled):
         return []
     unit = f" {sites.unit}".rstrip()
     return [

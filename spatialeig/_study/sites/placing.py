@@ -18,7 +18,8 @@ from .shapes import centres, centres_on_globe, repaired
 # stand, with their heights, unrepaired, and with any angles as degrees.
 AT_FACE_VALUE = "at_face_value"
 _GLOBE_AXES = ("longitude", "latitude")
-_FAR = 10  # times the study's extent
+_FAR = 10  # times the study's extent: places that are further off are in another CRS
+_INFINITE = 1e30  # PROJ's mark of a failure stays above this, also after `nan_to_num`
 
 
 def check_degrees(points: Array, labels: pd.Index) -> None:
@@ -54,6 +55,7 @@ def measured(sites: PointSites, shapes: Array | None = None) -> PointSites:
 
 
 def _lifted(sites: PointSites, shapes: Array | None) -> PointSites:
+    """The sites in plain degrees, with those that were given kept as `projected`."""
     points = reprojected(sites.points[:, :2], sites.crs, DEGREES)
     if shapes is not None:
         moved = _moved_shapes(shapes, sites.crs, DEGREES)
@@ -74,11 +76,11 @@ def _moved_shapes(shapes: Array, source: str, target: str) -> Array:
 def _is_finite(shapes: Array) -> Array:
     import shapely
 
-    return np.abs(shapely.bounds(shapes)).max(axis=1) < 1e30
+    return np.abs(shapely.bounds(shapes)).max(axis=1) < _INFINITE
 
 
 def _require_finite(points: Array, labels: pd.Index, crs: str) -> None:
-    if (outside := ~(np.abs(points) < 1e30).all(axis=1)).any():
+    if (outside := ~(np.abs(points) < _INFINITE).all(axis=1)).any():
         raise InputError(
             f"Rows {listing(labels[outside])} lie outside the area that the CRS "
             f"{systems.parsed(crs).name!r} can describe. Check the coordinates and their CRS."
@@ -86,6 +88,7 @@ def _require_finite(points: Array, labels: pd.Index, crs: str) -> None:
 
 
 def from_geometries(coords: Any, like: PointSites | None) -> PointSites:
+    """Sites at the centres of shapes; in the frame of `like`, if they are new places."""
     import shapely
 
     series = getattr(coords, "geometry", coords)
@@ -103,13 +106,17 @@ def from_geometries(coords: Any, like: PointSites | None) -> PointSites:
     only_points = (shapely.get_type_id(shapes) == 0).all()
     if like is not None and crs and not only_points and crs != (target := like.frame or crs):
         # Centres are found in the sites' own frame, so that a site's shape gives that site.
-        shapes, crs = _moved_shapes(shapes, crs, target), target
+        shapes = _moved_shapes(shapes, crs, target)
+        crs = target
         _require_finite(shapely.bounds(shapes), labels, crs)
     degrees = systems.is_angular(crs) if face_value else systems.in_plain_degrees(crs)
     points = centres_on_globe(shapes, not face_value) if degrees else centres(shapes)
     if only_points and shapely.has_z(shapes).all() and not systems.is_angular(crs):
-        solid = face_value or _has_three_lengths(crs)
-        if solid if like is None else like.points.shape[1] == 3:
+        if like is None:
+            uses_heights = face_value or _has_three_lengths(crs)
+        else:
+            uses_heights = like.points.shape[1] == 3
+        if uses_heights:
             points = shapely.get_coordinates(shapes, include_z=True)
         else:
             notes.append(

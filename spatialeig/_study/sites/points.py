@@ -17,9 +17,17 @@ from .crs import DEGREES
 from .triangulation import delaunay, delaunay_on_sphere
 
 EARTH_RADIUS = 6371.0088  # km, the mean radius
+_SAMPLED_SITES = 200  # enough to count pairs roughly, which is all that a check of memory needs
+_ALWAYS_FITS = 5_000  # all the pairs of so many sites are within the limit on memory
+_NUMBERS_PER_PAIR = 12  # held at once, on the way from a pair to its weights
+_SAME_PLACE = 1e-10  # of the sites' extent: above rounding, and a millimetre on the whole globe
+_FLAT = 1e-14  # of the main axis's variance: an axis with less holds only rounding
+_EQUAL_AXES = 1e-5  # variances this near leave their axes to be turned by rounding
+_NONZERO = 1e-3  # a component of a unit vector whose sign rounding cannot change
 
 
 def unit_vectors(degrees: Array) -> Array:
+    """Points on the unit sphere: (cos φ cos λ, cos φ sin λ, sin φ)."""
     longitude, latitude = np.radians(degrees).T
     ring = np.cos(latitude)
     return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
@@ -46,11 +54,13 @@ class PointSites(Sites):
     notes: tuple[str, ...] = ()
 
     def take(self, rows: Array) -> Self:
-        polygons, dates = (None if x is None else x[rows] for x in (self.polygons, self.dates))
-        points, labels = self.points[rows], self.labels[rows]
-        projected = None if self.projected is None else self.projected.take(rows)
         return replace(
-            self, points=points, labels=labels, polygons=polygons, dates=dates, projected=projected
+            self,
+            points=self.points[rows],
+            labels=self.labels[rows],
+            polygons=None if self.polygons is None else self.polygons[rows],
+            dates=None if self.dates is None else self.dates[rows],
+            projected=None if self.projected is None else self.projected.take(rows),
         )
 
     @property
@@ -66,6 +76,7 @@ class PointSites(Sites):
         return self.crs
 
     def embed(self, points: Array) -> Array:
+        """Cartesian coordinates: the points themselves, or on the globe their x, y and z in km."""
         return EARTH_RADIUS * unit_vectors(points) if self.kind == "sphere" else points
 
     @cached_property
@@ -80,9 +91,11 @@ class PointSites(Sites):
         """The distance that a straight line between embedded points stands for."""
         if self.kind != "sphere":
             return chord
+        # arc = 2R asin(chord / 2R)
         return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS), 1))
 
     def chord(self, distance: float) -> float:
+        """The straight line between embedded points that are this far apart."""
         if self.kind != "sphere":
             return distance
         return 2 * EARTH_RADIUS * np.sin(min(distance / (2 * EARTH_RADIUS), np.pi / 2))
@@ -95,17 +108,14 @@ class PointSites(Sites):
 
     def pairs_within(self, radius: float) -> float:
         """About how many pairs `within` would give, from a sample of the sites."""
-        sample = self.embedded[:: 1 + len(self) // 200]
-        return (
-            self.index.query_ball_point(sample, self.chord(radius), return_length=True).mean()
-            * len(self)
-            / 2
-        )
+        sample = self.embedded[:: 1 + len(self) // _SAMPLED_SITES]
+        n_near = self.index.query_ball_point(sample, self.chord(radius), return_length=True)
+        return n_near.mean() * len(self) / 2
 
     def within(self, radius: float) -> Links:
-        if len(self) > 5_000:
+        if len(self) > _ALWAYS_FITS:
             require_memory(
-                12 * self.pairs_within(radius),
+                _NUMBERS_PER_PAIR * self.pairs_within(radius),
                 f"Pairing the sites within {radius:.4g}",
                 "Use a shorter distance.",
             )
@@ -120,22 +130,28 @@ class PointSites(Sites):
 
     def nearest(self, k: int) -> Links:
         rows = self.index.indices  # in the tree's own order, each search is near the last
+        # The site itself, its k nearest, and one more to see whether it ties with the k-th.
         chords, found = self.index.query(self.embedded[rows], k + 2)
         tied = chords[:, -1] <= chords[:, k] * (1 + TIE)
-        first, second = rows[~tied].repeat(k + 1), found[~tied, :-1].ravel()
+        first = rows[~tied].repeat(k + 1)
+        second = found[~tied, :-1].ravel()
         if tied.any():
             query, site = self._around(rows[tied], chords[tied, k])
-            first, second = np.r_[first, rows[tied][query]], np.r_[second, site]
+            first = np.r_[first, rows[tied][query]]
+            second = np.r_[second, site]
         return Links.unique(first, second)
 
     def unobstructed(self, region: str) -> Links:
         links = self.candidates
         squared = self._squared_chords(*links)
+        # Both regions lie within a link's length of its first end, so only those sites are tried.
         link, third = self._around(links.first, np.sqrt(squared))
         first, second = links.where(link)
-        sides = self._squared_chords(first, third), self._squared_chords(second, third)
-        blocks = obstructs(region, squared[link], *sides) & (third != first) & (third != second)
-        return links.where(np.bincount(link[blocks], minlength=len(squared)) == 0)
+        one_side = self._squared_chords(first, third)
+        other_side = self._squared_chords(second, third)
+        is_third = (third != first) & (third != second)
+        in_the_way = is_third & obstructs(region, squared[link], one_side, other_side)
+        return links.where(np.bincount(link[in_the_way], minlength=len(squared)) == 0)
 
     @cached_property
     def candidates(self) -> Links:
@@ -162,41 +178,56 @@ class PointSites(Sites):
 
     @cached_property
     def _extent(self) -> float:
+        """The largest distance from the centre."""
         return float(np.linalg.norm(self.embedded - self.embedded.mean(axis=0), axis=1).max())
 
     @cached_property
     def place(self) -> Array:
         # Rounding separates 180°E from 180°W, and a pole from itself, by a hair.
-        hair, place = 1e-10 * self._extent, np.arange(len(self))
-        # Only sites that are that close along one slanted line need a closer look.
+        hair = _SAME_PLACE * self._extent
+        place = np.arange(len(self))
+        rows = self._maybe_coincident(hair)
+        if not len(rows):
+            return place
+        points, point = np.unique(self.embedded[rows], axis=0, return_inverse=True)
+        close = KDTree(points).query_pairs(hair, output_type="ndarray")
+        graph = sparse.coo_array((np.ones(len(close)), close.T), shape=(len(points), len(points)))
+        _, component = csgraph.connected_components(graph)
+        place[rows] = len(self) + component[point.ravel()]  # numbers that no other site has
+        return number_by_first_row(place)
+
+    def _maybe_coincident(self, hair: float) -> Array:
+        """The sites that come within `hair` of another when all are projected onto one line."""
+        # An irrational slant, so that the rows and diagonals of a grid do not fall together.
         slant = np.sqrt(np.arange(2.0, 2 + self.embedded.shape[1]))
         along = (self.embedded - self.embedded[0]) @ slant / np.linalg.norm(slant)
         line = np.sort(along)
         tight = np.flatnonzero(np.diff(line) <= hair)
-        if len(rows := np.flatnonzero(pd.Index(along).isin(line[np.r_[tight, tight + 1]]))):
-            exact, code = np.unique(self.embedded[rows], axis=0, return_inverse=True)
-            close = KDTree(exact).query_pairs(hair, output_type="ndarray")
-            graph = sparse.coo_array((np.ones(len(close)), close.T), shape=(len(exact),) * 2)
-            place[rows] = len(self) + csgraph.connected_components(graph)[1][code.ravel()]
-            return number_by_first_row(place)
-        return place
+        return np.flatnonzero(pd.Index(along).isin(line[np.r_[tight, tight + 1]]))
 
     @cached_property
     def order(self) -> Array:
         """Along the sites' own main axes, so that it survives turning the map as well."""
         centred = (self.embedded - self.embedded.mean(axis=0)) / (self._extent or 1)
-        spread, axes = np.linalg.eigh(centred.T @ centred)
-        spread, axes = spread[::-1], axes[:, ::-1][:, spread[::-1] > 1e-14 * spread[-1]]
-        if (-np.diff(spread)[: axes.shape[1]] < 1e-5 * spread[0]).any():
-            axes = np.eye(len(spread))  # a square or a circle has no main axis of its own
         keys = []
-        for axis in axes.T:
+        for axis in _main_axes(centred).T:
             along = centred @ axis
             skew = np.mean(along**3)
             # An axis starts at the long tail; with none, it runs with the given coordinates.
-            forward = -skew if abs(skew) > TIE else axis[np.abs(axis) > 1e-3][0]
+            forward = -skew if abs(skew) > TIE else axis[np.abs(axis) > _NONZERO][0]
             keys.append(tied_ranks(along * np.sign(forward), TIE))
         return np.lexsort(keys[::-1])
+
+
+def _main_axes(centred: Array) -> Array:
+    """The principal axes as columns, the longest first; the given axes if two are equally long."""
+    variances, axes = np.linalg.eigh(centred.T @ centred)
+    variances = variances[::-1]
+    axes = axes[:, ::-1][:, variances > _FLAT * variances[0]]
+    lead_over_next = -np.diff(variances)[: axes.shape[1]]
+    if (lead_over_next < _EQUAL_AXES * variances[0]).any():
+        return np.eye(len(variances))  # a square or a circle has no main axis of its own
+    return axes
 
 
 def obstructs(region: str, length: Array, one_side: Array, other_side: Array) -> Array:
@@ -204,6 +235,6 @@ def obstructs(region: str, length: Array, one_side: Array, other_side: Array) ->
 
     The disc includes its rim, and the lune does not: both then give rook moves on a grid.
     """
-    if region == "disc":
+    if region == "disc":  # by Thales, a² + b² ≤ c² within the circle that has c as its diameter
         return one_side + other_side <= length * (1 + TIE)
     return np.maximum(one_side, other_side) < length * (1 - TIE)

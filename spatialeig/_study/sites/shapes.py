@@ -7,6 +7,8 @@ from ..._base.arrays import Array
 from ..._base.errors import count, listing
 from .points import unit_vectors
 
+_NO_AREA = 1e-13  # of the unit sphere: a few square metres, which rounding would swamp
+
 
 def repaired(shapes: Array, labels: pd.Index, angular: bool) -> tuple[Array, list[str]]:
     """Valid polygons, and a note. The centroid of one that crosses itself can lie anywhere."""
@@ -14,7 +16,8 @@ def repaired(shapes: Array, labels: pd.Index, angular: bool) -> tuple[Array, lis
 
     rows = np.flatnonzero(shapely.get_dimensions(shapes) == 2)
     rows = rows[~shapely.is_valid(shapes[rows])]
-    mended, changed = shapes.copy(), []
+    mended = shapes.copy()
+    changed = []
     for row in rows:
         if not np.isfinite(shapely.get_coordinates(shapes[row])).all():
             continue
@@ -36,6 +39,7 @@ def repaired(shapes: Array, labels: pd.Index, angular: bool) -> tuple[Array, lis
 
 
 def _polygons_in(shapes: Array) -> Array:
+    """The single polygons among the shapes' parts."""
     import shapely
 
     parts = shapely.get_parts(shapely.get_parts(shapes))  # a collection may hold a multipolygon
@@ -64,10 +68,11 @@ def centres_on_globe(shapes: Array, by_area: bool = True) -> Array:
     """
     import shapely
 
-    points, bounds = centres(shapes), shapely.bounds(shapes)
+    points = centres(shapes)
+    bounds = shapely.bounds(shapes)
     for row in np.flatnonzero(bounds[:, 2] - bounds[:, 0] > 180):
         centre = _area_moment(shapes[row]) if by_area else np.zeros(3)
-        if np.linalg.norm(centre) < 1e-13:
+        if np.linalg.norm(centre) < _NO_AREA:
             centre = unit_vectors(shapely.get_coordinates(shapes[row])).mean(axis=0)
         x, y, z = centre
         points[row] = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
@@ -82,11 +87,13 @@ def _area_moment(shape: object) -> Array:
     for part in _polygons_in(np.array([shape])):
         for number, ring in enumerate(shapely.get_rings(part)):
             corners = unit_vectors(shapely.get_coordinates(ring))
+            # ∫ x dA = ½ Σ θ n, over the sides with the arc θ and the unit normal n.
             normals = np.cross(corners[:-1], np.diff(corners, axis=0))
             sines = np.linalg.norm(normals, axis=1)
             arcs = np.arctan2(sines, (corners[:-1] * corners[1:]).sum(axis=1))
             moment = (arcs / np.maximum(sines, 1e-15)) @ normals / 2
             # Whichever way a ring runs, it encloses the side that its corners lean to.
             moment *= np.sign(moment @ corners.mean(axis=0))
-            total += -moment if number else moment
+            is_hole = number > 0
+            total += -moment if is_hole else moment
     return total

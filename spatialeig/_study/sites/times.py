@@ -35,6 +35,7 @@ def as_times(times: Any) -> pd.DataFrame:
 
 
 def holds_times(coords: Any) -> bool:
+    """Whether it is one column of dates or durations, or one that is marked as time."""
     if isinstance(coords, pd.DataFrame):
         return coords.shape[1] == 1 and holds_times(coords.iloc[:, 0])
     kind = getattr(coords, "dtype", None)
@@ -43,16 +44,20 @@ def holds_times(coords: Any) -> bool:
 
 
 def time_sites(times: Any) -> PointSites:
+    """Sites along a line, from numbers or dates."""
     by_label = isinstance(times, pd.Series | pd.DataFrame)
     frame = as_times(times)
-    series, name, dates = frame.iloc[:, 0], str(frame.columns[0]), None
+    series = frame.iloc[:, 0]
+    name = str(frame.columns[0])
+    dates = None
     if series.hasnans:
         raise InputError(f"Rows {listing(series.index[series.isna()])} have no time. Drop them.")
     if series.dtype.kind == "M":
         position, unit = _calendar_position(pd.DatetimeIndex(series))
         dates = pd.DatetimeIndex(series).tz_localize(None).to_numpy()
     elif series.dtype.kind == "m":
-        position, unit = (series / pd.Timedelta(days=1)).to_numpy(), "days"
+        position = (series / pd.Timedelta(days=1)).to_numpy()
+        unit = "days"
     else:
         position = numbers(series, "the times")
         plural = name.lower().rstrip("s") + "s"
@@ -67,17 +72,22 @@ def later_times(times: Any, like: PointSites) -> PointSites:
     new = time_sites(times)
     if new.dates is None:
         raise InputError("The series has dates, so the new times must be dates too.")
-    known, wanted = (
-        dates.astype("datetime64[s]").astype(float) for dates in (like.dates, new.dates)
-    )
-    order, along = np.argsort(known), like.points[:, 0]
-    beyond = (wanted - wanted.clip(known.min(), known.max())) * np.ptp(along) / np.ptp(known)
+    known = like.dates.astype("datetime64[s]").astype(float)
+    wanted = new.dates.astype("datetime64[s]").astype(float)
+    along = like.points[:, 0]
+    # Interpolated between the known dates; beyond them, continued at their mean pace.
+    order = np.argsort(known)
+    seconds_beyond = wanted - wanted.clip(known.min(), known.max())
+    beyond = seconds_beyond * np.ptp(along) / np.ptp(known)
     position = np.interp(wanted, known[order], along[order]) + beyond
     return replace(new, points=position[:, None], unit=like.unit)
 
 
 def _calendar_position(dates: pd.DatetimeIndex) -> tuple[Array, str]:
-    """Months differ in length, and so do days when the clocks change; their numbers do not."""
+    """Each date's number in the coarsest calendar unit that tells them apart, and that unit.
+
+    Months differ in length, and so do days when the clocks change; their numbers do not.
+    """
     wall = dates.tz_localize(None)
     if (wall - wall.normalize()).nunique() > 1:
         return ((dates - dates.min()) / pd.Timedelta(hours=1)).to_numpy(), "hours"

@@ -36,6 +36,7 @@ class Tree:
         """The tree pruned to these tips, from their last common ancestor on."""
         position = self.position[rows]
         kept = np.sort(position)
+        # Each kept tip parts from the next kept one at the shallowest fork between them.
         fork = np.minimum.reduceat(np.r_[self.fork, np.inf], kept)[:-1]
         # Several rows of one species: they part at the tip itself.
         fork = np.where(np.diff(kept) == 0, self.depth[kept[:-1]], fork)
@@ -72,11 +73,14 @@ class Tree:
         require_dense(len(self), "A tree")
         shared = np.diag(self.depth)
         for tip in range(len(self) - 1):
-            shared[tip, tip + 1 :] = shared[tip + 1 :, tip] = np.minimum.accumulate(self.fork[tip:])
+            with_later_tips = np.minimum.accumulate(self.fork[tip:])
+            shared[tip, tip + 1 :] = with_later_tips
+            shared[tip + 1 :, tip] = with_later_tips
         return frozen(shared[np.ix_(self.position, self.position)])
 
     @cached_property
     def _sites(self) -> MatrixSites:
         depth = np.diag(self.shared)
+        # d(i, j) = depth(i) + depth(j) − 2 shared(i, j)
         patristic = frozen(depth[:, None] + depth - 2 * self.shared)
         return MatrixSites(patristic, self.index, kind="tree", source=self)
