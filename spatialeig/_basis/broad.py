@@ -78,7 +78,9 @@ def _span_between_places(design: Array, sites: Sites) -> Array:
 
 def _distances(places: Sites, rows: Array, columns: Array) -> Array:
     if isinstance(places, PointSites):  # on the globe, chords keep the kernel positive definite
-        return cdist(places.embedded[rows], places.embedded[columns])
+        # `take` is several times as fast as indexing, and this runs once for each landmark.
+        points = places.embedded
+        return cdist(points.take(rows, axis=0), points.take(columns, axis=0))
     return places.between(rows[:, None], columns[None, :])
 
 
