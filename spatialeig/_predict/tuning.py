@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SEARCHES = ("quick", "thorough", "evolution")
-SHAPES = (0.15, 1.85)  # the default limits; as an exponent, a shape is of use between 0 and 2
+SHAPES = (0.15, 1.85)  # the limits of the search, unless others are given
 _POPULATION = 20  # of the differential evolution, as in the paper
 _GENERATIONS = 200
 _DECIMALS = 12  # points of a search that agree this far are one, and are tried once

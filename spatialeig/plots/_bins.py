@@ -5,7 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Array
-from ._spec import MOST_MARKS, Layer, spans
+from ._spec import (
+    MOST_MARKS,
+    Layer,
+    spans,
+)
 
 _MOST_ACROSS = 160  # finer cells would be smaller than a pixel on a page's small maps
 _SITES_PER_CELL = 5  # on average, at least; with fewer, chance leaves many cells empty
@@ -20,11 +24,12 @@ class Bins:
     @classmethod
     def of(cls, at: Array, order: Array) -> "Bins":
         """The finest cells of which few enough hold a site."""
-        low, most = at.min(axis=0), min(MOST_MARKS, len(at) // _SITES_PER_CELL)
+        low = at.min(axis=0)
+        most = min(MOST_MARKS, len(at) // _SITES_PER_CELL)
         side = (np.ptp(at, axis=0).max() or 1.0) / _MOST_ACROSS
         while True:
             corners = np.rint((at - low) / side).astype(int)
-            codes = corners @ [_MOST_ACROSS + 1, 1]
+            codes = corners @ [_MOST_ACROSS + 1, 1]  # one number for each cell
             if np.count_nonzero(np.bincount(codes)) <= most:
                 break
             side *= 1.1

@@ -22,15 +22,18 @@ from ._spec import (
     GREY,
     ORANGE,
     PALE,
+    Z_95,
     Axis,
     Layer,
     Plot,
+    band,
     level,
     line,
     numbered,
     points,
     site_points,
     spans,
+    upright,
 )
 
 if TYPE_CHECKING:
@@ -38,7 +41,7 @@ if TYPE_CHECKING:
 
 
 _NAMES = {"moran": "Moran's I", "geary": "Geary's c", "semivariance": "semivariance"}
-_MOST_POINTS = 1_500
+_MOST_POINTS = 1_500  # of weights against distance: more would only overprint
 
 
 def weight_curve(weights: Weights) -> Plot:
@@ -60,13 +63,14 @@ def weight_curve(weights: Weights) -> Plot:
     >>> se.plots.weight_curve(se.weights.distance(study)).title
     'Weight by distance'
     """
-    sites, rule = network_of(weights).sites, rule_of(weights)
+    sites = network_of(weights).sites
+    rule = rule_of(weights)
     if sites is None:
         raise InputError("These weights have no distances. Use from_matrix(m, coords).")
     if rule.curve is not None and (rule.continuous or weights.threshold):
         ends = weights.threshold or 0
         if isinstance(kernel := rule.curve, Kernel):
-            ends = kernel.range * (1 if kernel.dwf in BOUNDED else 3)
+            ends = kernel.range * (1 if kernel.dwf in BOUNDED else 3)  # exp(−3) is 5%
         reach = max(0.4 * sites.diameter, 1.15 * ends, 1.2 * sites.connecting, 4 * sites.gaps[0])
         # Half of the points lie where the curve bends, however short that stretch is.
         distances = np.union1d(np.linspace(0, reach, 80), np.linspace(0, ends, 80))
@@ -84,15 +88,12 @@ def weight_curve(weights: Weights) -> Plot:
         separation_name(sites), 0, 1.05 * max(distances.max(), sites.connecting, 4 * sites.gaps[0])
     )
     y = Axis.around("weight", 0, strength)
-    connects = line(
-        [sites.connecting] * 2,
-        [y.low, y.high],
-        colour=GREY,
-        size=1,
-        dashed=True,
-        label="connects all",
-    )
-    layers = [level(x, 0), marks] if sites.kind == "tree" else [level(x, 0), connects, marks]
+    layers = [level(x, 0), marks]
+    if sites.kind != "tree":
+        connects = upright(
+            y, sites.connecting, colour=GREY, size=1, dashed=True, label="connects all"
+        )
+        layers.insert(1, connects)
     return Plot("Weight by distance", x, y, layers, caption="A pair's weight by its distance.")
 
 
@@ -153,7 +154,8 @@ def correlogram(result: "xr.Dataset") -> Plot:
     >>> se.plots.correlogram(se.correlogram("WatrCont", study)).title
     'Correlogram'
     """
-    name, about = result.attrs["statistic"], result.attrs
+    about = result.attrs
+    name = about["statistic"]
     columns = {str(key): result[key].to_numpy() for key in result.data_vars}
     title = "Semivariogram" if name == "semivariance" else "Correlogram"
     distance = result["distance"].to_numpy()
@@ -196,8 +198,11 @@ def residual_correlogram(fit: SpatialFilter, edges: Values | None = None) -> Plo
 def _curve(
     distance: Array, columns: Mapping[str, Array], name: str, alpha: float, colour: str, label: str
 ) -> list[Layer]:
+    """A line through the classes that hold pairs, with a filled point where one is significant."""
     filled = columns["pairs"] > 0
-    x, y, significant = distance[filled], columns[name][filled], columns["p_holm"][filled] <= alpha
+    x = distance[filled]
+    y = columns[name][filled]
+    significant = columns["p_holm"][filled] <= alpha
     hollow = points(x[~significant], y[~significant], 2.5, colour=colour, hollow=True)
     solid = points(x[significant], y[significant], 3.2, colour=colour)
     classes = np.flatnonzero(filled)
@@ -215,16 +220,12 @@ def _by_distance(
     about: Mapping[str, Any],
     curves: list[Layer],
 ) -> Plot:
+    """The plot of these curves over the null envelope."""
     filled = columns["pairs"] > 0
-    low, high = columns["envelope_low"][filled], columns["envelope_high"][filled]
     at = distance[filled]
-    band = Layer(
-        "band",
-        {"x": at, "y": low, "y2": high},
-        PALE,
-        label=f"{about['level']:.0%} null",
-        opacity=0.6,
-    )
+    low = columns["envelope_low"][filled]
+    high = columns["envelope_high"][filled]
+    envelope = band(at, low, high, PALE, label=f"{about['level']:.0%} null", opacity=0.6)
     expected = line(at, columns["expected"][filled], colour=GREY, size=0.8)
     x = Axis(about["separation"], 0, 1.05 * at.max())
     y = Axis.around(_NAMES[about["statistic"]], low, high, *(layer.data["y"] for layer in curves))
@@ -232,7 +233,7 @@ def _by_distance(
         f"The band holds {about['level']:.0%} of what chance gives at each distance; filled points "
         "are significant after Holm's correction."
     )
-    return Plot(title, x, y, [band, expected, *curves], caption=caption)
+    return Plot(title, x, y, [envelope, expected, *curves], caption=caption)
 
 
 def selection_path(fit: SpatialFilter) -> Plot:
@@ -258,13 +259,16 @@ def selection_path(fit: SpatialFilter) -> Plot:
     moran, expected, p_value = np.array([(s.moran, s.expected, s.p_value) for s in steps]).T
     size = np.array([steps[0].df - step.df for step in steps])
     x = Axis.around("vectors in the filter", size, 1, whole=True)
-    left, radius = p_value <= fit.alpha, 3.2 if len(size) < 40 else 1.6
+    significant = p_value <= fit.alpha
+    radius = 3.2 if len(size) < 40 else 1.6
     chance = np.r_[x.low, size, x.high], np.r_[expected[0], expected, expected[-1]]
     layers = [
         line(*chance, colour=GREY, size=1, dashed=True, label="by chance"),
         line(size, moran, colour=BLUE),
-        points(size[left], moran[left], radius, colour=BLUE, label=f"p ≤ {fit.alpha:g}"),
-        points(size[~left], moran[~left], 3, colour=BLUE, hollow=True),
+        points(
+            size[significant], moran[significant], radius, colour=BLUE, label=f"p ≤ {fit.alpha:g}"
+        ),
+        points(size[~significant], moran[~significant], 3, colour=BLUE, hollow=True),
     ]
     y = Axis.around("residual Moran's I", expected, moran)
     caption = f"Moran's I of the residuals as vectors enter. Selection ended because {fit.stopped}."
@@ -290,26 +294,34 @@ def autocorrelation(test: AutocorrelationTest) -> Plot:
     >>> se.plots.autocorrelation(se.moran("WatrCont", study)).x.label
     'value (standardised)'
     """
+    return _by_variable(test) if np.ndim(test.statistic) else _moran_scatterplot(test)
+
+
+def _by_variable(test: AutocorrelationTest) -> Plot:
     name = _NAMES[test.index]
-    if np.ndim(test.statistic):
-        table = test.to_frame()
-        rows, margin = np.arange(len(table)), 1.96 * np.sqrt(table["variance"].to_numpy())
-        low, high = table["expected"].to_numpy() - margin, table["expected"].to_numpy() + margin
-        layers = [
-            spans("boxes", low, rows - 0.5, high, rows + 0.5, colour=PALE, label="95% null"),
-            points(table["statistic"], rows, colour=BLUE),
-        ]
-        y = Axis("", len(table) - 0.4, -0.6, ticks=tuple(enumerate(map(str, table.index))))
-        return Plot(
-            f"{name} by variable", Axis.around(name, low, high, table["statistic"]), y, layers
-        )
+    table = test.to_frame()
+    rows = np.arange(len(table))
+    margin = Z_95 * np.sqrt(table["variance"].to_numpy())
+    low = table["expected"].to_numpy() - margin
+    high = table["expected"].to_numpy() + margin
+    layers = [
+        spans("boxes", low, rows - 0.5, high, rows + 0.5, colour=PALE, label="95% null"),
+        points(table["statistic"], rows, colour=BLUE),
+    ]
+    x = Axis.around(name, low, high, table["statistic"])
+    y = Axis("", len(table) - 0.4, -0.6, ticks=tuple(enumerate(map(str, table.index))))
+    return Plot(f"{name} by variable", x, y, layers)
+
+
+def _moran_scatterplot(test: AutocorrelationTest) -> Plot:
+    name = _NAMES[test.index]
     z, lag = lagged_scores(test)
     x = Axis.around("value (standardised)", z)
     slope = z @ lag / (z @ z)  # this is Moran's I
     y = Axis.around("neighbours' weighted mean", 0, lag, slope * x.low, slope * x.high)
     layers = [
         level(x, 0),
-        line([0, 0], [y.low, y.high], colour=GREY, size=0.8),
+        upright(y, 0, colour=GREY, size=0.8),
         site_points(z, lag, colour=GREY),
         line([x.low, x.high], [slope * x.low, slope * x.high], colour=BLUE, size=2),
     ]

@@ -16,8 +16,8 @@ from .._study.arguments import columns_of
 from .._study.study import Study
 from ..weights._core import Weights, network_of
 from ..weights._default import require_weights
+from ._base_maps import base_map_of
 from ._charts import autocorrelation
-from ._layouts import layout_of
 from ._maps import sites_of
 from ._spec import (
     BLUE,
@@ -28,6 +28,7 @@ from ._spec import (
     Axis,
     Layer,
     Plot,
+    band,
     labels,
     level,
     line,
@@ -82,6 +83,7 @@ def diagnostics(fit: SpatialFilter) -> list[Plot]:
 
 
 def _sites(across: Array, up: Array, x: Axis, y: Axis, named: dict[int, str]) -> list[Layer]:
+    """A point for each site, and over them the influential ones with their names."""
     layers = [site_points(across, up, colour=GREY)]
     if rows := list(named):
         marks = site_points(across, up, np.array(rows), colour=ORANGE, label="influential")
@@ -96,8 +98,10 @@ def _against_fitted(
     fitted: Array, residuals: Array, x: Axis, y: Axis, named: dict[int, str]
 ) -> Plot:
     # A running mean over ranks has as many sites behind it at the sparse ends as in the middle.
-    order, shares = np.argsort(fitted, kind="stable"), np.linspace(0, 1, 25)
-    nearness = np.exp(-(((shares[:, None] - np.linspace(0, 1, len(order))) / 0.2) ** 2))
+    order = np.argsort(fitted, kind="stable")
+    ranks = np.linspace(0, 1, len(order))
+    centres = np.linspace(0, 1, 25)
+    nearness = np.exp(-(((centres[:, None] - ranks) / 0.2) ** 2))  # reaches a fifth of the sites
     nearness /= nearness.sum(axis=1, keepdims=True)
     trend = line(nearness @ fitted[order], nearness @ residuals[order], colour=BLUE, size=2)
     caption = (
@@ -120,7 +124,7 @@ def _quantiles(residuals: Array, y: Axis, named: dict[int, str]) -> Plot:
         for share in (0.025, 0.975)
     )
     layers = [
-        Layer("band", {"x": normal[k], "y": low, "y2": high}, PALE, opacity=0.6),
+        band(normal[k], low, high, PALE, opacity=0.6),
         line(normal[k].clip(y.low, y.high), normal[k].clip(y.low, y.high), colour=BLUE),
         *_sites(across, residuals, x, y, named),
     ]
@@ -157,15 +161,16 @@ def local_moran(
     >>> se.plots.local_moran("WatrCont", se.datasets.load("mite")).layers[-2].label
     'significant'
     """
-    values, weights = columns_of(values, weights), require_weights(weights)
+    values = columns_of(values, weights)
+    weights = require_weights(weights)
     network = network_of(weights)
     values = np.asarray(in_order(values, network.labels, network.by_label, "the values"))
     found = local.local_moran(values, weights)
     statistic = found["statistic"].to_numpy()
     rows = np.flatnonzero(found["p_adjusted"] <= probability("alpha", alpha))
-    layout = layout_of(sites_of(weights))
-    plot = layout.map(title, statistic, True)
-    rings = layout.rings(rows, statistic, "significant", INK) if len(rows) else []
+    base_map = base_map_of(sites_of(weights))
+    plot = base_map.map(title, statistic, True)
+    rings = base_map.rings(rows, statistic, "significant", INK) if len(rows) else []
     ringed = f"Dark rings mark {count(len(rows), 'site')}" if len(rows) else "No site is"
     caption = (
         f"{title}. Red sites are like their neighbours, and blue ones unlike them. {ringed} "

@@ -7,10 +7,17 @@ import pandas as pd
 
 from .._base.errors import InputError
 from .._base.types import Values
-from ._layouts import date_ticks
-from ._spec import BLUE, Axis, Plot, Scale, spans
+from ._spec import (
+    BLUE,
+    Axis,
+    Plot,
+    Scale,
+    spans,
+    with_values,
+)
+from ._ticks import date_ticks
 
-_MOST_BARS = 12
+_MOST_BARS = 12  # of categories, whose names must stay readable
 
 
 def histogram(values: Values, title: str = "") -> Plot:
@@ -40,8 +47,10 @@ def histogram(values: Values, title: str = "") -> Plot:
         return _categories(known.astype(str), title)
     dates = pd.DatetimeIndex(known).tz_localize(None) if known.dtype.kind == "M" else None
     numbers = known.to_numpy(float) if dates is None else dates.asi8.astype(float)
-    low, high, whole = numbers.min(), numbers.max(), bool((numbers % 1 == 0).all())
-    bins = int(np.clip(2 * len(numbers) ** (1 / 3), 5, 40))
+    low = numbers.min()
+    high = numbers.max()
+    whole = bool((numbers % 1 == 0).all())
+    bins = int(np.clip(2 * len(numbers) ** (1 / 3), 5, 40))  # the Rice rule
     if whole and dates is None:  # or some bars would span more whole numbers than others
         step = 1 if high - low < 25 else np.ceil((high - low + 1) / bins)
         edges = low - 0.5 + step * np.arange((high - low) // step + 2)
@@ -69,6 +78,6 @@ def _categories(known: pd.Series, title: str) -> Plot:
         title,
         Axis("rows", 0, 1.05 * shown.max(), whole=True),
         Axis("", len(shown) - 0.4, -0.6, ticks=ticks),
-        [replace(bars, data={**bars.data, "value": rank})],
+        [with_values(bars, rank)],
         scale=Scale.of(np.arange(len(counts)), False),
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,26 +26,53 @@ from ._spec import (
     level,
     line,
     points,
+    shortened,
     spans,
 )
 
-# Ellipses as (x, y, half width, half height, angle), and where each one's name goes.
-_OUTLINES: dict[int, list[tuple[float, ...]]] = {
-    2: [(-0.52, 0, 1, 0.85, 0, -0.75, 1.02), (0.52, 0, 1, 0.85, 0, 0.75, 1.02)],
+
+class _Ellipse(NamedTuple):
+    """Points are complex numbers, so that a product turns them."""
+
+    centre: complex
+    half_width: float
+    half_height: float
+    degrees: float
+    name_at: complex
+
+    @property
+    def rotation(self) -> complex:
+        return np.exp(1j * np.radians(self.degrees))
+
+    def outline(self) -> Array:
+        angles = np.linspace(0, 2 * np.pi, 73)  # every 5°
+        unturned = self.half_width * np.cos(angles) + 1j * self.half_height * np.sin(angles)
+        return self.centre + self.rotation * unturned
+
+    def holds(self, places: Array) -> Array:
+        unturned = (places - self.centre) / self.rotation
+        return (unturned.real / self.half_width) ** 2 + (unturned.imag / self.half_height) ** 2 < 1
+
+
+# By the number of sets. They are placed by hand, so that every region has room for its number.
+_ELLIPSES = {
+    2: [_Ellipse(-0.52, 1, 0.85, 0, -0.75 + 1.02j), _Ellipse(0.52, 1, 0.85, 0, 0.75 + 1.02j)],
     3: [
-        (-0.52, 0.3, 1, 1, 0, -1.0, 1.45),
-        (0.52, 0.3, 1, 1, 0, 1.0, 1.45),
-        (0, -0.6, 1, 1, 0, -1.2, -1.45),
+        _Ellipse(-0.52 + 0.3j, 1, 1, 0, -1.0 + 1.45j),
+        _Ellipse(0.52 + 0.3j, 1, 1, 0, 1.0 + 1.45j),
+        _Ellipse(-0.6j, 1, 1, 0, -1.2 - 1.45j),
     ],
     4: [
-        (-0.6, -0.35, 1.45, 0.85, -40, -1.55, 1.0),
-        (-0.05, 0.05, 1.45, 0.85, -40, -0.65, 1.35),
-        (0.05, 0.05, 1.45, 0.85, 40, 0.65, 1.35),
-        (0.6, -0.35, 1.45, 0.85, 40, 1.55, 1.0),
+        _Ellipse(-0.6 - 0.35j, 1.45, 0.85, -40, -1.55 + 1.0j),
+        _Ellipse(-0.05 + 0.05j, 1.45, 0.85, -40, -0.65 + 1.35j),
+        _Ellipse(0.05 + 0.05j, 1.45, 0.85, 40, 0.65 + 1.35j),
+        _Ellipse(0.6 - 0.35j, 1.45, 0.85, 40, 1.55 + 1.0j),
     ],
 }
-_MOST_LABELS = 15
-_LETTER, _LINE = 0.064, 0.135  # a label's room on a small plot, in units of the sites' reach
+_MOST_LABELS = 15  # of each kind of arrow
+# A label's room on a small plot, in units of the sites' reach.
+_LETTER = 0.064
+_LINE = 0.135
 
 
 def venn(partition: Partition, title: str = "Adjusted fractions") -> Plot:
@@ -72,54 +99,52 @@ def venn(partition: Partition, title: str = "Adjusted fractions") -> Plot:
     """
     from scipy.ndimage import distance_transform_edt
 
-    names, fractions = (
-        [sets[0] for sets in unions_of(partition) if len(sets) == 1],
-        partition.fractions,
-    )
-    turn = np.linspace(0, 2 * np.pi, 73)
-    x, y = np.meshgrid(*[np.linspace(-2, 2, 41 if len(names) == 2 else 161)] * 2)
-    layers, inside = [], {}
-    for name, colour, (cx, cy, a, b, angle, *_) in zip(
-        names, CATEGORIES, _OUTLINES[len(names)], strict=False
-    ):
-        rotation = np.exp(1j * np.radians(angle))
-        ring = cx + 1j * cy + rotation * (a * np.cos(turn) + 1j * b * np.sin(turn))
+    fractions = partition.fractions
+    names = [sets[0] for sets in unions_of(partition) if len(sets) == 1]
+    ellipses = _ELLIPSES[len(names)]
+    is_pair = len(names) == 2
+
+    layers = []
+    for ellipse, colour in zip(ellipses, CATEGORIES, strict=False):
+        ring = ellipse.outline()
         shape = {"x": ring.real, "y": ring.imag, "end": np.array([len(ring)]), "owner": np.zeros(1)}
-        layers += [
-            Layer("polygons", shape, colour, opacity=0.13),
-            line(ring.real, ring.imag, colour=colour),
-        ]
-        local = (x - cx + 1j * (y - cy)) / rotation
-        inside[name] = (local.real / a) ** 2 + (local.imag / b) ** 2 < 1
-    for colour, name, (*_, at_x, at_y) in zip(
-        CATEGORIES, names, _OUTLINES[len(names)], strict=False
-    ):
-        layers.append(labels([at_x], [at_y], [name], colour=colour, size=12))
+        layers.append(Layer("polygons", shape, colour, opacity=0.13))
+        layers.append(line(ring.real, ring.imag, colour=colour))
+    for ellipse, colour, name in zip(ellipses, CATEGORIES, names, strict=False):
+        at = ellipse.name_at
+        layers.append(labels([at.real], [at.imag], [name], colour=colour, size=12))
+
+    # Each number goes where its region is widest, which a raster of the diagram finds.
+    steps = np.linspace(-2, 2, 41 if is_pair else 161)
+    x, y = np.meshgrid(steps, steps)
+    inside = {name: one.holds(x + 1j * y) for name, one in zip(names, ellipses, strict=True)}
     for part, value in zip(unions_of(partition), fractions, strict=False):
         region = np.all([inside[name] == (name in part) for name in names], axis=0)
         room = distance_transform_edt(region)
         deepest = room >= 0.98 * room.max()
-        style: dict[str, Any] = {
-            "colour": ORANGE if value < -5e-4 else INK,
-            "size": 15 if len(names) == 2 else 10,
-        }
-        layers.append(labels([x[deepest].mean()], [y[deepest].mean()], [_fraction(value)], **style))
-    bottom = -1.05 if len(names) == 2 else -1.75
+        colour = ORANGE if value < -5e-4 else INK  # negative as printed
+        middle = [x[deepest].mean()], [y[deepest].mean()]
+        layers.append(labels(*middle, [_fraction(value)], 15 if is_pair else 10, colour=colour))
+
+    bottom = -1.05 if is_pair else -1.75
+    top = 1.15 if is_pair else 1.6
+    side = 1.6 if is_pair else 2.05
     layers.append(labels([0], [bottom], [f"residual {_fraction(fractions['residual'])}"], size=12))
-    across = 1.6 if len(names) == 2 else 2.05
-    heights = Axis("", bottom - 0.12, 1.15 if len(names) == 2 else 1.6, ticks=())
-    return Plot(title, Axis("", -across, across, ticks=()), heights, layers, 1.0)
+    x_axis = Axis("", -side, side, ticks=())
+    y_axis = Axis("", bottom - 0.12, top, ticks=())
+    return Plot(title, x_axis, y_axis, layers, aspect=1.0)
 
 
 def _fraction(value: float) -> str:
+    """Three decimals. Adding 0 turns −0.000 into 0.000."""
     return f"{round(value, 3) + 0:.3f}".replace("-", "−")
 
 
 def _short_name(term: str) -> str:
-    """A level keeps its variable: "Few" alone would not say few of what."""
+    """An arrow's label. A level keeps its variable: "Few" alone would not say few of what."""
     variable, is_level, category = term.partition("[T.")
     parts = [variable, category.removesuffix("]")] if is_level else [term]
-    return ": ".join(part if len(part) <= 12 else part[:11] + "…" for part in parts)
+    return ": ".join(shortened(part, 12) for part in parts)
 
 
 def biplot(ordination: Ordination | SpatialPCA, scaling: int = 2) -> Plot:
@@ -147,9 +172,12 @@ def biplot(ordination: Ordination | SpatialPCA, scaling: int = 2) -> Plot:
     'Biplot, scaling 2'
     """
     if isinstance(ordination, SpatialPCA):
-        title, shares, scores = "Spatial PCA", ordination.table["explained"], ordination.scores
+        title = "Spatial PCA"
+        shares = ordination.table["explained"]
+        scores = ordination.scores
     else:
-        title, shares = f"Biplot, scaling {scaling}", ordination.explained
+        title = f"Biplot, scaling {scaling}"
+        shares = ordination.explained
         scores = partial(ordination.scores, scaling=scaling)
     if len(shares) < 2:
         raise InputError("A biplot needs two axes: at least two responses and two predictors.")
@@ -157,7 +185,7 @@ def biplot(ordination: Ordination | SpatialPCA, scaling: int = 2) -> Plot:
     reach = np.abs(sites).max()
     layers = [points(sites[:, 0], sites[:, 1], 2.2, colour=GREY, opacity=0.6, items="site")]
     names: list[Layer] = []
-    taken = np.zeros((0, 4))
+    taken = np.zeros((0, 4))  # the boxes of the names so far
     for kind, colour in [("predictors", BLUE), ("species", ORANGE)]:
         try:
             arrows = scores(kind)
@@ -166,7 +194,8 @@ def biplot(ordination: Ordination | SpatialPCA, scaling: int = 2) -> Plot:
         tips = arrows.to_numpy()[:, :2] / np.abs(arrows.to_numpy()[:, :2]).max()
         texts = [_short_name(str(name)) for name in arrows.index]
         named, boxes = _placed(tips, texts, taken)
-        taken, others = np.vstack([taken, boxes]), np.delete(tips, named, axis=0)
+        taken = np.vstack([taken, boxes])
+        others = np.delete(tips, named, axis=0)
         label = f"{kind}: {len(named)} of {len(tips):,} named" if len(others) else kind
         style: dict[str, Any] = {"colour": colour, "size": 1}
         layers += [
@@ -179,21 +208,27 @@ def biplot(ordination: Ordination | SpatialPCA, scaling: int = 2) -> Plot:
     layers = [layer for layer in layers + names if len(layer.data["x"])]
     ends = [np.c_[one.data["x2"], one.data["y2"]] for one in layers if one.mark == "segments"]
     every = np.vstack([sites, *ends, taken.reshape(-1, 2) * reach])
-    x_axis, y_axis = Axis.around(first, every[:, 0]), Axis.around(second, every[:, 1])
-    return Plot(title, x_axis, y_axis, layers, 1.0)
+    x_axis = Axis.around(first, every[:, 0])
+    y_axis = Axis.around(second, every[:, 1])
+    return Plot(title, x_axis, y_axis, layers, aspect=1.0)
 
 
 def _placed(tips: Array, texts: list[str], taken: Array) -> tuple[list[int], Array]:
     """Which tips get a name, the longest first; and its box (left, bottom, right, top)."""
-    named, boxes = list[int](), taken
+    named: list[int] = []
+    boxes = taken
     for at in np.argsort(-np.hypot(*tips.T), kind="stable")[: 3 * _MOST_LABELS]:
         half = np.array([_LETTER * (len(texts[at]) + 1), _LINE]) / 2
+        # Try the sides of the tip that face away from the origin, and then its corners.
         x, y = np.where(tips[at] < 0, -1, 1)
         for side in [(0, y), (x, 0), (x, y), (x, -y)]:
-            low, high = tips[at] + half * side - half, tips[at] + half * side + half
+            middle = tips[at] + half * side
+            low = middle - half
+            high = middle + half
             is_free = ((boxes[:, :2] >= high) | (boxes[:, 2:] <= low)).any(axis=1).all()
             if is_free and len(named) < _MOST_LABELS:
-                named, boxes = [*named, at], np.vstack([boxes, np.r_[low, high]])
+                named.append(at)
+                boxes = np.vstack([boxes, np.r_[low, high]])
                 break
     return named, boxes[len(taken) :]
 
@@ -218,8 +253,10 @@ def scalogram(result: Scalogram) -> Plot:
     'Scalogram'
     """
     table = result.table
-    columns, names = {name: table[name].to_numpy() for name in table}, table.index.tolist()
-    at, strong = np.arange(1, len(names) + 1), columns["p_holm"] <= 0.05
+    columns = {name: table[name].to_numpy() for name in table}
+    names = table.index.tolist()
+    at = np.arange(1, len(names) + 1)
+    significant = columns["p_holm"] <= 0.05
     x = Axis("from broad to fine", 0.3, len(names) + 0.7, whole=True)
     if names != at.tolist():
         x = replace(x, ticks=tuple(zip(at.tolist(), map(str, names), strict=True)))
@@ -233,7 +270,7 @@ def scalogram(result: Scalogram) -> Plot:
             colour=colour,
             label=label,
         )
-        for which, colour, label in [(~strong, PALE, ""), (strong, BLUE, "p ≤ 0.05")]
+        for which, colour, label in [(~significant, PALE, ""), (significant, BLUE, "p ≤ 0.05")]
         if which.any()
     ]
     chance = line(

@@ -6,7 +6,19 @@ import numpy as np
 
 from .._base.tables import in_words
 from .._rivals.comparison import Comparison, correlograms_of
-from ._spec import BLUE, CATEGORIES, GREY, ORANGE, Axis, Plot, level, line, points, spans
+from ._spec import (
+    BLUE,
+    CATEGORIES,
+    GREY,
+    ORANGE,
+    Axis,
+    Plot,
+    level,
+    line,
+    points,
+    spans,
+    upright,
+)
 
 
 def forests(comparison: Comparison, names: Mapping[str, str] | None = None) -> list[Plot]:
@@ -31,13 +43,15 @@ def forests(comparison: Comparison, names: Mapping[str, str] | None = None) -> l
     >>> [plot.title for plot in se.plots.forests(both)]
     ['SubsDens']
     """
-    table, methods = comparison.coefficients, list(comparison.fits)
+    table = comparison.coefficients
+    methods = list(comparison.fits)
     shared = [
         term
         for term in table.loc[methods[0]].index
         if len(table.xs(term, level="term")) == len(methods)
     ]
-    rows, plots = np.arange(len(methods)), []
+    rows = np.arange(len(methods))
+    plots = []
     called = [(names or {}).get(method, method) for method in methods]
     y = Axis("", len(methods) - 0.5, -0.5, ticks=tuple(enumerate(called)))
     covariates = [term for term in shared if term not in ("Intercept", "autocovariate")]
@@ -45,11 +59,9 @@ def forests(comparison: Comparison, names: Mapping[str, str] | None = None) -> l
         estimate, low, high = (
             table.xs(term, level="term")[["estimate", "lower", "upper"]].to_numpy().T
         )
-        layers = [line([0, 0], [y.low, y.high], colour=GREY, size=0.8)]
+        layers = [upright(y, 0, colour=GREY, size=0.8)]
         if (true := comparison.truth.get(term)) is not None:
-            layers.append(
-                line([true] * 2, [y.low, y.high], colour=ORANGE, dashed=True, label="true value")
-            )
+            layers.append(upright(y, true, colour=ORANGE, dashed=True, label="true value"))
         layers += [
             spans("segments", low, rows, high, rows, colour=BLUE),
             points(estimate, rows, colour=BLUE),
@@ -82,9 +94,10 @@ def correlograms(comparison: Comparison, names: Mapping[str, str] | None = None)
     >>> se.plots.correlograms(both).title
     'Residual correlograms'
     """
-    layers, about = [], {"separation": "distance"}
+    layers = []
+    separation = "distance"
     for number, (name, found) in enumerate(correlograms_of(comparison).items()):
-        about = found.attrs
+        separation = found.attrs["separation"]
         filled = found.classes.pairs > 0
         style = {
             "colour": CATEGORIES[number % len(CATEGORIES)],
@@ -98,7 +111,7 @@ def correlograms(comparison: Comparison, names: Mapping[str, str] | None = None)
                 **style,
             )
         )
-    x = Axis.around(about["separation"], 0, *(layer.data["x"] for layer in layers), margin=0.02)
+    x = Axis.around(separation, 0, *(layer.data["x"] for layer in layers), margin=0.02)
     y = Axis.around("Moran's I", 0, *(layer.data["y"] for layer in layers))
     caption = "Moran's I by distance, of the residuals that each method takes to be independent."
     return Plot("Residual correlograms", x, y, [level(x, 0), *layers], caption=caption)

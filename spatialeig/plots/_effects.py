@@ -7,7 +7,18 @@ import numpy as np
 
 from .._filter.effects import Effect
 from .._filter.result import SpatialFilter, workings_of
-from ._spec import CATEGORIES, GREY, Axis, Layer, Plot, line, points, site_points, spans
+from ._spec import (
+    CATEGORIES,
+    GREY,
+    Axis,
+    Layer,
+    Plot,
+    band,
+    line,
+    points,
+    site_points,
+    spans,
+)
 
 _GOLDEN = 0.6180339887  # its multiples spread evenly, which jitters points without chance
 
@@ -35,7 +46,8 @@ def effects(fit: SpatialFilter) -> list[Plot]:
     ['Effect of SubsDens', 'Effect of Shrub']
     """
     workings = workings_of(fit)
-    name, is_binomial = workings.design.response_name, fit.family == "binomial"
+    name = workings.design.response_name
+    is_binomial = fit.family == "binomial"
     label = f"chance of {name}" if is_binomial else name
     dots = "the observations" if is_binomial else "the sites, adjusted likewise"
     plots = []
@@ -53,13 +65,14 @@ def effects(fit: SpatialFilter) -> list[Plot]:
 
 
 def _response_axis(effect: Effect, label: str) -> Axis:
-    """A limit that has run away must not squeeze the data into a line."""
+    """An axis for the data and the curves, less any limit that has run far beyond the data."""
     curves = np.array(list(effect.curves.values()))
     data = Axis.around(label, effect.adjusted, margin=0.5)
     return Axis.around(label, effect.adjusted, curves.clip(data.low, data.high))
 
 
 def _styles(effect: Effect) -> list[dict[str, Any]]:
+    """The colour and the legend's label of each curve."""
     names = [f"{value:.3g}" if isinstance(value, float) else str(value) for value in effect.curves]
     return [
         {"colour": colour, "label": "" if effect.partner is None else name}
@@ -68,11 +81,13 @@ def _styles(effect: Effect) -> list[dict[str, Any]]:
 
 
 def _along(effect: Effect, y: Axis) -> tuple[Axis, Axis, list[Layer]]:
-    along, bands, lines = effect.along.to_numpy(float), [], []
+    """The axes and the layers for a numeric covariate: curves with their bands."""
+    along = effect.along.to_numpy(float)
+    bands = []
+    lines = []
     for (mean, *limits), style in zip(effect.curves.values(), _styles(effect), strict=True):
         low, high = np.clip(limits, y.low, y.high)
-        data = {"x": along, "y": low, "y2": high}
-        bands.append(Layer("band", data, style["colour"], opacity=0.15))
+        bands.append(band(along, low, high, style["colour"], opacity=0.15))
         shown = (y.low <= mean) & (mean <= y.high)
         lines.append(line(along, np.where(shown, mean, np.nan), size=2, **style))
     sites = site_points(effect.observed.to_numpy(float), effect.adjusted, colour=GREY)
@@ -80,7 +95,7 @@ def _along(effect: Effect, y: Axis) -> tuple[Axis, Axis, list[Layer]]:
 
 
 def _by_level(effect: Effect, x: Axis) -> tuple[Axis, Axis, list[Layer]]:
-    """Levels run down the side, where there is room for their names."""
+    """The axes and the layers for a factor. Its levels run down the side, where names fit."""
     rows = np.arange(len(effect.along), dtype=float)
     own = effect.along.get_indexer(effect.observed.astype(object))
     jitter = 0.5 * (np.arange(len(own)) * _GOLDEN % 1 - 0.5)

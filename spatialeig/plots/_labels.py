@@ -7,10 +7,18 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, positive
-from ._spec import Layer, Plot, labels, numbered
+from ._spec import (
+    MOST_NAMED_ROWS,
+    Layer,
+    Plot,
+    labels,
+    numbered,
+    shortened,
+)
 
-_FONT, _LIFT = 9.5, 10  # pixels
-_LONGEST = 20
+_FONT = 9.5  # pixels
+_LIFT = 10  # pixels above a point, so that the name does not hide it
+_LONGEST = 20  # characters
 
 
 def labelled(plot: Plot, names: Iterable[Hashable], width: float = 600) -> Plot:
@@ -38,26 +46,30 @@ def labelled(plot: Plot, names: Iterable[Hashable], width: float = 600) -> Plot:
     True
     """
     marks = [_places(layer) for layer in plot.layers[::-1] if layer.items == "site"]
-    if not marks or len(plot.y.ticks or ()) > 45:  # a tree names its tips already
+    if not marks or len(plot.y.ticks or ()) > MOST_NAMED_ROWS:  # a tree names its tips already
         return plot
     rows, x, y = (np.concatenate(part) for part in zip(*marks, strict=True))
-    texts = [
-        text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…" for text in map(str, names)
-    ]
+    texts = [shortened(str(name), _LONGEST) for name in names]
     if rows.max() >= len(texts):
         raise InputError(f"{len(texts)} names are too few. Give one for each site, in row order.")
+
+    # In pixels. A name reaches half its width to either side, and a letter is 0.6 of the font wide.
     height = positive("width", width) / (plot.shape or 1.5)
     across = (x - plot.x.low) / (plot.x.high - plot.x.low) * width
     up = (y - plot.y.low) / (plot.y.high - plot.y.low) * height
     reach = 0.3 * _FONT * np.array([len(texts[row]) for row in rows]) + 2
     across = across.clip(reach, width - reach)  # a name at the edge moves inwards
-    kept, free = [], np.ones(len(rows), bool)
+
+    # Take the topmost mark that is still free, and rule out those that its name would cover.
+    kept = []
+    free = np.ones(len(rows), bool)
     while free.any():
-        kept.append(at := int(free.argmax()))
-        apart = (np.abs(across - across[at]) > reach + reach[at]) | (
-            np.abs(up - up[at]) > _FONT + 2
-        )
-        free &= apart & (rows != rows[at])
+        at = int(free.argmax())
+        kept.append(at)
+        clear_across = np.abs(across - across[at]) > reach + reach[at]
+        clear_up = np.abs(up - up[at]) > _FONT + 2
+        free &= (clear_across | clear_up) & (rows != rows[at])
+
     is_area = any(layer.mark in ("polygons", "boxes") for layer in plot.layers)
     x = plot.x.low + across / width * (plot.x.high - plot.x.low)
     named = [texts[row] for row in rows[kept]]
@@ -73,7 +85,8 @@ def labelled(plot: Plot, names: Iterable[Hashable], width: float = 600) -> Plot:
 def _places(layer: Layer) -> tuple[Array, Array, Array]:
     """Each mark's site and middle, the topmost first; of a polygon, that of its widest ring."""
     data = layer.data
-    x, y = (data[name] / 2 + data.get(f"{name}2", data[name]) / 2 for name in "xy")
+    x = (data["x"] + data.get("x2", data["x"])) / 2
+    y = (data["y"] + data.get("y2", data["y"])) / 2
     if layer.mark != "polygons":
         return data.get("item", np.arange(len(x)))[::-1], x[::-1], y[::-1]
     starts = np.r_[0, data["end"][:-1]]

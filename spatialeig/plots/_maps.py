@@ -17,10 +17,13 @@ from .._study.sites.base import Sites
 from .._study.sites.convert import as_sites
 from .._study.sites.points import PointSites
 from ..weights._core import Weights, network_of, rule_of
-from ._layouts import layout_of
+from ._base_maps import base_map_of
+from ._painting import DrawnLinks
 from ._spec import Plot
 
 _MOST_LINKS = 4_000  # beyond this, lines merge into a blot and only cost time
+_MOST_LINKS_PER_SITE = 8  # likewise, on a map of few sites
+_LEAST_WEIGHT = 0.05  # a kernel links all pairs, but weaker links than this hardly count
 
 
 def site_map(
@@ -54,7 +57,7 @@ def site_map(
     values = numbers(in_order(values, sites.labels, sites.by_label, "the values"), "the values")
     if signed is None:
         signed = bool(values.min() < 0 < values.max())
-    return layout_of(sites).map(title, values, signed)
+    return base_map_of(sites).map(title, values, signed)
 
 
 def links(weights: Weights) -> Plot:
@@ -78,16 +81,16 @@ def links(weights: Weights) -> Plot:
     """
     first, second, strength = linked_pairs(weights)
     title = f"{count(weights.n, 'site')}, {count(len(first), 'link')}"
-    drawn = (
-        np.flatnonzero(strength >= 0.05) if rule_of(weights).continuous else np.arange(len(first))
-    )
-    if len(drawn) > (most := min(_MOST_LINKS, 8 * weights.n)):
+    drawn = np.arange(len(first))
+    if rule_of(weights).continuous:
+        drawn = drawn[strength >= _LEAST_WEIGHT]
+    most = min(_MOST_LINKS, _MOST_LINKS_PER_SITE * weights.n)
+    if len(drawn) > most:
         drawn = drawn[np.random.RandomState(0).permutation(len(drawn))]  # or equal ones would clump
         drawn = drawn[np.argpartition(-strength[drawn], most)[:most]]
-    if len(drawn) < len(first):
-        title += " (some drawn)"
+    shown = DrawnLinks(first[drawn], second[drawn], is_sample=len(drawn) < len(first))
     islands = np.flatnonzero(network_of(weights).isolated)
-    plot = layout_of(sites_of(weights)).network(title, first[drawn], second[drawn], islands)
+    plot = base_map_of(sites_of(weights)).network(title, shown, islands)
     return replace(plot, caption=f"Who is whose neighbour: {weights.description}.")
 
 
@@ -122,10 +125,9 @@ def class_pairs(fit: SpatialFilter, number: int, edges: Values | None = None) ->
     first, second, _ = _upper_triangle(form.links)
     title = f"{count(len(first), 'pair')} {found.span(number)} apart"
     drawn = np.random.RandomState(0).permutation(len(first))[:_MOST_LINKS]
-    if len(drawn) < len(first):
-        title += " (some drawn)"
-    plot = layout_of(sites_of(fit.basis.weights)).pairs(title, first[drawn], second[drawn])
-    return replace(plot, caption=f"One class of the correlogram: {title}.")
+    shown = DrawnLinks(first[drawn], second[drawn], is_sample=len(drawn) < len(first))
+    plot = base_map_of(sites_of(fit.basis.weights)).pairs(title, shown)
+    return replace(plot, caption=f"One class of the correlogram: {shown.titled(title)}.")
 
 
 def linked_pairs(weights: Weights) -> tuple[Any, Any, Any]:
@@ -134,6 +136,7 @@ def linked_pairs(weights: Weights) -> tuple[Any, Any, Any]:
 
 
 def _upper_triangle(matrix: Matrix) -> tuple[Any, Any, Any]:
+    """The rows, columns and values of the entries that are not zero."""
     if sparse.issparse(matrix):
         upper = sparse.triu(matrix, format="coo")
         return upper.row, upper.col, upper.data
@@ -166,8 +169,9 @@ def vector_map(basis: Basis, number: int, reverse: bool = False) -> Plot:
     """
     (column,) = vector_numbers(basis, [number]) - 1
     values = vectors_of(basis)[:, column]
-    title = f"{'−' * reverse}MEM{number}   I = {basis.moran[column]:.2f}"
-    plot = layout_of(sites_of(basis.weights)).pattern(title, -values if reverse else values)
+    sign = "−" if reverse else ""
+    title = f"{sign}MEM{number}   I = {basis.moran[column]:.2f}"
+    plot = base_map_of(sites_of(basis.weights)).pattern(title, -values if reverse else values)
     return replace(plot, caption="Eigenvector maps, each with its Moran's I.")
 
 
@@ -190,18 +194,23 @@ def filter_maps(fit: SpatialFilter) -> list[Plot]:
     >>> [plot.title for plot in se.plots.filter_maps(fit)]
     ['Response: WatrCont', 'Filter', 'Residuals']
     """
-    layout = layout_of(sites_of(fit.basis.weights))
+    base_map = base_map_of(sites_of(fit.basis.weights))
     workings = workings_of(fit)
-    response, name = workings.fit.response, workings.design.response_name
+    response = workings.fit.response
+    name = workings.design.response_name
     if np.any(response.trials > 1):
         name += " / trials"
     scale = {"gaussian": "", "binomial": " (logit scale)"}.get(fit.family, " (log scale)")
     residuals = "Residuals" if fit.family == "gaussian" else "Pearson residuals"
     chosen = count(len(fit.selected), "eigenvector")
     maps = [
-        layout.map(f"Response: {name}", response.y, bool(response.y.min() < 0 < response.y.max())),
-        layout.pattern(f"Filter{scale}" if fit.selected else "Filter: no vector", workings.filter),
-        layout.map(residuals, workings.fit.pearson, True),
+        base_map.map(
+            f"Response: {name}", response.y, bool(response.y.min() < 0 < response.y.max())
+        ),
+        base_map.pattern(
+            f"Filter{scale}" if fit.selected else "Filter: no vector", workings.filter
+        ),
+        base_map.map(residuals, workings.fit.pearson, True),
     ]
     captions = [
         f"The response of the {fit.family.replace('_', ' ')} model {workings.design.formula}.",

@@ -14,10 +14,27 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import offset_copy
 
-from ._spec import GREY, INK, Layer, Plot, Scale
+from ._spec import (
+    GREY,
+    INK,
+    MOST_NAMED_ROWS,
+    Layer,
+    Plot,
+    Scale,
+    point_size,
+)
 
 _TEXT = {"parse_math": False}  # a dollar sign in a column's name is a dollar sign
-_ARROWS = {(0, 0): "neither", (1, 0): "min", (0, 1): "max", (1, 1): "both"}
+# A colour bar's arrows, by whether values lie below its scale and above it.
+_ARROWS = {
+    (False, False): "neither",
+    (True, False): "min",
+    (False, True): "max",
+    (True, True): "both",
+}
+_LETTER_WIDTH = 0.58  # on average, in font sizes
+_MOST_LABELS_ABOVE = 5  # a longer legend stands beside the axes
+POINTS_PER_INCH = 72
 
 
 @dataclass(frozen=True)
@@ -47,9 +64,10 @@ class Panel:
     @property
     def characters(self) -> int:
         """How many fit across the axes."""
-        return max(int((self.width - 0.5) * 72 / (0.58 * self.font)), 14)
+        return max(int((self.width - 0.5) * POINTS_PER_INCH / (_LETTER_WIDTH * self.font)), 14)
 
     def _colour_bar(self, ax: Any, scale: Scale) -> ScalarMappable:
+        """Draw the key to the colours, and return what turns values into them."""
         ramp = LinearSegmentedColormap.from_list("", scale.colours).with_extremes(bad="none")
         colours = ScalarMappable(Normalize(scale.low, scale.high), ramp)
         painted = [layer.data for layer in self.plot.layers if "value" in layer.data]
@@ -72,10 +90,7 @@ class Panel:
                 texts = [text for _, text in spec.ticks]
                 axis.set_ticks([at for at, _ in spec.ticks], texts, **_TEXT)
                 continue
-            step = 10 ** np.floor(np.log10(abs(spec.high - spec.low) / 4))
-            longest = max(len(_tick(step * round(end / step))) for end in (spec.low, spec.high))
-            across = self.width * min(plot.shape or 1, 1) * 72 / (self.font * (longest + 3))
-            bins: Any = int(np.clip(across, 2, 8)) if axis is ax.xaxis else "auto"
+            bins: Any = self._x_intervals() if axis is ax.xaxis else "auto"
             axis.set_major_locator(MaxNLocator(bins, integer=spec.whole, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(FuncFormatter(_tick))
         ax.tick_params(labelsize=self.font - 0.5, color=GREY, length=2.5)
@@ -85,6 +100,14 @@ class Panel:
         ax.spines[["left", "bottom"]].set_color(GREY)
         if self.bare or (plot.x.ticks == () == plot.y.ticks and not plot.x.label):
             ax.set_axis_off()
+
+    def _x_intervals(self) -> int:
+        """How many intervals between ticks fit across, given the length of their numbers."""
+        x = self.plot.x
+        step = 10 ** np.floor(np.log10(abs(x.high - x.low) / 4))
+        digits = max(len(_tick(step * round(end / step))) for end in (x.low, x.high))
+        inches = self.width * min(self.plot.shape or 1, 1)
+        return int(np.clip(inches * POINTS_PER_INCH / (self.font * (digits + 3)), 2, 8))
 
     def _header(self, ax: Any) -> None:
         """The legend stands outside the axes, where it cannot be taken for data."""
@@ -106,10 +129,12 @@ class Panel:
     def _scale_bar(self, ax: Any, length: float, unit: str) -> None:
         """Below the axes, at the right end of the line that their label starts."""
         x = self.plot.x
+        # The longest round length within a quarter of the map's width.
         rough = abs(x.high - x.low) * length / 4
         decade = 10 ** np.floor(np.log10(rough))
         shown = max(step * decade for step in (1, 2, 5) if step * decade <= rough * 1.0001)
-        start, drop = 1 - shown / (4 * rough), -(3.4 if x.label else 0.8) * self.font
+        start = 1 - shown / (4 * rough)
+        drop = -(3.4 if x.label else 0.8) * self.font
         if x.label and self.width * min(self.plot.shape or 1, 1) > 2.5:
             drop = -2.6 * self.font
             ax.xaxis.label.set(x=0, ha="left")
@@ -129,13 +154,13 @@ class Panel:
 
 
 def _tick(value: float, position: int | None = None) -> str:
-    """Whole, so that no offset stands apart from it; years get no comma."""
+    """The number written in full, with no offset apart from it. Years get no comma."""
     grouping = "," if abs(value) >= 10_000 else ""
     return f"{value + 0.0:{grouping}.10g}".replace("-", "−")
 
 
 def is_tall_list(plot: Plot) -> bool:
-    return len(plot.y.ticks or ()) > 45
+    return len(plot.y.ticks or ()) > MOST_NAMED_ROWS
 
 
 def _legend_labels(plot: Plot) -> list[str]:
@@ -143,7 +168,7 @@ def _legend_labels(plot: Plot) -> list[str]:
 
 
 def has_long_legend(plot: Plot) -> bool:
-    return len(_legend_labels(plot)) > 5 and plot.scale is None
+    return len(_legend_labels(plot)) > _MOST_LABELS_ABOVE and plot.scale is None
 
 
 def _header_of(panel: Panel) -> tuple[list[str], int, int]:
@@ -153,7 +178,7 @@ def _header_of(panel: Panel) -> tuple[list[str], int, int]:
     columns = max(len(labels), 1)
     while columns > 1 and sum(sorted(len(x) + 4 for x in labels)[-columns:]) > panel.characters:
         columns -= 1
-    return title, columns, -(-len(labels) // columns)
+    return title, columns, int(np.ceil(len(labels) / columns))
 
 
 def header_lines(panel: Panel) -> int:
@@ -162,9 +187,11 @@ def header_lines(panel: Panel) -> int:
 
 
 def _draw_layer(ax: Any, layer: Layer, colours: Any, depth: int, panel: Panel) -> None:
-    per_pixel = float(np.clip(0.25 + 0.13 * panel.width, 0.6, 0.9))
-    data, size = layer.data, layer.size * per_pixel
-    x, y = data["x"], data["y"]
+    per_pixel = float(np.clip(0.25 + 0.13 * panel.width, 0.6, 0.9))  # points; finer when small
+    size = layer.size * per_pixel
+    data = layer.data
+    x = data["x"]
+    y = data["y"]
     paint = colours.to_rgba(data["value"]) if colours and "value" in data else layer.colour
     common: dict[str, Any] = {"label": layer.label or None, "zorder": depth}
     if layer.opacity < 1:
@@ -186,21 +213,23 @@ def _draw_layer(ax: Any, layer: Layer, colours: Any, depth: int, panel: Panel) -
     elif layer.mark == "band":
         ax.fill_between(x, y, data["y2"], color=paint, linewidth=0, **common)
     elif layer.mark == "points":
-        radius = size or per_pixel * float(np.clip(36 / np.sqrt(len(x)), 0.6, 5.5))
+        radius = size or per_pixel * point_size(len(x), 36, 0.6, 5.5)
         rim = GREY if "value" in data and not layer.hollow else layer.colour
         fill = "white" if layer.hollow and "value" not in data else paint
-        width = per_pixel if layer.hollow else 0.3 * (radius > 1.5)
+        thin_rim = 0.3 if radius > 1.5 else 0.0  # a rim would hide a small point's colour
+        width = per_pixel if layer.hollow else thin_rim
         ax.scatter(x, y, (2 * radius) ** 2, facecolors=fill, edgecolors=rim, lw=width, **common)
     elif layer.mark == "segments":
         ends = np.stack([x, y, data["x2"], data["y2"]], axis=1).reshape(-1, 2, 2)
         lines = LineCollection(list(ends), colors=paint, lw=size, linestyles=dashes, **common)
         ax.add_collection(lines, autolim=False)
     elif layer.mark == "boxes":
-        x2, y2 = data["x2"], data["y2"]
+        x2 = data["x2"]
+        y2 = data["y2"]
         corners = np.stack([x, y, x2, y, x2, y2, x, y2], axis=1).reshape(-1, 4, 2)
         boxes = PolyCollection(list(corners), facecolors=paint, edgecolors=paint, lw=0.2, **common)
         ax.add_collection(boxes, autolim=False)
-    else:
+    else:  # polygons, each a path of all its rings, so that holes stay open
         rings = np.split(np.column_stack([x, y]), data["end"][:-1])
         outlines = [
             Path.make_compound_path(*(Path(rings[ring], closed=True) for ring in own))

@@ -30,7 +30,8 @@ def panels(fit: SpatialFilter, vectors: int = 6) -> list[Plot]:
     >>> se.plots.panels(fit)[-1].caption
     "The selected vector, with its Moran's I."
     """
-    shown, total = fit.selected[: whole("vectors", vectors)], len(fit.selected)
+    shown = fit.selected[: whole("vectors", vectors)]
+    total = len(fit.selected)
     which = "The" if len(shown) == total else f"The first {len(shown)} of the {total:,}"
     caption = f"{which} selected vectors, in order of entry, each with its Moran's I."
     if total == 1:

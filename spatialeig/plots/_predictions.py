@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.labels import in_order, numbers
 from .._base.types import Values
@@ -13,8 +14,9 @@ from .._study.arguments import Coordinates
 from .._study.earth import on_land
 from .._study.sites.convert import point_sites
 from .._study.sites.crs import in_plain_degrees, reprojected
+from ._base_maps import ELONGATED
 from ._geography import with_coasts
-from ._layouts import ELONGATED, date_ticks
+from ._projections import aspect_at
 from ._spec import (
     BLUE,
     CATEGORIES,
@@ -26,10 +28,15 @@ from ._spec import (
     Layer,
     Plot,
     Scale,
+    band,
+    heights,
     in_units,
     line,
+    point_size,
     points,
+    with_values,
 )
+from ._ticks import date_ticks, log_ticks
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,7 +44,8 @@ if TYPE_CHECKING:
     from .._predict import tuning as tunings
     from .._predict import validation as validations
 
-_SPREADS = ("sd", "mean_sd")
+_SPREADS = ("sd", "mean_sd")  # drawn from zero, lest a small change of error look large
+_MOST_DOTS = 5_000  # so many sites would hide the surface
 
 
 def surface(
@@ -86,62 +94,94 @@ def surface(
     seen = None
     if sites is not None and observed is not None:
         seen = numbers(in_order(observed, sites.labels, sites.by_label, "the values"), "the values")
-    title, unit = title or variable.capitalize(), grid.attrs.get("unit", "")
+    title = title or variable.capitalize()
     if values.ndim == 1:
         return _profile(grid, values, title, sites, seen)
-    cells, axes = values.to_numpy(), [grid[dim].to_numpy() for dim in values.dims[::-1]]
+    return _raster(grid, values, title, sites, seen)
+
+
+def _raster(grid: Any, values: Any, title: str, sites: Any, observed: Array | None) -> Plot:
+    """The cells as an image, with a dot for each site."""
     crs = grid.attrs.get("crs", "")
-    sphere = in_plain_degrees(crs) if crs else str(values.dims[0]).lower().startswith("lat")
-    labels = (
-        ["longitude (°E)", "latitude (°N)"]
-        if sphere
-        else [in_units(str(d), unit) for d in values.dims[::-1]]
-    )
-    at = (
-        np.zeros((0, 2))
-        if sites is None
-        else np.array(reprojected(sites.points[:, :2], sites.frame, crs))
-    )
-    if sphere:
-        at[:, 0] = (at[:, 0] - axes[0].min()) % 360 + axes[0].min()
-    turned = not sphere and np.ptp(axes[1]) > ELONGATED * np.ptp(axes[0])
+    cells = values.to_numpy()
+    names = values.dims[::-1]  # x, then y
+    axes = [grid[name].to_numpy() for name in names]
+    at = np.zeros((0, 2))
+    if sites is not None:
+        at = np.array(reprojected(sites.points[:, :2], sites.frame, crs))
+
+    in_degrees = _is_in_degrees(grid, names[1])
+    if in_degrees:
+        labels = ["longitude (°E)", "latitude (°N)"]
+        west = axes[0].min()
+        at[:, 0] = (at[:, 0] - west) % 360 + west
+    else:
+        labels = [in_units(str(name), grid.attrs.get("unit", "")) for name in names]
+    turned = not in_degrees and bool(np.ptp(axes[1]) > ELONGATED * np.ptp(axes[0]))
     if turned:
-        cells, axes, labels, at = cells.T, axes[::-1], labels[::-1], at[:, ::-1]
+        cells = cells.T
+        axes = axes[::-1]
+        labels = labels[::-1]
+        at = at[:, ::-1]
+
+    # The image's edges lie half a cell beyond the outermost centres.
     x, y = (along[[0, -1]] + np.diff(along[:2]) * [-0.5, 0.5] for along in axes)
-    shown = np.r_[cells.ravel(), () if seen is None else seen]
-    if not len(shown := shown[np.isfinite(shown)]):
-        raise InputError("No cell of this grid is near a sample, or on land: the map is empty.")
-    signed = bool(shown.min() < 0 < shown.max()) and (seen is None or seen.min() < 0)
     image = {"x": x, "y": y, "value": cells.ravel(), "columns": np.array([cells.shape[1]])}
-    dots = points(at[:, 0], at[:, 1], 1.2, items="site")
-    if seen is not None:
-        size = float(np.clip(32 / np.sqrt(len(at)), 0.8, 4.5))
-        dots = replace(dots, data={**dots.data, "value": seen}, size=size, hollow=size > 2)
-    down = Axis(labels[1], *sorted(y, reverse=bool(turned)))
-    aspect = 1 / max(np.cos(np.radians(y.mean())), 0.05) if sphere else 1.0
-    layers = [Layer("image", image), dots][: 1 + (len(at) > 0 and len(at) < 5_000)]
-    # A few extreme samples must not flatten the colours, nor a small change of error look large.
-    ends = [0.0] * (variable in _SPREADS) if seen is None else np.quantile(seen, [0.05, 0.95])
-    scale = Scale.of(np.r_[cells[np.isfinite(cells)], ends], signed)
-    scale = replace(scale, exceeded=(bool(shown.min() < scale.low), bool(shown.max() > scale.high)))
-    plot = Plot(title, Axis(labels[0], *sorted(x)), down, layers, aspect, scale)
-    return with_coasts(plot, crs)
+    layers = [Layer("image", image)]
+    if 0 < len(at) < _MOST_DOTS:
+        dots = points(at[:, 0], at[:, 1], 1.2, items="site")
+        if observed is not None:
+            size = point_size(len(at), 32, 0.8, 4.5)
+            dots = with_values(dots, observed, size=size, hollow=size > 2)
+        layers.append(dots)
+
+    scale = _surface_scale(cells[np.isfinite(cells)], observed, from_zero=values.name in _SPREADS)
+    x_axis = Axis(labels[0], *sorted(x))
+    y_axis = Axis(labels[1], *sorted(y, reverse=turned))
+    aspect = aspect_at(y.mean()) if in_degrees else 1.0
+    return with_coasts(Plot(title, x_axis, y_axis, layers, aspect, scale), crs)
 
 
-def _profile(grid: Any, values: Any, title: str, sites: Any, observed: Any) -> Plot:
-    along, layers = grid[values.dims[0]].to_numpy(), []
+def _is_in_degrees(grid: Any, y_name: Hashable) -> bool:
+    """What the grid says of its CRS. Only if it has lost its attributes does a name decide."""
+    if "crs" in grid.attrs:
+        return bool(grid.attrs["crs"]) and in_plain_degrees(grid.attrs["crs"])
+    return str(y_name).lower().startswith("lat")
+
+
+def _surface_scale(cells: Array, observed: Array | None, from_zero: bool) -> Scale:
+    """Colours for the cells and for most of the samples: a few extreme ones would flatten them."""
+    shown = cells if observed is None else np.r_[cells, observed]
+    if not len(shown):
+        raise InputError("No cell of this grid is near a sample, or on land: the map is empty.")
+    signed = bool(shown.min() < 0 < shown.max())
+    if observed is not None:
+        signed = signed and observed.min() < 0  # a prediction may dip below zero where no data do
+        covered = np.r_[cells, np.quantile(observed, [0.05, 0.95])]
+    else:
+        covered = np.r_[cells, 0.0] if from_zero else cells
+    return Scale.of(covered, signed).noting_beyond(shown)
+
+
+def _profile(grid: Any, values: Any, title: str, sites: Any, observed: Array | None) -> Plot:
+    """A curve along the grid's one axis; for the prediction, in the band of its interval."""
+    along = grid[values.dims[0]].to_numpy()
+    layers = []
     if values.name == "prediction":
-        limits = {"x": along, "y": grid["lower"].to_numpy(), "y2": grid["upper"].to_numpy()}
-        layers.append(Layer("band", limits, PALE, label=f"{grid.attrs['level']:.0%} interval"))
+        label = f"{grid.attrs['level']:.0%} interval"
+        layers.append(
+            band(along, grid["lower"].to_numpy(), grid["upper"].to_numpy(), PALE, label=label)
+        )
     layers.append(line(along, values, colour=BLUE))
     if observed is not None:
         layers.append(points(sites.points[:, 0], observed, 2, items="site"))
-    heights = [layer.data[key] for layer in layers for key in ("y", "y2") if key in layer.data]
-    heights += [np.zeros(1)] * (values.name in _SPREADS)
+    covered = heights(layers)
+    if values.name in _SPREADS:
+        covered.append(np.zeros(1))
     x = Axis.around(str(values.dims[0]), along, margin=0)
     if "calendar_date" in grid.coords:
         x = replace(x, ticks=date_ticks(grid["calendar_date"].to_numpy(), along))
-    return Plot(title, x, Axis.around("value", *heights), layers)
+    return Plot(title, x, Axis.around("value", *covered), layers)
 
 
 def observed_predicted(
@@ -185,7 +225,7 @@ def observed_predicted(
         ),
     ]
     title = f"Variance of {name} predicted: {validation.scores['p2'][name]:.0%}"
-    if not validation.scores["p2"][name] >= 0.005:
+    if not validation.scores["p2"][name] >= 0.005:  # it would print as 0%, or is NaN
         title = f"{name}: no closer than the mean"
     return Plot(title, x, replace(x, label="observed"), layers)
 
@@ -215,31 +255,21 @@ def tuning(result: "tunings.Tuning", dwf: str | None = None) -> Plot:
     trace = result.trace if dwf is None else result.trace[lambda t: t["dwf"] == dwf]
     if trace.empty:
         raise InputError(f"{dwf!r} was not among the functions tried.")
-    logs, best = np.log10(trace["range"]), trace.loc[trace["loss"].idxmin()]
-    rounds = np.outer(10.0 ** np.arange(np.floor(logs.min()), logs.max() + 1), [1, 2, 5]).ravel()
+    best = trace.loc[trace["loss"].idxmin()]
+    logs = np.log10(trace["range"])
     x = Axis.around(in_units("range", result.unit), logs)
-    x = replace(
-        x,
-        ticks=tuple(
-            (float(np.log10(r)), f"{r:g}") for r in rounds if x.low <= np.log10(r) <= x.high
-        ),
-    )
+    x = replace(x, ticks=log_ticks(x, (1, 2, 5), "g"))
+    # The worst tenth is cut off, lest it flatten the rest.
     ceiling = max(trace["loss"].quantile(0.9), best["loss"] * 1.001)
     if dwf is not None and trace["shape"].nunique() > 1:
         dots = points(logs, trace["shape"], 4.5)
         layers = [
-            replace(dots, data={**dots.data, "value": trace["loss"].to_numpy()}),
+            with_values(dots, trace["loss"].to_numpy()),
             points([np.log10(best["range"])], [best["shape"]], 3, colour=ORANGE, label="lowest"),
         ]
         scale = Scale.of(np.array([best["loss"], ceiling]), False)
-        return Plot(
-            f"Error of the {dwf} function",
-            x,
-            Axis.around("shape", trace["shape"]),
-            layers,
-            None,
-            scale,
-        )
+        y = Axis.around("shape", trace["shape"])
+        return Plot(f"Error of the {dwf} function", x, y, layers, scale=scale)
     layers = []
     for colour, (name, own) in zip(CATEGORIES, trace.groupby("dwf", sort=False), strict=False):
         if own["shape"].nunique() > 1:  # the best shape at each range, without the zoom's detours

@@ -79,7 +79,7 @@ def _slopes(fit: VaryingCoefficients, ax: Any) -> Any:
 
 
 @provides("ModelFit.plot")
-def _model(residuals: Array, sites: Sites, title: str, ax: Any) -> Any:
+def _model_fit(residuals: Array, sites: Sites, title: str, ax: Any) -> Any:
     return site_map(residuals, sites, title, True).draw(ax)
 
 

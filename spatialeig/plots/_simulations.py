@@ -4,7 +4,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._spec import BLUE, CATEGORIES, GREY, ORANGE, PALE, Axis, Plot, level, line, spans
+from ._spec import (
+    BLUE,
+    CATEGORIES,
+    GREY,
+    ORANGE,
+    PALE,
+    Axis,
+    Plot,
+    level,
+    line,
+    spans,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,11 +47,9 @@ def p_values(results: "xr.Dataset", method: str, scenario: str | None = None) ->
     own = results.sel(approach=method, scenario=scenario or results["scenario"].item(0))
     values = own["values"].sel(output="p_value").dropna("run").to_numpy()
     edges = np.linspace(0, 1, 21)
-    shares = (
-        100
-        * np.bincount(np.clip(np.ceil(values * 20 - 1e-9).astype(int) - 1, 0, 19), minlength=20)
-        / max(len(values), 1)
-    )
+    # A bar includes its upper edge, so that the first holds the rejections: p ≤ 0.05.
+    bar = np.clip(np.ceil(values * 20 - 1e-9).astype(int) - 1, 0, 19)
+    shares = 100 * np.bincount(bar, minlength=20) / max(len(values), 1)
     x = Axis("p-value", 0, 1)
     bars = [
         spans("boxes", edges[:-1][at] + 0.003, 0, edges[1:][at] - 0.003, shares[at], colour=colour)
@@ -79,10 +88,8 @@ def rejections(results: "xr.Dataset", scenario: str | None = None) -> Plot:
     own = results.sel(scenario=scenario or results["scenario"].item(0))
     alpha = results.attrs["alpha"]
     values = own["values"].sel(output="p_value").to_numpy()
-    runs, x = (
-        np.arange(1, values.shape[1] + 1),
-        Axis("runs", 0, max(values.shape[1], 2), whole=True),
-    )
+    runs = np.arange(1, values.shape[1] + 1)
+    x = Axis("runs", 0, max(values.shape[1], 2), whole=True)
     rates = 100 * np.cumsum(values <= alpha, axis=1) / np.cumsum(~np.isnan(values), axis=1).clip(1)
     layers = [level(x, 0), line([0, x.high], [100 * alpha] * 2, colour=GREY, dashed=True, size=1)]
     start = min(9, len(runs) - 1)  # the first few runs say nothing, and would set the scale

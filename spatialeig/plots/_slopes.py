@@ -7,8 +7,20 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import choice
 from .._field.varying import VaryingCoefficients, setting_of
-from ._layouts import layout_of
-from ._spec import BLUE, GREY, ORANGE, Axis, Layer, Plot, level, line, site_points
+from ._base_maps import base_map_of
+from ._spec import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Z_95,
+    Axis,
+    Plot,
+    band,
+    level,
+    line,
+    site_points,
+    thinned,
+)
 
 _MOST_STEPS = 1_000  # along the band
 
@@ -37,8 +49,10 @@ def slope_maps(fit: VaryingCoefficients, term: str | None = None) -> list[Plot]:
     if term is None:
         term = str(fit.table[1:].sort_values(["varies", "p_value"], ascending=[0, 1]).index[0])
     slopes = fit.coefficients[choice("term", term, tuple(fit.coefficients))].to_numpy()
-    setting, mean = setting_of(fit), float(slopes.mean())
-    layout, family = layout_of(setting.sites), setting.base.response.family.name
+    mean = float(slopes.mean())
+    setting = setting_of(fit)
+    base_map = base_map_of(setting.sites)
+    family = setting.base.response.family.name
     scale = {"gaussian": "", "binomial": ", on the logit scale"}.get(family, ", on the log scale")
     name = term if term == "Intercept" else f"Slope of {term}"
     is_clear = fit.departures[term].to_numpy() != 0
@@ -46,11 +60,11 @@ def slope_maps(fit: VaryingCoefficients, term: str | None = None) -> list[Plot]:
     signed = bool(slopes.min() < 0 < slopes.max() or not fit.varies[term])
     return [
         replace(
-            layout.pattern(name, slopes) if signed else layout.map(name, slopes, False),
+            base_map.pattern(name, slopes) if signed else base_map.map(name, slopes, False),
             caption=f"{name} in the model {setting.design.formula}{scale}.",
         ),
         replace(
-            layout.pattern(title, np.where(is_clear, slopes - mean, 0.0)),
+            base_map.pattern(title, np.where(is_clear, slopes - mean, 0.0)),
             caption=f"Its difference from the mean of {mean:.3g}, where the 95% interval excludes "
             "that mean. The other sites are drawn at zero.",
         ),
@@ -59,15 +73,16 @@ def slope_maps(fit: VaryingCoefficients, term: str | None = None) -> list[Plot]:
 
 
 def _in_order(slopes: Array, errors: Array, name: str) -> Plot:
+    """The sites' slopes from the lowest to the highest, in a band of their intervals."""
     order = np.argsort(slopes, kind="stable")
-    ranks, shown = np.argsort(order) + 1.0, order[:: 1 + len(order) // _MOST_STEPS]
-    low, high = slopes - 1.96 * errors, slopes + 1.96 * errors
-    x, y = (
-        Axis.around("sites, in order", ranks, margin=0.02, whole=True),
-        Axis.around(name, low, high, 0),
-    )
+    ranks = np.argsort(order) + 1.0
+    shown = thinned(order, _MOST_STEPS)
+    low = slopes - Z_95 * errors
+    high = slopes + Z_95 * errors
+    x = Axis.around("sites, in order", ranks, margin=0.02, whole=True)
+    y = Axis.around(name, low, high, 0)
     layers = [
-        Layer("band", {"x": ranks[shown], "y": low[shown], "y2": high[shown]}, GREY, opacity=0.3),
+        band(ranks[shown], low[shown], high[shown], GREY, opacity=0.3),
         level(x, 0),
         line([x.low, x.high], [slopes.mean()] * 2, colour=ORANGE, dashed=True, label="mean"),
         site_points(ranks, slopes, colour=BLUE),

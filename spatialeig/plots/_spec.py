@@ -15,9 +15,16 @@ if TYPE_CHECKING:
 
 
 MOST_MARKS = 8_000  # more than a plot has room for
-INK, GREY, PALE = "#26323c", "#8793a0", "#c9d1d9"
+MOST_NAMED_ROWS = 45  # down a y axis at the usual font; more make a tall list, as of a tree's tips
+Z_95 = 1.96  # standard errors on either side of a 95% interval
+
+INK = "#26323c"
+GREY = "#8793a0"
+PALE = "#c9d1d9"
 # Okabe and Ito's colours, ColorBrewer's red–blue and viridis: all safe for colour-blind readers.
-BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+GREEN = "#009e73"
 CATEGORIES = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", INK)
 DIVERGING = ("#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#f7f7f7", "#fddbc7", "#f4a582",
              "#d6604d", "#b2182b")  # fmt: skip
@@ -35,6 +42,7 @@ class Axis:
 
     @classmethod
     def around(cls, label: str, *values: Any, margin: float = 0.06, whole: bool = False) -> "Axis":
+        """An axis that holds all the finite values, with a margin as a share of their range."""
         joined = np.concatenate([np.ravel(part) for part in values])
         joined = joined[np.isfinite(joined)]
         low, high = (float(joined.min()), float(joined.max())) if len(joined) else (0.0, 1.0)
@@ -55,7 +63,9 @@ class Scale:
 
     @classmethod
     def of(cls, values: Array, signed: bool) -> "Scale":
-        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        """A scale that holds all the values; if `signed`, diverging and centred on zero."""
+        low = float(np.nanmin(values))
+        high = float(np.nanmax(values))
         if signed:
             reach = max(-low, high) or 1.0
             return cls(-reach, reach, DIVERGING)
@@ -64,12 +74,23 @@ class Scale:
     @classmethod
     def of_most(cls, values: Array, signed: bool) -> "Scale":
         """Without the few values that lie further from the rest than those do from each other."""
-        spared = 0 if len(values) < 8 else 1 if len(values) < 20 else max(2, len(values) // 50)
-        low, high = np.sort(values)[[spared, -1 - spared]]
+        # At most 2% at each end can be wild, and none of a handful.
+        if len(values) < 8:
+            most_wild = 0
+        elif len(values) < 20:
+            most_wild = 1
+        else:
+            most_wild = max(2, len(values) // 50)
+        low, high = np.sort(values)[[most_wild, -1 - most_wild]]
         reach = high - low or np.inf
-        scale = cls.of(values[(low - reach <= values) & (values <= high + reach)], signed)
-        exceeded = bool(values.min() < scale.low), bool(values.max() > scale.high)
-        return replace(scale, exceeded=exceeded)
+        ordinary = (low - reach <= values) & (values <= high + reach)
+        return cls.of(values[ordinary], signed).noting_beyond(values)
+
+    def noting_beyond(self, values: Array) -> "Scale":
+        """The same scale, which knows whether these values lie below it and above it."""
+        below = bool(values.min() < self.low)
+        above = bool(values.max() > self.high)
+        return replace(self, exceeded=(below, above))
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,13 +196,29 @@ def points(x: Any, y: Any, size: float = 3.0, **style: Any) -> Layer:
 
 def site_points(x: Array, y: Array, rows: Array | None = None, **style: Any) -> Layer:
     """A scatter of these rows, or of all. Of a great many, the outermost and an even sample."""
-    size = float(np.clip(40 / np.sqrt(len(x)), 1.2, 3)) if rows is None else 3.5
-    if rows is None and len(x) > MOST_MARKS:
-        ends = [np.argsort(values)[np.r_[:200, -200:0]] for values in (x, y)]
-        rows = np.union1d(ends, np.arange(0, len(x), 1 + len(x) // MOST_MARKS))
-    if rows is None:
+    if rows is not None:
+        return numbered(points(x[rows], y[rows], 3.5, **style), "site", rows)
+    size = point_size(len(x), 40, 1.2, 3)
+    if len(x) <= MOST_MARKS:
         return points(x, y, size, items="site", **style)
+    outermost = [np.argsort(values)[np.r_[:200, -200:0]] for values in (x, y)]
+    rows = np.union1d(outermost, thinned(np.arange(len(x)), MOST_MARKS))
     return numbered(points(x[rows], y[rows], size, **style), "site", rows)
+
+
+def point_size(n: int, alone: float, least: float, most: float) -> float:
+    """The radius at which `n` points cover as much as one of the radius `alone`, within limits."""
+    return float(np.clip(alone / np.sqrt(n), least, most))
+
+
+def thinned(values: Array, most: int) -> Array:
+    """Evenly spaced values, at most that many."""
+    return values[:: 1 + len(values) // most]
+
+
+def with_values(layer: Layer, values: Array, **style: Any) -> Layer:
+    """The same marks, coloured by these values on the plot's scale."""
+    return replace(layer, data={**layer.data, "value": values}, **style)
 
 
 def numbered(layer: Layer, items: str, numbers: Array) -> Layer:
@@ -199,10 +236,29 @@ def spans(mark: str, x: Any, y: Any, x2: Any, y2: Any, **style: Any) -> Layer:
     return Layer(mark, dict(zip(("x", "y", "x2", "y2"), corners, strict=True)), **style)
 
 
+def band(x: Array, low: Array, high: Array, colour: str, **style: Any) -> Layer:
+    return Layer("band", {"x": x, "y": low, "y2": high}, colour, **style)
+
+
+def upright(y: Axis, x: float, **style: Any) -> Layer:
+    """A line from the bottom of the plot to its top."""
+    return line([x, x], [y.low, y.high], **style)
+
+
 def level(x: Axis, y: float) -> Layer:
     """A reference line across the plot."""
     return line([x.low, x.high], [y, y], colour=GREY, size=0.8)
 
 
+def heights(layers: Sequence[Layer]) -> list[Array]:
+    """All the y values of these layers, for an axis that holds them."""
+    return [layer.data[key] for layer in layers for key in ("y", "y2") if key in layer.data]
+
+
 def in_units(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
+
+
+def shortened(text: str, most: int) -> str:
+    """At most that many characters, the last of them "…" if some were cut."""
+    return text if len(text) <= most else text[: most - 1] + "…"

@@ -128,3 +128,12 @@ def test_a_figure_has_letters_a_caption_the_vectors_and_nothing_clipped():
     assert min(left, bottom) >= 0 and right <= 180 / 25.4 and top <= figure.get_figheight()
     column = written(lambda file: se.plots.save(se.plots.panels(fit)[3:5], file, "png", width=85))
     assert imread(io.BytesIO(column)).shape[1] == int(85 / 25.4 * 300)
+
+
+def test_a_flat_axis_is_not_taken_for_latitude_because_of_its_name():
+    rng = np.random.default_rng(0)
+    coords = pd.DataFrame(rng.uniform(0, 900, (30, 2)), columns=["along", "lateral"])
+    grid = se.PMEMRegressor("exponential", 300.0).fit(coords, rng.normal(size=30)).predict_grid(10)
+    plot = se.plots.surface(grid, coords=coords)
+    assert (plot.x.label, plot.y.label, plot.aspect) == ("along", "lateral", 1)
+    close(plot.layers[-1].data["x"], coords["along"])
