@@ -15,7 +15,6 @@ from .._files.formats.grids.geotiff import band_values
 from .._study.sites.cf import Placement, placement
 from .._study.sites.crs import DEGREES, crs_text, in_plain_degrees, is_angular, reprojected
 from .._study.sites.points import PointSites
-from .estimators import PMEMRegressor
 
 _FAR_AWAY = 1e30  # where a point that has no place in a CRS is put: outside every source
 
@@ -56,7 +55,7 @@ def _in_crs(points: Array, sites: PointSites, crs: str, west: float = -180) -> A
 
 def sample(source: Any, name: Any, points: Array, sites: PointSites) -> Any:
     """A covariate at the points; missing where its source has nothing."""
-    if isinstance(source, PMEMRegressor):
+    if hasattr(source, "predict_grid"):  # a PMEMRegressor, whose module imports this one
         points = _in_crs(points, sites, source._model.training.sites.frame)
         return source._model.predict(points, source._coding(None, len(points)))[:, 0]
     if isinstance(source, pd.Series) and not hasattr(source, "sindex"):
