@@ -74,3 +74,10 @@ def test_a_saved_notebook_gets_a_picture_of_a_panel_or_a_layout():
         assert "image/png" not in shell.display_formatter.format(ipywidgets.VBox())[0]
     finally:
         InteractiveShell.clear_instance()
+
+
+def test_a_geodataframe_opens_as_its_study():
+    layer = se.datasets.load("sids").to_geopandas()
+    state, expected = panels.State(layer), panels.State(se.read(layer))
+    assert state.study.table.equals(expected.study.table)
+    assert (state.response, state.neighbours) == (expected.response, "queen")

@@ -139,6 +139,8 @@ class State(HasTraits):
     _revision = Int(0)  # rises once per change, or once per batch of changes
 
     def __init__(self, study: se.Study | str = "mite", **settings: object) -> None:
+        if type(study).__name__ == "GeoDataFrame":  # by name, since geopandas is slow to import
+            study = se.read(study)
         if not isinstance(study, se.Study | str):
             raise se.InputError(
                 f"Expected a study, not a {type(study).__name__}. Make one with se.read(table)."
