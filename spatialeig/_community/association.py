@@ -96,7 +96,7 @@ def association(
     if not span.size:
         raise InputError("The predictors are constant. Give some that vary.")
     data = data.grouped(basis, predictors, places=places, blocks=blocks)
-    other_side = replace(Responses.of(span), layout=data.layout)
+    other_side = replace(Responses.of(span), exchangeability=data.exchangeability)
     none = span[:, :0]
     first = selected_for(data, basis, none, alpha, None, permutations, generator)
     second = selected_for(other_side, basis, none, alpha, None, permutations, generator)

@@ -141,7 +141,7 @@ def community_test(
             found = by_term.tests(own, others) if len(coded.terms) > 1 else overall
             terms[name] = own.shape[1], float(_larger_p(found)[0]), found[0].unit
     notes = list(data.all_notes)
-    has_only_places = [one.name for one in data.layout.groupings] == ["place"]
+    has_only_places = [one.name for one in data.exchangeability.groupings] == ["place"]
     if has_only_places and overall[0].by_sample:
         notes.append(_WITHOUT_DATES)
     p_value = float(_larger_p(overall)[0])
@@ -155,7 +155,9 @@ def at_sites(
 ) -> Responses:
     """With every grouping placed in space or in time."""
     data = data.grouped(sites, places=places, dates=dates, blocks=blocks)
-    return replace(data, layout=located(data.layout, Grouping.of(sites), data.samples.dates))
+    return replace(
+        data, exchangeability=located(data.exchangeability, Grouping.of(sites), data.samples.dates)
+    )
 
 
 def _larger_p(kinds: list[PermutationTests]) -> Array:

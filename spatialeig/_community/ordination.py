@@ -55,7 +55,9 @@ class Ordination(Printable):
     def contributions(self) -> pd.Series:
         """Each site's share of the total, or of beta diversity (Legendre & De Cáceres 2013)."""
         data = self._responses
-        return pd.Series(data.pooled(data.values**2) / data.total, data.sites, name="contribution")
+        return pd.Series(
+            data.pooled(data.values**2) / data.total, data.samples.labels, name="contribution"
+        )
 
     def scores(self, of: str = "sites", scaling: int = 2) -> pd.DataFrame:
         """Scores of "sites", "fitted" sites, "species" or "predictors".
@@ -87,7 +89,7 @@ class Ordination(Printable):
         else:
             unit_scores = self._unit_scores(project_off(data.values, self._given))
         scores = unit_scores * self._scaling_constant * site_stretch
-        return pd.DataFrame(scores, data.sites, self._axes)
+        return pd.DataFrame(scores, data.samples.labels, self._axes)
 
     def project(self, values: Values) -> Array:
         """The scores, in scaling 1, that other rows of the same species would have."""

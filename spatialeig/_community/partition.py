@@ -180,7 +180,7 @@ def varpart(responses: Community, /, **sets: Explanatory) -> Partition:
         if isinstance(given, Basis)
     ]
     data = data.grouped(*sets.values())
-    notes = (*data.all_notes, _BY_SAMPLE) if data.layout.groupings else data.all_notes
+    notes = (*data.all_notes, _BY_SAMPLE) if data.exchangeability.groupings else data.all_notes
     return Partition(data, spans, explained, notes, bases[0] if len(bases) == 1 else None)
 
 

@@ -43,14 +43,14 @@ def marked(vectors: pd.DataFrame, basis: Basis) -> pd.DataFrame:
 
 
 def arranged(
-    layout: Exchangeability,
+    exchangeability: Exchangeability,
     found: Iterable[Grouping],
     places: Grouping | None,
     dates: Grouping | None,
     blocks: Grouping | None,
 ) -> Exchangeability:
-    """The layout with more groupings: those `found` in the data, and those that were named."""
-    candidates = [*layout.groupings, *found]
+    """With more groupings: those `found` in the data, and those that were named."""
+    candidates = [*exchangeability.groupings, *found]
     if dates is not None:
         candidates.insert(0, dates)
     if places is not None:
@@ -62,7 +62,7 @@ def arranged(
         is_known = any(grouping.equals(other) for other in kept)
         if grouping.repeats and not is_known:
             kept.append(grouping)
-    return replace(layout, groupings=tuple(kept), blocks=blocks or layout.blocks)
+    return replace(exchangeability, groupings=tuple(kept), blocks=blocks or exchangeability.blocks)
 
 
 def _precedence(grouping: Grouping) -> tuple[bool, int]:
@@ -70,28 +70,30 @@ def _precedence(grouping: Grouping) -> tuple[bool, int]:
     return grouping.name == "date", len(grouping)
 
 
-def located(layout: Exchangeability, where: Grouping, when: Grouping | None) -> Exchangeability:
-    """The layout for a calibrated test, in which the groups know their sites."""
+def located(
+    exchangeability: Exchangeability, where: Grouping, when: Grouping | None
+) -> Exchangeability:
+    """With groups that know their sites, as a calibrated test needs."""
     groupings = [
         replace(one, sites=where.sites) if one.name == where.name else one
-        for one in layout.groupings
+        for one in exchangeability.groupings
     ]
     # Samples that share nothing are still near in space, or else in time.
     if not where.repeats:
         groupings.append(where)
     elif when is not None and not when.repeats:
         groupings.append(when)
-    return replace(layout, groupings=tuple(sorted(groupings, key=_precedence)))
+    return replace(exchangeability, groupings=tuple(sorted(groupings, key=_precedence)))
 
 
-def layout_notes(layout: Exchangeability) -> tuple[str, ...]:
+def grouping_notes(exchangeability: Exchangeability) -> tuple[str, ...]:
     """Notes on what the tests take as their unit."""
     notes = [
         f"The {len(one.codes):,} samples share {len(one):,} {one.name}s. Tests take the {one.name} "
         f"as their unit for whatever is constant there, and compare within {one.name}s what varies."
-        for one in layout.groupings
+        for one in exchangeability.groupings
         if one.repeats
     ]
-    if layout.blocks is not None:
-        notes.append(f"Permutations stay within {len(layout.blocks):,} blocks.")
+    if exchangeability.blocks is not None:
+        notes.append(f"Permutations stay within {len(exchangeability.blocks):,} blocks.")
     return tuple(notes)

@@ -122,7 +122,7 @@ def scalogram(
 
 def _by_chance(data: Responses, vectors: Array) -> float:
     """A vector's expected share: of the variance between places, if it is constant at them."""
-    for one in data.layout.groupings:
+    for one in data.exchangeability.groupings:
         is_constant = np.allclose(vectors[one.first_rows][one.codes], vectors)
         if len(one) > 1 and is_constant:
             means = pd.DataFrame(data.values).groupby(one.codes).transform("mean").to_numpy()

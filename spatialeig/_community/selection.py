@@ -180,7 +180,7 @@ class _AddedR2:
         strata = data.strata(beyond(vectors, held), held)
         if len(strata) == 1:
             return cls(data, strata[0])
-        ungrouped = Exchangeability(data.layout.order)
+        ungrouped = Exchangeability(data.exchangeability.order)
         return cls(data, ungrouped.within(held))
 
     @cached_property

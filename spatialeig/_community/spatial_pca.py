@@ -70,7 +70,7 @@ class SpatialPCA(Printable):
         if choice("of", of, ("sites", "lagged", "species")) == "species":
             return self.loadings
         values = self._responses.real if of == "sites" else self._lagged
-        return pd.DataFrame(values @ self._loadings, self._responses.sites, self._axes)
+        return pd.DataFrame(values @ self._loadings, self._responses.samples.labels, self._axes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the biplot."""
@@ -132,7 +132,7 @@ def multispati(
     network = network_of(weights)
     data = data.grouped(network.sites, places=places, blocks=blocks)
     kind = "date" if network.sites is not None and network.sites.kind == "time" else "place"
-    grouping = next((one for one in data.layout.groupings if one.name == kind), None)
+    grouping = next((one for one in data.exchangeability.groupings if one.name == kind), None)
     place = np.arange(data.n) if grouping is None else grouping.codes
     links = sparse.coo_array(network.values)
     if links.data.min(initial=0) < 0:
@@ -179,9 +179,9 @@ def _global_test(
     """Moran's I of the whole table, and its p-value: of the place means, if places repeat."""
     none = np.zeros((data.n, 0))
     if grouping is None:
-        stratum = data.layout.within(none)
+        stratum = data.exchangeability.within(none)
     else:
-        stratum = data.layout.between(grouping, data.real, none)
+        stratum = data.exchangeability.between(grouping, data.real, none)
         member = sparse.csr_array((np.ones(data.n), (np.arange(data.n), grouping.codes)))
         links = member.T @ links @ member  # between two places, the sum of their samples' links
     links = _row_standardised(links)

@@ -113,7 +113,7 @@ def filter_species(
             rows.append(row)
             report(len(rows), "species")
     table = pd.DataFrame(rows, data.species.rename("species"), list(_SpeciesRow._fields))
-    if not data.layout.plain:  # the samples are not independent, so test by strata instead
+    if not data.exchangeability.plain:  # the samples are not independent, so test by strata instead
         for row in np.flatnonzero(table["environment_p"].notna()):
             given = basis.to_numpy(table["vectors"].iloc[row])
             p_value = parametric_p(data, data.values[:, [row]], beyond(span, given), given)

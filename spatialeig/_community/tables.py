@@ -22,7 +22,7 @@ from .._study.arguments import are_column_names, as_study, own_table, responses_
 from .._study.dissimilarities import as_dissimilarities
 from .._study.sites.matrix import Distances
 from .._study.study import Study
-from .places import arranged, grouping_of, layout_notes
+from .places import arranged, grouping_notes, grouping_of
 
 # A row per site and a column per species, a matrix of dissimilarities, or a study for its own.
 Community = TypeAliasType("Community", Values | Distances | Study)
@@ -58,7 +58,7 @@ class Responses:
     samples: Samples
     species: pd.Index  # empty for dissimilarities
     notes: tuple[str, ...]
-    layout: Exchangeability
+    exchangeability: Exchangeability
     imaginary: int = 0  # how many of the last columns are
 
     @classmethod
@@ -97,9 +97,9 @@ class Responses:
         )
         # Permutations go by the order of the labels, so that the order of the rows cannot matter.
         by_name = np.argsort(np.array([str(label) for label in frame.index]), kind="stable")
-        layout = Exchangeability(by_name)
+        exchangeability = Exchangeability(by_name)
         means = values.mean(axis=0)
-        responses = cls(values - means, means, samples, species, notes, layout, imaginary)
+        responses = cls(values - means, means, samples, species, notes, exchangeability, imaginary)
         return responses.grouped(study)
 
     def located(self, coords: Any) -> "Responses":
@@ -117,16 +117,12 @@ class Responses:
         found = [one for source in sources if (one := grouping_of(source, samples))]
         named = None if places is None else samples.groups[0]
         within = None if blocks is None else samples.grouping(blocks, "block")
-        layout = arranged(self.layout, found, named, samples.dates, within)
-        return replace(self, samples=samples, layout=layout)
-
-    @property
-    def sites(self) -> pd.Index:
-        return self.samples.labels
+        exchangeability = arranged(self.exchangeability, found, named, samples.dates, within)
+        return replace(self, samples=samples, exchangeability=exchangeability)
 
     @property
     def all_notes(self) -> tuple[str, ...]:
-        return (*self.notes, *layout_notes(self.layout))
+        return (*self.notes, *grouping_notes(self.exchangeability))
 
     @property
     def n(self) -> int:
@@ -171,11 +167,11 @@ class Responses:
         return self.squares(residuals) > _NO_RESIDUAL * self.total
 
     def strata(self, tested: Array, given: Array) -> list[Stratum]:
-        return self.layout.strata(self.real, tested, given)
+        return self.exchangeability.strata(self.real, tested, given)
 
     def orientation(self, of_sites: Array, of_species: Array) -> Array:
         """For each axis, the sign that makes its main species positive; or else its main site."""
-        scores = of_sites[self.layout.order] if self.species.empty else of_species
+        scores = of_sites[self.exchangeability.order] if self.species.empty else of_species
         largest = np.abs(scores).round(10).argmax(axis=0)  # rounded, so that ties go to the first
         return np.sign(scores[largest, np.arange(scores.shape[1])])
 

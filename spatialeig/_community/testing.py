@@ -35,10 +35,10 @@ class PermutationTests:
 
     @classmethod
     def of(
-        cls, f: Array, evidence: Array, layout: Exchangeability, strata: Sequence[Stratum]
+        cls, f: Array, evidence: Array, exchangeability: Exchangeability, strata: Sequence[Stratum]
     ) -> "PermutationTests":
         by_sample = any(stratum.grouping is None for stratum in strata)
-        return cls(f, evidence, _unit_text(layout, strata), by_sample)
+        return cls(f, evidence, _unit_text(exchangeability, strata), by_sample)
 
     @classmethod
     def untestable(cls, n_hypotheses: int) -> "PermutationTests":
@@ -104,7 +104,7 @@ def pseudo_f_tests(
     else:
         shares = [part.share_explained(f) for part, f in zip(parts, f_values, strict=True)]
         evidence = combined_evidence(shares, used)
-    return PermutationTests.of(pooled_f, evidence, data.layout, used)
+    return PermutationTests.of(pooled_f, evidence, data.exchangeability, used)
 
 
 def combined_evidence(shares: Sequence[Array], strata: Sequence[Stratum]) -> Array:
@@ -215,7 +215,7 @@ def parametric_p(data: Responses, y: Array, tested: Array, given: Array) -> floa
     """The F test of one response. The strata are joined by Stouffer's weighted method."""
     z_scores = []
     shares = []
-    for stratum in data.layout.strata(y, tested, given):
+    for stratum in data.exchangeability.strata(y, tested, given):
         span = stratum.span(tested)
         df = stratum.df - span.shape[1]
         if df <= 0:
@@ -232,9 +232,11 @@ def parametric_p(data: Responses, y: Array, tested: Array, given: Array) -> floa
     return float(special.ndtr(weights @ z_scores))
 
 
-def _unit_text(layout: Exchangeability, strata: Sequence[Stratum]) -> str:
+def _unit_text(exchangeability: Exchangeability, strata: Sequence[Stratum]) -> str:
     """What a test exchanges, as in "12 places and samples within places"."""
-    groups = [one for one in (*layout.groupings[:1], layout.blocks) if one is not None]
+    groups = [
+        one for one in (*exchangeability.groupings[:1], exchangeability.blocks) if one is not None
+    ]
     enclosing = " and ".join(f"{one.name}s" for one in groups)
     units = []
     for stratum in strata:
@@ -261,4 +263,4 @@ def tests_table(
         list(rows),
     )
     table.attrs["notes"] = data.all_notes
-    return table.drop(columns="unit") if data.layout.plain else table
+    return table.drop(columns="unit") if data.exchangeability.plain else table

@@ -58,7 +58,7 @@ class Calibration:
         for by_stratum in zip(*shares, strict=True):
             observed = by_stratum[0][0]  # no F is reported, so the first stratum's share stands in
             evidence = combined_evidence(by_stratum, used)
-            tests.append(PermutationTests.of(observed, evidence, data.layout, used))
+            tests.append(PermutationTests.of(observed, evidence, data.exchangeability, used))
         return tests
 
     def _independent(self, strata: list[Stratum], given: Array) -> list[Stratum]:
@@ -79,7 +79,7 @@ class Calibration:
         n_trends = min(n_trends, (data.n - len(places)) // 2)
         trends = covariance.vectors[dates.codes, :n_trends]
         held = np.hstack([given, beyond(trends - trends.mean(axis=0), given)])
-        means = data.layout.between(places, data.real, held)
+        means = data.exchangeability.between(places, data.real, held)
         return [replace(means, share=strata[0].share), *strata[1:]]
 
     def _between(self, stratum: Stratum) -> "_WhiteStratum":
@@ -102,20 +102,26 @@ class Calibration:
 
         Their likeness over time then does not matter.
         """
-        layout = self.data.layout
-        grouping = max(layout.groupings, key=len)
+        exchangeability = self.data.exchangeability
+        grouping = max(exchangeability.groupings, key=len)
         if len(grouping) < _FEWEST_FLIPPED:  # each sample is flipped by itself
-            fixed = np.hstack([layout.dummies(layout.groupings[0]), stratum.fixed])
-            return _WhiteStratum(stratum.reduce, fixed, np.arange(self.data.n), layout.order)
-        order = pd.unique(grouping.codes[layout.order])
+            fixed = np.hstack(
+                [exchangeability.dummies(exchangeability.groupings[0]), stratum.fixed]
+            )
+            return _WhiteStratum(
+                stratum.reduce, fixed, np.arange(self.data.n), exchangeability.order
+            )
+        order = pd.unique(grouping.codes[exchangeability.order])
         white = _WhiteStratum(stratum.reduce, stratum.fixed, grouping.codes, order)
-        others = [one for one in layout.groupings if one is not grouping]
+        others = [one for one in exchangeability.groupings if one is not grouping]
         if not others or grouping.own_sites is None:
             return white
 
         # Each date may have a spatial pattern of its own. Lay the samples out as a table of places
         # by slots, where a slot is a date, or a further visit on that date.
-        cells = pd.DataFrame({"unit": grouping.codes, "other": others[0].codes}).iloc[layout.order]
+        cells = pd.DataFrame({"unit": grouping.codes, "other": others[0].codes}).iloc[
+            exchangeability.order
+        ]
         cells["replicate"] = cells.groupby(["unit", "other"]).cumcount()
         slot = cells.groupby(["other", "replicate"]).ngroup().sort_index().to_numpy()
         n_cells = len(grouping) * (slot.max() + 1)

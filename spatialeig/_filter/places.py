@@ -31,8 +31,10 @@ def on_place_means(selection: Selection, places: Grouping, alpha: float, by_aic:
         f"The {len(places.codes):,} samples share {len(places):,} {name}s, so the vectors were "
         f"tested together, and then selected, on the {name} means."
     )
-    layout = Exchangeability(np.arange(len(places.codes)), (places,), root=base.root_weights)
-    means = layout.between(places, base.pearson[:, None], base.span)
+    exchangeability = Exchangeability(
+        np.arange(len(places.codes)), (places,), root=base.root_weights
+    )
+    means = exchangeability.between(places, base.pearson[:, None], base.span)
     weighted = selection.walk.candidates * base.root_weights[:, None]
     weighted = weighted / np.linalg.norm(weighted, axis=0)
     residuals = means.take(base.pearson[:, None])[:, 0]

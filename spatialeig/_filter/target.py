@@ -93,8 +93,8 @@ class Target:
     def _between_places(self, pearson: Array, span: Array, places: Grouping) -> float:
         """The same test of the place means: like samples are no evidence about their neighbours."""
         forms = self.place_forms or []
-        layout = Exchangeability(network_of(self.weights).order, (places,))
-        means = layout.between(places, pearson[:, None], span)
+        exchangeability = Exchangeability(network_of(self.weights).order, (places,))
+        means = exchangeability.between(places, pearson[:, None], span)
         residuals = means.take(pearson[:, None])[:, 0]
         means_are_fitted = residuals @ residuals <= ROUNDING_SQUARES * pearson @ pearson
         if means.df < 2 or means_are_fitted:  # nothing is left that could be autocorrelated

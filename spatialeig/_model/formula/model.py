@@ -82,7 +82,8 @@ class ParsedFormula:
             # Of a table of the caller's, the columns that the text names; if it names none, all.
             named = table.loc[:, table.columns.isin(words)] if hasattr(table, "loc") else table
             parts.append(named if named.shape[1] else table)
-        return np.hstack([np.asarray(pd.isna(part), bool) for part in parts]).any(axis=1)
+        missing = np.hstack([np.asarray(pd.isna(part), bool) for part in parts])
+        return np.asarray(missing.any(axis=1))
 
     def without(self, dropped: Array) -> "ParsedFormula":
         """The same formula, with those rows gone from all that it reads."""
