@@ -44,17 +44,29 @@ class Printable:
     def _table(self) -> pd.DataFrame | None:
         return None
 
+    def _further_tables(self) -> dict[str, pd.DataFrame | None]:
+        """Tables to show after the first, by heading. One that is None is left out."""
+        return {}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"": self._table(), **self._further_tables()}
+        return {heading: table for heading, table in tables.items() if table is not None}
+
     def __repr__(self) -> str:
-        table = self._table()
-        body = [] if table is None else [table.to_string(max_rows=20, float_format="{:.4g}".format)]
+        body = []
+        for heading, table in self._tables().items():
+            if heading:
+                body.append(heading)
+            body.append(table.to_string(max_rows=20, float_format="{:.4g}".format))
         notes = [f"Note: {note}" for note in self.notes]
         return for_terminal("\n".join([self._headline(), *body, *notes]))
 
     def _repr_html_(self) -> str:
-        table = self._table()
         title, *lines = escape(self._headline()).split("\n")
         parts = [f"<p><b>{title}</b>{''.join(f'<br>{line}' for line in lines)}</p>"]
-        if table is not None:
+        for heading, table in self._tables().items():
+            if heading:
+                parts.append(f"<p>{escape(heading)}</p>")
             parts.append(table.to_html(max_rows=20, float_format="{:.4g}".format))
         parts += [f"<p><i>Note:</i> {escape(note)}</p>" for note in self.notes]
         # The classes keep MathJax from reading a dollar sign in a column name as a formula.

@@ -1,7 +1,8 @@
 """The profile likelihood of a regression with correlated errors: y ~ N(Xβ, σ²R).
 
-All it needs is the cross products [X, y]ᵀ R⁻¹ [X, y], and log |R|. They come from a Cholesky
-factor or, for many matrices R at once, from eigenvectors.
+All it needs is the whitened columns R^(−½) [X, y], and log |R|. Their cross products would square
+the design's condition number, which a calendar year and its square put at 1e6. So cross products
+serve only for columns that are orthogonal already.
 """
 
 from typing import NamedTuple
@@ -10,50 +11,33 @@ import numpy as np
 
 from .._base.arrays import TINY, Array
 
-_JITTER = 1e-13  # on a unit diagonal: a covariate may be constant in a training set
-
 
 class Profile(NamedTuple):
-    """Generalised least squares under R. Each field has the leading axes of the cross products."""
+    """Generalised least squares under R. For many matrices R, each field has a leading axis."""
 
     coefficients: Array
-    unscaled_covariance: Array  # (XᵀR⁻¹X)⁻¹
+    covariance_root: Array  # A, with AAᵀ = (XᵀR⁻¹X)⁻¹
     rss: Array  # the sum of squares of the whitened residuals
     loglik: Array  # with β and σ² at their best
 
+    @property
+    def unscaled_covariance(self) -> Array:
+        """(XᵀR⁻¹X)⁻¹"""
+        return self.covariance_root @ np.swapaxes(self.covariance_root, -1, -2)
 
-def profile(products: Array, log_determinant: Array | float, n: int, reml: bool) -> Profile:
-    """The fit for `n` rows, by REML or maximum likelihood. The constants are those of R's nlme."""
-    xx = products[..., :-1, :-1]
-    xy = products[..., :-1, -1:]
-    yx = products[..., -1, :-1]
-    yy = products[..., -1, -1]
-    p = xx.shape[-1]
 
-    # Invert at unit diagonal, so that the covariates' units do not matter. A column of zeros gets
-    # the coefficient 0.
-    norms = np.sqrt(np.abs(np.diagonal(xx, axis1=-2, axis2=-1))) + TINY
-    scales = norms[..., :, None] * norms[..., None, :]
-    standardised = xx / np.maximum(scales, TINY) + _JITTER * np.eye(p)
-    is_zero = scales <= 1e10 * TINY
-    unscaled_covariance = np.linalg.inv(standardised) / np.where(is_zero, np.inf, scales)
-
-    # β = (XᵀR⁻¹X)⁻¹ XᵀR⁻¹y, and RSS = yᵀR⁻¹y − yᵀR⁻¹X β
-    coefficients = (unscaled_covariance @ xy)[..., 0]
-    rss = np.maximum(yy - (yx * coefficients).sum(axis=-1), TINY)
-
-    # With σ² = RSS / df, −2ℓ = df (log 2πσ² + 1) + log |R|. REML adds log |XᵀR⁻¹X|.
-    df = n - p if reml else n
-    loglik = -(df * (np.log(2 * np.pi * rss / df) + 1) + log_determinant) / 2
-    if reml:
-        loglik = loglik - np.linalg.slogdet(standardised)[1] / 2 - np.log(norms).sum(axis=-1)
-    return Profile(coefficients, unscaled_covariance, rss, loglik)
+def profile(whitened: Array, log_determinant: float, reml: bool) -> Profile:
+    """The fit to the whitened [X, y], by REML or maximum likelihood. X must have full rank."""
+    # The triangle of a QR decomposition is [[T, t], [0, √RSS]].
+    triangle = np.linalg.qr(whitened, mode="r")
+    rss = triangle[-1, -1] ** 2
+    return _fit(triangle[:-1, :-1], triangle[:-1, -1], rss, log_determinant, len(whitened), reml)
 
 
 def spectral_profile(products: Array, n: int, scores: Array, variance_ratios: Array) -> Profile:
     """A REML fit for each row v of `variance_ratios`, under R = I + E diag(v) Eᵀ.
 
-    E is orthonormal, `products` is [X, y]ᵀ[X, y], and `scores` is Eᵀ[X, y].
+    E is orthonormal, X is orthogonal, `products` is [X, y]ᵀ[X, y], and `scores` is Eᵀ[X, y].
     """
     # R⁻¹ = I − E diag(v / (1 + v)) Eᵀ, and log |R| = Σ log(1 + v)
     shrinkage = variance_ratios / (1 + variance_ratios)
@@ -61,5 +45,26 @@ def spectral_profile(products: Array, n: int, scores: Array, variance_ratios: Ar
 
     width = len(products)
     by_vector = (scores[:, :, None] * scores[:, None, :]).reshape(len(scores), width * width)
-    absorbed = (shrinkage @ by_vector).reshape(-1, width, width)
-    return profile(products - absorbed, log_determinant, n, reml=True)
+    whitened = products - (shrinkage @ by_vector).reshape(-1, width, width)
+
+    # TᵀT = XᵀR⁻¹X, Tᵀt = XᵀR⁻¹y, and RSS = yᵀR⁻¹y − tᵀt
+    lower = np.linalg.cholesky(whitened[:, :-1, :-1])
+    effects = np.linalg.solve(lower, whitened[:, :-1, -1:])[..., 0]
+    rss = whitened[:, -1, -1] - (effects**2).sum(axis=-1)
+    return _fit(np.swapaxes(lower, -1, -2), effects, rss, log_determinant, n, reml=True)
+
+
+def _fit(
+    triangle: Array, effects: Array, rss: Array, log_determinant: Array | float, n: int, reml: bool
+) -> Profile:
+    """The fit from the triangle T with TᵀT = XᵀR⁻¹X, and t = Tβ. The constants are nlme's."""
+    covariance_root = np.linalg.inv(triangle)
+    coefficients = np.linalg.solve(triangle, effects[..., None])[..., 0]
+    rss = np.maximum(rss, TINY)
+
+    # With σ² = RSS / df, −2ℓ = df (log 2πσ² + 1) + log |R|. REML adds log |XᵀR⁻¹X| = 2 log |T|.
+    df = n - effects.shape[-1] if reml else n
+    loglik = -(df * (np.log(2 * np.pi * rss / df) + 1) + log_determinant) / 2
+    if reml:
+        loglik = loglik - np.log(np.abs(np.diagonal(triangle, axis1=-2, axis2=-1))).sum(axis=-1)
+    return Profile(coefficients, covariance_root, rss, loglik)

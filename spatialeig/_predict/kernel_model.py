@@ -1,11 +1,11 @@
 """A regression on the eigenfunctions of one kernel (pMEM): its fit, and its predictions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import Array, require_memory
+from .._base.arrays import RANK_TOLERANCE, Array, require_memory
 from .._base.errors import whole
 from .._base.threads import threads_for
 from .._basis import landmarks as marks
@@ -84,13 +84,20 @@ class KernelModel:
 
 def fit_kernel(data: Training, kernel: Kernel, penalty: float | None = None) -> KernelModel:
     """The model on this kernel's eigenfunctions. With no penalty given, the folds choose it."""
-    # The LASSO penalises the covariates too, as in the paper.
-    n_free = 1 if data.method == "lasso" else 1 + data.covariates.shape[1]
     # Centred, a Gaussian response's sums of squares lose no digits to its mean.
     is_gaussian = data.family.name == "gaussian"
     centre = data.y.mean() if is_gaussian else 0.0
     fixed = np.hstack([np.ones((len(data.y), 1)), data.covariates])
     y = data.y - centre
+    # The LASSO penalises the covariates too, as in the paper. Free ones matter by their span alone,
+    # and in an orthogonal basis their cross products lose no digits, as those of year and year² do.
+    if data.method == "lasso":
+        to_covariates = np.eye(fixed.shape[1])
+        n_free = 1
+    else:
+        to_covariates = _orthogonalising(data.covariates)
+        fixed = fixed @ to_covariates
+        n_free = fixed.shape[1]
 
     with threads_for(len(data.sites)):
         if data.landmarks is not None and is_gaussian and y.shape[1] == 1:
@@ -108,7 +115,23 @@ def fit_kernel(data: Training, kernel: Kernel, penalty: float | None = None) -> 
                 fit = cross_validate(problem, data.method, data.folds)
             else:
                 fit = fit_at(problem, data.method, penalty)
-    return KernelModel(data, functions, fit, centre)
+    of_fixed, of_functions = np.vsplit(fit.coefficients, [fixed.shape[1]])
+    coefficients = np.vstack([to_covariates @ of_fixed, of_functions])
+    return KernelModel(data, functions, replace(fit, coefficients=coefficients), centre)
+
+
+def _orthogonalising(covariates: Array) -> Array:
+    """T, such that [1, covariates] T is 1 and uncorrelated columns with mean 0 and variance 1.
+
+    In a training set a covariate may be constant, or repeat others. T then has fewer columns.
+    """
+    means = covariates.mean(axis=0)
+    norms = np.linalg.norm(covariates, axis=0)
+    norms[norms == 0] = 1
+    _, singular, directions = np.linalg.svd((covariates - means) / norms, full_matrices=False)
+    kept = singular > RANK_TOLERANCE
+    slopes = np.sqrt(len(covariates)) * directions[kept].T / singular[kept] / norms[:, None]
+    return np.block([[1, -means @ slopes], [np.zeros((len(means), 1)), slopes]])
 
 
 def tuning_loss(data: Training, kernel: Kernel, penalty: float | None) -> float:

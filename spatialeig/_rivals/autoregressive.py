@@ -10,17 +10,24 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import minimize_scalar
 
-from .._base.arrays import Array, Matrix, require_dense
+from .._base.arrays import Array, Matrix, orthonormal, project_off, require_dense
 from .._base.errors import InputError, warn
 from .._model.likelihood import Profile, profile
 from .._model.setting import Setting
 from ..weights._core import network_of
+from .impacts import impacts
 from .neighbourhoods import linked, sar_weights
 from .result import Estimate
 
 _NEGLIGIBLE = 1e-9  # an eigenvalue below this share of the largest is zero
 _INSIDE = 1 - 1e-9  # keeps ρ off its limits, where I − ρW is singular
 _AT_LIMIT = 1 - 1e-5  # well above the search's precision, so that a ρ which ran there is caught
+_COLLINEAR = 1e-8  # what is left of a column of unit length that others explain
+_SPARE_ROWS = 3  # for ρ, σ and a test of the residuals
+_NOT_EFFECTS = (
+    "A slope here is not the covariate's effect, since neighbours pass a change on and back. "
+    "Report the impacts."
+)
 
 
 def sar_error(setting: Setting) -> Estimate:
@@ -29,14 +36,13 @@ def sar_error(setting: Setting) -> Estimate:
     data = _design_and_response(setting)
     lagged = matrix @ data
 
-    def products(rho: float) -> Array:
-        whitened = data - rho * lagged  # (I − ρW) [X, y]
-        return whitened.T @ whitened
+    def whitened(rho: float) -> Array:
+        return data - rho * lagged  # (I − ρW) [X, y]
 
-    rho, fit, notes = _maximise_likelihood(matrix, products, power=2)
+    rho, fit, notes = _maximise_likelihood(_eigenvalues(matrix), whitened, power=2)
     contrast = np.r_[-fit.coefficients, 1]  # [X, y] (−β, 1) = y − Xβ
     fitted = setting.base.response.y - data @ contrast
-    decorrelated = (data - rho * lagged) @ contrast
+    decorrelated = whitened(rho) @ contrast
     return _estimate(fit, rho, fitted, decorrelated, notes)
 
 
@@ -49,85 +55,125 @@ def car(setting: Setting) -> Estimate:
         )
     data = _design_and_response(setting)
 
-    # [X, y]ᵀ (I − ρW) [X, y] is linear in ρ.
-    plain = data.T @ data
-    lagged = data.T @ (matrix @ data)
-    rho, fit, notes = _maximise_likelihood(matrix, lambda rho: plain - rho * lagged, power=1)
-
-    # With W = V Λ Vᵀ, the symmetric root V (I − ρΛ)^½ Vᵀ whitens the residuals.
-    residuals = data @ np.r_[-fit.coefficients, 1]
+    # With W = V Λ Vᵀ, the root (I − ρΛ)^½ Vᵀ whitens the data.
     eigenvalues, vectors = np.linalg.eigh(_dense(matrix))
-    decorrelated = vectors @ (np.sqrt(1 - rho * eigenvalues) * (residuals @ vectors))
-    return _estimate(fit, rho, setting.base.response.y - residuals, decorrelated, notes)
+    scores = vectors.T @ data
+
+    def whitened(rho: float) -> Array:
+        return np.sqrt(1 - rho * eigenvalues)[:, None] * scores
+
+    rho, fit, notes = _maximise_likelihood(eigenvalues, whitened, power=1)
+    contrast = np.r_[-fit.coefficients, 1]
+    fitted = setting.base.response.y - data @ contrast
+    decorrelated = vectors @ (whitened(rho) @ contrast)  # V takes them back to the sites
+    return _estimate(fit, rho, fitted, decorrelated, notes)
 
 
 def sar_lag(setting: Setting) -> Estimate:
     """y = ρWy + Xβ + ε."""
-    return _lag_model(setting, lagged_columns=[])
+    return _lag_model(setting, sar_weights(setting), lagged_columns=[])
 
 
 def sar_mixed(setting: Setting) -> Estimate:
     """y = ρWy + Xβ + WXγ + ε: the spatial Durbin model."""
-    names = setting.design.names
-    return _lag_model(setting, [at for at, name in enumerate(names) if name != "Intercept"])
-
-
-def _lag_model(setting: Setting, lagged_columns: list[int]) -> Estimate:
-    """The lag model, with the spatial lags of these columns of the design as further terms."""
     matrix = sar_weights(setting)
+    return _lag_model(setting, matrix, _columns_to_lag(setting, matrix))
+
+
+def _columns_to_lag(setting: Setting, matrix: Matrix) -> list[int]:
+    """All columns of the design, less one if the constant's lag repeats the design.
+
+    It does when W's rows have equal sums. Otherwise the intercept needs its lag too, or the fit
+    would depend on the covariates' origins.
+    """
+    design = setting.design.matrix
+    span = setting.base.columns
+    columns = list(range(design.shape[1]))
+    constant = np.ones(len(design))
+    if _lies_in(constant, span) and _lies_in(matrix @ constant, span):
+        # The intercept; without one, the first level of the factor whose columns sum to 1.
+        coefficients = np.linalg.solve(span.T @ design, span.T @ constant)
+        shares = np.abs(coefficients) * np.linalg.norm(design, axis=0)
+        columns.remove(int(np.argmax(shares > 1e-3 * shares.max())))  # the others' are rounding
+
+    for column in columns:
+        lag = matrix @ design[:, column]
+        wider = orthonormal(np.column_stack([span, lag]))
+        if wider.shape[1] == span.shape[1]:
+            raise InputError(
+                f"The spatial lag of {setting.design.names[column]!r} repeats other terms, so its "
+                "effect cannot be estimated. Use 'sar_lag', or leave the covariate out."
+            )
+        span = wider
+    if len(design) < span.shape[1] + _SPARE_ROWS:
+        raise InputError(
+            f"{len(design)} sites are too few for {span.shape[1]} coefficients, the lags included. "
+            "Use 'sar_lag', or fewer covariates."
+        )
+    return columns
+
+
+def _lies_in(column: Array, span: Array) -> bool:
+    return bool(np.linalg.norm(project_off(column, span)) <= _COLLINEAR * np.linalg.norm(column))
+
+
+def _lag_model(setting: Setting, matrix: Matrix, lagged_columns: list[int]) -> Estimate:
+    """The lag model, with the spatial lags of these columns of the design as further terms."""
+    names = setting.design.names
     data = _design_and_response(setting)
     y = data[:, -1]
     design = np.hstack([data[:, :-1], matrix @ data[:, lagged_columns]])
-    unit_columns = design / np.linalg.norm(design, axis=0)
-    if np.linalg.matrix_rank(unit_columns, tol=1e-8) < design.shape[1]:
-        raise InputError("A covariate equals its own spatial lag. Use 'sar_lag', or leave it out.")
     lagged_y = matrix @ y
 
-    def products(rho: float) -> Array:
-        columns = np.column_stack([design, y - rho * lagged_y])
-        return columns.T @ columns
+    def whitened(rho: float) -> Array:
+        return np.column_stack([design, y - rho * lagged_y])
 
-    rho, fit, notes = _maximise_likelihood(matrix, products, power=2)
-    innovations = y - rho * lagged_y - design @ fit.coefficients
-    caution = "A slope here is a direct effect only: neighbours pass more of it on."
+    rho, fit, notes = _maximise_likelihood(_eigenvalues(matrix), whitened, power=2)
+    innovations = whitened(rho) @ np.r_[-fit.coefficients, 1]
     fitted = setting.base.response.y - innovations
+
+    # G = (I − ρW)⁻¹ W
+    dense = _dense(matrix)
+    multiplier = linalg.solve(np.eye(len(y)) - rho * dense, dense, check_finite=False)
+    root = _lag_covariance_root(multiplier, design, fit)
+    effects = impacts(multiplier, np.r_[fit.coefficients, rho], root, names, lagged_columns)
+    if len(effects):
+        notes = (*notes, _NOT_EFFECTS)
     return replace(
-        _estimate(fit, rho, fitted, innovations, (*notes, caution)),
-        standard_errors=_lag_standard_errors(_dense(matrix), design, rho, fit),
-        extra_terms=tuple(f"lag {setting.design.names[at]}" for at in lagged_columns),
+        _estimate(fit, rho, fitted, innovations, notes),
+        standard_errors=np.linalg.norm(root[:-1], axis=1),
+        extra_terms=tuple(f"lag {names[at]}" for at in lagged_columns),
+        impacts=effects if len(effects) else None,
     )
 
 
-def _lag_standard_errors(matrix: Array, design: Array, rho: float, fit: Profile) -> Array:
-    """Those of β, from the whole information matrix, since ρ and β are not independent here."""
-    n = len(design)
+def _lag_covariance_root(multiplier: Array, design: Array, fit: Profile) -> Array:
+    """A, with AAᵀ = Cov(β, ρ). It takes the whole information, as ρ and β are correlated."""
+    n, p = design.shape
     variance = fit.rss / n
 
-    # G = (I − ρW)⁻¹ W, so that E(Wy) = GXβ, whose regression on X has the coefficients c.
-    multiplier = linalg.solve(np.eye(n) - rho * matrix, matrix, check_finite=False)
+    # E(Wy) = GXβ, whose regression on X has the coefficients c.
     expected_lag = multiplier @ (design @ fit.coefficients)
-    on_design = fit.unscaled_covariance @ (design.T @ expected_lag)
-    unexplained = expected_lag @ expected_lag - expected_lag @ design @ on_design
+    regression = profile(np.column_stack([design, expected_lag]), 0, reml=False)
 
     # With β and σ² profiled out, I(ρ) = tr GᵀG + tr G² − 2 (tr G)² / n + ‖GXβ − Xc‖² / σ².
     traces = np.vdot(multiplier, multiplier + multiplier.T) - 2 * multiplier.trace() ** 2 / n
-    information = traces + unexplained / variance
+    information = traces + regression.rss / variance
 
-    # Cov(β) = σ² (XᵀX)⁻¹ + ccᵀ / I(ρ)
-    return np.sqrt(np.diag(fit.unscaled_covariance) * variance + on_design**2 / information)
+    # Cov(β, ρ) = σ² diag((XᵀX)⁻¹, 0) + (−c, 1)(−c, 1)ᵀ / I(ρ)
+    given_rho = np.vstack([np.sqrt(variance) * fit.covariance_root, np.zeros(p)])
+    from_rho = np.r_[-regression.coefficients, 1] / np.sqrt(information)
+    return np.column_stack([given_rho, from_rho])
 
 
 def _maximise_likelihood(
-    matrix: Matrix, products: Callable[[float], Array], power: int
+    eigenvalues: Array, whitened: Callable[[float], Array], power: int
 ) -> tuple[float, Profile, tuple[str, ...]]:
     """The best ρ, the fit there, and any warning.
 
-    `products` gives the cross products of [X, y] under the precision matrix at a ρ. That matrix's
-    determinant is |I − ρW| to the `power`.
+    `whitened` gives the whitened [X, y] at a ρ. The precision matrix's determinant is |I − ρW| to
+    the `power`, and the `eigenvalues` are W's.
     """
-    n = matrix.shape[0]
-    eigenvalues = _eigenvalues(matrix)
-
     # I − ρW is invertible between the reciprocals of W's extreme eigenvalues.
     radius = np.abs(eigenvalues).max()
     smallest = eigenvalues.real.min()
@@ -138,7 +184,7 @@ def _maximise_likelihood(
     def fit_at(rho: float) -> Profile:
         # log |I − ρW| = Σ log |1 − ρλ| (Ord 1975)
         log_determinant = -power * np.log(np.abs(1 - rho * eigenvalues)).sum()
-        return profile(products(rho), log_determinant, n, reml=False)
+        return profile(whitened(rho), log_determinant, reml=False)
 
     rho = minimize_scalar(
         lambda rho: -fit_at(rho).loglik,

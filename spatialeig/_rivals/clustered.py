@@ -18,6 +18,7 @@ from .._study.sites.points import PointSites
 from .result import Estimate
 
 _FEWEST_CLUSTERS = 10  # the sandwich estimator takes each cluster as one observation
+_TOLERANCE = 1e-9  # on the score, relative to the size of its terms
 _LEAST_EIGENVALUE = 1e-3  # correlations estimated class by class need not be positive definite
 
 
@@ -70,17 +71,22 @@ def gee_cluster(setting: Setting, size: int = 3) -> Estimate:
     structure = _ByDistance([np.searchsorted(distances, block) for block in apart])
 
     family = response.family.for_statsmodels(families)
+    # statsmodels solves normal equations, and judges convergence in the columns' units. So it gets
+    # an orthonormal basis Q of the design, and b = (QᵀX)⁻¹ times the coefficients of Q.
+    columns = setting.base.columns
+    to_terms = np.linalg.inv(columns.T @ design.matrix)
     model = GEE(
         response.y,
-        design.matrix,
+        columns,
         cluster,
         family=family,
         cov_struct=structure,
         offset=response.offset,
     )
-    start = setting.base.estimates(design.matrix).coefficients
+    start = columns.T @ (setting.base.eta - response.offset)
+    score_unit = np.linalg.norm(setting.base.root_weights * setting.base.pearson)
     with warnings.catch_warnings(action="ignore"):  # convergence is checked below
-        fit = model.fit(start_params=start, ctol=1e-7, maxiter=100)
+        fit = model.fit(start_params=start, ctol=_TOLERANCE * score_unit, maxiter=100)
     if fit is None or not fit.converged:
         raise InputError("The fit did not converge. Try another cluster size, or 'gee'.")
 
@@ -98,4 +104,6 @@ def gee_cluster(setting: Setting, size: int = 3) -> Estimate:
         "correlations": pd.Series(structure.dep_params[1:], distances[1:]),
     }
     note = "Correlation between clusters is ignored, so the errors are too small if it reaches far."
-    return Estimate(fit.params, fit.bse, mu, decorrelated, spatial=spatial, notes=(note,))
+    coefficients = to_terms @ fit.params
+    errors = np.sqrt(((to_terms @ fit.cov_params()) * to_terms).sum(axis=1))
+    return Estimate(coefficients, errors, mu, decorrelated, spatial=spatial, notes=(note,))

@@ -26,7 +26,7 @@ from .._study.study import Study
 from ..weights._core import Weights
 from .fitting import METHODS, fit_to
 from .neighbourhoods import weights_of
-from .result import Estimate, ModelFit
+from .result import IMPACTS, Estimate, ModelFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,6 +85,12 @@ class Comparison(Printable):
         parts = {name: fit._table().join(fit.conf_int()) for name, fit in self.fits.items()}
         return pd.concat(parts, names=["method"])
 
+    @property
+    def impacts(self) -> pd.DataFrame | None:
+        """By method and term, the covariates' effects in the lag models; None without those."""
+        parts = {name: fit.impacts for name, fit in self.fits.items() if fit.impacts is not None}
+        return pd.concat(parts, names=["method"]) if parts else None
+
     def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
         """Draw the coefficients and the correlograms; on a given `ax`, the latter alone."""
         return hooked("Comparison.plot", self, ax)
@@ -106,6 +112,9 @@ class Comparison(Printable):
 
     def _table(self) -> pd.DataFrame:
         return self.table
+
+    def _further_tables(self) -> dict[str, pd.DataFrame | None]:
+        return {IMPACTS: self.impacts}
 
 
 def _comparison(
@@ -151,6 +160,7 @@ def compare(
     Returns
     -------
     The `fits` by method, with their `coefficients`, a `table` of residual tests, and `failures`.
+    The lag models also have `impacts`.
 
     Examples
     --------

@@ -95,7 +95,7 @@ class ErrorCorrelation:
             return None
         whitened = linalg.solve_triangular(cholesky, data[order], lower=True, check_finite=False)
         log_determinant = 2 * np.log(np.diag(cholesky)).sum()
-        fit = profile(whitened.T @ whitened, log_determinant, len(data), reml)
+        fit = profile(whitened, log_determinant, reml)
         return WhitenedFit(parameters, kernel, cholesky, whitened, fit)
 
     def search(

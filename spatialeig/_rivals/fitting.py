@@ -82,6 +82,7 @@ def fit_model(
     Returns
     -------
     The fit, with `params`, `bse`, `pvalues`, `conf_int()`, residuals and `spatial` parameters.
+    In "sar_lag" and "sar_mixed" a covariate's effects are its `impacts`, and not its slope.
 
     Examples
     --------

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+IMPACTS = "Impacts of a rise by 1: at the site itself (direct), elsewhere, and everywhere (total)"
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -36,6 +38,7 @@ class Estimate:
     n_parameters: float | None = None  # only if the AIC can be set beside a plain GLM's
     spatial: Mapping[str, Any] = field(default_factory=dict)  # the method's own parameters
     extra_terms: tuple[str, ...] = ()
+    impacts: pd.DataFrame | None = None  # of the lag models
     notes: tuple[str, ...] = ()
     predictor: Callable[[Any, Any], pd.DataFrame] | None = None  # takes coordinates and a table
     span: Array | None = None  # of a GLM, whose residuals then have an exact test
@@ -74,6 +77,17 @@ class ModelFit(Printable):
 
         margin = stats.t.ppf((1 + probability("level", level)) / 2, self._estimate.df) * self.bse
         return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+
+    @property
+    def impacts(self) -> pd.DataFrame | None:
+        """For "sar_lag" and "sar_mixed", each covariate's effects, with standard errors.
+
+        `direct` is the mean change at a site when its own covariate rises by 1, `total` that when
+        the covariate rises by 1 everywhere, and `indirect` their difference. Other methods give
+        None, since their slopes are the effects.
+        """
+        impacts = self._estimate.impacts
+        return None if impacts is None else impacts.copy()
 
     @property
     def fitted(self) -> pd.Series:
@@ -145,3 +159,6 @@ class ModelFit(Printable):
 
     def _table(self) -> pd.DataFrame:
         return pd.concat([self.params, self.bse, self.pvalues], axis=1)
+
+    def _further_tables(self) -> dict[str, pd.DataFrame | None]:
+        return {IMPACTS: self.impacts}

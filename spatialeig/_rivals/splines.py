@@ -41,7 +41,10 @@ def gam(setting: Setting, k: int = 30) -> Estimate:
 
     plane, wiggles = _thin_plate(setting, min(whole("k", k, 5), setting.sites.n_places // 2))
     start, unpenalised = fit_with_columns(setting, plane, "surface")
-    design = np.hstack([unpenalised, wiggles])
+    # Fit on an orthonormal basis Q of the unpenalised columns, whose own cross products may be all
+    # but singular. Then b = (QᵀX)⁻¹ times the coefficients of Q.
+    design = np.hstack([start.columns, wiggles])
+    to_terms = np.linalg.inv(start.columns.T @ unpenalised)[: len(setting.design.names)]
     is_penalised = np.arange(design.shape[1]) >= unpenalised.shape[1]
     with_spline = replace(setting, design=replace(setting.design, matrix=design))
     # Penalties are relative to the wiggles' mean diagonal of XᵀWX.
@@ -81,11 +84,11 @@ def gam(setting: Setting, k: int = 30) -> Estimate:
 
     pearson = residuals(response, best.mu, "pearson")
     dispersion = pearson @ pearson / (n - best.edf) if family.free_scale else 1
-    standard_errors = np.sqrt(np.diag(best.unscaled_covariance) * dispersion)
-    n_terms = len(setting.design.names)
+    free = ~is_penalised
+    covariance_root = to_terms @ np.linalg.cholesky(best.unscaled_covariance[np.ix_(free, free)])
     return Estimate(
-        best.coefficients[:n_terms],
-        standard_errors[:n_terms],
+        to_terms @ best.coefficients[free],
+        standard_errors=np.linalg.norm(covariance_root, axis=1) * np.sqrt(dispersion),
         fitted=best.mu,
         decorrelated=pearson,
         df=n - best.edf if family.free_scale else np.inf,

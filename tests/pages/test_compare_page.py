@@ -49,6 +49,25 @@ def test_every_term_is_shown_in_words():
     assert not re.search(r"sevm|sar_|\[T\.", client.words("notes") + str(client["table"]["rows"]))
 
 
+def test_the_lag_models_show_their_impacts():
+    model = {"response": "WatrCont", "covariates": ("SubsDens",)}
+    client = Client(ui := Compare("mite", **model, rivals=("glm", "sar_lag")))
+    expected = se.fit_model("sar_lag", "WatrCont ~ SubsDens", ui.state.study).impacts.iloc[0]
+    ((method, term, *cells),) = client["impacts"]["rows"]
+    assert (method, term) == (RIVALS["sar_lag"], "SubsDens")
+    shown = [float(cell.split(" ±")[0]) for cell in cells]
+    assert shown == pytest.approx(list(expected[["direct", "indirect", "total"]]), rel=0.005)
+    assert b",total," in client.export("Table (CSV)")
+
+
+def test_the_lagged_intercept_has_its_own_row(mite):
+    binary = se.weights.graph(mite.coords, "gabriel")
+    study = se.Study(mite.table, mite.coords, neighbours=binary.matrix)
+    model = {"response": "WatrCont", "covariates": ("SubsDens",)}
+    client = Client(Compare(study, **model, rivals=("sar_mixed",)))
+    assert list(rows(client, "slopes"))[2:] == ["neighbours' Intercept", "neighbours' SubsDens"]
+
+
 def test_only_methods_that_suit_are_ticked_and_the_others_come_back():
     client = Client(ui := Compare("mite", response="HMIN", rivals=("glm", "gls")))
     client.choose("family", "Poisson")

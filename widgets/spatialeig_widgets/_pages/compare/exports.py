@@ -27,6 +27,8 @@ def entries(shown: Contest) -> dict[str, Callable[[], Download]]:
 
     def slopes() -> Download:
         table = comparison.coefficients.reset_index("term").join(comparison.table, rsuffix="_moran")
+        if comparison.impacts is not None:
+            table = table.join(comparison.impacts, on=["method", "term"])
         table["description"] = table.index.map(RIVALS)
         return downloads.csv(study, "-methods.csv", table)
 

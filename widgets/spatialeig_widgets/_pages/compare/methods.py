@@ -12,7 +12,7 @@ MEANINGS = {
     "gls": "Errors are the more alike the nearer the sites. Good for testing a covariate.",
     "car": "Each error depends on its neighbours', given all others. Suits polygons and grids.",
     "sar_error": "All errors depend on their neighbours' at once. Suits polygons and grids.",
-    "sar_lag": "The response spreads between neighbours. A slope is the direct effect only.",
+    "sar_lag": "The response spreads between neighbours. Read its impacts, not its slopes.",
     "sar_mixed": "The response spreads, and the neighbours' covariates count too.",
     "glmm": "Correlated errors, also for counts and presences.",
     "gee": "Corrects the standard errors by a correlation that is read from the residuals.",

@@ -20,6 +20,11 @@ _LEGEND = (
     "distances”: that test passes, but a class of the correlogram does not. "
     "A lower AIC is a better fit; a blank one cannot be compared."
 )
+_IMPACTS_LEGEND = (
+    "In these models a change spreads to the neighbours and back, so a slope is not an effect. "
+    "Direct: the change at a site when its own covariate rises by 1. Indirect: when it rises by 1 "
+    "at all other sites. Total: when it rises by 1 everywhere."
+)
 
 
 class CompareView(ComparePage):
@@ -73,6 +78,7 @@ class CompareView(ComparePage):
             *rows[1:],
             text("slopes heading", "Every term: estimate ± standard error", "heading"),
             box("terms", "card" + behind, _slopes(shown)),
+            *_impacts(shown, behind),
             text("maps heading", "What each method leaves unexplained", "heading"),
             box("maps", "gallery" + behind, *maps),
             nodes.notes("notes", _notes(shown)),
@@ -115,10 +121,10 @@ def _slopes(shown: Contest) -> Node:
     cells: dict[str, dict[str, str]] = {}
     for name, fit in fits.items():
         terms = list(fit.params.index)
-        if name == "sar_mixed":  # the intercept, the covariates, and then each covariate's lag
-            n_lags = len(terms) // 2
-            own_terms = terms[: 1 + n_lags]
-            terms = [*own_terms, *(f"neighbours' {term}" for term in own_terms[1:])]
+        if name == "sar_mixed":  # the intercept and the covariates, and then their lags
+            n_own = 1 if fit.impacts is None else 1 + len(fit.impacts)
+            lags = [term.removeprefix("lag ") for term in terms[n_own:]]
+            terms = [*terms[:n_own], *(f"neighbours' {term}" for term in lags)]
         columns = terms, fit.params, fit.bse, fit.pvalues
         for term, slope, error, p in zip(*columns, strict=True):
             cell = f"{number(slope, 3)} ± {number(error, 2)}, {p_phrase(p)}"
@@ -127,6 +133,26 @@ def _slopes(shown: Contest) -> Node:
         [se.in_words(term), *(own.get(name, "") for name in fits)] for term, own in cells.items()
     ]
     return nodes.table("slopes", ["Term", *(RIVALS[name] for name in fits)], rows)
+
+
+def _impacts(shown: Contest, behind: str) -> list[Node | None]:
+    """The covariates' effects in the lag models, if any is ticked."""
+    impacts = shown.comparison.impacts
+    if impacts is None:
+        return []
+    kinds = ("direct", "indirect", "total")
+    rows = []
+    for (name, term), row in impacts.iterrows():
+        cells = [
+            f"{number(row[kind], 3)} ± {number(row[f'{kind}_std_error'], 2)}" for kind in kinds
+        ]
+        rows.append([RIVALS[name], se.in_words(term), *cells])
+    header = ["Method", "Term", *(kind.capitalize() for kind in kinds)]
+    return [
+        text("impacts heading", "Effects in the lag models: impact ± standard error", "heading"),
+        box("effects", "card" + behind, nodes.table("impacts", header, rows)),
+        text("impacts legend", _IMPACTS_LEGEND, "hint"),
+    ]
 
 
 def _notes(shown: Contest) -> list[str]:
