@@ -85,7 +85,7 @@ def _krige(
         prediction[rows] += whitened @ fit.residuals
         gap = design[rows] - whitened @ fit.whitened_data[:, :-1]
         explained = (whitened**2).sum(axis=1)
-        from_coefficients = ((gap @ fit.profile.unscaled_covariance) * gap).sum(axis=1)
+        from_coefficients = ((gap @ fit.profile.covariance_root) ** 2).sum(axis=1)
         variance[rows] = 1 - explained + from_coefficients
     std_error = sigma * np.sqrt(variance.clip(0))
     return pd.DataFrame({"prediction": prediction, "std_error": std_error}, new.labels)
@@ -192,12 +192,11 @@ def _reweight_until_converged(setting: Setting, refit: _Refit) -> tuple[Array, A
 
         change = design @ step + new_intercepts - intercepts
         largest_change = np.abs(change).max(initial=TINY)
+        is_small = largest_change < _TOLERANCE * (1 + np.abs(eta).max())
+        if is_small or response.family.name == "gaussian":  # which is linear: one step is exact
+            return coefficients + step, eta + change, fit
+
         length = min(1 if number < _FULL_STEPS else 0.5, _LONGEST_STEP / largest_change)
         coefficients = coefficients + length * step
         intercepts = intercepts + length * (new_intercepts - intercepts)
-
-        is_small = largest_change < _TOLERANCE * (1 + np.abs(eta).max())
-        if is_small or response.family.name == "gaussian":
-            coefficients = coefficients + (1 - length) * step  # the last step is taken in full
-            return coefficients, design @ step + eta + new_intercepts - intercepts, fit
     raise InputError("The fit did not converge. Try a nugget, or the random-effect filter.")
