@@ -12,7 +12,9 @@ from .._basis.mem import mem
 from .._filter.fitting import spatial_filter
 from .._filter.result import CAVEAT, SpatialFilter, workings_of
 from .._model.baseline import require_converged
+from .._model.families import Binomial
 from .._model.glm import Fit, fit_design
+from .._model.response import Response
 from .._model.setting import Setting
 from .._study.sites.points import PointSites
 from .._study.sites.triangulation import flattened, tangent_frame
@@ -90,7 +92,7 @@ def autocovariate(setting: Setting, kind: str = "mean") -> Estimate:
     weights = linked(setting)
     if choice("kind", kind, ("mean", "sum")) == "mean":
         weights = weights.standardize("row")
-    lagged_y = network_of(weights).values @ setting.base.response.y
+    lagged_y = network_of(weights).values @ _without_offset(setting.base.response)
     fit, design = fit_with_columns(setting, lagged_y, "autocovariate")
     warning = (
         "The autocovariate is made of the response, and takes over the covariates' effects: their "
@@ -102,6 +104,18 @@ def autocovariate(setting: Setting, kind: str = "mean") -> Estimate:
         n_parameters=None,  # no AIC: this is a pseudo-likelihood
         notes=(warning,),
     )
+
+
+def _without_offset(response: Response) -> Array:
+    """The response as it compares between sites: a rate, a share, or a value less its offset.
+
+    A neighbour's count says as much of the effort there as of the abundance.
+    """
+    if response.family.name == "gaussian":
+        return response.y - response.offset
+    if isinstance(response.family, Binomial):  # a share already
+        return response.y
+    return response.y / np.exp(response.offset)  # the offset is the log of the exposure
 
 
 def sevm(setting: Setting, fit: SpatialFilter | None = None, **selection: Any) -> Estimate:

@@ -5,7 +5,7 @@ import statsmodels.formula.api as smf
 from scipy.spatial.distance import cdist
 
 import spatialeig as se
-from support import close, external, reference, same, scattered
+from support import TESTS, close, external, reference, same, scattered
 
 SNOUTER = reference("snouter")
 RESPONSES = {"gaussian": "snouter1.1", "binomial": "snouter2.1", "poisson": "snouter3.1"}
@@ -167,3 +167,111 @@ def test_sevm_takes_the_options_of_a_selection_and_names_others(mite):
     assert se.fit_model("sevm", *model, method="aic").spatial["vectors"] == len(expected.selected)
     with pytest.raises(se.InputError, match="no option 'nugget'"):
         se.fit_model("sevm", *model, nugget=True)
+
+
+@pytest.mark.parametrize("kind", ["lag", "mixed"])
+def test_impacts_match_spatialreg(mite, kind):
+    expected = reference("impacts")[kind]
+    # Three pairs are 1.25 m apart. We would link them all, and R lets rounding decide.
+    links = (cdist(mite.coords, mite.coords) <= 1.25) - np.eye(70)
+    weights = se.weights.from_matrix(links).standardize("row")
+    model = se.fit_model(f"sar_{kind}", "WatrCont ~ SubsDens", mite.table, weights=weights)
+    found = [model.spatial["rho"], *model.impacts.loc["SubsDens", ["direct", "total"]]]
+    close(found, [expected["rho"], expected["direct"], expected["total"]], 1e-6)
+
+
+@pytest.fixture(scope="module")
+def habitats():
+    return pd.read_csv(TESTS / "data/cases/20-sar-and-proportions.csv")
+
+
+def four_nearest(table):
+    ranks = cdist(table[["X", "Y"]], table[["X", "Y"]]).argsort(axis=1).argsort(axis=1)
+    return ((ranks > 0) & (ranks <= 4)).astype(float)
+
+
+def test_a_lag_models_slope_is_not_called_its_effect(habitats):
+    weights = se.weights.graph(habitats[["X", "Y"]], "knn", k=4).standardize("row")
+    both = se.compare("v ~ a + hab", habitats, weights, methods=["glm", "sar_lag"])
+    model = both.fits["sar_lag"]
+    found = [model.params.a, *model.impacts.loc["a", ["direct", "total"]]]
+    assert np.round(found, 2).tolist() == [1.06, 1.52, 7.13]
+    assert both.impacts.loc["sar_lag"].equals(model.impacts) and both.fits["glm"].impacts is None
+    for shown in (repr(model), model._repr_html_(), repr(both)):
+        assert "7.13" in shown and "direct effect" not in shown
+
+
+def test_impacts_and_their_errors_follow_from_the_whole_information_matrix(habitats):
+    links = np.maximum(four_nearest(habitats), four_nearest(habitats).T)
+    model = se.fit_model("sar_mixed", "v ~ a", habitats, weights=se.weights.from_matrix(links))
+    n = len(links)
+    design = np.c_[np.ones(n), habitats.a, links.sum(axis=1), links @ habitats.a]
+    estimate = np.r_[model.params, model.spatial["rho"], model.spatial["sigma"] ** 2]
+
+    def moments_and_impacts(parameters):
+        *beta, rho, variance = parameters
+        spread = np.linalg.inv(np.eye(n) - rho * links)
+        effects = spread @ (beta[1] * np.eye(n) + beta[3] * links)
+        impacts = np.array([effects.trace(), effects.sum() - effects.trace(), effects.sum()]) / n
+        return spread @ design @ beta, variance * spread @ spread.T, impacts
+
+    _, covariance, impacts = moments_and_impacts(estimate)
+    stepped = [moments_and_impacts(estimate + 1e-20j * step) for step in np.eye(6)]
+    of_mean, of_covariance, of_impacts = (
+        np.imag(part) / 1e-20 for part in zip(*stepped, strict=True)
+    )
+    precision = np.linalg.inv(covariance)
+    scaled = precision @ of_covariance
+    information = of_mean @ precision @ of_mean.T + np.einsum("aij,bji", scaled, scaled) / 2
+    errors = np.sqrt(np.diag(of_impacts.T @ np.linalg.solve(information, of_impacts)))
+    close(model.impacts.loc["a"], np.c_[impacts, errors].ravel())
+
+
+def test_the_intercept_has_a_lag_where_the_rows_of_the_weights_differ(habitats):
+    links = np.maximum(four_nearest(habitats), four_nearest(habitats).T)
+    binary = se.weights.from_matrix(links)
+    model = se.fit_model("sar_mixed", "v ~ a", habitats, weights=binary)
+    assert list(model.params.index) == ["Intercept", "a", "lag Intercept", "lag a"]
+    assert round(model.llf, 3) == -140.716
+
+
+@pytest.mark.parametrize("coding", ["binary", "row"])
+def test_a_mixed_model_is_the_same_without_a_named_intercept(habitats, coding):
+    weights = se.weights.graph(habitats[["X", "Y"]], "gabriel").standardize(coding)
+    first, second = (
+        se.fit_model("sar_mixed", formula, habitats, weights=weights)
+        for formula in ("v ~ a + hab", "v ~ 0 + hab + a")
+    )
+    close(second.aic, first.aic)
+    close(second.impacts.loc["a"], first.impacts.loc["a"], 1e-5)
+
+
+def test_a_lag_that_repeats_other_terms_is_named(habitats):
+    links = four_nearest(habitats) / 4
+    table = habitats.assign(around=links @ habitats.a)
+    with pytest.raises(se.InputError, match="lag of 'a' repeats"):
+        se.fit_model("sar_mixed", "v ~ a + around", table, weights=se.weights.from_matrix(links))
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson", "negative_binomial", "binomial"])
+def test_the_autocovariate_leaves_out_the_neighbours_effort(habitats, family):
+    links = four_nearest(habitats) / 4
+    table = habitats.assign(effort=np.log(habitats.N))
+    effort = {"trials": "N"} if family == "binomial" else {"offset": "effort"}
+    comparable = table.k - table.effort if family == "gaussian" else table.k / table.N
+    options = {"weights": se.weights.from_matrix(links), "family": family, **effort}
+    model = se.fit_model("autocovariate", "k ~ a", table, **options)
+    by_hand = se.fit_model(
+        "glm", "k ~ a + around", table.assign(around=links @ comparable), **options
+    )
+    close(model.params, by_hand.params)
+
+
+def test_a_gaussian_glmm_with_regions_is_the_same_in_any_unit(mite):
+    regions = mite.table.y // 2.5
+    grams, tonnes = (
+        se.fit_model("glmm", f"I(WatrCont / {unit}) ~ SubsDens", mite, regions=regions)
+        for unit in (1, 1e6)
+    )
+    assert grams.spatial["between_regions"] > 0.1
+    same(tonnes.fitted * 1e6, grams.fitted, 1e-6)
