@@ -10,9 +10,7 @@ from .._base.arrays import orthonormal, project_off
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
 from .._study.study import Role
-from .clues.coordinates import Doubt, axis_of, named_pairs
-from .clues.values import NumericSummary, float_blocks, numeric_names, numeric_summaries
-from .clues.words import (
+from .._study.words import (
     ENVIRONMENT,
     OUTCOMES,
     has_word,
@@ -22,6 +20,8 @@ from .clues.words import (
     vocabulary,
     words,
 )
+from .clues.coordinates import Doubt, axis_of, named_pairs
+from .clues.values import NumericSummary, float_blocks, numeric_names, numeric_summaries
 from .parts import Table
 from .places.locating import Place
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..._base.errors import listing
+from ..._study.words import SAMPLES, has_word, vocabulary, words
 from .angles import Angle, parse_angle, parse_pair
 from .values import text_columns
-from .words import SAMPLES, has_word, vocabulary, words
 
 _AXES = {
     ("degrees", "x"): vocabulary(

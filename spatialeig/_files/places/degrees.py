@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..._base.errors import InputError, listing
+from ..._study.words import has_word, vocabulary
 from ..clues.angles import parse_angle, parse_pair
 from ..clues.coordinates import axis_of, subdivisions
-from ..clues.words import has_word, vocabulary
 
 
 def _parsed(column: pd.Series, parse: Callable[[str], Any]) -> pd.Series:

@@ -15,6 +15,7 @@ from ..._study.sites.convert import degree_columns
 from ..._study.sites.crs import crs_text, is_angular, parsed
 from ..._study.sites.shapes import repaired
 from ..._study.sites.times import as_times
+from ..._study.words import TIMES, words
 from ..clues.coordinates import (
     UNITS,
     axis_of,
@@ -24,7 +25,6 @@ from ..clues.coordinates import (
     subdivisions,
 )
 from ..clues.values import numeric_names
-from ..clues.words import TIMES, words
 from ..parts import Table, find_column
 from .degrees import degrees_in, split_pairs
 from .utm import from_zones, zone_column

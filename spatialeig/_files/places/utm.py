@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._base.errors import AmbiguousInput, listing
-from ..clues.words import has_word, vocabulary, words
+from ..._study.words import has_word, vocabulary, words
 
 _ZONE = vocabulary("zone zona huso fuso fuseau utmzone")
 _BAND_S = 3_540_000, 4_440_000  # the northings from 32°N to 40°N

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..._base.errors import AmbiguousInput, InputError, count, listing, warn
 from ..._base.labels import loose
+from ..._study.words import TAXA, has_word, names_a_time, vocabulary
 from ..clues.coordinates import axis_of
 from ..clues.values import holds_labels, is_text
-from ..clues.words import TAXA, has_word, names_a_time, vocabulary
 from ..parts import ROW_NAMES, Table
 from .keys import Match, agree, as_numbers, counts_from, key_candidates, repeats, rows_for
 

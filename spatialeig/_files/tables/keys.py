@@ -11,8 +11,8 @@ import pandas as pd
 from ..._base.arrays import Array
 from ..._base.errors import InputError, listing
 from ..._base.labels import locate
+from ..._study.words import names_a_key
 from ..clues.values import holds_labels, is_text
-from ..clues.words import names_a_key
 from ..parts import ROW_NAMES, Table, find_column
 
 _LABEL = re.compile(

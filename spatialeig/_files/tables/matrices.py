@@ -10,7 +10,7 @@ from ..._base.errors import AmbiguousInput, InputError, choice, listing
 from ..._base.labels import locate, loose, square_frame
 from ..._study.dissimilarities import as_dissimilarities
 from ..._study.sites.matrix import Distances, Neighbours, unpack_matrix
-from ..clues.words import has_word, vocabulary
+from ..._study.words import has_word, vocabulary
 from ..parts import Table, TreeOrMatrix, unnamed_column
 
 _DISSIMILARITIES = vocabulary(

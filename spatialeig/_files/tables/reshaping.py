@@ -10,10 +10,10 @@ import pandas as pd
 from ..._base.arrays import Array
 from ..._base.errors import InputError, count, listing
 from ..._base.labels import loose
+from ..._study.words import TAXA, has_word, names_a_key, names_a_time, vocabulary, words
 from .. import limits
 from ..clues.coordinates import Doubt, coordinate_columns, named_pairs, subdivisions
 from ..clues.values import is_text, numeric_names, numeric_summaries
-from ..clues.words import TAXA, has_word, names_a_key, names_a_time, vocabulary, words
 from ..formats.sheets.cells import EXACT_INTEGERS
 from ..parts import ROW_NAMES, Table, find_column
 from .keys import key_candidates, label_candidates, repeats

@@ -9,9 +9,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from ..clues.coordinates import named_pairs
-from ..clues.values import NumericSummary, numeric_summaries
-from ..clues.words import (
+from ..._study.words import (
     ENVIRONMENT,
     OUTCOMES,
     TAXA,
@@ -20,6 +18,8 @@ from ..clues.words import (
     names_a_time,
     vocabulary,
 )
+from ..clues.coordinates import named_pairs
+from ..clues.values import NumericSummary, numeric_summaries
 from ..parts import Table
 from .keys import key_candidates
 
