@@ -115,7 +115,7 @@ class Responses:
         """With the places and dates that the sources know of, and those that the user names."""
         samples = self.samples.grouped(places, dates)
         found = [one for source in sources if (one := grouping_of(source, samples))]
-        named = None if places is None else samples.groups[0]
+        named = None if places is None else samples.named_places
         within = None if blocks is None else samples.grouping(blocks, "block")
         exchangeability = arranged(self.exchangeability, found, named, samples.dates, within)
         return replace(self, samples=samples, exchangeability=exchangeability)

@@ -1,6 +1,6 @@
 """Making a `Study` of a table and its places."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +9,11 @@ import pandas as pd
 from scipy import sparse
 
 from .._base.errors import InputError, count, listing, warn
+from .._study.roles import Role
 from .._study.sites.convert import as_sites
 from .._study.sites.matrix import Distances, Neighbours
 from .._study.sites.nearness import nearness_notes
-from .._study.study import Role, Study, with_rows_as_read
+from .._study.study import Study, with_rows_as_read
 from .parts import ROW_NAMES, Table, TreeOrMatrix
 from .places.locating import Place
 from .tables import matrices
@@ -137,10 +138,10 @@ def with_dissimilarities(
     return replace(study, table=table, dissimilarities=matrix)
 
 
-def notes_on_gaps(table: pd.DataFrame, roles: dict[Hashable, Role]) -> list[str]:
+def notes_on_gaps(table: pd.DataFrame, roles: Mapping[Hashable, Role]) -> list[str]:
     """A note that counts the missing values in the responses and covariates, if there are any."""
     missing = len(table) - table.count()
-    used = [role.kind in ("response", "species", "covariate") for role in roles.values()]
+    used = [roles[name].kind not in ("id", "coordinate", "time", "unused") for name in table]
     missing = missing[(missing > 0) & np.array(used, dtype=bool)]
     if missing.empty:
         return []

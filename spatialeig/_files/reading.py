@@ -1,6 +1,6 @@
 """`read`: from files as people save them to a study."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +10,14 @@ from typing_extensions import TypeAliasType
 from .._base.errors import InputError, listing
 from .._base.progress import listening
 from .._base.types import File, Labelled, Progress
+from .._study.roles import Role
 from .._study.sites.convert import as_sites
 from .._study.sites.matrix import Distances
 from .._study.sites.tree import Tree
-from .._study.study import Role, Study
+from .._study.study import Study
 from ..weights._matrix import HoldsSparse
 from .assembling import labelled_frame, notes_on_gaps, placed_study, with_dissimilarities
+from .design import with_design
 from .formats.dispatch import read_parts
 from .parts import Reading, Table
 from .places.linking import link
@@ -38,6 +40,7 @@ def read(
     *,
     id: Hashable | None = None,
     time: Hashable | None = None,
+    roles: Mapping[Hashable, str] | None = None,
     matrix: str | None = None,
     key: Hashable | None = None,
     crs: "int | str | pyproj.CRS | None" = None,
@@ -66,6 +69,8 @@ def read(
         system, such as 32633 or "EPSG:27700".
     id, time
         The column that labels the rows (False numbers them); the time column of a series.
+    roles
+        By column, as in `Study.with_roles`: {"year": "time", "farm": "group"}.
     matrix
         Whether a square matrix holds "distances", "weights", or the "dissimilarities" that the
         community analyses are to explain.
@@ -102,7 +107,7 @@ def read(
         if any(isinstance(part, Study) for part in parts):
             if len(parts) > 1:
                 raise InputError("A saved analysis is complete. Open it by itself.")
-            return parts[0]
+            return parts[0] if roles is None else parts[0].with_roles(roles)
         tables, supplied, dissimilarities = tables_and_matrices(parts, matrix)
         table, suggested = one_table(
             tables, supplied or dissimilarities, key, id, pivot, blanks, reading
@@ -133,12 +138,12 @@ def read(
     study = with_dissimilarities(study, frame.index, dissimilarities, response_match, notes)
     reading.step("Finding the columns' roles")
     map_coords = getattr(study.coords, "coords", study.coords) if place else None
-    roles = roles_of(
+    found = roles_of(
         study.table, table, place, None if map_coords is None else as_sites(map_coords)
     )
     if study.dissimilarities is not None:  # they are the response, so no column has to be
-        roles |= {
-            n: Role("covariate", "a measurement") for n in roles if roles[n].kind == "response"
+        found |= {
+            n: Role("covariate", "a measurement") for n in found if found[n].kind == "response"
         }
     elif place and isinstance(study.coords, Distances) and not (matrix or table.species):
         suggested["matrix"] = "dissimilarities"
@@ -146,14 +151,16 @@ def read(
             "The matrix was taken for the distances between the places. If it says how much their "
             'species or genes differ, use matrix="dissimilarities".'
         )
-    return replace(
+    study = replace(
         study,
-        responses=tuple(n for n, role in roles.items() if role.kind in ("response", "species")),
-        covariates=tuple(n for n, role in roles.items() if role.kind == "covariate"),
-        notes=(*notes, *matching_notes, *notes_on_gaps(study.table, roles)),
-        roles=roles,
+        responses=tuple(n for n, role in found.items() if role.kind in ("response", "species")),
+        covariates=tuple(n for n, role in found.items() if role.kind == "covariate"),
+        notes=(*notes, *matching_notes),
+        roles=found,
         suggested=suggested,
     )
+    study = with_design(study, roles)
+    return replace(study, notes=(*study.notes, *notes_on_gaps(study.table, study.roles)))
 
 
 def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.DataFrame:

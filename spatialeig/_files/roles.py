@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import orthonormal, project_off
+from .._study.roles import Role
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
-from .._study.study import Role
 from .._study.words import (
     ENVIRONMENT,
     OUTCOMES,

@@ -16,17 +16,18 @@ from scipy import sparse
 
 from .._base.errors import InputError
 from .._base.hooks import provides
-from .._study.sites.convert import holds_geometries, point_sites
+from .._study.roles import Role
+from .._study.sites.convert import as_sites, holds_geometries, point_sites
 from .._study.sites.crs import crs_text
 from .._study.sites.matrix import Distances, Neighbours, unpack_matrix
 from .._study.sites.placing import AT_FACE_VALUE
 from .._study.sites.tree import Tree
-from .._study.study import Role, Study, rows_as_read
+from .._study.study import Study, columns_with_role, rows_as_read, time_columns
 from ..weights._default import default_kind, small_study_kind
 from .limits import parquet_frame
 
 MANIFEST = "spatialeig.json"
-VERSION = 2
+VERSION = 3
 
 
 @provides("Study.save")
@@ -131,7 +132,7 @@ def _pack_coords(coords: Any, tables: dict[str, pd.DataFrame]) -> dict[str, Any]
 
 def unpack(archive: zipfile.ZipFile) -> Study:
     manifest = json.loads(archive.read(MANIFEST))
-    if manifest["version"] not in (1, VERSION):
+    if manifest["version"] not in range(1, VERSION + 1):
         raise InputError(
             f"This analysis was saved in format {manifest['version']!r}, and this spatialeig reads "
             f"formats 1 to {VERSION}. Update spatialeig."
@@ -172,7 +173,36 @@ def unpack(archive: zipfile.ZipFile) -> Study:
         {name: Role(str(kind), str(reason)) for name, kind, reason in manifest.get("roles", ())},
         dissimilarities=_square(table("dissimilarities"), labels) if has_dissimilarities else None,
     )
+    if manifest["version"] < 3:
+        study = _with_dates_of_format_2(study)
     return _with_settings_of_format_1(study) if manifest["version"] == 1 else study
+
+
+def _with_dates_of_format_2(study: Study) -> Study:
+    """The study with the dates that it had: the first complete column, if places repeat."""
+    table = study.table
+    sites = as_sites(study.coords)
+    if sites.kind == "time":
+        return study
+    typed = [name for name, dtype in table.dtypes.items() if dtype.kind == "M"]
+    times = [*typed, *columns_with_role(study, "time")]
+    usable = (name for name in times if not table[name].hasnans and table[name].nunique() > 1)
+    then = next(usable, None) if sites.n_places < len(sites) else None
+    today = study.date_column
+    if then == today and (then is not None or not time_columns(study)):
+        return study
+    unused = Role("unused", "it was not used when the analysis was saved")
+    roles = dict(study.with_roles({}).roles) | dict.fromkeys(times, unused)
+    if then is not None:
+        roles[then] = Role("time", "it was the date when the analysis was saved")
+    notes = study.notes
+    if today is not None:
+        notes += (
+            f"This analysis was saved when {today!r} did not date the samples. It still does not, "
+            "so that the numbers stay the same. For tests that allow for it, give it the role "
+            '"time".',
+        )
+    return replace(study, roles=roles, notes=notes)
 
 
 def _with_settings_of_format_1(study: Study) -> Study:

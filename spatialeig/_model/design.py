@@ -45,6 +45,7 @@ class Design:
     recipe: "ParsedFormula | None" = None  # for coding new rows by a formula
     given_offset: Array | None = None
     levels: dict[Hashable, pd.Index] | None = None  # for coding new rows by `Terms`
+    exposure: Hashable | None = None  # the study's column whose logarithm is the given offset
 
     @property
     def model(self) -> ResolvedFormula:
@@ -136,12 +137,27 @@ def new_offset(
     design: Design, offset: Any, table: Any, index: pd.Index, by_label: bool
 ) -> Array | float:
     """The offset given for other places, apart from the formula's own."""
+    if offset is None and design.exposure is not None:
+        return _log_exposure(design.exposure, table, index, by_label)
     if (offset is None) != (design.given_offset is None):
         raise InputError(
             "Give an offset for the new places if, and only if, the model was fitted with offset=. "
             "An offset(…) in the formula is read from the table."
         )
     return offset_values(offset, table, index, by_label)
+
+
+def _log_exposure(name: Hashable, table: Any, index: pd.Index, by_label: bool) -> Array | float:
+    """The offset of other places. Without a column of exposures, predictions are per unit."""
+    frame = None if table is None else Samples.of(table).table
+    if frame is None or name not in frame:
+        return 0.0
+    exposure = numbers(
+        in_order(frame[name], index, by_label, "the table"), f"the exposure {name!r}"
+    )
+    if (exposure <= 0).any():
+        raise InputError(f"The exposure {name!r} must be above zero. For rates, leave it out.")
+    return np.log(exposure)
 
 
 def offset_values(offset: Any, table: Any, index: pd.Index, by_label: bool) -> Array | float:

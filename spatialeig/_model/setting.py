@@ -13,6 +13,7 @@ from .._study.sites.base import Sites
 from ..weights._core import Weights
 from .baseline import fit_baseline
 from .design import Design, build_design
+from .effort import with_declared_effort
 from .families import family_named
 from .glm import Fit
 from .response import checked_response
@@ -26,7 +27,7 @@ class Setting:
     base: Fit  # the model that ignores space
     notes: tuple[str, ...]
     samples: Samples
-    groups: tuple[Grouping, ...]  # each gets a random level: named places, and dates as labels
+    groups: tuple[Grouping, ...]  # each gets a random level: places, groups, and dates as labels
     dates: Grouping | None  # if there are several, with their `positions` along a line
     neighbours: Weights | None = None  # in place of the default ones, and coded as those are
 
@@ -39,19 +40,34 @@ class Setting:
         spatial_weights: Any,
         family: str,
         /,
+        **extras: Any,
+    ) -> "Setting":
+        """`extras` are as in `on`."""
+        samples = Samples.of(table).located(coords, spatial_weights)
+        return cls.on(samples, formula, family, **extras)
+
+    @classmethod
+    def on(
+        cls,
+        samples: Samples,
+        formula: Any,
+        family: str,
+        /,
         *,
         places: Any = None,
         dates: Any = None,
         **per_row: Any,
     ) -> "Setting":
         """`per_row` are the offset, the weights and the trials."""
-        samples = Samples.of(table).located(coords, spatial_weights)
+        assert samples.table is not None
         design = build_design(formula, samples.table, **per_row)
+        design, on_effort = with_declared_effort(design, samples, family_named(family))
         base, notes = fit_baseline(design, checked_response(design, family_named(family)))
         if samples.known_sites is not None and samples.known_sites.kind == "time":
             _refuse_dates(dates)
             dates = False
         samples = samples.grouped(places, dates)
+        notes = [*on_effort, *notes, *samples.notes]
         return cls(design, base, tuple(notes), samples, _groups(samples), _dates(samples))
 
     @property

@@ -14,7 +14,7 @@ from .._study.sites.points import PointSites
 class Grouping:
     """A group for each sample. Its length is the number of groups."""
 
-    name: str  # what one group is: "place", "date" or "block"
+    name: str  # what one group is: "place", "date", "block", or the name of its column
     codes: Array  # 0, 1, 2, …, in the order of the table's rows
     sites: Sites | None = None  # where each sample is, in space or in time, if that is known
 

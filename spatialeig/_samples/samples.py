@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._base.arrays import Array
-from .._base.errors import InputError, listing
+from .._base.errors import InputError, count, listing, warn
 from .._base.labels import alignment, in_order
 from .._base.tables import require_columns, require_table
 from .._basis.basis import Basis, reordered_basis
@@ -26,10 +26,11 @@ from .._study.sites.convert import as_sites, holds_geometries
 from .._study.sites.matrix import Distances, Neighbours
 from .._study.sites.times import time_sites
 from .._study.sites.tree import Tree
-from .._study.study import Study
+from .._study.study import Study, columns_with_role, time_columns
 from ..weights._core import Weights, network_of, reordered
 from ..weights._default import require_weights
 from .grouping import Grouping
+from .nesting import nested_or_crossed
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,10 @@ class Samples:
     site_study: Study | None = None  # the study that gave the sites; its order may be another
     known_sites: Sites | None = None  # None before `located`, and for weights without coordinates
     weights: Weights | None = None
-    groups: tuple[Grouping, ...] = ()  # those that the user named
+    named_places: Grouping | None = None  # from `places=`
+    groups: tuple[Grouping, ...] = ()  # the named places, if any, and then the study's groups
     dates: Grouping | None = None
+    notes: tuple[str, ...] = ()  # on how the study's groups and dates were understood
 
     @classmethod
     def of(cls, table: Any) -> "Samples":
@@ -76,15 +79,31 @@ class Samples:
         return replace(self, site_study=study, known_sites=sites, weights=weights)
 
     def grouped(self, places: Any = None, dates: Any = None) -> "Samples":
-        """With named places and dates. The dates are by default a study's; False gives none."""
-        groups = self.groups if places is None else (self.grouping(places, "place"),)
+        """With a study's groups, named places, and dates: by default a study's; False for none."""
+        named = self.named_places if places is None else self.grouping(places, "place")
+        groups, notes = self._study_groups()
+        if named is not None:
+            groups = (named, *(group for group in groups if not group.equals(named)))
         if dates is None:
             when = self.dates or self._study_dates()
+            notes += self._notes_on_unused_dates() if when is None else []
         elif dates is False:
             when = None
         else:
             when = self._dating(dates)
-        return replace(self, groups=groups, dates=when)
+        return replace(self, named_places=named, groups=groups, dates=when, notes=tuple(notes))
+
+    def declared(self, kind: str) -> pd.Series | None:
+        """The study's column of "exposure" or "trials", if it has one."""
+        for study in self.studies:
+            for name in columns_with_role(study, kind):
+                return pd.Series(self.values(study.table[name], f"the {kind}"), name=name)
+        return None
+
+    @property
+    def studies(self) -> list[Study]:
+        """Whose roles count: the study that gave the rows, and then the one that gave the sites."""
+        return [study for study in (self.table_study, self.site_study) if study is not None]
 
     @cached_property
     def sites(self) -> Sites:
@@ -175,11 +194,31 @@ class Samples:
         return labels
 
     def _study_dates(self) -> Grouping | None:
-        """Those of the study that gave the rows, or else of the one that gave the sites."""
-        for study in (self.table_study, self.site_study):
-            if study is not None and (name := study.date_column) is not None:
+        for study in self.studies:
+            if (name := study.date_column) is not None:
                 return self._dating(study.table[name])
         return None
+
+    def _notes_on_unused_dates(self) -> list[str]:
+        """Of a study without a `date_column`: a warning if only gaps keep it from having one."""
+        for study in self.studies:
+            for name in time_columns(study):
+                rows = count(int(study.table[name].isna().sum()), "row lacks", "rows lack")
+                remedy = f"Fill them in, or use study.dropna([{name!r}])."
+                return [warn(f"The dates are not used, since {rows} a {name!r}. {remedy}")]
+        return []
+
+    def _study_groups(self) -> tuple[tuple[Grouping, ...], list[str]]:
+        """A grouping for each of a study's groups, and notes on how they relate."""
+        for study in self.studies:
+            if names := columns_with_role(study, "group"):
+                labelled = [self.grouping(study.table[name], str(name)) for name in names]
+                # Leaving rows out may leave one farm, which the intercept stands for.
+                several = [group for group in labelled if len(group) > 1]
+                sites = self.aligned_sites(study, "the coordinates")
+                assert sites is not None
+                return nested_or_crossed(several, sites)
+        return (), []
 
 
 def sites_of_weights(weights: Weights) -> Sites:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from .._base.labels import alignment, locate
 from .._base.tables import require_columns, require_table
 from .._base.types import File
 from .exports import as_dataset, with_geometry
+from .roles import CHOSEN, ONE_COLUMN_KINDS, Dating, Role, best_dates_first, checked_roles, dating
 from .sites.base import Located
 from .sites.convert import as_sites
 from .sites.matrix import Distances, is_distance_matrix
@@ -26,13 +27,6 @@ if TYPE_CHECKING:
     import xarray as xr
     from geopandas import GeoDataFrame
     from matplotlib.axes import Axes
-
-
-class Role(NamedTuple):
-    """What a column is taken for, and why."""
-
-    kind: str  # id, coordinate, time, response, species, covariate or unused
-    reason: str
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,7 +51,7 @@ class Study(Printable, Located):
         Those of a saved analysis.
     roles, suggested
         From `read`: each column's `.kind` and `.reason`, and the arguments that might suit the
-        files better.
+        files better. `with_roles` sets roles.
     dissimilarities
         A square matrix of how much the rows differ, such as genetic distances. The community
         analyses take it in place of the responses.
@@ -99,16 +93,60 @@ class Study(Printable, Located):
 
     @property
     def date_column(self) -> Hashable | None:
-        """Where places were visited more than once, the column that says when; or None."""
+        """The column that says when each sample was taken; None if none does, and in a series."""
+        return next((name for name in time_columns(self) if not self.table[name].hasnans), None)
+
+    def with_roles(self, roles: Mapping[Hashable, str]) -> "Study":
+        """The study with these roles, which declare how it was sampled.
+
+        Parameters
+        ----------
+        roles
+            By column: "time", "group", "exposure" or "trials"; or "response", "species",
+            "covariate", "id" or "unused". There may be several groups. A new time, exposure or
+            trials takes the place of the old.
+
+        Returns
+        -------
+        A new `Study`. Tests and folds that are given it use its time and its groups, and models
+        its exposure and trials.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> se.datasets.load("sids").with_roles({"BIR74": "exposure"}).roles["BIR74"].kind
+        'exposure'
+        """
+        chosen = checked_roles(self.table, roles)
+        every = self._implied_roles() | dict(self.roles)
+        if as_sites(self.coords).kind == "time":
+            _require_own_time(chosen, getattr(self.coords, "columns", ()))
+        for kind in set(chosen.values()) & set(ONE_COLUMN_KINDS):
+            replaced = [name for name, role in every.items() if role.kind == kind]
+            every |= dict.fromkeys(replaced, Role("unused", f"another column is the {kind}"))
+        every |= {name: Role(kind, CHOSEN) for name, kind in chosen.items()}
+
+        def playing(kinds: tuple[str, ...], earlier: tuple[Hashable, ...]) -> list[Hashable]:
+            kept = [name for name in earlier if name not in chosen or chosen[name] in kinds]
+            return kept + [n for n, kind in chosen.items() if kind in kinds and n not in kept]
+
+        # The pages open on the first response, which should be the one that was just named.
+        responses = playing(("response", "species"), self.responses)
+        responses.sort(key=lambda name: chosen.get(name) != "response")
+        covariates = playing(("covariate",), self.covariates)
+        return replace(self, responses=tuple(responses), covariates=tuple(covariates), roles=every)
+
+    def _implied_roles(self) -> dict[Hashable, Role]:
+        """A role for each column, from what a study that was not read from files says of it."""
         table = self.table
-        typed = [name for name, dtype in table.dtypes.items() if dtype.kind == "M"]
-        declared = [name for name, role in self.roles.items() if role.kind == "time"]
-        for name in (*typed, *declared):
-            if not table[name].hasnans and table[name].nunique() > 1:
-                sites = as_sites(self.coords)
-                has_visits = sites.kind != "time" and sites.n_places < len(sites)
-                return name if has_visits else None
-        return None
+        kinds: dict[Hashable, str] = dict.fromkeys(table, "unused")
+        kinds |= {
+            name: "coordinate" for name in getattr(self.coords, "columns", ()) if name in kinds
+        }
+        kinds |= dict.fromkeys(self.covariates, "covariate")
+        kinds |= dict.fromkeys(self.responses, "response")
+        kinds |= dict.fromkeys(time_columns(self), "time")
+        return {name: Role(kind, "") for name, kind in kinds.items()}
 
     def dropna(self, columns: Iterable[Hashable] | None = None) -> "Study":
         """The study without the rows that lack a value in these columns. A note names them."""
@@ -187,6 +225,33 @@ class Study(Printable, Located):
 
     def _table(self) -> pd.DataFrame:
         return self.table.iloc[:5, :8]
+
+
+def columns_with_role(study: Study, kind: str) -> list[Hashable]:
+    return [name for name, role in study.roles.items() if role.kind == kind]
+
+
+def time_columns(study: Study) -> list[Hashable]:
+    """The columns that may date the samples, the likeliest first. A series has its own time."""
+    table = study.table
+    typed = [name for name, dtype in table.dtypes.items() if dtype.kind == "M"]
+    implied = [n for n in typed if n not in study.roles and dating(table[n]) != Dating.RECORD]
+    names = [
+        name for name in (*columns_with_role(study, "time"), *implied) if table[name].nunique() > 1
+    ]
+    if not names or as_sites(study.coords).kind == "time":
+        return []
+    return best_dates_first(table, names)
+
+
+def _require_own_time(chosen: Mapping[Hashable, str], own: Iterable[Hashable]) -> None:
+    """Refuse a second time for a series, on which it would have no effect."""
+    for name, kind in chosen.items():
+        if kind == "time" and name not in own:
+            raise InputError(
+                f"This study is a series, and has its time. To run it along {name!r}, read it with "
+                f"time={name!r}; if its rows share a level, make it a group."
+            )
 
 
 def _labelled_like(coords: Any, table: pd.DataFrame) -> Any:

@@ -1,0 +1,179 @@
+"""Roles declare how a study was sampled, and the tests obey them."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spatialeig as se
+from spatialeig._samples.samples import Samples
+from tests.support import TESTS, close, file, scattered
+
+CASES = TESTS / "data" / "cases"
+SAVED = TESTS / "data" / "saved-v2"
+
+
+def p_of_temp(study, **options):
+    return se.calibrated_test("biomass ~ temp", study, **options).p_value["temp"]
+
+
+def study_of(table, **roles):
+    return se.Study(table, table[["x", "y"]]).with_roles(roles)
+
+
+def farms(seed=0, plots=4, samples=3):
+    """Six farms, each with plots that are numbered from 1, and three roving observers."""
+    rng = np.random.default_rng(seed)
+    farm, plot, observer = np.indices((6, plots, samples)).reshape(3, -1)
+    where = rng.uniform(0, 1000, (6, 2))[farm] + rng.uniform(0, 60, (6, plots, 2))[farm, plot]
+    table = pd.DataFrame(where + rng.uniform(0, 5, where.shape), columns=["x", "y"])
+    return table.assign(farm=farm, a=plot + 1, b=observer + 1, unique=10 * farm + plot)
+
+
+def sizes(study):
+    samples = Samples.of(study).grouped()
+    return {group.name: len(group) for group in samples.groups}, " ".join(samples.notes)
+
+
+def test_years_count_at_new_stations():
+    study = se.read(CASES / "01-new-stations-each-year.csv")
+    assert study.date_column == "year"
+    assert p_of_temp(study) == p_of_temp(study, dates="year") > 0.5
+    assert p_of_temp(study.with_roles({"year": "unused"})) < 0.001
+
+
+def test_the_date_of_observation_beats_that_of_editing():
+    study = se.read(CASES / "02-edit-date-first.csv")
+    assert study.date_column == "observation_date"
+    assert study.roles["last_edited_date"].kind == "unused"
+    assert p_of_temp(study) > 0.5
+    assert se.Study(study.table, study.coords).date_column == "observation_date"
+    assert study.with_roles({"last_edited_date": "time"}).date_column == "last_edited_date"
+
+
+def test_two_likely_dates_are_asked_about_unless_they_agree():
+    table = scattered(0)
+    days = pd.to_timedelta(np.random.default_rng(0).integers(0, 300, (2, 40)).ravel(), "D")
+    table["sown"] = pd.Timestamp("2020-01-01") + days[:40]
+    table["cut"] = pd.Timestamp("2021-01-01") + days[40:]
+    with pytest.raises(se.AmbiguousInput, match="'cut': 'time'") as asked:
+        se.read(table)
+    answers = [se.read(table, roles=answer).date_column for answer in asked.value.choices]
+    assert answers == ["sown", "cut", None]
+    assert se.read(table.assign(cut=table.sown + pd.Timedelta(days=90))).date_column == "sown"
+
+
+def test_the_year_beats_the_month_and_the_day():
+    rng = np.random.default_rng(0)
+    parts = {"day": (1, 29), "month": (1, 13), "year": (2001, 2009)}
+    table = scattered(0).assign(**{n: rng.integers(*span, 40) for n, span in parts.items()})
+    assert se.read(table).date_column == "year"
+
+
+def test_dates_with_gaps_are_not_ignored_in_silence():
+    table = scattered(0).assign(year=[np.nan, *np.arange(39) % 4 + 2000])
+    study = study_of(table, year="time")
+    with pytest.warns(se.SpatialWarning, match="1 row lacks a 'year'"):
+        se.calibrated_test("gaussian ~ z", study)
+    assert study.dropna(["year"]).date_column == "year"
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_coordinates_tell_plots_from_observers(seed):
+    table = farms(seed).sample(frac=1, random_state=seed)
+    found, notes = sizes(study_of(table, farm="group", a="group", b="group"))
+    assert found == {"farm": 6, "a": 24, "b": 3}
+    assert "'a' is nested in 'farm'" in notes and "'farm' and 'b' are crossed" in notes
+
+
+def test_labels_that_are_used_once_show_their_nesting():
+    found, notes = sizes(study_of(farms(), unique="group", farm="group"))
+    assert found == {"farm": 6, "unique": 24}
+    assert notes == "'unique' is nested in 'farm'."
+
+
+def test_where_the_coordinates_cannot_tell_the_name_may_or_both_are_allowed_for():
+    table = farms()
+    table[["x", "y"]] = table.groupby("farm")[["x", "y"]].transform("first")
+    found, notes = sizes(study_of(table, farm="group", a="group"))
+    assert found == {"farm": 6, "a": 4, "farm × a": 24}
+    assert "do not tell" in notes
+    named = study_of(table.rename(columns={"a": "plot"}), farm="group", plot="group")
+    assert sizes(named)[0] == {"farm": 6, "plot": 24}
+
+
+def test_a_group_is_what_named_places_are():
+    rng = np.random.default_rng(1)
+    table = farms()
+    table["temp"] = rng.normal(size=6)[table.farm]
+    table["biomass"] = rng.normal(size=6)[table.farm] + rng.normal(size=len(table))
+    named = p_of_temp(study_of(table), places="farm")
+    close(p_of_temp(study_of(table, farm="group")), named)
+    close(p_of_temp(study_of(table, farm="group"), places="farm"), named)
+
+
+def test_an_exposure_is_the_offset_of_a_log_link():
+    table = scattered(2).assign(hours=np.linspace(1, 5, 40))
+    study = study_of(table, hours="exposure")
+    declared = se.calibrated_test("poisson ~ z", study, family="poisson")
+    written = se.calibrated_test("poisson ~ z + offset(log(hours))", study, family="poisson")
+    close(declared, written)
+    assert "is the offset" in " ".join(declared.attrs["notes"])
+    assert "an offset of its own" in " ".join(written.attrs["notes"])
+    linear = se.calibrated_test("gaussian ~ z", study)
+    close(linear, se.calibrated_test("gaussian ~ z", study_of(table)))
+    assert "'hours' is not used" in " ".join(linear.attrs["notes"])
+
+
+def test_declared_trials_are_the_binomials():
+    table = scattered(3)
+    table["examined"] = table.poisson + np.arange(40) % 5 + 1
+    declared = se.calibrated_test(
+        "poisson ~ z", study_of(table, examined="trials"), family="binomial"
+    )
+    given = se.calibrated_test("poisson ~ z", study_of(table), family="binomial", trials="examined")
+    close(declared, given)
+
+
+@pytest.mark.parametrize(
+    ("roles", "message"),
+    [
+        ({"frm": "group"}, "frm"),
+        ({"farm": "block"}, "'group'"),
+        ({"x": "group"}, "groups nothing"),
+        ({"farm": "exposure"}, "zero or less"),
+        ({"x": "trials"}, "fractions"),
+        ({"a": "time", "b": "time"}, "Only one column"),
+        ({"a": "coordinate"}, "coords="),
+        (["farm"], "by column"),
+    ],
+)
+def test_a_role_that_a_column_cannot_play_is_refused(roles, message):
+    with pytest.raises(se.InputError, match=message):
+        study_of(farms()).with_roles(roles)
+
+
+def test_roles_are_read_saved_and_never_guessed():
+    text = farms().assign(effort=2.5, mass=np.arange(72) % 7 / 2).to_csv(index=False)
+    guessed = {role.kind for role in se.read(file(text), geographic=False).roles.values()}
+    assert not guessed & {"group", "exposure", "trials"}
+    study = se.read(file(text), geographic=False, roles={"Farm": "group", "effort": "exposure"})
+    assert "farm" not in (*study.covariates, *study.responses)
+    saved = io.BytesIO()
+    study.save(saved)
+    again = se.read(io.BytesIO(saved.getvalue()))
+    assert again.roles == study.roles and sizes(again)[0] == {"farm": 6}
+
+
+@pytest.mark.parametrize(
+    ("name", "then"), [("new-stations", None), ("edit-date", "last_edited_date")]
+)
+def test_a_file_of_format_2_keeps_the_dates_that_it_had(name, then):
+    study = se.read(SAVED / f"{name}.spatialeig")
+    assert study.date_column == then
+    assert p_of_temp(study) == p_of_temp(study, dates=then or False) < 0.01
+    assert "so that the numbers stay the same" in study.notes[-1]
+    saved = io.BytesIO()
+    study.save(saved)
+    assert se.read(io.BytesIO(saved.getvalue())).date_column == then
