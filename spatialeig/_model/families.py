@@ -1,4 +1,8 @@
-"""Response distributions with their links."""
+"""Response distributions with their links.
+
+A row has the mean μ = g⁻¹(η), and the variance φ V(μ) / weight. `score`, `information` and
+`curvature` are those of one row with φ = 1 and the weight 1.
+"""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -8,17 +12,23 @@ from scipy import special
 
 from .._base.arrays import Array
 from .._base.errors import choice
+from .tweedie import tweedie_log_density
 
 ETA_LIMIT = 30.0  # beyond it a probability is 0 or 1, or a mean count is 0, to 13 digits
+_BOUNDARY = 1e-6  # a mean this near to 0 or 1 is a certainty
+_LEAST_CURVATURE = 0.1  # of the information; the beta's own can fall below zero
 
 
 @dataclass(frozen=True)
 class Gaussian:
     name: ClassVar[str] = "gaussian"
-    free_scale: ClassVar[bool] = True  # whether the dispersion comes from the residuals
+    link: ClassVar[str] = "identity"
+    free_scale: ClassVar[bool] = True  # whether the dispersion φ comes from the residuals
+    has_likelihood: ClassVar[bool] = True  # a quasi-family has a mean and a variance only
     extra_parameters: ClassVar[int] = 1  # besides the coefficients, for the AIC
 
     def start(self, y: Array, prior: Array) -> Array:
+        """A linear predictor near the data, from which Newton's method sets out."""
         return y
 
     def mean(self, eta: Array) -> Array:
@@ -29,10 +39,20 @@ class Gaussian:
         return np.ones_like(mu)
 
     def variance(self, mu: Array) -> Array:
+        """V(μ)"""
         return self.slope(mu)  # true of every canonical link
 
+    def score(self, y: Array, mu: Array) -> Array:
+        """∂ℓ/∂η = (y − μ) (dμ/dη) / V(μ)"""
+        return (y - mu) * self.slope(mu) / self.variance(mu)
+
+    def information(self, mu: Array) -> Array:
+        """The variance of the score, (dμ/dη)² / V(μ): Fisher's working weights."""
+        slope = self.slope(mu)
+        return slope * (slope / self.variance(mu))
+
     def curvature(self, y: Array, mu: Array) -> Array:
-        """Minus the second derivative of the log-likelihood in η: Newton's weights."""
+        """−∂²ℓ/∂η²: Newton's weights. Under a canonical link they are Fisher's."""
         return self.slope(mu)
 
     def unit_deviance(self, y: Array, mu: Array) -> Array:
@@ -41,10 +61,19 @@ class Gaussian:
     def at_boundary(self, mu: Array) -> Array:
         return np.zeros(len(mu), dtype=bool)
 
+    def log_density(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> Array:
+        """Each row's log-likelihood, at the dispersion `scale`."""
+        variance = scale / weights
+        return -((y - mu) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
+
     def loglik(self, y: Array, mu: Array, weights: Array, trials: Array) -> float:
-        n = len(y)
-        variance = weights @ (y - mu) ** 2 / n
-        return float((np.log(weights).sum() - n * (np.log(2 * np.pi * variance) + 1)) / 2)
+        """The log-likelihood of a fit. A free dispersion is the mean deviance, as in R."""
+        if not self.has_likelihood:
+            return np.nan
+        scale = weights @ self.unit_deviance(y, mu) / len(y) if self.free_scale else 1.0
+        return float(self.log_density(y, mu, weights, trials, scale).sum())
 
     def for_statsmodels(self, families: Any) -> Any:
         return families.Gaussian()
@@ -55,6 +84,7 @@ class Binomial(Gaussian):
     """The response is the share of successes, and the trials are part of the prior weights."""
 
     name = "binomial"
+    link = "logit"
     free_scale = False
     extra_parameters = 0
 
@@ -71,20 +101,86 @@ class Binomial(Gaussian):
         return 2 * (special.rel_entr(y, mu) + special.rel_entr(1 - y, 1 - mu))
 
     def at_boundary(self, mu: Array) -> Array:
-        return self.slope(mu) < 1e-6
+        return self.slope(mu) < _BOUNDARY
 
-    def loglik(self, y: Array, mu: Array, weights: Array, trials: Array) -> float:
-        hits, misses = y * trials, (1 - y) * trials
+    def log_density(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> Array:
+        hits = y * trials
+        misses = trials - hits
         ways = special.gammaln(trials + 1) - special.gammaln(hits + 1) - special.gammaln(misses + 1)
-        return float(weights @ (ways + hits * np.log(mu) + misses * np.log1p(-mu)))
+        return weights * (ways + hits * np.log(mu) + misses * np.log1p(-mu))
 
     def for_statsmodels(self, families: Any) -> Any:
         return families.Binomial()
 
 
 @dataclass(frozen=True)
+class QuasiBinomial(Binomial):
+    """Shares from 0 to 1, such as cover, with the variance φ μ(1 − μ) (Wedderburn 1974)."""
+
+    name = "quasibinomial"
+    free_scale = True
+    has_likelihood = False
+
+
+@dataclass(frozen=True)
+class Beta(Binomial):
+    """Shares strictly between 0 and 1, with the variance μ(1 − μ) / (1 + precision).
+
+    It is no exponential family in μ, so the score is not y − μ (Ferrari & Cribari-Neto 2004).
+    """
+
+    name = "beta"
+    extra_parameters = 1
+
+    precision: float = 1.0
+
+    def start(self, y: Array, prior: Array) -> Array:
+        return special.logit((y + y.mean()) / 2)
+
+    def variance(self, mu: Array) -> Array:
+        return self.slope(mu) / (1 + self.precision)
+
+    def _shapes(self, mu: Array) -> tuple[Array, Array]:
+        """a and b of the density y^(a − 1) (1 − y)^(b − 1) / B(a, b)."""
+        return mu * self.precision, (1 - mu) * self.precision
+
+    def score(self, y: Array, mu: Array) -> Array:
+        a, b = self._shapes(mu)
+        expected_logit = special.digamma(a) - special.digamma(b)
+        return self.precision * self.slope(mu) * (special.logit(y) - expected_logit)
+
+    def information(self, mu: Array) -> Array:
+        a, b = self._shapes(mu)
+        logit_variance = special.zeta(2, a) + special.zeta(2, b)  # ζ(2, x) is the trigamma function
+        return (self.precision * self.slope(mu)) ** 2 * logit_variance
+
+    def curvature(self, y: Array, mu: Array) -> Array:
+        information = self.information(mu)
+        curvature = information - (1 - 2 * mu) * self.score(y, mu)
+        return np.maximum(curvature, _LEAST_CURVATURE * information)
+
+    def unit_deviance(self, y: Array, mu: Array) -> Array:
+        return 2 * (self._log_density(y, y) - self._log_density(y, mu))
+
+    def at_boundary(self, mu: Array) -> Array:
+        return np.zeros(len(mu), dtype=bool)  # no value is 0 or 1, so no mean runs there
+
+    def _log_density(self, y: Array, mu: Array) -> Array:
+        a, b = self._shapes(mu)
+        return (a - 1) * np.log(y) + (b - 1) * np.log1p(-y) - special.betaln(a, b)
+
+    def log_density(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> Array:
+        return weights * self._log_density(y, mu)
+
+
+@dataclass(frozen=True)
 class Poisson(Gaussian):
     name = "poisson"
+    link = "log"
     free_scale = False
     extra_parameters = 0
 
@@ -101,10 +197,12 @@ class Poisson(Gaussian):
         return 2 * special.kl_div(y, mu)
 
     def at_boundary(self, mu: Array) -> Array:
-        return mu < 1e-6
+        return mu < _BOUNDARY
 
-    def loglik(self, y: Array, mu: Array, weights: Array, trials: Array) -> float:
-        return float(weights @ (y * np.log(mu) - mu - special.gammaln(y + 1)))
+    def log_density(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> Array:
+        return weights * (y * np.log(mu) - mu - special.gammaln(y + 1))
 
     def for_statsmodels(self, families: Any) -> Any:
         return families.Poisson()
@@ -114,9 +212,7 @@ class Poisson(Gaussian):
 class QuasiPoisson(Poisson):
     name = "quasipoisson"
     free_scale = True
-
-    def loglik(self, y: Array, mu: Array, weights: Array, trials: Array) -> float:
-        return np.nan
+    has_likelihood = False
 
 
 @dataclass(frozen=True)
@@ -139,12 +235,12 @@ class NegativeBinomial(Poisson):
         spread = (y + self.theta) * np.log1p((y - mu) / (mu + self.theta))
         return 2 * (special.rel_entr(y, mu) - spread)
 
-    def loglik(self, y: Array, mu: Array, weights: Array, trials: Array) -> float:
+    def log_density(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> Array:
         theta = self.theta
         ways = special.gammaln(y + theta) - special.gammaln(theta) - special.gammaln(y + 1)
-        return float(
-            weights @ (ways + y * np.log(mu / (mu + theta)) - theta * np.log1p(mu / theta))
-        )
+        return weights * (ways + y * np.log(mu / (mu + theta)) - theta * np.log1p(mu / theta))
 
     @staticmethod
     def theta_score(theta: Array, y: Array, mu: Array, weights: Array) -> Array:
@@ -170,9 +266,83 @@ class NegativeBinomial(Poisson):
         return families.NegativeBinomial(alpha=1 / self.theta)
 
 
+@dataclass(frozen=True)
+class Gamma(Poisson):
+    """Amounts above zero, with the variance φ μ² and a log link."""
+
+    name = "gamma"
+    free_scale = True
+    extra_parameters = 1
+
+    def start(self, y: Array, prior: Array) -> Array:
+        return np.log((y + y.mean()) / 2)
+
+    def variance(self, mu: Array) -> Array:
+        return mu * mu
+
+    def curvature(self, y: Array, mu: Array) -> Array:
+        return y / mu
+
+    def unit_deviance(self, y: Array, mu: Array) -> Array:
+        return 2 * (y / mu - 1 - np.log(y / mu))
+
+    def at_boundary(self, mu: Array) -> Array:
+        return np.zeros(len(mu), dtype=bool)  # no value is 0, so no mean runs there
+
+    def log_density(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> Array:
+        shape = weights / scale
+        standard = shape * y / mu
+        return shape * np.log(standard) - standard - np.log(y) - special.gammaln(shape)
+
+    def for_statsmodels(self, families: Any) -> Any:
+        return families.Gamma(families.links.Log())
+
+
+@dataclass(frozen=True)
+class Tweedie(Poisson):
+    """Amounts with exact zeros, such as biomass: the variance is φ μ^power, with a log link."""
+
+    name = "tweedie"
+    free_scale = True
+    extra_parameters = 2
+    # At 1 the density is a comb of spikes, and at 2 a zero is impossible.
+    POWER_RANGE: ClassVar[tuple[float, float]] = (1.01, 1.99)
+
+    power: float = 1.5
+
+    def start(self, y: Array, prior: Array) -> Array:
+        return np.log((y + y.mean()) / 2)
+
+    def variance(self, mu: Array) -> Array:
+        return mu**self.power
+
+    def curvature(self, y: Array, mu: Array) -> Array:
+        p = self.power
+        return ((2 - p) * mu + (p - 1) * y) * mu ** (1 - p)
+
+    def unit_deviance(self, y: Array, mu: Array) -> Array:
+        p = self.power
+        saturated = y ** (2 - p) / ((1 - p) * (2 - p))
+        return 2 * (saturated - y * mu ** (1 - p) / (1 - p) + mu ** (2 - p) / (2 - p))
+
+    def log_density(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> Array:
+        return tweedie_log_density(y, mu, scale / weights, self.power)
+
+    def for_statsmodels(self, families: Any) -> Any:
+        return families.Tweedie(var_power=self.power)
+
+
 Family = Gaussian  # the others override it
 FAMILIES = {
-    kind.name: kind for kind in (Gaussian, Binomial, Poisson, QuasiPoisson, NegativeBinomial)
+    kind.name: kind
+    for kind in (
+        *(Gaussian, Binomial, Poisson, QuasiPoisson, NegativeBinomial),
+        *(Gamma, Tweedie, Beta, QuasiBinomial),
+    )
 }
 
 
