@@ -18,7 +18,7 @@ def fit_baseline(design: Design, response: Response) -> tuple[Fit, list[str]]:
     """The GLM of the covariates alone, and its notes."""
     fit = fit_design(response, design.matrix)
     name = design.response_name
-    if fit.unbounded and fit.deviance < _NO_DEVIANCE:
+    if fit.unbounded and fit.deviance < _NO_DEVIANCE * response.deviance_unit:
         raise InputError(
             f"Perfect separation: the covariates predict {name!r} without error, so their "
             f"coefficients are infinite. Leave out or coarsen {listing(_runaway(design, fit))}."
@@ -32,7 +32,7 @@ def fit_baseline(design: Design, response: Response) -> tuple[Fit, list[str]]:
         )
     if not fit.unbounded:
         return fit, []
-    at_boundary = response.family.at_boundary(fit.mu)
+    at_boundary = response.at_boundary(fit.mu)
     return fit, [
         warn(
             f"Separation: at {at_boundary.sum()} sites, {name!r} is predicted with certainty. The "
@@ -66,7 +66,7 @@ def dispersion_notes(fit: Fit) -> list[str]:
 
 def _runaway(design: Design, fit: Fit) -> list[str]:
     """The terms that take part in a direction which the undecided sites do not pin down."""
-    undecided = design.matrix[~fit.response.family.at_boundary(fit.mu)]
+    undecided = design.matrix[~fit.response.at_boundary(fit.mu)]
     scaled = undecided / np.linalg.norm(design.matrix, axis=0)
     # Those directions are the null space of their rows: the first eigenvectors of XᵀX.
     _, directions = np.linalg.eigh(scaled.T @ scaled)

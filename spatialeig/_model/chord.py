@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array, column_dots, project_off
-from .families import NegativeBinomial
+from .families import Beta, Gamma, NegativeBinomial, Tweedie
 from .glm import Fit, deviance_of, fit_glm, weighted_span
 
 _TOLERANCE = 1e-16  # on the Newton decrement, relative to the deviance: the machine's precision
@@ -21,7 +21,7 @@ _LOG_THETA_STEP = 1e-3  # of a central difference, whose relative error is then 
 
 def fit_each(fit: Fit, extra: Array) -> list[Fit]:
     """A fit per column of `extra`. Each must have unit norm, and be orthogonal to the model."""
-    if len(extra) < _FEWEST_SITES:
+    if len(extra) < _FEWEST_SITES or isinstance(fit.response.family, Gamma | Tweedie | Beta):
         designs = (np.column_stack([fit.columns, column]) for column in extra.T)
         return [fit_glm(fit.response, columns, fit.eta) for columns in designs]
 
@@ -33,7 +33,7 @@ def fit_each(fit: Fit, extra: Array) -> list[Fit]:
         columns = np.column_stack([np.ascontiguousarray(fit.columns), column])
         mu = response.family.mean(eta)
         # Near the boundary a coefficient may be running away, and only Newton's method can tell.
-        if not has_converged or response.family.at_boundary(mu).any():
+        if not has_converged or response.at_boundary(mu).any():
             fits.append(fit_glm(response, columns, fit.eta))
             continue
         if isinstance(response.family, NegativeBinomial):
@@ -65,7 +65,7 @@ def _chord_iterations(fit: Fit, extra: Array) -> tuple[Array, Array, Array]:
 
     eta = np.tile(fit.eta, (n_models, 1))
     scaled_prior = prior / root_weights
-    tolerance = _TOLERANCE * (fit.deviance + 1)
+    tolerance = _TOLERANCE * (fit.deviance + fit.response.deviance_unit)
     decrement = np.full(n_models, np.inf)  # the fall in deviance that the last step promised
     converging = np.ones(n_models, dtype=bool)
     while (converging & (decrement > tolerance)).any():

@@ -4,6 +4,7 @@ A row has the mean μ = g⁻¹(η), and the variance φ V(μ) / weight. `score`,
 `curvature` are those of one row with φ = 1 and the weight 1.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -12,9 +13,10 @@ from scipy import special
 
 from .._base.arrays import Array
 from .._base.errors import choice
-from .tweedie import tweedie_log_density
+from .tweedie import best_power_and_dispersion, tweedie_log_density
 
 ETA_LIMIT = 30.0  # beyond it a probability is 0 or 1, or a mean count is 0, to 13 digits
+_LARGEST_LOG = 300.0  # a mean's square is then still a float
 _BOUNDARY = 1e-6  # a mean this near to 0 or 1 is a certainty
 _LEAST_CURVATURE = 0.1  # of the information; the beta's own can fall below zero
 
@@ -26,6 +28,18 @@ class Gaussian:
     free_scale: ClassVar[bool] = True  # whether the dispersion φ comes from the residuals
     has_likelihood: ClassVar[bool] = True  # a quasi-family has a mean and a variance only
     extra_parameters: ClassVar[int] = 1  # besides the coefficients, for the AIC
+    has_unit: ClassVar[bool] = False  # whether a change of unit only shifts the intercept
+    takes_trials: ClassVar[bool] = False
+    eta_limit: ClassVar[float] = ETA_LIMIT  # where `mean` holds a mean off its boundary
+
+    @property
+    def shape(self) -> tuple[float, ...]:
+        """What `refitted` estimates, on a scale on which a change can be judged."""
+        return ()
+
+    def refitted(self, y: Array, mu: Array, weights: Array) -> "Gaussian":
+        """The family with the maximum-likelihood shape for these means."""
+        return self
 
     def start(self, y: Array, prior: Array) -> Array:
         """A linear predictor near the data, from which Newton's method sets out."""
@@ -68,11 +82,14 @@ class Gaussian:
         variance = scale / weights
         return -((y - mu) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
 
+    def likelihood_scale(self, y: Array, mu: Array, weights: Array) -> float:
+        """The dispersion in a fit's likelihood. A free one is the mean deviance, as in R."""
+        return float(weights @ self.unit_deviance(y, mu) / len(y)) if self.free_scale else 1.0
+
     def loglik(self, y: Array, mu: Array, weights: Array, trials: Array) -> float:
-        """The log-likelihood of a fit. A free dispersion is the mean deviance, as in R."""
         if not self.has_likelihood:
             return np.nan
-        scale = weights @ self.unit_deviance(y, mu) / len(y) if self.free_scale else 1.0
+        scale = self.likelihood_scale(y, mu, weights)
         return float(self.log_density(y, mu, weights, trials, scale).sum())
 
     def for_statsmodels(self, families: Any) -> Any:
@@ -87,6 +104,7 @@ class Binomial(Gaussian):
     link = "logit"
     free_scale = False
     extra_parameters = 0
+    takes_trials = True
 
     def start(self, y: Array, prior: Array) -> Array:
         return special.logit((prior * y + 0.5) / (prior + 1))
@@ -133,8 +151,25 @@ class Beta(Binomial):
 
     name = "beta"
     extra_parameters = 1
+    takes_trials = False
+    PRECISION_RANGE: ClassVar[tuple[float, float]] = (1e-3, 1e10)
 
     precision: float = 1.0
+
+    @property
+    def shape(self) -> tuple[float, ...]:
+        return (1 / (1 + self.precision),)
+
+    def refitted(self, y: Array, mu: Array, weights: Array) -> "Beta":
+        # ∂ℓ/∂precision = μ (log y − ψ(a)) + (1 − μ) (log(1 − y) − ψ(b)) + ψ(a + b)
+        mean_log = mu * np.log(y) + (1 - mu) * np.log1p(-y)
+
+        def score(precision: float) -> float:
+            a, b = Beta(precision)._shapes(mu)
+            digammas = mu * special.digamma(a) + (1 - mu) * special.digamma(b)
+            return float(weights @ (mean_log - digammas + special.digamma(precision)))
+
+        return Beta(_root_or_limit(score, *self.PRECISION_RANGE))
 
     def start(self, y: Array, prior: Array) -> Array:
         return special.logit((y + y.mean()) / 2)
@@ -188,7 +223,7 @@ class Poisson(Gaussian):
         return np.log(y + 0.1)
 
     def mean(self, eta: Array) -> Array:
-        return np.exp(eta.clip(-ETA_LIMIT, 10 * ETA_LIMIT))
+        return np.exp(eta.clip(-self.eta_limit, _LARGEST_LOG))
 
     def slope(self, mu: Array) -> Array:
         return mu
@@ -209,9 +244,17 @@ class Poisson(Gaussian):
 
 
 @dataclass(frozen=True)
-class QuasiPoisson(Poisson):
-    name = "quasipoisson"
+class _Amounts(Poisson):
+    """A log link, and a free dispersion that takes up the response's unit."""
+
     free_scale = True
+    has_unit = True
+    eta_limit = _LARGEST_LOG  # no mean is small in every unit
+
+
+@dataclass(frozen=True)
+class QuasiPoisson(_Amounts):
+    name = "quasipoisson"
     has_likelihood = False
 
 
@@ -224,6 +267,10 @@ class NegativeBinomial(Poisson):
     THETA_RANGE: ClassVar[tuple[float, float]] = (1e-4, 1e5)
 
     theta: float = 1.0
+
+    @property
+    def shape(self) -> tuple[float, ...]:
+        return (1 / self.theta,)  # which stays finite as the family nears the Poisson
 
     def variance(self, mu: Array) -> Array:
         return mu + mu * mu / self.theta
@@ -250,28 +297,21 @@ class NegativeBinomial(Poisson):
 
     def refitted(self, y: Array, mu: Array, weights: Array) -> "NegativeBinomial":
         """The maximum-likelihood θ for these means; the upper limit stands for Poisson."""
-        from scipy.optimize import brentq
 
-        def score(log_theta: float) -> float:
-            return float(self.theta_score(np.exp(log_theta), y, mu, weights))
+        def score(theta: float) -> float:
+            return float(self.theta_score(np.asarray(theta), y, mu, weights))
 
-        low, high = self.THETA_RANGE
-        if score(np.log(high)) >= 0:
-            return NegativeBinomial(high)
-        if score(np.log(low)) <= 0:
-            return NegativeBinomial(low)
-        return NegativeBinomial(float(np.exp(brentq(score, np.log(low), np.log(high), xtol=1e-10))))
+        return NegativeBinomial(_root_or_limit(score, *self.THETA_RANGE))
 
     def for_statsmodels(self, families: Any) -> Any:
         return families.NegativeBinomial(alpha=1 / self.theta)
 
 
 @dataclass(frozen=True)
-class Gamma(Poisson):
+class Gamma(_Amounts):
     """Amounts above zero, with the variance φ μ² and a log link."""
 
     name = "gamma"
-    free_scale = True
     extra_parameters = 1
 
     def start(self, y: Array, prior: Array) -> Array:
@@ -301,16 +341,27 @@ class Gamma(Poisson):
 
 
 @dataclass(frozen=True)
-class Tweedie(Poisson):
+class Tweedie(_Amounts):
     """Amounts with exact zeros, such as biomass: the variance is φ μ^power, with a log link."""
 
     name = "tweedie"
-    free_scale = True
     extra_parameters = 2
     # At 1 the density is a comb of spikes, and at 2 a zero is impossible.
     POWER_RANGE: ClassVar[tuple[float, float]] = (1.01, 1.99)
 
     power: float = 1.5
+    dispersion: float | None = None  # the maximum-likelihood φ, which `refitted` finds with it
+
+    @property
+    def shape(self) -> tuple[float, ...]:
+        return (self.power, np.log(self.dispersion) if self.dispersion else np.inf)
+
+    def refitted(self, y: Array, mu: Array, weights: Array) -> "Tweedie":
+        start = (self.power, self.likelihood_scale(y, mu, weights))
+        return Tweedie(*best_power_and_dispersion(y, mu, weights, start, self.POWER_RANGE))
+
+    def likelihood_scale(self, y: Array, mu: Array, weights: Array) -> float:
+        return self.dispersion or super().likelihood_scale(y, mu, weights)
 
     def start(self, y: Array, prior: Array) -> Array:
         return np.log((y + y.mean()) / 2)
@@ -334,6 +385,18 @@ class Tweedie(Poisson):
 
     def for_statsmodels(self, families: Any) -> Any:
         return families.Tweedie(var_power=self.power)
+
+
+def _root_or_limit(score: Callable[[float], float], low: float, high: float) -> float:
+    """The positive parameter at which a falling score is zero, or the limit that it points to."""
+    from scipy.optimize import brentq
+
+    if score(high) >= 0:
+        return high
+    if score(low) <= 0:
+        return low
+    root = brentq(lambda log: score(np.exp(log)), np.log(low), np.log(high), xtol=1e-10)
+    return float(np.exp(root))
 
 
 Family = Gaussian  # the others override it

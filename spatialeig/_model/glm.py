@@ -13,13 +13,13 @@ from scipy import special
 from scipy.linalg import blas, lapack
 
 from .._base.arrays import Array, orthonormal
-from .families import ETA_LIMIT, Family, NegativeBinomial
+from .families import Family
 from .response import Response
 
 _MAX_STEPS = 100  # generous, since under separation η moves by only about 1 a step
 _MAX_HALVINGS = 40  # 2⁻⁴⁰ ≈ 1e-12: a shorter step is lost in rounding
 _TOLERANCE = 1e-11  # on the change in deviance; Newton's last step then leaves far less
-_THETA_TOLERANCE = 1e-9  # on 1/θ, which stays finite as the family nears the Poisson
+_SHAPE_TOLERANCE = 1e-9  # on the change in a family's `shape`
 _WEIGHT_FLOOR = 1e-12  # keeps the normal equations solvable while a coefficient runs away
 _RANK_TOLERANCE = 1e-7  # on singular values, which are 1 when no site is left out
 _BOUNDARY_GAP = 1e-6  # as in `at_boundary`: a response this near its mean agrees with it
@@ -39,7 +39,7 @@ class Wald(NamedTuple):
 class Fit:
     """A fitted GLM. It depends on the design's span alone; `estimates` gives the coefficients."""
 
-    response: Response  # with the estimated θ, for the negative binomial family
+    response: Response  # whose family has the estimated θ, power or precision
     columns: Array  # Q, an orthonormal basis of the design
     eta: Array  # the linear predictor, offset included
     mu: Array  # the fitted means
@@ -53,13 +53,12 @@ class Fit:
 
     @cached_property
     def root_weights(self) -> Array:
-        """The roots of the working weights: √w = (dμ/dη) √(prior / V(μ))."""
-        family = self.response.family
-        return family.slope(self.mu) * np.sqrt(self.response.prior / family.variance(self.mu))
+        """The roots of the working weights: w = prior · information, or prior (dμ/dη)² / V(μ)."""
+        return np.sqrt(self.response.prior * self.response.family.information(self.mu))
 
     @cached_property
     def pearson(self) -> Array:
-        """The Pearson residuals."""
+        """The Pearson residuals: each row's score over its standard deviation."""
         return residuals(self.response, self.mu, "pearson")
 
     @cached_property
@@ -92,7 +91,7 @@ class Fit:
         direction of the design that no site away from the boundary pins down.
         """
         n_coefficients = self.columns.shape[1]
-        interior = ~self.response.family.at_boundary(self.mu)
+        interior = ~self.response.at_boundary(self.mu)
         if interior.all():
             return 0
         if not interior.any():
@@ -128,32 +127,35 @@ def fit_design(response: Response, design: Array) -> Fit:
 
 def fit_glm(response: Response, columns: Array, start: Array | None = None) -> Fit:
     """Fit on orthonormal columns. `start` is a linear predictor that they can express."""
-    if not isinstance(response.family, NegativeBinomial):
+    if not response.family.shape:
         return _newton(response, columns, start)
 
-    # β and θ are orthogonal parameters, so estimating them in turn converges fast.
+    # β is orthogonal to θ and to Tweedie's power, and nearly so to the beta's precision. So
+    # estimating them in turn converges fast.
     family = response.family
     for _ in range(_MAX_STEPS):
         fit = _newton(replace(response, family=family), columns, start)
-        previous_theta = family.theta
+        previous_shape = family.shape
         family = family.refitted(response.y, fit.mu, response.prior)
-        if not fit.converged or abs(1 / family.theta - 1 / previous_theta) < _THETA_TOLERANCE:
+        change = np.abs(np.subtract(family.shape, previous_shape)).max()
+        if not fit.converged or change < _SHAPE_TOLERANCE:
             return fit
         start = fit.eta
     return replace(fit, converged=False)
 
 
 def _newton(response: Response, columns: Array, start: Array | None) -> Fit:
-    """The fit at a fixed θ, by iteratively reweighted least squares with step halving."""
+    """The fit at a fixed shape, by iteratively reweighted least squares with step halving."""
     y = response.y
     prior = response.prior
     family = response.family
+    deviance_unit = response.deviance_unit
 
     # A start made from the data is not of the form Qβ + offset. The first step then solves for
     # the whole predictor, and replaces the `unfitted` one.
     unfitted: Array | float
     if start is None:
-        eta = family.start(y, prior)
+        eta = family.start(y / response.unit, prior) + np.log(response.unit)
         mu = family.mean(eta)
         deviance = np.inf
         unfitted = eta - response.offset
@@ -164,10 +166,10 @@ def _newton(response: Response, columns: Array, start: Array | None) -> Fit:
         unfitted = 0.0
 
     for _ in range(_MAX_STEPS):
-        # w = −∂²ℓ/∂η², and the score is u = ∂ℓ/∂η = prior (y − μ) (dμ/dη) / V(μ).
+        # w = −∂²ℓ/∂η², and the score is u = ∂ℓ/∂η.
         weights = prior * family.curvature(y, mu)
         weights = np.maximum(weights, _WEIGHT_FLOOR * weights.max())
-        score = prior * (y - mu) * family.slope(mu) / family.variance(mu)
+        score = prior * family.score(y, mu)
         change = _solve_normal_equations(family, columns, weights, score + weights * unfitted)
         if change is None:
             break
@@ -182,7 +184,7 @@ def _newton(response: Response, columns: Array, start: Array | None) -> Fit:
 
         # Least squares is exact after one step.
         gain = previous_deviance - deviance
-        if gain <= _TOLERANCE * (deviance + 1) or family.name == "gaussian":
+        if gain <= _TOLERANCE * (abs(deviance) + deviance_unit) or family.link == "identity":
             converged = not _is_stalled(response, eta, mu)
             return Fit(response, columns, eta, mu, deviance, converged)
     return Fit(response, columns, eta, mu, deviance, converged=False)
@@ -192,7 +194,7 @@ def _solve_normal_equations(
     family: Family, columns: Array, weights: Array, score: Array
 ) -> Array | None:
     """The δ that solves QᵀWQ δ = Qᵀu, or None if QᵀWQ is singular."""
-    if family.name == "gaussian" and np.ptp(weights) == 0:  # QᵀWQ = w I
+    if family.link == "identity" and np.ptp(weights) == 0:  # QᵀWQ = w I
         return score @ columns / weights[0]
     if not columns.shape[1]:
         return np.zeros(0)
@@ -208,7 +210,8 @@ def _halve_until_no_worse(
 
     None if every one of them raises the deviance.
     """
-    allowed = deviance * (1 + 1e-9) + 1e-12  # at the optimum, rounding alone can raise it
+    # At the optimum, rounding alone can raise it.
+    allowed = deviance + 1e-9 * abs(deviance) + 1e-12 * response.deviance_unit
     for _ in range(_MAX_HALVINGS):
         new_eta = eta + step
         new_mu = response.family.mean(new_eta)
@@ -221,8 +224,8 @@ def _halve_until_no_worse(
 
 def _is_stalled(response: Response, eta: Array, mu: Array) -> bool:
     """Whether a mean is held at its limit against the data, which stops the search too early."""
-    held = response.family.at_boundary(mu) & (np.abs(eta) > ETA_LIMIT)
-    contradicted = np.abs(response.y - mu) > _BOUNDARY_GAP
+    held = response.at_boundary(mu) & (np.abs(eta) > response.family.eta_limit)
+    contradicted = np.abs(response.y - mu) > _BOUNDARY_GAP * response.unit
     return bool((held & contradicted).any())
 
 
@@ -242,7 +245,8 @@ def residuals(response: Response, mu: Array, kind: str) -> Array:
     if kind == "response":
         return y - mu
     if kind == "pearson":
-        return (y - mu) * np.sqrt(prior / response.family.variance(mu))
+        # That is (y − μ) √(prior / V(μ)), for every family but the beta.
+        return response.family.score(y, mu) * np.sqrt(prior / response.family.information(mu))
     unit_deviance = response.family.unit_deviance(y, mu).clip(0)  # rounding can make it negative
     return np.sign(y - mu) * np.sqrt(prior * unit_deviance)
 

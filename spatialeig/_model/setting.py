@@ -15,7 +15,7 @@ from .baseline import fit_baseline
 from .design import Design, build_design
 from .effort import with_declared_effort
 from .families import family_named
-from .glm import Fit
+from .glm import Fit, residuals
 from .response import checked_response
 
 
@@ -87,11 +87,9 @@ class Setting:
         """The model linearised at `eta`: root weights, and [X, Pearson residuals] under them."""
         response = self.base.response
         mu = response.family.mean(eta)
-        # 1 / sd(y) = √(prior / V(μ)), and the root of the IRLS weight is (dμ/dη) / sd(y).
-        inverse_sd = np.sqrt(response.prior / response.family.variance(mu))
-        root_weights = response.family.slope(mu) * inverse_sd
+        root_weights = np.sqrt(response.prior * response.family.information(mu))
         weighted_design = self.design.matrix * root_weights[:, None]
-        pearson = (response.y - mu) * inverse_sd
+        pearson = residuals(response, mu, "pearson")
         return root_weights, np.column_stack([weighted_design, pearson])
 
 

@@ -169,7 +169,7 @@ def test_a_response_that_is_a_vector_is_fitted_exactly(table, mite_basis):
         ("WatrCont ~ 1", {"family": "poisson"}, "not a whole number"),
         ("I(-LRUG) ~ 1", {"family": "poisson"}, "negative"),
         ("LRUG ~ 1", {"family": "poisson", "offset": "WatrCont"}, "log scale"),
-        ("LRUG ~ 1", {"family": "gamma"}, "Choose one of"),
+        ("LRUG ~ 1", {"family": "weibull"}, "Choose one of"),
         ("LRUG ~ 1", {"trials": "total"}, "belong to the binomial"),
         ("LRUG ~ 1", {"weights": "LRUG"}, "weight of zero"),
         ("Topo ~ 1", {}, "not numeric"),
