@@ -187,7 +187,7 @@ def _p_values(setting: Setting, invented: Array, basis: Basis) -> tuple[float, f
             response.family.name,
             offset=response.offset,
             weights=response.weights,
-            trials=response.trials if response.family.name == "binomial" else None,
+            trials=response.trials if (response.trials > 1).any() else None,
         )
     except InputError:  # separation, say
         return np.nan, np.nan, np.nan

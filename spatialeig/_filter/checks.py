@@ -8,7 +8,9 @@ from scipy import special
 
 from .._base.arrays import ROUNDING_SQUARES, Array, column_dots, orthonormal
 from .._base.errors import listing
+from .._model.families import are_whole
 from .._model.glm import Fit, residuals
+from .._model.response import Response
 
 _FALSE_ALARMS = 0.001  # the chance that a right model has a residual beyond the bound
 _APART = 1.5  # a long tail rises gradually, but an error is this many times the next value
@@ -104,29 +106,23 @@ def influence_notes(labels: pd.Index) -> list[str]:
 def quantile_residuals(fit: Fit, uniform: Array) -> Array:
     """Dunn & Smyth (1996): standard normal if the model is right, also for counts."""
     response = fit.response
-    counts = response.y * response.trials
-    is_count = np.allclose(counts, counts.round(), rtol=0) and (response.weights == 1).all()
-    if response.family.name == "gaussian" or not is_count:
+    family = response.family
+    if not _has_distribution(response):
         # Standardised deviance residuals, d / √(φ(1 − h))
         spread = np.sqrt((fit.scale or 1) * _one_minus_leverage(fit))
         return np.nan_to_num(residuals(response, fit.mu, "deviance") / spread)
+    # Tweedie's chance of a zero needs the dispersion that was estimated with the power.
+    scale = fit.likelihood_scale if family.shape else fit.scale
     # Φ⁻¹(u), with u uniform between P(Y < y) and P(Y ≤ y)
-    counts = counts.round()
-    below = np.where(counts > 0, _cdf(fit, np.maximum(counts - 1, 0)), 0)
-    probability = below + uniform * (_cdf(fit, counts) - below)
+    below, up_to = family.cdf(response.y, fit.mu, response.weights, response.trials, scale)
+    probability = below + uniform * (up_to - below)
     return special.ndtri(probability.clip(1e-15, 1 - 1e-15))  # the clip keeps it finite
 
 
-def _cdf(fit: Fit, counts: Array) -> Array:
-    """The chance of at most these counts."""
-    family = fit.response.family
-    mu = fit.mu
-    if family.name == "binomial":
-        return special.bdtr(counts, fit.response.trials.round().astype(int), mu)
-    # Quasi-Poisson has no distribution. The negative binomial with its variance stands in:
-    # μ + μ²/θ = φμ gives θ = μ / (φ − 1).
-    theta = mu / (fit.scale - 1) if fit.scale > 1 else getattr(family, "theta", None)
-    if theta is None:
-        return special.pdtr(counts, mu)
-    # The negative binomial's, as an incomplete beta function
-    return special.betainc(theta, counts + 1, theta / (theta + mu))
+def _has_distribution(response: Response) -> bool:
+    """Whether the family's distribution says more about a row than its deviance residual does."""
+    family = response.family
+    is_weighted = (response.weights != 1).any()
+    if family.name == "quasipoisson":  # its stand-in for amounts is too arbitrary to judge by
+        return are_whole(response.y) and not is_weighted
+    return family.link != "identity" and (family.free_scale or not is_weighted)

@@ -137,11 +137,11 @@ class Effects:
     def _adjusted(self, name: Hashable, partner: Hashable | None) -> Array:
         """Partial residuals: the response, had the other terms been at their typical values."""
         response = self.fit.response
-        if response.family.name == "binomial":  # a presence cannot be adjusted
+        if response.family.link == "logit":  # a 0 or a 1 cannot be adjusted
             return response.y
         own = {key: column for key, column in self._inputs.items() if key in (name, partner)}
         shift = self._predictor(self._coded(own)) - self.fit.eta
-        if response.family.name == "gaussian":
+        if response.family.link == "identity":
             return response.y + shift
         return response.y * response.family.mean(shift)  # on a log link, a shift is a factor
 

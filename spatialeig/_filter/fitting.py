@@ -71,7 +71,9 @@ def spatial_filter(
         A study serves as either or both. Its basis is the default one, `mem(study)`. That of a
         large study is widened if its candidates run out; the result's `.basis` is the one used.
     family
-        "gaussian", "binomial", "poisson", "quasipoisson" or "negative_binomial".
+        "gaussian"; "binomial"; for counts, "poisson", "quasipoisson" or "negative_binomial"; for
+        amounts, "gamma", or "tweedie" if there are zeros; for shares, "beta", or "quasibinomial"
+        if there are zeros or ones.
     method
         "moran" adds the vector that lowers the residual Moran's I most, until its p > `alpha`.
         "forward" tests all candidates together, then adds them by fit while they are significant.
@@ -140,7 +142,7 @@ def spatial_filter(
     target = Target.of(basis, null, distance_classes)
 
     # A GLM's steps take turns between the BLAS of NumPy and of SciPy, whose threads would fight.
-    threads = threads_for(len(table)) if response.family.name == "gaussian" else one_thread()
+    threads = threads_for(len(table)) if response.family.link == "identity" else one_thread()
     with threads, listening(progress, "Selecting vectors") as tell:
         base, warnings = fit_baseline(design, response)
         basis = widening.wide_enough(basis, method, n_vectors)

@@ -159,7 +159,7 @@ class GlmWalk(Walk):
         z_pearson = with_each_z(fit.pearson)
         b = z_pearson / np.where(zz > 0, zz, np.inf)
         if by_fit:
-            return _misfit(fit) - b * z_pearson
+            return _misfit_after(fit, b * z_pearson)
 
         # (r + bu)ᵀP(r + bu) = rᵀPr + b(2uᵀPr + b uᵀPu)
         r = self._centred(r)
@@ -189,7 +189,7 @@ class GlmWalk(Walk):
             zz = column_dots(z, z)
             b = fit.pearson @ z / np.where(zz > 0, zz, np.inf)
             if by_fit:
-                scores.append(_misfit(fit) - b * b * zz)
+                scores.append(_misfit_after(fit, b * b * zz))
                 continue
             # η ← η + bz / √w. The residuals there are not linearised: that keeps the guess close.
             eta = fit.eta[:, None] + z * b / fit.root_weights[:, None]
@@ -252,5 +252,10 @@ def separates(larger: Fit, smaller: Fit) -> bool:
 
 
 def _misfit(fit: Fit) -> float:
-    """The deviance; or −2 log L, where each model has its own θ and so its own deviance scale."""
-    return -2 * fit.loglik if fit.response.family.name == "negative_binomial" else fit.deviance
+    """The deviance; or −2 log L, where each model has its own shape, and so its own scale."""
+    return -2 * fit.loglik if fit.response.family.shape else fit.deviance
+
+
+def _misfit_after(fit: Fit, fall: Array) -> Array:
+    """The same after these falls in the deviance, which is φ times −2 log L."""
+    return _misfit(fit) - (fall / fit.likelihood_scale if fit.response.family.shape else fall)

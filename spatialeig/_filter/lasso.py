@@ -29,7 +29,7 @@ def by_lasso(selection: Selection, n_vectors: int | None) -> None:
     n_unpenalised = 1 + covariates.shape[1]
     problem = Problem(
         columns,
-        response.y[:, None],
+        response.y[:, None] / response.unit,  # the path's tolerances are for values near 1
         response.family,
         n_unpenalised,
         response.prior,

@@ -15,6 +15,7 @@ from .._base.labels import site_coordinate
 from .._base.types import PerRow, Values
 from .._basis.basis import Basis, vector_names
 from .._diagnostics.global_tests import AutocorrelationTest
+from .._model.design import new_offset, new_rows
 from .._study.arguments import Coordinates, own_table, table_of
 from .._study.sites.base import coords_of
 from .._study.study import Study
@@ -89,12 +90,22 @@ class SpatialFilter(Printable):
         return getattr(self._workings.fit.response.family, "theta", None)
 
     @property
+    def power(self) -> float | None:
+        """Tweedie's power, in variance = φ μ^power."""
+        return getattr(self._workings.fit.response.family, "power", None)
+
+    @property
+    def precision(self) -> float | None:
+        """The beta's precision, in variance = μ(1 − μ) / (1 + precision)."""
+        return getattr(self._workings.fit.response.family, "precision", None)
+
+    @property
     def deviance(self) -> float:
         return self._workings.fit.deviance
 
     @property
     def aic(self) -> float:
-        """As in R: the Gaussian variance and θ count as parameters."""
+        """As in R: a dispersion, θ, a power and a precision count as parameters."""
         return self._workings.fit.aic
 
     @property
@@ -275,6 +286,7 @@ class SpatialFilter(Printable):
         Returns
         -------
         statsmodels' `GLMResults`, whose `predict` finds the covariates and vectors by column name.
+        For the beta family it is `BetaResults`, whose last parameter is the log of the precision.
 
         Examples
         --------
@@ -294,7 +306,7 @@ class SpatialFilter(Printable):
         table: pd.DataFrame | Study | None = None,
         offset: PerRow | float | None = None,
     ) -> pd.Series:
-        """Means at new places, by the statsmodels model. The weights must be a kernel.
+        """Means at new places. The weights must be a kernel.
 
         The vectors are carried to the new places as in Guénard & Legendre (2024).
 
@@ -320,16 +332,16 @@ class SpatialFilter(Printable):
         >>> len(fit.predict([[1.0, 2.0], [1.5, 8.0]]))
         2
         """
-        from .statsmodels_export import predict
-
         table = own_table(coords) if table is None else table_of(table)
         coords = coords_of(coords)
         vectors = self.basis.at(coords).to_pandas()[self.selected]
-        vectors = vectors.set_axis(vector_names(self.selected), axis=1)
         by_label = hasattr(coords, "iloc")
-        return predict(
-            self.to_statsmodels(), self._workings.design, vectors, table, offset, by_label
-        )
+        design = self._workings.design
+        matrix, own_offset = new_rows(design, table, vectors.index, by_label)
+        eta = np.hstack([matrix, vectors]) @ self._workings.estimates.coefficients + own_offset
+        eta += new_offset(design, offset, table, vectors.index, by_label)
+        means = self._workings.fit.response.family.mean(eta)
+        return pd.Series(means, vectors.index, name="prediction")
 
     def to_frame(self) -> pd.DataFrame:
         """A row per row of the table: response, fitted values, filter, residuals and vectors.

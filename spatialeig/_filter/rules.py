@@ -87,7 +87,7 @@ def by_aic(selection: Selection) -> None:
     for candidate, new in selection.proposals(by_fit=True):
         now = selection.steps[-1]
         if np.isnan(now.aic):
-            # Quasi-Poisson has no likelihood: QAIC = deviance / dispersion + 2 · parameters
+            # A quasi-family has no likelihood: QAIC = deviance / dispersion + 2 · parameters
             fall = (now.deviance - new.deviance) / new.scale - 2
         else:
             fall = now.aic - new.aic
@@ -127,8 +127,9 @@ def _global_p(base: Fit, candidates: Array) -> float:
 
 
 def _step_p(base: Fit, now: StepSummary, new: StepSummary) -> float:
-    """The F test of one more vector; for a fixed dispersion, the likelihood ratio test."""
-    if base.response.family.free_scale:
+    """The F test of one more vector; where deviances do not give one, the likelihood ratio test."""
+    family = base.response.family
+    if family.free_scale and not family.shape:
         return f_test_p(now.deviance - new.deviance, 1, new.scale, new.df)
     return f_test_p(_likelihood_ratio(now, new), 1, 1.0, new.df, known_variance=True)
 
@@ -140,10 +141,10 @@ def _likelihood_ratio(smaller: Fit | StepSummary, larger: Fit | StepSummary) -> 
 
 def _mean_deviance(base: Fit, model: Fit | StepSummary) -> float:
     """The deviance per degree of freedom, which falls as the adjusted R² rises."""
-    if base.response.family.name != "negative_binomial":
+    if not base.response.family.shape:
         return model.deviance / model.df
-    # Each model has its own θ, so deviances cannot be compared. As in a Gaussian model, take
-    # D = D₀ exp(−likelihood ratio / n).
+    # Each model has its own θ, power or precision, so deviances cannot be compared. As in a
+    # Gaussian model, take D = D₀ exp(−likelihood ratio / n).
     deviance = base.deviance * np.exp(-_likelihood_ratio(base, model) / len(base.eta))
     return float(deviance / model.df)
 

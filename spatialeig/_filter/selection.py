@@ -23,7 +23,7 @@ def start_walk(base: Fit, candidates: Array, target: Target, residual_kind: str)
     response = base.response
     # Without weights, all kinds of Gaussian residuals are the same.
     is_pearson = residual_kind == "pearson" or np.ptp(response.prior) == 0
-    if response.family.name == "gaussian" and is_pearson:
+    if response.family.link == "identity" and is_pearson:
         return LinearWalk(base, candidates, target)
     return GlmWalk(base, candidates, target, residual_kind)
 

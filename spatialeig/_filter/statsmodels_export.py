@@ -8,40 +8,23 @@ import numpy as np
 import pandas as pd
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
+from statsmodels.othermod.betareg import BetaModel, BetaResults
 
+from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.labels import labelled
 from .._base.tables import require_columns, require_table
-from .._model.design import Design, coded_rows, new_offset, new_rows, offset_values
+from .._model.design import Design, coded_rows, offset_values
+from .._model.families import Beta
 from .._model.glm import Fit
 from .._study.arguments import table_of
 
 
-class NamedGLM(GLM):
-    """A GLM that knows which column of a table each term comes from."""
+class _Named:
+    """A model that knows which column of a table each term comes from."""
 
     design: Design
     vectors: pd.DataFrame
-
-    def fit(self, *args: Any, **kwargs: Any) -> Any:
-        fitted = super().fit(*args, **kwargs)
-        if hasattr(self, "design"):  # statsmodels also makes copies with other columns
-            fitted._results.__class__ = NamedResults
-        return fitted
-
-    def describe_terms(self) -> None:
-        """Tell statsmodels about a formula's terms, which `wald_test_terms` and others need."""
-        if self.design.recipe is not None:
-            self.data.model_spec = self.design.recipe.recipe_with(self.vectors)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # statsmodels would restore the terms by running the formula, without R's functions.
-        return vars(self) | {"data": _copy_without(self.data, "model_spec")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if "design" in state:
-            self.describe_terms()
 
     def coded(self, given: Any, offset: Any) -> tuple[Any, Any]:
         """A table as the model's columns, and the formula's offset added to the given one."""
@@ -95,6 +78,28 @@ class NamedGLM(GLM):
         return not is_raw and all(name in table for name in self.design.names[1:])
 
 
+class NamedGLM(_Named, GLM):
+    def fit(self, *args: Any, **kwargs: Any) -> Any:
+        fitted = super().fit(*args, **kwargs)
+        if hasattr(self, "design"):  # statsmodels also makes copies with other columns
+            fitted._results.__class__ = NamedResults
+        return fitted
+
+    def describe_terms(self) -> None:
+        """Tell statsmodels about a formula's terms, which `wald_test_terms` and others need."""
+        if self.design.recipe is not None:
+            self.data.model_spec = self.design.recipe.recipe_with(self.vectors)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # statsmodels would restore the terms by running the formula, without R's functions.
+        return vars(self) | {"data": _copy_without(self.data, "model_spec")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "design" in state:
+            self.describe_terms()
+
+
 class NamedResults(GLMResults):
     """statsmodels' results, whose predictions find their columns by name."""
 
@@ -128,6 +133,44 @@ class NamedResults(GLMResults):
         return GLMResults.get_prediction(plain, exog, exposure, offset, False, *args, **kwargs)
 
 
+class NamedBeta(_Named, BetaModel):
+    """Beta regression, which is no GLM of statsmodels'. A weight counts a row as so many copies."""
+
+    row_weights: Array | float = 1.0
+
+    def loglikeobs(self, params: Array) -> Array:
+        return self.row_weights * super().loglikeobs(params)
+
+    def score_factor(self, *args: Any, **kwargs: Any) -> Any:
+        return self._weighted(super().score_factor(*args, **kwargs))
+
+    def score_hessian_factor(
+        self, params: Array, return_hessian: bool = False, observed: bool = True
+    ) -> Any:
+        scores, hessians = super().score_hessian_factor(params, True, observed)
+        scores = self._weighted(scores)
+        return (scores, self._weighted(hessians)) if return_hessian else scores
+
+    def _weighted(self, factors: tuple[Array, ...]) -> tuple[Array, ...]:
+        return tuple(self.row_weights * factor for factor in factors)
+
+
+class NamedBetaResults(BetaResults):
+    """The same for beta regression."""
+
+    def predict(self, exog: Any = None, transform: bool = True, *args: Any, **kwargs: Any) -> Any:
+        if transform and exog is not None:
+            exog, _ = self.model.coded(exog, None)
+        return super().predict(exog, False, *args, **kwargs)
+
+    def get_prediction(
+        self, exog: Any = None, which: str = "mean", transform: bool = True, **kwargs: Any
+    ) -> Any:
+        if transform and exog is not None:
+            exog, _ = self.model.coded(exog, None)
+        return super().get_prediction(exog, which, False, **kwargs)
+
+
 def _copy_without(original: Any, attribute: str) -> Any:
     copy = object.__new__(type(original))
     copy.__dict__ = {name: value for name, value in vars(original).items() if name != attribute}
@@ -140,14 +183,23 @@ def refit(design: Design, fit: Fit, vectors: pd.DataFrame, coefficients: pd.Data
     family = fit.response.family
     vectors = vectors.set_axis(index)
     response = _response(design)
+    columns = pd.DataFrame(np.hstack([design.matrix, vectors]), index, list(coefficients.index))
+    start = coefficients["estimate"].to_numpy()
+    described = replace(design, table=design.table[[]])  # the user's other columns stay behind
+    if isinstance(family, Beta):
+        beta = NamedBeta(response, columns)
+        beta.design = described
+        beta.vectors = vectors
+        return _fit_beta(beta, fit, np.append(start, np.log(family.precision)))
+
     model = NamedGLM(
         response,
-        pd.DataFrame(np.hstack([design.matrix, vectors]), index, list(coefficients.index)),
+        columns,
         family=family.for_statsmodels(families),
         offset=design.offset,
         var_weights=design.weights,
     )
-    model.design = replace(design, table=design.table[[]])  # the user's other columns stay behind
+    model.design = described
     model.vectors = vectors
     if (recipe := design.recipe) is not None:
         # statsmodels' tools expect a formula and its table.
@@ -160,11 +212,20 @@ def refit(design: Design, fit: Fit, vectors: pd.DataFrame, coefficients: pd.Data
         model.formula = model.data.formula = f"{left} ~ {right}"
         model.data.frame = frame
         model.describe_terms()
-    return model.fit(
-        start_params=coefficients["estimate"].to_numpy(),
-        scale="X2" if family.free_scale else None,
-        use_t=family.free_scale,
-    )
+    scale: Any = "X2" if family.free_scale else None
+    if scale and (fit.response.trials > 1).any():  # statsmodels' own χ² leaves the trials out
+        scale = float(fit.scale)
+    return model.fit(start_params=start, scale=scale, use_t=family.free_scale)
+
+
+def _fit_beta(model: NamedBeta, fit: Fit, start: Array) -> Any:
+    if fit.response.offset.any():
+        raise InputError(
+            "statsmodels' beta regression takes no offset. Leave it out, or use quasibinomial."
+        )
+    model.row_weights = fit.response.weights
+    model.results_class = NamedBetaResults
+    return model.fit(start_params=start, method="newton")
 
 
 def _response(design: Design) -> pd.Series | pd.DataFrame:
@@ -177,14 +238,3 @@ def _response(design: Design) -> pd.Series | pd.DataFrame:
     if recipe is None:
         return pd.Series(design.response, index, name=design.response_name)
     return pd.DataFrame(design.response, index, recipe.matrices()[0].design_info.column_names)
-
-
-def predict(
-    result: Any, design: Design, vectors: pd.DataFrame, table: Any, offset: Any, by_label: bool
-) -> pd.Series:
-    """The means at the rows of `vectors`, with the covariates and the offset matched to them."""
-    index = vectors.index
-    matrix, own = new_rows(design, table, index, by_label)
-    total = own + new_offset(design, offset, table, index, by_label)
-    means = result.predict(np.hstack([matrix, vectors]), offset=total, transform=False)
-    return pd.Series(np.asarray(means), index, name="prediction")

@@ -21,6 +21,7 @@ _LOG_THETA_STEP = 1e-3  # of a central difference, whose relative error is then 
 
 def fit_each(fit: Fit, extra: Array) -> list[Fit]:
     """A fit per column of `extra`. Each must have unit norm, and be orthogonal to the model."""
+    # The iterations below know the scores of the canonical links and the negative binomial only.
     if len(extra) < _FEWEST_SITES or isinstance(fit.response.family, Gamma | Tweedie | Beta):
         designs = (np.column_stack([fit.columns, column]) for column in extra.T)
         return [fit_glm(fit.response, columns, fit.eta) for columns in designs]

@@ -36,7 +36,7 @@ class Problem:
     @property
     def is_least_squares(self) -> bool:
         """Whether the cross products of the columns are all that a fit needs."""
-        return self.family.name == "gaussian" and self.y.shape[1] == 1
+        return self.family.link == "identity" and self.y.shape[1] == 1
 
 
 @dataclass(frozen=True, eq=False)

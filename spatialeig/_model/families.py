@@ -1,7 +1,8 @@
 """Response distributions with their links.
 
 A row has the mean μ = g⁻¹(η), and the variance φ V(μ) / weight. `score`, `information` and
-`curvature` are those of one row with φ = 1 and the weight 1.
+`curvature` are those of one row with φ = 1 and the weight 1. Where φ is fixed, a weight counts a
+row as so many copies, and so it plays no part in `cdf` and `draw`.
 """
 
 from collections.abc import Callable
@@ -9,16 +10,20 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.random import Generator
 from scipy import special
 
 from .._base.arrays import Array
 from .._base.errors import choice
-from .tweedie import best_power_and_dispersion, tweedie_log_density
+from .tweedie import best_power_and_dispersion, tweedie_cdf, tweedie_draw, tweedie_log_density
 
 ETA_LIMIT = 30.0  # beyond it a probability is 0 or 1, or a mean count is 0, to 13 digits
 _LARGEST_LOG = 300.0  # a mean's square is then still a float
 _BOUNDARY = 1e-6  # a mean this near to 0 or 1 is a certainty
 _LEAST_CURVATURE = 0.1  # of the information; the beta's own can fall below zero
+_SATURATING_STEPS = 5  # of Newton's method; the density's error is the square of what they leave
+_LEAST_PRECISION = 0.01  # of a stand-in beta, which then gives hardly anything but 0 and 1
+_STAND_IN_POWER = 1.5  # midway between counts and gamma amounts
 
 
 @dataclass(frozen=True)
@@ -92,6 +97,19 @@ class Gaussian:
         scale = self.likelihood_scale(y, mu, weights)
         return float(self.log_density(y, mu, weights, trials, scale).sum())
 
+    def cdf(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> tuple[Array, Array]:
+        """P(Y < y) and P(Y ≤ y) for each row. They differ where y has a chance of its own."""
+        probability = special.ndtr((y - mu) / np.sqrt(scale / weights))
+        return probability, probability
+
+    def draw(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float, rng: Generator
+    ) -> Array:
+        """Random values in the shape of `mu`. Only a quasi-family looks at the observed `y`."""
+        return rng.normal(mu, np.sqrt(scale / weights))
+
     def for_statsmodels(self, families: Any) -> Any:
         return families.Gaussian()
 
@@ -129,17 +147,70 @@ class Binomial(Gaussian):
         ways = special.gammaln(trials + 1) - special.gammaln(hits + 1) - special.gammaln(misses + 1)
         return weights * (ways + hits * np.log(mu) + misses * np.log1p(-mu))
 
+    def cdf(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> tuple[Array, Array]:
+        return _count_cdf(y * trials, lambda hits: special.bdtr(hits, _whole(trials), mu))
+
+    def draw(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float, rng: Generator
+    ) -> Array:
+        return rng.binomial(_whole(trials), mu) / trials
+
     def for_statsmodels(self, families: Any) -> Any:
         return families.Binomial()
 
 
 @dataclass(frozen=True)
 class QuasiBinomial(Binomial):
-    """Shares from 0 to 1, such as cover, with the variance φ μ(1 − μ) (Wedderburn 1974)."""
+    """Shares from 0 to 1, such as cover, with the variance φ μ(1 − μ) (Wedderburn 1974).
+
+    It has no distribution, so one with its variance stands in: the beta-binomial where there are
+    trials, and otherwise a beta whose values are recorded as 0 or 1 when they come near enough.
+    """
 
     name = "quasibinomial"
     free_scale = True
     has_likelihood = False
+
+    def cdf(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> tuple[Array, Array]:
+        if trials.max() > 1:
+            from scipy.stats import betabinom
+
+            shapes = self._stand_in(mu, scale / weights, trials)
+            return _count_cdf(y * trials, betabinom(_whole(trials), *shapes).cdf)
+        a, b = self._stand_in(mu, scale / weights, None)
+        low, high = self._recorded_between(y)
+        below = special.betainc(a, b, np.where(y == 1, high, y))
+        up_to = special.betainc(a, b, np.where(y == 0, low, y))
+        return below, up_to
+
+    def draw(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float, rng: Generator
+    ) -> Array:
+        if trials.max() > 1:
+            chances = rng.beta(*self._stand_in(mu, scale / weights, trials))
+            return super().draw(y, chances, weights, trials, scale, rng)
+        shares = rng.beta(*self._stand_in(mu, scale / weights, None))
+        low, high = self._recorded_between(y)
+        return np.select([shares < low, shares > high], [0.0, 1.0], shares)
+
+    @staticmethod
+    def _stand_in(mu: Array, dispersion: Array, trials: Array | None) -> tuple[Array, Array]:
+        """a and b of the beta with the variance ρ μ(1 − μ), where ρ = 1 / (1 + a + b)."""
+        # A share has φ = ρ, and successes have φ = 1 + (trials − 1) ρ.
+        rho = dispersion if trials is None else (dispersion - 1) / np.maximum(trials - 1, 1)
+        precision = np.maximum(1 / np.maximum(rho, _BOUNDARY) - 1, _LEAST_PRECISION)
+        return mu * precision, (1 - mu) * precision
+
+    @staticmethod
+    def _recorded_between(y: Array) -> tuple[float, float]:
+        """Beyond these a share is 0 or 1: halfway to the nearest other value, if any is."""
+        low = y[y > 0].min(initial=1) / 2 if (y == 0).any() else 0.0
+        high = (1 + y[y < 1].max(initial=0)) / 2 if (y == 1).any() else 1.0
+        return low, high
 
 
 @dataclass(frozen=True)
@@ -197,7 +268,20 @@ class Beta(Binomial):
         return np.maximum(curvature, _LEAST_CURVATURE * information)
 
     def unit_deviance(self, y: Array, mu: Array) -> Array:
-        return 2 * (self._log_density(y, y) - self._log_density(y, mu))
+        return 2 * (self._log_density(y, self._saturated(y)) - self._log_density(y, mu))
+
+    def _saturated(self, y: Array) -> Array:
+        """The mean under which y is likeliest. It lies between y and ½, where the score is 0."""
+        # On the smaller side, solve ψ(a) − ψ(b) = logit y. Newton's method sets out below the
+        # root, and stays there: the left side is concave, and ψ′(x) < 1/x² + 1/(x + ½).
+        smaller = np.minimum(y, 1 - y)
+        logit = special.logit(smaller)
+        a = np.maximum(smaller * self.precision, 1 / (2 / self.precision - logit))
+        for _ in range(_SATURATING_STEPS):
+            b = self.precision - a
+            slope = a**-2 + 1 / (a + 0.5) + b**-2 + 1 / (b + 0.5)
+            a = a + (logit - special.digamma(a) + special.digamma(b)) / slope
+        return np.where(y < 0.5, a / self.precision, 1 - a / self.precision)
 
     def at_boundary(self, mu: Array) -> Array:
         return np.zeros(len(mu), dtype=bool)  # no value is 0 or 1, so no mean runs there
@@ -210,6 +294,17 @@ class Beta(Binomial):
         self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
     ) -> Array:
         return weights * self._log_density(y, mu)
+
+    def cdf(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> tuple[Array, Array]:
+        probability = special.betainc(*self._shapes(mu), y)
+        return probability, probability
+
+    def draw(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float, rng: Generator
+    ) -> Array:
+        return rng.beta(*self._shapes(mu))
 
 
 @dataclass(frozen=True)
@@ -239,6 +334,16 @@ class Poisson(Gaussian):
     ) -> Array:
         return weights * (y * np.log(mu) - mu - special.gammaln(y + 1))
 
+    def cdf(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> tuple[Array, Array]:
+        return _count_cdf(y, lambda counts: special.pdtr(counts, mu))
+
+    def draw(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float, rng: Generator
+    ) -> Array:
+        return rng.poisson(mu).astype(float)
+
     def for_statsmodels(self, families: Any) -> Any:
         return families.Poisson()
 
@@ -254,8 +359,32 @@ class _Amounts(Poisson):
 
 @dataclass(frozen=True)
 class QuasiPoisson(_Amounts):
+    """The variance is φμ.
+
+    It has no distribution, so one with its variance stands in. For counts that is the negative
+    binomial with θ = μ / (φ − 1), or Poisson's if φ ≤ 1. For amounts it is Tweedie's.
+    """
+
     name = "quasipoisson"
     has_likelihood = False
+
+    def cdf(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> tuple[Array, Array]:
+        if not are_whole(y):
+            dispersion = scale / weights * mu ** (1 - _STAND_IN_POWER)
+            return tweedie_cdf(y, mu, dispersion, _STAND_IN_POWER)
+        if (scale <= weights).all():
+            return super().cdf(y, mu, weights, trials)
+        return _negative_binomial_cdf(y, mu, mu / np.maximum(scale / weights - 1, _BOUNDARY))
+
+    def draw(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float, rng: Generator
+    ) -> Array:
+        if not are_whole(y):
+            dispersion = scale / weights * mu ** (1 - _STAND_IN_POWER)
+            return tweedie_draw(mu, dispersion, _STAND_IN_POWER, rng)
+        return _negative_binomial_draw(mu, mu / np.maximum(scale / weights - 1, _BOUNDARY), rng)
 
 
 @dataclass(frozen=True)
@@ -303,6 +432,16 @@ class NegativeBinomial(Poisson):
 
         return NegativeBinomial(_root_or_limit(score, *self.THETA_RANGE))
 
+    def cdf(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> tuple[Array, Array]:
+        return _negative_binomial_cdf(y, mu, self.theta)
+
+    def draw(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float, rng: Generator
+    ) -> Array:
+        return _negative_binomial_draw(mu, self.theta, rng)
+
     def for_statsmodels(self, families: Any) -> Any:
         return families.NegativeBinomial(alpha=1 / self.theta)
 
@@ -335,6 +474,19 @@ class Gamma(_Amounts):
         shape = weights / scale
         standard = shape * y / mu
         return shape * np.log(standard) - standard - np.log(y) - special.gammaln(shape)
+
+    def cdf(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> tuple[Array, Array]:
+        shape = weights / scale
+        probability = special.gammainc(shape, shape * y / mu)
+        return probability, probability
+
+    def draw(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float, rng: Generator
+    ) -> Array:
+        shape = weights / scale
+        return rng.gamma(shape, mu / shape)
 
     def for_statsmodels(self, families: Any) -> Any:
         return families.Gamma(families.links.Log())
@@ -383,8 +535,41 @@ class Tweedie(_Amounts):
     ) -> Array:
         return tweedie_log_density(y, mu, scale / weights, self.power)
 
+    def cdf(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float = 1.0
+    ) -> tuple[Array, Array]:
+        return tweedie_cdf(y, mu, scale / weights, self.power)
+
+    def draw(
+        self, y: Array, mu: Array, weights: Array, trials: Array, scale: float, rng: Generator
+    ) -> Array:
+        return tweedie_draw(mu, scale / weights, self.power, rng)
+
     def for_statsmodels(self, families: Any) -> Any:
         return families.Tweedie(var_power=self.power)
+
+
+def _whole(values: Array) -> Array:
+    return values.round().astype(int)
+
+
+def are_whole(values: Array) -> bool:
+    """Whether these are counts. Amounts in a large unit are near 0, but not in relative terms."""
+    return np.allclose(values, values.round(), rtol=1e-12, atol=0)
+
+
+def _count_cdf(counts: Array, at_most: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """P(Y < count) and P(Y ≤ count), from the function that gives the second."""
+    counts = counts.round()
+    return np.where(counts > 0, at_most(np.maximum(counts - 1, 0)), 0), at_most(counts)
+
+
+def _negative_binomial_cdf(y: Array, mu: Array, theta: Array | float) -> tuple[Array, Array]:
+    return _count_cdf(y, lambda counts: special.betainc(theta, counts + 1, theta / (theta + mu)))
+
+
+def _negative_binomial_draw(mu: Array, theta: Array | float, rng: Generator) -> Array:
+    return rng.poisson(rng.gamma(theta, mu / theta)).astype(float)
 
 
 def _root_or_limit(score: Callable[[float], float], low: float, high: float) -> float:

@@ -73,6 +73,12 @@ class Fit:
             return 1.0
         return self.pearson @ self.pearson / self.df
 
+    @property
+    def likelihood_scale(self) -> float:
+        """The dispersion at which `loglik` is taken."""
+        response = self.response
+        return response.family.likelihood_scale(response.y, self.mu, response.weights)
+
     @cached_property
     def loglik(self) -> float:
         response = self.response
@@ -184,7 +190,7 @@ def _newton(response: Response, columns: Array, start: Array | None) -> Fit:
 
         # Least squares is exact after one step.
         gain = previous_deviance - deviance
-        if gain <= _TOLERANCE * (abs(deviance) + deviance_unit) or family.link == "identity":
+        if gain <= _TOLERANCE * (deviance + deviance_unit) or family.link == "identity":
             converged = not _is_stalled(response, eta, mu)
             return Fit(response, columns, eta, mu, deviance, converged)
     return Fit(response, columns, eta, mu, deviance, converged=False)
@@ -211,7 +217,7 @@ def _halve_until_no_worse(
     None if every one of them raises the deviance.
     """
     # At the optimum, rounding alone can raise it.
-    allowed = deviance + 1e-9 * abs(deviance) + 1e-12 * response.deviance_unit
+    allowed = deviance * (1 + 1e-9) + 1e-12 * response.deviance_unit
     for _ in range(_MAX_HALVINGS):
         new_eta = eta + step
         new_mu = response.family.mean(new_eta)
@@ -248,7 +254,7 @@ def residuals(response: Response, mu: Array, kind: str) -> Array:
         # That is (y − μ) √(prior / V(μ)), for every family but the beta.
         return response.family.score(y, mu) * np.sqrt(prior / response.family.information(mu))
     unit_deviance = response.family.unit_deviance(y, mu).clip(0)  # rounding can make it negative
-    return np.sign(y - mu) * np.sqrt(prior * unit_deviance)
+    return np.sign(response.family.score(y, mu)) * np.sqrt(prior * unit_deviance)
 
 
 def weighted_span(columns: Array, root_weights: Array) -> Array:

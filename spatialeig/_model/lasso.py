@@ -142,9 +142,8 @@ class NewtonPath:
         return deviance.sum(axis=(1, 2)) / 2 + (cost * np.abs(beta)).sum(axis=(1, 2))
 
     def _gradient(self, mu: Array) -> Array:
-        """Of the mean half-deviance: Σ w (μ − y) (dμ/dη) / V(μ) · x, shaped as the coefficients."""
-        family = self.family
-        by_site = self.weights * (mu - self.y) * (family.slope(mu) / family.variance(mu))
+        """Of the mean half-deviance: −Σ w · score · x, shaped as the coefficients."""
+        by_site = -self.weights * self.family.score(self.y, mu)
         by_response = by_site @ self.columns
         if self.n_responses == 1:
             return by_response

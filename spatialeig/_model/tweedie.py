@@ -12,10 +12,11 @@ from scipy import special
 
 from .._base.arrays import Array
 
-# The terms of the series form a bell. Sampled every half SD, its sum is exact to rounding, and 31
-# terms then reach more than seven SDs each way.
-_TERMS = 31
-_STRIDE = 0.5
+# The terms of the series form a bell. Sampled at most 0.7 SD apart, its sum is exact to seven
+# digits or more, and 41 terms then reach at least seven SDs each way.
+_TERMS = 41
+_STRIDE = 0.7
+_REACH = 8  # SDs of the number of lumps, in the distribution function
 
 # Newton's method in the power and the log dispersion.
 _MAX_STEPS = 50
@@ -49,7 +50,7 @@ def tweedie_log_density(y: Array, mu: Array, dispersion: Array, power: float) ->
     # f(y) = exp(−λ − y/s) / y · Σⱼ zʲ / (j! Γ(jα)), with z = λ (y/s)^α
     log_z = np.log(rate[some]) + shape * np.log(y[some] / scale[some])
     peak = np.exp((log_z - shape * np.log(shape)) / (1 + shape))  # the largest term's j
-    stride = np.ceil(_STRIDE * np.sqrt(peak / (1 + shape)))
+    stride = _stride(peak, shape)
     first = np.maximum(np.round(peak) - stride * (_TERMS // 2), 1)
     j = first[:, None] + stride[:, None] * np.arange(_TERMS)
     log_terms = j * log_z[:, None] - _log_denominators(j, shape)
@@ -58,6 +59,32 @@ def tweedie_log_density(y: Array, mu: Array, dispersion: Array, power: float) ->
 
     density[some] += largest + np.log(series / y[some])
     return density
+
+
+def tweedie_cdf(y: Array, mu: Array, dispersion: Array, power: float) -> tuple[Array, Array]:
+    """P(Y < y) and P(Y ≤ y), which differ at zero only."""
+    rate, shape, scale = lumps_of(mu, dispersion, power)
+    # P(Y ≤ y) = exp(−λ) + Σⱼ Poisson(j; λ) · P(a gamma of shape jα ≤ y)
+    stride = _stride(rate, shape)
+    reach = _REACH * (np.sqrt(rate) + 1)  # the 1 is for the long tail of a small rate
+    first = np.maximum(np.round(rate - reach), 1)
+    up_to = np.exp(-rate)
+    for term in range(int(np.max(2 * reach / stride)) + 1):
+        j = first + term * stride
+        chance = stride * np.exp(j * np.log(rate) - rate - special.gammaln(j + 1))
+        up_to += chance * special.gammainc(j * shape, y / scale)
+    up_to = np.minimum(up_to, 1)
+    return np.where(y > 0, up_to, 0), up_to
+
+
+def tweedie_draw(mu: Array, dispersion: Array, power: float, rng: np.random.Generator) -> Array:
+    rate, shape, scale = lumps_of(mu, dispersion, power)
+    return rng.gamma(rng.poisson(rate) * shape, scale)  # the shape 0 gives exactly 0
+
+
+def _stride(centre: Array, shape: float) -> Array:
+    """The whole step between the j that are summed, for terms around j = `centre`."""
+    return np.maximum(np.floor(_STRIDE * np.sqrt(centre / (1 + shape))), 1)
 
 
 def _log_denominators(j: Array, shape: float) -> Array:

@@ -14,7 +14,7 @@ from .._base.labels import site_coordinate
 from .._base.progress import reporting
 from .._base.types import Progress, Values
 from .._basis.basis import vector_names
-from .._model.families import Family, family_named
+from .._model.families import Family
 from .._study.arguments import Coordinates
 from .._study.sites.points import PointSites
 from . import inputs
@@ -303,7 +303,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
     def _training(self, X: Any, y: Any, covariates: Any, exposure: Any, trials: Any) -> Training:
         """The checked data. It also sets how covariates are coded, and the species' names."""
         sites, table = inputs.split(self, X, covariates, None)
-        family = family_named(self.family)
+        family = inputs.mapped_family(self.family)
         effort = inputs.effort(family, sites, exposure, trials)
         several = np.asarray(y, dtype=object).shape[1:] not in ((), (1,))
         method = self._method(family, several, effort is not None)

@@ -11,7 +11,7 @@ from .._base.errors import InputError, listing, whole
 from .._base.labels import numbers
 from .._base.tables import code_columns, require_table
 from .._model.design import Design
-from .._model.families import Family
+from .._model.families import Family, family_named
 from .._model.response import checked_response
 from .._samples.samples import Samples
 from .._study.sites.base import coords_of
@@ -21,6 +21,14 @@ from .._study.sites.points import PointSites
 from .._study.sites.times import holds_times
 from .._study.sites.tree import Tree
 from ..weights._kernels import sites_for_ratio
+
+# Families that have no maps, and what comes nearest.
+_UNMAPPED = {
+    "gamma": "the gaussian family with log=True",
+    "tweedie": "quasipoisson",
+    "beta": "gaussian",
+    "quasibinomial": "binomial if there are trials, and gaussian otherwise",
+}
 
 
 def split(
@@ -117,6 +125,14 @@ class Coding:
             return np.zeros((n, 0))
         matrix, _, _ = code_columns(table, self.columns, self.levels)
         return matrix[:, 1:] - self.centre
+
+
+def mapped_family(name: Any) -> Family:
+    """The named family, if there are maps for it."""
+    family = family_named(name)
+    if instead := _UNMAPPED.get(family.name):
+        raise InputError(f"There are no maps for the {family.name} family. Use {instead}.")
+    return family
 
 
 def effort(family: Family, sites: PointSites, exposure: Any, trials: Any) -> Array | None:

@@ -63,7 +63,7 @@ def gam(setting: Setting, k: int = 30) -> Estimate:
             coefficients = inverse @ (working_response @ weighted_design)
             previous = eta
             eta = design @ coefficients + response.offset
-            if family.name == "gaussian" or np.abs(eta - previous).max() < _TOLERANCE:
+            if family.link == "identity" or np.abs(eta - previous).max() < _TOLERANCE:
                 break
         mu = family.mean(eta)
         edf = float(np.vdot(inverse, gram))  # tr (XᵀWX + S)⁻¹ XᵀWX

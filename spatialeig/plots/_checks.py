@@ -35,7 +35,11 @@ from ._spec import (
     site_points,
 )
 
-_LINK_SCALES = {"gaussian": "fitted value", "binomial": "logit of the fitted chance"}
+_LINK_SCALES = {
+    "identity": "fitted value",
+    "logit": "logit of the fitted mean",
+    "log": "log of the fitted mean",
+}
 
 
 def diagnostics(fit: SpatialFilter) -> list[Plot]:
@@ -65,7 +69,7 @@ def diagnostics(fit: SpatialFilter) -> list[Plot]:
     y = Axis.around(name, residuals, -2, 2, margin=0.12)
     rows = list(workings.influential)
     named = dict(zip(rows, map(str, workings.design.table.index[rows]), strict=True))
-    fitted = Axis.around(_LINK_SCALES.get(fit.family, "log of the fitted mean"), workings.fit.eta)
+    fitted = Axis.around(_LINK_SCALES[workings.fit.response.family.link], workings.fit.eta)
     scatter = autocorrelation(fit.after)
     scatter = replace(
         scatter,

@@ -47,9 +47,10 @@ def effects(fit: SpatialFilter) -> list[Plot]:
     """
     workings = workings_of(fit)
     name = workings.design.response_name
-    is_binomial = fit.family == "binomial"
-    label = f"chance of {name}" if is_binomial else name
-    dots = "the observations" if is_binomial else "the sites, adjusted likewise"
+    response = workings.fit.response
+    is_chance = fit.family == "binomial" or (response.trials > 1).any()
+    label = f"chance of {name}" if is_chance else name
+    dots = "the observations" if response.family.link == "logit" else "the sites, adjusted likewise"
     plots = []
     for effect in workings.effects:
         by = "" if effect.partner is None else f", by {effect.partner}"

@@ -200,7 +200,7 @@ def filter_maps(fit: SpatialFilter) -> list[Plot]:
     name = workings.design.response_name
     if np.any(response.trials > 1):
         name += " / trials"
-    scale = {"gaussian": "", "binomial": " (logit scale)"}.get(fit.family, " (log scale)")
+    scale = "" if response.family.link == "identity" else f" ({response.family.link} scale)"
     residuals = "Residuals" if fit.family == "gaussian" else "Pearson residuals"
     chosen = count(len(fit.selected), "eigenvector")
     maps = [

@@ -52,8 +52,8 @@ def slope_maps(fit: VaryingCoefficients, term: str | None = None) -> list[Plot]:
     mean = float(slopes.mean())
     setting = setting_of(fit)
     base_map = base_map_of(setting.sites)
-    family = setting.base.response.family.name
-    scale = {"gaussian": "", "binomial": ", on the logit scale"}.get(family, ", on the log scale")
+    link = setting.base.response.family.link
+    scale = "" if link == "identity" else f", on the {link} scale"
     name = term if term == "Intercept" else f"Slope of {term}"
     is_clear = fit.departures[term].to_numpy() != 0
     title = "Clearly above or below the mean" if is_clear.any() else "Nowhere clearly off the mean"
