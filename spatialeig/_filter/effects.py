@@ -79,10 +79,7 @@ class Effects:
     @cached_property
     def _covariance_root(self) -> Array:
         """L, with LLᵀ the covariance of the slopes."""
-        # √W X = QT gives the covariance φ(XᵀWX)⁻¹ = φ T⁻¹T⁻ᵀ.
-        fit = self.fit
-        factor = fit.span.T @ (self._with_vectors * fit.root_weights[:, None])
-        return np.linalg.inv(factor)[: len(self.design.names)] * np.sqrt(fit.scale)
+        return self.fit.covariance_root(self._with_vectors)[: len(self.design.names)]
 
     @property
     def _with_vectors(self) -> Array:

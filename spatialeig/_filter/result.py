@@ -338,7 +338,8 @@ class SpatialFilter(Printable):
         by_label = hasattr(coords, "iloc")
         design = self._workings.design
         matrix, own_offset = new_rows(design, table, vectors.index, by_label)
-        eta = np.hstack([matrix, vectors]) @ self._workings.estimates.coefficients + own_offset
+        coefficients, _, _ = self._workings.estimates
+        eta = np.hstack([matrix, vectors]) @ coefficients + own_offset
         eta += new_offset(design, offset, table, vectors.index, by_label)
         means = self._workings.fit.response.family.mean(eta)
         return pd.Series(means, vectors.index, name="prediction")

@@ -1,5 +1,6 @@
 """Handing a model over to statsmodels."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
 from statsmodels.othermod.betareg import BetaModel, BetaResults
+from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from .._base.arrays import Array
 from .._base.errors import InputError
@@ -18,6 +20,8 @@ from .._model.design import Design, coded_rows, offset_values
 from .._model.families import Beta
 from .._model.glm import Fit
 from .._study.arguments import table_of
+
+_DEVIANCE_TOLERANCE = 1e-8  # statsmodels' default, which suits values near 1
 
 
 class _Named:
@@ -215,7 +219,11 @@ def refit(design: Design, fit: Fit, vectors: pd.DataFrame, coefficients: pd.Data
     scale: Any = "X2" if family.free_scale else None
     if scale and (fit.response.trials > 1).any():  # statsmodels' own χ² leaves the trials out
         scale = float(fit.scale)
-    return model.fit(start_params=start, scale=scale, use_t=family.free_scale)
+    with warnings.catch_warnings():
+        if family.has_unit:  # statsmodels takes all residuals below 1e-8 for a perfect fit
+            warnings.simplefilter("ignore", PerfectSeparationWarning)
+        tolerance = _DEVIANCE_TOLERANCE * fit.response.deviance_unit
+        return model.fit(start_params=start, tol=tolerance, scale=scale, use_t=family.free_scale)
 
 
 def _fit_beta(model: NamedBeta, fit: Fit, start: Array) -> Any:

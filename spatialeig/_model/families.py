@@ -262,6 +262,14 @@ class Beta(Binomial):
         logit_variance = special.zeta(2, a) + special.zeta(2, b)  # ζ(2, x) is the trigamma function
         return (self.precision * self.slope(mu)) ** 2 * logit_variance
 
+    def precision_information(self, mu: Array) -> tuple[Array, Array]:
+        """The covariance of the precision's score with that of η, and its variance."""
+        a, b = self._shapes(mu)
+        of_a = mu * special.zeta(2, a)
+        of_b = (1 - mu) * special.zeta(2, b)
+        covariance = self.precision * self.slope(mu) * (of_a - of_b)
+        return covariance, mu * of_a + (1 - mu) * of_b - special.zeta(2, self.precision)
+
     def curvature(self, y: Array, mu: Array) -> Array:
         information = self.information(mu)
         curvature = information - (1 - 2 * mu) * self.score(y, mu)

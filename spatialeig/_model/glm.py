@@ -13,7 +13,7 @@ from scipy import special
 from scipy.linalg import blas, lapack
 
 from .._base.arrays import Array, orthonormal
-from .families import Family
+from .families import Beta, Family
 from .response import Response
 
 _MAX_STEPS = 100  # generous, since under separation η moves by only about 1 a step
@@ -106,16 +106,27 @@ class Fit:
         rank = int(np.sum(singular_values > _RANK_TOLERANCE))
         return n_coefficients - rank
 
+    def covariance_root(self, design: Array) -> Array:
+        """L, with LLᵀ the covariance of the coefficients of a design with this fit's span."""
+        # √W Q = span · R, so Cov(b) = φ (XᵀWX)⁻¹ = φ A Aᵀ with A = (QᵀX)⁻¹ R⁻¹.
+        factor = self.span.T @ (self.columns * self.root_weights[:, None])
+        root = np.linalg.inv(self.columns.T @ design) @ np.linalg.inv(factor)
+        family = self.response.family
+        if isinstance(family, Beta):
+            # Its precision is not orthogonal to b. With the joint information [[I, u], [uᵀ, d]]
+            # in the span's coordinates, the inverse's first block is I + uuᵀ / (d − uᵀu).
+            covariance, variance = family.precision_information(self.mu)
+            prior = self.response.prior
+            u = (prior * covariance / self.root_weights) @ self.span
+            root = np.column_stack([root, root @ u / np.sqrt(prior @ variance - u @ u)])
+        return root * np.sqrt(self.scale)
+
     def estimates(self, design: Array) -> Wald:
         """Coefficients, standard errors and Wald p-values, for a design with this fit's span."""
         # X = Q (QᵀX), so b = (QᵀX)⁻¹ Qᵀ(η − offset).
         to_design = np.linalg.inv(self.columns.T @ design)
         coefficients = to_design @ (self.columns.T @ (self.eta - self.response.offset))
-
-        # √W Q = span · R, so Cov(b) = φ (XᵀWX)⁻¹ = φ A Aᵀ with A = (QᵀX)⁻¹ R⁻¹.
-        factor = self.span.T @ (self.columns * self.root_weights[:, None])
-        covariance_root = to_design @ np.linalg.inv(factor)
-        standard_errors = np.linalg.norm(covariance_root, axis=1) * np.sqrt(self.scale)
+        standard_errors = np.linalg.norm(self.covariance_root(design), axis=1)
 
         # Student's t where the dispersion is estimated, and the normal distribution otherwise.
         statistics = np.abs(coefficients / standard_errors)

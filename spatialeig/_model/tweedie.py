@@ -65,8 +65,8 @@ def tweedie_cdf(y: Array, mu: Array, dispersion: Array, power: float) -> tuple[A
     """P(Y < y) and P(Y ≤ y), which differ at zero only."""
     rate, shape, scale = lumps_of(mu, dispersion, power)
     # P(Y ≤ y) = exp(−λ) + Σⱼ Poisson(j; λ) · P(a gamma of shape jα ≤ y)
-    stride = _stride(rate, shape)
     reach = _REACH * (np.sqrt(rate) + 1)  # the 1 is for the long tail of a small rate
+    stride = np.where(rate > reach, _stride(rate, shape), 1)  # a bell cut off at 0 needs every j
     first = np.maximum(np.round(rate - reach), 1)
     up_to = np.exp(-rate)
     for term in range(int(np.max(2 * reach / stride)) + 1):
