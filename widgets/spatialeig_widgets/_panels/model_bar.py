@@ -1,6 +1,5 @@
 """The bar that picks the data set and the model, and the model that it stands for."""
 
-import re
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations, islice
@@ -10,13 +9,14 @@ import numpy as np
 
 import spatialeig as se
 
-from .._state.choices import COUNT_FAMILIES, FAMILIES
+from .._state.choices import FAMILIES, FAMILY_HINTS, LOG_FAMILIES, TRIAL_FAMILIES
 from .._state.opening import numeric_columns
 from .._state.settings import Settings
 from .._surface import nodes
 from .._work.page import Page
 from .._writing.calls import Call, Named, literal
 from .._writing.format import named
+from .family_advice import LOOKS, suited_family
 
 SETTINGS = (
     "study",
@@ -31,9 +31,6 @@ SETTINGS = (
     "interactions",
 )
 _MOST_PAIRS = 300  # interactions on offer: all those of 25 covariates
-_OVERDISPERSED = 1.5  # variance / mean, which is 1 for Poisson counts
-# Words in a column's name that suggest counts, even where none is near zero.
-_COUNTED = re.compile(r"count|abund|rich|cases|deaths|individuals", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -61,8 +58,8 @@ class ModelSettings:
             response=settings.response,
             covariates=covariates,
             family=settings.family,
-            exposure=settings.exposure if settings.family in COUNT_FAMILIES else None,
-            trials=settings.trials if settings.family == "binomial" else None,
+            exposure=settings.exposure if settings.family in LOG_FAMILIES else None,
+            trials=settings.trials if settings.family in TRIAL_FAMILIES else None,
             case_weights=settings.case_weights,
             squares=tuple(name for name in settings.squares if name in covariates),
             logs=tuple(name for name in settings.logs if name in covariates),
@@ -121,20 +118,21 @@ def model_controls(page: Page[Any]) -> list[nodes.Node]:
         page.select("response", "Response", "The variable to explain.", numeric),
         page.checklist("covariates", "Covariates", "The variables that may explain it.", others),
         *_terms_picker(page),
-        page.select("family", "Family", "Measurements, presences or counts.", FAMILIES),
+        page.select("family", "Family", FAMILY_HINTS[state.family], FAMILIES),
         *effort_select(page, state.family),
     ]
 
 
 def effort_select(page: Page[Any], family: str) -> list[nodes.Node]:
-    """The control for the exposure of counts or the trials of successes, if the family has one."""
+    """The control for the exposure or the trials, if the family takes either."""
     numeric = column_options(page.state.study).numeric
-    if family in COUNT_FAMILIES:
+    if family in LOG_FAMILIES:
         hint = "Effort or population: its log is the offset."
         return [page.select("exposure", "Exposure", hint, {None: "none", **numeric})]
-    if family == "binomial":
+    if family in TRIAL_FAMILIES:
         hint = "How many trials the successes are out of."
-        return [page.select("trials", "Trials", hint, {None: "one (0/1)", **numeric})]
+        without = "one (0/1)" if family == "binomial" else "none (shares)"
+        return [page.select("trials", "Trials", hint, {None: without, **numeric})]
     return []
 
 
@@ -161,34 +159,16 @@ def _terms_picker(page: Page[Any]) -> list[nodes.Node]:
 
 
 def family_offer(page: Page[Any]) -> nodes.Node | None:
-    """A suggestion, where counts or presences are being fitted as measurements."""
+    """A suggestion, where a response of another kind is being fitted as Gaussian."""
     state = page.state
-    family = _fitting_family(state.study, state.response) if state.family == "gaussian" else None
+    family = suited_family(state.study, state.response) if state.family == "gaussian" else None
     if family is None:
         return None
-    what = "presences (0 or 1)" if family == "binomial" else "counts"
     use = nodes.button(
         "use family", f"Fit as {FAMILIES[family]}", lambda: state.update(family=family), "small"
     )
-    words = nodes.text("words", f"“{state.response}” looks like {what}.")
+    words = nodes.text("words", f"“{state.response}” looks like {LOOKS[family]}.")
     return nodes.box("family offer", "offer", words, use)
-
-
-@lru_cache(maxsize=4)
-def _fitting_family(study: se.Study, response: Any) -> str | None:
-    """The family that suits a response of presences or counts; None for any other response."""
-    if response not in study.table or study.table[response].dtype.kind not in "iufb":
-        return None
-    values = study.table[response].dropna().astype(float)
-    if values.nunique() < 2 or (values < 0).any() or (values % 1 != 0).any():
-        return None
-    if values.max() == 1:
-        return "binomial"
-    # Heights and prices are whole numbers too, but seldom come near zero.
-    near_zero = max(5, 0.1 * values.median())
-    if values.min() > near_zero and not _COUNTED.search(str(response)):
-        return None
-    return "negative_binomial" if values.var() > _OVERDISPERSED * values.mean() else "poisson"
 
 
 def case_weights_select(page: Page[Any]) -> nodes.Node:

@@ -23,8 +23,29 @@ FAMILIES = {
     "poisson": "Poisson",
     "quasipoisson": "Quasi-Poisson",
     "negative_binomial": "Negative binomial",
+    "gamma": "Gamma",
+    "tweedie": "Tweedie",
+    "beta": "Beta",
+    "quasibinomial": "Quasi-binomial",
 }
-COUNT_FAMILIES = ("poisson", "quasipoisson", "negative_binomial")  # these take an exposure
+FAMILY_HINTS = {
+    "gaussian": "For measurements that scatter evenly around their mean.",
+    "binomial": "For presences (0 or 1), or successes out of some trials.",
+    "poisson": "For counts whose variance equals their mean.",
+    "quasipoisson": "For counts whose variance is a multiple of their mean.",
+    "negative_binomial": "For clumped counts, whose variance grows faster than their mean.",
+    "gamma": "For skewed amounts above zero, such as concentrations.",
+    "tweedie": "For amounts with exact zeros, such as biomass.",
+    "beta": "For shares between 0 and 1 that never reach either.",
+    "quasibinomial": "For shares with zeros or ones, such as cover, or overdispersed successes.",
+}
+LOG_FAMILIES = ("poisson", "quasipoisson", "negative_binomial", "gamma", "tweedie")  # take exposure
+TRIAL_FAMILIES = ("binomial", "quasibinomial")
+LINKS = {
+    "gaussian": "identity",
+    **dict.fromkeys(LOG_FAMILIES, "log"),
+    **dict.fromkeys((*TRIAL_FAMILIES, "beta"), "logit"),
+}
 METHODS = {
     "moran": "Lowest Moran's I",
     "forward": "Forward selection",
@@ -46,6 +67,11 @@ CODINGS = {
     "global": "All sum to n",
     "unit": "All sum to 1",
     "variance": "Variance-stabilising",
+}
+# What the random field of the Predict page can map, and then what its other methods can.
+MAPPED_FAMILIES = {
+    name: FAMILIES[name]
+    for name in ("gaussian", "binomial", "poisson", "quasipoisson", "negative_binomial")
 }
 PREDICTED_FAMILIES = {name: FAMILIES[name] for name in ("gaussian", "binomial", "poisson")}
 PREDICTORS = {

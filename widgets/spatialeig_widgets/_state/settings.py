@@ -31,6 +31,7 @@ from .choices import (
     FAMILIES,
     FOLDS,
     LAB_VIEWS,
+    MAPPED_FAMILIES,
     METHODS,
     NEIGHBOURS,
     ORDINATIONS,
@@ -104,7 +105,9 @@ class State(HasTraits):
 
     predict_all = Bool(False, help="Predict all the study's responses, not `response` alone.")
     predict_covariates = Tuple()
-    predict_family = Enum(tuple(FAMILIES), None, allow_none=True, help="By default, `family`.")
+    predict_family = Enum(
+        tuple(MAPPED_FAMILIES), None, allow_none=True, help="By default, `family`."
+    )
     predict_method = Enum(tuple(PREDICTORS), "field")
     predict_log = Bool(False, help="Fit the field to the logarithm of a positive response.")
     predict_land = Bool(False, help="Leave the sea out of the maps.")

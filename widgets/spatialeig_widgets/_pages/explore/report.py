@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import spatialeig as se
 
-from ..._state.choices import FAMILIES
-from ..._writing.format import counted, fixed, p_phrase
+from ..._state.choices import FAMILIES, LINKS
+from ..._writing.format import counted, fixed, number, p_phrase
 from ..._writing.report import HtmlReport
 from . import tables
 from .analysis import Analysis
@@ -50,8 +50,12 @@ def _about_the_model(analysis: Analysis) -> str:
     samples = counted(analysis.fit.basis.weights.n, "sample")
     words = (
         f"We modelled {model.response} in {samples} by a generalised linear model "
-        f"({FAMILIES[model.family]} family) of {terms}."
+        f"({FAMILIES[model.family]} family, {LINKS[model.family]} link) of {terms}."
     )
+    fit = analysis.fit
+    for name, value in (("θ", fit.theta), ("power", fit.power), ("precision", fit.precision)):
+        if value is not None:
+            words += f" Its {name} was estimated by maximum likelihood ({number(value, 3)})."
     if excluded := analysis.settings.excluded:
         labels = ", ".join(map(str, excluded))
         words += f" We left out {counted(len(excluded), 'sample')} ({labels})."

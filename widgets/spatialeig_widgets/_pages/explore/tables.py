@@ -44,6 +44,10 @@ def fit_line(fit: se.SpatialFilter) -> str:
         facts.append(f"AIC {fixed(fit.aic, 1)}")
     if fit.theta:
         facts.append(f"dispersion θ {number(fit.theta)}")
+    if fit.power:
+        facts.append(f"Tweedie power {fixed(fit.power, 2)}")
+    if fit.precision:
+        facts.append(f"precision {number(fit.precision)}")
     return f"{', '.join(facts)}. Selection ended because {fit.stopped}."
 
 

@@ -10,6 +10,7 @@ from spatialeig.plots import Plot
 
 from ..._panels import neighbours
 from ..._panels.model_bar import ModelSettings
+from ..._state.choices import LINKS
 from ..._surface import nodes
 from ..._surface.nodes import Node, box, plot, text
 from ..._writing.format import counted, number, p_cell, p_phrase
@@ -18,7 +19,6 @@ from .calibration import on_study
 from .pictures import Pictures
 
 _CLEAR_P = 0.01  # above it, the page says only that an effect may differ
-_SCALES = {"gaussian": "", "binomial": " Slopes are on the logit scale."}
 _ABOUT = (
     "The p-values allow for the number of effects. The neighbours and the filter play no part "
     "here. An effect that seems to vary can also stand for a missing covariate or interaction."
@@ -77,7 +77,8 @@ def view(
     said = text("words", answer(fit, term, _place_words(analysis.study)), "said")
     pictures = found.pictures(term) if fit.varies[term] else []  # or the maps would be blank
     maps = [plot(f"slope {at}", one, bare=bool(one.aspect)) for at, one in enumerate(pictures)]
-    scale = _SCALES.get(analysis.fit.family, " Slopes are on the log scale.")
+    link = LINKS[analysis.fit.family]
+    scale = "" if link == "identity" else f" Slopes are on the {link} scale."
     lines = [
         on_study("varying_coefficients", *analysis.key).assigned_to("slopes"),
         "print(slopes)",

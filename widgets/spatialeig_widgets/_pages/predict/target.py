@@ -9,7 +9,7 @@ import pandas as pd
 import spatialeig as se
 
 from ..._panels.neighbours import scales_of
-from ..._state.choices import COUNT_FAMILIES, FAMILIES, PREDICTED_FAMILIES
+from ..._state.choices import FAMILIES, LOG_FAMILIES, MAPPED_FAMILIES, PREDICTED_FAMILIES
 from ..._state.settings import Settings, State
 from ..._work.rows import complete_rows
 from ..._work.runner import Stages
@@ -89,6 +89,18 @@ def unsuited(study: se.Study) -> str:
 
 
 def family_of(settings: Settings | State) -> str:
+    """The family in force: the one asked for or, if it has no maps, the nearest that has."""
+    family = _asked_family(settings)
+    if family in MAPPED_FAMILIES:
+        return family
+    if settings.predict_method != "field" or settings.predict_all:
+        return "gaussian"
+    if family == "quasibinomial" and settings.trials is not None:
+        return "binomial"
+    return "quasipoisson" if family in LOG_FAMILIES else "gaussian"
+
+
+def _asked_family(settings: Settings | State) -> str:
     """The Explore page's, unless this page has its own, or a method that allows no other."""
     only_gaussian = settings.predict_method in ("ranked", "ridge")
     return str(settings.predict_family or ("gaussian" if only_gaussian else settings.family))
@@ -106,7 +118,7 @@ def effort_of(settings: Settings | State) -> Any:
     family = family_of(settings)
     if family == "binomial":
         return settings.trials
-    return settings.exposure if family in COUNT_FAMILIES else None
+    return settings.exposure if family in LOG_FAMILIES else None
 
 
 def can_log(settings: Settings | State) -> bool:
@@ -141,6 +153,11 @@ def target_of(settings: Settings, stage: Stages) -> tuple[Target, Any]:
 def left_out(settings: Settings, target: Target) -> list[str]:
     """What is set on the Explore page, and not used here."""
     notes = []
+    if (asked := _asked_family(settings)) not in MAPPED_FAMILIES:
+        notes.append(
+            f"There are no maps for the {FAMILIES[asked]} family. This one is "
+            f"{FAMILIES[target.family]}."
+        )
     if target.family != family_of(settings):
         notes.append(f"The LASSO has no {FAMILIES[family_of(settings)]} family, and uses Poisson.")
     if effort_of(settings) is not None and target.per is None:

@@ -4,7 +4,7 @@ import math
 
 from ..._panels import model_bar, neighbours
 from ..._panels.uploads import LIMIT
-from ..._state.choices import FAMILIES, FOLDS, PREDICTED_FAMILIES, PREDICTORS
+from ..._state.choices import FAMILY_HINTS, FOLDS, MAPPED_FAMILIES, PREDICTED_FAMILIES, PREDICTORS
 from ..._surface import nodes
 from ..._surface.nodes import Node, box, plot, text
 from ..._writing.format import fixed, number, site_labels
@@ -54,9 +54,9 @@ class PredictView(PredictPage):
         state = self.state
         family = family_of(state)
         is_field = method_of(state) == "field"
-        hint = "Measurements, presences or counts."
-        families = FAMILIES if is_field else PREDICTED_FAMILIES
+        families = MAPPED_FAMILIES if is_field else PREDICTED_FAMILIES
         shown = family if family in families else "poisson"
+        hint = FAMILY_HINTS[shown]
         found = [nodes.select("predict_family", "Family", hint, families, shown, self._set_family)]
         if is_field:
             found += model_bar.effort_select(self, family)
