@@ -29,7 +29,7 @@ class Profile(NamedTuple):
 def profile(whitened: Array, log_determinant: float, reml: bool) -> Profile:
     """The fit to the whitened [X, y], by REML or maximum likelihood. X must have full rank."""
     # The triangle of a QR decomposition is [[T, t], [0, √RSS]].
-    triangle = np.linalg.qr(whitened, mode="r")
+    triangle = np.asarray(np.linalg.qr(whitened, mode="r"))
     rss = triangle[-1, -1] ** 2
     return _fit(triangle[:-1, :-1], triangle[:-1, -1], rss, log_determinant, len(whitened), reml)
 
