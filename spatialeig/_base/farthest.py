@@ -47,7 +47,8 @@ class FarthestFirst:
     def pick(self, point: int) -> None:
         """Add this point, whether or not it is the farthest."""
         distances = self._distances_from(point)
-        self.nearest[distances < self.gaps] = len(self.picked)
+        self.nearest[distances < self.gaps * (1 - self._tie)] = len(self.picked)
+        self.nearest[point] = len(self.picked)  # even if it touches an earlier pick
         self.picked.append(point)
         self.separations.append(float(self.gaps[point]))
         np.minimum(self.gaps, distances, out=self.gaps)

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
-from .._base.arrays import RANK_TOLERANCE, Array, orthonormal, project_off, row_blocks
+from .._base.arrays import RANK_TOLERANCE, TIE, Array, orthonormal, project_off, row_blocks
 from .._base.farthest import FarthestFirst
 from .._base.matern import matern
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
-from .canonical import signs
+from .canonical import canonical, signs, tie_numbers
 from .landmarks import thinned
 
 _LANDMARKS = 1_000  # their kernel is decomposed in a fraction of a second
@@ -105,9 +105,12 @@ def _find_patterns(places: Sites, samples_per_place: Array) -> _Patterns:
     centred = project_off(project_off(weighted, roots).T, roots)
     values, vectors = np.linalg.eigh(centred)
     kept = np.flatnonzero(values > _ROUNDING * values[-1])[::-1][:MOST_BROAD]
+    # A symmetric layout has equal eigenvalues. They span many decades, so compare their logs.
+    ties = tie_numbers(np.log(values[kept]), scale=1)
+    vectors = canonical(vectors[:, kept], ties, order=np.arange(len(landmarks)))
 
     # loadings = D^½ M V Λ⁻¹
-    loadings = roots * project_off(vectors[:, kept], roots) / values[kept]
+    loadings = roots * project_off(vectors, roots) / values[kept]
     return _Patterns(landmarks, kernel_range, loadings)
 
 
@@ -119,19 +122,23 @@ def _pick_landmarks(pool: Sites, n_samples: Array) -> tuple[FarthestFirst, float
     """
     number = min(_LANDMARKS, len(pool))
     rows = np.arange(len(pool))
-    traversal = FarthestFirst(len(pool), lambda row: _distances(pool, rows[[row]], rows)[0])
+    traversal = FarthestFirst(len(pool), lambda row: _distances(pool, rows[[row]], rows)[0], TIE)
 
     traversal.extend_to(min(_COARSE_LANDMARKS, number // 2))
-    is_apart = traversal.gaps > 0
+    is_unpicked = traversal.gaps >= 0  # a pick's own gap is −1
     gap = np.quantile(
-        traversal.gaps[is_apart], _GAP_QUANTILE, weights=n_samples[is_apart], method="inverted_cdf"
+        traversal.gaps[is_unpicked],
+        _GAP_QUANTILE,
+        weights=n_samples[is_unpicked],
+        method="inverted_cdf",
     )
+    gap = gap or pool.gaps[0]  # nearly all places may touch a landmark
 
     traversal.extend_to(_LANDMARKS // 2)
     for row in np.random.RandomState(0).permutation(len(pool)):
         if len(traversal.picked) == number:
             break
-        if traversal.gaps[row] > 0:
+        if traversal.gaps[row] >= 0:
             traversal.pick(row)
     return traversal, _RANGE_IN_GAPS * float(gap)
 

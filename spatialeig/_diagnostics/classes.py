@@ -143,6 +143,8 @@ def _sort_pairs(sites: Sites, edges: Array) -> DistanceClasses:
     links = links.where(sites.place[links.first] != sites.place[links.second])
     lengths = sites.between(*links)
     class_of_link = np.searchsorted(edges * (1 + TIE), lengths) - 1
+    if edges[0] == 0:  # places that touch belong to the first class
+        class_of_link = class_of_link.clip(0)
 
     n_classes = len(edges) - 1
     pairs = np.zeros(n_classes, dtype=int)
@@ -157,6 +159,6 @@ def _sort_pairs(sites: Sites, edges: Array) -> DistanceClasses:
     if not pairs.any():
         raise InputError(
             f"No pair of sites lies between {edges[0]:.4g} and {edges[-1]:.4g}. Distances here "
-            f"run from {sites.gaps[0]:.4g} to {sites.diameter:.4g}: choose edges in that range."
+            f"run from {sites.closest:.4g} to {sites.diameter:.4g}: choose edges in that range."
         )
     return DistanceClasses(edges, pairs, distance, forms)

@@ -233,6 +233,11 @@ def checked(weights: Weights) -> Weights:
             f"The {len(sites):,} samples come from {sites.n_places:,} places. Samples at one "
             "place are neighbours, and share their eigenvector values."
         )
+    if sites is not None and sites.n_touching:
+        notes.append(
+            f"{count(sites.n_touching, 'pair')} of sites at distance 0 differ in their distances "
+            "to others, and count as separate places that touch."
+        )
     return replace(weights, notes=tuple(notes))
 
 

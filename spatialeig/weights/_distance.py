@@ -29,7 +29,7 @@ _FEW_OUTLIERS = 3  # so many far sites are named in a note, and more are called 
 class Scales:
     """The distances that a threshold or a range should be chosen against."""
 
-    nearest: float  # between the two closest places
+    nearest: float  # between the two closest places; if they touch, half the next distance
     typical: float  # the median link of the spanning tree
     connecting: float  # its longest link: the smallest threshold that cuts no site off
     diameter: float
@@ -101,10 +101,10 @@ def distance(
     if groups is not None:
         return _within_groups(sites, threshold, _group_labels(sites, groups))
     limit = sites.connecting if threshold is None else threshold
-    if threshold is not None and threshold * (1 + TIE) < sites.gaps[0]:
+    if threshold is not None and threshold * (1 + TIE) < sites.closest:
         raise InputError(
             f"A threshold of {with_unit(threshold, sites)} links nothing: the closest two places "
-            f"are {with_unit(sites.gaps[0], sites)} apart. Raise it; "
+            f"are {with_unit(sites.closest, sites)} apart. Raise it; "
             f"{with_unit(sites.connecting, sites)} connects every site."
         )
     if getattr(sites, "projected", None) is not None and limit > sites.diameter:

@@ -10,7 +10,8 @@ from .._base.arrays import Array
 from .._base.errors import InputError, choice, positive, whole
 from .._study.arguments import Coordinates
 from .._study.sites.base import Links, Sites
-from .._study.sites.contiguity import grid_links, polygon_links, thiessen_links
+from .._study.sites.borders import polygon_links
+from .._study.sites.contiguity import grid_links, thiessen_links
 from .._study.sites.convert import as_sites
 from .._study.sites.points import PointSites
 from ._core import Rule, Weights, on_sites
@@ -74,9 +75,10 @@ def graph(
     shape = positive("shape", shape)
     if area is not None and kind != "thiessen":
         raise InputError(f'Only kind="thiessen" is clipped to an area. Drop it for {kind!r}.')
+    notes: tuple[str, ...] = ()
     if kind in ("rook", "queen") and getattr(sites, "polygons", None) is not None:
         assert isinstance(sites, PointSites)
-        links = polygon_links(sites, kind)
+        links, notes = polygon_links(sites, kind)
     else:
         links = _to_samples(_links_of_places(sites.places, kind, k, area), sites)
     if not len(links.first):
@@ -86,10 +88,10 @@ def graph(
     curve = None
     values: Array | float = 1.0
     if weighting != "binary":
-        if weighting == "inverse" and sites.n_places < len(sites):
+        if weighting == "inverse" and (sites.n_places < len(sites) or sites.n_touching):
             raise InputError(
-                "Some samples share a place, where 1/d is infinite. Use the 'linear' or the "
-                "'power' weighting."
+                "Some samples are no distance apart, where 1/d is infinite. Use the 'linear' or "
+                "the 'power' weighting."
             )
         curve = partial(_by_length, weighting=weighting, shape=shape, longest=sites.diameter)
         values = curve(sites.between(*links))
@@ -97,9 +99,8 @@ def graph(
         if weighting != "linear":
             description += f" (shape {shape:g})"
     rebuild = partial(graph, kind=kind, k=k, weighting=weighting, shape=shape, area=area)
-    return on_sites(
-        sites, link_matrix(len(sites), links, values), description, Rule(rebuild, curve)
-    )
+    matrix = link_matrix(len(sites), links, values)
+    return on_sites(sites, matrix, description, Rule(rebuild, curve), notes=notes)
 
 
 def _links_of_places(places: Sites, kind: str, k: int, area: Any) -> Links:

@@ -194,10 +194,10 @@ def kernel(
             f"Moran's I uses each site's {_NEAR} nearest neighbours."
         )
     elif dwf in BOUNDED:
-        if kernel_range <= sites.gaps[0]:
+        if kernel_range <= sites.closest:
             raise InputError(
                 f"A range of {with_unit(kernel_range, sites)} links nothing: the closest two "
-                f"places are {with_unit(sites.gaps[0], sites)} apart. Raise it; just over "
+                f"places are {with_unit(sites.closest, sites)} apart. Raise it; just over "
                 f"{with_unit(sites.connecting, sites)} connects every site."
             )
         # Just inside the range: a pair exactly at it has weight zero, whatever the rounding.

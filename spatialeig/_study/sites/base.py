@@ -114,6 +114,11 @@ class Sites(ABC):
             return self
         return self.take(np.unique(self.place, return_index=True)[1])
 
+    @property
+    def n_touching(self) -> int:
+        """How many pairs of different places are no distance apart, as adjoining patches are."""
+        return 0
+
     @cached_property
     def spanning_tree(self) -> Links:
         """The minimum spanning tree. The sites must be distinct."""
@@ -132,6 +137,11 @@ class Sites(ABC):
     def gaps(self) -> Array:
         """The lengths of the spanning tree's links, ascending."""
         return np.sort(self.places.between(*self.places.spanning_tree))
+
+    @property
+    def closest(self) -> float:
+        """The smallest distance between two places."""
+        return 0.0 if self.n_touching else float(self.gaps[0])
 
     @property
     def connecting(self) -> float:

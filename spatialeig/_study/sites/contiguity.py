@@ -1,4 +1,4 @@
-"""Neighbours that share a border: grid cells, polygons and Thiessen polygons."""
+"""Neighbours that share a border: grid cells and Thiessen polygons."""
 
 from itertools import product
 from typing import Any
@@ -17,8 +17,6 @@ _GRID_SLACK = 0.02  # of a cell: grid coordinates are often written with few dec
 _WORLD = 270  # degrees of longitude: a map that is wider counts as one of the world
 # Rounded coordinates always fit some fine lattice; a real grid fills this much of its own.
 _LEAST_FILLED = 0.15
-_BORDER_SLACK = 0.1 * TIE  # of the map's size: borders drawn twice rarely agree exactly
-_LEAST_BORDER = 1000  # times that slack; a corner's contact is only a few times as long
 _PARALLEL = 1e-12  # the sine of an angle that rounding alone makes
 
 
@@ -58,7 +56,7 @@ def map_longitudes(longitude: Array) -> Array:
     return longitude if np.ptp(joined) > _WORLD and np.ptp(longitude) <= 360.01 else joined
 
 
-def _encircles(sites: PointSites, left: float, right: float, y: float, slack: float) -> bool:
+def encircles(sites: PointSites, left: float, right: float, y: float, slack: float) -> bool:
     """Whether the map's left and right edges are one meridian."""
     if sites.projected is None:
         return sites.kind == "sphere" and abs(right - left - 360) < slack
@@ -82,7 +80,7 @@ def grid_links(sites: PointSites, kind: str) -> Links:
     columns = size[0] - 2
     left = sites.as_given.points[:, 0].min()
     y = sites.as_given.points[0, -1]
-    wraps = _encircles(sites, left, left + columns * steps[0], y, _GRID_SLACK * steps[0])
+    wraps = encircles(sites, left, left + columns * steps[0], y, _GRID_SLACK * steps[0])
     known = pd.Index(np.ravel_multi_index(tuple((cells + 1).T), size))
     pairs = []
     for move in product((-1, 0, 1), repeat=cells.shape[1]):
@@ -93,31 +91,6 @@ def grid_links(sites: PointSites, kind: str) -> Links:
                 target[:, 0] %= columns
             found = known.get_indexer(np.ravel_multi_index(tuple((target + 1).T), size))
             pairs.append((np.flatnonzero(found >= 0), found[found >= 0]))
-    return Links.unique(*map(np.concatenate, zip(*pairs, strict=True)))
-
-
-def polygon_links(sites: PointSites, kind: str) -> Links:
-    """Queen: any contact. Rook: contact along a stretch of border."""
-    import shapely
-
-    shapes = shapely.make_valid(sites.polygons)
-    left, bottom, right, top = shapely.total_bounds(shapes)
-    slack = _BORDER_SLACK * max(right - left, top - bottom)
-    tree = shapely.STRtree(shapes)
-    # A second pass, a full turn to the east, joins polygons that meet at the date line.
-    turn = 360 if sites.projected is None else right - left
-    round_the_world = _encircles(sites, left, right, (bottom + top) / 2, turn / 360)
-    turns = (0, turn) if round_the_world else (0,)
-    pairs = []
-    for turn in turns:
-        moved = shapely.transform(shapes, lambda xy, turn=turn: xy + np.array([turn, 0]))
-        links = Links(*tree.query(moved, "dwithin", distance=slack))
-        links = links.where(links.first != links.second if turn else links.first < links.second)
-        if kind == "rook":
-            reach = shapely.buffer(moved, slack, quad_segs=1)[links.first]
-            shared = shapely.intersection(reach, shapes[links.second])
-            links = links.where(shapely.length(shared) > _LEAST_BORDER * slack)
-        pairs.append(links)
     return Links.unique(*map(np.concatenate, zip(*pairs, strict=True)))
 
 

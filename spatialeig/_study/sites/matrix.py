@@ -55,6 +55,9 @@ class MatrixSites(Sites):
             later = slice(site + 1, None)
             # A row for each later site, and a column for each third one.
             blocked = obstructs(region, from_site[later, None], from_site, squared[later])
+            # That puts a point nearer to both ends than they are to each other. Where places touch
+            # it does not, and they would block each other's links.
+            blocked &= np.maximum(from_site, squared[later]) < from_site[later, None]
             pairs += [(site, site + 1 + other) for other in np.flatnonzero(~blocked.any(axis=1))]
         return Links(*np.array(pairs, dtype=int).reshape(-1, 2).T)
 
@@ -72,7 +75,33 @@ class MatrixSites(Sites):
 
     @cached_property
     def place(self) -> Array:
-        return number_by_first_row(csgraph.connected_components(self.given == 0)[1])
+        """Samples share a place if they are no distance apart, and equally far from all others.
+
+        A zero alone does not say so: between patches, distances are often from edge to edge.
+        """
+        place = np.arange(len(self))
+        slack = _ASYMMETRY * self.diameter
+        for site in np.flatnonzero(np.count_nonzero(self.given == 0, axis=1) > 1):
+            if place[site] == site:
+                at_zero = np.flatnonzero(self.given[site] == 0)
+                is_alike = np.abs(self.given[at_zero] - self.given[site]).max(axis=1) <= slack
+                place[at_zero[is_alike]] = site
+        return number_by_first_row(place)
+
+    @cached_property
+    def n_touching(self) -> int:
+        return int(np.count_nonzero(self.places.given == 0) - self.n_places) // 2
+
+    @cached_property
+    def gaps(self) -> Array:
+        """Places that touch count as half the least other distance apart.
+
+        Thresholds and ranges are set by the gaps, and such a threshold links just those places.
+        """
+        lengths = super().gaps
+        if not self.n_touching:
+            return lengths
+        return np.maximum(lengths, self.given[self.given > 0].min() / 2)
 
     @cached_property
     def order(self) -> Array:

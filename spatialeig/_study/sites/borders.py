@@ -1,0 +1,102 @@
+"""Which polygons are neighbours, also where their borders were drawn a hair apart or across."""
+
+import numpy as np
+
+from ..._base.arrays import TIE, TINY, Array
+from ..._base.errors import count
+from .base import Links
+from .contiguity import encircles
+from .points import PointSites
+
+_ROUNDING = 0.1 * TIE  # of the map's size: even borders that fit rarely agree in every digit
+_LEAST_BORDER = 1000  # times that rounding; a corner's contact is only a few times as long
+# Of a polygon's width. It covers a metre's rounding in a cell of 1 km, but no path between plots.
+_HAIR = 1e-3
+# An overlap is a border if it is long and thin, or large. Perimeter² / area is 16 for a square,
+# 21 for an equilateral triangle, and 40 for a strip eight times as long as it is wide.
+_THIN = 40
+_SPOT = 20  # hairs: a shorter perimeter is that of two corners which barely reach each other
+_LARGE = 0.2  # its perimeter over the smaller polygon's width: a square of a twentieth of that
+
+
+def polygon_links(sites: PointSites, kind: str) -> tuple[Links, tuple[str, ...]]:
+    """The links, and any note. Queen: any contact. Rook: contact along a stretch of border."""
+    import shapely
+
+    shapes = shapely.make_valid(sites.polygons)
+    left, bottom, right, top = shapely.total_bounds(shapes)
+    rounding = _ROUNDING * max(right - left, top - bottom)
+
+    # A tolerance is only for polygons whose borders do not fit their neighbours'. Where they do, a
+    # very short border is a real one. The width 4 · area / perimeter is a square's side.
+    widths = 4 * shapely.area(shapes) / (shapely.length(shapes) + TINY)
+    hairs = _HAIR * np.minimum(widths, np.median(widths))
+    is_misfit = ~shapely.is_empty(shapely.coverage_invalid_edges(shapes, gap_width=hairs.max()))
+
+    # A second pass, a full turn to the east, joins polygons that meet at the date line.
+    turn = 360 if sites.projected is None else right - left
+    round_the_world = encircles(sites, left, right, (bottom + top) / 2, turn / 360)
+    tree = shapely.STRtree(shapes)
+    pairs = []
+    n_changed = 0
+    for shift in (0, turn) if round_the_world else (0,):
+        moved = shapely.transform(shapes, lambda xy, shift=shift: xy + np.array([shift, 0]))
+        reach = max(rounding, hairs.max()) if is_misfit.any() else rounding
+        near = Links(*tree.query(moved, "dwithin", distance=reach))
+        near = near.where(near.first != near.second if shift else near.first < near.second)
+        ends = np.array(near)
+        one = moved[near.first]
+        other = shapes[near.second]
+
+        as_drawn = _meet(one, other, kind, rounding)
+        is_linked = as_drawn.copy()
+        doubted = is_misfit[ends].any(axis=0)
+        is_linked[doubted] = _nearly_meet(
+            one[doubted],
+            other[doubted],
+            kind,
+            as_drawn[doubted],
+            hairs[ends[:, doubted]].min(axis=0).clip(rounding),
+            widths[ends[:, doubted]].min(axis=0),
+        )
+        n_changed += np.count_nonzero(is_linked != as_drawn)
+        pairs.append(near.where(is_linked))
+
+    links = Links.unique(*map(np.concatenate, zip(*pairs, strict=True)))
+    if not n_changed:
+        return links, ()
+    note = (
+        f"The polygons' borders do not quite fit. Gaps of up to {hairs.max():.2g} in the map's "
+        f"unit ({_HAIR:.1%} of a polygon's width) count as contact, and a small overlap of corners "
+        f"is no shared border. That changed {count(n_changed, 'link')}."
+    )
+    return links, (note,)
+
+
+def _meet(one: Array, other: Array, kind: str, rounding: float) -> Array:
+    """Whether each pair of polygons is linked as it is drawn."""
+    import shapely
+
+    if kind == "queen":
+        return shapely.dwithin(one, other, rounding)
+    contact = shapely.intersection(shapely.buffer(one, rounding, quad_segs=1), other)
+    return shapely.length(contact) > _LEAST_BORDER * rounding
+
+
+def _nearly_meet(
+    one: Array, other: Array, kind: str, as_drawn: Array, hairs: Array, widths: Array
+) -> Array:
+    """Whether each pair is linked, if its borders may be off by a hair."""
+    import shapely
+
+    if kind == "queen":
+        return shapely.dwithin(one, other, hairs)
+
+    # Grown by half a hair each, they overlap in a strip along a border, or in a spot at a corner.
+    contact = shapely.intersection(shapely.buffer(one, hairs / 2), shapely.buffer(other, hairs / 2))
+    perimeter = shapely.length(contact)
+    is_thin = perimeter**2 > _THIN * shapely.area(contact)
+    is_border = (is_thin & (perimeter > _SPOT * hairs)) | (perimeter > _LARGE * widths)
+
+    # A border that is drawn exactly stays one, however short.
+    return is_border | (as_drawn & shapely.touches(one, other))
