@@ -54,7 +54,7 @@ def gls(
         coefficients,
         standard_errors=np.sqrt(np.diag(fit.unscaled_covariance) * fit.rss / ols.df),
         fitted=design @ coefficients + ols.response.offset,
-        decorrelated=best.residuals[setting.sites.rank],
+        decorrelated=structure.decorrelated(best),
         df=ols.df,
         loglik=float(fit.loglik),
         n_parameters=None if reml else len(coefficients) + len(spatial),
@@ -129,7 +129,7 @@ def glmm(
         coefficients,
         standard_errors=np.sqrt(np.diag(best.profile.unscaled_covariance) * dispersion),
         fitted=setting.base.response.family.mean(eta),
-        decorrelated=best.residuals[setting.sites.rank],
+        decorrelated=structure.decorrelated(best),
         df=setting.base.df,
         spatial=spatial,
         notes=structure.notes(best),
@@ -144,7 +144,9 @@ def gee(setting: Setting, alpha: float | None = None) -> Estimate:
     else:  # α^d = exp(−d / range)
         correlation_range = -1 / np.log(probability("alpha", alpha))
     if structure.has_nugget:
-        raise InputError("Samples at one place would be perfectly correlated. Use 'glmm' or 'gls'.")
+        raise InputError(
+            "Samples at one place, or at distance 0, would be perfectly correlated. Use 'glmm'."
+        )
     parameters = Parameters(np.log(correlation_range))
 
     def refit(data: Array, root_weights: Array) -> tuple[WhitenedFit, Array]:
@@ -161,7 +163,7 @@ def gee(setting: Setting, alpha: float | None = None) -> Estimate:
         coefficients,
         standard_errors=np.sqrt(np.diag(fit.profile.unscaled_covariance) * dispersion),
         fitted=setting.base.response.family.mean(eta),
-        decorrelated=fit.residuals[setting.sites.rank],
+        decorrelated=structure.decorrelated(fit),
         spatial={"alpha": float(np.exp(-1 / correlation_range)), "scale": dispersion},
     )
 

@@ -70,8 +70,8 @@ class ErrorCorrelation:
         self.same_region = None
         if regions is not None:
             self.same_region = regions[sites.order, None] == regions[sites.order]
-        # Samples at one place would be perfectly correlated without a nugget.
-        self.has_nugget = nugget or sites.n_places < len(sites)
+        # Samples that are no distance apart would be perfectly correlated without a nugget.
+        self.has_nugget = nugget or sites.n_places < len(sites) or sites.n_touching > 0
 
     def fit_at(
         self, parameters: Parameters, data: Array, root_weights: Array, reml: bool
@@ -147,9 +147,28 @@ class ErrorCorrelation:
                 upper = longest
             optimize.minimize_scalar(cost, bounds=(lower, upper), options={"xatol": 1e-3})
 
+        if best is None and self.has_nugget:
+            raise InputError(
+                f"The {self.kind} correlation is impossible at these distances, which no map could "
+                "have. Use 'sar_error' or 'car', which need only neighbours."
+            )
         if best is None:
             raise InputError(f"The {self.kind} correlation is singular here. Use nugget=True.")
         return best
+
+    def decorrelated(self, fit: WhitenedFit) -> Array:
+        """The whitened residuals, in the order of the rows.
+
+        A Cholesky factor treats each sample given the earlier ones, but samples at one place have
+        no order. So their block of L, which is UΣVᵀ, gives way to the symmetric root UΣUᵀ.
+        """
+        residuals = fit.residuals
+        place = self.sites.place[self.sites.order]
+        for shared in np.flatnonzero(np.bincount(place) > 1):
+            rows = np.flatnonzero(place == shared)
+            left, _, right = np.linalg.svd(np.tril(fit.cholesky[np.ix_(rows, rows)]))
+            residuals[rows] = left @ right @ residuals[rows]
+        return residuals[self.sites.rank]
 
     def notes(self, fit: WhitenedFit) -> tuple[str, ...]:
         """What to tell the user if the correlation ran to either extreme."""

@@ -102,6 +102,7 @@ def _thin_plate(setting: Setting, k: int) -> tuple[Array, Array]:
     """The unpenalised plane, and wiggles scaled so that the penalty is their sum of squares."""
     sites = setting.sites
     points = flattened(flat_coordinates(setting))
+    points /= np.linalg.norm(points, axis=1).max()  # a scale that turning the map leaves alone
     dimensions = points.shape[1]
     if k < dimensions + 3:  # the constant, the plane and two wiggles
         raise InputError(
