@@ -102,22 +102,36 @@ def read(
     """
     with listening(progress, "Reading") as tell:
         reading = Reading(sheet, encoding, delimiter, decimal, dayfirst, date, tell)
-        parts = read_parts(source, reading)
-        notes = reading.notes
-        if any(isinstance(part, Study) for part in parts):
-            if len(parts) > 1:
-                raise InputError("A saved analysis is complete. Open it by itself.")
-            return parts[0] if roles is None else parts[0].with_roles(roles)
-        tables, supplied, dissimilarities = tables_and_matrices(parts, matrix)
-        table, suggested = one_table(
-            tables, supplied or dissimilarities, key, id, pivot, blanks, reading
-        )
-        reading.step("Finding the places")
-        place = None
-        if supplied is None or not isinstance(supplied.sites, Tree):
-            place = locate_rows(
-                table, PlaceOptions(coords, time, geographic, crs), supplied is None, notes
-            )
+        where = PlaceOptions(coords, time, geographic, crs)
+        return _study_from(source, reading, where, id, matrix, key, pivot, blanks, roles)
+
+
+def _study_from(
+    source: Source | Sequence[Source],
+    reading: Reading,
+    where: PlaceOptions,
+    id: Hashable | None,
+    matrix: str | None,
+    key: Hashable | None,
+    pivot: tuple[Hashable, Hashable | None] | None,
+    blanks: str,
+    roles: Mapping[Hashable, str] | None,
+) -> Study:
+    """The study, through each stage in turn: formats, tables, places, assembling and roles."""
+    parts = read_parts(source, reading)
+    notes = reading.notes
+    if any(isinstance(part, Study) for part in parts):
+        if len(parts) > 1:
+            raise InputError("A saved analysis is complete. Open it by itself.")
+        return parts[0] if roles is None else parts[0].with_roles(roles)
+    tables, supplied, dissimilarities = tables_and_matrices(parts, matrix)
+    table, suggested = one_table(
+        tables, supplied or dissimilarities, key, id, pivot, blanks, reading
+    )
+    reading.step("Finding the places")
+    place = None
+    if supplied is None or not isinstance(supplied.sites, Tree):
+        place = locate_rows(table, where, supplied is None, notes)
     if dissimilarities and not (place or supplied or matrix):
         # Then they are all that places the rows.
         supplied = replace(dissimilarities, is_response=False)

@@ -87,3 +87,12 @@ def test_forward_selection_tells_each_step(mite):
     lines = []
     se.forward_select(mite, n_vectors=3, permutations=9, rng=0, progress=lines.append)
     assert lines[1:] == ["0 vectors selected", "1 vector selected", "2 vectors selected"]
+
+
+@pytest.mark.parametrize("name", ["read", "read_table"])
+def test_the_bar_stays_open_until_the_last_step(name, jobs, capsys):
+    lines = []
+    jobs[name](progress=lines.append)
+    jobs[name](progress=True)
+    last_drawn = capsys.readouterr().err.split("\r")[-1]
+    assert f"{len(lines)} steps" in last_drawn and lines[-1] in last_drawn
