@@ -227,3 +227,9 @@ def _check_residuals(
 
 def correlograms_of(comparison: Comparison) -> dict[str, ByDistance]:
     return {name: entry.correlogram for name, entry in comparison._entries.items()}
+
+
+def formula_terms_of(comparison: Comparison) -> list[str]:
+    """The names of the formula's coefficients, without those that a method adds of its own."""
+    first = next(iter(comparison.fits.values()))
+    return list(first._setting.design.names)

@@ -141,8 +141,11 @@ class ModelFit(Printable):
         )
 
     def _by_term(self, values: Array, name: str) -> pd.Series:
-        terms = pd.Index([*self._setting.design.names, *self._estimate.extra_terms], name="term")
-        return pd.Series(values, terms, name=name, copy=True)
+        terms = list(self._setting.design.names)
+        for extra in self._estimate.extra_terms:
+            # A user's covariate keeps its name, even if the method has a term of that name.
+            terms.append(f"{extra} (of the method)" if extra in terms else extra)
+        return pd.Series(values, pd.Index(terms, name="term"), name=name, copy=True)
 
     def _by_row(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, self._setting.design.table.index, name=name, copy=True)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._base.tables import in_words
-from .._rivals.comparison import Comparison, correlograms_of
+from .._rivals.comparison import Comparison, correlograms_of, formula_terms_of
 from ._spec import (
     BLUE,
     CATEGORIES,
@@ -47,14 +47,14 @@ def forests(comparison: Comparison, names: Mapping[str, str] | None = None) -> l
     methods = list(comparison.fits)
     shared = [
         term
-        for term in table.loc[methods[0]].index
+        for term in formula_terms_of(comparison)
         if len(table.xs(term, level="term")) == len(methods)
     ]
     rows = np.arange(len(methods))
     plots = []
     called = [(names or {}).get(method, method) for method in methods]
     y = Axis("", len(methods) - 0.5, -0.5, ticks=tuple(enumerate(called)))
-    covariates = [term for term in shared if term not in ("Intercept", "autocovariate")]
+    covariates = [term for term in shared if term != "Intercept"]
     for term in covariates or shared[:1]:
         estimate, low, high = (
             table.xs(term, level="term")[["estimate", "lower", "upper"]].to_numpy().T

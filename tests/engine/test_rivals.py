@@ -275,3 +275,17 @@ def test_a_gaussian_glmm_with_regions_is_the_same_in_any_unit(mite):
     )
     assert grams.spatial["between_regions"] > 0.1
     same(tonnes.fitted * 1e6, grams.fitted, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "methods", [["glm", "trend"], ["autocovariate"], ["autocovariate", "glm"], ["sar_mixed"]]
+)
+def test_forests_show_the_formulas_covariates_whatever_their_names(mite, methods):
+    table = mite.table.assign(autocovariate=mite.table.LRUG)
+    named = se.compare("WatrCont ~ SubsDens + autocovariate", table, mite, methods=methods)
+    plain = se.compare("WatrCont ~ SubsDens + LRUG", mite, methods=methods)
+    assert named.coefficients.index.is_unique
+    assert [plot.title for plot in se.plots.forests(plain)] == ["SubsDens", "LRUG"]
+    forests = se.plots.forests(named)
+    assert [plot.title for plot in forests] == ["SubsDens", "autocovariate"]
+    same(forests[1].layers[-1].data["x"], [fit.params["LRUG"] for fit in plain.fits.values()])
