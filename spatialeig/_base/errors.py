@@ -107,6 +107,13 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def degrees(name: str, value: Any) -> float:
+    """The argument, if it is one finite number."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise InputError(f"{name} must be an angle in degrees, such as 45, not {value!r}.")
+    return float(value)
+
+
 def probability(name: str, value: Any) -> float:
     """The argument, if it lies strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:

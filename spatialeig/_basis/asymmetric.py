@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._base.arrays import TIE, Array, frozen, orthonormal, require_dense
-from .._base.errors import InputError, choice, listing
+from .._base.errors import InputError, choice, degrees, listing
 from .._base.labels import locate, numbers
 from .._base.types import Values
 from .._study.arguments import Coordinates
@@ -137,7 +137,7 @@ def _links_along(sites: Sites, direction: float) -> Links:
         latitude = np.radians(sites.points[first, 1] + steps[:, 1] / 2)
         steps[:, 0] = eastward * np.cos(latitude)
 
-    angle = np.radians(direction)
+    angle = np.radians(degrees("direction", direction))
     heading = np.array([np.cos(angle), np.sin(angle)])[: steps.shape[1]]
     cosines = steps @ heading / np.linalg.norm(steps, axis=1)
     is_directed = np.abs(cosines) > TIE

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._base.arrays import TIE, Array
-from .._base.errors import InputError, choice, positive, warn, whole
+from .._base.errors import InputError, choice, degrees, positive, warn, whole
 from .._study.arguments import Coordinates
 from .._study.sites.base import Sites
 from .._study.sites.convert import as_sites
@@ -88,10 +88,9 @@ class Kernel:
         choice("dwf", self.dwf, DWFS)
         positive("range", self.range)
         positive("shape", self.shape)
-        if positive("ratio", self.ratio) > 1 or not np.isfinite(self.angle):
-            raise InputError(
-                "ratio is the shorter range over the longer, so at most 1; angle is in degrees."
-            )
+        if positive("ratio", self.ratio) > 1:
+            raise InputError("ratio is the shorter range over the longer, so at most 1.")
+        degrees("angle", self.angle)
 
     def suited_to(self, sites: Sites) -> "Kernel":
         """The kernel itself, unless it is anisotropic and the sites are not on a plane."""

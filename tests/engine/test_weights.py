@@ -178,3 +178,11 @@ def test_editing_coordinates_afterwards_changes_nothing_and_is_noticed_next_time
 def test_bad_input(mite, build, message):
     with pytest.raises(se.InputError, match=message):
         build(mite.coords)
+
+
+@pytest.mark.parametrize("angle", [(1, 0), "north", np.nan])
+def test_an_angle_is_one_number(mite, angle):
+    with pytest.raises(se.InputError, match="direction must be an angle in degrees"):
+        se.aem(mite, direction=angle)
+    with pytest.raises(se.InputError, match="angle must be an angle in degrees"):
+        se.weights.kernel(mite, angle=angle, ratio=0.5)
