@@ -67,7 +67,7 @@ class Setting:
             _refuse_dates(dates)
             dates = False
         samples = samples.grouped(places, dates)
-        notes = [*on_effort, *notes, *samples.notes]
+        notes = [*on_effort, *notes, *samples.notes, *_notes_on_dates(samples)]
         return cls(design, base, tuple(notes), samples, _groups(samples), _dates(samples))
 
     @property
@@ -99,6 +99,16 @@ def _refuse_dates(dates: Any) -> None:
             "The coordinates are times already. Leave out the dates; if there are several series, "
             "say with places= which rows belong to each."
         )
+
+
+def _notes_on_dates(samples: Samples) -> list[str]:
+    """A note if the dates are mere labels, as one mistyped date or a local spelling makes them."""
+    if samples.dates is None or samples.dates.positions is not None:
+        return []
+    return [
+        "The dates were taken as labels, without order or distance in time. If they have these, "
+        "give one column of numbers, dates, or text such as 2024-01-31."
+    ]
 
 
 def _groups(samples: Samples) -> tuple[Grouping, ...]:

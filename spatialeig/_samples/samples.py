@@ -122,6 +122,8 @@ class Samples:
             given = self.table[given]
         elif isinstance(given, str):
             raise InputError(f"Give {what} as values, such as table[{given!r}].")
+        elif isinstance(given, bool):
+            raise InputError(f"Give {what} as a column's name or a value per row, not {given}.")
         return in_order(given, self.labels, self.by_label, what)
 
     def column(self, given: Any, what: str) -> Any:

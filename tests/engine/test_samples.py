@@ -102,6 +102,28 @@ def test_the_seasons_of_a_study_count_without_being_named():
     pd.testing.assert_frame_equal(se.calibrated_test("count ~ rain", study), by_season(table))
 
 
+@pytest.mark.parametrize(
+    ("spelling", "are_labels"),
+    [
+        (lambda days: days, False),
+        (lambda days: days.astype(str), False),
+        (lambda days: days.dt.strftime("%d/%m/%Y"), True),
+        (lambda days: days.astype(str).mask(days.index == 4, "2020-01-32"), True),
+    ],
+)
+def test_dates_never_become_labels_in_silence(spelling, are_labels):
+    table = seasonal(0, n_seasons=4)
+    days = pd.Timestamp("2020-01-01") + pd.to_timedelta(table.index // 12 * 40, "D").to_series()
+    table["season"] = spelling(days.set_axis(table.index))
+    assert ("taken as labels" in " ".join(by_season(table).attrs["notes"])) == are_labels
+
+
+@pytest.mark.parametrize("argument", ["places", "dates"])
+def test_places_and_dates_are_no_switches(argument, mite):
+    with pytest.raises(se.InputError, match="a column's name or a value per row, not True"):
+        se.calibrated_test("WatrCont ~ SubsDens", mite, **{argument: True})
+
+
 SPECIES, QUICK = ["LRUG", "ONOV", "SUCT"], {"permutations": 19, "rng": 0}
 
 
