@@ -91,6 +91,7 @@ class Basis(Printable):
 
     @cached_property
     def _functions(self) -> Eigenfunctions:
+        """The eigenfunctions, which give the vectors their values between the sites."""
         if self._known is not None:
             return self._known
         network = network_of(self.weights)

@@ -92,6 +92,7 @@ def _kernel(places: Sites, rows: Array, columns: Array, kernel_range: float) -> 
 
 
 def _find_patterns(places: Sites, samples_per_place: Array) -> _Patterns:
+    """The landmarks, the kernel's range, and the loadings that carry its vectors to any place."""
     pool = thinned(places, _POOL)
     n_samples = samples_per_place[pool]
     traversal, kernel_range = _pick_landmarks(places.take(pool), n_samples)

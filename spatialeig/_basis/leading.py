@@ -32,7 +32,9 @@ def leading_spectrum(matrix: Matrix, span: Array, k: int) -> Spectrum:
 def _by_products(
     matrix: sparse.csr_array, span: Array, k: int, start: Array, bound: float
 ) -> Spectrum:
-    """Plain Lanczos iteration, shifted up so that `span`, at zero, lies below the spectrum."""
+    """The k largest eigenpairs of M S M, by Lanczos iteration from the vector `start`."""
+    # The columns of `span` have the eigenvalue 0, and would come before any negative one. The
+    # others lie within ±bound, so adding shift·M lifts them clear of 0.
     shift = 2 * bound
 
     def multiply(x: Array) -> Array:

@@ -13,7 +13,7 @@ from .._basis.basis import Basis, vectors_of
 from .._study.arguments import or_study
 from .._study.study import Study
 from .places import Places
-from .selection import Forward, selected_for
+from .selection import Forward, global_test_then_select
 from .tables import Community, Explanatory, Responses, beyond
 from .testing import pseudo_f_test
 
@@ -98,8 +98,8 @@ def association(
     data = data.grouped(basis, predictors, places=places, blocks=blocks)
     other_side = replace(Responses.of(span), exchangeability=data.exchangeability)
     none = span[:, :0]
-    first = selected_for(data, basis, none, alpha, None, permutations, generator)
-    second = selected_for(other_side, basis, none, alpha, None, permutations, generator)
+    first = global_test_then_select(data, basis, none, alpha, None, permutations, generator)
+    second = global_test_then_select(other_side, basis, none, alpha, None, permutations, generator)
     both_autocorrelated = max(first.global_p_value, second.global_p_value) <= alpha
 
     given = vectors_of(basis) if both_autocorrelated else none

@@ -142,10 +142,10 @@ def forward_select(
     held = data.predictors(covariates, "the covariates").span
     data = data.grouped(basis, covariates, places=places, blocks=blocks)
     with listening(progress, "Selecting vectors") as tell:
-        return selected_for(data, basis, held, alpha, n_vectors, permutations, rng, tell)
+        return global_test_then_select(data, basis, held, alpha, n_vectors, permutations, rng, tell)
 
 
-def selected_for(
+def global_test_then_select(
     data: Responses,
     basis: Basis,
     held: Array,
@@ -155,14 +155,17 @@ def selected_for(
     rng: Seed,
     progress: Progress = silent,
 ) -> Forward:
-    """The global test of all vectors, and then the selection."""
+    """The forward selection, after the test of all vectors together that allows it to start.
+
+    `held` is an orthonormal span of the covariates, which are in the model throughout.
+    """
     draws = whole("permutations", permutations, 1)
     alpha = probability("alpha", alpha)
     generator = np.random.default_rng(rng)
     with threads_for(data.n):
         progress("Testing all the vectors together")
-        everything = beyond(vectors_of(data.samples.aligned_basis(basis)), held)
-        p_value = pseudo_f_test(data, everything, held, draws, generator).p_value
+        vectors = vectors_of(data.samples.aligned_basis(basis))
+        p_value = pseudo_f_test(data, beyond(vectors, held), held, draws, generator).p_value
         return select_forward(
             data, basis, held, p_value, alpha, n_vectors, draws, generator, progress
         )

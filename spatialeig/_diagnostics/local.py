@@ -52,7 +52,7 @@ def local_moran(values: PerRow, weights: Weights | Study) -> pd.DataFrame:
     n = network.n
     links = network.values
 
-    # Iᵢ = zᵢ Σⱼ wᵢⱼ zⱼ
+    # Iᵢ = zᵢ Σⱼ wᵢⱼ zⱼ, where z has the mean 0 and Σ zᵢ² = n
     z = centred[:, 0] / centred.std()
     lag = links @ z
     statistic = z * lag

@@ -213,7 +213,10 @@ def _span(columns: Array) -> Array:
 
 
 def _moment_coefficients(components: list[sparse.csr_array], given: Array) -> Array:
-    """‖Z_aᵀ M Z_b‖² for each pair of components, without forming the dense M = I − Q Qᵀ."""
+    """‖Z_aᵀ M Z_b‖² for each pair of components, without forming the dense M = I − Q Qᵀ.
+
+    The `components` are the groupings' indicator matrices Z, and `given` is the orthonormal Q.
+    """
     along = [z.T @ given for z in components]
     coefficients = np.empty((len(components), len(components)))
     for a, b in np.ndindex(coefficients.shape):

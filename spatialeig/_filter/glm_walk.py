@@ -56,6 +56,10 @@ class GlmWalk(Walk):
         self._rank_at_second_order = -1
 
     def best(self, by_fit: bool) -> int | None:
+        """The best candidate, by refitting them in the order of their guessed scores.
+
+        That ends once no guess could win, allowing for the largest error of a guess so far.
+        """
         numbers, guesses = self._guesses(by_fit)
         order = np.argsort(guesses, kind="stable")
         fewest = self._fewest_refits(guesses)

@@ -188,6 +188,7 @@ def _outcome(
     family: str,
     selection: dict[str, object],
 ) -> Outcome:
+    """The summary of the filter at one setting, or the reason why it has none."""
     try:
         if isinstance(given, SpatialFilter):
             fit = given

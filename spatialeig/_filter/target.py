@@ -36,6 +36,7 @@ class Target:
 
     @classmethod
     def of(cls, basis: Basis, null: NullDistribution, classes: Any) -> "Target":
+        """For the basis's own links, or for the user's (lower, upper) distance classes."""
         weights = basis.weights
         alternative = ALTERNATIVES[basis.autocorrelation]
         if classes is None:

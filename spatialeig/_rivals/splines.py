@@ -51,6 +51,7 @@ def gam(setting: Setting, k: int = 30) -> Estimate:
     log_unit = np.log(np.mean((wiggles * start.root_weights[:, None]) ** 2) * n)
 
     def smooth_at(log_penalty: float) -> _Smooth:
+        """The fit at this penalty, by penalised IRLS, with the criterion that ranks it."""
         penalty = np.diag(np.where(is_penalised, np.exp(log_unit + log_penalty), 0))
         eta = start.eta
         for _ in range(_MAX_STEPS):

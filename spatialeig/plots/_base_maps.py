@@ -34,6 +34,7 @@ from ._ticks import date_ticks
 
 ELONGATED = 2.0  # a study this many times taller than wide is laid on its side
 _MOST_NAMED_TIPS = 100  # more names would overlap even at the smallest font
+_TREE_HEIGHT = 3.4  # in units of its depth, whatever the number of tips: an upright panel
 _OUTLINE_DETAIL = 1_500  # polygons are true to one part in this many: a pixel on a large screen
 
 
@@ -72,19 +73,20 @@ class _Clade(NamedTuple):
 
 
 def _tree(tree: Tree) -> BaseMap:
-    """The root is at x = −1 and the farthest tip at 0, with a row for each tip."""
+    """The tree drawn sideways, a row for each tip: the root at x = −1, the farthest tip at 0."""
     n = len(tree)
     depth = tree.depth / tree.depth.max() - 1
     forks = tree.fork / tree.depth.max() - 1
 
     # Join neighbouring clades, from the youngest fork to the oldest. Fork k lies between the rows k
-    # and k + 1, and a clade is found under its first row and its last.
+    # and k + 1, so `clades` lists each clade under both its first row and its last.
     clades = {row: _Clade(row, row, depth[row], float(row)) for row in range(n)}
     lines = []
     for row in np.argsort(-forks, kind="stable"):
         upper = clades[row]
         lower = clades[row + 1]
         x = forks[row]
+        # A branch to each clade, and the upright that joins the two.
         lines.append((x, upper.y, upper.x, upper.y))
         lines.append((x, lower.y, lower.x, lower.y))
         lines.append((x, upper.y, x, lower.y))
@@ -95,7 +97,8 @@ def _tree(tree: Tree) -> BaseMap:
     y = Axis("", n - 0.3, -0.7, ticks=names if n <= _MOST_NAMED_TIPS else ())
     marks = spans("segments", *np.array(lines).T, colour=GREY, size=0.7)
     at = np.column_stack([depth[tree.position], tree.position])
-    return TreeBaseMap(Axis("", -1.02, 1.12, ticks=()), y, at, marks, aspect=3.4 / n)
+    across = Axis("", -1.02, 1.12, ticks=())  # the right half is room for the tips' values
+    return TreeBaseMap(across, y, at, marks, aspect=_TREE_HEIGHT / n)
 
 
 def _series(sites: PointSites) -> BaseMap:

@@ -121,7 +121,7 @@ def spectrum(basis: Basis, picked: Iterable[int] = ()) -> Plot:
     numbers = np.arange(1, len(basis) + 1)
     inside = np.isin(numbers, list(picked))
     x = Axis("vector", 0.3, len(basis) + 0.7, whole=True)
-    half = 0.4 if len(basis) < 100 else 0.5
+    half = 0.4 if len(basis) < 100 else 0.5  # among many bars, gaps would only blur
 
     def bars(which: Array, **style: Any) -> Layer:
         at = numbers[which]

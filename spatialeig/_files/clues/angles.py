@@ -16,6 +16,7 @@ _ANGLE = re.compile(
 )
 _LOOK_ALIKES = str.maketrans("º˚⁰′’‘´`″”“−–", "°°°'''''\"\"\"--")
 _BETWEEN = re.compile(r"\s*[;/|]\s*|,\s*|\s+")
+_LONGEST_ANGLE = 40  # characters; a longer text is prose, and not worth searching
 
 
 class Angle(NamedTuple):
@@ -35,7 +36,7 @@ def parse_angle(text: str) -> Angle | None:
     """
     text = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES)).strip()
     text = re.sub(r"(m\s*[\d.]+)s$", r"\1", text)  # in 50d02m08s, the s is no south
-    found = _ANGLE.fullmatch(text) if len(text) < 40 else None
+    found = _ANGLE.fullmatch(text) if len(text) < _LONGEST_ANGLE else None
     if not found or (found["before"] and found["after"]):
         return None
     parts = [float(part.replace(",", ".")) for part in found.groups()[2:5] if part]
@@ -50,14 +51,17 @@ def parse_angle(text: str) -> Angle | None:
 
 
 def parse_pair(text: str) -> tuple[Angle, Angle] | None:
-    """Two angles in one cell, in the order written.
+    """Two angles in one cell, in the order written; None unless it splits in just one way.
 
     >>> [angle.degrees for angle in parse_pair("(50,5; 10,25)")]
     [50.5, 10.25]
     """
+    # Take off the brackets of (50, 10), [50, 10] or R's c(50, 10).
     text = re.sub(r"^c?[(\[]|[)\]]$", "", text.strip()).strip()
-    if len(text) > 80:
+    if len(text) > 2 * _LONGEST_ANGLE:
         return None
+
+    # Try to cut at every separator, and after a hemisphere that has none, as in 50N10E.
     cuts = [gap.span() for gap in _BETWEEN.finditer(text)]
     cuts += [(side.end(), side.end()) for side in re.finditer(r"[NS](?=\d)", text)]
     pairs = set()
@@ -66,6 +70,9 @@ def parse_pair(text: str) -> tuple[Angle, Angle] | None:
         first, second = map(parse_angle, halves)
         # Both halves are written alike, which tells 50 02 10 15 from 50 and 02 10 15.
         alike = len({len(re.findall(_NUMBER, half)) for half in halves}) == 1
-        if first and second and alike and {first.axis, second.axis} in ({""}, {"x", "y"}):
+        if not (first and second and alike):
+            continue
+        # Either neither names a hemisphere, or one is a longitude and the other a latitude.
+        if {first.axis, second.axis} in ({""}, {"x", "y"}):
             pairs.add((first, second))
     return pairs.pop() if len(pairs) == 1 else None

@@ -23,6 +23,7 @@ _INFINITE = 1e30  # PROJ's mark of a failure stays above this, also after `nan_t
 
 
 def check_degrees(points: Array, labels: pd.Index) -> None:
+    """Refuse (longitude, latitude) pairs that are not on the globe."""
     longitude, latitude = np.abs(points).T
     impossible = (latitude > 90) | (longitude > 360)
     if impossible.any():

@@ -155,7 +155,7 @@ class PointSites(Sites):
 
     @cached_property
     def candidates(self) -> Links:
-        """The Delaunay triangulation."""
+        """The links of the Delaunay triangulation; in more than three dimensions, all pairs."""
         if self.points.shape[1] > 3:
             return Links(*np.triu_indices(len(self), 1))
         if self.kind == "sphere":

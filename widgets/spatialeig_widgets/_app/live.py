@@ -108,6 +108,7 @@ class Live(Surface):
         return page.result
 
     def _compose(self, refusal: dict[str, str]) -> tuple[Frame, dict[str, Any]]:
+        """The page's frame, and the facts that the browser is sent beside it."""
         page = self._page
         state = self.state
         viewer = self._viewer

@@ -17,6 +17,7 @@ class CannotServe(OSError):
 
 
 def listen_on_port(ip: str, wanted: int | None) -> socket.socket:
+    """A listening socket on the wanted port; without one, on the first usual port that is free."""
     family = socket.AF_INET6 if ":" in ip else socket.AF_INET
     ports = _USUAL_PORTS if wanted is None else [wanted]
     for port in ports:
@@ -27,6 +28,7 @@ def listen_on_port(ip: str, wanted: int | None) -> socket.socket:
         else:
             listener.setblocking(False)
             return listener
+    # Every port failed. The error names the last.
     raise CannotServe(f"{ip} port {port} cannot be used ({reason}). Choose another with --port.")
 
 

@@ -20,7 +20,9 @@ _numbers: WeakKeyDictionary[Plot, int] = WeakKeyDictionary()
 class Frame:
     """An encoded tree, and the handlers and plots of its nodes, by their path of keys.
 
-    `rows` are the labels of the whole study. A swept `step` leaves out the steady nodes.
+    `errors` are messages, by the key of the control at fault. `rows` are the labels of the whole
+    study. A `step` is drawn ahead for another value of a slider, and leaves out the nodes that are
+    marked as steady, because that slider does not change them.
     """
 
     def __init__(self, tree: Node, errors: dict[str, str], rows: Any, step: bool = False) -> None:
@@ -29,9 +31,9 @@ class Frame:
         self.plots: dict[str, Plot] = {}
         self.handlers: dict[str, Callable[[Any], Any]] = {}
         self.unplaced = dict(errors)  # errors whose control is not on the page
-        self._blocks: list[bytes] = []
-        self._size = 0
-        # By id, each array and its place. The array is held so that no other can get its id.
+        self._blocks: list[bytes] = []  # the arrays, in the order of sending
+        self._n_bytes = 0
+        # By id, each array and its [offset, length]. The array is held so that no other can get its id.
         self._packed: dict[int, tuple[Any, list[Any]]] = {}
         self.tree = self._encode(tree, "")
 
@@ -88,7 +90,7 @@ class Frame:
         if id(values) not in self._packed:
             # Doubles: in single precision, UTM coordinates would be half a metre off.
             block = np.asarray(values, dtype="<f8").tobytes()
-            self._packed[id(values)] = values, [self._size, len(block) // 8]
+            self._packed[id(values)] = values, [self._n_bytes, len(block) // 8]
             self._blocks.append(block)
-            self._size += len(block)
+            self._n_bytes += len(block)
         return self._packed[id(values)][1]

@@ -96,6 +96,7 @@ class Surface(anywidget.AnyWidget):
             self._handle_event(content, buffers)
 
     def _handle_event(self, event: dict[str, Any], buffers: list[Any]) -> None:
+        """Call the handler of the control that the browser names, and keep its error, if any."""
         self._refusal = {}
         path = str(event.get("path"))
         value = event.get("value")

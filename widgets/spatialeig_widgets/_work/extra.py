@@ -93,6 +93,7 @@ class Extra(Generic[T]):
 
     @se.quiet()
     def _run(self, key: Any, compute: Callable[[Progress], T]) -> None:
+        """Compute, and keep the result or the problem under `key`; if overtaken, keep nothing."""
         try:
             self._progress()
             self._outcome = _Outcome(key, compute(self._progress))

@@ -34,7 +34,8 @@ class History:
         """Record a revision as a step, unless it only carries on the last one."""
         before = self._now
         self._now = settings
-        old, new = values_of(before), values_of(settings)
+        old = values_of(before)
+        new = values_of(settings)
         changed = {name for name in new if old[name] != new[name]} - _LOOKS
         if self._amending or (not changed and before.study is settings.study):
             return

@@ -79,6 +79,7 @@ class Runner:
         return time.monotonic() - self._started
 
     def _work(self) -> None:
+        """Run the latest job, again and again, until none is waiting."""
         while True:
             with self._lock:
                 job = self._waiting

@@ -88,7 +88,7 @@ def _date(cell: Any, dayfirst: bool) -> datetime.datetime:
     """
     if isinstance(cell, datetime.date):
         cell = cell.isoformat()
-    if not isinstance(cell, str) or len(cell) > 50:
+    if not isinstance(cell, str) or len(cell) > 50:  # no date is spelled at such length
         raise ValueError(cell)
     clock = _CLOCK.search(cell)
     text = cell[: clock.start()] if clock else cell

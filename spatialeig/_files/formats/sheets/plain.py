@@ -74,6 +74,7 @@ def kinds_of(cells: pa.LargeStringArray) -> Array:
     # Leading zeros and over 15 digits make a code, which is not plain.
     only_digits = (weights == 0) & (sizes > 0)
     whole = only_digits & ((length == 1) | (no_leading_zero & (length > 1) & (length < 16)))
+    # A mask times a kind is that kind where the mask holds, and 0 elsewhere.
     kinds = whole * np.uint8(WHOLE) + (sizes == 0) * np.uint8(BLANK)
 
     may_be_decimal = (length > 1) & (sizes <= _LONGEST)
@@ -83,6 +84,7 @@ def kinds_of(cells: pa.LargeStringArray) -> Array:
             # From 1.234 to 123.456, the mark could separate thousands.
             grouped = has_mark & no_leading_zero & (length > 4) & (length < 8)
             grouped &= data.take(offsets[1:] - 4, mode="clip") == ord(mark)
+            # So those with the mark become `sure`, and the grouped ones among them `doubtful`.
             kinds += has_mark * np.uint8(sure) + grouped * np.uint8(doubtful - sure)
     if len(rest := np.flatnonzero(kinds == 0)):
         kinds[rest] = _rarer_kinds(cells.take(rest))

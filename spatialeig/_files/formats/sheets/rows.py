@@ -251,7 +251,9 @@ def _row_facts(block: Block, kinds: Array) -> _RowFacts:
         starts = (np.cumsum(block.lengths) - block.lengths)[has_cells]
         is_filled_cell = kinds != plain.BLANK
         if not is_filled_cell.all():
-            ends = np.maximum.reduceat(is_filled_cell * np.arange(1, len(kinds) + 1), starts)
+            # A row ends after its last filled cell.
+            cell_ends = np.where(is_filled_cell, np.arange(1, len(kinds) + 1), 0)
+            ends = np.maximum.reduceat(cell_ends, starts)
             widths[has_cells] = np.maximum(ends - starts, 0)
             filled[has_cells] = np.add.reduceat(is_filled_cell, starts, dtype=np.int32)
         has_number = np.bitwise_or.reduceat(kinds, starts) & plain.NUMBER > 0

@@ -65,7 +65,8 @@ class DataView(DataPage):
     def _role_controls(self, study: se.Study) -> list[Node | None]:
         def ticked_as(kind: str, before: tuple[Any, ...], names: tuple[Any, ...]) -> None:
             kind = "species" if kind == "response" and len(names) > 1 else kind
-            old, new = set(before), set(names)
+            old = set(before)
+            new = set(names)
             self._overrule(dict.fromkeys(old - new, "unused") | dict.fromkeys(new - old, kind))
 
         def apply() -> None:
