@@ -103,7 +103,7 @@ class Sweep(xr.Dataset):
         return hooked("Sweep.plot", self, ax)
 
 
-class Outcome(NamedTuple):
+class SettingFit(NamedTuple):
     """The filter at one setting. If it could not be fitted, only `problem` is set."""
 
     moran: float = np.nan
@@ -168,7 +168,7 @@ def sweep(
     rows = require_table(table_of(table))
     model = read_model(formula, rows)  # here, where the caller's own variables can be seen
     jobs = (delayed(_outcome)(model, rows, w, family, selection) for w in weights.values())
-    outcomes: list[Outcome] = []
+    outcomes: list[SettingFit] = []
     with reporting(progress, len(weights), "Sweeping") as report:
         for outcome in Parallel(n_jobs, return_as="generator")(jobs):
             outcomes.append(outcome)
@@ -187,7 +187,7 @@ def _outcome(
     given: Weights | Basis | SpatialFilter,
     family: str,
     selection: dict[str, object],
-) -> Outcome:
+) -> SettingFit:
     """The summary of the filter at one setting, or the reason why it has none."""
     try:
         if isinstance(given, SpatialFilter):
@@ -196,10 +196,10 @@ def _outcome(
             basis = given if isinstance(given, Basis) else mem(given, given.default_k)
             fit = spatial_filter(model, table, basis, family, **selection)  # type: ignore[arg-type]
     except InputError as error:
-        return Outcome(problem=str(error))
+        return SettingFit(problem=str(error))
     test = fit.after.between_places or fit.after
     n_covariates = len(workings_of(fit).design.names)
-    return Outcome(
+    return SettingFit(
         moran=test.statistic,
         expected=test.expected,
         p_value=test.p_value,
@@ -210,7 +210,7 @@ def _outcome(
     )
 
 
-def _as_dataset(settings: list[Hashable], outcomes: list[Outcome], notes: list[str]) -> Sweep:
+def _as_dataset(settings: list[Hashable], outcomes: list[SettingFit], notes: list[str]) -> Sweep:
     fitted = [one.slopes for one in outcomes if one.slopes is not None]
     terms = list(dict.fromkeys(term for slopes in fitted for term in slopes.index))
     variables: dict[str, Any] = {

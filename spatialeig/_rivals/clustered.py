@@ -22,7 +22,7 @@ _TOLERANCE = 1e-9  # on the score, relative to the size of its terms
 _LEAST_EIGENVALUE = 1e-3  # correlations estimated class by class need not be positive definite
 
 
-class _ByDistance(CovStruct):
+class _CorrelationByDistance(CovStruct):
     """A class's correlation is the mean product of its pairs' Pearson residuals, as in geepack."""
 
     def __init__(self, classes: list[Array]) -> None:
@@ -68,7 +68,7 @@ def gee_cluster(setting: Setting, size: int = 3) -> Estimate:
     # A class per distance. The diagonal is set to −1, to part it from two samples in one cell.
     apart = [cdist(cells[rows], cells[rows]).round(6) - np.eye(len(rows)) for rows in members]
     distances = np.unique(np.concatenate([block.ravel() for block in apart]))
-    structure = _ByDistance([np.searchsorted(distances, block) for block in apart])
+    structure = _CorrelationByDistance([np.searchsorted(distances, block) for block in apart])
 
     family = response.family.for_statsmodels(families)
     # statsmodels solves normal equations, and judges convergence in the columns' units. So it gets

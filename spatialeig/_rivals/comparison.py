@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _ALPHA = 0.05  # of the verdicts, as in `spatial_filter` by default
 
 
-class Entry(NamedTuple):
+class CheckedFit(NamedTuple):
     """One method's fit, and the checks of its decorrelated residuals."""
 
     fit: ModelFit
@@ -49,7 +49,7 @@ class Entry(NamedTuple):
 class Comparison(Printable):
     """Fits by method. `a + b` joins two comparisons of the same model."""
 
-    _entries: Mapping[str, Entry]
+    _entries: Mapping[str, CheckedFit]
     failures: Mapping[str, str]  # why a method gave no fit
     truth: Mapping[str, float]
 
@@ -118,7 +118,7 @@ class Comparison(Printable):
 
 
 def _comparison(
-    entries: Mapping[str, Entry], failures: Mapping[str, str], truth: Mapping[str, float]
+    entries: Mapping[str, CheckedFit], failures: Mapping[str, str], truth: Mapping[str, float]
 ) -> Comparison:
     return Comparison(entries, MappingProxyType(failures), MappingProxyType(truth))
 
@@ -193,7 +193,9 @@ def compare(
                 failures[name] = str(error) if known else f"Numerical trouble ({error})."
                 continue
             seconds = time.perf_counter() - start
-            entries[name] = Entry(fit, seconds, *_check_residuals(fit._estimate, setting, weights))
+            entries[name] = CheckedFit(
+                fit, seconds, *_check_residuals(fit._estimate, setting, weights)
+            )
     return _comparison(entries, failures, dict(truth or {}))
 
 

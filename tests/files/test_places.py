@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 import spatialeig as se
 from spatialeig._study.sites.convert import as_sites
 from spatialeig._study.sites.crs import scale_error
-from spatialeig_widgets._pages.predict.analysis import Target, at_new_places
+from spatialeig_widgets._pages.predict.analysis import PredictionTask, at_new_places
 from support import close, file, grid, links_of, same
 
 SITE_PLAN = 'LOCAL_CS["plan",UNIT["foot",0.3048],AXIS["X",EAST],AXIS["Y",NORTH]]'
@@ -238,7 +238,7 @@ def test_a_layers_geometry_wins_over_its_stale_columns():
 def test_the_predict_page_takes_new_places_in_degrees_or_as_the_sites_are(crs):
     points = around(10, 60)
     study = se.read(geopandas.GeoDataFrame({"v": wavy(points)}, geometry=points.to_crs(crs)))
-    target = Target(study, ("v",), (), "gaussian", "ridge")
+    target = PredictionTask(study, ("v",), (), "gaussian", "ridge")
     shown = SimpleNamespace(target=target, model=se.PMEMRegressor().fit(*target.data))
     for table in (columns(points, False, ("Lon", "Lat")), columns(points.to_crs(crs), False)):
         close(at_new_places(shown, table)["v predicted"], shown.model.predict(study), 1e-6)

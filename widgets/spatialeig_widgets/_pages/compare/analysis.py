@@ -31,7 +31,7 @@ _TRUE_RAIN = {
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class MethodResult:
     """One method's comparison and map, or why it has none."""
 
     comparison: Any = None
@@ -48,15 +48,15 @@ class Contest:
     model: ModelSettings
     rows: StageResult
     near: neighbours.Neighbourhood
-    done: dict[str, Outcome]  # shared while only the ticks change
-    finished: dict[str, Outcome] = field(default_factory=dict)  # of the ticked ones
+    done: dict[str, MethodResult]  # shared while only the ticks change
+    finished: dict[str, MethodResult] = field(default_factory=dict)  # of the ticked ones
     waiting: list[str] = field(default_factory=list)
     comparison: Any = None
     charts: list[Plot] = field(default_factory=list)  # the correlograms, then one for each term
 
     @property
     def explored(self) -> Analysis | None:
-        return self.finished.get("sevm", Outcome()).explored
+        return self.finished.get("sevm", MethodResult()).explored
 
     @property
     def maps(self) -> dict[str, Plot]:
@@ -82,21 +82,21 @@ class Contest:
         chosen = _with_filter(methods, explored.fit) if explored else methods
         return Call("compare", model.terms(), table, where, **options, methods=chosen)
 
-    def fit(self, name: str, stage: Stages, progress: Callable[[str], None]) -> Outcome:
+    def fit(self, name: str, stage: Stages, progress: Callable[[str], None]) -> MethodResult:
         explored = None
         if name == "sevm":  # Explore's own steps, so that one fit has one verdict
             unweighted = changed(self.settings, case_weights=None)
             try:
                 explored = analyse(unweighted, stage, progress)
             except se.InputError as error:
-                return Outcome(failure=str(error))
+                return MethodResult(failure=str(error))
         found = self.call([name], explored).run()
         if name in found.failures:
-            return Outcome(failure=found.failures[name])
+            return MethodResult(failure=found.failures[name])
         residuals = found.fits[name].decorrelated
         picture = plots.site_map(residuals, self.rows.value.coords, RIVALS[name], signed=True)
         caption = "The residuals that each method takes to be independent."
-        return Outcome(found, replace(picture, caption=caption), explored=explored)
+        return MethodResult(found, replace(picture, caption=caption), explored=explored)
 
     def collect(self) -> None:
         """Join the ticked methods that have finished into one comparison, and chart it."""

@@ -10,7 +10,7 @@ from ..._work.page import Page
 from ..._work.rows import complete_rows
 from ..._work.runner import Stages
 from ..explore.analysis import SETTINGS as SELECTION
-from .analysis import Contest, Outcome
+from .analysis import Contest, MethodResult
 
 
 class ComparePage(Page[Contest]):
@@ -23,7 +23,7 @@ class ComparePage(Page[Contest]):
         near = stage("weights", neighbours.build, rows.value, neighbours.recipe(settings))
         selection = [getattr(settings, name) for name in SELECTION]
         # An empty dictionary that lasts, and fills up, for as long as these inputs stay the same.
-        done: dict[str, Outcome] = stage("done", lambda *_: {}, rows, model, near, selection)
+        done: dict[str, MethodResult] = stage("done", lambda *_: {}, rows, model, near, selection)
         contest = Contest(settings, model, rows, near, done)
         stage("checked", lambda *_: contest.call([]).run(), rows, model)  # a bad model fails here
         contest.collect()

@@ -15,7 +15,7 @@ from ..._panels.neighbours import SHAPED, default_range, scales_of
 from ..._state.settings import Settings
 from ..._work.runner import Stages
 from ..._writing.calls import Call
-from .target import Target, left_out, target_of
+from .target import PredictionTask, left_out, target_of
 
 SETTINGS = (
     "study",
@@ -42,7 +42,7 @@ _DEGREE_NAMES = (["longitude", "latitude"], ["lon", "lat"], ["long", "lat"], ["l
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
-    target: Target
+    target: PredictionTask
     model: Any
     plots: list[Plot]
     validations: dict[str, Any] = field(default_factory=dict)  # by kind of outer folds
@@ -51,7 +51,7 @@ class Tuned:
 @dataclass(eq=False)
 class Forecast:
     settings: Settings
-    target: Target
+    target: PredictionTask
     model: Any
     grid: Any
     functions: list[Plot]
@@ -72,7 +72,7 @@ def response_on_show(picked: Any, responses: tuple[Any, ...]) -> Any:
     return picked if picked in responses else responses[0]
 
 
-def kernel_of(settings: Settings, target: Target) -> tuple[str, float, float | None]:
+def kernel_of(settings: Settings, target: PredictionTask) -> tuple[str, float, float | None]:
     default = default_range(scales_of(target.study), settings.predict_dwf)
     reach = default if settings.predict_range is None else settings.predict_range
     return (
@@ -82,7 +82,7 @@ def kernel_of(settings: Settings, target: Target) -> tuple[str, float, float | N
     )
 
 
-def model_call(settings: Settings, target: Target) -> Call:
+def model_call(settings: Settings, target: PredictionTask) -> Call:
     if target.method == "field":
         return Call("PMEMRegressor", family=target.family, log=target.log or None)
     dwf, reach, shape = kernel_of(settings, target)
@@ -202,7 +202,7 @@ def _functions(model: Any, grid: Any, previous: _FunctionMaps | None) -> _Functi
     return _FunctionMaps(maps, cells * signs)
 
 
-def _components(target: Target, grid: Any) -> list[Plot]:
+def _components(target: PredictionTask, grid: Any) -> list[Plot]:
     """The observed community's first two principal components, over the predicted one."""
     coords, observed, _ = target.data
     predicted = pd.DataFrame(grid["prediction"].to_numpy().reshape(-1, observed.shape[1])).fillna(0)
@@ -226,7 +226,7 @@ def _components(target: Target, grid: Any) -> list[Plot]:
     ]
 
 
-def tune(target: Target, progress: Any) -> Tuned:
+def tune(target: PredictionTask, progress: Any) -> Tuned:
     model = target.search().run().fit(*target.data, progress=progress)
     shaped = next(name for name in model.tuning_.ranking.index if name in SHAPED)
     return Tuned(target, model, [plots.tuning(model.tuning_), plots.tuning(model.tuning_, shaped)])

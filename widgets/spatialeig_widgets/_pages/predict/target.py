@@ -20,7 +20,7 @@ _FEW_SITES = 200  # up to here, a Gaussian fit is cheap enough for the thorough 
 
 
 @dataclass(frozen=True)
-class Target:
+class PredictionTask:
     """What is predicted, from what."""
 
     study: se.Study  # the complete rows
@@ -132,7 +132,7 @@ def can_log(settings: Settings | State) -> bool:
     return bool(values.dtype.kind in "iuf" and (values > 0).all())
 
 
-def target_of(settings: Settings, stage: Stages) -> tuple[Target, Any]:
+def target_of(settings: Settings, stage: Stages) -> tuple[PredictionTask, Any]:
     responses = settings.study.responses if settings.predict_all else (settings.response,)
     if not 0 < len(responses) <= MOST_SPECIES or responses == (None,):
         raise se.InputError(f"Mark 1 to {MOST_SPECIES} columns as responses on the Data page.")
@@ -147,10 +147,10 @@ def target_of(settings: Settings, stage: Stages) -> tuple[Target, Any]:
         columns += (per,)
     rows = complete_rows(settings, columns, stage)
     log = settings.predict_log and can_log(settings)
-    return Target(rows.value, responses, covariates, family, method, per, log), rows
+    return PredictionTask(rows.value, responses, covariates, family, method, per, log), rows
 
 
-def left_out(settings: Settings, target: Target) -> list[str]:
+def left_out(settings: Settings, target: PredictionTask) -> list[str]:
     """What is set on the Explore page, and not used here."""
     notes = []
     if (asked := _asked_family(settings)) not in MAPPED_FAMILIES:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..._writing.format import fixed, number
-from .target import Target
+from .target import PredictionTask
 
 METHOD_HINTS = {
     "field": "Kriging, with the range and smoothness that the data suggest.",
@@ -30,14 +30,14 @@ def _share(score: float) -> str:
     return f"{score:.0%}" if score >= 0.005 else "none"
 
 
-def headline(score: Any, target: Target) -> str:
+def headline(score: Any, target: PredictionTask) -> str:
     share = f"{_share(score.p2)} of the variance (P² = {fixed(score.p2)})"
     if target.family != "gaussian":
         share = f"{_share(score.deviance_r2)} of the deviance (R² = {fixed(score.deviance_r2)})"
     return f"At held-out sites it predicts {share}"
 
 
-def judgement(score: Any, target: Target, tuned: bool) -> tuple[str, bool]:
+def judgement(score: Any, target: PredictionTask, tuned: bool) -> tuple[str, bool]:
     """What the scores mean, and whether the map has any skill."""
     baseline = "the mean" if target.per is None else "one overall rate"
     useful = score.deviance_r2 > _SOME_SKILL
@@ -53,7 +53,7 @@ def judgement(score: Any, target: Target, tuned: bool) -> tuple[str, bool]:
     return words + ("" if tuned else " Sliding to raise the score flatters it."), useful
 
 
-def functions_in_use(used: list[bool], drawn: int, target: Target) -> str:
+def functions_in_use(used: list[bool], drawn: int, target: PredictionTask) -> str:
     if not used:
         return "There are none at this range."
     share = f"all {len(used)}" if all(used) else f"{sum(used) or 'none'} of {len(used)}"
