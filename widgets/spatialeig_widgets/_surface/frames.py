@@ -33,7 +33,7 @@ class Frame:
         self.unplaced = dict(errors)  # errors whose control is not on the page
         self._blocks: list[bytes] = []  # the arrays, in the order of sending
         self._n_bytes = 0
-        # By id, each array and its [offset, length]. The array is held so that no other can get its id.
+        # By id, each array and its [offset, length]. It is held so that no other gets its id.
         self._packed: dict[int, tuple[Any, list[Any]]] = {}
         self.tree = self._encode(tree, "")
 
