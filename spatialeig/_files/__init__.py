@@ -7,6 +7,7 @@
     places/       that table                 ->  each row's coordinates, time or site in a matrix
     assembling    the table and its places   ->  a Study
     roles         the study's columns        ->  responses, covariates and the rest
+    design        those and the user's roles ->  its date, groups, exposure and trials
 
 All stages share `parts` (what they hand on), `limits` (how much a file may hold) and `clues/`.
 `saved` writes a study to a file, and opens it again without any of the guessing.
