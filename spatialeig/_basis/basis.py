@@ -23,6 +23,7 @@ from ..weights._core import (
     rule_of,
     weights_without,
 )
+from ..weights._implicit import row_sums
 from ..weights._kernels import Kernel
 from .broad import MOST_BROAD
 from .eigenfunctions import SMALLEST_EIGENVALUE, Eigenfunctions
@@ -108,7 +109,7 @@ class Basis(Printable):
                 "Some eigenvalues are zero, and have no function. Keep the positive vectors."
             )
         # The network leaves out the kernel's diagonal of ones.
-        means = (network.symmetric.sum(axis=0) + 1) / network.n
+        means = (row_sums(network.symmetric) + 1) / network.n
         loadings = self._columns / self.eigenvalues
         return Eigenfunctions(sites, kernel, means, loadings, self.eigenvalues)
 

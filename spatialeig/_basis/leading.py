@@ -5,6 +5,8 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from .._base.arrays import Array, Matrix, project_off, require_memory
+from ..weights._implicit import n_entries, row_sums
+from .canonical import TIED
 from .dense import Spectrum
 
 _MOST_NEIGHBOURS = 40  # beyond it a factorisation fills in, and the eigenvalues spread out anyway
@@ -21,16 +23,40 @@ def leading_spectrum(matrix: Matrix, span: Array, k: int) -> Spectrum:
     n = len(span)
     job = f"Finding {k:,} vectors of {n:,} sites"
     require_memory(_LANCZOS_COPIES * n * k, job, "Ask for fewer.")
-    matrix = sparse.csr_array(matrix)
     start = project_off(np.random.RandomState(0).normal(size=n), span)
-    bound = float(abs(matrix).sum(axis=1).max())  # on the size of every eigenvalue (Gershgorin)
-    if matrix.nnz > _MOST_NEIGHBOURS * n:
-        return _by_products(matrix, span, k, start, bound)
-    return _by_shift_and_invert(matrix, span, k, start, bound)
+    # No eigenvalue is larger in size than the largest absolute row sum (Gershgorin).
+    if isinstance(matrix, linalg.LinearOperator):  # a tree's, whose entries have one sign
+        bound = float(np.abs(matrix @ np.ones(n)).max())
+    else:
+        bound = float(row_sums(matrix, np.abs).max())
+        if n_entries(matrix) <= _MOST_NEIGHBOURS * n:
+            return _by_shift_and_invert(sparse.csr_array(matrix), span, k, start, bound)
+    return _with_every_tie(matrix, span, k, start, bound)
+
+
+def _with_every_tie(matrix: Matrix, span: Array, k: int, start: Array, bound: float) -> Spectrum:
+    """The k leading eigenpairs by products alone.
+
+    From one start, Lanczos iteration can miss some vectors of a tie, and a balanced tree has long
+    ones. So the search goes on from new starts among the rest, until it finds nothing higher.
+    """
+    found = _by_products(matrix, span, k, start, bound)
+    starts = np.random.RandomState(1)
+    while True:
+        known = np.hstack([span, found.vectors])
+        start = project_off(starts.normal(size=len(span)), known)
+        highest = _by_products(matrix, known, 1, start, bound, TIED).values[0]
+        if highest <= found.values[-1] + TIED * abs(found.values[0]):
+            return found
+        n_lower = int(np.sum(found.values < highest))
+        more = _by_products(matrix, known, n_lower, start, bound)
+        values = np.r_[found.values, more.values]
+        kept = np.argsort(-values, kind="stable")[:k]
+        found = Spectrum(values[kept], np.hstack([found.vectors, more.vectors])[:, kept])
 
 
 def _by_products(
-    matrix: sparse.csr_array, span: Array, k: int, start: Array, bound: float
+    matrix: Matrix, span: Array, k: int, start: Array, bound: float, tolerance: float = 0.0
 ) -> Spectrum:
     """The k largest eigenpairs of M S M, by Lanczos iteration from the vector `start`."""
     # The columns of `span` have the eigenvalue 0, and would come before any negative one. The
@@ -44,7 +70,7 @@ def _by_products(
         return lagged - _low_rank_product(span, span.T, lagged) + shift * centred
 
     operator = linalg.LinearOperator(matrix.shape, multiply, dtype=float)
-    values, vectors = linalg.eigsh(operator, k, which="LA", v0=start)
+    values, vectors = linalg.eigsh(operator, k, which="LA", v0=start, tol=tolerance)
     return Spectrum.from_ascending(values - shift, vectors)
 
 

@@ -155,11 +155,20 @@ def _from_spectrum(
     if k is not None and k < len(kept):
         is_cut = True
         kept = kept[ties <= ties[k - 1]]  # a tie is rotated whole, and only then cut
-    vectors = canonical(spectrum.vectors[:, kept], ties[: len(kept)], network.order)[:, :k]
+    vectors = spectrum.vectors[:, kept]
+    if len(vectors) == weights.n:
+        vectors = canonical(vectors, ties[: len(kept)], network.order)[:, :k]
+    else:  # a row for each place
+        assert network.sites is not None
+        place = network.sites.place
+        vectors = canonical(vectors, ties[: len(kept)], pd.unique(place[network.order]))[:, :k]
+        # Three times: the vectors, and the copies that a model takes of them.
+        require_memory(3 * weights.n * vectors.shape[1], "This basis", "Ask for fewer, with k.")
+        vectors = vectors.take(place, axis=0)
     values = values[kept][:k]
 
     notes = list(weights.notes)
-    if k is not None and len(values) < k:
+    if k is not None and len(values) < k and k != weights.default_k:
         notes.append(warn(f"Only {len(values)} of the {k} vectors asked for exist."))
     if not len(values):
         notes.append(f"No vector has {autocorrelation} autocorrelation at this neighbourhood.")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._base.arrays import (
     DENSE_SITES,
@@ -17,6 +18,7 @@ from .._base.arrays import (
 from .._base.errors import InputError
 from .._base.threads import threads_for
 from .._study.sites.base import Sites
+from ..weights._implicit import Implicit, row_sums
 from ..weights._network import Network
 from .canonical import TIED
 from .dense import Spectrum, centred_spectrum
@@ -33,44 +35,76 @@ _INDEPENDENT = 1e-8  # a direction among the guesses with a smaller sum of squar
 def solve(
     network: Network, design: Array, k: int | None, negative: bool, solver: str
 ) -> tuple[Spectrum, str]:
-    """At least the k leading eigenpairs with their ties, descending; and the solver's name."""
-    matrix = network.symmetric
+    """At least the k leading eigenpairs with their ties, descending; and the solver's name.
+
+    Where samples share places, the vectors have a row for each place.
+    """
     sites = network.sites
     if network.groups is not None:
         design = np.hstack([design, pd.get_dummies(network.groups).to_numpy(float)])
 
     # Search among patterns that are constant within a place: contrasts between two samples at one
-    # place are no spatial pattern. With Z the place indicators, solve ZᵀSZ v = λ v, and u = Z v.
-    indicators = None
+    # place are no spatial pattern. With Z the place indicators, each of unit length,
+    # solve ZᵀSZ v = λ v, and u = Z v.
+    roots = None
     if sites is not None and sites.n_places < network.n:
-        indicators = _place_indicators(sites)
-        matrix = indicators.T @ matrix @ indicators
-        by_place = indicators.T @ design
+        roots = np.sqrt(np.bincount(sites.place))[:, None]
+        matrix = _among_places(network)
+        by_place = roots * (network.place_means @ design)
         is_left = np.linalg.norm(by_place, axis=0) > RANK_TOLERANCE * np.linalg.norm(design, axis=0)
         design = by_place[:, is_left]
+    else:
+        matrix = _as_operator(network.symmetric)
 
     span = orthonormal(design)
-    if _chosen_solver(solver, matrix, k) == "dense":
-        spectrum = centred_spectrum(matrix, span)
-        solver = "dense"
-    else:
+    spectrum = None
+    if _chosen_solver(solver, matrix, k) == "sparse":
         assert k is not None
         # The closed form knows neither covariates nor repeat visits.
-        lattice = sites if indicators is None and span.shape[1] == 1 else None
+        lattice = sites if roots is None and span.shape[1] == 1 else None
+        # Where the choice is free, a tie that is too long for this solver goes to the dense one.
+        may_give_up = solver == "auto" and len(span) <= DENSE_SITES and not sparse.issparse(matrix)
+        most = 4 * k + 100 if may_give_up else 10 * k + 200  # more would cost more than they give
         with threads_for(len(span)):
-            spectrum, solver = _leading(-matrix if negative else matrix, span, k, lattice)
-        if negative:
+            signed = -matrix if negative else matrix
+            spectrum, solver, is_whole = _leading(
+                signed, span, k, lattice, min(most, len(span) // 2)
+            )
+        if may_give_up and not is_whole:
+            spectrum = None
+        elif negative:
             spectrum = Spectrum.from_ascending(-spectrum.values, spectrum.vectors)
+    if spectrum is None:
+        spectrum = centred_spectrum(matrix, span)
+        solver = "dense"
 
-    if indicators is not None:
-        spectrum = Spectrum(spectrum.values, indicators @ spectrum.vectors)
+    if roots is not None:
+        spectrum = Spectrum(spectrum.values, spectrum.vectors / roots)
     return spectrum, solver
 
 
-def _place_indicators(sites: Sites) -> sparse.csr_array:
-    """Orthonormal columns (sample, place), each of which marks the samples of one place."""
-    entries = 1 / np.sqrt(np.bincount(sites.place))[sites.place]
-    return sparse.csr_array((entries, (np.arange(len(sites)), sites.place)))
+def _among_places(network: Network) -> Matrix:
+    """ZᵀSZ, for the orthonormal place indicators Z."""
+    assert network.sites is not None
+    place = network.sites.place
+    visits = np.bincount(place)
+    # With the mean weights B between places and D = diag(visits), it is D^½ B D^½ off the diagonal.
+    # On the diagonal stands what a place's samples give each other: the rest of their row sums.
+    between = network.of_places.symmetric
+    own = np.bincount(place, row_sums(network.symmetric)) / visits - between @ visits
+    roots = sparse.diags_array(np.sqrt(visits))
+    diagonal = sparse.diags_array(own)
+    if isinstance(between, Implicit):
+        roots = aslinearoperator(roots)
+        diagonal = aslinearoperator(diagonal)
+    return roots @ _as_operator(between) @ roots + diagonal
+
+
+def _as_operator(matrix: Matrix) -> Matrix:
+    """An implicit matrix as SciPy's solvers take it; any other as it is."""
+    if not isinstance(matrix, Implicit):
+        return matrix
+    return LinearOperator(matrix.shape, matrix.__matmul__, matmat=matrix.times, dtype=float)
 
 
 def _chosen_solver(solver: str, matrix: Matrix, k: int | None) -> str:
@@ -79,7 +113,8 @@ def _chosen_solver(solver: str, matrix: Matrix, k: int | None) -> str:
     most_sparse = n // _SITES_PER_SPARSE_VECTOR
     wants_few = k is not None and k <= most_sparse
     if solver == "auto":
-        sparse_pays = n > DENSE_SITES or (n >= _SPARSE_FROM and sparse.issparse(matrix))
+        is_filled = isinstance(matrix, np.ndarray)
+        sparse_pays = n > DENSE_SITES or (n >= _SPARSE_FROM and not is_filled)
         solver = "sparse" if wants_few and sparse_pays else "dense"
     if solver == "dense" and n > DENSE_SITES:
         gigabytes = _DENSE_COPIES * GB_PER_NUMBER * n * n
@@ -94,15 +129,17 @@ def _chosen_solver(solver: str, matrix: Matrix, k: int | None) -> str:
     return solver
 
 
-def _leading(matrix: Matrix, span: Array, k: int, lattice: Sites | None) -> tuple[Spectrum, str]:
-    """The k leading eigenpairs and a few more, and the solver's name.
+def _leading(
+    matrix: Matrix, span: Array, k: int, lattice: Sites | None, most: int
+) -> tuple[Spectrum, str, bool]:
+    """The k leading eigenpairs and a few more, the solver's name, and whether the last tie ended.
 
-    More are found until a tie at the k-th has ended, so that it can be rotated whole.
+    More are found until a tie at the k-th has ended, so that it can be rotated whole; but no
+    more than `most`.
     """
     from .lattice import lattice_spectrum
     from .leading import leading_spectrum
 
-    most = min(len(span) // 2, 10 * k + 200)  # a longer tie would cost more than the vectors asked
     spare = _SPARE
     while True:
         spectrum = lattice_spectrum(matrix, lattice, k + spare)
@@ -115,7 +152,7 @@ def _leading(matrix: Matrix, span: Array, k: int, lattice: Sites | None) -> tupl
         tie_has_ended = values[k - 1] - values[-1] > 10 * TIED * abs(values[0])
         spare *= _SPARE
         if tie_has_ended or k + spare > most:
-            return spectrum, solver
+            return spectrum, solver, bool(tie_has_ended)
 
 
 def near_spectrum(network: Network, guesses: Array, design: Array) -> Spectrum:

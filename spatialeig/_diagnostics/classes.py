@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import TIE, Array
+from .._base.arrays import BLOCK, TIE, Array, Matrix, require_dense, row_blocks
 from .._base.errors import InputError, choice, positive, whole
 from .._base.labels import numbers
-from .._study.sites.base import Sites
+from .._study.sites.base import Links, Sites
 from .._study.sites.points import PointSites
-from ..weights._network import link_matrix
+from ..weights._implicit import ByClass
+from ..weights._network import among_samples, fastest_form, link_matrix
 from .forms import QuadraticForm
 
 _MOST_PAIRS = 3_000_000  # by default: a large study gets its shorter distances only
+_SPARSE_SHARE = 0.01  # of n²: a class with fewer links takes less memory than the table of all
 _KEPT = 3  # sets of classes remembered per set of sites
 _SAMPLED_SITES = 200  # enough for the median distance at which a large study's classes end
 _LEAST_NEIGHBOURS = 12  # that they reach, however large it is
@@ -84,14 +86,15 @@ def _default_limit(sites: Sites) -> float:
     # Beyond half the diameter, only the sites at the rim have partners.
     limit = max(sites.diameter / 2, sites.connecting)
 
-    # About half of the n²/2 pairs lie within it. If those are too many, end at a typical site's
-    # k-th neighbour, which leaves n·k/2 pairs.
-    n = len(sites)
-    if isinstance(sites, PointSites) and n**2 > 4 * _MOST_PAIRS:
-        sample = sites.embedded[sites.order[:: n // _SAMPLED_SITES]]
+    # About half of the n²/2 pairs of places lie within it. If those are too many, end at a typical
+    # place's k-th neighbour, which leaves n·k/2 pairs.
+    places = sites.places
+    n = len(places)
+    if isinstance(places, PointSites) and n**2 > 4 * _MOST_PAIRS:
+        sample = places.embedded[places.order[:: n // _SAMPLED_SITES]]
         k = max(2 * _MOST_PAIRS // n, _LEAST_NEIGHBOURS)
-        chords, _ = sites.index.query(sample, [k])
-        limit = min(limit, float(sites.arc(np.median(chords))))
+        chords, _ = places.index.query(sample, [k])
+        limit = min(limit, float(places.arc(np.median(chords))))
     return limit
 
 
@@ -115,12 +118,16 @@ def _whole_lags(sites: Sites, limit: float, step: float) -> Array:
 
 def _equal_counts(sites: Sites, limit: float, n_classes: int) -> Array:
     """Edges with equal numbers of pairs between them, except that equal distances stay together."""
-    lengths = sites.between(*sites.within(limit))
+    _, lengths, n_pairs = _pairs_of_places(sites, limit)
+    n_pairs = n_pairs[lengths > 0]
     lengths = lengths[lengths > 0]
     if not len(lengths):
         raise InputError(f"No pair of sites is within {limit:.4g}. Raise max_distance.")
+    # The quantiles of the pairs of samples: the shortest distances that reach each share.
+    rising = np.argsort(lengths)
+    reached = np.cumsum(n_pairs[rising])
     shares = np.arange(1, n_classes + 1) / n_classes
-    upper = np.quantile(lengths, shares, method="inverted_cdf")
+    upper = lengths[rising[np.searchsorted(reached, shares * reached[-1])]]
     is_distinct = np.diff(upper, prepend=0) > TIE * upper
     return np.r_[0, upper[is_distinct]]
 
@@ -137,28 +144,82 @@ def distance_classes(sites: Sites, edges: Array) -> DistanceClasses:
     return found
 
 
+def _pairs_of_places(sites: Sites, radius: float) -> tuple[Links, Array, Array]:
+    """Those within the radius, their distances, and the pairs of samples that each stands for."""
+    links = sites.places.within(radius)
+    visits = np.bincount(sites.place)
+    return links, sites.places.between(*links), visits[links.first] * visits[links.second]
+
+
+class _Class(NamedTuple):
+    """The pairs of samples in one distance class."""
+
+    between: Matrix | None  # 1 for each pair of places; None if there is none
+    n_pairs: int
+    total_distance: float
+
+
 def _sort_pairs(sites: Sites, edges: Array) -> DistanceClasses:
     """The classes' pairs, without those of two samples at one place."""
-    links = sites.within(edges[-1])
-    links = links.where(sites.place[links.first] != sites.place[links.second])
-    lengths = sites.between(*links)
-    class_of_link = np.searchsorted(edges * (1 + TIE), lengths) - 1
-    if edges[0] == 0:  # places that touch belong to the first class
-        class_of_link = class_of_link.clip(0)
-
-    n_classes = len(edges) - 1
-    pairs = np.zeros(n_classes, dtype=int)
-    distance = (edges[:-1] + edges[1:]) / 2  # an empty class keeps its middle
-    forms: list[QuadraticForm | None] = [None] * n_classes
-    for k in range(n_classes):
-        inside = class_of_link == k
-        pairs[k] = np.count_nonzero(inside)
-        if pairs[k]:
-            distance[k] = lengths[inside].mean()
-            forms[k] = QuadraticForm(link_matrix(len(sites), links.where(inside), 1.0))
+    can_search = isinstance(sites, PointSites) or sites.n_places**2 <= 2 * _MOST_PAIRS
+    classes = (_listed_classes if can_search else _tabled_classes)(sites, edges)
+    pairs = np.array([one.n_pairs for one in classes])
     if not pairs.any():
         raise InputError(
             f"No pair of sites lies between {edges[0]:.4g} and {edges[-1]:.4g}. Distances here "
             f"run from {sites.closest:.4g} to {sites.diameter:.4g}: choose edges in that range."
         )
+    distance = (edges[:-1] + edges[1:]) / 2  # an empty class keeps its middle
+    forms: list[QuadraticForm | None] = [None] * len(classes)
+    for k in np.flatnonzero(pairs):
+        distance[k] = classes[k].total_distance / pairs[k]
+        forms[k] = QuadraticForm(among_samples(classes[k].between, 0.0, sites.place))
     return DistanceClasses(edges, pairs, distance, forms)
+
+
+def _class_numbers(lengths: Array, edges: Array) -> Array:
+    """From 1; with 0 for those that are too short, and one past the last for those too long."""
+    numbers = np.searchsorted(edges * (1 + TIE), lengths)
+    # Places that touch belong to a class that starts at zero.
+    return numbers.clip(1) if edges[0] == 0 else numbers
+
+
+def _listed_classes(sites: Sites, edges: Array) -> list[_Class]:
+    """From a list of the pairs within the last edge."""
+    links, lengths, n_pairs = _pairs_of_places(sites, edges[-1])
+    numbers = _class_numbers(lengths, edges)
+    classes = []
+    for number in range(1, len(edges)):
+        inside = np.flatnonzero(numbers == number)
+        between = link_matrix(sites.n_places, links.where(inside), 1.0) if len(inside) else None
+        total_distance = lengths[inside] @ n_pairs[inside]
+        classes.append(_Class(between, int(n_pairs[inside].sum()), total_distance))
+    return classes
+
+
+def _tabled_classes(sites: Sites, edges: Array) -> list[_Class]:
+    """From a table with the class of every pair of places, where a list would be too long."""
+    places = sites.places
+    n = len(places)
+    require_dense(n, "A correlogram without coordinates")
+    visits = np.bincount(sites.place).astype(float)
+    table = np.empty((n, n), dtype=np.min_scalar_type(len(edges)))
+    n_links, n_pairs, total_distance = np.zeros((3, len(edges) + 1))
+    for rows in row_blocks(n, BLOCK // n):
+        lengths = places.from_sites(rows)
+        numbers = _class_numbers(lengths, edges)
+        np.fill_diagonal(numbers[:, rows], 0)
+        table[rows] = numbers
+        numbers = numbers.ravel()
+        halves = np.outer(visits[rows] / 2, visits).ravel()  # each pair comes twice
+        n_links += np.bincount(numbers, None, len(n_links)) / 2
+        n_pairs += np.bincount(numbers, halves, len(n_links))
+        total_distance += np.bincount(numbers, halves * lengths.ravel(), len(n_links))
+
+    classes = []
+    for number in range(1, len(edges)):
+        between: Matrix = ByClass(table, number)
+        if n_links[number] < _SPARSE_SHARE * n * n:
+            between = fastest_form(between.explicit())
+        classes.append(_Class(between, int(n_pairs[number]), float(total_distance[number])))
+    return classes

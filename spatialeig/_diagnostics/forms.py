@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._base.arrays import Array, Matrix, column_dots
+from ..weights._implicit import row_sums
 
 _MANY_COLUMNS = 8  # from so many on, halving a sparse matrix saves more than it costs
 
@@ -29,7 +30,7 @@ class QuadraticForm:
     @cached_property
     def degrees(self) -> Array:
         """The row sums of W."""
-        return np.asarray(self.links.sum(axis=1))
+        return row_sums(self.links)
 
     @cached_property
     def total(self) -> float:
@@ -39,7 +40,7 @@ class QuadraticForm:
     @cached_property
     def squares(self) -> float:
         """Σ w², which is tr(W²)."""
-        return float((self.links * self.links).sum())
+        return float(row_sums(self.links, np.square).sum())
 
     @cached_property
     def scale(self) -> float:

@@ -11,6 +11,7 @@ from .._study.arguments import columns_of
 from .._study.study import Study
 from ..weights._core import Weights, network_of
 from ..weights._default import require_weights
+from ..weights._implicit import row_sums
 from .global_tests import residualise
 from .p_values import benjamini_hochberg
 
@@ -50,7 +51,7 @@ def local_moran(values: PerRow, weights: Weights | Study) -> pd.DataFrame:
     if centred.shape[1] != 1:
         raise InputError("Local Moran's I is of one variable. Pass one column at a time.")
     n = network.n
-    links = network.values
+    links = network.links
 
     # Iᵢ = zᵢ Σⱼ wᵢⱼ zⱼ, where z has the mean 0 and Σ zᵢ² = n
     z = centred[:, 0] / centred.std()
@@ -60,10 +61,10 @@ def local_moran(values: PerRow, weights: Weights | Study) -> pd.DataFrame:
     # With wᵢ = Σⱼ wᵢⱼ (Sokal et al. 1998):
     #     E[Iᵢ] = −zᵢ² wᵢ / (n − 1)
     #     Var[Iᵢ] = zᵢ² · n / (n − 2) · (Σⱼ wᵢⱼ² − wᵢ² / (n − 1)) · (1 − zᵢ² / (n − 1))
-    row_sums = links.sum(axis=1)
-    row_squares = (links * links).sum(axis=1)
-    expected = -(z**2) * row_sums / (n - 1)
-    spread_of_weights = row_squares - row_sums**2 / (n - 1)
+    sums = row_sums(links)
+    row_squares = row_sums(links, np.square)
+    expected = -(z**2) * sums / (n - 1)
+    spread_of_weights = row_squares - sums**2 / (n - 1)
     spread_of_others = 1 - z**2 / (n - 1)
     # Shuffling changes nothing where all other sites weigh the same, or all have one value.
     varies = (

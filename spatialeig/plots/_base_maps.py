@@ -14,7 +14,7 @@ from .._study.sites.contiguity import grid_cells
 from .._study.sites.convert import as_sites
 from .._study.sites.matrix import MatrixSites
 from .._study.sites.points import PointSites
-from .._study.sites.tree import Tree
+from .._study.sites.tree import Tree, TreeSites
 from ._bins import Bins
 from ._geography import in_crs, on_globe, plain_unit
 from ._painting import BaseMap, SeriesBaseMap, TreeBaseMap
@@ -48,8 +48,10 @@ def base_map_of(sites: Sites) -> BaseMap:
 def _new_base_map(sites: Sites) -> BaseMap:
     if isinstance(sites, PointSites):
         return _series(sites) if sites.points.shape[1] == 1 else _plane(sites.as_given)
+    if isinstance(sites, TreeSites):
+        return _tree(sites.source)
     assert isinstance(sites, MatrixSites)
-    return _tree(sites.source) if sites.kind == "tree" else base_map_of(_as_points(sites))
+    return base_map_of(_as_points(sites))
 
 
 def _as_points(sites: MatrixSites) -> Sites:

@@ -79,9 +79,8 @@ def weight_curve(weights: Weights) -> Plot:
         strength = rule.curve(distances)
         marks = line(distances, strength, colour=BLUE, size=2)
     else:
-        first, second, strength = (
-            part[:: 1 + weights.n_links // _MOST_POINTS] for part in linked_pairs(weights)
-        )
+        pairs = linked_pairs(weights)
+        first, second, strength = (part[:: 1 + len(part) // _MOST_POINTS] for part in pairs)
         distances = sites.between(first, second)
         marks = points(distances, strength, 2.5, colour=BLUE, opacity=0.5)
     x = Axis(

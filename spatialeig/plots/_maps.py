@@ -4,9 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from .._base.arrays import Matrix
 from .._base.errors import InputError, count, listing, whole
 from .._base.labels import in_order, numbers
 from .._base.types import Values
@@ -17,6 +15,7 @@ from .._study.sites.base import Sites
 from .._study.sites.convert import as_sites
 from .._study.sites.points import PointSites
 from ..weights._core import Weights, network_of, rule_of
+from ..weights._implicit import some_entries
 from ._base_maps import base_map_of
 from ._painting import DrawnLinks
 from ._spec import Plot
@@ -80,7 +79,7 @@ def links(weights: Weights) -> Plot:
     '70 sites, 69 links'
     """
     first, second, strength = linked_pairs(weights)
-    title = f"{count(weights.n, 'site')}, {count(len(first), 'link')}"
+    title = f"{count(weights.n, 'site')}, {count(weights.n_links, 'link')}"
     drawn = np.arange(len(first))
     if rule_of(weights).continuous:
         drawn = drawn[strength >= _LEAST_WEIGHT]
@@ -88,7 +87,7 @@ def links(weights: Weights) -> Plot:
     if len(drawn) > most:
         drawn = drawn[np.random.RandomState(0).permutation(len(drawn))]  # or equal ones would clump
         drawn = drawn[np.argpartition(-strength[drawn], most)[:most]]
-    shown = DrawnLinks(first[drawn], second[drawn], is_sample=len(drawn) < len(first))
+    shown = DrawnLinks(first[drawn], second[drawn], is_sample=len(drawn) < weights.n_links)
     islands = np.flatnonzero(network_of(weights).isolated)
     plot = base_map_of(sites_of(weights)).network(title, shown, islands)
     return replace(plot, caption=f"Who is whose neighbour: {weights.description}.")
@@ -122,26 +121,18 @@ def class_pairs(fit: SpatialFilter, number: int, edges: Values | None = None) ->
     if whole("number", number) >= len(forms) or (form := forms[number]) is None:
         filled = np.flatnonzero(found.classes.pairs).tolist()
         raise InputError(f"Class {number} holds no pair. Choose one of {listing(filled, 20)}.")
-    first, second, _ = _upper_triangle(form.links)
-    title = f"{count(len(first), 'pair')} {found.span(number)} apart"
+    first, second, _ = some_entries(form.links)
+    n_pairs = int(found.classes.pairs[number])
+    title = f"{count(n_pairs, 'pair')} {found.span(number)} apart"
     drawn = np.random.RandomState(0).permutation(len(first))[:_MOST_LINKS]
-    shown = DrawnLinks(first[drawn], second[drawn], is_sample=len(drawn) < len(first))
+    shown = DrawnLinks(first[drawn], second[drawn], is_sample=len(drawn) < n_pairs)
     plot = base_map_of(sites_of(fit.basis.weights)).pairs(title, shown)
     return replace(plot, caption=f"One class of the correlogram: {shown.titled(title)}.")
 
 
 def linked_pairs(weights: Weights) -> tuple[Any, Any, Any]:
-    """The two ends and the weight of each link."""
-    return _upper_triangle(network_of(weights).symmetric)
-
-
-def _upper_triangle(matrix: Matrix) -> tuple[Any, Any, Any]:
-    """The rows, columns and values of the entries that are not zero."""
-    if sparse.issparse(matrix):
-        upper = sparse.triu(matrix, format="coo")
-        return upper.row, upper.col, upper.data
-    first, second = np.nonzero(np.triu(matrix != 0))
-    return first, second, matrix[first, second]
+    """The two ends and the weight of each link; where they are not written out, of some."""
+    return some_entries(network_of(weights).symmetric)
 
 
 def vector_map(basis: Basis, number: int, reverse: bool = False) -> Plot:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from .._base.arrays import Array, Matrix
 from .._base.display import Printable
@@ -16,7 +15,8 @@ from .._base.errors import InputError, choice, count, listing, warn
 from .._base.hooks import hooked
 from .._study.sites.base import Sites
 from .._study.sites.convert import checked_sites
-from ._network import Network
+from ._implicit import mapped, n_components, n_entries, row_sums, rows_scaled
+from ._network import Network, compressed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +69,7 @@ class Weights(Printable):
     @cached_property
     def matrix(self) -> sparse.csr_array:
         """The weights, with rows and columns in the order of `labels`."""
-        matrix = sparse.csr_array(self._network.values, copy=True)
+        matrix = compressed(self._network.links)
         if self._rule.self_weight:
             matrix = matrix + self._rule.self_weight * sparse.eye_array(self.n, format="csr")
         matrix.sum_duplicates()
@@ -86,17 +86,12 @@ class Weights(Printable):
     @cached_property
     def n_links(self) -> int:
         """The number of pairs with a weight."""
-        return int((self._network.symmetric != 0).sum()) // 2
+        return n_entries(self._network.symmetric) // 2
 
     @cached_property
     def n_components(self) -> int:
         """The number of sets of sites that no link joins. An island is one."""
-        most_if_split = (self.n - 1) * (self.n - 2) // 2  # one island, and all other pairs linked
-        if self.n_links > most_if_split:
-            return 1
-        links = sparse.csr_array(self._network.symmetric != 0)
-        # On symmetric links "strong" gives the same components, and saves a transposition.
-        return int(csgraph.connected_components(links, connection="strong", return_labels=False))
+        return n_components(self._network.symmetric)
 
     @cached_property
     def islands(self) -> pd.Index:
@@ -114,13 +109,13 @@ class Weights(Printable):
         to 1. "variance": rows have equal norms and all sum to n.
         """
         choice("coding", coding, CODINGS)
-        values = _coded(self._network.values, coding)
+        links = _coded(self._network.links, coding)
         rebuild = self._rule.rebuild
         if rebuild is not None:
             rebuild = partial(_recoded, rebuild, coding)
         return replace(
             self,
-            _network=replace(self._network, values=values),
+            _network=replace(self._network, links=links),
             _rule=Rule(rebuild, broad=self._rule.broad),
             description=f"{self.description}, {coding} coding",
         )
@@ -171,25 +166,25 @@ def _recoded(rebuild: Callable[[Any], Weights], coding: str, coords: Any) -> Wei
 def _coded(values: Matrix, coding: str) -> Matrix:
     """The matrix under one of the coding schemes of Tiefelsdorf et al. (1999)."""
     if coding == "binary":
-        return (values > 0).astype(float)
+        return mapped(values, lambda weights: (weights > 0).astype(float))
     if coding == "row":
-        if values.min() < 0:
+        if row_sums(values, lambda weights: (weights < 0).astype(float)).any():
             raise InputError(
                 "These weights have negative entries, so a row can sum to zero. Use the "
                 "'global' coding, or another weighting function."
             )
-        return _divide_rows(values, values.sum(axis=1))
+        return _divide_rows(values, row_sums(values))
     if coding == "variance":
-        row_norms = np.sqrt((values * values).sum(axis=1))
+        row_norms = np.sqrt(row_sums(values, np.square))
         values = _divide_rows(values, row_norms)
     total = 1 if coding == "unit" else values.shape[0]
-    return values * (total / values.sum())
+    return mapped(values, partial(np.multiply, total / row_sums(values).sum()))
 
 
 def _divide_rows(values: Matrix, divisors: Array) -> Matrix:
     """Each row over its divisor. An island's row stays zero."""
     scale = np.divide(1, divisors, out=np.zeros(len(divisors)), where=divisors != 0)
-    return sparse.diags_array(scale) @ values
+    return rows_scaled(values, scale)
 
 
 def on_sites(
@@ -211,7 +206,7 @@ def on_sites(
 def checked(weights: Weights) -> Weights:
     """Refuse weights that are of no use, and note what a user should know about the others."""
     network = weights._network
-    if not network.total > _CANCELLED * abs(network.values).sum():
+    if not network.total > _CANCELLED * row_sums(network.links, np.abs).sum():
         raise InputError(
             f"The weights between different sites sum to {network.total:.3g} "
             f"({weights.description}), so Moran's I is undefined. Widen the neighbourhood or "

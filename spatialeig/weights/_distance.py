@@ -13,10 +13,11 @@ from .._base.errors import InputError, count, listing, positive, warn
 from .._base.labels import in_order
 from .._base.types import Values
 from .._study.arguments import Coordinates
-from .._study.sites.base import Links, Sites
+from .._study.sites.base import Links, Sites, number_by_first_row
 from .._study.sites.convert import as_sites
 from ._core import Rule, Weights, network_of, on_sites, with_unit
-from ._network import link_matrix
+from ._implicit import mapped
+from ._network import among_samples, link_matrix
 
 _GAP = 4  # a spanning-tree link this many times the next longest separates clusters
 # Clusters are held together by few links: at most 20, and a quarter of the spanning tree.
@@ -109,11 +110,13 @@ def distance(
         )
     if getattr(sites, "projected", None) is not None and limit > sites.diameter:
         warn(f"A threshold of {limit:g} links all sites. Their distances are in km, on the globe.")
-    links = sites.within(limit)
+    places = sites.places
+    links = places.within(limit)
     curve = partial(_truncated, threshold=limit)
+    between = link_matrix(len(places), links, curve(places.between(*links)))
     return on_sites(
         sites,
-        link_matrix(len(sites), links, curve(sites.between(*links))),
+        among_samples(between, 1.0, sites.place),
         f"distance-based, threshold {with_unit(limit, sites)}",
         Rule(rebuild=partial(distance, threshold=threshold), curve=curve),
         threshold=limit,
@@ -151,7 +154,7 @@ def pcnm(coords: Coordinates, threshold: float | None = None) -> Weights:
     curve = partial(_truncated, threshold=plain.threshold, scale=scale)
     return replace(
         plain,
-        _network=replace(network, values=scale * network.values),
+        _network=replace(network, links=mapped(network.links, partial(np.multiply, scale))),
         _rule=Rule(partial(pcnm, threshold=threshold), curve, self_weight=scale),
         description=f"original PCNM, threshold {with_unit(plain.threshold, network.sites)}",
     )
@@ -225,20 +228,26 @@ def _group_labels(sites: Sites, groups: Any) -> Array:
 def _within_groups(sites: Sites, threshold: float | None, groups: Array) -> Weights:
     """Distance-based weights that link no two groups. Each has its own default threshold."""
     names = pd.unique(groups)
+    # A place counts once for each group that has samples there.
+    place = number_by_first_row(pd.factorize(groups)[0] * sites.n_places + sites.place)
+    first_rows = np.unique(place, return_index=True)[1]
+    within = np.zeros(len(first_rows))
     entries = []  # of each group: the rows, the columns and the weights of its links
     limits = []
     for name in names:
-        rows = np.flatnonzero(groups == name)
-        members = sites.take(rows)
-        if members.n_places > 1:
+        rows = np.flatnonzero(groups[first_rows] == name)
+        if len(rows) > 1:
+            members = sites.take(first_rows[rows])
             limit = threshold or members.connecting
             links = members.within(limit)
             values = _truncated(members.between(*links), limit)
             entries.append((rows[links.first], rows[links.second], values))
             limits.append(limit)
+            within[rows] = 1
     if not entries:
         raise InputError("No group holds two places, so nothing is linked. Use larger groups.")
     first, second, values = map(np.concatenate, zip(*entries, strict=True))
+    between = link_matrix(len(first_rows), Links(first, second), values)
     description = (
         f"distance-based within {len(names)} groups, thresholds "
         f"{min(limits):.4g} to {with_unit(max(limits), sites)}"
@@ -249,7 +258,7 @@ def _within_groups(sites: Sites, threshold: float | None, groups: Array) -> Weig
     )
     return on_sites(
         sites,
-        link_matrix(len(sites), Links(first, second), values),
+        among_samples(between, within, place),
         description,
         Rule(rebuild=partial(_regrouped, threshold, pd.Series(groups, sites.labels))),
         threshold=threshold,

@@ -4,7 +4,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
 from .._base.arrays import Array
 from .._base.errors import InputError, choice, positive, whole
@@ -15,7 +14,7 @@ from .._study.sites.contiguity import grid_links, thiessen_links
 from .._study.sites.convert import as_sites
 from .._study.sites.points import PointSites
 from ._core import Rule, Weights, on_sites
-from ._network import link_matrix
+from ._network import among_samples, link_matrix
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -78,9 +77,14 @@ def graph(
     notes: tuple[str, ...] = ()
     if kind in ("rook", "queen") and getattr(sites, "polygons", None) is not None:
         assert isinstance(sites, PointSites)
+        # Different polygons can have one centre, so each counts as a place here.
+        places: Sites = sites
+        place = np.arange(len(sites))
         links, notes = polygon_links(sites, kind)
     else:
-        links = _to_samples(_links_of_places(sites.places, kind, k, area), sites)
+        places = sites.places
+        place = sites.place
+        links = _links_of_places(places, kind, k, area)
     if not len(links.first):
         raise InputError(f"No two sites are neighbours by {_NAMES[kind]}. Use another graph.")
 
@@ -94,12 +98,12 @@ def graph(
                 "the 'power' weighting."
             )
         curve = partial(_by_length, weighting=weighting, shape=shape, longest=sites.diameter)
-        values = curve(sites.between(*links))
+        values = curve(places.between(*links))
         description += f", {weighting} weights"
         if weighting != "linear":
             description += f" (shape {shape:g})"
     rebuild = partial(graph, kind=kind, k=k, weighting=weighting, shape=shape, area=area)
-    matrix = link_matrix(len(sites), links, values)
+    matrix = among_samples(link_matrix(len(places), links, values), 1.0, place)
     return on_sites(sites, matrix, description, Rule(rebuild, curve), notes=notes)
 
 
@@ -123,19 +127,6 @@ def _links_of_places(places: Sites, kind: str, k: int, area: Any) -> Links:
     if kind == "thiessen":
         return thiessen_links(places, area)
     return grid_links(places, kind)
-
-
-def _to_samples(links: Links, sites: Sites) -> Links:
-    """Link all samples of linked places, and the samples within each place."""
-    n = len(sites)
-    n_places = sites.n_places
-    if n_places == n:
-        return links
-    # Z (A + I) Zᵀ, where Z marks each sample's place and A holds the links among places
-    indicators = sparse.csr_array((np.ones(n), (np.arange(n), sites.place)))
-    adjacency = sparse.csr_array((np.ones(len(links.first)), tuple(links)), (n_places, n_places))
-    among_samples = indicators @ (adjacency + sparse.eye_array(n_places)) @ indicators.T
-    return Links.unique(*among_samples.nonzero())
 
 
 def _by_length(d: Array, weighting: str, shape: float, longest: float) -> Array:

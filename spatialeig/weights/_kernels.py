@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from .._base.arrays import TIE, Array
+from .._base.arrays import BLOCK, TIE, Array, require_dense, row_blocks
 from .._base.errors import InputError, choice, degrees, positive, warn, whole
 from .._study.arguments import Coordinates
 from .._study.sites.base import Sites
 from .._study.sites.convert import as_sites
 from .._study.sites.points import PointSites
 from ._core import Rule, Weights, on_sites, with_unit
-from ._network import fastest_form, link_matrix
+from ._network import among_samples, fastest_form, link_matrix
 
 
 def _linear(h: Array, shape: float) -> Array:
@@ -179,15 +179,15 @@ def kernel(
     sites = sites_for_ratio(as_sites(coords), ratio)
     kernel_range = default_range(sites, dwf) if range is None else range
     curve = Kernel(dwf, kernel_range, shape, angle, ratio).suited_to(sites)
-    stretched = sites
-    if ratio != 1 and isinstance(sites, PointSites):
-        stretched = replace(sites, points=curve.stretched(sites.points))
-    n_landmarks = _landmark_count(stretched, curve, landmarks)
+    places = sites.places
+    if ratio != 1 and isinstance(places, PointSites):
+        places = replace(places, points=curve.stretched(places.points))
+    n_landmarks = _landmark_count(places, curve, landmarks)
 
     notes = []
     if n_landmarks:
-        links = stretched.nearest(min(_NEAR, len(sites) - 1))
-        values = link_matrix(len(sites), links, curve(stretched.between(*links)))
+        links = places.nearest(min(_NEAR, len(places) - 1))
+        values = link_matrix(len(places), links, curve(places.between(*links)))
         notes.append(
             f"The kernel is approximated: its vectors come from {n_landmarks:,} landmarks, and "
             f"Moran's I uses each site's {_NEAR} nearest neighbours."
@@ -200,10 +200,13 @@ def kernel(
                 f"{with_unit(sites.connecting, sites)} connects every site."
             )
         # Just inside the range: a pair exactly at it has weight zero, whatever the rounding.
-        links = stretched.within(kernel_range * (1 - 2 * TIE))
-        values = link_matrix(len(sites), links, curve(stretched.between(*links)))
+        links = places.within(kernel_range * (1 - 2 * TIE))
+        values = link_matrix(len(places), links, curve(places.between(*links)))
     else:
-        values = curve(stretched.distances)
+        require_dense(len(places), "An exact kernel")
+        values = np.empty((len(places), len(places)))
+        for rows in row_blocks(len(places), BLOCK // len(places)):
+            values[rows] = curve(places.from_sites(rows))
         np.fill_diagonal(values, 0)
         values = fastest_form(values)
 
@@ -213,6 +216,7 @@ def kernel(
     rule = Rule(
         rebuild, curve, continuous=True, self_weight=1.0, positive_from=1.0, landmarks=n_landmarks
     )
+    values = among_samples(values, 1.0, sites.place)
     return on_sites(sites, values, curve.describe(sites), rule, notes=tuple(notes))
 
 

@@ -18,6 +18,16 @@ from .._base.arrays import (
     tied_ranks,
 )
 from .._study.sites.base import Links, Sites
+from ._implicit import (
+    ByPlace,
+    Implicit,
+    among,
+    by_place,
+    explicit,
+    row_counts,
+    row_sums,
+    symmetrised,
+)
 
 SMALL = 250  # up to this many sites, a dense matrix is faster than a sparse one in every use
 _WELL_FILLED = 0.15  # and so it is for any number of sites, with more than this share of entries
@@ -31,7 +41,7 @@ _VANISHES = 1e-8  # what rounding can leave of a unit column whose place means a
 class Network:
     """A weights matrix W with its labels, and what is derived from it."""
 
-    values: Matrix  # with a zero diagonal
+    links: Matrix  # with a zero diagonal; dense, sparse or implicit
     labels: pd.Index
     by_label: bool = True  # False for a bare matrix or bare coordinates
     sites: Sites | None = None
@@ -42,13 +52,22 @@ class Network:
         return len(self.labels)
 
     @cached_property
+    def values(self) -> Matrix:
+        """W written out, for the few uses that need more than its products."""
+        return explicit(self.links)
+
+    @cached_property
     def symmetric(self) -> Matrix:
         """(W + Wᵀ)/2 off the diagonal: all that a Moran's I or an eigenvector depends on."""
-        return (self.values + self.values.T) / 2
+        return symmetrised(self.links)
 
     def moran_of(self, vectors: Array) -> Array:
         """Moran's I of centred columns."""
         links = self.symmetric
+        if isinstance(links, Implicit):
+            columns = row_blocks(vectors.shape[1], BLOCK // self.n)
+            products = [column_dots(vectors[:, at], links @ vectors[:, at]) for at in columns]
+            return self.n / self.total * np.hstack(products) / column_dots(vectors, vectors)
         if sparse.issparse(links):  # each link once, at twice its weight, is half the work
             links = 2 * sparse.triu(links, format="csr")
         vectors = np.ascontiguousarray(vectors)
@@ -61,12 +80,12 @@ class Network:
     @cached_property
     def isolated(self) -> Array:
         """Whether each site has no neighbour."""
-        return abs(self.symmetric).sum(axis=1) == 0
+        return row_counts(self.symmetric) == 0
 
     @cached_property
     def total(self) -> float:
         """ΣW, which Cliff & Ord call S₀."""
-        return float(self.values.sum())
+        return float(row_sums(self.links).sum())
 
     @cached_property
     def order(self) -> Array:
@@ -96,8 +115,14 @@ class Network:
     def of_places(self) -> "Network":
         """The network of the places, linked by the mean weight between their samples."""
         assert self.sites is not None
-        links = sparse.csr_array(self.place_means @ self.symmetric @ self.place_means.T)
-        links = fastest_form(links - sparse.diags_array(links.diagonal()))
+        links = self.symmetric
+        if isinstance(links, ByPlace) and np.array_equal(links.place, self.sites.place):
+            links = links.between
+        elif isinstance(links, ByPlace):  # groups have split some places
+            shares = self.place_means @ links.indicators
+            links = _without_diagonal(shares @ links.between @ shares.T)
+        else:
+            links = _without_diagonal(self.place_means @ explicit(links) @ self.place_means.T)
         return Network(links, self.sites.places.labels, sites=self.sites.places)
 
     def span_of_means(self, span: Array) -> Array:
@@ -115,11 +140,16 @@ class Network:
     def take(self, rows: Array) -> "Network":
         return replace(
             self,
-            values=self.values[rows][:, rows],
+            links=among(self.links, rows),
             labels=self.labels[rows],
             sites=None if self.sites is None else self.sites.take(rows),
             groups=None if self.groups is None else self.groups[rows],
         )
+
+
+def _without_diagonal(matrix: Matrix) -> Matrix:
+    matrix = sparse.csr_array(matrix)
+    return fastest_form(matrix - sparse.diags_array(matrix.diagonal()))
 
 
 def _dense_is_faster(n: int, n_entries: int) -> bool:
@@ -127,12 +157,30 @@ def _dense_is_faster(n: int, n_entries: int) -> bool:
 
 
 def fastest_form(values: Matrix) -> Matrix:
-    """Dense when small or well filled, else compressed rows."""
+    """Dense when small or well filled, else compressed rows. A large implicit matrix stays so."""
     n = values.shape[0]
+    if isinstance(values, Implicit):
+        return fastest_form(values.explicit()) if n <= SMALL else values
     if sparse.issparse(values):
         return values.toarray() if _dense_is_faster(n, values.nnz) else values.tocsr()
     n_entries = int(np.count_nonzero(values))
     return frozen(values) if _dense_is_faster(n, n_entries) else sparse.csr_array(values)
+
+
+def compressed(values: Matrix) -> sparse.csr_array:
+    """A copy in compressed rows."""
+    values = explicit(values)
+    if sparse.issparse(values):
+        return sparse.csr_array(values, copy=True)
+    # In blocks: SciPy's conversion would first list every entry, at four times the memory.
+    blocks = row_blocks(len(values), BLOCK // len(values))
+    return sparse.vstack([sparse.csr_array(values[rows]) for rows in blocks], format="csr")
+
+
+def among_samples(between: Matrix, within: Array | float, place: Array) -> Matrix:
+    """`by_place`, in its fastest form."""
+    links = by_place(between, within, place)
+    return fastest_form(links) if isinstance(links, Implicit) else links
 
 
 def link_matrix(n: int, links: Links, values: Array | float) -> Matrix:

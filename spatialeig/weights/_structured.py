@@ -15,11 +15,12 @@ from .._study.arguments import Coordinates
 from .._study.sites.base import Sites, coords_of
 from .._study.sites.convert import as_sites, checked_sites
 from .._study.sites.times import time_sites
-from .._study.sites.tree import Tree
+from .._study.sites.tree import Tree, TreeSites
 from .._study.study import Study
 from ._core import Rule, Weights, on_sites, rule_of, with_unit
 from ._distance import distance
-from ._network import fastest_form
+from ._implicit import ByFork, n_entries
+from ._network import among_samples, fastest_form
 
 if TYPE_CHECKING:
     import dendropy
@@ -98,10 +99,10 @@ def phylogenetic(
         for note in tips.notes:
             warn(note)
     sites = as_sites(tips)
-    shared = np.array(tips.shared)
-    np.fill_diagonal(shared, 0)
-    if not shared.any():
+    assert isinstance(sites, TreeSites)
+    places = sites.places
+    shared = fastest_form(ByFork(places.forks, places.source.fork))
+    shared = among_samples(shared, places.depth, sites.place)
+    if not n_entries(shared):
         raise InputError("The tree is a star: no two tips share a branch. Use a resolved tree.")
-    return on_sites(
-        sites, fastest_form(shared), "shared branch length", Rule(phylogenetic), notes=tips.notes
-    )
+    return on_sites(sites, shared, "shared branch length", Rule(phylogenetic), notes=tips.notes)

@@ -6,10 +6,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from ..._base.arrays import TIE, Array, tied_ranks
+from ..._base.arrays import Array
 
 
 class Links(NamedTuple):
@@ -72,11 +70,6 @@ class Sites(ABC):
 
     @property
     @abstractmethod
-    def candidates(self) -> Links:
-        """Pairs that are sure to contain every minimum spanning tree."""
-
-    @property
-    @abstractmethod
     def distances(self) -> Array:
         """The full distance matrix."""
 
@@ -119,19 +112,14 @@ class Sites(ABC):
         """How many pairs of different places are no distance apart, as adjoining patches are."""
         return 0
 
-    @cached_property
+    @property
+    @abstractmethod
     def spanning_tree(self) -> Links:
-        """The minimum spanning tree. The sites must be distinct."""
-        links = self.candidates
-        lengths = self.between(*links)
-        earlier, later = np.sort([self.rank[links.first], self.rank[links.second]], axis=0)
-        # Distinct costs make the tree unique: equal lengths go to the earlier sites.
-        by_cost = np.lexsort((later, earlier, tied_ranks(lengths, TIE * lengths.min())))
-        cost = np.argsort(by_cost) + 1.0  # a cost of 0 would be no link
-        ends = tuple(end.astype(np.int32) for end in links)  # csgraph takes no wider indices
-        graph = sparse.csr_array((cost, ends), shape=(len(self), len(self)))
-        tree = csgraph.minimum_spanning_tree(graph)
-        return Links.unique(*tree.nonzero())
+        """The minimum spanning tree of distinct sites. Equal lengths go to the earlier sites."""
+
+    def from_sites(self, rows: slice) -> Array:
+        """These rows of the distance matrix."""
+        return self.distances[rows]
 
     @cached_property
     def gaps(self) -> Array:

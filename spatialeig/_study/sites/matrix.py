@@ -61,9 +61,30 @@ class MatrixSites(Sites):
             pairs += [(site, site + 1 + other) for other in np.flatnonzero(~blocked.any(axis=1))]
         return Links(*np.array(pairs, dtype=int).reshape(-1, 2).T)
 
-    @property
-    def candidates(self) -> Links:
-        return Links(*np.triu_indices(len(self), 1))
+    @cached_property
+    def spanning_tree(self) -> Links:
+        """By Prim's algorithm, which reads one row at a time and lists no pairs."""
+        n = len(self)
+        rank = self.rank
+        slack = TIE * min(np.delete(row, site).min() for site, row in enumerate(self.given))
+        # Each site's best link to the tree so far: its length, its turn in a tie, and its far end.
+        length = np.full(n, np.inf)
+        turn = np.zeros(n, dtype=np.int64)
+        partner = np.zeros(n, dtype=int)
+        outside = np.ones(n, dtype=bool)
+        site = 0
+        for _ in range(n - 1):
+            outside[site] = False
+            length[site] = np.inf
+            near = np.flatnonzero(outside & (self.given[site] <= length + slack))
+            turns = np.minimum(rank[near], rank[site]) * n + np.maximum(rank[near], rank[site])
+            wins = (self.given[site, near] < length[near] - slack) | (turns < turn[near])
+            length[near[wins]] = self.given[site, near[wins]]
+            turn[near[wins]] = turns[wins]
+            partner[near[wins]] = site
+            shortest = np.flatnonzero(length <= length.min() + slack)
+            site = shortest[turn[shortest].argmin()]
+        return Links.unique(np.arange(n), partner)
 
     @property
     def distances(self) -> Array:
@@ -105,10 +126,18 @@ class MatrixSites(Sites):
 
     @cached_property
     def order(self) -> Array:
-        """By the mean distance to the others, then by the mean square, and last by label."""
-        scaled = self.given / (self.diameter or 1)
-        keys = [tied_ranks((scaled**power).mean(axis=1), TIE) for power in (2, 1)]
-        return np.lexsort([np.array([str(label) for label in self.labels]), *keys])
+        scale = self.diameter or 1
+        mean_square = np.einsum("ij,ij->i", self.given, self.given) / (len(self) * scale**2)
+        return order_by_moments(self.given.mean(axis=1) / scale, mean_square, self.labels)
+
+
+def order_by_moments(mean: Array, mean_square: Array, labels: pd.Index) -> Array:
+    """Sites by their mean distance to the others, then by the mean square, and last by label.
+
+    The distances are shares of the diameter.
+    """
+    names = np.array([str(label) for label in labels])
+    return np.lexsort([names, tied_ranks(mean_square, TIE), tied_ranks(mean, TIE)])
 
 
 class Distances:

@@ -163,6 +163,19 @@ class PointSites(Sites):
         return delaunay(self.embedded, self.rank)
 
     @cached_property
+    def spanning_tree(self) -> Links:
+        links = self.candidates
+        lengths = self.between(*links)
+        earlier, later = np.sort([self.rank[links.first], self.rank[links.second]], axis=0)
+        # Distinct costs make the tree unique: equal lengths go to the earlier sites.
+        by_cost = np.lexsort((later, earlier, tied_ranks(lengths, TIE * lengths.min())))
+        cost = np.argsort(by_cost) + 1.0  # a cost of 0 would be no link
+        ends = tuple(end.astype(np.int32) for end in links)  # csgraph takes no wider indices
+        graph = sparse.csr_array((cost, ends), shape=(len(self), len(self)))
+        tree = csgraph.minimum_spanning_tree(graph)
+        return Links.unique(*tree.nonzero())
+
+    @cached_property
     def distances(self) -> Array:
         require_dense(len(self), "A distance matrix")
         return frozen(self.arc(cdist(self.embedded, self.embedded)))
@@ -170,9 +183,10 @@ class PointSites(Sites):
     @cached_property
     def diameter(self) -> float:
         # The two ends of the diameter are at least (diameter − radius) from the centre.
-        radii = np.linalg.norm(self.embedded - self.embedded.mean(axis=0), axis=1)
-        at_least = np.linalg.norm(self.embedded - self.embedded[radii.argmax()], axis=1).max()
-        rim = self.embedded[radii >= (at_least - radii.max()) * (1 - TIE)]
+        points = self.places.embedded
+        radii = np.linalg.norm(points - points.mean(axis=0), axis=1)
+        at_least = np.linalg.norm(points - points[radii.argmax()], axis=1).max()
+        rim = points[radii >= (at_least - radii.max()) * (1 - TIE)]
         blocks = np.array_split(rim, 1 + len(rim) ** 2 // BLOCK)
         return float(self.arc(max(cdist(block, rim).max() for block in blocks)))
 

@@ -75,7 +75,8 @@ def _basis(
     )
     basis = call.run()
     note = f"So many sites get only the leading {len(basis)} vectors of these neighbours."
-    return StageResult(basis, [call.assigned_to("basis")], (note,) if weights.default_k else ())
+    is_cut = len(basis) == weights.default_k
+    return StageResult(basis, [call.assigned_to("basis")], (note,) if is_cut else ())
 
 
 def _fit(
