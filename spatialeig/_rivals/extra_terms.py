@@ -92,7 +92,7 @@ def autocovariate(setting: Setting, kind: str = "mean") -> Estimate:
     weights = linked(setting)
     if choice("kind", kind, ("mean", "sum")) == "mean":
         weights = weights.standardize("row")
-    lagged_y = network_of(weights).values @ _without_offset(setting.base.response)
+    lagged_y = network_of(weights).links @ _without_offset(setting.base.response)
     fit, design = fit_with_columns(setting, lagged_y, "autocovariate")
     warning = (
         "The autocovariate is made of the response, and takes over the covariates' effects: their "
