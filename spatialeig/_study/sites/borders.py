@@ -59,7 +59,7 @@ def polygon_links(sites: PointSites, kind: str) -> tuple[Links, tuple[str, ...]]
             hairs[ends[:, doubted]].min(axis=0).clip(rounding),
             widths[ends[:, doubted]].min(axis=0),
         )
-        n_changed += np.count_nonzero(is_linked != as_drawn)
+        n_changed += int(np.count_nonzero(is_linked != as_drawn))
         pairs.append(near.where(is_linked))
 
     links = Links.unique(*map(np.concatenate, zip(*pairs, strict=True)))
