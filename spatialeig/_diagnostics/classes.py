@@ -192,7 +192,7 @@ def _listed_classes(sites: Sites, edges: Array) -> list[_Class]:
     for number in range(1, len(edges)):
         inside = np.flatnonzero(numbers == number)
         between = link_matrix(sites.n_places, links.where(inside), 1.0) if len(inside) else None
-        total_distance = lengths[inside] @ n_pairs[inside]
+        total_distance = float(lengths[inside] @ n_pairs[inside])
         classes.append(_Class(between, int(n_pairs[inside].sum()), total_distance))
     return classes
 
