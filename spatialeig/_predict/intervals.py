@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, orthonormal, project_off
+from .._base.arrays import TIE, Array, orthonormal, project_off
 from .._model.families import Family
 from .._study.sites.points import PointSites
 
@@ -106,10 +106,13 @@ def _empirical_variogram(sites: PointSites, rows: Array, values: Array) -> tuple
     semivariance = (squares[first] + squares[second]) / 2 - products[first, second]
 
     # Classes that grow with distance: the short ones matter most here.
-    nearest = np.argsort(distance)[: max(len(distance) // 2, 1)]
-    in_first_class = min(len(rows) // 2, len(nearest))
-    ends = np.unique(np.geomspace(in_first_class, len(nearest), _CLASSES).astype(int))
-    classes = np.split(nearest, ends[:-1])
+    by_distance = np.argsort(distance)
+    n_pairs = max(len(distance) // 2, 1)
+    ends = np.geomspace(min(len(rows) // 2, n_pairs), n_pairs, _CLASSES).astype(int)
+    # Equal distances stay together, or rounding and the order of the rows would share them out.
+    ascending = distance[by_distance]
+    ends = np.unique(np.searchsorted(ascending, ascending[ends - 1] * (1 + TIE), side="right"))
+    classes = np.split(by_distance[: ends[-1]], ends[:-1])
     return (
         np.array([distance[pairs].mean() for pairs in classes]),
         np.array([semivariance[pairs].mean() for pairs in classes]),
