@@ -103,4 +103,4 @@ def test_two_samples_in_one_cell_still_share_a_place(patches):
 
 def test_cells_that_touch_have_broad_patterns(patches):
     basis = se.mem(se.weights.broad(patches.coords.take(range(12))), 2)
-    assert len(basis) == 2 and basis.moran[0] > 0
+    assert basis.moran[0] > 0

@@ -44,20 +44,17 @@ def polygon_links(sites: PointSites, kind: str) -> tuple[Links, tuple[str, ...]]
         reach = max(rounding, hairs.max()) if is_misfit.any() else rounding
         near = Links(*tree.query(moved, "dwithin", distance=reach))
         near = near.where(near.first != near.second if shift else near.first < near.second)
-        ends = np.array(near)
-        one = moved[near.first]
-        other = shapes[near.second]
+        as_drawn, is_exact = _contact(moved, shapes, near, kind, rounding)
 
-        as_drawn = _meet(one, other, kind, rounding)
+        doubted = (is_misfit[near.first] | is_misfit[near.second]) & ~is_exact
+        ends = np.array(near.where(doubted))
         is_linked = as_drawn.copy()
-        doubted = is_misfit[ends].any(axis=0)
         is_linked[doubted] = _nearly_meet(
-            one[doubted],
-            other[doubted],
+            moved[ends[0]],
+            shapes[ends[1]],
             kind,
-            as_drawn[doubted],
-            hairs[ends[:, doubted]].min(axis=0).clip(rounding),
-            widths[ends[:, doubted]].min(axis=0),
+            hairs[ends].min(axis=0).clip(rounding),
+            widths[ends].min(axis=0),
         )
         n_changed += int(np.count_nonzero(is_linked != as_drawn))
         pairs.append(near.where(is_linked))
@@ -73,19 +70,24 @@ def polygon_links(sites: PointSites, kind: str) -> tuple[Links, tuple[str, ...]]
     return links, (note,)
 
 
-def _meet(one: Array, other: Array, kind: str, rounding: float) -> Array:
-    """Whether each pair of polygons is linked as it is drawn."""
+def _contact(
+    moved: Array, shapes: Array, pairs: Links, kind: str, rounding: float
+) -> tuple[Array, Array]:
+    """Whether each pair is linked as it is drawn, and whether that link is beyond doubt."""
     import shapely
 
     if kind == "queen":
-        return shapely.dwithin(one, other, rounding)
-    contact = shapely.intersection(shapely.buffer(one, rounding, quad_segs=1), other)
-    return shapely.length(contact) > _LEAST_BORDER * rounding
+        is_linked = shapely.dwithin(moved[pairs.first], shapes[pairs.second], rounding)
+        return is_linked, is_linked
+    grown = shapely.buffer(moved, rounding, quad_segs=1)
+    contact = shapely.intersection(grown[pairs.first], shapes[pairs.second])
+    perimeter = shapely.length(contact)
+    is_linked = perimeter > _LEAST_BORDER * rounding
+    # A strip no wider than the rounding is an exact border, however short, and no overlap.
+    return is_linked, is_linked & (shapely.area(contact) <= rounding * perimeter)
 
 
-def _nearly_meet(
-    one: Array, other: Array, kind: str, as_drawn: Array, hairs: Array, widths: Array
-) -> Array:
+def _nearly_meet(one: Array, other: Array, kind: str, hairs: Array, widths: Array) -> Array:
     """Whether each pair is linked, if its borders may be off by a hair."""
     import shapely
 
@@ -93,10 +95,8 @@ def _nearly_meet(
         return shapely.dwithin(one, other, hairs)
 
     # Grown by half a hair each, they overlap in a strip along a border, or in a spot at a corner.
-    contact = shapely.intersection(shapely.buffer(one, hairs / 2), shapely.buffer(other, hairs / 2))
+    grown = [shapely.buffer(shapes, hairs / 2, quad_segs=2) for shapes in (one, other)]
+    contact = shapely.intersection(*grown)
     perimeter = shapely.length(contact)
     is_thin = perimeter**2 > _THIN * shapely.area(contact)
-    is_border = (is_thin & (perimeter > _SPOT * hairs)) | (perimeter > _LARGE * widths)
-
-    # A border that is drawn exactly stays one, however short.
-    return is_border | (as_drawn & shapely.touches(one, other))
+    return (is_thin & (perimeter > _SPOT * hairs)) | (perimeter > _LARGE * widths)
