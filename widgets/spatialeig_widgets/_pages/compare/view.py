@@ -149,7 +149,7 @@ def _impacts(shown: Contest, behind: str) -> list[Node | None]:
         rows.append([RIVALS[name], se.in_words(term), *cells])
     header = ["Method", "Term", *(kind.capitalize() for kind in kinds)]
     return [
-        text("impacts heading", "Effects in the lag models: impact ± standard error", "heading"),
+        text("impacts heading", "Effects with spillover: impact ± standard error", "heading"),
         box("effects", "card" + behind, nodes.table("impacts", header, rows)),
         text("impacts legend", _IMPACTS_LEGEND, "hint"),
     ]
