@@ -87,9 +87,6 @@ def placed_study(
             coords = Distances(given.to_frame(), coords, given.unit)
         else:
             coords = given
-    sites = as_sites(coords)
-    if sites.n_places < len(sites):
-        notes.append(f"The {len(sites):,} rows come from {sites.n_places:,} distinct places.")
     return with_rows_as_read(Study(kept, coords, table.name, neighbours=neighbours), frame.index)
 
 
@@ -136,6 +133,13 @@ def with_dissimilarities(
         f"The matrix holds dissimilarities, for the community analyses to explain.{remedy}"
     )
     return replace(study, table=table, dissimilarities=matrix)
+
+
+def notes_on_repeats(study: Study) -> list[str]:
+    sites = as_sites(study.coords)
+    if sites.n_places == len(sites):
+        return []
+    return [f"The {len(sites):,} rows come from {sites.n_places:,} distinct places."]
 
 
 def notes_on_gaps(table: pd.DataFrame, roles: Mapping[Hashable, Role]) -> list[str]:

@@ -10,6 +10,7 @@ from .._base.errors import AmbiguousInput
 from .._study.roles import Dating, Role, dating
 from .._study.study import Study, time_columns
 from .parts import find_column
+from .places.fields import laid_apart, overlaid_by
 
 _SAME_ORDER = 0.95  # a rank correlation; the start and the end of a tow date it equally well
 
@@ -31,7 +32,20 @@ def with_design(study: Study, chosen: Any) -> Study:
             for name, kind in chosen.items()
         }
     study = study.with_roles(chosen)
-    return study if "time" in chosen.values() else _with_dates_settled(study)
+    if "time" not in chosen.values():
+        study = _with_dates_settled(study)
+    field = overlaid_by(study)
+    if field is not None and field not in chosen:
+        answers = {
+            RolesAnswer({field: "group"}): "Separate: each has coordinates of its own",
+            RolesAnswer({field: "covariate"}): "The same ground",
+        }
+        raise AmbiguousInput(
+            f"The coordinates start again in each {field!r}. Are these separate areas?",
+            "roles",
+            answers,
+        )
+    return laid_apart(study, field) if chosen.get(field) == "group" else study
 
 
 def _with_dates_settled(study: Study) -> Study:

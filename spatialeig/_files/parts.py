@@ -27,6 +27,7 @@ class Reading:
     date: Any = None  # one of a grid's dates, or "all"
     progress: Callable[[str], None] | None = None
     notes: list[str] = field(default_factory=list)
+    applied: set[str] = field(default_factory=set)  # the options that some source has a use for
 
     def step(self, words: str) -> None:
         """Report progress, which raises if the user cancels. Call it several times a second."""
@@ -35,6 +36,9 @@ class Reading:
 
     def sheets(self, names: Sequence[str], likely: Sequence[str], noun: str) -> list[str]:
         """The sheets or layers to read: those named, or the only likely one."""
+        # With one layer to a file, the name may be meant for another file.
+        if len(names) > 1 or loose(self.sheet) in ("0", *map(loose, names)):
+            self.applied.add("sheet")
         if self.sheet is not None and len(names) > 1:
             wanted = self.sheet if isinstance(self.sheet, list | tuple) else [self.sheet]
             known: dict[Any, str] = {loose(name): name for name in names} | dict(enumerate(names))

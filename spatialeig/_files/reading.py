@@ -13,12 +13,20 @@ from .._base.types import File, Labelled, Progress
 from .._study.roles import Role
 from .._study.sites.convert import as_sites
 from .._study.sites.matrix import Distances
+from .._study.sites.times import holds_times
 from .._study.sites.tree import Tree
 from .._study.study import Study
 from ..weights._matrix import HoldsSparse
-from .assembling import labelled_frame, notes_on_gaps, placed_study, with_dissimilarities
+from .assembling import (
+    labelled_frame,
+    notes_on_gaps,
+    notes_on_repeats,
+    placed_study,
+    with_dissimilarities,
+)
 from .design import with_design
 from .formats.dispatch import read_parts
+from .idle import refuse_for_saved, refuse_idle, refuse_idle_spelling
 from .parts import Reading, Table
 from .places.linking import link
 from .places.locating import PlaceOptions, locate_rows
@@ -57,7 +65,8 @@ def read(
     """A study from a file, a table, a grid, or a list of them to be joined by id.
 
     Whatever is not given is worked out, and `study.notes` tells what was done. Where the data
-    cannot settle it, an `AmbiguousInput` names the argument that will.
+    cannot settle it, an `AmbiguousInput` names the argument that will. An argument for which the
+    sources have no use is refused.
 
     Parameters
     ----------
@@ -81,7 +90,7 @@ def read(
     blanks
         "zero" reads the species' empty cells as absences.
     date
-        One of a grid's dates, or "all".
+        One of a grid's dates, or "all". A table's column of dates is named in `roles`.
     sheet
         A sheet, a layer or an R object, or a list of them to join.
     encoding, delimiter, decimal, dayfirst
@@ -119,12 +128,17 @@ def _study_from(
 ) -> Study:
     """The study, through each stage in turn: formats, tables, places, assembling and roles."""
     parts = read_parts(source, reading)
+    refuse_idle_spelling(reading)
     notes = reading.notes
     if any(isinstance(part, Study) for part in parts):
         if len(parts) > 1:
             raise InputError("A saved analysis is complete. Open it by itself.")
+        given = {"id": id, "matrix": matrix, "key": key, "pivot": pivot, **vars(where)}
+        refuse_for_saved(given | {"blanks": None if blanks == "missing" else blanks})
         return parts[0] if roles is None else parts[0].with_roles(roles)
     tables, supplied, dissimilarities = tables_and_matrices(parts, matrix)
+    if len(parts) == 1:
+        refuse_idle(key=key)
     table, suggested = one_table(
         tables, supplied or dissimilarities, key, id, pivot, blanks, reading
     )
@@ -150,6 +164,10 @@ def _study_from(
     frame = labelled_frame(table, id, match or response_match, place, notes)
     study = placed_study(table, frame, place, supplied, match, notes)
     study = with_dissimilarities(study, frame.index, dissimilarities, response_match, notes)
+    if not (supplied or study.dissimilarities is not None):
+        refuse_idle(matrix=matrix)
+    if place is None or holds_times(place.coords):
+        refuse_idle(crs=where.crs, geographic=where.geographic or None)
     reading.step("Finding the columns' roles")
     map_coords = getattr(study.coords, "coords", study.coords) if place else None
     found = roles_of(
@@ -174,7 +192,8 @@ def _study_from(
         suggested=suggested,
     )
     study = with_design(study, roles)
-    return replace(study, notes=(*study.notes, *notes_on_gaps(study.table, study.roles)))
+    on_rows = [*notes_on_repeats(study), *notes_on_gaps(study.table, study.roles)]
+    return replace(study, notes=(*study.notes, *on_rows))
 
 
 def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.DataFrame:
@@ -208,6 +227,7 @@ def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.Data
             Table(p.name, p.table.reset_index()) if isinstance(p, Study) else p
             for p in read_parts(source, reading)
         ]
+        refuse_idle_spelling(reading)
         tables = [p for p in parts if isinstance(p, Table)]
         variables = [table for table in tables if matrices.square_table(table.frame) is None]
         if not tables:

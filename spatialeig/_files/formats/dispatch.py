@@ -144,6 +144,7 @@ def _read_files(files: list[Loaded], reading: Reading, nested: bool) -> list[Any
         for layer in (layer for (path, _), layer in shapefiles.items() if path.name == name):
             alone = ".dbf" in layer and not {".shp", ".shx"} & set(layer)
             with _blamed_on(name + (".dbf" if alone else ".shp"), reading, several=False):
+                reading.applied.add("encoding")
                 read = frames.read_dbase if alone else gis.read_shapefile
                 parts.append(read(name, layer, reading))
     return parts

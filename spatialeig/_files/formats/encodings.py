@@ -32,6 +32,7 @@ _SAMPLE = 200_000  # bytes looked at together, so that a large file is never cop
 
 def decode(content: bytes, reading: Reading) -> str:
     """The text, with plain line ends and without control characters."""
+    reading.applied.add("encoding")
     encoding = _evident_encoding(content)
     if not encoding and not reading.encoding:  # before any question about code pages
         start = content[:_SAMPLE].rstrip(b"\x00").decode("latin-1")

@@ -43,6 +43,7 @@ def at_chosen_levels(
         raise InputError(f"date={reading.date!r} has too many parts for {listing(extra)}.")
     chosen: list[str] = []
     for dim in extra:
+        reading.applied.add("date")
         labels = _labels(data, dim)
         noun = "date" if is_time(data, dim) else f"{dim!r} level"
         if len(chosen) == len(answers):

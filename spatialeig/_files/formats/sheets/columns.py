@@ -64,6 +64,7 @@ def typed_table(
     names: dict[int, str], columns: TableBody, reading: Reading, delimiter: str
 ) -> pd.DataFrame:
     """A typed frame of the columns to keep, which `names` gives by position."""
+    reading.applied |= {"decimal", "dayfirst"}
     if reading.decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {reading.decimal!r}.")
     careful, marks = _careful_columns(names, columns, reading, delimiter)

@@ -52,6 +52,7 @@ def parse_dates(cells: list[Any], column: str, reading: Reading) -> pd.Series | 
                 )
             return None
     if len(found) == 2 and found[True] != found[False]:
+        reading.applied.add("dayfirst")
         if reading.dayfirst is None:
             at = next(at for at, date in enumerate(found[True]) if date != found[False][at])
             raise AmbiguousInput(

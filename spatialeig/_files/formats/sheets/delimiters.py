@@ -27,6 +27,7 @@ def opening(content: bytes) -> str:
 
 def delimited_sheet(name: str, content: bytes, reading: Reading) -> DelimitedSheet:
     """The text split at the delimiter that the user or the file names, or else at a guess."""
+    reading.applied |= {"delimiter", "encoding"}
     sample = opening(content)
     declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', sample, re.IGNORECASE)  # Excel's own hint
     content = content[content.index(b"\n") :] if declared else content
