@@ -13,9 +13,10 @@ from .._base.types import PerRow, Values
 from .._study.arguments import Coordinates, columns_of
 from .._study.sites.base import Sites, separation_name
 from .._study.sites.convert import as_sites
+from .._study.study import notes_on_ignored_design
 from .classes import DistanceClasses, class_edges, distance_classes
 from .forms import QuadraticForm
-from .global_tests import NullDistribution, choose_null, residualise
+from .global_tests import COUNTS_AS_PATTERN, NullDistribution, choose_null, residualise
 from .p_values import corrected_p, holm, normal_p, permutation_p
 from .permutation import permuted
 
@@ -110,7 +111,10 @@ def correlogram(
     if residuals.shape[1] != 1:
         raise InputError("A correlogram is of one variable. Pass one column at a time.")
     edges = class_edges(sites, edges, classes, spacing, max_distance)
-    return by_distance(residuals[:, 0], span, sites, edges, null, statistic, level).to_dataset()
+    found = by_distance(residuals[:, 0], span, sites, edges, null, statistic, level).to_dataset()
+    if notes := notes_on_ignored_design("The correlogram", coords, instead=COUNTS_AS_PATTERN):
+        found.attrs["notes"] = list(notes)
+    return found
 
 
 def by_distance(

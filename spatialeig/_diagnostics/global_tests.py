@@ -15,7 +15,7 @@ from .._base.tables import covariate_matrix
 from .._base.threads import threads_for
 from .._base.types import PerRow
 from .._study.arguments import columns_of
-from .._study.study import Study
+from .._study.study import Study, notes_on_ignored_design
 from ..weights._core import Rule, Weights, network_of
 from ..weights._default import require_weights
 from .forms import QuadraticForm
@@ -31,6 +31,7 @@ _ALTERNATIVE_WORDS = {"greater": "positive", "less": "negative", "two-sided": "e
 # Geary's c falls as autocorrelation rises.
 _GEARY_TAILS = {"greater": "less", "less": "greater", "two-sided": "two-sided"}
 
+COUNTS_AS_PATTERN = "Whatever their samples share counts here as a pattern, or as noise."
 _LEAST_DF = 3  # the variance under randomisation divides by n − 3
 # What rounding leaves of a sum of squares, as a share: of one projection, and of a model's fit.
 _NO_RESIDUALS = 1e-26
@@ -271,6 +272,7 @@ def _test_values(
     """`moran` or `geary`, from a user's values."""
     values = columns_of(values, weights)
     covariates = columns_of(covariates, weights)
+    on_design = notes_on_ignored_design("This test", weights, instead=COUNTS_AS_PATTERN)
     weights = require_weights(weights)
     choice("alternative", alternative, TAILS)
     values, residuals, span = residualise(
@@ -282,6 +284,7 @@ def _test_values(
         test = residual_test(index, residuals, span, weights, null, alternative)
     for note in test.notes:
         warn(note)
+    test = replace(test, notes=(*test.notes, *on_design))
     return _labelled(test, values.columns) if isinstance(values, pd.DataFrame) else test
 
 

@@ -8,11 +8,11 @@ from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.types import PerRow
 from .._study.arguments import columns_of
-from .._study.study import Study
+from .._study.study import Study, notes_on_ignored_design
 from ..weights._core import Weights, network_of
 from ..weights._default import require_weights
 from ..weights._implicit import row_sums
-from .global_tests import residualise
+from .global_tests import COUNTS_AS_PATTERN, residualise
 from .p_values import benjamini_hochberg
 
 _QUADRANTS = ["high-high", "high-low", "low-high", "low-low"]
@@ -84,7 +84,9 @@ def local_moran(values: PerRow, weights: Weights | Study) -> pd.DataFrame:
         "quadrant": _quadrants(z, lag, has_neighbours),
     }
     is_labelled = isinstance(values, pd.Series | pd.DataFrame)
-    return pd.DataFrame(columns, values.index if is_labelled else network.labels)
+    result = pd.DataFrame(columns, values.index if is_labelled else network.labels)
+    result.attrs["notes"] = notes_on_ignored_design("This test", weights, instead=COUNTS_AS_PATTERN)
+    return result
 
 
 def _quadrants(z: Array, lag: Array, has_neighbours: Array) -> pd.Categorical:

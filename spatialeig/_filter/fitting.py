@@ -1,6 +1,7 @@
 """`spatial_filter`: match the rows, select vectors, fit the model."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,13 +23,14 @@ from .._basis.basis import (
 from .._diagnostics.global_tests import NullDistribution
 from .._model.baseline import dispersion_notes, fit_baseline, require_converged
 from .._model.design import Formula, ResolvedFormula, build_design, read_model
+from .._model.effort import declared_columns, with_declared_effort
 from .._model.families import family_named
 from .._model.glm import fit_design
 from .._model.response import checked_response
 from .._model.terms import Terms
 from .._samples.samples import Samples
 from .._study.arguments import or_study, table_of
-from .._study.study import Study
+from .._study.study import Study, notes_on_ignored_design
 from . import checks, rules, widening
 from .lasso import by_lasso
 from .places import on_place_means, shared_places
@@ -110,14 +112,14 @@ def spatial_filter(
     True
     """
     basis = or_study(basis, table, "a basis")
-    samples = Samples.of(table)
+    samples = replace(Samples.of(table), site_study=basis if isinstance(basis, Study) else None)
     basis = samples.aligned_basis(basis)
     alpha = probability("alpha", alpha)
     choice("residuals", residuals, ("pearson", "response", "deviance"))
     if isinstance(method, Iterator):  # the numbers are read more than once
         method = list(method)
     per_row: dict[str, Any] = {"offset": offset, "weights": weights, "trials": trials}
-    notes: list[str] = []
+    notes = list(notes_on_ignored_design("The filter", *samples.studies))
     table = require_table(table_of(table))
     model = read_model(formula, table)
     if choice("missing", missing, ("raise", "drop")) == "drop":
@@ -126,7 +128,8 @@ def spatial_filter(
             for name, given in per_row.items()
             if given is not None
         }
-        incomplete = _incomplete_rows(model, table, per_row.values())
+        declared = declared_columns(samples, family_named(family))
+        incomplete = _incomplete_rows(model, table, [*per_row.values(), *declared])
         if incomplete.any():
             _require_droppable(table, method)
             basis = basis_without(basis, incomplete)
@@ -135,6 +138,8 @@ def spatial_filter(
             table = table[~incomplete]
             per_row = {name: values[~incomplete] for name, values in per_row.items()}
     design = build_design(model, table, **per_row)
+    design, on_effort = with_declared_effort(design, samples, family_named(family))
+    notes += on_effort
     response = checked_response(design, family_named(family))
     # One seed for every step's test: a fresh draw at each would stop the walk on a lucky one.
     seed = int(np.random.default_rng(rng).integers(2**63)) if permutations else None

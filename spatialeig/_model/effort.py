@@ -8,7 +8,7 @@ import pandas as pd
 from .._base.labels import numbers
 from .._samples.samples import Samples
 from .design import Design
-from .families import Family, Poisson
+from .families import Family
 
 
 def with_declared_effort(
@@ -16,35 +16,59 @@ def with_declared_effort(
 ) -> tuple[Design, list[str]]:
     """The design with the offset log(exposure), or with the trials; and notes on their use."""
     notes = []
-    if (exposure := samples.declared("exposure")) is not None:
-        name = exposure.name
-        if not isinstance(family, Poisson):
-            notes.append(f"The exposure {name!r} is not used: {family.name} has no log link.")
-        elif design.offset is not None:
-            notes.append(f"The exposure {name!r} is not used: the model has an offset of its own.")
-        elif _is_in_model(exposure, design):
-            notes.append(f"The exposure {name!r} is in the model already, so it is no offset.")
-        else:
-            offset = np.log(_on_rows(exposure, design, "exposure"))
-            design = replace(design, offset=offset, given_offset=offset, exposure=name)
-            notes.append(f"The exposure {name!r} is the offset: the model is of rates per unit.")
-    if (trials := samples.declared("trials")) is not None:
-        name = trials.name
-        if family.name not in ("binomial", "quasibinomial"):
-            notes.append(f"The trials {name!r} are not used: they belong to the binomial family.")
-        elif design.trials is not None or design.response.ndim == 2:
-            notes.append(f"The trials {name!r} are not used: the model has trials of its own.")
-        else:
-            design = replace(design, trials=_on_rows(trials, design, "trials"))
-            notes.append(f"The response counts successes out of the trials {name!r}.")
+    for kind, use in (("exposure", _with_exposure), ("trials", _with_trials)):
+        if (column := samples.declared(kind)) is None:
+            continue
+        if kind != effort_kind(family):
+            notes.append(note_on_other_family(family, kind, column))
+            continue
+        if len(column) > len(design.table):  # incomplete rows were dropped
+            column = column.loc[design.table.index]
+        design, note = use(design, column)
+        notes.append(note)
     return design, notes
 
 
-def _is_in_model(column: pd.Series, design: Design) -> bool:
-    return column.name in design.inputs or str(column.name) == design.response_name
+def effort_kind(family: Family) -> str | None:
+    """The role of the column that says how much was sampled, if the family takes one."""
+    if family.name in ("binomial", "quasibinomial"):
+        return "trials"
+    return "exposure" if family.link == "log" else None
 
 
-def _on_rows(column: pd.Series, design: Design, kind: str) -> np.ndarray:
-    """The column's numbers in the rows that the design kept."""
-    kept = column if len(column) == len(design.table) else column.loc[design.table.index]
-    return numbers(kept, f"the {kind} {column.name!r}", design.table.index)
+def note_on_other_family(family: Family, kind: str, column: pd.Series) -> str:
+    return f"The {family.name} family takes no {kind}, so {column.name!r} is not used."
+
+
+def declared_columns(samples: Samples, family: Family) -> list[pd.Series]:
+    """The study's exposure or trials, if the family takes it."""
+    kind = effort_kind(family)
+    column = None if kind is None else samples.declared(kind)
+    return [] if column is None else [column]
+
+
+def _with_exposure(design: Design, column: pd.Series) -> tuple[Design, str]:
+    name = column.name
+    used = f"The log of the exposure {name!r} is the offset, so the model is of rates per unit."
+    if design.offset is not None:
+        is_same = np.allclose(
+            np.exp(design.offset), column.to_numpy(float, na_value=np.nan), atol=0
+        )
+        return (
+            design,
+            used if is_same else f"The model's own offset replaces {name!r}.",
+        )
+    if name in design.inputs or str(name) == design.response_name:
+        return design, f"The exposure {name!r} is in the model already, so it is no offset."
+    offset = np.log(numbers(column, f"the exposure {name!r}", design.table.index))
+    return replace(design, offset=offset, given_offset=offset, exposure=name), used
+
+
+def _with_trials(design: Design, column: pd.Series) -> tuple[Design, str]:
+    name = column.name
+    used = f"The response counts successes out of the trials {name!r}."
+    own = design.response.sum(axis=1) if design.response.ndim == 2 else design.trials
+    if own is not None:
+        is_same = np.array_equal(own, column.to_numpy(float, na_value=np.nan))
+        return design, used if is_same else f"The model's own trials replace {name!r}."
+    return replace(design, trials=numbers(column, f"the trials {name!r}", design.table.index)), used

@@ -55,7 +55,11 @@ class Comparison(Printable):
 
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        own = [f"{name}: {note}" for name, fit in self.fits.items() for note in fit.notes]
+        methods: dict[str, list[str]] = {}  # by note, which is given once for all that have it
+        for name, fit in self.fits.items():
+            for note in fit.notes:
+                methods.setdefault(note, []).append(name)
+        own = [f"{', '.join(names)}: {note}" for note, names in methods.items()]
         return (*own, *(f"{name} failed. {why}" for name, why in self.failures.items()))
 
     @property

@@ -12,7 +12,7 @@ from .._base.types import PerRow
 from .._model.design import Formula
 from .._model.setting import Setting
 from .._study.arguments import Coordinates
-from .._study.study import Study
+from .._study.study import Study, notes_on_ignored_design
 from ..weights._core import Weights
 from .result import ModelFit
 
@@ -120,4 +120,9 @@ def fit_to(setting: Setting, method: str, options: dict[str, Any]) -> ModelFit:
         )
     with threads_for(len(setting.base.eta)):
         estimate = function(setting, **options)
-    return ModelFit(method, (*setting.notes, *estimate.notes), setting, estimate)
+    notes = (*setting.notes, *estimate.notes)
+    if method != "random_effect_filter" and options.get("correlation") != "auto":
+        notes += notes_on_ignored_design(
+            "This method", *setting.samples.studies, instead="The random-effect filter does."
+        )
+    return ModelFit(method, notes, setting, estimate)

@@ -8,7 +8,7 @@ from .._base.arrays import project_off
 from .._model.design import Formula
 from .._model.setting import Setting
 from .._study.arguments import Coordinates
-from .._study.study import Study
+from .._study.study import Study, notes_on_ignored_design
 from ..weights._core import Weights
 from .neighbourhoods import sar_weights
 
@@ -69,4 +69,6 @@ def lagrange_tests(
     }
     statistics["SARMA"] = statistics["LMerr"] + statistics["RLMlag"]
     result = pd.DataFrame({"statistic": statistics}).assign(df=[1, 1, 1, 1, 2])
-    return result.assign(p_value=special.chdtrc(result["df"], result["statistic"]))
+    result["p_value"] = special.chdtrc(result["df"], result["statistic"])
+    result.attrs["notes"] = notes_on_ignored_design("This test", table, weights, instead="")
+    return result

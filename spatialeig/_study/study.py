@@ -244,6 +244,21 @@ def time_columns(study: Study) -> list[Hashable]:
     return best_dates_first(table, names)
 
 
+def notes_on_ignored_design(
+    who: str, *given: Any, instead: str = "The calibrated test does."
+) -> tuple[str, ...]:
+    """A note that a method cannot use the dates and the groups, if a given study has any."""
+    for study in (one for one in given if isinstance(one, Study)):
+        ignored = []
+        if (date := study.date_column) is not None:
+            ignored.append(f"the dates ({date!r})")
+        if groups := columns_with_role(study, "group"):
+            ignored.append(f"the groups ({listing(groups)})")
+        if ignored:
+            return (f"{who} does not allow for {' or '.join(ignored)}. {instead}".rstrip(),)
+    return ()
+
+
 def _require_own_time(chosen: Mapping[Hashable, str], own: Iterable[Hashable]) -> None:
     """Refuse a second time for a series, on which it would have no effect."""
     for name, kind in chosen.items():
