@@ -31,7 +31,7 @@ def with_declared_effort(
 
 def effort_kind(family: Family) -> str | None:
     """The role of the column that says how much was sampled, if the family takes one."""
-    if family.name in ("binomial", "quasibinomial"):
+    if family.takes_trials:
         return "trials"
     return "exposure" if family.link == "log" else None
 

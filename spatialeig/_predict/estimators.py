@@ -17,9 +17,10 @@ from .._basis.basis import vector_names
 from .._model.families import Family
 from .._study.arguments import Coordinates
 from .._study.sites.points import PointSites
+from .._study.study import notes_on_ignored_design
 from . import inputs
 from .field import FieldModel, fit_random_field
-from .folds import Folds, assign_folds
+from .folds import Folds, assign_folds, held_out_group
 from .kernel_choice import fit_best_kernel
 from .kernel_model import KernelModel, landmarks_for
 from .training import Training
@@ -146,6 +147,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         """`progress` is True for a bar, or a function that gets a line of text and may raise.
 
         Counts are in proportion to an `exposure`, such as an area; successes are out of `trials`.
+        If X is a study, they are by default its own, and `notes_` tells how its roles were used.
         """
         return self._fit_to(self._training(X, y, covariates, exposure, trials), progress, self)
 
@@ -167,6 +169,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
             self.penalty_ = float(self._model.fit.penalty)
             self.landmarks_ = len(data.landmarks or ())
         self.method_ = data.method
+        self.notes_ = data.notes
         self.exact_ = not self.landmarks_
         return self
 
@@ -307,6 +310,15 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         effort = inputs.effort(family, sites, exposure, trials)
         several = np.asarray(y, dtype=object).shape[1:] not in ((), (1,))
         method = self._method(family, several, effort is not None)
+        samples = inputs.study_samples(X, sites)
+        notes = list(notes_on_ignored_design("The map", X, instead="It pools their samples."))
+        if effort is None:
+            declared, on_effort = inputs.declared_effort(samples, family, method == "field")
+            trials = declared.get("trials")
+            effort = inputs.effort(family, sites, declared.get("exposure"), trials)
+            notes += on_effort
+        held_out = held_out_group(samples.grouped(dates=False).groups, sites)
+        groups = None if held_out is None else held_out.codes
         of_trials = None if trials is None else effort
         values, self._species = inputs.responses(y, sites, family, of_trials, self.log)
         inputs.require_places(sites, 5)
@@ -317,11 +329,13 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
             covariates=self._coding(table, len(sites)),
             family=family,
             method=method,
-            folds=assign_folds(sites, self.cv, self.n_folds, self.rng, values),
+            folds=assign_folds(sites, self.cv, self.n_folds, self.rng, values, groups),
             effort=np.ones(len(sites)) if effort is None else effort,
             has_effort=effort is not None,
             log=self.log,
             landmarks=None if method == "field" else landmarks_for(sites, self.landmarks),
+            groups=groups,
+            notes=tuple(notes),
         )
 
     def _method(self, family: Family, several: bool, has_effort: bool) -> str:

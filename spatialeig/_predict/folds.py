@@ -1,15 +1,17 @@
 """Splitting the sites for cross-validation."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array, Seed
-from .._base.errors import InputError, choice, count, warn, whole
+from .._base.errors import InputError, choice, count, listing, warn, whole
 from .._base.labels import in_order
 from .._base.types import Values
+from .._samples.grouping import Grouping
+from .._samples.nesting import variance_within
 from .._study.sites.points import PointSites
 
 KINDS = ("systematic", "random", "blocks")
@@ -25,23 +27,25 @@ class Splitter(Protocol):
 Folds = str | int | Values | Splitter | Iterable[tuple[Values, Values]]
 
 
-def splits_of(sites: PointSites, cv: Any, n_folds: int, rng: Seed, y: Array) -> list[Split]:
+def splits_of(
+    sites: PointSites, cv: Any, n_folds: int, rng: Seed, y: Array, groups: Array | None = None
+) -> list[Split]:
     """The splits. A splitter's are kept: they may leave a buffer, repeat rows or skip some."""
-    if (splits := _given_splits(sites, cv, y)) is not None:
+    if (splits := _given_splits(sites, cv, y, groups)) is not None:
         return splits
-    folds = assign_folds(sites, cv, n_folds, rng, y)
+    folds = assign_folds(sites, cv, n_folds, rng, y, groups)
     return [(np.flatnonzero(folds != f), np.flatnonzero(folds == f)) for f in np.unique(folds)]
 
 
-def _given_splits(sites: PointSites, cv: Any, y: Array) -> list[Split] | None:
+def _given_splits(sites: PointSites, cv: Any, y: Array, groups: Array | None) -> list[Split] | None:
     """The checked splits of a splitter or of a list of pairs; None if `cv` is neither."""
     if hasattr(cv, "get_n_splits") or (hasattr(cv, "split") and not isinstance(cv, str)):
-        # A splitter that works by groups, such as GroupKFold, gets the places as its groups.
+        # A splitter that works by groups, such as GroupKFold, gets the study's, or the places.
         routing = getattr(cv, "get_metadata_routing", None)
         takes_groups = routing and routing().consumes("split", ["groups"])
-        groups = {"groups": sites.place} if takes_groups else {}
+        labels = {"groups": sites.place if groups is None else groups} if takes_groups else {}
         try:
-            cv = list(cv.split(sites.points, y[:, 0], **groups))
+            cv = list(cv.split(sites.points, y[:, 0], **labels))
         except ValueError as error:
             raise InputError(f"{cv!r} cannot split these sites: {error}") from error
     elif hasattr(cv, "__next__"):
@@ -62,12 +66,16 @@ def _given_splits(sites: PointSites, cv: Any, y: Array) -> list[Split] | None:
     return splits
 
 
-def assign_folds(sites: PointSites, kind: Any, n_folds: int, rng: Seed, y: Array) -> Array:
-    """A fold per site. Samples at one place stay together, lest they predict each other."""
+def assign_folds(
+    sites: PointSites, kind: Any, n_folds: int, rng: Seed, y: Array, groups: Array | None = None
+) -> Array:
+    """A fold per site. A place or a group stays whole, lest its samples predict each other."""
+    if groups is not None and np.ptp(groups) == 0:  # an outer fold has left one group to tune on
+        groups = None
     if isinstance(kind, int | np.integer):
         n_folds = whole("cv", kind, 2)
         kind = "random"
-    if (splits := _given_splits(sites, kind, y)) is not None:
+    if (splits := _given_splits(sites, kind, y, groups)) is not None:
         folds = np.full(len(sites), len(splits))  # the rows that are never tested make one more
         for number, (_, new) in reversed(list(enumerate(splits))):  # a row's first test counts
             folds[new] = number
@@ -75,18 +83,63 @@ def assign_folds(sites: PointSites, kind: Any, n_folds: int, rng: Seed, y: Array
     if not isinstance(kind, str):
         return _folds_by_label(sites, kind)
 
-    places = sites.places
-    n_folds = min(whole("n_folds", n_folds, 2), len(places))
+    unit, centres, rank = _units(sites, groups)
+    n_folds = min(whole("n_folds", n_folds, 2), len(rank))
     if choice("cv", kind, KINDS) == "systematic":
-        fold = np.arange(len(places)) % n_folds
+        fold = np.arange(len(rank)) % n_folds
     elif kind == "random":
-        fold = np.random.default_rng(rng).permutation(len(places))[places.rank] % n_folds
+        fold = np.random.default_rng(rng).permutation(len(rank))[rank] % n_folds
     else:
-        assert isinstance(places, PointSites)
-        fold = np.zeros(len(places), dtype=int)
-        for number, block in enumerate(_blocks(places.embedded, places.order, n_folds)):
+        fold = np.zeros(len(rank), dtype=int)
+        for number, block in enumerate(_blocks(centres, np.argsort(rank), n_folds)):
             fold[block] = number
-    return fold[sites.place]
+    return fold[unit]
+
+
+def _units(sites: PointSites, groups: Array | None) -> tuple[Array, Array, Array]:
+    """Each sample's place or group; and their centres, and ranks that no order of rows changes."""
+    places = sites.places
+    assert isinstance(places, PointSites)
+    if groups is None:
+        return sites.place, places.embedded, places.rank
+    unit = np.unique(groups, return_inverse=True)[1]
+    centres = pd.DataFrame(sites.embedded).groupby(unit).mean().to_numpy()
+    first_place = pd.Series(places.rank[sites.place]).groupby(unit).min().to_numpy()
+    return unit, centres, first_place.argsort().argsort()
+
+
+def held_out_group(groups: Sequence[Grouping], sites: PointSites) -> Grouping | None:
+    """The grouping that folds keep whole: of the outermost ones, that which is most like regions.
+
+    A group that shares its places with others, as an observer may, cannot be held out with them.
+    """
+    whole_places = [group for group in groups if Grouping.of(sites).lies_within(group)]
+    outermost = [
+        group
+        for group in whole_places
+        if not any(other is not group and group.lies_within(other) for other in whole_places)
+    ]
+    return min(outermost, key=lambda one: variance_within(one.codes, sites.embedded), default=None)
+
+
+def notes_on_groups(groups: Sequence[Grouping], splits: list[Split]) -> list[str]:
+    """Which groups the splits keep whole, and which they divide."""
+    kept = []
+    divided = []
+    for group in groups:
+        is_divided = any(
+            np.isin(group.codes[new], group.codes[known]).any() for known, new in splits
+        )
+        (divided if is_divided else kept).append(group.name)
+    notes = []
+    if kept:
+        notes.append(f"Folds hold out whole groups of {listing(kept)}: the score is for new ones.")
+    if divided:
+        notes.append(
+            f"Folds divide the groups of {listing(divided)}: the score is for those that "
+            "were sampled, and is too good for new ones."
+        )
+    return notes
 
 
 def _folds_by_label(sites: PointSites, labels: Any) -> Array:

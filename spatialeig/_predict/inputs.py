@@ -1,5 +1,6 @@
 """What the estimators are given, as sites, responses and coded covariates."""
 
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._base.errors import InputError, listing, whole
 from .._base.labels import numbers
 from .._base.tables import code_columns, require_table
 from .._model.design import Design
+from .._model.effort import effort_kind, note_on_other_family
 from .._model.families import Family, family_named
 from .._model.response import checked_response
 from .._samples.samples import Samples
@@ -20,6 +22,7 @@ from .._study.sites.matrix import Distances
 from .._study.sites.points import PointSites
 from .._study.sites.times import holds_times
 from .._study.sites.tree import Tree
+from .._study.study import Study
 from ..weights._kernels import sites_for_ratio
 
 # Families that have no maps, and what comes nearest.
@@ -90,6 +93,30 @@ def _sites(X: Any, like: PointSites | None, estimator: Any) -> PointSites:
 def _samples(sites: PointSites) -> Samples:
     """An estimator has no table, so the sites set the order of the rows."""
     return Samples(sites.labels, sites.by_label, "the sites", known_sites=sites)
+
+
+def study_samples(X: Any, sites: PointSites) -> Samples:
+    """The sites with the roles of the study that gave them, if one did."""
+    return replace(_samples(sites), site_study=X if isinstance(X, Study) else None)
+
+
+def declared_effort(
+    samples: Samples, family: Family, is_field: bool
+) -> tuple[dict[str, pd.Series], list[str]]:
+    """A study's exposure or trials, by its argument's name, if the model takes it; and notes."""
+    taken = {}
+    notes = []
+    for kind in ("exposure", "trials"):
+        if (column := samples.declared(kind)) is None:
+            continue
+        if kind != effort_kind(family):
+            notes.append(note_on_other_family(family, kind, column))
+        elif not is_field:
+            notes.append(f"Only the random field takes the {kind}, so {column.name!r} is not used.")
+        else:
+            taken[kind] = column
+            notes.append(f"The model allows for the {kind} {column.name!r}, and predicts per unit.")
+    return taken, notes
 
 
 def require_places(sites: PointSites, least: int) -> None:

@@ -19,6 +19,8 @@ class Training:
     has_effort: bool
     log: bool  # whether the field is fitted to log y
     landmarks: PointSites | None = None  # without them, the eigenfunctions are exact
+    groups: Array | None = None  # each sample's group, of those that folds keep whole
+    notes: tuple[str, ...] = ()  # on the use of a study's roles
 
     def take(self, rows: Array) -> "Training":
         """The data of these rows alone."""
@@ -29,6 +31,7 @@ class Training:
             covariates=self.covariates[rows],
             folds=self.folds[rows],
             effort=self.effort[rows],
+            groups=None if self.groups is None else self.groups[rows],
         )
 
     def distance_to_nearest(self, points: Array) -> Array:

@@ -19,8 +19,8 @@ from .._base.types import Progress, Values
 from .._model.families import Family
 from .._study.arguments import Coordinates
 from .estimators import PMEMRegressor
-from .folds import Folds, assign_folds, splits_of
-from .inputs import require_places
+from .folds import Folds, assign_folds, notes_on_groups, splits_of
+from .inputs import require_places, study_samples
 from .training import deviance
 
 if TYPE_CHECKING:
@@ -142,6 +142,7 @@ def validate(
     cv, n_folds, rng
         "random" or "systematic" folds score the gaps between samples, and "blocks" new areas. Or
         give a number of random folds, a label per site, a scikit-learn splitter, or its splits.
+        If `coords` is a study with groups, the named kinds of folds hold out whole groups.
     n_jobs
         Folds are fitted side by side through joblib.
     progress
@@ -167,7 +168,7 @@ def validate(
     fitted_to = model._model.training if model.__sklearn_is_fitted__() else None
     if fitted_to is not None and fitted_to.has_effort and not data.has_effort:
         raise InputError("This model was fitted with an exposure or trials. Give them here too.")
-    splits = splits_of(sites, cv, n_folds, rng, data.y)
+    splits = splits_of(sites, cv, n_folds, rng, data.y, data.groups)
     with reporting(progress, len(splits), "Validating") as report:
 
         def held_out(fitted_rows: Array, new: Array, tell: Any) -> Array:
@@ -176,7 +177,7 @@ def validate(
             # A rule makes new inner folds. Folds given by label stay with their rows.
             by_rule = isinstance(probe.cv, str | int) or hasattr(probe.cv, "split")
             inner = probe.cv if by_rule else rest.folds
-            folds = assign_folds(rest.sites, inner, probe.n_folds, probe.rng, rest.y)
+            folds = assign_folds(rest.sites, inner, probe.n_folds, probe.rng, rest.y, rest.groups)
             fitted = clone(probe)._fit_to(replace(rest, folds=folds), tell, probe)._model
             return fitted.predict(sites.points[new], data.covariates[new]) * data.effort[new, None]
 
@@ -198,6 +199,7 @@ def validate(
     order = np.argsort(tested, kind="stable")
     rows = tested[order]
     null = deviance(data.family, data.y, _null_means(data.y, data.effort), data.effort).mean()
+    groups = study_samples(coords, sites).grouped(dates=False).groups
     return Validation(
         pd.DataFrame(data.y[rows], sites.labels[rows], names),
         pd.DataFrame(np.vstack(predicted)[order], sites.labels[rows], names),
@@ -205,7 +207,7 @@ def validate(
         1 - tuned.tuning_score_ / (null or np.nan),
         data.family,
         data.effort[rows],
-        _coverage_notes(rows, len(sites)),
+        (*data.notes, *notes_on_groups(groups, splits), *_coverage_notes(rows, len(sites))),
     )
 
 

@@ -94,15 +94,15 @@ def _relation(inner: Grouping, outer: Grouping, sites: Sites) -> _Relation | Non
         return _Relation.NESTED if is_inner else _Relation.UNKNOWN
     points = sites.points
     cells = _cells(inner, outer)
-    total = _variance_within(np.zeros_like(cells), points)
-    within_outer = _variance_within(outer.codes, points)
+    total = variance_within(np.zeros_like(cells), points)
+    within_outer = variance_within(outer.codes, points)
     by_outer = total - within_outer
-    by_inner = total - _variance_within(inner.codes, points)
+    by_inner = total - variance_within(inner.codes, points)
     if by_outer <= max(by_inner, total / 10):  # the outer groups are no regions
         return _Relation.CROSSED
     if sites.n_places == len(outer) or cells.max() + 1 == len(cells):  # no patch could show
         return _Relation.NESTED if is_named_as_place else _Relation.UNKNOWN
-    if _variance_within(cells, points) > _PATCHY * within_outer:
+    if variance_within(cells, points) > _PATCHY * within_outer:
         return _Relation.UNKNOWN if is_named_as_place else _Relation.CROSSED
     # The rows and the columns of one field are patches too, and neither is the outer.
     return _Relation.NESTED if by_outer > _OUTER * by_inner else _Relation.UNKNOWN
@@ -113,7 +113,7 @@ def _cells(first: Grouping, second: Grouping) -> Array:
     return np.unique(first.codes * len(second) + second.codes, return_inverse=True)[1]
 
 
-def _variance_within(codes: Array, points: Array) -> float:
+def variance_within(codes: Array, points: Array) -> float:
     """Σ |point − its group's centre|² / (rows − groups)"""
     sizes = np.bincount(codes)
     centres = np.column_stack([np.bincount(codes, axis) / sizes for axis in points.T])

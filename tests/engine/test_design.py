@@ -117,10 +117,10 @@ def test_an_exposure_is_the_offset_of_a_log_link():
     table = scattered(2).assign(hours=np.linspace(1, 5, 40))
     study = study_of(table, hours="exposure")
     declared = se.calibrated_test("poisson ~ z", study, family="poisson")
-    written = se.calibrated_test("poisson ~ z + offset(log(hours))", study, family="poisson")
-    close(declared, written)
+    written = se.calibrated_test("poisson ~ z + offset(log(2 * hours))", study, family="poisson")
+    close(declared.loc["z"], written.loc["z"], 1e-5)
     assert "is the offset" in " ".join(declared.attrs["notes"])
-    assert "an offset of its own" in " ".join(written.attrs["notes"])
+    assert "own offset replaces" in " ".join(written.attrs["notes"])
     linear = se.calibrated_test("gaussian ~ z", study)
     close(linear, se.calibrated_test("gaussian ~ z", study_of(table)))
     assert "'hours' is not used" in " ".join(linear.attrs["notes"])
@@ -177,3 +177,99 @@ def test_a_file_of_format_2_keeps_the_dates_that_it_had(name, then):
     saved = io.BytesIO()
     study.save(saved)
     assert se.read(io.BytesIO(saved.getvalue())).date_column == then
+
+
+def test_fields_that_lie_over_each_other_are_asked_about_and_laid_apart():
+    with pytest.raises(se.AmbiguousInput, match="separate areas") as asked:
+        se.read(CASES / "10-three-fields.csv")
+    apart, same = (se.read(CASES / "10-three-fields.csv", roles=one) for one in asked.value.choices)
+    assert len(same.coords.drop_duplicates()) == 30
+    assert len(apart.coords.drop_duplicates()) == 90
+    assert sizes(apart)[0] == {"location": 3}
+    first, second = se.mem(apart).weights.matrix.nonzero()
+    location = apart.table.location.to_numpy()
+    assert (location[first] == location[second]).all()
+    assert len(first) == 3 * 2 * (5 * 5 + 4 * 6)  # the rook's moves on three fields of 5 × 6
+
+
+def test_stems_mapped_in_each_plot_are_asked_about_but_plots_on_one_map_are_not():
+    table = scattered(0, 90).assign(plot=np.arange(90) % 3)
+    with pytest.raises(se.AmbiguousInput, match="each 'plot'"):
+        se.read(table)
+    assert len(se.read(table.assign(x=table.x + 20 * table["plot"])).table) == 90
+
+
+def test_the_filter_takes_the_exposure_and_says_what_it_cannot_use():
+    table = scattered(2).assign(hours=np.linspace(1, 5, 40), farm=np.arange(40) % 4)
+    study = study_of(table, hours="exposure", farm="group")
+    declared = se.spatial_filter("poisson ~ z", study, family="poisson")
+    given = se.spatial_filter(
+        "poisson ~ z", study_of(table), family="poisson", offset=np.log(table.hours)
+    )
+    close(declared.to_statsmodels().params, given.to_statsmodels().params)
+    assert "does not allow for the groups ('farm')" in " ".join(declared.notes)
+    gappy = study_of(table.assign(hours=table.hours.mask(table.index == 3)), hours="exposure")
+    with pytest.warns(se.SpatialWarning, match="1 row with missing"):
+        se.spatial_filter("poisson ~ z", gappy, family="poisson", missing="drop")
+
+
+def test_whatever_cannot_use_the_dates_says_so():
+    study = se.read(CASES / "01-new-stations-each-year.csv")
+    formula = "biomass ~ temp"
+    ignoring = [
+        se.spatial_filter(formula, study).notes,
+        se.fit_model("gls", formula, study).notes,
+        se.compare(formula, study, methods=["glm", "sar_error"]).notes,
+        se.lagrange_tests(formula, study).attrs["notes"],
+        se.moran("biomass", study).notes,
+        se.local_moran("biomass", study).attrs["notes"],
+        se.correlogram("biomass", study).attrs["notes"],
+        se.PMEMRegressor("power", 3e4, 1).fit(study, study.table.biomass).notes_,
+    ]
+    for notes in ignoring:
+        assert " ".join(notes).count("does not allow for the dates ('year')") == 1
+    assert "does not allow" not in " ".join(
+        se.fit_model("random_effect_filter", formula, study).notes
+    )
+
+
+@pytest.mark.parametrize("cv", ["random", "systematic", "blocks"])
+def test_folds_hold_out_whole_farms(cv):
+    rng = np.random.default_rng(0)
+    table = farms()
+    table["mass"] = 3 * rng.normal(size=6)[table.farm] + rng.normal(size=len(table))
+    model = se.PMEMRegressor("exponential", 60)
+    study = study_of(table, farm="group", a="group", b="group")
+    whole = se.validate(model, study, table.mass, cv=cv, n_folds=3)
+    assert (whole.folds.groupby(table.farm).nunique() == 1).all() and whole.folds.nunique() == 3
+    assert "whole groups of 'farm', 'a'" in " ".join(whole.notes)
+    assert "divide the groups of 'b'" in " ".join(whole.notes)
+    # Farms differ at random, so only their own samples can predict them.
+    assert whole.p2 < 0.1 < 0.5 < se.validate(model, study.coords, table.mass, n_folds=3).p2
+
+
+def test_the_predictor_takes_a_studys_exposure():
+    table = scattered(2).assign(hours=np.linspace(1, 5, 40))
+    model = se.PMEMRegressor(family="poisson")
+    declared = model.fit(study_of(table, hours="exposure"), table.poisson).predict(
+        table[["x", "y"]]
+    )
+    given = model.fit(table[["x", "y"]], table.poisson, exposure=table.hours)
+    close(declared, given.predict(table[["x", "y"]]))
+
+
+@pytest.mark.parametrize(
+    "idle", [{"date": "year"}, {"sheet": "one"}, {"key": "year"}, {"matrix": "distances"}]
+)
+def test_an_argument_that_a_text_file_has_no_use_for_is_refused(idle):
+    with pytest.raises(se.InputError, match=f"Leave out {next(iter(idle))}="):
+        se.read(CASES / "01-new-stations-each-year.csv", **idle)
+
+
+def test_so_is_one_for_a_frame_a_series_or_a_saved_analysis():
+    with pytest.raises(se.InputError, match="Leave out delimiter="):
+        se.read(scattered(0), delimiter=";")
+    with pytest.raises(se.InputError, match="Leave out crs="):
+        se.read(scattered(0).assign(year=range(1900, 1940)), time="year", crs=32633)
+    with pytest.raises(se.InputError, match="Leave out 'coords'"):
+        se.read(SAVED / "new-stations.spatialeig", coords=["y", "x"])
