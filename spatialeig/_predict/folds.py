@@ -124,8 +124,8 @@ def held_out_group(groups: Sequence[Grouping], sites: PointSites) -> Grouping | 
 
 def notes_on_groups(groups: Sequence[Grouping], splits: list[Split]) -> list[str]:
     """Which groups the splits keep whole, and which they divide."""
-    kept = []
-    divided = []
+    kept: list[str] = []
+    divided: list[str] = []
     for group in groups:
         is_divided = any(
             np.isin(group.codes[new], group.codes[known]).any() for known, new in splits

@@ -104,7 +104,7 @@ def declared_effort(
     samples: Samples, family: Family, is_field: bool
 ) -> tuple[dict[str, pd.Series], list[str]]:
     """A study's exposure or trials, by its argument's name, if the model takes it; and notes."""
-    taken = {}
+    taken: dict[str, pd.Series] = {}
     notes = []
     for kind in ("exposure", "trials"):
         if (column := samples.declared(kind)) is None:
