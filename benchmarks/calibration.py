@@ -22,9 +22,10 @@ from common import ROOT, external
 from designs import COVERAGE, NULLS, POWER
 from fresh_designs import FRESH
 from hard_designs import HARD
+from map_designs import REAL_MAPS, SLOPES
 from panel_designs import PANELS
 
-DESIGNS = NULLS | PANELS | HARD | FRESH | POWER | COVERAGE
+DESIGNS = NULLS | REAL_MAPS | PANELS | HARD | FRESH | POWER | COVERAGE | SLOPES
 BLOCK = 10  # runs on the same sites
 
 

@@ -15,6 +15,7 @@ from scipy.special import expit
 
 import spatialeig as se
 from common import external
+from spatialeig._study.sites.convert import as_sites
 
 
 class Case(NamedTuple):
@@ -95,11 +96,28 @@ def counts(sites, rng, family="poisson", strength=1.0, slope=0.0, zeros=0.0):
     return case(points, family, slope, x=x, y=y)
 
 
+def amounts(sites, rng, family, slope=0.0):
+    """Catches are sums of lumps, with many zeros. Gamma has no zeros, and the shape 2."""
+    x, f, *_ = fields(points := sites.random((100, 2)), rng)
+    mean = 20 * np.exp(slope * x + f)
+    lumps = 2 if family == "gamma" else rng.poisson(np.sqrt(mean) / 4)
+    lump_size = mean / 2 if family == "gamma" else 4 * np.sqrt(mean)
+    return case(points, family, slope, x=x, y=rng.gamma(lumps, lump_size))
+
+
+def cover(sites, rng, family):
+    """Shares of a plot. For the quasibinomial they are in tenths, and so often 0 or 1."""
+    x, f, *_ = fields(points := sites.random((100, 2)), rng)
+    mean = expit(f - 0.7)
+    y = rng.beta(6 * mean, 6 * (1 - mean)).clip(1e-9, 1 - 1e-9)
+    return case(points, family, x=x, y=y if family == "beta" else y.round(1))
+
+
 @cache
 def bundled(name):
     """A study, and its sites' distances over the longer side of their map."""
     study = se.datasets.load(name)
-    sites = se._study.as_sites(study)
+    sites = as_sites(study)
     return study, sites, sites.distances / sites.diameter
 
 
@@ -234,6 +252,11 @@ NULLS = {
     "negative binomial, strong field": partial(counts, family="negative_binomial", strength=2),
     "negative binomial, half set to zero": partial(counts, family="negative_binomial", zeros=0.5),
     "each real mite, negative binomial": real_mites,
+    "gamma amounts": partial(amounts, family="gamma"),
+    "catches, Tweedie": partial(amounts, family="tweedie"),
+    "catches, quasi-Poisson": partial(amounts, family="quasipoisson"),
+    "cover, beta": partial(cover, family="beta"),
+    "cover in tenths, quasibinomial": partial(cover, family="quasibinomial"),
     "means of 1 to 50 replicates": replicate_means,
     "exponential": scattered,
     "Matérn 2.5": partial(scattered, kernel=matern),
@@ -278,5 +301,6 @@ COVERAGE = {
     "Poisson, slope 0.5": partial(counts, slope=0.5),
     "Poisson, slope 0.5, strong field": partial(counts, slope=0.5, strength=2),
     "Poisson, slope 1.5": partial(counts, slope=1.5),
+    "catches, Tweedie, slope 0.5": partial(amounts, family="tweedie", slope=0.5),
     "5 to 500 trials, slope 0.5": partial(uneven_trials, slope=0.5),
 }
