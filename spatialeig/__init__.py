@@ -23,6 +23,7 @@ from ._diagnostics.global_tests import AutocorrelationTest, geary, moran
 from ._diagnostics.local import local_moran
 from ._field.calibrated import calibrated_test
 from ._field.checking import check_calibration
+from ._field.model import field_model
 from ._field.surrogates import surrogates
 from ._field.varying import varying_coefficients
 from ._files.reading import read, read_table
@@ -81,6 +82,7 @@ __all__ = [
     "correlogram",
     "datasets",
     "dissimilarity",
+    "field_model",
     "filter_species",
     "fit_model",
     "forward_select",

@@ -398,6 +398,14 @@ pin_each(
     FAMILIES[1:],
     OPTIMISED,
 )
+
+
+def field_model(field):
+    model = se.field_model("poisson ~ s(z) + (1 | soil)", plane(), None, "poisson", field=field)
+    return model.coefficients, model.terms, model.llf, model.fitted
+
+
+pin_each("field_model", field_model, ("auto", "exponential", None), OPTIMISED)
 pin("calibrated_test-terms", lambda: calibrated("gaussian ~ z + soil", by="term"), OPTIMISED)
 pin("calibrated_test-spectral", lambda: calibrated(method="spectral", rng=1), OPTIMISED)
 pin(

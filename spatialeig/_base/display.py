@@ -33,10 +33,15 @@ def p_text(p: float) -> str:
     return f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
 
 
+def number_text(value: float) -> str:
+    return f"{value:.4g}"
+
+
 class Printable:
     """Subclasses give a headline, lines of notes, and perhaps a table."""
 
     notes: tuple[str, ...]
+    _most_rows = 20  # of a printed table
 
     def _headline(self) -> str:
         raise NotImplementedError
@@ -56,8 +61,8 @@ class Printable:
         body = []
         for heading, table in self._tables().items():
             if heading:
-                body.append(heading)
-            body.append(table.to_string(max_rows=20, float_format="{:.4g}".format))
+                body.append(f"\n{heading}")
+            body.append(table.to_string(max_rows=self._most_rows, float_format=number_text))
         notes = [f"Note: {note}" for note in self.notes]
         return for_terminal("\n".join([self._headline(), *body, *notes]))
 
@@ -67,7 +72,7 @@ class Printable:
         for heading, table in self._tables().items():
             if heading:
                 parts.append(f"<p>{escape(heading)}</p>")
-            parts.append(table.to_html(max_rows=20, float_format="{:.4g}".format))
+            parts.append(table.to_html(max_rows=self._most_rows, float_format=number_text))
         parts += [f"<p><i>Note:</i> {escape(note)}</p>" for note in self.notes]
         # The classes keep MathJax from reading a dollar sign in a column name as a formula.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

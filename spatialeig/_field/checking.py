@@ -20,7 +20,6 @@ from .._filter.fitting import spatial_filter
 from .._filter.result import workings_of
 from .._model.design import Formula
 from .._model.glm import Fit
-from .._model.setting import Setting
 from .._model.terms import Terms
 from .._study.arguments import Coordinates
 from .._study.study import Study
@@ -28,7 +27,8 @@ from ..weights._core import Weights
 from ..weights._default import default_weights
 from .fitting import fit_field
 from .invented import Inventor
-from .wald import wald
+from .specification import Specification
+from .wald import Inference
 
 _TESTS = ("plain", "filtered", "calibrated")
 
@@ -133,10 +133,22 @@ def check_calibration(
     True
     """
     runs, alpha = whole("runs", runs, 1), probability("alpha", alpha)
-    extras: dict[str, object] = {"offset": offset, "weights": weights, "trials": trials}
-    extras |= {"places": places, "dates": dates}
-    setting = Setting.of(formula, table, coords, None, family, **extras)
-    design, sites, generator = setting.design, setting.sites, np.random.default_rng(rng)
+    specification = Specification.read(
+        formula,
+        table,
+        coords,
+        family,
+        offset=offset,
+        weights=weights,
+        trials=trials,
+        places=places,
+        dates=dates,
+    )
+    setting = specification.setting
+    structure = specification.structure
+    design = setting.design
+    sites = setting.sites
+    generator = np.random.default_rng(rng)
     terms = [term for term in design.terms if term != "Intercept"]
     if not terms:
         raise InputError("The model has no covariate to imitate. Add one to the formula.")
@@ -151,11 +163,11 @@ def check_calibration(
         for number, term in enumerate(terms):
             report(number * runs, term)
             inventor = Inventor.of(
-                design.matrix[:, design.terms[term]], sites, setting.groups, setting.dates
+                design.matrix[:, design.terms[term]], sites, structure.groups, structure.dates
             )
             for run in range(runs):
                 report(number * runs + run, term)
-                found[number, run] = _p_values(setting, inventor.draw(generator), basis)
+                found[number, run] = _p_values(specification, inventor.draw(generator), basis)
 
     rows = pd.MultiIndex.from_product([terms, range(runs)], names=["term", "run"])
     p_values = pd.DataFrame(found.reshape(len(rows), -1), rows, pd.Index(_TESTS, name="test"))
@@ -167,9 +179,12 @@ def check_calibration(
     return CalibrationCheck(alpha, (*setting.notes, *(notes if failed.any() else ())), p_values)
 
 
-def _p_values(setting: Setting, invented: Array, basis: Basis) -> tuple[float, float, float]:
+def _p_values(
+    specification: Specification, invented: Array, basis: Basis
+) -> tuple[float, float, float]:
     """Of the invented columns, beside the real ones."""
-    design, response = setting.design, setting.base.response
+    design = specification.setting.design
+    response = specification.setting.base.response
     held = orthonormal(design.matrix - design.matrix.mean(axis=0))
     new = project_off(orthonormal(invented - invented.mean(axis=0)), held)
     directions, sizes, _ = np.linalg.svd(new, full_matrices=False)
@@ -191,15 +206,13 @@ def _p_values(setting: Setting, invented: Array, basis: Basis) -> tuple[float, f
         )
     except InputError:  # separation, say
         return np.nan, np.nan, np.nan
-    parts, last = workings_of(filtered), slice(1 + held.shape[1], None)
+    parts, last = workings_of(filtered), slice(1 + held.shape[1], len(table.columns))
     vectors = filtered.basis.to_numpy(filtered.selected)
-    field = fit_field(
-        parts.design.matrix, parts.base, setting.sites, None, setting.groups, setting.dates
-    )
+    field = fit_field(parts.design.matrix, parts.base, specification.structure)
     return (
         _classic(parts.base, parts.design.matrix[:, : last.start], tested),
         _classic(parts.fit, np.hstack([parts.design.matrix[:, : last.start], vectors]), tested),
-        wald(field, last).p_value,
+        Inference(field).of_columns(last).p_value,
     )
 
 

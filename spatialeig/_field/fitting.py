@@ -1,230 +1,206 @@
-"""`fit_field`: penalised quasi-likelihood (Breslow & Clayton 1993) around the covariance search."""
+"""`fit_field`: choose the parts, search their parameters, and fit all the rows under them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, orthonormal, project_off, require_dense
-from .._base.types import Progress
+from .._base.arrays import Array, orthonormal, project_off
+from .._base.progress import silent
+from .._model.families import Gaussian
 from .._model.glm import Fit
-from .._samples.grouping import Grouping
-from .._study.sites.base import Sites
+from .._model.response import Response
+from . import priors
+from .arrangement import Arrangement, Structure, arrange
+from .blocks import Blocks, Check
+from .composition import nugget, parts_for
 from .covariance import Covariance
-from .cycles import cycles_in
-from .dates import Dated, WithDates
-from .layout import Layout, Report, layout_of, rows_in_order, silent
-from .linearised import Linearised
-from .positions import Frame
-from .search import Kernels, Trial, Working
-from .slopes import Loaded, WithSlopes
-from .solving import Approximate, Exact, lower_triangle
+from .fit import Field, FieldFit
+from .laplace import Mode
+from .parts import Patches
+from .sampling import Sampling
+from .search import Candidate, Objective, climb
+from .solving import Kernels, Precision, to_independent
 
-_MOST_STEPS, _TRIAL_STEPS = 40, 4
-_GAIN = 0.03  # in the log posterior; a smaller one ends the search
-_LEADING = 4  # combinations of many columns in which cycles are looked for
+_SCOUTING_STEPS = 4  # from each of two starts, before the better one goes on
+_FINAL_TOLERANCE = 0.003  # of η
+_LEADING = 4  # combinations of many responses, in which cycles are looked for
 
 
-@dataclass(frozen=True, eq=False)
-class Field:
-    """A fitted covariance. Whatever has a row per sample is in the order of `rows`.
+class Peak(NamedTuple):
+    """Where a search ended."""
 
-    The samples lie at `layout.positions`, and a new place at `frame.points(…)`.
-    """
-
-    rows: Array  # of the table
-    layout: Layout
-    frame: Frame
-    covariance: Covariance
-    own: Array  # each sample's nugget and sampling variance
-    unit: float  # of the link scale; the variances are in its square
-
-    @property
-    def name(self) -> str:
-        return self.covariance.describe(self.frame)
-
-    def matrix(self) -> Array:
-        """The samples' whole covariance matrix."""
-        require_dense(len(self.rows), "The covariance between all sites")
-        below = np.tril(lower_triangle(self.covariance, self.layout.positions))
-        return below + np.tril(below, -1).T + np.diag(self.own)
-
-
-@dataclass(frozen=True, eq=False)
-class FieldFit:
-    """A GLM with its field. Rows are in the order of `field.rows`."""
-
-    field: Field
-    solver: Exact | Approximate  # of the field's covariance, with what each sample has of its own
-    eta: Array  # with the offset, the field and the nugget
-    coefficients: Array
-    variance: Array  # of the coefficients, if the covariance were known
-    # Their changes along independent errors of the covariance's parameters, by one SD each.
-    coefficient_errors: Array
-    variance_errors: Array
-    white_design: Array
-    white_residuals: Array
+    best: Candidate
     is_settled: bool
-    unexplained: Array  # the working response less the covariates' part, in the field's unit
+    rows: Array  # those that it saw, among the arrangement's
+    to_columns: Array  # from its own coefficients to those of the columns that it was given
 
 
-def fit_field(
-    design: Array,
-    base: Fit,
-    sites: Sites,
-    progress: Progress | None = None,
-    groups: Sequence[Grouping] = (),
-    dates: Grouping | None = None,
-    varying: Sequence[Array] = (),
-) -> FieldFit:
-    """`base` is the same model without space.
+def fit_field(design: Array, plain: Fit, structure: Structure, check: Check = silent) -> FieldFit:
+    """`plain` is the same GLM without any random part. Rows are in the table's order."""
+    check()
+    response = plain.response
+    data = np.column_stack([design, response.offset, response.prior, response.y])
+    arrangement = arrange(structure, np.abs(plain.pearson), data, check)
+    rows = arrangement.rows
+    design = design[rows]
+    columns, triangle = np.linalg.qr(design)  # collinear covariates then cost no digits
+    to_design = np.linalg.inv(triangle)
+    sampling = Sampling.of(plain, structure.is_textbook)[rows]
 
-    `varying` holds the standardised columns of each term whose slope is a field too; those do not
-    go with dates.
-    """
-    report, given = _reporter(progress), base.response
-    report()
-    data = [given.y, given.prior, given.offset, design]
-    layout, frame, rows = _arranged(sites, groups, dates, data, report)
-    if varying:
-        loadings = np.column_stack([np.ones(len(rows)), *varying])[rows]
-        layout = replace(layout, positions=Loaded.of(layout.positions, loadings))
-    model, own = Linearised.start(design, base)
-    columns, triangle = np.linalg.qr(design[rows])
-    model = replace(model[rows], design=columns)
+    parts = parts_for(structure, arrangement, _on_link_scale(plain)[rows, None], design)
+    if sampling.needs_nugget and not structure.is_textbook:
+        parts.append(nugget())
+    unit = float(np.sqrt(np.mean((response.y - plain.mu) ** 2))) if sampling.is_normal else 1.0
+    eta = plain.eta[rows]
+    peak = _search(
+        structure, arrangement, Covariance.start(parts, unit), sampling, columns, eta, check
+    )
 
-    sample, small = layout.sample
-    waves = cycles_in(layout.positions.points, model.working.responses, design[rows], small.spacing)
-    start = Covariance.start(small.positions, small.spacing, waves, own)
-    if isinstance(layout.positions, Dated):
-        start = WithDates.of(start, layout.positions, model.working.responses, design[rows])
-    if varying:
-        start = WithSlopes.of(start, [term.shape[1] for term in varying])
-    trial, part = _search(model[sample], small, start, report)
-    model.eta[sample], covariance = part.eta, trial.covariance
+    eta[peak.rows] = peak.best.mode.eta
+    mode = Mode(
+        _kernels_of_all_rows(peak.best, arrangement, check),
+        sampling.at(peak.best.psi),
+        columns,
+        eta,
+        reml=structure.reml,
+        is_shifted=True,
+        tolerance=_FINAL_TOLERANCE,
+        check=check,
+    )
+    variance = mode.coefficient_variance()
+    precision, residuals = _under_fisher_weights(mode)
+    log_likelihood = mode.log_likelihood
+    if structure.reml:  # −½ log|XᵀV⁻¹X| is to be that of the user's own columns
+        log_likelihood -= float(np.log(np.abs(np.diag(triangle))).sum())
 
-    solver = (Exact if layout.is_exact else Approximate)(covariance, layout, report)
-    for _ in range(_MOST_STEPS):  # all the rows, under that covariance
-        report()
-        working = model.working
-        solver.factorise(covariance.own(working.sampling))
-        white = solver.whiten(np.column_stack([working.design, working.responses]))
-        variance = np.linalg.inv(white[:, :-1].T @ white[:, :-1])
-        coefficients = variance @ (white[:, :-1].T @ white[:, -1])
-        residuals = white[:, -1] - white[:, :-1] @ coefficients
-        pull = solver.pull_back(residuals[:, None])[:, 0]
-        noise = covariance.own_parts(working.sampling)["sampling"] * pull
-        model, is_settled = model.moved(working, noise)
-        if is_settled:
-            break
-
-    # The search saw blocks, or a sample: its sensitivities are taken relative to its own variance.
-    errors = np.linalg.inv(np.linalg.cholesky(trial.slopes.information))
-    to_design = model.unit * np.linalg.inv(triangle)
-    back = to_design @ _power(variance, 0.5) @ _power(trial.variance, -0.5)
+    # The search saw blocks, or a sample. So its sensitivities are taken relative to its variance.
+    derivatives = peak.best.by_differences() if structure.is_textbook else peak.best.derivatives
+    searched_variance = peak.to_columns @ peak.best.mode.gls.variance @ peak.to_columns.T
+    rescaling = (
+        to_design @ _power(variance, 0.5) @ _power(searched_variance, -0.5) @ peak.to_columns
+    )
+    errors = np.linalg.inv(np.linalg.cholesky(derivatives.information))
     return FieldFit(
-        Field(rows, layout, frame, covariance, covariance.own(working.sampling), model.unit),
-        solver,
-        model.eta,
-        to_design @ coefficients,
-        to_design @ variance @ to_design.T,
-        errors @ trial.slopes.coefficients[..., 0] @ back.T,
-        back @ np.tensordot(errors, trial.slopes.variance, 1) @ back.T,
-        white[:, :-1] @ triangle / model.unit,
-        residuals,
-        is_settled,
-        working.responses[:, 0] - working.design @ coefficients,
+        field=Field(arrangement, peak.best.covariance, precision.variances),
+        structure=structure,
+        sampling=mode.sampling,
+        psi=peak.best.psi,
+        design=design,
+        precision=precision,
+        eta=mode.eta,
+        residuals=residuals,
+        coefficients=to_design @ mode.coefficients[:, 0],
+        variance=to_design @ variance @ to_design.T,
+        parameter_errors=errors,
+        coefficient_errors=errors @ derivatives.coefficients @ rescaling.T,
+        variance_errors=rescaling @ np.tensordot(errors, derivatives.variance, 1) @ rescaling.T,
+        log_likelihood=log_likelihood,
+        is_settled=peak.is_settled and mode.is_settled,
     )
 
 
 def shared_field(
-    design: Array,
-    responses: Array,
-    sites: Sites,
-    progress: Progress | None = None,
-    groups: Sequence[Grouping] = (),
-    dates: Grouping | None = None,
+    design: Array, responses: Array, structure: Structure, check: Check = silent
 ) -> Field:
     """One covariance for several normal columns, which count by their variance."""
-    report = _reporter(progress)
-    layout, frame, rows = _arranged(sites, groups, dates, [responses, design], report)
-    span = orthonormal(design[rows])
-    vectors, sizes, _ = np.linalg.svd(project_off(responses[rows], span), full_matrices=False)
-    kept = sizes > 1e-8 * sizes[0]  # the same likelihood, from fewer columns
-    unit = float(np.sqrt(np.mean(sizes[kept] ** 2) / len(rows))) or 1.0
-    columns = vectors[:, kept] * sizes[kept] / unit
-    sample, small = layout.sample
-    waves = cycles_in(layout.positions.points, columns[:, :_LEADING], design[rows], small.spacing)
-    start = Covariance.start(small.positions, small.spacing, waves, {"sampling": 0.2})
-    if isinstance(layout.positions, Dated):
-        start = WithDates.of(start, layout.positions, columns[:, :_LEADING], design[rows])
-    working = Working(span[sample], columns[sample], np.ones(len(sample)))
-    trial = _first_trial(small, start, working, report)
-    for _ in range(_MOST_STEPS):
-        report()
-        before, trial = trial, trial.improved()
-        if trial.posterior - before.posterior < _GAIN:
-            break
-    own = trial.covariance.own(np.ones(len(rows)))
-    return Field(rows, layout, frame, trial.covariance, own, unit)
+    span = orthonormal(design)
+    residuals = project_off(responses, span)
+    sizes = np.linalg.norm(residuals, axis=1)
+    arrangement = arrange(structure, sizes, np.column_stack([design, responses]), check)
+    rows = arrangement.rows
+    n = len(rows)
+
+    # Principal components give the same likelihood from fewer columns.
+    vectors, singular, _ = np.linalg.svd(residuals[rows], full_matrices=False)
+    kept = singular > 1e-8 * singular[0]
+    unit = float(np.sqrt(np.mean(singular[kept] ** 2) / n)) or 1.0
+    components = vectors[:, kept] * singular[kept] / unit
+    response = Response(components, np.ones(n), np.ones(n), np.zeros(n), Gaussian())
+    sampling = Sampling(response, (priors.DISPERSION,), plain_dispersion=1.0, mean=0.0)
+
+    parts = parts_for(structure, arrangement, components[:, :_LEADING], design[rows])
+    start = Covariance.start(parts)
+    best = _search(structure, arrangement, start, sampling, span[rows], np.zeros(n), check).best
+    return Field(arrangement, best.covariance, np.full(n, best.mode.sampling.scale))
 
 
-def _arranged(
-    sites: Sites,
-    groups: Sequence[Grouping],
-    when: Grouping | None,
-    data: list[Array],
-    report: Report,
-) -> tuple[Layout, Frame, Array]:
-    """The layout, and the table's rows in its order."""
-    layout, frame = layout_of(sites, report)
-    dates = None if when is None else when.positions
-    rows = rows_in_order(sites, np.column_stack(data if dates is None else [*data, dates]))
-    for grouping in groups:
-        level: dict[str, Any] = {
-            "season" if grouping.name == "date" else "cluster": grouping.codes[rows]
-        }
-        layout = replace(layout, positions=replace(layout.positions, **level))
-    if dates is not None:
-        layout = Layout.of(Dated.of(layout.positions, layout.spacing, dates[rows]), report)
-        rows = rows[layout.order]
-    return layout, frame, rows
-
-
-def _reporter(progress: Progress | None) -> Report:
-    return partial(progress, "Calibrating the p-values") if progress else silent
-
-
-def _first_trial(layout: Layout, start: Covariance, working: Working, report: Report) -> Trial:
-    """Small steps do not find a very strong stretch, so a thin map gets a second start."""
-    trials = [Trial(Kernels(layout, start), working)]
-    if evened := start.evened(layout.positions.points):
-        trials.append(Trial(Kernels(layout, evened), working))
-        for _ in range(_TRIAL_STEPS):
-            report()
-            trials = [trial.improved() for trial in trials]
-    return max(trials, key=lambda trial: trial.posterior)
+def _on_link_scale(plain: Fit) -> Array:
+    """The response less its offset. Drawn a quarter of the way to its fit, none is infinite."""
+    response = plain.response
+    if response.family.link == "identity":
+        return response.y - response.offset
+    drawn = (3 * response.y + plain.mu) / 4
+    odds = drawn if response.family.link == "log" else drawn / (1 - drawn)
+    return np.log(odds) - response.offset
 
 
 def _search(
-    model: Linearised, layout: Layout, start: Covariance, report: Report
-) -> tuple[Trial, Linearised]:
-    """Take turns: a step of the covariance, and a new linearisation."""
-    trial = _first_trial(layout, start, model.working, report)
-    for _ in range(_MOST_STEPS):
-        report()
-        better, is_settled = trial.improved(), True
-        gain, trial = better.posterior - trial.posterior, better
-        if not model.is_linear:
-            model, is_settled = model.moved(trial.working, trial.noise())
-            trial = Trial(trial.kernels, model.working)
-        if gain < _GAIN and is_settled:
-            break
-    return trial, model
+    structure: Structure,
+    arrangement: Arrangement,
+    start: Covariance,
+    sampling: Sampling,
+    columns: Array,
+    eta: Array,
+    check: Check,
+) -> Peak:
+    rows, sample = arrangement.sample(check)
+    to_columns = to_independent(columns[rows].T @ columns[rows])  # a sample may miss a category
+    objective = Objective(
+        covariance=start,
+        sampling=sampling[rows],
+        design=columns[rows] @ to_columns,
+        positions=sample.positions,
+        blocks=sample.blocks,
+        reml=structure.reml,
+        is_textbook=structure.is_textbook,
+        check=check,
+    )
+    best, is_settled = climb(_best_start(objective, eta[rows]))
+    if structure.is_textbook and sample is arrangement and sample.blocks.overlap:
+        exact = replace(objective, blocks=Blocks.whole(len(rows)))
+        best, is_settled = climb(Candidate(exact, best.values, best.mode.eta))
+    return Peak(best, is_settled, rows, to_columns)
+
+
+def _best_start(objective: Objective, eta: Array) -> Candidate:
+    """Small steps do not find a very strong stretch, so a thin map gets a second start."""
+    first = Candidate(objective, objective.start, eta)
+    patches = next(iter(objective.covariance.parts), None)
+    evened = patches.evened(objective.positions.points) if isinstance(patches, Patches) else None
+    if evened is None:
+        return first
+    second = Candidate(objective, np.r_[evened, objective.start[len(evened) :]], eta)
+    scouts = [climb(start, _SCOUTING_STEPS)[0] for start in (first, second)]
+    return max(scouts, key=lambda scout: scout.log_posterior)
+
+
+def _kernels_of_all_rows(best: Candidate, arrangement: Arrangement, check: Check) -> Kernels:
+    searched = best.mode.gls.precision.kernels
+    if not searched.blocks.overlap and len(searched.columns) == len(arrangement.rows):
+        return searched.finished()
+    if arrangement.is_exact:
+        return Kernels.exact(best.covariance, arrangement.positions, check)
+    return Kernels.approximate(best.covariance, arrangement, check)
+
+
+def _under_fisher_weights(mode: Mode) -> tuple[Precision, Array]:
+    """V⁻¹ and the working residuals, for the expected W. The mode is the same for any W."""
+    precision = mode.gls.precision
+    residuals = mode.residuals[:, 0]
+    if mode.sampling.is_normal:
+        return precision, residuals
+    variances = 1 / mode.sampling.expected_weights(mode.eta)
+    if np.allclose(variances, mode.variances, rtol=1e-9, atol=0):  # as under a canonical link
+        return precision, residuals
+    # z = η + D · score
+    return Precision(precision.kernels, variances), residuals + (
+        variances - mode.variances
+    ) * mode.score
 
 
 def _power(matrix: Array, power: float) -> Array:
+    """Of a symmetric matrix, within the directions in which it is not zero."""
     values, vectors = np.linalg.eigh(matrix)
-    return vectors * values.clip(1e-15 * values.max(initial=0)) ** power @ vectors.T
+    kept = values > 1e-15 * values.max(initial=0)
+    return vectors[:, kept] * values[kept] ** power @ vectors[:, kept].T

@@ -10,6 +10,7 @@ from .._base.arrays import Array
 from .._samples.grouping import Grouping
 from .._study.sites.base import Sites
 from .._study.sites.times import time_sites
+from .arrangement import Structure
 from .fitting import shared_field
 
 
@@ -43,9 +44,8 @@ class Inventor:
                 return cls(columns[first], np.eye(len(first)), codes)
             columns, unit, groups, dates = columns[first], codes, (), None
             break
-        field = shared_field(
-            np.ones((len(sites), 1)), _standard(columns), sites, None, groups, dates
-        )
+        structure = Structure(sites, groups=groups, dates=dates)
+        field = shared_field(np.ones((len(sites), 1)), _standard(columns), structure)
         root = np.linalg.cholesky(field.matrix())
         return cls(columns[field.rows], root, np.argsort(field.rows)[unit])
 

@@ -1,4 +1,4 @@
-"""Sites of every kind as points in a Euclidean space, where every kernel is a covariance."""
+"""Samples as a covariance sees them: points in a Euclidean space, with their dates and groups."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -6,120 +6,38 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._base.arrays import Array, require_dense
-from .._study.sites.base import Sites
-from .._study.sites.points import PointSites
-from ..weights._distance import distant_clusters
+from .._base.arrays import Array
 
 MAP_AXES = 3  # with more, as for a tree, an axis has no meaning of its own
-_NEARLY_EUCLIDEAN = 0.02  # the relative error up to which distances are taken for a map's
+ABSENT = -1  # in place of a group's code: the level is left out
+UNSEEN = -2  # a group that no sample belongs to
+INTERCEPT = "Intercept"  # the key of the loading that switches the field on or off
 
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """Indexing by an array of any shape gives a batch of that shape."""
+    """Every array has the samples on its first axes. Indexing by a matrix gives a batch of sets."""
 
     points: Array
-    place: Array
-    cluster: Array
-    season: Array | None = field(default=None, kw_only=True)  # dates that are mere labels
+    times: Array | None = None
+    codes: dict[str, Array] = field(default_factory=dict)  # of each grouping, by its name
+    loadings: dict[str, Array] = field(default_factory=dict)  # what multiplies a part, by its name
 
     def __len__(self) -> int:
-        return len(self.place)
+        return len(self.points)
 
     def __getitem__(self, rows: Array | slice) -> "Positions":
-        season = None if self.season is None else self.season[rows]
-        return Positions(self.points[rows], self.place[rows], self.cluster[rows], season=season)
-
-    @property
-    def whereabouts(self) -> Array:
-        """Points that say which samples are neighbours."""
-        return self.points
-
-    @property
-    def groupings(self) -> list[Array]:
-        """For each way in which samples can belong together, a number per sample."""
-        return [one for one in (self.place, self.cluster, self.season) if one is not None]
-
-    def landmarks(self, number: int) -> list["Positions"]:
-        """The first positions, once for each independent field."""
-        return [self[:number]]
-
-
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """Points are centred, turned to their main axes, and have a mean square of one."""
-
-    centre: Array
-    axes: Array
-    unit: float  # in the sites' own
-    is_rooted: bool  # whether a squared length here stands for a distance between the sites
-
-    def points(self, embedded: Array) -> Array:
-        # Rounding keeps equal distances equal in other units.
-        return np.round((embedded - self.centre) @ self.axes / self.unit, 12)
-
-    def distance(self, length: float) -> float:
-        return (length * self.unit) ** (2 if self.is_rooted else 1)
-
-
-def positions_of(sites: Sites) -> tuple[Positions, Frame]:
-    """In the sites' canonical order. On the globe, lengths are chords."""
-    order, is_rooted = sites.order, False
-    if isinstance(sites, PointSites):
-        embedded = sites.embedded[order]
-    else:
-        require_dense(len(sites), "A random field")
-        embedded, is_rooted = _embedded(sites.distances[np.ix_(order, order)], sites.kind == "tree")
-    centred = embedded - (centre := embedded.mean(axis=0))
-    spread, axes = np.linalg.eigh(centred.T @ centred / len(centred))
-    axes = axes[:, spread > 1e-14 * spread[-1]][:, ::-1]
-    if axes.shape[1] == len(axes) and spread[0] > (1 - 1e-6) * spread[-1]:
-        axes = np.eye(len(axes))  # a square has no main axis
-    frame = Frame(centre, axes, float(np.sqrt(spread.sum())), is_rooted)
-    has_gaps = sites.kind != "tree" and (axes.shape[1] <= MAP_AXES or len(sites) <= 5_000)
-    cluster = distant_clusters(sites) if has_gaps else None
-    cluster = np.zeros(len(sites), dtype=int) if cluster is None else cluster
-    return Positions(frame.points(embedded), sites.place[order], cluster[order]), frame
-
-
-def _embedded(distances: Array, is_tree: bool) -> tuple[Array, bool]:
-    """The map that the distances come from; or else points that are their roots apart.
-
-    The roots of distances along a tree or a river are always Euclidean.
-    """
-    if not is_tree:
-        points = _principal_coordinates(distances**2)[:, :MAP_AXES]
-        for axes in range(1, points.shape[1] + 1):
-            error = np.sqrt(squared_distances(points[:, :axes], points[:, :axes])) - distances
-            if (
-                np.mean(np.abs(error) / np.maximum(distances, 1e-6 * distances.max()))
-                < _NEARLY_EUCLIDEAN
-            ):
-                return points[:, :axes], False
-    return _principal_coordinates(distances), True
-
-
-def _principal_coordinates(squared: Array) -> Array:
-    means = squared.mean(axis=0)
-    values, vectors = np.linalg.eigh((means + means[:, None] - means.mean() - squared) / 2)
-    kept = values > 1e-11 * values[-1]
-    return (vectors[:, kept] * np.sqrt(values[kept]))[:, ::-1]
-
-
-def squared_distances(left: Array, right: Array) -> Array:
-    """Between all rows of two sets of points, or of two batches of sets."""
-    if left.shape[-1] <= MAP_AXES:
-        steps = (left[..., :, None, at] - right[..., None, :, at] for at in range(left.shape[-1]))
-        return sum((step * step for step in steps), np.zeros(()))
-    lengths = (left**2).sum(axis=-1)[..., :, None] + (right**2).sum(axis=-1)[..., None, :]
-    squared = lengths - 2 * left @ right.swapaxes(-1, -2)
-    return np.where(squared > 1e-13, squared, 0)
+        return Positions(
+            self.points[rows],
+            None if self.times is None else self.times[rows],
+            {name: codes[rows] for name, codes in self.codes.items()},
+            {name: columns[rows] for name, columns in self.loadings.items()},
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """What a covariance needs to know about all pairs of two sets of positions."""
+    """What the parts of a covariance need to know about all pairs of two sets of positions."""
 
     left: Positions
     right: Positions
@@ -129,35 +47,65 @@ class Pairs:
         return squared_distances(self.left.points, self.right.points)
 
     @cached_property
+    def distances(self) -> Array:
+        return np.sqrt(self.squared)
+
+    @cached_property
     def steps(self) -> Array:
-        """From right to left, along each axis of a map."""
-        left, right = (np.moveaxis(side.points, -1, 0) for side in (self.left, self.right))
-        return np.ascontiguousarray(left)[..., :, None] - np.ascontiguousarray(right)[..., None, :]
+        """From right to left, along each axis of a map. The axes come first."""
+        left = np.ascontiguousarray(np.moveaxis(self.left.points, -1, 0))
+        right = np.ascontiguousarray(np.moveaxis(self.right.points, -1, 0))
+        return left[..., :, None] - right[..., None, :]
 
     @cached_property
     def step_products(self) -> Array:
         """For each pair of axes, in the order of an upper triangle."""
-        steps = self.steps
-        products = np.empty((len(steps) * (len(steps) + 1) // 2, *steps.shape[1:]))
-        for product, both in zip(products, combinations_with_replacement(steps, 2), strict=True):
-            np.multiply(*both, out=product)
+        both = list(combinations_with_replacement(self.steps, 2))
+        products = np.empty((len(both), *self.steps.shape[1:]))
+        for product, (first, second) in zip(products, both, strict=True):
+            np.multiply(first, second, out=product)
         return products
 
     @cached_property
     def trend(self) -> Array:
         """The covariance of a random quadric; on a tree, of Brownian motion."""
         inner = self.left.points @ self.right.points.swapaxes(-1, -2)
-        return inner if self.left.points.shape[-1] > MAP_AXES else inner * (1 + inner / 2)
+        if self.left.points.shape[-1] > MAP_AXES:
+            return inner
+        return inner * (1 + inner / 2)
 
     @cached_property
-    def place(self) -> Array:
-        return self.left.place[..., :, None] == self.right.place[..., None, :]
+    def in_time(self) -> "Pairs":
+        """The same pairs, with their dates for points."""
+        assert self.left.times is not None and self.right.times is not None
+        left = Positions(self.left.times[..., None], codes=self.left.codes)
+        right = Positions(self.right.times[..., None], codes=self.right.codes)
+        return Pairs(left, right)
 
-    @cached_property
-    def cluster(self) -> Array:
-        return self.left.cluster[..., :, None] == self.right.cluster[..., None, :]
+    def same(self, grouping: str) -> Array:
+        """Whether both samples are in one group."""
+        left = self.left.codes[grouping][..., :, None]
+        right = self.right.codes[grouping][..., None, :]
+        return (left == right) & (left != ABSENT)
 
-    @cached_property
-    def season(self) -> Array:
-        assert self.left.season is not None and self.right.season is not None
-        return self.left.season[..., :, None] == self.right.season[..., None, :]
+    def products(self, name: str) -> Array | None:
+        """z·z′ of the loadings that have this name; None if those of one side are all zero."""
+        left = self.left.loadings[name]
+        right = self.right.loadings[name]
+        if not left.any() or not right.any():
+            return None
+        return left @ right.swapaxes(-1, -2)
+
+
+def squared_distances(left: Array, right: Array) -> Array:
+    """Between all rows of two sets of points, or of two batches of sets."""
+    if left.shape[-1] <= MAP_AXES + 1:  # a map, perhaps with dates
+        squared = np.zeros((*left.shape[:-1], right.shape[-2]))
+        for axis in range(left.shape[-1]):
+            step = left[..., :, None, axis] - right[..., None, :, axis]
+            squared += step * step
+        return squared
+    # |a − b|² = |a|² + |b|² − 2 a·b, less what rounding leaves between equal points
+    lengths = (left**2).sum(axis=-1)[..., :, None] + (right**2).sum(axis=-1)[..., None, :]
+    squared = lengths - 2 * left @ right.swapaxes(-1, -2)
+    return np.where(squared > 1e-13, squared, 0)

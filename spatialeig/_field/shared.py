@@ -1,15 +1,19 @@
 """One covariance for many responses."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array, require_dense
+from .._base.progress import silent
 from .._base.threads import threads_for
 from .._base.types import Progress
 from .._basis.canonical import canonical, tie_numbers
 from .._study.sites.base import Sites
-from .fitting import Field, shared_field
+from .arrangement import Structure
+from .fit import Field
+from .fitting import shared_field
 
 
 class SharedCovariance(NamedTuple):
@@ -27,7 +31,9 @@ class SharedCovariance(NamedTuple):
             matrix *= np.outer(scales[field.rows], scales[field.rows])
         values, vectors = np.linalg.eigh(matrix)
         values, vectors = values[::-1].clip(1e-14 * values[-1]), vectors[:, ::-1]
-        return cls(field.name, values, vectors[np.argsort(field.rows)])
+        return cls(
+            field.describe(float(field.variances.mean())), values, vectors[np.argsort(field.rows)]
+        )
 
     def whiten(self, columns: Array) -> Array:
         """Multiply by the symmetric inverse root, so that a row still belongs to its site."""
@@ -48,5 +54,7 @@ def shared_covariance(
     n = len(sites)
     require_dense(n, "The covariance between all sites")
     design = np.column_stack([np.ones(n), *([] if design is None else [design])])
+    check = partial(progress or silent, "Calibrating the p-values")
     with threads_for(n):
-        return SharedCovariance.of(shared_field(design, responses.reshape(n, -1), sites, progress))
+        field = shared_field(design, responses.reshape(n, -1), Structure(sites), check)
+        return SharedCovariance.of(field)

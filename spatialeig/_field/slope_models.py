@@ -1,55 +1,74 @@
 """Which slopes vary: the models in which some do, and the tests that lead between them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, require_memory
 from .._base.errors import InputError, count, listing
-from .._model.setting import Setting
+from .._base.progress import silent
+from .blocks import Check
 from .constancy import Constancy
-from .fitting import FieldFit, fit_field
-from .surfaces import Surfaces
+from .fit import FieldFit
+from .kriging import Kriging
+from .positions import Positions
+from .specification import Specification
 
 _FEWEST_PLACES = 10
+_MOST_COLUMNS = 50  # of a term; the test of constancy takes the cube of their number in time
+_NUMBERS_PER_CELL = 250  # that the test holds for each row and column
+
+
+@dataclass(frozen=True, eq=False)
+class Surfaces:
+    """A model with varying slopes, at any place.
+
+    It is linear in a row of the design. So a coefficient's surface is the prediction for a row
+    that has 1 in that column and 0 in all others.
+    """
+
+    kriging: Kriging
+    to_loadings: dict[str, Array]  # from a row of the design, for the intercept and each slope
+
+    def at(self, places: Positions, rows: Array, check: Check = silent) -> tuple[Array, Array]:
+        """Means and variances on the link scale, for a row of the design at each place."""
+        return self.kriging.at(self.targets(places, rows), rows, check)
+
+    def targets(self, places: Positions, rows: Array) -> Positions:
+        return replace(places, loadings={name: rows @ to for name, to in self.to_loadings.items()})
 
 
 class SlopeModels:
     """`columns` holds the standardised columns of each term but the intercept."""
 
-    def __init__(self, setting: Setting, report: Callable[[], None]) -> None:
-        _require_suitable(setting)
-        self.setting, self.report = setting, report
-        matrix, terms = setting.design.matrix, setting.design.terms
-        self._standardisers = {term: _standardiser(matrix, terms[term]) for term in list(terms)[1:]}
-        self.columns = {term: matrix @ to for term, to in self._standardisers.items()}
+    def __init__(self, specification: Specification, check: Check) -> None:
+        _require_suitable(specification)
+        self._specification = specification
+        self._check = check
+        design = specification.setting.design
+        slopes = list(design.terms.items())[1:]
+        self._standardisers = {term: _standardiser(design.matrix, at) for term, at in slopes}
+        self.columns = {term: design.matrix @ to for term, to in self._standardisers.items()}
         self._last: tuple[list[str], FieldFit] | None = None  # one only: a large fit is heavy
         self._tests: dict[frozenset[str], dict[str, tuple[float, float]]] = {}
 
     def _fit(self, varying: Iterable[str]) -> FieldFit:
-        terms, setting = sorted(varying), self.setting
+        terms = sorted(varying)
         if self._last is None or self._last[0] != terms:
             self._last = None
-            columns = [self.columns[term] for term in terms]
-            self._last = (
-                terms,
-                fit_field(
-                    setting.design.matrix,
-                    setting.base,
-                    setting.sites,
-                    lambda *_: self.report(),
-                    varying=columns,
-                ),
-            )
+            columns = {term: self.columns[term] for term in terms}
+            self._last = terms, self._specification.fit(self._check, columns)
         return self._last[1]
 
     def _tested(self, term: str, varying: Iterable[str]) -> tuple[float, float]:
         """The p-value with the other terms varying; and the same beside a cubic in the term."""
         others = frozenset(varying) - {term}
         if others not in self._tests:
-            test, self._tests[others] = Constancy(self._fit(others)), {}
+            test = Constancy(self._fit(others))
+            self._tests[others] = {}
             for name in self.columns.keys() - others:
-                self.report()
+                self._check()
                 x = self.columns[name]
                 p = test.p_value(x)
                 can_bend = x.shape[1] == 1 and len(np.unique(x)) > 2 and p < 0.5
@@ -79,19 +98,25 @@ class SlopeModels:
     def named(self, vary: str | Iterable[str]) -> list[str]:
         is_one = isinstance(vary, str) or not isinstance(vary, Iterable)
         names = list(dict.fromkeys(map(str, [vary] if is_one else vary)))
-        if unknown := [name for name in names if name not in self.setting.design.terms]:
+        if unknown := [name for name in names if name not in ("Intercept", *self.columns)]:
             raise InputError(
                 f"The model has no term {listing(unknown)}. Choose among {listing(self.columns)}."
             )
         return [name for name in names if name != "Intercept"]
 
     def surfaces(self, varying: list[str]) -> Surfaces:
-        fit, matrix = self._fit(varying), self.setting.design.matrix
-        maps = [np.eye(matrix.shape[1], 1), *(self._standardisers[t] for t in sorted(varying))]
-        return Surfaces(fit, matrix[fit.field.rows], np.hstack(maps))
+        intercept = np.eye(len(self._specification.setting.design.names), 1)
+        to_loadings = {term: self._standardisers[term] for term in varying}
+        return Surfaces(Kriging(self._fit(varying)), to_loadings | {"Intercept": intercept})
 
 
-def _require_suitable(setting: Setting) -> None:
+def _require_suitable(specification: Specification) -> None:
+    setting = specification.setting
+    if specification.curves:
+        raise InputError(
+            "A curve has no one slope that could vary. In place of "
+            f"{listing(specification.curves)}, enter the covariate and its square."
+        )
     if next(iter(setting.design.terms), None) != "Intercept":
         raise InputError(
             "Varying slopes need an intercept, or the response's own pattern would pass for "
@@ -99,6 +124,15 @@ def _require_suitable(setting: Setting) -> None:
         )
     if len(setting.design.terms) == 1:
         raise InputError("The model has no slope that could vary. Add a covariate.")
+    for term, columns in setting.design.terms.items():
+        width = columns.stop - columns.start
+        if width > _MOST_COLUMNS:
+            raise InputError(
+                f"{term!r} has {width:,} coefficients, and at most {_MOST_COLUMNS} of a term can "
+                f"vary. Merge its levels, or give them random levels, as in (1 | {term})."
+            )
+        n_numbers = _NUMBERS_PER_CELL * width * len(setting.sites)
+        require_memory(n_numbers, f"Testing whether {term!r} varies", "Merge its levels.")
     if (places := setting.sites.n_places) < _FEWEST_PLACES:
         raise InputError(
             f"{count(places, 'place')} cannot show how a slope varies; that takes {_FEWEST_PLACES} "
@@ -111,7 +145,8 @@ def _standardiser(matrix: Array, term: slice) -> Array:
 
     So a covariate's unit and zero, and a factor's reference level, change no slope's field.
     """
-    columns, means = np.eye(matrix.shape[1])[:, term], matrix[:, term].mean(axis=0)
+    means = matrix[:, term].mean(axis=0)
+    columns = np.eye(matrix.shape[1])[:, term]
     columns[0] = -means
     triangle = np.linalg.qr(matrix[:, term] - means, mode="r")
     return columns @ np.linalg.inv(triangle) * np.sqrt(len(matrix) / len(means))

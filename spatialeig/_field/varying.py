@@ -1,18 +1,17 @@
 """`varying_coefficients`: a GLM whose slopes may differ from place to place."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array
 from .._base.display import Printable
 from .._base.errors import InputError, count, listing, probability
 from .._base.hooks import hooked
-from .._base.progress import listening
+from .._base.progress import listening, silent
 from .._base.threads import threads_for
 from .._base.types import PerRow, Progress
 from .._model.design import Formula, new_offset, new_rows
@@ -22,10 +21,14 @@ from .._study.sites.convert import points_like
 from .._study.sites.points import PointSites
 from .._study.study import Study
 from ..weights._core import Weights
-from .calibrated import field_notes
-from .slope_models import SlopeModels
-from .surfaces import Surfaces
-from .wald import each_coefficient
+from . import notes
+from .arrangement import CLUSTER, PLACE
+from .blocks import Check
+from .kriging import field_only
+from .positions import Positions
+from .slope_models import SlopeModels, Surfaces
+from .specification import Specification
+from .wald import Inference
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,7 +88,8 @@ class VaryingCoefficients(Printable):
         (3, 2)
         """
         new = self._new_places(coords)
-        return _coefficients(self._surfaces, new.embedded, new.labels, self.varies)
+        places = self._surfaces.kriging.new_places(new.embedded)
+        return _coefficients(self._surfaces, places, new.labels, self.varies)
 
     def predict(
         self,
@@ -116,15 +120,18 @@ class VaryingCoefficients(Printable):
         70
         """
         table = own_table(coords) if table is None else table_of(table)
-        new, design, surfaces = self._new_places(coords), self._setting.design, self._surfaces
+        new = self._new_places(coords)
+        design = self._setting.design
+        surfaces = self._surfaces
         rows, shift = new_rows(design, table, new.labels, new.by_label)
         shift = shift + new_offset(design, offset, table, new.labels, new.by_label)
-        with threads_for(len(surfaces.design)):
-            eta, variance = surfaces.at(surfaces.places(new.embedded), rows[:, None])
-        field = surfaces.fit.field
-        spread = np.sqrt(variance + field.unit**2 * field.covariance.sizes.get("nugget", 0.0))
+        fit = surfaces.kriging.fit
+        with threads_for(len(fit.eta)):
+            eta, variance = surfaces.at(surfaces.kriging.new_places(new.embedded), rows)
+        # The mean over what is not known of η, by Gauss-Hermite quadrature.
+        spread = np.sqrt(variance + fit.field.nugget)[:, None]
         nodes, weights = np.polynomial.hermite_e.hermegauss(15)
-        means = self._setting.base.response.family.mean(eta + shift[:, None] + spread * nodes)
+        means = self._setting.base.response.family.mean((eta + shift)[:, None] + spread * nodes)
         return pd.Series(means @ weights / weights.sum(), new.labels, name="prediction")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
@@ -170,16 +177,18 @@ def varying_coefficients(
     weights: PerRow | None = None,
     trials: PerRow | None = None,
     progress: bool | Progress | None = None,
+    places: PerRow | None = None,
+    dates: PerRow | Literal[False] | None = None,
 ) -> VaryingCoefficients:
     """Does an effect differ from place to place, and where?
 
-    The model is that of `calibrated_test`, in which a slope may be a random field too (Gelfand
+    The model is that of `field_model`, in which a slope may be a random field too (Gelfand
     et al. 2003). A slope stays constant unless a score test (Lin 1997) speaks against that.
 
     Parameters
     ----------
     formula, table, family
-        As in `spatial_filter`. The model needs an intercept and a covariate.
+        As in `field_model`, but without s(x). The model needs an intercept and a covariate.
     coords
         Coordinates, times, distances or a tree. Not needed if `table` is a study.
     vary
@@ -187,8 +196,8 @@ def varying_coefficients(
     alpha
         The chance that any constant slope is called varying. The p-values allow for the number
         of terms, and the columns of a factor are tested together.
-    offset, weights, trials, progress
-        As in `spatial_filter`.
+    offset, weights, trials, progress, places, dates
+        As in `field_model`. With dates, the intercept's map is that of the lasting field.
 
     Returns
     -------
@@ -208,54 +217,67 @@ def varying_coefficients(
     {'Intercept': True, 'rain': True, 'soil': False}
     """
     alpha = probability("alpha", alpha)
-    extras = {"offset": offset, "weights": weights, "trials": trials}
-    setting = Setting.of(formula, table, coords, None, family, **extras)
+    specification = Specification.read(
+        formula,
+        table,
+        coords,
+        family,
+        offset=offset,
+        weights=weights,
+        trials=trials,
+        places=places,
+        dates=dates,
+    )
+    setting = specification.setting
+    design = setting.design
+    terms = [term for term, at in design.terms.items() for _ in design.names[at]]
+    owner = pd.Series(terms, pd.Index(design.names, name="term"))  # of each coefficient
     with threads_for(len(setting.sites)), listening(progress, "Fitting") as tell:
-        report = partial(tell, "Letting the slopes vary")
-        models = SlopeModels(setting, report)
+        check = partial(tell, "Letting the slopes vary")
+        models = SlopeModels(specification, check)
         varying = models.chosen(alpha) if vary is None else models.named(vary)
         p_values = {term: models.p_value(term, varying) for term in models.columns}
         curved = [term for term in varying if models.is_curve(term, varying, alpha)]
         surfaces = models.surfaces(varying)
-    design = setting.design
-    terms = [term for term, at in design.terms.items() for _ in design.names[at]]
-    owner = pd.Series(terms, pd.Index(design.names, name="term"))
-    varies = owner.isin(["Intercept", *varying]).rename("varies")
-    notes = [*setting.notes, *field_notes(setting, surfaces.fit)[1:]]
-    notes += [
+        kriging = surfaces.kriging
+        samples = replace(kriging.samples[np.argsort(kriging.fit.field.rows)], times=None)
+        lasting = field_only(samples, (PLACE, CLUSTER))
+        varies = owner.isin(["Intercept", *varying]).rename("varies")
+        estimates, errors = _coefficients(surfaces, lasting, design.table.index, varies, check)
+    told = [*setting.notes, *notes.fit_notes(specification, kriging.fit)]
+    told += [
         f"The effect of {term} may be curved rather than different from place to place: a curve "
         "that is the same everywhere fits too. Add its square, and look again."
         for term in curved
     ]
     return VaryingCoefficients(
-        *_coefficients(surfaces, None, design.table.index, varies, report),
+        estimates,
+        errors,
         varies,
         owner.map(p_values).rename("p_value"),
         owner.isin(curved).rename("may_be_curved"),
         setting,
         surfaces,
-        tuple(notes),
+        tuple(told),
     )
 
 
 def _coefficients(
     surfaces: Surfaces,
-    embedded: Array | None,
+    places: Positions,
     labels: pd.Index,
     varies: pd.Series,
-    report: Callable[[], object] = lambda: None,
+    check: Check = silent,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Estimates and standard errors at new places, or else at the samples."""
-    fit, mapped = surfaces.fit, varies.to_numpy()
-    places = (
-        fit.field.layout.positions[np.argsort(fit.field.rows)]
-        if embedded is None
-        else surfaces.places(embedded)
-    )
-    estimates = np.tile(fit.coefficients, (len(labels), 1))
-    errors = np.tile(each_coefficient(fit)[0], (len(labels), 1))
-    rows = np.broadcast_to(np.eye(len(mapped))[mapped], (len(labels), mapped.sum(), len(mapped)))
-    with threads_for(len(surfaces.design)):
-        estimates[:, mapped], variances = surfaces.at(places, rows, report)
-    errors[:, mapped] = np.sqrt(variances)
+    """Estimates and standard errors, by place and coefficient."""
+    fit = surfaces.kriging.fit
+    with threads_for(len(fit.eta)):
+        constant_errors = [test.std_error for test in Inference(fit).each_coefficient()]
+        estimates = np.tile(fit.coefficients, (len(labels), 1))
+        errors = np.tile(constant_errors, (len(labels), 1))
+        for column in np.flatnonzero(varies):
+            rows = np.zeros(estimates.shape)
+            rows[:, column] = 1
+            estimates[:, column], variances = surfaces.at(places, rows, check)
+            errors[:, column] = np.sqrt(variances)
     return pd.DataFrame(estimates, labels, varies.index), pd.DataFrame(errors, labels, varies.index)

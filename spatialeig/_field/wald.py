@@ -1,97 +1,153 @@
-"""Tests of a random-field model's coefficients, allowing for what was estimated with them.
+"""Tests of the coefficients, allowing for what was estimated with them.
 
-The covariance is not known: that widens the variance, and sets the degrees of freedom (Kackar &
-Harville 1984; Satterthwaite 1946). It may also be uneven, which a sandwich of the whitened
-residuals allows for (MacKinnon & White 1985). And whole places or regions may pull a slope their
-own way, which sandwiches over windows allow for (Bell & McCaffrey 2002).
+The covariance is not known: that widens a variance, and sets the degrees of freedom (Kackar &
+Harville 1984; Satterthwaite 1946). It may also be wrong, which sandwiches allow for.
 """
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
-from .._base.arrays import Array
+from .._base.arrays import Array, project_off
 from .._base.ftest import f_test_p
-from .fitting import FieldFit
-
-_LEAST_LEFT = 0.25  # of a residual's variance; a lone row of a category has none left
-_DOUBT = 1.25  # standard errors by which the sandwich must exceed the model to count half
-_WINDOW_DOUBT = 1.5  # likewise, for each of the several over windows
-_LEAST_SEEN = 0.2  # of a slope's variance, in the residuals of the windows
+from .fit import FieldFit
+from .parts import Curve
+from .priors import LEAST_BEND
+from .sandwiches import Sandwich, Sandwiches
 
 
 class Wald(NamedTuple):
-    """Of one coefficient, or of the several of a term."""
+    """Of one combination of the coefficients, or of several together."""
 
     estimates: Array
     variance: Array
     df: float
-    regional: float  # how many times the windows raised the variance
+    sandwiches: Sequence[Sandwich] = ()  # the first is over single samples
+
+    @property
+    def std_error(self) -> float:
+        return float(np.sqrt(self.variance.item()))
+
+    def limits(self, level: float) -> tuple[float, float]:
+        margin = special.stdtrit(self.df, (1 + level) / 2) * self.std_error
+        return self.estimates.item() - margin, self.estimates.item() + margin
 
     @property
     def statistic(self) -> float:
         """F, which for one coefficient is the square of t."""
-        scale = np.sqrt(np.diag(self.variance))
-        ratios = self.estimates / scale
-        correlation = self.variance / np.outer(scale, scale)
+        errors = np.sqrt(np.diag(self.variance))
+        ratios = self.estimates / errors
+        correlation = self.variance / np.outer(errors, errors)
         return float(ratios @ np.linalg.solve(correlation, ratios)) / len(ratios)
 
     @property
     def p_value(self) -> float:
-        n_tested = len(self.estimates)
-        return f_test_p(n_tested * self.statistic, n_tested, 1.0, self.df)
+        size = len(self.estimates)
+        return f_test_p(self.statistic * size, size, 1.0, self.df)
 
 
-def wald(fit: FieldFit, columns: slice) -> Wald:
-    (n, p), variance = fit.white_design.shape, fit.variance[columns, columns]
-    size, to_unit = len(variance), np.linalg.inv(np.linalg.cholesky(variance))
-    relative = to_unit @ fit.variance_errors[:, columns, columns] @ to_unit.T
-    df = float(np.clip(2 * size / max(np.sum(relative**2), 1e-12), 1, n - p))
+class Inference:
+    """The estimates are the coefficients β, and then the weights γ of the curves' columns Z."""
 
-    influence = fit.white_design @ fit.variance
-    left = (1 - np.sum(influence * fit.white_design, axis=1)).clip(_LEAST_LEFT)
-    pulls = influence[:, columns] @ to_unit.T / np.sqrt(size)
-    shares = np.sum(pulls**2, axis=1)  # they sum to one
-    squares = fit.white_residuals**2 / left
-    sandwich = shares @ (squares / left)
-    # The sandwich is noisy. It counts as far as it stands out, and then costs degrees of freedom.
-    chance = np.sqrt(2 * np.sum((shares - 1 / n) ** 2)) + 1e-6
-    belief = special.expit(2 * ((shares @ squares / squares.mean() - 1) / chance - _DOUBT))
-    inflation = uneven = 1 + belief * max(sandwich - 1, 0)
-    noise = 1 / df + belief * max(2 * shares @ shares - 1 / df, 0)
-    for windows in fit.field.layout.windows:
-        belief, sandwich, its_df = _over_windows(fit, pulls, windows)
-        inflation = max(inflation, 1 + belief * (sandwich - 1))
-        noise = max(noise, 1 / df + belief**2 * (1 / its_df - 1 / df))
+    def __init__(self, fit: FieldFit) -> None:
+        self.fit = fit
+        covariance = fit.field.covariance
+        curves = [part for part in covariance.parts if isinstance(part, Curve)]
+        sds = [np.full(part.rank, covariance.sd(part)) for part in curves]
+        self._sds = np.concatenate([[], *sds])
+        self.curve_slots: dict[str, slice] = {}
+        columns = fit.design
+        for part in curves:
+            self.curve_slots[part.name] = slice(columns.shape[1], columns.shape[1] + part.rank)
+            columns = np.hstack([columns, part.columns(fit.field.arrangement.positions)])
+        self.columns = columns  # [X, Z]
 
-    shifts = fit.coefficient_errors[:, columns]
-    variance = inflation * variance + shifts.T @ shifts
-    return Wald(fit.coefficients[columns], variance, 1 / noise, inflation / uneven)
+        # γ = G ZᵀV⁻¹r, where G is its prior variance. An error in β moves it by −G ZᵀV⁻¹X.
+        p = fit.design.shape[1]
+        scaled = fit.precision.whiten(columns[:, p:] * self._sds**2)
+        self.estimates = np.r_[fit.coefficients, scaled.T @ fit.white_residuals]
+        self._from_coefficients = np.vstack([np.eye(p), -scaled.T @ fit.white_design])
+        self.variance = self._from_coefficients @ fit.variance @ self._from_coefficients.T
+        self.variance[p:, p:] += np.diag(self._sds**2) - scaled.T @ scaled
 
+    def of_columns(self, columns: slice) -> Wald:
+        return self.of(np.eye(len(self.estimates))[columns])
 
-def _over_windows(
-    fit: FieldFit, pulls: Array, windows: sparse.csr_array
-) -> tuple[float, float, float]:
-    """How far to believe this sandwich, its ratio to the model's variance, and its df."""
-    (n, p), residuals = fit.white_design.shape, fit.white_residuals
-    sums = sparse.hstack([windows.multiply(one[:, None]) for one in pulls.T], "csr").T
-    # Under the model, the windows' sums of the residuals have the covariance `gram` − `fitted`².
-    gram, fitted = sums @ sums.T, sums @ fit.white_design @ np.linalg.cholesky(fit.variance)
-    if (expected := gram.trace() - np.sum(fitted**2)) < _LEAST_SEEN:
-        return 0.0, 1.0, np.inf
-    squares = np.sum(gram.data**2) - 2 * np.sum(fitted * (gram @ fitted))
-    df = expected**2 / (squares + np.sum((fitted.T @ fitted) ** 2))
-    ratio = np.sum((sums @ residuals) ** 2) / expected
-    # The cube root of a χ² is nearly normal (Wilson & Hilferty 1931).
-    root, spread = np.cbrt(ratio / max(residuals @ residuals / (n - p), 1)), 2 / (9 * df)
-    belief = special.expit(4 * ((root - 1 + spread) / np.sqrt(spread) - _WINDOW_DOUBT))
-    return float(belief), float(ratio), float(df)
+    def each_coefficient(self) -> list[Wald]:
+        return [self.of_columns(slice(at, at + 1)) for at in range(len(self.fit.coefficients))]
 
+    def of(self, contrast: Array) -> Wald:
+        """`contrast` has a row for each combination of the estimates."""
+        fit = self.fit
+        n, p = fit.design.shape
+        estimates = contrast @ self.estimates
+        variance = contrast @ self.variance @ contrast.T
+        of_coefficients = contrast[:, :p]
 
-def each_coefficient(fit: FieldFit) -> tuple[Array, Array, Array]:
-    """Standard errors, degrees of freedom and p-values."""
-    tests = (wald(fit, slice(at, at + 1)) for at in range(len(fit.coefficients)))
-    rows = [(t.variance.item() ** 0.5, t.df, t.p_value) for t in tests]
-    errors, df, p = np.reshape(rows, (-1, 3)).T
-    return errors, df, p
+        # Satterthwaite: df = 2 / Var(estimated variance / variance), averaged over the rows.
+        standardising = np.linalg.inv(np.linalg.cholesky(variance)) @ of_coefficients
+        relative_errors = standardising @ fit.variance_errors @ standardising.T
+        noise = np.sum(relative_errors**2) / (2 * len(contrast))
+        df = float(np.clip(1 / max(noise, 1e-12), 1, n - p))
+
+        # Kackar & Harville: add the variance that the parameters' errors pass on to β.
+        passed_on = fit.coefficient_errors @ of_coefficients.T
+        added = passed_on.T @ passed_on
+        if fit.structure.is_textbook:
+            # Programs for normal errors leave that out, and those for other families do not.
+            return Wald(estimates, variance if fit.sampling.is_normal else variance + added, df)
+
+        if fit.sampling.is_binary:
+            # Their variance is known. An uncertain field scales a slope and its error alike.
+            df = max(df, self._fewest_units - p)
+        sandwiches = self._sandwiches.of(self._influence @ contrast.T)
+        inflation = max(one.inflation for one in sandwiches)
+        df = min(one.blended_df(df) for one in sandwiches)
+        return Wald(estimates, inflation * variance + added, df, sandwiches)
+
+    def of_curve(self, name: str, line: slice) -> Wald:
+        """Whether s(x) is flat. `line` is the column of its straight part.
+
+        The curve is tested along as many of its main directions as it has effective degrees of
+        freedom (Wood 2013).
+        """
+        slot = self.curve_slots[name]
+        columns = np.hstack([self.columns[:, line], self.columns[:, slot]])
+        triangle = np.linalg.qr(columns - columns.mean(axis=0), mode="r")
+        # The straight part comes first, and the bends are orthogonal to it.
+        bends = triangle[1:, 1:]
+        variance = self.variance[slot, slot]
+        directions = np.linalg.eigh(bends @ variance @ bends.T)[1][:, ::-1]
+        n_bends = int(np.ceil(self.effective_df(name) - 1 - LEAST_BEND))
+        contrast = np.zeros((1 + n_bends, len(self.estimates)))
+        contrast[0, line] = 1
+        contrast[1:, slot] = directions[:, :n_bends].T @ bends
+        return self.of(contrast)
+
+    def effective_df(self, name: str) -> float:
+        """Of a curve: 1 for its straight part, and the share of each bend that the data decide."""
+        slot = self.curve_slots[name]
+        prior = self._sds[slot.start - self.fit.design.shape[1]] ** 2
+        return float(1 + np.sum(1 - np.diag(self.variance)[slot] / prior))
+
+    @cached_property
+    def _fewest_units(self) -> int:
+        """The number of samples; or of the places, dates, clusters or groups, if they are fewer."""
+        codes = self.fit.field.arrangement.positions.codes
+        return min(len(np.unique(labels)) for labels in codes.values())
+
+    @cached_property
+    def _sandwiches(self) -> Sandwiches:
+        return Sandwiches(self.fit, self.columns)
+
+    @cached_property
+    def _influence(self) -> Array:
+        """How each whitened sample moves each estimate."""
+        design, bends = np.hsplit(self._sandwiches.white_columns, [self.fit.design.shape[1]])
+        # β = R⁻¹Qᵀ z, and γ = G Zᵀ (I − Q Qᵀ) z
+        span, triangle = np.linalg.qr(design)
+        of_coefficients = span @ np.linalg.inv(triangle).T
+        return np.hstack([of_coefficients, project_off(bends, span) * self._sds**2])

@@ -1,30 +1,43 @@
-"""Sets of windows that each cover a part of the samples: for looking at a fit region by region."""
+"""Sets of windows that each cover a part of the samples, for looking at a fit piece by piece."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .positions import Positions, squared_distances
+from .._base.arrays import Array
+from . import priors
+from .arrangement import PLACE, SAMPLE, Arrangement
+from .positions import squared_distances
 
-_FEWEST, _BROAD, _PLACES_EACH = 4, 12, 8
+REGION = "region"  # the name of the sets that are not a grouping
+_CENTRES = 64  # of a study that is too large for a window around every sample
 
 
-def windows_of(positions: Positions, spread: int) -> list[sparse.csr_array]:
-    """Each set has a row of length 1 per sample, and a column per window.
+class Windows(NamedTuple):
+    name: str  # of the grouping, or REGION
+    weights: Array | sparse.csr_array  # (sample, window); each row has the length 1
+    anchors: Array  # a sample in each window, at its centre if it has one
 
-    There is a set for each grouping, and one or two that overlap, around the first positions. The
-    first `spread` of those must be far apart.
-    """
-    n, places, found = len(positions), positions.place.max() + 1, []
-    for labels in positions.groupings:
-        groups, codes = np.unique(labels, return_inverse=True)
-        if _FEWEST <= len(groups) < n:
-            found.append(sparse.csr_array((np.ones(n), (np.arange(n), codes))))
-    points = positions.whereabouts
-    for number in sorted({_BROAD, min(places // _PLACES_EACH, spread)}):
-        if _FEWEST < number < places:
-            distances = np.sqrt(squared_distances(points, points[:number]))
-            # Each sample is in the windows of its four nearest centres.
-            reach = 1.05 * np.partition(distances, 3, axis=1)[:, [3]] + 1e-12
+
+def windows_of(arrangement: Arrangement) -> Iterator[Windows]:
+    """A set for each grouping; and overlapping regions, broad and narrow."""
+    positions = arrangement.positions
+    n = len(positions)
+    for name, labels in positions.codes.items():
+        _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
+        if name != SAMPLE and priors.FEWEST_WINDOWS <= len(first) < n:
+            yield Windows(name, sparse.csr_array((np.ones(n), (np.arange(n), codes))), first)
+
+    points = arrangement.whereabouts
+    centres = np.arange(n if n <= priors.ONE_BLOCK else _CENTRES)
+    distances = np.sqrt(squared_distances(points, points[centres]))
+    n_places = positions.codes[PLACE].max() + 1
+    narrow = max(priors.WINDOW_PLACES / n_places, priors.FEWEST_WINDOWS / _CENTRES)
+    for share in sorted({priors.WINDOW_SHARE, narrow}):
+        if share < 3 / priors.FEWEST_WINDOWS and share * n_places > priors.FEWEST_WINDOWS:
+            # A sample counts in the windows of its nearest centres, less so with their distance.
+            reach = np.quantile(distances, share, axis=1, keepdims=True) + 1e-12
             weights = (1 - distances / reach).clip(0)
-            found.append(sparse.csr_array(weights / np.linalg.norm(weights, axis=1)[:, None]))
-    return found
+            yield Windows(REGION, weights / np.linalg.norm(weights, axis=1)[:, None], centres)

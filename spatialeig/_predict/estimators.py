@@ -19,7 +19,7 @@ from .._study.arguments import Coordinates
 from .._study.sites.points import PointSites
 from .._study.study import notes_on_ignored_design
 from . import inputs
-from .field import FieldModel, fit_random_field
+from .field import FieldPredictor, fit_random_field
 from .folds import Folds, assign_folds, held_out_group
 from .kernel_choice import fit_best_kernel
 from .kernel_model import KernelModel, landmarks_for
@@ -155,14 +155,14 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         """`reader` is the estimator whose `_training` coded these data."""
         self._coding: inputs.Coding = reader._coding
         self._species: pd.Index | None = reader._species
-        self._model: KernelModel | FieldModel
+        self._model: KernelModel | FieldPredictor
         if data.method == "field":
             with reporting(progress, 1, "Fitting") as report:
                 self._model = fit_random_field(data, lambda _: report(0, "the random field"))
                 report(1, "the random field")
             self.dwf_, self.range_, self.penalty_ = self._model.nearest_kernel
             self.shape_ = 1.0
-            self.landmarks_ = self._model.surfaces.landmarks
+            self.landmarks_ = self._model.kriging.n_landmarks
         else:
             self._model, self._tuning, best = fit_best_kernel(self, data, progress)
             self.dwf_, self.range_, self.shape_, self._loss = best
@@ -191,15 +191,15 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
     def tuning_score_(self) -> float:
         """The mean deviance in the folds of `cv`, with a kernel that all the sites chose."""
         check_is_fitted(self)
-        return self._model.loss if isinstance(self._model, FieldModel) else self._loss
+        return self._model.loss if isinstance(self._model, FieldPredictor) else self._loss
 
     @property
     def tuning_(self) -> Tuning:
         """The kernels that were tried. The field has one row: the kernel most like it."""
         kernel = ScoredKernel(self.dwf_, self.range_, self.shape_, self.tuning_score_)
-        if not isinstance(self._model, FieldModel):
+        if not isinstance(self._model, FieldPredictor):
             return self._tuning
-        note = f"No kernels were tried. The likelihood found {self._model.field.name}."
+        note = f"No kernels were tried. The likelihood found {self._model.kriging.fit.name}."
         return Tuning((kernel,), self._model.training.sites.unit, (note,))
 
     def predict(

@@ -1,49 +1,62 @@
 """The random-field model of one response: its fit, its predictions and their uncertainty."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg, special
 
-from .._base.arrays import Array, orthonormal
+from .._base.arrays import Array, orthonormal, row_blocks
 from .._base.threads import threads_for
 from .._base.types import Progress
 from .._basis.canonical import canonical, tie_numbers
 from .._basis.dense import centred_spectrum
-from .._field.fitting import Field, fit_field
-from .._field.held_out import held_out
-from .._field.surfaces import Surfaces
-from .._model.families import family_named
+from .._field.arrangement import CLUSTER, PLACE, Structure
+from .._field.fit import Field
+from .._field.fitting import fit_field
+from .._field.kriging import Kriging, field_only
+from .._field.positions import Pairs, Positions
+from .._model.families import NegativeBinomial
 from .._model.glm import fit_design
 from .._model.response import Response
 from .training import Training, deviance
 
 _ANCHORS = 600  # sites, spread over the map, that carry the eigenfunctions and set the level
 _WIDEST = 6.0  # an SD on the log scale; more says nothing more, and overflows
+_PAIRS_AT_ONCE = 100_000
 _NODES, _WEIGHTS = special.roots_hermitenorm(31)
 
 
-def fit_random_field(data: Training, progress: Progress) -> "FieldModel":
-    family, y, n = data.family, data.y[:, 0], len(data.y)
-    if family.name == "negative_binomial":  # the nugget takes the place of θ
-        family = family_named("poisson")
-    is_share, is_linear = family.name == "binomial", family.name == "gaussian"
-    trials, offset = (data.effort, np.zeros(n)) if is_share else (np.ones(n), np.log(data.effort))
-    y = np.log(y) if data.log else y / trials
-    level = float(y.mean()) * is_linear  # centred, a response loses no digits to its mean
-    response = Response(y - level, np.ones(n), trials, offset, family)
-    to_design = _independent(np.column_stack([np.ones(n), data.covariates]))
-    design = np.column_stack([np.ones(n), data.covariates]) @ to_design
+def fit_random_field(data: Training, progress: Progress) -> "FieldPredictor":
+    n = len(data.y)
+    response = _response_of(data)
+    is_normal = data.family.name == "gaussian"
+    spread = np.ptp(response.y)
+    level = float(response.y.mean()) if is_normal else 0.0
+    response = replace(response, y=response.y - level)  # centred, it loses no digits to its mean
+    covariates = np.column_stack([np.ones(n), data.covariates])
+    to_design = _independent(covariates)
+    design = covariates @ to_design
     with threads_for(n):
-        base = fit_design(response, design)
-        if not is_linear and (base.unbounded or np.ptp(y) == 0 or not base.converged):
-            base = fit_design(_flattened(response, design.shape[1]), design)
-        elif is_linear and np.ptp(response.y - base.mu) <= 1e-10 * np.ptp(y):
-            base = replace(base, mu=base.mu + 1e-8 * (np.ptp(y) or 1e-8))  # nothing is left over
-        fit = fit_field(design, base, data.sites, progress)
-    to_intercept = design.sum(axis=0)[:, None]  # the columns are orthonormal
-    return FieldModel(data, Surfaces(fit, design[fit.field.rows], to_intercept), to_design, level)
+        plain = fit_design(response, design)
+        if not is_normal and (plain.unbounded or spread == 0 or not plain.converged):
+            plain = fit_design(_flattened(response, design.shape[1]), design)
+        elif is_normal and np.ptp(response.y - plain.mu) <= 1e-10 * spread:  # nothing is left over
+            plain = replace(plain, mu=plain.mu + 1e-8 * (spread or 1e-8))
+        fit = fit_field(
+            design, plain, Structure(data.sites), partial(progress, "Fitting the field")
+        )
+    return FieldPredictor(data, Kriging(fit), to_design, level)
+
+
+def _response_of(data: Training) -> Response:
+    """The effort is the trials of a share, and else an offset."""
+    ones = np.ones(len(data.y))
+    y = np.log(data.y[:, 0]) if data.log else data.y[:, 0]
+    if data.family.name == "binomial":
+        return Response(y / data.effort, ones, data.effort, 0 * ones, data.family)
+    return Response(y, ones, ones, np.log(data.effort), data.family)
 
 
 def _independent(columns: Array) -> Array:
@@ -60,7 +73,8 @@ def _flattened(response: Response, terms: int) -> Response:
 
     They would not be where a category has no presence at all (Clogg et al. 1991).
     """
-    is_share, effort = response.family.name == "binomial", np.exp(response.offset)
+    is_share = response.family.name == "binomial"
+    effort = np.exp(response.offset)
     total = response.trials @ response.y + 0.5
     usual = effort * total / (response.trials @ effort + is_share)
     share = terms / 2 / response.trials.sum()
@@ -68,17 +82,17 @@ def _flattened(response: Response, terms: int) -> Response:
 
 
 @dataclass(frozen=True, eq=False)
-class FieldModel:
+class FieldPredictor:
     """Predictions are per unit of effort: a rate, or a probability."""
 
     training: Training
-    surfaces: Surfaces
+    kriging: Kriging
     to_design: Array  # from the intercept and the covariates
     level: float
 
     @property
     def field(self) -> Field:
-        return self.surfaces.fit.field
+        return self.kriging.fit.field
 
     @property
     def _is_share(self) -> bool:
@@ -91,21 +105,23 @@ class FieldModel:
     @cached_property
     def _own(self) -> tuple[float, float]:
         """A new sample's own variance on the link scale; and the counts' dispersion."""
-        field, is_linear = self.field, self.training.family.name == "gaussian"
-        parts = field.covariance.own_parts(np.ones(1))
-        own = field.covariance.own(np.full(1, float(is_linear)))[0] * field.unit**2
-        return float(own), float(parts["sampling"][0])
+        sampling = self.kriging.fit.sampling
+        family = sampling.response.family
+        if sampling.is_normal:
+            return self.field.nugget + sampling.scale, 1.0
+        if isinstance(family, NegativeBinomial):  # the variance of the logarithm of its gamma rate
+            return min(1 / family.theta + 1 / (2 * family.theta**2), _WIDEST**2), 1.0
+        return self.field.nugget, sampling.scale
 
     def _latent(self, points: Array, covariates: Array) -> tuple[Array, Array, Array]:
         """On the link scale: the covariates' part, the field, and their error's variance."""
         design = self.to_design[0] + covariates @ self.to_design[1:]
-        places = self.surfaces.places(self.training.sites.embed(points))
+        places = self.kriging.new_places(self.training.sites.embed(points))
         with threads_for(len(self.training.y)):
-            means, variances = self.surfaces.at(places, design[:, None])
-        return self._apart(design, means[:, 0], variances[:, 0])
+            return self._apart(design, *self.kriging.at(places, design))
 
     def _apart(self, design: Array, means: Array, variances: Array) -> tuple[Array, Array, Array]:
-        fixed = design @ self.surfaces.fit.coefficients
+        fixed = design @ self.kriging.fit.coefficients
         return fixed + self.level, means - fixed, variances
 
     @cached_property
@@ -114,8 +130,18 @@ class FieldModel:
         return self._latent(self.training.sites.points[rows], self.training.covariates[rows])
 
     def _anchor_covariance(self) -> Array:
-        anchors = self.field.layout.positions[:_ANCHORS]
-        return np.vstack(list(self.surfaces.covariances(anchors, len(anchors))))
+        return np.vstack(list(self._with_anchors(self._sampled_places[:_ANCHORS])))
+
+    @cached_property
+    def _sampled_places(self) -> Positions:
+        """The samples' positions, without their nuggets."""
+        return field_only(self.kriging.samples, (PLACE, CLUSTER))
+
+    def _with_anchors(self, places: Positions) -> Iterator[Array]:
+        """The field's covariance between places and the anchors, a few places at a time."""
+        anchors = self._sampled_places[:_ANCHORS]
+        for some in row_blocks(len(places), _PAIRS_AT_ONCE // len(anchors)):
+            yield self.field.covariance.between(Pairs(places[some], anchors))
 
     @cached_property
     def _sill(self) -> float:
@@ -123,7 +149,7 @@ class FieldModel:
 
         An empty category's coefficient has far more, and all of it on the side of zero.
         """
-        return float(self._anchor_covariance().diagonal().mean() * self.field.unit**2)
+        return float(self._anchor_covariance().diagonal().mean())
 
     @cached_property
     def _log_mean(self) -> tuple[float, float]:
@@ -131,12 +157,15 @@ class FieldModel:
 
         Exponentiated, a trend or a large variance beyond the samples would run away.
         """
-        data, fit, rows = self.training, self.surfaces.fit, self.field.rows
-        noise = self.field.own * fit.solver.pull_back(fit.white_residuals[:, None])[:, 0]
+        data = self.training
+        fit = self.kriging.fit
+        rows = self.field.rows
+        pulls = fit.precision.pull_back(fit.white_residuals[:, None])[:, 0]
+        noise = (self.field.variances + self.field.nugget) * pulls
         variances = np.minimum(self._at_anchors[2], self._sill)
         variances = np.r_[variances, np.full(len(rows) - len(variances), variances.mean())]
-        lift = (fit.unexplained - noise) * self.field.unit + variances / 2
-        fitted = np.exp(self.surfaces.design @ fit.coefficients + self.level + lift)
+        lift = fit.residuals - noise + variances / 2
+        fitted = np.exp(fit.design @ fit.coefficients + self.level + lift)
         return float(lift.max()), float((data.y.sum() or 0.5) / (data.effort[rows] @ fitted))
 
     def _expected(self, fixed: Array, field: Array, variances: Array) -> Array:
@@ -195,18 +224,22 @@ class FieldModel:
         """The mean deviance in the folds, under the covariance that all the samples gave."""
         data, rows = self.training, self.field.rows
         with threads_for(len(rows)):
-            latent = held_out(self.surfaces, data.folds[rows])
-        means = self._expected(*self._apart(self.surfaces.design, *latent)) * data.effort[rows]
+            latent = self.kriging.held_out(self._sampled_places, data.folds[rows])
+        means = self._expected(*self._apart(self.kriging.fit.design, *latent)) * data.effort[rows]
         return float(deviance(data.family, data.y[rows], means[:, None], data.effort[rows]).mean())
 
     @property
     def nearest_kernel(self) -> tuple[str, float, float]:
         """The weighting function and range most like the larger part; and the nugget over it."""
         field = self.field
-        size = field.covariance.sizes
-        dwf, part = max(("exponential", "rough"), ("gaussian", "smooth"), key=lambda p: size[p[1]])
-        reach = field.frame.distance(size[f"{part} range"])
-        return dwf, reach, float(np.median(field.own) / size[part])
+        sizes = field.covariance.sizes
+        rough, smooth, *_ = field.covariance.components
+        dwf, part = "exponential", rough
+        if sizes[smooth.variance] > sizes[rough.variance]:
+            dwf, part = "gaussian", smooth
+        noise = np.median(field.variances) + field.nugget
+        assert part.range is not None
+        return dwf, field.true_range(part, sizes[part.range]), float(noise / sizes[part.variance])
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array, Array]:
@@ -222,14 +255,14 @@ class FieldModel:
     @property
     def coefficients(self) -> Array:
         """Of the covariates, and then of the covariance's eigenfunctions."""
-        slopes = self.to_design[1:] @ self.surfaces.fit.coefficients
+        slopes = self.to_design[1:] @ self.kriging.fit.coefficients
         return np.r_[slopes, self._at_anchors[1] @ self._spectrum[2]][:, None]
 
     def functions_at(self, points: Array, number: int | None) -> Array:
-        means, loadings = self._spectrum[0], self._spectrum[1][:, :number]
-        places = self.surfaces.places(self.training.sites.embed(points))
-        blocks = self.surfaces.covariances(places, len(means))
-        return np.vstack([(block - means) @ loadings for block in blocks])
+        means, loadings, _ = self._spectrum
+        places = self.kriging.new_places(self.training.sites.embed(points))
+        blocks = self._with_anchors(places)
+        return np.vstack([(block - means) @ loadings[:, :number] for block in blocks])
 
 
 def _logistic_moments(eta: Array, variances: Array) -> tuple[Array, Array]:

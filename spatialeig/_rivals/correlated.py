@@ -18,7 +18,7 @@ from .._study.sites.convert import points_like
 from .._study.sites.points import PointSites
 from ..weights._network import link_matrix
 from .error_correlation import CORRELATIONS, ErrorCorrelation, Parameters, WhitenedFit
-from .random_field import field_model
+from .random_field import with_field
 from .result import Estimate
 
 _MAX_STEPS = 50
@@ -101,7 +101,7 @@ def glmm(
     """
     groups = None if regions is None else setting.samples.grouping(regions, "region")
     if choice("correlation", correlation, (*CORRELATIONS, "auto")) == "auto":
-        return field_model(setting, groups)
+        return with_field(setting, groups)
     codes = None if groups is None else groups.codes
     structure = ErrorCorrelation(setting.sites, correlation, nugget, codes)
     start = None

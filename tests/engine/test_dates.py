@@ -5,11 +5,7 @@ import pandas as pd
 import pytest
 
 import spatialeig as se
-from spatialeig._field.covariance import Covariance
-from spatialeig._field.dates import Dated, WithDates
 from spatialeig._field.invented import Inventor
-from spatialeig._field.layout import layout_of
-from spatialeig._field.positions import Pairs
 from spatialeig._model.setting import Setting
 from spatialeig._samples.samples import Samples
 from spatialeig._study.sites.convert import as_sites
@@ -139,17 +135,3 @@ def test_an_invented_covariate_has_good_and_bad_years_too():
     assert (drawn.groupby(table.year).transform("mean").var() / drawn.var()).mean() > 0.5
     check = se.check_calibration(MODEL, table, table[XY], runs=20, rng=0, dates="year")
     assert check.table.rate["rain", "plain"] > 0.25 > check.table.rate["rain", "calibrated"]
-
-
-def test_the_dated_parts_have_the_right_derivatives():
-    rng = np.random.default_rng(0)
-    layout = layout_of(as_sites(rng.random((8, 2)).repeat(5, axis=0)))[0]
-    at = Dated.of(layout.positions, layout.spacing, rng.integers(20, size=40).astype(float))
-    plain = Covariance.start(at, layout.spacing, np.empty((0, 2)), {})
-    start = WithDates.of(plain, at, rng.normal(size=(40, 1)), np.ones((40, 1)))
-    covariance, pairs = start.moved(rng.normal(0, 0.3, len(start.values))), Pairs(at, at)
-    derivatives = dict(covariance.with_derivatives(pairs)[1])
-    steps = zip(start.parameters, 1e-5 * np.eye(len(start.values)), strict=True)
-    for name, step in list(steps)[len(plain.values) :]:
-        change = covariance.moved(step).between(pairs) - covariance.moved(-step).between(pairs)
-        assert np.abs(derivatives[name] - change / 2e-5).max() < 1e-6 * np.abs(change / 2e-5).max()

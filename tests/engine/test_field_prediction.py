@@ -10,7 +10,7 @@ from sklearn import model_selection as splitters
 from sklearn.metrics import d2_tweedie_score
 
 import spatialeig as se
-from spatialeig._field import layout
+from spatialeig._field import priors
 from support import close, same, scattered
 
 XY = ["x", "y"]
@@ -35,8 +35,8 @@ def test_it_is_universal_kriging_with_its_own_covariance(mite):
     water, density = mite.table.WatrCont, mite.table[["SubsDens"]]
     model = se.PMEMRegressor().fit(mite.coords, water, density)
     field = model._model.field
-    whole = field.matrix() * field.unit**2
-    shared = whole - np.diag(field.own) * field.unit**2
+    whole = field.matrix()
+    shared = whole - np.diag(field.variances)
     y, design = water.to_numpy()[field.rows], np.c_[np.ones(70), density][field.rows]
 
     def kriged(known, new):
@@ -159,7 +159,7 @@ def test_tiles_come_close_to_kriging_from_all_sites(monkeypatch):
     known, new = sampled(6, 900), sampled(7, 300)
     exact = se.PMEMRegressor().fit(known[XY], known.level)
     expected = exact.predict_interval(new[XY])
-    monkeypatch.setattr(layout, "EXACT_SITES", 600)
+    monkeypatch.setattr(priors, "EXACT_SITES", 600)
     tiled = se.PMEMRegressor().fit(known[XY].to_numpy(), known.level.to_numpy())
     found = tiled.predict_interval(new[XY].to_numpy())
     assert exact.exact_ and not tiled.exact_

@@ -28,6 +28,7 @@ def jobs(mite):
         "choose_weights": lambda **p: se.choose_weights(species, {"a": weights}, **quick, **p),
         "community_test": lambda **p: se.community_test(species, water, study, **quick, **p),
         "compare": lambda **p: se.compare(MODEL, study, methods=["glm"], **p),
+        "field_model": lambda **p: se.field_model(MODEL, study, **p),
         "filter_species": lambda **p: se.filter_species(species, water, basis, **p),
         "forward_select": lambda **p: se.forward_select(species, basis, **quick, **p),
         "read": lambda **p: se.read(io.StringIO(CSV), **p),
@@ -89,7 +90,7 @@ def test_forward_selection_tells_each_step(mite):
     assert lines[1:] == ["0 vectors selected", "1 vector selected", "2 vectors selected"]
 
 
-@pytest.mark.parametrize("name", ["read", "read_table"])
+@pytest.mark.parametrize("name", ["read", "read_table", "varying_coefficients"])
 def test_the_bar_stays_open_until_the_last_step(name, jobs, capsys):
     lines = []
     jobs[name](progress=lines.append)

@@ -8,14 +8,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 import spatialeig as se
-from spatialeig._field.covariance import Covariance
-from spatialeig._field.cycles import cycles_in
-from spatialeig._field.fitting import fit_field
+from spatialeig._field.cycles import waves_in
 from spatialeig._field.invented import Inventor
-from spatialeig._field.layout import layout_of
-from spatialeig._field.search import Kernels, Trial, Working
-from spatialeig._field.wald import _over_windows
-from spatialeig._model.setting import Setting
 from spatialeig._study.sites.convert import as_sites
 from support import close, scattered
 
@@ -60,6 +54,11 @@ def weekends(rng):
     return *(rng.normal(size=(2, 1)) * (days % 7 >= 5) + rng.normal(0, 0.3, (2, N))), days, {}
 
 
+def dunes(rng):
+    waves = 2 * np.sin(POINTS @ [17, 9] + rng.uniform(0, 7, (2, 1)))
+    return *(waves + rng.normal(size=(2, N))), POINTS, {}
+
+
 def uneven_variance(rng):
     return *(rng.normal(size=(2, N)) * np.where(POINTS[:, 0] > 0.7, 4, 1)), POINTS, {}
 
@@ -98,6 +97,7 @@ KINDS = (
     smooth,
     cycles,
     weekends,
+    dunes,
     uneven_variance,
     repeat_visits,
     regions,
@@ -123,39 +123,10 @@ def test_a_wave_is_taken_for_a_season_but_a_step_or_a_parabola_is_not():
     times = np.linspace(-1.7, 1.7, 30)[:, None]
 
     def turns(column):
-        waves = cycles_in(times, np.empty((30, 0)), column, 3.4 / 29)
-        return waves.ravel() * 3.4 / (2 * np.pi)
+        return np.ravel(waves_in(times, np.empty((30, 0)), column, 3.4 / 29)) * 3.4 / (2 * np.pi)
 
     close(turns(np.sin(2 * np.pi * 1.5 * times / 3.4 + 1)), [1.5])
     assert not any(len(turns(column)) for column in (1.0 * (times > 0), times**2, np.exp(times)))
-
-
-@pytest.mark.parametrize("axes", [2, 3])
-def test_the_second_start_makes_a_thin_map_round(axes):
-    cube = np.indices([4] * axes).reshape(axes, -1).T
-    thin, even = (
-        layout_of(as_sites(cube * scales[:axes]))[0] for scales in ([1, 0.01, 0.3], [1, 1, 1.0])
-    )
-    start = Covariance.start(thin.positions, thin.spacing, np.empty((0, axes)), {})
-    assert start.evened(even.positions.points) is None
-    evened = start.evened(thin.positions.points)
-    rough = dict(evened.with_derivatives(thin.pairs)[1])["rough"].ravel()
-    lengths = np.sort(np.log(evened.sizes["rough"] / rough))
-    expected = np.sort(cdist(cube, cube).ravel())
-    close(lengths / lengths.max(), expected / expected.max(), 1e-6)
-
-
-def test_a_sandwich_over_windows_is_that_of_the_dense_matrices():
-    x, y, coords, _ = own_slopes(np.random.default_rng(0))
-    setting = Setting.of("y ~ x", pd.DataFrame({"x": x, "y": y}), coords, None, "gaussian")
-    fit = fit_field(setting.design.matrix, setting.base, setting.sites)
-    pulls = (fit.white_design @ fit.variance)[:, 1:] / np.sqrt(fit.variance[1, 1])
-    windows = fit.field.layout.windows[0]
-    left = np.eye(120) - fit.white_design @ np.linalg.pinv(fit.white_design)
-    sums = pulls * windows.toarray()
-    values = np.linalg.eigvalsh(sums.T @ left @ sums)
-    ratio = np.sum((fit.white_residuals @ sums) ** 2) / values.sum()
-    close(_over_windows(fit, pulls, windows)[1:], [ratio, values.sum() ** 2 / (values @ values)])
 
 
 @pytest.mark.parametrize("by", ["coefficient", "term"])
@@ -185,36 +156,6 @@ def test_a_steep_slope_of_counts_is_covered():
         found.append(se.calibrated_test(se.Terms("y", "x"), table, POINTS, "poisson").loc["x"])
     found = pd.DataFrame(found)
     assert ((found.lower < 1.5) & (found.upper > 1.5)).sum() >= 35 and (found.lower > 0).all()
-
-
-@pytest.mark.parametrize(("n", "axes"), [(50, 1), (50, 2), (400, 2)])  # one block, and many
-def test_the_gradient_is_that_of_the_restricted_likelihood(n, axes):
-    rng = np.random.default_rng(n)
-    layout = layout_of(as_sites(rng.random((n - 9, axes))[np.arange(n) % (n - 9)]))[0]
-    working = Working(rng.normal(size=(n, 2)), rng.normal(size=(n, 3)), rng.uniform(0.5, 2, n))
-    start = Covariance.start(
-        layout.positions, layout.spacing, np.full((1, axes), 4.0), {"sampling": 0.2, "nugget": 0.1}
-    )
-    covariance = start.moved(rng.normal(0, 0.3, len(start.values)))
-
-    def at(step):
-        return Trial(Kernels(layout, covariance.moved(step)), working)
-
-    steps = 1e-5 * np.eye(len(start.values))
-    differences = [(at(step).posterior - at(-step).posterior) / 2e-5 for step in steps]
-    close(at(0).slopes.gradient, differences, 1e-4)
-
-
-def test_the_slopes_are_those_of_least_squares_under_the_fitted_covariance():
-    import statsmodels.api as sm
-
-    table = scattered(1)
-    setting = Setting.of("gaussian ~ z + x", table, table[["x", "y"]], None, "gaussian")
-    fit = fit_field(setting.design.matrix, setting.base, setting.sites)
-    rows, covariance = fit.field.rows, fit.field.unit**2 * fit.field.matrix()
-    expected = sm.GLS(table.gaussian.values[rows], setting.design.matrix[rows], covariance).fit()
-    close(fit.coefficients, expected.params)
-    close(fit.variance, expected.normalized_cov_params)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson", "binomial", "quasipoisson"])

@@ -154,6 +154,7 @@ CALLS = {
     "aem": lambda s: se.aem(s.all, [(s.water.index[0], end) for end in s.water.index[1:]]),
     "association": lambda s: se.association(s.species, s.water, **QUICK),
     "broad": lambda s: W.broad(s.all),
+    "field_model": lambda s: se.field_model(MODEL, s.all).coefficients,
     "calibrated_test": lambda s: se.calibrated_test(MODEL, s.all),
     "check_calibration": lambda s: se.check_calibration(MODEL, s.all, runs=2, rng=0).p_values,
     "choose_weights": lambda s: se.choose_weights(s.species, {"a": s.all}, **QUICK),

@@ -130,7 +130,7 @@ def test_counts_and_the_calibrated_test_on_landmarks(monkeypatch):
     table = scattered(3, 600)
     data = "gaussian ~ z + x", table, table[["x", "y"]]
     exact = se.calibrated_test(*data)
-    monkeypatch.setattr("spatialeig._field.layout.EXACT_SITES", 400)
+    monkeypatch.setattr("spatialeig._field.priors.EXACT_SITES", 400)
     rough = se.calibrated_test(*data[:2], data[2] + 1)
     assert exact.attrs["exact"] and not rough.attrs["exact"]
     assert (abs(rough.estimate - exact.estimate) < 0.3 * exact.std_error).all()

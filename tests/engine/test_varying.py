@@ -8,12 +8,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import spatialeig as se
-from spatialeig._field import layout
+from spatialeig._field import priors
 from spatialeig._field.constancy import _tail
-from spatialeig._field.fitting import fit_field
 from spatialeig._field.positions import Pairs
-from spatialeig._field.slopes import Loaded
-from spatialeig._model.setting import Setting
 
 MODEL = "z ~ a + b"
 
@@ -61,14 +58,15 @@ def test_the_varying_slope_is_found_and_the_constant_one_stays(table, fit):
 
 
 def test_surfaces_and_errors_solve_the_kriging_equations(table, fit):
-    field, surfaces = fit._surfaces.fit.field, fit._surfaces
-    rows, x = table.iloc[field.rows], surfaces.design
-    system = np.block([[field.matrix() * field.unit**2, x], [x.T, np.zeros((3, 3))]])
+    surfaces, kriging = fit._surfaces, fit._surfaces.kriging
+    field, x = kriging.fit.field, kriging.fit.design
+    rows = table.iloc[field.rows]
+    system = np.block([[field.matrix(), x], [x.T, np.zeros((3, 3))]])
     for column, row in zip(["Intercept", "a"], np.eye(3), strict=False):
         wanted = np.tile(row, (len(x), 1))
-        targets = Loaded.of(field.layout.positions, wanted @ surfaces.to_loadings)
-        cross = field.covariance.between(Pairs(field.layout.positions, targets)) * field.unit**2
-        prior = np.diag(field.covariance.between(Pairs(targets, targets))) * field.unit**2
+        targets = surfaces.targets(kriging.samples, wanted)
+        cross = field.covariance.between(Pairs(kriging.samples, targets))
+        prior = np.diag(field.covariance.between(Pairs(targets, targets)))
         right = np.vstack([cross, wanted.T])
         weights = np.linalg.solve(system, right)
         estimates, errors = fit.coefficients.iloc[field.rows], fit.std_errors.iloc[field.rows]
@@ -77,20 +75,21 @@ def test_surfaces_and_errors_solve_the_kriging_equations(table, fit):
         np.testing.assert_allclose(errors[column] ** 2, variances, atol=1e-8)
 
 
-@pytest.mark.parametrize("visits", [1, 3])
-def test_the_derivatives_of_the_covariance(visits):
-    table = sample(2, 45, visits=visits)
-    setting = Setting.of(MODEL, table, table[["x", "y"]], None, "gaussian")
-    varying = [table[["a", "b"]].to_numpy()]
-    field = fit_field(setting.design.matrix, setting.base, setting.sites, varying=varying).field
-    covariance, pairs = field.covariance, Pairs(field.layout.positions, field.layout.positions)
-    derivatives = dict(covariance.with_derivatives(pairs)[1])
-    names = [name for name in covariance.parameters if "slope" in name]
-    assert len(names) == 3 + (visits > 1)
-    for name in names:
-        step = 1e-5 * (np.array(list(covariance.parameters)) == name)
-        change = covariance.moved(step).between(pairs) - covariance.moved(-step).between(pairs)
-        np.testing.assert_allclose(derivatives[name], change / 2e-5, atol=1e-6)
+def test_slopes_vary_beside_dates_and_groups():
+    table = sample(2, 150, visits=3).assign(year=np.arange(150) % 3, team=np.arange(150) % 7)
+    table["z"] += 3 * np.array([1, -1, 0])[table.year] + np.sin(5 * table.team)
+    blind, told = fitted(table, vary="a"), fitted(table, MODEL + " + (1 | team)", dates="year")
+    assert told.varies["a"] and any("over 3 dates" in note for note in told.notes)
+    errors = [rms(fit.coefficients["a"] - table["slope"]) for fit in (blind, told)]
+    assert errors[1] < 0.6 * errors[0]
+    assert told.coefficients.groupby(table["x"]).std().max().max() < 1e-9
+    pd.testing.assert_frame_equal(told.at(table[["x", "y"]])[0], told.coefficients)
+
+
+def test_a_factor_of_many_levels_is_refused_at_once():
+    table = sample(2, 1000).assign(kind=lambda t: (np.arange(1000) % 200).astype(str))
+    with pytest.raises(se.InputError, match=r"199 coefficients.*\(1 \| kind\)"):
+        fitted(table, "z ~ a + kind")
 
 
 def test_the_tail_is_near_that_of_all_sign_flips():
@@ -180,13 +179,12 @@ def test_visits_to_one_place_share_its_coefficients():
 def test_landmarks_agree_with_the_exact_solution(monkeypatch):
     table, new = sample(6, 700), sample(7, 50)[["x", "y"]]
     exact = fitted(table, vary="a")
-    monkeypatch.setattr(layout, "EXACT_SITES", 500)
-    table["x"] += 1  # or the sites would be remembered, with their layout
+    monkeypatch.setattr(priors, "EXACT_SITES", 500)
     rough = fitted(table, vary="a")
-    assert not rough._surfaces.fit.field.layout.is_exact and rough.p_values["a"] < 1e-6
+    assert "approximate" in rough.notes[0] and rough.p_values["a"] < 1e-6
     for (ours, errors), (theirs, wanted) in [
         ((rough.coefficients, rough.std_errors), (exact.coefficients, exact.std_errors)),
-        (rough.at(new.assign(x=new["x"] + 1)), exact.at(new)),
+        (rough.at(new), exact.at(new)),
     ]:
         assert rms((ours - theirs) / wanted) < 0.3
         assert np.abs((errors / wanted).mean() - 1).max() < 0.2
@@ -210,6 +208,7 @@ def test_dates_and_distances(table):
     ("formula", "change", "options", "words"),
     [
         ("z ~ 1", {}, {}, "Add a covariate"),
+        ("z ~ s(a)", {}, {}, "no one slope"),
         ("z ~ 0 + a", {}, {}, "need an intercept"),
         (MODEL, {}, {"vary": ["c"]}, "no term 'c'"),
         (MODEL, {"a": lambda t: t["a"].mask(t.index == "s7")}, {}, "s7"),

@@ -146,7 +146,8 @@ FROM_R: dict[str, Any] = {
 }
 _SMOOTH = "For a smooth effect use poly(x, 3), or a spline: bs(x, df=4) or cr(x, df=4)"
 ALTERNATIVES = {
-    **dict.fromkeys(("s", "ti", "t2", "lo", "ns"), _SMOOTH),
+    "s": f"{_SMOOTH}. In se.field_model, s(x) can stand as a term of its own",
+    **dict.fromkeys(("ti", "t2", "lo", "ns"), _SMOOTH),
     **dict.fromkeys(("Error", "strata"), "Enter the groups as factor(g)"),
     "Condition": "Enter the covariate as an ordinary term",
     "ordered": "For polynomial contrasts use C(x, Poly)",

@@ -111,8 +111,8 @@ class Spelling:
             return f"({' + '.join(others) or 1})"
         if token.text in ("|", "||") and not self._is_condition(token.before):
             raise Unreadable(
-                "random effects such as (1 | g) are not supported. Enter the groups as factor(g), "
-                "or use fit_model('glmm', …, regions='g')"
+                "random effects belong in se.field_model, each as a term of its own, such as "
+                "+ (1 | g). Elsewhere, enter the groups as factor(g)"
             )
         if token.text == "!":
             raise Unreadable("a negation belongs inside I(), as in I(!wet)")

@@ -1,0 +1,275 @@
+"""`field_model`, and the result that it gives."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from .._base.arrays import Array
+from .._base.display import Printable, number_text
+from .._base.errors import count, probability
+from .._base.progress import listening
+from .._base.threads import threads_for
+from .._base.types import PerRow, Progress
+from .._model.design import Formula
+from .._study.arguments import Coordinates
+from .._study.study import Study
+from ..weights._core import Weights
+from . import notes, summary
+from .arrangement import CLUSTER, DATE, PLACE
+from .fit import FieldFit
+from .kriging import Kriging, field_only
+from .scales import slopes_by_scale
+from .specification import Specification
+from .wald import Inference, Wald
+
+FITTING = "Calibrating the p-values"  # the line of progress
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FieldModel(Printable):
+    """A fitted field model. Its coefficients and SDs are on the scale of the link."""
+
+    _specification: Specification
+    _fit: FieldFit
+    level: float  # the coverage of its intervals
+    _fit_notes: tuple[str, ...]
+    _most_rows = 200
+
+    @property
+    def family(self) -> str:
+        return self._fit.sampling.response.family.name
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """By coefficient: `estimate`, `std_error`, `lower`, `upper`, `p_value` and its `df`.
+
+        The row of a curve s(x) is its straight part: the mean slope over the samples.
+        """
+        return summary.estimate_table(self._coefficient_tests, self.level)
+
+    @property
+    def terms(self) -> pd.DataFrame:
+        """A joint test of each term: `F`, `df`, `df_residual` and `p_value`."""
+        return summary.term_table(self._term_tests)
+
+    @property
+    def parts(self) -> pd.DataFrame:
+        """Each random part's `sd` and `range`, with their limits.
+
+        A range is in the unit of the coordinates; for a part "in time", in that of the dates.
+        """
+        return summary.parts_table(self._fit, self.level)
+
+    @property
+    def family_parameters(self) -> dict[str, float]:
+        """Whichever the family has: `dispersion`, `power`, `theta` or `precision`."""
+        return summary.family_parameters(self._fit.sampling)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, by Laplace's method and without priors. A quasi-family has NaN."""
+        has_likelihood = self._fit.sampling.response.family.has_likelihood
+        return self._fit.log_likelihood if has_likelihood else np.nan
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. The last of the `notes` says what it may be compared with."""
+        n_parameters = len(self._fit.coefficients) + len(self._fit.parameter_errors)
+        return 2 * (n_parameters - self.llf)
+
+    @property
+    def field(self) -> pd.Series:
+        """The field at each sample, on the link scale: without groups, curves and the nugget."""
+        return self._by_row(self._field, "field")
+
+    @property
+    def fitted(self) -> pd.Series:
+        """Each sample's mean, given all the random parts. For successes, it is a share."""
+        return self._by_row(self._fit.sampling.response.family.mean(self._fit.eta), "fitted")
+
+    @property
+    def residuals(self) -> pd.Series:
+        """Observed minus fitted."""
+        return (self._specification.setting.base.response.y - self.fitted).rename("residual")
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        """What a reader has to know. They are printed with the summary."""
+        specification = self._specification
+        return (
+            *specification.setting.notes,
+            notes.slope_note(specification),
+            *self._fit_notes,
+            *notes.widening_notes(specification, self._fit, self._term_tests),
+            notes.likelihood_note(specification),
+        )
+
+    def by_scale(self, *, progress: bool | Progress | None = None) -> pd.DataFrame:
+        """Each covariate's slope at broad and at fine scales: the check for a hidden shared cause.
+
+        A true slope is the same at every scale. If the two differ, something with a broad pattern
+        may drive both the covariate and the response, and the fine slope is nearer to the truth.
+
+        Parameters
+        ----------
+        progress
+            As in `spatial_filter`. The model is fitted once more.
+
+        Returns
+        -------
+        By covariate: the `broad` and the `fine` slope, the `p_value` of their difference, and the
+        `fine_share` of the covariate's variance. With a tiny share, the fine slope is useless.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> model = se.field_model("WatrCont ~ SubsDens", se.datasets.load("mite"))
+        >>> model.by_scale().columns.tolist()
+        ['broad', 'fine', 'p_value', 'fine_share']
+        """
+        with listening(progress, "Fitting") as tell:
+            check = partial(tell, "Fitting the slopes by scale")
+            return slopes_by_scale(self._specification, self._fit, check)
+
+    @cached_property
+    def _inference(self) -> Inference:
+        return Inference(self._fit)
+
+    @cached_property
+    def _coefficient_tests(self) -> dict[str, Wald]:
+        with threads_for(len(self._fit.eta)):
+            return summary.coefficient_tests(self._specification, self._inference)
+
+    @cached_property
+    def _term_tests(self) -> dict[str, Wald]:
+        with threads_for(len(self._fit.eta)):
+            return summary.term_tests(self._specification, self._inference)
+
+    @cached_property
+    def _field(self) -> Array:
+        kriging = Kriging(self._fit)
+        targets = field_only(kriging.samples, (PLACE, CLUSTER, DATE))
+        with threads_for(len(targets)):
+            return kriging.at(targets, np.zeros_like(self._fit.design))[0]
+
+    def _by_row(self, values: Array, name: str) -> pd.Series:
+        """From the fit's order to the table's."""
+        labels = self._specification.setting.design.table.index
+        return pd.Series(values[np.argsort(self._fit.field.rows)], labels, name=name)
+
+    def _headline(self) -> str:
+        structure = self._specification.structure
+        kind = "Field model"
+        if structure.is_textbook:
+            kind = "Mixed model" if structure.sites is None else "Exponential field model"
+        link = self._fit.sampling.response.family.link
+        family = [f"Family: {self.family}", f"{link} link"]
+        family += [f"{name} {value:.4g}" for name, value in self.family_parameters.items()]
+        fit = [count(len(self._fit.eta), "sample"), "REML" if structure.reml else "ML"]
+        if not np.isnan(self.llf):
+            fit += [f"log-likelihood {self.llf:.2f}", f"AIC {self.aic:.1f}"]
+        title = f"{kind}: {self._specification.formula}"
+        return "\n".join([title, ", ".join(family), ", ".join(fit)])
+
+    def _further_tables(self) -> dict[str, pd.DataFrame | None]:
+        terms = self.terms
+        parts = self.parts.dropna(axis=1, how="all")
+        tables = {
+            f"Coefficients, with {100 * self.level:g}% limits": self.coefficients,
+            "Joint tests": terms[(terms["df"] > 1) | terms.index.isin(self._specification.curves)],
+            "Random parts": parts.map(number_text, na_action="ignore").fillna(""),
+        }
+        return {title: table for title, table in tables.items() if len(table)}
+
+
+def field_model(
+    formula: Formula,
+    table: pd.DataFrame | Study,
+    coords: Coordinates | Weights | None = None,
+    family: str = "gaussian",
+    *,
+    field: str | None = "auto",
+    reml: bool = True,
+    level: float = 0.95,
+    offset: PerRow | None = None,
+    weights: PerRow | None = None,
+    trials: PerRow | None = None,
+    places: PerRow | None = None,
+    dates: PerRow | Literal[False] | None = None,
+    progress: bool | Progress | None = None,
+) -> FieldModel:
+    """Fit a GLM with a random field: the model whose estimates and p-values are to be reported.
+
+    The field stands for whatever makes near samples alike. Its range, smoothness, direction, trend
+    and cycles come from the data, so there is nothing to tune.
+
+    Parameters
+    ----------
+    formula
+        As in `spatial_filter`, with two more kinds of term. (1 | farm) gives each farm a random
+        level; (1 | farm/plot) nests, and (1 | farm) + (1 | year) crosses. s(depth) is a curve.
+    table
+        A row per sample, or a study.
+    coords
+        Coordinates, times, distances or a tree. Of weights, only the sites are used. Not needed if
+        `table` is a study, or if there is no field.
+    family
+        "gaussian", "binomial", "poisson", "negative_binomial", "gamma", "tweedie" or "beta", each
+        by its own likelihood; or "quasipoisson" or "quasibinomial".
+    field
+        "auto" is the calibrated model. "exponential" is the textbook model with one field, and None
+        is a mixed model without any. Those two have no priors and no sandwiches.
+    reml
+        Whether the variances come from the restricted likelihood. Use False to compare the AIC of
+        models with different covariates.
+    level
+        The coverage of the intervals.
+    offset, weights, trials, progress
+        As in `spatial_filter`.
+    places
+        A label per row, or their column: which samples share a plot or a series, where the
+        coordinates do not tell. Each place gets a level.
+    dates
+        When each sample was taken, or that column. What places share on a date, and patterns that
+        change with time, then join the field. By default a study's `date_column`; False for none.
+
+    Returns
+    -------
+    A `FieldModel`, which prints as a summary with its notes.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> mite = se.datasets.load("mite")
+    >>> model = se.field_model("LRUG ~ s(WatrCont) + (1 | Substrate)", mite, family="poisson")
+    >>> model.terms.index.tolist()
+    ['s(WatrCont)']
+    >>> model.parts.index.tolist()
+    ['rough field', 'smooth field', 'trend', '(1 | Substrate)', 's(WatrCont)', 'nugget']
+    """
+    level = probability("level", level)
+    specification = Specification.read(
+        formula,
+        table,
+        coords,
+        family,
+        field,
+        reml,
+        offset=offset,
+        weights=weights,
+        trials=trials,
+        places=places,
+        dates=dates,
+    )
+    return fitted_model(specification, level, progress)
+
+
+def fitted_model(
+    specification: Specification, level: float = 0.95, progress: bool | Progress | None = None
+) -> FieldModel:
+    with listening(progress, "Calibrating") as tell:
+        fit = specification.fit(partial(tell, FITTING))
+    return FieldModel(specification, fit, level, tuple(notes.fit_notes(specification, fit)))

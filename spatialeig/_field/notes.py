@@ -1,0 +1,155 @@
+"""What the reader of a field model has to know, in sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._base.errors import warn
+from .._base.tables import in_words
+from . import priors
+from .arrangement import SAMPLE, group_key
+from .composition import has_a_level_each
+from .fit import FieldFit
+from .sandwiches import Sandwich
+from .specification import Specification
+from .wald import Wald
+from .windows import REGION
+
+_SLOPES = {
+    "conditional": "The slopes are conditional: they compare places with the same spatial field.",
+    "marginal": "The slopes are marginal: they are the plain model's, averaged over the field.",
+    "by group": "The slopes are conditional: they compare samples with the same random levels.",
+}
+_BY_LINK = {
+    "identity": "With normal errors, conditional and marginal slopes are the same.",
+    "logit": "On the logit scale, marginal slopes are nearer to zero than conditional ones.",
+    "log": "On the log scale, conditional and marginal differ only in the intercept.",
+}
+_ONE_CULPRIT = 0.5  # of a sandwich; a sample with more is blamed alone
+
+
+def slope_note(specification: Specification, slopes: str = "conditional") -> str:
+    kind = "by group" if specification.structure.sites is None else slopes
+    return f"{_SLOPES[kind]} {_BY_LINK[specification.setting.base.response.family.link]}"
+
+
+def fit_notes(specification: Specification, fit: FieldFit) -> Iterator[str]:
+    """How the places, groups and dates were used, and how far the numbers can be trusted."""
+    yield from _sampling_notes(specification)
+    if not fit.field.arrangement.is_exact:
+        yield (
+            f"With more than {priors.EXACT_SITES:,} samples, the fit is approximate. The "
+            f"covariance comes from {priors.EXACT_SITES:,} of them, and its inverse from "
+            "landmarks and neighbours."
+        )
+    if not fit.is_settled:
+        yield warn(
+            "The random field did not settle, so its p-values are rough. Look for extreme values, "
+            "or for a category in which the response never varies."
+        )
+
+
+def _sampling_notes(specification: Specification) -> Iterator[str]:
+    structure = specification.structure
+    sites = structure.sites
+    design = specification.setting.design.matrix
+    shared = {grouping.name: len(grouping) for grouping in structure.groups}
+    if sites is not None and not structure.is_textbook:
+        shared = {"date" if sites.kind == "time" else "place": sites.n_places} | shared
+    for unit, number in shared.items():
+        plural = f"{unit}s" if unit in ("place", "date") else f"levels of {unit}"
+        if number < len(design):
+            yield (
+                f"The {len(design):,} samples share {number:,} {plural}. For whatever is constant "
+                f"there, the {unit} is the unit of the test."
+            )
+
+    for grouping in specification.setting.groups:
+        if not any(map(grouping.equals, structure.groups)):
+            yield f"Each {grouping.name} has a fixed level, so the model speaks of these only."
+
+    if structure.is_textbook or sites is None:
+        if specification.setting.dates is not None:
+            yield "This model ignores the study's dates. Put them in the formula, as in (1 | year)."
+        return
+    if structure.dates is not None:
+        number = len(structure.dates)
+        if has_a_level_each(structure.dates.codes, design):
+            yield f"The model has a level for each date, so it speaks of these {number} dates only."
+        else:
+            yield f"The test allows for good and bad times, and for drift, over {number:,} dates."
+    elif any(grouping.name == "date" for grouping in specification.setting.groups):
+        yield "The dates are labels, so each has a level, and their order plays no part."
+    elif (design != design[np.unique(sites.place, return_index=True)[1][sites.place]]).any():
+        if sites.kind != "time":
+            yield "The test knows no dates. If visits share a year or a season, give their dates."
+        elif not structure.groups:
+            yield "If the rows of a date belong to several series, give their places."
+
+
+def widening_notes(
+    specification: Specification, fit: FieldFit, tests: dict[str, Wald]
+) -> Iterator[str]:
+    """An interval that is far wider than the model alone would make it needs its reason."""
+    for name, test in tests.items():
+        sandwich = max(test.sandwiches, key=lambda one: one.inflation, default=None)
+        if name == "Intercept" or sandwich is None or sandwich.inflation <= priors.NOTABLY_WIDER:
+            continue
+        widened = f"its standard error is {np.sqrt(sandwich.inflation):.1f} times the model's own"
+        over_samples = test.sandwiches[0]
+        if (
+            over_samples.inflation > priors.NOTABLY_WIDER
+            and over_samples.culprit_share > _ONE_CULPRIT
+        ):
+            sandwich = over_samples  # one sample also sways the windows that it lies in
+        where = _culprit(specification, fit, sandwich)
+        if sandwich.name != SAMPLE:
+            yield (
+                f"Parts of the study disagree about the effect of {in_words(name)}, so {widened}. "
+                f"The one that differs most is {where}. Look for a curve, or a slope that varies."
+            )
+        elif sandwich.culprit_share > _ONE_CULPRIT:
+            yield (
+                f"The effect of {in_words(name)} leans on {where}, which the model fits badly, so "
+                f"{widened}. Check its values, and see whether the result holds without it."
+            )
+        else:
+            yield (
+                f"The samples that say most about {in_words(name)} are the noisiest, so {widened}. "
+                f"First among them is {where}. Try another family, or transform the covariate."
+            )
+
+
+def _culprit(specification: Specification, fit: FieldFit, sandwich: Sandwich) -> str:
+    table = specification.setting.design.table
+    row = fit.field.rows[sandwich.culprit]
+    site = f"site {table.index[row]}"
+    if sandwich.name == SAMPLE:
+        return site
+    if sandwich.name == REGION:
+        return f"the region around {site}"
+    named = {group_key(one.name): one.name for one in specification.structure.groups}
+    grouping = named.get(sandwich.name, sandwich.name)
+    if sandwich.name in named and grouping in table:
+        return f"{grouping} {table[grouping].iloc[row]}"
+    return f"the {grouping} of {site}"
+
+
+def likelihood_note(specification: Specification) -> str:
+    """What the log-likelihood and the AIC may be compared with."""
+    structure = specification.structure
+    if not specification.setting.base.response.family.has_likelihood:
+        return "A quasi-family has no likelihood, and so no AIC."
+    if structure.reml:
+        note = (
+            "The likelihood is restricted (REML): compare it, or the AIC, only with models that "
+            "have the same response, family and fixed terms. To compare those, use reml=False."
+        )
+    else:
+        note = (
+            "Compare the likelihood, or the AIC, with other fits by maximum likelihood of the same "
+            "response values; never a count family with a continuous one."
+        )
+    if not structure.is_textbook:
+        note += " The AIC counts every parameter of the field, so it overcharges this model."
+    return note
