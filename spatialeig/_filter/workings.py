@@ -20,7 +20,7 @@ from .._model.design import Design
 from .._model.glm import Fit
 from ..weights._core import network_of
 from . import checks
-from .effects import Effects
+from .effects import Effects, filter_effects
 from .stopping import Stop
 from .target import Target
 from .walks import StepSummary
@@ -54,7 +54,7 @@ class Workings:
 
     @property
     def effects(self) -> Effects:
-        return Effects(self.design, self.fit, self.vectors)
+        return filter_effects(self.design, self.fit, self.vectors)
 
     def moran_test(self, filtered: bool) -> AutocorrelationTest:
         fit = self._model(filtered)

@@ -1,0 +1,87 @@
+"""A design's covariates, and its rows at chosen values of them."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .design import Design, coded_rows
+from .terms import Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    design: Design
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The columns that the terms and the formula's offset read, with rows counted from 0."""
+        design = self.design
+        table = design.table if design.recipe is None else design.recipe.data
+        return table[design.inputs].reset_index(drop=True)
+
+    @cached_property
+    def by_term(self) -> dict[str, tuple[Hashable, ...]]:
+        """The columns that each term reads."""
+        model = self.design.model
+        read: list[Sequence[Hashable]]
+        if isinstance(model, Terms):
+            singles = [(name,) for name in (*model.covariates, *model.squares)]
+            read = [(), *singles, *model.interactions]
+            return dict(zip(self.design.terms, map(tuple, read), strict=True))
+        found = {}
+        for term in model.right:
+            name = ":".join(factor.name() for factor in term) or "Intercept"
+            labels = [label for factor in term for _, label in factor.columns]
+            found[name] = tuple(dict.fromkeys(labels))
+        return found
+
+    @cached_property
+    def typical(self) -> dict[Hashable, Any]:
+        """Medians and commonest levels. They are values that occur, so any formula takes them."""
+        return {
+            name: quantiles(column, [0.5])[0] if is_number(column) else column.mode().iloc[0]
+            for name, column in self.table.items()
+        }
+
+    @cached_property
+    def levels(self) -> dict[Hashable, pd.Index]:
+        """Of each factor: a column that the model reads as categories, or that has two values."""
+        self.coded({})  # whatever is wrong with any new row is not to be blamed on one column
+        return {
+            name: pd.Categorical(column).remove_unused_categories().categories
+            for name, column in self.table.items()
+            if column.nunique() <= 2 or not self._takes_other_values(name)
+        }
+
+    def coded(self, varied: dict[Any, Any]) -> tuple[Array, Array]:
+        """The design's rows and the formula's offset at these values, and else at typical ones."""
+        columns = {name: varied.get(name, typical) for name, typical in self.typical.items()}
+        n_rows = max((len(one) for one in columns.values() if np.ndim(one)), default=1)
+        return coded_rows(self.design, pd.DataFrame(columns, pd.RangeIndex(n_rows)))
+
+    def _takes_other_values(self, name: Hashable) -> bool:
+        """Whether the model has a row for a value between the observed ones."""
+        column = self.table[name]
+        if column.dtype.kind not in "iufmM":
+            return False
+        lowest, second = column.drop_duplicates().nsmallest(2)
+        try:
+            self.coded({name: lowest + (second - lowest) / 2})
+        except InputError:
+            return False
+        return True
+
+
+def is_number(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def quantiles(column: pd.Series, shares: list[float]) -> list[Any]:
+    """The distinct ones, each a value that occurs."""
+    return column.quantile(shares, interpolation="lower").unique().tolist()
