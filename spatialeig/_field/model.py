@@ -1,15 +1,17 @@
 """`field_model`, and the result that it gives."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Seed
 from .._base.display import Printable, number_text
 from .._base.errors import count, probability
+from .._base.hooks import hooked
 from .._base.progress import listening
 from .._base.threads import threads_for
 from .._base.types import PerRow, Progress
@@ -19,11 +21,18 @@ from .._study.study import Study
 from ..weights._core import Weights
 from . import notes, summary
 from .arrangement import CLUSTER, DATE, PLACE
+from .checks import LeftOut, Zeros, has_zeros_to_check, zeros_notes
 from .fit import FieldFit
 from .kriging import Kriging, field_only
+from .means import Adjusted
 from .scales import slopes_by_scale
 from .specification import Specification
 from .wald import Inference, Wald
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.gam.generalized_additive_model import GLMGamResults
 
 FITTING = "Calibrating the p-values"  # the line of progress
 
@@ -36,6 +45,7 @@ class FieldModel(Printable):
     _fit: FieldFit
     level: float  # the coverage of its intervals
     _fit_notes: tuple[str, ...]
+    _seed: int  # of the simulated zeros
     _most_rows = 200
 
     @property
@@ -104,8 +114,86 @@ class FieldModel(Printable):
             notes.slope_note(specification),
             *self._fit_notes,
             *notes.widening_notes(specification, self._fit, self._term_tests),
+            *zeros_notes(self._zeros, self.family),
             notes.likelihood_note(specification),
         )
+
+    def means(self, factor: Hashable) -> pd.DataFrame:
+        """The adjusted mean of each level of a factor, as R's emmeans defines it.
+
+        The levels of the other factors count equally, and so do those of a number with only two
+        values. The other covariates and the offset are at their means, and the field and the
+        groups' levels at zero. To compare levels use `contrasts`, not the overlap of these limits,
+        which share the doubt about the overall level.
+
+        Parameters
+        ----------
+        factor
+            Its column or its term: "year" or "factor(year)". If it interacts, a warning says so.
+
+        Returns
+        -------
+        By level, on the link scale: `estimate`, `std_error`, `lower`, `upper` and `df`. Under a log
+        or logit link, `response`, `response_lower` and `response_upper` are back-transformed.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> model = se.field_model("WatrCont ~ SubsDens + Topo", se.datasets.load("mite"))
+        >>> model.means("Topo").index.tolist()
+        ['Blanket', 'Hummock']
+        """
+        with threads_for(len(self._fit.eta)):
+            return self._adjusted.means(factor)
+
+    def contrasts(self, factor: Hashable) -> pd.DataFrame:
+        """The difference between each pair of a factor's adjusted means, with Holm's correction.
+
+        Parameters
+        ----------
+        factor
+            As in `means`.
+
+        Returns
+        -------
+        By pair, on the link scale, the columns of `coefficients`. `p_value` has Holm's correction;
+        `p_unadjusted` and the limits are those of each pair alone. A log link adds the `ratio` of
+        the means, and a logit link the `odds_ratio`, each with its `…_lower` and `…_upper` limit.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> model = se.field_model("LRUG ~ Topo", se.datasets.load("mite"), family="poisson")
+        >>> bool(model.contrasts("Topo").ratio["Blanket - Hummock"] > 1)
+        True
+        """
+        with threads_for(len(self._fit.eta)):
+            return self._adjusted.contrasts(factor)
+
+    def quantile_residuals(self, rng: Seed = 0) -> pd.Series:
+        """Residuals that are standard normal if the model is right (Dunn & Smyth 1996).
+
+        The fitted field leans towards each sample, which makes `residuals` too small. These judge
+        each sample by what all the others predict for it.
+
+        Parameters
+        ----------
+        rng
+            Counts, presences and zeros are spread at random over the share of their distribution
+            that they stand for. The default seed gives the same residuals every time.
+
+        Returns
+        -------
+        A Series by row. For a quasi-family, a distribution with its variance stands in.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> model = se.field_model("HMIN ~ WatrCont", se.datasets.load("mite"), family="negbin")
+        >>> round(float(model.quantile_residuals().std()))
+        1
+        """
+        return self._by_row(self._left_out.quantile_residuals(rng), "quantile_residual")
 
     def by_scale(self, *, progress: bool | Progress | None = None) -> pd.DataFrame:
         """Each covariate's slope at broad and at fine scales: the check for a hidden shared cause.
@@ -133,6 +221,69 @@ class FieldModel(Printable):
         with listening(progress, "Fitting") as tell:
             check = partial(tell, "Fitting the slopes by scale")
             return slopes_by_scale(self._specification, self._fit, check)
+
+    def to_statsmodels(self) -> "GLMGamResults":
+        """A penalised GLM on the covariates and the eigenvectors of the random parts' covariance.
+
+        Each vector, EV1, EV2, …, is shrunk by its eigenvalue. The slopes are the joint mode with
+        the random parts: for normal errors they equal `coefficients`, and otherwise they are near
+        them. The errors treat the covariance as known, so they are too small to report.
+
+        Returns
+        -------
+        statsmodels' `GLMGamResults`, whose summary has that warning. The beta family, a model with
+        no random part, and a field of more than about 2,200 samples are refused.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> model = se.field_model("WatrCont ~ SubsDens", se.datasets.load("mite"))
+        >>> list(model.to_statsmodels().params.index[:4])
+        ['Intercept', 'SubsDens', 'EV1', 'EV2']
+        """
+        from .export import penalised_glm
+
+        with threads_for(len(self._fit.eta)):
+            return penalised_glm(self._specification, self._fit)
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure | Axes":
+        """Draw the field's map and `plots.effects`; on a given `ax`, the first of them alone.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib Axes to draw on; by default, those of a new figure.
+
+        Returns
+        -------
+        The new Figure, or the given Axes. With no field and no covariate, it has the diagnostics.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> from matplotlib.figure import Figure
+        >>> model = se.field_model("WatrCont ~ SubsDens", se.datasets.load("mite"))
+        >>> model.plot(Figure().subplots()).get_title("left")
+        'Field'
+        """
+        return hooked("FieldModel.plot", self, ax)
+
+    @property
+    def _is_calibrated(self) -> bool:
+        return not self._specification.structure.is_textbook
+
+    @cached_property
+    def _adjusted(self) -> Adjusted:
+        return Adjusted(self._specification, self._inference, self.level)
+
+    @cached_property
+    def _left_out(self) -> LeftOut:
+        with threads_for(len(self._fit.eta)):
+            return LeftOut.of(self._fit)
+
+    @cached_property
+    def _zeros(self) -> Zeros | None:
+        return self._left_out.zeros(self._seed) if has_zeros_to_check(self._fit) else None
 
     @cached_property
     def _inference(self) -> Inference:
@@ -199,6 +350,7 @@ def field_model(
     trials: PerRow | None = None,
     places: PerRow | None = None,
     dates: PerRow | Literal[False] | None = None,
+    rng: Seed = 0,
     progress: bool | Progress | None = None,
 ) -> FieldModel:
     """Fit a GLM with a random field: the model whose estimates and p-values are to be reported.
@@ -235,6 +387,8 @@ def field_model(
     dates
         When each sample was taken, or that column. What places share on a date, and patterns that
         change with time, then join the field. By default a study's `date_column`; False for none.
+    rng
+        For the simulations that check the number of zeros. No estimate depends on it.
 
     Returns
     -------
@@ -264,12 +418,17 @@ def field_model(
         places=places,
         dates=dates,
     )
-    return fitted_model(specification, level, progress)
+    return fitted_model(specification, level, progress, rng)
 
 
 def fitted_model(
-    specification: Specification, level: float = 0.95, progress: bool | Progress | None = None
+    specification: Specification,
+    level: float = 0.95,
+    progress: bool | Progress | None = None,
+    rng: Seed = 0,
 ) -> FieldModel:
+    # The zeros are simulated when first asked for, by which time a caller's generator has moved on.
+    seed = int(np.random.default_rng(rng).integers(2**63))
     with listening(progress, "Calibrating") as tell:
         fit = specification.fit(partial(tell, FITTING))
-    return FieldModel(specification, fit, level, tuple(notes.fit_notes(specification, fit)))
+    return FieldModel(specification, fit, level, tuple(notes.fit_notes(specification, fit)), seed)

@@ -87,6 +87,11 @@ SLOPE_TEST_RANGES = (0.3, 1.2)  # of the varying slopes that are looked for: pat
 BROAD_SHARE = 1 / 3  # of the eigenvectors, which `by_scale` calls broad
 LEAST_FINE = 0.05  # of a covariate's variance; with less, its fine-scale slope is useless
 
+# ---- The check of the number of zeros. It decides a note, and no estimate.
+ZEROS_RUNS = 200  # simulated data sets
+ZEROS_TAIL = 0.025  # of them, on either side; a fit follows its own data, so alarms are rarer
+ZEROS_GAP = 0.03  # of the number; a large study would otherwise report a trifle
+
 # ---- Computing. These trade time against digits.
 ONE_BLOCK = 260  # samples up to which the search is exact, and the whitening symmetric
 EXACT_SITES = 2_500  # beyond it, a sample gives the covariance, and its inverse is approximate
