@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._base.arrays import Array, Seed
 from .._base.display import Printable, p_text
-from .._base.errors import InputError, count
+from .._base.errors import count
 from .._base.hooks import hooked
 from .._base.labels import site_coordinate
 from .._base.types import PerRow, Values
@@ -20,7 +20,7 @@ from .._study.arguments import Coordinates, own_table, table_of
 from .._study.sites.base import coords_of
 from .._study.study import Study
 from . import checks, verdicts
-from .beside import Beside
+from .beside import Beside, FittedModel
 from .workings import Workings
 
 if TYPE_CHECKING:
@@ -223,13 +223,14 @@ class SpatialFilter(Printable):
             copy=False,
         )
 
-    def beside(self, calibrated: pd.DataFrame) -> Beside:
-        """This model beside the estimates, intervals and p-values of `calibrated_test`.
+    def beside(self, calibrated: pd.DataFrame | FittedModel) -> Beside:
+        """This model beside the estimates, intervals and p-values of the field model.
 
         Parameters
         ----------
         calibrated
-            A result of `calibrated_test` for the same formula.
+            A result of `field_model` or of `calibrated_test`, with the same fixed terms. A model
+            whose `field` is not "auto" is called "textbook" in the tables, not "calibrated".
 
         Returns
         -------
@@ -247,14 +248,7 @@ class SpatialFilter(Printable):
         estimates, _, p_values = self._workings.estimates
         pairs = zip(estimates.tolist(), p_values.tolist(), strict=True)
         own = dict(zip(self._term_names, pairs, strict=True))
-        is_by_term = "F" in calibrated.columns
-        if is_by_term or not set(calibrated.index) <= set(own):
-            raise InputError(
-                "The calibrated test is of another model. Give both the same formula, and test by "
-                "coefficient."
-            )
-        filtered = {term: own[term] for term in calibrated.index}
-        return Beside(filtered, calibrated.copy(), tuple(calibrated.attrs.get("notes", ())))
+        return Beside.of(own, calibrated)
 
     def correlogram(self, edges: Values | None = None, *, filtered: bool = True) -> "xr.Dataset":
         """The correlogram of the residuals, with the filter or without it.

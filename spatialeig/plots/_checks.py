@@ -11,6 +11,8 @@ from .._base.errors import count, probability
 from .._base.labels import in_order
 from .._base.types import PerRow
 from .._diagnostics import local
+from .._field.checks import Zeros
+from .._field.model import FieldModel
 from .._filter.result import SpatialFilter, workings_of
 from .._study.arguments import columns_of
 from .._study.study import Study
@@ -18,6 +20,7 @@ from ..weights._core import Weights, network_of
 from ..weights._default import require_weights
 from ._base_maps import base_map_of
 from ._charts import autocorrelation
+from ._columns import histogram
 from ._maps import sites_of
 from ._spec import (
     BLUE,
@@ -33,6 +36,7 @@ from ._spec import (
     level,
     line,
     site_points,
+    upright,
 )
 
 _LINK_SCALES = {
@@ -42,19 +46,21 @@ _LINK_SCALES = {
 }
 
 
-def diagnostics(fit: SpatialFilter) -> list[Plot]:
-    """Residuals against fitted values, a QQ plot, the Moran scatterplot and the local Moran map.
+def diagnostics(fit: SpatialFilter | FieldModel) -> list[Plot]:
+    """Quantile residuals (Dunn & Smyth 1996) against fitted values, their QQ plot, and more checks.
 
-    The first two show quantile residuals (Dunn & Smyth 1996), and name the influential sites.
+    For a filter, these two name the influential sites, and the Moran scatterplot and the local
+    Moran map follow. For a field model there follow the number of zeros beside simulated ones, if
+    the family predicts it, and the map of the residuals, if there are sites.
 
     Parameters
     ----------
     fit
-        A result of `spatial_filter`.
+        A result of `spatial_filter` or of `field_model`.
 
     Returns
     -------
-    Four of `Plot`, in that order.
+    A list of `Plot`, in that order.
 
     Examples
     --------
@@ -63,6 +69,8 @@ def diagnostics(fit: SpatialFilter) -> list[Plot]:
     >>> [plot.title for plot in se.plots.diagnostics(fit)[:2]]
     ['Residuals against fitted', 'Normal QQ plot']
     """
+    if isinstance(fit, FieldModel):
+        return _of_field_model(fit)
     workings = workings_of(fit)
     residuals = workings.quantile_residuals(0, True)
     name = "standardised residual" if fit.family == "gaussian" else "quantile residual"
@@ -84,6 +92,40 @@ def diagnostics(fit: SpatialFilter) -> list[Plot]:
         scatter,
         local_moran(pearson, fit.basis.weights, "Residual local Moran's I", fit.alpha),
     ]
+
+
+def _of_field_model(model: FieldModel) -> list[Plot]:
+    setting = model._specification.setting
+    residuals = model.quantile_residuals().to_numpy()
+    name = "standardised residual" if model.family == "gaussian" else "quantile residual"
+    y = Axis.around(name, residuals, -2, 2, margin=0.12)
+    # A sample's own fitted value leans towards it, which would tilt the cloud under a right model.
+    predicted = model._left_out.means[np.argsort(model._fit.field.rows)]
+    x = Axis.around(_LINK_SCALES[setting.base.response.family.link], predicted)
+    cloud = _against_fitted(predicted, residuals, x, y, {})
+    cloud = replace(cloud, caption=f"{cloud.caption} Each sample is fitted from the others.")
+    plots = [cloud, _quantiles(residuals, y, {})]
+    if model._zeros is not None:
+        plots.append(_zeros(model._zeros))
+    if (sites := setting.samples.known_sites) is not None:
+        caption = "Residuals by site. Patches of one colour are a pattern that the model misses."
+        plots.append(replace(base_map_of(sites).map("Residuals", residuals, True), caption=caption))
+    return plots
+
+
+def _zeros(zeros: Zeros) -> Plot:
+    bars = histogram(zeros.simulated)
+    x = Axis.around("number of zeros", bars.x.low, bars.x.high, zeros.observed, whole=True)
+    y = replace(bars.y, label="simulated data sets")
+    layers = [
+        replace(bars.layers[0], colour=PALE, label="simulated"),
+        upright(y, zeros.observed, colour=ORANGE, size=2.5, label="observed"),
+    ]
+    caption = (
+        f"The response has {count(zeros.observed, 'zero')}. Bars show how many {zeros.source} "
+        "have. If the family suits the data, the line is among them."
+    )
+    return Plot("Zeros", x, y, layers, caption=caption)
 
 
 def _sites(across: Array, up: Array, x: Axis, y: Axis, named: dict[int, str]) -> list[Layer]:

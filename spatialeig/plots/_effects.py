@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._filter.effects import Effect
+from .._base.threads import threads_for
+from .._field.model import FieldModel
+from .._filter.effects import Effect, Effects
 from .._filter.result import SpatialFilter, workings_of
 from ._spec import (
     CATEGORIES,
@@ -21,18 +23,30 @@ from ._spec import (
 )
 
 _GOLDEN = 0.6180339887  # its multiples spread evenly, which jitters points without chance
+_OF_FILTER = (
+    "Fitted {label} against {covariate}{by}, with the filter at zero and all else at typical "
+    "values. Dots are {dots}. The {level:g}% limits are too narrow for a spatially smooth "
+    "covariate."
+)
+_OF_FIELD_MODEL = (
+    "Fitted {label}, with any random parts at zero and all else at typical values. Dots are "
+    "{dots}. The {level:g}% limits are for comparisons within this study: they leave out the doubt "
+    "about the random parts' overall level."
+)
 
 
-def effects(fit: SpatialFilter) -> list[Plot]:
-    """The fitted response along each covariate, with its 95% band (Fox 2003).
+def effects(fit: SpatialFilter | FieldModel) -> list[Plot]:
+    """The fitted response along each covariate, with its band (Fox 2003).
 
     The other covariates are held at their median or commonest level, the offset at its median,
-    and the filter at zero. The band is the filtered model's, and shares `SpatialFilter.caveat`.
+    and the filter or the random parts at zero. A filter's 95% band shares `SpatialFilter.caveat`.
+    A field model's band is at its `level`. It leaves out the doubt about the overall level of the
+    random parts, which would hide the shape; `FieldModel.means` includes that.
 
     Parameters
     ----------
     fit
-        A result of `spatial_filter`.
+        A result of `spatial_filter` or of `field_model`.
 
     Returns
     -------
@@ -45,23 +59,28 @@ def effects(fit: SpatialFilter) -> list[Plot]:
     >>> [plot.title for plot in se.plots.effects(fit)]
     ['Effect of SubsDens', 'Effect of Shrub']
     """
-    workings = workings_of(fit)
-    name = workings.design.response_name
-    response = workings.fit.response
-    is_chance = fit.family == "binomial" or (response.trials > 1).any()
+    if isinstance(fit, SpatialFilter):
+        return _plots(workings_of(fit).effects, _OF_FILTER)
+    with threads_for(len(fit._fit.eta)):
+        found = fit._adjusted.effects(fit._term_tests, fit._left_out.means)
+        return _plots(found, _OF_FIELD_MODEL, level=100 * fit.level)
+
+
+def _plots(found: Effects, caption: str, level: float = 95) -> list[Plot]:
+    name = found.covariates.design.response_name
+    response = found.response
+    is_chance = response.family.name == "binomial" or (response.trials > 1).any()
     label = f"chance of {name}" if is_chance else name
     dots = "the observations" if response.family.link == "logit" else "the sites, adjusted likewise"
     plots = []
-    for effect in workings.effects:
+    for effect in found:
         by = "" if effect.partner is None else f", by {effect.partner}"
-        caption = (
-            f"Fitted {label} against {effect.covariate}{by}, with the filter at zero and all else "
-            f"at typical values. Dots are {dots}. The 95% limits are too narrow for a spatially "
-            "smooth covariate."
+        words = caption.format(
+            label=label, covariate=effect.covariate, by=by, dots=dots, level=level
         )
         draw = _by_level if effect.is_category else _along
         parts = draw(effect, _response_axis(effect, label))
-        plots.append(Plot(f"Effect of {effect.covariate}{by}", *parts, caption=caption))
+        plots.append(Plot(f"Effect of {effect.covariate}{by}", *parts, caption=words))
     return plots
 
 
