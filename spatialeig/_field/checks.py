@@ -43,7 +43,7 @@ class Zeros(NamedTuple):
     @property
     def source(self) -> str:
         """What the simulated numbers are of, in words."""
-        adjusted = ", adjusted to the observed level and spread," if self.is_adjusted else ""
+        adjusted = " (adjusted to the observed level and spread)" if self.is_adjusted else ""
         return f"data simulated from the model{adjusted}"
 
     @property

@@ -122,8 +122,8 @@ def _zeros(zeros: Zeros) -> Plot:
         upright(y, zeros.observed, colour=ORANGE, size=2.5, label="observed"),
     ]
     caption = (
-        f"The response has {count(zeros.observed, 'zero')}. Bars show how many {zeros.source} "
-        "have. If the family suits the data, the line is among them."
+        f"The response has {count(zeros.observed, 'zero')}. Bars are the numbers in "
+        f"{zeros.source}. If the family suits the data, the line is among them."
     )
     return Plot("Zeros", x, y, layers, caption=caption)
 
