@@ -89,8 +89,15 @@ def _most_abreast(panel: Panel) -> int:
 
 def _rows(panels: list[Panel], inches: float) -> list[list[Panel]]:
     """Like plots stand side by side, and four make two rows of two."""
+    # Several maps keep to rows of their own. A single one would leave half of its row empty.
+    has_many_maps = sum(panel.plot.shape is not None for panel in panels) > 1
+
+    def kind(panel: Panel) -> tuple[int, bool]:
+        is_apart = has_many_maps or is_tall_list(panel.plot)
+        return _most_abreast(panel), is_apart and panel.plot.shape is not None
+
     rows = []
-    for (most, _), group in groupby(panels, lambda p: (_most_abreast(p), p.plot.shape is None)):
+    for (most, _), group in groupby(panels, kind):
         alike = list(group)
         abreast = min(most, max(int(inches / _NARROWEST), 1), len(panels))
         if len(alike) in (2, 4) or (len(alike) == 1 and abreast == 3):
