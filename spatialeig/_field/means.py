@@ -79,7 +79,9 @@ class Adjusted:
 
     @cached_property
     def _covariates(self) -> Covariates:
-        return Covariates(self.specification.setting.design)
+        covariates = Covariates(self.specification.setting.design)
+        covariates.require_coding_by_row()
+        return covariates
 
     @property
     def _family(self) -> Family:

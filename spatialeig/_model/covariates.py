@@ -13,6 +13,8 @@ from .._base.errors import InputError
 from .design import Design, coded_rows
 from .terms import Terms
 
+_ROUNDING = 1e-8  # of a column's largest value
+
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
@@ -64,6 +66,19 @@ class Covariates:
         columns = {name: varied.get(name, typical) for name, typical in self.typical.items()}
         n_rows = max((len(one) for one in columns.values() if np.ndim(one)), default=1)
         return coded_rows(self.design, pd.DataFrame(columns, pd.RangeIndex(n_rows)))
+
+    def require_coding_by_row(self) -> None:
+        """Refuse a term such as I(x - x.mean()), which means something else among other rows."""
+        design = self.design
+        sizes = np.abs(design.matrix).max(axis=0)
+        for row in (0, len(self.table) - 1):
+            alone = coded_rows(design, self.table.iloc[[row]])[0][0]
+            is_same = np.abs(alone - design.matrix[row]) <= _ROUNDING * sizes
+            if not is_same.all():
+                raise InputError(
+                    f"{design.names[is_same.argmin()]} depends on the other rows, so it has no "
+                    "value at chosen covariates. Use center() or scale(), or make it a column."
+                )
 
     def _takes_other_values(self, name: Hashable) -> bool:
         """Whether the model has a row for a value between the observed ones."""

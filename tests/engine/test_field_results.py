@@ -180,6 +180,16 @@ def test_levels_that_the_formula_makes_equal_are_not_compared():
         model.contrasts("soil")
 
 
+def test_a_term_that_depends_on_the_other_rows_has_no_means():
+    table, _ = survey(0)
+    with pytest.raises(se.InputError, match="depends on the other rows"):
+        se.field_model("y ~ soil + I(x - x.min())", table, field=None).means("soil")
+    plain, scaled = (
+        se.field_model(f"y ~ soil + {term}", table, field=None) for term in ("x", "scale(x)")
+    )
+    same(scaled.means("soil"), plain.means("soil"), 1e-4)
+
+
 # ---- Checks
 
 
