@@ -33,7 +33,8 @@ _TOLERANCE = 1e-10  # of the scaled deviance per sample
 class PenalisedGLM(GLMGam):
     def fit(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' penalised fit heeds no weights but those of this argument."""
-        return PenalisedResults(super().fit(*args, weights=self.var_weights, **kwargs)._results)
+        kwargs.setdefault("weights", self.var_weights)
+        return PenalisedResults(super().fit(*args, **kwargs)._results)
 
 
 class PenalisedResults(GLMGamResultsWrapper):

@@ -15,6 +15,7 @@ from .._base.hooks import hooked
 from .._base.progress import listening
 from .._base.threads import threads_for
 from .._base.types import PerRow, Progress
+from .._filter.effects import Effects
 from .._model.design import Formula
 from .._study.arguments import Coordinates
 from .._study.study import Study
@@ -227,7 +228,8 @@ class FieldModel(Printable):
 
         Each vector, EV1, EV2, …, is shrunk by its eigenvalue. The slopes are the joint mode with
         the random parts: for normal errors they equal `coefficients`, and otherwise they are near
-        them. The errors treat the covariance as known, so they are too small to report.
+        them. The errors treat the covariance as known, so they are too small to report. The vectors
+        exist only at the samples, so it cannot predict elsewhere.
 
         Returns
         -------
@@ -334,6 +336,20 @@ class FieldModel(Printable):
             "Random parts": parts.map(number_text, na_action="ignore").fillna(""),
         }
         return {title: table for title, table in tables.items() if len(table)}
+
+
+def specification_of(model: FieldModel) -> Specification:
+    """This and the next two are for the plots. They are no part of the API."""
+    return model._specification
+
+
+def effects_of(model: FieldModel) -> Effects:
+    return model._adjusted.effects(model._term_tests, model._left_out.means)
+
+
+def checks_of(model: FieldModel) -> tuple[Array, Zeros | None]:
+    """Each row's η as the others predict it, and the simulated numbers of zeros."""
+    return model._by_row(model._left_out.means, "predicted").to_numpy(), model._zeros
 
 
 def field_model(

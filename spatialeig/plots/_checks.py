@@ -12,7 +12,7 @@ from .._base.labels import in_order
 from .._base.types import PerRow
 from .._diagnostics import local
 from .._field.checks import Zeros
-from .._field.model import FieldModel
+from .._field.model import FieldModel, checks_of, specification_of
 from .._filter.result import SpatialFilter, workings_of
 from .._study.arguments import columns_of
 from .._study.study import Study
@@ -95,18 +95,18 @@ def diagnostics(fit: SpatialFilter | FieldModel) -> list[Plot]:
 
 
 def _of_field_model(model: FieldModel) -> list[Plot]:
-    setting = model._specification.setting
+    setting = specification_of(model).setting
     residuals = model.quantile_residuals().to_numpy()
     name = "standardised residual" if model.family == "gaussian" else "quantile residual"
     y = Axis.around(name, residuals, -2, 2, margin=0.12)
     # A sample's own fitted value leans towards it, which would tilt the cloud under a right model.
-    predicted = model._left_out.means[np.argsort(model._fit.field.rows)]
+    predicted, zeros = checks_of(model)
     x = Axis.around(_LINK_SCALES[setting.base.response.family.link], predicted)
     cloud = _against_fitted(predicted, residuals, x, y, {})
     cloud = replace(cloud, caption=f"{cloud.caption} Each sample is fitted from the others.")
     plots = [cloud, _quantiles(residuals, y, {})]
-    if model._zeros is not None:
-        plots.append(_zeros(model._zeros))
+    if zeros is not None:
+        plots.append(_zeros(zeros))
     if (sites := setting.samples.known_sites) is not None:
         caption = "Residuals by site. Patches of one colour are a pattern that the model misses."
         plots.append(replace(base_map_of(sites).map("Residuals", residuals, True), caption=caption))

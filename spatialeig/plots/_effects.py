@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.threads import threads_for
-from .._field.model import FieldModel
+from .._field.model import FieldModel, effects_of
 from .._filter.effects import Effect, Effects
 from .._filter.result import SpatialFilter, workings_of
 from ._spec import (
@@ -61,9 +60,7 @@ def effects(fit: SpatialFilter | FieldModel) -> list[Plot]:
     """
     if isinstance(fit, SpatialFilter):
         return _plots(workings_of(fit).effects, _OF_FILTER)
-    with threads_for(len(fit._fit.eta)):
-        found = fit._adjusted.effects(fit._term_tests, fit._left_out.means)
-        return _plots(found, _OF_FIELD_MODEL, level=100 * fit.level)
+    return _plots(effects_of(fit), _OF_FIELD_MODEL, 100 * fit.level)
 
 
 def _plots(found: Effects, caption: str, level: float = 95) -> list[Plot]:

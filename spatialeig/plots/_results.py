@@ -7,7 +7,7 @@ from typing import Any
 from .._base.arrays import Array
 from .._base.hooks import provides
 from .._basis.basis import Basis
-from .._field.model import FieldModel
+from .._field.model import FieldModel, specification_of
 from .._field.varying import VaryingCoefficients
 from .._filter.result import SpatialFilter
 from .._rivals.comparison import Comparison
@@ -80,14 +80,15 @@ def _field_model(model: FieldModel, ax: Any) -> Any:
 
 def _field_map(model: FieldModel) -> list[Plot]:
     """One map, or none if the model has no field."""
-    sites = model._specification.structure.sites
+    specification = specification_of(model)
+    sites = specification.structure.sites
     if sites is None:
         return []
-    link = model._fit.sampling.response.family.link
+    link = specification.setting.base.response.family.link
     title = "Field" if link == "identity" else f"Field ({link} scale)"
     caption = "The field: what near samples share, beyond the covariates."
     field = model.field
-    if model._specification.structure.dates is not None and sites.n_places < len(field):
+    if specification.structure.dates is not None and sites.n_places < len(field):
         field = field.groupby(sites.place).transform("mean")
         caption += " Each place shows its mean over the dates."
     return [replace(base_map_of(sites).map(title, field.to_numpy(), True), caption=caption)]
