@@ -61,10 +61,10 @@ def grid(*sides):
     return pd.DataFrame(cells.astype(float), columns=list("xyz"[: len(sides)]))
 
 
-def scattered(seed, n=40):
-    """Random sites, a covariate, and responses of three kinds with a smooth hidden pattern."""
+def scattered(seed, n=40, xy=None):
+    """Random or given sites, a covariate, and responses with a smooth hidden pattern."""
     rng = np.random.default_rng(seed)
-    table = pd.DataFrame(rng.uniform(0, 10, (n, 2)), columns=["x", "y"])
+    table = pd.DataFrame(rng.uniform(0, 10, (n, 2)) if xy is None else xy, columns=["x", "y"])
     table["z"] = rng.normal(size=n)
     signal = 0.4 * table.z + np.sin(table.x / 1.5) + np.cos(table.y / 2)
     table["gaussian"] = signal + rng.normal(0, 0.5, n)
