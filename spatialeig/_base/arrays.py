@@ -19,7 +19,8 @@ TIE = 1e-7
 ROUNDING_SQUARES = 1e-20  # a sum of squares this share of another is rounding: ten digits, squared
 TINY = 1e-300  # stands for zero under a division or a logarithm, and changes no other number
 
-DENSE_SITES = 12_000  # an n × n matrix takes 1.2 GB here, and its decomposition four times that
+DENSE_SITES = 12_000  # an n × n matrix takes 1.2 GB here, so that 6 GB hold four and a half
+MODEL_SITES = 9_000  # here they hold eight, which a model with a full covariance needs
 BLOCK = 2_000_000  # numbers held at once by work that proceeds in blocks
 _MOST_NUMBERS = 750_000_000  # 6 GB, which a laptop can still spare
 GB_PER_NUMBER = 8e-9
@@ -87,12 +88,14 @@ def row_blocks(n_rows: int, size: int) -> Iterator[slice]:
         yield slice(start, start + size)
 
 
-def require_dense(n: int, job: str, remedy: str = "Analyse a part of the sites.") -> None:
+def require_dense(
+    n: int, job: str, remedy: str = "Analyse a part of the sites.", limit: int = DENSE_SITES
+) -> None:
     """Refuse, before it starts, a job whose n × n matrices would exhaust memory."""
-    if n > DENSE_SITES:
+    if n > limit:
         raise InputError(
             f"{job} of {n:,} sites needs n × n matrices of {GB_PER_NUMBER * n * n:,.1f} GB each; "
-            f"the limit is {DENSE_SITES:,} sites. {remedy}"
+            f"the limit is {limit:,} sites. {remedy}"
         )
 
 

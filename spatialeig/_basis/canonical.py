@@ -35,8 +35,9 @@ def canonical(vectors: Array, ties: Array, order: Array) -> Array:
 
 def signs(vectors: Array, order: Array) -> Array:
     """Each vector's sign at the first site where it is clearly not zero."""
-    sizes = np.abs(vectors)
-    is_clear = sizes > _CLEARLY_NONZERO * sizes.max(axis=0)
+    largest = np.maximum(vectors.max(axis=0), -vectors.min(axis=0))
+    least = _CLEARLY_NONZERO * largest
+    is_clear = (vectors > least) | (vectors < -least)  # without a copy of all their sizes
     first_clear = order[is_clear[order].argmax(axis=0)]
     return np.sign(vectors[first_clear, np.arange(vectors.shape[1])])
 

@@ -22,6 +22,7 @@ from .._diagnostics.forms import QuadraticForm
 
 COLLINEAR = 1e-8  # a candidate with less than this share of its squares outside the model is in it
 _BATCH = 32  # candidates whose products are formed at once: a pass is bound by memory, not by sums
+_FIRST_ROOM = 256  # candidates that can enter before the tables are enlarged: most selections
 _CANCELLED = 1e-5  # subtraction has cost five digits when rᵀr falls to this share, so sum afresh
 
 
@@ -71,6 +72,8 @@ class CrossProducts:
         if self.zz[candidate] <= self.least_zz[candidate]:
             return False
         rank = self.rank
+        if rank == self._qpx.shape[1]:
+            self._make_room()
         n_forms = len(self._forms)
 
         # The new column of Q is q = (x − Qa) / |z|, with a = Qᵀx.
@@ -134,15 +137,21 @@ class CrossProducts:
         return self._residuals, self._q_rows[: self.rank].T
 
     def _sum_model_products(self, span: Array) -> None:
-        """QᵀPX and QᵀPQ, with room for every candidate to enter."""
+        """QᵀPX and QᵀPQ, with room for some candidates to enter."""
         n_candidates = self._candidates.shape[1]
-        highest_rank = min(self.n_rows, self.rank + n_candidates)
+        highest_rank = min(self.n_rows, self.rank + min(n_candidates, _FIRST_ROOM))
         n_powers = 1 + 2 * len(self._forms)
         self._qpx = np.empty((n_powers, highest_rank, n_candidates))
         self._qpq = np.empty((n_powers, highest_rank, highest_rank))
         for power, lagged in enumerate(self._powers(span)):
             self._qpx[power, : self.rank] = lagged.T @ self._candidates
             self._qpq[power, : self.rank, : self.rank] = lagged.T @ span
+
+    def _make_room(self) -> None:
+        """For more columns of Q. Room for all candidates at once could take gigabytes."""
+        more = min(self.rank, self.n_rows - self.rank)
+        self._qpx = np.pad(self._qpx, [(0, 0), (0, more), (0, 0)])
+        self._qpq = np.pad(self._qpq, [(0, 0), (0, more), (0, more)])
 
     def _sum_candidate_products(self) -> None:
         """zᵀz and zᵀSz, from z = x − Qa with a = Qᵀx."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import minimize_scalar
 
-from .._base.arrays import Array, Matrix, orthonormal, project_off, require_dense
+from .._base.arrays import Array, Matrix, orthonormal, project_off
 from .._base.errors import InputError, warn
 from .._model.likelihood import Profile, profile
 from .._model.setting import Setting
@@ -235,5 +235,4 @@ def _design_and_response(setting: Setting) -> Array:
 
 
 def _dense(matrix: Matrix) -> Array:
-    require_dense(matrix.shape[0], "An autoregressive model")
     return matrix.toarray() if sparse.issparse(matrix) else matrix

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from .._base.arrays import MODEL_SITES, require_dense
 from .._base.errors import InputError, choice, listing
 from .._base.threads import threads_for
 from .._base.types import PerRow
@@ -20,6 +21,7 @@ from .result import ModelFit
 class Method(NamedTuple):
     module: str  # has a function of the method's name, and is imported when first needed
     gaussian_only: bool = False
+    is_dense: bool = False  # whether it holds n × n matrices
 
 
 METHODS = {
@@ -27,13 +29,13 @@ METHODS = {
     "trend": Method("extra_terms"),
     "gam": Method("splines"),
     "autocovariate": Method("extra_terms"),
-    "gls": Method("correlated", gaussian_only=True),
-    "car": Method("autoregressive", gaussian_only=True),
-    "sar_error": Method("autoregressive", gaussian_only=True),
-    "sar_lag": Method("autoregressive", gaussian_only=True),
-    "sar_mixed": Method("autoregressive", gaussian_only=True),
-    "glmm": Method("correlated"),
-    "gee": Method("correlated"),
+    "gls": Method("correlated", gaussian_only=True, is_dense=True),
+    "car": Method("autoregressive", gaussian_only=True, is_dense=True),
+    "sar_error": Method("autoregressive", gaussian_only=True, is_dense=True),
+    "sar_lag": Method("autoregressive", gaussian_only=True, is_dense=True),
+    "sar_mixed": Method("autoregressive", gaussian_only=True, is_dense=True),
+    "glmm": Method("correlated", is_dense=True),
+    "gee": Method("correlated", is_dense=True),
     "gee_cluster": Method("clustered"),
     "sevm": Method("extra_terms"),
     "random_effect_filter": Method("random_field"),
@@ -102,7 +104,9 @@ def fit_model(
 
 def fit_to(setting: Setting, method: str, options: dict[str, Any]) -> ModelFit:
     """The fit by one of `METHODS`, once its family and its options have been checked."""
-    module, gaussian_only = METHODS[method]
+    module, gaussian_only, is_dense = METHODS[method]
+    if is_dense:
+        require_dense(len(setting.base.eta), f"A {method!r} model", limit=MODEL_SITES)
     family = setting.base.response.family.name
     if gaussian_only and family != "gaussian":
         raise InputError(

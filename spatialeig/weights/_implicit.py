@@ -171,7 +171,10 @@ class ByFork(Implicit):
         return len(self.forks)
 
     def times(self, columns: Array) -> Array:
-        return self.forks.times(self.weights, columns)
+        lagged = np.empty(columns.shape)
+        for at in row_blocks(columns.shape[1], _CACHED // len(self)):  # each is held several times
+            lagged[:, at] = self.forks.times(self.weights, columns[:, at])
+        return lagged
 
     def mapped(self, function: Entrywise) -> "ByFork":
         return replace(self, weights=function(self.weights))

@@ -10,16 +10,17 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..._base.arrays import TIE, Array, frozen, require_dense, tied_ranks
+from ..._base.arrays import TIE, Array, frozen, require_dense, require_memory, tied_ranks
 from ..._base.errors import InputError, listing
 from ..._base.labels import alignment, numbers, square_frame
 from ..._base.types import Values
 from .base import Links, Located, Sites, coords_of, number_by_first_row
-from .points import obstructs
+from .points import obstructs, require_pairs
 
 _ASYMMETRY = (
     1e-6  # of the largest distance: what single precision, or a file of seven digits, loses
 )
+_NUMBERS_PER_WEIGHT = 8  # held at once while a supplied matrix is checked
 
 
 @dataclass(eq=False, repr=False)
@@ -41,7 +42,9 @@ class MatrixSites(Sites):
         return self.given[first, second]
 
     def within(self, radius: float) -> Links:
-        return Links(*np.nonzero(np.triu(self.given <= radius * (1 + TIE), 1)))
+        is_near = np.triu(self.given <= radius * (1 + TIE), 1)
+        require_pairs(np.count_nonzero(is_near), radius)
+        return Links(*np.nonzero(is_near))
 
     def nearest(self, k: int) -> Links:
         reach = np.partition(self.given, k, axis=1)[:, [k]]
@@ -230,12 +233,15 @@ class Distances:
 def _checked(frame: pd.DataFrame) -> Array:
     """The distances as a symmetric array, from the whole matrix or from one triangle."""
     absent = frame.isna().to_numpy()
-    values = numbers(frame.fillna(0), "the distance matrix").copy()
-    if not np.triu(values, 1).any() or not np.tril(values, -1).any():
-        values = values + values.T
+    # Each copy can take a gigabyte, so one is made and then changed in place.
+    values = np.array(numbers(frame.fillna(0) if absent.any() else frame, "the distance matrix"))
+    if not np.triu(values != 0, 1).any() or not np.tril(values != 0, -1).any():
+        values += values.T
         absent = absent & absent.T
     absent = absent & ~np.eye(len(values), dtype=bool)
-    lopsided = np.abs(values - values.T) > _ASYMMETRY * np.abs(values).max(initial=0)
+    slack = _ASYMMETRY * values.max(initial=0)
+    lopsided = values - values.T > slack
+    lopsided = lopsided | lopsided.T
     for bad, problem in [
         (absent, "are missing. For sites with no route between them, give a large distance"),
         (values < 0, "are negative. Read weights as weights; set an Fst below zero to zero"),
@@ -244,7 +250,9 @@ def _checked(frame: pd.DataFrame) -> Array:
     ]:
         if bad.any():
             raise InputError(f"Distances of {listing(frame.index[bad.any(axis=1)])} {problem}.")
-    return (values + values.T) / 2
+    values += values.T
+    values /= 2
+    return values
 
 
 def is_distance_matrix(table: Any) -> bool:
@@ -298,4 +306,6 @@ def unpack_matrix(matrix: Any) -> tuple[Any, pd.Index | None]:
         values.eliminate_zeros()
         return values, labels
     dense = numbers(np.atleast_1d(matrix), "the matrix", labels)
+    n_numbers = _NUMBERS_PER_WEIGHT * np.count_nonzero(dense)
+    require_memory(n_numbers, "A matrix with so many weights", "Set the weakest to zero.")
     return (sparse.csr_array(dense) if dense.ndim == 2 else dense), labels

@@ -19,7 +19,7 @@ from .triangulation import delaunay, delaunay_on_sphere
 EARTH_RADIUS = 6371.0088  # km, the mean radius
 _SAMPLED_SITES = 200  # enough to count pairs roughly, which is all that a check of memory needs
 _ALWAYS_FITS = 5_000  # all the pairs of so many sites are within the limit on memory
-_NUMBERS_PER_PAIR = 12  # held at once, on the way from a pair to its weights
+_NUMBERS_PER_PAIR = 15  # held at once, on the way from a pair to its weights
 _SAME_PLACE = 1e-10  # of the sites' extent: above rounding, and a millimetre on the whole globe
 _FLAT = 1e-14  # of the main axis's variance: an axis with less holds only rounding
 _EQUAL_AXES = 1e-5  # variances this near leave their axes to be turned by rounding
@@ -114,11 +114,7 @@ class PointSites(Sites):
 
     def within(self, radius: float) -> Links:
         if len(self) > _ALWAYS_FITS:
-            require_memory(
-                _NUMBERS_PER_PAIR * self.pairs_within(radius),
-                f"Pairing the sites within {radius:.4g}",
-                "Use a shorter distance.",
-            )
+            require_pairs(self.pairs_within(radius), radius)
         pairs = self.index.query_pairs(self.chord(radius) * (1 + TIE), output_type="ndarray")
         return Links(pairs[:, 0], pairs[:, 1])
 
@@ -242,6 +238,12 @@ def _main_axes(centred: Array) -> Array:
     if (lead_over_next < _EQUAL_AXES * variances[0]).any():
         return np.eye(len(variances))  # a square or a circle has no main axis of its own
     return axes
+
+
+def require_pairs(n_pairs: float, radius: float) -> None:
+    """Refuse to list more pairs than memory holds."""
+    job = f"Pairing the sites within {radius:.4g}"
+    require_memory(_NUMBERS_PER_PAIR * n_pairs, job, "Use a shorter distance.")
 
 
 def obstructs(region: str, length: Array, one_side: Array, other_side: Array) -> Array:
