@@ -4,11 +4,15 @@
 - True, for a bar;
 - or a function of a line of text, which cancels the job by raising an exception.
 
-The function opens `listening` or `reporting` on it, and hands on what that gives.
+The function opens `listening` or `reporting` on it, and hands on what that gives. A long loop
+far below it calls `pulse`, so that it can be cancelled too.
 """
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -19,6 +23,36 @@ from .types import Progress
 
 Advance = Callable[[int, str], None]  # takes the parts done, and what is being worked on
 
+_PULSE_SECONDS = 0.2  # soon enough for a person who cancels, and too rare to cost time
+
+
+@dataclass
+class _Listener:
+    tell: Progress
+    told_at: float
+
+
+_LISTENER: ContextVar[_Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def heeding(progress: Any) -> Iterator[None]:
+    """In this block, `pulse` reaches `progress`, if that is a function."""
+    listener = _Listener(progress, time.monotonic()) if callable(progress) else _LISTENER.get()
+    token = _LISTENER.set(listener)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(token)
+
+
+def pulse(line: str) -> None:
+    """Tell this line to whoever heeds the job, but no more than a few times a second."""
+    listener = _LISTENER.get()
+    if listener is not None and time.monotonic() - listener.told_at >= _PULSE_SECONDS:
+        listener.tell(line)
+        listener.told_at = time.monotonic()
+
 
 def silent(*_: object) -> None:
     """Does nothing. It stands in where no progress is shown."""
@@ -28,7 +62,8 @@ def silent(*_: object) -> None:
 def listening(progress: Any, job: str) -> Iterator[Progress]:
     """A function to call with a line of text, for a job whose number of steps is not known."""
     if callable(progress):
-        yield progress
+        with heeding(progress):
+            yield progress
     elif _wants_bar(progress):
         from tqdm.auto import tqdm
 

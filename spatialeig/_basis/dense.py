@@ -11,6 +11,7 @@ from ..weights._implicit import row_sums
 
 # Sites. NumPy's solver holds five n × n matrices, and SciPy's two, at some cost in time.
 _LEAN_FROM = 7_000
+FINDING = "Finding the eigenvectors"  # the line of progress
 
 
 class Spectrum(NamedTuple):

@@ -5,9 +5,10 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from .._base.arrays import Array, Matrix, project_off, require_memory
+from .._base.progress import pulse
 from ..weights._implicit import n_entries, row_sums
 from .canonical import TIED
-from .dense import Spectrum
+from .dense import FINDING, Spectrum
 
 _MOST_NEIGHBOURS = 40  # beyond it a factorisation fills in, and the eigenvalues spread out anyway
 _LANCZOS_COPIES = 4  # ARPACK holds 2k vectors of its own, and the results are copied once
@@ -65,6 +66,7 @@ def _by_products(
 
     def multiply(x: Array) -> Array:
         """(M S M + shift·M) x"""
+        pulse(FINDING)
         centred = x - _low_rank_product(span, span.T, x)
         lagged = matrix @ centred
         return lagged - _low_rank_product(span, span.T, lagged) + shift * centred
@@ -85,6 +87,7 @@ def _by_shift_and_invert(
     correction = np.linalg.solve(span.T @ solved_span, solved_span.T)
 
     def invert(x: Array) -> Array:
+        pulse(FINDING)
         return factor.solve(x) - _low_rank_product(solved_span, correction, x)
 
     operator = linalg.LinearOperator(matrix.shape, invert, dtype=float)

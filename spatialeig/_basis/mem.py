@@ -10,9 +10,10 @@ import pandas as pd
 from .._base.arrays import Array, frozen, require_memory
 from .._base.errors import InputError, choice, count, warn, whole
 from .._base.labels import alignment
+from .._base.progress import listening
 from .._base.tables import covariate_matrix
 from .._base.threads import one_thread, threads_for
-from .._base.types import Values
+from .._base.types import Progress, Values
 from .._study.arguments import as_study
 from .._study.sites.points import PointSites
 from .._study.study import Study
@@ -28,7 +29,7 @@ from ..weights._kernels import Kernel
 from .basis import Basis, vectors_of
 from .broad import MOST_BROAD, broad_vectors
 from .canonical import TIED, canonical, tie_numbers
-from .dense import Spectrum
+from .dense import FINDING, Spectrum
 from .landmarks import landmark_functions, pick_landmarks
 from .localised import localisation_notes
 from .solving import SOLVERS, near_spectrum, solve
@@ -46,6 +47,7 @@ def mem(
     covariates: Values | None = None,
     solver: str = "auto",
     near: Basis | None = None,
+    progress: bool | Progress | None = None,
 ) -> Basis:
     """Moran eigenvector maps (Dray et al. 2006): the eigenvectors of the doubly centred weights.
 
@@ -65,6 +67,9 @@ def mem(
         decides.
     near
         A basis of similar weights on the same sites. The result is then a quick, rough preview.
+    progress
+        True for a bar, or a function of a line of text. Raising an exception from it cancels, except
+        while the dense solver runs.
 
     Returns
     -------
@@ -86,27 +91,31 @@ def mem(
     is_partial = covariates is not None
     mem_again = partial(_mem_again, autocorrelation, design if is_partial else None, weights.labels)
 
-    if near is not None:
-        guesses = _guesses(require_basis(near), weights.labels, k)
-        with one_thread():
-            spectrum = near_spectrum(network, guesses, design)
-        basis = _from_spectrum(weights, spectrum, "preview", k, autocorrelation, is_partial)
-    elif rule.broad and autocorrelation == "positive":
-        if choice("solver", solver, SOLVERS) != "auto":
-            raise InputError("Broad patterns have their own solver. Leave `solver` out.")
-        with one_thread():  # its products are small, and alternate between NumPy and SciPy
-            basis = _from_broad_patterns(weights, design, k, is_partial)
-        if k is None:
-            basis = replace(basis, _wider=mem_again)
-    elif rule.landmarks:
-        if autocorrelation != "positive" or is_partial:
-            raise InputError("Landmarks give the positive vectors only, and without covariates.")
-        with threads_for(weights.n):
-            basis = _from_landmarks(weights, k)
-    else:
-        choice("solver", solver, SOLVERS)
-        spectrum, solver = solve(network, design, k, autocorrelation == "negative", solver)
-        basis = _from_spectrum(weights, spectrum, solver, k, autocorrelation, is_partial)
+    with listening(progress, FINDING) as tell:
+        tell(FINDING)
+        if near is not None:
+            guesses = _guesses(require_basis(near), weights.labels, k)
+            with one_thread():
+                spectrum = near_spectrum(network, guesses, design)
+            basis = _from_spectrum(weights, spectrum, "preview", k, autocorrelation, is_partial)
+        elif rule.broad and autocorrelation == "positive":
+            if choice("solver", solver, SOLVERS) != "auto":
+                raise InputError("Broad patterns have their own solver. Leave `solver` out.")
+            with one_thread():  # its products are small, and alternate between NumPy and SciPy
+                basis = _from_broad_patterns(weights, design, k, is_partial)
+            if k is None:
+                basis = replace(basis, _wider=mem_again)
+        elif rule.landmarks:
+            if autocorrelation != "positive" or is_partial:
+                raise InputError(
+                    "Landmarks give the positive vectors only, and without covariates."
+                )
+            with threads_for(weights.n):
+                basis = _from_landmarks(weights, k)
+        else:
+            choice("solver", solver, SOLVERS)
+            spectrum, solver = solve(network, design, k, autocorrelation == "negative", solver)
+            basis = _from_spectrum(weights, spectrum, solver, k, autocorrelation, is_partial)
     return replace(basis, _rebuild=partial(mem_again, k))
 
 

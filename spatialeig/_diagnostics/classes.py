@@ -9,6 +9,7 @@ import numpy as np
 from .._base.arrays import BLOCK, TIE, Array, Matrix, require_dense, row_blocks
 from .._base.errors import InputError, choice, positive, whole
 from .._base.labels import numbers
+from .._base.progress import pulse
 from .._study.sites.base import Links, Sites
 from .._study.sites.points import PointSites
 from ..weights._implicit import ByClass
@@ -206,6 +207,7 @@ def _tabled_classes(sites: Sites, edges: Array) -> list[_Class]:
     table = np.empty((n, n), dtype=np.min_scalar_type(len(edges)))
     n_links, n_pairs, total_distance = np.zeros((3, len(edges) + 1))
     for rows in row_blocks(n, BLOCK // n):
+        pulse("Sorting the pairs into classes")
         lengths = places.from_sites(rows)
         numbers = _class_numbers(lengths, edges)
         np.fill_diagonal(numbers[:, rows], 0)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._base.arrays import Array, Seed
 from .._base.errors import InputError, choice, count, listing, probability, warn, whole
-from .._base.progress import listening
+from .._base.progress import heeding, listening
 from .._base.tables import require_table
 from .._base.threads import one_thread, threads_for
 from .._base.types import PerRow, Progress, Values
@@ -113,7 +113,8 @@ def spatial_filter(
     """
     basis = or_study(basis, table, "a basis")
     samples = replace(Samples.of(table), site_study=basis if isinstance(basis, Study) else None)
-    basis = samples.aligned_basis(basis)
+    with heeding(progress):  # a study's basis is built here
+        basis = samples.aligned_basis(basis)
     alpha = probability("alpha", alpha)
     choice("residuals", residuals, ("pearson", "response", "deviance"))
     if isinstance(method, Iterator):  # the numbers are read more than once

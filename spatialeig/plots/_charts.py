@@ -9,7 +9,8 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.display import p_text
 from .._base.errors import InputError
-from .._base.types import Values
+from .._base.progress import listening
+from .._base.types import Progress, Values
 from .._basis.basis import Basis
 from .._diagnostics.global_tests import AutocorrelationTest, lagged_scores
 from .._filter.result import SpatialFilter, workings_of
@@ -162,7 +163,9 @@ def correlogram(result: "xr.Dataset") -> Plot:
     return _by_distance(title, distance, columns, about, curve)
 
 
-def residual_correlogram(fit: SpatialFilter, edges: Values | None = None) -> Plot:
+def residual_correlogram(
+    fit: SpatialFilter, edges: Values | None = None, *, progress: bool | Progress | None = None
+) -> Plot:
     """The residuals' correlogram before and after filtering, with the envelope for after.
 
     Parameters
@@ -171,6 +174,8 @@ def residual_correlogram(fit: SpatialFilter, edges: Values | None = None) -> Plo
         A result of `spatial_filter`.
     edges
         The limits of the distance classes. By default they are those of `spatialeig.correlogram`.
+    progress
+        True for a bar, or a function of a line of text. Raising an exception from it cancels.
 
     Returns
     -------
@@ -183,8 +188,10 @@ def residual_correlogram(fit: SpatialFilter, edges: Values | None = None) -> Plo
     >>> se.plots.residual_correlogram(fit).title
     'Residual correlogram'
     """
-    after = workings_of(fit).by_distance(edges, True)
-    before = workings_of(fit).by_distance(edges, False) if fit.selected else after
+    with listening(progress, "Correlogram") as tell:
+        tell("Correlating the residuals")
+        after = workings_of(fit).by_distance(edges, True)
+        before = workings_of(fit).by_distance(edges, False) if fit.selected else after
     distance = after.classes.distance
     curves = _curve(distance, before.columns, "moran", fit.alpha, ORANGE, "before")
     if fit.selected:

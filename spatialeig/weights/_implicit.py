@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._base.arrays import BLOCK, Array, Matrix, require_dense, require_memory, row_blocks
+from .._base.progress import pulse
 from .._study.sites.forks import Forks
 
 Entrywise = Callable[[Array], Array]  # from weights to weights; it must leave a zero at zero
@@ -206,6 +207,7 @@ class ByClass(Implicit):
     def times(self, columns: Array) -> Array:
         lagged = np.empty(columns.shape)
         for rows in row_blocks(len(self), max(_CACHED // len(self), _LEAST_ROWS)):
+            pulse("Summing over the pairs of a class")
             lagged[rows] = (self.classes[rows] == self.number).astype(float) @ columns
         return self.weight * lagged
 

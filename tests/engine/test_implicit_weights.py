@@ -9,6 +9,7 @@ from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
 import spatialeig as se
+from spatialeig._base import progress
 from spatialeig._basis import solving
 from spatialeig._diagnostics import classes
 from spatialeig._study.sites.convert import as_sites
@@ -196,3 +197,35 @@ def test_the_spanning_tree_of_distances_settles_ties_as_that_of_points_does():
     matrix = MatrixSites(points.distances, points.labels)
     matrix.order = points.order
     assert np.array_equal(matrix.spanning_tree, points.spanning_tree)
+
+
+def test_a_trees_basis_and_correlogram_can_be_cancelled_midway(monkeypatch):
+    monkeypatch.setattr(progress, "_PULSE_SECONDS", 0)
+    tree = network_of(tree_weights(random_tree(2_600, "random")[0], 2_600)).sites.source
+    table = pd.DataFrame({"y": np.random.default_rng(6).normal(size=2_600)}, tree.index)
+    study = se.Study(table, tree)
+    lines = []
+
+    def cancel_late(line):
+        lines.append(line)
+        if len(lines) % 10 == 0:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        se.spatial_filter("y ~ 1", study, progress=cancel_late)
+    assert lines[-1] == "Finding the eigenvectors"
+    fit = se.spatial_filter("y ~ 1", study)
+    assert len(lines) == 10 and fit.basis.solver == "sparse"
+    with pytest.raises(KeyboardInterrupt):
+        se.plots.residual_correlogram(fit, progress=cancel_late)
+    assert fit.correlogram().pairs.sum() == 2_600 * 2_599 // 2
+
+
+def test_what_memory_cannot_hold_is_refused():
+    at = np.arange(40_000) % 30
+    with pytest.raises(se.InputError, match="Writing out the links among 40,000 samples"):
+        _ = se.weights.distance(POINTS[at]).matrix
+    table = pd.DataFrame({"y": np.random.default_rng(7).normal(size=10_000)})
+    for method in ("gls", "sar_lag", "car", "gee"):
+        with pytest.raises(se.InputError, match="limit is 9,000 sites"):
+            se.fit_model(method, "y ~ 1", table, POINTS[at[:10_000]])

@@ -18,6 +18,7 @@ def jobs(mite):
     basis = se.mem(weights)
     species, water = study.table[["LRUG", "ONOV"]], study.table[["WatrCont"]]
     partition = se.varpart(species, water=water, space=basis)
+    fit = se.spatial_filter(MODEL, study, basis)
     regressor = se.PMEMRegressor("exponential")
     quick = {"permutations": 19, "rng": 0}
     return {
@@ -31,8 +32,10 @@ def jobs(mite):
         "field_model": lambda **p: se.field_model(MODEL, study, **p),
         "filter_species": lambda **p: se.filter_species(species, water, basis, **p),
         "forward_select": lambda **p: se.forward_select(species, basis, **quick, **p),
+        "mem": lambda **p: se.mem(weights, **p),
         "read": lambda **p: se.read(io.StringIO(CSV), **p),
         "read_table": lambda **p: se.read_table(io.StringIO(CSV), **p),
+        "residual_correlogram": lambda **p: se.plots.residual_correlogram(fit, **p),
         "run": lambda **p: se.simulate.run({"null": se.simulate.pair}, ["naive"], runs=2, **p),
         "spatial_filter": lambda **p: se.spatial_filter(MODEL, study, basis, n_vectors=2, **p),
         "suggest_kernel": lambda **p: se.suggest_kernel(MODEL, study, **p),

@@ -48,9 +48,15 @@ def analyse(
     near = stage("weights", neighbours.build, study, neighbours.recipe(settings))
     if on_weights:
         on_weights(near.weights)
-    progress("Finding the eigenvectors")
     orthogonal_to = model.covariates if settings.orthogonal else ()
-    basis = stage("basis", _basis, study, near.weights, settings.autocorrelation, orthogonal_to)
+    basis = stage(
+        "basis",
+        partial(_basis, progress),
+        study,
+        near.weights,
+        settings.autocorrelation,
+        orthogonal_to,
+    )
     progress("Selecting vectors")
     n_vectors = None if settings.method in ("all", "manual") else settings.n_vectors
     method = settings.picked if settings.method == "manual" else settings.method
@@ -63,7 +69,11 @@ def analyse(
 
 
 def _basis(
-    study: se.Study, weights: Any, autocorrelation: str, covariates: tuple[Any, ...]
+    progress: Callable[[str], None],
+    study: se.Study,
+    weights: Any,
+    autocorrelation: str,
+    covariates: tuple[Any, ...],
 ) -> StageResult:
     names = list(covariates)
     call = Call(
@@ -73,7 +83,7 @@ def _basis(
         autocorrelation=None if autocorrelation == "positive" else autocorrelation,
         covariates=Named(f"study.table[{literal(names)}]", study.table[names]) if names else None,
     )
-    basis = call.run()
+    basis = call.run(progress=progress)
     note = f"So many sites get only the leading {len(basis)} vectors of these neighbours."
     is_cut = len(basis) == weights.default_k
     return StageResult(basis, [call.assigned_to("basis")], (note,) if is_cut else ())

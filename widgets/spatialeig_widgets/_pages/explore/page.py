@@ -88,7 +88,7 @@ class ExplorePage(Page[Pictures]):
             on_weights = partial(self._preview, settings)
             found = analysis.analyse(settings, stage, self.progress, on_weights)
             self.progress("Drawing")
-            result = picture(found, stage, self.first_map)
+            result = picture(found, stage, self.first_map, self.progress)
             # As a stage, the time stays that of the real fit when the fit is only reused.
             seconds = stage("seconds", lambda _: time.thread_time() - began, found.fit)
             self.pin = self._pinned(settings)
@@ -235,7 +235,7 @@ class ExplorePage(Page[Pictures]):
         pinned = changed(settings, **dict(settings.pinned))
         try:
             found = analysis.analyse(pinned, self._pin_stage, self.progress)
-            return picture(found, self._pin_stage, first_map=1)
+            return picture(found, self._pin_stage, first_map=1, progress=self.progress)
         except se.InputError as error:
             return f"The pinned setting cannot be fitted now. {error}"
 

@@ -1,5 +1,6 @@
 """The plots of one analysis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -100,7 +101,9 @@ def weight_plots(weights: se.weights.Weights) -> tuple[Plot, Plot]:
     return plots.links(weights), plots.weight_curve(weights)
 
 
-def picture(analysis: Analysis, stage: Stages, first_map: int) -> Pictures:
+def picture(
+    analysis: Analysis, stage: Stages, first_map: int, progress: Callable[[str], None]
+) -> Pictures:
     fit = analysis.fit
     size = len(fit.basis)
     last_page = max(size - 1, 0) // MAPS_PER_PAGE
@@ -118,17 +121,19 @@ def picture(analysis: Analysis, stage: Stages, first_map: int) -> Pictures:
         vector_maps=gallery.maps,
         has_reversed_map=gallery.has_reversed_map,
         checks=checks,
-        **stage("fit plots", _fit_plots, fit, analysis.study),
+        **stage("fit plots", partial(_fit_plots, progress), fit, analysis.study),
     )
 
 
-def _fit_plots(fit: se.SpatialFilter, study: se.Study) -> dict[str, Any]:
+def _fit_plots(
+    progress: Callable[[str], None], fit: se.SpatialFilter, study: se.Study
+) -> dict[str, Any]:
     """The fields of `Pictures` that change only with the fit."""
     frame = fit.to_frame().to_numpy()
     columns = dict(zip(("observed", "fitted", "filter", "residual"), frame.T, strict=False))
     return {
         "filter_maps": plots.filter_maps(fit),
-        "correlogram": plots.residual_correlogram(fit),
+        "correlogram": plots.residual_correlogram(fit, progress=progress),
         "path": plots.selection_path(fit),
         "coefficients": fit.coefficients,
         "tips": nodes.tips(site_labels(study), columns),

@@ -126,7 +126,7 @@ def step_of(
     moved = changed(settings, **slider.changes(value))
     found = analysis.analyse(moved, stage, progress)
     progress("")
-    return picture(found, stage, first_map)
+    return picture(found, stage, first_map, progress)
 
 
 class Sweeper:
