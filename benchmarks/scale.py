@@ -146,7 +146,7 @@ def _field(n, clustered=False, seed=0):
     return table.assign(signal=signal, v=signal + rng.normal(size=n))
 
 
-def _apart(job, *arguments):
+def apart(job, *arguments):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measured, job, *arguments).result()
 
@@ -162,7 +162,7 @@ def _default_filter(n, clustered):
 
 
 def _report_default(n, clustered=False):
-    (taken, share, selected, candidates), peak = _apart(_default_filter, n, clustered)
+    (taken, share, selected, candidates), peak = apart(_default_filter, n, clustered)
     print(
         f"default filter, {n:,} {'clustered' if clustered else 'even'} sites: {share:.3f} of the "
         f"signal, {selected} of {candidates} vectors, {taken:.3g} s, {peak:.2f} GB",
@@ -209,7 +209,7 @@ def _landmark_fit(n):
 
 def landmarks():
     (small, small_peak), (large, large_peak) = (
-        _apart(_landmark_fit, n) for n in (100_000, 1_000_000)
+        apart(_landmark_fit, n) for n in (100_000, 1_000_000)
     )
     points = _field(100_000)[["x", "y"]].to_numpy()
     floor = seconds(lambda: (weights := np.exp(-cdist(points, points[:500]) / 0.3)).T @ weights, 3)

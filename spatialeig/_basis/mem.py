@@ -68,8 +68,8 @@ def mem(
     near
         A basis of similar weights on the same sites. The result is then a quick, rough preview.
     progress
-        True for a bar, or a function of a line of text. Raising an exception from it cancels, except
-        while the dense solver runs.
+        True for a bar, or a function of a line of text. Raising an exception from it cancels,
+        except while the dense solver runs.
 
     Returns
     -------
@@ -107,9 +107,7 @@ def mem(
                 basis = replace(basis, _wider=mem_again)
         elif rule.landmarks:
             if autocorrelation != "positive" or is_partial:
-                raise InputError(
-                    "Landmarks give the positive vectors only, and without covariates."
-                )
+                raise InputError("Landmarks give only positive vectors, and without covariates.")
             with threads_for(weights.n):
                 basis = _from_landmarks(weights, k)
         else:

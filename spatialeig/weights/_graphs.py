@@ -8,7 +8,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError, choice, positive, whole
 from .._study.arguments import Coordinates
-from .._study.sites.base import Links, Sites
+from .._study.sites.base import Links, Sites, number_by_first_row
 from .._study.sites.borders import polygon_links
 from .._study.sites.contiguity import grid_links, thiessen_links
 from .._study.sites.convert import as_sites
@@ -77,10 +77,10 @@ def graph(
     notes: tuple[str, ...] = ()
     if kind in ("rook", "queen") and getattr(sites, "polygons", None) is not None:
         assert isinstance(sites, PointSites)
-        # Different polygons can have one centre, so each counts as a place here.
-        places: Sites = sites
-        place = np.arange(len(sites))
-        links, notes = polygon_links(sites, kind)
+        place = _polygon_numbers(sites)
+        outlined = sites.take(np.unique(place, return_index=True)[1])
+        links, notes = polygon_links(outlined, kind)
+        places: Sites = outlined
     else:
         places = sites.places
         place = sites.place
@@ -105,6 +105,17 @@ def graph(
     rebuild = partial(graph, kind=kind, k=k, weighting=weighting, shape=shape, area=area)
     matrix = among_samples(link_matrix(len(places), links, values), 1.0, place)
     return on_sites(sites, matrix, description, Rule(rebuild, curve), notes=notes)
+
+
+def _polygon_numbers(sites: PointSites) -> Array:
+    """A number per sample, shared by the visits to one polygon. Others may have its centre too."""
+    import shapely
+
+    if sites.n_places == len(sites):
+        return sites.place
+    is_like_first = shapely.equals_exact(sites.polygons, sites.places.polygons[sites.place])
+    own_numbers = len(sites) + np.arange(len(sites))
+    return number_by_first_row(np.where(is_like_first, sites.place, own_numbers))
 
 
 def _links_of_places(places: Sites, kind: str, k: int, area: Any) -> Links:

@@ -67,7 +67,7 @@ class Network:
         if isinstance(links, Implicit):
             columns = row_blocks(vectors.shape[1], BLOCK // self.n)
             products = [column_dots(vectors[:, at], links @ vectors[:, at]) for at in columns]
-            return self.n / self.total * np.hstack(products) / column_dots(vectors, vectors)
+            return self.n / self.total * np.hstack([[], *products]) / column_dots(vectors, vectors)
         if sparse.issparse(links):  # each link once, at twice its weight, is half the work
             links = 2 * sparse.triu(links, format="csr")
         vectors = np.ascontiguousarray(vectors)

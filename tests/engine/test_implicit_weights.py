@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
@@ -78,6 +79,10 @@ def expected_visits(kind):
     if kind == "groups":
         matrix = (DISTANCES <= 0.3) * (1 - (DISTANCES / 1.2) ** 2) * (GROUPS[:, None] == GROUPS)
         return se.weights.distance(VISITS, 0.3, groups=GROUPS), matrix
+    if kind == "polygons":
+        corners = np.column_stack(np.divmod(AT, 6))
+        squares = shapely.box(*corners.T, *corners.T + 1)
+        return se.weights.graph(squares, "rook"), 1.0 * (cdist(corners, corners) <= 1)
     if kind == "kernel":
         return se.weights.kernel(VISITS, "exponential", 0.2), np.exp(-DISTANCES / 0.2)
     among_places = se.weights.graph(POINTS, "gabriel").matrix.toarray() + np.eye(30)
@@ -85,7 +90,7 @@ def expected_visits(kind):
 
 
 @pytest.mark.parametrize("coding", [None, "binary", "row", "variance"])
-@pytest.mark.parametrize("kind", ["distance", "groups", "kernel", "graph"])
+@pytest.mark.parametrize("kind", ["distance", "groups", "kernel", "graph", "polygons"])
 def test_visits_give_what_their_matrix_gives(kind, coding):
     weights, matrix = expected_visits(kind)
     matrix = without_diagonal(matrix)
