@@ -15,7 +15,11 @@ from .sites.convert import as_sites
 from .sites.points import PointSites
 from .study import Study
 
-METHODS = ("log", "log1p", "sqrt", "hellinger", "chord", "standardise", "detrend")
+METHODS = ("log", "log1p", "sqrt", "hellinger", "chord", "clr", "standardise", "detrend")
+_FOR_ZEROS = {
+    "log": "For values with zeros, use log1p.",
+    "clr": "For counts with zeros, add a pseudocount first, as in transform(counts + 1, 'clr').",
+}
 
 
 def transform(
@@ -30,6 +34,7 @@ def transform(
     method
         "log", "log1p" (log of 1 + x) or "sqrt", by value. "hellinger" (the root of each row's
         shares) or "chord" (rows of unit length), by row (Legendre & Gallagher 2001).
+        "clr", the centred log-ratio (Aitchison 1982), is by row too, and takes no zeros.
         "standardise", or "detrend" (residuals on `coords`), by column.
     coords
         For "detrend". A study brings its own.
@@ -72,18 +77,20 @@ def transform(
 
 def _of_amounts(data: Array, frame: pd.DataFrame, method: str) -> Array:
     """The transforms that take no negative values."""
-    bad = data <= 0 if method == "log" else data < 0
+    bad = data <= 0 if method in _FOR_ZEROS else data < 0
     if bad.any():
-        zeros = method == "log" and not (data < 0).any()
+        remedy = "It takes no negative values." if (data < 0).any() else _FOR_ZEROS[method]
         raise InputError(
             f"The {method} transform is undefined for rows {listing(frame.index[bad.any(axis=1)])} "
-            f"of {listing(frame.columns[bad.any(axis=0)])}. "
-            + ("For values with zeros, use log1p." if zeros else "It takes no negative values.")
+            f"of {listing(frame.columns[bad.any(axis=0)])}. {remedy}"
         )
     if method in ("log", "log1p", "sqrt"):
         return getattr(np, method)(data)
     if data.shape[1] < 2:
         raise InputError(f"The {method} transform compares species in a row. Give it several.")
+    if method == "clr":  # log y − the row's mean of log y
+        logarithms = np.log(data)
+        return logarithms - logarithms.mean(axis=1, keepdims=True)
     # Hellinger: √(y / Σ y). Chord: y / √(Σ y²). Both sum over a row.
     size = data.sum(axis=1) if method == "hellinger" else np.linalg.norm(data, axis=1)
     if (empty := size == 0).any():
