@@ -1,9 +1,10 @@
 """The eigenvector basis, and what the later steps may ask of it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -58,6 +59,37 @@ class Basis(Printable):
 
     def __len__(self) -> int:
         return len(self.eigenvalues)
+
+    def __getitem__(self, vectors: int | slice | Iterable[int]) -> "Basis":
+        """The basis of some vectors: by their numbers, by a slice of numbers, or by a mask.
+
+        Numbers count from 1, and a slice includes both ends, so `basis[:10]` has the first ten.
+        The result is numbered from 1 again, from broad to fine.
+        """
+        numbers = np.sort(vector_numbers(self, _indexed(self, vectors)))
+        at = numbers - 1
+        notes = self.notes
+        if not np.array_equal(at, np.arange(len(at))):
+            notes += (f"These are vectors {listing(numbers, 20)} of {len(self):,}, numbered anew.",)
+        known = self._known
+        if known is not None:
+            known = replace(
+                known, loadings=known.loadings[:, at], eigenvalues=known.eigenvalues[at]
+            )
+        return replace(
+            self,
+            eigenvalues=frozen(self.eigenvalues[at]),
+            moran=frozen(self.moran[at]),
+            _columns=frozen(self._columns[:, at]),
+            notes=notes,
+            _known=known,
+            _rebuild=None,  # other sites have other vectors under these numbers
+            _wider=None,
+        )
+
+    def __iter__(self) -> NoReturn:
+        # Otherwise Python and NumPy would count through `__getitem__`, from 0.
+        raise InputError("A basis is not a table. For its vectors, use basis.to_frame().")
 
     @cached_property
     def vectors(self) -> "xr.DataArray":
@@ -138,6 +170,39 @@ class Basis(Printable):
         return (
             f"Basis: {size}\nWeights: {self.weights.description}. Solver: {self.solver}, {accuracy}"
         )
+
+
+class PicksVectors(ABC):
+    """The base of a selection, by which it can stand wherever a basis does."""
+
+    basis: Basis  # of all the candidates
+
+    @property
+    @abstractmethod
+    def selected(self) -> list[int]:
+        """The numbers of the vectors that were picked."""
+
+
+def as_basis(given: Any) -> Any:
+    """The basis of a selection's vectors. Anything else passes unchanged."""
+    return given.basis[given.selected] if isinstance(given, PicksVectors) else given
+
+
+def _indexed(basis: Basis, index: Any) -> Iterable[Any]:
+    """The numbers that an index stands for. They are not checked yet."""
+    if isinstance(index, slice):
+        first = 1 if index.start is None else whole("A vector's number", index.start, 1)
+        last = len(basis) if index.stop is None else whole("A vector's number", index.stop, 1)
+        step = 1 if index.step is None else whole("A slice's step", index.step, 1)
+        return range(first, min(last, len(basis)) + 1, step)
+    if isinstance(index, str) or not isinstance(index, Iterable):
+        return [index]
+    values = np.array(list(index))
+    if values.dtype != bool:
+        return list(values.tolist())
+    if values.shape != (len(basis),):
+        raise InputError(f"A mask needs a value for each of the {len(basis):,} vectors.")
+    return np.flatnonzero(values) + 1
 
 
 def vectors_of(basis: Basis) -> Array:

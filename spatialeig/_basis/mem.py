@@ -26,7 +26,7 @@ from ..weights._core import (
 )
 from ..weights._default import require_weights
 from ..weights._kernels import Kernel
-from .basis import Basis, vectors_of
+from .basis import Basis, as_basis, vectors_of
 from .broad import MOST_BROAD, broad_vectors
 from .canonical import TIED, canonical, tie_numbers
 from .dense import FINDING, Spectrum
@@ -271,7 +271,8 @@ def _from_landmarks(weights: Weights, k: int | None) -> Basis:
 
 
 def require_basis(basis: Any) -> Basis:
-    """The basis itself, or a study's default one."""
+    """The basis itself, that of a selection's vectors, or a study's default one."""
+    basis = as_basis(basis)
     if isinstance(as_study(basis), Study):
         return mem(basis)
     if not isinstance(basis, Basis):

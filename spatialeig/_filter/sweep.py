@@ -16,7 +16,7 @@ from .._base.hooks import hooked
 from .._base.progress import reporting
 from .._base.tables import require_table
 from .._base.types import Progress
-from .._basis.basis import Basis
+from .._basis.basis import Basis, as_basis
 from .._basis.mem import mem
 from .._model.design import Formula, read_model
 from .._study.arguments import table_of
@@ -162,6 +162,7 @@ def sweep(
         raise InputError(
             "Give the weights by setting, as in {t: se.weights.distance(xy, t) for t in (1, 2)}."
         )
+    weights = {key: as_basis(given) for key, given in weights.items()}
     accepted = Weights | Basis | SpatialFilter
     if odd := [key for key, given in weights.items() if not isinstance(given, accepted)]:
         raise InputError(f"The settings {listing(odd)} have no weights. Make them with se.weights.")

@@ -18,7 +18,7 @@ from .._base.arrays import Array
 from .._base.errors import InputError, count, listing, warn
 from .._base.labels import alignment, in_order
 from .._base.tables import require_columns, require_table
-from .._basis.basis import Basis, reordered_basis
+from .._basis.basis import Basis, PicksVectors, as_basis, reordered_basis
 from .._basis.mem import require_basis
 from .._study.arguments import are_column_names, or_study, table_of
 from .._study.sites.base import Sites
@@ -141,6 +141,7 @@ class Samples:
     def grouping(self, given: Any, name: str) -> Grouping:
         """The samples that have the same label, the same row of a table, or the same site."""
         what = f"the {name}s"
+        given = as_basis(given)
         has_sites = isinstance(given, Study | Basis | Weights | Distances | Tree | Sites)
         if has_sites or holds_geometries(given):
             sites = self.aligned_sites(given, what)
@@ -157,8 +158,8 @@ class Samples:
 
     def aligned_sites(self, given: Any, what: str) -> Sites | None:
         """The sites of coordinates, a study, weights or a basis; None if weights have none."""
-        if isinstance(given, Basis):
-            given = given.weights
+        if isinstance(given, Basis | PicksVectors):
+            given = as_basis(given).weights
         sites = network_of(given).sites if isinstance(given, Weights) else as_sites(given)
         if sites is None:
             return None
