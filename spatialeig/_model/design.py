@@ -1,6 +1,6 @@
 """The design-matrix builder, for formulas and for picked columns."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
@@ -119,6 +119,35 @@ def _from_formula(model: "ParsedFormula", table: pd.DataFrame) -> Design:
     terms = dict(right.design_info.term_name_slices)
     offset = None if offset is None else numbers(offset, "the offset", table.index)
     return Design(model.text, table, name, response, matrix, names, terms, offset, recipe=model)
+
+
+def one_sided_design(
+    text: str, table: pd.DataFrame, dot: Sequence[Hashable]
+) -> tuple[pd.DataFrame, dict[str, slice], dict[str, frozenset[str]]]:
+    """The matrix of a formula such as "~ a * b", each term's columns, and each term's variables.
+
+    A "." stands for the columns in `dot`.
+    """
+    from .formula.model import ParsedFormula
+
+    model = ParsedFormula.read(text, table, dot)
+    if model.offsets:
+        raise InputError(f"An offset has no place in {text!r}. Transform the responses instead.")
+    require_complete(model.data)
+    _, right, _ = model.matrices()
+    info = right.design_info
+    variables = {term.name(): frozenset(one.name() for one in term.factors) for term in info.terms}
+    # patsy puts the factors first. Sequential tests need R's order: by degree, and then as written.
+    written = [frozenset(factor.name() for factor in term) for term in model.right]
+    names = sorted(variables, key=lambda t: (len(variables[t]), written.index(variables[t])))
+    terms = {}
+    order: list[int] = []
+    for name in names:
+        at = info.term_name_slices[name]
+        terms[name] = slice(len(order), len(order) + at.stop - at.start)
+        order += range(at.start, at.stop)
+    matrix = pd.DataFrame(np.asarray(right), table.index, info.column_names)
+    return matrix.iloc[:, order], terms, variables
 
 
 def new_rows(design: Design, table: Any, labels: pd.Index, by_label: bool) -> tuple[Array, Array]:

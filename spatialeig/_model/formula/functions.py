@@ -149,7 +149,7 @@ ALTERNATIVES = {
     "s": f"{_SMOOTH}. In se.field_model, s(x) can stand as a term of its own",
     **dict.fromkeys(("ti", "t2", "lo", "ns"), _SMOOTH),
     **dict.fromkeys(("Error", "strata"), "Enter the groups as factor(g)"),
-    "Condition": "Enter the covariate as an ordinary term",
+    "Condition": "Enter the covariate as an ordinary term or, in an ordination, as given=",
     "ordered": "For polynomial contrasts use C(x, Poly)",
     "cut": "Make the classes a column first, with pandas.cut",
     "interaction": "Write a:b",

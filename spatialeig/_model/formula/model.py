@@ -36,10 +36,12 @@ class ParsedFormula:
     functions: dict[str, str]
 
     @classmethod
-    def read(cls, text: str, table: pd.DataFrame) -> "ParsedFormula":
-        """Parse the text and look its names up, without running it."""
+    def read(
+        cls, text: str, table: pd.DataFrame, dot: Sequence[Hashable] | None = None
+    ) -> "ParsedFormula":
+        """Parse the text and look its names up, without running it. `dot` is as in `Spelling`."""
         with reading(text, table.columns):
-            spelling = Spelling(text, table)
+            spelling = Spelling(text, table, dot)
             names = Names(spelling, table, caller_variables())
             model = patsy.ModelDesc.from_formula(f"{spelling.left} ~ {spelling.right}")
             left = tuple(

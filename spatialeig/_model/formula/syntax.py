@@ -4,7 +4,7 @@ import ast
 import keyword
 import re
 import unicodedata
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -64,12 +64,19 @@ class Spelling:
     `_name0_`, so that no column's name is ever part of the code.
     """
 
-    def __init__(self, text: str, table: pd.DataFrame) -> None:
+    def __init__(
+        self, text: str, table: pd.DataFrame, dot: Sequence[Hashable] | None = None
+    ) -> None:
+        """With `dot`, the formula has no response, and "." stands for those columns."""
         self.table = table
+        self.dot = table.columns if dot is None else dot
+        one_sided = dot is not None
         self.aliases: dict[str, Hashable] = {}
         every = list(tokens(text))
         tildes = [at for at, token in enumerate(every) if token.text == "~" and not token.in_call]
-        if not tildes or not tildes[0]:
+        if one_sided and tildes[:1] != [0]:
+            raise Unreadable("the responses are given apart. Start it with ~, as in '~ a + b'")
+        if not one_sided and not (tildes and tildes[0]):
             raise Unreadable("it has no response. Write it as 'y ~ x'")
         left = every[: tildes[0]]
         right = every[tildes[0] + 1 :]
@@ -106,7 +113,7 @@ class Spelling:
             return self._word(token)
         if token.text == "." and not _NAME.fullmatch(token.before):
             used = {word.text for word in tokens(self.left)}
-            columns = [name for name, kind in self.table.dtypes.items() if str(kind) != "geometry"]
+            columns = [name for name in self.dot if str(self.table[name].dtype) != "geometry"]
             others = [name for name in map(self._identifier, columns) if name not in used]
             return f"({' + '.join(others) or 1})"
         if token.text in ("|", "||") and not self._is_condition(token.before):
