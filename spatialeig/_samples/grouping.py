@@ -1,6 +1,6 @@
 """Which samples share a place, a date or a block."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,8 +51,24 @@ class Grouping:
         if np.array_equal(self.codes, self.sites.place):
             sites = self.sites.places
         else:
-            sites = self.sites.take(self.first_rows)
+            sites = self._centres(self.sites)
         return sites if sites.n_places > 2 else None
+
+    def _centres(self, sites: Sites) -> Sites:
+        """Each group's mean point; without points, its first site in their canonical order."""
+        first = sites.order[np.unique(self.codes[sites.order], return_index=True)[1]]
+        taken = sites.take(first)
+        if not isinstance(sites, PointSites) or not self.repeats:
+            return taken
+        assert isinstance(taken, PointSites)
+        sizes = np.bincount(self.codes)
+        means = np.column_stack(
+            [np.bincount(self.codes, axis) / sizes for axis in sites.embedded.T]
+        )
+        if sites.kind == "sphere":  # from x, y and z back to longitude and latitude
+            x, y, z = means.T
+            means = np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
+        return replace(taken, points=means, polygons=None, dates=None, projected=None)
 
     def is_constant(self, values: Array) -> bool:
         """Whether the samples of each group all have the same row of values."""
