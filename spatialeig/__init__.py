@@ -11,10 +11,10 @@ from ._basis.basis import Basis
 from ._basis.mem import mem
 from ._community.association import association
 from ._community.calibrated import community_test
+from ._community.forward import forward_select
 from ._community.ordination import pca, rda
 from ._community.partition import varpart
 from ._community.scales import scalogram
-from ._community.selection import forward_select
 from ._community.spatial_pca import multispati
 from ._community.species import filter_species
 from ._community.weights_choice import choose_weights

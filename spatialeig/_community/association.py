@@ -9,12 +9,13 @@ from .._base.display import Printable, p_text
 from .._base.errors import InputError
 from .._base.threads import threads_for
 from .._base.types import Values
-from .._basis.basis import Basis, vectors_of
+from .._basis.basis import Basis, PicksVectors, vectors_of
 from .._study.arguments import or_study
 from .._study.study import Study
 from .places import Places
+from .predictors import Explanatory, beyond
 from .selection import Forward, global_test_then_select
-from .tables import Community, Explanatory, Responses, beyond
+from .tables import Community, Responses
 from .testing import pseudo_f_test
 
 _STILL_LIBERAL = (
@@ -51,7 +52,7 @@ class Association(Printable):
 def association(
     responses: Community,
     predictors: Explanatory,
-    basis: Basis | Study | None = None,
+    basis: Basis | PicksVectors | Study | None = None,
     alpha: float = 0.05,
     permutations: int = 999,
     rng: Seed = None,
@@ -91,7 +92,9 @@ def association(
     """
     data = Responses.of(responses)
     generator = np.random.default_rng(rng)
-    basis = data.samples.aligned_basis(or_study(basis, responses, "a basis"))
+    source = or_study(basis, responses, "a basis")
+    data = data.grouped(source)
+    basis = data.samples.aligned_basis(source)
     span = data.predictors(predictors, "the predictors").span
     if not span.size:
         raise InputError("The predictors are constant. Give some that vary.")

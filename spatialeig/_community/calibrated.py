@@ -12,24 +12,26 @@ from .._base.errors import InputError, whole
 from .._base.progress import listening
 from .._base.threads import threads_for
 from .._base.types import Progress, Values
-from .._basis.basis import Basis
 from .._diagnostics.p_values import step_down
 from .._samples.grouping import Grouping
 from .._study.arguments import Coordinates, or_study
 from .._study.sites.base import Sites
+from .._study.study import Study
 from ..weights._core import Weights
 from .places import Places, located
-from .tables import Community, Explanatory, Responses, beyond
+from .predictors import Explanatory, beyond
+from .tables import Community, Responses
 from .testing import PermutationTests
 from .whitening import Calibration
 
-# A covariance fitted with the tested term in the model makes its p too small in a small study.
-# So each term gets one fitted without it; in a large study, where that is slow, they share one.
-_REFITTED_SAMPLES = 500
 _FLAT = 1e-10  # a species with less than this share of the largest spread varies by rounding alone
 _TOO_FEW = (
-    "There are too few places, dates or blocks to tell the predictors from their differences. Use "
+    "There are too few places, groups or dates to tell the predictors from their differences. Use "
     "fewer predictors; or, to compare just the dates that you have, give no dates."
+)
+_ONE_COVARIANCE = (
+    "What varies from sample to sample is tested under one covariance, of space and of the groups "
+    "and dates that there are."
 )
 _WITHOUT_DATES = (
     "No dates were given. If visits to different places share a year or a season, pass dates."
@@ -47,7 +49,7 @@ class CommunityTest(Printable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """Each term, given all the others: its `df`, `p_value` and `unit`."""
+        """Each term, given all others but its interactions: its `df`, `p_value` and `unit`."""
         columns = ["df", "p_value", "unit"]
         return pd.DataFrame.from_dict(self._terms, "index", columns=columns).rename_axis("term")
 
@@ -65,6 +67,7 @@ def community_test(
     coords: Coordinates | Weights | None = None,
     rng: Seed = None,
     *,
+    data: pd.DataFrame | Study | None = None,
     given: Explanatory | None = None,
     permutations: int = 999,
     places: Places | None = None,
@@ -83,11 +86,15 @@ def community_test(
     responses
         A row per site and a column per species, a matrix of dissimilarities, or a study.
     predictors
-        A table or an array; text columns are factors. By default, a study's covariates.
+        A table, an array, or a one-sided formula such as "~ a + log(b)"; text columns are factors.
+        By default, a study's covariates.
     coords
-        Coordinates, times, distances or a tree. Not needed if `responses` is a study.
+        Coordinates, times, distances or a tree; or a study, whose groups and dates are then used,
+        and whose table a formula reads. Not needed if `responses` is a study.
     rng, permutations
         The seed of the flips, and their number.
+    data
+        The table that a formula reads, if `coords` is no study.
     given
         Covariates that are in the model, and not tested.
     places, dates, blocks
@@ -98,56 +105,60 @@ def community_test(
 
     Returns
     -------
-    A test, with the overall `.p_value`, and a `.table` with the `p_value` of each term.
+    A test, with the overall `.p_value`, and a `.table` with the `p_value` of each term and the
+    `unit`, or level, at which it was tested.
 
     Examples
     --------
     >>> import spatialeig as se
     >>> mite = se.datasets.load("mite")
     >>> species = se.transform(mite, "hellinger")
-    >>> test = se.community_test(species, mite.table[["WatrCont", "Topo"]], mite.coords, rng=1)
+    >>> test = se.community_test(species, "~ WatrCont + Topo", mite, rng=1)
     >>> test.p_value < 0.05, test.table.index.tolist()
     (True, ['WatrCont', 'Topo'])
     """
-    data = Responses.of(responses)
+    community = Responses.of(responses)
     generator = np.random.default_rng(rng)
-    coords = or_study(coords, responses, "coords")
+    coords = or_study(coords, data if isinstance(data, Study) else responses, "coords")
     draws = whole("permutations", permutations, 1)
-    data = data.located(coords.weights if isinstance(coords, Basis) else coords)
-    study = data.samples.site_study or data.samples.table_study
+    community = community.located(coords).with_data(data)
+    study = community.samples.site_study or community.samples.table_study
     if predictors is None and study is not None:
         predictors = list(study.covariates) or None
-    coded = data.predictors(predictors, "the predictors")
-    held = data.predictors(given, "given").span
+    coded = community.predictors(predictors, "the predictors")
+    held = community.predictors(given, "given").span
     tested = beyond(coded.columns, held)
     if not tested.shape[1]:
         raise InputError("The predictors are constant, or add nothing to those given. Use others.")
-    data.adjusted_r2(np.hstack([held, tested]))  # refuses too many
-    sites = data.samples.known_sites
-    if sites is None:
-        raise InputError("These weights have no coordinates. Pass coordinates or distances.")
-    data = at_sites(data, sites, places, dates, blocks)
-    with threads_for(data.n), listening(progress, "Calibrating") as tell:
-        overall = Calibration(data, tested[:, :0], draws, generator, tell).tests(tested, held)
-        by_term = Calibration(data, tested, draws, generator, tell)
+    community.adjusted_r2(np.hstack([held, tested]))  # refuses too many
+    community = at_sites(community, known_sites(community), places, dates, blocks)
+    with threads_for(community.n), listening(progress, "Calibrating") as tell:
+        calibration = Calibration(community, draws, tell)
+        overall = calibration.tests(tested, held, generator)
         terms = {}
         for name, at in coded.terms.items():
-            other_columns = np.delete(coded.columns, at, axis=1)
-            others = np.hstack([held, beyond(other_columns, held)])
+            others = np.hstack([held, beyond(coded.beside(name), held)])
             own = beyond(coded.columns[:, at], others)
             tell("Testing each term")
-            if data.n <= _REFITTED_SAMPLES:
-                by_term = Calibration(data, own[:, :0], draws, generator, tell)
-            found = by_term.tests(own, others) if len(coded.terms) > 1 else overall
+            found = calibration.tests(own, others, generator) if len(coded.terms) > 1 else overall
             terms[name] = own.shape[1], float(_larger_p(found)[0]), found[0].unit
-    notes = list(data.all_notes)
-    has_only_places = [one.name for one in data.exchangeability.groupings] == ["place"]
+    notes = list(community.all_notes)
+    has_only_places = [one.name for one in community.exchangeability.groupings] == ["place"]
     if has_only_places and overall[0].by_sample:
         notes.append(_WITHOUT_DATES)
+    if calibration.has_parts:
+        notes.append(_ONE_COVARIANCE)
     p_value = float(_larger_p(overall)[0])
     if np.isnan(p_value):
         notes.append(_TOO_FEW)
     return CommunityTest(p_value, overall[0].unit, terms, tuple(notes))
+
+
+def known_sites(data: Responses) -> Sites:
+    """Of responses that have been `located`."""
+    if data.samples.known_sites is None:
+        raise InputError("These weights have no coordinates. Pass coordinates or distances.")
+    return data.samples.known_sites
 
 
 def at_sites(
@@ -169,9 +180,9 @@ def overall_p(
     data: Responses, tested: Array, draws: int, rng: Seed, progress: Progress | None
 ) -> float:
     """`community_test`'s p-value, for responses that are `at_sites`."""
-    none = tested[:, :0]
-    calibration = Calibration(data, none, draws, np.random.default_rng(rng), progress)
-    return float(_larger_p(calibration.tests(tested, none))[0])
+    calibration = Calibration(data, draws, progress)
+    kinds = calibration.tests(tested, tested[:, :0], np.random.default_rng(rng))
+    return float(_larger_p(kinds)[0])
 
 
 def species_p(
@@ -187,9 +198,8 @@ def species_p(
     standardised = replace(
         data, values=data.values[:, varies] / spread[varies], species=data.species[varies]
     )
-    none = tested[:, :0]
-    calibration = Calibration(standardised, none, draws, np.random.default_rng(rng), progress)
-    kinds = calibration.tests(tested, none, by_species=True)
+    calibration = Calibration(standardised, draws, progress)
+    kinds = calibration.tests(tested, tested[:, :0], np.random.default_rng(rng), by_species=True)
     p_values = np.full((2, len(data.species)), np.nan)
     if len(kinds[0].evidence) > 1:  # there were draws, so something could be tested
         corrected = [step_down(one.evidence[0], one.evidence[1:], "greater") for one in kinds]

@@ -14,8 +14,10 @@ from .._base.hooks import hooked
 from .._base.labels import numbers
 from .._base.threads import threads_for
 from .._base.types import Values
+from .._study.study import Study
 from .places import Places
-from .tables import Community, Explanatory, Predictors, Responses, beyond
+from .predictors import Explanatory, Predictors, beyond
+from .tables import Community, Responses
 from .testing import pseudo_f_test, tests_table
 
 if TYPE_CHECKING:
@@ -110,7 +112,8 @@ class Ordination(Printable):
         """Permutation tests of the "model", of each of its "axes", or of its "terms".
 
         Axes and terms are tested in order, each given those before it (Legendre et al. 2011).
-        "margins" tests each term given all the others. `places` and `blocks` are as in `rda`.
+        "margins" tests each term given all the others, but for its own interactions. `places` and
+        `blocks` are as in `rda`.
         These tests take the places to be independent; `community_test` does not.
         """
         choice("by", by, ("model", "axes", "terms", "margins"))
@@ -150,7 +153,7 @@ class Ordination(Printable):
                 yield name, beyond(self._tested, before), before
         else:
             for name, at in predictors.terms.items():
-                rest = columns[:, : at.start] if by == "terms" else np.delete(columns, at, axis=1)
+                rest = columns[:, : at.start] if by == "terms" else predictors.beside(name)
                 before = np.hstack([given, beyond(rest, given)])
                 yield name, beyond(columns[:, at], before), before
 
@@ -251,8 +254,9 @@ def pca(responses: Community) -> Ordination:
 def rda(
     responses: Community,
     predictors: Explanatory,
-    given: Explanatory | None = None,
+    given: Explanatory | Study | None = None,
     *,
+    data: pd.DataFrame | Study | None = None,
     places: Places | None = None,
     blocks: Values | str | None = None,
 ) -> Ordination:
@@ -266,7 +270,11 @@ def rda(
     responses
         A row per site and a column per species, a matrix of dissimilarities, or a study.
     predictors, given
-        Tables, arrays or bases. Text columns are factors.
+        Tables, arrays, bases, selections, or one-sided formulas such as "~ a + log(b)". Text
+        columns are factors.
+    data
+        The table or study that a formula reads. A study's groups and dates are used in the tests.
+        It may also stand third, as in `community_test`.
     places, blocks
         Which samples share a place (labels or coordinates), if no basis or study says so; and
         labels of blocks to permute within.
@@ -280,13 +288,20 @@ def rda(
     >>> import spatialeig as se
     >>> mite = se.datasets.load("mite")
     >>> species = se.transform(mite, "hellinger")
-    >>> round(se.rda(species, mite.table[["SubsDens", "WatrCont"]]).r2, 3)
+    >>> round(se.rda(species, "~ SubsDens + WatrCont", data=mite).r2, 3)
     0.327
     """
-    data = Responses.of(responses)
+    if isinstance(given, Study) and data is None and isinstance(predictors, str | list):
+        data = given
+        given = None
+    community = Responses.of(responses).with_data(data)
+    community = community.grouped(predictors, given, places=places, blocks=blocks)
+    return _constrained(community, predictors, given)
+
+
+def _constrained(data: Responses, predictors: Any, given: Any) -> Ordination:
     coded = data.predictors(predictors, "the predictors")
     held = data.predictors(given, "given").span
-    data = data.grouped(predictors, given, places=places, blocks=blocks)
     with threads_for(data.n):
         tested = beyond(coded.columns, held)
         if not tested.shape[1]:

@@ -14,13 +14,15 @@ from .._base.hooks import hooked
 from .._base.progress import listening
 from .._base.threads import threads_for
 from .._base.types import Progress, Values
-from .._basis.basis import Basis, vectors_of
+from .._basis.basis import Basis, PicksVectors, vectors_of
 from .._basis.canonical import tie_numbers
 from .._field.shared import shared_covariance
 from .._samples.samples import sites_of_weights
+from .._study.study import Study
 from .calibrated import at_sites, overall_p
 from .places import Places
-from .tables import Community, Explanatory, Responses, beyond
+from .predictors import Explanatory, beyond, is_formula
+from .tables import Community, Responses
 from .testing import pseudo_f_test, tests_table
 
 if TYPE_CHECKING:
@@ -95,7 +97,7 @@ class Partition(Printable):
         `p_value` is that of `community_test`, from so many `surrogates`.
         """
         if self._space is None or len(self._sets) != 2:
-            raise InputError("The correction needs two sets, one of them an eigenvector basis.")
+            raise InputError("The correction needs two sets, one of them a basis or a selection.")
         data = self._responses
         space, basis = self._space
         (other,) = set(self._sets) - {space}
@@ -140,7 +142,7 @@ class Partition(Printable):
         return pd.concat([self.fractions, self.raw_fractions], axis=1)
 
 
-def varpart(responses: Community, /, **sets: Explanatory) -> Partition:
+def varpart(responses: Community, /, **sets: Explanatory | Study) -> Partition:
     """Split the responses' variance among two to four sets of predictors (Borcard et al. 1992).
 
     Parameters
@@ -148,8 +150,9 @@ def varpart(responses: Community, /, **sets: Explanatory) -> Partition:
     responses
         A row per site and a column per species, a matrix of dissimilarities, or a study.
     **sets
-        Each a table, an array or a basis, under a name of your choice. Vectors of places and of
-        dates bring those groupings along, for the tests.
+        Each a table, an array, a basis, a selection or a one-sided formula, under a name of your
+        choice. Vectors of places and of dates bring those groupings along, for the tests. `data=`
+        is the table or study that the formulas read; a study brings its groups and dates.
 
     Returns
     -------
@@ -164,9 +167,12 @@ def varpart(responses: Community, /, **sets: Explanatory) -> Partition:
     >>> parts.fractions.index.tolist()
     ['water', 'space', 'water & space', 'residual']
     """
+    # Without a formula, a table under that name is a set like any other.
+    has_data = isinstance(sets.get("data"), Study) or any(map(is_formula, sets.values()))
+    table = sets.pop("data", None) if has_data else None
     if not 2 <= len(sets) <= 4 or "residual" in sets or any(one is None for one in sets.values()):
         raise InputError("Name two to four sets, as in varpart(Y, environment=X, space=basis).")
-    data = Responses.of(responses)
+    data = Responses.of(responses).with_data(table)
     with threads_for(data.n):
         spans = {name: data.predictors(given, name).span for name, given in sets.items()}
         unions = [union for size in range(len(sets)) for union in combinations(sets, size + 1)]
@@ -174,10 +180,11 @@ def varpart(responses: Community, /, **sets: Explanatory) -> Partition:
         for union in unions:
             together = orthonormal(np.hstack([spans[name] for name in union]))
             explained[union] = data.adjusted_r2(together)
+    # Surrogates need all of the spectrum, and not just the vectors that were selected from it.
     bases = [
-        (name, data.samples.aligned_basis(given))
+        (name, data.samples.aligned_basis(given if isinstance(given, Basis) else given.basis))
         for name, given in sets.items()
-        if isinstance(given, Basis)
+        if isinstance(given, Basis | PicksVectors)
     ]
     data = data.grouped(*sets.values())
     notes = (*data.all_notes, _BY_SAMPLE) if data.exchangeability.groupings else data.all_notes

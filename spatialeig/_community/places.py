@@ -1,13 +1,15 @@
-"""Finding out which samples share a place or a date, and saying so."""
+"""Finding out which samples share a place, a group or a date, and saying so."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from typing_extensions import TypeAliasType
 
-from .._basis.basis import Basis
+from .._base.errors import count
+from .._basis.basis import Basis, PicksVectors
 from .._diagnostics.strata import Exchangeability
 from .._samples.grouping import Grouping
 from .._samples.samples import Samples
@@ -17,13 +19,16 @@ from .._study.study import Study
 from ..weights._core import Weights
 
 # A label or coordinates per sample, or whatever knows them. Beside a study, a column's name.
-Places = TypeAliasType("Places", str | Coordinates | Weights | Basis)
+Places = TypeAliasType("Places", str | Coordinates | Weights | Basis | PicksVectors)
 _MARK = "shared places"  # in the attrs of a table of vectors
+_OWN_NAMES = ("place", "date", "block")  # any other grouping is named after its column
+# With fewer samples to a place, most places were visited once, and their means are the samples.
+_FEWEST_VISITS = 1.5
 
 
 def grouping_of(source: Any, samples: Samples) -> Grouping | None:
     """The grouping that a study, a basis or selected vectors carry; None for anything else."""
-    if isinstance(source, Study | Basis | Sites):
+    if isinstance(source, Study | Basis | PicksVectors | Sites):
         sites = samples.aligned_sites(source, "the sites")
         return None if sites is None else Grouping.of(sites)
     if isinstance(source, pd.DataFrame) and _MARK in source.attrs:
@@ -42,58 +47,78 @@ def marked(vectors: pd.DataFrame, basis: Basis) -> pd.DataFrame:
     return vectors
 
 
-def arranged(
-    exchangeability: Exchangeability,
-    found: Iterable[Grouping],
-    places: Grouping | None,
-    dates: Grouping | None,
-    blocks: Grouping | None,
-) -> Exchangeability:
-    """With more groupings: those `found` in the data, and those that were named."""
-    candidates = [*exchangeability.groupings, *found]
-    if dates is not None:
-        candidates.insert(0, dates)
-    if places is not None:
-        # Named places overrule other places, unless those are nested in them.
-        others = [one for one in candidates if one.name == "date" or one.lies_within(places)]
-        candidates = [places, *others]
+def arranged(found: Iterable[Grouping], samples: Samples) -> tuple[Grouping, ...]:
+    """The groupings that repeat, each once: those that were declared, and those `found`."""
+    named = samples.named_places
+    if named is not None:  # they overrule other places, unless those are nested in them
+        found = [one for one in found if one.name == "date" or one.lies_within(named)]
+    dates = [] if samples.dates is None else [samples.dates]
     kept: list[Grouping] = []
-    for grouping in sorted(candidates, key=_precedence):
+    for grouping in sorted([*samples.groups, *dates, *found], key=_precedence):
         is_known = any(grouping.equals(other) for other in kept)
         if grouping.repeats and not is_known:
             kept.append(grouping)
-    return replace(exchangeability, groupings=tuple(kept), blocks=blocks or exchangeability.blocks)
+    return tuple(kept)
 
 
-def _precedence(grouping: Grouping) -> tuple[bool, int]:
-    """The key that sorts places before dates, and coarse groupings before fine ones."""
-    return grouping.name == "date", len(grouping)
+def _precedence(grouping: Grouping) -> tuple[bool, bool, int]:
+    """The key that sorts single samples last, dates after places, and coarse before fine."""
+    return not grouping.repeats, grouping.name == "date", len(grouping)
 
 
 def located(
     exchangeability: Exchangeability, where: Grouping, when: Grouping | None
 ) -> Exchangeability:
     """With groups that know their sites, as a calibrated test needs."""
-    groupings = [
-        replace(one, sites=where.sites) if one.name == where.name else one
-        for one in exchangeability.groupings
-    ]
+    groupings = []
+    for one in exchangeability.groupings:
+        # A group, such as a farm, lies where its samples do.
+        is_placed = one.name == where.name or (one.sites is None and one.name != "date")
+        groupings.append(replace(one, sites=where.sites) if is_placed else one)
+    others = [one for one in groupings if not one.equals(where)]
+    n_samples = len(where.codes)
     # Samples that share nothing are still near in space, or else in time.
     if not where.repeats:
         groupings.append(where)
+    elif (others or when is not None) and n_samples < _FEWEST_VISITS * len(where):
+        groupings = [*others, replace(where, codes=np.arange(n_samples))]
     elif when is not None and not when.repeats:
         groupings.append(when)
     return replace(exchangeability, groupings=tuple(sorted(groupings, key=_precedence)))
 
 
-def grouping_notes(exchangeability: Exchangeability) -> tuple[str, ...]:
+def groups_text(grouping: Grouping) -> str:
+    """As in "places", or "levels of 'farm'"."""
+    name = grouping.name
+    return f"{name}s" if name in _OWN_NAMES else f"levels of {name!r}"
+
+
+def level_text(grouping: Grouping) -> str:
+    """As in "12 places", or "8 levels of 'farm'"."""
+    if not grouping.repeats:
+        return count(len(grouping), "sample")
+    return f"{len(grouping):,} {groups_text(grouping)}"
+
+
+def grouping_notes(exchangeability: Exchangeability, samples: Samples) -> tuple[str, ...]:
     """Notes on what the tests take as their unit."""
-    notes = [
-        f"The {len(one.codes):,} samples share {len(one):,} {one.name}s. Tests take the {one.name} "
-        f"as their unit for whatever is constant there, and compare within {one.name}s what varies."
-        for one in exchangeability.groupings
-        if one.repeats
-    ]
+    notes = list(samples.notes)
+    for one in exchangeability.groupings:
+        unit = one.name if one.name in _OWN_NAMES else "level"
+        if one.repeats:
+            notes.append(
+                f"The {len(one.codes):,} samples share {level_text(one)}. Tests take the {unit} as "
+                f"their unit for whatever is constant there, and compare within {unit}s what "
+                "varies."
+            )
+    is_placed = any(not one.repeats for one in exchangeability.groupings)
+    if samples.dates is not None and not samples.dates.repeats:
+        use = (
+            "The covariance allows for how near they are in time."
+            if is_placed
+            else "Permutations cannot use the dates; the calibrated test does."
+        )
+        notes.append(f"No two samples share a date. {use}")
     if exchangeability.blocks is not None:
         notes.append(f"Permutations stay within {len(exchangeability.blocks):,} blocks.")
     return tuple(notes)

@@ -13,7 +13,7 @@ from .._base.errors import InputError, whole
 from .._base.hooks import hooked
 from .._base.threads import threads_for
 from .._base.types import Values
-from .._basis.basis import Basis, vector_numbers, vectors_of
+from .._basis.basis import Basis, PicksVectors, vector_numbers, vectors_of
 from .._diagnostics.p_values import corrected_p
 from .._study.arguments import or_study
 from .._study.study import Study
@@ -60,7 +60,7 @@ class Scalogram(Printable):
 
 def scalogram(
     responses: Community,
-    basis: Basis | Study | None = None,
+    basis: Basis | PicksVectors | Study | None = None,
     bands: int | Mapping[str, Iterable[int]] | None = None,
     permutations: int = 999,
     rng: Seed = None,
@@ -98,8 +98,9 @@ def scalogram(
     'broad'
     """
     data = Responses.of(responses)
-    basis = data.samples.aligned_basis(or_study(basis, responses, "a basis"))
-    data = data.grouped(basis, places=places, blocks=blocks)
+    source = or_study(basis, responses, "a basis")
+    basis = data.samples.aligned_basis(source)
+    data = data.grouped(source, basis, places=places, blocks=blocks)
     named = _named_bands(basis, bands)
     spans = [basis.to_numpy(numbers) for numbers in named.values()]
     vectors = vectors_of(basis)

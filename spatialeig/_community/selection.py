@@ -1,4 +1,4 @@
-"""`forward_select`: vectors for a whole table of responses."""
+"""Forward selection of vectors for a whole table of responses."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,25 +11,23 @@ from .._base.arrays import Array, Seed, column_dots, orthonormal, project_off
 from .._base.display import Printable, p_text
 from .._base.errors import InputError, count, probability, whole
 from .._base.hooks import hooked
-from .._base.progress import listening, silent
+from .._base.progress import silent
 from .._base.threads import threads_for
-from .._base.types import Progress, Values
-from .._basis.basis import Basis, vectors_of
-from .._basis.mem import require_basis
+from .._base.types import Progress
+from .._basis.basis import Basis, PicksVectors, vectors_of
 from .._diagnostics.strata import Exchangeability, Stratum
 from .._filter.stopping import Reason, Stop, global_stop, step_stop
 from .._filter.walks import first_lowest
-from .._study.arguments import or_study
-from .._study.study import Study
-from .places import Places, marked
-from .tables import Community, Explanatory, Responses, beyond
-from .testing import pseudo_f_test
+from .places import marked
+from .predictors import beyond
+from .tables import Responses
+from .testing import selection_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _VANISHED = 1e-10  # the squares of a candidate of unit length that the model already spans
-_WORDS = {
+STOP_WORDS = {
     Reason.NO_CANDIDATE: "no candidate is left",
     Reason.FIXED_NUMBER: "their number was fixed",
     Reason.GLOBAL_TEST: "all together explain nothing",
@@ -47,7 +45,7 @@ class _Step(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Forward(Printable):
+class Forward(Printable, PicksVectors):
     """Vectors selected for a whole table. R² counts what they add to the covariates.
 
     Where samples share places, it is a share of the variance between the place means.
@@ -88,63 +86,6 @@ class Forward(Printable):
         return self.path
 
 
-def forward_select(
-    responses: Community,
-    basis: Basis | Study | None = None,
-    covariates: Explanatory | None = None,
-    alpha: float = 0.05,
-    n_vectors: int | None = None,
-    permutations: int = 999,
-    rng: Seed = None,
-    *,
-    places: Places | None = None,
-    blocks: Values | str | None = None,
-    progress: bool | Progress | None = None,
-) -> Forward:
-    """Select vectors for a whole table (Blanchet et al. 2008).
-
-    All are tested together first. Then the best are added while they are significant, and their
-    adjusted R² stays below that of all.
-
-    Parameters
-    ----------
-    responses
-        A row per site and a column per species, a matrix of dissimilarities, or a study.
-    basis
-        The candidate vectors, or a study for its default basis.
-    covariates
-        Predictors that are in the model from the start.
-    alpha
-        The level of the tests.
-    n_vectors
-        Take this many steps, whatever the tests say.
-    permutations, rng
-        How many permutations a test draws, and their seed.
-    places, blocks
-        As in `rda`.
-    progress
-        True for a bar, or a function of a line of text. Raising an exception from it cancels.
-
-    Returns
-    -------
-    A selection, with `.selected`, `.path`, `.global_p_value` and `.to_frame()`.
-
-    Examples
-    --------
-    >>> import spatialeig as se
-    >>> mite = se.datasets.load("mite")
-    >>> species = se.transform(mite, "hellinger")
-    >>> se.forward_select(species, mite, permutations=99, rng=0).selected[0]
-    2
-    """
-    data = Responses.of(responses)
-    basis = require_basis(or_study(basis, responses, "a basis"))
-    held = data.predictors(covariates, "the covariates").span
-    data = data.grouped(basis, covariates, places=places, blocks=blocks)
-    with listening(progress, "Selecting vectors") as tell:
-        return global_test_then_select(data, basis, held, alpha, n_vectors, permutations, rng, tell)
-
-
 def global_test_then_select(
     data: Responses,
     basis: Basis,
@@ -165,7 +106,7 @@ def global_test_then_select(
     with threads_for(data.n):
         progress("Testing all the vectors together")
         vectors = vectors_of(data.samples.aligned_basis(basis))
-        p_value = pseudo_f_test(data, beyond(vectors, held), held, draws, generator).p_value
+        p_value = selection_test(data, beyond(vectors, held), held, draws, generator).p_value
         return select_forward(
             data, basis, held, p_value, alpha, n_vectors, draws, generator, progress
         )
@@ -246,7 +187,7 @@ def select_forward(
     steps: list[_Step] = []
 
     def ended(stop: Stop) -> Forward:
-        stopped = stop.in_words(_WORDS)
+        stopped = stop.in_words(STOP_WORDS)
         return Forward(basis, p_global, ceiling, stopped, tuple(steps), data.all_notes)
 
     if n_vectors is None:
@@ -262,7 +203,7 @@ def select_forward(
         progress(f"{count(len(steps), 'vector')} selected")
         best = measure.best(candidates)
         new_by_sample = beyond(vectors[:, [best]], held)
-        test = pseudo_f_test(data, new_by_sample, held, draws, rng)
+        test = selection_test(data, new_by_sample, held, draws, rng)
         held = np.hstack([held, new_by_sample])
 
         new = orthonormal(candidates[:, [best]])

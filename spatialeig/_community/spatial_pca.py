@@ -13,7 +13,7 @@ from .._base.errors import InputError, choice, count, whole
 from .._base.hooks import hooked
 from .._base.threads import threads_for
 from .._base.types import Values
-from .._basis.basis import Basis
+from .._basis.basis import Basis, PicksVectors, as_basis
 from .._diagnostics.p_values import permutation_p
 from .._diagnostics.permutation import permuted
 from .._samples.grouping import Grouping
@@ -92,7 +92,7 @@ class SpatialPCA(Printable):
 
 def multispati(
     responses: Community,
-    weights: Weights | Basis | Study | None = None,
+    weights: Weights | Basis | PicksVectors | Study | None = None,
     permutations: int = 999,
     rng: Seed = None,
     *,
@@ -127,12 +127,18 @@ def multispati(
     ([0.136, 0.024], 0.001)
     """
     data = Responses.of(responses)
-    given = or_study(weights, responses, "weights")
+    given = as_basis(or_study(weights, responses, "weights"))
     weights = data.samples.aligned_weights(given.weights if isinstance(given, Basis) else given)
     network = network_of(weights)
-    data = data.grouped(network.sites, places=places, blocks=blocks)
+    data = data.grouped(
+        given if isinstance(given, Study) else None, network.sites, places=places, blocks=blocks
+    )
     kind = "date" if network.sites is not None and network.sites.kind == "time" else "place"
-    grouping = next((one for one in data.exchangeability.groupings if one.name == kind), None)
+    # A study's group may be its places under another name.
+    shared = [one for one in data.exchangeability.groupings if one.name == kind]
+    if not shared and network.sites is not None:
+        shared = list(filter(Grouping.of(network.sites).equals, data.exchangeability.groupings))
+    grouping = shared[0] if shared else None
     place = np.arange(data.n) if grouping is None else grouping.codes
     links = sparse.coo_array(network.values)
     if links.data.min(initial=0) < 0:

@@ -11,7 +11,7 @@ from .._base.ftest import f_test_p
 from .._base.progress import listening, reporting
 from .._base.threads import threads_for
 from .._base.types import Progress, Values
-from .._basis.basis import Basis
+from .._basis.basis import Basis, PicksVectors
 from .._filter.fitting import spatial_filter
 from .._model.terms import Terms
 from .._samples.samples import sites_of_weights
@@ -19,7 +19,8 @@ from .._study.arguments import or_study
 from .._study.study import Study
 from .calibrated import at_sites, species_p
 from .places import Places
-from .tables import Community, Explanatory, Responses, beyond
+from .predictors import Explanatory, beyond
+from .tables import Community, Responses
 from .testing import parametric_p
 
 _FLIPS = 1999  # twice the usual number: the correction for many species needs small p-values
@@ -42,7 +43,7 @@ class _SpeciesRow(NamedTuple):
 def filter_species(
     responses: Community,
     covariates: Explanatory | None,
-    basis: Basis | Study | None = None,
+    basis: Basis | PicksVectors | Study | None = None,
     alpha: float = 0.05,
     permutations: int = 0,
     rng: Seed = None,
@@ -96,7 +97,9 @@ def filter_species(
     data = Responses.of(responses)
     generator = np.random.default_rng(rng)
     data.require_species("filters by species")
-    basis = data.samples.aligned_basis(or_study(basis, responses, "a basis"))
+    source = or_study(basis, responses, "a basis")
+    data = data.grouped(source, dates=dates)
+    basis = data.samples.aligned_basis(source)
     span = data.predictors(covariates, "the covariates").span
     data = data.grouped(basis, covariates, places=places, dates=dates, blocks=blocks)
     options = {

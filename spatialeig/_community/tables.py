@@ -9,41 +9,28 @@ import numpy as np
 import pandas as pd
 from typing_extensions import TypeAliasType
 
-from .._base.arrays import Array, column_dots, orthonormal, project_off
+from .._base.arrays import Array, column_dots
 from .._base.errors import InputError, TooFewSites, count, listing
 from .._base.labels import labelled, numbers
-from .._base.tables import code_columns, require_table
+from .._base.tables import require_table
 from .._base.threads import threads_for
 from .._base.types import Values
-from .._basis.basis import Basis, vectors_of
+from .._basis.basis import Basis, as_basis
 from .._diagnostics.strata import Exchangeability, Stratum
+from .._samples.grouping import Grouping
 from .._samples.samples import Samples
-from .._study.arguments import are_column_names, as_study, own_table, responses_of
+from .._study.arguments import as_study, own_table, responses_of, table_of
 from .._study.dissimilarities import as_dissimilarities
 from .._study.sites.matrix import Distances
 from .._study.study import Study
 from .places import arranged, grouping_notes, grouping_of
+from .predictors import Predictors, coded_predictors
 
 # A row per site and a column per species, a matrix of dissimilarities, or a study for its own.
 Community = TypeAliasType("Community", Values | Distances | Study)
-Explanatory = TypeAliasType("Explanatory", Values | Basis)  # a table, an array or a basis
 _REMEMBERED_SITES = 2_500  # the matrix and the coordinates of so many take 100 MB
 _ROUNDING = 1e-12  # of the largest eigenvalue: a smaller one is zero
 _NO_RESIDUAL = 1e-20  # of the total sum of squares: residuals of ten digits less are rounding
-_VANISHES = 1e-7  # what rounding may leave of a column of unit length
-
-
-@dataclass(frozen=True, eq=False)
-class Predictors:
-    """A set of predictors, coded as numbers."""
-
-    columns: Array  # centred
-    names: tuple[str, ...]
-    terms: dict[str, slice]  # the columns of each term
-
-    @property
-    def span(self) -> Array:
-        return orthonormal(self.columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +47,8 @@ class Responses:
     notes: tuple[str, ...]
     exchangeability: Exchangeability
     imaginary: int = 0  # how many of the last columns are
+    found: tuple[Grouping, ...] = ()  # the places and dates of the studies and bases seen so far
+    dates: Any = None  # as the user gave them: None for a study's, and False for none
 
     @classmethod
     def of(cls, given: Any) -> "Responses":
@@ -104,25 +93,47 @@ class Responses:
 
     def located(self, coords: Any) -> "Responses":
         """At these coordinates. If they bring a table, text now names its columns."""
-        samples = self.samples.located(coords)
+        coords = as_basis(coords)
+        samples = self.samples.located(coords.weights if isinstance(coords, Basis) else coords)
+        samples = replace(samples, site_study=samples.site_study or self.samples.site_study)
         if (table := own_table(coords)) is not None:
             samples = replace(samples, table=table)
         return replace(self, samples=samples)
 
+    def with_data(self, data: Any) -> "Responses":
+        """With a table or a study whose columns text may name. A study brings its design."""
+        if data is None:
+            return self
+        samples = replace(self.samples, table=require_table(table_of(data)))
+        return replace(self, samples=samples).grouped(data)
+
     def grouped(
         self, *sources: Any, places: Any = None, dates: Any = None, blocks: Any = None
     ) -> "Responses":
-        """With the places and dates that the sources know of, and those that the user names."""
-        samples = self.samples.grouped(places, dates)
-        found = [one for source in sources if (one := grouping_of(source, samples))]
-        named = None if places is None else samples.named_places
-        within = None if blocks is None else samples.grouping(blocks, "block")
-        exchangeability = arranged(self.exchangeability, found, named, samples.dates, within)
-        return replace(self, samples=samples, exchangeability=exchangeability)
+        """With the places, groups and dates that the sources know of, and those that are named."""
+        if isinstance(places, Study):
+            sources = (*sources, places)
+            places = None
+        samples = self.samples
+        for study in sources:
+            if isinstance(study, Study) and not (
+                samples.site_study or study is samples.table_study
+            ):
+                table = study.table if samples.table is None else samples.table
+                samples = replace(samples, site_study=study, table=table)
+        dates = self.dates if dates is None else dates
+        samples = samples.grouped(places, dates)
+        found = (*self.found, *(one for given in sources if (one := grouping_of(given, samples))))
+        exchangeability = replace(self.exchangeability, groupings=arranged(found, samples))
+        if blocks is not None:
+            exchangeability = replace(exchangeability, blocks=samples.grouping(blocks, "block"))
+        return replace(
+            self, samples=samples, exchangeability=exchangeability, found=found, dates=dates
+        )
 
     @property
     def all_notes(self) -> tuple[str, ...]:
-        return (*self.notes, *grouping_notes(self.exchangeability))
+        return (*self.notes, *grouping_notes(self.exchangeability, self.samples))
 
     @property
     def n(self) -> int:
@@ -183,32 +194,7 @@ class Responses:
             )
 
     def predictors(self, given: Any, what: str) -> Predictors:
-        """Coded predictors, from a table, an array, columns' names, a basis, or None."""
-        if given is None:
-            return Predictors(np.zeros((self.n, 0)), (), {})
-        if isinstance(given, Study):
-            raise InputError(
-                f"A study as {what} could mean its covariates or its vectors. Pass "
-                "study.table[columns], or se.mem(study)."
-            )
-        if isinstance(given, Basis):
-            names = tuple(f"MEM{number + 1}" for number in range(len(given)))
-            terms = {name: slice(at, at + 1) for at, name in enumerate(names)}
-            return Predictors(vectors_of(self.samples.aligned_basis(given)), names, terms)
-        if not are_column_names(given) and as_dissimilarities(given) is not None:
-            raise InputError(
-                f"A matrix between sites cannot be {what}. Use its first axes, from "
-                "se.pca(matrix).scores(), or the vectors of se.mem(se.weights.distance(matrix))."
-            )
-        given = self.samples.values(given, what)
-        frame = pd.DataFrame(given).infer_objects()
-        matrix, names, terms = code_columns(require_table(frame), list(frame.columns))
-        # Centring takes the place of the intercept, which is the first column.
-        del terms["Intercept"]
-        terms = {name: slice(at.start - 1, at.stop - 1) for name, at in terms.items()}
-        centred = matrix - matrix.mean(axis=0)
-        centred[:, np.ptp(matrix, axis=0) == 0] = 0  # or its rounding would pass for a predictor
-        return Predictors(centred[:, 1:], names[1:], terms)
+        return coded_predictors(given, self.samples, self.species, what)
 
     def along(self, span: Array) -> float:
         """The sum of squares that an orthonormal span explains."""
@@ -273,9 +259,3 @@ def narrowed(columns: Array) -> Array:
     """No more columns than rows, with the same cross products between the rows."""
     # Yᵀ = Q R, so Y Yᵀ = Rᵀ R.
     return np.linalg.qr(columns.T).R.T if columns.shape[1] > len(columns) else columns
-
-
-def beyond(columns: Array, span: Array) -> Array:
-    """An orthonormal basis of what the columns add to an orthonormal span."""
-    left, singular, _ = np.linalg.svd(project_off(orthonormal(columns), span), full_matrices=False)
-    return left[:, singular > _VANISHES]

@@ -9,19 +9,21 @@ import pandas as pd
 from scipy import special
 
 from .._base.arrays import ROUNDING_SQUARES, Array, Seed
-from .._base.errors import count
 from .._base.ftest import f_test_of_span
 from .._diagnostics.p_values import permutation_p
 from .._diagnostics.permutation import permuted
 from .._diagnostics.strata import Exchangeability, Stratum
-from .tables import Responses, beyond, narrowed
+from .places import groups_text, level_text
+from .predictors import beyond
+from .shortcuts import MANY_UNITS, p_value_bound, screened_shares, skip_draws
+from .tables import Responses, narrowed
 
 # The residual squares are a difference, which is no more exact than this share of the total.
 LEAST_RESIDUAL = 1e-14
 _NO_SPREAD = 1e-9  # draws that differ by less are all the same, and carry no evidence
 # With n units there are n! orders, but a pattern and its mirror image fit alike. To reach
 # p = 0.05 takes 20 orders that differ, and so five units.
-_FEWEST_UNITS = 5
+FEWEST_UNITS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,14 @@ def pseudo_f_test(
     return pseudo_f_tests(data, strata, [tested], permutations, rng, others, first_axis)
 
 
+def selection_test(
+    data: Responses, tested: Array, given: Array, permutations: int, rng: Seed
+) -> PermutationTests:
+    """`pseudo_f_test` as a selection needs it, many times over."""
+    strata = data.strata(tested, given)
+    return pseudo_f_tests(data, strata, [tested], permutations, rng, shortcuts=True)
+
+
 def pseudo_f_tests(
     data: Responses,
     strata: Sequence[Stratum],
@@ -83,15 +93,23 @@ def pseudo_f_tests(
     rng: Seed,
     others: Array | None = None,
     first_axis: bool = False,
+    shortcuts: bool = False,
 ) -> PermutationTests:
-    """A test of each span by itself, in every stratum that can test any of them."""
+    """A test of each span by itself, in every stratum that can test any of them.
+
+    `shortcuts` suit one hypothesis, without `others`, of which only F and p are wanted.
+    """
     generator = np.random.default_rng(rng)
     parts = [_StratumTest.of(data, stratum, hypotheses, others, first_axis) for stratum in strata]
     parts = [part for part in parts if part.testable.any()]
     if not parts:
         return PermutationTests.untestable(len(hypotheses))
     used = [part.stratum for part in parts]
-    f_values = [part.f_values(permutations, generator) for part in parts]
+    if shortcuts and data.exchangeability.plain and parts[0].is_beyond_chance(permutations):
+        skip_draws(used[0], permutations, generator)
+        f_values = [np.pad(parts[0].f_values(0, generator), [(0, permutations), (0, 0)])]
+    else:
+        f_values = [part.f_values(permutations, generator, shortcuts) for part in parts]
 
     # The F to report is the strata's mean, weighted by the number of columns that each tests.
     sizes = np.array([part.sizes * part.testable for part in parts])
@@ -168,11 +186,23 @@ class _StratumTest:
     def testable(self) -> Array:
         return (self.sizes > 0) & (self.df > 0)
 
-    def f_values(self, permutations: int, rng: Seed) -> Array:
+    def is_beyond_chance(self, permutations: int) -> bool:
+        """Whether the exact p-value is sure to lie below the least that the draws can give."""
+        if len(self.residuals) < MANY_UNITS:
+            return False
+        covariates = self.stratum.fixed[:, 1:]  # the first column is the constant
+        bound = p_value_bound(self.residuals, self.signs, self.spans[0], covariates)
+        return bound * (permutations + 1) <= 1
+
+    def f_values(self, permutations: int, rng: Seed, screen: bool = False) -> Array:
         """Pseudo-F, with a column per hypothesis: a row for the data, and one per permutation."""
         stratum = self.stratum
         sizes = self.sizes
         df = self.df * self.testable
+        if screen and len(self.residuals) >= MANY_UNITS and sizes.tolist() == [1]:
+            vector = self.spans[0][:, 0]
+            shares = screened_shares(stratum, self.residuals, self.signs, vector, permutations, rng)
+            return (shares / np.maximum(1 - shares, LEAST_RESIDUAL))[:, None] * df
         # One product serves all: the rows are each hypothesis's columns, and then those held.
         directions = np.hstack([*self.spans, self.others, stratum.fixed]).T.copy()
         ends = np.concatenate([[0], np.cumsum(sizes)])
@@ -235,18 +265,18 @@ def parametric_p(data: Responses, y: Array, tested: Array, given: Array) -> floa
 def _unit_text(exchangeability: Exchangeability, strata: Sequence[Stratum]) -> str:
     """What a test exchanges, as in "12 places and samples within places"."""
     groups = [
-        one for one in (*exchangeability.groupings[:1], exchangeability.blocks) if one is not None
+        one for one in (*exchangeability.innermost[:1], exchangeability.blocks) if one is not None
     ]
-    enclosing = " and ".join(f"{one.name}s" for one in groups)
+    enclosing = " and ".join(map(groups_text, groups))
     units = []
     for stratum in strata:
         grouping = stratum.grouping
         if grouping is None:
             units.append(f"samples within {enclosing}" if groups else "samples")
         else:
-            units.append(count(len(grouping), grouping.name if grouping.repeats else "sample"))
+            units.append(level_text(grouping))
     text = " and ".join(units)
-    if len(strata) == 1 and len(strata[0].order) < _FEWEST_UNITS:
+    if len(strata) == 1 and len(strata[0].order) < FEWEST_UNITS:
         text += " (too few for a test)"
     return text
 

@@ -13,13 +13,14 @@ from .._base.errors import InputError, probability, whole
 from .._base.progress import listening
 from .._base.threads import threads_for
 from .._base.types import Progress, Values
-from .._basis.basis import Basis, vectors_of
+from .._basis.basis import Basis, as_basis, vectors_of
 from .._basis.mem import mem
 from .._diagnostics.p_values import extremeness, permutation_p
 from ..weights._core import Weights
 from .places import Places
+from .predictors import Explanatory, beyond
 from .selection import Forward, select_forward
-from .tables import Community, Explanatory, Responses, beyond
+from .tables import Community, Responses
 from .testing import PermutationTests, pseudo_f_tests
 
 
@@ -101,11 +102,14 @@ def choose_weights(
     alpha = probability("alpha", alpha)
     held = data.predictors(covariates, "the covariates").span
     draws = whole("permutations", permutations, 1)
-    bases = {name: one if isinstance(one, Basis) else mem(one) for name, one in candidates.items()}
+    bases = {name: as_basis(one) for name, one in candidates.items()}
+    bases = {name: one if isinstance(one, Basis) else mem(one) for name, one in bases.items()}
     spans = [
         beyond(vectors_of(data.samples.aligned_basis(basis)), held) for basis in bases.values()
     ]
-    data = data.grouped(*bases.values(), covariates, places=places, blocks=blocks)
+    data = data.grouped(
+        *candidates.values(), *bases.values(), covariates, places=places, blocks=blocks
+    )
     with threads_for(data.n), listening(progress, "Choosing weights") as tell:
         tell("Testing each candidate")
         strata = data.strata(np.hstack(spans), held)

@@ -3,11 +3,12 @@
 Whitening by one covariance leaves two faults. Species differ in their autocorrelation, which
 flipping along the covariance's eigenvectors allows for (Wagner & Dray 2015). Sites differ in
 their variance, which flipping site by site allows for (Wu 1986). Both are done, and the larger
-p-value counts.
+p-value counts. A few units, such as ten years, have their residuals rotated instead.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,41 +17,48 @@ from scipy import sparse
 from .._base.arrays import Array, orthonormal, project_off
 from .._base.types import Progress
 from .._diagnostics.strata import Stratum
-from .._field.shared import SharedCovariance, shared_covariance
 from .._samples.grouping import Grouping
-from .tables import Responses, beyond
-from .testing import LEAST_RESIDUAL, PermutationTests, combined_evidence
+from .covariance import MANY_SITES, FullSpectrum, LeadingSpectrum, fitted_field
+from .predictors import beyond
+from .tables import Responses
+from .testing import FEWEST_UNITS, LEAST_RESIDUAL, PermutationTests, combined_evidence
 
 _FEWEST_FITTED = 4  # degrees of freedom, to tell a covariance from
 _FEWEST_FLIPPED = 8  # groups; fewer have too few patterns of signs
+# Among so few units the two kinds of flip disagree by chance alone, and their larger p-value is
+# below 0.05 in only 1 or 2% of studies.
+_MOST_ROTATED = 15
 _MOST_CELLS = 6  # per sample, in the table of places by dates; an emptier one shows no covariance
 _TREND = 1.5  # a pattern of the dates is a trend if it has this many times the least variance
+# Each test fits its covariance without the term that it tests, which would make p too small. With
+# more sites than this that is slow, and all the tests share the covariance of the first.
+_REFITTED_SITES = 500
 _VANISHES = 1e-7  # what a stratum leaves of a column of unit length that does not vary in it
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Tests that share their covariances, which are fitted with `model` in the design."""
+    """Calibrated tests of one table, which share what covariances they can."""
 
     data: Responses
-    model: Array
     draws: int
-    rng: np.random.Generator
     progress: Progress | None = None
-    _fitted: dict[tuple[Grouping, bool], SharedCovariance] = field(default_factory=dict)
+    _fitted: dict[tuple[Hashable, ...], FullSpectrum | LeadingSpectrum] = field(
+        default_factory=dict
+    )
 
     def tests(
-        self, tested: Array, given: Array, by_species: bool = False
+        self, tested: Array, given: Array, rng: np.random.Generator, by_species: bool = False
     ) -> list[PermutationTests]:
         """A test for each kind of flip: of the whole table, or else of each species."""
         data = self.data
         used = []
         shares = []  # by stratum, and then by kind of flip
-        for stratum in self._independent(data.strata(tested, given), given):
+        for stratum in self._strata(tested, given):
             n_tested = stratum.span(tested).shape[1]
             if 0 < n_tested < stratum.df and data.varies(stratum.take(data.values)):
                 white = self._between(stratum) if stratum.grouping else self._within(stratum)
-                shares.append(white.shares(data, tested, by_species, self.draws, self.rng))
+                shares.append(white.shares(data, tested, by_species, self.draws, rng))
                 used.append(stratum)
         if not used:
             return [PermutationTests.untestable(len(data.species) if by_species else 1)]
@@ -61,41 +69,66 @@ class Calibration:
             tests.append(PermutationTests.of(observed, evidence, data.exchangeability, used))
         return tests
 
+    @property
+    def has_parts(self) -> bool:
+        """Whether a test so far had groups or dates in the covariance of the samples."""
+        groups, dates = self._parts()
+        is_fitted = any(key[0] is self._own_places for key in self._fitted)
+        return is_fitted and (bool(groups) or dates is not None)
+
+    def _strata(self, tested: Array, given: Array) -> list[Stratum]:
+        """The levels at which the columns are tested."""
+        exchangeability = self.data.exchangeability
+        samples = self._own_places
+        if samples is not None and exchangeability.level_of(tested, given) is None:
+            # Groups and dates are parts of these samples' covariance, and need no strata.
+            alone = replace(exchangeability, groupings=(samples,))
+            return alone.strata(self.data.real, tested, given)
+        return self._independent(self.data.strata(tested, given), given)
+
+    @cached_property
+    def _own_places(self) -> Grouping | None:
+        """The samples as a grouping, where each has a place of its own in the study's space."""
+        last = self.data.exchangeability.groupings[-1]
+        return None if last.repeats or last is self.data.samples.dates else last
+
     def _independent(self, strata: list[Stratum], given: Array) -> list[Stratum]:
-        """The strata, with the dates' trends taken out of the place means.
+        """The strata, with the dates' trends taken out of the means of the places and groups.
 
         Places that were visited on different dates inherit those trends.
         """
-        if len(strata) < 2:
+        groupings = [one.grouping for one in strata if one.grouping is not None]
+        if len(groupings) < 2 or groupings[-1].name != "date":
             return strata
-        places = strata[0].grouping
-        dates = strata[1].grouping
-        if places is None or dates is None or self._between(strata[1]).eigenvectors is None:
+        *earlier, dates = groupings
+        spectrum = self._between(strata[len(earlier)]).spectrum
+        if not isinstance(spectrum, FullSpectrum):
             return strata
         data = self.data
-        covariance = self._fitted[dates, False]
+        covariance = spectrum.covariance
         n_trends = np.sum(covariance.variances > _TREND * covariance.variances[-1])
         # They are estimated within places, and may use half the degrees of freedom there.
-        n_trends = min(n_trends, (data.n - len(places)) // 2)
+        n_trends = min(n_trends, (data.n - max(map(len, earlier))) // 2)
         trends = covariance.vectors[dates.codes, :n_trends]
         held = np.hstack([given, beyond(trends - trends.mean(axis=0), given)])
-        means = data.exchangeability.between(places, data.real, held)
-        return [replace(means, share=strata[0].share), *strata[1:]]
+        every = data.exchangeability.groupings
+        detrended = []
+        for grouping, stratum in zip(earlier, strata, strict=False):
+            done = every[: every.index(grouping)]
+            means = data.exchangeability.between(grouping, data.real, held, done)
+            detrended.append(replace(means, share=stratum.share))
+        return [*detrended, *strata[len(earlier) :]]
 
     def _between(self, stratum: Stratum) -> "_WhiteStratum":
-        """The means of the places or dates, whitened if there are enough to fit a covariance."""
+        """The groups' means, whitened if there are enough to fit a covariance."""
         grouping = stratum.grouping
         assert grouping is not None
         units = np.arange(len(stratum.fixed))
         white = _WhiteStratum(stratum.reduce, stratum.fixed, units, stratum.order)
         if stratum.df < _FEWEST_FITTED or grouping.own_sites is None:
             return white
-        model = stratum.span(self.model)
-        if stratum.df - model.shape[1] < _FEWEST_FITTED:
-            model = model[:, :0]
         means = stratum.reduce(self.data.real)
-        design = np.hstack([stratum.fixed, model])
-        return white.whitened(self._covariance(grouping, means, design, within=False))
+        return white.whitened(self._spectrum(grouping, stratum.order, means, stratum.fixed))
 
     def _within(self, stratum: Stratum) -> "_WhiteStratum":
         """The differences between visits. Those of a place are flipped together.
@@ -103,23 +136,23 @@ class Calibration:
         Their likeness over time then does not matter.
         """
         exchangeability = self.data.exchangeability
-        grouping = max(exchangeability.groupings, key=len)
+        grouping = max(exchangeability.innermost, key=len)
         if len(grouping) < _FEWEST_FLIPPED:  # each sample is flipped by itself
             fixed = np.hstack(
-                [exchangeability.dummies(exchangeability.groupings[0]), stratum.fixed]
+                [exchangeability.dummies(exchangeability.innermost[0]), stratum.fixed]
             )
             return _WhiteStratum(
                 stratum.reduce, fixed, np.arange(self.data.n), exchangeability.order
             )
         order = pd.unique(grouping.codes[exchangeability.order])
         white = _WhiteStratum(stratum.reduce, stratum.fixed, grouping.codes, order)
-        others = [one for one in exchangeability.groupings if one is not grouping]
+        others = [one for one in exchangeability.innermost if one is not grouping]
         if not others or grouping.own_sites is None:
             return white
 
         # Each date may have a spatial pattern of its own. Lay the samples out as a table of places
         # by slots, where a slot is a date, or a further visit on that date.
-        cells = pd.DataFrame({"unit": grouping.codes, "other": others[0].codes}).iloc[
+        cells = pd.DataFrame({"unit": grouping.codes, "other": others[-1].codes}).iloc[
             exchangeability.order
         ]
         cells["replicate"] = cells.groupby(["unit", "other"]).cumcount()
@@ -128,21 +161,36 @@ class Calibration:
         if n_cells > _MOST_CELLS * self.data.n:
             return white
         white = white.in_slots(slot)
-        model = orthonormal(project_off(white.reduce(self.model), white.fixed))
-        residuals = project_off(white.reduce(self.data.real), np.hstack([white.fixed, model]))
-        return white.whitened(self._covariance(grouping, residuals, None, within=True))
+        residuals = project_off(white.reduce(self.data.real), white.fixed)
+        return white.whitened(self._spectrum(grouping, order, residuals, None))
 
-    def _covariance(
-        self, grouping: Grouping, values: Array, design: Array | None, within: bool
-    ) -> SharedCovariance:
-        """The covariance between a grouping's sites, fitted once: to its means, or within them."""
-        key = grouping, within
+    def _spectrum(
+        self, grouping: Grouping, order: Array, values: Array, design: Array | None
+    ) -> FullSpectrum | LeadingSpectrum:
+        """Of the covariance between a grouping's sites: their means' or, with no design, within."""
+        sites = grouping.own_sites
+        assert sites is not None
+        key: tuple[Hashable, ...] = (grouping, design is None)
+        if len(sites) <= _REFITTED_SITES:
+            key += (values.tobytes() if design is None else design.tobytes(),)
         if key not in self._fitted:
-            sites = grouping.own_sites
-            assert sites is not None
-            by_site = values.reshape(len(sites), -1)
-            self._fitted[key] = shared_covariance(sites, by_site, design, self.progress)
+            groups, dates = self._parts() if grouping is self._own_places else ([], None)
+            fitted = fitted_field(sites, values, design, self.progress, groups, dates)
+            # The trends of the dates come from their full spectrum.
+            is_full = len(sites) <= MANY_SITES or (
+                grouping.name == "date" and grouping is not self._own_places
+            )
+            spectrum = FullSpectrum.of(fitted, order) if is_full else LeadingSpectrum.of(fitted)
+            self._fitted[key] = spectrum
         return self._fitted[key]
+
+    def _parts(self) -> tuple[list[Grouping], Grouping | None]:
+        """The groups in the covariance of the samples, and the dates, if those lie along a line."""
+        *groupings, samples = self.data.exchangeability.groupings
+        dates = self.data.samples.dates or next((g for g in groupings if g.name == "date"), None)
+        if dates is None or dates.positions is None or samples.name == "date" or len(dates) < 2:
+            return groupings, None
+        return [one for one in groupings if not one.equals(dates)], dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +201,7 @@ class _WhiteStratum:
     fixed: Array  # an orthonormal basis of what the model holds
     unit: Array  # of each row; a unit's rows are flipped together
     order: Array  # of the units
-    eigenvectors: Array | None = None  # of their covariance
+    spectrum: FullSpectrum | LeadingSpectrum | None = None  # of their covariance
 
     def in_slots(self, slot: Array) -> "_WhiteStratum":
         """With the same rows for each unit; those of visits that were not made hold zeros."""
@@ -171,16 +219,16 @@ class _WhiteStratum:
             order=self.order,
         )
 
-    def whitened(self, covariance: SharedCovariance) -> "_WhiteStratum":
+    def whitened(self, spectrum: FullSpectrum | LeadingSpectrum) -> "_WhiteStratum":
         def whiten(columns: Array) -> Array:
             by_unit = columns.reshape(len(self.order), -1)
-            return covariance.whiten(by_unit).reshape(columns.shape)
+            return spectrum.whiten(by_unit).reshape(columns.shape)
 
         return replace(
             self,
             reduce=lambda columns: whiten(self.reduce(columns)),
             fixed=orthonormal(whiten(self.fixed)),
-            eigenvectors=covariance.settled(self.order),
+            spectrum=spectrum,
         )
 
     def shares(
@@ -193,45 +241,83 @@ class _WhiteStratum:
         columns = self.reduce(tested)
         span = beyond(columns[:, np.linalg.norm(columns, axis=0) > _VANISHES], self.fixed)
         residuals = project_off(self.reduce(data.values), self.fixed)
+        pool = (lambda squares: squares) if by_species else data.pooled
+        order = self.order
+        if len(residuals) == len(order) and FEWEST_UNITS <= len(order) <= _MOST_ROTATED:
+            shares = _rotated(pool, span[order], self.fixed[order], residuals[order], draws, rng)
+            return [shares, shares]
+
         signs = rng.choice([-1.0, 1.0], (draws + 1, len(self.order)))
         signs[0] = 1  # the data themselves
-        pool = (lambda squares: squares) if by_species else data.pooled
 
         # Each unit gets the same signs, whatever the order of the rows.
-        unit_signs = signs[:, np.argsort(self.order)]
-        by_site = self._flipped(unit_signs, pool, span, self.fixed, residuals)
-        if (eigenvectors := self.eigenvectors) is None:
+        rank = np.argsort(self.order)[self.unit]
+        by_site = _flipped(signs, rank, pool, span, self.fixed, residuals)
+        if (spectrum := self.spectrum) is None:
             return [by_site, by_site]
 
         def rotated(values: Array) -> Array:
-            by_unit = values.reshape(len(eigenvectors), -1)
-            return (eigenvectors.T @ by_unit).reshape(values.shape)
+            by_unit = values.reshape(len(self.order), -1)
+            return spectrum.rotated(by_unit).reshape(values.shape)
 
-        by_vector = self._flipped(
-            signs, pool, rotated(span), rotated(self.fixed), rotated(residuals)
+        by_vector = _flipped(
+            signs, self.unit, pool, rotated(span), rotated(self.fixed), rotated(residuals)
         )
         return [by_site, by_vector]
 
-    def _flipped(
-        self,
-        signs: Array,
-        pool: Callable[[Array], Array],
-        span: Array,
-        fixed: Array,
-        residuals: Array,
-    ) -> Array:
-        """The share of the residuals that `span` explains, for each row of the units' signs."""
-        rows = np.arange(len(self.unit))
 
-        def squares_along(columns: Array) -> Array:
-            squares = np.zeros((len(signs), residuals.shape[1]))
-            for column in columns.T:
-                # xᵀ(flipped r) = Σ over the units of sign · (xᵀr within the unit)
-                by_unit = sparse.csr_array((column, (self.unit, rows))) @ residuals
-                squares += (signs @ by_unit) ** 2
-            return pool(squares).reshape(len(signs), -1)
+def _rotated(
+    pool: Callable[[Array], Array],
+    span: Array,
+    fixed: Array,
+    residuals: Array,
+    draws: int,
+    rng: np.random.Generator,
+) -> Array:
+    """The share that `span` explains of the residuals, and of random rotations of them.
 
-        total = pool((residuals**2).sum(axis=0))
-        # Projecting off what is fixed only lowers the total, by the squares along it.
-        remaining = np.maximum(total - squares_along(fixed), LEAST_RESIDUAL * np.max(total))
-        return squares_along(span) / remaining
+    That test is exact for normal residuals (Langsrud 2005), as the means of groups nearly are.
+    """
+    n_units, n_fixed = fixed.shape
+    # Each Q is a uniformly random basis of the residuals' space, and Q₀ Qᵀ a rotation within it.
+    normal = rng.normal(size=(draws + 1, n_units, n_units - n_fixed))
+    bases, triangles = np.linalg.qr(project_off(normal, fixed))
+    bases *= np.sign(np.diagonal(triangles, axis1=1, axis2=2))[:, None]
+    directions = bases @ (bases[0].T @ span)  # the first are `span` itself
+    squares = np.zeros((draws + 1, residuals.shape[1]))
+    for direction in np.moveaxis(directions, 2, 0):
+        squares += (direction @ residuals) ** 2
+    return pool(squares).reshape(draws + 1, -1) / pool((residuals**2).sum(axis=0))
+
+
+def _flipped(
+    signs: Array,
+    unit: Array,
+    pool: Callable[[Array], Array],
+    span: Array,
+    fixed: Array,
+    residuals: Array,
+) -> Array:
+    """The share of the residuals that `span` explains, for each row of the units' signs."""
+    rows = np.arange(len(unit))
+
+    def by_unit(column: Array) -> Array:
+        # xᵀ(flipped r) = Σ over the units of sign · (xᵀr within the unit)
+        return np.asarray(sparse.csr_array((column, (unit, rows))) @ residuals)
+
+    def squares_along(columns: Array) -> Array:
+        squares = np.zeros((len(signs), residuals.shape[1]))
+        for column in columns.T:
+            squares += (signs @ by_unit(column)) ** 2
+        return pool(squares).reshape(len(signs), -1)
+
+    total = pool((residuals**2).sum(axis=0))
+    # Projecting off what is fixed only lowers the total, by the squares along it.
+    if signs.shape[1] > MANY_SITES and fixed.size:
+        # Among so many, those hardly differ between draws, and their mean over all signs will do.
+        mean = sum(np.sum(by_unit(column) ** 2, axis=0) for column in fixed.T)
+        held = np.tile(pool(mean), (len(signs), 1))
+        held[0] = 0  # the data's own residuals have none
+    else:
+        held = squares_along(fixed)
+    return squares_along(span) / np.maximum(total - held, LEAST_RESIDUAL * np.max(total))

@@ -2,7 +2,8 @@
 
 Visits to one place are alike, so they are not exchangeable with visits to another. The samples are
 therefore split into independent strata (Nelder 1965): the place means, which are exchanged whole,
-and the differences within places, which are exchanged there. Dates add a stratum of their own.
+and the differences within places, which are exchanged there. Each further grouping, such
+as dates or farms, adds a stratum of its own.
 """
 
 from collections.abc import Callable, Sequence
@@ -73,14 +74,14 @@ class Exchangeability:
         """
         if self.plain:
             return [self.within(given)]
-        constant_in = [one for one in self.groupings if self._is_constant(tested, given, one)]
-        groupings = (min(constant_in, key=len),) if constant_in else self.groupings
+        level = self.level_of(tested, given)
+        groupings = self.groupings if level is None else (level,)
         strata = []
         for number, grouping in enumerate(groupings):
             strata.append(self.between(grouping, values, given, done=groupings[:number]))
             if not grouping.repeats:  # it has taken every sample
                 break
-        if not constant_in and all(one.repeats for one in groupings):
+        if level is None and all(one.repeats for one in groupings):
             strata.append(self.within(given))
         return [
             replace(stratum, share=float(np.sum(stratum.take(tested) ** 2)))
@@ -88,10 +89,24 @@ class Exchangeability:
             if stratum.span(tested).size
         ]
 
+    def level_of(self, tested: Array, given: Array) -> Grouping | None:
+        """The coarsest grouping within which `tested` adds nothing to `given`, if there is one."""
+        constant_in = [one for one in self.groupings if self._is_constant(tested, given, one)]
+        return min(constant_in, key=len, default=None)
+
+    @cached_property
+    def innermost(self) -> list[Grouping]:
+        """The groupings that have no other nested in them. Their means hold those of the rest."""
+        return [
+            outer
+            for outer in self.groupings
+            if not any(len(one) > len(outer) and one.lies_within(outer) for one in self.groupings)
+        ]
+
     def within(self, given: Array) -> Stratum:
         """The stratum of the samples, less the means of their groups."""
         n = len(self.order)
-        groupings = [*self.groupings, *self._blocking]
+        groupings = [*self.innermost, *self._blocking]
         if not groupings:
             fixed = np.hstack([self._constant, given])
             return Stratum(lambda columns: columns, fixed, n - fixed.shape[1], self.order)
@@ -147,17 +162,19 @@ class Exchangeability:
 
     def _is_constant(self, tested: Array, given: Array, grouping: Grouping) -> bool:
         """Whether `tested` varies within the groups by no more than `given` explains."""
+        if not grouping.repeats:
+            return False
         varying = _span(self._centred(given, grouping))
         unexplained = project_off(self._centred(tested, grouping), varying)
-        return grouping.repeats and bool(np.linalg.norm(unexplained) < _VANISHES)
+        return bool(np.linalg.norm(unexplained) < _VANISHES)
 
     def _variance_ratios(self, values: Array, given: Array) -> dict[Grouping, float]:
         """Each grouping's variance over that of the samples, by moments (Hartley et al. 1978)."""
-        from scipy.optimize import nnls
-
         groupings = [one for one in self.groupings if one.repeats]
         if not groupings:
             return {}
+        from scipy.optimize import nnls
+
         # y = Q β + Σ Z_b u_b with Var(u_b) = σ²_b I, where Z_0 = I is the samples' own noise.
         # With M = I − Q Qᵀ, each component gives one equation:
         #     E ‖Z_aᵀ M y‖² = Σ_b ‖Z_aᵀ M Z_b‖² σ²_b
