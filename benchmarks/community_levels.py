@@ -1,24 +1,26 @@
 """How often the community tests reject a true null hypothesis at 0.05, and their power.
 
     python benchmarks/community_levels.py [calibrated] [species] [repeats] [power]
+    python benchmarks/community_levels.py [sampling] [selection]
 
 RUNS sets the number of runs (1,000), SEED their seed, and ONLY a pattern for the designs to run.
 """
 
 import os
 import re
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
 import spatialeig as se
-from common import run
+from common import external, run
 
 RUNS, SEED = int(os.environ.get("RUNS", 1000)), int(os.environ.get("SEED", 2026))
 DRAWS = 199
 SQUARE = np.random.default_rng(0).random((100, 2))
+STATIONS = np.random.default_rng(1).random((400, 2))
 MITE, ANOLES, DOUBS = map(se.datasets.load, ("mite", "anoles", "doubs"))
 
 
@@ -196,6 +198,61 @@ DESIGNS = {
 }
 
 
+# Studies whose roles declare how they were sampled. Nothing in a formula has an effect.
+
+
+def declared(table, points, roles, **columns):
+    return table, se.Study(pd.DataFrame(columns), points).with_roles(roles)
+
+
+def new_stations(rng):
+    """Ten years of 6 to 18 stations. The community and the covariate both drift over the years."""
+    years = np.arange(10.0)
+    year = np.arange(10).repeat(rng.integers(6, 19, 10))
+    at = rng.choice(len(STATIONS), len(year), replace=False)
+    link = 1 + 0.7 * field(rng, STATIONS, 12)[at] + 0.5 * field(rng, years, 12, 2)[year]
+    x = field(rng, years, 1, 2)[year, 0]
+    return declared(counted(rng, link), STATIONS[at], {"year": "time"}, year=year, x=x)
+
+
+def cod_tows(rng):
+    """All the tows of a trawl survey, with invented species that follow the real depth."""
+    tows = cod()
+    years, year = np.unique(tows["year"], return_inverse=True)
+    points = tows[["X", "Y"]].to_numpy()
+    depth = np.outer(tows["depth_scaled"], rng.normal(size=8))
+    link = 1 + 0.5 * (depth + field(rng, points, 8, 25) + field(rng, years, 8, 4)[year])
+    x = field(rng, years, 1, 4)[year, 0]
+    return declared(counted(rng, link), points, {"year": "time"}, year=tows["year"], x=x)
+
+
+@cache
+def cod():
+    return pd.read_csv(external("mixed/pcod.csv"))
+
+
+def farms(rng):
+    """Twelve farms of 2 to 6 plots, with 1 to 4 cores each. Five of the farms are treated."""
+    farm_of_plot = np.arange(12).repeat(rng.integers(2, 7, 12))
+    n_plots = len(farm_of_plot)
+    plot = np.arange(n_plots).repeat(rng.integers(1, 5, n_plots))
+    farm = farm_of_plot[plot]
+    points = SQUARE[farm] + 0.01 * rng.normal(size=(n_plots, 2))[plot]
+    points += 0.001 * rng.normal(size=points.shape)
+    link = 1 + 0.7 * field(rng, SQUARE[:12], 12, 0.2)[farm]
+    link += 0.5 * rng.normal(size=(n_plots, 12))[plot]
+    treated = np.where(rng.permutation(12) < 5, "treated", "control")
+    roles = {"farm": "group", "plot": "group"}
+    return declared(counted(rng, link), points, roles, farm=farm, plot=plot, x=treated[farm])
+
+
+SAMPLINGS = {
+    "a yearly covariate at new stations": new_stations,
+    "a yearly covariate on the cod tows": cod_tows,
+    "a treatment by farm": farms,
+}
+
+
 def report(name, one_run):
     if re.search(os.environ.get("ONLY", ""), name):
         rng = np.random.default_rng(SEED)
@@ -285,5 +342,45 @@ def power():
         report(f"slopes with SD {effect}", lambda rng, effect=effect: one_run(rng, effect))
 
 
+def sampling():
+    """Declared designs. "plain" is the permutation test that knows nothing of them."""
+
+    def one_run(rng, design):
+        table, study = design(rng)
+        formula = "~ " + " + ".join(study.table.filter(regex="^x"))
+        test = se.community_test(table, formula, study, rng, permutations=DRAWS)
+        plain = se.rda(table, formula, data=study.table).test("model", 19, rng)
+        terms = test.table.p_value.to_dict() if len(test.table) > 1 else {}
+        return {"plain": plain.p_value["model"], "overall": test.p_value} | terms
+
+    for name, design in SAMPLINGS.items():
+        if design is not cod_tows or external("mixed/pcod.csv"):
+            report(name, lambda rng, design=design: one_run(rng, design))
+
+
+def selection():
+    """How often any of four useless smooth variables is taken, and how often a true fifth."""
+    points = SQUARE[:60]
+
+    def one_run(rng, n_responses, effect):
+        x = pd.DataFrame(field(rng, points, 5), columns=["true", *"abcd"])
+        table = field(rng, points, n_responses) + 0.5 * rng.normal(size=(60, n_responses))
+        table += effect * np.outer(x["true"], rng.choice([-1, 1], n_responses))
+        found = {}
+        for name, coords in [("classic", None), ("calibrated", points)]:
+            taken = se.forward_select(
+                table, x if effect else x[list("abcd")], permutations=DRAWS, rng=rng, coords=coords
+            ).selected
+            # `report` counts what is at most 0.05.
+            found[f"{name}, useless"] = not set(taken) - {"true"}
+            if effect:
+                found[f"{name}, true"] = "true" not in taken
+        return found
+
+    for n_responses, effect in [(1, 0), (1, 0.8), (10, 0), (10, 0.4)]:
+        name = f"{n_responses} responses, slope {effect}"
+        report(name, partial(one_run, n_responses=n_responses, effect=effect))
+
+
 if __name__ == "__main__":
-    run(calibrated, species, repeats, power)
+    run(calibrated, species, repeats, power, sampling, selection)
