@@ -79,7 +79,8 @@ def read(
     id, time
         The column that labels the rows (False numbers them); the time column of a series.
     roles
-        By column, as in `Study.with_roles`: {"year": "time", "farm": "group"}.
+        By column, as in `Study.with_roles`: {"year": "time", "farm": "group"}. Labels with the
+        role "coordinate" are of areas whose coordinates each start at their own origin.
     matrix
         Whether a square matrix holds "distances", "weights", or the "dissimilarities" that the
         community analyses are to explain.

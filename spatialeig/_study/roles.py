@@ -63,10 +63,15 @@ def best_dates_first(table: pd.DataFrame, names: Iterable[Hashable]) -> list[Has
     return sorted(names, key=lambda name: dating(table[name]))
 
 
+def require_mapping(roles: Any) -> Mapping[Hashable, str]:
+    if not isinstance(roles, Mapping):
+        raise InputError("Give the roles by column, as in {'farm': 'group', 'year': 'time'}.")
+    return roles
+
+
 def checked_roles(table: pd.DataFrame, chosen: Any) -> dict[Hashable, str]:
     """A user's roles by column, if the columns can play them."""
-    if not isinstance(chosen, Mapping):
-        raise InputError("Give the roles by column, as in {'farm': 'group', 'year': 'time'}.")
+    chosen = require_mapping(chosen)
     if table.index.name in chosen and table.index.name not in table:
         raise InputError(
             f"{table.index.name!r} labels the rows, so it has no other role. To make it a column, "

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..._base.arrays import Array
+from ..._base.errors import InputError
 from ..._study.sites.convert import as_sites
 from ..._study.sites.matrix import Neighbours
 from ..._study.study import Study
-from ..._study.words import vocabulary, words
+from ..._study.words import has_word, vocabulary, words
 from ...weights._distance import distance
 
 _AREAS = vocabulary(
@@ -37,15 +38,33 @@ def overlaid_by(study: Study) -> Hashable | None:
     if sites.kind != "plane" or coords.attrs.get("crs") or coords.attrs.get("grid"):
         return None
     names = _AREAS
-    if sites.n_places > 0.9 * len(sites):
+    if is_grid(coords):
+        axes = coords.attrs.get("columns", coords.columns)
+        names |= _GRIDDED_AREAS if all(has_word(axis, _GRID_AXES) for axis in axes) else set()
+    elif sites.n_places > 0.9 * len(sites) and _fill_their_box(coords.to_numpy()):
         names |= _MAPPED_AREAS
-    if all(set(words(axis)) & _GRID_AXES for axis in coords.attrs.get("columns", coords.columns)):
-        names |= _GRIDDED_AREAS
+    else:  # plots that are numbered within each of several farms, or that carry its coordinates
+        return None
     for name in study.table:
         said = set(words(name)) - _LABELS
         if said and said <= names and _start_again(study.table[name], coords):
             return name
     return None
+
+
+def is_grid(coords: pd.DataFrame) -> bool:
+    """Whether the places take up most crossings of their rows and columns."""
+    return bool(len(coords.drop_duplicates()) > coords.nunique().prod() / 2)
+
+
+def _fill_their_box(points: Array) -> bool:
+    """Whether the points are not in clumps that lie far apart."""
+    from scipy.spatial import KDTree
+
+    nearest, _ = KDTree(points).query(points, [2])
+    # At random, the nearest neighbour is ½ √(area / n) away (Clark & Evans 1954).
+    at_random = np.sqrt(np.ptp(points, axis=0).prod() / len(points)) / 2
+    return bool(nearest.mean() > at_random / 2)
 
 
 def _start_again(labels: pd.Series, coords: pd.DataFrame) -> bool:
@@ -62,8 +81,18 @@ def _start_again(labels: pd.Series, coords: pd.DataFrame) -> bool:
 
 def laid_apart(study: Study, name: Hashable) -> Study:
     """The study with its fields side by side, and with neighbours that link no two of them."""
+    coords = study.coords
+    if (
+        not isinstance(coords, pd.DataFrame)
+        or coords.shape[1] != 2
+        or as_sites(coords).kind != "plane"
+    ):
+        raise InputError(
+            f"{name!r} can part the coordinates into areas only on a plane. To place the rows by "
+            "it, use coords=."
+        )
     field, labels = pd.factorize(study.table[name].astype(str), sort=True)
-    coords = study.coords + _shifts(study.coords.to_numpy(), len(labels))[field]
+    coords = coords + _shifts(coords.to_numpy(), len(labels))[field]
     coords.attrs = study.coords.attrs
     within_fields = distance(coords, groups=field)
     note = (
