@@ -33,6 +33,7 @@ from ._filter.suggestion import suggest_kernel
 from ._model.terms import Terms
 from ._rivals.comparison import compare
 from ._rivals.fitting import fit_model
+from ._samples import sampling as _sampling  # noqa: F401  (it provides Study.sampling)
 from ._study.dissimilarities import dissimilarity
 from ._study.earth import on_land
 from ._study.sites.matrix import Distances

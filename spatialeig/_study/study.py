@@ -96,6 +96,11 @@ class Study(Printable, Located):
         """The column that says when each sample was taken; None if none does, and in a series."""
         return next((name for name in time_columns(self) if not self.table[name].hasnans), None)
 
+    @property
+    def sampling(self) -> str:
+        """What was sampled, such as "2,143 samples, 9 years, new places each year"."""
+        return hooked("Study.sampling", self)
+
     def with_roles(self, roles: Mapping[Hashable, str]) -> "Study":
         """The study with these roles, which declare how it was sampled.
 

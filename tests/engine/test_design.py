@@ -8,7 +8,7 @@ import pytest
 
 import spatialeig as se
 from spatialeig._samples.samples import Samples
-from tests.support import TESTS, close, file, scattered
+from support import TESTS, close, file, scattered
 
 CASES = TESTS / "data" / "cases"
 SAVED = TESTS / "data" / "saved-v2"
@@ -192,11 +192,36 @@ def test_fields_that_lie_over_each_other_are_asked_about_and_laid_apart():
     assert len(first) == 3 * 2 * (5 * 5 + 4 * 6)  # the rook's moves on three fields of 5 × 6
 
 
-def test_stems_mapped_in_each_plot_are_asked_about_but_plots_on_one_map_are_not():
+def test_stems_that_were_mapped_within_each_plot_are_pointed_out_and_can_be_laid_apart():
     table = scattered(0, 90).assign(plot=np.arange(90) % 3)
-    with pytest.raises(se.AmbiguousInput, match="each 'plot'"):
-        se.read(table)
-    assert len(se.read(table.assign(x=table.x + 20 * table["plot"])).table) == 90
+    assert "roles={'plot': 'coordinate'}" in " ".join(se.read(table).notes)
+    apart = se.read(table, roles={"plot": "coordinate"})
+    first, second = apart.neighbours.sparse.nonzero()
+    assert (first % 3 == second % 3).all() and apart.roles["plot"].kind == "group"
+    close(apart.coords[::3].diff()[1:], table[["x", "y"]][::3].diff()[1:])
+
+
+@pytest.mark.parametrize("name", ["plot", "field", "site"])
+@pytest.mark.parametrize("has_own_places", [True, False])
+def test_plots_that_are_numbered_within_farms_stay_where_they_are(name, has_own_places):
+    table = farms().rename(columns={"a": name})
+    if not has_own_places:
+        table[["x", "y"]] = table.groupby("farm")[["x", "y"]].transform("first")
+    study = se.read(table, roles={"farm": "group", name: "group"})
+    close(study.coords, table[["x", "y"]])
+    assert "same ground" not in " ".join(study.notes)
+
+
+def test_the_line_on_what_was_sampled():
+    assert se.read(CASES / "01-new-stations-each-year.csv").sampling == (
+        "120 samples, 8 years, new places each year"
+    )
+    visits = pd.concat([scattered(0, 10).assign(year=year) for year in (2001, 2002, 2004)])
+    assert se.read(visits).sampling == "30 samples, 3 years, the same 10 places each year"
+    assert se.read(visits[1:]).sampling == "29 samples, 3 years, 10 places with repeat visits"
+    assert study_of(farms(), farm="group", a="group").sampling == (
+        "72 samples, 6 groups by farm, 24 groups by a within farm"
+    )
 
 
 def test_the_filter_takes_the_exposure_and_says_what_it_cannot_use():
