@@ -129,3 +129,14 @@ def zipped(members):
                 archive.writestr(name, content)
 
     return written(write)
+
+
+def farm_survey(seed=0):
+    """Six farms with plots 1 to 4, each sampled at a new spot in three rounds."""
+    rng = np.random.default_rng(seed)
+    farm, plot, turn = np.indices((6, 4, 3)).reshape(3, -1)
+    where = rng.uniform(0, 1000, (6, 2))[farm] + rng.uniform(0, 60, (6, 4, 2))[farm, plot]
+    table = pd.DataFrame(where + rng.uniform(0, 5, where.shape), columns=["x", "y"])
+    table["mass"] = rng.normal(size=6)[farm] + rng.normal(size=3)[turn] + rng.normal(size=72)
+    table["rain"] = rng.normal(size=3)[turn] + rng.normal(0, 0.2, 72)
+    return table.assign(farm=np.array(list("ABCDEF"))[farm], plot=plot + 1, round=turn + 1)

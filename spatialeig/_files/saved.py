@@ -175,7 +175,12 @@ def unpack(archive: zipfile.ZipFile) -> Study:
     )
     if manifest["version"] < 3:
         study = _with_dates_of_format_2(study)
-    return _with_settings_of_format_1(study) if manifest["version"] == 1 else study
+    if manifest["version"] == 1:
+        study = _with_settings_of_format_1(study)
+    if manifest["version"] < 3 and study.settings.get("dates") is not None:
+        # The setting did not reach the other pages then.
+        study = replace(study, settings={**study.settings, "dates_for_community_only": True})
+    return study
 
 
 def _with_dates_of_format_2(study: Study) -> Study:

@@ -1,11 +1,13 @@
 """A widget that holds one page, or several behind tabs."""
 
 import os
+from collections.abc import Mapping
 from functools import partial
 from typing import IO, Any, ClassVar
 
 import spatialeig as se
 
+from .._state.choices import LOG_FAMILIES, TRIAL_FAMILIES
 from .._state.settings import State, snapshot
 from .._surface import nodes
 from .._surface.nodes import Node, box, text
@@ -31,6 +33,7 @@ class Dashboard(Live):
         """`study` is a study, a bundled one's name, or another page's `state` to share."""
         state = study if isinstance(study, State) else State(study)
         state.update(**settings)
+        _refuse_idle_effort(state, settings)
         super().__init__(state, tuple(kind.title for kind in self._page_types))
         self._pages = {kind.title: self._shared_page(kind) for kind in self._page_types}
         with self._workspace.history.amending():
@@ -74,3 +77,14 @@ class Dashboard(Live):
             sites if sites["children"] else text("credit", self.state.study.credit, "credit"),
             box("work", "line work", *work, keys),
         )
+
+
+def _refuse_idle_effort(state: State, settings: Mapping[str, object]) -> None:
+    """Raise if an exposure or trials were given for a family that would ignore them."""
+    for name, families in (("exposure", LOG_FAMILIES), ("trials", TRIAL_FAMILIES)):
+        if settings.get(name) is not None and {state.family, state.predict_family}.isdisjoint(
+            families
+        ):
+            raise se.InputError(
+                f"The {state.family} family takes no {name}. Choose one of {', '.join(families)}."
+            )

@@ -106,7 +106,7 @@ class Keeper:
                     "have. Open the same file on the Data page, and the settings will follow."
                 )
             link.check_columns(entry.study)
-            restore(self._state, entry.study, link.values)
+            restore(self._state, entry.study, link.values_for(entry.study))
         except (se.InputError, TraitError) as error:
             return f"This link cannot be opened. {message_for(error)}"
         viewer.turn_to(link.page)

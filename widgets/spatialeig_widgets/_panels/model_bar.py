@@ -9,6 +9,7 @@ import numpy as np
 
 import spatialeig as se
 
+from .._state import design
 from .._state.choices import FAMILIES, FAMILY_HINTS, LOG_FAMILIES, TRIAL_FAMILIES
 from .._state.opening import numeric_columns
 from .._state.settings import Settings
@@ -16,6 +17,7 @@ from .._surface import nodes
 from .._work.page import Page
 from .._writing.calls import Call, Named, literal
 from .._writing.format import named
+from .design import design_controls
 from .family_advice import LOOKS, suited_family
 
 SETTINGS = (
@@ -23,8 +25,7 @@ SETTINGS = (
     "response",
     "covariates",
     "family",
-    "exposure",
-    "trials",
+    *design.SETTINGS,
     "case_weights",
     "squares",
     "logs",
@@ -120,6 +121,7 @@ def model_controls(page: Page[Any]) -> list[nodes.Node]:
         *_terms_picker(page),
         page.select("family", "Family", FAMILY_HINTS[state.family], FAMILIES),
         *effort_select(page, state.family),
+        *design_controls(page),
     ]
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import spatialeig as se
 
+from .design import declared, has_design
+
 _FEWEST_SPECIES = 5  # fewer responses are more likely to be traits or measurements
 # Where each bundled study makes its point best.
 _PRESETS: dict[str, dict[str, Any]] = {
@@ -42,6 +44,7 @@ def bundled_name(study: se.Study) -> str | None:
         type(original.coords) is type(study.coords)
         and original.coords.equals(study.coords)
         and study.neighbours is None
+        and not has_design(study)
         and original.table.equals(study.table)
     )
     return study.name if is_unchanged else None
@@ -64,4 +67,6 @@ def first_settings(study: se.Study) -> dict[str, Any]:
     if study.dissimilarities is not None:
         settings["transform"] = "supplied"
     settings["neighbours"] = se.weights.default_kind(study)
+    for kind in ("exposure", "trials"):
+        settings[kind] = next(iter(declared(study)[kind]), None)
     return settings | _PRESETS.get(bundled_name(study) or "", {})

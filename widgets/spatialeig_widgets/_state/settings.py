@@ -84,6 +84,10 @@ class State(HasTraits):
     trials = AnyValue(None, allow_none=True)
     case_weights = AnyValue(None, allow_none=True)
 
+    dates = AnyValue(None, allow_none=True, help="A column; by default the study's. False is none.")
+    dates_for_community_only = Bool(False, help="As in older files, until `dates` is set.")
+    groups = Tuple(default_value=None, allow_none=True, help="Columns; by default the study's.")
+
     neighbours = Enum(tuple(NEIGHBOURS), "distance")
     threshold = Float(None, allow_none=True)
     by_group = Bool(False)
@@ -122,7 +126,6 @@ class State(HasTraits):
     )
     transform = Enum(tuple(TRANSFORMS), "none")
     detrend = Bool(False)
-    dates = AnyValue(None, allow_none=True, help="A column; by default the study's. False is none.")
     second_neighbours = Enum(("", *NEIGHBOURS), "")
     ordinate = Enum(tuple(ORDINATIONS), "environment")
 
@@ -220,6 +223,7 @@ class State(HasTraits):
         "species",
         "environment",
         "dates",
+        "groups",
     )
     def _hashable(self, proposal: Any) -> Any:
         parts = proposal.value if isinstance(proposal.value, tuple) else [proposal.value]
@@ -264,6 +268,8 @@ class State(HasTraits):
                 self.neighbours = "distance"
             elif self.predict_method == "field" and change.name in _OF_A_KERNEL:
                 self.predict_method = "lasso" if change.new is not None else "field"
+            elif change.name == "dates":
+                self.dates_for_community_only = False
             if change.name in ("study", "neighbours"):
                 self._new_kernel = change.name == "neighbours" and change.new == "kernel"
             self._last_changed = change.name
@@ -272,10 +278,12 @@ class State(HasTraits):
 def _setting_order(name: str) -> int:
     """The key that sorts settings into the order in which they must be set.
 
-    A study comes first, since it resets the others. A named kind of neighbours or method comes
-    last, to overrule the one that another setting implies.
+    A study comes first, since it resets the others. A setting that another implies comes
+    last, so that a value given for it stands.
     """
-    return {"study": 0, "neighbours": 2, "predict_method": 2}.get(name, 1)
+    if name == "study":
+        return 0
+    return 2 if name in ("neighbours", "predict_method", "dates_for_community_only") else 1
 
 
 SETTINGS = tuple(name for name in State.class_trait_names(passing=None) if name != "_revision")

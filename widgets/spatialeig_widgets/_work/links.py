@@ -7,11 +7,13 @@ from urllib.parse import parse_qsl, quote, urlencode
 
 import spatialeig as se
 
+from .._state.design import declared, shared_places
 from .._state.labels import plain
 from .._state.settings import DEFAULTS
 from .shelf import Entry
 
 _VERSION = "1"
+_WITH_DESIGN = "1.1"  # dates count on all pages, and whether or not a place repeats
 # Far beyond any real link. They bound the work and the memory that reading one can cost.
 _LONGEST = 2_000_000  # characters
 _MOST_LISTS = 100_000
@@ -30,6 +32,7 @@ _COLUMNS = (
     "predict_covariates",
     "species",
     "environment",
+    "groups",
 )
 
 
@@ -39,6 +42,18 @@ class Link:
     name: str
     page: str
     values: dict[str, Any]  # those that are not at their default
+    has_earlier_dates: bool = False  # whether it is of version 1
+
+    def values_for(self, study: se.Study) -> dict[str, Any]:
+        """The settings that give what the link gave when it was made."""
+        if not self.has_earlier_dates:
+            return self.values
+        if self.values.get("dates") is not None:
+            return self.values | {"dates_for_community_only": True}
+        then = _date_in_version_1(study)
+        if then == study.date_column:
+            return self.values
+        return self.values | {"dates": False if then is None else then}
 
     def check_columns(self, study: se.Study) -> None:
         """Raise if the link names a column that the study lacks."""
@@ -51,9 +66,20 @@ class Link:
                 raise se.InputError(f"The data set has no column {str(name)[:_LONGEST_NAME]!r}.")
 
 
+def _date_in_version_1(study: se.Study) -> Any:
+    """The first complete column of dates, if places repeat; or None."""
+    table = study.table
+    if shared_places(study) is None or se.weights.scales(study).kind == "time":
+        return None
+    typed = [name for name, dtype in table.dtypes.items() if dtype.kind == "M"]
+    times = (*typed, *declared(study)["time"])
+    return next((n for n in times if not table[n].hasnans and table[n].nunique() > 1), None)
+
+
 def link_to(entry: Entry, page: str) -> str:
     """Such as "v=1&data=mite&page=Explore&threshold=1.5". The values are JSON, or bare words."""
-    parts = {"v": _VERSION, "data": entry.id, "page": page}
+    has_dates = entry.study.date_column is not None or (entry.values or {}).get("dates") is not None
+    parts = {"v": _WITH_DESIGN if has_dates else _VERSION, "data": entry.id, "page": page}
     if entry.id != entry.study.name:
         parts["name"] = entry.study.name
     for name, value in (entry.values or {}).items():
@@ -73,11 +99,12 @@ def read_link(text: Any) -> Link:
         parts = dict(parse_qsl(text, keep_blank_values=True))
     if "data" not in parts:
         raise se.InputError("It names no data set.")
-    if parts.pop("v", _VERSION) != _VERSION:
+    version = parts.pop("v", _VERSION)
+    if version not in (_VERSION, _WITH_DESIGN):
         raise se.InputError("It comes from a later spatialeig. Update this one.")
     id, name, page = (parts.pop(key, "")[:_LONGEST_NAME] for key in ("data", "name", "page"))
     values = {setting: _value_of(written) for setting, written in parts.items()}
-    return Link(id, name or id, page, values)
+    return Link(id, name or id, page, values, has_earlier_dates=version == _VERSION)
 
 
 def _value_of(text: str) -> Any:

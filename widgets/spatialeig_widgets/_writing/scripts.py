@@ -9,34 +9,37 @@ from typing import Any
 
 import spatialeig as se
 
+from .._state.design import design_columns
 from .._state.opening import bundled_name
+from .._state.settings import Settings
 
 _DATA_LINE = 4000  # characters: few lines to scroll past, yet none that stalls an editor
 _OWN_FILE = '# To work from your own file instead: study = se.read("your file")'
 
 
 def script(
-    study: se.Study,
+    settings: Settings,
     body: Sequence[str],
     columns: Iterable[Any] | None = None,
     imports: Sequence[str] = (),
 ) -> str:
     """Python source that loads the study and runs `body`, which needs these further `imports`.
 
-    With `columns`, the script runs anywhere: it carries those columns of a user's study.
+    With `columns`, the script runs anywhere: it carries those columns of a user's study, and
+    those of its design.
     """
-    return "\n".join(_sections(study, body, columns, imports)) + "\n"
+    return "\n".join(_sections(settings, body, columns, imports)) + "\n"
 
 
 def notebook(
-    study: se.Study,
+    settings: Settings,
     body: Sequence[str],
     columns: Iterable[Any],
     intro: str,
     imports: Sequence[str] = (),
 ) -> bytes:
     """The script as a notebook. `intro` is Markdown, so it must hold none of the user's text."""
-    sections = _sections(study, body, columns, imports)
+    sections = _sections(settings, body, columns, imports)
     code: dict[str, Any] = {"cell_type": "code", "outputs": [], "execution_count": None}
     cells: list[dict[str, Any]] = [{"cell_type": "markdown", "source": intro}]
     cells += [code | {"source": source.strip()} for source in sections]
@@ -51,23 +54,22 @@ def notebook(
 
 
 def _sections(
-    study: se.Study, body: Sequence[str], columns: Iterable[Any] | None, imports: Sequence[str]
+    settings: Settings, body: Sequence[str], columns: Iterable[Any] | None, imports: Sequence[str]
 ) -> list[str]:
     """The imports, the loading of the study, and then each step of the body."""
+    study = settings.study
     if name := bundled_name(study):
         loading = f"study = se.datasets.load({name!r})"
     elif columns is None:
         loading = 'study = se.read("your file")  # the exported script carries the data'
     else:
         imports = ["import base64", "import io", "", *imports]
-        loading = _embedded(study, list(columns))
+        loading = _embedded(study, list(dict.fromkeys([*design_columns(settings), *columns])))
     return ["\n".join([*imports, "import spatialeig as se\n"]), loading, *body]
 
 
 def _embedded(study: se.Study, columns: list[Any]) -> str:
     """Source that holds these columns of the study, and reads them back."""
-    if (dates := study.date_column) is not None:  # a random field takes them from the study
-        columns = list(dict.fromkeys([dates, *columns]))
     file = io.BytesIO()
     replace(study, table=study.table[columns], responses=(), covariates=(), settings={}).save(file)
     text = base64.b64encode(file.getvalue()).decode()

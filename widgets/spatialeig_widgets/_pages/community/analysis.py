@@ -11,6 +11,7 @@ from spatialeig import plots
 from spatialeig.plots import Plot
 
 from ..._panels import neighbours
+from ..._state import design
 from ..._state.choices import NEIGHBOURS
 from ..._state.settings import Settings, changed
 from ..._work.rows import StageResult, complete_rows
@@ -25,7 +26,7 @@ SETTINGS = (
     "environment",
     "transform",
     "detrend",
-    "dates",
+    *design.SETTINGS,
     "second_neighbours",
     "ordinate",
     "alpha",
@@ -183,7 +184,7 @@ def site_scores(ordination: Any) -> Any:
 
 def _map(study: se.Study, values: Any, title: str, signed: bool) -> Plot:
     """A map of the values. Visits to one place show their mean, or the last would hide the rest."""
-    if (places := inputs.shared_places(study)) is not None:
+    if (places := design.shared_places(study)) is not None:
         values = values.groupby(places).transform("mean")
     return plots.site_map(values, study.coords, title, signed)
 
@@ -196,7 +197,7 @@ def _contribution_map(study: se.Study, table: ResponseTable) -> Plot:
 def _headline(study: se.Study, table: ResponseTable, given: StageResult, column: Any) -> Headline:
     if given.value is None:
         return Headline(None)
-    places = inputs.shared_places(study)
+    places = design.shared_places(study)
     n_places = len(study.table) if places is None else places.nunique()
     if n_places > _MOST_PLACES:
         problem = (

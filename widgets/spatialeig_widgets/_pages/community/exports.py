@@ -51,15 +51,18 @@ def entries(shown: Survey) -> dict[str, Callable[[], Download]]:
             page.paragraph(wording.species_notes(shown, species))
             page.table(*wording.species_table(shown, species))
         page.heading("Code")
-        page.code(script(study, shown.code))
+        page.code(script(shown.settings, shown.code))
         return page.encode()
 
     every: dict[str, Callable[[], Download]] = {
         "Save analysis": lambda: downloads.saved(shown.settings),
         "Report (HTML)": lambda: named("-community.html", report()),
-        "Python script": lambda: named("-community.py", script(study, shown.code, columns)),
+        "Python script": lambda: named(
+            "-community.py", script(shown.settings, shown.code, columns)
+        ),
         "Notebook": lambda: named(
-            "-community.ipynb", notebook(study, shown.code, columns, "# A community analysis")
+            "-community.ipynb",
+            notebook(shown.settings, shown.code, columns, "# A community analysis"),
         ),
         "Fractions (CSV)": lambda: downloads.csv(study, "-fractions.csv", fractions()),
         "Species table (CSV)": lambda: downloads.csv(

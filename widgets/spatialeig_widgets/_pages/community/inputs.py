@@ -10,6 +10,7 @@ import spatialeig as se
 
 from ..._panels.neighbours import scales_of
 from ..._state.choices import DISSIMILARITIES
+from ..._state.design import shared_places
 from ..._work.rows import StageResult
 from ..._writing.calls import Call, Named, literal
 
@@ -44,16 +45,6 @@ def date_column(settings: Any) -> Any:
     if settings.dates is None:
         return settings.study.date_column
     return None if settings.dates is False else settings.dates
-
-
-@lru_cache(maxsize=2)
-def shared_places(study: se.Study) -> pd.Series | None:
-    """A number for each row's place, if some rows share one."""
-    coords = study.coords.geometry.to_wkb() if hasattr(study.coords, "geometry") else study.coords
-    if not isinstance(coords, pd.DataFrame | pd.Series) or not coords.duplicated().any():
-        return None
-    frame = pd.DataFrame(coords)
-    return frame.groupby(list(frame.columns)).ngroup()
 
 
 @lru_cache(maxsize=2)

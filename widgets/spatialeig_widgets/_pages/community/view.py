@@ -115,7 +115,7 @@ class CommunityView(CommunityPage):
             text("corrected", wording.corrected(shown), "hint"),
             self._terms(shown),
             *self._species(shown),
-            nodes.folded_code(script(shown.settings.study, shown.code)),
+            nodes.folded_code(script(shown.settings, shown.code)),
             nodes.tips(site_labels(shown.study), {}),
         )
 

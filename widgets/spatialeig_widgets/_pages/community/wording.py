@@ -7,10 +7,11 @@ import pandas as pd
 import spatialeig as se
 
 from ..._state.choices import DISSIMILARITIES, TRANSFORMS
+from ..._state.design import shared_places
 from ..._surface.nodes import Node, text
 from ..._writing.format import counted, fixed, p_cell, p_phrase
 from .analysis import PERMUTATIONS, Side, Survey
-from .inputs import shared_places, space_name
+from .inputs import space_name
 
 TERM_HEADER = ["Variable", "Calibrated p, given the others", "Evidence from"]
 _FILTER_COLUMNS = {

@@ -15,7 +15,7 @@ from ..._panels.model_bar import ModelSettings
 from ..._state.choices import RIVALS
 from ..._state.opening import bundled_name
 from ..._state.settings import Settings, changed
-from ..._work.rows import StageResult
+from ..._work.rows import StageResult, table_or_study
 from ..._work.runner import Stages
 from ..._writing.calls import Call, Named, literal
 from ..explore.analysis import Analysis, analyse
@@ -77,8 +77,7 @@ class Contest:
         else:
             where = Named("study.coords", study.coords)
             options["neighbours"] = weights
-        has_dates = study.date_column is not None  # which only the study can bring
-        table = Named("study", study) if has_dates else Named("study.table", study.table)
+        table = table_or_study(study)
         chosen = _with_filter(methods, explored.fit) if explored else methods
         return Call("compare", model.terms(), table, where, **options, methods=chosen)
 

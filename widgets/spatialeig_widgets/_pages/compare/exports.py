@@ -18,7 +18,7 @@ def code(shown: Contest, with_data: bool = False) -> str:
     call = shown.call(methods, explored).assigned_to("result")
     lines = [*start, call, "print(result)", "print(result.coefficients)"]
     columns = shown.model.columns if with_data else None
-    return script(shown.settings.study, lines, columns, shown.model.imports)
+    return script(shown.settings, lines, columns, shown.model.imports)
 
 
 def entries(shown: Contest) -> dict[str, Callable[[], Download]]:

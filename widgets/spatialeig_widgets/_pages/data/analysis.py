@@ -20,8 +20,9 @@ COLUMN_TRANSFORMS = {
     "standardise": "Standardise",
     "detrend": "Detrend",
 }
-FREE_ROLES = ("response", "species", "covariate", "unused")  # the others follow from "Where"
-_CHOSEN = "you chose it"
+_MEASURED = ("response", "species", "covariate")
+# The ids and the coordinates follow from "Where".
+FREE_ROLES = (*_MEASURED, "time", "group", "exposure", "trials", "unused")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,29 +57,13 @@ def portrait(study: se.Study, column: Any) -> Portrait:
 
 
 def roles(study: se.Study) -> dict[Any, tuple[str, str]]:
-    """Each column's role and the reason. A study that was not read from files gives none."""
-    known: dict[Any, tuple[str, str]] = dict.fromkeys(study.table, ("unused", ""))
-    known |= {n: ("coordinate", "") for n in getattr(study.coords, "columns", ()) if n in known}
-    known |= dict.fromkeys(study.covariates, ("covariate", ""))
-    known |= dict.fromkeys(study.responses, ("response", ""))
-    return known | dict(study.roles)
+    """Each column's role and the reason. A study that was not read from files gives no reasons."""
+    return dict(study.with_roles({}).roles)
 
 
 def with_roles(study: se.Study, chosen: Mapping[Any, str]) -> se.Study:
-    """The study with the user's word in place of the reader's."""
-    for name, kind in chosen.items():
-        if kind in ("response", "species") and study.table[name].dtype.kind not in "iufb":
-            raise se.InputError(f"{name!r} is not numeric, so it cannot be a response.")
-    every = roles(study) | {name: (kind, _CHOSEN) for name, kind in chosen.items()}
-    responses = [name for name, (kind, _) in every.items() if kind in ("response", "species")]
-    return replace(
-        study,
-        # The newest choice is the one that Explore opens on.
-        responses=tuple(sorted(responses, key=lambda name: chosen.get(name) != "response")),
-        covariates=tuple(name for name, (kind, _) in every.items() if kind == "covariate"),
-        roles=every,  # type: ignore[arg-type]
-        settings={},
-    )
+    """The study with the user's word in place of the reader's, and without its old settings."""
+    return replace(study.with_roles(chosen), settings={})
 
 
 def transformed(study: se.Study, method: str, columns: tuple[Any, ...]) -> se.Study:
@@ -94,7 +79,7 @@ def transformed(study: se.Study, method: str, columns: tuple[Any, ...]) -> se.St
     every = roles(study)
     for name, copy in names.items():
         kind, _ = every[name]
-        if kind in FREE_ROLES and kind != "unused":
+        if kind in _MEASURED:
             every[copy] = kind, f"made from “{name}”"
             every[name] = "unused", "its transformed copy is used"
     return replace(

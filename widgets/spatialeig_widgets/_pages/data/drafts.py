@@ -41,7 +41,7 @@ _SPELLING: dict[str, tuple[str, dict[Any, str]]] = {
 # Options whose choices only the files can tell.
 _ASKED = {"sheet": "Sheet", "matrix": "Matrix", "date": "Date", "key": "Match"}
 # Options that name columns.
-_OF_COLUMNS = ("id", "coords", "time", "geographic", "key", "pivot")
+_OF_COLUMNS = ("id", "coords", "time", "geographic", "key", "pivot", "roles")
 _NO_COLUMN = object()
 
 
@@ -60,6 +60,8 @@ class Draft:
     def answered(self, options: dict[str, Any]) -> "Draft":
         if "sheet" in options:  # another sheet has other columns
             options = dict.fromkeys(_OF_COLUMNS) | options
+        if options.get("roles"):  # each question is about other columns
+            options = options | {"roles": (self.options.get("roles") or {}) | options["roles"]}
         return replace(self, options=self.options | options)
 
     def read(self, progress: Callable[[str], None]) -> "Draft":
@@ -155,7 +157,7 @@ def _axes(columns: dict[Any, str], used: Any, kind: str, answer: Answer) -> list
         answer(coords=chosen or None, time=None, geographic=None)
 
     def set_time(name: Any) -> None:
-        answer(time=name, coords=None, geographic=None)
+        answer(time=name, coords=None, geographic=None, crs=None, roles=None)
 
     options = {None: "none", **columns}
     time = used[0] if kind == "time" else None

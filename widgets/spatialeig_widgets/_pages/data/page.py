@@ -7,6 +7,7 @@ import spatialeig as se
 
 from ..._panels.sheet import Sheet
 from ..._panels.uploads import Files, Uploads, merged
+from ..._state.design import role_changes
 from ..._state.opening import numeric_columns
 from ..._state.settings import Settings
 from ..._work.host import Host
@@ -99,8 +100,13 @@ class DataPage(Page[Portrait]):
         self.state.study = study
 
     def _overrule(self, chosen: dict[Any, str]) -> None:
-        self._use(columns.with_roles(self.state.study, chosen))
-        self._overruled |= chosen
+        # A new study resets the settings, so the date and the groups of the bar become roles.
+        from_bar = role_changes(self.state)
+        self._use(columns.with_roles(self.state.study.with_roles(from_bar), chosen))
+        # Only one column can be the time, so a choice may have undone an earlier one.
+        roles = self.state.study.roles
+        every = self._overruled | from_bar | chosen
+        self._overruled = {name: roles[name].kind for name in every if name in roles}
 
     def _look_at(self, column: Any) -> None:
         self.column = column

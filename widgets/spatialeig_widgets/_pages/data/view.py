@@ -7,10 +7,12 @@ import pandas as pd
 
 import spatialeig as se
 
+from ..._panels.design import sampling_of
 from ..._panels.model_bar import study_select
 from ..._panels.neighbours import scales_of
 from ..._panels.sheet import Sheet
 from ..._panels.uploads import LIMIT
+from ..._state.design import has_design
 from ..._state.opening import numeric_columns
 from ..._state.settings import snapshot
 from ..._surface import nodes
@@ -142,6 +144,7 @@ class DataView(DataPage):
             "main",
             "main",
             text("name", where, "headline"),
+            text("sampling", sampling_of(study), "hint") if has_design(study) else None,
             *(drafts.offers(study, self._answer) if draft else ()),
             self._sheet_of(study.table),
             box("look", "columns", self._portrait(shown), self._roles(study)),

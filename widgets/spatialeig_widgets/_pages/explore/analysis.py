@@ -11,7 +11,7 @@ import spatialeig as se
 from ..._panels import neighbours
 from ..._panels.model_bar import ModelSettings
 from ..._state.settings import Settings
-from ..._work.rows import StageResult, complete_rows
+from ..._work.rows import StageResult, complete_rows, table_or_study
 from ..._work.runner import Stages
 from ..._writing.calls import Call, Named, literal
 from ..._writing.format import counted
@@ -108,7 +108,7 @@ def _fit(
     if n_vectors is not None and n_vectors > available:
         notes.append(f"This neighbourhood has only {counted(len(basis), 'vector')}.")
         n_vectors = len(basis)
-    table = Named("study.table", study.table)
+    table = table_or_study(study)
     more = []
     # Vectors per group say nothing of the differences between groups, so each gets its own mean.
     if (groups := basis.weights.groups) is not None:

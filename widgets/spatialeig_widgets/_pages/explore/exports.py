@@ -30,7 +30,7 @@ _INTRO = "# An eigenvector filter\n\nRun the cells in order to redo the exported
 def explore_code(analysis: Analysis, with_data: bool = False) -> str:
     columns = analysis.model.columns if with_data else None
     body = [*analysis.code, _calibration(analysis), *_ENDING]
-    return script(analysis.settings.study, body, columns, analysis.model.imports)
+    return script(analysis.settings, body, columns, analysis.model.imports)
 
 
 def _calibration(analysis: Analysis) -> str:
@@ -46,7 +46,7 @@ def as_notebook(analysis: Analysis) -> bytes:
     ending += [_calibration(analysis), "fit.beside(calibrated)"]
     model = analysis.model
     body = [*analysis.code, *ending]
-    return notebook(analysis.settings.study, body, model.columns, _INTRO, model.imports)
+    return notebook(analysis.settings, body, model.columns, _INTRO, model.imports)
 
 
 def summary(analysis: Analysis, calibrated: Calibrated) -> str:

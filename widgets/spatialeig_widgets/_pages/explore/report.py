@@ -5,6 +5,7 @@ from collections.abc import Callable
 import spatialeig as se
 
 from ..._state.choices import FAMILIES, LINKS
+from ..._state.design import declared
 from ..._writing.format import counted, fixed, number, p_phrase
 from ..._writing.report import HtmlReport
 from . import tables
@@ -89,13 +90,22 @@ def _about_the_selection(fit: se.SpatialFilter, cite: Cite) -> str:
     )
 
 
+def _allowing_for(study: se.Study) -> str:
+    """The end of the sentence on the calibrated test: the design that it obeys."""
+    parts = []
+    if study.date_column is not None:
+        parts.append(f"the dates ({study.date_column})")
+    if groups := declared(study)["group"]:
+        parts.append(f"the groups ({', '.join(map(str, groups))})")
+    return f", allowing for {' and '.join(parts)}, with {study.sampling}" if parts else ""
+
+
 def _about_the_tests(analysis: Analysis, cite: Cite) -> str:
     fit = analysis.fit
     before = fit.before.between_places or fit.before
     after = fit.after.between_places or fit.after
     averaged = ", averaged by place," if fit.after.between_places else ""
-    dates = analysis.study.date_column
-    visits = "" if dates is None else f", allowing for repeat visits and for their dates ({dates})"
+    visits = _allowing_for(analysis.study)
     return (
         f"Moran's I of the Pearson residuals{averaged} was "
         f"{fixed(before.statistic, 3)} ({p_phrase(before.p_value)}) without the filter and "

@@ -84,9 +84,7 @@ def view(
         "print(slopes)",
         "slopes.plot()",
     ]
-    code = script(
-        analysis.settings.study, [*analysis.row_code, *lines], imports=analysis.model.imports
-    )
+    code = script(analysis.settings, [*analysis.row_code, *lines], imports=analysis.model.imports)
     return [
         box("answer", "line answer", choose, said),
         nodes.notes("slope notes", fit.notes),

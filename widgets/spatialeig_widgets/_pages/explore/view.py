@@ -3,6 +3,7 @@
 from functools import partial
 
 from ..._panels import model_bar, neighbours
+from ..._panels.design import sampling_of
 from ..._state.choices import AUTOCORRELATIONS, EXPLORE_VIEWS, METHODS
 from ..._state.settings import snapshot
 from ..._surface import nodes
@@ -35,6 +36,7 @@ class ExploreView(ExploreParts):
         side = box(
             "side",
             "side",
+            text("sampling", sampling_of(shown.analysis.study), "hint") if shown else None,
             model_bar.family_offer(self),
             *main,
             *selection,

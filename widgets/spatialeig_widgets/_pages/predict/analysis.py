@@ -12,6 +12,7 @@ from spatialeig import plots
 from spatialeig.plots import Plot
 
 from ..._panels.neighbours import SHAPED, default_range, scales_of
+from ..._state import design
 from ..._state.settings import Settings
 from ..._work.runner import Stages
 from ..._writing.calls import Call
@@ -21,8 +22,7 @@ SETTINGS = (
     "study",
     "response",
     "family",
-    "exposure",
-    "trials",
+    *design.SETTINGS,
     "case_weights",
     "predict_all",
     "predict_covariates",
@@ -124,7 +124,7 @@ def forecast(settings: Settings, stage: Stages, progress: Any) -> Forecast:
     else:
         spread = "sd"
         about = "Uncertainty (SD of held-out errors)"
-    notes = [*rows.notes, *left_out(settings, target)]
+    notes = [*rows.notes, *left_out(settings, target), *model.notes_]
     if on_land and (at_sea := int((~se.on_land(coords)).sum())):
         notes.append(f"By these coarse coasts, the sea holds {at_sea:,} of the samples.")
     if not model.n_components_:
@@ -204,7 +204,8 @@ def _functions(model: Any, grid: Any, previous: _FunctionMaps | None) -> _Functi
 
 def _components(target: PredictionTask, grid: Any) -> list[Plot]:
     """The observed community's first two principal components, over the predicted one."""
-    coords, observed, _ = target.data
+    _, observed, _ = target.data
+    coords = target.study.coords
     predicted = pd.DataFrame(grid["prediction"].to_numpy().reshape(-1, observed.shape[1])).fillna(0)
     if target.family != "gaussian":
         observed = se.transform(observed, "hellinger")

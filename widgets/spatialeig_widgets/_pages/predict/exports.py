@@ -27,7 +27,7 @@ def code(page: PredictPage, shown: Forecast, with_data: bool = False) -> str:
     columns = [*target.responses, *target.covariates]
     if target.per is not None:
         columns.append(target.per)
-    return script(shown.settings.study, lines, [*dict.fromkeys(columns)] if with_data else None)
+    return script(shown.settings, lines, [*dict.fromkeys(columns)] if with_data else None)
 
 
 def entries(page: PredictPage, shown: Forecast) -> dict[str, Callable[[], Download]]:

@@ -10,6 +10,7 @@ import spatialeig as se
 
 from ..._panels.neighbours import scales_of
 from ..._state.choices import FAMILIES, LOG_FAMILIES, MAPPED_FAMILIES, PREDICTED_FAMILIES
+from ..._state.design import has_design
 from ..._state.settings import Settings, State
 from ..._work.rows import complete_rows
 from ..._work.runner import Stages
@@ -33,17 +34,19 @@ class PredictionTask:
 
     @property
     def data(self) -> tuple[Any, ...]:
-        """The arguments of `fit`: the coordinates, the responses, and the covariates or None."""
+        """The arguments of `fit`: the places, the responses, and the covariates or None."""
         table = self.study.table
         responses = list(self.responses)
         y = table[responses] if len(responses) > 1 else table[responses[0]]
-        return self.study.coords, y, table[list(self.covariates)] if self.covariates else None
+        where = self.study if has_design(self.study) else self.study.coords
+        return where, y, table[list(self.covariates)] if self.covariates else None
 
     @property
     def code(self) -> str:
         responses = list(self.responses) if len(self.responses) > 1 else self.responses[0]
         more = f", study.table[{literal(list(self.covariates))}]" if self.covariates else ""
-        return f"data = study.coords, study.table[{literal(responses)}]{more}"
+        where = "study" if has_design(self.study) else "study.coords"
+        return f"data = {where}, study.table[{literal(responses)}]{more}"
 
     @property
     def effort(self) -> dict[str, Any]:

@@ -107,7 +107,7 @@ class PredictView(PredictPage):
                 nodes.upload(
                     "places", "Predict at…", hint, LIMIT, lambda m: self._new_places(shown, m)
                 ),
-                nodes.notes("notes", shown.notes),
+                nodes.notes("notes", _notes(shown)),
             ]
         return box("side", "side", *controls)
 
@@ -220,3 +220,9 @@ class PredictView(PredictPage):
             )
         components = nodes.plots("pc", shown.components)
         return [box("components", "row", *components), box("species", "gallery", *maps), scores]
+
+
+def _notes(shown: Forecast) -> list[str]:
+    """Those of the map, and of its score once there is one."""
+    on_folds = shown.validation.notes if shown.validation else ()
+    return list(dict.fromkeys([*shown.notes, *on_folds]))

@@ -153,6 +153,13 @@ function popup(page, className, ...content) {
     root.open = false;
     summary.focus();
   });
+  root.addEventListener("toggle", () => {  // a list at the end of the bar must not leave the page
+    const sheet = root.querySelector(".se-sheet"), frame = root.closest(".se-root");
+    if (!sheet || !frame) return;
+    sheet.style.translate = "";
+    const beyond = sheet.getBoundingClientRect().right - frame.getBoundingClientRect().right;
+    if (root.open && beyond > 0) sheet.style.translate = `${-beyond - 8}px`;
+  });
   document.addEventListener("pointerdown", (event) => (root.open &&= root.contains(event.target)), page.lifetime);
   return { root, summary };
 }
