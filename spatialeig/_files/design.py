@@ -8,12 +8,15 @@ import pandas as pd
 
 from .._base.errors import AmbiguousInput
 from .._study.roles import Dating, Role, dating, require_mapping
-from .._study.study import Study, time_columns
+from .._study.sites.times import holds_times
+from .._study.study import Study, columns_with_role, time_columns
 from .clues.values import holds_labels
 from .parts import find_column
 from .places.fields import is_grid, laid_apart, overlaid_by
+from .roles import likeliest_response
 
 _SAME_ORDER = 0.95  # a rank correlation; the start and the end of a tow date it equally well
+_YEARS = (1500, 2200)  # beyond, a column that is named after years holds ages or rates
 
 
 class RolesAnswer(dict[Hashable, str]):
@@ -28,6 +31,7 @@ def with_design(study: Study, given: Any) -> Study:
     chosen = _by_column(study, {} if given is None else given)
     # Labels that are a coordinate are of areas, each with an origin of its own.
     areas = [n for n, kind in chosen.items() if kind == "coordinate" and _labels_areas(study, n)]
+    study = _with_response_guessed_again(study, chosen)
     study = study.with_roles(chosen | dict.fromkeys(areas[:1], "group"))
     if "time" not in chosen.values():
         study = _with_dates_settled(study)
@@ -41,6 +45,24 @@ def _by_column(study: Study, given: Any) -> dict[Hashable, str]:
         name if name == label else find_column(study.table, name, "a role"): kind
         for name, kind in require_mapping(given).items()
     }
+
+
+def _with_response_guessed_again(study: Study, chosen: Mapping[Hashable, str]) -> Study:
+    """The study with another response, or none, if the user's roles overrule the guess."""
+    guessed = columns_with_role(study, "response")
+    is_named = not {"response", "species"}.isdisjoint(chosen.values())
+    if not guessed or not (is_named or guessed[0] in chosen):
+        return study
+    roles = {**study.roles, guessed[0]: Role("covariate", "a measurement")}
+    if not is_named:
+        free = [name for name in study.covariates if name not in chosen]
+        roles |= likeliest_response(study.table, free, study.name)
+    return replace(
+        study,
+        responses=tuple(name for name, role in roles.items() if role.kind == "response"),
+        covariates=tuple(name for name, role in roles.items() if role.kind == "covariate"),
+        roles=roles,
+    )
 
 
 def _labels_areas(study: Study, name: Hashable) -> bool:
@@ -77,7 +99,7 @@ def _with_dates_settled(study: Study) -> Study:
     study = replace(study, roles={**study.roles, **dict.fromkeys(of_records, unused)})
     best = study.date_column
     if best is None:
-        return study
+        return replace(study, notes=(*study.notes, *_notes_on_doubtful_dates(study, of_records)))
     rivals = [name for name in time_columns(study) if _is_rival(table[name], table[best])]
     if rivals:
         choices = {RolesAnswer({name: "time"}): str(name) for name in (best, *rivals)}
@@ -87,10 +109,29 @@ def _with_dates_settled(study: Study) -> Study:
     return replace(study, notes=(*study.notes, note))
 
 
+def _notes_on_doubtful_dates(study: Study, of_records: list[Hashable]) -> list[str]:
+    """For a study without a date: a note on the first column that might be one after all."""
+    if holds_times(study.coords):
+        return []
+    years = [n for n in study.covariates + study.responses if _holds_years(study.table[n])]
+    return [
+        f"{name!r} was not taken for the date of the samples. If it is, give it the role 'time'."
+        for name in [*years, *of_records][:1]
+    ]
+
+
+def _holds_years(column: pd.Series) -> bool:
+    is_named = column.dtype.kind in "iuf" and dating(column) == Dating.YEAR
+    return is_named and bool(column.dropna().between(*_YEARS).all())
+
+
 def _is_rival(other: pd.Series, best: pd.Series) -> bool:
     """Whether it is as likely to date the samples, and would put them in another order."""
-    if other.name == best.name or other.hasnans or dating(other) != dating(best):
+    if other.name == best.name or other.hasnans:
         return False
-    if dating(best) == Dating.PART:  # a month and a day are parts of one date
+    if dating(best) == Dating.SOMETHING and dating(other) == Dating.YEAR:
+        # A winter may be named after either of its years.
+        return bool((best.dt.year - other).abs().max() > 1)
+    if dating(other) != dating(best) or dating(best) == Dating.PART:  # as a month and a day are
         return False
     return not other.rank().corr(best.rank()) > _SAME_ORDER

@@ -1,6 +1,6 @@
 """Giving each column its role, from its name, its values and the file that it came from."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -59,7 +59,7 @@ def roles_of(
             roles[name] = _role_of_numbers(frame, name, summary, polygons)
     if not any(role.kind == "species" for role in roles.values()):
         free = [name for name in frame if roles[name].kind == "covariate"]
-        roles |= _response([n for n in free if frame[n].dtype.kind in "iufb"][:500], table.name)
+        roles |= likeliest_response(frame, free, table.name)
     return {name: roles[name] for name in frame}
 
 
@@ -161,8 +161,11 @@ def _role_of_categories(column: pd.Series) -> Role:
     return Role("covariate", f"{levels:,} categories")
 
 
-def _response(names: list[Hashable], file: str) -> dict[Hashable, Role]:
+def likeliest_response(
+    frame: pd.DataFrame, free: Iterable[Hashable], file: str
+) -> dict[Hashable, Role]:
     """The likeliest response among these columns, with its role; empty if there is none."""
+    names = [name for name in free if frame[name].dtype.kind in "iufb"][:500]
     tests: list[tuple[Any, str]] = [
         (lambda name: words(name) == words(file), "the file is named after it"),
         (lambda name: has_word(name, OUTCOMES), "it is named as an outcome"),

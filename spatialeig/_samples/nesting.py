@@ -30,7 +30,10 @@ _VISITORS = TIMES | vocabulary(
 # Labels that are dealt at random leave all of the variance of the coordinates, and halving a square
 # leaves five eighths.
 _PATCHY = 0.7
-_OUTER = 2  # an outer group says at least so many times more than an inner label on where a row is
+# How many times more an outer group must say than an inner label on where a row is. The rows and
+# columns of an oblong field differ less. So do adjacent farms and their plots, but the name tells.
+_OUTER = 20
+_OUTER_BY_NAME = 2
 
 
 class _Relation(Enum):
@@ -104,8 +107,8 @@ def _relation(inner: Grouping, outer: Grouping, sites: Sites) -> _Relation | Non
         return _Relation.NESTED if is_named_as_place else _Relation.UNKNOWN
     if variance_within(cells, points) > _PATCHY * within_outer:
         return _Relation.UNKNOWN if is_named_as_place else _Relation.CROSSED
-    # The rows and the columns of one field are patches too, and neither is the outer.
-    return _Relation.NESTED if by_outer > _OUTER * by_inner else _Relation.UNKNOWN
+    times = _OUTER_BY_NAME if is_named_as_place else _OUTER
+    return _Relation.NESTED if by_outer > times * by_inner else _Relation.UNKNOWN
 
 
 def _cells(first: Grouping, second: Grouping) -> Array:

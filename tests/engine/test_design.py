@@ -8,7 +8,7 @@ import pytest
 
 import spatialeig as se
 from spatialeig._samples.samples import Samples
-from support import TESTS, close, file, scattered
+from support import TESTS, close, file, grid, scattered
 
 CASES = TESTS / "data" / "cases"
 SAVED = TESTS / "data" / "saved-v2"
@@ -298,3 +298,33 @@ def test_so_is_one_for_a_frame_a_series_or_a_saved_analysis():
         se.read(scattered(0).assign(year=range(1900, 1940)), time="year", crs=32633)
     with pytest.raises(se.InputError, match="Leave out 'coords'"):
         se.read(SAVED / "new-stations.spatialeig", coords=["y", "x"])
+
+
+def test_the_rows_and_columns_of_a_field_are_not_taken_for_nested():
+    table = grid(8, 12)
+    table = table.assign(a=table.x // 2, b=table.y // 3)
+    assert sizes(study_of(table, a="group", b="group"))[0] == {"a": 4, "b": 4, "a × b": 16}
+
+
+def test_a_date_that_contradicts_the_year_is_asked_about():
+    table = scattered(0).assign(year=2001 + np.arange(40) % 5)
+    within = pd.to_datetime(table.year.astype(str) + "-06-01")
+    assert se.read(table.assign(hauled=within)).date_column == "hauled"
+    with pytest.raises(se.AmbiguousInput, match="'year': 'time'"):
+        se.read(table.assign(planted=within - pd.Timedelta(days=9000)))
+
+
+def test_a_column_that_might_be_the_date_is_pointed_out():
+    table = scattered(0)
+    edited = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(40) % 9, "D")
+    for name, values in {"cruise_year": 2001 + np.arange(40) % 5, "CreationDate": edited}.items():
+        study = se.read(table.assign(**{name: values}))
+        assert study.date_column is None and f"'{name}' was not taken" in " ".join(study.notes)
+
+
+def test_the_response_is_guessed_among_the_columns_that_the_roles_leave():
+    table = scattered(0)[["x", "y"]].assign(examined=np.arange(40) % 7 + 9, ill=np.arange(40) % 9)
+    assert se.read(table).responses == ("examined",)
+    assert se.read(table, roles={"examined": "trials"}).responses == ("ill",)
+    named = se.read(table, roles={"ill": "response"})
+    assert (named.responses, named.covariates) == (("ill",), ("examined",))
