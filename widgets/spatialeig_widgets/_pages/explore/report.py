@@ -92,12 +92,11 @@ def _about_the_selection(fit: se.SpatialFilter, cite: Cite) -> str:
 
 def _allowing_for(study: se.Study) -> str:
     """The end of the sentence on the calibrated test: the design that it obeys."""
-    parts = []
-    if study.date_column is not None:
-        parts.append(f"the dates ({study.date_column})")
-    if groups := declared(study)["group"]:
-        parts.append(f"the groups ({', '.join(map(str, groups))})")
-    return f", allowing for {' and '.join(parts)}, with {study.sampling}" if parts else ""
+    date = study.date_column
+    if date is None and not declared(study)["group"]:
+        return ""
+    words = f", allowing for how the samples were taken ({study.sampling})"
+    return words if date is None else f"{words} and for their dates ({date})"
 
 
 def _about_the_tests(analysis: Analysis, cite: Cite) -> str:
