@@ -236,6 +236,8 @@ def choose_null(
         raise InputError(
             "Residuals are not exchangeable. Use assumption='normal', or permutations."
         )
+    if not reproject and not permutations:
+        raise InputError("reproject=False is a way to permute. Give a number of permutations too.")
     return NullDistribution(assumption, whole("permutations", permutations), rng, reproject)
 
 

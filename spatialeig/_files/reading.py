@@ -229,6 +229,8 @@ def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.Data
             for p in read_parts(source, reading)
         ]
         refuse_idle_spelling(reading)
+        if len(parts) == 1:
+            refuse_idle(key=key)
         tables = [p for p in parts if isinstance(p, Table)]
         variables = [table for table in tables if matrices.square_table(table.frame) is None]
         if not tables:

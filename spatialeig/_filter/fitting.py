@@ -20,7 +20,7 @@ from .._basis.basis import (
     vector_numbers,
     vectors_of,
 )
-from .._diagnostics.global_tests import NullDistribution
+from .._diagnostics.global_tests import choose_null
 from .._model.baseline import dispersion_notes, fit_baseline, require_converged
 from .._model.design import Formula, ResolvedFormula, build_design, read_model
 from .._model.effort import declared_columns, with_declared_effort
@@ -144,7 +144,7 @@ def spatial_filter(
     response = checked_response(design, family_named(family))
     # One seed for every step's test: a fresh draw at each would stop the walk on a lucky one.
     seed = int(np.random.default_rng(rng).integers(2**63)) if permutations else None
-    null = NullDistribution("normal", whole("permutations", permutations), seed, reproject)
+    null = choose_null(None, "normal", permutations, seed, reproject)
     target = Target.of(basis, null, distance_classes)
 
     # A GLM's steps take turns between the BLAS of NumPy and of SciPy, whose threads would fight.

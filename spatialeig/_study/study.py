@@ -85,6 +85,8 @@ class Study(Printable, Located):
         for role in ("responses", "covariates"):
             object.__setattr__(self, role, tuple(getattr(self, role)))
             require_columns(table, getattr(self, role))
+        if any(isinstance(role, str) for role in self.roles.values()):
+            raise InputError("Name roles with Study(table, coords).with_roles(roles).")
         roles = {name: Role(*role) for name, role in self.roles.items() if name in table.columns}
         object.__setattr__(self, "roles", roles)
         object.__setattr__(self, "coords", _labelled_like(self.coords, table))

@@ -328,3 +328,16 @@ def test_the_response_is_guessed_among_the_columns_that_the_roles_leave():
     assert se.read(table, roles={"examined": "trials"}).responses == ("ill",)
     named = se.read(table, roles={"ill": "response"})
     assert (named.responses, named.covariates) == (("ill",), ("examined",))
+
+
+def test_other_arguments_without_effect_are_refused():
+    study = study_of(scattered(0))
+    idle = [
+        ("permutations", lambda: se.moran("gaussian", study, "z", reproject=False)),
+        ("permutations", lambda: se.spatial_filter("gaussian ~ z", study, reproject=False)),
+        ("key=", lambda: se.read_table(study.table, key="z")),
+        ("with_roles", lambda: se.Study(study.table, study.coords, roles={"z": "id"})),
+    ]
+    for remedy, call in idle:
+        with pytest.raises(se.InputError, match=remedy):
+            call()
