@@ -25,8 +25,8 @@ def canonical(vectors: Array, ties: Array, order: Array) -> Array:
     vector is the one that is largest at that site, and the others follow among what is left.
     """
     if not vectors.shape[1]:
-        return vectors
-    vectors = vectors * signs(vectors, order)
+        return vectors.copy()  # a view would keep all the others in memory
+    vectors = np.multiply(vectors, signs(vectors, order), order="F")  # each in one piece
     for tie in np.flatnonzero(np.bincount(ties) > 1):
         block = vectors[:, ties == tie]
         vectors[:, ties == tie] = block @ _echelon_rotation(block[order])

@@ -148,31 +148,33 @@ def _from_spectrum(
     """The first k vectors of the wanted sign, in their canonical form."""
     network = network_of(weights)
     rule = rule_of(weights)
-    values = spectrum.values
+    values, vectors = spectrum
     scale = np.abs(values).max(initial=0)
     if autocorrelation == "positive":
-        kept = np.flatnonzero(values + rule.self_weight - rule.positive_from > TIED * scale)
+        n_kept = np.count_nonzero(values + rule.self_weight - rule.positive_from > TIED * scale)
     elif autocorrelation == "negative":
-        kept = np.flatnonzero(values < -TIED * scale)[::-1]
+        values = values[::-1]
+        vectors = vectors[:, ::-1]
+        n_kept = np.count_nonzero(values < -TIED * scale)
     else:
-        kept = np.arange(len(values))
+        n_kept = len(values)
 
-    ties = tie_numbers(values[kept], scale)
+    ties = tie_numbers(values[:n_kept], scale)
     is_cut = False
-    if k is not None and k < len(kept):
+    if k is not None and k < n_kept:
         is_cut = True
-        kept = kept[ties <= ties[k - 1]]  # a tie is rotated whole, and only then cut
-    vectors = spectrum.vectors[:, kept]
+        ties = ties[ties <= ties[k - 1]]  # a tie is rotated whole, and only then cut
+    vectors = vectors[:, : len(ties)]
     if len(vectors) == weights.n:
-        vectors = canonical(vectors, ties[: len(kept)], network.order)[:, :k]
+        vectors = canonical(vectors, ties, network.order)[:, :k]
     else:  # a row for each place
         assert network.sites is not None
         place = network.sites.place
-        vectors = canonical(vectors, ties[: len(kept)], pd.unique(place[network.order]))[:, :k]
+        vectors = canonical(vectors, ties, pd.unique(place[network.order]))[:, :k]
         # Three times: the vectors, and the copies that a model takes of them.
         require_memory(3 * weights.n * vectors.shape[1], "This basis", "Ask for fewer, with k.")
         vectors = vectors.take(place, axis=0)
-    values = values[kept][:k]
+    values = values[: vectors.shape[1]]
 
     notes = list(weights.notes)
     if k is not None and len(values) < k and k != weights.default_k:

@@ -119,7 +119,7 @@ def _whole_lags(sites: Sites, limit: float, step: float) -> Array:
 
 def _equal_counts(sites: Sites, limit: float, n_classes: int) -> Array:
     """Edges with equal numbers of pairs between them, except that equal distances stay together."""
-    _, lengths, n_pairs = _pairs_of_places(sites, limit)
+    lengths, n_pairs = _pairs_of_places(sites, limit)[1:]
     n_pairs = n_pairs[lengths > 0]
     lengths = lengths[lengths > 0]
     if not len(lengths):

@@ -15,6 +15,7 @@ from .._study.sites.convert import as_sites
 from .._study.sites.matrix import MatrixSites
 from .._study.sites.points import PointSites
 from .._study.sites.tree import Tree, TreeSites
+from ..weights._core import ALL_VECTORS_SITES
 from ._bins import Bins
 from ._geography import in_crs, on_globe, plain_unit
 from ._painting import BaseMap, SeriesBaseMap, TreeBaseMap
@@ -60,7 +61,14 @@ def _as_points(sites: MatrixSites) -> Sites:
         return as_sites(sites.source.coords)
     # Gower (1966): the eigenvectors of the centred −D²/2, each times the root of its eigenvalue.
     constant = orthonormal(np.ones((len(sites), 1)))
-    values, vectors = centred_spectrum(-(sites.distances**2) / 2, constant)
+    halves = sites.distances**2
+    halves /= -2
+    if len(sites) > ALL_VECTORS_SITES:
+        from .._basis.leading import leading_spectrum
+
+        values, vectors = leading_spectrum(halves, constant, 2)
+    else:
+        values, vectors = centred_spectrum(halves, constant)
     axes = 1 if values[1] < 1e-9 * values[0] else 2  # sites on a line have only one
     flat = canonical(vectors[:, :axes], np.arange(axes), sites.order) * np.sqrt(values[:axes])
     names = ("principal coordinate 1", "principal coordinate 2")[:axes]

@@ -190,7 +190,7 @@ def kernel(
         values = link_matrix(len(places), links, curve(places.between(*links)))
         notes.append(
             f"The kernel is approximated: its vectors come from {n_landmarks:,} landmarks, and "
-            f"Moran's I uses each site's {_NEAR} nearest neighbours."
+            f"Moran's I uses each place's {_NEAR} nearest neighbours."
         )
     elif dwf in BOUNDED:
         if kernel_range <= sites.closest:

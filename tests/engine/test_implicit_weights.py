@@ -15,6 +15,7 @@ from spatialeig._basis import solving
 from spatialeig._diagnostics import classes
 from spatialeig._study.sites.convert import as_sites
 from spatialeig._study.sites.matrix import MatrixSites
+from spatialeig.plots._base_maps import base_map_of
 from spatialeig.weights._core import network_of
 from support import close
 
@@ -234,3 +235,9 @@ def test_what_memory_cannot_hold_is_refused():
     for method in ("gls", "sar_lag", "car", "gee"):
         with pytest.raises(se.InputError, match="limit is 9,000 sites"):
             se.fit_model(method, "y ~ 1", table, POINTS[at[:10_000]])
+
+
+def test_the_map_of_many_distances_keeps_them():
+    distances = cdist(*[np.random.default_rng(8).random((2_600, 2))] * 2)
+    drawn = base_map_of(as_sites(se.Distances(distances))).at
+    np.testing.assert_allclose(cdist(drawn, drawn), distances, rtol=0, atol=1e-9)

@@ -165,7 +165,7 @@ class Distances:
         self, matrix: Values, coords: "Values | Distances | Located | None" = None, unit: str = ""
     ) -> None:
         self._by_label = isinstance(matrix, pd.DataFrame)
-        frame = square_frame(pd.DataFrame(matrix), "the distance matrix")
+        frame = square_frame(pd.DataFrame(matrix, copy=False), "the distance matrix")
         if frame.shape[0] != frame.shape[1]:
             raise InputError(f"A distance matrix is square, and this has the shape {frame.shape}.")
         require_dense(len(frame), "A distance matrix")

@@ -104,6 +104,8 @@ class TreeSites(Sites):
         return self.source.depth[self.source.position]
 
     def between(self, first: Array, second: Array) -> Array:
+        if "distances" in vars(self):  # then the pairs may be millions, and this takes less memory
+            return self.distances[first, second]
         tree = self.source
         left = np.minimum(tree.position[first], tree.position[second])
         right = np.maximum(tree.position[first], tree.position[second])
