@@ -184,8 +184,8 @@ def _marks(
         dx, dy = pad
         marks = spans("boxes", x - dx, y - dy, x + dx, y + dy)
     else:
-        bins = Bins.of(at, sites.order) if n > MOST_MARKS else None
-        marks = points(x, y, 0) if bins is None else bins.boxes
+        bins = Bins.wanted(at, sites)
+        marks = points(x, y, 0) if bins is None else bins.marks
         pad = (0.07 if sites.frame else 0.03) * max(width, height)  # with a CRS, room for coasts
 
     left, bottom = flat.min(axis=0) - pad

@@ -1,17 +1,20 @@
-"""Square cells that stand for their sites, on a map of more sites than it has room for."""
+"""Cells or places that stand for their sites, on a map of more sites than it has room for."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.arrays import Array
+from .._study.sites.base import Sites
 from ._spec import (
     MOST_MARKS,
     Layer,
+    points,
     spans,
 )
 
 _MOST_ACROSS = 160  # finer cells would be smaller than a pixel on a page's small maps
+_MOST_VISITS = 1_000  # marks are sized by their number, and more would be specks at a few places
 _SITES_PER_CELL = 5  # on average, at least; with fewer, chance leaves many cells empty
 
 
@@ -19,7 +22,17 @@ _SITES_PER_CELL = 5  # on average, at least; with fewer, chance leaves many cell
 class Bins:
     cell: Array  # of each site
     first: Array  # a site in each cell, which a pointer on that cell names
-    boxes: Layer
+    marks: Layer
+    name: str = "cell"
+
+    @classmethod
+    def wanted(cls, at: Array, sites: Sites) -> "Bins | None":
+        """The places, if very many samples share few; cells, if there are very many sites."""
+        n = len(sites)
+        if n > _MOST_VISITS and sites.n_places <= min(MOST_MARKS, n // _SITES_PER_CELL):
+            first = sites.order[np.unique(sites.place[sites.order], return_index=True)[1]]
+            return cls(sites.place, first, points(at[first, 0], at[first, 1], 0), "place")
+        return cls.of(at, sites.order) if n > MOST_MARKS else None
 
     @classmethod
     def of(cls, at: Array, order: Array) -> "Bins":

@@ -72,7 +72,7 @@ class BaseMap:
         rising = np.argsort(np.abs(values - centre), kind="stable")
         layers = [self._coloured(values)]
         if self.bins is not None:
-            title = f"{title} (cell means)".strip()
+            title = f"{title} ({self.bins.name} means)".strip()
         elif self.marks.mark == "points":
             data = {"x": self.at[rising, 0], "y": self.at[rising, 1], "value": values[rising]}
             layers = [numbered(replace(self.marks, data=data), "site", rising)]

@@ -152,6 +152,9 @@ def test_many_visits_to_few_stations_have_a_correlogram_and_take_little_memory()
     assert found.pairs.sum() == 800**2 * expected.pairs.sum()
     assert fit.correlogram().pairs.equals(found.pairs)
     assert not any("asked for" in note for note in fit.notes)
+    drawn = se.plots.filter_maps(fit)[0]
+    close(np.sort(drawn.layers[0].data["value"]), np.sort(table.v.groupby(at).mean()), 1e-6)
+    assert "place means" in drawn.title
     assert peak < 8_000**2  # a byte for each pair
 
 
