@@ -151,11 +151,11 @@ def _from_spectrum(
     values, vectors = spectrum
     scale = np.abs(values).max(initial=0)
     if autocorrelation == "positive":
-        n_kept = np.count_nonzero(values + rule.self_weight - rule.positive_from > TIED * scale)
+        n_kept = int(np.sum(values + rule.self_weight - rule.positive_from > TIED * scale))
     elif autocorrelation == "negative":
         values = values[::-1]
         vectors = vectors[:, ::-1]
-        n_kept = np.count_nonzero(values < -TIED * scale)
+        n_kept = int(np.sum(values < -TIED * scale))
     else:
         n_kept = len(values)
 

@@ -43,7 +43,7 @@ class MatrixSites(Sites):
 
     def within(self, radius: float) -> Links:
         is_near = np.triu(self.given <= radius * (1 + TIE), 1)
-        require_pairs(np.count_nonzero(is_near), radius)
+        require_pairs(int(is_near.sum()), radius)
         return Links(*np.nonzero(is_near))
 
     def nearest(self, k: int) -> Links:
@@ -306,6 +306,6 @@ def unpack_matrix(matrix: Any) -> tuple[Any, pd.Index | None]:
         values.eliminate_zeros()
         return values, labels
     dense = numbers(np.atleast_1d(matrix), "the matrix", labels)
-    n_numbers = _NUMBERS_PER_WEIGHT * np.count_nonzero(dense)
+    n_numbers = _NUMBERS_PER_WEIGHT * int(np.count_nonzero(dense))
     require_memory(n_numbers, "A matrix with so many weights", "Set the weakest to zero.")
     return (sparse.csr_array(dense) if dense.ndim == 2 else dense), labels

@@ -176,6 +176,11 @@ class PointSites(Sites):
         require_dense(len(self), "A distance matrix")
         return frozen(self.arc(cdist(self.embedded, self.embedded)))
 
+    def from_sites(self, rows: slice) -> Array:
+        if len(self) <= _ALWAYS_FITS:  # kept, since a slider asks again at every move
+            return self.distances[rows]
+        return self.arc(cdist(self.embedded[rows], self.embedded))
+
     @cached_property
     def diameter(self) -> float:
         # The two ends of the diameter are at least (diameter − radius) from the centre.
