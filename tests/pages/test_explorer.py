@@ -89,7 +89,7 @@ def test_an_error_sits_by_its_control_and_the_picture_stays(ui, client):
 
 
 def test_an_unexpected_fault_is_a_sentence(client, monkeypatch, caplog):
-    monkeypatch.setattr(se, "mem", lambda *_: 1 / 0)
+    monkeypatch.setattr(se, "mem", lambda *_, **__: 1 / 0)
     client.send("threshold", 2)
     assert client["threshold"]["error"].startswith("This could not be done (ZeroDivisionError)")
     assert "Traceback" in caplog.text
@@ -156,11 +156,11 @@ def gate(monkeypatch):
     """Holds the worker inside `se.mem`, and lists the thresholds that got that far."""
     entered, release, seen, mem = threading.Event(), threading.Event(), [], se.mem
 
-    def held(weights):
+    def held(weights, progress):
         seen.append(weights.threshold)
         entered.set()
         assert release.wait(30)
-        return mem(weights)
+        return mem(weights, progress=progress)
 
     def start(ui):
         ui._page.settle()
