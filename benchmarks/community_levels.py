@@ -8,6 +8,7 @@ RUNS sets the number of runs (1,000), SEED their seed, and ONLY a pattern for th
 
 import os
 import re
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -246,10 +247,60 @@ def farms(rng):
     return declared(counted(rng, link), points, roles, farm=farm, plot=plot, x=treated[farm])
 
 
+# These five were written after the method was fixed.
+
+
+def warm_years(rng):
+    """The covariate is measured at each station, but most of it is the year's."""
+    table, study = new_stations(rng)
+    x = study.table["x"] + 0.3 * field(rng, study.coords.to_numpy(), 1)[:, 0]
+    return table, replace(study, table=study.table.assign(x=x))
+
+
+def three_levels(rng):
+    """A term for the farms, one for the plots and one for the cores. Farms differ in all three."""
+    table, study = farms(rng)
+    farm, plot = study.table["farm"], study.table["plot"]
+    of_farms = field(rng, SQUARE[:12], 2, 0.2)[farm]
+    x_plot = of_farms[:, 0] + 0.5 * rng.normal(size=plot.max() + 1)[plot]
+    x_core = of_farms[:, 1] + 0.5 * rng.normal(size=len(plot))
+    return table, replace(study, table=study.table.assign(x_plot=x_plot, x_core=x_core))
+
+
+def crossed_observers(rng):
+    """Each of 20 sites is seen by some of seven observers, who each miss other species."""
+    site, observer = np.divmod(np.flatnonzero(rng.random(140) < 0.5), 7)
+    link = 1 + 0.6 * (field(rng, SQUARE[:20], 12)[site] + rng.normal(size=(7, 12))[observer])
+    x = {"x_site": field(rng, SQUARE[:20], 1)[site, 0], "x_skill": rng.normal(size=7)[observer]}
+    return declared(counted(rng, link), SQUARE[site], {"observer": "group"}, observer=observer, **x)
+
+
+def restless_treatment(rng):
+    """Four of twelve farms are treated, which doubles their SD and leaves their mean."""
+    farm = np.arange(12).repeat(rng.integers(2, 9, 12))
+    treated = rng.permutation(12)[farm] < 4
+    table = (1 + treated[:, None]) * rng.normal(size=(12, 6))[farm]
+    table += rng.normal(size=table.shape)
+    return declared(table, SQUARE[farm], {"farm": "group"}, farm=farm, x=treated)
+
+
+def one_route(rng):
+    """One season, in which the dates only follow the route."""
+    points = SQUARE[:80][np.argsort(np.arctan2(*(SQUARE[:80] - 0.5).T))]
+    table = counted(rng, 1 + field(rng, points, 12))
+    day = np.arange(80) // 4
+    return declared(table, points, {"day": "time"}, day=day, x=field(rng, points, 1)[:, 0])
+
+
 SAMPLINGS = {
     "a yearly covariate at new stations": new_stations,
     "a yearly covariate on the cod tows": cod_tows,
     "a treatment by farm": farms,
+    "new: a covariate that is mostly the year's": warm_years,
+    "new: terms at three levels": three_levels,
+    "new: sites crossed with observers": crossed_observers,
+    "new: a treatment that doubles the SD": restless_treatment,
+    "new: dates along one route": one_route,
 }
 
 
