@@ -247,7 +247,7 @@ def farms(rng):
     return declared(counted(rng, link), points, roles, farm=farm, plot=plot, x=treated[farm])
 
 
-# These five were written after the method was fixed.
+# These five were written later. Only the fourth led to a change of the method.
 
 
 def warm_years(rng):
@@ -299,7 +299,7 @@ SAMPLINGS = {
     "new: a covariate that is mostly the year's": warm_years,
     "new: terms at three levels": three_levels,
     "new: sites crossed with observers": crossed_observers,
-    "new: a treatment that doubles the SD": restless_treatment,
+    "a treatment that doubles the SD": restless_treatment,
     "new: dates along one route": one_route,
 }
 

@@ -283,11 +283,29 @@ def _rotated(
     normal = rng.normal(size=(draws + 1, n_units, n_units - n_fixed))
     bases, triangles = np.linalg.qr(project_off(normal, fixed))
     bases *= np.sign(np.diagonal(triangles, axis1=1, axis2=2))[:, None]
-    directions = bases @ (bases[0].T @ span)  # the first are `span` itself
-    squares = np.zeros((draws + 1, residuals.shape[1]))
-    for direction in np.moveaxis(directions, 2, 0):
-        squares += (direction @ residuals) ** 2
-    return pool(squares).reshape(draws + 1, -1) / pool((residuals**2).sum(axis=0))
+    rotations = bases[0] @ bases.swapaxes(1, 2)  # the first leaves the data as they are
+    fitted = span.T @ rotations
+    left = rotations - span @ fitted
+
+    # The squares that are left count by their unit's weight in the test, as in Welch's test, so
+    # that a small group with a large variance does not pass for an effect (Chung & Romano 2013).
+    weights = np.sum(span**2, axis=1)
+    unexplained = 1 - weights - np.sum(fixed**2, axis=1)  # 1 − leverage
+    # The small addend makes the weights equal where the tested units have no residual at all.
+    weights = weights / np.where(unexplained > _VANISHES, unexplained, np.inf) + _VANISHES
+    weights *= n_units / weights.sum()
+    products = (residuals[:, None] * residuals).reshape(n_units**2, -1)
+
+    def squares(maps: Array) -> Array:
+        # ‖M r‖² = Σ (MᵀM ∘ r rᵀ), for each draw's M and each species' r
+        grams = maps.swapaxes(1, 2) @ maps
+        return pool(grams.reshape(draws + 1, -1) @ products).reshape(draws + 1, -1)
+
+    explained = squares(fitted)
+    remaining = squares(np.sqrt(weights)[:, None] * left)
+    # Imaginary coordinates can make either sum negative.
+    remaining = np.maximum(remaining, LEAST_RESIDUAL * np.sum(residuals**2))
+    return explained / (np.abs(explained) + remaining)
 
 
 def _flipped(

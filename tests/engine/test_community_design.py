@@ -137,6 +137,18 @@ def test_declared_designs_hold_the_level_where_the_plain_test_fails(design, term
     assert 0.4 < calibrated.mean() < 0.6  # and not at the cost of being cautious
 
 
+def test_a_few_farms_that_vary_more_do_not_pass_for_an_effect():
+    rng = np.random.default_rng(6)
+    farm = np.arange(12).repeat(2)
+    table = pd.DataFrame({"farm": farm, "treated": farm < 4})
+    study = se.Study(table, rng.random((12, 2))[farm]).with_roles({"farm": "group"})
+    found = []
+    for _ in range(60):
+        species = np.where(farm < 4, 3, 1)[:, None] * rng.normal(size=(12, 8))[farm]
+        found.append(se.community_test(species, "~ treated", study, rng, permutations=99).p_value)
+    assert np.mean(np.array(found) <= 0.05) <= 0.1
+
+
 def test_a_real_treatment_is_found():
     species, study = farms(np.random.default_rng(4))
     species += 3 * study.table[["organic"]].to_numpy()
