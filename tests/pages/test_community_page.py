@@ -83,3 +83,36 @@ def test_a_corrected_total_is_never_said_to_contain_a_larger_part():
     assert shown.tests["corrected"].totals.adjusted_r2["environment"] < 0.11
     assert "of which" not in wording.corrected(shown) + shown.tests["corrected"].notes[-1]
     assert "None of its overlap" in shown.tests["corrected"].notes[-1]
+
+
+def test_groups_and_years_at_new_stations_reach_every_test_and_the_script():
+    rng = np.random.default_rng(1)
+    farm, year = rng.integers(8, size=90), rng.integers(6, size=90)
+    counts = rng.poisson(np.exp(rng.normal(size=(8, 5))[farm] + rng.normal(size=(6, 5))[year] + 1))
+    table = pd.DataFrame(counts).add_prefix("sp")
+    species = tuple(table)
+    table = table.assign(farm=farm, year=2001 + year, organic=farm % 2, rain=np.sin(year))
+    points = 10 * rng.random((8, 2))[farm] + rng.random((90, 2))
+    study = se.Study(table, points, responses=species, covariates=["organic", "rain", "farm"])
+    ui = Community(study, groups=("farm",), dates="year", transform="clr", ordinate="spatial_pca")
+    shown = finished(ui)
+    test = shown.headline.test
+    assert test.table.unit.to_dict() == {"organic": "8 levels of 'farm'", "rain": "6 dates"}
+    assert "organic, 8 levels of 'farm'" in wording.methods(shown)
+    assert "1 was added" in " ".join(shown.notes)
+    again = run_script(shown)
+    assert again["test"].table.equals(test.table)
+    assert again["partition"].test(rng=1).equals(shown.tests["side 0"])
+    assert again["ordination"].p_value == shown.tests["space"].p_value
+    close(again["species"].calibrated_p, shown.tests["species"].calibrated_p)
+    for name in ("partition", "ordination", "scales"):
+        assert "8 levels of 'farm'" in " ".join(again[name].notes)
+
+
+def test_dates_that_few_samples_share_get_no_fraction(mite):
+    days = pd.to_datetime(np.arange(70), unit="D")
+    study = se.Study(mite.table.assign(day=days), mite.coords, "a", mite.responses[:4], ["Topo"])
+    shown = finished(Community(study))
+    assert shown.sides[0].sets == ("environment", "space")
+    assert "too many values" in " ".join(shown.notes)
+    assert "how near they are in time" in " ".join(shown.headline.test.notes)

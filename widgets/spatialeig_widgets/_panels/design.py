@@ -16,11 +16,14 @@ from .neighbours import scales_of
 _MOST_COLUMNS = 300  # that are looked at; in a wider table, the Data page sets the roles
 
 
-def design_controls(page: Page[Any]) -> list[nodes.Node]:
-    """A control for the date and one for the groups, where the study has columns for them."""
+def design_controls(page: Page[Any], date: Any = None) -> list[nodes.Node]:
+    """A control for the date and one for the groups, where the study has columns for them.
+
+    `date` is the one that the page uses, if that may be another than all pages do.
+    """
     state = page.state
     offered = _offered(state.study)
-    date = date_of(state)
+    date = date_of(state) if date is None else date
     groups = groups_of(state)
     in_use = [] if date is False else [date]
     dates = named(

@@ -108,6 +108,7 @@ TRANSFORMS = {
     "none": "None",
     "hellinger": "Hellinger",
     "chord": "Chord",
+    "clr": "Centred log-ratio",
     "log1p": "Log (1 + x)",
     "standardise": "Standardise",
     **DISSIMILARITIES,

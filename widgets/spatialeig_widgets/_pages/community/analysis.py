@@ -112,7 +112,7 @@ def survey(settings: Settings, stage: Stages, progress: Any) -> Survey:
         progress("Finding the eigenvectors")
         near = stage(f"weights{suffix}", neighbours.build, study, neighbours.recipe(own))
         basis = stage(f"basis{suffix}", se.mem, near.weights, near.weights.default_k)
-        parts = near, basis, table, given, time, space, own.neighbours, suffix
+        parts = study, near, basis, table, given, time, space, own.neighbours, suffix
         return stage(f"side{suffix}", _side, *parts)
 
     sides = [side_of(settings, "")]
@@ -131,7 +131,7 @@ def survey(settings: Settings, stage: Stages, progress: Any) -> Survey:
         if given.value is None and settings.ordinate in _ON_ENVIRONMENT
         else settings.ordinate
     )
-    call = _ordination(by, table, given, basis)
+    call = _ordination(by, study, table, given, basis)
     ordination = call.run(permutations=0) if by == "spatial_pca" else call.run()
     biplot = None
     with suppress(se.InputError):  # one axis only
@@ -142,17 +142,17 @@ def survey(settings: Settings, stage: Stages, progress: Any) -> Survey:
         for number, (_, scores) in enumerate(first_axes, 1)
     ]
     maps.append(stage("contributions", _contribution_map, study, table))
-    scales = se.scalogram(table.values, basis, permutations=0)
+    scales = _scalogram(study, table, basis).run(permutations=0)
 
     code = [*rows.code, *table.code, *given.code, *time.code]
     if headline.call:
         code += [headline.call.assigned_to("test"), "print(test)"]
     code += [line for side in sides for line in side.code]
-    code += [call.assigned_to("ordination"), "scales = se.scalogram(Y, basis, rng=1)"]
+    code += [call.assigned_to("ordination"), _scalogram(study, table, basis).assigned_to("scales")]
     code.append("print(ordination, scales, sep='\\n')")
     dates = None if date_column is None else study.table[date_column]
     if table.has_species:
-        filters = _filters(table, given.value, basis, settings.alpha, dates)
+        filters = _filters(study, table, given.value, basis, settings.alpha, dates)
         code += [filters.assigned_to("species"), "print(species)"]
 
     notes = [*rows.notes, *table.notes, *time.notes]
@@ -204,12 +204,15 @@ def _headline(study: se.Study, table: ResponseTable, given: StageResult, column:
             f"The page calibrates up to {_MOST_PLACES:,} places; se.community_test takes more."
         )
         return Headline(None, problem=problem)
-    sides = Named("Y", table.values), Named("X", given.value), Named("study.coords", study.coords)
+    where = inputs.with_groups(study) or Named("study.coords", study.coords)
+    sides = Named("Y", table.values), Named("X", given.value), where
     dates = None if column is None else Named("dates", study.table[column])
     return Headline(Call("community_test", *sides, rng=1, dates=dates))
 
 
-def _ordination(by: str, table: ResponseTable, given: StageResult, basis: se.Basis) -> Call:
+def _ordination(
+    by: str, study: se.Study, table: ResponseTable, given: StageResult, basis: se.Basis
+) -> Call:
     y = Named("Y", table.values)
     x = Named("X", given.value)
     space = Named("basis", basis)
@@ -218,17 +221,25 @@ def _ordination(by: str, table: ResponseTable, given: StageResult, basis: se.Bas
         "environment": Call("rda", y, x),
         "environment | space": Call("rda", y, x, given=space),
         "nothing": Call("pca", y),
-        "spatial_pca": Call("multispati", y, space, rng=1),
+        "spatial_pca": Call("multispati", y, space, rng=1, places=inputs.for_spatial_tests(study)),
     }[by]
 
 
-def _filters(table: ResponseTable, given: Any, basis: se.Basis, alpha: float, dates: Any) -> Call:
+def _scalogram(study: se.Study, table: ResponseTable, basis: se.Basis) -> Call:
+    sides = Named("Y", table.values), Named("basis", basis)
+    return Call("scalogram", *sides, rng=1, places=inputs.for_spatial_tests(study))
+
+
+def _filters(
+    study: se.Study, table: ResponseTable, given: Any, basis: se.Basis, alpha: float, dates: Any
+) -> Call:
     sides = Named("Y", table.values), Named("X", given), Named("basis", basis)
     when = None if dates is None else Named("dates", dates)
-    return Call("filter_species", *sides, alpha=alpha, dates=when)
+    return Call("filter_species", *sides, alpha=alpha, places=inputs.with_groups(study), dates=when)
 
 
 def _side(
+    study: se.Study,
     near: Any,
     basis: se.Basis,
     table: ResponseTable,
@@ -248,7 +259,7 @@ def _side(
         sets["dates" if space == "time" else "time"] = Named("time", time.value)
     if len(sets) < 2:
         return Side(title, basis, None, None, code)
-    call = Call("varpart", Named("Y", table.values), **sets)
+    call = Call("varpart", Named("Y", table.values), **sets, data=inputs.with_groups(study))
     name = f"partition{suffix}"
     try:
         partition = call.run()
@@ -278,12 +289,13 @@ def missing_tests(shown: Survey, progress: Any = False) -> Iterator[str]:
         if side.partition
     }
     if shown.by == "spatial_pca":
-        jobs["space"] = lambda: se.multispati(table.values, first.basis, PERMUTATIONS, rng=1)
-    jobs["scalogram"] = lambda: plots.scalogram(
-        se.scalogram(table.values, first.basis, permutations=PERMUTATIONS, rng=1)
-    )
+        no_environment = StageResult(None, [])
+        jobs["space"] = _ordination(shown.by, shown.study, table, no_environment, first.basis).run
+    jobs["scalogram"] = lambda: plots.scalogram(_scalogram(shown.study, table, first.basis).run())
     if table.has_species:
-        call = _filters(table, shown.environment, first.basis, shown.settings.alpha, shown.dates)
+        call = _filters(
+            shown.study, table, shown.environment, first.basis, shown.settings.alpha, shown.dates
+        )
         jobs["species"] = lambda: call.run(progress=progress)
     if first.partition and shown.dates is None and shown.headline.test:
         # One surrogate is enough: they serve only the p-value, which the headline has already.

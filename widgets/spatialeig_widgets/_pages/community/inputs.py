@@ -1,7 +1,6 @@
 """What the Community page analyses: species or dissimilarities, environment and dates."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -10,7 +9,7 @@ import spatialeig as se
 
 from ..._panels.neighbours import scales_of
 from ..._state.choices import DISSIMILARITIES
-from ..._state.design import shared_places
+from ..._state.design import declared, groups_of, shared_places
 from ..._work.rows import StageResult
 from ..._writing.calls import Call, Named, literal
 
@@ -47,18 +46,6 @@ def date_column(settings: Any) -> Any:
     return None if settings.dates is False else settings.dates
 
 
-@lru_cache(maxsize=2)
-def possible_dates(study: se.Study) -> list[Any]:
-    """Where places were visited again, the columns that could say when."""
-    table = study.table
-    repeats = shared_places(study) is not None
-    if study.date_column is None and (not repeats or scales_of(study).kind == "time"):
-        return []
-    placed = {name for name, role in study.roles.items() if role.kind == "coordinate"}
-    others = table.columns.drop([*study.responses, *placed], errors="ignore")
-    return [name for name in others if table[name].nunique() > 1]
-
-
 def columns_of(settings: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
     """The species and the environment; None stands for the study's own roles."""
     species = settings.study.responses if settings.species is None else settings.species
@@ -67,7 +54,7 @@ def columns_of(settings: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
     environment = (
         settings.study.covariates if settings.environment is None else settings.environment
     )
-    taken = {*species, date_column(settings)}
+    taken = {*species, date_column(settings), *groups_of(settings)}
     return species, tuple(name for name in environment if name not in taken)
 
 
@@ -109,12 +96,21 @@ def prepared(
     code = [f"Y = study.table[{literal(list(species))}]"]
     empty = table.index[(table == 0).all(axis=1)]
     has_species = transform not in DISSIMILARITIES
+    notes = []
+    if transform == "clr" and (table == 0).any(axis=None):
+        if (table % 1 != 0).any(axis=None):
+            raise se.InputError(
+                "Zeros have no log-ratio, and these are not counts, to which 1 could be added. "
+                "Replace the zeros in your file, or choose Hellinger."
+            )
+        table = table + 1
+        code.append("Y = Y + 1")
+        notes.append("Zeros have no log-ratio, so 1 was added to every count.")
     if transform not in ("none", "supplied"):
         call = Call("transform" if has_species else "dissimilarity", Named("Y", table), transform)
         table = call.run()
         code.append(call.assigned_to("Y"))
     contributions = se.pca(table).contributions
-    notes = []
     if detrend and has_species:
         call = Call("transform", Named("Y", table), "detrend", Named("study.coords", study.coords))
         table = call.run()
@@ -123,8 +119,19 @@ def prepared(
         fate = "kept as zeros" if has_species else "wholly unlike the sites that have some"
         notes.append(f"No species at {', '.join(map(str, empty[:20]))}: {fate}.")
     said = any(role.kind == "species" for role in study.roles.values())
-    is_community = said or transform in ("hellinger", "chord", *DISSIMILARITIES)
+    is_community = said or transform in ("hellinger", "chord", "clr", *DISSIMILARITIES)
     return ResponseTable(table, contributions, has_species, is_community, code, tuple(notes))
+
+
+def with_groups(study: se.Study) -> Named | None:
+    """The study as an argument, if it has groups, which only it can bring."""
+    return Named("study", study) if declared(study)["group"] else None
+
+
+def for_spatial_tests(study: se.Study) -> Named | None:
+    """The same, and also if only its dates say which samples belong together."""
+    is_by_date = study.date_column is not None and shared_places(study) is None
+    return Named("study", study) if is_by_date else with_groups(study)
 
 
 def environment_of(study: se.Study, names: tuple[Any, ...]) -> StageResult:
@@ -139,6 +146,10 @@ def time_of(study: se.Study, column: Any) -> StageResult:
         return StageResult(None, [])
     dates = study.table[column]
     code = [f"dates = study.table[{literal(column)}]"]
+    if shared_places(study) is None and 2 * dates.nunique() > len(dates):
+        # Most samples have a place and a date of their own, and vectors of both would fit anything.
+        note = f"“{column}” has too many values to get a fraction. The calibrated test uses it."
+        return StageResult(None, code, (note,))
     if dates.nunique() >= _FEWEST_DATES and dates.dtype.kind in "iufM":
         call = Call("mem", Call("weights.temporal", Named("dates", dates)))
         if len(basis := call.run()):

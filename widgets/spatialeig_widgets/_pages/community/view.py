@@ -1,11 +1,13 @@
 """The Community page's layout and controls."""
 
 from ..._panels import model_bar, neighbours
+from ..._panels.design import design_controls
 from ..._state.choices import ORDINATIONS, TRANSFORMS
+from ..._state.design import groups_of
 from ..._state.settings import snapshot
 from ..._surface import nodes
 from ..._surface.nodes import Node, box, plot, text
-from ..._writing.format import named, site_labels
+from ..._writing.format import site_labels
 from ..._writing.scripts import script
 from . import exports, inputs, wording
 from .analysis import Survey
@@ -27,7 +29,7 @@ class CommunityView(CommunityPage):
         state = self.state
         numeric, every = model_bar.column_options(state.study)
         species, environment = inputs.columns_of(state)
-        taken = {*species, inputs.date_column(state)}
+        taken = {*species, inputs.date_column(state), *groups_of(state)}
         others = {name: label for name, label in every.items() if name not in taken}
         ways = dict(TRANSFORMS, none="Values as they are")
         if state.study.dissimilarities is None:
@@ -66,7 +68,7 @@ class CommunityView(CommunityPage):
             *main,
             *more,
             self.select("second_neighbours", "Beside", "A second kind, at its defaults.", kinds),
-            *self._dates(),
+            *self._design(),
             text("ordination heading", "Ordination", "heading"),
             nodes.select(
                 "ordinate",
@@ -79,15 +81,10 @@ class CommunityView(CommunityPage):
             nodes.notes("notes", (*shown.notes, *(test.notes if test else ())) if shown else ()),
         )
 
-    def _dates(self) -> list[Node | None]:
-        state = self.state
-        if not (columns := inputs.possible_dates(state.study)):
-            return []
-        options = {False: "none", **named(columns)}
-        hint = "When each visit was made."
-        chosen = False if (column := inputs.date_column(state)) is None else column
-        select = nodes.select("dates", "Dates", hint, options, chosen, self.setter("dates"))
-        return [text("time heading", "Time", "heading"), select]
+    def _design(self) -> list[Node | None]:
+        date = inputs.date_column(self.state)
+        controls = design_controls(self, False if date is None else date)
+        return [text("design heading", "Sampling", "heading"), *controls] if controls else []
 
     def _main(self, shown: Survey | None) -> Node:
         if shown is None:

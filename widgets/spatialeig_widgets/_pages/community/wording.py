@@ -7,7 +7,7 @@ import pandas as pd
 import spatialeig as se
 
 from ..._state.choices import DISSIMILARITIES, TRANSFORMS
-from ..._state.design import shared_places
+from ..._state.design import declared, shared_places
 from ..._surface.nodes import Node, text
 from ..._writing.format import counted, fixed, p_cell, p_phrase
 from .analysis import PERMUTATIONS, Side, Survey
@@ -59,13 +59,14 @@ def _calibrated(shown: Survey) -> tuple[str, str]:
         return "Testing the environment…", "The test allows for autocorrelation."
     if pd.isna(test.p_value):
         return "The environment cannot be tested", "There are too few places or dates for it."
+    level = f" The evidence is from {test.unit}." if _has_design(shown) else ""
     if test.p_value > alpha:
         headline = f"No clear link with the environment (calibrated {p_phrase(test.p_value)})"
-        return headline, "An unrelated environment that is as patchy could explain as much."
+        return headline, f"An unrelated environment that is as patchy could explain as much.{level}"
     subject = "community follows" if shown.table.is_community else "responses follow"
     headline = f"The {subject} the environment (calibrated {p_phrase(test.p_value)})"
     terms = test.table.p_value
-    detail = "The link is stronger than two patchy patterns show by chance."
+    detail = f"The link is stronger than two patchy patterns show by chance.{level}"
     if len(terms) == 1:
         return headline, detail
     clear = terms[terms <= alpha].sort_values(kind="stable")
@@ -74,6 +75,10 @@ def _calibrated(shown: Survey) -> tuple[str, str]:
     names = [f"{name} ({p_phrase(p)})" for name, p in clear[:_MOST_NAMED].items()]
     more = f" and {len(clear) - _MOST_NAMED} more" if len(clear) > _MOST_NAMED else ""
     return headline, f"{detail} What adds to the other variables: {', '.join(names)}{more}."
+
+
+def _has_design(shown: Survey) -> bool:
+    return shown.dates is not None or bool(declared(shown.study)["group"])
 
 
 def _fractions(side: Side) -> str:
@@ -216,8 +221,12 @@ def methods(shown: Survey) -> str:
     if shown.headline.test:
         sentences.append(
             "To test the environment, both tables were whitened by a fitted covariance, and the "
-            f"residuals' signs were flipped {PERMUTATIONS} times (calibrated p)."
+            f"residuals' signs were flipped {PERMUTATIONS} times or, among few groups, the "
+            "residuals were rotated (calibrated p)."
         )
+        if _has_design(shown):
+            levels = [f"{name}, {unit}" for name, unit in shown.headline.test.table.unit.items()]
+            sentences.append(f"Each variable was tested at its own level: {'; '.join(levels)}.")
     if shown.sides[0].partition:
         sentences.append(
             "Variation was partitioned by adjusted R² (Peres-Neto et al. 2006), and fractions were "
