@@ -118,6 +118,8 @@ class Partition(Printable):
         )
         if total < self.fractions[other]:
             note += f" None of its overlap with {space} can be credited to it."
+        if data.samples.groups or data.samples.dates is not None:
+            note += " The p-value allows for groups and dates; the share allows only for space."
         explained = self._explained | {(other,): (raw, float(total))}
         return Partition(data, self._sets, explained, (*self.notes, note), p_value=p_value)
 

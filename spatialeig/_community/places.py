@@ -103,14 +103,14 @@ def level_text(grouping: Grouping) -> str:
 def grouping_notes(exchangeability: Exchangeability, samples: Samples) -> tuple[str, ...]:
     """Notes on what the tests take as their unit."""
     notes = list(samples.notes)
-    for one in exchangeability.groupings:
-        unit = one.name if one.name in _OWN_NAMES else "level"
-        if one.repeats:
-            notes.append(
-                f"The {len(one.codes):,} samples share {level_text(one)}. Tests take the {unit} as "
-                f"their unit for whatever is constant there, and compare within {unit}s what "
-                "varies."
-            )
+    if shared := [one for one in exchangeability.groupings if one.repeats]:
+        *others, last = map(level_text, shared)
+        levels = f"{', '.join(others)} and {last}" if others else last
+        unit = shared[0].name if not others and shared[0].name in _OWN_NAMES else "group"
+        notes.append(
+            f"The {len(samples):,} samples share {levels}. Tests take the {unit} as their unit for "
+            f"whatever is constant there, and compare within {unit}s what varies."
+        )
     is_placed = any(not one.repeats for one in exchangeability.groupings)
     if samples.dates is not None and not samples.dates.repeats:
         use = (

@@ -59,7 +59,9 @@ def _calibrated(shown: Survey) -> tuple[str, str]:
         return "Testing the environment…", "The test allows for autocorrelation."
     if pd.isna(test.p_value):
         return "The environment cannot be tested", "There are too few places or dates for it."
-    level = f" The evidence is from {test.unit}." if _has_design(shown) else ""
+    units = test.table.unit
+    has_one_level = _has_design(shown) and (units == test.unit).all()
+    level = f" The evidence is from {test.unit}." if has_one_level else ""
     if test.p_value > alpha:
         headline = f"No clear link with the environment (calibrated {p_phrase(test.p_value)})"
         return headline, f"An unrelated environment that is as patchy could explain as much.{level}"
@@ -72,7 +74,10 @@ def _calibrated(shown: Survey) -> tuple[str, str]:
     clear = terms[terms <= alpha].sort_values(kind="stable")
     if clear.empty:
         return headline, f"{detail} No single variable adds clearly to the others."
-    names = [f"{name} ({p_phrase(p)})" for name, p in clear[:_MOST_NAMED].items()]
+    names = []
+    for name, p in clear[:_MOST_NAMED].items():
+        own_level = f", from {units[name]}" if _has_design(shown) and not has_one_level else ""
+        names.append(f"{name} ({p_phrase(p)}{own_level})")
     more = f" and {len(clear) - _MOST_NAMED} more" if len(clear) > _MOST_NAMED else ""
     return headline, f"{detail} What adds to the other variables: {', '.join(names)}{more}."
 
