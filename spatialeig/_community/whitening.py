@@ -333,7 +333,7 @@ def _flipped(
     # Projecting off what is fixed only lowers the total, by the squares along it.
     if signs.shape[1] > MANY_SITES and fixed.size:
         # Among so many, those hardly differ between draws, and their mean over all signs will do.
-        mean = sum(np.sum(by_unit(column) ** 2, axis=0) for column in fixed.T)
+        mean = np.sum([(by_unit(column) ** 2).sum(axis=0) for column in fixed.T], axis=0)
         held = np.tile(pool(mean), (len(signs), 1))
         held[0] = 0  # the data's own residuals have none
     else:
