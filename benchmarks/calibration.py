@@ -1,6 +1,6 @@
 """How often the calibrated test rejects a true null; its power, and its intervals' coverage.
 
-    python calibration.py [--runs 1000] [--cases TEXT] [--tuning] [--rivals] [--report]
+    python calibration.py [--runs 500] [--cases TEXT] [--part 0/2] [--tuning] [--rivals] [--report]
 
 Each result is appended to a file, so that a stopped job resumes. The design that has had the least
 time goes next. The method's choices were made with `--tuning`, whose seeds the table does not use.
@@ -24,18 +24,23 @@ from fresh_designs import FRESH
 from hard_designs import HARD
 from map_designs import REAL_MAPS, SLOPES
 from panel_designs import PANELS
+from survey_designs import ONE_SEASON, SURVEYS
 
-DESIGNS = NULLS | REAL_MAPS | PANELS | HARD | FRESH | POWER | COVERAGE | SLOPES
+WITH_SLOPE = POWER | COVERAGE | SLOPES | ONE_SEASON
+DESIGNS = NULLS | REAL_MAPS | PANELS | SURVEYS | HARD | FRESH | WITH_SLOPE
+NEED_EXTERNAL = ("original", "real maps", "cod tows", "presences,", "80 ")  # words in their names
 BLOCK = 10  # runs on the same sites
 
 
 def one_run(name, run, is_tuning, with_rivals):
-    seed = [int(not is_tuning), zlib.crc32(name.encode())]
+    """Designs whose names differ only after a semicolon get the same data."""
+    seed = [int(not is_tuning), zlib.crc32(name.partition("; ")[0].encode())]
     sites, rng = (np.random.default_rng([*seed, *rest]) for rest in ([run // BLOCK, 0], [run, 1]))
     case = DESIGNS[name](sites, rng)
-    model = case.model, case.table, case.coords, case.family
-    if case.table.x.dtype.kind not in "iuf":
-        return {"p": se.calibrated_test(*model, by="term", **case.extras).p_value["x"]}
+    model = case.arguments
+    term = "s(x)" if "s(x)" in str(case.model) else "x"
+    if term != "x" or case.table.x.dtype.kind not in "iuf":
+        return {"p": se.calibrated_test(*model, by="term", **case.extras).p_value[term]}
     row = se.calibrated_test(*model, **case.extras).loc["x"]
     found = {"p": row.p_value, "covers": float(row.lower <= case.slope <= row.upper)}
     found["error"] = row.estimate - case.slope
@@ -95,8 +100,9 @@ def report(path, names):
         row |= {f"at {alpha}": 100 * (runs.p.dropna() <= alpha).mean() for alpha in (0.05, 0.01)}
         for other in runs.columns.intersection(["gls", "plain", "filter", "spectral"]):
             row[other] = 100 * (runs[other].dropna() <= 0.05).mean()
-        if name in POWER | COVERAGE:
-            row |= {"covers": 100 * runs.covers.mean(), "RMSE": np.sqrt((runs.error**2).mean())}
+        if name in WITH_SLOPE:
+            row |= {"covers": 100 * runs.covers.mean(), "bias": runs.error.mean()}
+            row["ms"] = 1000 * runs.seconds.mean()
         else:
             row["in band"] = 2.5 <= row["at 0.05"] <= 7.5 and row["at 0.01"] <= 2.5
         rows[name] = row
@@ -106,8 +112,11 @@ def report(path, names):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--cases", default="", help="only designs whose name holds this text")
+    parser.add_argument(
+        "--part", default="0/1", help="k/n runs the k-th of n shares of the designs"
+    )
     parser.add_argument("--tuning", action="store_true", help="use the seeds for tuning")
     parser.add_argument("--rivals", action="store_true", help="add plain, filter and spectral")
     parser.add_argument("--report", action="store_true", help="only print what is done")
@@ -115,12 +124,13 @@ def main():
     options = parser.parse_args()
     names = [name for name in DESIGNS if options.cases in name]
     if not external("snouter.csv"):
-        names = [name for name in names if "original" not in name]
+        names = [name for name in names if not any(word in name for word in NEED_EXTERNAL)]
     kinds = [kind for kind in ("tuning", "rivals") if getattr(options, kind)]
     options.folder.mkdir(exist_ok=True)
     path = options.folder / ("-".join(["calibration", *kinds]) + ".jsonl")
     if not options.report:
-        simulate(path, names, options)
+        share, shares = map(int, options.part.split("/"))
+        simulate(path, names[share::shares], options)
     report(path, names)
 
 

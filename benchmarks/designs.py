@@ -24,9 +24,21 @@ class Case(NamedTuple):
     family: str = "gaussian"
     slope: float = 0.0
     root: np.ndarray | None = None  # of the true covariance, for GLS
+    formula: str | None = None  # where the model has more than straight lines
+    roles: dict | None = None  # those that a study declares
+
+    @property
+    def arguments(self):
+        """Of `calibrated_test`, without the `extras`."""
+        if self.roles is None:
+            return self.model, self.table, self.coords, self.family
+        study = se.Study(self.table, self.coords).with_roles(self.roles)
+        return self.model, study, None, self.family
 
     @property
     def model(self):
+        if self.formula is not None:
+            return self.formula
         return se.Terms("y", [name for name in ("x", "z") if name in self.table])
 
     @property

@@ -1,4 +1,4 @@
-"""Six designs that were written after the method was fixed. Do not tune on them."""
+"""Designs that were written after the method was fixed. Do not tune on them."""
 
 import numpy as np
 import pandas as pd
@@ -61,6 +61,47 @@ def rounds(sites, rng):
     return case(points, "poisson", x=x, y=rng.poisson(np.exp(f)), dates=day)
 
 
+def quadrats(sites, rng):
+    """Cover in three quadrats on each of 30 shingle ridges, by four observers. Is there a curve?"""
+    ridge, observer = np.arange(30).repeat(3), sites.integers(4, size=90)
+    points = sites.random((30, 2))[ridge] * [4, 1] + sites.normal(0, 0.01, (90, 2))
+    x, f, *_ = fields(points, rng, reach=0.6)
+    mean = expit(0.6 * f + rng.normal(0, 0.4, 30)[ridge] + rng.normal(0, 0.3, 4)[observer] - 1)
+    y = rng.beta(9 * mean, 9 * (1 - mean)).clip(0.005, 0.995)
+    found = case(points, "beta", x=np.exp(x / 2), y=y, ridge=ridge, observer=observer)
+    return found._replace(formula="y ~ s(x) + (1 | ridge) + (1 | observer)")
+
+
+def hauls(sites, rng, n=130):
+    """Hauls of uneven length on a shelf, by five boats. The fish keep to one depth, in shoals."""
+    points, boat = sites.random((n, 2)) * [1, 3], sites.integers(5, size=n)
+    x, f, relief, _ = fields(points, rng, reach=0.5)
+    depth, hours = 40 + 150 * points[:, 0] + 15 * relief, rng.uniform(0.3, 2, n)
+    link = 1 - ((depth - 110) / 45) ** 2 + 0.7 * f + rng.normal(0, 0.3, 5)[boat]
+    y = np.array([rng.lognormal(2, 1, k).sum() for k in rng.poisson(hours * np.exp(link))])
+    found = case(
+        points, "tweedie", x=x + boat / 4, y=y, depth=depth, boat=boat, offset=np.log(hours)
+    )
+    return found._replace(formula="y ~ x + s(depth) + (1 | boat)")
+
+
+def ponds(sites, rng):
+    """A newt is seen or missed on two visits to 45 ponds, which it reached from a few sources."""
+    points = sites.random((45, 2))
+    reached = np.exp(-np.linalg.norm(points - rng.random((3, 1, 2)), axis=2) / 0.25).sum(axis=0)
+    is_there = rng.random(45) < reached.clip(0.1, 0.9)
+    y = is_there.repeat(2) * (rng.random(90) < 0.7)
+    return case(points.repeat(2, axis=0), "binomial", x=fields(points, rng)[0].repeat(2), y=1 * y)
+
+
+def rainfall(sites, rng, n=96):
+    """Monthly totals for eight years, skewed and seasonal, against an index that swings slowly."""
+    months = np.arange(n)
+    x, f = signal.lfilter([1], [1, -1.6, 0.75], rng.normal(0, 0.3, (2, n + 40)))[:, 40:]
+    y = rng.gamma(2.5, 30 * np.exp(0.3 * f + 0.6 * np.cos(2 * np.pi * months / 12)))
+    return case(pd.date_range("2010", periods=n, freq="MS"), "gamma", x=x, y=y)
+
+
 FRESH = {
     "pulses that decay": pulses,
     "cover along a winding shore": shore,
@@ -68,4 +109,8 @@ FRESH = {
     "two states and a count on a tree": two_states,
     "plumes in one wind": plumes,
     "three rounds in a summer": rounds,
+    "a curve for cover on ridges": quadrats,
+    "hauls by five boats": hauls,
+    "newts, often missed": ponds,
+    "monthly rainfall": rainfall,
 }
