@@ -76,8 +76,8 @@ SLOW_CHANCE = 0.005  # that noise has such a share at a given period
 # ---- The tests. A sandwich is noisy, so it counts only as far as it stands out.
 DOUBT = 1.5  # SDs by which it must stand out to count half; chance does that in one case of 15
 STEEPNESS = 3.0  # of that logistic weight, per SD: a gentle slope, so that no p-value jumps
-WINDOW_SHARE = 1 / 3  # of the sites, in a broad window
-WINDOW_PLACES = 32  # in a narrow one
+WINDOW_SHARE = 1 / 3  # of the samples, in a region; smaller regions showed nothing more
+WINDOW_CENTRES = 64  # of a study that is too large for a region around every sample
 FEWEST_WINDOWS = 4  # fewer groups leave a sandwich no degrees of freedom
 LEAST_RESIDUAL = 0.25  # of a residual's variance; the lone row of a category has none left
 LEAST_SEEN = 0.2  # of a slope's variance, which the windows' residuals must be able to show

@@ -162,7 +162,7 @@ def test_the_sandwiches_over_windows_are_those_of_the_dense_matrices():
     left = np.eye(120) - design @ np.linalg.pinv(design)
 
     found = model._coefficient_tests["x"].sandwiches[1:]
-    assert len(found) == 3
+    assert len(found) == 2
     for sandwich, windows in zip(found, windows_of(fit.field.arrangement), strict=True):
         sums = influence[:, None] * (np.eye(120) @ windows.weights)
         values = np.linalg.eigvalsh(sums.T @ left @ sums)
