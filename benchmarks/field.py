@@ -63,9 +63,7 @@ def mites():
     }.items():
         tables = (table.assign(response=response(name)) for name in mite.responses[:20])
         times = [our_time("response ~ WatrCont", one, mite.coords, family) for one in tables]
-        print(
-            f"20 mites, {family}: median {duration(np.median(times))}, slowest {duration(max(times))}"
-        )
+        print(f"20 mites, {family}: {duration(np.median(times))}, at most {duration(max(times))}")
 
 
 def gpboost():

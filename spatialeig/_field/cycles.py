@@ -32,13 +32,12 @@ def waves_in(points: Array, responses: Array, design: Array, spacing: float) -> 
     peaks: list[Peak] = []
     if n_axes <= 2 and n >= priors.CYCLE_SAMPLES:
         periodogram = _Periodogram(points, spacing)
-        is_line = n_axes == 1
-        for column in responses.T:
-            odds = priors.RESPONSE_PEAK_ODDS if is_line else priors.MAP_PEAK_ODDS
-            peaks += periodogram.peaks(column, odds, 0.0)
-        for column in design.T:
-            odds = priors.COVARIATE_PEAK_ODDS if is_line else priors.MAP_PEAK_ODDS
-            peaks += periodogram.peaks(column, odds, 0.0 if is_line else priors.LEAST_WAVE)
+        for columns, odds in (
+            (responses, priors.RESPONSE_PEAK_ODDS),
+            (design, priors.COVARIATE_PEAK_ODDS),
+        ):
+            for column in columns.T:
+                peaks += periodogram.peaks(column, odds if n_axes == 1 else priors.MAP_PEAK_ODDS)
     proposed = [peak.wave for peak in sorted(peaks, key=lambda peak: -peak.height)]
     if n_axes == 1:
         proposed += [np.array([one]) for one in _slow_frequencies(points[:, 0], design)]
@@ -79,7 +78,7 @@ class _Periodogram:
         if self._is_cycle.any():
             self._band, self._backgrounds = _backgrounds(frequencies[self._seen], n_axes)
 
-    def peaks(self, column: Array, odds: float, least_share: float) -> Iterator[Peak]:
+    def peaks(self, column: Array, odds: float) -> Iterator[Peak]:
         """The highest peak, then the highest of what it leaves, while they beat these log odds."""
         points = self._points
         fitted = np.column_stack([np.ones(len(points)), points])
@@ -88,13 +87,11 @@ class _Periodogram:
             if residuals @ residuals <= _EXACT * (column @ column):
                 return
             heights = self._is_cycle * self._heights(residuals)
-            wave = self._waves[heights.argmax()]
-            columns = _sinusoids(points @ wave)
-            share = 2 * np.sum((residuals @ columns) ** 2) / (len(points) * residuals @ residuals)
-            if heights.max() < self._highest_by_chance + odds or share < least_share:
+            if heights.max() < self._highest_by_chance + odds:
                 return
+            wave = self._waves[heights.argmax()]
             yield Peak(float(heights.max()), wave)
-            fitted = np.column_stack([fitted, columns])
+            fitted = np.column_stack([fitted, _sinusoids(points @ wave)])
 
     def _heights(self, residuals: Array) -> Array:
         """The power over the background that has the highest likelihood (Whittle 1953)."""

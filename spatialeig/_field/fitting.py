@@ -23,7 +23,8 @@ from .search import Candidate, Objective, climb
 from .solving import Kernels, Precision, to_independent
 
 _SCOUTING_STEPS = 4  # from each of two starts, before the better one goes on
-_FINAL_TOLERANCE = 0.003  # of η
+_FINAL_TOLERANCE = 0.003  # of η, in its sampling errors
+_BLOCKS_TOLERANCE = 0.03  # likewise where the search went by blocks, which err by more
 _LEADING = 4  # combinations of many responses, in which cycles are looked for
 
 
@@ -40,7 +41,7 @@ def fit_field(design: Array, plain: Fit, structure: Structure, check: Check = si
     """`plain` is the same GLM without any random part. Rows are in the table's order."""
     check()
     response = plain.response
-    data = np.column_stack([design, response.offset, response.prior, response.y])
+    data = np.column_stack([plain.eta, response.prior, response.y])
     arrangement = arrange(structure, np.abs(plain.pearson), data, check)
     rows = arrangement.rows
     design = design[rows]
@@ -65,7 +66,7 @@ def fit_field(design: Array, plain: Fit, structure: Structure, check: Check = si
         eta,
         reml=structure.reml,
         is_shifted=True,
-        tolerance=_FINAL_TOLERANCE,
+        tolerance=_BLOCKS_TOLERANCE if peak.best.objective.blocks.overlap else _FINAL_TOLERANCE,
         check=check,
     )
     variance = mode.coefficient_variance()
@@ -107,7 +108,7 @@ def shared_field(
     span = orthonormal(design)
     residuals = project_off(responses, span)
     sizes = np.linalg.norm(residuals, axis=1)
-    arrangement = arrange(structure, sizes, np.column_stack([design, responses]), check)
+    arrangement = arrange(structure, sizes, np.column_stack([responses - residuals, responses]), check)
     rows = arrangement.rows
     n = len(rows)
 

@@ -61,13 +61,18 @@ class Mode:
             self.eta = response.offset + working[:, 0] - self.variances * self._pulls
             return
 
+        has_been_near = False
         for _ in range(_MOST_STEPS):
             check()
             self.eta = eta
             self.variances = 1 / sampling.weights(eta)
             self.gls = Gls(Precision(kernels, self.variances), design, reml)
-            shift = self._shift(self.gls.precision.diagonal) if is_shifted else 0.0
+            shift: Array | float = 0.0
             step = self._newton_step(eta, shift)
+            has_been_near = has_been_near or self._length(step) < _NEAR
+            if is_shifted and has_been_near:  # before that, the shift would be wasted work
+                shift = self._shift(self.gls.precision.diagonal)
+                step = self._newton_step(eta, shift)
             if self._length(step) < tolerance:
                 return
             eta = eta + step

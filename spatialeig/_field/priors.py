@@ -68,7 +68,6 @@ PEAK_TURNS = 2.5  # over the whole series; anything slower makes no peak
 RESPONSE_PEAK_ODDS = 3.5  # the log odds against a peak: noise shows one in 3% of series
 COVARIATE_PEAK_ODDS = 1.5  # lower, since a covariate's false peak cannot bias the test
 MAP_PEAK_ODDS = 6.0  # for either on a map, where waves are rare
-LEAST_WAVE = 0.15  # of a covariate's variance; the outline of a map makes smaller ripples
 SLOW_TURNS = (0.7, 3.5)  # the slow waves that are looked for in a covariate, in turns
 SLOW_SHARES = (0.7, 0.45)  # of its variance, at one turn and at two; a drift often looks like one
 SLOW_CHANCE = 0.005  # that noise has such a share at a given period
