@@ -108,7 +108,9 @@ def shared_field(
     span = orthonormal(design)
     residuals = project_off(responses, span)
     sizes = np.linalg.norm(residuals, axis=1)
-    arrangement = arrange(structure, sizes, np.column_stack([responses - residuals, responses]), check)
+    arrangement = arrange(
+        structure, sizes, np.column_stack([responses - residuals, responses]), check
+    )
     rows = arrangement.rows
     n = len(rows)
 

@@ -30,18 +30,18 @@ RATE = 0.2  # an SD of 5 costs one unit of log-likelihood, so only runaway fits 
 PRESENCE_RATE = 0.5  # presences hardly bound the SD from above, and their slopes grow with it
 ROUGH = Prior(0.5, shape=0.05)  # the usual pattern, and so the one that is held on to most
 SMOOTH = Prior(0.1, shape=0.02)  # when it is there, the data show it
-TREND = Prior(0.03, shape=0.02)  # likewise
+TREND = Prior(0.03, shape=0.02)  # when there is one, the data show it
 BROWNIAN = Prior(0.3, shape=0.02)  # the trend of a tree, where it is the usual pattern
 LEVELS = Prior(0.3, shape=0.3)  # few groups often hide their variance, and a zero misleads badly
 NUGGET = Prior(0.1, shape=0.1)  # without one, noise would pass for a very short range
 DISPERSION = Prior(0.2, shape=0.2)  # the family's own noise; zero would interpolate the data
 CYCLE = Prior(0.3, shape=0.3, floor=6.0)  # a seasonal covariate can hide the response's season
 PASSING = Prior(0.1, shape=0.1)  # a place's own drift is common, and hard to see in few dates
-LOCAL_TRENDS = Prior(0.03, shape=0.05)  # as for the rough field
+LOCAL_TRENDS = Prior(0.03, shape=0.05)  # as firmly held as the rough field
 CURVE = Prior(0.1, shape=0.1)  # whoever asks for s(x) expects some bend
 SMOOTH_SLOPE = Prior(0.1, shape=0.5)  # a slope gets a field only after a test has found one
 ROUGH_SLOPE = Prior(0.05, shape=0.3)  # keeps a varying slope's intervals honest at fine scales
-SLOPE_BY_PLACE = Prior(0.03, shape=0.2)  # likewise, where places are visited again
+SLOPE_BY_PLACE = Prior(0.03, shape=0.2)  # the same, where places are visited again
 
 # ---- Ranges and shapes. The logarithm of each has a normal prior.
 RANGE_POWER = 1 / 3  # a range is centred on spacing^(1/3): nearer to the extent than to the spacing
@@ -55,7 +55,7 @@ PASSING_TIME_SD = 2.0  # around √(step between dates): from one date to the wh
 SLOPE_RANGE = Prior(0.6, sd=0.8)  # a slope can be seen to vary only over broad regions
 VELOCITY = Prior(0.0, sd=0.4, is_log=False)  # in spacings per step of time; most patterns stay
 POWER = Prior(0.0, sd=1.5, is_log=False)  # the logit of Tweedie's power: about 1.05 to 1.95
-STRETCH = Prior(0.0, is_log=False, is_stretch=True)
+STRETCH = Prior(0.0, is_log=False, is_stretch=True)  # no direction is preferred
 STRETCH_TAIL = 4.0  # log prior = −2 log(1 + |stretch|²): mostly none, now and then a lot
 
 # ---- Which parts a model gets.
@@ -73,7 +73,7 @@ SLOW_SHARES = (0.7, 0.45)  # of its variance, at one turn and at two; a drift of
 SLOW_CHANCE = 0.005  # that noise has such a share at a given period
 
 # ---- The tests. A sandwich is noisy, so it counts only as far as it stands out.
-DOUBT = 1.5  # SDs by which it must stand out to count half; chance does that in one case of 15
+DOUBT = 1.5  # SDs by which a sandwich must stand out to count half, as 1 in 15 does by chance
 STEEPNESS = 3.0  # of that logistic weight, per SD: a gentle slope, so that no p-value jumps
 WINDOW_SHARE = 1 / 3  # of the samples, in a region; smaller regions showed nothing more
 WINDOW_CENTRES = 64  # of a study that is too large for a region around every sample
@@ -87,7 +87,7 @@ BROAD_SHARE = 1 / 3  # of the eigenvectors, which `by_scale` calls broad
 LEAST_FINE = 0.05  # of a covariate's variance; with less, its fine-scale slope is useless
 
 # ---- The check of the number of zeros. It decides a note, and no estimate.
-ZEROS_RUNS = 200  # simulated data sets
+ZEROS_RUNS = 200  # data sets that are simulated to check the number of zeros
 ZEROS_TAIL = 0.025  # of them, on either side; a fit follows its own data, so alarms are rarer
 ZEROS_GAP = 0.03  # of the number; a large study would otherwise report a trifle
 
