@@ -85,7 +85,8 @@ class Inference:
         n, p = fit.design.shape
         estimates = contrast @ self.estimates
         variance = contrast @ self.variance @ contrast.T
-        of_coefficients = contrast[:, :p]
+        # A change of β also moves the weights of the curves, which can undo most of it.
+        of_coefficients = contrast @ self._from_coefficients
 
         # Satterthwaite: df = 2 / Var(estimated variance / variance), averaged over the rows.
         standardising = np.linalg.inv(np.linalg.cholesky(variance)) @ of_coefficients

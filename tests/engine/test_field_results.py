@@ -372,6 +372,15 @@ def test_without_random_parts_an_effect_is_that_of_the_glm():
     close(marks(plot, "band")[0]["y"], expected.predicted_mean * np.exp(-margin), 1e-3)
 
 
+def test_the_cod_have_a_clear_curve_of_depth():
+    cod = pd.read_csv(external("mixed/pcod.csv")).query("year >= 2015")
+    formula = "density ~ factor(year) + s(depth)"
+    model = se.field_model(formula, cod, cod[["X", "Y"]], "tweedie", dates="year")
+    assert model.terms.p_value["s(depth)"] < 1e-4
+    (band,) = marks(se.plots.effects(model)[1], "band")
+    assert band["y2"][np.abs(band["x"] - 300).argmin()] < band["y"].max()
+
+
 def test_the_band_of_a_curve_holds_the_true_shape():
     table, coords = survey(13, n=150)
     table["y"] += 2 * np.sin(1.5 * table.x)
