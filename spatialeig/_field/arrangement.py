@@ -17,7 +17,6 @@ from .positions import INTERCEPT, Positions
 
 PLACE, CLUSTER, DATE, SAMPLE = "place", "cluster", "date", "sample"  # the model's own groupings
 _JITTER = 1e-6  # far above rounding and far below any spacing: it parts equally near neighbours
-_SPREAD_SHARE = 0.4  # of a large study's sample; the rest are clumps, which show the fine scales
 _CLUSTERED_SITES = 5_000  # beyond it, only a map is searched for distant clusters
 _MOST_LEVELS = 2_500  # of a model without a field, whose equations have a row for each
 
@@ -52,7 +51,7 @@ class Arrangement:
         n, most = len(self.rows), priors.EXACT_SITES
         if n <= most or self.frame is None:
             return np.arange(n), self
-        n_spread = int(_SPREAD_SHARE * most)
+        n_spread = int(priors.SPREAD_SHARE * most)
         n_clumps = (most - n_spread) // priors.BLOCK_OWN
         starts = np.linspace(n_spread, n - priors.BLOCK_OWN, n_clumps).astype(int)
         clumps = starts[:, None] + np.arange(priors.BLOCK_OWN)
@@ -144,7 +143,7 @@ def _from_coarse_to_fine(
     whereabouts = arrangement.whereabouts
     if is_map:
         whereabouts = whereabouts + _JITTER * np.random.RandomState(0).rand(*whereabouts.shape)
-    n_ranked = len(sites) if arrangement.is_exact else int(_SPREAD_SHARE * priors.EXACT_SITES)
+    n_ranked = len(sites) if arrangement.is_exact else int(priors.SPREAD_SHARE * priors.EXACT_SITES)
     order, blocks = _ordered(whereabouts, n_ranked, check)
     return replace(arrangement, whereabouts=whereabouts, blocks=blocks).take(order)
 

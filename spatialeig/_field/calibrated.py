@@ -118,6 +118,8 @@ def calibrated_test(
         "level": level,
         "exact": model._fit.field.arrangement.is_exact,
         "likeliest": model._fit.name,
+        "parts": tuple(one.name for one in model._fit.field.covariance.components),
+        "family_parameters": model.family_parameters,
         "slopes": slopes,
         "notes": tuple(told),
     }

@@ -30,7 +30,7 @@ def parts_for(
     """All but the nugget. `responses` are on the link scale, and may show cycles."""
     parts: list[Part] = []
     if arrangement.frame is not None and structure.is_textbook:
-        parts.append(Exponential(_range_prior(arrangement.spacing)))
+        parts.append(Exponential(_range_prior(arrangement.spacing), arrangement.frame))
     elif arrangement.frame is not None:
         points = arrangement.positions.points
         parts += _field(points, arrangement.spacing, arrangement.frame, responses, design)

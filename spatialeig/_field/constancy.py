@@ -11,10 +11,9 @@ from .._base.arrays import Array, orthonormal, project_off
 from .._base.matern import matern
 from .fit import FieldFit
 from .positions import squared_distances
-from .priors import LEAST_RESIDUAL, SLOPE_TEST_RANGES
+from .priors import LEAST_RESIDUAL, SLOPE_TEST_KNOTS, SLOPE_TEST_RANGES
 from .solving import to_independent
 
-_KNOTS = 60  # the coarsest samples; a slope that varies faster cannot be seen
 _LARGEST_P = 0.9  # a p-value near 1 would swamp Cauchy's combination
 _LEAST_SKEW = 0.01  # below it, the χ² that is matched has become a normal distribution
 
@@ -26,7 +25,7 @@ class Constancy:
         self._fit = fit
         # Smooth shapes F, and for each range a mix M, such that F M Mᵀ Fᵀ is a slope's correlation.
         points = fit.field.arrangement.positions.points
-        knots = np.unique(points[:_KNOTS], axis=0)
+        knots = np.unique(points[:SLOPE_TEST_KNOTS], axis=0)
         shortest = min(SLOPE_TEST_RANGES)
         to_shapes = to_independent(_correlations(knots, knots, shortest))
         self._shapes = _correlations(points, knots, shortest) @ to_shapes

@@ -40,7 +40,7 @@ class Covariance:
     def sizes(self) -> Array:
         """The variances, ranges and so on that `values` stand for."""
         is_log = np.array([prior.is_log for prior in self.priors], dtype=bool)
-        is_variance = np.array([prior.shape > 0 for prior in self.priors], dtype=bool)
+        is_variance = np.array([prior.is_variance for prior in self.priors], dtype=bool)
         sizes = np.where(is_log, np.exp(self.values), self.values)
         return np.where(is_variance, sizes * self.unit**2, sizes)
 

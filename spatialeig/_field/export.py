@@ -75,10 +75,9 @@ def penalised_glm(specification: Specification, fit: FieldFit) -> PenalisedResul
     vectors = vectors[in_table_order]
 
     index = design.table.index
-    names = [specification.term_names.get(name, name) for name in design.names]
     model = PenalisedGLM(
         pd.Series(response.y, index, name=design.response_name),
-        pd.DataFrame(design.matrix, index, names),
+        pd.DataFrame(design.matrix, index, specification.coefficient_names),
         _smoother(vectors, scale / values),
         alpha=0.5,  # statsmodels doubles the penalty
         family=family.for_statsmodels(families),

@@ -47,7 +47,7 @@ def fit_field(design: Array, plain: Fit, structure: Structure, check: Check = si
     design = design[rows]
     columns, triangle = np.linalg.qr(design)  # collinear covariates then cost no digits
     to_design = np.linalg.inv(triangle)
-    sampling = Sampling.of(plain, structure.is_textbook)[rows]
+    sampling = Sampling.of(plain, structure)[rows]
 
     parts = parts_for(structure, arrangement, _on_link_scale(plain)[rows, None], design)
     if sampling.needs_nugget and not structure.is_textbook:

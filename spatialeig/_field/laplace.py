@@ -16,18 +16,17 @@ import numpy as np
 from .._base.arrays import Array
 from .blocks import Check
 from .linear import Derivatives, Gls, RowChanges, derivatives
-from .priors import LEAST_WEIGHT
+from .priors import LEAST_CURVATURE, LEAST_WEIGHT
 from .sampling import Sampling
 from .solving import Kernels, Precision
 
-_MOST_STEPS = 50
-_LONGEST_STEP = 2.0  # of η; Newton's method overshoots a logit or a logarithm from farther away
+_MOST_STEPS = 100
+_LONGEST_MOVE = 2.0  # of η; Newton's method overshoots a logit or a logarithm from farther away
 _DEAR_FACTORS = 40_000  # numbers in the blocks, from which factorising costs more than solving
 _NEAR = 0.7  # a step of η after which the weights still serve for a few more
 _CHORD_STEPS = 2
 _NUDGE = 1e-4  # of η or ψ, for derivatives by central differences
 _WIDE_NUDGE = 0.01  # for a second derivative
-_LEAST_CURVATURE = 0.25  # of XᵀV⁻¹X; a correction that takes more has left its own validity
 _FLAT_WEIGHT = 0.01  # a row with less weight is judged by this much, as its η still sets W
 
 
@@ -35,7 +34,8 @@ class Mode:
     """The model at one covariance and one ψ, with η at its mode.
 
     If `is_shifted`, β maximises log L. If not, it is integrated out beside u, which is what the
-    restricted likelihood asks for. The search ends when no η moves by `tolerance` of its errors.
+    restricted likelihood of the variances asks for.
+    The steps end when no η moves by `tolerance` of its errors.
     """
 
     def __init__(
@@ -62,23 +62,31 @@ class Mode:
             return
 
         has_been_near = False
+        damping = 1.0
+        last_move = np.zeros(len(eta))
         for _ in range(_MOST_STEPS):
             check()
             self.eta = eta
             self.variances = 1 / sampling.weights(eta)
             self.gls = Gls(Precision(kernels, self.variances), design, reml)
             shift: Array | float = 0.0
-            step = self._newton_step(eta, shift)
-            has_been_near = has_been_near or self._length(step) < _NEAR
+            move = self._newton_step(eta, shift)
+            has_been_near = has_been_near or self._length(move) < _NEAR
             if is_shifted and has_been_near:  # before that, the shift would be wasted work
                 shift = self._shift(self.gls.precision.diagonal)
-                step = self._newton_step(eta, shift)
-            if self._length(step) < tolerance:
+                move = self._newton_step(eta, shift)
+            if self._length(move) < tolerance:
                 return
-            eta = eta + step
-            if kernels.within.size > _DEAR_FACTORS and np.abs(step).max() < _NEAR:
+            if kernels.within.size > _DEAR_FACTORS and np.abs(move).max() < _NEAR:
                 for _ in range(_CHORD_STEPS):  # with the same factors, which are dear
-                    eta = eta + self._newton_step(eta, shift)
+                    move = move + self._newton_step(eta + move, shift)
+
+            # The shift is a step behind η, and under a strong field that sets up a see-saw.
+            if is_shifted and has_been_near:
+                if move @ last_move < -(last_move @ last_move) / 2:
+                    damping /= 2
+                last_move = move
+            eta = eta + damping * move
         self.is_settled = False
 
     def _newton_step(self, eta: Array, shift: Array | float) -> Array:
@@ -86,7 +94,7 @@ class Mode:
         self.score = self.sampling.score(eta)
         working = eta - self.sampling.response.offset + self.variances * self.score
         self._solve(working[:, None], (working + shift)[:, None])
-        return (self.variances * (self.score - self._pulls)).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        return (self.variances * (self.score - self._pulls)).clip(-_LONGEST_MOVE, _LONGEST_MOVE)
 
     def _length(self, step: Array) -> float:
         """The largest move of an η, in its sampling errors. A mean that is 0 or 1 may drift on."""
@@ -206,5 +214,5 @@ class Mode:
         jacobian = self.variances[:, None] * gls.precision.pull_back(gls.span)
         curvature = np.eye(jacobian.shape[1]) + jacobian.T @ (diagonal[:, None] * jacobian)
         values, vectors = np.linalg.eigh(curvature)
-        root = gls.variance_root @ vectors / np.sqrt(values.clip(_LEAST_CURVATURE))
+        root = gls.variance_root @ vectors / np.sqrt(values.clip(LEAST_CURVATURE))
         return root @ root.T

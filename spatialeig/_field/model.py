@@ -57,7 +57,7 @@ class FieldModel(Printable):
     def coefficients(self) -> pd.DataFrame:
         """By coefficient: `estimate`, `std_error`, `lower`, `upper`, `p_value` and its `df`.
 
-        The row of a curve s(x) is its straight part: the mean slope over the samples.
+        A curve s(x) has a row for its straight part. Its test is among the `terms`.
         """
         return summary.estimate_table(self._coefficient_tests, self.level)
 
@@ -70,7 +70,8 @@ class FieldModel(Printable):
     def parts(self) -> pd.DataFrame:
         """Each random part's `sd` and `range`, with their limits.
 
-        A range is in the unit of the coordinates; for a part "in time", in that of the dates.
+        A range is in the unit of the coordinates, or in km for degrees. That of a part "in time"
+        is in the unit of the dates.
         """
         return summary.parts_table(self._fit, self.level)
 
@@ -103,7 +104,7 @@ class FieldModel(Printable):
 
     @property
     def residuals(self) -> pd.Series:
-        """Observed minus fitted."""
+        """Observed minus fitted. They are too small for checks: use `quantile_residuals`."""
         return (self._specification.setting.base.response.y - self.fitted).rename("residual")
 
     @cached_property
@@ -114,7 +115,9 @@ class FieldModel(Printable):
             *specification.setting.notes,
             notes.slope_note(specification),
             *self._fit_notes,
-            *notes.widening_notes(specification, self._fit, self._term_tests),
+            *notes.widening_notes(
+                specification, self._fit, self._term_tests | self._coefficient_tests
+            ),
             *zeros_notes(self._zeros, self.family),
             notes.likelihood_note(specification),
         )
@@ -317,7 +320,8 @@ class FieldModel(Printable):
         structure = self._specification.structure
         kind = "Field model"
         if structure.is_textbook:
-            kind = "Mixed model" if structure.sites is None else "Exponential field model"
+            kind = "Mixed model" if structure.groups else "Model without a field"
+            kind = kind if structure.sites is None else "Exponential field model"
         link = self._fit.sampling.response.family.link
         family = [f"Family: {self.family}", f"{link} link"]
         family += [f"{name} {value:.4g}" for name, value in self.family_parameters.items()]
@@ -330,10 +334,12 @@ class FieldModel(Printable):
     def _further_tables(self) -> dict[str, pd.DataFrame | None]:
         terms = self.terms
         parts = self.parts.dropna(axis=1, how="all")
+        sites = self._specification.structure.sites
+        ranges = f", with ranges in {sites.unit}" if sites is not None and sites.unit else ""
         tables = {
             f"Coefficients, with {100 * self.level:g}% limits": self.coefficients,
             "Joint tests": terms[(terms["df"] > 1) | terms.index.isin(self._specification.curves)],
-            "Random parts": parts.map(number_text, na_action="ignore").fillna(""),
+            f"Random parts{ranges}": parts.map(number_text, na_action="ignore").fillna(""),
         }
         return {title: table for title, table in tables.items() if len(table)}
 
@@ -395,8 +401,11 @@ def field_model(
         models with different covariates.
     level
         The coverage of the intervals.
-    offset, weights, trials, progress
+    offset, trials, progress
         As in `spatial_filter`.
+    weights
+        How precise each row is: they divide a dispersion, and else multiply the log-likelihood.
+        With field="auto" only their ratios count, so they cannot stand for repeated rows.
     places
         A label per row, or their column: which samples share a plot or a series, where the
         coordinates do not tell. Each place gets a level.

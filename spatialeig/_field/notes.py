@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._base.errors import warn
+from .._base.errors import listing, warn
 from .._base.tables import in_words
+from .._samples.grouping import Grouping
 from . import priors
 from .arrangement import SAMPLE, group_key
 from .composition import has_a_level_each
@@ -25,16 +26,21 @@ _BY_LINK = {
     "logit": "On the logit scale, marginal slopes are nearer to zero than conditional ones.",
     "log": "On the log scale, conditional and marginal differ only in the intercept.",
 }
-_ONE_CULPRIT = 0.5  # of a sandwich; a sample with more is blamed alone
+_MOST_EXPLAINED = 3  # widened intervals that each get a note
 
 
 def slope_note(specification: Specification, slopes: str = "conditional") -> str:
-    kind = "by group" if specification.structure.sites is None else slopes
+    structure = specification.structure
+    if structure.sites is None and not structure.groups:
+        return "The model has no field and no groups, so it takes the samples for independent."
+    kind = "by group" if structure.sites is None else slopes
     return f"{_SLOPES[kind]} {_BY_LINK[specification.setting.base.response.family.link]}"
 
 
 def fit_notes(specification: Specification, fit: FieldFit) -> Iterator[str]:
     """How the places, groups and dates were used, and how far the numbers can be trusted."""
+    for curve in specification.curves:
+        yield f"Judge {curve} by its joint test and its plot. A hump may have a mean slope of zero."
     yield from _sampling_notes(specification)
     if not fit.field.arrangement.is_exact:
         yield (
@@ -42,28 +48,58 @@ def fit_notes(specification: Specification, fit: FieldFit) -> Iterator[str]:
             f"covariance comes from {priors.EXACT_SITES:,} of them, and its inverse from "
             "landmarks and neighbours."
         )
-    if not fit.is_settled:
+    if fit.structure.is_textbook:
+        yield from _textbook_notes(fit)
+    elif not fit.is_settled:
         yield warn(
             "The random field did not settle, so its p-values are rough. Look for extreme values, "
             "or for a category in which the response never varies."
         )
 
 
+def _textbook_notes(fit: FieldFit) -> Iterator[str]:
+    """What the priors and the nugget would have prevented."""
+    sampling = fit.sampling
+    covariance = fit.field.covariance
+    variances = [covariance.sizes[one.variance] for one in covariance.components]
+    has_run_away = not sampling.is_normal and max(variances, default=0) > priors.RUNAWAY_SD**2
+    if has_run_away or not fit.is_settled:
+        yield warn(
+            "Without priors, the variances of this model have no finite estimate, or none was "
+            "found. Do not report its numbers: use field='auto', or fewer random parts."
+        )
+    elif sampling.needs_nugget and not sampling.is_normal:
+        # Pearson's χ² over the residual degrees of freedom, tr(D V⁻¹) − p.
+        noise = fit.field.variances
+        df = noise @ fit.precision.diagonal - len(fit.coefficients)
+        ratio = noise @ sampling.score(fit.eta) ** 2 / max(df, 1)
+        if ratio > priors.OVERDISPERSED:
+            yield (
+                f"The residual variance is {ratio:.1f} times what the family allows, so the "
+                "standard errors are too small. Use a family with a dispersion, or field='auto'."
+            )
+
+
 def _sampling_notes(specification: Specification) -> Iterator[str]:
     structure = specification.structure
     sites = structure.sites
     design = specification.setting.design.matrix
-    shared = {grouping.name: len(grouping) for grouping in structure.groups}
+    groupings = list(structure.groups)
     if sites is not None and not structure.is_textbook:
-        shared = {"date" if sites.kind == "time" else "place": sites.n_places} | shared
-    for unit, number in shared.items():
-        plural = f"{unit}s" if unit in ("place", "date") else f"levels of {unit}"
-        if number < len(design):
-            yield (
-                f"The {len(design):,} samples share {number:,} {plural}. For whatever is constant "
-                f"there, the {unit} is the unit of the test."
-            )
-
+        places = Grouping.of(sites)
+        groupings += [] if any(map(places.equals, groupings)) else [places]
+    shared = [
+        f"{len(one):,} {one.name}s"
+        if one.name in ("place", "date")
+        else f"{len(one):,} levels of {one.name}"
+        for one in groupings
+        if one.repeats
+    ]
+    if shared:
+        yield (
+            f"The {len(design):,} samples share {' and '.join(shared)}. For whatever is constant "
+            "within such a group, the group is the unit of the test."
+        )
     for grouping in specification.setting.groups:
         if not any(map(grouping.equals, structure.groups)):
             yield f"Each {grouping.name} has a fixed level, so the model speaks of these only."
@@ -91,15 +127,20 @@ def widening_notes(
     specification: Specification, fit: FieldFit, tests: dict[str, Wald]
 ) -> Iterator[str]:
     """An interval that is far wider than the model alone would make it needs its reason."""
-    for name, test in tests.items():
-        sandwich = max(test.sandwiches, key=lambda one: one.inflation, default=None)
-        if name == "Intercept" or sandwich is None or sandwich.inflation <= priors.NOTABLY_WIDER:
-            continue
+    widest = {
+        name: max(test.sandwiches, key=lambda one: one.inflation)
+        for name, test in tests.items()
+        if test.sandwiches and name != "Intercept"
+    }
+    notable = [name for name in widest if widest[name].inflation > priors.NOTABLY_WIDER]
+    notable.sort(key=lambda name: -widest[name].inflation)
+    for name in notable[:_MOST_EXPLAINED]:
+        sandwich = widest[name]
         widened = f"its standard error is {np.sqrt(sandwich.inflation):.1f} times the model's own"
-        over_samples = test.sandwiches[0]
+        over_samples = tests[name].sandwiches[0]
         if (
             over_samples.inflation > priors.NOTABLY_WIDER
-            and over_samples.culprit_share > _ONE_CULPRIT
+            and over_samples.culprit_share > priors.ONE_CULPRIT
         ):
             sandwich = over_samples  # one sample also sways the windows that it lies in
         where = _culprit(specification, fit, sandwich)
@@ -108,7 +149,7 @@ def widening_notes(
                 f"Parts of the study disagree about the effect of {in_words(name)}, so {widened}. "
                 f"The one that differs most is {where}. Look for a curve, or a slope that varies."
             )
-        elif sandwich.culprit_share > _ONE_CULPRIT:
+        elif sandwich.culprit_share > priors.ONE_CULPRIT:
             yield (
                 f"The effect of {in_words(name)} leans on {where}, which the model fits badly, so "
                 f"{widened}. Check its values, and see whether the result holds without it."
@@ -118,6 +159,8 @@ def widening_notes(
                 f"The samples that say most about {in_words(name)} are the noisiest, so {widened}. "
                 f"First among them is {where}. Try another family, or transform the covariate."
             )
+    if others := notable[_MOST_EXPLAINED:]:
+        yield f"The errors of {listing(map(in_words, others))} are widened for such reasons too."
 
 
 def _culprit(specification: Specification, fit: FieldFit, sandwich: Sandwich) -> str:

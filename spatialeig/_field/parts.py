@@ -50,18 +50,19 @@ class Part:
 
 
 class Exponential(Part):
-    """σ² exp(−h)"""
+    """σ² exp(−h), for the sites' true distances. In a rooted frame, those are squared lengths."""
 
-    def __init__(self, reach: Prior) -> None:
+    def __init__(self, reach: Prior, frame: Frame) -> None:
+        self._power = 2 if frame.is_rooted else 1
         self.priors = priors.ROUGH, reach
         self.components = (Component("field", "a field of range {range:.3g}", 0, 1),)
 
     def value_and_derivatives(self, pairs: Pairs, sizes: Array) -> Iterator[Array]:
         variance, reach = sizes
-        h = pairs.distances / reach
+        h = (pairs.distances / reach) ** self._power
         value = variance * np.exp(-h)
         yield from (value, value)
-        yield value * h
+        yield self._power * value * h
 
 
 class Patches(Part):
@@ -126,19 +127,34 @@ class Patches(Part):
 
 
 class Trend(Part):
-    """σ² (s·s′ + (s·s′)²/2), a random quadric in the points s. On a tree, Brownian motion."""
+    """σ² (s·s′ + (s·s′)²/2), a random quadric in the points s. On a tree, Brownian motion.
+
+    The quadric is centred on the samples, so that the intercept is their mean level.
+    """
 
     def __init__(self, points: Array) -> None:
         is_map = points.shape[1] <= MAP_AXES
+        self._moments = points.T @ points / len(points) if is_map else None
         each = Positions(points[:, None])
-        factor = float(Pairs(each, each).trend.mean())
+        factor = float(self._correlation(Pairs(each, each)).mean())
         self.priors = (priors.TREND if is_map else priors.BROWNIAN,)
         words = "a trend" if is_map else "Brownian motion"
         self.components = (Component("trend", words, factor=factor),)
 
     def value_and_derivatives(self, pairs: Pairs, sizes: Array) -> Iterator[Array]:
-        value = sizes[0] * pairs.trend
+        value = sizes[0] * self._correlation(pairs)
         yield from (value, value)
+
+    def _correlation(self, pairs: Pairs) -> Array:
+        moments = self._moments
+        if moments is None:
+            return pairs.trend
+        # With M the mean of s sᵀ, (s·s′)² becomes tr((s sᵀ − M)(s′s′ᵀ − M)).
+        left, right = (
+            np.sum(side.points @ moments * side.points, axis=-1) / 2 - np.sum(moments**2) / 4
+            for side in (pairs.left, pairs.right)
+        )
+        return pairs.trend - left[..., :, None] - right[..., None, :]
 
 
 class Levels(Part):

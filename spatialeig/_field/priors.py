@@ -1,8 +1,9 @@
 """Every prior and every threshold of the field model, each with its reason.
 
-The manual's page on the model has the same table. Lengths are in units of the sites'
-root-mean-square distance from their centre, and times in units of the dates' SD. A variance is on
-the link scale; for normal errors, it is a share of the plain model's residual variance.
+Tolerances, step sizes and the periodogram's grid stand beside the code that uses them. The manual's
+page of equations has the same table. Lengths are in units of the sites' root-mean-square distance
+from their centre, and times in units of the dates' SD. A variance is on the link scale; for normal
+errors, it is a share of the plain model's residual variance.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,10 @@ class Prior(NamedTuple):
     floor: float = 0.0
     is_log: bool = True
     is_stretch: bool = False  # these share one Student prior instead
+
+    @property
+    def is_variance(self) -> bool:
+        return self.shape > 0
 
 
 # ---- Variances. Each SD has a gamma prior. A shape above zero keeps a part that the data cannot
@@ -62,6 +67,7 @@ STRETCH_TAIL = 4.0  # log prior = −2 log(1 + |stretch|²): mostly none, now an
 THIN_MAP = 6  # its longest axis over its shortest; such a map is also tried stretched to a ball
 EUCLIDEAN_ERROR = 0.02  # supplied distances that a map reproduces this well are taken for one
 CURVE_KNOTS = 10  # as in mgcv: enough for any response curve that a survey can show
+VALUES_PER_KNOT = 2  # a curve through every value of x could pass for the levels of groups
 MOST_CYCLES = 4  # a day, a week, a year and a tide
 CYCLE_SAMPLES = 20  # a periodogram of fewer has no background to judge a peak by
 PEAK_TURNS = 2.5  # over the whole series; anything slower makes no peak
@@ -80,8 +86,14 @@ WINDOW_CENTRES = 64  # of a study that is too large for a region around every sa
 FEWEST_WINDOWS = 4  # fewer groups leave a sandwich no degrees of freedom
 LEAST_RESIDUAL = 0.25  # of a residual's variance; the lone row of a category has none left
 LEAST_SEEN = 0.2  # of a slope's variance, which the windows' residuals must be able to show
+LEAST_CURVATURE = 0.25  # of XᵀV⁻¹X, after Laplace's correction, which fails where it takes more
+LEAST_DF = 3  # a faint part's variance is uncertain only downwards, which Satterthwaite misses
 LEAST_BEND = 0.05  # of a degree of freedom; with less, a curve's next bend is not tested
 NOTABLY_WIDER = 2.0  # a sandwich that multiplies a variance by more gets a note
+ONE_CULPRIT = 0.5  # of a sandwich; a sample that gives more is blamed alone
+RUNAWAY_SD = 10.0  # on a log or logit scale; a textbook model with more has no finite estimate
+OVERDISPERSED = 2.0  # Pearson's ratio from which a textbook model gets a note, as a filter does
+SLOPE_TEST_KNOTS = 60  # a slope that varies faster than so many places can show is not looked for
 SLOPE_TEST_RANGES = (0.3, 1.2)  # of the varying slopes that are looked for: patches, and a tilt
 BROAD_SHARE = 1 / 3  # of the eigenvectors, which `by_scale` calls broad
 LEAST_FINE = 0.05  # of a covariate's variance; with less, its fine-scale slope is useless
@@ -96,8 +108,11 @@ ONE_BLOCK = 260  # samples up to which the search is exact, and the whitening sy
 EXACT_SITES = 2_500  # beyond it, a sample gives the covariance, and its inverse is approximate
 BLOCK_OWN = 32  # a block's own samples
 BLOCK_GIVEN = 32  # and the earlier ones that it is conditioned on
+SPREAD_SHARE = 0.4  # of a large study's sample; the rest are clumps, which show the fine scales
 LANDMARKS = 200  # carry the broad scales of a large study
+MOST_LANDMARKS = 500  # of the field and all the varying slopes together, for memory's sake
 MOST_COLUMNS = 300  # levels of a group that are solved for exactly, however far apart they lie
-LEAST_GAIN = 0.02  # in the log posterior; the search ends when a step promises less
+LEAST_GAIN = 0.003  # in the log posterior; the search ends when a step promises less
+BLOCKS_GAIN = 0.02  # likewise by blocks, whose own error is larger than that
 TEXTBOOK_GAIN = 1e-5  # likewise without priors, where the digits are compared with other programs
 LEAST_WEIGHT = 1e-6  # of a row whose mean has run to 0 or 1

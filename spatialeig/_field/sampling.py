@@ -10,6 +10,7 @@ from .._model.families import Beta, NegativeBinomial, Tweedie
 from .._model.glm import Fit
 from .._model.response import Response
 from . import priors
+from .arrangement import Structure
 from .priors import Prior
 
 
@@ -29,12 +30,12 @@ class Sampling:
     scale: float = 1.0  # φ
 
     @classmethod
-    def of(cls, plain: Fit, is_textbook: bool) -> "Sampling":
+    def of(cls, plain: Fit, structure: Structure) -> "Sampling":
         """Except in a textbook model, multiplying all the row weights changes nothing."""
         response = plain.response
         family = response.family
         weights = response.weights
-        if not is_textbook:
+        if not structure.is_textbook:
             usual = 1 / np.mean(1 / weights) if family.name == "gaussian" else weights.mean()
             response = replace(response, weights=weights / usual)
         mean = float(response.y.mean())
@@ -50,7 +51,7 @@ class Sampling:
             dispersion = 1.0  # 1/θ is a variance on the log scale already
         elif not family.free_scale:
             own = ()
-        is_free = is_textbook or family.has_likelihood
+        is_free = structure.sites is None or family.has_likelihood
         return cls(response, own, dispersion, mean, 0.0 if is_free else _least_dispersion(response))
 
     def at(self, values: Array) -> "Sampling":

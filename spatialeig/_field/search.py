@@ -22,7 +22,7 @@ _POOR = 0.25  # a step that keeps less of its promised gain halves the next one
 _GOOD = 0.6  # one that keeps more doubles it
 _SHORT_STEP = 0.3  # after it, the information and all its corrections still hold
 _MOST_TRIES = 6
-_LEAST_CURVATURE = 0.2  # of the expected one, along the last step
+_LEAST_FALL = 0.2  # of the gradient along the last step, as a share of the expected one
 _DAMPINGS = np.r_[0, np.geomspace(1e-3, 1e9, 97)][:, None]
 _RIDGE = 1e-7  # of the information, in directions that the data do not see and no prior holds
 _MODE_TOLERANCE = 0.01  # of η; the likelihood is then good to about as much
@@ -47,6 +47,12 @@ class Objective:
     @property
     def start(self) -> Array:
         return np.r_[self.covariance.values, starts_of(self.sampling.priors)]
+
+    @property
+    def least_gain(self) -> float:
+        if self.blocks.overlap:
+            return priors.BLOCKS_GAIN
+        return priors.TEXTBOOK_GAIN if self.is_textbook else priors.LEAST_GAIN
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -130,7 +136,6 @@ class Candidate:
 def climb(candidate: Candidate, most_steps: int = _MOST_STEPS) -> tuple[Candidate, bool]:
     """The best candidate that Newton's steps reach, and whether they came to an end."""
     objective = candidate.objective
-    least_gain = priors.TEXTBOOK_GAIN if objective.is_textbook else priors.LEAST_GAIN
     information = candidate.derivatives.information
     longest = _LONGEST_STEP
     for _ in range(most_steps):
@@ -145,7 +150,7 @@ def climb(candidate: Candidate, most_steps: int = _MOST_STEPS) -> tuple[Candidat
         promised = steps @ along - steps**2 @ curvatures / 2
         for _ in range(_MOST_TRIES):
             chosen = np.argmax(lengths <= longest)
-            if promised[chosen] < least_gain:
+            if promised[chosen] < objective.least_gain:
                 return candidate, True
             # The covariance is linear in a size, so a long step of its logarithm would overshoot.
             step = np.arcsinh(directions @ steps[chosen])
@@ -185,8 +190,8 @@ def _corrected(information: Array, step: Array, fall: Array) -> Array:
     """
     expected = information @ step
     curvature = step @ expected
-    if step @ fall < _LEAST_CURVATURE * curvature:
-        share = (1 - _LEAST_CURVATURE) * curvature / (curvature - step @ fall)
+    if step @ fall < _LEAST_FALL * curvature:
+        share = (1 - _LEAST_FALL) * curvature / (curvature - step @ fall)
         fall = share * fall + (1 - share) * expected
     return (
         information

@@ -22,7 +22,6 @@ from .positions import ABSENT, INTERCEPT, Pairs, Positions
 _PAIRS_AT_ONCE = 30_000  # few enough to stay in the processor's cache
 _NUMBERS_AT_ONCE = 2_000_000
 _JITTER = 1e-10  # of the largest variance; keeps the smoothest field's matrix invertible
-_MOST_LANDMARKS = 500  # of all the fields together
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +32,9 @@ class Kernels:
     within: Array  # V₀, of the shape (block, member, member); only the lower triangles count
     columns: Array  # B
     landmarks: "Landmarks | None" = None
-    # For the search: what gives each parameter's derivative, by the parameter's number.
+    # For the search, by the number of each part's first parameter: its columns, or its evaluation.
     column_slots: dict[int, slice] = field(default_factory=dict)
-    pending: dict[int, Iterator[Array]] = field(default_factory=dict)
+    evaluations: dict[int, Iterator[Array]] = field(default_factory=dict)
 
     @classmethod
     def for_search(
@@ -45,7 +44,7 @@ class Kernels:
         within = np.zeros((*blocks.members.shape, blocks.members.shape[1]))
         columns = np.zeros((len(positions), 0))
         column_slots = {}
-        pending: dict[int, Iterator[Array]] = {}
+        evaluations = {}
         for part, slot in covariance.slots.items():
             if _goes_by_columns(part, blocks):
                 column_slots[slot.start] = slice(columns.shape[1], columns.shape[1] + part.rank)
@@ -53,8 +52,8 @@ class Kernels:
             else:
                 evaluation = covariance.evaluate(part, pairs)
                 within += next(evaluation)
-                pending |= dict.fromkeys(range(slot.start, slot.stop), evaluation)
-        return cls(blocks, within, columns, None, column_slots, pending)
+                evaluations[slot.start] = evaluation
+        return cls(blocks, within, columns, None, column_slots, evaluations)
 
     @classmethod
     def exact(cls, covariance: Covariance, positions: Positions, check: Check) -> "Kernels":
@@ -85,11 +84,15 @@ class Kernels:
     @cached_property
     def derivatives(self) -> dict[int, Array]:
         """∂V₀ by each parameter of the parts that lie within the blocks."""
-        return {number: next(evaluation) for number, evaluation in self.pending.items()}
+        return {
+            number: derivative
+            for first, evaluation in self.evaluations.items()
+            for number, derivative in enumerate(evaluation, first)
+        }
 
     def finished(self) -> "Kernels":
         """Without what only the search needs."""
-        return replace(self, pending={})
+        return replace(self, evaluations={})
 
 
 def _goes_by_columns(part: Part, blocks: Blocks) -> bool:
@@ -132,7 +135,7 @@ class Landmarks:
             for name in [INTERCEPT, *slopes]
             for column in range(positions.loadings[name].shape[1])
         ]
-        number = min(priors.LANDMARKS, len(positions) // 4, _MOST_LANDMARKS // len(fields))
+        number = min(priors.LANDMARKS, len(positions) // 4, priors.MOST_LANDMARKS // len(fields))
         self._sets = []
         for name, column in fields:
             marks = only_loading(positions[:number], name, column)

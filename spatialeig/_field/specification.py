@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from .._base.arrays import Array
-from .._base.errors import InputError, choice
+from .._base.errors import InputError
 from .._base.threads import threads_for
 from .._model.families import family_named
 from .._model.setting import Setting
@@ -44,9 +46,9 @@ class Specification:
         **extras: Any,
     ) -> "Specification":
         """`kind` is that of the field, and `extras` are as in `Setting.on`."""
-        if kind is not None:
-            choice("field", kind, ("auto", "exponential"))
-        if not isinstance(reml, bool):
+        if kind is not None and not (isinstance(kind, str) and kind in ("auto", "exponential")):
+            raise InputError(f"field={kind!r} is not known. Choose 'auto', 'exponential' or None.")
+        if not isinstance(reml, bool | np.bool_):
             raise InputError(f"reml must be True or False, not {reml!r}.")
         samples = Samples.of(table)
         if kind is not None or coords is not None or samples.table_study is not None:
@@ -74,8 +76,13 @@ class Specification:
         return cls(formula, setting, structure, curves)
 
     @property
+    def coefficient_names(self) -> list[str]:
+        renamed = {x: f"{curve}: mean slope" for x, curve in self.term_names.items()}
+        return [renamed.get(name, name) for name in self.setting.design.names]
+
+    @property
     def term_names(self) -> dict[str, str]:
-        """What the results call the design's terms and columns that are a curve's straight part."""
+        """The name of each curve, by the design's term that is its straight part."""
         return {curve.covariate: name for name, curve in self.curves.items()}
 
     def fit(self, check: Check, varying: dict[str, Array] | None = None) -> FieldFit:

@@ -15,9 +15,7 @@ _WIDEST = 30.0  # the logarithm of a limit over its estimate; beyond it, the lim
 
 
 def coefficient_tests(specification: Specification, inference: Inference) -> dict[str, Wald]:
-    renamed = specification.term_names
-    names = [renamed.get(name, name) for name in specification.setting.design.names]
-    return dict(zip(names, inference.each_coefficient(), strict=True))
+    return dict(zip(specification.coefficient_names, inference.each_coefficient(), strict=True))
 
 
 def term_tests(specification: Specification, inference: Inference) -> dict[str, Wald]:
@@ -59,8 +57,8 @@ def parts_table(fit: FieldFit, level: float) -> pd.DataFrame:
             lengths = sizes[component.range] * _factors(margins[component.range])
             ranges = np.array([fit.field.true_range(component, length) for length in lengths])
         rows.append((component.name, *sds, *ranges))
-    if fit.sampling.is_normal:
-        sds = np.sqrt(fit.sampling.scale * _factors(margins[-1]))
+    if fit.sampling.is_normal:  # its φ follows the covariance's parameters
+        sds = np.sqrt(fit.sampling.scale * _factors(margins[len(sizes)]))
         rows.append(("residual", *sds, np.nan, np.nan, np.nan))
     columns = ["part", "sd", "sd_lower", "sd_upper", "range", "range_lower", "range_upper"]
     return pd.DataFrame(rows, columns=columns).set_index("part").astype(float)

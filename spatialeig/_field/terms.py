@@ -14,7 +14,7 @@ from .._model.design import Design
 from .._model.formula.syntax import Token, tokens
 from .._samples.grouping import Grouping
 from .._samples.samples import Samples
-from .priors import CURVE_KNOTS
+from .priors import CURVE_KNOTS, VALUES_PER_KNOT
 
 _FEWEST_KNOTS = 3  # two would give a straight line
 
@@ -34,7 +34,8 @@ class Spline(NamedTuple):
     def of(cls, x: Array, n_knots: int) -> "Spline":
         standard = (x - x.mean()) / x.std()
         distinct = np.unique(standard)
-        knots = np.quantile(distinct, np.linspace(0, 1, min(n_knots, len(distinct))))
+        n_knots = min(n_knots, max(len(distinct) // VALUES_PER_KNOT, _FEWEST_KNOTS))
+        knots = np.quantile(distinct, np.linspace(0, 1, n_knots))
         # f = Σ δₖ |x − knotₖ|³, where δ is orthogonal to 1 and to the knots.
         # Its penalty is ∫ f″² ∝ δᵀ |knots − knots′|³ δ.
         allowed = np.linalg.svd(np.vander(knots, 2))[0][:, 2:]
@@ -170,16 +171,14 @@ def _is_whole_call(term: list[Token], name: str) -> bool:
 
 
 def _is_group_term(term: list[Token], table: pd.DataFrame) -> bool:
-    """(wet | dry) between two columns of truth values is an "or"."""
-    if not _is_bracketed(term):
+    """Between two conditions, such as (wet | dry), the bar is an "or"."""
+    sides = [_text(side) for _, side in _split(term[1:-1], "|")] if _is_bracketed(term) else []
+    if len(sides) != 2:
         return False
-    sides = [side for _, side in _split(term[1:-1], "|")]
-    first = _text(sides[0])
-    return (
-        len(sides) == 2
-        and not (first in table and table[first].dtype.kind == "b")
-        and first[-1:] != ")"
-    )
+    is_condition = [
+        table[side].dtype.kind == "b" if side in table else side.endswith(")") for side in sides
+    ]
+    return not all(is_condition)
 
 
 def _groups_of(term: list[Token]) -> list[tuple[str, ...]]:
@@ -218,7 +217,7 @@ def _curve_of(term: list[Token]) -> tuple[str, int]:
             f"{_FEWEST_KNOTS} or more knots, as in s(depth) or s(depth, k=5). The field already "
             "stands for s(x, y)."
         )
-    pieces = list(_split(list(tokens(argument)), "+-*/^:"))
-    return argument if len(pieces) == 1 else f"I({argument})", int(
-        knots[1]
-    ) if knots else CURVE_KNOTS
+    has_arithmetic = len(list(_split(list(tokens(argument)), "+-*/^:"))) > 1
+    if has_arithmetic:  # among the fixed terms, the operators would combine terms
+        argument = f"I({argument})"
+    return argument, CURVE_KNOTS if knots is None else int(knots[1])

@@ -15,7 +15,7 @@ from .._base.arrays import Array, project_off
 from .._base.ftest import f_test_p
 from .fit import FieldFit
 from .parts import Curve
-from .priors import LEAST_BEND
+from .priors import LEAST_BEND, LEAST_DF
 from .sandwiches import Sandwich, Sandwiches
 
 
@@ -79,31 +79,24 @@ class Inference:
     def each_coefficient(self) -> list[Wald]:
         return [self.of_columns(slice(at, at + 1)) for at in range(len(self.fit.coefficients))]
 
-    def of(self, contrast: Array) -> Wald:
+    def of(self, contrast: Array, most_df: float = np.inf) -> Wald:
         """`contrast` has a row for each combination of the estimates."""
         fit = self.fit
-        n, p = fit.design.shape
         estimates = contrast @ self.estimates
         variance = contrast @ self.variance @ contrast.T
-        # A change of β also moves the weights of the curves, which can undo most of it.
-        of_coefficients = contrast @ self._from_coefficients
-
-        # Satterthwaite: df = 2 / Var(estimated variance / variance), averaged over the rows.
-        standardising = np.linalg.inv(np.linalg.cholesky(variance)) @ of_coefficients
-        relative_errors = standardising @ fit.variance_errors @ standardising.T
-        noise = np.sum(relative_errors**2) / (2 * len(contrast))
-        df = float(np.clip(1 / max(noise, 1e-12), 1, n - p))
+        df = min(self._satterthwaite_df(contrast), most_df)
 
         # Kackar & Harville: add the variance that the parameters' errors pass on to β.
-        passed_on = fit.coefficient_errors @ of_coefficients.T
+        passed_on = fit.coefficient_errors @ (contrast @ self._from_coefficients).T
         added = passed_on.T @ passed_on
         if fit.structure.is_textbook:
             # Programs for normal errors leave that out, and those for other families do not.
             return Wald(estimates, variance if fit.sampling.is_normal else variance + added, df)
 
-        if fit.sampling.is_binary:
-            # Their variance is known. An uncertain field scales a slope and its error alike.
-            df = max(df, self._fewest_units - p)
+        # The variance of presences is known, and an uncertain field scales a slope and its error
+        # alike. So they have all the degrees of freedom that the design allows.
+        allowed = self._fewest_units - fit.design.shape[1]
+        df = max(df, allowed if fit.sampling.is_binary else min(allowed, LEAST_DF))
         sandwiches = self._sandwiches.of(self._influence @ contrast.T)
         inflation = max(one.inflation for one in sandwiches)
         df = min(one.blended_df(df) for one in sandwiches)
@@ -126,13 +119,25 @@ class Inference:
         contrast = np.zeros((1 + n_bends, len(self.estimates)))
         contrast[0, line] = 1
         contrast[1:, slot] = directions[:, :n_bends].T @ bends
-        return self.of(contrast)
+        # The bends' own errors are taken for known, so they must not add degrees of freedom.
+        return self.of(contrast, most_df=self._satterthwaite_df(contrast[:1]))
 
     def effective_df(self, name: str) -> float:
         """Of a curve: 1 for its straight part, and the share of each bend that the data decide."""
         slot = self.curve_slots[name]
         prior = self._sds[slot.start - self.fit.design.shape[1]] ** 2
         return float(1 + np.sum(1 - np.diag(self.variance)[slot] / prior))
+
+    def _satterthwaite_df(self, contrast: Array) -> float:
+        """df = 2 / Var(estimated variance / variance), averaged over the rows."""
+        n, p = self.fit.design.shape
+        variance = contrast @ self.variance @ contrast.T
+        # A change of β also moves the weights of the curves, which can undo most of it.
+        of_coefficients = contrast @ self._from_coefficients
+        standardising = np.linalg.inv(np.linalg.cholesky(variance)) @ of_coefficients
+        relative_errors = standardising @ self.fit.variance_errors @ standardising.T
+        noise = np.sum(relative_errors**2) / (2 * len(contrast))
+        return float(np.clip(1 / max(noise, 1e-12), 1, n - p))
 
     @cached_property
     def _fewest_units(self) -> int:

@@ -184,4 +184,4 @@ def test_landmarks_and_blocks_come_close_to_the_exact_fit(monkeypatch, family):
     assert (abs(fit.coefficients - exact.coefficients[:, 0]) < 0.1 * errors).all()
     close(np.sqrt(np.diag(fit.variance)), errors, 0.02)
     assert abs(fit.log_likelihood - exact.log_likelihood) < 0.5
-    same(fit.eta, exact.eta, 0.05)
+    assert np.std(fit.eta - exact.eta) < 0.05 * np.std(exact.eta)

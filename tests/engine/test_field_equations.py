@@ -38,13 +38,16 @@ def test_the_page_gives_the_p_value(mite, monkeypatch):
     spacing = np.median(minimum_spanning_tree(d).data)
     plain = np.mean((y - x @ np.linalg.lstsq(x, y)[0]) ** 2)
 
+    centring = np.eye(n) - 1 / n
+    quadric = centring @ (s @ s.T + (s @ s.T) ** 2 / 2) @ centring
+
     def covariance(theta):
         rough, smooth, trend, noise, rough_range, smooth_range, a = np.exp(theta[:7])
         stretch = linalg.expm([[theta[7], theta[8]], [theta[8], -theta[7]]])
         squared = np.einsum("ijk,kl,ijl->ij", steps, stretch, steps)
         total = rough * np.exp(-np.sqrt(squared) / rough_range) + noise * np.eye(n)
         total += smooth * (1 + squared / (a * smooth_range**2)) ** -a
-        return plain * (total + trend * (s @ s.T + (s @ s.T) ** 2 / 2))
+        return plain * (total + trend * quadric)
 
     def gls(theta):
         inverse = np.linalg.inv(covariance(theta))
@@ -79,7 +82,7 @@ def test_the_page_gives_the_p_value(mite, monkeypatch):
     curvature = np.r_[shapes + 0.05 * np.exp(theta[:4] / 2), sds**-2, of_stretch, of_stretch]
     doubt = np.linalg.inv(information + np.diag(curvature))
     by_variance, by_slope = gradient(lambda t: gls(t)[1][1, 1]), gradient(lambda t: gls(t)[0][1])
-    df = np.clip(2 * variance[1, 1] ** 2 / (by_variance @ doubt @ by_variance), 1, n - 2)
+    df = np.clip(2 * variance[1, 1] ** 2 / (by_variance @ doubt @ by_variance), 3, n - 2)
 
     a = np.sqrt(np.diag(inverse))
     whitening = linalg.sqrtm(inverse / np.outer(a, a)) * a

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 import spatialeig as se
+from spatialeig._study.sites.convert import as_sites
 from support import close, external, reference, same
 
 R = reference("mixed")
@@ -215,6 +216,7 @@ def test_the_spellings_of_groups_agree():
     ("right", "options", "message"),
     [
         ("x + (x | farm)", {}, "slope by group"),
+        ("x + (scale(x) | farm)", {}, "slope by group"),
         ("x + (1 | frm)", {}, "no column 'frm'"),
         ("x + (1 | farm + plot)", {}, r"as in \(1 \| farm\)"),
         ("factor(farm) + (1 | farm)", {}, "already give each farm a level"),
@@ -253,6 +255,12 @@ def test_the_parts_are_in_the_users_units_and_add_up():
     same(model.fitted, intercept + slope * table.x + model.field, 1e-6)
     same(model.fitted + model.residuals, table.level)
     assert other.field.index.equals(table.index[::-1])
+
+
+def test_a_dome_leaves_the_intercept_at_the_mean_level():
+    table = plots(6).eval("y = x - 40 * ((east - 0.5)**2 + (north - 0.5)**2) + level / 9")
+    model = se.field_model("y ~ x", table, table[XY])
+    assert model.parts.sd.idxmax() == "trend" and abs(model.field.mean()) < 0.05 * model.field.std()
 
 
 def test_the_summary_shows_the_notes_and_names_the_site_that_widens_an_interval(mite):
@@ -306,3 +314,58 @@ def test_a_category_without_any_record_leaves_the_other_slopes_alone(family):
     rest = se.field_model("y ~ x", rich, rich[XY], family).coefficients.loc["x"]
     assert abs(every.estimate - rest.estimate) < 0.1 * rest.std_error
     close(every.std_error, rest.std_error, 0.1)
+
+
+@pytest.mark.parametrize("species", ["ONOV", "TVEL"])
+def test_presences_under_a_strong_field_settle(mite, species):
+    model = se.field_model(f"I({species} > 0) ~ WatrCont + SubsDens", mite, family="binomial")
+    assert model._fit.is_settled
+
+
+def test_a_textbook_model_does_not_run_away_unsaid():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        points = rng.random((60, 2))
+        x, f = maps(rng, points)
+        table = pd.DataFrame({"x": x, "y": rng.poisson(np.exp(f - 0.5))})
+        model = se.field_model("y ~ x", table, points, "quasipoisson", field="exponential")
+        assert abs(model.coefficients.estimate["x"]) < 1.5
+    table["y"] = 50 * (np.arange(60) == 0)
+    with pytest.warns(se.SpatialWarning, match="Do not report"):
+        se.field_model("y ~ 1", table, points, "poisson", field="exponential", reml=False)
+    assert "times what the family" in repr(
+        se.field_model("count ~ x", plots(0), None, "poisson", field=None)
+    )
+
+
+def test_the_exponential_field_of_a_tree_falls_with_its_true_distances():
+    anoles = se.datasets.load("anoles")
+    model = se.field_model("LAM ~ SVL", anoles, field="exponential")
+    field, (sd, reach) = model._fit.field, model.parts.loc["field", ["sd", "range"]]
+    distances = as_sites(anoles).distances[np.ix_(field.rows, field.rows)]
+    same(field.matrix() - np.diag(field.variances), sd**2 * np.exp(-distances / reach))
+
+
+def test_a_curve_in_what_groups_share_is_tested_between_them():
+    p_values = []
+    for seed in range(80):
+        rng, group = np.random.default_rng(seed), np.arange(10).repeat(8)
+        x, level = rng.normal(size=(2, 10))[:, group]
+        table = pd.DataFrame({"x": x, "g": group, "y": level + rng.normal(size=80)})
+        p_values.append(
+            se.field_model("y ~ s(x) + (1 | g)", table, field=None).terms.p_value["s(x)"]
+        )
+    assert np.sum(np.less(p_values, 0.05)) <= 9
+
+
+def test_a_mean_slope_is_not_passed_off_as_the_test_of_a_curve():
+    table = plots(3)
+    found = se.calibrated_test("level ~ s(x)", table, table[XY])
+    assert found.index[1] == "s(x): mean slope" and "joint test" in " ".join(found.attrs["notes"])
+
+
+def test_one_widened_level_of_a_factor_gets_its_note():
+    table = plots(9, 120)
+    table["level"] += 6 * np.random.default_rng(0).normal(size=120) * (table.farm == 5)
+    notes = " ".join(se.field_model("level ~ x + factor(farm)", table, table[XY]).notes)
+    assert "farm: 5" in notes and "times the model's own" in notes
