@@ -9,10 +9,15 @@ import spatialeig as se
 from spatialeig.plots import Plot
 
 WORKS = {
+    "Bell & McCaffrey 2002": "Bell, R. M. & McCaffrey, D. F. (2002). Bias reduction in standard "
+    "errors for linear regression with multi-stage samples. Survey Methodology 28: 169–181.",
     "Blanchet et al. 2008": "Blanchet, F. G., Legendre, P. & Borcard, D. (2008). Forward selection "
     "of explanatory variables. Ecology 89: 2623–2632.",
     "Breslow & Clayton 1993": "Breslow, N. E. & Clayton, D. G. (1993). Approximate inference in "
     "generalized linear mixed models. Journal of the American Statistical Association 88: 9–25.",
+    "Chung et al. 2013": "Chung, Y., Rabe-Hesketh, S., Dorie, V., Gelman, A. & Liu, J. (2013). A "
+    "nondegenerate penalized likelihood estimator for variance parameters in multilevel models. "
+    "Psychometrika 78: 685–709.",
     "Cliff & Ord 1981": "Cliff, A. D. & Ord, J. K. (1981). Spatial processes: models and "
     "applications. Pion, London.",
     "Dray et al. 2006": "Dray, S., Legendre, P. & Peres-Neto, P. R. (2006). Spatial modelling: a "
@@ -22,6 +27,13 @@ WORKS = {
     "Journal of the American Statistical Association 87: 178–183.",
     "Griffith & Peres-Neto 2006": "Griffith, D. A. & Peres-Neto, P. R. (2006). Spatial modeling "
     "in ecology: the flexibility of eigenfunction spatial analyses. Ecology 87: 2603–2613.",
+    "Kackar & Harville 1984": "Kackar, R. N. & Harville, D. A. (1984). Approximations for standard "
+    "errors of estimators of fixed and random effects in mixed linear models. Journal of the "
+    "American Statistical Association 79: 853–862.",
+    "Satterthwaite 1946": "Satterthwaite, F. E. (1946). An approximate distribution of estimates "
+    "of variance components. Biometrics Bulletin 2: 110–114.",
+    "Vecchia 1988": "Vecchia, A. V. (1988). Estimation and model identification for continuous "
+    "spatial processes. Journal of the Royal Statistical Society B 50: 297–312.",
     "Williams & Seeger 2001": "Williams, C. K. I. & Seeger, M. (2001). Using the Nyström method to "
     "speed up kernel machines. Advances in Neural Information Processing Systems 13: 682–688.",
 }

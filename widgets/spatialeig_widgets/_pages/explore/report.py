@@ -1,6 +1,7 @@
 """The Explore page's report, with a methods paragraph fit for a manuscript."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import spatialeig as se
 
@@ -24,14 +25,26 @@ _RULES = {
     "manual": "by hand",
 }
 _RULE_SOURCES = {"moran": "Griffith & Peres-Neto 2006", "forward": "Blanchet et al. 2008"}
+_QUASI = ("quasipoisson", "quasibinomial")
+# The parts of the field model whose names do not say enough.
+_PARTS = {
+    "rough field": "an exponential field",
+    "smooth field": "a rational quadratic field",
+    "trend": "a random trend",
+    "place": "a level per place",
+    "cluster": "a level per distant cluster",
+    "date": "a level per date",
+    "nugget": "a nugget",
+}
 
 
-def methods(analysis: Analysis, cite: Cite) -> str:
+def methods(analysis: Analysis, calibrated: Calibrated, cite: Cite) -> str:
     parts = [
         _about_the_model(analysis),
         _about_the_vectors(analysis.fit.basis, cite),
         _about_the_selection(analysis.fit, cite),
         _about_the_tests(analysis, cite),
+        _about_the_field(analysis, calibrated.slopes.attrs, cite),
         f"We used spatialeig {se.__version__}.",
     ]
     return " ".join(parts)
@@ -104,15 +117,39 @@ def _about_the_tests(analysis: Analysis, cite: Cite) -> str:
     before = fit.before.between_places or fit.before
     after = fit.after.between_places or fit.after
     averaged = ", averaged by place," if fit.after.between_places else ""
-    visits = _allowing_for(analysis.study)
     return (
         f"Moran's I of the Pearson residuals{averaged} was "
         f"{fixed(before.statistic, 3)} ({p_phrase(before.p_value)}) without the filter and "
         f"{fixed(after.statistic, 3)} ({p_phrase(after.p_value)}) with it, tested by the exact "
-        f"moments for regression residuals {cite('Cliff & Ord 1981')}. Covariates were tested by a "
-        "GLM with a random field and a nugget on the link scale "
-        f"{cite('Breslow & Clayton 1993')}{visits}."
+        f"moments for regression residuals {cite('Cliff & Ord 1981')}."
     )
+
+
+def _about_the_field(analysis: Analysis, facts: Mapping[str, Any], cite: Cite) -> str:
+    """`facts` are the calibrated test's `attrs`."""
+    parts = [_PARTS.get(part, part) for part in facts["parts"]]
+    method = "Laplace's method, with the family's own likelihood"
+    if analysis.model.family == "gaussian":
+        method = "the exact likelihood"
+    elif analysis.fit.family in _QUASI:
+        method = f"penalised quasi-likelihood {cite('Breslow & Clayton 1993')}"
+    own = [f"{name} {number(value, 3)}" for name, value in facts["family_parameters"].items()]
+    sentences = [
+        "The estimates and tests that we report come from a GLM with the same terms and a random "
+        f"field on the link scale{_allowing_for(analysis.study)}, fitted by {method}.",
+        f"Its covariance was the sum of these parts: {'; '.join(parts)}.",
+        "Their variances, their ranges and the direction of any stretch were estimated by "
+        f"restricted likelihood, under weak priors {cite('Chung et al. 2013')}.",
+        f"The largest was {facts['likeliest']}.",
+        f"The family's own parameters were estimated with them ({', '.join(own)})." if own else "",
+        "" if facts["exact"] else f"The fit was approximated by blocks {cite('Vecchia 1988')}.",
+        "Slopes are conditional on the field. Their t and F tests and "
+        f"{100 * facts['level']:g}% intervals allow for the estimated covariance "
+        f"{cite('Kackar & Harville 1984')}, with approximate degrees of freedom "
+        f"{cite('Satterthwaite 1946')}. They were widened where sandwich estimates over samples, "
+        f"groups or regions stood out from the model's variance {cite('Bell & McCaffrey 2002')}.",
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def report(pictures: Pictures, calibrated: Calibrated, code: str) -> bytes:
@@ -122,7 +159,7 @@ def report(pictures: Pictures, calibrated: Calibrated, code: str) -> bytes:
     page = HtmlReport(f"{analysis.model.response} in {study.name}: an eigenvector filter")
     page.paragraph(f"{fit.verdict} {study.credit}")
     page.heading("Methods")
-    page.paragraph(methods(analysis, page.cite))
+    page.paragraph(methods(analysis, calibrated, page.cite))
     page.notes([*study.notes, *analysis.notes])
     page.heading("Coefficients")
     page.notes([fit.caveat])
