@@ -39,7 +39,7 @@ lint: .venv/has-lint
 	$(BIN)/biome lint widgets
 
 bench: .venv/has-test  ## takes about half an hour; benchmarks/calibration.py and lab.py run by themselves
-	for name in latency scale places prediction rivals varying community reading classroom first_run; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in latency scale places prediction rivals field varying community reading classroom first_run; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 .venv/has-%: pyproject.toml
 	@$(PYTHON) tools/install.py .venv $(filter-out product,$*)
