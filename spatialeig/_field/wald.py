@@ -110,7 +110,7 @@ class Inference:
         """
         slot = self.curve_slots[name]
         columns = np.hstack([self.columns[:, line], self.columns[:, slot]])
-        triangle = np.linalg.qr(columns - columns.mean(axis=0), mode="r")
+        triangle = np.asarray(np.linalg.qr(columns - columns.mean(axis=0), mode="r"))
         # The straight part comes first, and the bends are orthogonal to it.
         bends = triangle[1:, 1:]
         variance = self.variance[slot, slot]
