@@ -1,5 +1,7 @@
 """The families for amounts and shares, on the pages."""
 
+import html
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -113,3 +115,23 @@ def test_the_rivals_are_compared(study, family):
     assert not found.failures
     client = Client(Compare(study, response=family, covariates=("z",), family=family))
     assert client.ui.error is None and f"family={family!r}" in client["code/code"]["text"]
+
+
+@pytest.mark.parametrize(
+    "family, method",
+    [
+        ("gaussian", "the exact likelihood"),
+        ("tweedie", "the family's own likelihood"),
+        ("quasibinomial", "penalised quasi-likelihood (Breslow & Clayton 1993)"),
+    ],
+)
+def test_the_methods_state_the_field_model(study, family, method):
+    response = family if family in NEW else "gamma"
+    client = Client(Explorer(study, response=response, covariates=("z",), family=family))
+    report = html.unescape(client.export("Report (HTML)").decode())
+    model = se.field_model(f"{response} ~ z", study, family=family)
+    assert method in report and "an exponential field; a rational quadratic field" in report
+    assert ("a nugget" in report) == ("nugget" in model.parts.index)
+    for name, value in model.family_parameters.items():
+        assert f"{name} {value:.3g}" in report
+    assert "Kackar, R. N." in report and "Vecchia" not in report
