@@ -16,6 +16,7 @@ from .priors import EUCLIDEAN_ERROR
 
 _TILT = 0.01  # how far the data weigh the points: enough to give a square its axes, and no more
 _FLAT = 1e-14  # of the largest variance; an axis with less is rounding
+_MOST_SITES = 8_000  # of a tree or a matrix, whose fit holds nine n × n matrices: 4.6 GB
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ def embedding_of(sites: Sites) -> tuple[Array, bool]:
     if isinstance(sites, PointSites):
         return sites.embedded, False
     if "embedding" not in sites.memo:
-        require_dense(len(sites), "A random field")
+        require_dense(len(sites), "A random field without a map", limit=_MOST_SITES)
         distances = sites.distances[np.ix_(sites.order, sites.order)]
         points = None if sites.kind == "tree" else _map_of(distances)
         is_rooted = points is None

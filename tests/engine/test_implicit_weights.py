@@ -238,6 +238,11 @@ def test_what_memory_cannot_hold_is_refused():
     for method in ("gls", "sar_lag", "car", "gee"):
         with pytest.raises(se.InputError, match="limit is 9,000 sites"):
             se.fit_model(method, "y ~ 1", table, POINTS[at[:10_000]])
+    tips = [f"t{tip}" for tip in range(10_000)]
+    sisters = [f"(t{tip}:1,t{tip + 1}:1):1" for tip in range(0, 10_000, 2)]
+    tree = se.weights.phylogenetic(f"({','.join(sisters)});", tips)
+    with pytest.raises(se.InputError, match="limit is 8,000 sites"):
+        se.field_model("y ~ 1", table.set_axis(tips), tree)
 
 
 def test_the_map_of_many_distances_keeps_them():
