@@ -58,6 +58,12 @@ class Design:
         model = self.model
         return list(model.covariates) if isinstance(model, Terms) else model.inputs
 
+    @property
+    def response_inputs(self) -> list[Hashable]:
+        """The columns that the response is made of."""
+        model = self.model
+        return [model.response] if isinstance(model, Terms) else model.response_inputs
+
 
 def read_model(formula: Any, table: pd.DataFrame) -> ResolvedFormula:
     """A model whose names have been looked up. Nothing is run yet."""

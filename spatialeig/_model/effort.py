@@ -58,7 +58,7 @@ def _with_exposure(design: Design, column: pd.Series) -> tuple[Design, str]:
             design,
             used if is_same else f"The model's own offset replaces {name!r}.",
         )
-    if name in design.inputs or str(name) == design.response_name:
+    if name in (*design.inputs, *design.response_inputs):
         return design, f"The exposure {name!r} is in the model already, so it is no offset."
     offset = np.log(numbers(column, f"the exposure {name!r}", design.table.index))
     return replace(design, offset=offset, given_offset=offset, exposure=name), used

@@ -341,3 +341,11 @@ def test_other_arguments_without_effect_are_refused():
     for remedy, call in idle:
         with pytest.raises(se.InputError, match=remedy):
             call()
+
+
+def test_a_rate_is_not_divided_by_its_exposure_again():
+    table = scattered(2).assign(hours=np.linspace(1, 5, 40))
+    formula = "I(poisson / hours) ~ z"
+    declared = se.calibrated_test(formula, study_of(table, hours="exposure"), family="tweedie")
+    close(declared, se.calibrated_test(formula, study_of(table), family="tweedie"))
+    assert "'hours' is in the model already" in " ".join(declared.attrs["notes"])

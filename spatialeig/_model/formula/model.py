@@ -72,8 +72,12 @@ class ParsedFormula:
     @property
     def inputs(self) -> list[Hashable]:
         """The columns that a prediction needs."""
-        factors = [factor for term in self.right + self.offsets for factor in term]
-        return list(dict.fromkeys(label for factor in factors for _, label in factor.columns))
+        return _columns_of(self.right + self.offsets)
+
+    @property
+    def response_inputs(self) -> list[Hashable]:
+        """The columns that the response is made of."""
+        return _columns_of(self.left)
 
     @property
     def gaps(self) -> Array:
@@ -153,6 +157,11 @@ def _coded(recipes: list[Any], data: pd.DataFrame) -> list[Any]:
     """A matrix for each recipe."""
     with np.errstate(all="ignore"):
         return list(patsy.build_design_matrices(recipes, data, NA_action=_KEEP))
+
+
+def _columns_of(terms: TermList) -> list[Hashable]:
+    factors = [factor for term in terms for factor in term]
+    return list(dict.fromkeys(label for factor in factors for _, label in factor.columns))
 
 
 def _is_offset(factor: Factor) -> bool:
