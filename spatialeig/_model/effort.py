@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from .._base.errors import warn
 from .._base.labels import numbers
 from .._samples.samples import Samples
 from .design import Design
@@ -71,4 +72,11 @@ def _with_trials(design: Design, column: pd.Series) -> tuple[Design, str]:
     if own is not None:
         is_same = np.array_equal(own, column.to_numpy(float, na_value=np.nan))
         return design, used if is_same else f"The model's own trials replace {name!r}."
-    return replace(design, trials=numbers(column, f"the trials {name!r}", design.table.index)), used
+    trials = numbers(column, f"the trials {name!r}", design.table.index)
+    # Rare successes look the same as presences, so only the user can tell.
+    if np.isin(design.response, (0, 1)).all() and trials.max() > 1:
+        used = warn(
+            f"{design.response_name!r} is only ever 0 or 1, yet was taken for successes out of the "
+            f"trials {name!r}. If it is a presence, use study.with_roles({{{name!r}: 'unused'}})."
+        )
+    return replace(design, trials=trials), used

@@ -349,3 +349,9 @@ def test_a_rate_is_not_divided_by_its_exposure_again():
     declared = se.calibrated_test(formula, study_of(table, hours="exposure"), family="tweedie")
     close(declared, se.calibrated_test(formula, study_of(table), family="tweedie"))
     assert "'hours' is in the model already" in " ".join(declared.attrs["notes"])
+
+
+def test_presences_are_not_counted_out_of_the_trials_in_silence():
+    study = study_of(scattered(3).assign(examined=np.arange(40) % 5 + 8), examined="trials")
+    with pytest.warns(se.SpatialWarning, match="only ever 0 or 1.*'examined': 'unused'"):
+        se.calibrated_test("I(gaussian > gaussian.median()) ~ z", study, family="binomial")
