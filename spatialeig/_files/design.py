@@ -10,6 +10,7 @@ from .._base.errors import AmbiguousInput
 from .._study.roles import Dating, Role, dating, require_mapping
 from .._study.sites.times import holds_times
 from .._study.study import Study, columns_with_role, time_columns
+from .._study.words import names_a_time
 from .clues.values import holds_labels
 from .parts import find_column
 from .places.fields import is_grid, laid_apart, overlaid_by
@@ -34,7 +35,7 @@ def with_design(study: Study, given: Any) -> Study:
     study = _with_response_guessed_again(study, chosen)
     study = study.with_roles(chosen | dict.fromkeys(areas[:1], "group"))
     if "time" not in chosen.values():
-        study = _with_dates_settled(study)
+        study = _with_dates_settled(_with_labelled_years(study, chosen))
     return laid_apart(study, areas[0]) if areas else _with_overlay_settled(study, chosen)
 
 
@@ -91,6 +92,30 @@ def _with_overlay_settled(study: Study, chosen: Mapping[Hashable, str]) -> Study
     return laid_apart(study, name) if chosen[name] == "group" else study
 
 
+def _with_labelled_years(study: Study, chosen: Mapping[Hashable, str]) -> Study:
+    """The study with years that are labels, such as 2019/20 or a factor of R's, as a time."""
+    table = study.table
+    years = [
+        n for n in _labels_of_times(study) if n not in chosen and dating(table[n]) == Dating.YEAR
+    ]
+    return replace(
+        study,
+        covariates=tuple(name for name in study.covariates if name not in years),
+        roles={**study.roles, **dict.fromkeys(years, Role("time", "it is named as a time"))},
+    )
+
+
+def _labels_of_times(study: Study) -> list[Hashable]:
+    """The categories that are named as a time. A series has its own."""
+    if holds_times(study.coords):
+        return []
+    named = [
+        name for name in study.roles if names_a_time(name) and study.table[name].dtype.kind == "O"
+    ]
+    free = [name for name in named if study.roles[name].kind in ("covariate", "unused")]
+    return [name for name in free if study.table[name].nunique() > 1]
+
+
 def _with_dates_settled(study: Study) -> Study:
     """The study without the dates of its records, and with a note on the date that is left."""
     table = study.table
@@ -116,7 +141,7 @@ def _notes_on_doubtful_dates(study: Study, of_records: list[Hashable]) -> list[s
     years = [n for n in study.covariates + study.responses if _holds_years(study.table[n])]
     return [
         f"{name!r} was not taken for the date of the samples. If it is, give it the role 'time'."
-        for name in [*years, *of_records][:1]
+        for name in [*years, *_labels_of_times(study), *of_records][:1]
     ]
 
 
@@ -128,6 +153,8 @@ def _holds_years(column: pd.Series) -> bool:
 def _is_rival(other: pd.Series, best: pd.Series) -> bool:
     """Whether it is as likely to date the samples, and would put them in another order."""
     if other.name == best.name or other.hasnans:
+        return False
+    if other.dtype.kind == "O" or best.dtype.kind == "O":  # labels have no order to differ in
         return False
     if dating(best) == Dating.SOMETHING and dating(other) == Dating.YEAR:
         # A winter may be named after either of its years.

@@ -355,3 +355,18 @@ def test_presences_are_not_counted_out_of_the_trials_in_silence():
     study = study_of(scattered(3).assign(examined=np.arange(40) % 5 + 8), examined="trials")
     with pytest.warns(se.SpatialWarning, match="only ever 0 or 1.*'examined': 'unused'"):
         se.calibrated_test("I(gaussian > gaussian.median()) ~ z", study, family="binomial")
+
+
+@pytest.mark.parametrize("label", ["{0}/{1}", "Y{0}", None])
+def test_years_count_though_they_are_labels(label):
+    table = pd.read_csv(CASES / "01-new-stations-each-year.csv")
+    years = table.year.map(lambda year: label.format(year, year - 1999) if label else str(year))
+    study = se.read(table.assign(year=years if label else years.astype("category")))
+    assert study.date_column == "year" and "year" not in study.covariates
+    assert p_of_temp(study) > 0.3
+    assert se.read(table.assign(year=years), roles={"year": "covariate"}).date_column is None
+
+
+def test_seasons_are_pointed_out():
+    study = se.read(scattered(0).assign(season=["wet", "dry"] * 20))
+    assert study.date_column is None and "'season' was not taken" in " ".join(study.notes)
