@@ -370,3 +370,10 @@ def test_years_count_though_they_are_labels(label):
 def test_seasons_are_pointed_out():
     study = se.read(scattered(0).assign(season=["wet", "dry"] * 20))
     assert study.date_column is None and "'season' was not taken" in " ".join(study.notes)
+
+
+def test_a_series_that_has_coordinates_says_how_to_keep_the_map():
+    table = scattered(0).assign(year=2001 + np.arange(40) % 5)
+    remedy = "roles={'year': 'time'}"
+    assert remedy in " ".join(se.read(table, time="year").notes)
+    assert remedy not in " ".join(se.read(table.drop(columns=["x", "y"]), time="year").notes)

@@ -55,6 +55,11 @@ def locate_rows(table: Table, where: PlaceOptions, needed: bool, notes: list[str
         raise InputError("A study is in space or in time. Give coords or time, not both.")
     if where.time is not None:
         name = find_column(frame, where.time, "the time")
+        if table.geometry is not None or table.axes or coordinate_columns(frame, []):
+            notes.append(
+                f"The study is a series along {name!r}, and its coordinates are not used. For "
+                f"dated samples on a map, use roles={{{name!r}: 'time'}} in place of time=."
+            )
         return Place(_times(frame[name], notes), [name])
     if names is None and table.geometry is not None:
         return Place(_from_geometry(table.geometry, where, notes))
