@@ -11,7 +11,7 @@ from .._base.errors import InputError, choice, count, listing, warn, whole
 from .._base.labels import in_order
 from .._base.types import Values
 from .._samples.grouping import Grouping
-from .._samples.nesting import variance_within
+from .._samples.nesting import PATCHY, variance_within
 from .._study.sites.points import PointSites
 
 KINDS = ("systematic", "random", "blocks")
@@ -83,6 +83,8 @@ def assign_folds(
     if not isinstance(kind, str):
         return _folds_by_label(sites, kind)
 
+    if kind == "blocks" and groups is not None and _mingle(groups, sites):
+        groups = None  # no block could hold them whole, and new areas are what was asked for
     unit, centres, rank = _units(sites, groups)
     n_folds = min(whole("n_folds", n_folds, 2), len(rank))
     if choice("cv", kind, KINDS) == "systematic":
@@ -94,6 +96,13 @@ def assign_folds(
         for number, block in enumerate(_blocks(centres, np.argsort(rank), n_folds)):
             fold[block] = number
     return fold[unit]
+
+
+def _mingle(groups: Array, sites: PointSites) -> bool:
+    """Whether the groups cover the same ground, as vessels do, and so are no regions."""
+    codes = np.unique(groups, return_inverse=True)[1]
+    total = variance_within(np.zeros_like(codes), sites.embedded)
+    return variance_within(codes, sites.embedded) > PATCHY * total
 
 
 def _units(sites: PointSites, groups: Array | None) -> tuple[Array, Array, Array]:

@@ -142,7 +142,8 @@ def validate(
     cv, n_folds, rng
         "random" or "systematic" folds score the gaps between samples, and "blocks" new areas. Or
         give a number of random folds, a label per site, a scikit-learn splitter, or its splits.
-        If `coords` is a study with groups, the named kinds of folds hold out whole groups.
+        If `coords` is a study with groups, the named kinds of folds hold out whole groups, but
+        "blocks" divides those that cover the same ground.
     n_jobs
         Folds are fitted side by side through joblib.
     progress

@@ -29,7 +29,7 @@ _VISITORS = TIMES | vocabulary(
 )
 # Labels that are dealt at random leave all of the variance of the coordinates, and halving a square
 # leaves five eighths.
-_PATCHY = 0.7
+PATCHY = 0.7
 # How many times more an outer group must say than an inner label on where a row is. The rows and
 # columns of an oblong field differ less. So do adjacent farms and their plots, but the name tells.
 _OUTER = 20
@@ -105,7 +105,7 @@ def _relation(inner: Grouping, outer: Grouping, sites: Sites) -> _Relation | Non
         return _Relation.CROSSED
     if sites.n_places == len(outer) or cells.max() + 1 == len(cells):  # no patch could show
         return _Relation.NESTED if is_named_as_place else _Relation.UNKNOWN
-    if variance_within(cells, points) > _PATCHY * within_outer:
+    if variance_within(cells, points) > PATCHY * within_outer:
         return _Relation.UNKNOWN if is_named_as_place else _Relation.CROSSED
     times = _OUTER_BY_NAME if is_named_as_place else _OUTER
     return _Relation.NESTED if by_outer > times * by_inner else _Relation.UNKNOWN

@@ -377,3 +377,13 @@ def test_a_series_that_has_coordinates_says_how_to_keep_the_map():
     remedy = "roles={'year': 'time'}"
     assert remedy in " ".join(se.read(table, time="year").notes)
     assert remedy not in " ".join(se.read(table.drop(columns=["x", "y"]), time="year").notes)
+
+
+def test_blocks_stay_areas_where_the_groups_mingle():
+    table = scattered(0).assign(vessel=np.arange(40) % 2)
+    study = study_of(table, vessel="group")
+    model = se.PMEMRegressor("exponential", 30)
+    grouped = se.validate(model, study, table.gaussian, cv="blocks", n_folds=4)
+    plain = se.validate(model, study.coords, table.gaussian, cv="blocks", n_folds=4)
+    assert grouped.folds.equals(plain.folds)
+    assert "divide the groups of 'vessel'" in " ".join(grouped.notes)
