@@ -64,9 +64,18 @@ def best_dates_first(table: pd.DataFrame, names: Iterable[Hashable]) -> list[Has
 
 
 def require_mapping(roles: Any) -> Mapping[Hashable, str]:
-    if not isinstance(roles, Mapping):
-        raise InputError("Give the roles by column, as in {'farm': 'group', 'year': 'time'}.")
+    if not isinstance(roles, Mapping) or not all(map(_is_column_and_role, roles.items())):
+        raise InputError(
+            "Give the roles by column, one for each, as in "
+            "{'farm': 'group', 'plot': 'group', 'year': 'time'}."
+        )
     return roles
+
+
+def _is_column_and_role(pair: tuple[Any, Any]) -> bool:
+    """False for a list of roles or columns, and for a pair that is the wrong way round."""
+    name, kind = pair
+    return isinstance(kind, str) and (kind in (*KINDS, "coordinate") or name not in KINDS)
 
 
 def checked_roles(table: pd.DataFrame, chosen: Any) -> dict[Hashable, str]:

@@ -387,3 +387,11 @@ def test_blocks_stay_areas_where_the_groups_mingle():
     plain = se.validate(model, study.coords, table.gaussian, cv="blocks", n_folds=4)
     assert grouped.folds.equals(plain.folds)
     assert "divide the groups of 'vessel'" in " ".join(grouped.notes)
+
+
+@pytest.mark.parametrize(
+    "roles", [{"group": "farm"}, {"group": ["farm", "a"]}, {"farm": ["group", "covariate"]}]
+)
+def test_roles_in_another_shape_are_shown_the_right_one(roles):
+    with pytest.raises(se.InputError, match="by column, one for each"):
+        se.read(farms(), roles=roles)
