@@ -153,7 +153,10 @@ class Samples:
         absent = (codes < 0).any(axis=1)
         if absent.any():
             rows = listing(self.labels[absent])
-            raise InputError(f"Rows {rows} have no {name}. Give each row one.")
+            raise InputError(
+                f"Rows {rows} have no {name}. Give each row one, or leave them out, as "
+                "study.dropna does."
+            )
         return Grouping(name, np.unique(codes, axis=0, return_inverse=True)[1].ravel())
 
     def aligned_sites(self, given: Any, what: str) -> Sites | None:

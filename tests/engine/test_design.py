@@ -395,3 +395,9 @@ def test_blocks_stay_areas_where_the_groups_mingle():
 def test_roles_in_another_shape_are_shown_the_right_one(roles):
     with pytest.raises(se.InputError, match="by column, one for each"):
         se.read(farms(), roles=roles)
+
+
+def test_a_gap_in_a_group_is_refused_with_both_remedies():
+    table = scattered(0).assign(farm=[np.nan, *np.arange(39) % 4])
+    with pytest.raises(se.InputError, match=r"no farm\. Give each row one, or .*study\.dropna"):
+        se.calibrated_test("gaussian ~ z", study_of(table, farm="group"))
