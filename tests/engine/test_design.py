@@ -401,3 +401,12 @@ def test_a_gap_in_a_group_is_refused_with_both_remedies():
     table = scattered(0).assign(farm=[np.nan, *np.arange(39) % 4])
     with pytest.raises(se.InputError, match=r"no farm\. Give each row one, or .*study\.dropna"):
         se.calibrated_test("gaussian ~ z", study_of(table, farm="group"))
+
+
+def test_a_community_formula_that_cannot_be_read_gets_a_remedy_that_fits():
+    study = study_of(farms())
+    species = study.table[["a", "b"]]
+    with pytest.raises(se.InputError, match=r"with_roles\(\{'g': 'group'\}\)"):
+        se.community_test(species, "~ x + (1 | farm)", study)
+    with pytest.raises(se.InputError, match=r"as data=\. .* nor a variable\.$"):
+        se.rda(species, "~ unknown")

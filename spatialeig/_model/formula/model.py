@@ -199,8 +199,9 @@ def reading(text: str, columns: pd.Index) -> Iterator[None]:
         reason = str(reason).replace("_call_", "")
         if "mismatch between" in reason:
             reason = "a variable of yours does not have the table's rows and labels"
-        raise InputError(
-            f"The formula {text!r} cannot be read: {reason}. The columns are "
-            f"{listing(columns, 12)}. Write an unusual name as `my name` or Q('my name'), or use "
-            "se.Terms(response, covariates)."
-        ) from error
+        on_names = (
+            f" The columns are {listing(columns, 12)}. Write an unusual name as `my name` or "
+            "Q('my name'), or use se.Terms(response, covariates)."
+        )
+        problem = f"The formula {text!r} cannot be read: {reason}."
+        raise InputError(problem + on_names if len(columns) else problem) from error

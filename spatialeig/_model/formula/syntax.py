@@ -119,7 +119,8 @@ class Spelling:
         if token.text in ("|", "||") and not self._is_condition(token.before):
             raise Unreadable(
                 "random effects belong in se.field_model, each as a term of its own, such as "
-                "+ (1 | g). Elsewhere, enter the groups as factor(g)"
+                "+ (1 | g). For the community tests, declare study.with_roles({'g': 'group'}). "
+                "Elsewhere, enter the groups as factor(g)"
             )
         if token.text == "!":
             raise Unreadable("a negation belongs inside I(), as in I(!wet)")
