@@ -410,3 +410,14 @@ def test_a_community_formula_that_cannot_be_read_gets_a_remedy_that_fits():
         se.community_test(species, "~ x + (1 | farm)", study)
     with pytest.raises(se.InputError, match=r"as data=\. .* nor a variable\.$"):
         se.rda(species, "~ unknown")
+
+
+def test_repeated_species_on_a_tree_are_not_told_to_pivot(tmp_path):
+    (tmp_path / "tree.nwk").write_text("((a:1,b:1):1,(c:1,d:1):1);")
+    table = pd.DataFrame({"species": list("abcd") * 4, "year": np.repeat(range(2001, 2005), 4)})
+    table["count"] = np.arange(16) % 7
+    assert (
+        "pivot"
+        in se.read(table.assign(x=table.year % 2, y=table.year % 3), geographic=False).suggested
+    )
+    assert not se.read([table, tmp_path / "tree.nwk"]).suggested

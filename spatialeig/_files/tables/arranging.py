@@ -7,6 +7,7 @@ from typing import Any
 from ..._base.errors import InputError, choice, listing
 from ..._base.tables import require_table
 from ..._study.sites.matrix import Distances
+from ..._study.sites.tree import Tree
 from ..clues.values import text_columns
 from ..parts import Reading, Table, TreeOrMatrix
 from . import matrices, reshaping
@@ -93,9 +94,11 @@ def one_table(
     if key is None or (supplied and key is False):
         for_tables = id or None
     table = join(tables, for_tables, notes, events=pivot is not None)
+    # On a tree the species are the places, so their rows are repeats and no long table.
+    on_tree = supplied is not None and isinstance(supplied.sites, Tree)
     if pivot is not None:
         table = reshaping.pivoted(table, pivot, notes)
-    elif likely := reshaping.likely_pivot(table):
+    elif not on_tree and (likely := reshaping.likely_pivot(table)):
         suggested["pivot"] = likely
         notes.append(
             f"This looks like a long table, with a row per {likely[0]!r} and sample; as it is, "
