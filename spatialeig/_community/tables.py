@@ -19,7 +19,7 @@ from .._basis.basis import Basis, as_basis
 from .._diagnostics.strata import Exchangeability, Stratum
 from .._samples.grouping import Grouping
 from .._samples.samples import Samples
-from .._study.arguments import as_study, own_table, responses_of, table_of
+from .._study.arguments import are_column_names, as_study, own_table, responses_of, table_of
 from .._study.dissimilarities import as_dissimilarities
 from .._study.sites.matrix import Distances
 from .._study.study import Study
@@ -55,6 +55,8 @@ class Responses:
         """From a table of species, a matrix of dissimilarities, a study or a GeoDataFrame."""
         if isinstance(given, Responses):
             return given
+        if are_column_names(given):
+            raise InputError(f"Give the responses as values, such as study.table[{given!r}].")
         # A GeoDataFrame's columns are all responses, so none of them can be named as more.
         columns = given.table if isinstance(given, Study) else None
         given = as_study(given)

@@ -421,3 +421,9 @@ def test_repeated_species_on_a_tree_are_not_told_to_pivot(tmp_path):
         in se.read(table.assign(x=table.year % 2, y=table.year % 3), geographic=False).suggested
     )
     assert not se.read([table, tmp_path / "tree.nwk"]).suggested
+
+
+@pytest.mark.parametrize("names", ["a", ["a", "b"]])
+def test_responses_that_are_only_named_are_asked_for_as_values(names):
+    with pytest.raises(se.InputError, match=r"as values, such as study\.table\[\[?'a'"):
+        se.forward_select(names, "~ x + y", coords=study_of(farms()))
