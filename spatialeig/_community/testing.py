@@ -264,9 +264,11 @@ def parametric_p(data: Responses, y: Array, tested: Array, given: Array) -> floa
 
 def _unit_text(exchangeability: Exchangeability, strata: Sequence[Stratum]) -> str:
     """What a test exchanges, as in "12 places and samples within places"."""
-    groups = [
-        one for one in (*exchangeability.innermost[:1], exchangeability.blocks) if one is not None
-    ]
+    # Of crossed groupings the finest is named, and the dates only if there is no other.
+    finest = max(
+        exchangeability.innermost, key=lambda one: (one.name != "date", len(one)), default=None
+    )
+    groups = [one for one in (finest, exchangeability.blocks) if one is not None]
     enclosing = " and ".join(map(groups_text, groups))
     units = []
     for stratum in strata:

@@ -427,3 +427,11 @@ def test_repeated_species_on_a_tree_are_not_told_to_pivot(tmp_path):
 def test_responses_that_are_only_named_are_asked_for_as_values(names):
     with pytest.raises(se.InputError, match=r"as values, such as study\.table\[\[?'a'"):
         se.forward_select(names, "~ x + y", coords=study_of(farms()))
+
+
+def test_among_crossed_groups_samples_are_said_to_lie_within_the_finest():
+    rng = np.random.default_rng(0)
+    table = farms().assign(wind=rng.normal(size=72))
+    study = study_of(table, farm="group", unique="group", b="group")
+    tests = se.rda(rng.normal(size=(72, 3)), "~ wind", data=study).test("terms", 9, rng=0)
+    assert tests.unit["wind"].endswith("samples within levels of 'unique'")
