@@ -1,6 +1,7 @@
 """Tables, sites, places and dates mean the same to every analysis."""
 
 import inspect
+import re
 
 import geopandas
 import numpy as np
@@ -78,7 +79,7 @@ def test_seasons_are_the_unit_for_what_is_constant_in_them(places):
         assert found.estimate["rain"] == pytest.approx(expected.slope, abs=1e-6)
         ratios.append(found.std_error["rain"] / expected.stderr)
     assert 0.8 < np.median(ratios) < 1.25
-    assert "share 8 dates" in " ".join(found.attrs["notes"])
+    assert re.search(r"samples share [^.]*\b8 dates", " ".join(found.attrs["notes"]))
 
 
 def test_the_names_and_the_order_of_seasons_do_not_matter():
@@ -93,7 +94,7 @@ def test_every_calibrated_test_takes_seasons():
     check = se.check_calibration("count ~ rain", table, coords, runs=20, rng=0, dates="season")
     assert check.table.rate["rain", "plain"] > 0.25 > check.table.rate["rain", "calibrated"]
     test = se.community_test(table[["count"]], table[["rain"]], coords, dates=table.season, rng=0)
-    assert "share 8 dates" in " ".join(test.notes)
+    assert "share 12 places and 8 dates" in " ".join(test.notes)
 
 
 def test_the_seasons_of_a_study_count_without_being_named():
