@@ -7,8 +7,9 @@ import numpy as np
 from .._base.errors import listing, warn
 from .._base.tables import in_words
 from .._samples.grouping import Grouping
+from .._study.sites.points import PointSites
 from . import priors
-from .arrangement import SAMPLE, group_key
+from .arrangement import DATE, SAMPLE, group_key
 from .composition import has_a_level_each
 from .fit import FieldFit
 from .sandwiches import Sandwich
@@ -171,11 +172,20 @@ def _culprit(specification: Specification, fit: FieldFit, sandwich: Sandwich) ->
         return site
     if sandwich.name == REGION:
         return f"the region around {site}"
+    if sandwich.name == DATE:
+        return _date_of(specification.structure.dates, row)
     named = {group_key(one.name): one.name for one in specification.structure.groups}
     grouping = named.get(sandwich.name, sandwich.name)
     if sandwich.name in named and grouping in table:
         return f"{grouping} {table[grouping].iloc[row]}"
     return f"the {grouping} of {site}"
+
+
+def _date_of(dates: Grouping | None, row: int) -> str:
+    assert dates is not None and isinstance(dates.sites, PointSites)
+    if dates.sites.dates is None:
+        return f"the date {dates.sites.points[row, 0]:.10g}"
+    return f"the date {np.datetime_as_string(dates.sites.dates[row], unit='auto')}"
 
 
 def likelihood_note(specification: Specification) -> str:

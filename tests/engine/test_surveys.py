@@ -43,3 +43,13 @@ def test_a_useless_covariate_is_seldom_significant(survey):
 def test_the_check_sees_the_plain_test_fail(survey):
     rates = se.check_calibration("catch ~ cause", survey(0), runs=40, rng=0).table.rate["cause"]
     assert rates["plain"] > 0.25 and rates["calibrated"] <= 0.125
+
+
+@pytest.mark.parametrize("written, named", [(str, "2014-07-01"), (int, "2014")])
+def test_a_note_names_the_date_that_disagrees(written, named):
+    study = new_stations(0)
+    table = study.table.assign(depth=np.random.default_rng(1).normal(size=120))
+    table["catch"] += 4 * table.depth * (table.year == 2014)
+    dates = table.year if written is int else pd.to_datetime(table.year.map("{}-07-01".format))
+    notes = se.field_model("catch ~ depth", table, study.coords, dates=dates).notes
+    assert f"differs most is the date {named}." in " ".join(notes)
