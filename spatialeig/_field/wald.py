@@ -93,10 +93,8 @@ class Inference:
             # Programs for normal errors leave that out, and those for other families do not.
             return Wald(estimates, variance if fit.sampling.is_normal else variance + added, df)
 
-        # The variance of presences is known, and an uncertain field scales a slope and its error
-        # alike. So they have all the degrees of freedom that the design allows.
         allowed = self._fewest_units - fit.design.shape[1]
-        df = max(df, allowed if fit.sampling.is_binary else min(allowed, LEAST_DF))
+        df = max(df, min(allowed, LEAST_DF))
         sandwiches = self._sandwiches.of(self._influence @ contrast.T)
         inflation = max(one.inflation for one in sandwiches)
         df = min(one.blended_df(df) for one in sandwiches)
