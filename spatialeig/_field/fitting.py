@@ -160,17 +160,28 @@ def _search(
         check=check,
     )
     best, is_settled = climb(_best_start(objective, eta[rows]))
+    patches = _patches_of(objective)
+    if patches is not None and patches.may_hide_smoothness(best.covariance.sizes):
+        smooth_first = Candidate(objective, patches.swapped(objective.start), eta[rows])
+        best, is_settled = max(
+            (best, is_settled), climb(smooth_first), key=lambda end: end[0].log_posterior
+        )
     if structure.is_textbook and sample is arrangement and sample.blocks.overlap:
         exact = replace(objective, blocks=Blocks.whole(len(rows)))
         best, is_settled = climb(Candidate(exact, best.values, best.mode.eta))
     return Peak(best, is_settled, rows, to_columns)
 
 
+def _patches_of(objective: Objective) -> Patches | None:
+    first = next(iter(objective.covariance.parts), None)
+    return first if isinstance(first, Patches) else None
+
+
 def _best_start(objective: Objective, eta: Array) -> Candidate:
     """Small steps do not find a very strong stretch, so a thin map gets a second start."""
     first = Candidate(objective, objective.start, eta)
-    patches = next(iter(objective.covariance.parts), None)
-    evened = patches.evened(objective.positions.points) if isinstance(patches, Patches) else None
+    patches = _patches_of(objective)
+    evened = None if patches is None else patches.evened(objective.positions.points)
     if evened is None:
         return first
     second = Candidate(objective, np.r_[evened, objective.start[len(evened) :]], eta)

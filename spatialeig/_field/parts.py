@@ -115,6 +115,17 @@ class Patches(Part):
         rough, _, smooth, _, shape = np.log([prior.start for prior in self.priors[:5]])
         return np.r_[rough, log_sds.mean(), smooth, log_sds.mean(), shape, stretch]
 
+    @staticmethod
+    def may_hide_smoothness(sizes: Array) -> bool:
+        """A rough field of very long range can stand in for a smooth one, which then dies out."""
+        rough_variance, rough_range, smooth_variance = sizes[:3]
+        return bool(rough_range > 1 and smooth_variance < priors.DIED_OUT * rough_variance)
+
+    @staticmethod
+    def swapped(values: Array) -> Array:
+        """The parameters, with the variances of the rough and the smooth field exchanged."""
+        return np.r_[values[2], values[1], values[0], values[3:]]
+
     def _metric(self, stretch: Array) -> tuple[Array, Array]:
         """The weights of `Pairs.step_products` in d², and their derivatives by the stretch."""
         n_axes = self._stretches.shape[1]

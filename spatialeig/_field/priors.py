@@ -112,6 +112,7 @@ SPREAD_SHARE = 0.4  # of a large study's sample; the rest are clumps, which show
 LANDMARKS = 200  # carry the broad scales of a large study
 MOST_LANDMARKS = 500  # of the field and all the varying slopes together, for memory's sake
 MOST_COLUMNS = 300  # levels of a group that are solved for exactly, however far apart they lie
+DIED_OUT = 0.05  # of a rough field of range above 1; a fainter smooth one gets a second start
 LEAST_GAIN = 0.003  # in the log posterior; the search ends when a step promises less
 BLOCKS_GAIN = 0.02  # likewise by blocks, whose own error is larger than that
 TEXTBOOK_GAIN = 1e-5  # likewise without priors, where the digits are compared with other programs

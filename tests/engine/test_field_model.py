@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import spatialeig as se
 from spatialeig._study.sites.convert import as_sites
-from support import close, external, reference, same
+from support import close, external, reference, same, scattered
 
 R = reference("mixed")
 XY = ["east", "north"]
@@ -369,3 +369,10 @@ def test_one_widened_level_of_a_factor_gets_its_note():
     table["level"] += 6 * np.random.default_rng(0).normal(size=120) * (table.farm == 5)
     notes = " ".join(se.field_model("level ~ x + factor(farm)", table, table[XY]).notes)
     assert "farm: 5" in notes and "times the model's own" in notes
+
+
+def test_a_smooth_field_is_not_mistaken_for_a_rough_one_of_long_range(monkeypatch):
+    monkeypatch.setattr("spatialeig._field.priors.EXACT_SITES", 400)
+    table = scattered(3, 600)  # its hidden pattern is a sum of sines
+    sds = se.field_model("gaussian ~ z + x", table, table[["x", "y"]] + 1).parts.sd
+    assert sds["smooth field"] > 10 * sds["rough field"]
