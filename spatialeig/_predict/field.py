@@ -230,13 +230,18 @@ class FieldPredictor:
 
     @property
     def nearest_kernel(self) -> tuple[str, float, float]:
-        """The weighting function and range most like the larger part; and the nugget over it."""
+        """The weighting function and range of one part; and the nugget over its variance.
+
+        It is the part by which neighbours differ most, since that sets how rough a map looks.
+        """
         field = self.field
         sizes = field.covariance.sizes
         rough, smooth, *_ = field.covariance.components
-        dwf, part = "exponential", rough
-        if sizes[smooth.variance] > sizes[rough.variance]:
-            dwf, part = "gaussian", smooth
+        # γ(d) = σ² (1 − correlation(d)), at the usual distance between neighbours
+        spacing = field.arrangement.spacing
+        by_rough = sizes[rough.variance] * (1 - np.exp(-spacing / sizes[rough.range]))
+        by_smooth = sizes[smooth.variance] * (1 - np.exp(-((spacing / sizes[smooth.range]) ** 2)))
+        dwf, part = ("gaussian", smooth) if by_smooth > by_rough else ("exponential", rough)
         noise = np.median(field.variances) + field.nugget
         assert part.range is not None
         return dwf, field.true_range(part, sizes[part.range]), float(noise / sizes[part.variance])
