@@ -123,7 +123,9 @@ def _slopes(shown: Contest) -> Node:
         terms = list(fit.params.index)
         if name == "sar_mixed":  # the intercept and the covariates, and then their lags
             n_own = 1 if fit.impacts is None else 1 + len(fit.impacts)
-            lags = [term.removeprefix("lag ") for term in terms[n_own:]]
+            lagged = {f"lag {term} (of the method)": term for term in terms[:n_own]}
+            lagged |= {f"lag {term}": term for term in terms[:n_own]}
+            lags = [lagged.get(term, term) for term in terms[n_own:]]
             terms = [*terms[:n_own], *(f"neighbours' {term}" for term in lags)]
         columns = terms, fit.params, fit.bse, fit.pvalues
         for term, slope, error, p in zip(*columns, strict=True):
