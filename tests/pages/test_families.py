@@ -66,7 +66,8 @@ def test_what_is_suggested(study, response, family):
 
 @pytest.mark.parametrize("family", NEW)
 def test_the_offer_is_taken_and_the_script_refits_it(study, family):
-    ui = Explorer(study, response=family, covariates=("z",), exposure="area")
+    ui = Explorer(study, response=family, covariates=("z",))
+    ui.state.exposure = "area"
     client = Client(ui)
     assert ui.filter.family == "gaussian"
     client.send("use family")
