@@ -1,3 +1,5 @@
+import sys
+
 import matplotlib
 import pytest
 from hypothesis import settings
@@ -22,3 +24,11 @@ def mite_weights(mite):
 @pytest.fixture
 def mite_basis(mite_weights):
     return se.mem(mite_weights)
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    """pyplot warns once twenty are open, which would depend on the order of the tests."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
