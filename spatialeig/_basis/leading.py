@@ -72,7 +72,12 @@ def _by_products(
         return lagged - _low_rank_product(span, span.T, lagged) + shift * centred
 
     operator = linalg.LinearOperator(matrix.shape, multiply, dtype=float)
-    values, vectors = linalg.eigsh(operator, k, which="LA", v0=start, tol=tolerance)
+    try:
+        values, vectors = linalg.eigsh(operator, k, which="LA", v0=start, tol=tolerance)
+    except linalg.ArpackNoConvergence:  # in a long tie; more room and fewer digits get past it
+        room = min(len(start), 4 * k + 20)
+        tolerance = max(tolerance, _LANCZOS_TOLERANCE)
+        values, vectors = linalg.eigsh(operator, k, which="LA", v0=start, ncv=room, tol=tolerance)
     return Spectrum.from_ascending(values - shift, vectors)
 
 
