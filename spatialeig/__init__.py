@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from ._filter.sweep import sweep
     from ._predict.estimators import PMEMRegressor
     from ._predict.features import PMEMFeatures
-    from ._predict.grids import to_geotiff
+    from ._predict.geotiff import to_geotiff
     from ._predict.validation import validate
     from ._rivals.lagrange import lagrange_tests
 
@@ -54,7 +54,7 @@ _LAZY = {
     "PMEMRegressor": "_predict.estimators",
     "lagrange_tests": "_rivals.lagrange",
     "sweep": "_filter.sweep",
-    "to_geotiff": "_predict.grids",
+    "to_geotiff": "_predict.geotiff",
     "validate": "_predict.validation",
 }
 

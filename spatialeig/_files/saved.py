@@ -2,12 +2,9 @@
 
 import io
 import json
-import os
-import tempfile
 import zipfile
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +13,7 @@ from scipy import sparse
 
 from .._base.errors import InputError
 from .._base.hooks import provides
+from .._base.writing import write_file
 from .._study.roles import Role
 from .._study.sites.convert import as_sites, holds_geometries, point_sites
 from .._study.sites.crs import crs_text
@@ -32,21 +30,7 @@ VERSION = 3
 
 @provides("Study.save")
 def save(study: Study, file: Any) -> None:
-    content = _pack(study)
-    if hasattr(file, "write"):
-        file.write(content)
-        return
-    path = Path(file).expanduser()
-    try:
-        # Written beside the target and then renamed, so a crash leaves the old file whole.
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".saving-") as folder:
-            with open(draft := Path(folder, "draft"), "wb") as stream:
-                stream.write(content)
-                stream.flush()
-                os.fsync(stream.fileno())
-            draft.replace(path)
-    except OSError as error:
-        raise InputError(f"{str(path)!r} cannot be written: {error.strerror}.") from error
+    write_file(file, _pack(study))
 
 
 def _pack(study: Study) -> bytes:

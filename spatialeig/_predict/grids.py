@@ -1,4 +1,4 @@
-"""Predictions on a grid, and GeoTIFF files."""
+"""Predictions on a grid."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,6 @@ from scipy.interpolate import make_interp_spline
 
 from .._base.arrays import Array
 from .._base.errors import InputError, listing, whole
-from .._base.types import File
 from .._study.sites.cf import with_crs
 from .._study.sites.contiguity import map_longitudes
 from .._study.sites.crs import in_plain_degrees, reprojected, unit_of
@@ -112,54 +111,3 @@ def _axes(sites: PointSites, grid: Any) -> dict[str, Array]:
     if sites.kind == "sphere":
         axes[1] = axes[1][np.abs(axes[1]) <= 90]
     return dict(zip(sites.axes[::-1], axes[::-1], strict=True))
-
-
-def to_geotiff(grid: xr.Dataset, file: File) -> None:
-    """Write a `predict_grid` result as a GeoTIFF, with a named band per variable and species.
-
-    Parameters
-    ----------
-    grid
-        Two-dimensional, with evenly spaced axes.
-    file
-        A path, or an open binary file.
-
-    Returns
-    -------
-    Nothing.
-
-    Examples
-    --------
-    >>> import io
-    >>> import spatialeig as se
-    >>> mite = se.datasets.load("mite")
-    >>> model = se.PMEMRegressor("exponential", 2.0).fit(mite.coords, mite.table["WatrCont"])
-    >>> se.to_geotiff(model.predict_grid(10), file := io.BytesIO())
-    >>> file.getvalue()[:2]
-    b'II'
-    """
-    import rasterio
-
-    dims = grid["supported"].dims
-    if len(dims) != 2:
-        raise InputError("A GeoTIFF holds a two-dimensional grid. Use .to_netcdf for this one.")
-    grid = grid.sortby(dims[0], ascending=False).sortby(dims[1])
-    y, x = (grid[dim].to_numpy() for dim in dims)
-    if any(np.ptp(np.diff(axis)) > 1e-4 * abs(axis[1] - axis[0]) for axis in (x, y)):
-        raise InputError("A GeoTIFF needs evenly spaced axes. Use .to_netcdf for this grid.")
-    bands: dict[str, Any] = {}
-    for name, values in grid.items():
-        if "species" in values.dims:
-            bands |= {
-                f"{name} {one}": values.sel(species=one) for one in values["species"].to_numpy()
-            }
-        else:
-            bands[str(name)] = values
-    width = np.ptp(x) / (len(x) - 1)
-    height = np.ptp(y) / (len(y) - 1)
-    corner = rasterio.Affine(width, 0, x[0] - width / 2, 0, -height, y[0] + height / 2)
-    size = {"width": len(x), "height": len(y), "count": len(bands), "dtype": "float32"}
-    place = {"crs": grid.attrs.get("crs") or None, "transform": corner, "nodata": np.nan}
-    with rasterio.open(file, "w", driver="GTiff", compress="deflate", **size, **place) as raster:
-        raster.write(np.array([band.to_numpy() for band in bands.values()], dtype="float32"))
-        raster.descriptions = tuple(bands)

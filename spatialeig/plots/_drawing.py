@@ -1,6 +1,9 @@
 """Drawing and saving plots. matplotlib is imported only when one is drawn."""
 
+import io
+import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +11,7 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.hooks import provides
 from .._base.types import File
+from .._base.writing import write_file
 from ._spec import Plot
 
 if TYPE_CHECKING:
@@ -96,4 +100,13 @@ def save(
     """
     from ._figures import lay_out
 
-    lay_out(plots, False, width, captions).savefig(file, format=format, dpi=300)
+    figure = lay_out(plots, False, width, captions)
+    if not isinstance(file, str | os.PathLike):
+        figure.savefig(file, format=format, dpi=300)
+        return
+    path = Path(file)
+    if not (format or path.suffix):  # as matplotlib has it
+        path = path.with_name(f"{path.name.rstrip('.')}.png")
+    content = io.BytesIO()
+    figure.savefig(content, format=format or path.suffix[1:], dpi=300)
+    write_file(path, content.getvalue())

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import IO, Any, ClassVar
 
 import spatialeig as se
+from spatialeig._base.writing import write_file
 
 from .._pages.community.view import CommunityView
 from .._pages.compare.view import CompareView
@@ -72,13 +73,7 @@ class Explorer(Dashboard):
         assert isinstance(page, ExploreView)
         with se.quiet():
             content = live_file(page, self._result(page), slider)
-        if hasattr(file, "write"):
-            file.write(content)
-            return
-        try:
-            Path(file).expanduser().write_bytes(content)
-        except OSError as error:
-            raise se.InputError(f"{str(file)!r} cannot be written: {error.strerror}.") from error
+        write_file(file, content)
 
 
 class Data(Dashboard):

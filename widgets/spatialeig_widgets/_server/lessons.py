@@ -5,6 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+from spatialeig import InputError
+from spatialeig._base.writing import write_file
+
 from .addresses import CannotServe
 from .notebooks import notebooks
 
@@ -14,12 +17,13 @@ def copy_lessons(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for lesson in sorted((notebooks() / "lessons").glob("*.ipynb")):
-            try:
-                with open(folder / lesson.name, "xb") as copy:
-                    copy.write(lesson.read_bytes())
-                print(f"copied {lesson.name}", flush=True)
-            except FileExistsError:
+            if (folder / lesson.name).exists():
                 print(f"kept your {lesson.name}", flush=True)
+                continue
+            write_file(folder / lesson.name, lesson.read_bytes())
+            print(f"copied {lesson.name}", flush=True)
+    except InputError as error:
+        raise CannotServe(f"{error} Name another folder.") from error
     except OSError as error:
         raise CannotServe(
             f"{folder} cannot be written ({error.strerror}). Name another folder."
