@@ -19,12 +19,12 @@ def write_file(file: Any, content: bytes) -> None:
         if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
             path.write_bytes(content)
         else:
-            _replace(Path(os.path.realpath(path)), content)  # a link stays a link
+            _write_and_rename(Path(os.path.realpath(path)), content)  # a link stays a link
     except OSError as error:
         raise InputError(f"{str(path)!r} cannot be written: {error.strerror}.") from error
 
 
-def _replace(path: Path, content: bytes) -> None:
+def _write_and_rename(path: Path, content: bytes) -> None:
     """Write beside the path and then rename, so a full disk or a crash leaves the old file."""
     if path.exists():
         open(path, "r+b").close()  # raises if it is read-only, which a rename would ignore
