@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._base.arrays import Array
 from .._base.errors import InputError
 from .._model.design import Design
 from .._model.formula.syntax import Token, tokens
+from .._model.terms import Terms, smoothed_terms
 from .._samples.grouping import Grouping
 from .._samples.samples import Samples
 from .priors import CURVE_KNOTS, VALUES_PER_KNOT
@@ -69,7 +70,7 @@ class CurveTerm(NamedTuple):
 class RandomTerms:
     """A formula, taken apart. The straight part of each curve stays among the fixed terms."""
 
-    fixed: Any  # the formula without groups; or `Terms`, which has neither kind
+    fixed: Any  # the formula or the `Terms`, without groups and curves
     groups: tuple[
         tuple[str, ...], ...
     ] = ()  # each is the columns whose combinations are its levels
@@ -77,6 +78,9 @@ class RandomTerms:
 
     @classmethod
     def read(cls, formula: Any, table: pd.DataFrame) -> "RandomTerms":
+        if isinstance(formula, Terms):
+            curves = dict.fromkeys(smoothed_terms(formula), CURVE_KNOTS)
+            return cls(replace(formula, smooths=()), curves=curves)
         if not isinstance(formula, str) or "~" not in formula:
             return cls(formula)
         every = list(tokens(formula))
@@ -117,13 +121,14 @@ class RandomTerms:
         """By name, such as s(depth)."""
         found = {}
         for argument, n_knots in self.curves.items():
-            term = next((one for one in design.terms if _same_code(one, argument)), None)
+            alike = (one for one in design.terms if _same_code(one, argument))
+            term = argument if argument in design.terms else next(alike, None)
             slot = design.terms.get(term or "", slice(0, 0))
             x = design.matrix[:, slot]
             if term is None or design.names[slot] != (term,) or len(np.unique(x)) < _FEWEST_KNOTS:
                 raise InputError(
                     f"s({argument}) needs one numeric covariate with at least {_FEWEST_KNOTS} "
-                    f"different values. Enter it as {argument}, without s()."
+                    f"different values. Enter {argument} as it is, without a curve."
                 )
             found[f"s({term})"] = CurveTerm(term, slot.start, Spline.of(x[:, 0], n_knots))
         return found

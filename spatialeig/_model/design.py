@@ -69,6 +69,11 @@ def read_model(formula: Any, table: pd.DataFrame) -> ResolvedFormula:
     """A model whose names have been looked up. Nothing is run yet."""
     if isinstance(formula, Terms):
         require_columns(table, [formula.response, *formula.covariates])
+        if formula.smooths:  # the field model takes them out before it comes here
+            raise InputError(
+                f"Only the field model has smooth curves. Give {listing(formula.smooths)} a square "
+                "instead."
+            )
         return formula
     from .formula.model import ParsedFormula
 

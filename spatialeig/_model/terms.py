@@ -34,6 +34,8 @@ class Terms:
         Those that their natural logarithm replaces, in squares and interactions as well.
     interactions
         Pairs whose product is a term too. Either or both may be categories.
+    smooths
+        Those whose effect is a smooth curve, as s(x) is in a formula. Only `field_model` has these.
 
     Examples
     --------
@@ -41,6 +43,8 @@ class Terms:
     LRUG ~ WatrCont + Topo
     >>> print(Terms("y", ["a", "b"], squares=["a"], logs=["b"], interactions=[("a", "b")]))
     y ~ a + log(b) + a² + a × log(b)
+    >>> print(Terms("y", ["a", "b"], smooths=["a"]))
+    y ~ s(a) + b
     """
 
     response: Hashable
@@ -49,23 +53,32 @@ class Terms:
     squares: Sequence[Hashable] = ()
     logs: Sequence[Hashable] = ()
     interactions: Sequence[Sequence[Hashable]] = ()
+    smooths: Sequence[Hashable] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "covariates", _names(self.covariates))
-        for option in ("squares", "logs"):
+        for option in ("squares", "logs", "smooths"):
             object.__setattr__(self, option, tuple(dict.fromkeys(_names(getattr(self, option)))))
         object.__setattr__(self, "interactions", _pairs(self.interactions))
         if self.response in self.covariates:
             raise InputError(f"{self.response!r} is the response. Take it out of the covariates.")
-        picked = [*self.squares, *self.logs, *(name for pair in self.interactions for name in pair)]
+        paired = (name for pair in self.interactions for name in pair)
+        picked = [*self.squares, *self.logs, *self.smooths, *paired]
         if absent := [name for name in dict.fromkeys(picked) if name not in self.covariates]:
             raise InputError(
-                f"Squares, logarithms and interactions are of covariates. Add {listing(absent)} "
-                "to the covariates."
+                "Squares, logarithms, curves and interactions are of covariates. Add "
+                f"{listing(absent)} to the covariates."
             )
 
     def __str__(self) -> str:
-        return f"{self.response} ~ {' + '.join(_term_names(self)) or 1}"
+        curved = smoothed_terms(self)
+        names = [f"s({name})" if name in curved else name for name in _term_names(self)]
+        return f"{self.response} ~ {' + '.join(names) or 1}"
+
+
+def smoothed_terms(model: Terms) -> list[str]:
+    """The names of the terms that are the straight parts of its curves."""
+    return [_own_name(model, column) for column in model.smooths]
 
 
 def _names(given: Any) -> tuple[Hashable, ...]:
