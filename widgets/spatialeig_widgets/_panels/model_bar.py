@@ -1,5 +1,6 @@
 """The bar that picks the data set and the model, and the model that it stands for."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations, islice
@@ -30,6 +31,7 @@ SETTINGS = (
     "squares",
     "logs",
     "interactions",
+    "smooths",
 )
 _MOST_PAIRS = 300  # interactions on offer: all those of 25 covariates
 
@@ -47,6 +49,7 @@ class ModelSettings:
     squares: tuple[Any, ...]
     logs: tuple[Any, ...]
     interactions: tuple[tuple[Any, Any], ...]
+    smooths: tuple[Any, ...]
 
     @classmethod
     def of(cls, settings: Settings) -> "ModelSettings":
@@ -67,6 +70,7 @@ class ModelSettings:
             interactions=tuple(
                 pair for pair in settings.interactions if set(pair) <= set(covariates)
             ),
+            smooths=tuple(name for name in settings.smooths if name in covariates),
         )
 
     @property
@@ -81,10 +85,37 @@ class ModelSettings:
         return () if self.exposure is None else ("import numpy as np",)
 
     def terms(self, *more: Any) -> Call:
-        """The call that makes the formula, with `more` covariates."""
-        picked = {"squares": self.squares, "logs": self.logs, "interactions": self.interactions}
-        options = {name: list(columns) or None for name, columns in picked.items()}
-        return Call("Terms", self.response, [*self.covariates, *more], **options)
+        """The call that makes the formula for all but the field model, with `more` covariates.
+
+        Only the field model has smooth curves, so a parabola stands in for each.
+        """
+        squares = dict.fromkeys([*self.squares, *self.smooths])
+        return self._terms([*self.covariates, *more], squares, smooths=())
+
+    def field_terms(self) -> Call:
+        """The call that makes the field model's formula. A curve takes the place of a square."""
+        squares = [name for name in self.squares if name not in self.smooths]
+        return self._terms(self.covariates, squares, self.smooths)
+
+    def field_model(self, study: se.Study) -> Call:
+        """The call that fits the model to report.
+
+        `study` is that of `complete_rows`. It brings the sites, the dates and the groups.
+        """
+        return Call("field_model", self.field_terms(), Named("study", study), **self.options(study))
+
+    def _terms(
+        self, covariates: Iterable[Any], squares: Iterable[Any], smooths: Iterable[Any]
+    ) -> Call:
+        return Call(
+            "Terms",
+            self.response,
+            list(covariates),
+            squares=list(squares) or None,
+            logs=list(self.logs) or None,
+            interactions=list(self.interactions) or None,
+            smooths=list(smooths) or None,
+        )
 
     def options(self, study: se.Study) -> dict[str, Any]:
         """The family, offset, trials and weights, as arguments of a fit."""

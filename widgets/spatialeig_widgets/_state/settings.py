@@ -79,6 +79,7 @@ class State(HasTraits):
     squares = Tuple(help="The covariates whose square is a term too.")
     logs = Tuple(help="The covariates that their logarithm replaces.")
     interactions = Tuple(help="Pairs of covariates.")
+    smooths = Tuple(help="The covariates whose effect is a smooth curve in the field model.")
     family = Enum(tuple(FAMILIES), "gaussian")
     exposure = AnyValue(None, allow_none=True, help="A column whose log is the offset.")
     trials = AnyValue(None, allow_none=True)
@@ -217,6 +218,7 @@ class State(HasTraits):
         "covariates",
         "squares",
         "logs",
+        "smooths",
         "picked",
         "predict_covariates",
         "rivals",

@@ -25,6 +25,7 @@ _COLUMNS = (
     "covariates",
     "squares",
     "logs",
+    "smooths",
     "interactions",
     "exposure",
     "trials",
