@@ -35,7 +35,7 @@ class Adjusted:
     def means(self, factor: Hashable) -> pd.DataFrame:
         """Estimated marginal means (Searle, Speed & Milliken 1980)."""
         name = self._column_of(factor)
-        rows = self._with_curves(self._mean_rows(name))
+        rows = self.with_curves(self._mean_rows(name))
         tests = {str(at): self.inference.of(row[None]) for at, row in enumerate(rows)}
         # A test of a mean against zero would ask nothing.
         table = estimate_table(tests, self.level).drop(columns="p_value")
@@ -49,7 +49,7 @@ class Adjusted:
         """The difference of each pair of means."""
         name = self._column_of(factor)
         levels = self._covariates.levels[name]
-        rows = self._with_curves(self._mean_rows(name))
+        rows = self.with_curves(self._mean_rows(name))
         sizes = np.abs(self.inference.columns).max(axis=0)
         tests = {}
         for first, second in combinations(range(len(levels)), 2):
@@ -87,7 +87,7 @@ class Adjusted:
     def _family(self) -> Family:
         return self.inference.fit.sampling.response.family
 
-    def _with_curves(self, rows: Array) -> Array:
+    def with_curves(self, rows: Array) -> Array:
         """From rows of the design to the combinations of the estimates that they stand for."""
         wide = np.zeros((len(rows), len(self.inference.estimates)))
         wide[:, : rows.shape[1]] = rows
@@ -96,7 +96,7 @@ class Adjusted:
         return wide
 
     def _predictor(self, rows: Array) -> Array:
-        return self._with_curves(rows) @ self.inference.estimates
+        return self.with_curves(rows) @ self.inference.estimates
 
     def _margin(self, term_tests: dict[str, Wald], rows: Array) -> Array:
         """Half the width of a band along these rows, given the overall level of the random parts.
@@ -106,7 +106,7 @@ class Adjusted:
         """
         inference = self.inference
         fit = inference.fit
-        contrast = self._with_curves(rows)
+        contrast = self.with_curves(rows)
         of_level = 0.0
         constant = np.ones(len(fit.design))
         if np.allclose(project_off(constant, orthonormal(fit.design)), 0):

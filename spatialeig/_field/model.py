@@ -22,6 +22,7 @@ from .._study.study import Study
 from ..weights._core import Weights
 from . import notes, summary
 from .arrangement import CLUSTER, DATE, PLACE
+from .changes import changes
 from .checks import LeftOut, Zeros, has_zeros_to_check, zeros_notes
 from .fit import FieldFit
 from .kriging import Kriging, field_only
@@ -71,7 +72,8 @@ class FieldModel(Printable):
         """Each random part's `sd` and `range`, with their limits.
 
         A range is in the unit of the coordinates, or in km for degrees. That of a part "in time"
-        is in the unit of the dates.
+        is in the unit of the dates. `.attrs` name the "largest" part in words, and say whether the
+        fit is "exact".
         """
         return summary.parts_table(self._fit, self.level)
 
@@ -173,6 +175,32 @@ class FieldModel(Printable):
         """
         with threads_for(len(self._fit.eta)):
             return self._adjusted.contrasts(factor)
+
+    def changes(self) -> pd.DataFrame:
+        """What each covariate does to the mean response, with all else as in `plots.effects`.
+
+        A number goes from about its 10th percentile to its 90th; if its effect is a curve, by way
+        of its median, in two rows. A factor of over two levels goes from the one with the lowest
+        mean to that with the highest, and its limits hold for all its pairs at once.
+
+        Returns
+        -------
+        By covariate: its `start` and `end`, the means `before` and `after`, and the `change` with
+        its `lower` and `upper` limit. The change is a ratio under a log link, and otherwise a
+        difference; under a logit link its limits take `before` as known. `p_value` tests all the
+        covariate's terms together. `shape` is "steady", "curve", "pair" or "levels", and `given`
+        has the values of the covariates that it interacts with.
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> model = se.field_model("WatrCont ~ SubsDens", se.datasets.load("mite"))
+        >>> model.changes().loc["SubsDens", ["start", "end"]].tolist()
+        [27.0, 57.0]
+        """
+        with threads_for(len(self._fit.eta)):
+            effects = self._adjusted.effects(self._term_tests, self._fit.eta)
+            return changes(self._adjusted, effects, self._term_tests)
 
     def quantile_residuals(self, rng: Seed = 0) -> pd.Series:
         """Residuals that are standard normal if the model is right (Dunn & Smyth 1996).

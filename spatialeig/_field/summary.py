@@ -61,7 +61,9 @@ def parts_table(fit: FieldFit, level: float) -> pd.DataFrame:
         sds = np.sqrt(fit.sampling.scale * _factors(margins[len(sizes)]))
         rows.append(("residual", *sds, np.nan, np.nan, np.nan))
     columns = ["part", "sd", "sd_lower", "sd_upper", "range", "range_lower", "range_upper"]
-    return pd.DataFrame(rows, columns=columns).set_index("part").astype(float)
+    table = pd.DataFrame(rows, columns=columns).set_index("part").astype(float)
+    table.attrs = {"largest": fit.name, "exact": fit.field.arrangement.is_exact}
+    return table
 
 
 def family_parameters(sampling: Sampling) -> dict[str, float]:

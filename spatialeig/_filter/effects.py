@@ -44,20 +44,27 @@ class Effects:
     def __iter__(self) -> Iterator[Effect]:
         table = self.covariates.table
         for name in table:
+            if not self.has_effect(name):
+                continue
             along, is_category = self._range_of(name)
-            plain = self._coded({name: along})
-            if not np.ptp(plain, axis=0).any():
-                continue  # it is in the offset only
-            others = [other for other in table if other != name]
-            partners = [other for other in others if self._interact(name, along, other)]
-            for partner in partners or [None]:
+            for partner in self.partners_of(name) or [None]:
                 partner_values = [None] if partner is None else self._examples_of(partner)
                 curves = {
-                    value: self._curve(self._coded({name: along, partner: value}))
+                    value: self._curve(self.coded({name: along, partner: value}))
                     for value in partner_values
                 }
                 adjusted = self._adjusted(name, partner)
                 yield Effect(name, along, is_category, partner, curves, table[name], adjusted)
+
+    def has_effect(self, name: Hashable) -> bool:
+        """False for a column that is in the offset only."""
+        return bool(np.ptp(self.coded({name: self._range_of(name)[0]}), axis=0).any())
+
+    def partners_of(self, name: Hashable) -> list[Hashable]:
+        """The covariates that this one interacts with."""
+        along = self._range_of(name)[0]
+        others = (other for other in self.covariates.table if other != name)
+        return [other for other in others if self._interact(name, along, other)]
 
     def _range_of(self, name: Hashable) -> tuple[pd.Index, bool]:
         """The values to draw a covariate along, and whether they are categories."""
@@ -73,7 +80,7 @@ class Effects:
             return list(along)
         return quantiles(self.covariates.table[name], [0.1, 0.5, 0.9])
 
-    def _coded(self, varied: dict[Any, Any]) -> Array:
+    def coded(self, varied: dict[Any, Any]) -> Array:
         """Rows of the design at these values, with the other covariates at typical ones."""
         return self.covariates.coded(varied)[0]
 
@@ -81,17 +88,17 @@ class Effects:
         """Whether the change along one covariate depends on the other."""
         values = self._range_of(other)[0]
         first, *rest = (
-            np.diff(self._coded({name: along, other: value}), axis=0)
+            np.diff(self.coded({name: along, other: value}), axis=0)
             for value in values[:: 1 + len(values) // _MOST_PROBES]
         )
         return any(not np.allclose(first, changes, rtol=1e-6, atol=0) for changes in rest)
 
-    def _at_typical_offset(self, rows: Array) -> Array:
+    def at_typical_offset(self, rows: Array) -> Array:
         return self.predictor(rows) + np.median(self.response.offset)
 
     def _curve(self, rows: Array) -> Array:
         """Three rows: the means, and their lower and upper limits."""
-        eta = self._at_typical_offset(rows)
+        eta = self.at_typical_offset(rows)
         margin = self.margin(rows)
         return self.response.family.mean(np.array([eta, eta - margin, eta + margin]))
 
@@ -102,7 +109,7 @@ class Effects:
             return response.y
         table = self.covariates.table
         own = {key: column for key, column in table.items() if key in (name, partner)}
-        shift = self._at_typical_offset(self._coded(own)) - self.eta
+        shift = self.at_typical_offset(self.coded(own)) - self.eta
         if response.family.link == "identity":
             return response.y + shift
         return response.y * response.family.mean(shift)  # on a log link, a shift is a factor

@@ -16,6 +16,7 @@ from ._community import biplot, scalogram, venn
 from ._comparisons import correlograms, forests
 from ._drawing import draw, save
 from ._effects import effects
+from ._fields import filter_and_field
 from ._labels import labelled
 from ._maps import class_pairs, filter_maps, links, site_map, vector_map
 from ._paper import panels
@@ -37,6 +38,7 @@ __all__ = [
     "diagnostics",
     "draw",
     "effects",
+    "filter_and_field",
     "filter_maps",
     "forests",
     "histogram",

@@ -1,26 +1,25 @@
 """What each result's `.plot()` draws."""
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import replace
 from typing import Any
 
 from .._base.arrays import Array
 from .._base.hooks import provides
 from .._basis.basis import Basis
-from .._field.model import FieldModel, specification_of
+from .._field.model import FieldModel
 from .._field.varying import VaryingCoefficients
 from .._filter.result import SpatialFilter
 from .._rivals.comparison import Comparison
 from .._study.sites.base import Sites
 from .._study.study import Study
 from ..weights._core import network_of
-from ._base_maps import base_map_of
 from ._charts import autocorrelation, correlogram, selection_path, spectrum
 from ._checks import diagnostics
 from ._community import biplot, scalogram, venn
 from ._comparisons import correlograms, forests
 from ._drawing import draw
 from ._effects import effects
+from ._fields import field_map
 from ._maps import links, site_map, vector_map
 from ._paper import panels
 from ._predictions import observed_predicted, tuning
@@ -72,26 +71,10 @@ def _filter(fit: SpatialFilter, ax: Any) -> Any:
 
 @provides("FieldModel.plot")
 def _field_model(model: FieldModel, ax: Any) -> Any:
-    plots = _field_map(model)
+    plots = field_map(model)
     if ax is None or not plots:
         plots = [*plots, *effects(model)] or diagnostics(model)
     return draw(plots) if ax is None else plots[0].draw(ax)
-
-
-def _field_map(model: FieldModel) -> list[Plot]:
-    """One map, or none if the model has no field."""
-    specification = specification_of(model)
-    sites = specification.structure.sites
-    if sites is None:
-        return []
-    link = specification.setting.base.response.family.link
-    title = "Field" if link == "identity" else f"Field ({link} scale)"
-    caption = "The field: what near samples share, beyond the covariates."
-    field = model.field
-    if specification.structure.dates is not None and sites.n_places < len(field):
-        field = field.groupby(sites.place).transform("mean")
-        caption += " Each place shows its mean over the dates."
-    return [replace(base_map_of(sites).map(title, field.to_numpy(), True), caption=caption)]
 
 
 @provides("Sweep.plot")
