@@ -17,7 +17,12 @@ class InputError(ValueError):
 
 
 class AmbiguousInput(InputError):
-    """The data can be read in more than one way. Pass one of `choices` as the argument `option`."""
+    """The data can be read in more than one way. Pass one of `choices` as the argument `option`.
+
+    `question` is for a person, and names no argument. `choices` maps each value to its words. The
+    values are plain data, and serve as well after a trip through JSON. An answer for `roles` is
+    about some columns only, so add it to the roles that were given.
+    """
 
     def __init__(self, question: str, option: str, choices: dict[Any, str]) -> None:
         super().__init__(question, option, choices)

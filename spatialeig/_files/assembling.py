@@ -9,12 +9,13 @@ import pandas as pd
 from scipy import sparse
 
 from .._base.errors import InputError, count, listing, warn
+from .._study.account import Account, drop_step
 from .._study.roles import Role
 from .._study.sites.convert import as_sites
 from .._study.sites.matrix import Distances, Neighbours
 from .._study.sites.nearness import nearness_notes
-from .._study.study import Study, with_rows_as_read
-from .parts import ROW_NAMES, Table, TreeOrMatrix
+from .._study.study import Study, with_rows_as_read, without_rows
+from .parts import ROW_NAMES, Reading, Table, TreeOrMatrix
 from .places.locating import Place
 from .tables import matrices
 from .tables.keys import Match, label_column
@@ -40,9 +41,11 @@ def placed_study(
     place: Place | None,
     supplied: TreeOrMatrix | None,
     match: Match | None,
-    notes: list[str],
+    reading: Reading,
 ) -> Study:
-    """The study of the rows that have a place, naming those that have none."""
+    """The study of the rows that have a place, with its account. Notes name the other rows."""
+    notes = reading.notes
+    dropped = {}
     keep = np.ones(len(frame), dtype=bool)
     coords = None if place is None else place.coords.set_axis(frame.index)
     if table.grid and isinstance(coords, pd.DataFrame):
@@ -53,6 +56,7 @@ def placed_study(
             labels = listing(frame.index[absent], 20)
             notes.append(warn(f"{count(int(absent.sum()), 'row')} dropped {why}: {labels}."))
             keep[absent] = False
+            dropped[f"dropped {why}"] = absent
 
     if supplied and match:
         given = supplied.sites
@@ -87,7 +91,14 @@ def placed_study(
             coords = Distances(given.to_frame(), coords, given.unit)
         else:
             coords = given
-    return with_rows_as_read(Study(kept, coords, table.name, neighbours=neighbours), frame.index)
+    species = tuple(table.species)
+    step = drop_step(frame, kept, species, dropped)
+    opening = table.opening or step.before._replace(unit="record")
+    account = Account(opening, (*reading.steps, step), species)
+    study = Study(
+        kept, coords, table.name, neighbours=neighbours, account=account, pivot=table.pivot
+    )
+    return with_rows_as_read(study, frame.index)
 
 
 def _with_islands(
@@ -119,12 +130,9 @@ def with_dissimilarities(
         rows = pd.Series(match.rows, labels)[table.index]
         if len(extra := supplied.sites.index.delete(np.unique(rows[rows >= 0]))):
             notes.append(f"In the {supplied.noun} only, so left out: {listing(extra, 20)}.")
-        if (rows < 0).any():
-            absent = f"{count(int((rows < 0).sum()), 'row')} dropped as not in the {supplied.noun}"
-            notes.append(warn(f"{absent}: {listing(rows.index[rows < 0], 20)}."))
-            # Dropping them as gaps takes the coordinates and the neighbours along.
-            study = replace(study, table=rows.where(rows >= 0).to_frame()).dropna()
-        table = table[rows >= 0]
+        study = without_rows(study, (rows < 0).to_numpy(), f"as not in the {supplied.noun}")
+        notes += study.notes
+        table = study.table
         matrix = supplied.sites.take(rows[rows >= 0].to_numpy()).set_axis(table.index)
     if matrix is None:
         return study

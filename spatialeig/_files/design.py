@@ -14,7 +14,7 @@ from .._study.words import names_a_time
 from .clues.values import holds_labels
 from .parts import find_column
 from .places.fields import is_grid, laid_apart, overlaid_by
-from .roles import likeliest_response
+from .roles import with_likeliest_response
 
 _SAME_ORDER = 0.95  # a rank correlation; the start and the end of a tow date it equally well
 _YEARS = (1500, 2200)  # beyond, a column that is named after years holds ages or rates
@@ -55,15 +55,9 @@ def _with_response_guessed_again(study: Study, chosen: Mapping[Hashable, str]) -
     if not guessed or not (is_named or guessed[0] in chosen):
         return study
     roles = {**study.roles, guessed[0]: Role("covariate", "a measurement")}
-    if not is_named:
-        free = [name for name in study.covariates if name not in chosen]
-        roles |= likeliest_response(study.table, free, study.name)
-    return replace(
-        study,
-        responses=tuple(name for name, role in roles.items() if role.kind == "response"),
-        covariates=tuple(name for name, role in roles.items() if role.kind == "covariate"),
-        roles=roles,
-    )
+    covariates = tuple(name for name, role in roles.items() if role.kind == "covariate")
+    study = replace(study, responses=(), covariates=covariates, roles=roles, response_candidates=())
+    return study if is_named else with_likeliest_response(study, chosen)
 
 
 def _labels_areas(study: Study, name: Hashable) -> bool:

@@ -1,7 +1,7 @@
 """What a reader is asked (`Reading`), and the parts that the stages hand on."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._base.errors import AmbiguousInput, InputError, listing
 from .._base.labels import loose
+from .._study.account import Cause, Pivot, Step, Tally, balanced
 from .._study.sites.matrix import Distances, Neighbours
 from .._study.sites.tree import Tree
 
@@ -28,6 +29,16 @@ class Reading:
     progress: Callable[[str], None] | None = None
     notes: list[str] = field(default_factory=list)
     applied: set[str] = field(default_factory=set)  # the options that some source has a use for
+    steps: list[Step] = field(default_factory=list)  # of the account
+
+    def parsed(self, name: str, lines: int, records: int, skipped: Mapping[str, int]) -> None:
+        """Enter a file or a sheet in the account. Raises unless every line is accounted for.
+
+        `skipped` counts the lines that gave no record, by cause: {"the header": 1, "empty": 3}.
+        """
+        causes = [Cause(reason, -number) for reason, number in skipped.items()]
+        before = Tally(int(lines), "line")
+        self.steps.append(balanced("parse", name, before, Tally(int(records), "record"), causes))
 
     def step(self, words: str) -> None:
         """Report progress, which raises if the user cancels. Call it several times a second."""
@@ -75,6 +86,9 @@ class Table:
     crs: str = ""  # theirs, as WKT
     keys: tuple[Any, ...] = ()  # the columns that other tables were joined by
     species: dict[Any, str] = field(default_factory=dict)  # such columns, and how that is known
+    opening: Tally | None = None  # the records that it was made from
+    pivot: Pivot | None = None
+    unrecorded: int = 0  # so many rows at its end are effort without a record
 
 
 def find_column(frame: pd.DataFrame, name: Any, role: str) -> Any:

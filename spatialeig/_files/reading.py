@@ -10,12 +10,11 @@ from typing_extensions import TypeAliasType
 from .._base.errors import InputError, listing
 from .._base.progress import listening
 from .._base.types import File, Labelled, Progress
-from .._study.roles import Role
 from .._study.sites.convert import as_sites
 from .._study.sites.matrix import Distances
 from .._study.sites.times import holds_times
 from .._study.sites.tree import Tree
-from .._study.study import Study
+from .._study.study import Study, notes_on_guess
 from ..weights._matrix import HoldsSparse
 from .assembling import (
     labelled_frame,
@@ -30,7 +29,7 @@ from .idle import refuse_for_saved, refuse_idle, refuse_idle_spelling
 from .parts import Reading, Table
 from .places.linking import link
 from .places.locating import PlaceOptions, locate_rows
-from .roles import roles_of
+from .roles import roles_of, with_likeliest_response
 from .tables import matrices
 from .tables.arranging import one_table, tables_and_matrices
 
@@ -163,7 +162,7 @@ def _study_from(
         link(table, dissimilarities, key, id, matching_notes) if dissimilarities else None
     )
     frame = labelled_frame(table, id, match or response_match, place, notes)
-    study = placed_study(table, frame, place, supplied, match, notes)
+    study = placed_study(table, frame, place, supplied, match, reading)
     study = with_dissimilarities(study, frame.index, dissimilarities, response_match, notes)
     if not (supplied or study.dissimilarities is not None):
         refuse_idle(matrix=matrix)
@@ -174,11 +173,8 @@ def _study_from(
     found = roles_of(
         study.table, table, place, None if map_coords is None else as_sites(map_coords)
     )
-    if study.dissimilarities is not None:  # they are the response, so no column has to be
-        found |= {
-            n: Role("covariate", "a measurement") for n in found if found[n].kind == "response"
-        }
-    elif place and isinstance(study.coords, Distances) and not (matrix or table.species):
+    has_response = matrix or table.species or study.dissimilarities is not None
+    if place and isinstance(study.coords, Distances) and not has_response:
         suggested["matrix"] = "dissimilarities"
         notes.append(
             "The matrix was taken for the distances between the places. If it says how much their "
@@ -192,9 +188,9 @@ def _study_from(
         roles=found,
         suggested=suggested,
     )
-    study = with_design(study, roles)
+    study = with_design(with_likeliest_response(study, ()), roles)
     on_rows = [*notes_on_repeats(study), *notes_on_gaps(study.table, study.roles)]
-    return replace(study, notes=(*study.notes, *on_rows))
+    return replace(study, notes=(*study.notes, *on_rows, *notes_on_guess(study)))
 
 
 def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.DataFrame:

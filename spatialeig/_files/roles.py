@@ -1,7 +1,7 @@
 """Giving each column its role, from its name, its values and the file that it came from."""
 
-from collections.abc import Hashable, Iterable
-from typing import Any
+from collections.abc import Collection, Hashable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from .._base.arrays import orthonormal, project_off
 from .._study.roles import Role
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
+from .._study.study import Study
 from .._study.words import (
     ENVIRONMENT,
     OUTCOMES,
@@ -57,9 +58,6 @@ def roles_of(
             roles[name] = _role_of_categories(frame[name])
         else:
             roles[name] = _role_of_numbers(frame, name, summary, polygons)
-    if not any(role.kind == "species" for role in roles.values()):
-        free = [name for name in frame if roles[name].kind == "covariate"]
-        roles |= likeliest_response(frame, free, table.name)
     return {name: roles[name] for name in frame}
 
 
@@ -161,18 +159,30 @@ def _role_of_categories(column: pd.Series) -> Role:
     return Role("covariate", f"{levels:,} categories")
 
 
-def likeliest_response(
-    frame: pd.DataFrame, free: Iterable[Hashable], file: str
-) -> dict[Hashable, Role]:
-    """The likeliest response among these columns, with its role; empty if there is none."""
-    names = [name for name in free if frame[name].dtype.kind in "iufb"][:500]
-    tests: list[tuple[Any, str]] = [
-        (lambda name: words(name) == words(file), "the file is named after it"),
-        (lambda name: has_word(name, OUTCOMES), "it is named as an outcome"),
-        (lambda name: not has_word(name, ENVIRONMENT), "the first number not named as environment"),
-        (lambda name: True, "the first measurement"),
-    ]
-    for fits, reason in tests:
-        for name in filter(fits, names):
-            return {name: Role("response", reason)}
-    return {}
+def with_likeliest_response(study: Study, taken: Collection[Hashable]) -> Study:
+    """The study with a covariate as its response, if it has none. `taken` have other roles.
+
+    Unless one column is clearly the response, the study also gets its `response_candidates`.
+    """
+    if study.responses or study.dissimilarities is not None:
+        return study
+    kinds = dict(study.table.dtypes)
+    names = [n for n in study.covariates if n not in taken and kinds[n].kind in "iufb"][:500]
+    if not names:
+        return study
+    evidence = {
+        "the file is named after it": [n for n in names if words(n) == words(study.name)],
+        "it is named as an outcome": [n for n in names if has_word(n, OUTCOMES)],
+        "it is the only measurement": names if len(names) == 1 else [],
+    }
+    reason, likely = next(((why, found) for why, found in evidence.items() if found), ("", []))
+    candidates = sorted(names, key=lambda name: (name not in likely, has_word(name, ENVIRONMENT)))
+    is_clear = len(likely) == 1
+    response = candidates[0]
+    return replace(
+        study,
+        responses=(response,),
+        covariates=tuple(name for name in study.covariates if name != response),
+        roles={**study.roles, response: Role("response", reason if is_clear else "a guess")},
+        response_candidates=() if is_clear else tuple(candidates),
+    )

@@ -9,11 +9,12 @@ import pandas as pd
 
 from .._base.arrays import Array
 from .._base.display import Printable
-from .._base.errors import InputError, count, listing
+from .._base.errors import InputError, count, listing, warn
 from .._base.hooks import hooked
 from .._base.labels import alignment, locate
 from .._base.tables import require_columns, require_table
 from .._base.types import File
+from .account import Account, Pivot, drop_step, with_step
 from .exports import as_dataset, with_geometry
 from .roles import CHOSEN, ONE_COLUMN_KINDS, Dating, Role, best_dates_first, checked_roles, dating
 from .sites.base import Located
@@ -55,6 +56,15 @@ class Study(Printable, Located):
     dissimilarities
         A square matrix of how much the rows differ, such as genetic distances. The community
         analyses take it in place of the responses.
+    account
+        From `read`: the lines, records, samples and amounts that went into each of its `.steps`
+        and came out, and the cause of each difference. It prints as its `.lines`.
+    pivot
+        From `read`, if a long table was pivoted: its `.names`, `.amount` and `.sample`, and the
+        `.columns` that they were chosen from.
+    response_candidates
+        From `read`, if the response is a guess: the columns that it might be, the guess first.
+        Naming a response in `with_roles` empties it.
 
     Examples
     --------
@@ -76,6 +86,9 @@ class Study(Printable, Located):
     roles: Mapping[Hashable, Role] = field(default_factory=dict)
     suggested: Mapping[str, Any] = field(default_factory=dict)
     dissimilarities: Any = None
+    account: Account | None = None
+    pivot: Pivot | None = None
+    response_candidates: tuple[Hashable, ...] = ()
 
     def __post_init__(self) -> None:
         table = require_table(self.table)
@@ -141,7 +154,20 @@ class Study(Printable, Located):
         responses = playing(("response", "species"), self.responses)
         responses.sort(key=lambda name: chosen.get(name) != "response")
         covariates = playing(("covariate",), self.covariates)
-        return replace(self, responses=tuple(responses), covariates=tuple(covariates), roles=every)
+        candidates = tuple(name for name in self.response_candidates if name not in chosen)
+        if not {"response", "species"}.isdisjoint(chosen.values()):
+            candidates = ()
+        notes = self.notes
+        if candidates[:1] != self.response_candidates[:1]:
+            notes = tuple(note for note in notes if note not in notes_on_guess(self))
+        return replace(
+            self,
+            responses=tuple(responses),
+            covariates=tuple(covariates),
+            notes=notes,
+            roles=every,
+            response_candidates=candidates,
+        )
 
     def _implied_roles(self) -> dict[Hashable, Role]:
         """A role for each column, from what a study that was not read from files says of it."""
@@ -170,7 +196,7 @@ class Study(Printable, Located):
         )
         if dropped.sum() > len(dropped) - 3:
             raise InputError(f"Too few rows are complete. {note} Use other columns.")
-        return self._keeping(~dropped, note)
+        return self._keeping(~dropped, note, "with missing values")
 
     def without(self, labels: Iterable[Hashable]) -> "Study":
         """The study without the rows that have these labels. A note names them."""
@@ -187,15 +213,21 @@ class Study(Printable, Located):
             return self
         if dropped.sum() > len(dropped) - 3:
             raise InputError("That would leave fewer than three rows. Leave fewer out.")
-        left_out = listing(index[dropped], 20)
-        return self._keeping(~dropped, f"{count(int(dropped.sum()), 'row')} left out: {left_out}.")
+        note = f"{count(int(dropped.sum()), 'row')} left out: {listing(index[dropped], 20)}."
+        return self._keeping(~dropped, note, "left out")
 
-    def _keeping(self, kept: Array, note: str) -> "Study":
-        """The study of the rows that a mask keeps, with one more note."""
+    def _keeping(self, kept: Array, note: str, cause: str) -> "Study":
+        """The study of the rows that a mask keeps, with one more note and step of its account."""
         rows = np.flatnonzero(kept)
+        table = self.table.take(rows)
+        account = self.account
+        if account is not None:
+            step = drop_step(self.table, table, account.species, {cause: ~kept})
+            account = with_step(account, step)
         return replace(
             self,
-            table=self.table.take(rows),
+            table=table,
+            account=account,
             coords=self.coords.take(rows),
             notes=(*self.notes, note),
             neighbours=None if self.neighbours is None else self.neighbours.take(rows),
@@ -232,6 +264,25 @@ class Study(Printable, Located):
 
     def _table(self) -> pd.DataFrame:
         return self.table.iloc[:5, :8]
+
+
+def without_rows(study: Study, dropped: Array, cause: str) -> Study:
+    """The study without the rows of a mask, with a warning. `cause` follows "3 rows dropped"."""
+    if not dropped.any():
+        return study
+    labels = listing(study.table.index[dropped], 20)
+    note = f"{count(int(dropped.sum()), 'row')} dropped {cause}: {labels}."
+    if (~dropped).sum() < 3:
+        raise InputError(f"{note} That leaves too few: a study needs at least 3.")
+    return study._keeping(~dropped, warn(note), f"dropped {cause}")
+
+
+def notes_on_guess(study: Study) -> tuple[str, ...]:
+    """A note that the response is a guess, if it is."""
+    return tuple(
+        f"The response, {name!r}, is a guess. Give the role 'response' to what you want to explain."
+        for name in study.response_candidates[:1]
+    )
 
 
 def columns_with_role(study: Study, kind: str) -> list[Hashable]:
