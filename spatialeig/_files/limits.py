@@ -63,6 +63,14 @@ def check_shape(rows: int, columns: int) -> None:
         raise InputError(f"The table has over {CELLS:,} cells. Keep only the part that you need.")
 
 
+def check_raster(cells: int) -> None:
+    if cells > CELLS:
+        raise InputError(
+            f"The raster has {cells:,} cells; the limit is {CELLS:,}. Crop it to the study area, "
+            "or make its cells larger."
+        )
+
+
 def check_growing(rows: int, columns: int) -> None:
     """`check_shape` for a table that is still being read, and so may yet turn out square."""
     check_shape(max(rows, columns) if columns <= DENSE_SITES + 1 else rows, columns)

@@ -27,6 +27,7 @@ class Reading:
     dayfirst: bool | None = None
     date: Any = None  # one of a grid's dates, or "all"
     progress: Callable[[str], None] | None = None
+    several: bool = False  # whether there are several sources, so that a grid may hold covariates
     notes: list[str] = field(default_factory=list)
     applied: set[str] = field(default_factory=set)  # the options that some source has a use for
     steps: list[Step] = field(default_factory=list)  # of the account
@@ -89,6 +90,17 @@ class Table:
     opening: Tally | None = None  # the records that it was made from
     pivot: Pivot | None = None
     unrecorded: int = 0  # so many rows at its end are effort without a record
+
+
+@dataclass
+class Raster:
+    """A grid among other sources: covariates for their sites, or else a table of its own."""
+
+    name: str
+    as_table: Callable[[], Table]
+    layers: dict[Any, Any] = field(default_factory=dict)  # 2-D DataArrays, y before x
+    notes: list[str] = field(default_factory=list)  # on the layers
+    problem: str = ""  # why it has no layers
 
 
 def find_column(frame: pd.DataFrame, name: Any, role: str) -> Any:

@@ -26,6 +26,7 @@ from .assembling import (
 from .design import with_design
 from .formats.dispatch import read_parts
 from .idle import refuse_for_saved, refuse_idle, refuse_idle_spelling
+from .layers import as_tables, with_layers, without_layers
 from .parts import Reading, Table
 from .places.linking import link
 from .places.locating import PlaceOptions, locate_rows
@@ -71,7 +72,8 @@ def read(
     ----------
     source
         A table, GIS file, grid or saved analysis, as a path, an open file or a Python object.
-        Beside a table: a tree, a square matrix, a GAL or GWT file, or libpysal weights.
+        Beside a table: a tree, a square matrix, a GAL or GWT file, or libpysal weights;
+        rasters, which are sampled at the sites; and polygons that bound the maps.
     coords, geographic, crs
         One to three columns, x or longitude first; whether they are degrees; and their reference
         system, such as 32633 or "EPSG:27700".
@@ -127,11 +129,11 @@ def _study_from(
     roles: Mapping[Hashable, str] | None,
 ) -> Study:
     """The study, through each stage in turn: formats, tables, places, assembling and roles."""
-    parts = read_parts(source, reading)
+    parts, layers = without_layers(read_parts(source, reading), where, key)
     refuse_idle_spelling(reading)
     notes = reading.notes
     if any(isinstance(part, Study) for part in parts):
-        if len(parts) > 1:
+        if len(parts) > 1 or layers:
             raise InputError("A saved analysis is complete. Open it by itself.")
         given = {"id": id, "matrix": matrix, "key": key, "pivot": pivot, **vars(where)}
         refuse_for_saved(given | {"blanks": None if blanks == "missing" else blanks})
@@ -188,7 +190,8 @@ def _study_from(
         roles=found,
         suggested=suggested,
     )
-    study = with_design(with_likeliest_response(study, ()), roles)
+    study = with_layers(with_likeliest_response(study, ()), layers)
+    study = with_design(study, roles)
     on_rows = [*notes_on_repeats(study), *notes_on_gaps(study.table, study.roles)]
     return replace(study, notes=(*study.notes, *on_rows, *notes_on_guess(study)))
 
@@ -222,7 +225,7 @@ def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.Data
         reading = Reading(**options, progress=tell)
         parts = [
             Table(p.name, p.table.reset_index()) if isinstance(p, Study) else p
-            for p in read_parts(source, reading)
+            for p in as_tables(read_parts(source, reading))
         ]
         refuse_idle_spelling(reading)
         if len(parts) == 1:

@@ -23,9 +23,10 @@ from .._study.sites.tree import Tree
 from .._study.study import Study, columns_with_role, rows_as_read, time_columns
 from ..weights._default import default_kind, small_study_kind
 from .limits import parquet_frame
+from .saved_layers import pack_layers, unpack_layers
 
 MANIFEST = "spatialeig.json"
-VERSION = 3
+VERSION = 4
 
 
 @provides("Study.save")
@@ -55,6 +56,7 @@ def _pack(study: Study) -> bytes:
         "roles": [[name, *role] for name, role in study.roles.items()],
         "coords": _pack_coords(study.coords, tables),
         "settings": dict(study.settings),
+        **pack_layers(study, tables),
     }
     content = io.BytesIO()
     try:
@@ -156,6 +158,7 @@ def unpack(archive: zipfile.ZipFile) -> Study:
         all_rows,
         {name: Role(str(kind), str(reason)) for name, kind, reason in manifest.get("roles", ())},
         dissimilarities=_square(table("dissimilarities"), labels) if has_dissimilarities else None,
+        **unpack_layers(manifest, table),
     )
     if manifest["version"] < 3:
         study = _with_dates_of_format_2(study)

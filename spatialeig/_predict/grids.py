@@ -10,11 +10,12 @@ from scipy.interpolate import make_interp_spline
 
 from .._base.arrays import Array
 from .._base.errors import InputError, listing, whole
+from .._study.overlay import own_axes
 from .._study.sites.cf import with_crs
 from .._study.sites.contiguity import map_longitudes
 from .._study.sites.crs import in_plain_degrees, reprojected, unit_of
 from .._study.sites.points import PointSites
-from .covariates import own_axes, sample
+from .covariates import sample
 
 _MARGIN = 0.04  # of the longer side, added to each axis so that no site lies on the grid's edge
 

@@ -72,18 +72,21 @@ def on_land(coords: "Coordinates | xr.Dataset") -> "pd.Series | xr.DataArray":
     """
     if not hasattr(coords, "data_vars"):
         sites = point_sites(coords)
-        return pd.Series(_is_land(sites.points, sites.frame), sites.labels, name="on_land")
+        return pd.Series(is_land(sites.points, sites.frame), sites.labels, name="on_land")
     grid: Any = coords
-    if "supported" not in grid or grid["supported"].ndim != 2:
+    cells = grid.get("supported")
+    if cells is not None:
+        cells = cells.isel(date=0, drop=True, missing_dims="ignore")
+    if cells is None or cells.ndim != 2:
         raise InputError("This is no map from predict_grid. Pass one, or the places themselves.")
-    cells = grid["supported"]
     y, x = np.meshgrid(*(grid[name].to_numpy() for name in cells.dims), indexing="ij")
     crs = grid.attrs.get("crs") or (DEGREES if degree_columns(cells.dims) else "")
-    found = _is_land(np.column_stack([x.ravel(), y.ravel()]), crs)
+    found = is_land(np.column_stack([x.ravel(), y.ravel()]), crs)
     return cells.copy(data=found.reshape(x.shape)).rename("on_land")
 
 
-def _is_land(points: Array, crs: str) -> Array:
+def is_land(points: Array, crs: str) -> Array:
+    """Whether each point, in this CRS, is on land."""
     import shapely
 
     if not crs:

@@ -16,6 +16,7 @@ from .._base.tables import require_columns, require_table
 from .._base.types import File
 from .account import Account, Pivot, drop_step, with_step
 from .exports import as_dataset, with_geometry
+from .overlay import as_boundary
 from .roles import CHOSEN, ONE_COLUMN_KINDS, Dating, Role, best_dates_first, checked_roles, dating
 from .sites.base import Located
 from .sites.convert import as_sites
@@ -65,6 +66,11 @@ class Study(Printable, Located):
     response_candidates
         From `read`, if the response is a guess: the columns that it might be, the guess first.
         Naming a response in `with_roles` empties it.
+    rasters
+        By column, the two-dimensional DataArray that it was sampled from. Maps take their
+        covariates from these.
+    boundary
+        Polygons, outside which maps and totals leave the cells out.
 
     Examples
     --------
@@ -89,6 +95,8 @@ class Study(Printable, Located):
     account: Account | None = None
     pivot: Pivot | None = None
     response_candidates: tuple[Hashable, ...] = ()
+    rasters: Mapping[Hashable, "xr.DataArray"] = field(default_factory=dict)
+    boundary: Any = None
 
     def __post_init__(self) -> None:
         table = require_table(self.table)
@@ -105,6 +113,12 @@ class Study(Printable, Located):
         object.__setattr__(self, "coords", _labelled_like(self.coords, table))
         if self.dissimilarities is not None:
             object.__setattr__(self, "dissimilarities", _between_rows(self.dissimilarities, table))
+        rasters = {name: raster for name, raster in self.rasters.items() if name in table.columns}
+        if odd := [name for name, raster in rasters.items() if not hasattr(raster, "coords")]:
+            raise InputError(f"Give the rasters of {listing(odd)} as DataArrays, or use se.read.")
+        object.__setattr__(self, "rasters", rasters)
+        if self.boundary is not None:
+            object.__setattr__(self, "boundary", as_boundary(self.boundary))
 
     @property
     def date_column(self) -> Hashable | None:

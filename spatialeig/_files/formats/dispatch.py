@@ -15,10 +15,10 @@ from ..._base.errors import AmbiguousInput, InputError
 from ..._study.sites.matrix import Distances, Neighbours, unpack_matrix
 from ..._study.sites.tree import Tree
 from .. import limits, saved
-from ..parts import Reading, Table, numbered
+from ..parts import Raster, Reading, Table, numbered
 from . import frames, geoda, gis, placemarks, trees
 from .encodings import as_utf8
-from .grids import geotiff, netcdf
+from .grids import rasters
 from .r.tables import R_SIGNATURES, read_r
 from .sheets import workbooks
 from .sheets.delimiters import delimited_sheet, opening
@@ -81,14 +81,16 @@ def read_parts(sources: Any, reading: Reading) -> list[Any]:
     parts: list[Any] = []
     files: list[Loaded] = []
     seen: set[Path] = set()
-    for source in sources if isinstance(sources, list | tuple) else [sources]:
+    sources = sources if isinstance(sources, list | tuple) else [sources]
+    reading.several = len(sources) > 1
+    for source in sources:
         module = type(source).__module__.partition(".")[0]
         if isinstance(source, pd.DataFrame):
             parts.append(frames.from_frame("table", source))
         elif isinstance(source, Tree | Distances | Neighbours):
             parts.append(source)
         elif module == "xarray":
-            parts.append(netcdf.from_xarray("grid", source, reading))
+            parts.append(rasters.from_xarray("grid", source, reading))
         elif module == "dendropy":
             parts.append(trees.tree_from(source))
         elif module == "libpysal":
@@ -118,7 +120,7 @@ def _loaded(source: Any, seen: set[Path]) -> list[Loaded]:
 
 def _named_apart(parts: list[Any]) -> list[Any]:
     """The parts, with tables of one name numbered."""
-    tables = [part for part in parts if isinstance(part, Table)]
+    tables = [part for part in parts if isinstance(part, Table | Raster)]
     for table, name in zip(tables, numbered([table.name for table in tables]), strict=True):
         table.name = name
     return parts
@@ -211,9 +213,9 @@ def _read_file(path: PurePosixPath, content: bytes, reading: Reading, nested: bo
     if content.startswith(b"SQLite format 3\x00"):
         return gis.read_geopackage(content, reading)
     if content.startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF")):
-        return [netcdf.read_netcdf(path.stem, content, reading)]
+        return [rasters.from_netcdf(path.stem, content, reading)]
     if content.startswith((b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")):
-        return [geotiff.read_geotiff(path.stem, content, reading)]
+        return [rasters.from_geotiff(path.stem, content, reading)]
     if content.startswith(R_SIGNATURES):
         return read_r(path.stem, content, reading)
     if frames.is_stata(content):
@@ -276,6 +278,7 @@ def _read_archive(path: PurePosixPath, content: bytes, reading: Reading, nested:
     members = [(PurePosixPath(n), archive.read(n)) for n in data_members(names, reading)]
     if len(members) == 1 and members[0][0].name == "doc.kml":  # its name in every KMZ
         members = [(path.with_suffix(".kml"), members[0][1])]
+    reading.several |= len(members) > 1
     return _read_files(members, reading, nested=True)
 
 

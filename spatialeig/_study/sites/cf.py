@@ -1,9 +1,10 @@
 """Where an xarray object's cells are, as the CF conventions say it: axes and grid mappings."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ..._base.arrays import Array
 from .convert import degree_columns
 from .crs import DEGREES, crs_text, in_plain_degrees, is_angular, parsed
 
@@ -161,3 +162,21 @@ def with_crs(data: "xr.Dataset", axes: tuple[Hashable, ...], crs: str) -> "xr.Da
     for variable in data.data_vars.values():
         variable.attrs["grid_mapping"] = MAPPING
     return data.assign_coords({MAPPING: ((), 0, system.to_cf())})
+
+
+def raster_axes(data: "xr.Dataset") -> dict[Any, Array]:
+    """The cell centres of a two-dimensional grid by axis, y first, in the unit of its CRS."""
+    where = placement(data)
+    if where is None or not set(where.axes) <= set(data.dims):
+        where = Placement(next(iter(data.values())).dims[::-1])  # type: ignore[arg-type]
+    return {axis: data[axis].to_numpy().astype(float) * where.factor for axis in where.axes[::-1]}
+
+
+def as_raster(
+    cells: Array, axes: Mapping[Any, Array], crs: str, about: Mapping[str, Any]
+) -> "xr.DataArray":
+    """Cells on their axes, y first, as a DataArray that says its CRS."""
+    import xarray as xr
+
+    data = xr.Dataset({"(values)": (tuple(axes), cells, dict(about))}, axes)
+    return with_crs(data, tuple(axes)[::-1], crs)["(values)"].rename(None)

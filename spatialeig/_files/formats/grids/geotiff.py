@@ -20,22 +20,22 @@ from .netcdf import cells_with_data, check_rows
 
 
 def read_geotiff(name: str, content: bytes, reading: Reading) -> Table:
-    with _opened(content) as raster:
+    with opened(content) as raster:
         limits.check_shape(raster.width * raster.height, raster.count + 2)
         check_rows(max(raster.shape))
-        # A block is unpacked whole, however little of it lies inside the picture.
-        rows, columns = raster.block_shapes[0]
-        limits.check_unpacked(rows * columns * sum(map(_cell_bytes, raster.dtypes)))
+        check_blocks(raster)
         crs = crs_text(raster.crs)
-        axes = ("longitude", "latitude") if in_plain_degrees(crs) else ("x", "y")
+        axes = _axis_names(raster)
         bands = {}
-        for number, column in enumerate(_band_names(raster, axes), 1):
+        for number, column in enumerate(band_names(raster, axes), 1):
             reading.step(f"Reading band {number} of {raster.count}")
             bands[column] = band_values(raster, number)
         if any(raster.offsets) or set(raster.scales) != {1}:
             reading.notes.append("The bands' scale and offset were applied.")
         transform = raster.transform
-        height, width = raster.shape
+        grid = None
+        if not transform.b and not transform.d:  # not rotated
+            grid = {axis: along.tolist() for axis, along in centres(raster).items()}
     if transform.is_identity:
         reading.notes.append("The picture is not georeferenced, so x and y count its cells.")
     filled = cells_with_data(list(bands.values()), reading)
@@ -45,18 +45,12 @@ def read_geotiff(name: str, content: bytes, reading: Reading) -> Table:
     x = transform.a * across + transform.b * down + transform.c
     y = transform.d * across + transform.e * down + transform.f
     values = {column: band[filled] for column, band in bands.items()}
-    grid = None
-    if not transform.b and not transform.d:  # not rotated
-        grid = {
-            axes[1]: (transform.e * (np.arange(height) + 0.5) + transform.f).tolist(),
-            axes[0]: (transform.a * (np.arange(width) + 0.5) + transform.c).tolist(),
-        }
     frame = pd.DataFrame({axes[0]: x, axes[1]: y, **values})
     return Table(name, frame, grid=grid, axes=axes, crs=crs)
 
 
 @contextmanager
-def _opened(content: bytes) -> Iterator[Any]:
+def opened(content: bytes) -> Iterator[Any]:
     import rasterio
 
     alone = rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR", GDAL_PAM_ENABLED="NO")
@@ -64,6 +58,26 @@ def _opened(content: bytes) -> Iterator[Any]:
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         with file.open(driver="GTiff") as raster:
             yield raster
+
+
+def _axis_names(raster: Any) -> tuple[str, str]:
+    return ("longitude", "latitude") if in_plain_degrees(crs_text(raster.crs)) else ("x", "y")
+
+
+def centres(raster: Any) -> dict[str, Array]:
+    """The centres of the cells along y and along x, if the picture is not rotated."""
+    x, y = _axis_names(raster)
+    transform = raster.transform
+    return {
+        y: transform.e * (np.arange(raster.height) + 0.5) + transform.f,
+        x: transform.a * (np.arange(raster.width) + 0.5) + transform.c,
+    }
+
+
+def check_blocks(raster: Any) -> None:
+    """A block is unpacked whole, however little of it lies inside the picture."""
+    rows, columns = raster.block_shapes[0]
+    limits.check_unpacked(rows * columns * sum(map(_cell_bytes, raster.dtypes)))
 
 
 def _cell_bytes(kind: str) -> int:
@@ -78,7 +92,7 @@ def band_values(raster: Any, number: int, window: Any = None) -> Array:
     return values * raster.scales[number - 1] + raster.offsets[number - 1]
 
 
-def _band_names(raster: Any, taken: tuple[str, ...]) -> list[str]:
+def band_names(raster: Any, taken: tuple[str, ...]) -> list[str]:
     """The bands' own descriptions, or else their numbers."""
     names = [(text or "").strip() for text in raster.descriptions]
     if raster.count == 1 and not names[0]:
