@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import signal
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from copy import deepcopy
@@ -108,6 +109,9 @@ class Server(Voila):
         self.app.settings["seats"] = seats
         HTTPServer(self.app, max_body_size=_LARGEST_REQUEST).add_socket(self._listener)
         self.ioloop = IOLoop.current()
+        # A terminal that is closed stops the server in good order too, so that its folders go.
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
+            signal.signal(signal.SIGHUP, signal.getsignal(signal.SIGTERM))
         self.ioloop.add_callback(self._on_start)
         self.ioloop.add_callback(seats.open, self._on_warm)
         try:
