@@ -49,10 +49,6 @@ def sar_error(setting: Setting) -> Estimate:
 def car(setting: Setting) -> Estimate:
     """y ~ N(Xβ, σ² (I − ρW)⁻¹), for a symmetric W."""
     matrix = network_of(linked(setting)).values
-    if abs(matrix - matrix.T).max() > 1e-10 * abs(matrix).max():  # more than rounding
-        raise InputError(
-            "A CAR model needs symmetric weights. Use binary ones, not row-standardised."
-        )
     data = _design_and_response(setting)
 
     # With W = V Λ Vᵀ, the root (I − ρΛ)^½ Vᵀ whitens the data.
@@ -102,13 +98,13 @@ def _columns_to_lag(setting: Setting, matrix: Matrix) -> list[int]:
         if wider.shape[1] == span.shape[1]:
             raise InputError(
                 f"The spatial lag of {setting.design.names[column]!r} repeats other terms, so its "
-                "effect cannot be estimated. Use 'sar_lag', or leave the covariate out."
+                "effect cannot be estimated. Use SAR lag, or leave the covariate out."
             )
         span = wider
     if len(design) < span.shape[1] + _SPARE_ROWS:
         raise InputError(
             f"{len(design)} sites are too few for {span.shape[1]} coefficients, the lags included. "
-            "Use 'sar_lag', or fewer covariates."
+            "Use SAR lag, or fewer covariates."
         )
     return columns
 
@@ -142,7 +138,7 @@ def _lag_model(setting: Setting, matrix: Matrix, lagged_columns: list[int]) -> E
     return replace(
         _estimate(fit, rho, fitted, innovations, notes),
         standard_errors=np.linalg.norm(root[:-1], axis=1),
-        extra_terms=tuple(f"lag {names[at]}" for at in lagged_columns),
+        lagged_terms=tuple(names[at] for at in lagged_columns),
         impacts=effects if len(effects) else None,
     )
 

@@ -53,17 +53,19 @@ def gee_cluster(setting: Setting, size: int = 3) -> Estimate:
     design = setting.design
     response = setting.base.response
     sites = setting.sites
-    if (response.prior != 1).any():
-        raise InputError("Clustered GEE takes one trial per row. Use 'gee' or 'glmm'.")
-    if not isinstance(sites, PointSites) or not (grid := grid_cells(sites)):
-        raise InputError("Clustered GEE needs a regular grid or series. Use 'gee' for these sites.")
+    assert isinstance(sites, PointSites)
+    grid = grid_cells(sites)
+    assert grid
 
     cells = grid[0]
     cluster = np.unique(cells // size, axis=0, return_inverse=True)[1].ravel()
     ends = np.cumsum(np.bincount(cluster))
     members = np.split(np.argsort(cluster, kind="stable"), ends[:-1])  # each cluster's rows
     if len(members) < _FEWEST_CLUSTERS or len(members) == len(cluster):
-        raise InputError(f"These sites form {len(members)} clusters. Use another size, or 'gee'.")
+        raise InputError(
+            f"These sites form {len(members)} clusters. Use another size, or GEE with a fixed "
+            "correlation."
+        )
 
     # A class per distance. The diagonal is set to −1, to part it from two samples in one cell.
     apart = [cdist(cells[rows], cells[rows]).round(6) - np.eye(len(rows)) for rows in members]
@@ -88,7 +90,9 @@ def gee_cluster(setting: Setting, size: int = 3) -> Estimate:
     with warnings.catch_warnings(action="ignore"):  # convergence is checked below
         fit = model.fit(start_params=start, ctol=_TOLERANCE * score_unit, maxiter=100)
     if fit is None or not fit.converged:
-        raise InputError("The fit did not converge. Try another cluster size, or 'gee'.")
+        raise InputError(
+            "The fit did not converge. Try another cluster size, or GEE with a fixed correlation."
+        )
 
     # With a cluster's R = V Λ Vᵀ, the symmetric root V Λ^(−½) Vᵀ whitens its Pearson residuals.
     mu = np.asarray(fit.fittedvalues)

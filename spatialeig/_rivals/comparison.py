@@ -25,6 +25,7 @@ from .._study.arguments import Coordinates
 from .._study.study import Study
 from ..weights._core import Weights
 from .fitting import METHODS, fit_to
+from .needs import NORMAL_ONLY, unmet_need
 from .neighbourhoods import weights_of
 from .result import IMPACTS, Estimate, ModelFit
 
@@ -52,6 +53,7 @@ class Comparison(Printable):
     _entries: Mapping[str, CheckedFit]
     failures: Mapping[str, str]  # why a method gave no fit
     truth: Mapping[str, float]
+    _setting: Setting
 
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -65,6 +67,12 @@ class Comparison(Printable):
     @property
     def fits(self) -> Mapping[str, ModelFit]:
         return MappingProxyType({name: entry.fit for name, entry in self._entries.items()})
+
+    @property
+    def unsuited(self) -> Mapping[str, str]:
+        """What it needs, for each method that cannot fit this model, whether asked for or not."""
+        needs = {name: unmet_need(self._setting, name) for name in METHODS}
+        return MappingProxyType({name: need for name, need in needs.items() if need})
 
     @property
     def table(self) -> pd.DataFrame:
@@ -106,7 +114,7 @@ class Comparison(Printable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A read-only mapping cannot be pickled.
-        return _comparison, (self._entries, dict(self.failures), dict(self.truth))
+        return _comparison, (self._entries, dict(self.failures), dict(self.truth), self._setting)
 
     def _headline(self) -> str:
         return (
@@ -122,9 +130,12 @@ class Comparison(Printable):
 
 
 def _comparison(
-    entries: Mapping[str, CheckedFit], failures: Mapping[str, str], truth: Mapping[str, float]
+    entries: Mapping[str, CheckedFit],
+    failures: Mapping[str, str],
+    truth: Mapping[str, float],
+    setting: Setting,
 ) -> Comparison:
-    return Comparison(entries, MappingProxyType(failures), MappingProxyType(truth))
+    return Comparison(entries, MappingProxyType(failures), MappingProxyType(truth), setting)
 
 
 def compare(
@@ -164,7 +175,7 @@ def compare(
     Returns
     -------
     The `fits` by method, with their `coefficients`, a `table` of residual tests, and `failures`.
-    The lag models also have `impacts`.
+    The lag models also have `impacts`, and `unsuited` names the methods that cannot fit.
 
     Examples
     --------
@@ -178,7 +189,7 @@ def compare(
         setting = setting.among(neighbours)
     if methods is None:
         gaussian = setting.base.response.family.name == "gaussian"
-        methods = [name for name, method in METHODS.items() if gaussian or not method.gaussian_only]
+        methods = [name for name in METHODS if gaussian or name not in NORMAL_ONLY]
     if isinstance(methods, str):
         methods = [methods]
     names = [choice("method", name, METHODS) for name in methods]
@@ -200,7 +211,7 @@ def compare(
             entries[name] = CheckedFit(
                 fit, seconds, *_check_residuals(fit._estimate, setting, weights)
             )
-    return _comparison(entries, failures, dict(truth or {}))
+    return _comparison(entries, failures, dict(truth or {}), setting)
 
 
 def _check_residuals(
@@ -237,5 +248,4 @@ def correlograms_of(comparison: Comparison) -> dict[str, ByDistance]:
 
 def formula_terms_of(comparison: Comparison) -> list[str]:
     """The names of the formula's coefficients, without those that a method adds of its own."""
-    first = next(iter(comparison.fits.values()))
-    return list(first._setting.design.names)
+    return list(comparison._setting.design.names)

@@ -143,10 +143,6 @@ def gee(setting: Setting, alpha: float | None = None) -> Estimate:
         correlation_range = _range_from_moran(setting)
     else:  # α^d = exp(−d / range)
         correlation_range = -1 / np.log(probability("alpha", alpha))
-    if structure.has_nugget:
-        raise InputError(
-            "Samples at one place, or at distance 0, would be perfectly correlated. Use 'glmm'."
-        )
     parameters = Parameters(np.log(correlation_range))
 
     def refit(data: Array, root_weights: Array) -> tuple[WhitenedFit, Array]:
@@ -201,4 +197,4 @@ def _reweight_until_converged(setting: Setting, refit: _Refit) -> tuple[Array, A
         length = min(1 if number < _FULL_STEPS else 0.5, _LONGEST_STEP / largest_change)
         coefficients = coefficients + length * step
         intercepts = intercepts + length * (new_intercepts - intercepts)
-    raise InputError("The fit did not converge. Try a nugget, or the random-effect filter.")
+    raise InputError("The fit did not converge. Try a nugget, or the field model.")

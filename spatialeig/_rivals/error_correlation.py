@@ -150,10 +150,10 @@ class ErrorCorrelation:
         if best is None and self.has_nugget:
             raise InputError(
                 f"The {self.kind} correlation is impossible at these distances, which no map could "
-                "have. Use 'sar_error' or 'car', which need only neighbours."
+                "have. Use a SAR or CAR model, which need only neighbours."
             )
         if best is None:
-            raise InputError(f"The {self.kind} correlation is singular here. Use nugget=True.")
+            raise InputError(f"The {self.kind} correlation is singular here. Add a nugget.")
         return best
 
     def decorrelated(self, fit: WhitenedFit) -> Array:

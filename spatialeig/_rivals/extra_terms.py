@@ -56,14 +56,12 @@ def fit_with_columns(setting: Setting, columns: Array, what: str) -> tuple[Fit, 
 def flat_coordinates(setting: Setting) -> Array:
     """The sites' coordinates; on a sphere, in the plane that touches it among them."""
     sites = setting.sites
-    if not isinstance(sites, PointSites):
-        raise InputError("This method needs coordinates, and these sites have distances only.")
+    assert isinstance(sites, PointSites)
     if sites.kind != "sphere":
         return sites.points
     radius = np.linalg.norm(sites.embedded[0])
     local = tangent_frame(sites.embedded / radius)
-    if local is None:
-        raise InputError("This method needs a plane, and these sites span over a hemisphere.")
+    assert local is not None
     return local[:, :2] * radius
 
 

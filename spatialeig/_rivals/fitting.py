@@ -2,11 +2,10 @@
 
 import inspect
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from .._base.arrays import MODEL_SITES, require_dense
 from .._base.errors import InputError, choice, listing
 from .._base.threads import threads_for
 from .._base.types import PerRow
@@ -15,30 +14,25 @@ from .._model.setting import Setting
 from .._study.arguments import Coordinates
 from .._study.study import Study, notes_on_ignored_design
 from ..weights._core import Weights
+from .needs import unmet_need
 from .result import ModelFit
 
-
-class Method(NamedTuple):
-    module: str  # has a function of the method's name, and is imported when first needed
-    gaussian_only: bool = False
-    is_dense: bool = False  # whether it holds n × n matrices
-
-
+# Each method's module, which has a function of its name, and is imported when first needed.
 METHODS = {
-    "glm": Method("extra_terms"),
-    "trend": Method("extra_terms"),
-    "gam": Method("splines"),
-    "autocovariate": Method("extra_terms"),
-    "gls": Method("correlated", gaussian_only=True, is_dense=True),
-    "car": Method("autoregressive", gaussian_only=True, is_dense=True),
-    "sar_error": Method("autoregressive", gaussian_only=True, is_dense=True),
-    "sar_lag": Method("autoregressive", gaussian_only=True, is_dense=True),
-    "sar_mixed": Method("autoregressive", gaussian_only=True, is_dense=True),
-    "glmm": Method("correlated", is_dense=True),
-    "gee": Method("correlated", is_dense=True),
-    "gee_cluster": Method("clustered"),
-    "sevm": Method("extra_terms"),
-    "random_effect_filter": Method("random_field"),
+    "glm": "extra_terms",
+    "trend": "extra_terms",
+    "gam": "splines",
+    "autocovariate": "extra_terms",
+    "gls": "correlated",
+    "car": "autoregressive",
+    "sar_error": "autoregressive",
+    "sar_lag": "autoregressive",
+    "sar_mixed": "autoregressive",
+    "glmm": "correlated",
+    "gee": "correlated",
+    "gee_cluster": "clustered",
+    "sevm": "extra_terms",
+    "random_effect_filter": "random_field",
 }
 # A finished filter, or the options of `spatial_filter` that "sevm" passes on.
 _SEVM_OPTIONS = (
@@ -103,17 +97,10 @@ def fit_model(
 
 
 def fit_to(setting: Setting, method: str, options: dict[str, Any]) -> ModelFit:
-    """The fit by one of `METHODS`, once its family and its options have been checked."""
-    module, gaussian_only, is_dense = METHODS[method]
-    if is_dense:
-        require_dense(len(setting.base.eta), f"A {method!r} model", limit=MODEL_SITES)
-    family = setting.base.response.family.name
-    if gaussian_only and family != "gaussian":
-        raise InputError(
-            f"{method!r} assumes normal errors, and has no {family} form. Use 'glmm', 'gee' or "
-            "'random_effect_filter'."
-        )
-    function = getattr(import_module(f"{__package__}.{module}"), method)
+    """The fit by one of `METHODS`, once its needs and its options have been checked."""
+    if need := unmet_need(setting, method):
+        raise InputError(f"This method needs {need}. Use another, such as the field model.")
+    function = getattr(import_module(f"{__package__}.{METHODS[method]}"), method)
     if method == "sevm":
         known = list(_SEVM_OPTIONS)
     else:
@@ -127,6 +114,6 @@ def fit_to(setting: Setting, method: str, options: dict[str, Any]) -> ModelFit:
     notes = (*setting.notes, *estimate.notes)
     if method != "random_effect_filter" and options.get("correlation") != "auto":
         notes += notes_on_ignored_design(
-            "This method", *setting.samples.studies, instead="The random-effect filter does."
+            "This method", *setting.samples.studies, instead="The field model does."
         )
     return ModelFit(method, notes, setting, estimate)

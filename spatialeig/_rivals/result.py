@@ -27,7 +27,7 @@ IMPACTS = "Impacts of a rise by 1: at the site itself (direct), elsewhere, and e
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A method's own output. The coefficients are the design's, then those of `extra_terms`."""
+    """A method's own output. The coefficients are the design's, then the extra and the lagged."""
 
     coefficients: Array
     standard_errors: Array
@@ -38,6 +38,7 @@ class Estimate:
     n_parameters: float | None = None  # only if the AIC can be set beside a plain GLM's
     spatial: Mapping[str, Any] = field(default_factory=dict)  # the method's own parameters
     extra_terms: tuple[str, ...] = ()
+    lagged_terms: tuple[str, ...] = ()  # of the design, whose neighbours' values are terms too
     impacts: pd.DataFrame | None = None  # of the lag models
     notes: tuple[str, ...] = ()
     predictor: Callable[[Any, Any], pd.DataFrame] | None = None  # takes coordinates and a table
@@ -88,6 +89,13 @@ class ModelFit(Printable):
         """
         impacts = self._estimate.impacts
         return None if impacts is None else impacts.copy()
+
+    @property
+    def lags(self) -> Mapping[str, str]:
+        """For "sar_mixed": each term that is a spatial lag, and the term whose lag it is."""
+        lagged = self._estimate.lagged_terms
+        last_terms = self._terms[len(self._terms) - len(lagged) :]
+        return MappingProxyType(dict(zip(last_terms, lagged, strict=True)))
 
     @property
     def fitted(self) -> pd.Series:
@@ -141,11 +149,16 @@ class ModelFit(Printable):
         )
 
     def _by_term(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, pd.Index(self._terms, name="term"), name=name, copy=True)
+
+    @property
+    def _terms(self) -> list[str]:
+        estimate = self._estimate
         terms = list(self._setting.design.names)
-        for extra in self._estimate.extra_terms:
+        for extra in (*estimate.extra_terms, *(f"lag {term}" for term in estimate.lagged_terms)):
             # A user's covariate keeps its name, even if the method has a term of that name.
             terms.append(f"{extra} (of the method)" if extra in terms else extra)
-        return pd.Series(values, pd.Index(terms, name="term"), name=name, copy=True)
+        return terms
 
     def _by_row(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, self._setting.design.table.index, name=name, copy=True)

@@ -5,8 +5,11 @@ import statsmodels.formula.api as smf
 from scipy.spatial.distance import cdist
 
 import spatialeig as se
-from support import TESTS, close, external, reference, same, scattered
+from spatialeig._rivals.fitting import METHODS
+from support import TESTS, close, external, grid, reference, same, scattered
 
+SURFACES = {"trend", "gam", "gee_cluster"}
+SAR = ("sar_error", "sar_lag", "sar_mixed")
 SNOUTER = reference("snouter")
 RESPONSES = {"gaussian": "snouter1.1", "binomial": "snouter2.1", "poisson": "snouter3.1"}
 
@@ -145,11 +148,11 @@ def test_one_failure_stops_no_other():
 @pytest.mark.parametrize(
     ("method", "options", "message"),
     [
-        ("gls", {"family": "poisson"}, "assumes normal errors"),
-        ("sar_lag", {"family": "poisson"}, "Use 'glmm'"),
+        ("gls", {"family": "poisson"}, "needs normal errors"),
+        ("sar_lag", {"family": "poisson"}, "such as the field model"),
         ("car", {"weights": "row"}, "symmetric"),
         ("gls", {"range": 2}, "no option 'range'"),
-        ("gee_cluster", {"size": 7}, "2, 3 or 4"),
+        ("gee_cluster", {}, "regular grid"),
         ("kriging", {}, "Choose one of"),
     ],
 )
@@ -289,3 +292,36 @@ def test_forests_show_the_formulas_covariates_whatever_their_names(mite, methods
     forests = se.plots.forests(named)
     assert [plot.title for plot in forests] == ["SubsDens", "autocovariate"]
     same(forests[1].layers[-1].data["x"], [fit.params["LRUG"] for fit in plain.fits.values()])
+
+
+def test_the_unsuited_methods_are_those_that_fail(mite):
+    table = scattered(0, 48)
+    globe = pd.DataFrame({"lon": table.x * 36 - 180, "lat": table.y * 16 - 80})
+    twice = table[["x", "y"]].iloc[np.arange(48) // 2].set_axis(table.index)
+    row_coded = se.weights.graph(table[["x", "y"]], "gabriel").standardize("row")
+    cases = [
+        ("gaussian ~ z", table, table[["x", "y"]], "gaussian", {"gee_cluster"}),
+        ("gaussian ~ z", table, grid(48), "gaussian", set()),
+        ("gaussian ~ z", table, twice, "gaussian", {"gee", "gee_cluster"}),
+        ("gaussian ~ z", table, row_coded, "gaussian", {"car", "gee_cluster"}),
+        ("gaussian ~ z", se.read(table[["gaussian", "z"]].join(globe)), None, "gaussian", SURFACES),
+        ("LAM ~ SVL", se.datasets.load("anoles"), None, "gaussian", SURFACES),
+        ("poisson ~ z", table, grid(48), "poisson", {"gls", "car", *SAR}),
+    ]
+    for *model, expected in cases:
+        with se.quiet():
+            found = se.compare(*model, methods=list(METHODS))
+        assert set(found.unsuited) == set(found.failures) == expected
+
+
+def test_a_cluster_has_a_few_cells():
+    with pytest.raises(se.InputError, match="2, 3 or 4"):
+        se.fit_model("gee_cluster", "gaussian ~ z", scattered(0, 48), grid(48), size=7)
+
+
+def test_a_lag_says_what_it_is_the_lag_of(mite):
+    table = mite.table.rename(columns={"SubsDens": "a", "HMIN": "lag a"})
+    fit = se.fit_model("sar_mixed", se.Terms("WatrCont", ["a", "lag a"]), table, mite.coords)
+    assert fit.lags == {"lag a (of the method)": "a", "lag lag a": "lag a"}
+    assert list(fit.params.index[-2:]) == list(fit.lags)
+    assert not se.fit_model("sar_lag", "WatrCont ~ a", table, mite.coords).lags
