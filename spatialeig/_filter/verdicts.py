@@ -40,7 +40,7 @@ def verdict(
         return f"{remains} {how_much} {_advice(workings.basis, stop.reason)}"
     if classes is not None and flagged:
         found = _class_finding(classes, flagged)
-        advice = _class_advice(classes, flagged, workings.basis)
+        advice = _class_advice(classes, flagged, workings.basis, len(workings.chosen))
         return f"The test{where} passes at this neighbourhood, but {found} {advice}"
     if workings.influential:  # a wild value shrinks Moran's I, so that a pass says little
         outliers = workings.design.table.index[list(workings.influential)]
@@ -113,7 +113,7 @@ def _class_finding(classes: ByDistance, flagged: list[int]) -> str:
     return f"{found}."
 
 
-def _class_advice(classes: ByDistance, flagged: list[int], basis: Basis) -> str:
+def _class_advice(classes: ByDistance, flagged: list[int], basis: Basis, n_selected: int) -> str:
     """What to try when the global test passes, and a distance class does not."""
     excess = classes.columns["moran"] - classes.columns["expected"]
     if np.abs(excess[flagged]).max() < _TINY:
@@ -122,8 +122,7 @@ def _class_advice(classes: ByDistance, flagged: list[int], basis: Basis) -> str:
     too_alike = excess[worst] > 0
     if basis.solver == "broad":  # its vectors do not depend on the neighbours
         return "Try more vectors." if too_alike else "Try fewer vectors."
-    if not too_alike:
-        return "Try another neighbourhood."
-    # Patches that are filtered too hard leave their edges behind, so more vectors may not help.
-    other = "narrower" if worst == 0 else "wider"
-    return f"Try more vectors, or a {other} neighbourhood."
+    # The failing class does not tell which way a clean neighbourhood lies. Only a sweep does.
+    if too_alike and n_selected < len(basis):
+        return "Try more vectors, or another neighbourhood."
+    return "Try another neighbourhood."
