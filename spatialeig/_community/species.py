@@ -125,7 +125,9 @@ def filter_species(
     sites = sites_of_weights(basis.weights) if data.n <= DENSE_SITES else None
     calibrated = np.full((2, len(table)), np.nan)
     if sites is None or sites.n_places > _MOST_CALIBRATED:
-        notes += (f"Beyond {_MOST_CALIBRATED:,} places, use se.calibrated_test for a species.",)
+        notes += (
+            f"Beyond {_MOST_CALIBRATED:,} places, test one species at a time, by the field model.",
+        )
     elif span.size:
         with threads_for(data.n), listening(progress, "Calibrating") as tell:
             # Without a seed, the table has always been the same from call to call.

@@ -28,7 +28,7 @@ _POWERS = (1 / 3, 2 / 3)  # of the values; whole ones would leave it all to the 
 _APART = "Look for what explains the absences, or model presence and abundance apart."
 # The families whose zeros are checked, and what to do if there are too many.
 _FOR_MORE_ZEROS = {
-    "poisson": f"Try family='negative_binomial'. {_APART}",
+    "poisson": f"Try the negative binomial family. {_APART}",
     "negative_binomial": _APART,
     "tweedie": _APART,
     "binomial": _APART,

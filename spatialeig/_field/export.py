@@ -65,7 +65,7 @@ def penalised_glm(specification: Specification, fit: FieldFit) -> PenalisedResul
     if isinstance(family, Beta):
         raise InputError(
             "statsmodels has no penalised beta regression. To export the model, fit it with "
-            "family='quasibinomial'."
+            "the quasi-binomial family."
         )
     design = specification.setting.design
     in_table_order = np.argsort(fit.field.rows)

@@ -241,7 +241,8 @@ class FieldModel(Printable):
         Returns
         -------
         By covariate: the `broad` and the `fine` slope, the `p_value` of their difference, and the
-        `fine_share` of the covariate's variance. With a tiny share, the fine slope is useless.
+        `fine_share` of the covariate's variance. With a tiny share, the fine slope is useless;
+        `.attrs["too_smooth"]` names those.
 
         Examples
         --------

@@ -61,7 +61,8 @@ def slopes_by_scale(specification: Specification, fit: FieldFit, check: Check) -
 
     names = pd.Index([design.names[at] for at in covariates], name="covariate")
     table = pd.DataFrame(rows, names, ["broad", "fine", "p_value"]).assign(fine_share=fine_shares)
-    table.attrs["notes"] = tuple(_notes(names[fine_shares < priors.LEAST_FINE]))
+    smooth = names[fine_shares < priors.LEAST_FINE]
+    table.attrs = {"notes": tuple(_notes(smooth)), "too_smooth": tuple(smooth)}
     return table
 
 

@@ -55,9 +55,9 @@ def more_candidates(selection: Selection, basis: Basis) -> Basis:
 
 def shortage_note(basis: Basis) -> str:
     if basis.solver == "broad" and len(basis) >= _MANY_BROAD:
-        remedy = "What is left is finer than these patterns: rely on the calibrated test."
+        remedy = "What is left is finer than these patterns: rely on the field model."
     else:
-        remedy = f"For finer ones, give the basis se.mem(weights, k={_GROWTH * len(basis)})."
+        remedy = "For what is finer, rely on the field model, or ask for a basis of more vectors."
     return f"The {len(basis):,} candidates ran out, and they are only the leading vectors. {remedy}"
 
 

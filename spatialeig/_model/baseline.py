@@ -45,7 +45,7 @@ def fit_baseline(design: Design, response: Response) -> tuple[Fit, list[str]]:
 def require_converged(fit: Fit, name: str) -> None:
     if not fit.converged:
         raise InputError(
-            f"The {fit.response.family.name} model of {name!r} did not converge. Check for extreme "
+            f"The model of {name!r} did not converge. Check the family, and for extreme "
             "values and an offset that is not on the log scale, or use fewer terms."
         )
 
@@ -59,7 +59,7 @@ def dispersion_notes(fit: Fit) -> list[str]:
     if family.name == "poisson" and ratio > _OVERDISPERSED:
         return [
             f"The residual variance is {ratio:.1f} times what Poisson allows, so the standard "
-            "errors are too small. Try quasipoisson or negative_binomial."
+            "errors are too small. Try the quasi-Poisson or the negative binomial family."
         ]
     return []
 

@@ -38,7 +38,8 @@ def effort_kind(family: Family) -> str | None:
 
 
 def note_on_other_family(family: Family, kind: str, column: pd.Series) -> str:
-    return f"The {family.name} family takes no {kind}, so {column.name!r} is not used."
+    in_words = family.name.replace("_", " ")
+    return f"The {in_words} family takes no {kind}, so {column.name!r} is not used."
 
 
 def declared_columns(samples: Samples, family: Family) -> list[pd.Series]:
@@ -77,6 +78,6 @@ def _with_trials(design: Design, column: pd.Series) -> tuple[Design, str]:
     if np.isin(design.response, (0, 1)).all() and trials.max() > 1:
         used = warn(
             f"{design.response_name!r} is only ever 0 or 1, yet was taken for successes out of the "
-            f"trials {name!r}. If it is a presence, use study.with_roles({{{name!r}: 'unused'}})."
+            f"trials {name!r}. If it is a presence, leave the trials unused."
         )
     return replace(design, trials=trials), used

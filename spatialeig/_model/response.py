@@ -46,7 +46,7 @@ class Response:
         return self.family.at_boundary(mu / self.unit)
 
 
-def checked_response(design: Design, family: Family) -> Response:
+def checked_response(design: Design, family: Family, may_be_constant: bool = False) -> Response:
     """The design's response, if the family can describe it."""
     y = design.response
     trials = design.trials
@@ -67,7 +67,7 @@ def checked_response(design: Design, family: Family) -> Response:
     else:
         remedy = "Use binomial or quasibinomial." if family.link == "logit" else "Use an offset."
         raise InputError(f"Trials belong to the binomial family, not {family.name}. {remedy}")
-    if np.ptp(y) <= _CONSTANT * np.abs(y).max():
+    if not may_be_constant and np.ptp(y) <= _CONSTANT * np.abs(y).max():
         raise InputError(f"The response {name!r} is constant, so there is nothing to explain.")
     return Response(
         y,

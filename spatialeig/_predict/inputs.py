@@ -194,20 +194,14 @@ def responses(
     if y is None:
         raise InputError("PMEMRegressor requires y to be passed, but the target y is None.")
     y = _samples(sites).values(y, "y")
-    values = numbers(y, "y", sites.labels).reshape(len(sites), -1)
-    if family.name != "gaussian":  # all at once: a species may well be absent from a training set
-        rows = pd.DataFrame(index=np.repeat(sites.labels, values.shape[1]))
-        stacked = Design(
-            formula="",
-            table=rows,
-            response_name="y",
-            response=values.ravel(),
-            matrix=values,
-            names=(),
-            terms={},
-            trials=trials,
-        )
-        checked_response(stacked, family)
+    values = numbers(y, "the response", sites.labels).reshape(len(sites), -1)
+    if family.name != "gaussian":
+        rows = pd.DataFrame(index=sites.labels)
+        names = pd.DataFrame(y).columns if y.ndim == 2 else [getattr(y, "name", None) or "y"]
+        for name, column in zip(names, values.T, strict=True):
+            # One of several species may well be the same throughout a training set.
+            one = Design("", rows, str(name), column, values, (), {}, trials=trials)
+            checked_response(one, family, may_be_constant=bool(np.ptp(values)) and y.ndim == 2)
     if log and family.name != "gaussian":
         raise InputError("log=True is for the gaussian family. Counts have a log link already.")
     if log and (bad := (values <= 0).any(axis=1)).any():

@@ -205,7 +205,7 @@ def _inflation_notes(sites: Sites) -> tuple[str, ...]:
     note = (
         f"The default threshold, {with_unit(sites.connecting, sites)}, is inflated by {cause}, "
         f"and hides finer patterns: {with_unit(longest_inside, sites)} connects "
-        'the rest. For vectors per group, use groups="auto".'
+        "the rest. Lower the threshold, or find the vectors within each group."
     )
     return (warn(note),)
 

@@ -342,7 +342,7 @@ def test_the_export_says_what_its_errors_leave_out():
 
 
 def test_the_export_refuses_what_statsmodels_cannot_do():
-    with pytest.raises(se.InputError, match="quasibinomial"):
+    with pytest.raises(se.InputError, match="quasi-binomial"):
         fitted(0, "beta").to_statsmodels()
     with pytest.raises(se.InputError, match="nothing to penalise"):
         se.field_model("y ~ x", survey(0)[0], field=None).to_statsmodels()

@@ -99,7 +99,7 @@ def test_exports_agree(table, mite_basis):
     same(data.vectors, mite_basis.vectors.sel(mem=[3, 1]))
     close(data.estimate.sel(term="WatrCont"), slopes.WatrCont)
     assert "too small" in repr(fit) and "too small" in data.attrs["caveat"]
-    assert any("Try quasipoisson" in note for note in fit.notes)
+    assert any("Try the quasi-Poisson" in note for note in fit.notes)
 
 
 def test_the_filter_correlogram_is_that_of_the_residuals(mite, mite_basis):
