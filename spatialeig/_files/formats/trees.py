@@ -4,6 +4,8 @@ import io
 import os
 import re
 import sys
+from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -41,28 +43,41 @@ def tree_from(tree: Any) -> Tree:
 
 
 def parse_tree(text: str) -> Tree:
-    import dendropy
-
     _check_size(text)
     nexus = text.lstrip()[:6].upper() == "#NEXUS"
     # DendroPy's parser recurses once per level. The limit is left raised: lowering it again
     # could pull it from under another thread.
     sys.setrecursionlimit(max(sys.getrecursionlimit(), limits.TREE_DEPTH + 1000))
     try:
-        trees = dendropy.Tree.yield_from_files(
-            [io.StringIO(text)], "nexus" if nexus else "newick", preserve_underscores=True
-        )
-        trees = iter(trees)
-        first = next(trees)
-        several = next(trees, None) is not None
+        first, *others = _first_trees(text, nexus)
     except Exception as error:
         problem = getattr(error, "message", "") or "no tree was found"
         raise InputError(
             f"The tree cannot be read: {problem[:200]}. Check its brackets, its closing "
             "semicolon, and that no tip occurs twice."
         ) from error
-    notes = ["The file holds several trees; the first was used."] if several else []
+    notes = ["The file holds several trees; the first was used."] if others else []
     return _from_dendropy(first, notes)
+
+
+def _first_trees(text: str, nexus: bool) -> list[Any]:
+    """DendroPy's first two trees. The tips a and A differ, unless Nexus lists just one of them."""
+    import dendropy
+
+    def read(mind_case: bool) -> list[Any]:
+        trees = dendropy.Tree.yield_from_files(
+            [io.StringIO(text)],
+            "nexus" if nexus else "newick",
+            taxon_namespace=dendropy.TaxonNamespace(is_case_sensitive=mind_case),
+            case_sensitive_taxon_labels=mind_case,
+            preserve_underscores=True,
+        )
+        return list(islice(trees, 2))
+
+    if nexus:
+        with suppress(dendropy.utility.error.DataParseError):
+            return read(mind_case=False)
+    return read(mind_case=True)
 
 
 def _check_size(text: str) -> None:
