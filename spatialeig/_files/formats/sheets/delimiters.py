@@ -4,7 +4,9 @@ import csv
 import io
 import re
 from collections import Counter
+from contextlib import suppress
 from itertools import islice
+from statistics import mode
 
 from ...._base.errors import InputError
 from ...parts import Reading
@@ -42,12 +44,7 @@ def _guess_delimiter(sample: str) -> str:
     sample = re.sub(r"SRID=\d+;", "", sample)  # that belongs to a shape's text
 
     def regularity(delimiter: str) -> float:
-        widths: Counter[int] = Counter()
-        try:
-            for row in islice(filter(None, rows_of(io.StringIO(sample), delimiter)), 100):
-                widths[len(row)] += 1
-        except csv.Error:
-            pass  # the rows up to here still speak; a real fault is reported by the sheet
+        widths = Counter(map(len, _first_rows(sample, delimiter)))
         width, rows = max(widths.items(), key=lambda item: item[::-1], default=(1, 0))
         if width <= 1:
             return 0
@@ -63,8 +60,35 @@ def _guess_delimiter(sample: str) -> str:
         del scores[" "]
     best = max(scores.values())
     # The preferred delimiter wins even if titles and footnotes cost it a fifth of the rows.
-    chosen = next(delimiter for delimiter, score in scores.items() if score >= 0.8 * best)
+    chosen, *rivals = (delimiter for delimiter, score in scores.items() if score >= 0.8 * best)
+    chosen = next(
+        (rival for rival in rivals if _only_one_splits_header(sample, rival, chosen)), chosen
+    )
     return " " if chosen == "\t" and _spaces_separate_too(sample) else chosen
+
+
+def _first_rows(sample: str, delimiter: str) -> list[list[str]]:
+    rows = []
+    with suppress(csv.Error):  # the rows up to there still speak; the sheet reports a real fault
+        for row in islice(filter(None, rows_of(io.StringIO(sample), delimiter)), 100):
+            rows.append(row)
+    return rows
+
+
+def _only_one_splits_header(sample: str, delimiter: str, other: str) -> bool:
+    """Whether `delimiter` splits the header as it does the data, and `other` only the data.
+
+    Then `other` stands inside the cells, as the bars or semicolons of a list of tags do.
+    """
+    ours, theirs = (_first_rows(sample, mark) for mark in (delimiter, other))
+    our_width, their_width = (mode(map(len, rows)) for rows in (ours, theirs))
+    start = next(at for at, row in enumerate(theirs) if len(row) == their_width)
+    if delimiter == " " or not 0 < start < len(ours):
+        return False
+    has_short_header = len(theirs[start - 1]) == their_width - 1 > 1  # as R writes it
+    header, first = ours[start - 1 : start + 1]
+    is_table = len(header) == len(first) == our_width and any(map(is_number, first))
+    return is_table and not has_short_header
 
 
 def _commas_are_decimal(sample: str) -> bool:
