@@ -4,6 +4,9 @@ import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from ..._base.arrays import Array
 from .convert import degree_columns
 from .crs import DEGREES, crs_text, in_plain_degrees, is_angular, parsed
@@ -18,6 +21,9 @@ _PLANAR_NAMES = [
     ("projection_y_coordinate", "grid_latitude", "y", "northing", "rlat"),
 ]
 _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "kilometre": 1e3}
+_METRES |= {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us_survey_foot": 1200 / 3937}
+_FALSE_ORIGIN = ("false_easting", "false_northing")
+_FURTHEST_ORIGIN = 7e7  # metres; Gauss-Krüger eastings start with the zone, which runs to 60
 
 
 class Placement(NamedTuple):
@@ -143,9 +149,26 @@ def declared_crs(data: "xr.Dataset") -> str:
         if pyproj.crs.is_wkt(str(written)):
             return pyproj.CRS.from_wkt(written).to_wkt()
         about.pop("spatial_ref", None)
+        factor = false_origin_factor(data)
+        about |= {name: float(about[name]) * factor for name in _FALSE_ORIGIN if name in about}
         return pyproj.CRS.from_cf(about).to_wkt()
     except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError):
         return ""
+
+
+def false_origin_factor(data: "xr.Dataset") -> float:
+    """The metres in a unit of the grid mapping's false easting and northing.
+
+    By CF that is the unit of the axes. Offsets that would then lie beyond any map are metres.
+    """
+    mapping = grid_mapping(data)
+    axes = _planar_axes(data)
+    if mapping is None or axes is None or {"crs_wkt", "spatial_ref"} & set(mapping.attrs):
+        return 1.0
+    factor = _METRES.get(_said(data[axes[0]], "units").removesuffix("s"), 1.0)
+    offsets = [np.ravel(mapping.attrs.get(name, 0))[0] for name in _FALSE_ORIGIN]
+    furthest = np.abs(pd.to_numeric(offsets, errors="coerce")).max() * factor
+    return factor if 0 < furthest < _FURTHEST_ORIGIN else 1.0
 
 
 def with_crs(data: "xr.Dataset", axes: tuple[Hashable, ...], crs: str) -> "xr.Dataset":
