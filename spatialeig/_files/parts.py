@@ -1,13 +1,13 @@
 """What a reader is asked (`Reading`), and the parts that the stages hand on."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from .._base.errors import AmbiguousInput, InputError, listing
+from .._base.errors import InputError, listing
 from .._base.labels import loose
 from .._study.account import Cause, Pivot, Step, Tally, balanced
 from .._study.sites.matrix import Distances, Neighbours
@@ -30,6 +30,9 @@ class Reading:
     several: bool = False  # whether there are several sources, so that a grid may hold covariates
     notes: list[str] = field(default_factory=list)
     applied: set[str] = field(default_factory=set)  # the options that some source has a use for
+    file: str = ""  # the name of the file that is being read, if there are several
+    sheets_seen: list[str] = field(default_factory=list)  # in the files so far
+    sheets_found: list[Any] = field(default_factory=list)  # the user's names that were among them
     steps: list[Step] = field(default_factory=list)  # of the account
 
     def parsed(self, name: str, lines: int, records: int, skipped: Mapping[str, int]) -> None:
@@ -45,33 +48,6 @@ class Reading:
         """Report progress, which raises if the user cancels. Call it several times a second."""
         if self.progress is not None:
             self.progress(words)
-
-    def sheets(self, names: Sequence[str], likely: Sequence[str], noun: str) -> list[str]:
-        """The sheets or layers to read: those named, or the only likely one."""
-        # With one layer to a file, the name may be meant for another file.
-        if len(names) > 1 or loose(self.sheet) in ("0", *map(loose, names)):
-            self.applied.add("sheet")
-        if self.sheet is not None and len(names) > 1:
-            wanted = self.sheet if isinstance(self.sheet, list | tuple) else [self.sheet]
-            known: dict[Any, str] = {loose(name): name for name in names} | dict(enumerate(names))
-            keys = [name if isinstance(name, int) else loose(name) for name in wanted]
-            if not keys or not set(keys) <= set(known):
-                raise InputError(
-                    f"There is no {noun} {self.sheet!r}. Choose among {listing(names)}."
-                )
-            return [known[key] for key in keys]
-        if len(likely) > 1:
-            choices: dict[Any, str] = {name: name for name in likely}
-            choices[tuple(likely)] = "All, joined by id"
-            raise AmbiguousInput(
-                f"The file has several {noun}s. Which holds the data?", "sheet", choices
-            )
-        if not likely:
-            raise InputError(f"No {noun} holds a table. Check that this is the right file.")
-        if len(names) > 1:
-            others = listing(name for name in names if name != likely[0])
-            self.notes.append(f"The {noun} {likely[0]!r} was read, and {others} left out.")
-        return list(likely)
 
 
 @dataclass

@@ -11,19 +11,23 @@ from typing import Any
 
 import pandas as pd
 
-from ..._base.errors import AmbiguousInput, InputError
+from ..._base.errors import AmbiguousInput, InputError, listing
 from ..._study.sites.matrix import Distances, Neighbours, unpack_matrix
 from ..._study.sites.tree import Tree
 from .. import limits, saved
 from ..parts import Raster, Reading, Table, numbered
 from . import frames, geoda, gis, placemarks, trees
+from .choosing import chosen_sheets, require_sheets_found
+from .compact_dates import with_compact_dates
 from .encodings import as_utf8
 from .grids import rasters
+from .grids.sidecars import is_sidecar, sidecar_names
 from .r.tables import R_SIGNATURES, read_r
 from .sheets import workbooks
 from .sheets.delimiters import delimited_sheet, opening
 from .sheets.headers import table_of
 from .sources import data_members, decompressed, load
+from .stored import notes_on_sentinels
 
 Loaded = tuple[PurePosixPath, bytes]
 
@@ -97,18 +101,24 @@ def read_parts(sources: Any, reading: Reading) -> list[Any]:
             parts.append(Neighbours(*unpack_matrix(source)))
         else:
             files += _loaded(source, seen)
-    return _named_apart(parts + _read_files(files, reading, nested=False))
+    parts += _read_files(files, reading, nested=False)
+    require_sheets_found(reading)
+    for table in (part for part in parts if isinstance(part, Table)):
+        table.frame = with_compact_dates(table.frame, reading)
+        reading.notes += notes_on_sentinels(table.frame)
+    return _named_apart(parts)
 
 
 def _loaded(source: Any, seen: set[Path]) -> list[Loaded]:
-    """The path and the bytes of a file. A .shp brings its other parts, unless they were `seen`."""
+    """The path and the bytes of a file, and of those that belong to it, unless they were `seen`."""
     if not isinstance(source, str | os.PathLike):
         name, content = load(source)
         return [(PurePosixPath(name), content)]
     path = Path(os.path.abspath(Path(source).expanduser()))
-    if path.suffix.lower() not in gis.SHAPEFILE_PARTS:
+    sidecars = [path.with_name(name) for name in sidecar_names(path).values()]
+    if not (sidecars or is_sidecar(path) or path.suffix.lower() in gis.SHAPEFILE_PARTS):
         return [(PurePosixPath(path.name), load(source)[1])]
-    paths = [path]
+    paths = [path, *filter(Path.exists, sidecars)]
     if path.suffix.lower() == ".shp":
         for ending in gis.SHAPEFILE_PARTS[1:]:
             spellings = map(path.with_suffix, (ending, ending.upper()))
@@ -129,6 +139,7 @@ def _named_apart(parts: list[Any]) -> list[Any]:
 def _read_files(files: list[Loaded], reading: Reading, nested: bool) -> list[Any]:
     """The parts in these files. `nested` says that they came out of an archive."""
     parts: list[Any] = []
+    files, sidecars = _without_sidecars(files, reading)
     shapefiles: dict[tuple[PurePosixPath, int], dict[str, bytes]] = {}
     copies: Counter[PurePosixPath] = Counter()  # uploads have no folders, but come in order
     for path, content in files:
@@ -140,9 +151,9 @@ def _read_files(files: list[Loaded], reading: Reading, nested: bool) -> list[Any
         with _blamed_on(path.name, reading, several=len(files) > 1):
             # The members of an archive share one allowance.
             inner = decompressed(path, content, len(files) if nested else 1, reading)
-            parts += _read_file(*inner, reading, nested)
+            parts += _read_file(*inner, sidecars.get(path, {}), reading, nested)
     names = list(dict.fromkeys(path.name for path, _ in shapefiles))
-    for name in reading.sheets(names, names, "layer") if names else []:
+    for name in chosen_sheets(names, names, "layer", reading) if names else []:
         for layer in (layer for (path, _), layer in shapefiles.items() if path.name == name):
             alone = ".dbf" in layer and not {".shp", ".shx"} & set(layer)
             with _blamed_on(name + (".dbf" if alone else ".shp"), reading, several=False):
@@ -152,11 +163,31 @@ def _read_files(files: list[Loaded], reading: Reading, nested: bool) -> list[Any
     return parts
 
 
+def _without_sidecars(
+    files: list[Loaded], reading: Reading
+) -> tuple[list[Loaded], dict[PurePosixPath, dict[str, bytes]]]:
+    """The files of data; and for each GeoTIFF among them, its sidecars by their ending."""
+    data = [(path, content) for path, content in files if not is_sidecar(path)]
+    beside = {str(path).lower(): content for path, content in files if is_sidecar(path)}
+    sidecars: dict[PurePosixPath, dict[str, bytes]] = {}
+    for path, _ in data:
+        for ending, name in sidecar_names(path).items():
+            if (content := beside.pop(str(path.with_name(name)).lower(), None)) is not None:
+                sidecars.setdefault(path, {})[ending] = content
+    if beside:
+        alone = f"{listing(PurePosixPath(path).name for path in beside)} describes a GeoTIFF"
+        if not data:
+            raise InputError(f"{alone}. Open it together with that file.")
+        reading.notes.append(f"{alone} that was not given, and was left out.")
+    return data, sidecars
+
+
 @contextmanager
 def _blamed_on(name: str, reading: Reading, several: bool) -> Iterator[None]:
     """Name the file in errors. A damaged file can make a library raise anything at all."""
     before = len(reading.notes)
     progress = reading.progress
+    outer_file = reading.file
     interruptions = []
 
     def watched(words: str) -> None:
@@ -168,6 +199,8 @@ def _blamed_on(name: str, reading: Reading, several: bool) -> Iterator[None]:
             raise
 
     reading.progress = watched
+    if several:
+        reading.file = name
     try:
         reading.step(f"Reading {name}")
         yield
@@ -195,11 +228,14 @@ def _blamed_on(name: str, reading: Reading, several: bool) -> Iterator[None]:
         ) from error
     finally:
         reading.progress = progress
+        reading.file = outer_file
     if several:
         reading.notes[before:] = [f"{name}: {note}" for note in reading.notes[before:]]
 
 
-def _read_file(path: PurePosixPath, content: bytes, reading: Reading, nested: bool) -> list[Any]:
+def _read_file(
+    path: PurePosixPath, content: bytes, sidecars: dict[str, bytes], reading: Reading, nested: bool
+) -> list[Any]:
     """The parts in one file, from the reader that its first bytes call for."""
     if not content or content.isspace():
         raise InputError("The file is empty.")
@@ -215,7 +251,7 @@ def _read_file(path: PurePosixPath, content: bytes, reading: Reading, nested: bo
     if content.startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF")):
         return [rasters.from_netcdf(path.stem, content, reading)]
     if content.startswith((b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")):
-        return [rasters.from_geotiff(path.stem, content, reading)]
+        return [rasters.from_geotiff(path.stem, content, reading, sidecars)]
     if content.startswith(R_SIGNATURES):
         return read_r(path.stem, content, reading)
     if frames.is_stata(content):

@@ -13,6 +13,7 @@ from ..._base.errors import InputError, listing
 from ..._base.tables import require_table
 from .. import limits
 from ..parts import ROW_NAMES, Reading, Table
+from .stored import with_plain_types
 
 
 def from_frame(name: str, frame: pd.DataFrame) -> Table:
@@ -29,7 +30,7 @@ def from_frame(name: str, frame: pd.DataFrame) -> Table:
         key = frame.index.name
         key = ROW_NAMES if key is None or key in frame.columns else key
         frame = frame.rename_axis(key).reset_index()
-    return Table(name, frame, geometry, key=key)
+    return Table(name, with_plain_types(frame), geometry, key=key)
 
 
 def is_stata(content: bytes) -> bool:
@@ -65,8 +66,8 @@ def stata_frame(content: bytes, reading: Reading) -> pd.DataFrame:
     for name, column in frame.items():
         if name in labelled and name not in partly:
             frame[name] = labelled[name].cat.remove_unused_categories().cat.as_unordered()
-        elif column.dtype.kind in "if":  # sums of one-byte counts would overflow
-            frame[name] = column.astype(f"{column.dtype.kind}8")
+        elif column.dtype.kind == "f":
+            frame[name] = column.astype(float)
         elif column.dtype.kind == "O":
             frame[name] = column.mask(column == "")  # Stata's missing text
     return frame

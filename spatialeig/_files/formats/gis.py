@@ -8,18 +8,18 @@ import json
 import re
 import tempfile
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from ..._base.errors import InputError, listing
 from .. import limits
 from ..parts import Reading, Table
+from .choosing import chosen_sheets
 from .frames import from_frame
-
-if TYPE_CHECKING:
-    pass
+from .stored import with_plain_types
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
@@ -42,10 +42,31 @@ def read_geojson(name: str, text: str, reading: Reading) -> Table:
     if "id" not in frame and all("id" in feature for feature in features):
         frame["id"] = [feature["id"] for feature in features]
     shapes = [shape(f["geometry"]) if f.get("geometry") else None for f in features]
-    named = str(((document.get("crs") or {}).get("properties") or {}).get("name", ""))
-    code = re.search(r"EPSG\D*(?:[\d.]+:)?(\d+)$", named)
-    epsg = int(code[1]) if code else 4326  # GeoJSON is in WGS 84 unless it says otherwise
-    return Table(name, frame, geopandas.GeoSeries(shapes, crs=epsg))
+    geometry = geopandas.GeoSeries(shapes, crs=_declared_crs(document, reading))
+    return Table(name, with_plain_types(frame), geometry)
+
+
+def _declared_crs(document: dict[str, Any], reading: Reading) -> Any:
+    """The CRS that a GeoJSON document names, or None if that is not understood."""
+    import pyproj
+
+    if not (declared := document.get("crs")):
+        return 4326  # GeoJSON is in WGS 84 unless it says otherwise
+    about = {"name": declared} if isinstance(declared, str) else declared.get("properties") or {}
+    named = str(about.get("name") or about.get("urn") or about.get("href") or "").strip()
+    if "code" in about:  # as drafts of the format had it
+        named = f"EPSG:{about['code']}"
+    if named.upper().endswith("CRS84"):
+        return 4326
+    # PROJ strings are not taken, since they can name files. No address is fetched.
+    if "=" not in named and (re.search(r":.*\d", named) or pyproj.crs.is_wkt(named)):
+        with suppress(pyproj.exceptions.CRSError):
+            return pyproj.CRS.from_user_input(named)
+    if code := re.search(r"EPSG\D*(\d+)$", named, re.IGNORECASE):  # in a spelling of its own
+        with suppress(pyproj.exceptions.CRSError):
+            return pyproj.CRS.from_epsg(code[1])
+    reading.notes.append(f"The file's CRS, {named[:80]!r}, is not known, and was left out.")
+    return None
 
 
 def read_geopackage(content: bytes, reading: Reading) -> list[Table]:
@@ -59,7 +80,8 @@ def read_geopackage(content: bytes, reading: Reading) -> list[Table]:
         _require_plain_tables(path)
         names = [str(name) for name, _ in pyogrio.list_layers(path)]
         likely = [name for name in names if name != "layer_styles"]
-        return [_layer(path, name, layer=name) for name in reading.sheets(names, likely, "layer")]
+        chosen = chosen_sheets(names, likely, "layer", reading)
+        return [_layer(path, name, layer=name) for name in chosen]
 
 
 def _require_plain_tables(path: Path) -> None:

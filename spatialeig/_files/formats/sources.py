@@ -14,6 +14,7 @@ from ..._base.errors import InputError, listing
 from .. import limits
 from ..parts import Reading
 from .gis import SHAPEFILE_PARTS
+from .grids.sidecars import is_sidecar, sidecar_names
 
 _START = 1_000_000  # bytes that hold the first rows of any matrix
 _OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
@@ -90,6 +91,8 @@ def data_members(names: list[str], reading: Reading) -> list[str]:
     filenames = {name: PurePosixPath(name).name.lower() for name in names if not name.endswith("/")}
     visible = [name for name in filenames if not filenames[name].startswith(".")]
     data = [name for name in visible if not _ABOUT_THE_DATA.fullmatch(filenames[name])]
+    if any(sidecar_names(PurePosixPath(name)) for name in data):
+        data += [name for name in visible if is_sidecar(PurePosixPath(name))]
     if "meta.xml" in filenames.values():
         data = [name for name in data if filenames[name] not in _BESIDE_DARWIN_CORE]
     if any(filenames[name].endswith(".shp") for name in data):

@@ -117,6 +117,34 @@ def _valid_range(variable: "xr.Variable") -> tuple[Any, Any]:
     return min(ends), max(ends)
 
 
+def flag_names(attrs: dict[Any, Any], codes: pd.Series) -> dict[float, str]:
+    """The meaning of each code, if the variable is one of flags (CF section 3.5).
+
+    A meaning applies where code & mask == value. Flags that cover few of the cells only mark
+    exceptions among measurements, and name nothing.
+    """
+    meanings = str(attrs.get("flag_meanings", "")).split()
+    values = _listed_numbers(attrs.get("flag_values", attrs.get("flag_masks", ())))
+    masks = _listed_numbers(attrs.get("flag_masks", [-1] * len(values)))
+    if codes.dtype.kind not in "iuf" or not len(meanings) == len(values) == len(masks) > 0:
+        return {}
+    codes = codes.dropna()
+    if (codes % 1 != 0).any() or not ("flag_masks" in attrs or codes.isin(values).mean() > 0.5):
+        return {}
+    flags = list(zip(meanings, masks, values, strict=True))
+    return {
+        code: " + ".join(meaning for meaning, mask, value in flags if int(code) & mask == value)
+        for code in codes.unique().tolist()
+    }
+
+
+def _listed_numbers(attribute: Any) -> list[int]:
+    """The whole numbers in an attribute, which some programs write as text."""
+    if isinstance(attribute, str):
+        return [int(number) for number in re.findall(r"-?\d+", attribute)]
+    return [int(number) for number in np.ravel(attribute)]
+
+
 def holds_dates(variable: "xr.Variable") -> bool:
     if variable.dtype.kind == "O":
         return variable.size > 0 and hasattr(variable.to_numpy().flat[0], "calendar")

@@ -11,12 +11,28 @@ import pandas as pd
 
 from ...._base.arrays import Array
 from ...._base.errors import InputError, count, listing
-from ...._study.sites.cf import Placement, bounds_of, declared_crs, grid_mapping, placement
+from ...._study.sites.cf import (
+    Placement,
+    bounds_of,
+    declared_crs,
+    false_origin_factor,
+    grid_mapping,
+    placement,
+)
 from ...._study.sites.convert import degree_columns
 from ... import limits
 from ...clues.coordinates import named_pairs
 from ...parts import Reading, Table
-from .conventions import dates_of, decoded, holds_dates, is_typed_by_pandas, valid_values
+from ..stored import with_plain_types
+from .classes import as_classes
+from .conventions import (
+    dates_of,
+    decoded,
+    flag_names,
+    holds_dates,
+    is_typed_by_pandas,
+    valid_values,
+)
 from .levels import at_chosen_levels, is_time
 
 if TYPE_CHECKING:
@@ -88,6 +104,11 @@ def from_xarray(name: str, data: Any, reading: Reading) -> Table:
     data = _unragged(decoded(data))
     if grid_mapping(data) is not None and not declared_crs(data):
         reading.notes.append("The file's grid mapping was not understood, so it has no CRS.")
+    if (factor := false_origin_factor(data)) != 1:
+        reading.notes.append(
+            f"The false easting and northing were read in the unit of the axes ({factor:g} m), as "
+            "the CF conventions say. GDAL takes them for metres, and puts the grid elsewhere."
+        )
     data = _without_single_levels(data)
     where = placement(data)
     dims, measured = _main_variables(data, where)
@@ -100,7 +121,7 @@ def from_xarray(name: str, data: Any, reading: Reading) -> Table:
     )
     data = at_chosen_levels(data, extra, ask=not stations, reading=reading)
     dims = [dim for dim in dims if dim in data.dims]
-    frame = _frame(data, dims, measured, reading)
+    frame = with_plain_types(_frame(data, dims, measured, reading))
     if where and len(spatial) > 1:  # cells that have coordinates need no numbering as well
         frame = frame.drop(columns=[dim for dim in spatial if dim not in data.variables])
     return _placed_table(name, frame, data, spatial, where, reading)
@@ -198,6 +219,9 @@ def _frame(
         layers[name] = xr.Variable(variable.dims, values).set_dims(sizes).to_numpy()  # a view
     filled = cells_with_data([layers[name] for name in measured], reading)
     frame = pd.DataFrame({name: layer[filled] for name, layer in layers.items()})
+    for name in names[len(dims) :]:
+        if flags := flag_names(data[name].attrs, frame[name]):
+            frame[name] = as_classes(frame[name], flags, reading.notes)
     return frame.astype({n: data[n].dtype for n in names if is_typed_by_pandas(data[n].variable)})
 
 

@@ -16,7 +16,8 @@ from ...._study.words import vocabulary, words
 from ... import limits
 from ...parts import Raster, Reading, Table
 from . import geotiff, netcdf
-from .conventions import decoded, is_typed_by_pandas, valid_values
+from .classes import class_labels
+from .conventions import decoded, flag_names, is_typed_by_pandas, valid_values
 from .levels import at_chosen_levels
 
 if TYPE_CHECKING:
@@ -31,11 +32,11 @@ _UNNAMED = re.compile(r"value|[Bb]and_?(\d+)|band_data|__xarray_dataarray_variab
 _WARP = "is not on a regular grid with north at the top. Reproject (warp) it in a GIS."
 
 
-def from_geotiff(name: str, content: bytes, reading: Reading) -> Table | Raster:
+def from_geotiff(name: str, content: bytes, reading: Reading, sidecars: dict[str, bytes]) -> Table | Raster:
     if not reading.several:
-        return geotiff.read_geotiff(name, content, reading)
-    found = Raster(name, partial(geotiff.read_geotiff, name, content, reading))
-    with geotiff.opened(content) as file:
+        return geotiff.read_geotiff(name, content, reading, sidecars)
+    found = Raster(name, partial(geotiff.read_geotiff, name, content, reading, sidecars))
+    with geotiff.opened(content, sidecars) as file:
         to_map = file.transform
         if to_map.b or to_map.d or min(file.shape) < 2:
             return replace(found, problem=_WARP)
@@ -43,13 +44,12 @@ def from_geotiff(name: str, content: bytes, reading: Reading) -> Table | Raster:
         geotiff.check_blocks(file)
         axes = geotiff.centres(file)
         crs = crs_text(file.crs)
-        for number, band in enumerate(geotiff.band_names(file, tuple(axes)), 1):
-            reading.step(f"Reading band {number} of {file.count}")
-            cells = geotiff.band_values(file, number)
-            column = _column_name(band, name, file.count)
-            has_palette = file.colorinterp[number - 1].name == "palette"
-            about = _classes(cells, column, {}, has_palette) or _unit(file.units[number - 1])
-            found.layers[column] = as_raster(_compact(cells), axes, crs, about)
+        for band in geotiff.bands(file, sidecars, reading):
+            column = _column_name(band.name, name, 1 if band.name == "value" else file.count)
+            is_declared = band.classes is not None
+            about = _classes(band.cells, column, band.classes or {}, is_declared) or _unit(band.unit)
+            found.layers[column] = as_raster(_compact(band.cells), axes, crs, about)
+        found.notes += geotiff.notes_on_bands(file, len(found.layers), sidecars)
     if to_map.is_identity:
         found.notes.append(f"{name!r} is not georeferenced, so x and y count its cells.")
     return found
@@ -126,12 +126,10 @@ def _cells(name: Hashable, variable: "xr.Variable", notes: list[str]) -> tuple[A
         cells = np.where(codes < 0, np.nan, codes).reshape(values.shape)
         return cells, _classes(cells, name, dict(enumerate(map(str, labels))), True)
     cells = values.astype(float)
-    flags = np.ravel(variable.attrs.get("flag_values", ())).tolist()
-    meanings = str(variable.attrs.get("flag_meanings", "")).split()
-    known = dict(zip(flags, meanings, strict=True)) if len(flags) == len(meanings) else {}
+    known = flag_names(variable.attrs, pd.Series(cells.ravel()))
     if "class_codes" in variable.attrs:  # the raster of another study
         known = dict(zip(variable.attrs["class_codes"], variable.attrs["class_names"], strict=True))
-    about = _classes(cells, name, known, bool(flags or known))
+    about = _classes(cells, name, known, bool(known))
     return cells, about or _unit(variable.attrs.get("units"))
 
 
@@ -149,7 +147,7 @@ def _classes(
     if (codes % 1).any() or (len(codes) > _MOST_CLASSES and not known):
         return {}
     codes = codes.astype(int).tolist()
-    names = [known.get(code, f"class {code}") for code in codes]
+    names = class_labels(codes, known)
     return {"class_codes": codes, "class_names": names}
 
 

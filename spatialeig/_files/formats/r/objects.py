@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType
+from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectInfo, RObjectType
 from rdata.parser._xdr import ParserXDR
 
 from ...._base.errors import InputError
@@ -16,11 +16,52 @@ from ... import limits
 from ...parts import Reading
 
 
+def _info(kind: RObjectType) -> RObjectInfo:
+    return RObjectInfo(kind, object=False, attributes=False, tag=False, gp=0, reference=0)
+
+
+def _integer_sequence(state: RObject) -> tuple[RObjectInfo, Any]:
+    """The numbers of a:b, upwards or downwards."""
+    length, start, step = map(int, state.value)
+    return _info(RObjectType.INT), (start + step * np.arange(length)).astype(np.int32)
+
+
+def _numbers_as_text(state: RObject) -> tuple[RObjectInfo, Any]:
+    """The result of as.character, which R stores as the numbers."""
+    numbers = state.value[0].value
+    penalty = int(state.value[1].value[0])
+    texts = (_as_character(number, penalty) for number in numbers.tolist())
+    return _info(RObjectType.STR), [RObject(_info(RObjectType.CHAR), text, None) for text in texts]
+
+
+def _as_character(number: float | None, penalty: int) -> bytes | None:
+    """A number in 15 digits, and in the shorter notation after R's `scipen`; None for NA."""
+    if number is None or np.isnan(number):
+        return None
+    if isinstance(number, int):
+        return str(number).encode()
+    if np.isinf(number):
+        return b"Inf" if number > 0 else b"-Inf"
+    rounded = float(f"{number:.15g}")
+    fixed = np.format_float_positional(rounded, trim="-")
+    scientific = np.format_float_scientific(rounded, trim="-")
+    return (scientific if len(fixed) > len(scientific) + penalty else fixed).encode()
+
+
+# R stores some vectors as a recipe. rdata 1.1 cuts 6:1 short, and spells NA as "nan".
+_EXPANDERS = {
+    **DEFAULT_ALTREP_MAP,
+    b"compact_intseq": _integer_sequence,
+    b"deferred_string": _numbers_as_text,
+    b"wrap_list": DEFAULT_ALTREP_MAP[b"wrap_real"],
+}
+
+
 class _BoundedParser(ParserXDR):
     """A parser that checks declared sizes against the limits. Stored vectors need no check."""
 
     def __init__(self, content: memoryview, reading: Reading) -> None:
-        super().__init__(content, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP)
+        super().__init__(content, expand_altrep=True, altrep_constructor_dict=_EXPANDERS)
         self.reading = reading
         self.objects = 0
         self.declared = 0

@@ -1,5 +1,6 @@
 """The tables and trees in R's .rds and .RData files."""
 
+import zoneinfo
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from ...._base.errors import InputError, listing
 from ... import limits
 from ...parts import Reading, Table, numbered, unnamed_column
 from .. import trees
+from ..choosing import chosen_sheets
 from ..frames import from_frame
 from .shapes import from_sf, from_sp, is_sp
 
@@ -38,7 +40,7 @@ def read_r(name: str, content: bytes, reading: Reading) -> list[Any]:
     if len(objects) == 1:  # the name of the only list adds nothing
         found = [(label.removeprefix(f"{next(iter(objects))}$"), value) for label, value in found]
     choices = dict(zip(numbered([label for label, _ in found]), (v for _, v in found), strict=True))
-    chosen = reading.sheets(list(choices), list(choices), "table")
+    chosen = chosen_sheets(list(choices), list(choices), "table", reading)
     return [_part(label, choices[label], reading) for label in chosen]
 
 
@@ -89,7 +91,7 @@ def _frame(value: "RValue", reading: Reading) -> pd.DataFrame:
     names = []
     columns = []
     lists = []
-    for name, column in _columns(value, ""):
+    for name, column in _columns(value, "", reading.notes):
         reading.step(f"Reading the column {name!r}")
         if column is None:
             lists.append(name)
@@ -104,19 +106,39 @@ def _frame(value: "RValue", reading: Reading) -> pd.DataFrame:
     return frame if automatic else _labelled(frame, labels)
 
 
-def _columns(frame: "RValue", prefix: str) -> Iterator[tuple[str, Any]]:
+def _columns(frame: "RValue", prefix: str, notes: list[str]) -> Iterator[tuple[str, Any]]:
     """Each column's name and values, or None for a list. Inner matrices and frames are spread."""
     for name, value in zip(frame.attribute("names"), frame.items, strict=True):
         name = f"{prefix}{name}"
         if "data.frame" in value.classes:
-            yield from _columns(value, f"{name}.")
+            yield from _columns(value, f"{name}.", notes)
         elif value.type not in _VECTORS:
             yield name, None
         elif len(shape := value.attribute("dim")) == 2 and shape[1] != 1:
             for inner, column in _matrix(value, labelled=False).items():
                 yield f"{name}.{inner}", column.array
+        elif "POSIXct" in value.classes:
+            yield name, _local_times(name, value, notes)
         else:
             yield name, _vector(value)
+
+
+def _local_times(name: str, value: "RValue", notes: list[str]) -> Any:
+    """R's instants as the clock showed them in their own zone, so that each keeps its day."""
+    instants = pd.DatetimeIndex(_vector(value))
+    zone = next(iter(value.attribute("tzone")), "") or ""
+    if zone in ("UTC", "GMT"):
+        return instants.array
+    if zone not in zoneinfo.available_timezones():  # R then uses the zone of whoever looks
+        notes.append(
+            f"{name!r} has no known time zone, and was read as UTC, so its days may differ from "
+            "those that R shows. To keep those, save it as a Date."
+        )
+        return instants.array
+    zoned = instants.tz_localize("UTC").tz_convert(zone)
+    clock = zoned.tz_localize(None)
+    # Times of day keep their zone: without it, an hour would repeat when the clocks go back.
+    return (clock if (clock - clock.normalize()).nunique() <= 1 else zoned).array
 
 
 def _vector(value: "RValue") -> Any:

@@ -32,10 +32,9 @@ _MISSING_NUMBER = _MISSING | {
 _BLANKS = {"", "-", "--", "–", "—", "."}  # they may stand for "none found"; "NA" never does
 _EXCEL_ERROR = re.compile(r"#(div/0!|value!|ref!|name\?|num!|null!)")
 _TRUTHS = {"true": True, "false": False, "wahr": True, "falsch": False, "vrai": True, "faux": False}
-SENTINELS = (-999, -9999, -99999, -32768)
-SENTINEL_KEPT = "{} holds -999 or the like, which was kept. If it means no data, empty those cells."
 _CODE = re.compile(r"0\d+|\d{16,}")  # a float would lose the leading zero, or the last digits
 EXACT_INTEGERS = 2**53  # below this, a float holds every whole number
+_MINUS_ZERO = np.array(-0.0).view(np.int64)  # its bits, since it equals 0
 _MOST_STRAYS = 20  # with more cells that are no number, a column is text and needs no further look
 
 _GAPS = " '’"  # between thousands
@@ -121,7 +120,7 @@ def typed(
         mark = decimal_mark(column, in_file, reading, delimiter, remarks)
         distinct = _numbers(column, mark, remarks)
     else:
-        distinct = _not_numbers(column, reading, remarks)
+        distinct = _not_numbers(column, reading, delimiter, remarks)
     says_missing = np.zeros(len(distinct), dtype=bool)
     for at in np.flatnonzero(distinct.isna()):
         says_missing[at] = column.cells[at] not in _BLANKS
@@ -172,18 +171,25 @@ def _numbers(column: DistinctCells, mark: str, remarks: Remarks) -> pd.Series:
     pairs = zip(column.cells, column.readings, strict=True)
     if unusual := sorted({cell for cell, one in pairs if not one and cell.lower() not in _MISSING}):
         remarks[f"In {{}}, {listing(unusual)} was read as a missing value."].append(column.name)
-    if np.isin(values, SENTINELS).any():
-        remarks[SENTINEL_KEPT].append(column.name)
-    whole = np.all(np.abs(values) < EXACT_INTEGERS) and np.all(values == np.round(values))
-    return pd.Series(values.astype(np.int64) if whole else values)
+    return pd.Series(values.astype(np.int64) if fit_integers(values).all() else values)
 
 
-def _not_numbers(column: DistinctCells, reading: Reading, remarks: Remarks) -> pd.Series:
+def fit_integers(values: Array) -> Array:
+    """Which values an integer holds without loss. Not -0: as degrees, that is west or south."""
+    is_whole = (values == np.rint(values)) & (np.abs(values) < EXACT_INTEGERS)
+    return is_whole & (values.view(np.int64) != _MINUS_ZERO)
+
+
+def _not_numbers(
+    column: DistinctCells, reading: Reading, delimiter: str, remarks: Remarks
+) -> pd.Series:
     """The distinct cells as truth values, dates or text, whichever first fits them all."""
     cells = [None if str(cell).lower() in _MISSING else cell for cell in column.cells]
     present = [cell for cell in cells if cell is not None]
     if not present:
-        words = "{} is empty. If it holds formulas, open the workbook and save it again."
+        words = "{} is empty."
+        if not delimiter:
+            words += " If it holds formulas, open the workbook and save it again."
         remarks[words].append(column.name)
         return pd.Series(np.full(len(cells), np.nan))
     if all(str(cell).lower() in _TRUTHS for cell in present):

@@ -13,12 +13,10 @@ from ...._base.errors import AmbiguousInput, InputError, listing
 from ...parts import Reading
 from . import plain
 from .cells import (
-    EXACT_INTEGERS,
-    SENTINEL_KEPT,
-    SENTINELS,
     DistinctCells,
     Remarks,
     decimal_mark,
+    fit_integers,
     typed,
 )
 from .dates import holds_day_numbers
@@ -69,8 +67,7 @@ def typed_table(
         raise InputError(f"decimal must be '.' or ',', not {reading.decimal!r}.")
     careful, marks = _careful_columns(names, columns, reading, delimiter)
     plain_columns = np.flatnonzero(plain.is_plain(columns.kinds))
-    whole, sentinel = _whole_and_sentinel(columns.values, reading)
-    with_sentinel = set(plain_columns[sentinel].tolist())
+    whole = _are_whole(columns.values, reading)
     remarks: Remarks = defaultdict(list)
     others: dict[int, Any] = {}
     marked = MarkedMissing()
@@ -80,8 +77,6 @@ def typed_table(
             others[at], rows = typed(careful[at], marks, reading, delimiter, remarks)
         else:
             rows = columns.marked.get(at, np.empty(0, dtype=int))
-            if at in with_sentinel:
-                remarks[SENTINEL_KEPT].append(name)
         if len(rows):
             marked[name] = rows
     reading.notes += [remark.replace("{}", listing(found), 1) for remark, found in remarks.items()]
@@ -142,16 +137,13 @@ def _stretches(values: Array, rows: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, rows, step)]
 
 
-def _whole_and_sentinel(values: Array, reading: Reading) -> tuple[Array, Array]:
-    """For each plain column: is it all whole numbers, and does it hold -999 or the like?"""
-    whole, sentinel = np.zeros((2, len(values)), dtype=bool)
+def _are_whole(values: Array, reading: Reading) -> Array:
+    """For each plain column, whether it is all whole numbers."""
+    whole = np.zeros(len(values), dtype=bool)
     for stretch in _stretches(values, len(values)):
         reading.step("Checking the numbers")
-        some = values[stretch]
-        whole[stretch] = ((some == np.rint(some)) & (np.abs(some) < EXACT_INTEGERS)).all(axis=1)
-        if (some <= max(SENTINELS)).any():
-            sentinel[stretch] = np.isin(some, SENTINELS).any(axis=1)
-    return whole, sentinel
+        whole[stretch] = fit_integers(values[stretch]).all(axis=1)
+    return whole
 
 
 def _rows_as(values: Array, rows: Array, dtype: type) -> Array:

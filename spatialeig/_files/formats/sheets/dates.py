@@ -29,6 +29,7 @@ _MONTH_NAMES = (
 _CLOCK = re.compile(
     r"[\sT,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$", re.I
 )
+_ZONED = re.compile(r"(:\d\d(?:\.\d+)?\s*(?:[ap]m)?)\s*[+-](?!00:?00)\d\d:?\d\d$", re.I)  # not UTC
 _NUMERIC_DATE = re.compile(r"\d+([/.-])\d+\1\d+")
 _DATE_HEADING = re.compile(r"(?i:(?<![a-z])(date|datum|fecha)(?![a-z]))|Date\b")
 _FILLERS = {"de", "del", "of", "st", "nd", "rd", "th", "er"}
@@ -36,6 +37,8 @@ _FILLERS = {"de", "del", "of", "st", "nd", "rd", "th", "er"}
 
 def parse_dates(cells: list[Any], column: str, reading: Reading) -> pd.Series | None:
     """The cells as dates, or None unless all are. A column keeps one order of day and month."""
+    written = cells
+    cells = _without_idle_zones(cells)
     found: dict[bool, list[Any]] = {True: [], False: []}
     for at, cell in enumerate(cells):
         if at % 2_000 == 0:
@@ -64,7 +67,24 @@ def parse_dates(cells: list[Any], column: str, reading: Reading) -> pd.Series | 
         found = {True: found[bool(reading.dayfirst)]}
     if any(re.fullmatch(r"\d\d?[/. -]\w+[/. -]\d\d( .*)?", str(cell)) for cell in cells):
         reading.notes.append(f"The two-digit years in {column!r} were read as 1950 to 2049.")
+    if cells is written and any(_ZONED.search(str(cell)) for cell in cells):
+        reading.notes.append(
+            f"The times in {column!r} were converted to UTC, which can move a day."
+        )
     return pd.Series(next(iter(found.values())), dtype="datetime64[us]")
+
+
+def _without_idle_zones(cells: list[Any]) -> list[Any]:
+    """The cells without their zones, if all have one time of day, and so only name their days."""
+    times = set()
+    for cell in filter(None, cells):
+        clock = _CLOCK.search(cell[-40:]) if isinstance(cell, str) else None
+        if clock is None:
+            return cells
+        times.add(clock.groups()[:4])
+        if len(times) > 1:
+            return cells
+    return [cell and _ZONED.sub(r"\1", cell) for cell in cells]
 
 
 def holds_day_numbers(name: str, frame: pd.DataFrame) -> bool:

@@ -14,6 +14,7 @@ from xml.etree.ElementTree import Element
 from ...._base.errors import InputError, count
 from ... import limits
 from ...parts import Reading, Table
+from ..choosing import chosen_sheets
 from .cells import is_number
 from .headers import table_of
 from .rows import ListedSheet
@@ -42,7 +43,7 @@ def read_sheets(book: str, sheets: Sheets, reading: Reading) -> list[Table]:
     """A table for each chosen sheet. Of the others, only the first rows are looked at."""
     likely = [name for name, rows in sheets.items() if _seems_a_table(rows([]))]
     tables = []
-    for name in reading.sheets(list(sheets), likely or list(sheets)[:1], "sheet"):
+    for name in chosen_sheets(list(sheets), likely or list(sheets)[:1], "sheet", reading):
         merges: list[Merge] = []
         cells = _within_limits(sheets[name](merges), name, reading)
         _fill_merged(cells, merges, reading)

@@ -1,0 +1,86 @@
+"""From the types that files store their columns in to the few that the analyses compute with."""
+
+import datetime
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._base.errors import listing
+from ..clues.values import float_blocks, numeric_names
+from .sheets.cells import EXACT_INTEGERS
+
+_SENTINELS = (-999, -9999, -99999, -32768)
+
+
+def with_plain_types(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with 64-bit integers, and with numbers, dates and truth values in place of objects.
+
+    Arithmetic on small or unsigned integers wraps around: as one-byte bands, 20 − 30 is 246.
+    """
+    kinds = frame.dtypes.tolist()
+    small = np.array([_may_wrap(kind) for kind in kinds], dtype=bool)
+    for at in (at for at, kind in enumerate(kinds) if kind == np.uint64):
+        small[at] = not frame.iloc[:, at].max() > np.iinfo(np.int64).max  # or else they are ids
+    if small.any():  # all at once, for tables of many species
+        order = np.argsort(np.r_[np.flatnonzero(~small), np.flatnonzero(small)])
+        parts = [frame.iloc[:, ~small], frame.iloc[:, small].astype(np.int64)]
+        frame = pd.concat(parts, axis=1).iloc[:, order]
+    others = [at for at, kind in enumerate(kinds) if kind == np.dtype(object) or _is_boxed(kind)]
+    if others:
+        frame = frame.copy(deep=False)
+    for at in others:
+        frame.isetitem(at, _unboxed(frame.iloc[:, at]))
+    return frame
+
+
+def _may_wrap(kind: Any) -> bool:
+    return isinstance(kind, np.dtype) and kind.kind in "iu" and kind != np.int64
+
+
+def _is_boxed(kind: Any) -> bool:
+    """Whether it is a type of Arrow's or pandas' own that may hold decimals, dates or integers."""
+    return isinstance(kind, pd.ArrowDtype) or (not isinstance(kind, np.dtype) and kind.kind in "iu")
+
+
+def _unboxed(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "iu":
+        return column if (column > np.iinfo(np.int64).max).any() else column.astype("Int64")
+    if column.dtype.kind in "fbm":
+        return column
+    cells = column.astype(object).where(column.notna(), None)
+    present = cells.dropna()
+    held = pd.api.types.infer_dtype(present)
+    if held == "decimal":
+        return _from_decimals(cells, present)
+    if held == "date" and all(type(cell) is datetime.date for cell in present):
+        return pd.Series(np.array(cells.tolist(), "datetime64[D]"), column.index, "datetime64[us]")
+    if held == "boolean":
+        return cells.astype("boolean" if cells.hasnans else bool)
+    if held in ("floating", "integer", "mixed-integer-float"):
+        return pd.to_numeric(cells) if present.abs().max() < EXACT_INTEGERS else column
+    return column
+
+
+def _from_decimals(cells: pd.Series, present: pd.Series) -> pd.Series:
+    """A database's exact numbers as ordinary ones; or as text, if they are very long ids."""
+    is_whole = all(cell.is_finite() and cell == cell.to_integral_value() for cell in present)
+    if is_whole and max(map(Decimal.copy_abs, present)) >= EXACT_INTEGERS:
+        return cells.map(lambda cell: str(int(cell)), na_action="ignore")
+    return cells.astype(np.int64 if is_whole and not cells.hasnans else float)
+
+
+def notes_on_sentinels(frame: pd.DataFrame) -> list[str]:
+    """A note on the columns that hold -9999 or the like, and do not declare it as missing."""
+    names = numeric_names(frame)
+    holds: list[bool] = []
+    for values in float_blocks(frame, names):
+        is_low = (values <= max(_SENTINELS)).any(axis=0)
+        # Single precision ends near -3.4e38, which a GIS writes for no data.
+        low = values[:, is_low]
+        is_low[is_low] = (np.isin(low, _SENTINELS) | ((low < -1e38) & np.isfinite(low))).any(axis=0)
+        holds += is_low.tolist()
+    found = [name for name, has_one in zip(names, holds, strict=True) if has_one]
+    remedy = "If it means no data, empty those cells."
+    return [f"{listing(found)} holds -999 or the like, which was kept. {remedy}"] if found else []
