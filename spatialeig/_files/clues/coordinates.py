@@ -44,6 +44,10 @@ _GLUE = "|".join(sorted(_ABOUT - {"g"} | {"point", "site", "plot", "loc", "intpt
 _GLUED = re.compile(
     rf"({_GLUE})?(x|y|e|n|lon|long|lat|longitude|latitude|east|north)({_GLUE})?(\d*)"
 )
+_MAY_BE_GLUED = re.compile("lat|lon|lng", re.IGNORECASE)  # a quick look, for very wide tables
+_GLUED_ANGLE = re.compile(
+    r"(lat|long?|lng|latitude|longitude)(d|degs?|degrees|m|mins?|minutes|s|secs?)"
+)
 _SUBDIVISIONS = vocabulary("min minute minutes sec second seconds")
 _PLACE = vocabulary(
     "coordinates coordinate coords coord coordenadas koordinaten location position gps geometry xy"
@@ -85,6 +89,14 @@ class AxisPair(NamedTuple):
         return self.doubt < Doubt.MUST_ASK
 
 
+def _words_apart(name: Hashable) -> tuple[str, ...]:
+    """The words of a name, with LATDEG or latm as two."""
+    if not _MAY_BE_GLUED.search(str(name)):
+        return words(name)
+    glued = ((word, _GLUED_ANGLE.fullmatch(word)) for word in words(name))
+    return tuple(part for word, found in glued for part in (found.groups() if found else [word]))
+
+
 def axis_of(name: Hashable) -> AxisName | None:
     """The axis that a name speaks of, if any.
 
@@ -93,7 +105,7 @@ def axis_of(name: Hashable) -> AxisName | None:
     >>> tuple(axis_of("UTMN")), axis_of("latency")
     (('compass', 'y', ('utm',)), None)
     """
-    said = words(name)
+    said = _words_apart(name)
     if said in (("coords", "x1"), ("coords", "x2")):  # as R's sp names them
         return AxisName("letters", "x" if said[1] == "x1" else "y", ("coords",))
     split: list[str] = []
@@ -149,7 +161,7 @@ def _doubt(kind: str, rest: set[str]) -> Doubt:
     if kind == "degrees":
         if not rest:
             return Doubt.BARE_DEGREES
-        if plain:
+        if plain or rest <= _DEGREES:
             return Doubt.PLAIN_DEGREES
         return Doubt.LAST_RESORT if rest & _SUBDIVISIONS else Doubt.IN_LONGER_NAME
     if kind == "cells":
@@ -168,13 +180,14 @@ def coordinate_columns(frame: pd.DataFrame, notes: list[str]) -> list[Hashable]:
     pairs = [
         pair for pair in named_pairs(frame) if pair.certain and _could_be_coordinates(frame, pair)
     ]
+    minor = {part for pair in pairs if pair.degrees for part in subdivisions(frame, pair.x)}
+    pairs = [pair for pair in pairs if pair.x not in minor]
     if not pairs:
         return columns_with_sides(frame) or column_of_pairs(frame)
     # Darwin Core has columns for every kind of coordinates, and most of them are empty.
     filled = [int(frame[[pair.x, pair.y]].notna().all(axis=1).sum()) for pair in pairs]
     best = next(p for p, rows in zip(pairs, filled, strict=True) if rows >= 0.5 * max(filled))
-    parts = {*best[:2], *subdivisions(frame, best.x), *subdivisions(frame, best.y)}
-    others = [listing(pair[:2]) for pair in pairs if not parts & {pair.x, pair.y}]
+    others = [listing(pair[:2]) for pair in pairs if not {*best[:2]} & {pair.x, pair.y}]
     if others or best.doubt >= Doubt.IN_LONGER_NAME:
         instead = f", and not {' or '.join(others[:3])}" if others else ""
         notes.append(f"The coordinates are {listing(best[:2])}{instead}.")
@@ -223,26 +236,48 @@ def subdivisions(frame: pd.DataFrame, name: Hashable) -> list[Hashable]:
     """The columns that hold the minutes and the seconds of these whole degrees."""
     found: list[Hashable] = []
     for unit in (_MINUTES, _SECONDS):
-        larger = frame[found[-1] if found else name].dropna()
-        other = next(iter(_companions(frame, name, unit)), None)
-        if other is None or {larger.dtype.kind, frame[other].dtype.kind} - set("iuf"):
+        larger = found[-1] if found else name
+        if (other := _companion(frame, name, larger, unit)) is None:
             break
-        if (larger % 1 != 0).any() or not frame[other].dropna().between(0, 60).all():
+        whole, parts = (padded_numbers(frame[column]) for column in (larger, other))
+        if whole is None or parts is None:
+            break
+        if (whole.dropna() % 1 != 0).any() or (parts.abs() > 60).any():
+            break
+        if ((parts < 0) & (whole > 0)).any():
             break
         found.append(other)
     return found
 
 
-def _companions(frame: pd.DataFrame, name: Hashable, among: frozenset[str]) -> list[Hashable]:
-    """The columns named like this one, but for a word such as "min" in place of "deg"."""
-    stem = [word for word in words(name) if word not in _DEGREES]
-    return [
-        other
-        for other in frame
-        if other != name
-        and has_word(other, among)
-        and [word for word in words(other) if word not in among] == stem
-    ]
+def padded_numbers(column: pd.Series) -> pd.Series | None:
+    """The column as floats, also if a GPS has padded it, as in 007; None if it holds words."""
+    if (
+        column.dtype.kind in "iuf"
+        or column.dropna().astype(str).str.fullmatch(r"-?\d+(\.\d+)?").all()
+    ):
+        return column.astype(float)
+    return None
+
+
+def _companion(
+    frame: pd.DataFrame, name: Hashable, larger: Hashable, unit: frozenset[str]
+) -> Hashable | None:
+    """The column named like `name`, but for a word such as "min" in place of "deg".
+
+    Or else the one after `larger`, if it has such a word alone, as under a merged heading.
+    """
+    stem = [word for word in _words_apart(name) if word not in _DEGREES]
+    for other in frame:
+        said = _words_apart(other)
+        if other != name and unit & {*said} and [w for w in said if w not in unit] == stem:
+            return other
+    after = frame.columns.get_loc(larger) + 1
+    for other in frame.columns[after : after + 1]:
+        said = tuple(word for word in words(other) if not word.isdigit())  # repeats are numbered
+        if len(said) == 1 and len(said[0]) > 1 and said[0] in unit:
+            return other
+    return None
 
 
 def is_written_angle(column: pd.Series) -> bool:

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._base.errors import InputError, listing
+from ..._base.errors import InputError, listing, warn
 from ..._study.words import has_word, vocabulary
 from ..clues.angles import parse_angle, parse_pair
 from ..clues.coordinates import axis_of, subdivisions
+
+_SIDES = {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W"}
 
 
 def _parsed(column: pd.Series, parse: Callable[[str], Any]) -> pd.Series:
@@ -64,7 +66,7 @@ def _signed(angles: pd.Series) -> pd.Series:
 def degrees_in(frame: pd.DataFrame, name: Hashable, notes: list[str]) -> tuple[pd.Series, str]:
     """A column as decimal degrees, and the axis that its hemispheres show, if any."""
     column = frame[name]
-    if column.dtype.kind not in "iuf":
+    if column.dtype.kind not in "iuf" and not subdivisions(frame, name):
         angles: pd.Series = _parsed(column, parse_angle).rename(name)
         axes = {angle.axis for angle in angles} - {""}
         if len(axes) > 1:
@@ -86,10 +88,22 @@ def _with_minutes(frame: pd.DataFrame, name: Hashable, notes: list[str]) -> pd.S
     if not parts:
         return degrees
     notes.append(f"{listing([name, *parts])} were added up to decimal degrees.")
-    rest = sum(frame[part].astype(float) / 60**place for place, part in enumerate(parts, 1))
-    # Zero degrees has lost its sign, and takes that of the other rows.
-    negative = degrees < 0 if (degrees > 0).any() else degrees.min() < 0
-    return degrees + np.where(negative, -rest, rest)
+    pieces = frame[[name, *parts]].astype(float)
+    # |degrees| + |minutes| / 60 + |seconds| / 3600. The sign may stand on any, or on -0 degrees.
+    size = pieces.abs() @ 60.0 ** -np.arange(pieces.shape[1])
+    negative = np.signbit(pieces).any(axis=1) & size.notna()
+    is_zero = degrees == 0
+    if (degrees < 0).any() and is_zero.any() and not negative[is_zero].any():
+        if (degrees > 0).any():
+            notes.append(
+                warn(
+                    f"Where {name!r} is 0, the place was taken to lie east or north. A spreadsheet "
+                    "drops the sign of -0: if it has, put the minus on the minutes."
+                )
+            )
+        else:  # zero has lost its sign, and takes that of all other rows
+            negative |= is_zero
+    return size.mask(negative, -size)
 
 
 def _with_hemisphere(
@@ -104,8 +118,11 @@ def _with_hemisphere(
         notes.append(f"{name!r} counts to the {minus} by its name, and was made negative.")
         return -degrees
     after = frame.columns.get_loc([name, *subdivisions(frame, name)][-1]) + 1
-    for other in frame.columns[after : after + 1]:
-        sides = frame[other].astype(str).str.upper()[degrees.notna()]
+    before = frame.columns.get_loc(name) - 1
+    for other in [*frame.columns[after : after + 1], *frame.columns[max(before, 0) : before + 1]]:
+        if frame[other].dtype.kind != "O":
+            continue
+        sides = frame[other].astype(str).str.upper().replace(_SIDES)[degrees.notna()]
         if sides.isin([plus, minus]).all() and (sides == minus).any():
             notes.append(f"{name!r} was made negative where {other!r} is {minus}.")
             return degrees.mask((sides == minus).reindex(degrees.index, fill_value=False), -degrees)

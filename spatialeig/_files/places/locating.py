@@ -15,7 +15,7 @@ from ..._study.sites.convert import degree_columns
 from ..._study.sites.crs import crs_text, is_angular, parsed
 from ..._study.sites.shapes import repaired
 from ..._study.sites.times import as_times
-from ..._study.words import TIMES, words
+from ..._study.words import TIMES, has_word, vocabulary, words
 from ..clues.coordinates import (
     UNITS,
     axis_of,
@@ -24,10 +24,18 @@ from ..clues.coordinates import (
     named_pairs,
     subdivisions,
 )
-from ..clues.values import numeric_names
+from ..clues.values import numeric_names, numeric_summaries
+from ..formats.compact_dates import year_first_dates
 from ..parts import Table, find_column
 from .degrees import degrees_in, split_pairs
 from .utm import from_zones, zone_column
+
+_END_COLUMNS = 100  # whose values are looked at, at each end of a wide table
+_BARE = re.compile(r"(column |V|X|Var)?\d+")  # what we, R, MATLAB and pandas call them
+_ALONG = vocabulary(
+    """depth age bp distance dist position chainage km elevation altitude height tiefe alter
+    profondeur profundidad edad"""
+)
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,8 @@ def locate_rows(table: Table, where: PlaceOptions, needed: bool, notes: list[str
         own = table.crs if table.axes and list(table.axes) == names else ""
         return _from_columns(frame, names, where.geographic, where.crs or own, notes)
     times = _time_columns(frame)
+    if needed and not times:
+        _ask_about_a_line(frame)
     if len(times) > 1 and frame[times[0]].dtype.kind != "M":
         choices = {name: str(name) for name in times}
         raise AmbiguousInput("Which column alone gives each row's time?", "time", choices)
@@ -89,16 +99,9 @@ def _count_places(frame: pd.DataFrame, names: Sequence[Hashable]) -> int:
 
 
 def _times(column: pd.Series, notes: list[str]) -> pd.DataFrame:
-    """The column as times. Numbers such as 19581231 are dates: the next day is not 8,870 later."""
-    known = column.dropna()
-    if column.dtype.kind in "iuf" and (known % 1 == 0).all():
-        for spelling, scale in (("%Y%m%d", 10_000), ("%Y%m", 100)):
-            if known.between(1500 * scale, 2200 * scale).all():
-                dates = pd.to_datetime(known.astype(int).astype(str), "coerce", format=spelling)
-                if not dates.hasnans:
-                    notes.append(f"The numbers in {column.name!r} were read as dates.")
-                    return as_times(dates.reindex(column.index))
-    return as_times(column)
+    """The column as times, whatever its heading."""
+    dates = year_first_dates(column, notes)
+    return as_times(column if dates is None else dates)
 
 
 def _time_columns(frame: pd.DataFrame) -> list[Hashable]:
@@ -107,21 +110,26 @@ def _time_columns(frame: pd.DataFrame) -> list[Hashable]:
 
 
 def _ask_about_likely_columns(frame: pd.DataFrame) -> None:
-    """Raise AmbiguousInput if some pair of columns might be coordinates.
-
-    Where the alternative is a time series, even the values' looks are worth a question.
-    """
-    numeric = numeric_names(frame)[:200]
+    """Raise AmbiguousInput if some pair of columns might be coordinates."""
+    numeric = numeric_names(frame)
     times = _time_columns(frame)
     likely = [pair[:2] for pair in named_pairs(numeric)]
-    for first, second in pairwise(numeric):
+    # Among many species, the places stand at the start or the end.
+    ends = (
+        numeric
+        if len(numeric) <= 2 * _END_COLUMNS
+        else numeric[:_END_COLUMNS] + numeric[-_END_COLUMNS:]
+    )
+    for first, second in pairwise(ends):
         axes = [found for name in (first, second) if (found := axis_of(name))]
         named = any(found.kind in ("degrees", "eastings") for found in axes)
-        if times and (named or _look_like_a_map(frame[[first, second]].dropna().to_numpy(float))):
+        if (times and named) or _look_like_a_map(frame[[first, second]].dropna().to_numpy(float)):
             orders = [(first, second), (second, first)]
             if axes and axes[0].axis == "y":
                 orders.reverse()
             likely += orders
+    if not likely and not times:
+        likely = _bare_pairs(frame, ends)
     if not likely:
         return
     choices: dict[Any, str] = {(x, y): f"{x} is east, {y} north" for x, y in likely[:6]}
@@ -132,6 +140,26 @@ def _ask_about_likely_columns(frame: pd.DataFrame) -> None:
         "coords",
         choices,
     )
+
+
+def _bare_pairs(frame: pd.DataFrame, numeric: list[Hashable]) -> list[tuple[Hashable, Hashable]]:
+    """The first two measured columns that have no real heading, in either order; or none."""
+    bare = [name for name in numeric if _BARE.fullmatch(str(name))]
+    summaries = numeric_summaries(frame[bare])
+    measured = [name for name in bare if summaries[name].varies and not summaries[name].counts_rows]
+    return [(measured[0], measured[1]), (measured[1], measured[0])] if len(measured) > 1 else []
+
+
+def _ask_about_a_line(frame: pd.DataFrame) -> None:
+    """Raise AmbiguousInput if the rows might lie along a core or a transect."""
+    named = [name for name in numeric_names(frame) if has_word(name, _ALONG)]
+    if along := [name for name in named if frame[name].nunique() > len(frame) / 2]:
+        raise AmbiguousInput(
+            "No coordinates were found. If the samples lie along a core or a transect, which "
+            "column places them? If not, add the file that holds their places.",
+            "time",
+            {name: f"Along {name}" for name in along[:6]},
+        )
 
 
 def _look_like_a_map(points: Array) -> bool:

@@ -31,3 +31,18 @@ points <- SpatialPointsDataFrame(sites$xy, sites["pH"], match.ID = FALSE, proj4s
 cells <- SpatialGridDataFrame(GridTopology(c(10, 20), c(1, 2), c(3, 2)), data.frame(v = 1:6))
 save(fields, old, points, cells, file = "spatial.RData", compress = "bzip2")
 saveRDS(list(1:2e9), "declared.rds")
+
+# Vectors that R stores as a recipe, and times in their zones.
+numbers <- c(0.1 + 0.2, 1e5, 123456, 1 / 3, 1e-5, -Inf, NA)
+start <- as.POSIXct("2020-10-25 00:00", tz = "Europe/Berlin")
+saveRDS(
+  data.frame(
+    down = 3:-3,
+    text = as.character(numbers),
+    whole = as.character(c(NA, 2:6, 100000L)),
+    hourly = start + 3600 * 0:6,
+    midnight = as.POSIXct(sprintf("2020-%02d-01", 1:7), tz = "Australia/Sydney"),
+    nowhere = .POSIXct(86400 * 0:6)
+  ),
+  "recipes.rds"
+)
