@@ -145,7 +145,7 @@ def tiff(bands, colours=None, palette=None, **profile):
 
 def test_geotiff_cases():
     classes = se.read(CASES / "palette.tif").table.value
-    assert classes.dtype == "category" and classes.iloc[0] == 10
+    assert classes.dtype == "category" and classes.iloc[0] == "class 10"
     masked = se.read(CASES / "alpha.tif").table
     assert len(masked) == 24 and list(masked) == ["x", "y", "value"]
 

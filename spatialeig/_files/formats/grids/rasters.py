@@ -32,7 +32,9 @@ _UNNAMED = re.compile(r"value|[Bb]and_?(\d+)|band_data|__xarray_dataarray_variab
 _WARP = "is not on a regular grid with north at the top. Reproject (warp) it in a GIS."
 
 
-def from_geotiff(name: str, content: bytes, reading: Reading, sidecars: dict[str, bytes]) -> Table | Raster:
+def from_geotiff(
+    name: str, content: bytes, reading: Reading, sidecars: dict[str, bytes]
+) -> Table | Raster:
     if not reading.several:
         return geotiff.read_geotiff(name, content, reading, sidecars)
     found = Raster(name, partial(geotiff.read_geotiff, name, content, reading, sidecars))
@@ -47,7 +49,9 @@ def from_geotiff(name: str, content: bytes, reading: Reading, sidecars: dict[str
         for band in geotiff.bands(file, sidecars, reading):
             column = _column_name(band.name, name, 1 if band.name == "value" else file.count)
             is_declared = band.classes is not None
-            about = _classes(band.cells, column, band.classes or {}, is_declared) or _unit(band.unit)
+            about = _classes(band.cells, column, band.classes or {}, is_declared) or _unit(
+                band.unit
+            )
             found.layers[column] = as_raster(_compact(band.cells), axes, crs, about)
         found.notes += geotiff.notes_on_bands(file, len(found.layers), sidecars)
     if to_map.is_identity:
