@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import PerfectSeparationError
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.progress import silent
+from .._filter.statsmodels_export import without_likelihood
 from .._model.families import Beta
 from .fit import FieldFit
 from .solving import lower_triangle
@@ -87,12 +88,13 @@ def penalised_glm(specification: Specification, fit: FieldFit) -> PenalisedResul
     random_part = fit.eta[in_table_order] - response.offset - design.matrix @ fit.coefficients
     start = np.r_[fit.coefficients, random_part @ vectors]
     try:
-        return model.fit(start, tol=_TOLERANCE * scale * len(index), scale=scale)
+        fitted = model.fit(start, tol=_TOLERANCE * scale * len(index), scale=scale)
     except PerfectSeparationError as error:
         raise InputError(
             "statsmodels refuses a model whose residuals are all below 1e-8. If the response is "
             "that small, give it in a smaller unit."
         ) from error
+    return fitted if family.has_likelihood else without_likelihood(fitted)
 
 
 def _spectrum(fit: FieldFit) -> tuple[Array, Array]:

@@ -223,7 +223,18 @@ def refit(design: Design, fit: Fit, vectors: pd.DataFrame, coefficients: pd.Data
         if family.has_unit:  # statsmodels takes all residuals below 1e-8 for a perfect fit
             warnings.simplefilter("ignore", PerfectSeparationWarning)
         tolerance = _DEVIANCE_TOLERANCE * fit.response.deviance_unit
-        return model.fit(start_params=start, tol=tolerance, scale=scale, use_t=family.free_scale)
+        fitted = model.fit(start_params=start, tol=tolerance, scale=scale, use_t=family.free_scale)
+    return fitted if family.has_likelihood else without_likelihood(fitted)
+
+
+def without_likelihood(fitted: Any) -> Any:
+    """The results of a quasi-family, whose likelihood and AIC are NaN, as they are NA in R.
+
+    statsmodels would divide the Poisson or binomial likelihood by the dispersion, and the AIC of
+    that cannot be compared between models.
+    """
+    fitted._results._cache.update(llf=np.nan, llnull=np.nan)
+    return fitted
 
 
 def _fit_beta(model: NamedBeta, fit: Fit, start: Array) -> Any:

@@ -281,3 +281,10 @@ def test_the_calibration_check_keeps_quasibinomial_trials(table, mite):
         "LRUG ~ s", table, mite.coords, "quasibinomial", runs=20, trials="total", rng=0
     )
     assert check.p_values.notnull().all(axis=None) and not check.notes
+
+
+@pytest.mark.parametrize("fit", [se.spatial_filter, se.field_model])
+def test_the_export_of_a_quasi_family_has_no_aic(mite, fit):
+    exported = fit("LRUG ~ WatrCont", mite, family="quasipoisson").to_statsmodels()
+    assert np.isnan([exported.aic, exported.llf, exported.bic_llf]).all()
+    assert np.isfinite(exported.bse).all() and "AIC:            nan" in str(exported.summary2())
