@@ -9,7 +9,8 @@ import pandas as pd
 
 from .._base.arrays import Array
 from .._base.errors import InputError, count, listing, warn
-from .._study.overlay import holds_polygons, in_crs, polygon_rows, raster_values
+from .._base.labels import loose
+from .._study.overlay import as_boundary, holds_polygons, in_crs, polygon_rows, raster_values
 from .._study.roles import Role
 from .._study.sites.cf import declared_crs
 from .._study.sites.convert import as_sites
@@ -58,7 +59,7 @@ def without_layers(parts: list[Any], where: PlaceOptions, key: Any) -> tuple[lis
     rasters = [part for part in parts if isinstance(part, Raster)]
     if len(parts) == 1:
         return as_tables(parts), Layers([], [])
-    shapes = [table for table in tables if holds_polygons(table.geometry)]
+    shapes = [table for table in tables if holds_polygons(table.geometry) or _is_outline(table)]
     # Of two layers of polygons, the one with fewer is the likelier boundary.
     boundaries: list[Table] = []
     for table in sorted(shapes, key=lambda one: (not _is_named_boundary(one), len(one.frame))):
@@ -80,8 +81,9 @@ def _without(parts: list[Any], left_out: list[Any]) -> list[Any]:
 def _has_places(table: Table, where: PlaceOptions) -> bool:
     if table.axes or with_wkt_geometry(table, []).geometry is not None:
         return True
-    named = {str(name).casefold() for name in np.atleast_1d(np.array(where.coords or (), object))}
-    has_named = bool(named) and named <= {str(name).casefold() for name in table.frame}
+    given = () if where.coords is None else where.coords
+    named = {loose(name) for name in ([given] if isinstance(given, str) else given)}
+    has_named = bool(named) and named <= set(map(loose, table.frame))
     return has_named or bool(coordinate_columns(table.frame, []))
 
 
@@ -91,6 +93,12 @@ def _have_sites(tables: list[Table], where: PlaceOptions, rasters: list[Raster])
         return True
     bands = {"value", *(name for raster in rasters for name in raster.layers)}
     return any(bands.isdisjoint(table.frame.columns) for table in tables)
+
+
+def _is_outline(table: Table) -> bool:
+    """Whether it holds a line or two, which were surely meant as a boundary."""
+    is_few = table.geometry is not None and len(table.frame) < _LEAST_SITES
+    return is_few and bool(table.geometry.geom_type.str.contains("Line").all())
 
 
 def _is_named_boundary(table: Table) -> bool:
@@ -180,7 +188,7 @@ def _with_boundary(study: Study, tables: list[Table]) -> Study:
         names = listing(table.name for table in tables)
         raise InputError(f"{names} each look like the boundary. Give one, or merge them in a GIS.")
     (table,) = tables
-    given = table.geometry.dropna()
+    given = as_boundary(table.geometry).dropna()
     shapes, repairs = repaired(given.to_numpy(), given.index + 1, is_angular(crs_text(given.crs)))
     boundary = geopandas.GeoSeries(shapes, crs=given.crs)
     unused = f" Its columns are not used: {listing(table.frame)}." if table.frame.shape[1] else ""

@@ -197,6 +197,11 @@ def test_polygons_that_give_no_columns_are_the_boundary(points, tmp_path, name, 
         assert f"but kept: {(points.x > 502_500).sum()} sites" in " ".join(study.notes)
 
 
+def test_an_outline_is_no_boundary(points):
+    with pytest.raises(se.InputError, match="Turn lines into polygons"):
+        se.read([points, strips(1).set_geometry(strips(1).boundary)], pd.Index(["x", "y"]))
+
+
 def test_polygons_that_the_rows_belong_to_stay_the_sites(cells, tmp_path):
     strips(5, farm=list("abcde")).to_file(path := tmp_path / "boundary.gpkg")
     table = pd.DataFrame({"farm": list("edcba"), "yield": [1.0, 2, 3, 5, 4]})
