@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from .._base.errors import AmbiguousInput
-from .._study.roles import Dating, Role, dating, require_mapping
+from .._base.errors import AmbiguousInput, count
+from .._study.roles import YEARS, Dating, Role, dating, require_mapping
+from .._study.sites.convert import as_sites
 from .._study.sites.times import holds_times
-from .._study.study import Study, columns_with_role, time_columns
+from .._study.study import Study, columns_with_role, time_columns, without_rows
 from .._study.words import names_a_time
 from .clues.values import holds_labels
 from .parts import find_column
@@ -17,7 +18,6 @@ from .places.fields import is_grid, laid_apart, overlaid_by
 from .roles import with_likeliest_response
 
 _SAME_ORDER = 0.95  # a rank correlation; the start and the end of a tow date it equally well
-_YEARS = (1500, 2200)  # beyond, a column that is named after years holds ages or rates
 
 
 class RolesAnswer(dict[Hashable, str]):
@@ -35,7 +35,9 @@ def with_design(study: Study, given: Any) -> Study:
     study = _with_response_guessed_again(study, chosen)
     study = study.with_roles(chosen | dict.fromkeys(areas[:1], "group"))
     if "time" not in chosen.values():
-        study = _with_dates_settled(_with_labelled_years(study, chosen))
+        study = _with_dates_settled(_with_further_times(study, chosen))
+    for name in (name for name, kind in chosen.items() if kind == "time"):
+        study = without_rows(study, study.table[name].isna().to_numpy(), f"for lack of {name!r}")
     return laid_apart(study, areas[0]) if areas else _with_overlay_settled(study, chosen)
 
 
@@ -86,17 +88,36 @@ def _with_overlay_settled(study: Study, chosen: Mapping[Hashable, str]) -> Study
     return laid_apart(study, name) if chosen[name] == "group" else study
 
 
-def _with_labelled_years(study: Study, chosen: Mapping[Hashable, str]) -> Study:
-    """The study with years that are labels, such as 2019/20 or a factor of R's, as a time."""
+def _with_further_times(study: Study, chosen: Mapping[Hashable, str]) -> Study:
+    """The study with years that are labels, such as 2019/20 or a factor of R's, as a time.
+
+    So is a number called "time", if it counts the visits and cannot be a duration.
+    """
     table = study.table
     years = [
         n for n in _labels_of_times(study) if n not in chosen and dating(table[n]) == Dating.YEAR
     ]
+    years += [n for n in _numbers_of_times(study) if n not in chosen and _counts_visits(study, n)]
     return replace(
         study,
         covariates=tuple(name for name in study.covariates if name not in years),
         roles={**study.roles, **dict.fromkeys(years, Role("time", "it is named as a time"))},
     )
+
+
+def _numbers_of_times(study: Study) -> list[Hashable]:
+    """The numeric covariates that are named as a time."""
+    named = [name for name in study.covariates if names_a_time(name)]
+    return [name for name in named if study.table[name].dtype.kind in "iuf"]
+
+
+def _counts_visits(study: Study, name: Hashable) -> bool:
+    """Whether the places are sampled again, and most of them once at each of its values."""
+    sites = as_sites(study.coords)
+    column = study.table[name]
+    if sites.kind == "time" or len(sites) < 0.7 * sites.n_places * column.nunique():
+        return False
+    return not pd.DataFrame({"place": sites.place, "time": column.to_numpy()}).duplicated().any()
 
 
 def _labels_of_times(study: Study) -> list[Hashable]:
@@ -118,6 +139,7 @@ def _with_dates_settled(study: Study) -> Study:
     study = replace(study, roles={**study.roles, **dict.fromkeys(of_records, unused)})
     best = study.date_column
     if best is None:
+        _ask_about_gaps(study)
         return replace(study, notes=(*study.notes, *_notes_on_doubtful_dates(study, of_records)))
     rivals = [name for name in time_columns(study) if _is_rival(table[name], table[best])]
     if rivals:
@@ -128,6 +150,25 @@ def _with_dates_settled(study: Study) -> Study:
     return replace(study, notes=(*study.notes, note))
 
 
+def _ask_about_gaps(study: Study) -> None:
+    """Raise AmbiguousInput if a column would date the samples, but for its gaps."""
+    times = time_columns(study)
+    for name in times:
+        gaps = int(study.table[name].isna().sum())
+        if gaps <= len(study.table) / 2:
+            choices = {
+                RolesAnswer(
+                    {name: "time"}
+                ): f"Use the dates, and leave out {count(gaps, 'sample')}",
+                RolesAnswer(dict.fromkeys(times, "unused")): "Keep all samples, without dates",
+            }
+            question = (
+                f"{count(gaps, 'sample has', 'samples have')} no {name!r}, and the tests can allow "
+                "for the dates only if all have one. What should be done?"
+            )
+            raise AmbiguousInput(question, "roles", choices)
+
+
 def _notes_on_doubtful_dates(study: Study, of_records: list[Hashable]) -> list[str]:
     """For a study without a date: a note on the first column that might be one after all."""
     if holds_times(study.coords):
@@ -135,13 +176,13 @@ def _notes_on_doubtful_dates(study: Study, of_records: list[Hashable]) -> list[s
     years = [n for n in study.covariates + study.responses if _holds_years(study.table[n])]
     return [
         f"{name!r} was not taken for the date of the samples. If it is, give it the role 'time'."
-        for name in [*years, *_labels_of_times(study), *of_records][:1]
+        for name in [*years, *_labels_of_times(study), *_numbers_of_times(study), *of_records][:1]
     ]
 
 
 def _holds_years(column: pd.Series) -> bool:
     is_named = column.dtype.kind in "iuf" and dating(column) == Dating.YEAR
-    return is_named and bool(column.dropna().between(*_YEARS).all())
+    return is_named and bool(column.dropna().between(*YEARS).all())
 
 
 def _is_rival(other: pd.Series, best: pd.Series) -> bool:

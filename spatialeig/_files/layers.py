@@ -20,7 +20,7 @@ from .._study.sites.shapes import repaired
 from .._study.study import Study
 from .._study.words import has_word, vocabulary, words
 from .clues.coordinates import coordinate_columns
-from .parts import Raster, Table, numbered
+from .parts import Raster, Reading, Table, numbered
 from .places.locating import PlaceOptions
 from .tables.arranging import with_wkt_geometry
 from .tables.joining import join
@@ -121,7 +121,7 @@ def _gives_rows(polygons: Table, table: Table, key: Any) -> bool:
     if len(table.frame) == len(polygons.frame):
         return True
     try:
-        joined = join([replace(table, geometry=None), polygons], key, [])
+        joined = join([replace(table, geometry=None), polygons], key, Reading())
     except InputError as error:
         # If the question is which id to join by, it is asked only where most rows have a polygon.
         return hasattr(error, "choices") and len(polygons.frame) > len(table.frame) / 2

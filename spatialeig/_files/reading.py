@@ -30,9 +30,10 @@ from .layers import as_tables, with_layers, without_layers
 from .parts import Reading, Table
 from .places.linking import link
 from .places.locating import PlaceOptions, locate_rows
-from .roles import roles_of, with_likeliest_response
+from .roles import notes_on_denominators, roles_of, with_likeliest_response
 from .tables import matrices
 from .tables.arranging import one_table, tables_and_matrices
+from .tables.pivoting import PivotOptions
 
 if TYPE_CHECKING:
     import pyproj
@@ -52,7 +53,10 @@ def read(
     matrix: str | None = None,
     key: Hashable | None = None,
     crs: "int | str | pyproj.CRS | None" = None,
-    pivot: tuple[Hashable, Hashable | None] | None = None,
+    pivot: tuple[Hashable | Sequence[Hashable], Hashable | None] | None = None,
+    sample: Hashable | Sequence[Hashable] | None = None,
+    uncounted: str | None = None,
+    fill_down: bool | None = None,
     blanks: str = "missing",
     date: Hashable | None = None,
     sheet: str | int | Sequence[str | int] | None = None,
@@ -88,7 +92,16 @@ def read(
     key
         The column that the sources are matched by; False matches them by position.
     pivot
-        For a long table, its column of names and its column of values. None counts the rows.
+        For a long table, its names and its amount: ("species", "count"). The names may be a pair
+        of columns, such as ("genus", "epithet"). An amount of None counts the records, and "?"
+        has it worked out or asked for.
+    sample
+        The columns that make one sample of a pivot. `study.pivot` tells which were used.
+    uncounted
+        For records that were seen but not counted: "presence" turns all amounts into presences;
+        "one", "zero" and "missing" give such records that amount.
+    fill_down
+        Whether a blank site, date or place in a long table means the same as above.
     blanks
         "zero" reads the species' empty cells as absences.
     date
@@ -114,7 +127,8 @@ def read(
     with listening(progress, "Reading") as tell:
         reading = Reading(sheet, encoding, delimiter, decimal, dayfirst, date, tell)
         where = PlaceOptions(coords, time, geographic, crs)
-        return _study_from(source, reading, where, id, matrix, key, pivot, blanks, roles)
+        long = PivotOptions(pivot, sample, uncounted, fill_down)
+        return _study_from(source, reading, where, id, matrix, key, long, blanks, roles)
 
 
 def _study_from(
@@ -124,7 +138,7 @@ def _study_from(
     id: Hashable | None,
     matrix: str | None,
     key: Hashable | None,
-    pivot: tuple[Hashable, Hashable | None] | None,
+    long: PivotOptions,
     blanks: str,
     roles: Mapping[Hashable, str] | None,
 ) -> Study:
@@ -135,14 +149,14 @@ def _study_from(
     if any(isinstance(part, Study) for part in parts):
         if len(parts) > 1 or layers:
             raise InputError("A saved analysis is complete. Open it by itself.")
-        given = {"id": id, "matrix": matrix, "key": key, "pivot": pivot, **vars(where)}
+        given = {"id": id, "matrix": matrix, "key": key, **vars(long), **vars(where)}
         refuse_for_saved(given | {"blanks": None if blanks == "missing" else blanks})
         return parts[0] if roles is None else parts[0].with_roles(roles)
     tables, supplied, dissimilarities = tables_and_matrices(parts, matrix)
     if len(parts) == 1:
         refuse_idle(key=key)
     table, suggested = one_table(
-        tables, supplied or dissimilarities, key, id, pivot, blanks, reading
+        tables, supplied or dissimilarities, key, id, long, blanks, reading
     )
     reading.step("Finding the places")
     place = None
@@ -193,7 +207,8 @@ def _study_from(
     study = with_layers(with_likeliest_response(study, ()), layers)
     study = with_design(study, roles)
     on_rows = [*notes_on_repeats(study), *notes_on_gaps(study.table, study.roles)]
-    return replace(study, notes=(*study.notes, *on_rows, *notes_on_guess(study)))
+    on_roles = [*notes_on_denominators(study), *notes_on_guess(study)]
+    return replace(study, notes=(*study.notes, *on_rows, *on_roles))
 
 
 def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.DataFrame:
@@ -204,8 +219,7 @@ def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.Data
     source
         As in `read`.
     **spelling
-        The arguments of `read` that concern the table: key, pivot, blanks, and those from `date`
-        on.
+        The arguments of `read` that concern the table: key, and those from `pivot` on.
 
     Returns
     -------
@@ -219,7 +233,7 @@ def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.Data
     """
     options: dict[str, Any] = dict(spelling)
     key = options.pop("key", None)
-    pivot = options.pop("pivot", None)
+    long = PivotOptions(**{name: options.pop(name, None) for name in vars(PivotOptions())})
     blanks = options.pop("blanks", "missing")
     with listening(options.pop("progress", None), "Reading") as tell:
         reading = Reading(**options, progress=tell)
@@ -236,7 +250,7 @@ def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.Data
             raise InputError(
                 "There is no table of variables. Give one along with a tree or a matrix."
             )
-        table, _ = one_table(variables or tables[:1], None, key, None, pivot, blanks, reading)
+        table, _ = one_table(variables or tables[:1], None, key, None, long, blanks, reading)
     frame = table.frame
     if table.geometry is not None:
         import geopandas

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import orthonormal, project_off
-from .._study.roles import Role
+from .._base.errors import listing
+from .._study.roles import CHOSEN, YEARS, Role
 from .._study.sites.base import Sites
 from .._study.sites.points import PointSites
 from .._study.study import Study
 from .._study.words import (
     ENVIRONMENT,
     OUTCOMES,
+    TIMES,
     has_word,
     names_a_code,
     names_a_key,
@@ -25,6 +27,7 @@ from .clues.coordinates import Doubt, axis_of, named_pairs
 from .clues.values import NumericSummary, float_blocks, numeric_names, numeric_summaries
 from .parts import Table
 from .places.locating import Place
+from .tables.derived import denominator, summaries_among, sums_among
 
 _SIZES = vocabulary("area perimeter perim leng length len aland awater acres hectares")
 _OF_SHAPES = _SIZES | vocabulary("shape st geom km2 m2 ha km m sq sqkm sqmi")
@@ -34,6 +37,8 @@ _REMARKS = vocabulary("remark remarks comment comments note notes description ob
 _COPY = 1 - 1e-6
 _COPY_NAMED_AS_AXIS = 0.99
 _COPY_IN_NAMED_PAIR = 0.9
+_MOST_FREE = 500  # columns that are weighed as the response
+_SERIALS = vocabulary("no nr num number numero index idx serial")
 _SAMPLE = 2_000  # rows that are enough to tell a copy of the coordinates
 
 
@@ -58,7 +63,26 @@ def roles_of(
             roles[name] = _role_of_categories(frame[name])
         else:
             roles[name] = _role_of_numbers(frame, name, summary, polygons)
+    roles |= _roles_of_derived(frame, summaries, roles)
     return {name: roles[name] for name in frame}
+
+
+def _roles_of_derived(
+    frame: pd.DataFrame, summaries: dict[Hashable, NumericSummary], roles: dict[Hashable, Role]
+) -> dict[Hashable, Role]:
+    """The roles of the species' total and richness, or else of an outcome and its denominator."""
+    free = [name for name in summaries if roles[name].kind == "covariate"]
+    if species := [name for name in summaries if roles[name].kind == "species"]:
+        sums = summaries_among(frame, species, free[:_MOST_FREE])
+        return dict.fromkeys(sums, Role("unused", "it sums up the species"))
+    # "obs" names a key as often as the observed cases.
+    named = [n for n in summaries if roles[n].kind == "id" and words(n) == ("obs",)]
+    if found := denominator(frame, (free + named)[:_MOST_FREE]):
+        roles = {found.below: Role(found.kind, f"it is the denominator of {listing(found.above)}")}
+        if len(found.above) == 1:
+            roles[found.above[0]] = Role("response", f"it is counted against {found.below!r}")
+        return roles
+    return {}
 
 
 def _roles_of_places(
@@ -120,7 +144,7 @@ def _role_of_numbers(
     measured = has_word(name, OUTCOMES | ENVIRONMENT)
     if not summary.varies:
         return Role("unused", "it is empty" if summary.gaps == 1 else "it has one value")
-    if names_a_time(name):
+    if names_a_time(name) and not _may_be_duration(name, summary):
         return Role("time", "it is named as a time")
     if summary.whole and (names_a_key(name) or names_a_code(name)):
         return Role("id", "it is named as a key")
@@ -131,6 +155,8 @@ def _role_of_numbers(
     every_number = summary.whole and summary.high - summary.low + 1 == len(frame) > 9
     if every_number and not measured and frame[name].is_unique:
         return Role("id", "it holds each row number once")
+    if summary.whole and said & _SERIALS and not measured and _rises(frame[name]):
+        return Role("id", "it is a serial number")
     from_gis = polygons or "shape" in said or {"AREA", "PERIMETER"} <= set(frame.columns[:50])
     if said & _SIZES and said <= _OF_SHAPES and from_gis:
         return Role("unused", "it is the size of the shape")
@@ -139,12 +165,25 @@ def _role_of_numbers(
     return Role("covariate", "a measurement")
 
 
+def _may_be_duration(name: Hashable, summary: NumericSummary) -> bool:
+    """Whether these numbers are called a time, and nothing says that it is of the calendar."""
+    is_year = YEARS[0] <= summary.low and summary.high <= YEARS[1]
+    return set(words(name)) & TIMES == {"time"} and not is_year
+
+
+def _rises(column: pd.Series) -> bool:
+    """Whether each row's number is above the last, in too many rows for chance."""
+    return len(column) > 7 and column.is_monotonic_increasing and column.is_unique
+
+
 def _role_of_categories(column: pd.Series) -> Role:
     known = column.dropna()
     levels = known.astype(str).nunique() if column.dtype == object else known.nunique()
     if levels < 2:
         return Role("unused", "it has one value" if levels else "it is empty")
-    if column.dtype.kind in "mM":
+    if column.dtype.kind == "m":
+        return Role("unused", "it holds durations")
+    if column.dtype.kind == "M":
         return Role("time", "it holds dates")
     if names_a_key(column.name):
         return Role("id", "it is named as a key")
@@ -159,6 +198,15 @@ def _role_of_categories(column: pd.Series) -> Role:
     return Role("covariate", f"{levels:,} categories")
 
 
+def notes_on_denominators(study: Study) -> list[str]:
+    """A note on the trials or the exposure that the reader, and not the user, has named."""
+    return [
+        f"{name!r} was taken for the {role.kind}, which models of counts use: {role.reason}."
+        for name, role in study.roles.items()
+        if role.kind in ("trials", "exposure") and role.reason != CHOSEN
+    ]
+
+
 def with_likeliest_response(study: Study, taken: Collection[Hashable]) -> Study:
     """The study with a covariate as its response, if it has none. `taken` have other roles.
 
@@ -167,7 +215,10 @@ def with_likeliest_response(study: Study, taken: Collection[Hashable]) -> Study:
     if study.responses or study.dissimilarities is not None:
         return study
     kinds = dict(study.table.dtypes)
-    names = [n for n in study.covariates if n not in taken and kinds[n].kind in "iufb"][:500]
+    names = [n for n in study.covariates if n not in taken and kinds[n].kind in "iufb"]
+    names = names[:_MOST_FREE]
+    sums = sums_among(study.table, names)
+    names = [name for name in names if name not in sums]
     if not names:
         return study
     evidence = {
@@ -176,13 +227,24 @@ def with_likeliest_response(study: Study, taken: Collection[Hashable]) -> Study:
         "it is the only measurement": names if len(names) == 1 else [],
     }
     reason, likely = next(((why, found) for why, found in evidence.items() if found), ("", []))
-    candidates = sorted(names, key=lambda name: (name not in likely, has_word(name, ENVIRONMENT)))
+
+    def doubts(name: Hashable) -> tuple[bool, ...]:
+        column = study.table[name]
+        is_serial = kinds[name].kind in "iu" and (
+            _rises(column) or (has_word(name, _SERIALS) and column.is_unique)
+        )
+        return name not in likely, is_serial, has_word(name, ENVIRONMENT | TIMES)
+
+    candidates = sorted(names, key=doubts)
     is_clear = len(likely) == 1
     response = candidates[0]
+    roles = {response: Role("response", reason if is_clear else "a guess")}
+    for total in (total for total, parts in sums.items() if response in parts):
+        roles[total] = Role("unused", f"it is the sum of {listing(sums[total], 4)}")
     return replace(
         study,
         responses=(response,),
-        covariates=tuple(name for name in study.covariates if name != response),
-        roles={**study.roles, response: Role("response", reason if is_clear else "a guess")},
+        covariates=tuple(name for name in study.covariates if name not in roles),
+        roles={**study.roles, **roles},
         response_candidates=() if is_clear else tuple(candidates),
     )

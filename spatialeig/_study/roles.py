@@ -14,6 +14,7 @@ from .words import has_word, vocabulary, words
 KINDS = ("response", "species", "covariate", "time", "group", "exposure", "trials", "id", "unused")
 ONE_COLUMN_KINDS = ("time", "exposure", "trials")
 CHOSEN = "you chose it"
+YEARS = (1500, 2200)  # beyond, a column that is named after years holds ages or rates
 
 _OF_THE_RECORD = vocabulary(
     """edit edited editing modified modification changed updated update export exported created
@@ -25,7 +26,7 @@ _OF_THE_SAMPLE = vocabulary(
     """observation observed obs sampling sample sampled collection collected survey surveyed event
     visit visited capture captured catch tow haul measured measurement recorded census"""
 )
-_YEARS = vocabulary("year years yr jahr annee ano anno jaar")
+_OF_YEARS = vocabulary("year years yr jahr annee ano anno jaar")
 _PLAIN = vocabulary("date datetime timestamp datum fecha")
 
 
@@ -52,7 +53,7 @@ def dating(column: pd.Series) -> Dating:
     if has_word(name, _OF_THE_RECORD):
         return Dating.RECORD
     if column.dtype.kind != "M":
-        return Dating.YEAR if has_word(name, _YEARS) else Dating.PART
+        return Dating.YEAR if has_word(name, _OF_YEARS) else Dating.PART
     if has_word(name, _OF_THE_SAMPLE) or set(words(name)) <= _PLAIN:
         return Dating.SAMPLE
     return Dating.SOMETHING

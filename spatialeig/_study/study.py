@@ -169,7 +169,8 @@ class Study(Printable, Located):
         responses.sort(key=lambda name: chosen.get(name) != "response")
         covariates = playing(("covariate",), self.covariates)
         candidates = tuple(name for name in self.response_candidates if name not in chosen)
-        if not {"response", "species"}.isdisjoint(chosen.values()):
+        is_named = not {"response", "species"}.isdisjoint(chosen.values())
+        if is_named or candidates == tuple(responses):
             candidates = ()
         notes = self.notes
         if candidates[:1] != self.response_candidates[:1]:

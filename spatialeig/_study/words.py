@@ -39,7 +39,7 @@ SAMPLES = vocabulary(
 _THINGS = SAMPLES | vocabulary("id area poly object geo tract unit zone grid county town case tree")
 _KEYS = vocabulary("id ids fid oid gid uid uuid guid key identifier fips codigo kod")
 _NUMBERS = vocabulary("no nr num number numero index idx serial code name label")
-_GLUED = re.compile(rf"({'|'.join(_THINGS)})(id|key|no|nr|num|code|name)\d?")
+_GLUED = re.compile(rf"({'|'.join(_THINGS)})(id|key|no|nr|num|code|name)\d?|id\d")
 
 TIMES = vocabulary(
     """year years yr date datetime timestamp time day month week doy julian season jahr datum monat

@@ -323,11 +323,11 @@ def test_a_column_that_might_be_the_date_is_pointed_out():
 
 
 def test_the_response_is_guessed_among_the_columns_that_the_roles_leave():
-    table = scattered(0)[["x", "y"]].assign(examined=np.arange(40) % 7 + 9, ill=np.arange(40) % 9)
-    assert se.read(table).responses == ("examined",)
-    assert se.read(table, roles={"examined": "trials"}).responses == ("ill",)
+    table = scattered(0)[["x", "y"]].assign(herd=np.arange(40) % 7 + 9, ill=np.arange(40) % 9)
+    assert se.read(table).responses == ("herd",)
+    assert se.read(table, roles={"herd": "trials"}).responses == ("ill",)
     named = se.read(table, roles={"ill": "response"})
-    assert (named.responses, named.covariates) == (("ill",), ("examined",))
+    assert (named.responses, named.covariates) == (("ill",), ("herd",))
 
 
 def test_other_arguments_without_effect_are_refused():

@@ -45,15 +45,12 @@ def test_labels_that_count_rows_are_positions(start, ids):
     assert is_rook(se.read([csv(table), gal(np.arange(20) + start, listed=ORDER)]))
 
 
-def test_a_one_to_one_id_wins_over_position():
-    study = se.read([csv(CELLS.assign(POLYID=ORDER + 1)), gal(ORDER + 1)])
-    assert is_rook(study) and "by 'POLYID'" in study.notes[-1]
-
-
 @pytest.mark.parametrize(
     ("columns", "labels", "right"),
     [
         ({"id": np.arange(1, 21)}, np.arange(6, 26), False),  # partial
+        ({"POLYID": ORDER + 1}, ORDER + 1, "POLYID"),  # an id, or the rows' positions
+        ({"POLYID": ORDER + 1}, np.arange(1, 21), False),
         ({"id": ORDER + 1, "plot": np.arange(1, 21)}, ORDER + 1, "id"),  # two ids
         ({"rank": ORDER + 1}, np.arange(1, 21), False),  # perhaps no id at all
         ({"district": np.arange(20) % 5 + 31}, np.arange(31, 51), False),  # many to one

@@ -120,10 +120,10 @@ def test_a_pivot_undoes_a_melt(seed, per_individual, two_files):
 
 def test_a_pivot_says_what_it_added_up_and_left_out():
     text = "site,x,y,species,n,sex\na,0,0,p,1,f\na,0,0,p,2,m\nb,1,0,q,,f\nc,0,1,q,4,f\n"
-    study = se.read(file(text), pivot=("species", "n"))
+    study = se.read(file(text), pivot=("species", "n"), uncounted="missing")
     close(study.table[["p", "q"]], [[3, 0], [0, np.nan], [0, 4]])
     assert "added up" in study.notes[1] and "'sex' differ within a sample" in study.notes[2]
-    with pytest.raises(se.InputError, match="'X', which cannot be added up"):
+    with pytest.raises(se.AmbiguousInput, match="no amount but 'X' or a blank"):
         se.read(file(text.replace(",4,", ",X,")), pivot=("species", "n"))
 
 

@@ -91,7 +91,8 @@ def _by_evidence(table: Table, supplied: TreeOrMatrix) -> Match | None:
     # Numbers that are only some of the labels may be numbers of anything.
     exact = [m for m in exact if not numbered or m.used == len(labels) or _are_codes(labels)]
     trusted = [match for match in exact if match.key in ids]
-    choices = trusted or exact + ([position] if position else [])
+    # R's spdep numbers its neighbours by position, whatever ids the table has.
+    choices = (trusted or exact) + ([position] if position else [])
     if choices and agree(choices):
         return choices[0]
     if not choices and matches and not numbered and _names_settle_it(matches[0], supplied):

@@ -5,13 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 from ..._base.errors import InputError, choice, listing
+from ..._base.labels import loose
 from ..._base.tables import require_table
+from ..._study.account import amounts_by_row, tally
 from ..._study.sites.matrix import Distances
 from ..._study.sites.tree import Tree
 from ..clues.values import text_columns
+from ..idle import refuse_idle
 from ..parts import Reading, Table, TreeOrMatrix
 from . import matrices, reshaping
 from .joining import join
+from .pivoting import PivotOptions, likely_pivot, pivoted
 from .species import with_species
 
 _WKT = re.compile(r"\s*(SRID=\d+;)?(MULTI)?(POINT|POLYGON|LINESTRING)\s*[ZM]*\s*(\(|EMPTY)", re.I)
@@ -58,53 +62,72 @@ def one_table(
     supplied: TreeOrMatrix | None,
     key: Any,
     id: Any,
-    pivot: Any,
+    long: PivotOptions,
     blanks: str,
     reading: Reading,
 ) -> tuple[Table, dict[str, Any]]:
     """All tables as one with a row per sample, and the arguments that might suit it better."""
     notes = reading.notes
-    suggested: dict[str, Any] = {}
     reading.step("Arranging the tables")
     labels = () if supplied is None else supplied.sites.index
     tables = [with_wkt_geometry(replace(t, frame=require_table(t.frame)), notes) for t in tables]
     tables = [
         reshaping.with_sites_in_rows(
-            table, [other for other in tables if other is not table], labels, notes
+            table, [other for other in tables if other is not table], labels, reading
         )
         for table in tables
     ]
     marked = [table.frame.attrs.pop("marked_missing", {}) for table in tables]
-    if pivot is None:
-        tables = with_species(tables)
-    zero = choice("blanks", blanks, ("missing", "zero")) == "zero"
-    none_known = not any(table.species for table in tables)
-    for at, table in enumerate(tables):
-        counts = reshaping.with_counts_as_species(table) if zero and none_known else table
-        empty = reshaping.blank_amounts(counts, marked[at])
-        if zero:
-            tables[at] = reshaping.with_zeros(table, empty, notes)
-        elif empty:
-            suggested["blanks"] = "zero"
-            notes.append(
-                f'{listing(empty, 3)} have blank cells. If those mean absent, use blanks="zero".'
-            )
     # A key that belongs to a tree or a matrix is no instruction for the tables.
     for_tables = key
     if key is None or (supplied and key is False):
         for_tables = id or None
-    table = join(tables, for_tables, notes, events=pivot is not None)
+    zero = choice("blanks", blanks, ("missing", "zero")) == "zero"
+    if long.pivot is not None:
+        tables = _records_first(tables, long)
+        table = join(tables, for_tables, reading, long.names)
+        return pivoted(table, long, reading), {}
+    refuse_idle(sample=long.sample, uncounted=long.uncounted, fill_down=long.fill_down)
+    tables, suggested = _with_blanks_settled(with_species(tables, for_tables), marked, zero, notes)
+    table = join(tables, for_tables, reading)
     # On a tree the species are the places, so their rows are repeats and no long table.
     on_tree = supplied is not None and isinstance(supplied.sites, Tree)
-    if pivot is not None:
-        table = reshaping.pivoted(table, pivot, notes)
-    elif not on_tree and (likely := reshaping.likely_pivot(table)):
+    if not on_tree and (likely := likely_pivot(table)):
         suggested["pivot"] = likely
         notes.append(
             f"This looks like a long table, with a row per {likely[0]!r} and sample; as it is, "
             f"they are all pooled. For a column each, use pivot={likely!r}."
         )
-    return table, suggested
+    source = max(tables, key=lambda one: (len(one.species), len(one.frame)))
+    opening = tally(len(source.frame), "record", amounts_by_row(source.frame, source.species))
+    return replace(table, opening=opening), suggested
+
+
+def _records_first(tables: list[Table], long: PivotOptions) -> list[Table]:
+    """The table that is to be pivoted, and then the others from the longest to the shortest."""
+    wanted = {loose(name) for name in (*long.names, long.pivot[1])}
+    by_length = sorted(tables, key=lambda table: -len(table.frame))
+    records = max(by_length, key=lambda table: len(wanted & set(map(loose, table.frame))))
+    return [replace(t, species={}) for t in (records, *(t for t in by_length if t is not records))]
+
+
+def _with_blanks_settled(
+    tables: list[Table], marked: list[dict[Any, Any]], zero: bool, notes: list[str]
+) -> tuple[list[Table], dict[str, Any]]:
+    """The tables with zeros in their species' blanks, or else the suggestion of that."""
+    suggested = {}
+    settled = []
+    none_known = not any(table.species for table in tables)
+    for table, markers in zip(tables, marked, strict=True):
+        counts = reshaping.with_counts_as_species(table) if zero and none_known else table
+        empty = reshaping.blank_amounts(counts, markers)
+        settled.append(reshaping.with_zeros(table, empty, notes) if zero else table)
+        if empty and not zero:
+            suggested["blanks"] = "zero"
+            notes.append(
+                f'{listing(empty, 3)} have blank cells. If those mean absent, use blanks="zero".'
+            )
+    return settled, suggested
 
 
 def with_wkt_geometry(table: Table, notes: list[str]) -> Table:

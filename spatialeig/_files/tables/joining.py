@@ -1,20 +1,21 @@
 """Joining tables by the key that they share."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._base.arrays import Array
 from ..._base.errors import AmbiguousInput, InputError, count, listing, warn
 from ..._base.labels import loose
-from ..._study.words import TAXA, has_word, names_a_time, vocabulary
-from ..clues.coordinates import axis_of
+from ..._study.account import Cause, Step, Tally, amounts_by_row, balanced, loss, tally
+from ..._study.words import SAMPLES, TAXA, has_word, names_a_time
+from ..clues.coordinates import axis_of, coordinate_columns
 from ..clues.values import holds_labels, is_text
-from ..parts import ROW_NAMES, Table
+from ..parts import ROW_NAMES, Reading, Table
 from .keys import Match, agree, as_numbers, counts_from, key_candidates, repeats, rows_for
-
-_EVENTS = vocabulary("event checklist visit survey")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +32,17 @@ class TableMatch(Match):
         return self.labels.dropna().is_unique
 
 
-def join(tables: list[Table], given: Any, notes: list[str], events: bool = False) -> Table:
+def join(
+    tables: list[Table], given: Any, reading: Reading, names: Sequence[Hashable] = ()
+) -> Table:
     """All rows of the first table, or of a longer one whose rows share the first one's sites.
 
-    `given` is the key's name, or False to go row by row. With `events`, a sampling event keeps a
-    row even if nothing was recorded at it.
+    `given` is the key's name, or False to go row by row. With the `names` of a pivot, the first
+    table holds its records, and a sample keeps a row even if nothing was recorded in it.
     """
     main = tables[0]
     waiting = tables[1:]
+    effort_is_known = not names
     while waiting:
         # A table may reach the first only through another, as sites do through visits.
         keyed = (
@@ -46,22 +50,46 @@ def join(tables: list[Table], given: Any, notes: list[str], events: bool = False
         )
         other = next(keyed, waiting[0])
         waiting = [table for table in waiting if table is not other]
-        main = _join_two(main, other, given, notes, events)
+        key = None if given is False else _best_match(main, other, given)
+        if key is None:
+            main = _row_by_row(main, other, given is False, reading)
+            continue
+        if not names and _is_longer(main, other, key):
+            key = _match_on(other, key.theirs, main, key.key)
+            main, other = other, main
+        # Only the finest table of samples tells the effort: a site without a visit had none.
+        is_effort = not effort_is_known and _lists_samples(other, key, names)
+        effort_is_known |= is_effort
+        main = _join_two(main, other, key, is_effort, reading)
     return main
 
 
-def _join_two(main: Table, other: Table, given: Any, notes: list[str], events: bool) -> Table:
-    key = None if given is False else _best_match(main, other, given)
-    if key is None:
-        return _row_by_row(main, other, given is False, notes)
+def _is_longer(main: Table, other: Table, key: TableMatch) -> bool:
+    """Whether it is `other` whose rows share the rows of `main`."""
+    longer = len(other.frame) > len(main.frame)
+    if key.unique:
+        return longer and key.labels.isna().mean() > 0.1  # its labels may be written only once
+    return longer or key.used == key.found
+
+
+def _lists_samples(table: Table, key: TableMatch, names: Sequence[Hashable]) -> bool:
+    """Whether the table has a row per site or visit, and not per taxon, observer or code."""
+    frame = table.frame
+    if set(map(loose, names)) & set(map(loose, [*frame, *_names(key.key)])):
+        return False
+    if any(has_word(name, TAXA) for name in _names(key.key)):
+        return False
+    is_placed = table.geometry is not None or table.axes or coordinate_columns(frame, [])
+    is_dated = any(kind.kind == "M" or names_a_time(name) for name, kind in frame.dtypes.items())
+    return bool(is_placed or is_dated) or any(has_word(n, SAMPLES) for n in _names(key.key))
+
+
+def _join_two(
+    main: Table, other: Table, key: TableMatch, is_effort: bool, reading: Reading
+) -> Table:
+    notes = reading.notes
     if not key.unique:
-        # The longer table is the one whose rows may share a label.
-        if key.used == key.found or len(other.frame) > len(main.frame):
-            turned = _match_on(other, key.theirs, main, key.key)
-            main, other = other, main
-            key = turned
-        if not key.unique:
-            _require_copies(main, other, key, notes)
+        _require_copies(main, other, key, notes)
     name = "the row labels" if key.key == ROW_NAMES else listing(_names(key.key))
     notes.append(f"{other.name!r} was joined to {main.name!r} by {name}.")
     ours = _labels(main.frame, key.key)
@@ -71,26 +99,41 @@ def _join_two(main: Table, other: Table, given: Any, notes: list[str], events: b
         # A few repeats among many unique labels are likelier a slip than a design.
         slip = key.found - key.used < 0.1 * key.used
         notes.append(warn(f"{shared} Check that this is meant.") if slip else shared)
-    if not key.complete:
-        absent = listing(ours[rows < 0].unique(), 20)
-        notes.append(f"Not in {other.name!r}, so missing its columns: {absent}.")
-    extra = key.labels.drop_duplicates().drop(key.labels.index[np.unique(rows[rows >= 0])])
-    if len(extra) and events and has_word(key.theirs, _EVENTS):
-        notes.append(f"Nothing was recorded at {listing(extra, 20)}; they were kept, with zeros.")
-        main = _extended(main, key.key, extra)
+    if len(absent := ours[rows < 0].dropna().unique()):
+        notes.append(f"Not in {other.name!r}, so missing its columns: {listing(absent, 20)}.")
+    unlabelled = key.labels.isna().to_numpy()
+    copies = key.labels.duplicated().to_numpy() & ~unlabelled
+    unmatched = ~(np.isin(np.arange(len(other.frame)), rows) | unlabelled | copies)
+    extra = key.labels[unmatched]
+    alone = f"only in {other.name}, left out"
+    if len(extra) and is_effort:
+        main = _extended(main, other.frame[_names(key.theirs)][unmatched], _names(key.key))
         rows = np.r_[rows, extra.index]
+        alone = "without a record, so set aside for the pivot"
     elif len(extra):
         left_out = f"{count(len(extra), 'row')} only in {other.name!r} left out"
         notes.append(f"{left_out}: {listing(extra, 20)}.")
+    if unlabelled.any():
+        notes.append(
+            f"{count(int(unlabelled.sum()), 'row')} of {other.name!r} with no label left out."
+        )
+    main = _without_species(main, _names(key.key))
+    other = _without_species(other, _names(key.theirs))
     other = replace(other, frame=other.frame.drop(columns=_names(key.theirs)))
-    return replace(_side_by_side(main, other, rows, notes), keys=(*main.keys, *_names(key.key)))
+    lost = {alone: unmatched, "without a label": unlabelled, "copies of another row": copies}
+    joined = _side_by_side(main, other, rows, lost, reading)
+    return replace(joined, keys=(*main.keys, *_names(key.key)))
 
 
-def _extended(table: Table, key: Any, labels: pd.Series) -> Table:
-    """The table with an empty row for each of these labels."""
-    frame = pd.concat([table.frame, labels.to_frame(key)], ignore_index=True)
+def _without_species(table: Table, names: list[Any]) -> Table:
+    return replace(table, species={n: why for n, why in table.species.items() if n not in names})
+
+
+def _extended(table: Table, labels: pd.DataFrame, key: list[Any]) -> Table:
+    """The table with a row for each of these labels, which is empty but for its `key`."""
+    frame = pd.concat([table.frame, labels.set_axis(key, axis=1)], ignore_index=True)
     geometry = None if table.geometry is None else table.geometry.reindex(frame.index)
-    return replace(table, frame=frame, geometry=geometry)
+    return replace(table, frame=frame, geometry=geometry, unrecorded=len(labels))
 
 
 def _require_copies(main: Table, other: Table, key: TableMatch, notes: list[str]) -> None:
@@ -104,7 +147,7 @@ def _require_copies(main: Table, other: Table, key: TableMatch, notes: list[str]
     notes.append(f"In {other.name!r}, {repeats(key.labels)} with the same values; one was used.")
 
 
-def _row_by_row(main: Table, other: Table, asked: bool, notes: list[str]) -> Table:
+def _row_by_row(main: Table, other: Table, asked: bool, reading: Reading) -> Table:
     ids = [
         [t.frame[name] for name in key_candidates(t) if counts_from(t.frame[name]) is None]
         for t in (main, other)
@@ -122,33 +165,41 @@ def _row_by_row(main: Table, other: Table, asked: bool, notes: list[str]) -> Tab
             f"{main.name!r} ({len(main.frame):,} rows) and {other.name!r} ({len(other.frame):,}) "
             "share no id column. Add one to both."
         )
-    notes.append(f"{main.name!r} and {other.name!r} share no id, and were joined row by row.")
+    reading.notes.append(
+        f"{main.name!r} and {other.name!r} share no id, and were joined row by row."
+    )
     if ROW_NAMES in main.frame and ROW_NAMES in other.frame and not all(ids):
         plain, named = (main, other) if not ids[0] else (other, main)
         main = named
         other = replace(plain, frame=plain.frame.drop(columns=ROW_NAMES))
-    return _side_by_side(main, other, np.arange(len(main.frame)), notes)
+    return _side_by_side(main, other, np.arange(len(main.frame)), {}, reading)
 
 
-def _side_by_side(main: Table, other: Table, rows: Any, notes: list[str]) -> Table:
-    """`main` with the columns of `other` at these rows. Shared columns that agree are merged."""
+def _side_by_side(
+    main: Table, other: Table, rows: Array, lost: Mapping[str, Array], reading: Reading
+) -> Table:
+    """`main` with the columns of `other` at these rows. Shared columns that agree are merged.
+
+    `lost` has a mask of the rows of `other` for each reason that they are not among them.
+    """
     frame = main.frame
     renamed = {}
     added = other.frame.reindex(rows).set_axis(frame.index)
     for name in [name for name in added if name in frame]:
         both = frame[name].notna() & added[name].notna()
-        if (frame[name][both].to_numpy(object) == added[name][both].to_numpy(object)).all():
+        agree = (frame[name][both].to_numpy(object) == added[name][both].to_numpy(object)).all()
+        if agree and name not in main.species and name not in other.species:
             frame = frame.assign() if frame is main.frame else frame
             frame[name] = frame[name].astype(object).fillna(added.pop(name)).infer_objects()
         else:
             renamed[name] = f"{name} ({other.name})"
-            notes.append(f"Both hold a different {name!r}; the second is {renamed[name]!r}.")
+            reading.notes.append(f"Both hold a {name!r}; the second is {renamed[name]!r}.")
     geometry = main.geometry
     if geometry is None and other.geometry is not None:
         geometry = other.geometry.reindex(rows).set_axis(frame.index)
     species = main.species | {renamed.get(name, name): why for name, why in other.species.items()}
     placed = other if main.axes is None else main
-    return replace(
+    joined = replace(
         main,
         frame=pd.concat([frame, added.rename(columns=renamed)], axis=1),
         geometry=geometry,
@@ -156,6 +207,26 @@ def _side_by_side(main: Table, other: Table, rows: Any, notes: list[str]) -> Tab
         crs=placed.crs,
         species=species,
     )
+    reading.steps.append(_step(main, other, joined, rows, lost))
+    return joined
+
+
+def _step(main: Table, other: Table, joined: Table, rows: Array, lost: Mapping[str, Array]) -> Step:
+    """The join's step in the account: from the records of both tables to those of the result."""
+    ours, theirs, both = (amounts_by_row(t.frame, t.species) for t in (main, other, joined))
+    uses = np.bincount(rows[rows >= 0], minlength=len(other.frame))
+    causes = [loss(reason, mask, theirs) for reason, mask in lost.items()]
+    accounted = np.zeros(len(uses), bool)
+    for mask in lost.values():
+        accounted |= mask
+    causes.insert(0, Cause("matched", -((uses > 0) & ~accounted).sum()))
+    if theirs is not None:
+        causes.append(Cause("shared by several rows", 0, float(theirs @ np.maximum(uses - 1, 0))))
+    sums = [float(amounts.sum()) for amounts in (ours, theirs) if amounts is not None]
+    n_records = len(main.frame) - main.unrecorded + len(other.frame)
+    before = Tally(n_records, "record", sum(sums) if sums else None)
+    after = tally(len(joined.frame) - joined.unrecorded, "record", both)
+    return balanced("join", f"{main.name} and {other.name}", before, after, causes)
 
 
 def _best_match(main: Table, other: Table, given: Any) -> TableMatch | None:
@@ -216,6 +287,8 @@ def _possible_matches(main: Table, other: Table, given: Any) -> list[TableMatch]
     ]
     keys = [_match_on(main, a, other, b) for a, b in dict.fromkeys(pairs)]
     keys = [key for key in keys if key.found and (key.same_name or key.used > 1)]
+    if not keys:
+        keys = _matches_of_names(main, other, ours, theirs)
     # Site and year, or x and y, may identify a row only together.
     parts = [
         (a, b)
@@ -228,6 +301,24 @@ def _possible_matches(main: Table, other: Table, given: Any) -> list[TableMatch]
         if together.found and (together.unique or together.used == together.found):
             return [together]
     return keys
+
+
+def _matches_of_names(
+    main: Table, other: Table, ours: list[Any], theirs: list[Any]
+) -> list[TableMatch]:
+    """The matches of any text with the other table's labels. Names do not agree by chance."""
+    our_texts, their_texts = (
+        [name for name, kind in table.frame.dtypes.items() if kind.kind == "O"][:20]
+        for table in (main, other)
+    )
+    pairs = [(a, b) for a in our_texts for b in their_texts if a in ours or b in theirs]
+    keys = [_match_on(main, a, other, b) for a, b in pairs]
+    return [
+        key
+        for key in keys
+        if key.used >= 3 and not key.numbered and (key.unique or key.used == key.found)
+        if key.found > len(main.frame) / 2 or key.used > key.labels.nunique() / 2
+    ]
 
 
 def _match_on(main: Table, ours: Any, other: Table, theirs: Any) -> TableMatch:

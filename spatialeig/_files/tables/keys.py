@@ -11,7 +11,7 @@ import pandas as pd
 from ..._base.arrays import Array
 from ..._base.errors import InputError, listing
 from ..._base.labels import locate
-from ..._study.words import names_a_key
+from ..._study.words import SAMPLES, names_a_key, words
 from ..clues.values import holds_labels, is_text
 from ..parts import ROW_NAMES, Table, find_column
 
@@ -34,8 +34,22 @@ def label_candidates(table: Table) -> list[Any]:
 
 def key_candidates(table: Table) -> list[Any]:
     """Columns that could join tables: those that could label the rows, and those named as keys."""
-    named = [name for name in table.frame if names_a_key(name) and holds_labels(table.frame[name])]
+    frame = table.frame
+    named = [name for name in frame if names_a_key(name) and holds_labels(frame[name])]
+    named = [name for name in named if not _stands_among_counts(frame, name)]
     return list(dict.fromkeys(label_candidates(table) + named))
+
+
+def _stands_among_counts(frame: pd.DataFrame, name: Hashable) -> bool:
+    """Whether it repeats, among numbers with absences: the code of a species may read as a key."""
+    at = frame.columns.get_loc(name)
+    if not at or is_text(frame[name]) or not set(words(name)) <= SAMPLES or frame[name].is_unique:
+        return False
+    around = [other for other in frame.columns[max(at - 2, 0) : at + 3] if other != name]
+    if len(around) < 2 or any(frame[n].dtype.kind not in "iuf" or names_a_key(n) for n in around):
+        return False
+    before = frame.iloc[:, max(at - 2, 0) : at]
+    return bool((before.fillna(0) == 0).sum().max() > 1 and (frame[around].min() >= 0).all())
 
 
 def label_column(table: Table, given: Any, taken: Sequence[Hashable], notes: list[str]) -> Any:
