@@ -35,13 +35,15 @@ class Reading:
     sheets_found: list[Any] = field(default_factory=list)  # the user's names that were among them
     steps: list[Step] = field(default_factory=list)  # of the account
 
-    def parsed(self, name: str, lines: int, records: int, skipped: Mapping[str, int]) -> None:
+    def parsed(
+        self, name: str, lines: int, records: int, skipped: Mapping[str, int], unit: str = "line"
+    ) -> None:
         """Enter a file or a sheet in the account. Raises unless every line is accounted for.
 
         `skipped` counts the lines that gave no record, by cause: {"the header": 1, "empty": 3}.
         """
         causes = [Cause(reason, -number) for reason, number in skipped.items()]
-        before = Tally(int(lines), "line")
+        before = Tally(int(lines), unit)
         self.steps.append(balanced("parse", name, before, Tally(int(records), "record"), causes))
 
     def step(self, words: str) -> None:

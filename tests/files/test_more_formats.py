@@ -182,7 +182,7 @@ def test_a_lone_dbase_table(tmp_path):
 
 
 def test_what_only_describes_an_archive_is_left_out():
-    about = dict.fromkeys(["meta.xml", "eml.xml", "README.txt", "LICENSE", "verbatim.txt"], "<a/>")
+    about = dict.fromkeys(["meta.xml", "eml.xml", "README.txt", "LICENSE"], "<a/>")
     reading = Reading()
     parts = read_parts(file(zipped({"event.txt": PLAIN, "occurrence.txt": PLAIN} | about)), reading)
     assert [part.name for part in parts] == ["event", "occurrence"]

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ from ..._study.sites.matrix import Distances, Neighbours, unpack_matrix
 from ..._study.sites.tree import Tree
 from .. import limits, saved
 from ..parts import Raster, Reading, Table, numbered
-from . import frames, geoda, gis, placemarks, trees
+from . import darwin, frames, geoda, gis, placemarks, trees
 from .choosing import chosen_sheets, require_sheets_found
 from .compact_dates import with_compact_dates
 from .encodings import as_utf8
@@ -106,6 +107,8 @@ def read_parts(sources: Any, reading: Reading) -> list[Any]:
     for table in (part for part in parts if isinstance(part, Table)):
         table.frame = with_compact_dates(table.frame, reading)
         reading.notes += notes_on_sentinels(table.frame)
+        if all(step.subject != table.name for step in reading.steps):  # its reader skips nothing
+            reading.parsed(table.name, len(table.frame), len(table.frame), {}, "row")
     return _named_apart(parts)
 
 
@@ -138,7 +141,7 @@ def _named_apart(parts: list[Any]) -> list[Any]:
 
 def _read_files(files: list[Loaded], reading: Reading, nested: bool) -> list[Any]:
     """The parts in these files. `nested` says that they came out of an archive."""
-    parts: list[Any] = []
+    parts, files = _darwin_core_apart(files, reading)
     files, sidecars = _without_sidecars(files, reading)
     shapefiles: dict[tuple[PurePosixPath, int], dict[str, bytes]] = {}
     copies: Counter[PurePosixPath] = Counter()  # uploads have no folders, but come in order
@@ -161,6 +164,21 @@ def _read_files(files: list[Loaded], reading: Reading, nested: bool) -> list[Any
                 read = frames.read_dbase if alone else gis.read_shapefile
                 parts.append(read(name, layer, reading))
     return parts
+
+
+def _darwin_core_apart(files: list[Loaded], reading: Reading) -> tuple[list[Any], list[Loaded]]:
+    """The tables that a meta.xml among the files describes, and all other files."""
+    tables: list[Any] = []
+    for descriptor, text in [file for file in files if file[0].name.lower() == darwin.DESCRIPTOR]:
+        with _blamed_on(descriptor.name, reading, several=False):
+            layouts = darwin.layouts_in(text)
+        places = {descriptor.parent / one: one for layout in layouts for one in layout.locations}
+        described = {places[path]: content for path, content in files if path in places}
+        files = [file for file in files if file[0] != descriptor and file[0] not in places]
+        if layouts:
+            with _blamed_on("Darwin Core", reading, several=False):
+                tables += darwin.read_darwin_core(layouts, described, reading)
+    return tables, files
 
 
 def _without_sidecars(
@@ -280,7 +298,7 @@ def _read_text(path: PurePosixPath, content: bytes, reading: Reading) -> list[An
         return read(path.stem, whole(), reading)
     if start.lower().startswith(("<?xml", "<html", "<!doctype", "<ogr", "<vrt")):
         raise InputError("This is XML or a web page, not a table. Save it as CSV or Excel.")
-    frame = table_of(delimited_sheet(path.name, content, reading), reading)
+    frame = table_of(delimited_sheet(path.name, content, reading), reading, path.stem)
     return [_without_mothur_columns(Table(path.stem, frame), reading)]
 
 
@@ -311,11 +329,22 @@ def _read_archive(path: PurePosixPath, content: bytes, reading: Reading, nested:
     if nested:
         raise InputError("An archive inside an archive is not opened. Unpack it first.")
     # Read into memory: a member's path is never written to.
-    members = [(PurePosixPath(n), archive.read(n)) for n in data_members(names, reading)]
+    wanted = data_members(names, _described_members(archive), reading)
+    members = [(PurePosixPath(name), archive.read(name)) for name in wanted]
     if len(members) == 1 and members[0][0].name == "doc.kml":  # its name in every KMZ
         members = [(path.with_suffix(".kml"), members[0][1])]
     reading.several |= len(members) > 1
     return _read_files(members, reading, nested=True)
+
+
+def _described_members(archive: zipfile.ZipFile) -> set[PurePosixPath]:
+    """A Darwin Core archive's meta.xml and the files that it describes; else nothing."""
+    found = set()
+    for name in archive.namelist():
+        if (path := PurePosixPath(name)).name.lower() == darwin.DESCRIPTOR:
+            for layout in darwin.layouts_in(archive.read(name)):
+                found |= {path, *(path.parent / place for place in layout.locations)}
+    return found
 
 
 def refuse_foreign(ending: str, content: bytes) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import tempfile
 import warnings
 from pathlib import Path
@@ -88,4 +89,12 @@ def read_dbase(name: str, parts: dict[str, bytes], reading: Reading) -> Table:
         about = pyogrio.read_info(path, encoding=reading.encoding)
         limits.check_shape(about["features"], len(about["fields"]))
         frame = pyogrio.read_dataframe(path, encoding=reading.encoding)
+    skipped = {"marked as deleted": n_deleted(parts[".dbf"])}
+    reading.parsed(name, about["features"], len(frame), skipped, "row")
     return from_frame(name, frame)
+
+
+def n_deleted(table: bytes) -> int:
+    """How many rows of a dBase table start with a star, as those do that were deleted."""
+    n_rows, start, size = struct.unpack_from("<IHH", table, 4)
+    return table[start : start + n_rows * size : max(size, 1)].count(b"*")

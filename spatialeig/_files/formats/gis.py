@@ -18,7 +18,7 @@ from ..._base.errors import InputError, listing
 from .. import limits
 from ..parts import Reading, Table
 from .choosing import chosen_sheets
-from .frames import from_frame
+from .frames import from_frame, n_deleted
 from .stored import with_plain_types
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -81,7 +81,7 @@ def read_geopackage(content: bytes, reading: Reading) -> list[Table]:
         names = [str(name) for name, _ in pyogrio.list_layers(path)]
         likely = [name for name in names if name != "layer_styles"]
         chosen = chosen_sheets(names, likely, "layer", reading)
-        return [_layer(path, name, layer=name) for name in chosen]
+        return [_layer(path, name, reading, layer=name) for name in chosen]
 
 
 def _require_plain_tables(path: Path) -> None:
@@ -109,12 +109,18 @@ def read_shapefile(name: str, parts: dict[str, bytes], reading: Reading) -> Tabl
     with tempfile.TemporaryDirectory() as folder:
         for ending, content in parts.items():
             Path(folder, f"layer{ending}").write_bytes(content)
-        return _layer(Path(folder, "layer.shp"), name, encoding=reading.encoding)
+        return _layer(Path(folder, "layer.shp"), name, reading, encoding=reading.encoding)
 
 
-def _layer(path: Path, name: str, **options: Any) -> Table:
+def _layer(path: Path, name: str, reading: Reading, **options: Any) -> Table:
     import pyogrio
 
     about = pyogrio.read_info(path, **options)
     limits.check_shape(about["features"], len(about["fields"]))
-    return from_frame(name, pyogrio.read_dataframe(path, **options))
+    frame = pyogrio.read_dataframe(path, **options)
+    table = path.with_suffix(".dbf")
+    deleted = n_deleted(table.read_bytes()) if table.exists() else 0
+    # A GeoPackage only caches its count, and may have none.
+    stated = about["features"] if table.exists() else len(frame)
+    reading.parsed(name, stated, len(frame), {"marked as deleted": deleted}, "feature")
+    return from_frame(name, frame)

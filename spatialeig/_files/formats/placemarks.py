@@ -83,6 +83,8 @@ def read_gpx(name: str, text: str, reading: Reading) -> list[Table]:
                 _add(record, item.tag, item.text or "")
         records.append(record)
     corners = _corners([[point.get("lon", ""), point.get("lat", "")] for point in found[tag]])
+    skipped = {f"{_GPX_POINTS[other]}s": len(found[other]) for other in others}
+    reading.parsed(name, sum(map(len, found.values())), len(records), skipped, "point")
     return [_table(name, records, list(shapely.points(corners)), reading)]
 
 

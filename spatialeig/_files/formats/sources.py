@@ -29,7 +29,6 @@ _ABOUT_THE_DATA = re.compile(
     re.IGNORECASE,
 )
 _MOST_DATA_FILES = 50  # all are read and joined; more than this is a zipped project, not a study
-_BESIDE_DARWIN_CORE = ("verbatim.txt", "multimedia.txt")  # the same records again, and pictures
 
 
 def load(source: Any) -> tuple[str, bytes]:
@@ -86,16 +85,19 @@ def decompressed(
     return path.with_suffix("") if packed else path, inner.getvalue()
 
 
-def data_members(names: list[str], reading: Reading) -> list[str]:
-    """The members of an archive that hold data, without its documentation and pictures."""
+def data_members(names: list[str], described: set[PurePosixPath], reading: Reading) -> list[str]:
+    """The members of an archive that hold data, without its documentation and pictures.
+
+    If the archive itself has `described` some, those are the data.
+    """
     filenames = {name: PurePosixPath(name).name.lower() for name in names if not name.endswith("/")}
     visible = [name for name in filenames if not filenames[name].startswith(".")]
     data = [name for name in visible if not _ABOUT_THE_DATA.fullmatch(filenames[name])]
     if any(sidecar_names(PurePosixPath(name)) for name in data):
         data += [name for name in visible if is_sidecar(PurePosixPath(name))]
-    if "meta.xml" in filenames.values():
-        data = [name for name in data if filenames[name] not in _BESIDE_DARWIN_CORE]
-    if any(filenames[name].endswith(".shp") for name in data):
+    if described:
+        data = [name for name in visible if PurePosixPath(name) in described]
+    elif any(filenames[name].endswith(".shp") for name in data):
         data = [name for name in data if filenames[name].endswith(SHAPEFILE_PARTS)]
     elif "doc.kml" in filenames.values():
         data = [name for name in data if filenames[name].endswith(".kml")]

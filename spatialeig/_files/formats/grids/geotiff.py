@@ -48,7 +48,7 @@ def read_geotiff(
             grid = {axis: along.tolist() for axis, along in centres(raster).items()}
     if transform.is_identity:
         reading.notes.append("The picture is not georeferenced, so x and y count its cells.")
-    filled = cells_with_data([band.cells for band in found], reading)
+    filled = cells_with_data(name, [band.cells for band in found], reading)
     # The affine transform at the cells' centres: x = a·across + b·down + c,
     # y = d·across + e·down + f
     down, across = (position + 0.5 for position in np.nonzero(filled))

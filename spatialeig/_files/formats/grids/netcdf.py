@@ -56,7 +56,7 @@ def check_rows(rows: int) -> None:
         )
 
 
-def cells_with_data(layers: list[Array], reading: Reading) -> Array:
+def cells_with_data(name: str, layers: list[Array], reading: Reading) -> Array:
     """Which cells have a value in any layer. Only those become rows."""
     filled = reduce(np.logical_or, (pd.notna(layer) for layer in layers))
     check_rows(rows := int(filled.sum()))
@@ -64,6 +64,7 @@ def cells_with_data(layers: list[Array], reading: Reading) -> Array:
         raise InputError("No cell of the grid holds a value. Check that this is the right file.")
     if rows < filled.size:
         reading.notes.append(f"{count(filled.size - rows, 'masked cell')} left out.")
+    reading.parsed(name, filled.size, rows, {"masked": filled.size - rows}, "cell")
     return filled
 
 
@@ -121,7 +122,7 @@ def from_xarray(name: str, data: Any, reading: Reading) -> Table:
     )
     data = at_chosen_levels(data, extra, ask=not stations, reading=reading)
     dims = [dim for dim in dims if dim in data.dims]
-    frame = with_plain_types(_frame(data, dims, measured, reading))
+    frame = with_plain_types(_frame(name, data, dims, measured, reading))
     if where and len(spatial) > 1:  # cells that have coordinates need no numbering as well
         frame = frame.drop(columns=[dim for dim in spatial if dim not in data.variables])
     return _placed_table(name, frame, data, spatial, where, reading)
@@ -202,7 +203,7 @@ def _only_variables_on(data: "xr.Dataset", dims: list[Hashable], reading: Readin
 
 
 def _frame(
-    data: "xr.Dataset", dims: list[Hashable], measured: list[Hashable], reading: Reading
+    grid: str, data: "xr.Dataset", dims: list[Hashable], measured: list[Hashable], reading: Reading
 ) -> pd.DataFrame:
     import xarray as xr
 
@@ -217,7 +218,7 @@ def _frame(
         variable = data[name].variable
         values = _values(name, variable, name in dims, reading.notes)
         layers[name] = xr.Variable(variable.dims, values).set_dims(sizes).to_numpy()  # a view
-    filled = cells_with_data([layers[name] for name in measured], reading)
+    filled = cells_with_data(grid, [layers[name] for name in measured], reading)
     frame = pd.DataFrame({name: layer[filled] for name, layer in layers.items()})
     for name in names[len(dims) :]:
         if flags := flag_names(data[name].attrs, frame[name]):

@@ -12,6 +12,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
+from statistics import mode
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +20,7 @@ import pyarrow.compute as pc
 
 from ...._base.arrays import Array
 from ... import limits
+from .cells import is_number
 
 BLOCK_BYTES = 2**19  # small enough for the processor's cache, large enough for threads to pay
 _QUOTE = ord('"')
@@ -30,6 +32,7 @@ class Block:
     cells: pa.LargeStringArray  # row after row, without quotes or the spaces around them
     lengths: Array  # the number of cells in each row
     end: int  # where the next block starts in the file
+    breaks: int = 0  # the line breaks inside quoted cells
 
 
 class Unsplittable(Exception):
@@ -125,6 +128,8 @@ def _split_minding_quotes(content: bytes, start: int, end: int, delimiter: str) 
     """The block, split row by row. It runs past `end` if a quoted cell holds line breaks there."""
     position = start
     rows = []
+    spanning = {}  # by row, the text of those that take several lines
+    row_start = start
 
     def lines() -> Iterator[str]:
         nonlocal position
@@ -136,10 +141,36 @@ def _split_minding_quotes(content: bytes, start: int, end: int, delimiter: str) 
 
     try:
         for row in rows_of(lines(), delimiter):
+            if content.find(b"\n", row_start, position - 1) >= 0:
+                spanning[len(rows)] = _plain_lines(content[row_start:position]).decode()
             rows.append(row)
+            row_start = position
             if position >= end:
                 break
     except csv.Error as error:
         raise Unsplittable(str(error), len(rows)) from error
+    widths = [len(row) for at, row in enumerate(rows) if row and at not in spanning]
+    width = mode(widths) if spanning and widths else 0
+    for at, text in spanning.items():
+        if _are_rows_of_their_own(text, delimiter, width):
+            raise Unsplittable("a quotation mark opens there, and swallows the next rows", at)
     cells = pa.array(list(chain.from_iterable(rows)), pa.large_string())
-    return Block(cells, np.array([len(row) for row in rows], dtype=np.int64), position)
+    breaks = sum(cell.count("\n") for at in spanning for cell in rows[at])
+    return Block(cells, np.array([len(row) for row in rows], dtype=np.int64), position, breaks)
+
+
+def _are_rows_of_their_own(text: str, delimiter: str, width: int) -> bool:
+    """Whether lines that quotation marks have tied into one row are each a whole row.
+
+    Two stray marks, such as those for "ditto", do that. Of a real cell with line breaks, the first
+    line lacks the cells after it and the last those before it. Whole rows also have the table's
+    `width`, and numbers in the same columns.
+    """
+    mark = None if delimiter == " " else delimiter
+    split = (line.split(mark) for line in text.split("\n") if line.strip())
+    lines = [[is_number(cell) for cell in line] for line in split]
+    if width < 3 or len(lines) < 2 or not len(lines[0]) == len(lines[-1]) == width:
+        return False
+    if sum(len(line) == width for line in lines[1:-1]) < len(lines[1:-1]) / 2:
+        return False
+    return any(first and last for first, last in zip(lines[0], lines[-1], strict=True))

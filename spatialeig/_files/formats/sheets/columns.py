@@ -33,6 +33,21 @@ class TableBody:
     marked: dict[int, Array]  # in plain columns, the rows that say "NA"
     texts: Callable[[Array], Array]  # fetches the cells of these columns as they were written
 
+    def with_defaults(self, defaults: dict[int, str]) -> "TableBody":
+        """The body with these texts in the empty cells of these columns."""
+
+        def texts(columns: Array) -> Array:
+            found = self.texts(columns)
+            for at, cells in zip(columns.tolist(), found, strict=True):
+                if at in defaults:
+                    cells[cells == ""] = defaults[at]
+            return found
+
+        kinds = self.kinds.copy()
+        kinds[list(defaults)] = plain.ODD
+        still_plain = plain.is_plain(kinds)[plain.is_plain(self.kinds)]
+        return TableBody(kinds, self.values[still_plain], self.marked, texts)
+
 
 class MarkedMissing(dict[str, Array]):
     """By column, the rows whose cell said "NA" or the like, and was not merely blank.

@@ -21,8 +21,8 @@ _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|somme|mean|average):?", re.I
 _TOP_ROWS = 60  # looked at for the header: enough that the data outnumber any titles
 
 
-def table_of(sheet: Sheet, reading: Reading) -> pd.DataFrame:
-    """The sheet's table, with named and typed columns. What is skipped is told in the notes."""
+def table_of(sheet: Sheet, reading: Reading, name: str = "") -> pd.DataFrame:
+    """The sheet's table, with named and typed columns. What is skipped is in the account."""
     rows = Rows(sheet, np.flatnonzero(sheet.widths))
     if len(rows) < 2:
         raise InputError("There is no table here. It needs a header and a row per site.")
@@ -42,21 +42,66 @@ def table_of(sheet: Sheet, reading: Reading) -> pd.DataFrame:
         header = []
         body = rows.only(slice(start, None))
         reading.notes.append("There is no header, so the columns are numbered.")
-    body = _without_remarks(body, header, reading)
+    skipped = Counter({"above the header": start, "the header": 1 if header else 0})
+    body = _without_remarks(body, header, skipped, reading)
     if not body:
         raise InputError("There is a header and no data. Check that the file is complete.")
-    header = _padded_header(header, body)
+    return _typed(name, _padded_header(header, body), body, skipped, {}, reading)
+
+
+def declared_table(
+    name: str,
+    sheet: Sheet,
+    header_lines: int,
+    headings: dict[int, str],
+    defaults: dict[str, str],
+    reading: Reading,
+) -> pd.DataFrame:
+    """The table whose layout is stated elsewhere, so that every row below the header is data.
+
+    `headings` go by position, and `defaults` are for the empty cells and the absent columns.
+    """
+    rows = Rows(sheet, np.flatnonzero(sheet.widths))
+    body = rows.only(rows.at >= header_lines)
+    own = sheet.row(header_lines - 1) if header_lines else []
+    stated = dict(enumerate(map(_heading, own))) | headings
+    width = max([*stated, int(sheet.lengths[body.at].min()) - 1]) + 1
+    header = [stated.get(at, "") for at in range(width)]
+    if sheet.widths[body.at].max() > width:
+        raise _too_long(header, body)
+    header += [heading for heading in defaults if heading not in header]
+    skipped = Counter({"the header": len(rows) - len(body)})
+    return _typed(name, header, body, skipped, defaults, reading)
+
+
+def _typed(
+    name: str,
+    header: list[str],
+    body: Rows,
+    skipped: Counter[str],
+    defaults: dict[str, str],
+    reading: Reading,
+) -> pd.DataFrame:
+    """The frame of these rows, once they and the `skipped` ones account for every line."""
+    sheet = body.sheet
     limits.check_shape(len(body), len(header))
     if sheet.delimiter:
         limits.check_padding(len(body) * len(header), int(sheet.lengths.sum()))
-        if short := (body.at[sheet.lengths[body.at] < len(header)] + 1).tolist():
+        written = max((at for at, one in enumerate(header, 1) if one not in defaults), default=0)
+        if short := (body.at[sheet.lengths[body.at] < written] + 1).tolist():
             reading.notes.append(
                 f"Rows {listing(short)} end early; their last cells count as missing."
             )
     columns = sheet.columns(body.at, len(header))
-    used = [at for at, name in enumerate(header) if name or columns.kinds[at] != BLANK]
+    if defaults:
+        columns = columns.with_defaults({header.index(one): defaults[one] for one in defaults})
+    used = [at for at, heading in enumerate(header) if heading or columns.kinds[at] != BLANK]
     names = _unique_names([header[at] for at in used], bool(any(header)), reading)
-    return typed_table(dict(zip(used, names, strict=True)), columns, reading, sheet.delimiter)
+    frame = typed_table(dict(zip(used, names, strict=True)), columns, reading, sheet.delimiter)
+    skipped["empty"] = int(np.count_nonzero(sheet.widths == 0))
+    skipped["line breaks inside cells"] = sheet.breaks
+    reading.parsed(name, sheet.n_lines, len(frame), skipped, "line" if sheet.delimiter else "row")
+    return frame
 
 
 def _heading(cell: Any) -> str:
@@ -126,34 +171,53 @@ def _is_data(first: list[Any], body: Rows) -> bool:
     return "0" in labels or not all(map(str.isdecimal, labels))
 
 
-def _without_remarks(body: Rows, header: list[str], reading: Reading) -> Rows:
-    """The body without footnotes, totals, comments, units and repeats of the header."""
-    wide = len(header) > 2
-
-    def words_only(row: list[Any]) -> bool:
-        return not any(map(is_number, row))
-
+def _without_remarks(
+    body: Rows, header: list[str], skipped: Counter[str], reading: Reading
+) -> Rows:
+    """The body without the rows that hold no data. Those are counted in `skipped`, by cause."""
+    causes = {}
     end = len(body)
-    while len(header) > 1 and end > 1:
-        last = body[end - 1][1]
-        # With two columns, a lone word is more likely a label whose value is missing.
-        footnote = wide and len(last) == 1 and words_only(last)
-        if not (footnote or _SUMMARY.fullmatch(_heading(last[0]))):
-            break
+    while len(header) > 1 and end > 1 and (cause := _closing_remark(body[end - 1][1], header)):
         end -= 1
-    remarks = np.arange(len(body)) >= end
+        causes[end] = cause
     for at in np.flatnonzero(~body.sheet.surely_data[body.at[:end]]).tolist():
-        row = body[at][1]
-        comment = wide and str(row[0]).startswith("#") and len(row) <= len(header) / 2
-        types = row[0] == "#q2:types"  # QIIME's second header
-        repeated = len(row) == len(header) and _heading(row[-1]) == header[-1] and words_only(row)
-        units = at == 0 and len(body) > 3 and words_only(row)
-        units = units and _is_row_of_units(row, list(body.only(slice(1, 4))))
-        remarks[at] = comment or types or units or (repeated and list(map(_heading, row)) == header)
-    if skipped := body.only(remarks):
-        numbers = listing((skipped.at + 1).tolist())
-        reading.notes.append(f"Rows {numbers} hold no data and were skipped: {_quoted(skipped)}.")
+        if cause := _inner_remark(body, at, header):
+            causes[at] = cause
+    remarks = np.zeros(len(body), dtype=bool)
+    remarks[list(causes)] = True
+    skipped.update(causes.values())
+    if left := body.only(remarks):
+        numbers = listing((left.at + 1).tolist())
+        reading.notes.append(f"Rows {numbers} hold no data and were skipped: {_quoted(left)}.")
     return body.only(~remarks)
+
+
+def _has_words_only(row: list[Any]) -> bool:
+    return not any(map(is_number, row))
+
+
+def _closing_remark(row: list[Any], header: list[str]) -> str:
+    """What the table's last row is, unless it is data."""
+    if _SUMMARY.fullmatch(_heading(row[0])):
+        return "totals"
+    # With two columns, a lone word is more likely a label whose value is missing.
+    return "footnotes" if len(header) > 2 and len(row) == 1 and _has_words_only(row) else ""
+
+
+def _inner_remark(body: Rows, at: int, header: list[str]) -> str:
+    """What this row is, unless it is data."""
+    row = body[at][1]
+    if len(header) > 2 and str(row[0]).startswith("#") and len(row) <= len(header) / 2:
+        return "comments"
+    if row[0] == "#q2:types":
+        return "QIIME's types"
+    may_be_units = at == 0 and len(body) > 3 and _has_words_only(row)
+    if may_be_units and _is_row_of_units(row, list(body.only(slice(1, 4)))):
+        return "units"
+    may_repeat = len(row) == len(header) and _heading(row[-1]) == header[-1]
+    if may_repeat and _has_words_only(row) and list(map(_heading, row)) == header:
+        return "the header again"
+    return ""
 
 
 def _is_row_of_units(row: list[Any], below: list[Row]) -> bool:
@@ -182,8 +246,13 @@ def _padded_header(header: list[str], body: Rows) -> list[str]:
         (first,) = body.sheet.texts(body.at, np.array([0]))
         if len(set(first)) == len(first):  # R's write.table gives the row names no heading
             return ["", *header]
-    long = (body.at[widths > len(header)] + 1).tolist()
-    raise InputError(
+    raise _too_long(header, body)
+
+
+def _too_long(header: list[str], body: Rows) -> InputError:
+    delimiter = body.sheet.delimiter
+    long = (body.at[body.sheet.widths[body.at] > len(header)] + 1).tolist()
+    return InputError(
         f"{count(len(long), 'row has', 'rows have')} more cells than the header's {len(header)} "
         f"(rows {listing(long)}). Look for a {delimiter!r} inside a number or a name, and put that "
         "cell in quotes; or give every column a heading."

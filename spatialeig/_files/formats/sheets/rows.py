@@ -31,6 +31,8 @@ class Sheet(Protocol):
     """Cells in rows, before the header is known. Each array has an entry per row."""
 
     delimiter: str  # empty for a workbook
+    n_lines: int  # in the file; they are counted apart from the rows, to check those
+    breaks: int  # the line breaks inside quoted cells
     lengths: Array  # the number of cells
     widths: Array  # the number of cells up to the last filled one
     filled: Array  # the number of filled cells
@@ -74,6 +76,8 @@ class ListedSheet:
 
     def __init__(self, cells: Sequence[list[Any]], delimiter: str = "") -> None:
         self.delimiter = delimiter
+        self.n_lines = len(cells)
+        self.breaks = 0
         self._rows = [self._trimmed(row) for row in cells]
         self.lengths = np.array([len(row) for row in cells], dtype=int)
         self.widths = np.array([len(row) for row in self._rows], dtype=int)
@@ -114,13 +118,16 @@ class _RowFacts(NamedTuple):
 class DelimitedSheet:
     """UTF-8 text. Each cell's kind and value are kept; its text is split off again if needed."""
 
-    def __init__(self, name: str, content: bytes, delimiter: str, reading: Reading) -> None:
+    def __init__(
+        self, name: str, content: bytes, delimiter: str, reading: Reading, quoted: bool = True
+    ) -> None:
         self.name = name
         self.content = content
         self.delimiter = delimiter
         self.reading = reading
+        self.n_lines = content.count(b"\n") + (0 if content.endswith(b"\n") else 1)
         try:
-            self._survey(quoted=True)
+            self._survey(quoted)
         except Unsplittable as error:
             row = self._first_rows[-1] + error.row + 1
             if delimiter != "\t" or b"\t" not in content:
@@ -133,6 +140,7 @@ class DelimitedSheet:
     def _survey(self, quoted: bool) -> None:
         """Go through the text once, and keep what is known of each block's cells and rows."""
         self._quoted = quoted
+        self.breaks = 0
         self._starts = [0]  # each block's first byte
         self._first_rows = [0]
         self._kinds: list[Array] = []
@@ -158,6 +166,7 @@ class DelimitedSheet:
             self.reading.step(f"Reading {self.name}: {start / (len(self.content) or 1):.0%}")
             block = block_at(self.content, start, self.delimiter, self._quoted)
             self._starts.append(block.end)
+            self.breaks += block.breaks
             self._first_rows.append(self._first_rows[-1] + len(block.lengths))
             limits.check_shape(1, int(block.lengths.max()))
             limits.check_shape(self._first_rows[-1], 1)

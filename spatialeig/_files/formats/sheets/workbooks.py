@@ -49,7 +49,8 @@ def read_sheets(book: str, sheets: Sheets, reading: Reading) -> list[Table]:
         _fill_merged(cells, merges, reading)
         # A file's only table goes by the file's name, unless someone has named its sheet.
         unnamed = len(likely) <= 1 and _DEFAULT_NAME.fullmatch(name)
-        tables.append(Table(book if unnamed else name, table_of(ListedSheet(cells), reading)))
+        title = book if unnamed else name
+        tables.append(Table(title, table_of(ListedSheet(cells), reading, title)))
     return tables
 
 
@@ -80,6 +81,8 @@ def _within_limits(rows: Iterable[list[Any]], name: str, reading: Reading) -> Ce
         limits.check_shape(len(cells), 1)
         if len(cells) % (1 + 10_000 // widest) == 0:
             reading.step(f"Reading {name}: row {len(cells):,}")
+    while cells and not cells[-1]:  # formatted far below the table
+        cells.pop()
     return cells
 
 
