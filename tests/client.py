@@ -1,6 +1,7 @@
 """A stand-in for the browser: it reads a widget's frames and sends it events."""
 
 import json
+import time
 
 import numpy as np
 
@@ -34,6 +35,8 @@ class Client:
     def frame(self):
         for page in [*self.ui._workspace.pages.values()] * 2:  # one can set another going
             page.settle()
+        while not self.ui._exports.idle:
+            time.sleep(0.005)
         return json.loads(self.ui._frame["json"])
 
     def find(self, keys, tree=None):
@@ -62,7 +65,9 @@ class Client:
         assert self.frame["answered"] == self.sent
 
     def choose(self, keys, label):
-        self.send(keys, self[keys]["options"].index(label))
+        node = self[keys]
+        position = node["options"].index(label)
+        self.send(keys, label if node["type"] == "menu" else position)
 
     def tick(self, keys, *labels):
         self.send(keys, [self[keys]["options"].index(label) for label in labels])

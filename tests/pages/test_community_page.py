@@ -8,7 +8,7 @@ import pytest
 
 import spatialeig as se
 from spatialeig_widgets import Community
-from spatialeig_widgets._pages.community import analysis, exports, wording
+from spatialeig_widgets._pages.community import analysis, wording
 from support import TESTS, close, file
 
 
@@ -23,10 +23,10 @@ def said(shown):
     return {line["key"]: line["text"] for line in wording.verdict(shown) if line}
 
 
-def run_script(shown):
+def run_script(ui, shown):
     names = {}
     with se.quiet():
-        exec(exports.entries(shown)["Python script"]()[1].decode(), names)
+        exec(ui._page.exports(shown)["Python script"]()[1].decode(), names)
     return names
 
 
@@ -45,7 +45,7 @@ def test_places_and_dates_are_split_three_ways(years):
     assert "time alone p = 0.0" in said(shown)["tests"]
     mapped = next(one.data["value"] for one in shown.maps[-1].layers if "value" in one.data)
     assert len(np.unique(mapped.round(9))) == 14 and "mean of" in wording.pictures(shown)
-    again = run_script(shown)
+    again = run_script(ui, shown)
     close(again["partition"].fractions, fractions)
     assert again["test"].p_value == shown.headline.test.p_value
     ui.state.dates = False
@@ -58,8 +58,8 @@ def test_supplied_dissimilarities_are_saved_and_scripted():
     ui.save(saved := io.BytesIO())
     reopened = finished(Community(se.read(file(saved.getvalue()))))
     assert said(reopened) == said(shown) and "species" not in shown.tests
-    close(run_script(shown)["partition"].fractions, shown.sides[0].partition.fractions)
-    assert b"distance-based redundancy" in exports.entries(shown)["Report (HTML)"]()[1]
+    close(run_script(ui, shown)["partition"].fractions, shown.sides[0].partition.fractions)
+    assert b"distance-based redundancy" in ui._page.exports(shown)["Report (HTML)"]()[1]
 
 
 def test_the_biplot_draws_every_species_and_says_how_many_it_names():
@@ -100,7 +100,7 @@ def test_groups_and_years_at_new_stations_reach_every_test_and_the_script():
     assert test.table.unit.to_dict() == {"organic": "8 levels of 'farm'", "rain": "6 dates"}
     assert "organic, 8 levels of 'farm'" in wording.methods(shown)
     assert "1 was added" in " ".join(shown.notes)
-    again = run_script(shown)
+    again = run_script(ui, shown)
     assert again["test"].table.equals(test.table)
     assert again["partition"].test(rng=1).equals(shown.tests["side 0"])
     assert again["ordination"].p_value == shown.tests["space"].p_value

@@ -63,7 +63,7 @@ def test_a_thousand_slider_moves_leave_the_memory_flat():
         for step in range(times):
             ui.state.threshold = 1.1 + step % 97 / 100
             assert ui.filter
-        ui._page.runner.wait()
+        ui._page.runner.wait(ui._workspace.writer)
         gc.collect()
 
     def objects():

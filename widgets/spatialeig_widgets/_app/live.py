@@ -1,6 +1,7 @@
 """A widget that shows a page, or a part of one, and follows its state."""
 
 import io
+import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,8 +13,9 @@ import spatialeig as se
 from .._state.settings import State, attached
 from .._surface import nodes
 from .._surface.frames import Frame
-from .._surface.nodes import Download, Node
+from .._surface.nodes import Download, Export, Node
 from .._surface.widget import Surface
+from .._work.exports import Exports
 from .._work.host import Host, Viewer
 from .._work.page import Page
 from .._work.workspace import Workspace
@@ -36,13 +38,16 @@ class Live(Surface):
         self.state = state
         self._keeper = attached(state, Keeper)
         self._keeper.meet(type(self).__name__)
+        self._telling = threading.Lock()
+        self._doing = {"export": "", "page": ""}  # the first that has words is shown
+        self._exports = Exports(partial(self._tell, "export"))
         self._viewer = Viewer(
             titles=titles,
             publish=self._publish,
             step_frame=self._step_frame,
             send=lambda message, buffers: self.send(message, buffers),
             last_event=lambda: self._event,
-            tell=partial(setattr, self, "_status"),
+            tell=partial(self._tell, "page"),
             turn_to=self._show,
             part=part,
         )
@@ -56,6 +61,15 @@ class Live(Surface):
 
     def _view(self, result: Any) -> Node:
         raise NotImplementedError
+
+    def _tell(self, source: str, words: str) -> None:
+        with self._telling:
+            self._doing[source] = words
+            self._status = next(filter(None, self._doing.values()), "")
+
+    def _receive(self, content: Any, buffers: list[Any]) -> None:
+        self._workspace.writer.move_here()
+        super()._receive(content, buffers)
 
     def _step_frame(self, result: Any) -> Frame:
         return Frame(self._view(result), {}, self.state.study.table.index, step=True)
@@ -83,7 +97,7 @@ class Live(Surface):
             page.opened()
 
     def _leave(self) -> None:
-        self._status = ""
+        self._tell("page", "")
         host = self._page.host
         host.viewers = tuple(other for other in host.viewers if other is not self._viewer)
         if not host.viewers:
@@ -91,6 +105,7 @@ class Live(Surface):
 
     def close(self) -> None:
         if hasattr(self, "_page") and self.comm:
+            self._exports.cancel()
             self._leave()
         super().close()
 
@@ -120,6 +135,7 @@ class Live(Surface):
             "study": self._workspace.shelf.current.id,
             "selected": rows.get_indexer(list(state.selected)).tolist() if state.selected else [],
             "labels": state.label_sites,
+            "standing": page.standing,
             "swept": page.swept(),
             "memory": self._keeper.memory(page.title),
         }
@@ -141,7 +157,7 @@ class Live(Surface):
         index = self.state.study.table.index
         self.state.selected = tuple(index[[int(row) for row in rows if 0 <= row < len(index)]])
 
-    def _save_plot(self, request: list[Any]) -> Download:
+    def _save_plot(self, request: list[Any]) -> Export:
         """One plot as it is zoomed, drawn by matplotlib."""
         path, kind, *limits = request
         picture = self._plots[path]
@@ -149,9 +165,14 @@ class Live(Surface):
         x = replace(picture.x, low=left, high=right)
         y = replace(picture.y, low=bottom, high=top)
         kind = "svg" if kind == "svg" else "png"
-        file = io.BytesIO()
-        se.plots.save([replace(picture, x=x, y=y)], file, kind)
-        return file_name(self.state.study, f".{kind}", picture.title), file.getvalue()
+        name = file_name(self.state.study, f".{kind}", picture.title)
+
+        def draw() -> Download:
+            file = io.BytesIO()
+            se.plots.save([replace(picture, x=x, y=y)], file, kind)
+            return name, file.getvalue()
+
+        return Export(name, draw)
 
     def _site_tools(self) -> Node:
         """What can be done with the selected sites, and with those left out."""
@@ -195,11 +216,20 @@ class Live(Surface):
             elif self._refusal or self._answered != self._event:
                 self._publish(self._event)
 
+    def _export(
+        self, export: Export, deliver: Callable[[Download], None], refuse: Callable[[str], None]
+    ) -> None:
+        self._exports.add(export, deliver, refuse)
+
     def _cancel(self) -> None:
-        self._page.cancel()
+        """Cancel what the status line tells of."""
+        if self._exports.idle:
+            self._page.cancel()
+        else:
+            self._exports.cancel()
 
     def _still_plots(self) -> list[se.plots.Plot]:
-        self._page.answered.wait(still.PATIENCE)
+        self._page.wait(still.PATIENCE)
         return list(self._plots.values())
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
@@ -212,5 +242,5 @@ class Live(Surface):
         """Where there is no kernel, this stands for a panel of words or numbers."""
         if not self._viewer.part or not hasattr(self, "_page"):
             return super().__repr__()
-        self._page.answered.wait(0 if still.is_served() else still.PATIENCE)
+        self._page.wait(0 if still.is_served() else still.PATIENCE)
         return still.words_of(self._view(self._page.result)) or super().__repr__()

@@ -10,7 +10,6 @@ import numpy as np
 
 import spatialeig as se
 
-from .._state import design
 from .._state.choices import FAMILIES, FAMILY_HINTS, LOG_FAMILIES, TRIAL_FAMILIES
 from .._state.opening import numeric_columns
 from .._state.settings import Settings
@@ -21,18 +20,6 @@ from .._writing.format import named
 from .design import design_controls
 from .family_advice import LOOKS, suited_family
 
-SETTINGS = (
-    "study",
-    "response",
-    "covariates",
-    "family",
-    *design.SETTINGS,
-    "case_weights",
-    "squares",
-    "logs",
-    "interactions",
-    "smooths",
-)
 _MOST_PAIRS = 300  # interactions on offer: all those of 25 covariates
 
 

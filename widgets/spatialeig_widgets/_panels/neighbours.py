@@ -16,20 +16,7 @@ from .._surface import nodes
 from .._work.page import Page
 from .._writing.calls import Call, Named
 
-SETTINGS = (
-    "neighbours",
-    "threshold",
-    "by_group",
-    "k",
-    "dwf",
-    "range",
-    "shape",
-    "weighting",
-    "coding",
-)
-SLIDERS = ("threshold", "range", "shape", "k")
 DWFS = {name: name.replace("_", " ").capitalize() for name in se.weights.DWFS}
-DEFAULTS = {name: getattr(State, name).default_value for name in SETTINGS if name != "neighbours"}
 SHAPED = ("power", "hyperbolic")  # the weighting functions that have a shape
 _BOUNDED = ("linear", "power", "hyperbolic", "spherical")  # those that end at their range
 _SHAPED_WEIGHTINGS = ("power", "inverse")  # the weights of a graph's links that have a shape

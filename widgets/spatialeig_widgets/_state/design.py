@@ -7,7 +7,6 @@ import pandas as pd
 
 import spatialeig as se
 
-SETTINGS = ("dates", "dates_for_community_only", "groups", "exposure", "trials")
 _KINDS = ("time", "group", "exposure", "trials")
 
 

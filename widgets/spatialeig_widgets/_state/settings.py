@@ -1,25 +1,25 @@
-"""The settings. Controls and scripts edit them; the pages read them."""
+"""The settings. Controls and scripts edit them; the pages read them.
+
+All that the pages know of a setting is in its tags:
+
+part     the step or steps that it is an input of. A page names the parts that it `reads`, and a pin
+         holds "neighbours" and "selection". A setting with no part matters to every page.
+names    "columns" or "rows", which are then checked against the study.
+pairs    its items are pairs.
+implies  (other, idle, active): to give it a value moves `other` from idle to active.
+look     a change of it is no step to undo.
+passing  it is neither saved, nor in a link, nor undone.
+"""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
-from traitlets import (
-    All,
-    Bool,
-    Enum,
-    Float,
-    HasTraits,
-    Instance,
-    Int,
-    TraitError,
-    Tuple,
-    observe,
-    validate,
-)
 from traitlets import Any as AnyValue
+from traitlets import Bool, Enum, Float, HasTraits, Instance, Int, TraitError, Tuple
 
 import spatialeig as se
 
@@ -41,11 +41,31 @@ from .choices import (
 )
 from .labels import own_labels
 from .opening import first_settings
+from .threads import Writer
 
 T = TypeVar("T")
-Settings = SimpleNamespace  # the values at one moment, safe to read on another thread
-_OF_DISTANCE = ("threshold", "by_group")  # to set one is to ask for neighbours that use it
-_OF_A_KERNEL = ("predict_dwf", "predict_range", "predict_shape")  # likewise, for the LASSO
+_BY_DISTANCE = ("neighbours", "broad", "distance")
+_BY_LASSO = ("predict_method", "field", "lasso")
+
+
+class Settings(SimpleNamespace):
+    """The values at one moment. They cannot change, and so are safe to read on any thread.
+
+    `last_changed` names the setting that led to them, and does not count when they are compared.
+    """
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("Settings are frozen. `changed` makes a copy with other values.")
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"{name!r} is not in these settings. Is its part among the `reads`?")
+
+    def __eq__(self, other: object) -> bool:
+        blank = {"last_changed": ""}
+        return isinstance(other, Settings) and vars(self) | blank == vars(other) | blank
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
 
 class State(HasTraits):
@@ -66,84 +86,112 @@ class State(HasTraits):
     'WatrCont'
     """
 
-    study = Instance(se.Study)
-    excluded = Tuple(help="The labels of the rows that are left out.")
-    label_sites = Bool(False)
+    study = Instance(se.Study).tag(part="study")
+    excluded = Tuple(help="The labels of the rows that are left out.").tag(names="rows")
+    label_sites = Bool(False).tag(part="browser", look=True)
 
-    # These follow the work, and are neither saved nor undone.
-    selected = Tuple(help="The labels of the rows that are lit up.").tag(passing=True)
-    fit = Instance(se.SpatialFilter, allow_none=True, read_only=True).tag(passing=True)
+    selected = Tuple(help="The labels of the rows that are lit up.").tag(
+        part="browser", names="rows", passing=True
+    )
+    fit = Instance(se.SpatialFilter, allow_none=True, read_only=True)  # a result, and no setting
 
-    response = AnyValue(None, allow_none=True)
-    covariates = Tuple()
-    squares = Tuple(help="The covariates whose square is a term too.")
-    logs = Tuple(help="The covariates that their logarithm replaces.")
-    interactions = Tuple(help="Pairs of covariates.")
-    smooths = Tuple(help="The covariates whose effect is a smooth curve in the field model.")
-    family = Enum(tuple(FAMILIES), "gaussian")
-    exposure = AnyValue(None, allow_none=True, help="A column whose log is the offset.")
-    trials = AnyValue(None, allow_none=True)
-    case_weights = AnyValue(None, allow_none=True)
+    response = AnyValue(None, allow_none=True).tag(part="response", names="columns")
+    covariates = Tuple().tag(part="terms", names="columns")
+    squares = Tuple(help="The covariates whose square is a term too.").tag(
+        part="terms", names="columns"
+    )
+    logs = Tuple(help="The covariates that their logarithm replaces.").tag(
+        part="terms", names="columns"
+    )
+    interactions = Tuple(help="Pairs of covariates.").tag(part="terms", names="columns", pairs=True)
+    smooths = Tuple(help="The covariates whose effect is a smooth curve in the field model.").tag(
+        part="terms", names="columns"
+    )
+    family = Enum(tuple(FAMILIES), "gaussian").tag(part="response")
+    exposure = AnyValue(None, allow_none=True, help="A column whose log is the offset.").tag(
+        part="design", names="columns"
+    )
+    trials = AnyValue(None, allow_none=True).tag(part="design", names="columns")
+    case_weights = AnyValue(None, allow_none=True).tag(part="response", names="columns")
 
-    dates = AnyValue(None, allow_none=True, help="A column; by default the study's. False is none.")
-    dates_for_community_only = Bool(False, help="As in older files, until `dates` is set.")
-    groups = Tuple(default_value=None, allow_none=True, help="Columns; by default the study's.")
+    dates = AnyValue(
+        None, allow_none=True, help="A column; by default the study's. False is none."
+    ).tag(part="design", names="columns")
+    dates_for_community_only = Bool(False, help="As in older files, until `dates` is set.").tag(
+        part="design"
+    )
+    groups = Tuple(
+        default_value=None, allow_none=True, help="Columns; by default the study's."
+    ).tag(part="design", names="columns")
 
-    neighbours = Enum(tuple(NEIGHBOURS), "distance")
-    threshold = Float(None, allow_none=True)
-    by_group = Bool(False)
-    k = Int(4)
-    dwf = Enum(se.weights.DWFS, "power")
-    range = Float(None, allow_none=True)
-    shape = Float(1.0)
-    weighting = Enum(tuple(WEIGHTINGS), "binary")
-    coding = Enum(tuple(CODINGS), "raw")
+    neighbours = Enum(tuple(NEIGHBOURS), "distance").tag(part="neighbours")
+    threshold = Float(None, allow_none=True).tag(part="neighbours", implies=_BY_DISTANCE)
+    by_group = Bool(False).tag(part="neighbours", implies=_BY_DISTANCE)
+    k = Int(4).tag(part="neighbours")
+    dwf = Enum(se.weights.DWFS, "power").tag(part="neighbours")
+    range = Float(None, allow_none=True).tag(part="neighbours")
+    shape = Float(1.0).tag(part="neighbours")
+    weighting = Enum(tuple(WEIGHTINGS), "binary").tag(part="neighbours")
+    coding = Enum(tuple(CODINGS), "raw").tag(part="neighbours")
 
-    autocorrelation = Enum(tuple(AUTOCORRELATIONS), "positive")
-    orthogonal = Bool(False)
-    method = Enum(tuple(METHODS), "moran")
-    alpha = Float(0.05)
-    n_vectors = Int(None, allow_none=True)
-    picked = Tuple(help="The vector numbers, for the method 'manual'.")
-    pinned = Tuple(help="Pairs of a setting and its value, to compare the current ones with.")
-    explore_view = Enum(tuple(EXPLORE_VIEWS), "overview")
+    autocorrelation = Enum(tuple(AUTOCORRELATIONS), "positive").tag(part="selection")
+    orthogonal = Bool(False).tag(part="selection")
+    method = Enum(tuple(METHODS), "moran").tag(part="selection")
+    alpha = Float(0.05).tag(part=("selection", "community"))
+    n_vectors = Int(None, allow_none=True).tag(part="selection")
+    picked = Tuple(help="The vector numbers, for the method 'manual'.").tag(part="selection")
+    pinned = Tuple(help="Pairs of a setting and its value, to compare the current ones with.").tag(
+        part="pin", pairs=True
+    )
+    explore_view = Enum(tuple(EXPLORE_VIEWS), "overview").tag(part="view", look=True)
+    first_map = Int(1).tag(part="view", passing=True)  # the number of its vector
+    distance_class = Int(None, allow_none=True).tag(part="view", passing=True)  # that is mapped
+    slope_term = AnyValue(None, allow_none=True).tag(part="view", passing=True)  # likewise
 
-    predict_all = Bool(False, help="Predict all the study's responses, not `response` alone.")
-    predict_covariates = Tuple()
+    predict_all = Bool(False, help="Predict all the study's responses, not `response` alone.").tag(
+        part="predict"
+    )
+    predict_covariates = Tuple().tag(part="predict", names="columns")
     predict_family = Enum(
         tuple(MAPPED_FAMILIES), None, allow_none=True, help="By default, `family`."
+    ).tag(part="predict")
+    predict_method = Enum(tuple(PREDICTORS), "field").tag(part="predict")
+    predict_log = Bool(False, help="Fit the field to the logarithm of a positive response.").tag(
+        part="predict"
     )
-    predict_method = Enum(tuple(PREDICTORS), "field")
-    predict_log = Bool(False, help="Fit the field to the logarithm of a positive response.")
-    predict_land = Bool(False, help="Leave the sea out of the maps.")
-    predict_dwf = Enum(se.weights.DWFS, "power")
-    predict_range = Float(None, allow_none=True)
-    predict_shape = Float(1.0)
-    outer_folds = Enum(tuple(FOLDS), "random")
+    predict_land = Bool(False, help="Leave the sea out of the maps.").tag(part="predict")
+    predict_dwf = Enum(se.weights.DWFS, "power").tag(part="predict", implies=_BY_LASSO)
+    predict_range = Float(None, allow_none=True).tag(part="predict", implies=_BY_LASSO)
+    predict_shape = Float(1.0).tag(part="predict", implies=_BY_LASSO)
+    outer_folds = Enum(tuple(FOLDS), "random").tag(part="predict")
 
-    species = Tuple(default_value=None, allow_none=True, help="By default, the study's responses.")
+    species = Tuple(
+        default_value=None, allow_none=True, help="By default, the study's responses."
+    ).tag(part="community", names="columns")
     environment = Tuple(
         default_value=None, allow_none=True, help="By default, the study's covariates."
-    )
-    transform = Enum(tuple(TRANSFORMS), "none")
-    detrend = Bool(False)
-    second_neighbours = Enum(("", *NEIGHBOURS), "")
-    ordinate = Enum(tuple(ORDINATIONS), "environment")
+    ).tag(part="community", names="columns")
+    transform = Enum(tuple(TRANSFORMS), "none").tag(part="community")
+    detrend = Bool(False).tag(part="community")
+    second_neighbours = Enum(("", *NEIGHBOURS), "").tag(part="community")
+    ordinate = Enum(tuple(ORDINATIONS), "environment").tag(part="community")
 
-    rivals = Tuple(default_value=("glm", "gam", "gls", "sar_error", "sevm", "random_effect_filter"))
+    rivals = Tuple(
+        default_value=("glm", "gam", "gls", "sar_error", "sevm", "random_effect_filter")
+    ).tag(part="compare")
 
-    lab_view = Enum(tuple(LAB_VIEWS), "tests")
-    experiment = Enum(tuple(EXPERIMENTS), "space")
-    lab_predictor = Float(0.8, min=0, max=1)
-    lab_response = Float(0.8, min=0, max=1)
-    lab_effect = Float(0.0)
-    lab_size = Int(50)
-    lab_both = Bool(True)
-    lab_runs = Int(300)
-    lab_mixture = Tuple(default_value=(0.8, 0.0, -0.5, 0.0, 0.0, 0.3, 0.0, 0.0))
-    lab_noise = Float(0.3, min=0)
+    lab_view = Enum(tuple(LAB_VIEWS), "tests").tag(part="lab")
+    experiment = Enum(tuple(EXPERIMENTS), "space").tag(part="lab")
+    lab_predictor = Float(0.8, min=0, max=1).tag(part="lab")
+    lab_response = Float(0.8, min=0, max=1).tag(part="lab")
+    lab_effect = Float(0.0).tag(part="lab")
+    lab_size = Int(50).tag(part="lab")
+    lab_both = Bool(True).tag(part="lab")
+    lab_runs = Int(300).tag(part="lab")
+    lab_mixture = Tuple(default_value=(0.8, 0.0, -0.5, 0.0, 0.0, 0.3, 0.0, 0.0)).tag(part="lab")
+    lab_noise = Float(0.3, min=0).tag(part="lab")
 
-    _revision = Int(0)  # rises once per change, or once per batch of changes
+    _revision = Int(0)  # rises once per `update`
 
     def __init__(self, study: se.Study | str = "mite", **settings: object) -> None:
         if type(study).__name__ == "GeoDataFrame":  # by name, since geopandas is slow to import
@@ -153,160 +201,157 @@ class State(HasTraits):
                 f"Expected a study, not a {type(study).__name__}. Make one with se.read(table)."
             )
         self._attached: dict[Any, Any] = {}  # see `attached`
-        self._checking: se.Study | None = None  # a study that is yet to be taken up
+        self._lock = threading.RLock()  # see `lock_of`
         self._new_kernel = False  # see `opens_a_kernel`
-        self._batches = 0  # how deeply `_batch` is nested now
         self._last_changed = ""  # the setting beside whose control an error is shown
         super().__init__()
+        self._writer = Writer()
+        self._trait_values |= _EVERY_DEFAULT | {"study": None}
         self.study = se.datasets.load(study) if isinstance(study, str) else study
         self.update(**settings)
 
     def update(self, **values: object) -> None:
-        """Change several settings, and recompute once."""
-        unknown = set(values) - {*SETTINGS, "selected"}
-        if unknown:
+        """Change several settings, and recompute once. If one cannot be used, none changes."""
+        if unknown := set(values) - set(_TRAITS):
             raise se.InputError(f"There is no setting {sorted(unknown)}. Use {list(SETTINGS)}.")
-        with self._batch():
-            for name in sorted(values, key=_setting_order):
-                setattr(self, name, values[name])
-            names_a_kernel = any(values.get(name) is not None for name in _OF_A_KERNEL)
-            if names_a_kernel and "predict_method" not in values and self.predict_method == "field":
-                self.predict_method = "lasso"  # also where the value is the one that it had
-            self._last_changed = next(iter(values), "")
+        self._writer.call(partial(self._write, values))
 
-    def notify_change(self, change: Any) -> None:
-        try:
-            super().notify_change(change)
-        except TraitError:
-            if change.new is not None:
-                raise
-            self._changed(change)  # a linked slider cannot hold None, and stays where it was
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in _TRAITS:
+            super().__setattr__(name, value)
+        elif _checked(self, name, value, self.study) != getattr(self, name):
+            self.update(**{name: value})
 
-    @contextmanager
-    def _batch(self) -> Iterator[None]:
-        """All changes within the outermost such block make one revision."""
-        self._batches += 1
-        try:
-            yield
-        finally:
-            self._batches -= 1
-            if not self._batches:
-                self._revision += 1
+    def set_trait(self, name: str, value: Any) -> None:
+        if name in _TRAITS:
+            setattr(self, name, value)
+        else:
+            super().set_trait(name, value)
 
-    @validate(
-        "threshold",
-        "range",
-        "shape",
-        "alpha",
-        "predict_range",
-        "predict_shape",
-        "lab_predictor",
-        "lab_response",
-        "lab_effect",
-        "lab_noise",
-    )
-    def _finite(self, proposal: Any) -> Any:
-        if isinstance(proposal.value, float) and not math.isfinite(proposal.value):
-            raise se.InputError(f"{proposal.trait.name} must be a finite number.")
-        return proposal.value
-
-    @validate(
-        "response",
-        "exposure",
-        "trials",
-        "case_weights",
-        "covariates",
-        "squares",
-        "logs",
-        "smooths",
-        "picked",
-        "predict_covariates",
-        "rivals",
-        "species",
-        "environment",
-        "dates",
-        "groups",
-    )
-    def _hashable(self, proposal: Any) -> Any:
-        parts = proposal.value if isinstance(proposal.value, tuple) else [proposal.value]
-        if not all(isinstance(part, Hashable) for part in parts):
-            raise se.InputError(f"{proposal.value!r} cannot be used for {proposal.trait.name}.")
-        return proposal.value
-
-    @validate("interactions", "pinned")
-    def _pairs(self, proposal: Any) -> tuple[Any, ...]:
-        pairs = _frozen(proposal.value)
-        if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs):
-            raise se.InputError(f"{proposal.trait.name} must be pairs, such as [('a', 'b')].")
-        if proposal.trait.name == "pinned":
-            pinned = dict(pairs)
-            if {"study", "pinned"} & set(pinned):
-                raise se.InputError("Neither the study nor a pin can be pinned.")
-            check_values(self, pinned)
-        return pairs
-
-    @validate("excluded", "selected")
-    def _rows(self, proposal: Any) -> tuple[Any, ...]:
-        return own_labels(self._checking or self.study, _frozen(proposal.value))
-
-    @validate("study")
-    def _with_usable_settings(self, proposal: Any) -> se.Study:
-        """Checked before anything changes, so that a damaged file costs no one their analysis."""
-        check_values(self, _saved_settings(proposal.value), proposal.value)
-        return proposal.value
-
-    @observe(All)
-    def _changed(self, change: Any) -> None:
-        if change.name not in SETTINGS:
-            return
-        # A setting can imply others: a study resets them, and a slider selects what it belongs to.
-        with self._batch():
-            if change.name == "study":
-                self.selected = ()
-                values = DEFAULTS | first_settings(change.new) | _saved_settings(change.new)
-                for name in sorted(values, key=_setting_order):
-                    setattr(self, name, values[name])
-            elif self.neighbours == "broad" and change.name in _OF_DISTANCE and change.new:
-                self.neighbours = "distance"
-            elif self.predict_method == "field" and change.name in _OF_A_KERNEL:
-                self.predict_method = "lasso" if change.new is not None else "field"
-            elif change.name == "dates":
-                self.dates_for_community_only = False
-            if change.name in ("study", "neighbours"):
-                self._new_kernel = change.name == "neighbours" and change.new == "kernel"
-            self._last_changed = change.name
+    def _write(self, values: Mapping[str, Any], is_restored: bool = False) -> None:
+        """The one place where settings change: all are checked, then stored, then announced."""
+        with self._lock:
+            old = {name: getattr(self, name) for name in _TRAITS}
+            new = _resolved(self, old, values)
+            changes = [name for name in new if new[name] != old[name]]
+            self._trait_values.update(new)
+            if is_restored or {"study", "neighbours"} & set(changes):
+                is_chosen = values.get("neighbours") == "kernel" and not is_restored
+                self._new_kernel = is_chosen and not _opens_on_a_kernel(old, new)
+            self._last_changed = "" if is_restored else next(iter(values), "")
+        # Observers run outside the lock, since one may wait for a result.
+        errors = []
+        for name in changes:
+            try:
+                if getattr(self, name) is new[name]:  # or an observer has changed it again
+                    self._notify_trait(name, old[name], new[name])
+            except Exception as error:  # the others have to hear of the change all the same
+                # A linked slider cannot hold None, and stays where it was.
+                if not (isinstance(error, TraitError) and new[name] is None):
+                    errors.append(error)
+        self._revision += 1
+        if errors:
+            raise errors[0]
 
 
-def _setting_order(name: str) -> int:
-    """The key that sorts settings into the order in which they must be set.
+_TRAITS = {
+    name: trait
+    for name, trait in State.class_traits().items()
+    if not trait.read_only and not name.startswith("_")
+}
+_EVERY_DEFAULT = {name: trait.default() for name, trait in _TRAITS.items() if name != "study"}
 
-    A study comes first, since it resets the others. A setting that another implies comes
-    last, so that a value given for it stands.
+
+def tagged(**tags: Any) -> tuple[str, ...]:
+    """The settings that have these tags.
+
+    >>> tagged(names="rows")
+    ('excluded', 'selected')
     """
-    if name == "study":
-        return 0
-    return 2 if name in ("neighbours", "predict_method", "dates_for_community_only") else 1
+    return tuple(name for name in State.class_trait_names(**tags) if name in _TRAITS)
 
 
-SETTINGS = tuple(name for name in State.class_trait_names(passing=None) if name != "_revision")
-DEFAULTS = {name: State.class_traits()[name].default() for name in SETTINGS if name != "study"}
+@cache
+def settings_in(*parts: str | None) -> tuple[str, ...]:
+    """The settings of these parts. None stands for those that have no part.
+
+    >>> settings_in("terms")
+    ('covariates', 'interactions', 'logs', 'squares')
+    """
+    names: list[str] = []
+    for part in parts:
+        found = [name for name in _TRAITS if part in _parts_of(name)]
+        if not found:
+            raise ValueError(f"No setting has the part {part!r}.")
+        names += found
+    return tuple(dict.fromkeys(names))
+
+
+def _parts_of(name: str) -> tuple[str | None, ...]:
+    part = _TRAITS[name].metadata.get("part")
+    return part if isinstance(part, tuple) else (part,)
+
+
+SETTINGS = tagged(passing=None)  # those that are saved
+DEFAULTS = {name: _EVERY_DEFAULT[name] for name in SETTINGS if name != "study"}
+
+
+def _resolved(state: State, old: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """All settings as they would be with these values, and with what those imply."""
+    study = _checked(state, "study", values.get("study", old["study"]), None)
+    given = {name: _checked(state, name, value, study) for name, value in values.items()}
+    new = dict(old)
+    if study is not old["study"]:
+        opening = first_settings(study) | _saved_settings(study)
+        new = _EVERY_DEFAULT | {"study": study}
+        new |= {name: _checked(state, name, value, study) for name, value in opening.items()}
+    for name in tagged(implies=bool):
+        other, idle, active = _TRAITS[name].metadata["implies"]
+        if given.get(name) and new[other] == idle:
+            new[other] = active
+    if given.get("dates", new["dates"]) != new["dates"]:
+        new["dates_for_community_only"] = False
+    return new | given
+
+
+def _opens_on_a_kernel(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    """Whether the study is new, and was saved with a weighting function."""
+    study = new["study"]
+    return study is not old["study"] and study.settings.get("neighbours") == "kernel"
 
 
 def _saved_settings(study: se.Study) -> dict[str, Any]:
     return {name: value for name, value in study.settings.items() if name in DEFAULTS}
 
 
-def check_values(state: State, values: Mapping[str, Any], study: se.Study | None = None) -> None:
-    """Raise if a value cannot be used with `study` or the state's own. Nothing is changed."""
-    earlier = state._checking
-    state._checking = study or earlier
-    try:
-        for name, value in values.items():
-            if name not in DEFAULTS:
-                raise se.InputError(f"There is no setting {name!r}.")
-            state.traits()[name]._validate(state, value)
-    finally:
-        state._checking = earlier
+def _checked(state: State, name: str, value: Any, study: Any) -> Any:
+    """The value as the setting holds it. Raises if it cannot be used with the study."""
+    trait = _TRAITS[name]
+    value = trait._validate(state, value)
+    if isinstance(value, float) and not math.isfinite(value):
+        raise se.InputError(f"{name} must be a finite number.")
+    if trait.metadata.get("names") == "rows":
+        return own_labels(study, _frozen(value))
+    if trait.metadata.get("pairs"):
+        value = _frozen(value)
+        if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in value):
+            raise se.InputError(f"{name} must be pairs, such as [('a', 'b')].")
+    if not all(isinstance(item, Hashable) for item in (value if type(value) is tuple else [value])):
+        raise se.InputError(f"{value!r} cannot be used for {name}.")
+    if name == "pinned":
+        pinned = dict(value)
+        if {"study", "pinned"} & set(pinned):
+            raise se.InputError("Neither the study nor a pin can be pinned.")
+        _check_names(pinned)
+        for other, held in pinned.items():
+            _checked(state, other, held, study)
+    return value
+
+
+def _check_names(names: Iterable[str]) -> None:
+    for name in names:
+        if name not in DEFAULTS:
+            raise se.InputError(f"There is no setting {name!r}.")
 
 
 def _frozen(value: Any) -> Any:
@@ -323,11 +368,18 @@ def _frozen(value: Any) -> Any:
 
 def restore(state: State, study: se.Study, values: Mapping[str, Any]) -> None:
     """Take up a study with exactly these settings, or change nothing if one cannot be used."""
-    check_values(state, values, study)
-    with state._batch():
-        state.update(study=study, **DEFAULTS | dict(values))
-        state._new_kernel = False
-        state._last_changed = ""
+    _check_names(values)
+    every = {"study": study, **DEFAULTS, **values}
+    state._writer.call(partial(state._write, every, is_restored=True))
+
+
+def lock_of(state: State) -> threading.RLock:
+    """While it is held, no setting changes."""
+    return state._lock
+
+
+def writer_of(state: State) -> Writer:
+    return state._writer
 
 
 def opens_a_kernel(state: State) -> bool:
@@ -355,15 +407,26 @@ def changed(settings: Settings, **values: Any) -> Settings:
 
 def snapshot(state: State) -> Settings:
     """The settings as they are now, with the name of the one that changed last."""
-    values = {name: getattr(state, name) for name in SETTINGS}
-    return Settings(**values, last_changed=state._last_changed)
+    with state._lock:
+        values = {name: getattr(state, name) for name in _TRAITS}
+        return Settings(**values, last_changed=state._last_changed)
+
+
+def only(settings: Settings, *parts: str) -> Settings:
+    """The study and the settings of these parts, with those that have no part."""
+    values = {name: getattr(settings, name) for name in settings_in("study", None, *parts)}
+    return Settings(**values, last_changed=settings.last_changed)
+
+
+def values_in(settings: Settings | State, *parts: str) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in settings_in(*parts)}
 
 
 def values_of(settings: Settings) -> dict[str, Any]:
-    """The settings without their study."""
+    """The settings that are saved, without their study."""
     return {name: getattr(settings, name) for name in DEFAULTS}
 
 
 def on_revision(state: State, call: Callable[[], None]) -> None:
-    """Call once per change, or once per batch of changes."""
+    """Call once per `update`, when all observers of the settings themselves have run."""
     state.observe(lambda _: call(), "_revision")

@@ -6,6 +6,7 @@ time. `on` is the function that the node's events call; no other function can be
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from spatialeig.plots import Plot
@@ -14,6 +15,14 @@ Node = dict[str, Any]
 Download = tuple[str, bytes]  # a file's name and content
 
 _LONGEST_ENTRY = 200  # characters: the browser could send any amount
+
+
+@dataclass(frozen=True)
+class Export:
+    """A handler returns this to have a file made in the background."""
+
+    label: str
+    make: Callable[[], Download]
 
 
 def within(node: Node) -> Iterator[Node]:
@@ -121,15 +130,15 @@ def table(
 
 
 def button(key: str, label: str, on: Callable[[], Any], style: str = "", **more: Any) -> Node:
-    """`on` may return a `Download`."""
+    """`on` may return an `Export`, or a `Download` if that is quick to make."""
     node = {"type": "button", "key": key, "label": label, "style": style}
     return node | {"on": lambda _: on(), **more}
 
 
-def menu(key: str, label: str, entries: Mapping[str, Callable[[], Any]]) -> Node:
-    actions = list(entries.values())
-    node = {"type": "menu", "key": key, "label": label, "options": list(entries)}
-    return node | {"on": lambda index: actions[index]()}
+def menu(key: str, label: str, options: Iterable[str], on: Callable[[str], Any]) -> Node:
+    """`on` gets an option by its name, since the list can change while the click is on its way."""
+    node = {"type": "menu", "key": key, "label": label, "options": list(options)}
+    return node | {"on": lambda option: on(str(option)[:_LONGEST_ENTRY])}
 
 
 def _control(kind: str, key: str, label: str, hint: str, on: Callable[[Any], Any]) -> Node:

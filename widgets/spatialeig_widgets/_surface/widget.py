@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import anywidget
@@ -12,6 +13,7 @@ import spatialeig as se
 from spatialeig.plots import Plot
 
 from .frames import Frame
+from .nodes import Download, Export
 from .scripts import STATIC, joined_scripts
 
 log = logging.getLogger("spatialeig")
@@ -66,6 +68,12 @@ class Surface(anywidget.AnyWidget):
         """Called once an event's handler has run."""
         self._publish(self._event)
 
+    def _export(
+        self, export: Export, deliver: Callable[[Download], None], refuse: Callable[[str], None]
+    ) -> None:
+        """Have the file made, and then call one of the two functions."""
+        raise NotImplementedError
+
     def _cancel(self) -> None:
         raise NotImplementedError
 
@@ -103,17 +111,27 @@ class Surface(anywidget.AnyWidget):
         if isinstance(value, dict):  # it describes a piece of an upload, which is in the buffer
             piece = buffers[0] if buffers else b""
             value = value, piece
+        key = path.rpartition("/")[2]
+        deliver = partial(self._deliver, event.get("view"))
         try:
             handler = self._handlers.get(path)
             result = handler(value) if handler else None
-            if isinstance(result, tuple):  # a `Download`
-                name, content = result
-                self.send({"download": name, "view": event.get("view")}, [content])
+            if isinstance(result, Export):
+                self._export(result, deliver, partial(self._refuse, key))
+            elif isinstance(result, tuple):
+                deliver(result)
         except Exception as error:
-            key = path.rpartition("/")[2]
             self._refusal = {key: message_for(error)}
         self._event = max(self._event, event["event"])
         self._after_event()
+
+    def _deliver(self, view: Any, file: Download) -> None:
+        name, content = file
+        self.send({"download": name, "view": view}, [content])
+
+    def _refuse(self, key: str, message: str) -> None:
+        self._refusal = {key: message}
+        self._publish()
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"

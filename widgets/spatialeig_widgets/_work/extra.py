@@ -19,7 +19,7 @@ _STATUS_SECONDS = 0.3  # a status line that changes faster cannot be read
 _POLL_SECONDS = 0.03  # between looks at whether the page is still working
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Outcome(Generic[T]):
     """How the work for one key ended."""
 
@@ -37,12 +37,17 @@ class Extra(Generic[T]):
 
     def __init__(self, page: Page[Any], on_finish: Callable[[], None]) -> None:
         self._page = page
-        self._on_finish = on_finish
-        self._runner = Runner()
+        self.on_finish = on_finish
+        self.runner = Runner()
         self._wanted: Any = None  # the key that is being worked on
         self._outcome: _Outcome[T] = _Outcome()
         self._told_at = 0.0
-        page.extras[self._runner] = self.stop
+        page.extras.append(self)
+
+    @property
+    def standing(self) -> tuple[Any, ...]:
+        """It changes whenever a view of this extra could."""
+        return self._outcome, self._wanted is None
 
     def _outcome_for(self, key: Any) -> _Outcome[T]:
         outcome = self._outcome  # read once: the worker can replace it
@@ -69,15 +74,23 @@ class Extra(Generic[T]):
             self._outcome = _Outcome()
         if not self.finished(key) and not self.working(key):
             self._wanted = key
-            self._runner.submit(lambda: self._run(key, compute))
+            self.runner.submit(lambda: self._run(key, compute))
 
     def stop(self) -> None:
         if self._wanted is not None:
             self._wanted = None
-            self._runner.submit(lambda: None)  # an empty job overtakes the running one
+            self.runner.submit(lambda: None)  # an empty job overtakes the running one
+
+    def cancel(self) -> bool:
+        """Give up the work at once, and return whether there was any."""
+        key = self._wanted
+        if key is not None:
+            self._outcome = _Outcome(key, problem="Cancelled.", was_cancelled=True)
+            self.stop()
+        return key is not None
 
     def rest(self, seconds: float) -> None:
-        self._runner.pause(seconds)
+        self.runner.pause(seconds)
 
     def _progress(self, words: str = "") -> None:
         """Raise if the work is to stop, wait while the page works, and then show the words."""
@@ -85,7 +98,7 @@ class Extra(Generic[T]):
         self.rest(0)
         while page.pending or time.monotonic() - page.asked_at < _QUIET_SECONDS:
             self.rest(_POLL_SECONDS)
-        working_for = self._runner.elapsed - _QUIET_SECONDS
+        working_for = self.runner.elapsed - _QUIET_SECONDS
         silent_for = time.monotonic() - self._told_at
         if words and min(working_for, silent_for) > _STATUS_SECONDS:
             self._told_at = time.monotonic()
@@ -107,4 +120,4 @@ class Extra(Generic[T]):
             if self._wanted is key:
                 self._wanted = None
             self._page.host.tell("")
-        self._on_finish()
+        self.on_finish()

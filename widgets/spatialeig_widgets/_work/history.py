@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .._state.settings import Settings, State, restore, snapshot, values_of
+from .._state.settings import Settings, State, restore, snapshot, tagged, values_of
 
 _DEPTH = 100  # steps; each keeps its study in memory
 _ONE_DRAG = 1.0  # seconds between moves of a slider that are undone together
-_LOOKS = {"explore_view", "label_sites"}  # a change of these alone is no step
+_LOOKS = set(tagged(look=True))  # a change of these alone is no step
 
 
 class History:

@@ -9,7 +9,7 @@ import spatialeig as se
 
 from .._state.design import declared, shared_places
 from .._state.labels import plain
-from .._state.settings import DEFAULTS
+from .._state.settings import DEFAULTS, tagged
 from .shelf import Entry
 
 _VERSION = "1"
@@ -19,22 +19,6 @@ _LONGEST = 2_000_000  # characters
 _MOST_LISTS = 100_000
 _TOO_DEEP = "[" * 6  # no setting nests its lists so deeply
 _LONGEST_NAME = 80  # characters of a name that are kept, since a message repeats it
-# The settings that name columns.
-_COLUMNS = (
-    "response",
-    "covariates",
-    "squares",
-    "logs",
-    "smooths",
-    "interactions",
-    "exposure",
-    "trials",
-    "case_weights",
-    "predict_covariates",
-    "species",
-    "environment",
-    "groups",
-)
 
 
 @dataclass(frozen=True)
@@ -58,12 +42,14 @@ class Link:
 
     def check_columns(self, study: se.Study) -> None:
         """Raise if the link names a column that the study lacks."""
-        unchecked = [self.values.get(setting) for setting in _COLUMNS]
+        unchecked = [self.values.get(setting) for setting in tagged(names="columns")]
         while unchecked:
             name = unchecked.pop()
             if isinstance(name, list):
                 unchecked += name
-            elif name is not None and (isinstance(name, dict) or name not in study.table):
+            elif name is None or name is False:  # these stand for no column
+                continue
+            elif isinstance(name, dict) or name not in study.table:
                 raise se.InputError(f"The data set has no column {str(name)[:_LONGEST_NAME]!r}.")
 
 

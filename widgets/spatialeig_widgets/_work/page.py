@@ -1,16 +1,22 @@
 """What all pages share: compute in the background, keep the last good result, say what failed."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Generic, TypeVar
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import spatialeig as se
 
-from .._state.settings import Settings, snapshot
+from .._state.settings import Settings, changed, only, snapshot, values_in
 from .._surface import nodes
+from .._surface.nodes import Download, Export
 from .._surface.widget import message_for
-from .host import Host
+from .._writing.downloads import saved
+from . import exports
+from .host import Host, Viewer
 from .runner import Cancelled, Overtaken, Runner, Stages
 
 Result = TypeVar("Result")
@@ -18,14 +24,43 @@ Changes = Callable[[float], dict[str, Any]]  # the settings that a slider's valu
 
 _STATUS_SECONDS = 0.2  # quicker work shows no status line, which would only flicker
 _PAUSE_SECONDS = 0.03  # before the follow-up, so that a moving slider never starts it
-_POLL_SECONDS = 0.05  # a newer request replaces the event that is waited for
+_POLL_SECONDS = 0.03  # between an export's looks at whether the page is still working
+_SAVE = "Save analysis"
+_CANCELLED = "Cancelled. Change a setting to compute again."
+
+
+class Unsuited(se.InputError):
+    """The page has nothing to show for this study, and no control is at fault."""
+
+
+class Beside(Protocol):
+    """An `Extra`, by what its page asks of it."""
+
+    runner: Runner
+    on_finish: Callable[[], None]
+
+    @property
+    def standing(self) -> tuple[Any, ...]: ...
+
+    def stop(self) -> None: ...
+
+    def cancel(self) -> bool: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Answer(Generic[Result]):
+    """A result, with the settings and the stages that made it."""
+
+    settings: Settings
+    result: Result
+    stage: Stages
 
 
 class Page(Generic[Result]):
     """A subclass says how to `compute` a result from the settings, and how to `view` it."""
 
     title: ClassVar[str]
-    reads: ClassVar[tuple[str, ...]]  # the settings that its result depends on
+    reads: ClassVar[tuple[str, ...]]  # the parts of the settings; `compute` gets no others
 
     def __init__(self, host: Host) -> None:
         self.host = host
@@ -33,20 +68,23 @@ class Page(Generic[Result]):
         self.state = host.workspace.state
         self.runner = Runner()
         self.stage = Stages()
-        self.result: Result | None = None
         self.errors: dict[str, str] = {}  # by the setting at fault, or "" for none
-        self.stale = False  # whether the result belongs to earlier settings
-        self.answered = threading.Event()  # set once the latest settings are on the page
+        self.answered = threading.Event()  # set once the latest request is on the page
         self.answered.set()
-        self._asked: list[Any] | None = None  # the inputs of the latest request
         self.asked_at = 0.0
+        self.extras: list[Beside] = []  # results that outlast a request
+        self._asked: Settings | None = None  # of the latest request
+        self._tried: Settings | None = None  # of the last one that ended, well or badly
+        self._last_good: Answer[Result] | None = None  # of the last one that ended well
         self._told_at = 0.0
-        # The threads of results that outlast a request, and how to stop each.
-        self.extras: dict[Runner, Callable[[], None]] = {}
 
     def compute(self, settings: Settings, stage: Stages) -> Result:
-        """Runs on the worker thread, and calls `progress` between steps."""
+        """Runs on the page's thread or an export's, and calls `progress` between steps."""
         raise NotImplementedError
+
+    def exports(self, result: Result) -> Mapping[str, Callable[[], Download]]:
+        """How to make each file, by its name in the menu. A slow one calls `progress`."""
+        return {}
 
     def shown(self, result: Result) -> None:
         """Called once a result is on the page."""
@@ -64,55 +102,145 @@ class Page(Generic[Result]):
     def view(self, shown: Result | None) -> nodes.Node:
         raise NotImplementedError
 
+    def wanted(self) -> Settings:
+        """The settings that the page reads, as the controls stand."""
+        return only(snapshot(self.state), *self.reads)
+
+    @property
+    def result(self) -> Result | None:
+        """The last good result, unless it is of another study."""
+        answer = self._last_good
+        return answer.result if answer and answer.settings.study is self.state.study else None
+
     @property
     def pending(self) -> bool:
         return not self.answered.is_set()
 
+    @property
+    def stale(self) -> bool:
+        """Whether the result is that of earlier settings, because later ones gave none."""
+        return self._last_good is not None and self._last_good.settings != self._tried
+
+    @property
+    def standing(self) -> str:
+        """Whether the result is the controls': "current", "pending" or "failed"."""
+        if self.stale:
+            return "failed"
+        return "current" if self._tried == self.wanted() else "pending"
+
     def refresh(self, force: bool = False) -> None:
         """Compute again, if a setting that the page reads has changed."""
-        settings = snapshot(self.state)
-        inputs = [getattr(settings, name) for name in (*self.reads, "excluded")]
-        if force or inputs != self._asked:
-            answered = threading.Event()
-            self._asked = inputs
-            self.answered = answered
-            self.asked_at = time.monotonic()
-            self.runner.submit(lambda: self._run(settings, answered))
+        with self.workspace.publishing:
+            settings = self.wanted()
+            if force or settings != self._asked:
+                answered = threading.Event()
+                self._asked = settings
+                self.answered = answered
+                self.asked_at = time.monotonic()
+                self.runner.submit(lambda: self._run(settings, answered))
+
+    def propose(self, is_still_wanted: Callable[[], bool], **values: Any) -> None:
+        """Change settings from a worker, unless the user has moved on while it worked."""
+
+        def change() -> None:
+            if is_still_wanted():
+                self.state.update(**values)
+
+        self.workspace.writer.call(change)
+
+    def _runners(self) -> list[Runner]:
+        return [self.runner, *(extra.runner for extra in self.extras)]
 
     def leave(self) -> None:
         """Give up slow extras that nobody is looking at; they resume on return."""
-        is_idle = all(runner.idle for runner in (self.runner, *self.extras))
-        if not self.pending and not is_idle:
+        if not self.pending and not all(runner.idle for runner in self._runners()):
             self._asked = None
             self.runner.submit(lambda: None)
-            for stop in self.extras.values():
-                stop()
+            for extra in self.extras:
+                extra.stop()
 
     def cancel(self) -> None:
-        """Cancel the request in hand or, if there is none, all the slow extras."""
-        runners = [self.runner] if self.pending else [self.runner, *self.extras]
-        for runner in runners:
-            runner.cancel()
+        """Cancel the request in hand or, if there is none, all the slow extras.
+
+        The page answers at once. A step that cannot be interrupted runs out in the background.
+        """
+        with self.workspace.publishing:
+            self.runner.cancel()
+            if self.pending and self._asked is not None:
+                self._finish(self._asked, self.answered, {}, None, {"": _CANCELLED})
+                return
+            # All are stopped before any says so, since one that ends can set another going.
+            stopped = [extra for extra in self.extras if extra.cancel()]
+            self.host.tell("")
+            for extra in stopped:
+                extra.on_finish()
 
     def settle(self) -> None:
         """Wait until no thread has work left."""
-        runners = (self.runner, *self.extras)
+        runners = self._runners()
         # Each is looked at twice, since a later one can set an earlier one going as it ends.
         while working := [runner for runner in (*runners, *runners) if not runner.idle]:
-            working[0].wait()
+            working[0].wait(self.workspace.writer)
 
-    def wait(self) -> None:
+    def wait(self, seconds: float = math.inf) -> None:
         """Wait until the latest settings are answered. A request that is overtaken never is."""
-        while not self.runner.is_here and not self.answered.wait(_POLL_SECONDS):
-            pass
+        end = time.monotonic() + seconds
+        while self.pending and not self.runner.is_here and time.monotonic() < end:
+            self.workspace.writer.wait(self.answered)
 
     def progress(self, words: str = "") -> None:
-        """Raise if the work is to stop. Otherwise show the words, if it is taking a while."""
+        """Raise if the caller's work is to stop. Otherwise show the words, if it takes a while."""
+        if not self.runner.is_here:
+            exports.progress(words)
+            return
         self.runner.check()
         silent_for = time.monotonic() - self._told_at
         if words and min(self.runner.elapsed, silent_for) > _STATUS_SECONDS:
             self._told_at = time.monotonic()
             self.host.tell(words)
+
+    # Exports
+
+    def export_menu(self, shown: Result | None) -> nodes.Node:
+        """The settings can always be saved. All else needs a result."""
+        labels = self.exports(shown) if shown is not None and not self.stale else ()
+        return nodes.menu("export", "Export", [_SAVE, *labels], self._chosen_export)
+
+    def save(self) -> Export:
+        return Export(_SAVE, partial(saved, snapshot(self.state)))
+
+    def export(self, label: str, make: Callable[[Result], Download]) -> Export:
+        """A file of the result for the controls as they stand, whatever the page is showing."""
+        settings = self.wanted()
+        return Export(label, lambda: make(self._result_for(settings)))
+
+    def _chosen_export(self, label: str) -> Export:
+        def make(result: Result) -> Download:
+            if (entry := self.exports(result).get(label)) is None:
+                raise se.InputError(f"These settings give no “{label}”.")
+            return entry()
+
+        return self.save() if label == _SAVE else self.export(label, make)
+
+    def _result_for(self, settings: Settings) -> Result:
+        """The page's own result if it is that of these settings, and otherwise a new one."""
+        self.rest_while(lambda: self.pending and self._asked == settings)
+        answer = self._last_good
+        if answer and answer.settings == settings:
+            return answer.result
+        return self.compute(settings, self.stage.copy())
+
+    def rest_while(self, is_working: Callable[[], bool]) -> None:
+        """Hold up an export while the page is computing what it needs."""
+        while is_working():
+            self.progress("Waiting for the result")
+            time.sleep(_POLL_SECONDS)
+
+    def await_follow_up(self, result: Result) -> None:
+        """Hold up an export while the page is filling in this result."""
+        self.rest_while(lambda: self.result is result and not self.runner.idle)
+
+    # The controls
 
     def show(self) -> None:
         self.host.publish({})
@@ -160,31 +288,66 @@ class Page(Generic[Result]):
     def _run(self, settings: Settings, answered: threading.Event) -> None:
         """Answer one request, on the worker thread."""
         events = self.host.last_events()
-        result = None
+        answer = None
         errors = {}
         try:
-            result = self.compute(settings, self.stage)
-            self.result = result
+            answer = Answer(settings, self.compute(settings, self.stage), self.stage.copy())
         except Overtaken:
             return
         except Cancelled:
-            errors = {"": "Cancelled. Change a setting to compute again."}
+            errors = {"": _CANCELLED}
         except Exception as error:
-            errors = {settings.last_changed: message_for(error)}
-        self.errors = errors
-        self.stale = bool(errors)
+            errors = self._blame(error, settings)
+            answer = self._last_in_view(settings)
+        if settings.study is not self.state.study and answered is not self.answered:
+            return  # nothing of this study would be shown
+        self._finish(settings, answered, events, answer, errors)
+        if answer:
+            self._use_spare_time(answer.result)
+
+    def _blame(self, error: Exception, settings: Settings) -> dict[str, str]:
+        """The message, by the setting that brought it about. Further changes leave it there."""
+        message = message_for(error)
+        if message in self.errors.values():
+            return self.errors
+        return {"" if isinstance(error, Unsuited) else settings.last_changed: message}
+
+    def _last_in_view(self, settings: Settings) -> Answer[Result] | None:
+        """The last good answer in the view that is now asked for, so that its tabs still work."""
+        last = self._last_good
+        if "view" not in self.reads or last is None or last.settings.study is not settings.study:
+            return None
+        turned = changed(last.settings, **values_in(settings, "view"))
+        if turned in (last.settings, settings):  # nothing to turn to, or the view itself fails
+            return None
+        stage = last.stage.copy()
+        try:
+            return Answer(turned, self.compute(turned, stage), stage)
+        except Exception:  # there is an error on the page already
+            return None
+
+    def _finish(
+        self,
+        settings: Settings,
+        answered: threading.Event,
+        events: dict[Viewer, int],
+        answer: Answer[Result] | None,
+        errors: dict[str, str],
+    ) -> None:
+        """Put a request's outcome on the page."""
         with self.workspace.publishing:  # or an event could slip in between, and get no answer
+            self._tried = settings
+            self._last_good = answer or self._last_good
+            self.errors = errors
             try:
                 self.host.tell("")
                 if answered is self.answered:  # no later event has asked for anything new
                     events = self.host.last_events()
                 self.host.publish(events)
-                if result is not None:
-                    self.shown(result)
+                if answer and self.result is not None:
+                    self.shown(answer.result)
             finally:
                 answered.set()
-        if result is not None:
-            self._use_spare_time(result)
 
     def _use_spare_time(self, result: Result) -> None:
         try:

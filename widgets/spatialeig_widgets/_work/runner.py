@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+from .._state.threads import Worker, Writer
+
 T = TypeVar("T")
 
 # Work that is overtaken this early is finished all the same. Otherwise a slider that keeps
@@ -42,7 +44,7 @@ class Runner:
             self._wanted.set()
             if self._idle.is_set():
                 self._idle.clear()
-                self._thread = threading.Thread(target=self._work, daemon=True)
+                self._thread = Worker(target=self._work, daemon=True)
                 self._thread.start()
 
     def cancel(self) -> None:
@@ -62,8 +64,9 @@ class Runner:
         self._wanted.wait(seconds)
         self.check()
 
-    def wait(self) -> None:
-        self._idle.wait()
+    def wait(self, writer: Writer) -> None:
+        while not writer.wait(self._idle):
+            pass
 
     @property
     def idle(self) -> bool:
@@ -127,7 +130,8 @@ class Stages:
         copy._kept[name] = _Kept(inputs=(object(),), result=self.last(name))
         return copy
 
-    def copy(self) -> "Stages":
+    def copy(self, without: str = "") -> "Stages":
         copy = Stages()
         copy.adopt(self)
+        copy._kept.pop(without, None)
         return copy

@@ -13,24 +13,13 @@ from spatialeig.plots import Plot
 from ..._panels import neighbours
 from ..._state import design
 from ..._state.choices import NEIGHBOURS
-from ..._state.settings import Settings, changed
+from ..._state.settings import DEFAULTS, Settings, changed, settings_in
 from ..._work.rows import StageResult, complete_rows
 from ..._work.runner import Stages
 from ..._writing.calls import Call, Named
 from . import inputs
 from .inputs import ResponseTable
 
-SETTINGS = (
-    "study",
-    "species",
-    "environment",
-    "transform",
-    "detrend",
-    *design.SETTINGS,
-    "second_neighbours",
-    "ordinate",
-    "alpha",
-)
 PERMUTATIONS = 999
 _MOST_PLACES = 2_500  # beyond, the calibrated test takes minutes, and cannot be interrupted
 _ON_ENVIRONMENT = ("environment", "environment | space")  # the ordinations that need one
@@ -118,7 +107,8 @@ def survey(settings: Settings, stage: Stages, progress: Any) -> Survey:
     sides = [side_of(settings, "")]
     if settings.second_neighbours:
         # The second kind keeps its defaults, as a fixed point to slide the first against.
-        second = changed(settings, neighbours=settings.second_neighbours, **neighbours.DEFAULTS)
+        defaults = {name: DEFAULTS[name] for name in settings_in("neighbours")}
+        second = changed(settings, **defaults | {"neighbours": settings.second_neighbours})
         sides.append(side_of(second, "_2"))
     basis = sides[0].basis
     if not len(basis):

@@ -8,6 +8,7 @@ import pandas as pd
 from spatialeig import plots
 
 from ..._surface.nodes import Download
+from ..._work.page import Page
 from ..._writing import downloads
 from ..._writing.report import HtmlReport
 from ..._writing.scripts import notebook, script
@@ -15,13 +16,15 @@ from . import analysis, inputs, wording
 from .analysis import Survey
 
 
-def entries(shown: Survey) -> dict[str, Callable[[], Download]]:
+def entries(page: Page[Survey], shown: Survey) -> dict[str, Callable[[], Download]]:
     study = shown.settings.study
     columns = inputs.used_columns(shown.settings)
     named = partial(downloads.file_of, study)
 
     def tested() -> Survey:
-        list(analysis.missing_tests(shown))
+        page.await_follow_up(shown)
+        for _ in analysis.missing_tests(shown, page.progress):
+            page.progress("Testing")
         return shown
 
     def figures() -> list[plots.Plot]:
@@ -36,26 +39,25 @@ def entries(shown: Survey) -> dict[str, Callable[[], Download]]:
         return pd.DataFrame(parts).rename_axis("fraction")
 
     def report() -> bytes:
-        page = HtmlReport(f"The community of {study.name}")
-        page.heading("Methods")
-        page.paragraph(wording.methods(tested()))
-        page.notes([*study.notes, *shown.notes])
-        page.heading("Results")
+        html = HtmlReport(f"The community of {study.name}")
+        html.heading("Methods")
+        html.paragraph(wording.methods(tested()))
+        html.notes([*study.notes, *shown.notes])
+        html.heading("Results")
         for line in filter(None, wording.verdict(shown)):
-            page.paragraph(line["text"])
+            html.paragraph(line["text"])
         if shown.headline.test:
-            page.table(wording.TERM_HEADER, wording.term_rows(shown.headline.test))
-        page.figure(figures())
-        page.paragraph(f"{wording.pictures(shown)} {wording.corrected(shown)}")
+            html.table(wording.TERM_HEADER, wording.term_rows(shown.headline.test))
+        html.figure(figures())
+        html.paragraph(f"{wording.pictures(shown)} {wording.corrected(shown)}")
         if (species := shown.tests.get("species")) is not None:
-            page.paragraph(wording.species_notes(shown, species))
-            page.table(*wording.species_table(shown, species))
-        page.heading("Code")
-        page.code(script(shown.settings, shown.code))
-        return page.encode()
+            html.paragraph(wording.species_notes(shown, species))
+            html.table(*wording.species_table(shown, species))
+        html.heading("Code")
+        html.code(script(shown.settings, shown.code))
+        return html.encode()
 
     every: dict[str, Callable[[], Download]] = {
-        "Save analysis": lambda: downloads.saved(shown.settings),
         "Report (HTML)": lambda: named("-community.html", report()),
         "Python script": lambda: named(
             "-community.py", script(shown.settings, shown.code, columns)

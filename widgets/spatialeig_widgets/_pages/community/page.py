@@ -1,14 +1,15 @@
 """What the Community page computes when, and what its buttons do."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import spatialeig as se
 
-from ..._panels import neighbours
 from ..._state.settings import Settings, restore, snapshot, values_of
-from ..._work.page import Page
+from ..._surface.nodes import Download
+from ..._work.page import Page, Unsuited
 from ..._work.runner import Stages
-from . import analysis, inputs
+from . import analysis, exports, inputs
 from .analysis import Survey
 
 _AT_REST = 0.15  # seconds; the tests are for where the slider comes to rest
@@ -16,13 +17,12 @@ _AT_REST = 0.15  # seconds; the tests are for where the slider comes to rest
 
 class CommunityPage(Page[Survey]):
     title = "Community"
-    reads = (*analysis.SETTINGS, *neighbours.SETTINGS)
+    reads = ("community", "design", "neighbours")
 
     def compute(self, settings: Settings, stage: Stages) -> Survey:
         if reason := inputs.unsuited(settings):
-            if settings.last_changed != "species":  # no control is at fault
-                settings.last_changed = ""
-            raise se.InputError(reason)
+            is_unticked = settings.last_changed == "species"
+            raise se.InputError(reason) if is_unticked else Unsuited(reason)
         return analysis.survey(settings, stage, self.progress)
 
     def follow_up(self, result: Survey) -> None:
@@ -30,6 +30,9 @@ class CommunityPage(Page[Survey]):
         for _ in analysis.missing_tests(result, self.progress):
             self.show()
             self.progress("Testing")
+
+    def exports(self, result: Survey) -> dict[str, Callable[[], Download]]:
+        return exports.entries(self, result)
 
     def _explore(self, shown: Survey, at: int) -> None:
         """Open the species as it is analysed here, so that the numbers are those of its row."""

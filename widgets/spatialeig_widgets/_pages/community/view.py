@@ -9,7 +9,7 @@ from ..._surface import nodes
 from ..._surface.nodes import Node, box, plot, text
 from ..._writing.format import site_labels
 from ..._writing.scripts import script
-from . import exports, inputs, wording
+from . import inputs, wording
 from .analysis import Survey
 from .page import CommunityPage
 
@@ -21,7 +21,6 @@ _NO_SPECIES = (
 
 class CommunityView(CommunityPage):
     def view(self, shown: Survey | None) -> Node:
-        shown = shown if shown and shown.settings.study is self.state.study else None
         body = box("body", "body", self._side(shown), self._main(shown))
         return box(self.title, "page", self._bar(shown), body)
 
@@ -52,7 +51,7 @@ class CommunityView(CommunityPage):
             environment_list,
             self.select("transform", "Compare by", hint, ways),
             detrend if inputs.holds_species(state) else None,
-            nodes.menu("export", "Export", exports.entries(shown)) if shown else None,
+            self.export_menu(shown),
         )
 
     def _side(self, shown: Survey | None) -> Node:

@@ -97,6 +97,12 @@ class Contest:
         caption = "The residuals that each method takes to be independent."
         return MethodResult(found, replace(picture, caption=caption), explored=explored)
 
+    def add(self, name: str, stage: Stages, progress: Callable[[str], None]) -> None:
+        """Fit one of the methods that are waiting."""
+        if name not in self.done:
+            self.done[name] = self.fit(name, stage, progress)
+        self.collect()
+
     def collect(self) -> None:
         """Join the ticked methods that have finished into one comparison, and chart it."""
         names = ticked(self.settings)

@@ -2,8 +2,12 @@
 
 from collections.abc import Callable
 
+import spatialeig as se
+
 from ..._state.choices import RIVALS
 from ..._surface.nodes import Download
+from ..._work.page import Page
+from ..._work.runner import Stages
 from ..._writing import downloads
 from ..._writing.scripts import script
 from .analysis import Contest
@@ -21,20 +25,33 @@ def code(shown: Contest, with_data: bool = False) -> str:
     return script(shown.settings, lines, columns, shown.model.imports)
 
 
-def entries(shown: Contest) -> dict[str, Callable[[], Download]]:
+def entries(page: Page[Contest], shown: Contest) -> dict[str, Callable[[], Download]]:
     study = shown.settings.study
-    comparison = shown.comparison
+
+    def finished() -> Contest:
+        """The contest with every method that is ticked."""
+        page.await_follow_up(shown)
+        for name in list(shown.waiting):
+            page.progress(f"Fitting: {RIVALS[name]}")
+            shown.add(name, Stages(), page.progress)
+        if shown.comparison is None:
+            raise se.InputError("No method has a result. Tick others.")
+        return shown
 
     def slopes() -> Download:
-        table = comparison.coefficients.reset_index("term").join(comparison.table, rsuffix="_moran")
+        comparison = finished().comparison
+        by_term = comparison.coefficients.reset_index("term")
+        by_method = comparison.table.rename(
+            columns=lambda name: f"{name}_moran" if name in by_term else name
+        )
+        table = by_term.join(by_method)
         if comparison.impacts is not None:
             table = table.join(comparison.impacts, on=["method", "term"])
         table["description"] = table.index.map(RIVALS)
         return downloads.csv(study, "-methods.csv", table)
 
     return {
-        "Save analysis": lambda: downloads.saved(shown.settings),
-        "Python script": lambda: downloads.file_of(study, "-compare.py", code(shown, True)),
+        "Python script": lambda: downloads.file_of(study, "-compare.py", code(finished(), True)),
         "Table (CSV)": slopes,
-        **downloads.figure_entries(study, lambda: [*shown.charts, *shown.maps.values()]),
+        **downloads.figure_entries(study, lambda: [*finished().charts, *shown.maps.values()]),
     }

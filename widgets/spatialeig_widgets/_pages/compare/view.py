@@ -29,10 +29,7 @@ _IMPACTS_LEGEND = (
 
 class CompareView(ComparePage):
     def view(self, shown: Contest | None) -> Node:
-        export = None
-        if shown and shown.charts:
-            export = nodes.menu("export", "Export", exports.entries(shown))
-        bar = box("bar", "bar", *model_bar.model_controls(self), export)
+        bar = box("bar", "bar", *model_bar.model_controls(self), self.export_menu(shown))
         return box(self.title, "page", bar, box("body", "body", self._side(), self._main(shown)))
 
     def _side(self) -> Node:

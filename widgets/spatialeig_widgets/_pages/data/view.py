@@ -14,11 +14,9 @@ from ..._panels.sheet import Sheet
 from ..._panels.uploads import LIMIT
 from ..._state.design import has_design
 from ..._state.opening import numeric_columns
-from ..._state.settings import snapshot
 from ..._surface import nodes
 from ..._surface.nodes import Node, box, plot, text
 from ..._surface.widget import message_for
-from ..._writing.downloads import saved
 from ..._writing.format import named, site_labels
 from . import analysis as columns
 from . import drafts
@@ -56,7 +54,7 @@ class DataView(DataPage):
             ]
         if not (draft and draft.problem):
             side += self._role_controls(study)
-        save = nodes.button("save", "Save analysis", lambda: saved(snapshot(self.state)), "end")
+        save = nodes.button("save", "Save analysis", self.save, "end")
         go = nodes.button("go", "Explore", lambda: self.host.turn_to("Explore"), "primary")
         bar = box(
             "bar", "bar", study_select(self), save, go if "Explore" in self.host.titles else None

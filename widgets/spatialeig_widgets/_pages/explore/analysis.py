@@ -16,7 +16,7 @@ from ..._work.runner import Stages
 from ..._writing.calls import Call, Named, literal
 from ..._writing.format import counted
 
-SETTINGS = ("autocorrelation", "orthogonal", "method", "alpha", "n_vectors", "picked")
+FIT_PARTS = ("response", "terms", "design", "neighbours", "selection")  # of the settings
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from spatialeig import plots
 
 from ..._panels.neighbours import scales_of
 from ..._surface.nodes import Download
-from ..._writing.downloads import csv, figure_entries, file_of, geopackage, netcdf, saved
+from ..._writing.downloads import csv, figure_entries, file_of, geopackage, netcdf
 from ..._writing.scripts import notebook, script
 from .analysis import Analysis
 from .calibration import Calibrated, has_factors, on_study
@@ -71,7 +71,6 @@ def entries(page: ExploreParts, pictures: Pictures) -> dict[str, Callable[[], Do
     calibrated = page.calibrated
     named = partial(file_of, study)
     menu: dict[str, Callable[[], Download]] = {
-        "Save analysis": lambda: saved(analysis.settings),
         "Report (HTML)": lambda: named(
             "-report.html",
             report(pictures, calibrated(pictures), explore_code(analysis)),

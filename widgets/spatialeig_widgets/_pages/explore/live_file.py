@@ -13,6 +13,7 @@ import spatialeig as se
 from ..._panels import neighbours
 from ..._panels.neighbours import Slider
 from ..._state.choices import FAMILIES
+from ..._state.settings import changed
 from ..._surface import nodes
 from ..._surface.frames import Frame
 from ..._surface.nodes import Node, box, text
@@ -32,9 +33,11 @@ _FEWEST = 5  # steps, however large they are
 def live_file(page: ExploreParts, shown: Pictures, key: str | None = None) -> bytes:
     """The file's content, with as many steps of the slider `key` as its size and time allow."""
     began = time.monotonic()
-    settings = shown.analysis.settings
+    # The file has no button to leave a distance class, so it maps the links.
+    settings = changed(shown.analysis.settings, distance_class=None)
     slider = _slider(page, shown, key)
     here = slider.at(settings)
+    labels = page.state.label_sites
     calibrated = page.calibrated(shown)
 
     def pack(result: Pictures, control: Node | None, is_step: bool, **more: Any) -> bytes:
@@ -51,9 +54,11 @@ def live_file(page: ExploreParts, shown: Pictures, key: str | None = None) -> by
     clean: dict[float, bool] = {}
     size = 0
     for value in spread(values, here):
-        stage = (nearest_done(done, value) if done else page.stage).copy()
+        page.progress(f"Step {len(frames) + 1} of at most {len(values)}")
+        # The first maps take their signs from the vectors, and not from what the page has shown.
+        stage = nearest_done(done, value).copy() if done else page.stage.copy(without="gallery")
         try:
-            result = step_of(settings, slider, value, stage, page.first_map, lambda _: None)
+            result = step_of(settings, slider, value, stage, lambda _: page.progress())
         except se.InputError:
             continue
         placeholder = nodes.slider(slider.key, "", "", [], value, _ignore)  # a step leaves it be
@@ -74,7 +79,7 @@ def live_file(page: ExploreParts, shown: Pictures, key: str | None = None) -> by
     hint = f"{slider.hint} Green: the residuals are clean."
     control = nodes.slider(slider.key, slider.label, hint, steps, here, _ignore, strip=strip)
     swept = {"key": slider.key, "context": 1}
-    first = pack(opening, control, is_step=False, swept=swept, labels=settings.label_sites)
+    first = pack(opening, control, is_step=False, swept=swept, labels=labels)
     title = f"{shown.analysis.model.response} in {settings.study.name}"
     return _document(title, b"".join([first, *frames.values()]))
 

@@ -9,16 +9,17 @@ from typing import Any
 
 import spatialeig as se
 
-from ..._panels import model_bar, neighbours
+from ..._panels import neighbours
 from ..._panels.model_bar import ModelSettings
 from ..._panels.neighbours import Slider
-from ..._state.settings import Settings, changed, opens_a_kernel, snapshot
+from ..._state.settings import Settings, changed, only, opens_a_kernel, snapshot, values_in
 from ..._work.extra import Extra
 from ..._work.host import Host
 from ..._work.page import Page
 from ..._work.rows import complete_rows
 from ..._work.runner import Stages
 from . import analysis, calibration, varying
+from .analysis import FIT_PARTS
 from .observers import Observers
 from .pictures import Pictures, picture
 from .preview import Preview, preview
@@ -26,8 +27,7 @@ from .sweeper import Budget, SliderRun, Sweeper
 
 _SLOW_SITES = 400  # from here on, a preview comes first
 _STILL = 0.03  # seconds without a new request, after which the slider is taken to rest
-_PINNED = (*neighbours.SETTINGS, *analysis.SETTINGS)
-_MODEL = (*model_bar.SETTINGS, *_PINNED, "excluded")
+_PINNED = ("neighbours", "selection")  # the parts of the settings that a pin holds
 
 
 def scales_for(settings: Settings, shown: Pictures | None) -> se.weights.Scales:
@@ -47,24 +47,20 @@ def _want(
 
 class ExplorePage(Page[Pictures]):
     title = "Explore"
-    reads = (*_MODEL, "pinned", "explore_view")
+    reads = (*FIT_PARTS, "pin", "view")
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
-        self.first_map = 1
-        self.distance_class: int | None = None  # the one whose pairs are mapped
         self.early: Preview | None = None
-        self.pin: Pictures | str | None = None  # or why it cannot be fitted
         self.suggestion: tuple[SliderRun, float, str] | None = (
             None  # the run, the setting, the rule
         )
         self.calibration = Extra[calibration.Calibrated](self, self._carry_on)
         self.check = Extra[Any](self, self.show)
         self.varying = Extra[varying.VaryingSlopes](self, self.show)
-        self.slope_term: str | None = None  # the one that is mapped
         self.sweeper = Sweeper(self, self._after_sweep)
         self._moved_last = ""  # the slider that is swept, if the neighbours still have it
-        self._suggest_next = False  # whether Suggest is waiting for the sweep
+        self._suggest_for: Settings | None = None  # while Suggest is waiting for the sweep
         self._browsers = 0  # how often one has begun to show the page
         self._context = 0  # the last that the browsers were told of; see `Sweeper.context`
         self._pin_stage = Stages()
@@ -74,11 +70,30 @@ class ExplorePage(Page[Pictures]):
         if opens_a_kernel(self.state):
             self._suggest_kernel()
         with self.workspace.publishing:
-            last_changed = snapshot(self.state).last_changed
-            if last_changed in neighbours.SLIDERS:
-                self._moved_last = last_changed
+            settings = snapshot(self.state)
+            if settings.last_changed in self._sliders(settings):
+                self._moved_last = settings.last_changed
+            if not self._awaits_suggestion():
+                self._suggest_for = None
             self._void_stale_steps()
         super().refresh(force)
+
+    def leave(self) -> None:
+        self._suggest_for = None
+        super().leave()
+
+    def cancel(self) -> None:
+        self._suggest_for = None
+        super().cancel()
+
+    @property
+    def pin(self) -> Pictures | str | None:
+        return self.result and self.result.pin
+
+    @property
+    def standing(self) -> str:
+        """A preview says by itself which of its parts are behind."""
+        return "preview" if self.early else super().standing
 
     def compute(self, settings: Settings, stage: Stages) -> Pictures:
         if prepared := self.sweeper.prepared(self._sweep_inputs(settings), settings):
@@ -88,13 +103,13 @@ class ExplorePage(Page[Pictures]):
             on_weights = partial(self._preview, settings)
             found = analysis.analyse(settings, stage, self.progress, on_weights)
             self.progress("Drawing")
-            result = picture(found, stage, self.first_map, self.progress)
+            result = picture(found, stage, self.progress)
             # As a stage, the time stays that of the real fit when the fit is only reused.
             seconds = stage("seconds", lambda _: time.thread_time() - began, found.fit)
-            self.pin = self._pinned(settings)
-            return replace(result, seconds=seconds)
+            return replace(result, seconds=seconds, pin=self._pinned(settings))
         finally:
-            self.early = None
+            if self.runner.is_here:
+                self.early = None
 
     def shown(self, result: Pictures) -> None:
         self._observers.hand_over(result.analysis.fit, self.runner.is_here)
@@ -125,14 +140,19 @@ class ExplorePage(Page[Pictures]):
                 self.follow_up(self.result)
 
     def calibrated(self, shown: Pictures) -> calibration.Calibrated:
-        """The calibrated test, computed here if need be: an export cannot wait for it."""
+        """The calibrated test, for an export. It is computed here if the page is not doing so."""
         key = shown.analysis.key
-        return self.calibration.value(key) or calibration.calibrate(*key)
+        self.await_follow_up(shown)
+        self.rest_while(lambda: self.calibration.working(key) and not self.pending)
+        return self.calibration.value(key) or calibration.calibrate(*key, self.progress)
 
     # The sweep
 
+    def _sliders(self, settings: Settings) -> dict[str, Slider]:
+        return neighbours.sliders_for(settings, scales_for(settings, self.result))
+
     def slider_in_use(self, settings: Settings) -> Slider | None:
-        sliders = neighbours.sliders_for(settings, scales_for(settings, self.result))
+        sliders = self._sliders(settings)
         return sliders.get(self._moved_last) or next(iter(sliders.values()), None)
 
     def sweep_run(self) -> SliderRun | None:
@@ -148,16 +168,8 @@ class ExplorePage(Page[Pictures]):
         settings = snapshot(self.state)
         inputs = self._sweep_inputs(settings)
         run = self.sweeper.run_for(inputs)
-        key = self.result.analysis.key if self.result else None
-        looks = (
-            settings.explore_view,
-            settings.pinned,
-            self.first_map,
-            self.distance_class,
-            self.host.viewers,
-        )
-        beside = self.calibration, self.check, self.varying
-        extras = [(extra.finished(key), extra.working(key)) for extra in beside]
+        looks = values_in(settings, "pin", "view"), self.host.viewers
+        extras = [extra.standing for extra in self.extras if extra is not self.sweeper.extra]
         summary = id(run.summary) if run and self.shows_sweep else None
         context = self.sweeper.context((inputs, looks, extras, summary, self._browsers))
         if not inputs or settings.explore_view in (
@@ -172,8 +184,15 @@ class ExplorePage(Page[Pictures]):
         slider = self.slider_in_use(settings)
         if slider is None:
             return ()
-        others = (getattr(settings, name) for name in _MODEL if name != slider.key)
-        return slider.key, tuple(slider.steps), *others
+        others = changed(only(settings, *FIT_PARTS), **{slider.key: None})
+        return slider.key, tuple(slider.steps), others
+
+    def pin_on(self, run: SliderRun) -> float | None:
+        """Where the pin is on the run's slider, if it differs from the run in nothing else."""
+        if not isinstance(pin := self.pin, Pictures):
+            return None
+        settings = pin.analysis.settings
+        return run.slider.at(settings) if self._sweep_inputs(settings) == run.inputs else None
 
     def _step_context(self) -> int | None:
         return (self.swept() or {}).get("context")
@@ -192,7 +211,7 @@ class ExplorePage(Page[Pictures]):
         """Start the sweep if the user asked for it, or if a browser is open and it is cheap."""
         with self.workspace.publishing:
             settings = snapshot(self.state)
-            asked = self.shows_sweep or self._suggest_next
+            asked = self.shows_sweep or self._awaits_suggestion()
             slider = self.slider_in_use(settings)
             inputs = self._sweep_inputs(settings)
             is_wanted = any(viewer.is_open for viewer in self.host.viewers)
@@ -202,40 +221,41 @@ class ExplorePage(Page[Pictures]):
             is_current = inputs == self._sweep_inputs(shown.analysis.settings)
             if slider and is_current and (asked or (is_wanted and is_cheap)):
                 self._void_stale_steps()
-                self.sweeper.start(inputs, slider, shown, self.first_map, self._step_context, asked)
+                self.sweeper.start(inputs, slider, shown, self._step_context, asked)
+
+    def _awaits_suggestion(self) -> bool:
+        """Whether Suggest was pressed, and no setting of the fit has changed since."""
+        return self._suggest_for == only(snapshot(self.state), *FIT_PARTS)
 
     def _after_sweep(self) -> None:
-        if self._suggest_next:
-            self._suggest_next = False
-            self._take_suggestion()
+        self.workspace.writer.call(self._take_suggestion)
         self._carry_on()
 
     def _suggest(self) -> None:
-        if not self._take_suggestion():
-            self._suggest_next = True
-            self._carry_on()
+        self._suggest_for = only(snapshot(self.state), *FIT_PARTS)
+        self._after_sweep()
 
-    def _take_suggestion(self) -> bool:
-        """Move the slider to the suggested setting. False if the sweep has not ended yet."""
+    def _take_suggestion(self) -> None:
+        """Move the slider to the suggested setting, if that is awaited and the sweep has ended."""
         run = self.sweep_run()
-        if run is None or run.summary is None:
-            return False
+        if not self._awaits_suggestion() or run is None or run.summary is None:
+            return
+        self._suggest_for = None
         setting, rule = run.summary.suggest()
         self.suggestion = run, setting, rule
         self.state.update(**run.slider.changes(setting))
-        return True
 
     def _pin(self) -> None:
-        now = tuple((name, getattr(self.state, name)) for name in _PINNED)
+        now = tuple(values_in(self.state, *_PINNED).items())
         self.state.pinned = () if self.state.pinned else now
 
     def _pinned(self, settings: Settings) -> Pictures | str | None:
         if not settings.pinned:
             return None
-        pinned = changed(settings, **dict(settings.pinned))
+        pinned = changed(settings, **dict(settings.pinned), first_map=1)
         try:
             found = analysis.analyse(pinned, self._pin_stage, self.progress)
-            return picture(found, self._pin_stage, first_map=1, progress=self.progress)
+            return picture(found, self._pin_stage, self.progress)
         except se.InputError as error:
             return f"The pinned setting cannot be fitted now. {error}"
 
@@ -254,7 +274,7 @@ class ExplorePage(Page[Pictures]):
     def _preview(self, settings: Settings, weights: se.weights.Weights) -> None:
         """In a large study, show what is quick to draw before the slow steps begin."""
         last = self.result
-        if last is None or not self.pending or weights.n <= _SLOW_SITES:
+        if last is None or not (self.pending and self.runner.is_here) or weights.n <= _SLOW_SITES:
             return
         if not last.weights.labels.equals(weights.labels):  # other sites
             return
@@ -273,20 +293,17 @@ class ExplorePage(Page[Pictures]):
         self._carry_on()
 
     def _map_slope(self, term: str) -> None:
-        self.slope_term = term
-        self.show()
+        self.state.slope_term = term
 
     def _retry_slopes(self, shown: Pictures) -> None:
         _want(self.varying, varying.compute, shown, again=True)
         self.show()
 
     def _turn_to(self, first: int) -> None:
-        self.first_map = first
-        self.refresh(force=True)
+        self.state.first_map = first
 
     def _map_class(self, number: int | None) -> None:
-        self.distance_class = None if number == self.distance_class else number
-        self.refresh(force=True)
+        self.state.distance_class = None if number == self.state.distance_class else number
 
     def _selected(self) -> tuple[int, ...]:
         """The vectors that a click adds to or takes from, even if their fit is still to come."""

@@ -56,7 +56,7 @@ class ExploreParts(ExplorePage):
         return (self._preview_of(shown) or shown).weight_plots
 
     def links(self, shown: Pictures) -> Node | None:
-        pairs = shown.checks.pairs(self.distance_class)
+        pairs = shown.checks.pairs(shown.analysis.settings.distance_class)
         return plot("links", pairs or self._weight_plots(shown)[0])
 
     def curve(self, shown: Pictures) -> Node | None:
@@ -117,7 +117,7 @@ class ExploreParts(ExplorePage):
         ]
 
     def pairs_offer(self, shown: Pictures) -> Node | None:
-        if not shown.checks.pairs(self.distance_class):
+        if not shown.checks.pairs(shown.analysis.settings.distance_class):
             return None
         back = nodes.button("all links", "Show the links", lambda: self._map_class(None), "small")
         return box("pairs", "offer", text("words", "The map shows one distance class."), back)
@@ -209,7 +209,7 @@ class ExploreParts(ExplorePage):
     def slopes(self, shown: Pictures) -> list[Node | None]:
         key = shown.analysis.key
         if found := self.varying.value(key):
-            return varying.view(shown, found, self.slope_term, self._map_slope)
+            return varying.view(shown, found, shown.analysis.settings.slope_term, self._map_slope)
         retry = partial(self._retry_slopes, shown) if self.varying.was_cancelled(key) else None
         return varying.absence(shown, self.varying.problem(key), retry)
 
@@ -223,11 +223,8 @@ class ExploreParts(ExplorePage):
             problem = self.sweeper.problem(asked=True)
             return [text("waiting", problem or "Sweeping the slider…", "hint"), self.pinned(shown)]
         marks = {"now": run.slider.at(settings)}
-        if (
-            isinstance(self.pin, Pictures)
-            and self.pin.analysis.settings.neighbours == settings.neighbours
-        ):
-            marks["pinned"] = run.slider.at(self.pin.analysis.settings)
+        if (pinned := self.pin_on(run)) is not None:
+            marks["pinned"] = pinned
         calibrated = self.calibration.value(shown.analysis.key)
         pictures = plots.sweep(
             run.summary, calibrated and calibrated.slopes, run.slider.label, marks

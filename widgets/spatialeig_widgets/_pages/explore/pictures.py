@@ -95,19 +95,18 @@ class Pictures:
     coefficients: Any
     tips: nodes.Node
     seconds: float = 0.0  # of CPU, that the fit took
+    pin: "Pictures | str | None" = None  # or why it cannot be fitted
 
 
 def weight_plots(weights: se.weights.Weights) -> tuple[Plot, Plot]:
     return plots.links(weights), plots.weight_curve(weights)
 
 
-def picture(
-    analysis: Analysis, stage: Stages, first_map: int, progress: Callable[[str], None]
-) -> Pictures:
+def picture(analysis: Analysis, stage: Stages, progress: Callable[[str], None]) -> Pictures:
     fit = analysis.fit
     size = len(fit.basis)
     last_page = max(size - 1, 0) // MAPS_PER_PAGE
-    first = min(first_map, last_page * MAPS_PER_PAGE + 1)
+    first = min(max(analysis.settings.first_map, 1), last_page * MAPS_PER_PAGE + 1)
     numbers = range(first, min(first + MAPS_PER_PAGE, size + 1))
     checks = stage("checks", Checks, fit)
     if analysis.settings.explore_view in ("diagnostics", "effects"):

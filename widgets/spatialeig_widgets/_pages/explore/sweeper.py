@@ -119,20 +119,19 @@ def step_of(
     slider: Slider,
     value: float,
     stage: Stages,
-    first_map: int,
     progress: Callable[[str], None],
 ) -> Pictures:
     """The page's result with the slider moved to `value`."""
     moved = changed(settings, **slider.changes(value))
     found = analysis.analyse(moved, stage, progress)
     progress("")
-    return picture(found, stage, first_map, progress)
+    return picture(found, stage, progress)
 
 
 class Sweeper:
     def __init__(self, page: Page[Pictures], on_finish: Callable[[], None]) -> None:
         self._page = page
-        self._extra = Extra[None](page, on_finish)
+        self.extra = Extra[None](page, on_finish)
         self._run: SliderRun | None = None
         self._stages: dict[float | None, Stages] = {}  # by the setting that a step stands for
         self._kept_bytes = 0.0
@@ -157,17 +156,18 @@ class Sweeper:
         return self._stages.get(getattr(settings, run.slider.key)) if run else None
 
     def stop(self) -> None:
-        self._extra.stop()
+        self.extra.stop()
 
     def problem(self, asked: bool) -> str:
-        return self._extra.problem((self._context, asked))
+        if self._page.stale:
+            return "There is no sweep until these settings can be fitted."
+        return self.extra.problem((self._context, asked))
 
     def start(
         self,
         inputs: Any,
         slider: Slider,
         shown: Pictures,
-        first_map: int,
         context: Callable[[], int | None],
         asked: bool,
     ) -> None:
@@ -178,15 +178,14 @@ class Sweeper:
             self._stages = {}
             self._kept_bytes = 0.0
             self._run = run
-        job = partial(self._sweep, run, shown, self._page.stage.copy(), first_map, context, asked)
-        self._extra.want((self._context, asked), job)
+        job = partial(self._sweep, run, shown, self._page.stage.copy(), context, asked)
+        self.extra.want((self._context, asked), job)
 
     def _sweep(
         self,
         run: SliderRun,
         shown: Pictures,
         start: Stages,
-        first_map: int,
         context: Callable[[], int | None],
         asked: bool,
         progress: Callable[[str], None],
@@ -216,7 +215,7 @@ class Sweeper:
             stage = (known or nearest_done(done, value)).copy()
             began = time.thread_time()
             try:
-                result = step_of(settings, slider, value, stage, first_map, lambda _: progress(""))
+                result = step_of(settings, slider, value, stage, lambda _: progress(""))
             except se.InputError:  # to be reported if the user goes there
                 run.fits[value] = None
                 continue
@@ -234,7 +233,7 @@ class Sweeper:
                 if time.monotonic() - drawn_at > _STRIP_SECONDS:
                     drawn_at = time.monotonic()
                     self._page.show()
-            self._extra.rest(took * budget.rest)
+            self.extra.rest(took * budget.rest)
         run.sum_up()
 
     def _reserve(self, result: Pictures, budget: Budget) -> bool:

@@ -1,5 +1,6 @@
 """The Explore page's layout and controls."""
 
+from collections.abc import Callable
 from functools import partial
 
 from ..._panels import model_bar, neighbours
@@ -7,7 +8,7 @@ from ..._panels.design import sampling_of
 from ..._state.choices import AUTOCORRELATIONS, EXPLORE_VIEWS, METHODS
 from ..._state.settings import snapshot
 from ..._surface import nodes
-from ..._surface.nodes import Node, box, text
+from ..._surface.nodes import Download, Node, box, text
 from ..._writing.format import counted, fixed, number
 from . import exports
 from .page import scales_for
@@ -29,7 +30,7 @@ Nodes = list[Node | None]
 
 class ExploreView(ExploreParts):
     def view(self, shown: Pictures | None) -> Node:
-        export = nodes.menu("export", "Export", exports.entries(self, shown)) if shown else None
+        export = self.export_menu(shown)
         bar = box("bar", "bar", *model_bar.model_controls(self), export)
         main, more = self.neighbour_controls(shown)
         selection, further = self.selection_controls(shown)
@@ -45,6 +46,9 @@ class ExploreView(ExploreParts):
         )
         body = box("body", "body", side, self._main(shown))
         return box(self.title, "page", nodes.steady(bar), body)
+
+    def exports(self, result: Pictures) -> dict[str, Callable[[], Download]]:
+        return exports.entries(self, result)
 
     def notes(self, shown: Pictures | None) -> Node:
         return nodes.notes("notes", shown.analysis.notes if shown else ())

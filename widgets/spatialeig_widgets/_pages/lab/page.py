@@ -6,7 +6,6 @@ from typing import Any
 import spatialeig as se
 from spatialeig import plots
 
-from ..._panels import neighbours
 from ..._state.settings import Settings
 from ..._work.page import Page
 from ..._work.runner import Stages
@@ -20,20 +19,7 @@ _LARGEST_BATCH = 200  # runs; those from the checkpoint take no time, and would 
 
 class LabPage(Page[Experiment | Composition]):
     title = "Lab"
-    reads = (
-        "lab_view",
-        "experiment",
-        "lab_predictor",
-        "lab_response",
-        "lab_size",
-        "lab_effect",
-        "lab_both",
-        "lab_runs",
-        "study",
-        "lab_mixture",
-        "lab_noise",
-        *neighbours.SETTINGS,
-    )
+    reads = ("lab", "neighbours")
 
     def compute(self, settings: Settings, stage: Stages) -> Experiment | Composition:
         if settings.lab_view == "compose":

@@ -12,29 +12,11 @@ from spatialeig import plots
 from spatialeig.plots import Plot
 
 from ..._panels.neighbours import SHAPED, default_range, scales_of
-from ..._state import design
 from ..._state.settings import Settings
 from ..._work.runner import Stages
 from ..._writing.calls import Call
 from .target import PredictionTask, left_out, target_of
 
-SETTINGS = (
-    "study",
-    "response",
-    "family",
-    *design.SETTINGS,
-    "case_weights",
-    "predict_all",
-    "predict_covariates",
-    "predict_family",
-    "predict_method",
-    "predict_log",
-    "predict_land",
-    "predict_dwf",
-    "predict_range",
-    "predict_shape",
-    "outer_folds",
-)
 _CELLS = 110  # along the longer side of a map
 _FUNCTIONS = 8  # eigenfunctions that are mapped: one row of the gallery
 _DEGREE_NAMES = (["longitude", "latitude"], ["lon", "lat"], ["long", "lat"], ["lng", "lat"])

@@ -44,8 +44,8 @@ def entries(page: PredictPage, shown: Forecast) -> dict[str, Callable[[], Downlo
         if len(shown.maps) > 1:
             pictures += shown.maps.values()
         pictures += shown.components
-        if shown.scatter:
-            pictures.append(shown.scatter)
+        if scatter := page.scored(shown).scatter:
+            pictures.append(scatter)
         if page.tuned and page.tuned.target == shown.target:
             pictures += page.tuned.plots
         return pictures
@@ -56,7 +56,6 @@ def entries(page: PredictPage, shown: Forecast) -> dict[str, Callable[[], Downlo
         return downloads.csv(study, "-predictions.csv", table)
 
     return {
-        "Save analysis": lambda: downloads.saved(shown.settings),
         "Python script": lambda: downloads.file_of(study, "-predict.py", code(page, shown, True)),
         "Grid (NetCDF)": lambda: downloads.netcdf(study, "-predictions.nc", grid),
         "Grid (GeoTIFF)": geotiff,

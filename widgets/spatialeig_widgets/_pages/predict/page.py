@@ -7,9 +7,9 @@ from spatialeig import plots
 
 from ..._panels.uploads import Uploads, opened
 from ..._state.settings import Settings
-from ..._surface.nodes import Download
+from ..._surface.nodes import Download, Export
 from ..._work.host import Host
-from ..._work.page import Page
+from ..._work.page import Page, Unsuited
 from ..._work.runner import Overtaken, Stages
 from ..._writing import downloads
 from . import analysis
@@ -19,30 +19,50 @@ from .target import target_of, unsuited
 
 class PredictPage(Page[Forecast]):
     title = "Predict"
-    reads = analysis.SETTINGS
+    reads = ("response", "design", "predict")
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         self.uploads = Uploads()
         self.tuned: Tuned | None = None
-        self._tune_next = False
+        self._tune_for: Settings | None = None  # as they stood when Tune was pressed
 
     def compute(self, settings: Settings, stage: Stages) -> Forecast:
         if reason := unsuited(settings.study):
-            settings.last_changed = ""  # no control is at fault
-            raise se.InputError(reason)
-        if self._tune_next and settings.predict_method != "field":
-            self._tune_next = False
+            raise Unsuited(reason)
+        if self.runner.is_here and self._wants_tuning(settings):
             self.tuned = analysis.tune(target_of(settings, stage)[0], self.progress)
             best = self.tuned.model
-            self.state.update(
-                predict_dwf=best.dwf_, predict_range=best.range_, predict_shape=best.shape_
+            self.propose(
+                lambda: self.wanted() == settings,
+                predict_dwf=best.dwf_,
+                predict_range=best.range_,
+                predict_shape=best.shape_,
             )
             self.refresh(force=True)
             raise Overtaken  # by the request for the tuned settings
         return analysis.forecast(settings, stage, self.progress)
 
+    def _wants_tuning(self, settings: Settings) -> bool:
+        """True once, if Tune was pressed and nothing has changed since."""
+        with self.workspace.publishing:
+            is_wanted = self._tune_for == settings
+            if is_wanted or settings == self.wanted():
+                self._tune_for = None
+            return is_wanted
+
     def follow_up(self, result: Forecast) -> None:
+        self._score(result, self.stage)
+        self.show()
+
+    def scored(self, result: Forecast) -> Forecast:
+        """The result with its validation, for an export."""
+        self.await_follow_up(result)
+        if result.validation is None:
+            self._score(result, Stages())
+        return result
+
+    def _score(self, result: Forecast, stage: Stages) -> None:
         folds = result.settings.outer_folds
         data = result.target.data
         effort = result.target.effort
@@ -56,11 +76,10 @@ class PredictPage(Page[Forecast]):
                 tuned.validations[folds] = validate(tuned.model, folds)
             validation = tuned.validations[folds]
         else:
-            validation = self.stage("validation", validate, result.model, folds)
+            validation = stage("validation", validate, result.model, folds)
         name = result.shown if len(result.target.responses) > 1 else None
         result.scatter = plots.observed_predicted(validation, name)
         result.validation = validation
-        self.show()
 
     def at_optimum(self, shown: Forecast) -> Tuned | None:
         """The tuning, if the sliders still stand where it put them."""
@@ -74,17 +93,22 @@ class PredictPage(Page[Forecast]):
         )
         return tuned if same else None
 
-    def _new_places(self, shown: Forecast, message: tuple[Any, Any]) -> Download | None:
+    def _new_places(self, message: tuple[Any, Any]) -> Export | None:
         if (files := self.uploads.receive(*message)) is None:
             return None
-        table = analysis.at_new_places(shown, se.read_table(opened(files)))
-        return downloads.csv(shown.settings.study, "-new-places.csv", table)
+
+        def predict(result: Forecast) -> Download:
+            table = analysis.at_new_places(result, se.read_table(opened(files)))
+            return downloads.csv(result.settings.study, "-new-places.csv", table)
+
+        return self.export("New places", predict)
 
     def _tune(self) -> None:
         if self.state.predict_method == "field":  # which has nothing to tune
             self.state.predict_method = "lasso"
-        self._tune_next = True
-        self.refresh(force=True)
+        with self.workspace.publishing:
+            self._tune_for = self.wanted()
+            self.refresh(force=True)
 
     def _set_all(self, ticked: bool) -> None:
         counts = self.state.study.table[list(self.state.study.responses)].fillna(0)

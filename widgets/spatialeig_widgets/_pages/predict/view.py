@@ -1,12 +1,13 @@
 """The Predict page's layout and controls."""
 
 import math
+from collections.abc import Callable
 
 from ..._panels import model_bar, neighbours
 from ..._panels.uploads import LIMIT
 from ..._state.choices import FAMILY_HINTS, FOLDS, MAPPED_FAMILIES, PREDICTED_FAMILIES, PREDICTORS
 from ..._surface import nodes
-from ..._surface.nodes import Node, box, plot, text
+from ..._surface.nodes import Download, Node, box, plot, text
 from ..._writing.format import fixed, number, site_labels
 from . import exports, wording
 from .analysis import Forecast, response_on_show
@@ -17,7 +18,6 @@ from .target import can_log, family_of, method_of, unsuited
 class PredictView(PredictPage):
     def view(self, shown: Forecast | None) -> Node:
         state = self.state
-        shown = shown if shown and shown.settings.study is state.study else None
         if reason := unsuited(state.study):
             about = text("about", f"{reason} {wording.ABOUT}")
             words = text("waiting", "This study has no map", "headline"), about
@@ -45,10 +45,13 @@ class PredictView(PredictPage):
             else None,
             self.checklist("predict_covariates", "Covariates", "", others),
             *self._family(),
-            nodes.menu("export", "Export", exports.entries(self, shown)) if shown else None,
+            self.export_menu(shown),
         ]
         body = box("body", "body", self._side(shown), self._main(shown))
         return box(self.title, "page", box("bar", "bar", *controls), body)
+
+    def exports(self, result: Forecast) -> dict[str, Callable[[], Download]]:
+        return exports.entries(self, result)
 
     def _family(self) -> list[Node]:
         state = self.state
@@ -104,9 +107,7 @@ class PredictView(PredictPage):
             hint = "A table of coordinates, and of any covariates. Its predictions are downloaded."
             controls += [
                 text("places heading", "New places", "heading"),
-                nodes.upload(
-                    "places", "Predict at…", hint, LIMIT, lambda m: self._new_places(shown, m)
-                ),
+                nodes.upload("places", "Predict at…", hint, LIMIT, self._new_places),
                 nodes.notes("notes", _notes(shown)),
             ]
         return box("side", "side", *controls)

@@ -200,13 +200,12 @@ export function checklistElement(page, { inline }) {
 export function menuElement(page) {
   const sheet = element("div", "se-sheet"), { root, summary } = popup(page, "se-popup se-menu", sheet);
   let path;
-  const entry = (text, index) =>
+  const entry = (text) =>
     Object.assign(element("button", "", text), {
       async onclick() {
         root.open = false;
         summary.focus();
-        await page.settled(); // an export is of what the page shows
-        page.send(path, index);
+        page.send(path, text);
       },
     });
   const fill = whenChanged((options) => sheet.replaceChildren(...options.map(entry)));

@@ -61,7 +61,7 @@ export function render({ model, el, offline = false }) {
   setAttributes(banner, { role: "alert" });
   setAttributes(busy, { role: "status" });
   const life = new AbortController(), shared = sharedBy(model.get("_shared"));
-  let arrays, sent = 0, timer = null, overdue = false, lastSlide = 0;
+  let arrays, sent = 0, timer = null, fading = null, overdue = false, lastSlide = 0;
 
   function post(path, value, buffers) {
     if (offline) return 0;
@@ -69,7 +69,18 @@ export function render({ model, el, offline = false }) {
     root.dataset.sent = sent;
     model.send({ event: sent, view: page.view, path, value }, undefined, buffers);
     timer ??= setTimeout(() => showBusy((overdue = true)), BUSY_AFTER);
+    fadeSoon();
     return sent;
+  }
+
+  // Results fade once they have been behind the controls for a moment. A drag keeps renewing them.
+  const fadeSoon = () => (fading ??= setTimeout(() => root.classList.toggle("se-stale", !shared.step), BUSY_AFTER));
+
+  function showStanding(standing) {
+    clearTimeout(fading);
+    fading = null;
+    if (standing !== "pending") root.classList.toggle("se-stale", standing === "failed");
+    if (standing === "pending" || (standing === "current" && page.answered < sent)) fadeSoon();
   }
 
   const page = {
@@ -139,6 +150,7 @@ export function render({ model, el, offline = false }) {
 
   function showStep(step) {
     build(step);
+    showStanding("step");
     paint({ settled: true });
   }
 
@@ -148,6 +160,7 @@ export function render({ model, el, offline = false }) {
     steps.frameArrived(frame.swept);
     const { ahead } = steps, settled = page.answered >= sent && !steps.unsent;
     if (ahead) build(ahead);
+    showStanding(ahead ? "step" : frame.standing);
     followFrame(shared, frame);
     if (page.answered >= sent) {
       clearTimeout(timer);
