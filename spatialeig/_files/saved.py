@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -30,11 +31,11 @@ VERSION = 4
 
 
 @provides("Study.save")
-def save(study: Study, file: Any) -> None:
-    write_file(file, _pack(study))
+def save(study: Study, file: Any, attachments: Mapping[str, bytes]) -> None:
+    write_file(file, _pack(study, attachments))
 
 
-def _pack(study: Study) -> bytes:
+def _pack(study: Study, attachments: Mapping[str, bytes]) -> bytes:
     tables = {"table": study.table.reset_index(drop=True), "labels": _column(study.table.index)}
     tables["all_rows"] = _column(rows_as_read(study))
     if study.neighbours is not None:
@@ -71,6 +72,9 @@ def _pack(study: Study) -> bytes:
                 archive.writestr(
                     zipfile.ZipInfo(f"{name}.parquet"), numbered.to_parquet(index=False)
                 )
+            for name, attachment in attachments.items():
+                member = zipfile.ZipInfo(f"attached/{name}")
+                archive.writestr(member, attachment, zipfile.ZIP_DEFLATED, compresslevel=1)
     except (TypeError, ValueError, NotImplementedError) as error:
         raise InputError(
             f"The study cannot be saved: {error}. Each column must hold one kind of value: "

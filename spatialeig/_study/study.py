@@ -184,6 +184,28 @@ class Study(Printable, Located):
             response_candidates=candidates,
         )
 
+    def with_transformed(self, method: str, columns: Iterable[Hashable] | None = None) -> "Study":
+        """The study with transformed copies of some columns, which take over their roles.
+
+        Parameters
+        ----------
+        method
+            As in `transform`.
+        columns
+            By default, the responses.
+
+        Returns
+        -------
+        A new `Study`. The copy of "depth" is named as in "depth (log)".
+
+        Examples
+        --------
+        >>> import spatialeig as se
+        >>> se.datasets.load("mite").with_transformed("log", ["WatrCont"]).covariates[:2]
+        ('SubsDens', 'WatrCont (log)')
+        """
+        return hooked("Study.with_transformed", self, method, columns)
+
     def _implied_roles(self) -> dict[Hashable, Role]:
         """A role for each column, from what a study that was not read from files says of it."""
         table = self.table
@@ -261,9 +283,12 @@ class Study(Printable, Located):
         """The table, or other values by site, as a Dataset; on its grid, if it came from one."""
         return as_dataset(self._by_site(values), self.coords)
 
-    def save(self, file: File) -> None:
-        """Write the study and its settings to one file, which `se.read` opens."""
-        hooked("Study.save", self, file)
+    def save(self, file: File, attachments: Mapping[str, bytes] | None = None) -> None:
+        """Write the study and its settings to one file, which `se.read` opens.
+
+        The file is a zip archive, and holds any `attachments` by name, in its folder "attached".
+        """
+        hooked("Study.save", self, file, attachments or {})
 
     def _by_site(self, values: pd.DataFrame | None) -> pd.DataFrame:
         return self.table if values is None else pd.DataFrame(values).reindex(self.table.index)

@@ -1,5 +1,7 @@
 """Transformations of variables and of community tables."""
 
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,10 +9,13 @@ import pandas as pd
 
 from .._base.arrays import Array, orthonormal, project_off
 from .._base.errors import InputError, choice, count, listing, warn
+from .._base.hooks import provides
 from .._base.labels import alignment, numbers
+from .._base.tables import require_columns
 from .._base.types import Values
 from .arguments import Coordinates, as_study, responses_of
 from .dissimilarities import species_of
+from .roles import Role
 from .sites.convert import as_sites
 from .sites.points import PointSites
 from .study import Study
@@ -73,6 +78,33 @@ def transform(
     if isinstance(values, pd.Series):
         return pd.Series(result[:, 0], values.index, name=values.name)
     return result.reshape(np.asarray(values).shape)
+
+
+@provides("Study.with_transformed")
+def with_transformed(study: Study, method: str, columns: Iterable[Hashable] | None) -> Study:
+    names = list(study.responses if columns is None else columns)
+    names = [columns] if isinstance(columns, str) else names
+    if not names:
+        raise InputError("Name the columns to transform.")
+    require_columns(study.table, names)
+    copies = {name: f"{name} ({method})" for name in names}
+    new = pd.DataFrame(transform(study.table[names], method, study.coords)).rename(columns=copies)
+    note = f"The {method} transform added {count(len(names), 'column')}: {listing(new.columns, 2)}."
+    if method == "hellinger" and len(empty := new.index[(new == 0).all(axis=1)]):
+        note += f" No species at {listing(empty, 20)}: kept as zeros."
+    roles = dict(study.with_roles({}).roles)
+    for name, copy in copies.items():
+        if roles[name].kind in ("response", "species", "covariate"):
+            roles[copy] = Role(roles[name].kind, f"made from “{name}”")
+            roles[name] = Role("unused", "its transformed copy is used")
+    return replace(
+        study,
+        table=pd.concat([study.table.drop(columns=new.columns, errors="ignore"), new], axis=1),
+        responses=tuple(dict.fromkeys(copies.get(name, name) for name in study.responses)),
+        covariates=tuple(dict.fromkeys(copies.get(name, name) for name in study.covariates)),
+        roles=roles,
+        notes=(*study.notes, note),
+    )
 
 
 def _of_amounts(data: Array, frame: pd.DataFrame, method: str) -> Array:
