@@ -5,7 +5,7 @@ import json
 import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from scipy import sparse
 from .._base.errors import InputError
 from .._base.hooks import provides
 from .._base.writing import write_file
+from .._study.account import Account, Cause, Pivot, Step, Tally
 from .._study.roles import Role
 from .._study.sites.convert import as_sites, holds_geometries, point_sites
 from .._study.sites.crs import crs_text
@@ -57,6 +58,10 @@ def _pack(study: Study, attachments: Mapping[str, bytes]) -> bytes:
         "roles": [[name, *role] for name, role in study.roles.items()],
         "coords": _pack_coords(study.coords, tables),
         "settings": dict(study.settings),
+        "account": study.account and astuple(study.account),
+        "pivot": study.pivot,
+        "response_candidates": study.response_candidates,
+        "suggested": dict(study.suggested),
         **pack_layers(study, tables),
     }
     content = io.BytesIO()
@@ -162,6 +167,7 @@ def unpack(archive: zipfile.ZipFile) -> Study:
         all_rows,
         {name: Role(str(kind), str(reason)) for name, kind, reason in manifest.get("roles", ())},
         dissimilarities=_square(table("dissimilarities"), labels) if has_dissimilarities else None,
+        **_unpack_reading(manifest),
         **unpack_layers(manifest, table),
     )
     if manifest["version"] < 3:
@@ -172,6 +178,29 @@ def unpack(archive: zipfile.ZipFile) -> Study:
         # The setting did not reach the other pages then.
         study = replace(study, settings={**study.settings, "dates_for_community_only": True})
     return study
+
+
+def _unpack_reading(manifest: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a study that tell how it was read. Formats before 4 have none of them."""
+    found = {
+        "response_candidates": _tuples(manifest.get("response_candidates", [])),
+        "suggested": {name: _tuples(v) for name, v in manifest.get("suggested", {}).items()},
+    }
+    if manifest.get("pivot"):
+        found["pivot"] = Pivot(*_tuples(manifest["pivot"]))
+    if manifest.get("account"):
+        opening, steps, *rest = _tuples(manifest["account"])
+        found["account"] = Account(Tally(*opening), tuple(_step(*step) for step in steps), *rest)
+    return found
+
+
+def _step(kind: str, subject: str, before: Any, after: Any, causes: Any) -> Step:
+    listed = tuple(Cause(*cause) for cause in causes)
+    return Step(str(kind), str(subject), Tally(*before), Tally(*after), listed)
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
 
 
 def _with_dates_of_format_2(study: Study) -> Study:

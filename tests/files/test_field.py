@@ -44,7 +44,7 @@ def read(folder):
 
 
 @pytest.mark.parametrize("folder", FOLDERS)
-def test_from_the_upload_to_the_exported_model(folder):
+def test_from_the_upload_to_the_exported_model(folder, monkeypatch):
     pattern, options, rows, response = FOLDERS[folder]
     client = Client(App())
     client.send("tabs/Data")
@@ -63,6 +63,7 @@ def test_from_the_upload_to_the_exported_model(folder):
         client.send("use family")
     fit = client.ui.filter
     assert client.ui.error is None and client.ui.state.response == study.responses[0]
+    monkeypatch.chdir(files(folder, pattern)[0].parent)  # the script reads them by name
     with se.quiet():
         exec(client.export("Python script").decode(), scope := {})
     table = scope["study"].table.join(fit.basis.to_frame(fit.selected))

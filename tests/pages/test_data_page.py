@@ -1,4 +1,5 @@
 import io
+import itertools
 from dataclasses import replace
 
 import geopandas
@@ -6,11 +7,13 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
+import shapely
 import xarray as xr
 
 import spatialeig as se
 from client import Client
-from spatialeig_widgets import App, Explorer
+from spatialeig_widgets import App, Data, Explorer
 from support import TESTS, close, same, scattered, written
 
 NAMES = [
@@ -33,7 +36,7 @@ def client():
 def test_questions_roles_and_transforms(client):
     table = scattered(0)[["x", "y", "z", "poisson"]].set_axis(["a", "b", "z", "n"], axis=1)
     client.upload({"plots.csv": table.assign(b=table.b + 40).to_csv().encode()})
-    assert "No coordinates were found" in client["problem"]["text"]
+    assert "No coordinates were found" in client["question"]["text"]
     client.choose("x", "a")
     client.choose("y", "b")
     assert "could be degrees" in client["question"]["text"]
@@ -208,6 +211,7 @@ def test_two_files_of_one_name_are_both_read(client):
     sites, species = cases("sites.csv", "species_plain.csv").values()
     client.upload({"data.csv": sites})
     client.upload({"data.csv": species}, "add")
+    client.send("keep both")
     assert len(client.ui.state.study.responses) == 6 and "pH" in client.ui.state.study.table
 
 
@@ -229,3 +233,108 @@ def test_counts_and_presences_are_offered_a_family(family):
     if client.find("use family"):
         client.send("use family")
     assert client.ui.filter.family == family and not client.find("use family")
+
+
+def data_page(*names):
+    client = Client(Data("mite"))
+    client.upload(cases(*names))
+    return client
+
+
+def test_a_pivot_is_spelt_out_and_each_part_can_be_changed():
+    client = data_page("birds-clock-time.csv")
+    long = client.ui.state.study.table
+    client.send("use pivot")
+    if client.find("answers"):
+        client.send("answer 0")
+    shown = [client[key]["options"][client[key]["value"]] for key in ("pivot", "pivot values")]
+    assert shown == ["Species", "Count"]
+    assert "260 records" in client["balance"]["text"] and "594" in client["balance"]["text"]
+    client.tick("sample", "Site")
+    assert len(client["preview"]["rows"]) == 1 + long.Site.nunique()
+    study = client.ui.state.study
+    assert study.table[list(study.responses)].sum(axis=None) == 594
+    client.choose("pivot values", "count the rows")
+    study = client.ui.state.study
+    assert study.table[list(study.responses)].sum(axis=None) == 260
+    client.send("no pivot")
+    assert client.ui.state.study.table.equals(long)
+
+
+def test_a_name_can_be_two_columns():
+    client = data_page("04-genus-and-epithet.csv")
+    client.send("use pivot")
+    assert len(client.ui.state.study.responses) == 6
+    client.choose("pivot second", "nothing else")
+    assert set(client.ui.state.study.responses) == {"Acer", "Alnus", "Betula", "Picea", "Salix"}
+
+
+def test_an_answer_is_shown_and_its_question_can_be_asked_again():
+    client = data_page("10-three-fields.csv")
+    client.send("answer 0")
+    assert client.words("given roles") == "Roles: location as group"
+    client.send("change roles")
+    client.send("answer 1")
+    assert client.ui.state.study.roles["location"].kind == "covariate"
+
+
+def test_several_sheets_are_picked_together():
+    client = data_page("three-sheets.xlsx")
+    client.tick("sheets", "Sites", "Counts")
+    client.send("read sheets")
+    direct = se.read(TESTS / "data/cases/three-sheets.xlsx", sheet=["Sites", "Counts"])
+    assert client.ui.state.study.table.equals(direct.table)
+    assert client["name"]["text"].startswith("three-sheets:")
+
+
+def test_a_sheet_is_picked_for_each_workbook():
+    names = ("workbook-plots.xlsx", "workbook-beetles.xlsx")
+    client = data_page(*names)
+    picked = []
+    for name in names:
+        assert name in client["question"]["text"]
+        picked.append(f"{name}: {client['sheets']['options'][0]}")
+        client.send("sheets", [0])
+        client.send("read sheets")
+    direct = se.read([TESTS / "data/cases" / name for name in names], sheet=picked)
+    assert client.ui.state.study.table.equals(direct.table)
+
+
+def test_the_page_asks_what_to_explain():
+    client = Client(ui := Data("mite"))
+    table = scattered(0)[["x", "y", "z", "gaussian", "poisson"]]
+    client.upload({"plots.csv": table.to_csv(index=False).encode()})
+    assert client["ask"]["text"] == "What do you want to explain?"
+    for number, name in enumerate(ui.state.study.response_candidates):
+        assert client[f"candidate {number}/explain {name}"]
+        bars = client[f"candidate {number}/values"]["plot"]["layers"][0]["data"]
+        assert client.array(bars["y2"]).sum() == 40
+    client.send("explain poisson")
+    study = ui.state.study
+    assert (ui.state.response, study.responses) == ("poisson", ("poisson",))
+    assert set(study.covariates) == {"z", "gaussian"} and not client.find("ask")
+    assert "guess" not in client.words()
+
+
+@pytest.mark.parametrize("order", [None, *itertools.permutations(range(3))], ids=str)
+def test_points_a_raster_and_a_boundary_make_one_study_in_any_order(order, tmp_path):
+    points = scattered(0)[["x", "y", "poisson"]] * [400, 400, 1] + [500_000, 5_000_000, 0]
+    paths = [tmp_path / name for name in ("plots.csv", "elevation.tif", "park.gpkg")]
+    points.to_csv(paths[0], index=False)
+    corner = rasterio.Affine(100, 0, 500_000, 0, -100, 5_004_000)
+    with rasterio.open(paths[1], "w", "GTiff", 40, 40, 1, "EPSG:32633", corner, "float64") as tif:
+        tif.write(np.random.default_rng(0).normal(size=(1, 40, 40)))
+    park = shapely.box(500_000, 5_000_000, 503_000, 5_004_000)
+    geopandas.GeoSeries([park], crs=32633).to_file(paths[2])
+    client = Client(ui := Data("mite"))
+    if order is None:
+        client.upload({path.name: path.read_bytes() for path in paths})
+    for turn, at in enumerate(order or ()):
+        client.upload({paths[at].name: paths[at].read_bytes()}, "add" if turn else "upload")
+    with se.quiet():
+        direct = se.read(paths)
+    assert not client.find("problem") and ui.state.response == "poisson"
+    for study in (ui.state.study, se.read(io.BytesIO(written(ui.save)))):
+        pd.testing.assert_frame_equal(study.table, direct.table)
+        assert study.covariates == ("elevation",) and len(study.rasters) == 1
+        assert study.boundary.equals(direct.boundary)

@@ -12,7 +12,7 @@ from .._state.settings import State, snapshot
 from .._surface import nodes
 from .._surface.nodes import Node, box, text
 from .._work.page import Page
-from .._writing.downloads import with_settings
+from .._writing.downloads import save_analysis
 from .live import Live
 
 _KEYS = (
@@ -41,7 +41,7 @@ class Dashboard(Live):
 
     def save(self, file: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the data and all settings to one file, for `se.read` or `spatialeig FILE`."""
-        with_settings(snapshot(self.state)).save(file)
+        save_analysis(snapshot(self.state), file)
 
     def _show(self, title: str) -> None:
         if title in self._pages:

@@ -2,7 +2,7 @@
 
 import hashlib
 import io
-import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +10,17 @@ from traitlets import TraitError
 
 import spatialeig as se
 
-from .._panels.uploads import LIMIT, Uploads, opened
-from .._state.opening import bundled_name
+from .._panels.uploads import Uploads
+from .._recipe.plain import as_told
+from .._recipe.recipe import replay
+from .._recipe.saving import LIMIT, reopen, save
+from .._recipe.sources import Files
 from .._state.settings import State, attached, on_revision, restore, snapshot, values_of
 from .._surface.widget import message_for
 from .._work.host import Viewer
 from .._work.links import Link, link_to, read_link
 from .._work.page import Page
-from .._work.shelf import Entry
+from .._work.shelf import Entry, answers_to, source_id
 from .._work.workspace import Workspace
 
 
@@ -34,8 +37,9 @@ class Keeper:
         self._opening = snapshot(state)  # what "Start afresh" returns to
         self._opening_link = ""
         self._touched = False  # whether there is any work to keep
-        self._stored: list[Entry] = []  # the data sets that need not be sent to the browser
-        self._recalled: list[tuple[str, se.Study]] = []  # those that it has sent back, by id
+        self._stored: dict[Entry, Entry] = {}  # each as it was last sent to the browser
+        self._storing = ThreadPoolExecutor(1)  # one thread, so that they arrive in order
+        self._recalled: list[tuple[se.Study, str, str, float]] = []  # for `Shelf.put_back`
         self._awaited: Link | None = None  # a link to a data set that is not here yet
         self.message = ""  # for the banner above the page
         on_revision(state, self._revised)
@@ -44,7 +48,7 @@ class Keeper:
     def is_active(self) -> bool:
         return self._viewer is not None
 
-    def meet(self, widget: str, files: dict[str, bytes] | None = None) -> None:
+    def meet(self, widget: str, files: Files | None = None) -> None:
         """Name the place where work is kept: one for each widget and way of opening it."""
         if files or not self._place:
             start = f"{widget} {self._workspace.ordinal} {link_to(self._shelf.current, '')}"
@@ -65,8 +69,9 @@ class Keeper:
         """A piece of a data set that the browser has kept. It is an upload like any other."""
         try:
             for id, content in (self._uploads.receive(*message) or {}).items():
-                study = se.read(opened({"kept.spatialeig": content}))
-                self._recalled.append((id, study))
+                study, about = reopen("", content)
+                name = str(about.get("name", ""))
+                self._recalled.append((study, id, name, float(about.get("opened_at", 0))))
         except Exception as error:
             self.message = (
                 f"A data set that this browser kept cannot be opened. {message_for(error)}"
@@ -85,11 +90,11 @@ class Keeper:
                 page.wait()  # for the files that the command was given
             self._opening = snapshot(self._state)
             self._opening_link = link_to(self._shelf.current, page.title)
-            self._stored = [self._shelf.current]
-            self._stored += [self._shelf.add(study, id) for id, study in recalled]
+            entries = [self._shelf.current, *(self._shelf.put_back(*one) for one in recalled)]
+            self._stored = {entry: replace(entry) for entry in entries}
             with self._workspace.history.amending():
                 problems = [self._follow(text, viewer) for text in kept]
-            self._awaited = None
+            self._await(None)
             message = message or next(filter(None, problems), "")
         self._viewer = viewer
         problem = self._follow(link, viewer) if link else ""
@@ -100,13 +105,14 @@ class Keeper:
         try:
             link = text if isinstance(text, Link) else read_link(text)
             if (entry := self._shelf.find(link.id)) is None:
-                self._awaited = link
+                self._await(link)
                 return (
                     f"This link is to the data set “{link.name}”, which this browser does not "
                     "have. Open the same file on the Data page, and the settings will follow."
                 )
-            link.check_columns(entry.study)
-            restore(self._state, entry.study, link.values_for(entry.study))
+            study = _study_for(link, entry)
+            link.check_columns(study)
+            restore(self._state, study, link.values_for(study))
         except (se.InputError, TraitError) as error:
             return f"This link cannot be opened. {message_for(error)}"
         viewer.turn_to(link.page)
@@ -115,9 +121,10 @@ class Keeper:
     def start_afresh(self) -> None:
         assert self._viewer is not None
         opening = self._opening
-        self._awaited = None
+        self._await(None)
         self._shelf.entries.clear()
-        self._stored = [self._shelf.add(opening.study)]
+        entry = self._shelf.add(opening.study)
+        self._stored = {entry: replace(entry)}
         restore(self._state, opening.study, values_of(opening))
         self._state.selected = ()
         self._viewer.turn_to(read_link(self._opening_link).page)
@@ -131,20 +138,28 @@ class Keeper:
         viewer = self._viewer
         if viewer is None:
             return
-        if entry not in self._stored:
-            self._stored = [*(old for old in self._stored if old in self._shelf.entries), entry]
-            if not _is_as_bundled(entry.study):
-                threading.Thread(target=self._store, args=(entry, viewer), daemon=True).start()
-        if (link := self._awaited) and link.id == entry.id:
-            self._awaited = None
+        earlier = self._stored.get(entry)
+        if earlier is None or earlier.study is not entry.study:
+            self._stored[entry] = now = replace(entry)
+            if entry.recipe.data_set != entry.id:  # a link alone brings a bundled one back
+                self._storing.submit(self._store, entry, now, (earlier or now).id, viewer)
+        if (link := self._awaited) and answers_to(entry, link.id):
+            self._await(None)
             self.message = self._follow(link, viewer)
         elif not link:
             self.message = ""
 
-    def _store(self, entry: Entry, viewer: Viewer) -> None:
+    def _await(self, link: Link | None) -> None:
+        self._awaited = link
+        self._shelf.expected = {source_id(link.id): link.recipe} if link else {}
+
+    def _store(self, entry: Entry, now: Entry, earlier_id: str, viewer: Viewer) -> None:
+        """Send the entry as it is `now`, in place of what the browser has under its earlier id."""
+        if entry.study is not now.study and entry.id == now.id == earlier_id:
+            return  # a later revision is waiting to be sent
         file = io.BytesIO()
         try:
-            replace(entry.study, settings={}).save(file)
+            save(now.study, {}, file, name=now.name, opened_at=now.opened_at)
             if file.tell() > LIMIT:
                 raise se.InputError("It is too large. Keep your own files to open again.")
         except se.InputError as error:
@@ -152,12 +167,12 @@ class Keeper:
             viewer.publish(None)
         else:
             if entry in self._shelf.entries:
-                viewer.send({"keep": entry.id, "replaces": entry.replaces}, [file.getvalue()])
+                viewer.send({"keep": now.id, "replaces": earlier_id}, [file.getvalue()])
 
 
-def _is_as_bundled(study: se.Study) -> bool:
-    """Whether its name alone brings the study back, with the roles of its columns."""
-    if name := bundled_name(study):
-        original = se.datasets.load(name)
-        return (study.responses, study.covariates) == (original.responses, original.covariates)
-    return False
+def _study_for(link: Link, entry: Entry) -> se.Study:
+    """The entry's data after the link's recipe. If the link names the final table, that one."""
+    if not entry.is_from(link.id):
+        return entry.study
+    recipe = as_told(entry.recipe, link.recipe)
+    return entry.study if recipe is entry.recipe else replay(recipe)

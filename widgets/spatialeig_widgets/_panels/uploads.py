@@ -1,19 +1,16 @@
 """Files that arrive from the browser in pieces, each small enough for any websocket."""
 
-import io
-import os
 from collections.abc import Iterable
 from typing import Any
 
 import spatialeig as se
 
+from .._recipe.saving import LIMIT
+from .._recipe.sources import Files, base_name
 from .._writing.format import unused_name
 
-LIMIT = round(1e6 * float(os.environ.get("SPATIALEIG_UPLOAD_MB", 200)))  # bytes, over all files
 MOST_FILES = 20  # room for a few shapefiles, of five files each
 _LONGEST_NAME = 200  # characters: the browser could send any amount
-
-Files = dict[str, bytes]
 
 
 class Uploads:
@@ -55,25 +52,14 @@ def _too_much() -> se.InputError:
 
 def distinct(named: Iterable[tuple[str, bytes]]) -> Files:
     """Files of one name, from different folders, are numbered: "a.csv", "a (2).csv"."""
-    files: Files = {}
+    files: dict[str, bytes] = {}
     for name, content in named:
-        stem, dot, endings = name.partition(".")
+        stem, dot, endings = base_name(name).partition(".")
         files[unused_name(stem, files, dot + endings)] = content
     return files
 
 
-def merged(earlier: Files, added: Files) -> Files:
-    """Both sets of files. One that is added again, unchanged, counts once."""
-    new = [(name, content) for name, content in added.items() if earlier.get(name) != content]
-    files = distinct([*earlier.items(), *new])
+def within_limits(files: Files) -> Files:
     if not _within_limits(list(files.values())):
         raise _too_much()
     return files
-
-
-def opened(files: Files) -> list[io.BytesIO]:
-    """Open files, never paths: a visitor's file name must not be looked up on the server."""
-    streams = [io.BytesIO(content) for content in files.values()]
-    for stream, name in zip(streams, files, strict=True):
-        stream.name = name
-    return streams

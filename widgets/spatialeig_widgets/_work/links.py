@@ -2,11 +2,15 @@
 
 import json
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 from urllib.parse import parse_qsl, quote, urlencode
 
 import spatialeig as se
 
+from .._recipe.plain import as_plain
+from .._recipe.recipe import Recipe
+from .._recipe.sources import FromFiles
 from .._state.design import declared, shared_places
 from .._state.labels import plain
 from .._state.settings import DEFAULTS, tagged
@@ -14,6 +18,7 @@ from .shelf import Entry
 
 _VERSION = "1"
 _WITH_DESIGN = "1.1"  # dates count on all pages, and whether or not a place repeats
+_WITH_RECIPE = "1.2"  # the data set is named by its files, and the link says what was done to them
 # Far beyond any real link. They bound the work and the memory that reading one can cost.
 _LONGEST = 2_000_000  # characters
 _MOST_LISTS = 100_000
@@ -28,6 +33,7 @@ class Link:
     page: str
     values: dict[str, Any]  # those that are not at their default
     has_earlier_dates: bool = False  # whether it is of version 1
+    recipe: Any = None  # as `as_plain` gives it
 
     def values_for(self, study: se.Study) -> dict[str, Any]:
         """The settings that give what the link gave when it was made."""
@@ -67,12 +73,22 @@ def link_to(entry: Entry, page: str) -> str:
     """Such as "v=1&data=mite&page=Explore&threshold=1.5". The values are JSON, or bare words."""
     has_dates = entry.study.date_column is not None or (entry.values or {}).get("dates") is not None
     parts = {"v": _WITH_DESIGN if has_dates else _VERSION, "data": entry.id, "page": page}
-    if entry.id != entry.study.name:
-        parts["name"] = entry.study.name
+    if entry.id != entry.name:
+        parts["name"] = entry.name
+    if recipe := _recipe_text(entry.recipe):
+        parts["recipe"] = recipe
+    if recipe or isinstance(entry.recipe.source, FromFiles):
+        parts["v"] = _WITH_RECIPE
     for name, value in (entry.values or {}).items():
         if value != DEFAULTS[name]:
             parts[name] = _as_text(plain([value])[0])
     return urlencode(parts, quote_via=quote, safe=",[]")
+
+
+@lru_cache(maxsize=1)  # every frame has the link
+def _recipe_text(recipe: Recipe) -> str:
+    about = as_plain(recipe)
+    return _as_text(about) if about else ""
 
 
 def _as_text(value: Any) -> str:
@@ -87,11 +103,12 @@ def read_link(text: Any) -> Link:
     if "data" not in parts:
         raise se.InputError("It names no data set.")
     version = parts.pop("v", _VERSION)
-    if version not in (_VERSION, _WITH_DESIGN):
+    if version not in (_VERSION, _WITH_DESIGN, _WITH_RECIPE):
         raise se.InputError("It comes from a later spatialeig. Update this one.")
     id, name, page = (parts.pop(key, "")[:_LONGEST_NAME] for key in ("data", "name", "page"))
     values = {setting: _value_of(written) for setting, written in parts.items()}
-    return Link(id, name or id, page, values, has_earlier_dates=version == _VERSION)
+    recipe = values.pop("recipe", {})
+    return Link(id, name or id, page, values, version == _VERSION, recipe)
 
 
 def _value_of(text: str) -> Any:

@@ -51,8 +51,7 @@ def _in_use(
     code = []
     if roles:
         study = study.with_roles(dict(roles))
-        pairs = ", ".join(f"{literal(name)}: {literal(kind)}" for name, kind in roles)
-        code.append(f"study = study.with_roles({{{pairs}}})")
+        code.append(f"study = study.with_roles({literal(dict(roles))})")
     if excluded:
         study = study.without(excluded)
         code.append(f"study = study.without({literal(list(plain(excluded)))})")

@@ -1,43 +1,45 @@
 """The data sets that have been open, each with the settings that it was left at."""
 
-import hashlib
-from dataclasses import dataclass
-from functools import cached_property
+import time
+from dataclasses import dataclass, replace
 from typing import Any
-
-import pandas as pd
 
 import spatialeig as se
 
-from .._state.opening import bundled_name
+from .._recipe.carrying import carried
+from .._recipe.recipe import Recipe, made_by, making_of, recipe_of
+from .._recipe.sources import FromFiles, stem, table_digest
 from .._state.settings import Settings, State, restore, snapshot, values_of
 from .._writing.format import unused_name
 
-_HASHED_COLUMNS = 200  # about so many, evenly spread, so that a wide table is named quickly
+_COPY = "~"  # in an id, before the number of a further data set from the same data
 
 
 @dataclass(eq=False)
 class Entry:
-    study: se.Study
-    values: dict[str, Any] | None = None  # its settings, once it has been open
-    replaces: str = ""  # the id of an earlier reading of the same files
+    """A data set. It keeps its name and its place while its recipe changes."""
 
-    @cached_property
-    def id(self) -> str:
-        """A bundled study's name, or else a digest that is the same wherever the file is read."""
-        if name := bundled_name(self.study):
-            return name
-        table = self.study.table
-        stride = 1 + table.shape[1] // _HASHED_COLUMNS
-        cells = pd.util.hash_pandas_object(table.iloc[:, ::stride])
-        digest = hashlib.sha256(cells.to_numpy().tobytes() + str(list(table.columns)).encode())
-        return digest.hexdigest()[:12]
+    study: se.Study
+    recipe: Recipe
+    id: str  # that of its source, numbered if that is taken
+    name: str
+    opened_at: float
+    values: dict[str, Any] | None = None  # its settings, once it has been open
+
+    def is_from(self, id: str) -> bool:
+        """Whether its data, before any step, are those of the data set with this id."""
+        return self.recipe.source.id == source_id(id)
+
+
+def source_id(id: str) -> str:
+    return id.partition(_COPY)[0]
 
 
 class Shelf:
     def __init__(self, state: State) -> None:
         self._state = state
         self.entries: list[Entry] = []
+        self.expected: dict[str, Any] = {}  # by source, the recipe of a link that awaits its files
         self.note(snapshot(state))
 
     def note(self, settings: Settings) -> None:
@@ -45,41 +47,75 @@ class Shelf:
         self.current = self.add(settings.study)
         self.current.values = values_of(settings)
 
-    def add(self, study: se.Study, id: str = "") -> Entry:
-        """The study's entry. It takes the place of one with the same data."""
-        if known := self._entry_of(study):
+    def add(self, study: se.Study, name: str = "") -> Entry:
+        """The study's entry: that of its data set, which is brought up to date, or a new one."""
+        if known := next((entry for entry in self.entries if entry.study is study), None):
             return known
-        new = Entry(study)
-        new.id = id or new.id
-        self.entries = [*(entry for entry in self.entries if entry.id != new.id), new]
-        return new
+        recipe = recipe_of(study)
+        entry = self._entry_of(recipe)
+        if entry is None:
+            name = self._free_name(recipe, name)
+            entry = Entry(study, recipe, self._free_id(recipe), name, time.time())
+            self.entries.append(entry)
+        elif entry.recipe.source.id != recipe.source.id:
+            entry.id = self._free_id(recipe)
+        entry.study = study
+        entry.recipe = recipe
+        return entry
 
-    def _entry_of(self, study: se.Study) -> Entry | None:
-        return next((entry for entry in self.entries if entry.study is study), None)
+    def put_back(self, study: se.Study, id: str, name: str, opened_at: float) -> Entry:
+        """The entry of a data set that the browser has kept, in its old place."""
+        entry = next((other for other in self.entries if other.id == id), None)
+        if entry is None:
+            recipe = recipe_of(study)
+            entry = Entry(study, recipe, id, self._free_name(recipe, name), opened_at)
+            self.entries.append(entry)
+            # What the page opens on stays first.
+            self.entries.sort(key=lambda other: (other is not self.current, other.opened_at))
+        else:  # the page opens on it every time
+            making = making_of(study)
+            entry.recipe = replace(making.recipe, data_set=entry.recipe.data_set)
+            entry.study = made_by(replace(making, recipe=entry.recipe), study)
+        return entry
 
-    def revise(self, old: se.Study, new: se.Study) -> None:
-        """`new` is another reading of the same data, and no further data set."""
-        earlier = self._entry_of(old)
-        if earlier and not bundled_name(old):
-            self.entries.remove(earlier)
-            self.add(new).replaces = earlier.id
+    def _entry_of(self, recipe: Recipe) -> Entry | None:
+        return next((one for one in self.entries if one.recipe.data_set == recipe.data_set), None)
+
+    def _free_id(self, recipe: Recipe) -> str:
+        first = recipe.source.id
+        taken = {entry.id for entry in self.entries}
+        if recipe.data_set != first:  # a bundled name belongs to the bundled data set
+            taken |= set(se.datasets.names())
+        ids = (f"{first}{_COPY}{copy}" for copy in range(2, len(taken) + 2))
+        return first if first not in taken else next(id for id in ids if id not in taken)
+
+    def _free_name(self, recipe: Recipe, name: str) -> str:
+        """The name; if that is taken, with the names of the other files, or else a number."""
+        name = name or recipe.name
+        if recipe.data_set == name:
+            return name
+        taken = {*(entry.name for entry in self.entries), *se.datasets.names()}
+        if name in taken and isinstance(recipe.source, FromFiles):
+            name = " + ".join(dict.fromkeys([name, *map(stem, recipe.source.files)]))
+        return unused_name(name, taken)
 
     def find(self, id: str) -> Entry | None:
-        """The entry with this id. A bundled study is loaded if it has none yet."""
-        for entry in self.entries:
-            if entry.id == id:
-                return entry
-        return self.add(se.datasets.load(id)) if id in se.datasets.names() else None
+        """The entry with this id, or else one with the same data. A bundled study is loaded."""
+        if exact := next((entry for entry in self.entries if entry.id == id), None):
+            return exact
+        if source_id(id) in se.datasets.names():
+            bundled = (entry for entry in self.entries if entry.id == source_id(id))
+            return next(bundled, None) or self.add(se.datasets.load(source_id(id)))
+        return next((entry for entry in reversed(self.entries) if answers_to(entry, id)), None)
 
     def names(self) -> dict[Entry | str, str]:
-        """The user's own studies, and then the bundled ones."""
+        """The user's own data sets in the order of opening, and then the bundled ones."""
         bundled = se.datasets.names()
-        options: dict[Entry | str, str] = {}
-        for entry in self.entries:
-            if entry.id not in bundled:
-                options[entry] = unused_name(entry.study.name, {*options.values(), *bundled})
+        own: dict[Entry | str, str] = {
+            entry: entry.name for entry in self.entries if entry.id not in bundled
+        }
         opened = {entry.id: entry for entry in self.entries}
-        return options | {opened.get(name, name): name for name in bundled}
+        return own | {opened.get(name, name): name for name in bundled}
 
     def choose(self, choice: Entry | str) -> None:
         entry = choice if isinstance(choice, Entry) else self.add(se.datasets.load(choice))
@@ -87,3 +123,21 @@ class Shelf:
             self._state.study = entry.study
         else:
             restore(self._state, entry.study, entry.values)
+
+    def use(self, study: se.Study, name: str = "") -> None:
+        """Take up a new data set, or a revision of one, whose settings then stay."""
+        entry = self._entry_of(recipe_of(study))
+        if entry and entry.values is not None:
+            restore(self._state, study, carried(entry.values, entry.study, study))
+            return
+        entry = self.add(study, name)
+        try:
+            self._state.study = study
+        finally:
+            if self._state.study is not study:  # its saved settings cannot be used
+                self.entries.remove(entry)
+
+
+def answers_to(entry: Entry, id: str) -> bool:
+    """Whether a link to this id can be opened on the entry. Earlier links name the final table."""
+    return entry.id == id or entry.is_from(id) or table_digest(entry.study) == id

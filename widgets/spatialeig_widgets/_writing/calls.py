@@ -66,8 +66,11 @@ def literal(given: Any) -> str:
     if isinstance(given, list):
         return f"[{', '.join(map(literal, given))}]"
     if isinstance(given, tuple):
-        parts = [f"{literal(part)}," for part in given]  # a single part needs its comma
-        return f"({' '.join(parts)})"
+        parts = ", ".join(map(literal, given))
+        return f"({parts},)" if len(given) == 1 else f"({parts})"
+    if isinstance(given, dict):
+        pairs = (f"{literal(name)}: {literal(value)}" for name, value in given.items())
+        return f"{{{', '.join(pairs)}}}"
     given = given.item() if isinstance(given, np.generic) else given
     if given is not None and type(given) not in (str, int, float, bool):
         raise se.InputError(f"The name {given!r} cannot be written in a script. Rename it to text.")

@@ -4,7 +4,6 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +12,7 @@ import pandas as pd
 import spatialeig as se
 from spatialeig.plots import Plot
 
+from .._recipe.saving import save
 from .._state.labels import plain
 from .._state.settings import Settings, values_of
 from .._surface.nodes import Download
@@ -67,15 +67,13 @@ def figure_entries(
     return {f"Figures ({kind.upper()})": partial(figures, kind) for kind in ("png", "svg", "pdf")}
 
 
-def with_settings(settings: Settings) -> se.Study:
-    """The study, carrying the other settings so that they are saved with it."""
-    values = values_of(settings) | {"excluded": plain(settings.excluded)}
-    return replace(settings.study, settings=values)
+def save_analysis(settings: Settings, file: Any) -> None:
+    save(settings.study, values_of(settings) | {"excluded": plain(settings.excluded)}, file)
 
 
 def saved(settings: Settings) -> Download:
     file = io.BytesIO()
-    with_settings(settings).save(file)
+    save_analysis(settings, file)
     return file_name(settings.study, ".spatialeig"), file.getvalue()
 
 

@@ -11,7 +11,7 @@ from ..._surface.nodes import Download
 from ..._work.page import Page
 from ..._writing import downloads
 from ..._writing.report import HtmlReport
-from ..._writing.scripts import notebook, script
+from ..._writing.scripts import notebook, script, script_entries
 from . import analysis, inputs, wording
 from .analysis import Survey
 
@@ -57,15 +57,14 @@ def entries(page: Page[Survey], shown: Survey) -> dict[str, Callable[[], Downloa
         html.code(script(shown.settings, shown.code))
         return html.encode()
 
+    as_script = partial(script, shown.settings, shown.code, columns, ())
+    as_notebook = partial(
+        notebook, shown.settings, shown.code, columns, "# A community analysis", ()
+    )
     every: dict[str, Callable[[], Download]] = {
         "Report (HTML)": lambda: named("-community.html", report()),
-        "Python script": lambda: named(
-            "-community.py", script(shown.settings, shown.code, columns)
-        ),
-        "Notebook": lambda: named(
-            "-community.ipynb",
-            notebook(shown.settings, shown.code, columns, "# A community analysis"),
-        ),
+        **script_entries(study, "Python script", "-community.py", as_script),
+        **script_entries(study, "Notebook", "-community.ipynb", as_notebook),
         "Fractions (CSV)": lambda: downloads.csv(study, "-fractions.csv", fractions()),
         "Species table (CSV)": lambda: downloads.csv(
             study, "-species.csv", tested().tests["species"]

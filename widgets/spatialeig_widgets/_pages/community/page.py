@@ -1,10 +1,12 @@
 """What the Community page computes when, and what its buttons do."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import spatialeig as se
 
+from ..._recipe.recipe import with_step
+from ..._recipe.steps import OneSpecies
+from ..._state.labels import plain
 from ..._state.settings import Settings, restore, snapshot, values_of
 from ..._surface.nodes import Download
 from ..._work.page import Page, Unsuited
@@ -38,16 +40,15 @@ class CommunityPage(Page[Survey]):
         """Open the species as it is analysed here, so that the numbers are those of its row."""
         settings = shown.settings
         name = shown.table.values.columns[at]
-        steps = [] if settings.transform in ("none", "supplied") else [settings.transform]
-        if settings.detrend:
-            steps.append("detrended")
-        column = f"{name} ({', '.join(steps)})" if steps else name
+        method = "" if settings.transform in ("none", "supplied") else settings.transform
+        column = name
         study = settings.study
-        if steps:
-            table = study.table.copy()
-            table[column] = shown.table.values[name]
-            study = replace(study, table=table, settings={})
-            self.workspace.shelf.revise(settings.study, study)
+        if method or settings.detrend:
+            species = shown.table.values
+            left_out = plain(study.table.index.difference(species.index, sort=False))
+            step = OneSpecies(name, tuple(species.columns), method, settings.detrend, left_out)
+            column = step.column
+            study = with_step(study, step)
         model = {
             "response": column,
             "covariates": inputs.columns_of(settings)[1],

@@ -9,12 +9,12 @@ from ..._surface.nodes import Download
 from ..._work.page import Page
 from ..._work.runner import Stages
 from ..._writing import downloads
-from ..._writing.scripts import script
+from ..._writing.scripts import script, script_entries
 from .analysis import Contest
 from .methods import ticked
 
 
-def code(shown: Contest, with_data: bool = False) -> str:
+def code(shown: Contest, with_data: bool = False, packed: bool = False) -> str:
     explored = shown.explored
     start = explored.code if explored else [*shown.rows.code, *shown.near.code]
     # Without Explore's fit, the script would make another filter.
@@ -22,7 +22,7 @@ def code(shown: Contest, with_data: bool = False) -> str:
     call = shown.call(methods, explored).assigned_to("result")
     lines = [*start, call, "print(result)", "print(result.coefficients)"]
     columns = shown.model.columns if with_data else None
-    return script(shown.settings, lines, columns, shown.model.imports)
+    return script(shown.settings, lines, columns, shown.model.imports, packed)
 
 
 def entries(page: Page[Contest], shown: Contest) -> dict[str, Callable[[], Download]]:
@@ -51,7 +51,9 @@ def entries(page: Page[Contest], shown: Contest) -> dict[str, Callable[[], Downl
         return downloads.csv(study, "-methods.csv", table)
 
     return {
-        "Python script": lambda: downloads.file_of(study, "-compare.py", code(finished(), True)),
+        **script_entries(
+            study, "Python script", "-compare.py", lambda packed: code(finished(), True, packed)
+        ),
         "Table (CSV)": slopes,
         **downloads.figure_entries(study, lambda: [*finished().charts, *shown.maps.values()]),
     }

@@ -1,6 +1,5 @@
-"""A column's role and pictures, and new columns made from old ones."""
+"""The roles of the columns, and their pictures."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,19 +9,9 @@ import pandas as pd
 import spatialeig as se
 from spatialeig.plots import Plot
 
-from ..._writing.format import counted
-
-COLUMN_TRANSFORMS = {
-    "log": "Log",
-    "log1p": "Log of (1 + x)",
-    "sqrt": "Square root",
-    "hellinger": "Hellinger",
-    "standardise": "Standardise",
-    "detrend": "Detrend",
-}
-_MEASURED = ("response", "species", "covariate")
 # The ids and the coordinates follow from "Where".
-FREE_ROLES = (*_MEASURED, "time", "group", "exposure", "trials", "unused")
+FREE_ROLES = ("response", "species", "covariate", "time", "group", "exposure", "trials", "unused")
+_MOST_CANDIDATES = 12  # whose histograms are shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +22,7 @@ class Portrait:
     map: Plot | None = None
     numeric: bool = True
     mapped: se.Study | None = None  # the rows that have a value
+    candidates: tuple[tuple[Any, Plot], ...] = ()  # for the response, while that is a guess
 
 
 def portrait(study: se.Study, column: Any) -> Portrait:
@@ -61,33 +51,13 @@ def roles(study: se.Study) -> dict[Any, tuple[str, str]]:
     return dict(study.with_roles({}).roles)
 
 
-def with_roles(study: se.Study, chosen: Mapping[Any, str]) -> se.Study:
-    """The study with the user's word in place of the reader's, and without its old settings."""
-    return replace(study.with_roles(chosen), settings={})
-
-
-def transformed(study: se.Study, method: str, columns: tuple[Any, ...]) -> se.Study:
-    """The study with transformed copies of some columns, which take over their roles."""
-    if not columns:
-        raise se.InputError("Tick the columns to transform first.")
-    names = {name: f"{name} ({method})" for name in columns}
-    new = se.transform(study.table[list(columns)], method, study.coords).rename(columns=names)
-    added = f"added {counted(len(names), 'column')}, such as {new.columns[0]!r}"
-    note = f"{COLUMN_TRANSFORMS[method]}: {added}."
-    if method == "hellinger" and len(empty := new.index[(new == 0).all(axis=1)]):
-        note += f" No species at {', '.join(map(str, empty[:20]))}: kept as zeros."
-    every = roles(study)
-    for name, copy in names.items():
-        kind, _ = every[name]
-        if kind in _MEASURED:
-            every[copy] = kind, f"made from “{name}”"
-            every[name] = "unused", "its transformed copy is used"
-    return replace(
-        study,
-        table=pd.concat([study.table.drop(columns=new.columns, errors="ignore"), new], axis=1),
-        responses=tuple(names.get(name, name) for name in study.responses),
-        covariates=tuple(names.get(name, name) for name in study.covariates),
-        roles=every,  # type: ignore[arg-type]
-        notes=(*study.notes, note),
-        settings={},
-    )
+def candidates(study: se.Study) -> tuple[tuple[Any, Plot], ...]:
+    """The likeliest of the columns that might be the response, each with its histogram."""
+    found = []
+    for name in study.response_candidates[:_MOST_CANDIDATES]:
+        with suppress(se.InputError):
+            histogram = se.plots.histogram(study.table[name], str(name))
+            x = replace(histogram.x, label="")  # its button names it
+            y = replace(histogram.y, label="")
+            found.append((name, replace(histogram, title="", x=x, y=y)))
+    return tuple(found)

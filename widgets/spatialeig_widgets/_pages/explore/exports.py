@@ -8,7 +8,7 @@ from spatialeig import plots
 from ..._panels.neighbours import scales_of
 from ..._surface.nodes import Download
 from ..._writing.downloads import csv, figure_entries, file_of, geopackage, netcdf
-from ..._writing.scripts import notebook, script
+from ..._writing.scripts import notebook, script, script_entries
 from .analysis import Analysis
 from .calibration import Calibrated, has_factors, on_study
 from .live_file import live_file
@@ -27,10 +27,10 @@ _ENDING = [
 _INTRO = "# An eigenvector filter\n\nRun the cells in order to redo the exported analysis."
 
 
-def explore_code(analysis: Analysis, with_data: bool = False) -> str:
+def explore_code(analysis: Analysis, with_data: bool = False, packed: bool = True) -> str:
     columns = analysis.model.columns if with_data else None
     body = [*analysis.code, _calibration(analysis), *_ENDING]
-    return script(analysis.settings, body, columns, analysis.model.imports)
+    return script(analysis.settings, body, columns, analysis.model.imports, packed)
 
 
 def _calibration(analysis: Analysis) -> str:
@@ -41,12 +41,12 @@ def _calibration(analysis: Analysis) -> str:
     return "\n".join(lines)
 
 
-def as_notebook(analysis: Analysis) -> bytes:
+def as_notebook(analysis: Analysis, packed: bool) -> bytes:
     ending = ["fit", "fit.plot();", "model = fit.to_statsmodels()\nprint(model.summary())"]
     ending += [_calibration(analysis), "fit.beside(calibrated)"]
     model = analysis.model
     body = [*analysis.code, *ending]
-    return notebook(analysis.settings, body, model.columns, _INTRO, model.imports)
+    return notebook(analysis.settings, body, model.columns, _INTRO, model.imports, packed)
 
 
 def summary(analysis: Analysis, calibrated: Calibrated) -> str:
@@ -76,8 +76,10 @@ def entries(page: ExploreParts, pictures: Pictures) -> dict[str, Callable[[], Do
             report(pictures, calibrated(pictures), explore_code(analysis)),
         ),
         "Live page (HTML)": lambda: named("-live.html", live_file(page, pictures)),
-        "Python script": lambda: named("-filter.py", explore_code(analysis, with_data=True)),
-        "Notebook": lambda: named("-filter.ipynb", as_notebook(analysis)),
+        **script_entries(
+            study, "Python script", "-filter.py", partial(explore_code, analysis, True)
+        ),
+        **script_entries(study, "Notebook", "-filter.ipynb", partial(as_notebook, analysis)),
         "Model summary (text)": lambda: named(
             "-model.txt", summary(analysis, calibrated(pictures))
         ),

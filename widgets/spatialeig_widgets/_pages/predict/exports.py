@@ -2,18 +2,19 @@
 
 import io
 from collections.abc import Callable
+from functools import partial
 
 import spatialeig as se
 from spatialeig import plots
 
 from ..._surface.nodes import Download
 from ..._writing import downloads
-from ..._writing.scripts import script
+from ..._writing.scripts import script, script_entries
 from .analysis import Forecast
 from .page import PredictPage
 
 
-def code(page: PredictPage, shown: Forecast, with_data: bool = False) -> str:
+def code(page: PredictPage, shown: Forecast, with_data: bool = False, packed: bool = False) -> str:
     target = shown.target
     folds = shown.settings.outer_folds
     model = target.search().assigned_to("model") if page.at_optimum(shown) else shown.model_code
@@ -27,7 +28,9 @@ def code(page: PredictPage, shown: Forecast, with_data: bool = False) -> str:
     columns = [*target.responses, *target.covariates]
     if target.per is not None:
         columns.append(target.per)
-    return script(shown.settings, lines, [*dict.fromkeys(columns)] if with_data else None)
+    return script(
+        shown.settings, lines, [*dict.fromkeys(columns)] if with_data else None, (), packed
+    )
 
 
 def entries(page: PredictPage, shown: Forecast) -> dict[str, Callable[[], Download]]:
@@ -56,7 +59,7 @@ def entries(page: PredictPage, shown: Forecast) -> dict[str, Callable[[], Downlo
         return downloads.csv(study, "-predictions.csv", table)
 
     return {
-        "Python script": lambda: downloads.file_of(study, "-predict.py", code(page, shown, True)),
+        **script_entries(study, "Python script", "-predict.py", partial(code, page, shown, True)),
         "Grid (NetCDF)": lambda: downloads.netcdf(study, "-predictions.nc", grid),
         "Grid (GeoTIFF)": geotiff,
         "Grid (CSV)": cells,

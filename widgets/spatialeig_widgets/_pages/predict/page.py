@@ -5,7 +5,8 @@ from typing import Any
 import spatialeig as se
 from spatialeig import plots
 
-from ..._panels.uploads import Uploads, opened
+from ..._panels.uploads import Uploads
+from ..._recipe.sources import opened
 from ..._state.settings import Settings
 from ..._surface.nodes import Download, Export
 from ..._work.host import Host

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from ..._panels import model_bar, neighbours
-from ..._panels.uploads import LIMIT
+from ..._recipe.saving import LIMIT
 from ..._state.choices import FAMILY_HINTS, FOLDS, MAPPED_FAMILIES, PREDICTED_FAMILIES, PREDICTORS
 from ..._surface import nodes
 from ..._surface.nodes import Download, Node, box, plot, text
