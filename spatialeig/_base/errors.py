@@ -13,7 +13,10 @@ import numpy as np
 
 
 class InputError(ValueError):
-    """The input cannot be analysed. The message names the cause and the remedy."""
+    """The input cannot be analysed. The message names the cause and the remedy.
+
+    Code for the remedy stands last, after "In Python,". So it does in notes.
+    """
 
 
 class AmbiguousInput(InputError):

@@ -136,10 +136,10 @@ def with_dissimilarities(
         matrix = supplied.sites.take(rows[rows >= 0].to_numpy()).set_axis(table.index)
     if matrix is None:
         return study
-    remedy = ' For distances between the places, use matrix="distances".' if supplied else ""
-    notes.append(
-        f"The matrix holds dissimilarities, for the community analyses to explain.{remedy}"
-    )
+    note = "The matrix holds dissimilarities, for the community analyses to explain."
+    if supplied:
+        note += ' It can be read as distances instead. In Python, use matrix="distances".'
+    notes.append(note)
     return replace(study, table=table, dissimilarities=matrix)
 
 
@@ -159,5 +159,5 @@ def notes_on_gaps(table: pd.DataFrame, roles: Mapping[Hashable, Role]) -> list[s
         return []
     shown = ", ".join(f"{name!r} ({rows:,})" for name, rows in missing[:8].items())
     more = f" and {len(missing) - 8} more columns" if len(missing) > 8 else ""
-    remedy = "The pages leave out the rows that a model cannot use; in Python, use study.dropna."
+    remedy = "The pages leave out the rows that a model cannot use. In Python, use study.dropna."
     return [f"Missing values in {shown}{more}. {remedy}"]

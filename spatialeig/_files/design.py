@@ -75,7 +75,8 @@ def _with_overlay_settled(study: Study, chosen: Mapping[Hashable, str]) -> Study
     if not is_grid(study.coords):
         note = (
             f"The samples of each {name!r} cover the same ground. If they are separate areas, "
-            f"with coordinates of their own, use roles={{{name!r}: 'coordinate'}}."
+            "with coordinates of their own, give it the role 'coordinate'. "
+            f"In Python, use roles={{{name!r}: 'coordinate'}}."
         )
         return replace(study, notes=(*study.notes, note))
     if name not in chosen:

@@ -10,14 +10,14 @@ from .parts import Reading
 _PURPOSES = {
     "date": (
         "picks one of a grid's dates, and there is no grid with dates here. To say which column "
-        "dates the samples, give it the role 'time', as in roles={'year': 'time'}"
+        "dates the samples, give it the role 'time'"
     ),
     "sheet": "picks one of several sheets or layers, and there is no such choice here",
     "encoding": "is for text files and shapefiles, and there is none here",
     "delimiter": "is for text files, and there is none here",
     "decimal": "is for numbers in text files and spreadsheets, and there is none here",
     "dayfirst": "is for dates in text files and spreadsheets, and there is none here",
-    "key": "matches several sources, and there is one. To label the rows, use id=",
+    "key": "matches several sources, and there is one. To label the rows, name their id",
     "sample": "says which records a pivot adds up, and there is no pivot",
     "uncounted": "is for the records of a pivot, and there is no pivot",
     "fill_down": "is for the records of a pivot, and there is no pivot",
@@ -32,7 +32,10 @@ def refuse_idle(**arguments: Any) -> None:
     """Raise if one of these, for which the sources have no use, was given."""
     for name, value in arguments.items():
         if value is not None:
-            raise InputError(f"Leave out {name}={value!r}. It {_PURPOSES[name]}.")
+            raise InputError(
+                f"The choice of {name!r} is of no use. It {_PURPOSES[name]}. "
+                f"In Python, leave out {name}={value!r}."
+            )
 
 
 def refuse_idle_spelling(reading: Reading) -> None:

@@ -149,7 +149,7 @@ def _map_sites(study: Study) -> PointSites:
     if not isinstance(sites, PointSites) or sites.points.shape[1] != 2:
         raise InputError(
             "Rasters and boundaries need sites with two map coordinates, which this study does "
-            "not have. Name them with coords=, or read the table by itself."
+            "not have. Name them, or read the table by itself. In Python, use coords=."
         )
     return sites
 
@@ -169,7 +169,7 @@ def _in_crs_of_layers(study: Study, layers: Layers) -> Study:
     if other := next((one for one in projections if one != crs), None):
         raise InputError(
             f"The sites have no CRS, and the layers are in {crs.name!r} and {other.name!r}. Say "
-            "which the sites are in, as in crs='EPSG:32633'."
+            "which the sites are in, by its EPSG code. In Python, write it as in crs='EPSG:32633'."
         )
     coords = study.coords
     if hasattr(coords, "set_crs"):

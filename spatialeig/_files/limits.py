@@ -40,7 +40,7 @@ def check_bytes(size: int, limit: int | None = None) -> None:
     if size > limit:
         raise InputError(
             f"The file has {size / 1e6:,.0f} MB; the limit is {limit / 1e6:,.0f} MB. Keep "
-            "only the rows and columns that you need, or pass a DataFrame."
+            "only the rows and columns that you need. In Python, a DataFrame may be larger."
         )
 
 

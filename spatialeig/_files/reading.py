@@ -194,7 +194,8 @@ def _study_from(
         suggested["matrix"] = "dissimilarities"
         notes.append(
             "The matrix was taken for the distances between the places. If it says how much their "
-            'species or genes differ, use matrix="dissimilarities".'
+            "species or genes differ, read it as dissimilarities. "
+            'In Python, use matrix="dissimilarities".'
         )
     study = replace(
         study,

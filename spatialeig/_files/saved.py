@@ -257,7 +257,8 @@ def _keep_as_in_format_1(coords: Any) -> list[str]:
     return [
         "This analysis was saved when shapes were taken at face value: in their own plane or "
         "angles, with heights, and unrepaired. They still are, so that its numbers stay the same. "
-        "For true distances, read the original file again, or se.read(study.to_geopandas())."
+        "For true distances, read the original file again. "
+        "In Python, se.read(study.to_geopandas()) does as well."
     ]
 
 

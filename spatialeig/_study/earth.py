@@ -91,8 +91,9 @@ def is_land(points: Array, crs: str) -> Array:
 
     if not crs:
         raise InputError(
-            "These coordinates have no CRS, so the coast cannot be placed. Give one, as in "
-            "se.read(file, crs='EPSG:32633'), or use longitude and latitude."
+            "These coordinates have no CRS, so the coast cannot be placed. Give their EPSG code "
+            "in reading, or use longitude and latitude. In Python, write it as in "
+            "se.read(file, crs='EPSG:32633')."
         )
     longitude, latitude = reprojected(points[:, :2], crs, DEGREES).T
     known = np.isfinite(longitude)

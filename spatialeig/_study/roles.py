@@ -85,12 +85,15 @@ def checked_roles(table: pd.DataFrame, chosen: Any) -> dict[Hashable, str]:
     if table.index.name in chosen and table.index.name not in table:
         raise InputError(
             f"{table.index.name!r} labels the rows, so it has no other role. To make it a column, "
-            "read the file with id=False."
+            "have the rows numbered. In Python, read the file with id=False."
         )
     require_columns(table, list(chosen))
     for name, kind in chosen.items():
         if kind == "coordinate":
-            raise InputError(f"To place the rows by {name!r}, read the file with coords=.")
+            raise InputError(
+                f"To place the rows by {name!r}, name it among the coordinates in reading. "
+                "In Python, use coords=."
+            )
         _require_fit(table[name], choice(f"The role of {name!r}", kind, KINDS))
     for kind in ONE_COLUMN_KINDS:
         if len(names := [name for name in chosen if chosen[name] == kind]) > 1:

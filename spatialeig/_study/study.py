@@ -362,8 +362,9 @@ def _require_own_time(chosen: Mapping[Hashable, str], own: Iterable[Hashable]) -
     for name, kind in chosen.items():
         if kind == "time" and name not in own:
             raise InputError(
-                f"This study is a series, and has its time. To run it along {name!r}, read it with "
-                f"time={name!r}; if its rows share a level, make it a group."
+                f"This study is a series, and has its time. To run it along {name!r}, name that as "
+                "the time in reading; if its rows share a level, make it a group. "
+                f"In Python, read it with time={name!r}."
             )
 
 

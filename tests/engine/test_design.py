@@ -287,14 +287,14 @@ def test_the_predictor_takes_a_studys_exposure():
     "idle", [{"date": "year"}, {"sheet": "one"}, {"key": "year"}, {"matrix": "distances"}]
 )
 def test_an_argument_that_a_text_file_has_no_use_for_is_refused(idle):
-    with pytest.raises(se.InputError, match=f"Leave out {next(iter(idle))}="):
+    with pytest.raises(se.InputError, match=f"leave out {next(iter(idle))}="):
         se.read(CASES / "01-new-stations-each-year.csv", **idle)
 
 
 def test_so_is_one_for_a_frame_a_series_or_a_saved_analysis():
-    with pytest.raises(se.InputError, match="Leave out delimiter="):
+    with pytest.raises(se.InputError, match="leave out delimiter="):
         se.read(scattered(0), delimiter=";")
-    with pytest.raises(se.InputError, match="Leave out crs="):
+    with pytest.raises(se.InputError, match="leave out crs="):
         se.read(scattered(0).assign(year=range(1900, 1940)), time="year", crs=32633)
     with pytest.raises(se.InputError, match="Leave out 'coords'"):
         se.read(SAVED / "new-stations.spatialeig", coords=["y", "x"])

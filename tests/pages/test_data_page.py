@@ -1,5 +1,6 @@
 import io
 import itertools
+import re
 from dataclasses import replace
 
 import geopandas
@@ -338,3 +339,20 @@ def test_points_a_raster_and_a_boundary_make_one_study_in_any_order(order, tmp_p
         pd.testing.assert_frame_equal(study.table, direct.table)
         assert study.covariates == ("elevation",) and len(study.rasters) == 1
         assert study.boundary.equals(direct.boundary)
+
+
+def test_advice_is_for_the_page_and_its_code_for_python():
+    client = Client(Data("mite"))
+    for names in [
+        ("10_long.csv",),
+        ("11_blank_zeros.csv", "sites.csv"),
+        ("07_bray.csv", "sites.csv"),
+    ]:
+        client.upload(cases(*names))
+        assert any("In Python, use" in note for note in client.ui.state.study.notes), names
+        assert not re.search(r"Python|\w=", client.words("account"))
+    client.upload(cases("17_sites.rds"))
+    client.choose("delimiter", "Tab")
+    assert client["problem"]["text"].endswith("is for text files, and there is none here.")
+    client.send("forget")
+    assert client["name"]["text"].startswith("17_sites: 20 samples")

@@ -89,7 +89,7 @@ def laid_apart(study: Study, name: Hashable) -> Study:
     ):
         raise InputError(
             f"{name!r} can part the coordinates into areas only on a plane. To place the rows by "
-            "it, use coords=."
+            "it, name it among the coordinates. In Python, use coords=."
         )
     field, labels = pd.factorize(study.table[name].astype(str), sort=True)
     coords = coords + _shifts(coords.to_numpy(), len(labels))[field]

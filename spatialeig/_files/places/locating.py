@@ -66,7 +66,8 @@ def locate_rows(table: Table, where: PlaceOptions, needed: bool, notes: list[str
         if table.geometry is not None or table.axes or coordinate_columns(frame, []):
             notes.append(
                 f"The study is a series along {name!r}, and its coordinates are not used. For "
-                f"dated samples on a map, use roles={{{name!r}: 'time'}} in place of time=."
+                "dated samples on a map, name no time for a series, and give it the role 'time'. "
+                f"In Python, use roles={{{name!r}: 'time'}} in place of time=."
             )
         return Place(_times(frame[name], notes), [name])
     if names is None and table.geometry is not None:

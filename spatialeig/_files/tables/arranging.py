@@ -96,7 +96,7 @@ def one_table(
         suggested["pivot"] = likely
         notes.append(
             f"This looks like a long table, with a row per {likely[0]!r} and sample; as it is, "
-            f"they are all pooled. For a column each, use pivot={likely!r}."
+            f"they are all pooled. A pivot gives a column each. In Python, use pivot={likely!r}."
         )
     source = max(tables, key=lambda one: (len(one.species), len(one.frame)))
     opening = tally(len(source.frame), "record", amounts_by_row(source.frame, source.species))
@@ -125,7 +125,8 @@ def _with_blanks_settled(
         if empty and not zero:
             suggested["blanks"] = "zero"
             notes.append(
-                f'{listing(empty, 3)} have blank cells. If those mean absent, use blanks="zero".'
+                f"{listing(empty, 3)} have blank cells. If those mean absent, read them as zeros. "
+                'In Python, use blanks="zero".'
             )
     return settled, suggested
 

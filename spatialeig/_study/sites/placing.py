@@ -34,8 +34,8 @@ def check_degrees(points: Array, labels: pd.Index) -> None:
             + (
                 "Longitude and latitude look swapped: exchange the two columns."
                 if swapped
-                else "Correct them; or, if these are not degrees, declare them as planar "
-                "(geographic=False)."
+                else "Correct them; or, if these are not degrees, declare them as planar. "
+                "In Python, use geographic=False."
             )
         )
 

@@ -51,8 +51,18 @@ def folded_code(source: str, open: bool = False) -> Node:
     return folded("code", "The code for this", text("code", source, "code"), open=open)
 
 
+def without_code(message: str) -> str:
+    """A note or an error of the engine, without the last sentence that it has for programmers.
+
+    >>> without_code("Read the blanks as zeros. In Python, use blanks='zero'.")
+    'Read the blanks as zeros.'
+    """
+    words, mark, _ = message.rpartition(". In Python, ")
+    return f"{words}." if mark else message
+
+
 def notes(key: str, lines: Iterable[str]) -> Node:
-    unique = dict.fromkeys(lines)
+    unique = dict.fromkeys(map(without_code, lines))
     return box(key, "notes", *(text(str(n), line, "note") for n, line in enumerate(unique)))
 
 

@@ -13,7 +13,7 @@ import spatialeig as se
 from spatialeig.plots import Plot
 
 from .frames import Frame
-from .nodes import Download, Export
+from .nodes import Download, Export, without_code
 from .scripts import STATIC, joined_scripts
 
 log = logging.getLogger("spatialeig")
@@ -22,7 +22,7 @@ log = logging.getLogger("spatialeig")
 def message_for(error: Exception) -> str:
     """What to tell the user. A fault of ours goes to the log, never to the page."""
     if isinstance(error, se.InputError | TraitError):
-        return str(error)
+        return without_code(str(error))
     if isinstance(error, MemoryError):
         return "There is not enough memory for this. Use fewer sites or a narrower neighbourhood."
     log.error("unexpected error", exc_info=error)

@@ -8,6 +8,8 @@ from html import escape
 import spatialeig as se
 from spatialeig.plots import Plot
 
+from .._surface.nodes import without_code
+
 WORKS = {
     "Bell & McCaffrey 2002": "Bell, R. M. & McCaffrey, D. F. (2002). Bias reduction in standard "
     "errors for linear regression with multi-stage samples. Survey Methodology 28: 169–181.",
@@ -69,7 +71,8 @@ class HtmlReport:
         self._parts.append(f"<p>{escape(words)}</p>")
 
     def notes(self, lines: Sequence[str]) -> None:
-        self._parts += [f'<p class="note">{escape(line)}</p>' for line in dict.fromkeys(lines)]
+        unique = dict.fromkeys(map(without_code, lines))
+        self._parts += [f'<p class="note">{escape(line)}</p>' for line in unique]
 
     def table(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         def line(tag: str, cells: Sequence[object]) -> str:

@@ -40,7 +40,7 @@ def at_chosen_levels(
         answers = [ALL] * len(extra)
     extra = sorted(extra, key=lambda dim: not is_time(data, dim))
     if len(answers) > len(extra) > 0:
-        raise InputError(f"date={reading.date!r} has too many parts for {listing(extra)}.")
+        raise InputError(f"The date {reading.date!r} has too many parts for {listing(extra)}.")
     chosen: list[str] = []
     for dim in extra:
         reading.applied.add("date")
