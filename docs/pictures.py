@@ -161,6 +161,13 @@ def tutorial(browser):
         shoot(visitor, "tutorial")
 
 
+def recipe(browser):
+    with opened(browser, DOCS.parent / "tests/data/cases/birds-first-row.csv") as visitor:
+        visitor.click("use pivot")
+        visitor.click("apply")
+        shoot(visitor, "recipe")
+
+
 def own_dashboard(browser):
     path = notebook(Path("mine.ipynb"), examples("../README.md")[-1])
     with opened(browser, path, width=1200) as visitor:
@@ -180,7 +187,7 @@ def figures(_):
         save(Image.open(file), name)
 
 
-GROUPS = {group.__name__: group for group in (pages, tutorial, own_dashboard, figures)}
+GROUPS = {group.__name__: group for group in (pages, tutorial, recipe, own_dashboard, figures)}
 
 if __name__ == "__main__":
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as folder, chdir(folder):
