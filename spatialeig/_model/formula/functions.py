@@ -2,16 +2,18 @@
 
 import builtins
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import patsy
 import patsy.builtins
 from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._base.arrays import Array
+from .operators import caret, comparable, is_among, number, power, times, truth
 
 
 class Polynomials:
@@ -25,7 +27,7 @@ class Polynomials:
     """
 
     def memorize_chunk(self, x: ArrayLike, degree: int = 1, raw: bool = False) -> None:
-        if np.ndim(degree) or degree != int(degree) or degree < 1:
+        if np.ndim(x) != 1 or np.ndim(degree) or degree != int(degree) or degree < 1:
             raise ValueError("poly takes one variable and a whole degree, as in poly(x, 2)")
         self.x = np.asarray(x, float)
         self.degree = int(degree)
@@ -61,12 +63,20 @@ class Polynomials:
         return np.column_stack(columns[2:])
 
 
-def _remembered(statistic: Callable[[Array], Any]) -> Any:
+def _remembered(name: str, statistic: Callable[[Array], Any]) -> Any:
     """A statistic of the fitted rows, which new rows do not change."""
 
     class Statistic:
-        def memorize_chunk(self, x: ArrayLike, na_rm: bool = False) -> None:
-            self.value = float(statistic(np.asarray(x, float)))
+        def memorize_chunk(
+            self, x: ArrayLike, *more: Any, na_rm: bool = False, **named: Any
+        ) -> None:
+            if more or named:
+                raise ValueError(
+                    f"{name} takes one variable, as in {name}(x, na.rm=TRUE). For anything else, "
+                    "work the number out first, and write it into the formula"
+                )
+            values = _as_numeric(x)
+            self.value = float(statistic(values[~np.isnan(values)] if na_rm else values))
 
         def memorize_finish(self) -> None:
             pass
@@ -75,6 +85,33 @@ def _remembered(statistic: Callable[[Array], Any]) -> Any:
             return self.value
 
     return patsy.stateful_transform(Statistic)
+
+
+class Scaling:
+    """R's `scale`, whose `center` and `scale` are each a truth value or the number to use.
+
+    z = (x − centre) / spread,  spread² = Σ (x − centre)² / (n − 1).
+    """
+
+    def memorize_chunk(self, x: ArrayLike, center: Any = True, scale: Any = True) -> None:
+        if np.ndim(center) or np.ndim(scale):
+            raise ValueError(
+                "center and scale are each one value, as in scale(x, center=1, scale=2)"
+            )
+        values = _as_numeric(x)
+        self.centre = center
+        self.spread = scale
+        if isinstance(center, bool):
+            self.centre = values.mean(axis=0) if center else 0
+        if isinstance(scale, bool):
+            variance = ((values - self.centre) ** 2).sum(axis=0) / (len(values) - 1)
+            self.spread = np.sqrt(variance) if scale else 1
+
+    def memorize_finish(self) -> None:
+        pass
+
+    def transform(self, x: ArrayLike, center: Any = True, scale: Any = True) -> Array:
+        return np.asarray((_as_numeric(x) - self.centre) / self.spread)
 
 
 class Reference:
@@ -105,46 +142,115 @@ def _relevel(x: ArrayLike, ref: str | int) -> Any:
     return patsy.builtins.C(x, Reference(ref))
 
 
-def _log(x: Any, base: float | None = None) -> Any:
-    return np.log(x) if base is None else np.log(x) / np.log(base)
+def _as_character(x: ArrayLike) -> Any:
+    """The values as text, by which they then sort: "10" comes before "2"."""
+    codes, distinct = pd.factorize(np.asarray(x))
+    texts = [f"{value:.15g}" if isinstance(value, float) else str(value) for value in distinct]
+    return np.array([*texts, None], dtype=object)[codes]
+
+
+def _log(x: Any, base: Any = None) -> Any:
+    return np.log(number(x)) if base is None else np.log(number(x)) / np.log(number(base))
+
+
+def _of_one(name: str, function: Callable[[Any], Any]) -> Callable[..., Any]:
+    """A function of one variable. numpy would take a second one for the place of its result."""
+
+    def applied(x: Any, *more: Any, **named: Any) -> Any:
+        if more or named:
+            raise ValueError(f"{name} takes one variable and nothing else, as in {name}(x)")
+        return function(number(x))
+
+    return applied
+
+
+def _row_by_row(extreme: np.ufunc, skipping_gaps: np.ufunc) -> Callable[..., Any]:
+    """R's `pmin` or `pmax`."""
+
+    def applied(*columns: Any, na_rm: bool = False) -> Any:
+        return reduce(skipping_gaps if na_rm else extreme, map(number, columns))
+
+    return applied
+
+
+def _overall(summary: Callable[[Array], Any]) -> Callable[..., Any]:
+    """R's `min`, `max` or `sum`: one value, of all that it is given."""
+
+    def applied(*columns: Any, na_rm: bool = False) -> Any:
+        values = pd.concat([pd.Series(np.ravel(number(column))) for column in columns])
+        return summary(values.dropna().to_numpy() if na_rm else values.to_numpy())
+
+    return applied
+
+
+def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+    if np.ndim(test) < max(np.ndim(yes), np.ndim(no)):  # R would give the first row's value to all
+        raise ValueError("ifelse needs a condition for each row, as in ifelse(x > 0, x, 0)")
+    return np.where(truth(test), yes, no)
+
+
+def _round(x: Any, digits: int | None = None) -> Any:
+    """The nearer of the two candidates, as R has it; only in an exact tie, the even one.
+
+    numpy multiplies first, which makes a tie of 0.15 although it is stored as a little less.
+    """
+    if not digits:
+        return round(x) if np.ndim(x) == 0 else np.round(number(x))
+    values = _as_numeric(x)
+    steps = values * 10.0**digits
+    below = np.floor(steps) / 10.0**digits
+    above = np.ceil(steps) / 10.0**digits
+    lead = (values - below) - (above - values)
+    return np.where((lead < 0) | ((lead == 0) & (np.floor(steps) % 2 == 0)), below, above)
 
 
 def _as_numeric(x: ArrayLike) -> Array:
     if str(getattr(x, "dtype", "")) == "category" or np.asarray(x).dtype.kind not in "biuf":
-        raise ValueError("as.numeric takes numbers or truth values; recode categories first")
+        raise ValueError(
+            "numbers or truth values are needed here. For a category, write a condition, as in "
+            "as.numeric(soil == 'clay')"
+        )
     return np.asarray(x, float)
 
 
-def _power(base: Any, exponent: Any) -> Any:
-    if np.asarray(base).dtype.kind == np.asarray(exponent).dtype.kind == "b":
-        return base ^ exponent  # between two conditions, only "exclusive or" can be meant
-    return (base * 1.0) ** exponent  # integers would overflow, and refuse a negative power
-
-
+_OF_ONE = {
+    **{name: getattr(np, name) for name in ("log2", "log10", "expm1", "floor", "sign", "tanh")},
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
+    **{"ceiling": np.ceil, "qlogis": special.logit, "plogis": special.expit},
+}
+# What `syntax.expression` writes in place of operators, and of R's use of scale().
+_WRITTEN_BY_US = {
+    **{"_number": number, "_times": times, "_power": power, "_caret": caret, "_truth": truth},
+    **{"_comparable": comparable, "_isin": is_among, "_not": np.logical_not},
+    "_scale": patsy.stateful_transform(Scaling),
+}
 # A call to one of these means the same in every program, whatever its variables are called.
 FIXED: dict[str, Any] = {
     **vars(builtins),
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
-    **{"np": np, "log": _log, "log1p": np.log1p, "exp": np.exp, "sqrt": np.sqrt},
-    **{"offset": _as_numeric, "_power": _power, "_isin": np.isin, "_not": np.logical_not},
+    **{name: _of_one(name, getattr(np, name)) for name in ("log1p", "exp", "sqrt")},
+    **{"np": np, "log": _log, "round": _round, "offset": _as_numeric},
+    **{"min": _overall(np.min), "max": _overall(np.max), "sum": _overall(np.sum)},
+    **_WRITTEN_BY_US,
 }
 # The caller's own function of the same name goes before these.
 FROM_R: dict[str, Any] = {
-    **{name: getattr(np, name) for name in ("log2", "log10", "expm1", "floor", "sign", "pi")},
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "tanh")},
-    **{"ceiling": np.ceil, "pmin": np.minimum, "pmax": np.maximum, "ifelse": np.where},
-    **{"qlogis": special.logit, "plogis": special.expit, "TRUE": True, "FALSE": False},
+    **{name: _of_one(name, function) for name, function in _OF_ONE.items()},
+    "pmin": _row_by_row(np.minimum, np.fmin),
+    "pmax": _row_by_row(np.maximum, np.fmax),
+    "ifelse": _ifelse,
+    **{"pi": np.pi, "TRUE": True, "T": True, "FALSE": False, "F": False},
     **{"factor": _factor, "as.factor": _factor, "relevel": _relevel, "as.numeric": _as_numeric},
-    "as.character": _factor,
+    "as.character": _as_character,
     "as.integer": lambda x: np.trunc(_as_numeric(x)),
     "c": lambda *values: list(values),
     "cbind": lambda *columns: np.column_stack(columns),
     "poly": patsy.stateful_transform(Polynomials),
-    "mean": _remembered(np.mean),
-    "median": _remembered(np.median),
-    "sd": _remembered(partial(np.std, ddof=1)),
+    "mean": _remembered("mean", np.mean),
+    "median": _remembered("median", np.median),
+    "sd": _remembered("sd", partial(np.std, ddof=1)),
 }
-_SMOOTH = "For a smooth effect use poly(x, 3), or a spline: bs(x, df=4) or cr(x, df=4)"
+_SMOOTH = "For a smooth effect use poly(x, 3), or the spline cr(x, df=4, constraints='center')"
 ALTERNATIVES = {
     "s": f"{_SMOOTH}. In se.field_model, s(x) can stand as a term of its own",
     **dict.fromkeys(("ti", "t2", "lo", "ns"), _SMOOTH),
@@ -152,5 +258,5 @@ ALTERNATIVES = {
     "Condition": "Enter the covariate as an ordinary term or, in an ordination, as given=",
     "ordered": "For polynomial contrasts use C(x, Poly)",
     "cut": "Make the classes a column first, with pandas.cut",
-    "interaction": "Write a:b",
+    "interaction": "Write factor(a):factor(b)",
 }

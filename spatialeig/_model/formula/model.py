@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+from patsy.parse_formula import parse_formula
 
 from ..._base.arrays import Array
 from ..._base.errors import InputError, listing
 from .functions import FIXED, FROM_R
 from .names import Factor, Names, caller_variables
+from .operators import widened
 from .syntax import Spelling, Unreadable
 
 TermList = tuple[tuple[Factor, ...], ...]
@@ -55,6 +57,10 @@ class ParsedFormula:
             offsets = tuple(term for term in terms if any(map(_is_offset, term)))
             if any(len(term) > 1 for term in offsets):
                 raise Unreadable("an offset cannot be part of an interaction. Add it with +")
+            _require_same_in_r(parse_formula(spelling.right))
+            responses = {factor.code for term in left for factor in term}
+            if any(len(term) == 1 and term[0].code in responses for term in terms):
+                raise Unreadable("the response is among the covariates too. Take it out there")
         right = tuple(term for term in terms if term not in offsets)
         return cls(
             text=text,
@@ -168,12 +174,41 @@ def _is_offset(factor: Factor) -> bool:
     return factor.code.startswith("_call_offset(")
 
 
+def _require_same_in_r(node: Any) -> None:
+    """Refuse the sums and products of terms that patsy and R expand differently."""
+    if node.type == "-" and any(map(_is_offset_node, _nodes(node.args[-1]))):
+        raise Unreadable("an offset cannot be taken away. To subtract z, add offset(-z)")
+    nested = [operand for operand in node.args[1:] if len(operand.args) == 2]  # as in a + (b + 0)
+    if node.type in ("*", "/", ":", "**"):
+        nested = node.args
+    inner = [one for operand in nested for one in _nodes(operand)]
+    if node.type != "~" and any(map(_removes_intercept, inner)):
+        raise Unreadable("0 and - 1 stand by themselves, as in 0 + a:b or a * b - 1")
+    for operand in node.args:
+        _require_same_in_r(operand)
+
+
+def _nodes(node: Any) -> Iterator[Any]:
+    """A node of patsy's parse tree, and all below it."""
+    yield node
+    for operand in node.args:
+        yield from _nodes(operand)
+
+
+def _is_offset_node(node: Any) -> bool:
+    return bool(node.type == "PYTHON_EXPR" and node.token.extra.startswith("offset("))
+
+
+def _removes_intercept(node: Any) -> bool:
+    return bool(node.type == "ZERO" or (node.type == "-" and node.args[-1].type == "ONE"))
+
+
 def _plain(column: pd.Series) -> Any:
     """The values in a type that patsy knows; it does not know pandas' nullable ones."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.remove_unused_categories()
     if isinstance(column.dtype, np.dtype):
-        return column.to_numpy()
+        return widened(column.to_numpy())
     kind = column.dtype.kind
     if kind == "b":
         return column.to_numpy(bool)
@@ -194,9 +229,11 @@ def reading(text: str, columns: pd.Index) -> Iterator[None]:
     """Turn whatever goes wrong with a formula into an error that says what to write."""
     try:
         yield
-    except (patsy.PatsyError, SyntaxError, Unreadable) as error:
+    except InputError:
+        raise
+    except (patsy.PatsyError, SyntaxError, TypeError, ValueError, Unreadable) as error:
         reason = getattr(error, "message", None) or getattr(error, "msg", error)
-        reason = str(reason).replace("_call_", "")
+        reason = re.sub(r"_call_|Error evaluating factor: (ValueError: )?", "", str(reason))
         if "mismatch between" in reason:
             reason = "a variable of yours does not have the table's rows and labels"
         on_names = (

@@ -14,8 +14,9 @@ import patsy
 
 from ..._base.errors import InputError
 from ..._base.labels import in_order, labelled
+from .expressions import expression
 from .functions import ALTERNATIVES, FIXED, FROM_R
-from .syntax import Spelling, Unreadable, expression
+from .syntax import Spelling, Unreadable
 
 
 @dataclass(frozen=True)
@@ -96,8 +97,31 @@ class Names:
                 columns[node.id] = name
             else:
                 self._value(node.id, name, ast.unparse(owners[node]) if node in owners else name)
+        for node in nodes:
+            if isinstance(node, ast.Subscript):
+                self._require_no_position(node, columns)
         shown = self.spelling.shown(code)
         return Factor(shown, ast.unparse(tree), tuple(columns.items()), is_response)
+
+    def _require_no_position(self, node: ast.Subscript, columns: dict[str, Hashable]) -> None:
+        """Refuse x[1], which is a column's first value to R, and the one labelled 1 to pandas."""
+        if isinstance(node.value, ast.Attribute) or isinstance(node.slice, ast.Tuple):
+            return  # x.iloc[0] and m[:, 0] can only be Python's
+        if not any(getattr(inner, "id", None) in columns for inner in ast.walk(node.value)):
+            return
+        match node.slice:
+            case ast.Compare() | ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
+                return
+            case ast.Call(ast.Name("_call__not" | "_call__isin")) | ast.UnaryOp(ast.Invert()):
+                return
+            case ast.Name(name) if (
+                name in columns and self.columns[columns[name]].dtype.kind == "b"
+            ):
+                return
+        raise Unreadable(
+            "R and Python count positions differently, so [ ] takes only a condition, as in "
+            "I(x - mean(x[wet])). Write a single value as its number"
+        )
 
     def _quoted(self, call: ast.Call) -> dict[str, Hashable]:
         """The column that Q("name") or Q(variable) reads, if it reads one."""

@@ -1,6 +1,5 @@
-"""From R's spelling to patsy's terms and Python's expressions. Nothing is run here."""
+"""From R's spelling to patsy's terms. Nothing is run here."""
 
-import ast
 import keyword
 import re
 import unicodedata
@@ -21,7 +20,12 @@ _TOKEN = re.compile(
 _NAME = re.compile(r"(?!\.?\d)[\w.]+")
 _ALIAS = re.compile(r"_name\d+_")
 # R's own operators, under marks that pass through patsy's tokenizer.
-_MARKS = {"%in%": "@ _in_ @", "%%": "%", "%/%": "//", "!": "~ _not_ @", "&&": "&", "||": "|"}
+_PERCENT = {"%in%": "_in_", "%%": "_mod_", "%/%": "_div_"}
+_MARKS = {word: f"@ {mark} @" for word, mark in _PERCENT.items()}
+_MARKS |= {"!": "~ _not_ @", "&&": "&", "||": "|"}
+_COMBINING = ("+", "-", "*", "/", ":")  # outside a call, these combine terms
+_COMPARING = ("<", ">", "<=", ">=", "==", "!=", "&", "&&", "|", "||")
+_OPERATORS = {*_COMBINING, *_COMPARING, *_PERCENT, "^", "**", "!"}
 
 
 class Unreadable(Exception):
@@ -72,6 +76,8 @@ class Spelling:
         self.dot = table.columns if dot is None else dot
         one_sided = dot is not None
         self.aliases: dict[str, Hashable] = {}
+        if "stats::offset" in text:  # R 4.2 gives it a coefficient
+            raise Unreadable("write offset(z) without stats::")
         every = list(tokens(text))
         tildes = [at for at, token in enumerate(every) if token.text == "~" and not token.in_call]
         if one_sided and tildes[:1] != [0]:
@@ -84,6 +90,7 @@ class Spelling:
         self.covariates = _as_written(right)
         self.left = self._left(left)
         self.right = "".join(self._on_right(token) + token.gap for token in right)
+        _require_bracketed_conditions(right)
 
     def shown(self, code: str) -> str:
         """A term as the user wrote it."""
@@ -92,20 +99,19 @@ class Spelling:
             name = str(self.aliases.get(alias[0], alias[0]))
             return name if _NAME.fullmatch(name) else f"`{name}`"
 
-        code = re.sub(r"~ ?_not_ ?@ ?", "!", re.sub(r" ?@ ?_in_ ?@ ?", " %in% ", code))
+        code = re.sub(r"~ ?_not_ ?@ ?", "!", code)
+        for word, mark in _PERCENT.items():
+            code = re.sub(rf" ?@ ?{mark} ?@ ?", f" {word} ", code)
         return _ALIAS.sub(written, code)
 
     def _left(self, side: list[Token]) -> str:
         """The response in patsy's spelling."""
         code = "".join(self._word(token) + token.gap for token in side)
         # R does arithmetic on the left. Only "successes + failures" is two columns.
-        arithmetic = any(
-            token.text in ("-", "*", "/", "^", "**")
-            or (token.text == "+" and _is_number(token.after))
-            for token in side
-            if not token.in_call
-        )
-        return f"I({code})" if arithmetic else code
+        outside = [token for token in side if not token.in_call]
+        operators = [token.text for token in outside if token.text in _OPERATORS]
+        is_pair = set(operators) == {"+"} and not any(_is_number(token.text) for token in outside)
+        return f"I({code})" if operators and not is_pair else code
 
     def _on_right(self, token: Token) -> str:
         """A token of the covariates in patsy's spelling."""
@@ -122,6 +128,8 @@ class Spelling:
                 "+ (1 | g). For the community tests, declare study.with_roles({'g': 'group'}). "
                 "Elsewhere, enter the groups as factor(g)"
             )
+        if token.text == "%in%" and token.after == "(":
+            raise Unreadable("%in% takes one term on its right. Write a %in% (b + c) as a:b:c")
         if token.text == "!":
             raise Unreadable("a negation belongs inside I(), as in I(!wet)")
         if token.text == "^" and self._is_condition(token.after):
@@ -169,6 +177,20 @@ class Spelling:
         return alias
 
 
+def _require_bracketed_conditions(side: list[Token]) -> None:
+    """Refuse a + x > 0, which is (a + x) > 0 to R and a + (x > 0) to patsy."""
+    seen: list[set[str]] = [set()]  # the operators within each open bracket
+    for token in (token for token in side if not token.in_call):
+        if token.text == "(":
+            seen.append(set())
+        elif token.text == ")" and len(seen) > 1:
+            seen.pop()
+        else:
+            seen[-1].add(token.text)
+        if seen[-1] & set(_COMBINING) and seen[-1] & set(_COMPARING):
+            raise Unreadable("a condition among other terms belongs inside I(), as in a + I(x > 0)")
+
+
 def _as_written(side: list[Token]) -> str:
     return "".join(token.text + token.gap for token in side).strip()
 
@@ -181,47 +203,3 @@ def _is_identifier(name: str) -> bool:
     # Python would read the micro sign in µg as a Greek letter, and miss the column.
     plain = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
     return plain and not keyword.iskeyword(name) and not _ALIAS.fullmatch(name)
-
-
-def expression(code: str) -> ast.AST:
-    """One factor's code with R's operators, at R's precedence.
-
-    Each is first written as the Python operator that binds as tightly, and then replaced.
-
-    >>> ast.unparse(expression("I(-2 * x^2 > 1 & wet)"))
-    'I((-2 * _power(x, 2) > 1) & wet)'
-    """
-    words = []
-    every = list(tokens(code))
-    for token, following in zip(every, [*every[1:], every[-1]], strict=True):
-        is_bit_mask = token.after.isdigit() and following.after[:1] not in ("<", ">")
-        logic = {} if is_bit_mask else {"&": " and ", "|": " or "}
-        words.append({"^": " ** _caret_ ** ", **logic}.get(token.text, token.text) + token.gap)
-    python = re.sub(r"~ ?_not_ ?@", " not ", "".join(words)).strip()
-    has_logic = any(token.text in ("&", "|", "_not_") for token in every)
-    return _Operators(has_logic).visit(ast.parse(python, mode="eval"))
-
-
-class _Operators(ast.NodeTransformer):
-    """Replaces the stand-ins of `expression` by operations that work on whole columns."""
-
-    def __init__(self, has_logic: bool) -> None:
-        self.has_logic = has_logic
-
-    def visit(self, node: ast.AST) -> ast.AST:
-        match self.generic_visit(node):
-            case ast.BinOp(base, ast.Pow(), ast.BinOp(ast.Name("_caret_"), _, exponent)):
-                return ast.Call(ast.Name("_power"), [base, exponent], [])
-            case ast.BinOp(ast.BinOp(values, _, ast.Name("_in_")), _, among):
-                return ast.Call(ast.Name("_isin"), [values, among], [])
-            case ast.UnaryOp(ast.Not(), condition) if self.has_logic:
-                return ast.Call(ast.Name("_not"), [condition], [])
-            case ast.BoolOp(kind, [joined, *others]) if self.has_logic:
-                operator = ast.BitAnd() if isinstance(kind, ast.And) else ast.BitOr()
-                for other in others:
-                    joined = ast.BinOp(joined, operator, other)
-                return joined
-            case ast.Call(ast.Name("scale"), _, arguments):
-                for argument in arguments:  # patsy's name for R's scale=
-                    argument.arg = "rescale" if argument.arg == "scale" else argument.arg
-        return node
