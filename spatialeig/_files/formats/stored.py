@@ -76,7 +76,7 @@ def notes_on_sentinels(frame: pd.DataFrame) -> list[str]:
     names = numeric_names(frame)
     holds: list[bool] = []
     for values in float_blocks(frame, names):
-        is_low = (values <= max(_SENTINELS)).any(axis=0)
+        is_low: Any = (values <= max(_SENTINELS)).any(axis=0)
         # Single precision ends near -3.4e38, which a GIS writes for no data.
         low = values[:, is_low]
         is_low[is_low] = (np.isin(low, _SENTINELS) | ((low < -1e38) & np.isfinite(low))).any(axis=0)

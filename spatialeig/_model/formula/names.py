@@ -97,9 +97,8 @@ class Names:
                 columns[node.id] = name
             else:
                 self._value(node.id, name, ast.unparse(owners[node]) if node in owners else name)
-        for node in nodes:
-            if isinstance(node, ast.Subscript):
-                self._require_no_position(node, columns)
+        for subscript in (node for node in nodes if isinstance(node, ast.Subscript)):
+            self._require_no_position(subscript, columns)
         shown = self.spelling.shown(code)
         return Factor(shown, ast.unparse(tree), tuple(columns.items()), is_response)
 

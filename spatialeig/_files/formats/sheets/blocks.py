@@ -127,7 +127,7 @@ def _split_at_every_delimiter(data: bytes, end: int, delimiter: str, quoted: boo
 def _split_minding_quotes(content: bytes, start: int, end: int, delimiter: str) -> Block:
     """The block, split row by row. It runs past `end` if a quoted cell holds line breaks there."""
     position = start
-    rows = []
+    rows: list[list[str]] = []
     spanning = {}  # by row, the text of those that take several lines
     row_start = start
 
