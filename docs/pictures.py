@@ -165,6 +165,7 @@ def recipe(browser):
     with opened(browser, DOCS.parent / "tests/data/cases/birds-first-row.csv") as visitor:
         visitor.click("use pivot")
         visitor.click("apply")
+        visitor["files heading"].scroll_into_view_if_needed()
         shoot(visitor, "recipe")
 
 

@@ -151,7 +151,7 @@ class Visitor:
     def export(self, label, folder):
         self["export"].locator("summary").click()
         with self.page.expect_download() as download:
-            self["export"].get_by_text(label).click()
+            self["export"].get_by_text(label).first.click()
         path = Path(folder) / download.value.suggested_filename
         download.value.save_as(path)
         return path

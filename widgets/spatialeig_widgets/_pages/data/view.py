@@ -130,7 +130,9 @@ class DataView(DataPage):
         every = named(study.table.columns)
         numbers = set(numeric_columns(study))
         numeric = {name: label for name, label in every.items() if name in numbers}
-        ticked = study.responses if self.to_transform is None else self.to_transform
+        copies = making_of(study).copies
+        untransformed = tuple(name for name in study.responses if name not in copies)
+        ticked = untransformed if self.to_transform is None else self.to_transform
         chosen = tuple(name for name in ticked if name in numeric)
         keep = partial(setattr, self)
 
