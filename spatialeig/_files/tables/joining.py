@@ -14,8 +14,9 @@ from ..._study.account import Cause, Step, Tally, amounts_by_row, balanced, loss
 from ..._study.words import SAMPLES, TAXA, has_word, names_a_time
 from ..clues.coordinates import axis_of, coordinate_columns
 from ..clues.values import holds_labels, is_text
-from ..parts import ROW_NAMES, Reading, Table
+from ..parts import ROW_NAMES, Reading, Table, find_column
 from .keys import Match, agree, as_numbers, counts_from, key_candidates, repeats, rows_for
+from .samples import samples_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +45,7 @@ def join(
     waiting = tables[1:]
     effort_is_known = not names
     while waiting:
-        # A table may reach the first only through another, as sites do through visits.
-        keyed = (
-            table for table in waiting if len(waiting) == 1 or _possible_matches(main, table, given)
-        )
-        other = next(keyed, waiting[0])
+        other = _next_to_join(main, waiting, given)
         waiting = [table for table in waiting if table is not other]
         key = None if given is False else _best_match(main, other, given)
         if key is None:
@@ -62,6 +59,16 @@ def join(
         effort_is_known |= is_effort
         main = _join_two(main, other, key, is_effort, reading)
     return main
+
+
+def _next_to_join(main: Table, waiting: list[Table], given: Any) -> Table:
+    """The first table with the best match. Sites may reach the records only through visits."""
+
+    def evidence(table: Table) -> tuple[bool, bool]:
+        keys = _possible_matches(main, table, given)
+        return any(k.same_name and not _is_row_numbering(main, k) for k in keys), bool(keys)
+
+    return max(waiting, key=evidence) if len(waiting) > 1 else waiting[0]
 
 
 def _is_longer(main: Table, other: Table, key: TableMatch) -> bool:
@@ -112,7 +119,8 @@ def _join_two(
         alone = "without a record, so set aside for the pivot"
     elif len(extra):
         left_out = f"{count(len(extra), 'row')} only in {other.name!r} left out"
-        notes.append(f"{left_out}: {listing(extra, 20)}.")
+        note = f"{left_out}: {listing(extra, 20)}."
+        notes.append(warn(note) if other.species else note)
     if unlabelled.any():
         notes.append(
             f"{count(int(unlabelled.sum()), 'row')} of {other.name!r} with no label left out."
@@ -273,9 +281,12 @@ def _is_evident(main: Table, other: Table, key: TableMatch) -> bool:
 
 def _possible_matches(main: Table, other: Table, given: Any) -> list[TableMatch]:
     """All ways to match the tables. Only the first columns are tried, as tables can be wide."""
+    by_name = {loose(name): name for name in other.frame}
+    if isinstance(given, list | tuple) and set(map(loose, given)) <= set(by_name):
+        columns = tuple(find_column(main.frame, name, "the key") for name in given)
+        return [_match_on(main, columns, other, tuple(by_name[loose(name)] for name in given))]
     ours = key_candidates(main)
     theirs = key_candidates(other)
-    by_name = {loose(name): name for name in other.frame}
     shared = [(name, by_name[loose(name)]) for name in main.frame if loose(name) in by_name]
     shared = [(a, b) for a, b in shared[:50] if holds_labels(main.frame[a]) or axis_of(a)]
     ours += [name for name in main.frame if given is not None and loose(name) == loose(given)]
@@ -287,20 +298,37 @@ def _possible_matches(main: Table, other: Table, given: Any) -> list[TableMatch]
     ]
     keys = [_match_on(main, a, other, b) for a, b in dict.fromkeys(pairs)]
     keys = [key for key in keys if key.found and (key.same_name or key.used > 1)]
-    if not keys:
-        keys = _matches_of_names(main, other, ours, theirs)
-    # Site and year, or x and y, may identify a row only together.
-    parts = [
+    if any(key.same_name and not _is_row_numbering(main, key) for key in keys):
+        # Any numbers find a match among the numbers of the rows.
+        keys = [k for k in keys if k.same_name or not k.numbered or counts_from(k.labels) is None]
+    if any(
+        k.unique and not _is_row_numbering(main, k) and _is_evident(main, other, k) for k in keys
+    ):
+        return keys
+    together = _match_on_several(main, other, shared, ours)
+    return [together] if together else keys or _matches_of_names(main, other, ours, theirs)
+
+
+def _match_on_several(
+    main: Table, other: Table, shared: list[tuple[Any, Any]], ids: list[Any]
+) -> TableMatch | None:
+    """The match by shared columns that identify a row only together, as site and year do."""
+    shared = [
+        pair for pair in shared if not has_word(pair[0], TAXA) and pair[0] not in main.species
+    ]
+    shared = [(a, b) for a, b in shared if counts_from(main.frame[a]) is None]
+    named = [
         (a, b)
         for a, b in shared
-        if counts_from(main.frame[a]) is None and not has_word(a, TAXA)
-        if a in ours or is_text(main.frame[a]) or names_a_time(a) or axis_of(a)
+        if a in ids or is_text(main.frame[a]) or names_a_time(a) or axis_of(a)
     ]
-    if len(parts) > 1 and not any(k.unique and not _is_row_numbering(main, k) for k in keys):
-        together = _match_on(main, tuple(a for a, _ in parts), other, tuple(b for _, b in parts))
-        if together.found and (together.unique or together.used == together.found):
-            return [together]
-    return keys
+    for pairs in (named, shared):
+        if len(pairs) > 1:
+            ours, theirs = zip(*pairs, strict=True)
+            match = _match_on(main, ours, other, theirs)
+            if match.found and (match.unique or match.used == match.found):
+                return match
+    return None
 
 
 def _matches_of_names(
@@ -336,4 +364,6 @@ def _names(key: Any) -> list[Any]:
 def _labels(frame: pd.DataFrame, key: Any) -> pd.Series:
     if not isinstance(key, tuple):
         return frame[key]
-    return pd.Series([" | ".join(map(loose, row)) for row in frame[list(key)].to_numpy(object)])
+    codes = samples_by(frame, key)
+    distinct = frame[list(key)].iloc[np.unique(codes, return_index=True)[1]].to_numpy(object)
+    return pd.Series(np.array([" | ".join(map(loose, row)) for row in distinct], object)[codes])

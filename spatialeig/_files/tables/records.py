@@ -141,15 +141,17 @@ def amount_choices(
     plain = [name for name in headed if set(words(name)) <= _AMOUNTS | _OF_AMOUNTS]
     if plain or headed:
         return [*(plain or headed)]
-    if presences := [n for n in presence_columns(frame[free]) if frame[n].nunique() > 1]:
-        return [presences[0]]
+    presences = [n for n in presence_columns(frame[free]) if frame[n].nunique() > 1][:1]
     numbers = [
         name
         for name in free
         if _holds_numbers(frame[name]) and not has_word(name, TRAITS | ENVIRONMENT)
-        if not axis_of(name) and varies_within(frame[name], samples)
+        if name not in presences and not axis_of(name) and varies_within(frame[name], samples)
         if varies_within(frame[name], names + 1)  # or else it numbers the taxa
     ]
+    if presences:  # beside ones and noughts, a fraction is likelier a rate than an amount
+        counts = [n for n in numbers if is_text(frame[presences[0]]) or holds_labels(frame[n])]
+        return [*counts, *presences]
     once_each = n_groups(crossed(samples, names + 1)) == len(frame)
     return [*numbers] if once_each and len(numbers) == 1 else [*numbers, None]
 
