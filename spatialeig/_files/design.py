@@ -99,10 +99,12 @@ def _with_further_times(study: Study, chosen: Mapping[Hashable, str]) -> Study:
         n for n in _labels_of_times(study) if n not in chosen and dating(table[n]) == Dating.YEAR
     ]
     years += [n for n in _numbers_of_times(study) if n not in chosen and _counts_visits(study, n)]
+    candidates = tuple(name for name in study.response_candidates if name not in years)
     return replace(
         study,
         covariates=tuple(name for name in study.covariates if name not in years),
         roles={**study.roles, **dict.fromkeys(years, Role("time", "it is named as a time"))},
+        response_candidates=candidates if len(candidates) > 1 else (),
     )
 
 

@@ -53,7 +53,7 @@ def read(
     matrix: str | None = None,
     key: Hashable | None = None,
     crs: "int | str | pyproj.CRS | None" = None,
-    pivot: tuple[Hashable | Sequence[Hashable], Hashable | None] | None = None,
+    pivot: Sequence[Hashable | Sequence[Hashable]] | None = None,
     sample: Hashable | Sequence[Hashable] | None = None,
     uncounted: str | None = None,
     fill_down: bool | None = None,
@@ -93,8 +93,8 @@ def read(
         The column that the sources are matched by; False matches them by position.
     pivot
         For a long table, its names and its amount: ("species", "count"). The names may be a pair
-        of columns, such as ("genus", "epithet"). An amount of None counts the records, and "?"
-        has it worked out or asked for.
+        of columns, such as ("genus", "epithet"). An amount of None counts the records, and one
+        that is left out, as in ("species",), is worked out or asked for.
     sample
         The columns that make one sample of a pivot. `study.pivot` tells which were used.
     uncounted

@@ -27,7 +27,7 @@ from .clues.coordinates import Doubt, axis_of, named_pairs
 from .clues.values import NumericSummary, float_blocks, numeric_names, numeric_summaries
 from .parts import Table
 from .places.locating import Place
-from .tables.derived import denominator, summaries_among, sums_among
+from .tables.derived import denominator, names_a_denominator, summaries_among, sums_among
 
 _SIZES = vocabulary("area perimeter perim leng length len aland awater acres hectares")
 _OF_SHAPES = _SIZES | vocabulary("shape st geom km2 m2 ha km m sq sqkm sqmi")
@@ -218,7 +218,7 @@ def with_likeliest_response(study: Study, taken: Collection[Hashable]) -> Study:
     names = [n for n in study.covariates if n not in taken and kinds[n].kind in "iufb"]
     names = names[:_MOST_FREE]
     sums = sums_among(study.table, names)
-    names = [name for name in names if name not in sums]
+    names = [name for name in names if name not in sums and not names_a_denominator(name)]
     if not names:
         return study
     evidence = {

@@ -13,17 +13,26 @@ FOLDERS = {
     "baltimore": ("*", {}, 211, "PRICE"),
     "barents": ("*", {}, 89, 30),
     "bci": ("*", {}, 50, "convex"),
+    "besag-met": ("*", {"roles": {"county": "group"}}, 1188, "yield"),
     "bocaina": ("*", {}, 13, 16),
     "boreality": ("*", {}, 533, "Oxalis"),
     "cloud-forest": ("*", {}, 9, 89),
+    "core": ("*", {"time": "Depth"}, 49, 36),
     "elevation": ("*", {}, 36, 1),
     "frogs": ("*Site.csv", {}, 29, 1),
     "grasslands": ("*", {}, 48, 171),
     "lake-fish": ("*", {"pivot": ("scientificName", None)}, 19, 3),
+    "malaria": ("*", {}, 109, "positives"),
     "new-york": ("*", {}, 281, "Cases"),
     "no2": ("*", {}, 74, "NO2"),
     "one-column": ("*", {}, 144, "x"),
     "roadkills": ("*", {}, 52, "S.RICH"),
+    "spatialrf": (
+        "*",
+        {"matrix": "distances", "geographic": True},
+        227,
+        "richness_species_vascular",
+    ),
     "st-louis": ("*[!v]", {}, 78, "HR7984"),
     "st-louis/": ("*.csv", {}, 78, "HR7984"),
     "stations": ("*", {}, 200, 1),
@@ -49,8 +58,11 @@ def test_from_the_upload_to_the_exported_model(folder, monkeypatch):
     client = Client(App())
     client.send("tabs/Data")
     client.upload({path.name: path.read_bytes() for path in files(folder, pattern)})
-    if options:
+    if "pivot" in options:
         client.choose("pivot", options["pivot"][0])
+        client.choose("pivot values", "count the rows")
+    while client.find("answer 0"):  # the first choice is the one in the options
+        client.send("answer 0")
     assert not client.find("question") + client.find("problem")
     study = client.ui.state.study
     assert len(study.table) == rows
@@ -100,6 +112,24 @@ def test_roles(folder, covariates, never):
 def test_coordinates(folder, columns):
     study = read(folder)
     close(study.coords, study.table[columns])
+
+
+def test_what_only_the_owner_knows_is_asked():
+    for folder, option, answers in [
+        ("besag-met", "roles", [{"county": "group"}, {"county": "covariate"}]),
+        ("core", "time", ["Depth", "Age"]),
+        ("spatialrf", "matrix", ["distances", "weights", "dissimilarities"]),
+    ]:
+        with pytest.raises(se.AmbiguousInput) as asked:
+            se.read(files(folder))
+        assert (asked.value.option, list(asked.value.choices)) == (option, answers)
+    assert len(read("besag-met").coords.drop_duplicates()) == 1188
+    borders = read("spatialrf").coords
+    assert (borders.to_frame() == 0).sum(axis=None) > 2 * 227
+    assert se.weights.scales(borders).connecting > 0 and "distinct" not in str(
+        read("spatialrf").notes
+    )
+    assert read("malaria").roles["examined"].kind == "trials"
 
 
 def test_neighbour_files():

@@ -12,7 +12,7 @@ from ..._base.errors import InputError
 from ..._study.sites.convert import as_sites
 from ..._study.sites.matrix import Neighbours
 from ..._study.study import Study
-from ..._study.words import has_word, vocabulary, words
+from ..._study.words import has_word, names_a_time, vocabulary, words
 from ...weights._distance import distance
 
 _AREAS = vocabulary(
@@ -40,7 +40,10 @@ def overlaid_by(study: Study) -> Hashable | None:
     names = _AREAS
     if is_grid(coords):
         axes = coords.attrs.get("columns", coords.columns)
-        names |= _GRIDDED_AREAS if all(has_word(axis, _GRID_AXES) for axis in axes) else set()
+        if all(has_word(axis, _GRID_AXES) for axis in axes):
+            names |= _GRIDDED_AREAS
+            if sites.n_places < len(sites) and (name := _parting_plots(study)) is not None:
+                return name
     elif sites.n_places > 0.9 * len(sites) and _fill_their_box(coords.to_numpy()):
         names |= _MAPPED_AREAS
     else:  # plots that are numbered within each of several farms, or that carry its coordinates
@@ -48,6 +51,17 @@ def overlaid_by(study: Study) -> Hashable | None:
     for name in study.table:
         said = set(words(name)) - _LABELS
         if said and said <= names and _start_again(study.table[name], coords):
+            return name
+    return None
+
+
+def _parting_plots(study: Study) -> Hashable | None:
+    """The labels, whatever their heading, within each of which a row and a column name one plot."""
+    table = study.table
+    texts = [n for n, kind in table.dtypes.items() if kind.kind == "O" and not names_a_time(n)]
+    for name in sorted(texts[:20], key=lambda name: table[name].nunique()):
+        plots = study.coords.set_axis(["x", "y"], axis=1).assign(label=table[name])
+        if not plots.duplicated().any() and _start_again(table[name], study.coords):
             return name
     return None
 

@@ -86,7 +86,7 @@ def one_table(
     if long.pivot is not None:
         tables = _records_first(tables, long)
         table = join(tables, for_tables, reading, long.names)
-        return pivoted(table, long, reading), {}
+        return pivoted(table, long, zero, reading), {}
     refuse_idle(sample=long.sample, uncounted=long.uncounted, fill_down=long.fill_down)
     tables, suggested = _with_blanks_settled(with_species(tables, for_tables), marked, zero, notes)
     table = join(tables, for_tables, reading)
@@ -105,7 +105,7 @@ def one_table(
 
 def _records_first(tables: list[Table], long: PivotOptions) -> list[Table]:
     """The table that is to be pivoted, and then the others from the longest to the shortest."""
-    wanted = {loose(name) for name in (*long.names, long.pivot[1])}
+    wanted = {loose(name) for name in (*long.names, *long.pivot[1:])}
     by_length = sorted(tables, key=lambda table: -len(table.frame))
     records = max(by_length, key=lambda table: len(wanted & set(map(loose, table.frame))))
     return [replace(t, species={}) for t in (records, *(t for t in by_length if t is not records))]

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..._base.arrays import Array
-from ..._study.words import has_word, vocabulary, words
+from ..._study.words import ENVIRONMENT, has_word, vocabulary, words
+from .records import TRAITS
 
 _ROWS = 100  # in which no sum holds by chance
 _FEWEST_ROWS = 5
@@ -17,6 +18,7 @@ _AT_THE_ENDS = 3  # columns, among which a table's total and richness stand
 _ROUNDED = 1e-4  # of a sum: what rounding the parts may do to it
 
 _TRIALS = vocabulary("examined tested trials screened inspected sown ntested nexamined ntrials")
+_EFFORTS = vocabulary("effort expected")
 _TOTALS = vocabulary("n total size sample sampled number of")
 _SUCCESSES = vocabulary(
     """positive positives pos npos infected diseased affected success successes germinated survived
@@ -45,7 +47,7 @@ def denominator(frame: pd.DataFrame, names: Sequence[Hashable]) -> Denominator |
             if _are_counts(trials) and trials.min() > 0:
                 above = _counts_within(frame, successes, name)
                 if is_trials and not above:
-                    above = _counts_within(frame, [n for n in names if n != name], name)
+                    above = _counts_within(frame, _beside(name, names), name)
                 if above:
                     return Denominator(name, "trials", above)
         elif said & _EXPECTED and (len(said) == 1 or "expected" in said):
@@ -61,6 +63,17 @@ def denominator(frame: pd.DataFrame, names: Sequence[Hashable]) -> Denominator |
             if above and expected.min() > 0 and not _are_counts(expected):
                 return Denominator(name, "exposure", above)
     return None
+
+
+def names_a_denominator(name: Hashable) -> bool:
+    return has_word(name, _TRIALS | _EFFORTS) and not has_word(name, _SUCCESSES | {"per"})
+
+
+def _beside(name: Hashable, names: Sequence[Hashable]) -> list[Hashable]:
+    """The columns next to this one, unless they are headed as measurements."""
+    at = names.index(name)
+    beside = [other for other in names[max(at - 1, 0) : at + 2] if other != name]
+    return [other for other in beside if not has_word(other, TRAITS | ENVIRONMENT)]
 
 
 def _are_counts(column: pd.Series) -> bool:

@@ -36,16 +36,37 @@ def completed(
         from_above = _from_above(filled, keys, once)
         changed = [name for name in once if from_above[name].count() > filled[name].count()]
         if changed and fill_down is None:
-            raise AmbiguousInput(
-                f"Many rows leave {listing(changed, 4)} blank. Does that mean the same as above?",
-                "fill_down",
-                {True: "Yes: the same as above", False: "No: it is unknown"},
-            )
+            raise _question(changed)
         filled = from_above
     filled = _with_details(frame, filled, keys, taken)
     if changed := list(frame.columns[filled.count() > frame.count()]):
         notes.append(f"Blanks in {listing(changed)} were filled from the row that has them.")
     return filled
+
+
+def with_names_filled(
+    frame: pd.DataFrame, columns: Sequence[Hashable], fill_down: bool | None, notes: list[str]
+) -> pd.DataFrame:
+    """The records with their names filled downwards, if each heads a run of rows without one."""
+    names = frame[list(columns)]
+    written = names.notna().any(axis=1)
+    is_once = written.iloc[0] and written.mean() < 0.5 and not names[written].duplicated().any()
+    if not is_once or fill_down is False:
+        return frame
+    if fill_down is None:
+        raise _question(columns)
+    notes.append(f"Blanks in {listing(columns)} were filled from the row above.")
+    filled = frame.copy()
+    filled[list(columns)] = names.groupby(written.cumsum()).ffill()
+    return filled
+
+
+def _question(columns: Sequence[Hashable]) -> AmbiguousInput:
+    return AmbiguousInput(
+        f"Many rows leave {listing(columns, 4)} blank. Does that mean the same as above?",
+        "fill_down",
+        {True: "Yes: the same as above", False: "No: it is unknown"},
+    )
 
 
 def _from_same_id(frame: pd.DataFrame, keys: Keys, gappy: list[Hashable]) -> pd.DataFrame:

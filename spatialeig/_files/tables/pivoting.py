@@ -10,12 +10,12 @@ import pandas as pd
 from ..._base.arrays import Array
 from ..._base.errors import AmbiguousInput, InputError, choice, count, listing, warn
 from ..._study.account import Cause, Pivot, Tally, amounts_by_row, balanced, tally
-from ..._study.words import names_a_key, names_a_time, words
+from ..._study.words import ENVIRONMENT, has_word, names_a_key, names_a_time, vocabulary, words
 from .. import limits
-from ..clues.values import is_text
+from ..clues.values import holds_labels, is_text
 from ..parts import Reading, Table, find_column, numbered
 from . import records
-from .filling import completed
+from .filling import completed, with_names_filled
 from .records import Amounts, crossed, n_groups, varies_within
 from .samples import (
     SHAPES,
@@ -30,13 +30,13 @@ from .samples import (
 )
 from .species import with_species
 
-OPEN = "?"  # in place of the amount: work it out, or ask
 _UNCOUNTED = {
     "presence": "Use presence or absence for all",
     "one": "Count each as one",
     "missing": "Their amounts are missing",
     "zero": "They were absent",
 }
+_VALUES = vocabulary("value result")
 _NAMES_A_SAMPLE = 1.2  # with fewer, the column describes the samples, as a dominant species does
 _FEWEST_UNHEADED = 4  # a column of fewer words is likelier a treatment than a list of taxa
 
@@ -53,7 +53,7 @@ class PivotOptions:
     @property
     def names(self) -> list[Hashable]:
         given = self.pivot
-        names = given[0] if isinstance(given, list | tuple) and len(given) == 2 else ()
+        names = given[0] if isinstance(given, list | tuple) and len(given) in (1, 2) else ()
         names = list(names) if isinstance(names, list | tuple) else [names]
         if len(names) not in (1, 2):
             raise InputError(
@@ -63,10 +63,10 @@ class PivotOptions:
         return names
 
 
-def likely_pivot(table: Table) -> tuple[Any, Any] | None:
+def likely_pivot(table: Table) -> tuple[Any, ...] | None:
     """The value for `pivot=`, if this looks like a row per species and sample.
 
-    Its amount is left `OPEN` where that will be a question.
+    It lacks its amount where that will be a question.
     """
     headed = records.name_columns(table.frame)
     unheaded = [] if table.species else _unheaded_names(table.frame)
@@ -89,33 +89,36 @@ def likely_pivot(table: Table) -> tuple[Any, Any] | None:
         if len(amounts) == 1 and (columns in headed or amounts != [None]):
             return records.as_argument(columns, amounts[0])
         if columns in headed:
-            return records.as_argument(columns, OPEN)
+            return records.as_argument(columns)
     return None
 
 
 def _unheaded_names(frame: pd.DataFrame) -> list[Columns]:
-    """The first few columns of text that could be names, if some column is headed as amounts."""
+    """A few columns that could be names or their codes, if some column is headed as amounts."""
     frame = frame.iloc[:, :60]
     if not any(map(records.names_an_amount, frame)):
         return []
-    texts = [name for name in frame if is_text(frame[name]) and not names_a_time(name)]
-    texts = [n for n in texts if not names_a_key(n) or set(words(n)) <= {"name", "code"}]
-    return [(n,) for n in texts[:8] if _FEWEST_UNHEADED <= frame[n].nunique() < len(frame)]
+    free = [name for name in frame if not names_a_time(name) and holds_labels(frame[name])]
+    free = [n for n in free if not names_a_key(n) or set(words(n)) <= {"name", "code"}]
+    texts = [name for name in free if is_text(frame[name])]
+    codes = [n for n in free if n not in texts and not records.names_an_amount(n)]
+    codes = [name for name in codes if not has_word(name, records.TRAITS | ENVIRONMENT)]
+    likely = texts[:8] + codes[:2]
+    return [(name,) for name in likely if _FEWEST_UNHEADED <= frame[name].nunique() < len(frame)]
 
 
-def pivoted(table: Table, options: PivotOptions, reading: Reading) -> Table:
+def pivoted(table: Table, options: PivotOptions, blanks_are_zero: bool, reading: Reading) -> Table:
     """A row per sample and a column per name. What was not recorded is zero."""
     notes = reading.notes
     everything, days = with_days_and_shapes(table)
     n_records = len(everything) - table.unrecorded
     frame = everything[:n_records]
     columns = tuple(find_column(frame, name, "the names") for name in options.names)
-    wanted = options.pivot[1]
-    is_open = wanted == OPEN and OPEN not in frame
-    given = [] if is_open or wanted is None else [find_column(frame, wanted, "the amounts")]
+    given = [find_column(frame, n, "the amounts") for n in options.pivot[1:] if n is not None]
     taken = [*columns, *given]
     if len(set(taken)) < len(taken):
         raise InputError(f"The names and the amounts must be different columns: {listing(taken)}.")
+    frame = with_names_filled(frame, columns, options.fill_down, notes)
     names, headings = records.names_of(frame, columns)
     keys = keys_of(table, frame, days, taken)
     frame = completed(frame, keys, taken, options.fill_down, notes)
@@ -127,24 +130,25 @@ def pivoted(table: Table, options: PivotOptions, reading: Reading) -> Table:
         doubtful = []
     samples = samples_by(frame, sample)
     likely = given or records.amount_choices(frame, [*taken, *keys.columns], names, samples)
-    if is_open:
+    if len(options.pivot) == 1:
         records.ask_for_amount(columns, likely)
         given = [name for name in likely if name is not None]
     amount = given[0] if given else None
     if options.sample is None and amount is not None:
         doubtful += parting_repeats(frame, [*columns, amount, *sample], samples, names)
-    ask_for_sample(frame, sample, doubtful)
+    effort = everything[n_records:]
+    ask_for_sample(lambda way: _n_samples(frame, effort, way), sample, doubtful)
     if not sample:
         raise InputError(
             "No column tells the samples apart. Choose those that make a sample, or add one "
             "called site."
         )
 
-    frame = _with_effort(frame, everything[n_records:], sample, table.keys, notes)
+    frame = _with_effort(frame, effort, sample, table.keys, notes)
     samples = samples_by(frame, sample)
     limits.check_shape(n_groups(samples), len(headings) + frame.shape[1])
     amounts = records.amounts_of(frame[:n_records], amount, likely[0] if len(likely) == 1 else None)
-    measured = _are_measurements(columns, amounts.values)
+    measured = _are_measurements(columns, amount, amounts.values, blanks_are_zero)
     uncounted = _for_uncounted(frame[:n_records], amount, amounts, names, measured, options)
     cells, causes = _cells(samples, names, len(headings), amounts, uncounted, measured)
 
@@ -175,9 +179,14 @@ def pivoted(table: Table, options: PivotOptions, reading: Reading) -> Table:
         opening=before,
         pivot=spelt,
     )
-    if measured or words(columns[0]) in (("variable",), ("parameter",)):
+    if measured or has_word(columns[0], records.VARIABLES):
         return with_species([result])[0]
     return replace(result, species=dict.fromkeys(headings, f"a name in {listing(columns)}"))
+
+
+def _n_samples(frame: pd.DataFrame, effort: pd.DataFrame, sample: Columns) -> int:
+    has_effort = all(effort[name].count() for name in sample)
+    return n_groups(samples_by(pd.concat([frame, effort]) if has_effort else frame, sample))
 
 
 def _with_effort(
@@ -212,10 +221,15 @@ def _given_sample(frame: pd.DataFrame, given: Any, taken: Sequence[Hashable]) ->
     return sample
 
 
-def _are_measurements(columns: Columns, values: Array) -> bool:
+def _are_measurements(
+    columns: Columns, amount: Hashable | None, values: Array, blanks_are_zero: bool
+) -> bool:
     """Whether the names are of variables such as pH, which are neither zero nor added up."""
-    headed = words(columns[0]) in (("variable",), ("parameter",))
-    return bool((values < 0).any() or (headed and (values % 1 != 0).any()))
+    if (values < 0).any():
+        return True
+    is_value = has_word(amount, _VALUES) and not has_word(columns[-1], records.NAMES)
+    is_headed = is_value or has_word(columns[0], records.VARIABLES)
+    return is_headed and not blanks_are_zero and bool((values % 1 != 0).any())
 
 
 def _for_uncounted(

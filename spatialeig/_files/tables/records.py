@@ -20,13 +20,14 @@ from ..._study.words import (
 from ..clues.coordinates import axis_of
 from ..clues.values import holds_labels, is_text
 
-NAMES = TAXA | vocabulary("variable parameter common vernacular genus epithet")
+VARIABLES = vocabulary("variable parameter analyte determinand characteristic")
+NAMES = TAXA | VARIABLES | vocabulary("common vernacular genus epithet")
 # What is noted of one animal or plant, and so neither counts them nor tells samples apart.
 TRAITS = vocabulary(
     """sex age stage size length weight mass height width dbh diameter girth class band behaviour
     behavior condition status detection distance uncertainty precision remarks comments notes"""
 )
-_OF_NAMES = vocabulary("id code no nr number name")
+_OF_NAMES = vocabulary("id code key name")
 _ABOUT_NAMES = vocabulary("rank author authorship group type remarks comments notes")
 _AMOUNTS = vocabulary(
     """count counts abundance abund cover n number individuals reads biomass density value quantity
@@ -37,7 +38,8 @@ _PRESENCES = vocabulary(
     "presence present absence absent detected detection occurrence occupied seen observed pa"
 )
 _NUMBERS = vocabulary("no nr num number numero")  # alone, these count as often as they label
-_ABSENT = ("absent", "absence", "no", "n", "false", "not detected", "notdetected", "none", "0")
+_PLAINLY_ABSENT = ("absent", "absence", "not detected", "notdetected")
+_ABSENT = (*_PLAINLY_ABSENT, "no", "n", "false", "none", "0")
 _PRESENT = ("present", "presence", "yes", "y", "true", "detected", "1")
 _NO_NAMES = ("none", "nothing", "empty", "blank", "no catch", "no birds", "total", "totals", "sum")
 _FEWEST_NAMES = 2
@@ -79,7 +81,7 @@ def name_columns(frame: pd.DataFrame) -> list[tuple[Hashable, ...]]:
     headed = [n for n in frame.columns[:_MOST_COLUMNS] if has_word(n, NAMES)]
     headed = [n for n in headed if not has_word(n, _ABOUT_NAMES)]
     texts = [name for name in headed if is_text(frame[name])]
-    numbers = [n for n in headed if n not in texts and has_word(n, _OF_NAMES - _NUMBERS)]
+    numbers = [n for n in headed if n not in texts and set(words(n)) <= TAXA | _OF_NAMES]
     texts.sort(key=lambda name: ("id" in words(name), not has_word(name, TAXA | {"epithet"})))
     labels = texts + [name for name in numbers if holds_labels(frame[name])]
     repeating = [name for name in labels if _FEWEST_NAMES <= frame[name].nunique() < len(frame)]
@@ -145,7 +147,8 @@ def amount_choices(
     numbers = [
         name
         for name in free
-        if _holds_numbers(frame[name]) and not has_word(name, TRAITS | ENVIRONMENT)
+        if not has_word(name, TRAITS | ENVIRONMENT)
+        if _holds_numbers(frame[name]) or _holds_presences(frame[name])
         if name not in presences and not axis_of(name) and varies_within(frame[name], samples)
         if varies_within(frame[name], names + 1)  # or else it numbers the taxa
     ]
@@ -153,7 +156,8 @@ def amount_choices(
         counts = [n for n in numbers if is_text(frame[presences[0]]) or holds_labels(frame[n])]
         return [*counts, *presences]
     once_each = n_groups(crossed(samples, names + 1)) == len(frame)
-    return [*numbers] if once_each and len(numbers) == 1 else [*numbers, None]
+    is_clear = once_each and len(numbers) == 1 and _holds_numbers(frame[numbers[0]])
+    return [*numbers] if is_clear else [*numbers, None]
 
 
 def _holds_numbers(column: pd.Series) -> bool:
@@ -176,15 +180,16 @@ def _numbers_in(cells: pd.Series) -> pd.Series:
 
 
 def presence_columns(frame: pd.DataFrame) -> list[Hashable]:
-    """The columns that say of each record whether it was present or absent."""
-    named = [n for n in frame if has_word(n, _PRESENCES | {"status"}) and not names_a_key(n)]
-    found = []
-    for name in named:
-        said = {_as_text(value).lower() for value in frame[name].dropna().unique()[:20]}
-        is_clear = has_word(name, _PRESENCES) or "absent" in said
-        if said and is_clear and said <= {*_ABSENT, *_PRESENT}:
-            found.append(name)
-    return found
+    """The columns that say of each record whether it was present or absent, and of nothing else."""
+    named = [name for name in frame if set(words(name)) <= _PRESENCES | {"status", "species", "is"}]
+    return [name for name in named if _holds_presences(frame[name])]
+
+
+def _holds_presences(column: pd.Series) -> bool:
+    """Whether it holds yes and no under a heading such as "detected", or else says "absent"."""
+    said = {_as_text(value).lower() for value in column.dropna().unique()[:20]}
+    is_clear = has_word(column.name, _PRESENCES) or not said.isdisjoint(_PLAINLY_ABSENT)
+    return is_clear and said <= {*_ABSENT, *_PRESENT}
 
 
 def _says(column: pd.Series, among: tuple[str, ...]) -> Array:
@@ -232,6 +237,6 @@ def ask_for_amount(names: Sequence[Hashable], choices: Sequence[Hashable | None]
         raise AmbiguousInput("Which column says how much there was of each?", "pivot", ways)
 
 
-def as_argument(names: Sequence[Hashable], amount: Hashable | None) -> tuple[Any, Any]:
+def as_argument(names: Sequence[Hashable], *amount: Hashable | None) -> tuple[Any, ...]:
     """The value of `pivot=`."""
-    return (names[0] if len(names) == 1 else tuple(names), amount)
+    return (names[0] if len(names) == 1 else tuple(names), *amount)

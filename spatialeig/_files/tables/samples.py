@@ -1,6 +1,6 @@
 """Which records of a long table belong to one sample."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,16 +107,13 @@ def likely_sample(
     samples = samples_by(frame, ())
     sure: list[Columns] = []
     doubtful = []
-    is_dated = False
     for part in filter(None, parts):
         finer = crossed(samples, samples_by(frame, part))
-        is_date = frame[part[0]].dtype.kind == "M"
         if n_groups(finer) == n_groups(samples):
-            is_dated |= is_date and frame[part[0]].nunique() > 1
             continue
-        # A camera that has a date of its own may be one sample, whatever the days of its photos.
-        own_time = is_date and (is_dated or _is_day_of_records(frame, part[0], keys, finer))
-        is_own = own_time or len(frame) < _SHARED * n_groups(finer)
+        is_own = len(frame) < _SHARED * n_groups(finer)
+        if frame[part[0]].dtype.kind == "M":
+            is_own |= _may_date_records(frame, part[0], keys, samples, finer)
         if sure and is_own and part[0] not in joined_by:
             doubtful.append(part)
         else:
@@ -133,10 +130,19 @@ def _is_shared(column: pd.Series, names: Array) -> bool:
     return varies_within(column, names + 1)
 
 
-def _is_day_of_records(frame: pd.DataFrame, name: Hashable, keys: Keys, samples: Array) -> bool:
-    """Whether this is the day of a time stamp that differs within these samples."""
+def _may_date_records(
+    frame: pd.DataFrame, name: Hashable, keys: Keys, samples: Array, finer: Array
+) -> bool:
+    """Whether a date, which makes the samples `finer`, may be the records' own.
+
+    That is so if its time of day varies too; or if the samples have another date, as a camera has
+    its start whatever the days of its photos.
+    """
     stamps = [stamp for stamp in keys.clocks if name == f"{stamp} (day)"]
-    return any(varies_within(frame[stamp], samples) for stamp in stamps)
+    if any(varies_within(frame[stamp], finer) for stamp in stamps):
+        return True
+    others = [other for other in keys.dates if frame[other].dtype.kind == "M"]
+    return any(not varies_within(frame[other], samples) for other in others)
 
 
 def _parts_visits(column: pd.Series, samples: Array) -> bool:
@@ -179,16 +185,16 @@ def parting_repeats(
     return found
 
 
-def ask_for_sample(frame: pd.DataFrame, sure: Columns, doubtful: list[Columns]) -> None:
+def ask_for_sample(size: Callable[[Columns], int], sure: Columns, doubtful: list[Columns]) -> None:
     """Raise AmbiguousInput if some columns may or may not be part of what makes a sample."""
     if not doubtful:
         return
     ways = [sure, *(sure + part for part in doubtful[:5]), sum(dict.fromkeys(doubtful), sure)]
     by_size: dict[int, Columns] = {}
     for way in filter(None, ways):
-        by_size.setdefault(n_groups(samples_by(frame, way)), way)
+        by_size.setdefault(size(way), way)
     choices: dict[Any, str] = {
-        way: f"Each {' and '.join(map(str, way))}: {size:,} samples"
-        for size, way in by_size.items()
+        way: f"Each {' and '.join(map(str, way))}: {n_samples:,} samples"
+        for n_samples, way in by_size.items()
     }
     raise AmbiguousInput("What makes one sample? Its records are added up.", "sample", choices)

@@ -1,0 +1,316 @@
+"""The account of a reading, the pivot, and what the reader will not guess."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spatialeig as se
+from spatialeig._files.tables import pivoting
+from support import TESTS, close, file
+
+RNG = np.random.default_rng(0)
+SITES = pd.DataFrame(
+    {
+        "site": [f"s{n}" for n in range(12)],
+        "lon": RNG.uniform(7, 8, 12),
+        "lat": RNG.uniform(47, 48, 12),
+    }
+)
+BIRDS = ["wren", "jay", "tit", "owl", "rook"]
+ALL = SITES.merge(pd.DataFrame({"species": BIRDS}), how="cross").assign(count=RNG.poisson(1.5, 60))
+LONG = ALL[ALL["count"] > 0].reset_index(drop=True)
+WIDE = ALL.pivot(index="site", columns="species", values="count").loc[SITES.site, BIRDS]
+
+
+def case(*names, **options):
+    with se.quiet():
+        return se.read([TESTS / "data/cases" / name for name in names], **options)
+
+
+def followed(*names, **options):
+    return case(*names, **case(*names).suggested, **options)
+
+
+def read(*tables, **options):
+    files = [file(table.to_csv(index=False), f"t{at}.csv") for at, table in enumerate(tables)]
+    return se.read(files, **options)
+
+
+def question(reader, *sources, **options):
+    with pytest.raises(se.AmbiguousInput) as asked:
+        reader(*sources, **options)
+    return asked.value.option, list(asked.value.choices)
+
+
+def totals(study):
+    return study.table[list(study.responses)].sum().to_dict()
+
+
+def kinds(study):
+    return {name: role.kind for name, role in study.roles.items()}
+
+
+@pytest.mark.parametrize("name", ["birds-first-row.csv", "birds-clock-time.csv"])
+def test_every_bird_is_accounted_for(name):
+    study = followed(name)
+    assert study.account.lines[0] == "260 records, 594 in all → 36 samples × 10 species, 594 in all"
+    assert sum(totals(study).values()) == 594 and not study.table.isna().any(axis=None)
+    assert study.pivot[:3] == (("Species",), "Count", ("Site",))
+    assert [step.kind for step in study.account.steps] == ["parse", "pivot", "drop"]
+
+
+def test_the_user_says_what_a_sample_is():
+    by_time = followed("birds-clock-time.csv", sample=["Site", "Time"])
+    assert len(by_time.table) > 250 and sum(totals(by_time).values()) == 594
+    spelt = by_time.pivot
+    again = case("birds-clock-time.csv", pivot=(spelt.names, spelt.amount), sample=spelt.sample)
+    pd.testing.assert_frame_equal(again.table, by_time.table)
+
+
+def test_each_loss_has_its_cause():
+    records = LONG.drop(columns=["lon", "lat"])
+    records.loc[20, "species"] = None
+    with pytest.warns(se.SpatialWarning):
+        study = read(records, SITES[1:], pivot=("species", "count"))
+    study = study.without(["s11"])
+    lost = {c.reason: -c.amount for step in study.account.steps for c in step.causes if c.amount}
+    assert lost == {
+        "records without a name": LONG["count"][20],
+        "dropped for lack of coordinates": WIDE.loc["s0"].sum(),
+        "left out": WIDE.loc["s11"].sum(),
+    }
+    assert study.account.closing == (10, "sample", sum(totals(study).values()))
+    assert "dropped for lack of coordinates: -1" in repr(study.account)
+
+
+def test_a_join_accounts_for_the_species_that_it_leaves_out():
+    with pytest.warns(se.SpatialWarning, match="2 rows only in 't1' left out"):
+        account = read(SITES[2:], WIDE.reset_index()).account
+    assert account.opening == (12, "record", WIDE.sum(axis=None))
+    assert account.closing == (10, "sample", WIDE[2:].sum(axis=None))
+    assert ("only in t1, left out", -2, -WIDE[:2].sum(axis=None)) in account.steps[2].causes
+
+
+def test_an_unexplained_difference_stops_the_read(monkeypatch):
+    cells = pivoting._cells
+    monkeypatch.setattr(pivoting, "_cells", lambda *given: (cells(*given)[0].clip(0, 3), []))
+    with pytest.raises(se.InputError, match="not accounted for"):
+        read(LONG, pivot=("species", "count"))
+
+
+def test_absences_stay_absences():
+    right = {"vole": 3, "shrew": 2, "stoat": 4, "hare": 3, "mole": 4}
+    name = "03a-zeros-and-second-number.csv"
+    assert totals(followed(name)) == totals(case(name, pivot=("species", None))) == right
+    archive = case("dwc-absent.zip", pivot=("scientificName", "individualCount"))
+    assert archive.table["Pica pica"].tolist() == [0, 4, 0, 4, 2, 4]
+    close(read(ALL, pivot=("species", None)).table[BIRDS], WIDE > 0)
+
+
+def test_what_is_present_on_a_record_is_not_its_presence():
+    records = LONG.drop(columns="count").assign(eggs_present=np.resize(["yes", "no"], len(LONG)))
+    close(read(records, pivot=("species", None)).table[BIRDS], WIDE > 0)
+    assert question(read, records, pivot=("species",))[1][-1] == ("species", None)
+
+
+def test_a_name_may_be_two_columns():
+    study = followed("04-genus-and-epithet.csv")
+    assert len(study.responses) == 6 and totals(study)["Picea nigra"] == 26
+    with pytest.warns(se.SpatialWarning, match="lack their genus"):
+        se.read(TESTS / "data/cases/04-genus-and-epithet.csv", pivot=("species", "count"))
+
+
+@pytest.mark.parametrize("heading", ["AOU", "species_id", "species"])
+def test_names_may_be_numbers(heading):
+    codes = LONG.species.map(dict(zip(BIRDS, [4120, 77, 310, 5, 990], strict=True)))
+    records = LONG.drop(columns="species").assign(**{heading: codes})
+    close(read(records, **read(records).suggested).table["77"], WIDE.jay)
+
+
+def test_seen_but_not_counted_is_a_question():
+    for name in ("05-seen-but-not-counted.csv", "06-count-with-X.csv"):
+        assert question(followed, name) == ("uncounted", ["presence", "one", "missing", "zero"])
+    found = totals(followed("06-count-with-X.csv", uncounted="presence"))
+    assert (found["robin"], found["wren"]) == (7, 5)
+    newts = {
+        answer: followed("05-seen-but-not-counted.csv", uncounted=answer).table.newt[:5]
+        for answer in ("presence", "one", "missing", "zero")
+    }
+    close(pd.DataFrame(newts).iloc[[0, 2, 4]], [[1, 5, 5, 5], [0, 0, 0, 0], [1, 1, np.nan, 0]])
+
+
+@pytest.mark.parametrize("cameras", ["17-cameras.csv", "19-cameras.csv"])
+def test_effort_without_a_record_gives_zeros(cameras):
+    assert case(cameras, "17-photos.csv").suggested == {"pivot": ("species", None)}
+    study = followed(cameras, "17-photos.csv")
+    photos = study.table[list(study.responses)].sum(axis=1)
+    assert (len(photos), (photos == 0).sum(), photos.sum()) == (8, 2, 60)
+    assert "workbook" not in " ".join(study.notes)
+
+
+def test_a_table_of_traits_or_of_unvisited_sites_is_no_effort():
+    traits = pd.DataFrame({"species": [*BIRDS, "emu"], "mass": [3, 9, 2, 7, 8, 5]})
+    close(read(LONG, traits, pivot=("species", "count")).table[BIRDS], WIDE)
+    visits = pd.concat([LONG.assign(year=2020), LONG.assign(year=2021)]).query("site != 's3'")
+    study = read(visits.drop(columns=["lon", "lat"]), SITES, pivot=("species", "count"))
+    assert len(study.table) == 22 and "'s3' have no record" in " ".join(study.notes)
+
+
+@pytest.mark.parametrize(
+    ("column", "values"),
+    [("method", ("net", "trap")), ("depth", (5, 10)), ("time", ("06:00", "19:00"))],
+)
+def test_what_may_part_the_samples_is_a_question(column, values):
+    twice = pd.concat([LONG.assign(**{column: value}) for value in values])
+    pivot = ("species", "count")
+    assert question(read, twice, pivot=pivot) == ("sample", [("site",), ("site", column)])
+    close(read(twice, pivot=pivot, sample="site").table[BIRDS], 2 * WIDE)
+    assert len(read(twice, pivot=pivot, sample=("site", column)).table) == 24
+
+
+def test_stems_with_places_of_their_own_can_be_counted_by_plot():
+    stems = LONG.loc[LONG.index.repeat(LONG["count"])].drop(columns="count")
+    stems["lon"] += np.arange(len(stems)) * 1e-6
+    assert question(read, stems, pivot=("species", None))[0] == "sample"
+    study = read(stems, pivot=("species", None), sample="site")
+    close(study.table[BIRDS], WIDE)
+    close(study.coords.lon, stems.groupby("site", sort=False).lon.first())
+
+
+def test_blanks_that_only_the_order_explains_are_a_question():
+    by_site = LONG.copy()
+    by_site.loc[LONG.site.duplicated(), ["site", "lon", "lat"]] = None
+    by_name = LONG.sort_values("species", kind="stable")
+    by_name = by_name.assign(species=by_name.species.mask(by_name.species.duplicated()))
+    for records in (by_site, by_name):
+        assert question(read, records, pivot=("species", "count")) == ("fill_down", [True, False])
+        study = read(records, pivot=("species", "count"), fill_down=True)
+        close(study.table.loc[SITES.site, BIRDS], WIDE)
+
+
+def test_no_site_lends_its_place_to_the_next():
+    records = LONG.copy()
+    records.loc[LONG.site.duplicated() | (LONG.site == "s4"), ["lon", "lat"]] = None
+    with pytest.warns(se.SpatialWarning, match="lack of coordinates: 's4'"):
+        study = read(records, pivot=("species", "count"), fill_down=True)
+    close(study.table[BIRDS], WIDE.drop("s4"))
+
+
+def test_a_measurement_that_was_not_made_is_not_zero():
+    names = pd.DataFrame({"analyte": ["pH", "NO3", "Ca"]})
+    records = SITES.merge(names, how="cross").assign(value=np.arange(36) / 4 + 1)[1:]
+    table = read(
+        pd.concat([records, records[:1].assign(value=2.25)]), pivot=("analyte", "value")
+    ).table
+    close(table.loc["s0", ["pH", "NO3", "Ca"]], [np.nan, 1.75, 1.5])
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"sample": "site"}, "there is no pivot"),
+        ({"uncounted": "one"}, "there is no pivot"),
+        ({"pivot": "species"}, "pivot is .names, amount."),
+        ({"pivot": ("species", "species")}, "different columns"),
+        ({"pivot": ("species", "count"), "sample": ["site", "species"]}, "Take it out"),
+        ({"pivot": ("species", "count"), "sample": "plot"}, "no column 'plot'"),
+        ({"pivot": ("species", "count"), "uncounted": "1"}, "Choose one of"),
+    ],
+)
+def test_a_pivot_that_makes_no_sense_is_refused(options, said):
+    with pytest.raises(se.InputError, match=said):
+        read(LONG, **options)
+
+
+def test_an_id_that_disagrees_with_the_positions_is_a_question():
+    names = "spdep-sites.csv", "spdep-default.gal"
+    assert question(case, *names) == ("key", ["id", False])
+    study = case(*names, key=False)
+    weights = se.weights.from_matrix(study.neighbours, study.coords)
+    assert round(se.moran(study.table.richness, weights).statistic, 4) == 0.3507
+
+
+def test_a_key_is_no_species_and_a_species_no_key():
+    ponds = case("ponds.xlsx", "pond-species.csv")
+    assert len(ponds.responses) == 8 and kinds(ponds)["Pond"] == "id"
+    for names in (("09-fish.csv", "09-places.csv"), ("09b-fish.csv", "09b-places.csv")):
+        assert case(*names).responses == ("ABR", "BAR", "COT", "LOC", "GOB", "PER", "TIN")
+    assert "by the row labels" in case("09-fish.csv", "09-places.csv").notes[0]
+
+
+def test_names_are_joined_under_any_headings():
+    study = case("12-samples.csv", "12-areas.csv")
+    areas = pd.read_csv(TESTS / "data/cases/12-areas.csv", index_col="name")
+    close(study.coords, areas.loc[study.table.area, ["lon", "lat"]])
+
+
+def test_doubtful_coordinates_are_asked_about_beside_many_species():
+    option, choices = question(case, "13-species.csv", "13-plots.csv")
+    assert (
+        option == "coords"
+        and len(case("13-species.csv", "13-plots.csv", coords=choices[0]).responses) == 260
+    )
+
+
+def test_half_counts_are_counts():
+    assert len(case("16e-pollen.csv", "16e-places.csv").responses) == 20
+    joined = case("16e-pollen.csv", "16e-places.csv").table
+    assert len(read(joined).responses) == 20
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_the_total_and_the_richness_are_no_species(apart):
+    counts = (WIDE - 1).clip(lower=0)
+    species = counts.assign(all=counts.sum(axis=1), kinds=(counts > 0).sum(axis=1)).reset_index()
+    study = read(SITES, species) if apart else read(SITES.merge(species))
+    assert study.responses == tuple(BIRDS) and study.covariates == ()
+
+
+def test_sums_denominators_and_serial_numbers_are_no_response():
+    prevalence = case("16a-prevalence.csv")
+    assert prevalence.responses == ("positives",) and kinds(prevalence)["examined"] == "trials"
+    cases = case("16d-cases.csv", "16d-places.csv")
+    assert cases.responses == ("O",) and kinds(cases)["E"] == "exposure"
+    assert "'E' was taken for the exposure" in cases.notes[-1]
+    serial = case("16b-serial-number.csv")
+    assert serial.responses == ("height",) and serial.covariates == ()
+    sexes = read(
+        SITES.assign(both=WIDE.wren.values + WIDE.jay.values, m=WIDE.wren.values, f=WIDE.jay.values)
+    )
+    assert sexes.response_candidates == ("m", "f") and sexes.covariates == ("f",)
+    assert (
+        not prevalence.response_candidates + cases.response_candidates + serial.response_candidates
+    )
+
+
+def test_a_guess_is_called_one_until_the_user_has_spoken():
+    table = SITES.assign(depth=RNG.normal(size=12), a=RNG.normal(size=12), b=RNG.normal(size=12))
+    study = read(table)
+    assert study.responses == ("a",) and study.response_candidates == ("a", "b", "depth")
+    assert "is a guess" in study.notes[-1]
+    for settled in (
+        study.with_roles({"a": "response"}),
+        read(table, roles={"b": "response"}),
+        read(table.rename(columns={"b": "yield"})),
+    ):
+        assert not settled.response_candidates and "is a guess" not in " ".join(settled.notes)
+
+
+def test_a_duration_called_time_is_no_date():
+    counts = SITES.assign(time=np.resize([5, 10, 15], 12), count=WIDE.wren.values)
+    study = read(counts)
+    assert study.date_column is None and study.covariates == ("time",)
+    assert "'time' was not taken for the date" in " ".join(study.notes)
+    visits = read(pd.concat([counts.assign(time=visit) for visit in (1, 2, 3)]))
+    assert visits.date_column == "time"
+
+
+def test_a_gap_in_the_dates_is_a_question():
+    table = SITES.assign(
+        date=[None, *np.resize(["2020-05-01", "2021-05-01"], 11)], n=WIDE.wren.values
+    )
+    assert question(read, table) == ("roles", [{"date": "time"}, {"date": "unused"}])
+    with pytest.warns(se.SpatialWarning, match="1 row dropped for lack of 'date': 's0'"):
+        dated = read(table, roles={"date": "time"})
+    assert dated.date_column == "date" and dated.account.closing.rows == 11
+    assert len(read(table, roles={"date": "unused"}).table) == 12
