@@ -16,16 +16,18 @@ _SURFACES = ("trend", "gam")
 
 
 def unmet_need(setting: Setting, method: str) -> str | None:
-    """The first thing that the method lacks here, as words that can follow "needs"."""
+    """The first thing that the method lacks here, as words that can follow "needs" or "without"."""
     sites = setting.sites
     response = setting.base.response
     if method in NORMAL_ONLY and response.family.name != "gaussian":
         return "normal errors (the Gaussian family)"
     if method in _DENSE and len(sites) > MODEL_SITES:
-        return f"at most {MODEL_SITES:,} samples, for its n × n matrices"
+        return f"a study of at most {MODEL_SITES:,} samples"
     if method in (*_SURFACES, "gee_cluster"):
         if not isinstance(sites, PointSites):
-            return f"coordinates, not {'a tree' if sites.kind == 'tree' else 'distances'}"
+            return (
+                f"coordinates (this study has {'a tree' if sites.kind == 'tree' else 'distances'})"
+            )
         if method in _SURFACES and not _lies_in_a_plane(sites):
             return "sites within one hemisphere"
         if method == "gee_cluster" and not grid_cells(sites):

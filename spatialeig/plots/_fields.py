@@ -108,22 +108,25 @@ def _correlation(fit: SpatialFilter, model: FieldModel, sites: Sites) -> Plot:
     marks = weights.layers[-1]
     largest = np.abs(marks.data["y"]).max(initial=0) or 1.0
     scaled = marks.data["y"] / largest
-    marks = replace(marks, data={**marks.data, "y": scaled}, label="filter's weight")
 
     far = np.linspace(0, _FARTHEST * sites.diameter, _STEPS)
     is_felt = np.abs(correlation_at(model, far).mean) > _FADED
     x = replace(weights.x, high=max(weights.x.high, far[is_felt].max()))
     distances = np.linspace(0, x.high, _STEPS)
     found = correlation_at(model, distances)
+    data = {"x": marks.data["x"], "y": scaled}
+    if marks.mark == "line" and not scaled[-1]:  # a weight that has ended stays at zero
+        data = {"x": np.r_[data["x"], x.high], "y": np.r_[scaled, 0]}
+    marks = replace(marks, data=data, label="filter's weight")
     layers = [
         level(x, 0),
         band(distances, found.lowest, found.highest, ORANGE, opacity=0.15),
         marks,
         line(distances, found.mean, colour=ORANGE, size=2, label="field's correlation"),
     ]
-    y = Axis.around("correlation, or relative weight", 0, 1, found.lowest, scaled)
+    y = Axis.around("correlation or weight", 0, 1, found.lowest, scaled)
     caption = (
-        "The weights were chosen, and the correlation was fitted. The band spans the directions. "
-        "It leaves out the trend, the levels and each sample's own noise."
+        "The weights were chosen, and are drawn with the largest at 1. The correlation was fitted, "
+        "and leaves out trend, levels and noise. Any band spans the directions."
     )
     return Plot("Correlation by distance", x, y, layers, caption=caption)

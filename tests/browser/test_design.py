@@ -31,12 +31,13 @@ def test_a_date_and_groups_set_on_the_page_are_in_the_exported_script(visitor, t
     )
     output = subprocess.check_output([sys.executable, "-c", runner], cwd=tmp_path, text=True)
     exported = json.loads(output.splitlines()[-1])
-    *_, estimate, _, p_value = (cell.replace("−", "-") for cell in shown)
+    estimate, _, p_value = (cell.replace("−", "-") for cell in shown[1:4])
     assert float(estimate) == pytest.approx(exported["estimate"], rel=5e-4)  # four digits
     assert float(p_value) == pytest.approx(exported["p_value"], abs=5e-4)
 
     plain = se.read(tmp_path / "farms.csv")
     declared = plain.with_roles({"round": "time", "farm": "group", "plot": "group"})
     expected = se.calibrated_test("mass ~ rain", declared).loc["rain"]
+    del exported["df"]
     assert exported == pytest.approx(expected.to_dict(), rel=1e-6)
     assert se.calibrated_test("mass ~ rain", plain).p_value["rain"] < 0.01 < exported["p_value"]

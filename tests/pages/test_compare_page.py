@@ -8,7 +8,7 @@ import spatialeig as se
 from client import Client
 from spatialeig_widgets import Compare, Explorer
 from spatialeig_widgets._state.choices import RIVALS
-from spatialeig_widgets._writing.format import p_cell
+from spatialeig_widgets._writing.format import p_cell, with_minus
 from support import close
 
 
@@ -33,7 +33,7 @@ def test_one_fit_has_one_verdict(study, settings, tmp_path, monkeypatch):
         (_, moran), (_, p_value), *_ = table[RIVALS[name]]
         close([moran, p_value], [test.statistic, test.p_value])
     assert (table[RIVALS["sevm"]][2] == "none found") == fit.clean
-    assert fit.verdict in client.words("main")
+    assert with_minus(fit.verdict) in client.words("main")
     assert fit.basis.weights.description in client.words("main")
     monkeypatch.chdir(tmp_path)
     exec(client.export("Python script").decode(), scope := {})

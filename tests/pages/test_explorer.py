@@ -91,7 +91,7 @@ def test_an_error_sits_by_its_control_and_the_picture_stays(ui, client):
 def test_an_unexpected_fault_is_a_sentence(client, monkeypatch, caplog):
     monkeypatch.setattr(se, "mem", lambda *_, **__: 1 / 0)
     client.send("threshold", 2)
-    assert client["threshold"]["error"].startswith("This could not be done (ZeroDivisionError)")
+    assert client["threshold"]["error"].startswith("This could not be done, which is a fault")
     assert "Traceback" in caplog.text
 
 
@@ -111,7 +111,7 @@ def test_the_calibrated_test_stands_beside_the_filtered_one(capsys):
     client = Client(ui := Explorer("nile_huron", n_vectors=3))
     study = ui.state.study
     p_value = se.calibrated_test("nile ~ huron", study.table, study.coords).p_value["huron"]
-    assert client["coefficients"]["rows"][1][-1] == f"{p_value:.3f}"
+    assert client["coefficients"]["rows"][1][3] == f"{p_value:.3f}"
     client.send("n_vectors", 0)
     sentence = "huron: significant at 0.05 with the filter, but not by the calibrated test"
     run(ui.script)
@@ -255,8 +255,10 @@ def test_the_exports_keep_the_dates_of_visits(when, tmp_path, monkeypatch):
     ui = Explorer(se.read("plots.csv"), response="growth", covariates=["rain"], excluded=(7,))
     table, client = ui.state.study.table.drop(7), Client(ui)
     expected = se.calibrated_test("growth ~ rain", table, table[["x", "y"]], dates=when)
-    assert client["coefficients"]["rows"][1][-1] == f"{expected.p_value['rain']:.3f}"
-    close(run(client.export("Python script").decode())["calibrated"], expected, 1e-6)
+    assert client["coefficients"]["rows"][1][3] == f"{expected.p_value['rain']:.3f}"
+    close(
+        run(client.export("Python script").decode())["calibrated"][expected.columns], expected, 1e-6
+    )
     assert f"and for their dates ({when})" in client.export("Report (HTML)").decode()
     compared = Client(Compare(ui.state, rivals=("random_effect_filter",)))
     fits = run(compared.export("Python script").decode())["result"].fits

@@ -35,7 +35,7 @@ def test_a_failed_calibration_is_bad_news_whatever_it_says(monkeypatch):
     def refuse(*_, **__):
         raise se.InputError("The labels do not agree.")
 
-    monkeypatch.setattr(se, "calibrated_test", refuse)
+    monkeypatch.setattr(se, "field_model", refuse)
     assert Client(Explorer("mite"))["judgement"]["style"] == "bad"
 
 

@@ -131,7 +131,7 @@ def test_one_plot_downloads_as_it_is_zoomed():
 
 def test_the_calibrated_slope_has_its_interval_and_a_factor_one_test(mite):
     client = Client(Explorer("mite", covariates=["SubsDens", "Shrub"]))
-    rows = {row[0]: row[-3:] for row in client["coefficients"]["rows"]}
+    rows = {row[0]: row[1:4] for row in client["coefficients"]["rows"]}
     slope = se.calibrated_test("WatrCont ~ SubsDens + Shrub", mite).loc["SubsDens"]
     joint = se.calibrated_test("WatrCont ~ SubsDens + Shrub", mite, by="term").p_value["Shrub"]
     assert rows["SubsDens"][:2] == [

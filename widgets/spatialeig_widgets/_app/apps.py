@@ -42,8 +42,15 @@ class Explorer(Dashboard):
         return self._result(self._pages["Explore"]).analysis.fit
 
     @property
+    def model(self) -> Any:
+        """The result of `se.field_model` for the current settings: the model to report."""
+        page = self._pages["Explore"]
+        assert isinstance(page, ExploreView)
+        return page.field_model(self._result(page))
+
+    @property
     def script(self) -> str:
-        """Python code that fits the same model."""
+        """Python code that fits the same two models."""
         return explore_code(self._result(self._pages["Explore"]).analysis, with_data=True)
 
     def to_html(self, file: str | os.PathLike[str] | IO[bytes], slider: str | None = None) -> None:

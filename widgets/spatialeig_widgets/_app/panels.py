@@ -45,6 +45,11 @@ class Panel(Live):
         """The fit for the current settings. Reading it waits until that is ready."""
         return self._result(self._page).analysis.fit
 
+    @property
+    def model(self) -> Any:
+        """The field model for the current settings, which is the one to report."""
+        return self._page.field_model(self._result(self._page))
+
     def _parts(self, shown: Pictures) -> Nodes:
         raise NotImplementedError
 
@@ -144,17 +149,18 @@ class Correlogram(Panel):
 
 
 class Verdict(Panel):
-    """Moran's I of the residuals and what it means, the notes, and the selected sites."""
+    """Moran's I of the residuals and what it means, the finding, notes and selected sites."""
 
     _style = "card"
 
     def _parts(self, shown: Pictures) -> Nodes:
         page = self._page
-        return [page.verdict(shown), nodes.steady(self._site_tools()), page.notes(shown)]
+        finding = page.finding(shown, offer_more=False)
+        return [page.verdict(shown), finding, nodes.steady(self._site_tools()), page.notes(shown)]
 
 
 class Coefficients(Panel):
-    """The slopes without the filter, with it, and calibrated."""
+    """The slopes of the field model, with the filter, and without either."""
 
     _style = "card"
 

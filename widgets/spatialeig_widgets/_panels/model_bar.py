@@ -71,6 +71,11 @@ class ModelSettings:
         """What the code of `options` needs besides spatialeig."""
         return () if self.exposure is None else ("import numpy as np",)
 
+    def parabola_notes(self, who: str) -> tuple[str, ...]:
+        """What to say where `terms` stand in for the field model's."""
+        names = ", ".join(map(str, self.smooths))
+        return (f"{who} a parabola in place of the smooth curve of {names}.",) if names else ()
+
     def terms(self, *more: Any) -> Call:
         """The call that makes the formula for all but the field model, with `more` covariates.
 
@@ -157,24 +162,25 @@ def effort_select(page: Page[Any], family: str) -> list[nodes.Node]:
 
 
 def _terms_picker(page: Page[Any]) -> list[nodes.Node]:
-    """Logarithms, squares and interactions of the covariates in use, as one list to tick."""
+    """Curves, logarithms, squares and interactions of the covariates, as one list to tick."""
     state = page.state
     used = [name for name in state.covariates if name != state.response]
     numeric = [name for name in used if name in column_options(state.study).numeric]
-    options: dict[Any, str] = {("logs", name): f"log({name})" for name in numeric}
+    options: dict[Any, str] = {("smooths", name): f"s({name}): smooth curve" for name in numeric}
+    options |= {("logs", name): f"log({name})" for name in numeric}
     options |= {("squares", name): f"{name}²" for name in numeric}
     for first, second in islice(combinations(used, 2), _MOST_PAIRS):
         if (second, first) in state.interactions:  # a script gave it the other way round
             first, second = second, first
         options["interactions", (first, second)] = f"{first} × {second}"
-    kinds = ("logs", "squares", "interactions")
+    kinds = ("smooths", "logs", "squares", "interactions")
     chosen = [(kind, term) for kind in kinds for term in getattr(state, kind)]
 
     def pick(ticked: tuple[Any, ...]) -> None:
         kept = [*ticked, *(one for one in chosen if one not in options)]
         state.update(**{kind: [term for own, term in kept if own == kind] for kind in kinds})
 
-    hint = "A logarithm replaces its covariate. Squares and interactions are added."
+    hint = "A curve or a logarithm replaces the straight line. Squares and interactions are added."
     return [nodes.checklist("logs", "Terms", hint, options, chosen, pick)] if options else []
 
 

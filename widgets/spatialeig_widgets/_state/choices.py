@@ -81,6 +81,7 @@ PREDICTORS = {
     "ridge": "Ridge",
 }
 RIVALS = {
+    "random_effect_filter": "Field model",
     "glm": "Plain regression (GLM)",
     "trend": "Trend surface",
     "gam": "Smooth surface (GAM)",
@@ -94,7 +95,6 @@ RIVALS = {
     "gee": "Fixed correlation (GEE)",
     "gee_cluster": "Blocks of cells (GEE)",
     "sevm": "Eigenvector filter",
-    "random_effect_filter": "Calibrated test",
 }
 DISSIMILARITIES = {
     "bray": "Bray–Curtis",
@@ -123,12 +123,14 @@ ORDINATIONS = {
 }
 EXPLORE_VIEWS = {
     "overview": "Overview",
-    "diagnostics": "Diagnostics",
+    "field": "Field",
     "effects": "Effects",
+    "diagnostics": "Diagnostics",
     "slopes": "Slopes",
     "sweep": "Sweep",
     "table": "Table",
 }
+CHECKED_MODELS = {"field": "Field model", "filter": "Filter"}
 LAB_VIEWS = {"tests": "Test the tests", "compose": "Compose a map"}
 EXPERIMENTS = {
     "space": "In space",

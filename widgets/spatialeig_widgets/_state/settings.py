@@ -25,6 +25,7 @@ import spatialeig as se
 
 from .choices import (
     AUTOCORRELATIONS,
+    CHECKED_MODELS,
     CODINGS,
     EXPERIMENTS,
     EXPLORE_VIEWS,
@@ -144,6 +145,7 @@ class State(HasTraits):
         part="pin", pairs=True
     )
     explore_view = Enum(tuple(EXPLORE_VIEWS), "overview").tag(part="view", look=True)
+    checked_model = Enum(tuple(CHECKED_MODELS), "field").tag(part="view", look=True)
     first_map = Int(1).tag(part="view", passing=True)  # the number of its vector
     distance_class = Int(None, allow_none=True).tag(part="view", passing=True)  # that is mapped
     slope_term = AnyValue(None, allow_none=True).tag(part="view", passing=True)  # likewise

@@ -7,8 +7,9 @@ time. `on` is the function that the node's events call; no other function can be
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from spatialeig import InputError
 from spatialeig.plots import Plot
 
 Node = dict[str, Any]
@@ -197,6 +198,35 @@ def entry(key: str, label: str, hint: str, value: str, on: Callable[[str], Any])
     return node | {"value": value}
 
 
+class Limits(NamedTuple):
+    """What may be typed beside a slider."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    is_open: bool = False  # whether the limits themselves are refused
+
+    def check(self, label: str, value: float) -> None:
+        """The message has the control's own label, where the engine's would name an argument."""
+        low, high, is_open = self
+        if math.isfinite(value) and (low < value < high if is_open else low <= value <= high):
+            return
+        if math.isfinite(high):
+            allowed = f"between {low:,g} and {high:,g}"
+        elif math.isfinite(low):
+            allowed = f"above {low:,g}" if is_open else f"{low:,g} or more"
+        else:
+            allowed = "a number"
+        raise InputError(f"“{label}” must be {allowed}.")
+
+
+def _sign_of(steps: Sequence[float]) -> Limits:
+    least = min(steps, default=-1)
+    if least < 0:
+        return Limits()
+    # Whole steps count something, and a smaller value would be rounded to none.
+    return Limits(least) if isinstance(least, int) else Limits(0, is_open=least > 0)
+
+
 def slider(
     key: str,
     label: str,
@@ -208,12 +238,19 @@ def slider(
     mark: tuple[float, str] | None = None,
     muted: bool = False,
     strip: str | None = None,
+    limits: Limits | None = None,
 ) -> Node:
     """A slider over `steps`, with a field for typing any value. `muted`: not in force now.
 
     `strip` has a sign for each step: "+" for clean residuals, "-" for unclean, " " for unknown.
+    A value beyond the `limits` is refused. By default, it must have the sign of the steps.
     """
-    node = _control("slider", key, label, hint, lambda value: on(float(value)))
+
+    def move(value: Any) -> Any:
+        (limits or _sign_of(steps)).check(label, float(value))
+        return on(float(value))
+
+    node = _control("slider", key, label, hint, move)
     return node | {"steps": steps, "value": value, "mark": mark, "muted": muted, "strip": strip}
 
 

@@ -21,12 +21,14 @@ log = logging.getLogger("spatialeig")
 
 def message_for(error: Exception) -> str:
     """What to tell the user. A fault of ours goes to the log, never to the page."""
-    if isinstance(error, se.InputError | TraitError):
+    if isinstance(error, se.InputError):
         return without_code(str(error))
+    if isinstance(error, TraitError):  # its own words are for a programmer
+        return "A setting cannot take the value that it was given."
     if isinstance(error, MemoryError):
         return "There is not enough memory for this. Use fewer sites or a narrower neighbourhood."
     log.error("unexpected error", exc_info=error)
-    return f"This could not be done ({type(error).__name__}). Try other settings."
+    return "This could not be done, which is a fault of the program. Try other settings."
 
 
 class Surface(anywidget.AnyWidget):

@@ -8,7 +8,9 @@ from html import escape
 import spatialeig as se
 from spatialeig.plots import Plot
 
+from .._state.settings import Settings
 from .._surface.nodes import without_code
+from .format import counted
 
 WORKS = {
     "Bell & McCaffrey 2002": "Bell, R. M. & McCaffrey, D. F. (2002). Bias reduction in standard "
@@ -51,6 +53,17 @@ pre { padding: 10px; overflow-x: auto; background: #f3f6f9; font-size: 13px; }
 .note { padding: 4px 10px; border-left: 3px solid #e69f00; background: #fff8e8; }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def left_out(settings: Settings, in_use: se.Study) -> str:
+    """Sentences on the samples that an analysis did without, each after a space."""
+    words = ""
+    if excluded := settings.excluded:
+        labels = ", ".join(map(str, excluded))
+        words += f" We left out {counted(len(excluded), 'sample')} ({labels})."
+    if incomplete := len(settings.study.table) - len(excluded) - len(in_use.table):
+        words += f" Missing values cost {counted(incomplete, 'sample')}."
+    return words
 
 
 class HtmlReport:

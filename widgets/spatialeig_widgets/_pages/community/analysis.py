@@ -191,7 +191,7 @@ def _headline(study: se.Study, table: ResponseTable, given: StageResult, column:
     n_places = len(study.table) if places is None else places.nunique()
     if n_places > _MOST_PLACES:
         problem = (
-            f"The page calibrates up to {_MOST_PLACES:,} places; se.community_test takes more."
+            f"The page calibrates up to {_MOST_PLACES:,} places. The manual tells how to test more."
         )
         return Headline(None, problem=problem)
     where = inputs.with_groups(study) or Named("study.coords", study.coords)

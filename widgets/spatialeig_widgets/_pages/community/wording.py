@@ -10,6 +10,7 @@ from ..._state.choices import DISSIMILARITIES, TRANSFORMS
 from ..._state.design import declared, shared_places
 from ..._surface.nodes import Node, text
 from ..._writing.format import counted, fixed, p_cell, p_phrase
+from ..._writing.report import left_out
 from .analysis import PERMUTATIONS, Side, Survey
 from .inputs import space_name
 
@@ -22,10 +23,10 @@ _FILTER_COLUMNS = {
     "vectors": "Vectors",
 }
 _ENVIRONMENT_COLUMNS = {
-    "environment_adj_r2": "Environment's share",
-    "environment_p": "Filtered p",
     "calibrated_p": "Calibrated p",
     "calibrated_p_adjusted": "Among all",
+    "environment_adj_r2": "Environment's share",
+    "environment_p": "Filtered p",
 }
 _P_COLUMNS = ("p_before", "p_after", "environment_p", "calibrated_p", "calibrated_p_adjusted")
 _MOST_NAMED = 6  # in one sentence; the rest are counted
@@ -164,7 +165,7 @@ def term_rows(test: Any) -> list[list[Any]]:
 def species_table(shown: Survey, species: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
     headings = _FILTER_COLUMNS
     if shown.environment is not None:
-        headings = _FILTER_COLUMNS | _ENVIRONMENT_COLUMNS
+        headings = _ENVIRONMENT_COLUMNS | _FILTER_COLUMNS
     rows = [
         [str(name), *(_cell(column, row[column]) for column in headings)]
         for name, row in species.iterrows()
@@ -186,7 +187,7 @@ def species_notes(shown: Survey, species: pd.DataFrame) -> str:
     if species["calibrated_p"].notna().any():
         sentences.append(
             "For the environment, the filtered p is often too small. Go by the calibrated p; the "
-            f"last column also allows for testing {species['calibrated_p'].count():,} of them."
+            f"next column also allows for testing {species['calibrated_p'].count():,} of them."
         )
     elif shown.environment is not None:
         sentences.append("The filtered p is often too small, and none could be calibrated here.")
@@ -201,28 +202,35 @@ def methods(shown: Survey) -> str:
     settings = shown.settings
     basis = shown.sides[0].basis
     table = shown.table
-    sites = counted(len(table.values), "site")
+    samples = shown.study.sampling
     if table.has_species:
         steps = []
         if settings.transform not in ("none", "supplied"):
             steps.append(f"{TRANSFORMS[settings.transform]}-transformed")
         if settings.detrend:
             steps.append("linearly detrended")
-        what = f"{counted(table.values.shape[1], 'response')} at {sites}"
+        what = f"{counted(table.values.shape[1], 'response')} ({samples})"
         what += f", {' and '.join(steps)}," if steps else ""
         sentences = [f"We analysed {what} by redundancy analysis."]
     else:
         index = DISSIMILARITIES.get(settings.transform, "supplied")
         sentences = [
-            f"We analysed the dissimilarities ({index}) "
-            f"between {sites} by distance-based redundancy analysis (McArdle & Anderson 2001)."
+            f"We analysed the dissimilarities ({index}; {samples}) "
+            "by distance-based redundancy analysis (McArdle & Anderson 2001)."
         ]
+    sentences[-1] += left_out(settings, shown.study)
+    if shown.environment is not None:
+        sentences.append(f"The environment was {', '.join(map(str, shown.environment.columns))}.")
     vector = "smooth kernel eigenfunction" if basis.solver == "broad" else "Moran eigenvector map"
     sentences.append(
         f"{space_name(shown.study).capitalize()} was represented by "
         f"{counted(len(basis), vector)} with positive autocorrelation "
         f"({basis.weights.description})."
     )
+    for side in shown.sides[1:]:
+        sentences.append(
+            f"We repeated this with other neighbours ({side.basis.weights.description})."
+        )
     if shown.headline.test:
         sentences.append(
             "To test the environment, both tables were whitened by a fitted covariance, and the "

@@ -1,6 +1,6 @@
 """One model by many methods, as they finish."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
@@ -19,7 +19,7 @@ from ..._work.rows import StageResult, table_or_study
 from ..._work.runner import Stages
 from ..._writing.calls import Call, Named, literal
 from ..explore.analysis import Analysis, analyse
-from .methods import ticked
+from .methods import REPORTED
 
 # The slopes that the bundled island was simulated with. The binary one is on the logit scale, as
 # Dormann et al. corrected it.
@@ -49,10 +49,17 @@ class Contest:
     rows: StageResult
     near: neighbours.Neighbourhood
     done: dict[str, MethodResult]  # shared while only the ticks change
+    unsuited: Mapping[str, str] = field(default_factory=dict)  # what each of those needs
     finished: dict[str, MethodResult] = field(default_factory=dict)  # of the ticked ones
     waiting: list[str] = field(default_factory=list)
     comparison: Any = None
     charts: list[Plot] = field(default_factory=list)  # the correlograms, then one for each term
+
+    @property
+    def ticked(self) -> list[str]:
+        """Ticks that do not suit are kept in the settings, for when the family changes back."""
+        chosen = self.settings.rivals
+        return [name for name in RIVALS if name in chosen and name not in self.unsuited]
 
     @property
     def explored(self) -> Analysis | None:
@@ -105,7 +112,7 @@ class Contest:
 
     def collect(self) -> None:
         """Join the ticked methods that have finished into one comparison, and chart it."""
-        names = ticked(self.settings)
+        names = self.ticked
         finished = {name: self.done[name] for name in names if name in self.done}
         parts = [one.comparison for one in finished.values() if one.comparison is not None]
         if parts:
@@ -113,7 +120,9 @@ class Contest:
             self.charts = [plots.correlograms(both, RIVALS), *plots.forests(both, RIVALS)]
             self.comparison = both
         self.finished = finished
-        self.waiting = [name for name in names if name not in finished]
+        # The field model is shown first. It is fitted last, so that it holds up no quicker method.
+        waiting = (name for name in names if name not in finished)
+        self.waiting = sorted(waiting, key=lambda name: name == REPORTED)
 
 
 def _with_filter(methods: list[str], fit: se.SpatialFilter) -> Named:

@@ -11,14 +11,13 @@ from ..._work.runner import Stages
 from ..._writing import downloads
 from ..._writing.scripts import script, script_entries
 from .analysis import Contest
-from .methods import ticked
 
 
 def code(shown: Contest, with_data: bool = False, packed: bool = False) -> str:
     explored = shown.explored
     start = explored.code if explored else [*shown.rows.code, *shown.near.code]
     # Without Explore's fit, the script would make another filter.
-    methods = [name for name in ticked(shown.settings) if explored or name != "sevm"]
+    methods = [name for name in shown.ticked if explored or name != "sevm"]
     call = shown.call(methods, explored).assigned_to("result")
     lines = [*start, call, "print(result)", "print(result.coefficients)"]
     columns = shown.model.columns if with_data else None

@@ -1,10 +1,12 @@
 """What the methods do, and which of them suit a model and a study."""
 
-from ..._panels.neighbours import scales_of
-from ..._state.choices import FAMILIES, RIVALS
-from ..._state.settings import Settings, State
+from collections.abc import Mapping
 
+from ..._state.choices import RIVALS
+
+REPORTED = "random_effect_filter"  # the field model
 MEANINGS = {
+    REPORTED: "A random field, with calibrated tests. The one to report.",
     "glm": "Ordinary regression, which takes the sites to be independent.",
     "trend": "Adds a cubic surface in the coordinates. Its p-values are too small.",
     "gam": "Adds a flexible smooth surface. Its p-values are often too small.",
@@ -18,33 +20,12 @@ MEANINGS = {
     "gee": "Corrects the standard errors by a correlation that is read from the residuals.",
     "gee_cluster": "Allows for correlation within small blocks of a grid, but not between them.",
     "sevm": "The fit on Explore. It maps the pattern, but its p-values are too small.",
-    "random_effect_filter": "A random-effect filter. The one to trust for testing a covariate.",
 }
-_GAUSSIAN_ONLY = ("gls", "car", "sar_error", "sar_lag", "sar_mixed")
-_ON_COORDINATES = ("trend", "gam", "gee_cluster")
 
 
-def unsuited(settings: Settings | State) -> dict[str, str]:
-    """The methods that cannot be used here, and what they need."""
-    needs: dict[str, str] = {}
-    if settings.family != "gaussian":
-        reason = f"they need Gaussian errors, and the family is {FAMILIES[settings.family]}"
-        needs |= dict.fromkeys(_GAUSSIAN_ONLY, reason)
-    if (kind := scales_of(settings.study).kind) in ("tree", "matrix"):
-        has = "a tree" if kind == "tree" else "distances"
-        needs |= dict.fromkeys(_ON_COORDINATES, f"they need coordinates, and this study has {has}")
-    return needs
-
-
-def ticked(settings: Settings | State) -> list[str]:
-    """Ticks that do not suit are kept in the settings, for when the family changes back."""
-    left_out = unsuited(settings)
-    return [name for name in RIVALS if name in settings.rivals and name not in left_out]
-
-
-def why_not_offered(settings: Settings | State) -> list[str]:
-    needs = unsuited(settings)
+def why_not_offered(needs: Mapping[str, str]) -> list[str]:
+    """A sentence for each need in a comparison's `unsuited`."""
     return [
-        f"Not offered, since {why}: {', '.join(RIVALS[n] for n in needs if needs[n] == why)}."
-        for why in dict.fromkeys(needs.values())
+        f"Not offered without {need}: {', '.join(RIVALS[n] for n in needs if needs[n] == need)}."
+        for need in dict.fromkeys(needs.values())
     ]

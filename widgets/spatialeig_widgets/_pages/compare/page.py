@@ -28,7 +28,10 @@ class ComparePage(Page[Contest]):
         # An empty dictionary that lasts, and fills up, for as long as these inputs stay the same.
         done: dict[str, MethodResult] = stage("done", lambda *_: {}, rows, model, near, selection)
         contest = Contest(settings, model, rows, near, done)
-        stage("checked", lambda *_: contest.call([]).run(), rows, model)  # a bad model fails here
+        # A bad model fails here.
+        contest.unsuited = stage(
+            "needs", lambda *_: contest.call([]).run().unsuited, rows, model, near
+        )
         contest.collect()
         return contest
 

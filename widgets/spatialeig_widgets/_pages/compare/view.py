@@ -8,12 +8,13 @@ from ..._panels import model_bar
 from ..._state.choices import RIVALS
 from ..._surface import nodes
 from ..._surface.nodes import Node, box, plot, text
-from ..._writing.format import fixed, number, p_cell, p_phrase, site_labels
+from ..._writing.format import fixed, number, p_cell, p_phrase, site_labels, with_minus
 from . import exports, methods
 from .analysis import Contest
 from .page import ComparePage
 
 _ABREAST = 3  # charts in a row; four are better as two and two
+_MOST_REPORTED = 3  # slopes in the first line
 _LEGEND = (
     "Moran's I is of the residuals that a method takes to be independent, and a small p says that "
     "neighbours are still alike; a p near 1, that the method has smoothed too much. “At some "
@@ -30,18 +31,20 @@ _IMPACTS_LEGEND = (
 class CompareView(ComparePage):
     def view(self, shown: Contest | None) -> Node:
         bar = box("bar", "bar", *model_bar.model_controls(self), self.export_menu(shown))
-        return box(self.title, "page", bar, box("body", "body", self._side(), self._main(shown)))
+        return box(
+            self.title, "page", bar, box("body", "body", self._side(shown), self._main(shown))
+        )
 
-    def _side(self) -> Node:
+    def _side(self, shown: Contest | None) -> Node:
         state = self.state
-        left_out = methods.unsuited(state)
+        left_out = shown.unsuited if shown else {}
         offered = {name: label for name, label in RIVALS.items() if name not in left_out}
 
         def tick(names: tuple[str, ...]) -> None:
             state.rivals = (*names, *(name for name in state.rivals if name in left_out))
 
         hint = "Each appears as it finishes."
-        reasons = methods.why_not_offered(state)
+        reasons = methods.why_not_offered(left_out)
         return box(
             "side",
             "side",
@@ -64,6 +67,7 @@ class CompareView(ComparePage):
             box(f"charts {at}", "row medium" + behind, *charts[at : at + abreast])
             for at in range(0, len(charts), abreast)
         ]
+        reported = " reported" if methods.REPORTED in shown.comparison.fits else ""
         coming = ", ".join(RIVALS[name] for name in shown.waiting)
         return box(
             "main",
@@ -74,7 +78,7 @@ class CompareView(ComparePage):
             text("legend", _LEGEND + (f" Still to come: {coming}." if coming else ""), "hint"),
             *rows[1:],
             text("slopes heading", "Every term: estimate ± standard error", "heading"),
-            box("terms", "card" + behind, _slopes(shown)),
+            box("terms", "card" + reported + behind, _slopes(shown)),
             *_impacts(shown, behind),
             text("maps heading", "What each method leaves unexplained", "heading"),
             box("maps", "gallery" + behind, *maps),
@@ -95,11 +99,29 @@ def _heading(shown: Contest) -> list[Node | None]:
     near = f"Neighbours, as chosen on Explore: {shown.near.weights.description}."
     if not shown.model.covariates:
         near += " With no covariate, only the overall level is compared: tick some above."
-    if shown.explored is None:
-        return [text("neighbours", near)]
-    fit = shown.explored.fit
-    verdict = text("words", f"Eigenvector filter: {fit.verdict}", "good" if fit.clean else "bad")
-    return [text("neighbours", near), verdict]
+    lines = [_reported(shown), text("neighbours", near)]
+    if shown.explored is not None:
+        fit = shown.explored.fit
+        words = f"Eigenvector filter: {with_minus(fit.verdict)}"
+        lines.append(text("words", words, "good" if fit.clean else "bad"))
+    return lines
+
+
+def _reported(shown: Contest) -> Node | None:
+    """The field model's clearest slopes, which the other methods are to be held against."""
+    fit = shown.comparison.fits.get(methods.REPORTED)
+    if fit is None or not shown.model.covariates:
+        return None
+    limits = fit.conf_int()
+    terms = fit.pvalues.drop("Intercept").sort_values(kind="stable").index
+    slopes = [
+        f"{se.in_words(term)} {number(fit.params[term], 3)} "
+        f"({number(limits.lower[term], 3)} to {number(limits.upper[term], 3)})"
+        for term in terms[:_MOST_REPORTED]
+    ]
+    more = f"; and {len(terms) - len(slopes)} more below" if len(terms) > len(slopes) else ""
+    words = f"The slopes to report, with 95% intervals: {'; '.join(slopes)}{more}."
+    return box("finding", "finding", text("label", "Field model", "label"), text("sentence", words))
 
 
 def _verdicts(shown: Contest) -> Node:
@@ -117,13 +139,8 @@ def _slopes(shown: Contest) -> Node:
     fits = shown.comparison.fits
     cells: dict[str, dict[str, str]] = {}
     for name, fit in fits.items():
-        terms = list(fit.params.index)
-        if name == "sar_mixed":  # the intercept and the covariates, and then their lags
-            n_own = 1 if fit.impacts is None else 1 + len(fit.impacts)
-            lagged = {f"lag {term} (of the method)": term for term in terms[:n_own]}
-            lagged |= {f"lag {term}": term for term in terms[:n_own]}
-            lags = [lagged.get(term, term) for term in terms[n_own:]]
-            terms = [*terms[:n_own], *(f"neighbours' {term}" for term in lags)]
+        lags = {term: f"neighbours' {source}" for term, source in fit.lags.items()}
+        terms = [lags.get(term, term) for term in fit.params.index]
         columns = terms, fit.params, fit.bse, fit.pvalues
         for term, slope, error, p in zip(*columns, strict=True):
             cell = f"{number(slope, 3)} ± {number(error, 2)}, {p_phrase(p)}"
@@ -161,7 +178,7 @@ def _notes(shown: Contest) -> list[str]:
         own = [f"No fit. {one.failure}"] if one.failure else one.comparison.fits[name].notes
         for note in (*own, *(one.explored.fit.notes if one.explored else ())):
             sources.setdefault(note, []).append(RIVALS[name])
-    notes = [*shown.rows.notes]
+    notes = [*shown.rows.notes, *shown.model.parabola_notes("Unlike on Explore, all methods take")]
     if shown.settings.case_weights is not None:
         notes.append("The row weights are not used here, so these fits differ from Explore's.")
     for note, names in sources.items():

@@ -64,7 +64,8 @@ def analyse(
         "fit", partial(_fit, progress), study, basis.value, model, method, settings.alpha, n_vectors
     )
     code = [*rows.code, *near.code, *basis.code, *fit.code]
-    notes = (*rows.notes, *basis.notes, *fit.notes, *fit.value.notes, *fit.value.after.notes)
+    notes = (*rows.notes, *model.parabola_notes("The filter takes"), *basis.notes, *fit.notes)
+    notes += (*fit.value.notes, *fit.value.after.notes)
     return Analysis(settings, model, study, fit.value, code, notes, list(rows.code))
 
 

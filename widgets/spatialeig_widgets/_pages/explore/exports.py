@@ -10,53 +10,65 @@ from ..._surface.nodes import Download
 from ..._writing.downloads import csv, figure_entries, file_of, geopackage, netcdf
 from ..._writing.scripts import notebook, script, script_entries
 from .analysis import Analysis
-from .calibration import Calibrated, has_factors, on_study
+from .calibration import Calibrated, judgement
 from .live_file import live_file
 from .parts import ExploreParts
 from .pictures import Pictures
 from .report import report
 
-_ENDING = [
-    "model = fit.to_statsmodels()",
-    "print(model.summary())",
-    "# Trust the calibrated estimates, intervals and p-values, not the model's.",
-    "print(fit.beside(calibrated))",
-]
-
-
-_INTRO = "# An eigenvector filter\n\nRun the cells in order to redo the exported analysis."
+_INTRO = "# A field model and a filter\n\nRun the cells in order to redo the exported analysis."
+_FILTER_EXPORT = "model = fit.to_statsmodels()\nprint(model.summary())"
+_FIELD_EXPORT = "model = field.to_statsmodels()\nprint(model.summary())"
 
 
 def explore_code(analysis: Analysis, with_data: bool = False, packed: bool = True) -> str:
+    body = [
+        *_field_code(analysis),
+        "print(field)",
+        "calibrated = field.coefficients",
+        "\n# The filter maps the pattern. Its p-values are too small to report.",
+        *analysis.code[len(analysis.row_code) :],
+        _FILTER_EXPORT,
+    ]
+    if not analysis.model.smooths:  # or the two models have other terms
+        body.append("print(fit.beside(calibrated))")
+    return _script(analysis, body, with_data, packed)
+
+
+def _script(
+    analysis: Analysis, body: list[str], with_data: bool = True, packed: bool = True
+) -> str:
     columns = analysis.model.columns if with_data else None
-    body = [*analysis.code, _calibration(analysis), *_ENDING]
     return script(analysis.settings, body, columns, analysis.model.imports, packed)
 
 
-def _calibration(analysis: Analysis) -> str:
-    lines = [on_study("calibrated_test", *analysis.key).assigned_to("calibrated")]
-    if has_factors(*analysis.key):
-        lines.append(on_study("calibrated_test", *analysis.key, by="term").assigned_to("by_term"))
-        lines.append("print(by_term)  # one test for all the levels of a factor")
-    return "\n".join(lines)
+def _field_code(analysis: Analysis) -> list[str]:
+    call = analysis.model.field_model(analysis.study).assigned_to("field")
+    return [*analysis.row_code, f"# The model to report.\n{call}"]
+
+
+def _field_in_statsmodels(analysis: Analysis, calibrated: Calibrated) -> str:
+    calibrated.model.to_statsmodels()  # a refusal belongs on the page, not in the user's script
+    return _script(analysis, [*_field_code(analysis), "print(field)", _FIELD_EXPORT])
 
 
 def as_notebook(analysis: Analysis, packed: bool) -> bytes:
-    ending = ["fit", "fit.plot();", "model = fit.to_statsmodels()\nprint(model.summary())"]
-    ending += [_calibration(analysis), "fit.beside(calibrated)"]
+    body = [*_field_code(analysis), "field", "field.changes()", "field.plot();"]
+    body += [*analysis.code[len(analysis.row_code) :], "fit", "fit.plot();", _FILTER_EXPORT]
     model = analysis.model
-    body = [*analysis.code, *ending]
     return notebook(analysis.settings, body, model.columns, _INTRO, model.imports, packed)
 
 
 def summary(analysis: Analysis, calibrated: Calibrated) -> str:
     fit = analysis.fit
     tests = [f"Residuals without the filter: {fit.before}", f"Residuals with it: {fit.after}"]
+    beside = judgement(fit, analysis.model, calibrated)
     parts = [
+        *(finding.words for finding in calibrated.findings),
+        calibrated.model,
         fit.to_statsmodels().summary(),
         fit.caveat,
-        fit.beside(calibrated.slopes),
-        *([] if calibrated.joint is None else [calibrated.joint]),
+        *([beside] if beside else []),
         fit.basis,
         *tests,
         fit.verdict,
@@ -80,6 +92,12 @@ def entries(page: ExploreParts, pictures: Pictures) -> dict[str, Callable[[], Do
             study, "Python script", "-filter.py", partial(explore_code, analysis, True)
         ),
         **script_entries(study, "Notebook", "-filter.ipynb", partial(as_notebook, analysis)),
+        "Field model to statsmodels": lambda: named(
+            "-field-statsmodels.py", _field_in_statsmodels(analysis, calibrated(pictures))
+        ),
+        "Filter to statsmodels": lambda: named(
+            "-filter-statsmodels.py", _script(analysis, [*analysis.code, _FILTER_EXPORT])
+        ),
         "Model summary (text)": lambda: named(
             "-model.txt", summary(analysis, calibrated(pictures))
         ),

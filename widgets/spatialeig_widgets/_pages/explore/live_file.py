@@ -21,6 +21,7 @@ from ..._surface.scripts import STATIC, joined_scripts
 from ..._work.runner import Stages
 from ..._writing.format import counted
 from . import tables
+from .calibration import judgement
 from .parts import ExploreParts, shape_of
 from .pictures import Pictures
 from .sweeper import nearest_done, spread, step_of, strip_of, within_memory
@@ -115,18 +116,22 @@ def _tree(page: ExploreParts, shown: Pictures, calibrated: Any, slider: Node | N
         nodes.steady(slider),
         text("weights", found.fit.basis.weights.description, "hint"),
         text("model heading", "Model", "heading"),
-        text("model", f"{found.model.terms().run()} ({FAMILIES[found.model.family]})", "files"),
+        text(
+            "model", f"{found.model.field_terms().run()} ({FAMILIES[found.model.family]})", "files"
+        ),
         text("holds", holds, "offer"),
         nodes.notes("notes", found.notes),
     )
+    finding = page.finding(shown, calibrated, offer_more=False)
+    beside = judgement(found.fit, found.model, calibrated)
     heading = text("pager", "Eigenvector maps. Those in the filter are ticked.", "hint")
     main = box(
         "main",
         f"main {shape_of(shown)}",
-        box("head", "head", page.verdict(shown)),
+        box("head", "head", page.verdict(shown), finding),
         *page.pictures(shown, heading),
         tables.coefficients(shown, calibrated),
-        text("judgement", found.fit.beside(calibrated.slopes).verdict),
+        text("judgement", beside.verdict if beside else ""),
         text("caveat", found.fit.caveat, "note"),
         shown.tips,
     )

@@ -56,6 +56,7 @@ class ExplorePage(Page[Pictures]):
             None  # the run, the setting, the rule
         )
         self.calibration = Extra[calibration.Calibrated](self, self._carry_on)
+        self.detail = Extra[Any](self, self._carry_on)  # of the field model, for the tab on show
         self.check = Extra[Any](self, self.show)
         self.varying = Extra[varying.VaryingSlopes](self, self.show)
         self.sweeper = Sweeper(self, self._after_sweep)
@@ -123,6 +124,13 @@ class ExplorePage(Page[Pictures]):
             _want(self.varying, varying.compute, result)
         else:
             self.varying.stop()
+        calibrated = self.calibration.value(key)
+        settings = result.analysis.settings
+        if calibrated and calibrated.lacks_detail(settings):
+            tab = settings.explore_view
+            self.detail.want((calibrated, tab), partial(calibrated.detail, tab))
+        else:
+            self.detail.stop()
         if self.calibration.finished(key):
             self._sweep(result)
 

@@ -1,15 +1,20 @@
 """The Explore page's results, piece by piece. The page and the panels are both made of these."""
 
 from functools import partial
+from typing import Any
 
+import spatialeig as se
 from spatialeig import plots
 from spatialeig.plots import Plot
 
+from ..._panels.neighbours import scales_of
 from ..._panels.sheet import Sheet
+from ..._state.choices import CHECKED_MODELS
 from ..._surface import nodes
 from ..._surface.nodes import Node, box, plot, text
-from ..._writing.format import counted, fixed, p_phrase, with_minus
-from . import calibration, tables, varying
+from ..._writing.format import counted, fixed, number, p_phrase, with_minus
+from . import calibration, field, tables, varying
+from .calibration import Calibrated
 from .page import ExplorePage
 from .pictures import MAPS_PER_PAGE, Pictures
 from .preview import Preview
@@ -19,6 +24,7 @@ _AGREEMENT_STYLES = {True: "good", False: "bad", None: ""}  # None: there is no 
 _WIDE = 3.2
 _STOUT = 1.8
 _TALL = 0.8
+_USE = "Report the shaded columns: the field model's tests are calibrated."
 
 
 class ExploreParts(ExplorePage):
@@ -30,6 +36,10 @@ class ExploreParts(ExplorePage):
     def behind(self, shown: Pictures) -> str:
         """The style of results that are not yet those of the controls."""
         return " behind" if shown is self.result and (self.stale or self.early) else ""
+
+    @se.quiet()  # its notes are on the page, and on the model
+    def field_model(self, shown: Pictures) -> Any:
+        return self.calibrated(shown).model
 
     def verdict(self, shown: Pictures) -> Node:
         fit = shown.analysis.fit
@@ -47,6 +57,51 @@ class ExploreParts(ExplorePage):
             top = text("moran", headline, "headline")
             words = text("words", with_minus(fit.verdict), "good" if fit.clean else "bad")
         return box("verdict", "verdict", top, words)
+
+    def finding(
+        self, shown: Pictures, calibrated: Calibrated | None = None, offer_more: bool = True
+    ) -> Node | None:
+        """The field model's clearest finding. No slider changes it."""
+        key = shown.analysis.key
+        calibrated = calibrated or self.calibration.value(key)
+        more = None
+        if not shown.analysis.model.covariates:
+            words = text("sentence", "Choose covariates, to see what they do.", "soft")
+        elif calibrated is None:
+            words = text("sentence", self._no_field_model(shown), "soft")
+        else:
+            clearest, *others = calibrated.findings
+            words = text("sentence", clearest.words)
+            settings = shown.analysis.settings
+            are_listed = settings.explore_view == "effects" and settings.checked_model == "field"
+            if others and offer_more and not are_listed:
+                go = partial(self.state.update, explore_view="effects", checked_model="field")
+                more = nodes.button("others", f"{len(others)} more", go, "small")
+        label = text("label", "Field model", "label")
+        return nodes.steady(box("finding", "finding" + self.dimmed, label, words, more))
+
+    def _no_field_model(self, shown: Pictures) -> str:
+        problem = self.calibration.problem(shown.analysis.key)
+        return f"There is no field model. {problem}" if problem else "It is being computed…"
+
+    def clean_offer(self, shown: Pictures) -> Node | None:
+        """Where the residuals are not clean, the nearest step of the sweep at which they are."""
+        run = self.sweep_run()
+        if shown is not self.result:  # a swept step keeps whatever the page has
+            return nodes.steady(box("clean", "clean"))
+        offer = None
+        if run and not (shown.analysis.fit.clean or self.stale):
+            here = run.slider.at(shown.analysis.settings)
+            clean = [value for value, fit in list(run.fits.items()) if fit and fit.clean]
+            if clean:
+                nearest = min(clean, key=lambda value: max(value, here) / min(value, here))
+                go = partial(self.state.update, **run.slider.changes(nearest))
+                name = f"Move to the nearest clean setting: {run.slider.label} {number(nearest)}"
+                unit = scales_of(shown.analysis.study).unit
+                is_length = run.slider.key in ("threshold", "range")
+                label = f"Clean at {number(nearest)} {unit if is_length else ''}".strip()
+                offer = nodes.button("go", label, go, "small", name=name)
+        return nodes.steady(box("clean", "clean", offer))
 
     def _preview_of(self, shown: Pictures) -> Preview | None:
         """The preview that stands in for parts of this result, if there is one."""
@@ -126,11 +181,11 @@ class ExploreParts(ExplorePage):
         """What the calibrated test says of the filtered one, and the style to say it in."""
         key = shown.analysis.key
         if calibrated := self.calibration.value(key):
-            beside = shown.analysis.fit.beside(calibrated.slopes)
-            return beside.verdict, _AGREEMENT_STYLES[beside.agree]
-        if problem := self.calibration.problem(key):
-            return f"No calibrated test. {problem}", "bad"
-        return "The calibrated test is being computed.", ""
+            beside = calibration.judgement(shown.analysis.fit, shown.analysis.model, calibrated)
+            return (beside.verdict, _AGREEMENT_STYLES[beside.agree]) if beside else ("", "")
+        if self.calibration.problem(key):
+            return self._no_field_model(shown), "bad"
+        return "The field model is being computed.", ""
 
     def coefficients(self, shown: Pictures) -> Node:
         fit = shown.analysis.fit
@@ -141,7 +196,7 @@ class ExploreParts(ExplorePage):
         return box(
             "table",
             "card" + self.behind(shown),
-            text("title", "Coefficients", "heading"),
+            box("top", "line", text("title", "Coefficients", "heading"), text("use", _USE, "hint")),
             tables.coefficients(shown, calibrated, not self.calibration.finished(key)),
             text("judgement", judged, style),
             box("again", "line", retry) if self.calibration.problem(key) else None,
@@ -170,12 +225,43 @@ class ExploreParts(ExplorePage):
             None if rates is None else text("words", " ".join([rates.verdict, *rates.notes])),
         )
 
+    def _detail(self, shown: Pictures, tab: str) -> tuple[Any, Node | None]:
+        """What the tab shows of the field model; or None, and why not."""
+        calibrated = self.calibration.value(shown.analysis.key)
+        if calibrated is None:
+            problem = self.calibration.problem(shown.analysis.key) and self._no_field_model(shown)
+        elif tab in calibrated.details:
+            return calibrated.details[tab], None
+        else:
+            problem = self.detail.problem((calibrated, tab))
+        return None, text("waiting", problem or "Computing…", "note" if problem else "hint")
+
+    def _model_choice(self, shown: Pictures, about: str) -> Node:
+        now = shown.analysis.settings.checked_model
+        choose = self.setter("checked_model")
+        buttons = [
+            nodes.button(name, label, partial(choose, name), "choice", pressed=name == now)
+            for name, label in CHECKED_MODELS.items()
+        ]
+        return box("of", "line", box("models", "choices", *buttons), text("about", about, "hint"))
+
+    def field(self, shown: Pictures) -> list[Node | None]:
+        _, waiting = self._detail(shown, "field")
+        calibrated = self.calibration.value(shown.analysis.key)
+        return field.view(shown, calibrated, waiting) if calibrated else [waiting]
+
     def diagnostics(self, shown: Pictures) -> list[Node | None]:
-        named = shown.checks.influential
-        pick = nodes.button(
-            "pick", "Select them", partial(self.state.update, selected=named), "small"
-        )
-        words = f"{counted(len(named), 'influential site')}: {', '.join(map(str, named))}."
+        if shown.analysis.settings.checked_model == "filter":
+            choice = self._model_choice(shown, "The checks of the model with the chosen vectors.")
+            return [choice, *self._filter_diagnostics(shown)]
+        about = "The checks of the model to report. Each sample is judged by all the others."
+        pictures, waiting = self._detail(shown, "diagnostics")
+        calibrated = self.calibration.value(shown.analysis.key)
+        grid = box("checks", "grid pairs captioned", *nodes.plots("check", pictures or ()))
+        notes = nodes.notes("model notes", calibrated.notes if calibrated else ())
+        return [self._model_choice(shown, about), waiting or grid, self._influence(shown), notes]
+
+    def _filter_diagnostics(self, shown: Pictures) -> list[Node | None]:
         calm = text("influence", "No site stands out by its residual or its influence.", "hint")
         return [
             box(
@@ -183,9 +269,19 @@ class ExploreParts(ExplorePage):
                 "grid pairs captioned" + self.behind(shown),
                 *nodes.plots("check", shown.checks.diagnostics),
             ),
-            box("influence", "offer", text("words", words), pick) if named else calm,
+            self._influence(shown) or calm,
             self.inflation(shown),
         ]
+
+    def _influence(self, shown: Pictures) -> Node | None:
+        """The sites that the verdict calls influential, if there are any."""
+        if not (named := shown.checks.influential):
+            return None
+        select = partial(self.state.update, selected=named)
+        pick = nodes.button("pick", "Select them", select, "small")
+        sites = counted(len(named), "influential site")
+        words = f"The filter has {sites}: {', '.join(map(str, named))}."
+        return box("influence", "offer", text("words", words), pick)
 
     def inflation(self, shown: Pictures) -> Node | None:
         if not shown.analysis.model.covariates:
@@ -197,14 +293,33 @@ class ExploreParts(ExplorePage):
         return box("vif", "card narrow", tables.inflation(shown), text("hint", hint, "hint"))
 
     def effects(self, shown: Pictures) -> list[Node | None]:
-        if not (pictures := shown.checks.effects):
+        if not shown.analysis.model.covariates:
             return [text("none", "There is no effect to draw. Choose covariates above.", "note")]
-        hint = (
-            "The filtered model along each covariate, with the others held at typical values. The "
-            "bands are its own 95% limits, and too narrow if the calibrated test disagrees."
-        )
-        grid = box("effects", "grid pairs" + self.behind(shown), *nodes.plots("effect", pictures))
-        return [text("about", hint, "hint"), grid, self.coefficients(shown)]
+        about = "Each covariate, with all else at typical values. The bands are 95% limits"
+        if shown.analysis.settings.checked_model == "filter":
+            choice = self._model_choice(shown, f"{about}, and often too narrow.")
+            curves = self._curves(shown, shown.checks.effects)
+            return [choice, curves, self.coefficients(shown)]
+        choice = self._model_choice(shown, f"{about}.")
+        others = self.findings(shown, first=1)  # the head of the page has the clearest
+        return [choice, others, self.effect_curves(shown), self.coefficients(shown)]
+
+    def findings(self, shown: Pictures, first: int = 0) -> Node | None:
+        """A sentence or two on each covariate, the clearest first."""
+        calibrated = self.calibration.value(shown.analysis.key)
+        lines = [
+            text(str(place), one.words, "" if one.is_clear else "soft")
+            for place, one in enumerate(calibrated.findings[first:] if calibrated else ())
+        ]
+        return box("findings", "findings" + self.dimmed, *lines) if lines else None
+
+    def effect_curves(self, shown: Pictures) -> Node | None:
+        """The field model's response along each covariate."""
+        pictures, waiting = self._detail(shown, "effects")
+        return waiting or self._curves(shown, pictures)
+
+    def _curves(self, shown: Pictures, pictures: list[Plot]) -> Node:
+        return box("effects", "grid pairs" + self.behind(shown), *nodes.plots("effect", pictures))
 
     def slopes(self, shown: Pictures) -> list[Node | None]:
         key = shown.analysis.key
@@ -233,7 +348,7 @@ class ExploreParts(ExplorePage):
         steps = len(run.slider.steps)
         about = f"{run.n_clean} of {counted(done, 'step')} have clean residuals."
         if len(run.fits) < steps:
-            about += f" All {steps} would take too long here; se.sweep has no limit."
+            about += f" All {steps} would take too long here."
         elif done < steps:
             about += f" Another {steps - done} cannot be fitted."
         grid = box("swept", "grid pairs", *nodes.plots("sweep", pictures))

@@ -44,6 +44,7 @@ class Checks:
         self._fit = fit
         self._pair_maps: dict[int, Plot | None] = {}  # by distance class
         self._filter_maps: dict[str, Plot] = {}  # by title
+        self._beside_field: tuple[Any, list[Plot]] = None, []  # the field model, and the plots
 
     @cached_property
     def diagnostics(self) -> list[Plot]:
@@ -72,6 +73,13 @@ class Checks:
             except se.InputError:  # the class was one of another study
                 self._pair_maps[distance_class] = None
         return self._pair_maps[distance_class]
+
+    def beside_field(self, model: Any) -> list[Plot]:
+        made_for, pictures = self._beside_field
+        if made_for is not model:
+            pictures = plots.filter_and_field(self._fit, model)
+            self._beside_field = model, pictures
+        return pictures
 
     def titled_filter(self, title: str) -> Plot:
         if title not in self._filter_maps:
@@ -109,8 +117,9 @@ def picture(analysis: Analysis, stage: Stages, progress: Callable[[str], None]) 
     first = min(max(analysis.settings.first_map, 1), last_page * MAPS_PER_PAGE + 1)
     numbers = range(first, min(first + MAPS_PER_PAGE, size + 1))
     checks = stage("checks", Checks, fit)
-    if analysis.settings.explore_view in ("diagnostics", "effects"):
-        getattr(checks, analysis.settings.explore_view)  # here, where it can fail with a message
+    tab = analysis.settings.explore_view
+    if tab in ("diagnostics", "effects") and analysis.settings.checked_model == "filter":
+        getattr(checks, tab)  # here, where it can fail with a message
     gallery = stage("gallery", partial(Gallery, stage.last("gallery")), fit.basis, numbers)
     return Pictures(
         analysis=analysis,

@@ -1,17 +1,16 @@
 """The Explore page's report, with a methods paragraph fit for a manuscript."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import spatialeig as se
 
 from ..._state.choices import FAMILIES, LINKS
 from ..._state.design import declared
 from ..._writing.format import counted, fixed, number, p_phrase
-from ..._writing.report import HtmlReport
-from . import tables
+from ..._writing.report import HtmlReport, left_out
+from . import field, tables
 from .analysis import Analysis
-from .calibration import Calibrated, meaning
+from .calibration import Calibrated, judgement, meaning
 from .pictures import Pictures
 
 Cite = Callable[[str], str]  # lists a work among the references, and returns its citation
@@ -25,6 +24,7 @@ _RULES = {
     "manual": "by hand",
 }
 _RULE_SOURCES = {"moran": "Griffith & Peres-Neto 2006", "forward": "Blanchet et al. 2008"}
+_BY_ALPHA = ("moran", "forward")
 _QUASI = ("quasipoisson", "quasibinomial")
 # The parts of the field model whose names do not say enough.
 _PARTS = {
@@ -35,16 +35,18 @@ _PARTS = {
     "cluster": "a level per distant cluster",
     "date": "a level per date",
     "nugget": "a nugget",
+    "residual": "independent noise",
 }
 
 
 def methods(analysis: Analysis, calibrated: Calibrated, cite: Cite) -> str:
     parts = [
         _about_the_model(analysis),
-        _about_the_vectors(analysis.fit.basis, cite),
-        _about_the_selection(analysis.fit, cite),
+        _about_the_field(analysis, calibrated, cite),
+        _about_the_filter(analysis),
+        _about_the_vectors(analysis, cite),
+        _about_the_selection(analysis, cite),
         _about_the_tests(analysis, cite),
-        _about_the_field(analysis, calibrated.slopes.attrs, cite),
         f"We used spatialeig {se.__version__}.",
     ]
     return " ".join(parts)
@@ -54,29 +56,44 @@ def _about_the_model(analysis: Analysis) -> str:
     model = analysis.model
     terms = "an intercept only"
     if model.covariates:
-        terms = str(model.terms().run()).removeprefix(f"{model.response} ~ ")
+        terms = str(model.field_terms().run()).removeprefix(f"{model.response} ~ ")
     if model.exposure is not None:
         terms += f", with log({model.exposure}) as an offset"
     if model.trials is not None:
         terms += f", out of {model.trials} trials"
     if model.case_weights is not None:
         terms += f", weighted by {model.case_weights}"
-    samples = counted(analysis.fit.basis.weights.n, "sample")
     words = (
-        f"We modelled {model.response} in {samples} by a generalised linear model "
+        f"We modelled {model.response} ({analysis.study.sampling}) by a generalised linear model "
         f"({FAMILIES[model.family]} family, {LINKS[model.family]} link) of {terms}."
     )
+    if model.smooths:
+        words += " A term s(x) is a penalised cubic spline."
+    return words + left_out(analysis.settings, analysis.study)
+
+
+def _about_the_filter(analysis: Analysis) -> str:
     fit = analysis.fit
+    sentences = ["To map the pattern, we also fitted the GLM with an eigenvector filter."]
+    sentences += analysis.model.parabola_notes("It took")
+    if fit.basis.weights.groups is not None:
+        sentences.append("Each group of its vectors had a mean of its own.")
     for name, value in (("θ", fit.theta), ("power", fit.power), ("precision", fit.precision)):
         if value is not None:
-            words += f" Its {name} was estimated by maximum likelihood ({number(value, 3)})."
-    if excluded := analysis.settings.excluded:
-        labels = ", ".join(map(str, excluded))
-        words += f" We left out {counted(len(excluded), 'sample')} ({labels})."
+            sentences.append(
+                f"Its {name} was estimated by maximum likelihood ({number(value, 3)})."
+            )
+    return " ".join(sentences)
+
+
+def _about_the_vectors(analysis: Analysis, cite: Cite) -> str:
+    words = _source_of_vectors(analysis.fit.basis, cite)
+    if analysis.settings.orthogonal and analysis.model.covariates:
+        words += " They were made orthogonal to the covariates."
     return words
 
 
-def _about_the_vectors(basis: se.Basis, cite: Cite) -> str:
+def _source_of_vectors(basis: se.Basis, cite: Cite) -> str:
     links = counted(basis.weights.n_links, "link")
     matrix = f"a weights matrix ({basis.weights.description}; {links})"
     if basis.solver == "broad":
@@ -87,13 +104,17 @@ def _about_the_vectors(basis: se.Basis, cite: Cite) -> str:
     return f"Moran eigenvector maps {cite('Dray et al. 2006')} were computed from {matrix}."
 
 
-def _about_the_selection(fit: se.SpatialFilter, cite: Cite) -> str:
-    candidates = counted(len(fit.basis), "candidate")
-    if fit.basis.autocorrelation != "all":
-        candidates += f" with {fit.basis.autocorrelation} autocorrelation"
+def _about_the_selection(analysis: Analysis, cite: Cite) -> str:
+    fit = analysis.fit
+    sign = (
+        "positive or negative" if fit.basis.autocorrelation == "all" else fit.basis.autocorrelation
+    )
+    candidates = f"{counted(len(fit.basis), 'candidate')} with {sign} autocorrelation"
     rule = _RULES[fit.method]
     if fit.method in _RULE_SOURCES:
         rule += f" {cite(_RULE_SOURCES[fit.method])}"
+    if fit.method in _BY_ALPHA and analysis.settings.n_vectors is None:
+        rule += f", at α = {fit.alpha:g}"
     selected = counted(len(fit.selected), "vector")
     if fit.selected:
         selected += f" ({', '.join(map(str, fit.selected))})"
@@ -104,11 +125,11 @@ def _about_the_selection(fit: se.SpatialFilter, cite: Cite) -> str:
 
 
 def _allowing_for(study: se.Study) -> str:
-    """The end of the sentence on the calibrated test: the design that it obeys."""
+    """The end of the sentence on the field model: the design that it obeys."""
     date = study.date_column
     if date is None and not declared(study)["group"]:
         return ""
-    words = f", allowing for how the samples were taken ({study.sampling})"
+    words = ", allowing for how the samples were taken"
     return words if date is None else f"{words} and for their dates ({date})"
 
 
@@ -125,26 +146,29 @@ def _about_the_tests(analysis: Analysis, cite: Cite) -> str:
     )
 
 
-def _about_the_field(analysis: Analysis, facts: Mapping[str, Any], cite: Cite) -> str:
-    """`facts` are the calibrated test's `attrs`."""
-    parts = [_PARTS.get(part, part) for part in facts["parts"]]
+def _about_the_field(analysis: Analysis, calibrated: Calibrated, cite: Cite) -> str:
+    model = calibrated.model
+    table = model.parts
+    parts = [_PARTS.get(part, se.in_words(part)) for part in table.index]
     method = "Laplace's method, with the family's own likelihood"
     if analysis.model.family == "gaussian":
         method = "the exact likelihood"
     elif analysis.fit.family in _QUASI:
         method = f"penalised quasi-likelihood {cite('Breslow & Clayton 1993')}"
-    own = [f"{name} {number(value, 3)}" for name, value in facts["family_parameters"].items()]
+    own = [f"{name} {number(value, 3)}" for name, value in model.family_parameters.items()]
     sentences = [
-        "The estimates and tests that we report come from a GLM with the same terms and a random "
+        "The estimates and tests that we report come from the field model: that GLM with a random "
         f"field on the link scale{_allowing_for(analysis.study)}, fitted by {method}.",
         f"Its covariance was the sum of these parts: {'; '.join(parts)}.",
         "Their variances, their ranges and the direction of any stretch were estimated by "
         f"restricted likelihood, under weak priors {cite('Chung et al. 2013')}.",
-        f"The largest was {facts['likeliest']}.",
+        f"The largest was {table.attrs['largest']}.",
         f"The family's own parameters were estimated with them ({', '.join(own)})." if own else "",
-        "" if facts["exact"] else f"The fit was approximated by blocks {cite('Vecchia 1988')}.",
+        ""
+        if table.attrs["exact"]
+        else f"The fit was approximated by blocks {cite('Vecchia 1988')}.",
         "Slopes are conditional on the field. Their t and F tests and "
-        f"{100 * facts['level']:g}% intervals allow for the estimated covariance "
+        f"{100 * model.level:g}% intervals allow for the estimated covariance "
         f"{cite('Kackar & Harville 1984')}, with approximate degrees of freedom "
         f"{cite('Satterthwaite 1946')}. They were widened where sandwich estimates over samples, "
         f"groups or regions stood out from the model's variance {cite('Bell & McCaffrey 2002')}.",
@@ -156,28 +180,48 @@ def report(pictures: Pictures, calibrated: Calibrated, code: str) -> bytes:
     analysis = pictures.analysis
     study = analysis.settings.study
     fit = analysis.fit
-    page = HtmlReport(f"{analysis.model.response} in {study.name}: an eigenvector filter")
-    page.paragraph(f"{fit.verdict} {study.credit}")
+    page = HtmlReport(f"{analysis.model.response} in {study.name}")
+    page.paragraph(study.credit)
+    if calibrated.findings:
+        page.heading("Findings")
+    for finding in calibrated.findings:
+        page.paragraph(finding.words)
+    page.heading("Coefficients")
+    table = tables.coefficients(pictures, calibrated)
+    page.table(table["header"], table["rows"])
+    page.paragraph(f"Report the field model's columns. {meaning(calibrated)}")
+    beside = judgement(fit, analysis.model, calibrated)
+    page.notes([*([beside.verdict] if beside else []), fit.caveat])
     page.heading("Methods")
     page.paragraph(methods(analysis, calibrated, page.cite))
     page.notes([*study.notes, *analysis.notes])
-    page.heading("Coefficients")
-    page.notes([fit.caveat])
-    table = tables.coefficients(pictures, calibrated)
-    page.table(table["header"], table["rows"])
-    page.paragraph(f"{fit.beside(calibrated.slopes).verdict} {meaning(calibrated)}")
-    page.paragraph(tables.fit_line(fit))
-    page.heading("Figures")
-    page.figure(se.plots.panels(fit, vectors=12))
-    page.figure([*pictures.weight_plots, pictures.spectrum])
-    page.heading("Diagnostics")
-    page.figure([*pictures.checks.diagnostics, *pictures.checks.effects])
-    if analysis.model.covariates:
-        source = page.cite("Fox & Monette 1992")
-        page.paragraph(f"Variance inflation {source} counts the selected vectors.")
-        table = tables.inflation(pictures)
-        page.table(table["header"], table["rows"])
+    _add_the_field_model(page, pictures, calibrated)
+    _add_the_filter(page, pictures)
     page.references()
     page.heading("Code")
     page.code(code)
     return page.encode()
+
+
+def _add_the_field_model(page: HtmlReport, pictures: Pictures, calibrated: Calibrated) -> None:
+    analysis = pictures.analysis
+    page.heading("The field model")
+    page.figure([*calibrated.detail("effects"), *calibrated.detail("diagnostics")])
+    table = field.parts_table(analysis, calibrated)
+    page.table(table["header"], table["rows"])
+    page.paragraph(field.about_parts(analysis))
+    page.figure(pictures.checks.beside_field(calibrated.model))
+
+
+def _add_the_filter(page: HtmlReport, pictures: Pictures) -> None:
+    fit = pictures.analysis.fit
+    page.heading("The filter")
+    page.paragraph(f"{fit.verdict} {tables.fit_line(fit)}")
+    page.figure(se.plots.panels(fit, vectors=12))
+    page.figure([*pictures.weight_plots, pictures.spectrum])
+    page.figure(pictures.checks.diagnostics)
+    if pictures.analysis.model.covariates:
+        source = page.cite("Fox & Monette 1992")
+        page.paragraph(f"Variance inflation {source} counts the selected vectors.")
+        table = tables.inflation(pictures)
+        page.table(table["header"], table["rows"])

@@ -14,28 +14,40 @@ from .calibration import Calibrated
 from .pictures import Pictures
 
 _INFLATED = 5  # the usual rule of thumb: the other terms explain 80% of this one
+_COEFFICIENT_HEADER = [
+    *("Term", "Field model", "95% interval", "p"),
+    *("With filter", "± SE", "p"),
+    *("Without either", "± SE", "p"),
+]
 
 
 def coefficients(shown: Pictures, calibrated: Calibrated | None, waiting: bool = False) -> Node:
+    """The field model's columns and rows come first, where they cannot be scrolled out of sight."""
     table = shown.coefficients
     slopes = calibrated.by_term if calibrated else {}
-    rows: list[list[str]] = []
-    vectors: list[list[str]] = []
-    for term, values in zip(table.index.tolist(), table.to_numpy().tolist(), strict=True):
-        estimate, error, p, estimate_without, error_without, p_without = values
-        is_vector = np.isnan(estimate_without)
-        trusted = ["", "", "…" if waiting and not is_vector else ""]
+    filtered = dict(zip(table.index.tolist(), table.to_numpy().tolist(), strict=True))
+    # A vector has no estimate without the filter.
+    vectors = [term for term, values in filtered.items() if np.isnan(values[3])]
+
+    def row(term: str) -> list[str]:
+        own = ["…" if waiting and term not in vectors else "", "", ""]
         if term in slopes:
             slope, lower, upper, p_value = slopes[term]
-            trusted = [number(slope), f"{number(lower, 3)} to {number(upper, 3)}", p_cell(p_value)]
-        without = [number(estimate_without), number(error_without), p_cell(p_without)]
-        row = [se.in_words(term), *without, number(estimate), number(error), p_cell(p), *trusted]
-        (vectors if is_vector else rows).append(row)
-    if calibrated and calibrated.joint is not None:
-        joint = calibrated.joint["p_value"].items()
-        rows += [[f"{se.in_words(term)}: all levels", *[""] * 8, p_cell(p)] for term, p in joint]
-    header = ["Term", "Without filter", "± SE", "p", "With filter", "± SE", "p"]
-    return nodes.table("coefficients", [*header, "Calibrated", "95% interval", "p"], rows + vectors)
+            own = [number(slope), f"{number(lower, 3)} to {number(upper, 3)}", p_cell(p_value)]
+        values = filtered.get(term, [np.nan] * 6)
+        others = [
+            cell
+            for estimate, error, p in (values[:3], values[3:])
+            for cell in (number(estimate), number(error), p_cell(p))
+        ]
+        return [se.in_words(term), *own, *others]
+
+    rows = [row(term) for term in slopes]
+    for term, p_value, is_curve in calibrated.joint if calibrated else ():
+        name = f"{se.in_words(term)}: {'whole curve' if is_curve else 'all levels'}"
+        rows.append([name, "", "", p_cell(p_value), *[""] * 6])
+    rows += [row(term) for term in filtered if term not in slopes]
+    return nodes.table("coefficients", _COEFFICIENT_HEADER, rows)
 
 
 def fit_line(fit: se.SpatialFilter) -> str:

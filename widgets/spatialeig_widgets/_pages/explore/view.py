@@ -111,6 +111,7 @@ class ExploreView(ExploreParts):
                 state.alpha,
                 lambda alpha: {"alpha": alpha, "n_vectors": None},
                 muted=by_count,
+                limits=nodes.Limits(0, 1, is_open=True),
             ),
         ]
         if shown:
@@ -142,7 +143,9 @@ class ExploreView(ExploreParts):
             )
             for name, label in EXPLORE_VIEWS.items()
         ]
-        head = box("head", "head", self.verdict(shown), nodes.steady(box("views", "views", *tabs)))
+        views = nodes.steady(box("views", "views", *tabs))
+        verdict = box("said", "with-offer", self.verdict(shown), self.clean_offer(shown))
+        head = box("head", "head", verdict, self.finding(shown), views)
         return box("main", f"main {shape_of(shown)}", head, *getattr(self, now)(shown), shown.tips)
 
     def overview(self, shown: Pictures) -> Nodes:
