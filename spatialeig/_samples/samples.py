@@ -210,7 +210,7 @@ class Samples:
         for study in self.studies:
             for name in time_columns(study):
                 rows = count(int(study.table[name].isna().sum()), "row lacks", "rows lack")
-                remedy = f"Fill them in, or use study.dropna([{name!r}])."
+                remedy = "Fill them in, or leave those rows out."
                 return [warn(f"The dates are not used, since {rows} a {name!r}. {remedy}")]
         return []
 

@@ -122,7 +122,9 @@ def _links_of_places(places: Sites, kind: str, k: int, area: Any) -> Links:
     """The graph's links among distinct places."""
     if kind == "knn":
         if whole("k", k, 1) >= len(places):
-            raise InputError(f"k={k} needs more than {len(places)} places. Lower k.")
+            raise InputError(
+                f"Each of {len(places):,} places has fewer than {k:,} others. Lower k."
+            )
         return places.nearest(k)
     if kind == "mst":
         return places.spanning_tree

@@ -68,13 +68,16 @@ class Dashboard(Live):
             work.append(tool("link", "Copy link", lambda: None, copies=True))
             work.append(tool("afresh", "Start afresh", self._keeper.start_afresh))
         keys = nodes.folded("keys", "Keys", *(text(str(n), line) for n, line in enumerate(_KEYS)))
-        sites = self._site_tools()
+        # The Lab's experiments are on simulated samples, whatever data set is open.
+        uses_study = self._page.title != "Lab" or self.state.lab_view == "compose"
+        credit = self.state.study.credit if uses_study else "Simulated data"
+        sites = self._site_tools() if uses_study else box("site tools", "")
         return box(
             "tabs",
             "tabs",
             text("brand", "spatialeig", "brand"),
             *(tabs if len(tabs) > 1 else ()),
-            sites if sites["children"] else text("credit", self.state.study.credit, "credit"),
+            sites if sites["children"] else text("credit", credit, "credit"),
             box("work", "line work", *work, keys),
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 from ..._panels import model_bar
 from ..._state.choices import EXPERIMENTS, LAB_VIEWS
 from ..._surface import nodes
-from ..._surface.nodes import Node, box, text
+from ..._surface.nodes import Limits, Node, box, text
 from ..._writing.format import fixed
 from . import exports
 from .analysis import PUBLISHED, TESTS, Composition, Experiment
@@ -48,12 +48,14 @@ class LabView(LabPage):
     def _controls(self) -> list[Node | None]:
         state = self.state
 
-        def strength(key: str, label: str, hint: str) -> Node:
-            return self.slider(key, label, hint, _STRENGTHS, getattr(state, key))
+        def strength(key: str, label: str, hint: str, limits: Limits) -> Node:
+            return self.slider(key, label, hint, _STRENGTHS, getattr(state, key), limits=limits)
 
-        def count(key: str, label: str, hint: str, steps: list[int]) -> Node:
+        def count(key: str, label: str, hint: str, steps: list[int], limits: Limits) -> Node:
             value = getattr(state, key)
-            return self.slider(key, label, hint, steps, value, lambda new: {key: round(new)})
+            return self.slider(
+                key, label, hint, steps, value, lambda new: {key: round(new)}, limits=limits
+            )
 
         controls: list[Node | None] = [
             self.select("experiment", "Samples", "Where the samples come from.", EXPERIMENTS)
@@ -65,12 +67,25 @@ class LabView(LabPage):
             of_predictor = "How alike neighbours are in the predictor."
             of_response = "How alike they are in all else that drives the response."
             controls += [
-                strength("lab_predictor", "Likeness: predictor", of_predictor),
-                strength("lab_response", "Likeness: response", of_response),
-                strength("lab_effect", "True effect", "At 0, every effect found is a false alarm."),
-                count("lab_size", "Sample size", "More samples do not cure false alarms.", _SIZES),
+                strength("lab_predictor", "Likeness: predictor", of_predictor, Limits(0, 1)),
+                strength("lab_response", "Likeness: response", of_response, Limits(0, 1)),
+                strength(
+                    "lab_effect",
+                    "True effect",
+                    "At 0, every effect found is a false alarm.",
+                    Limits(),
+                ),
+                count(
+                    "lab_size",
+                    "Sample size",
+                    "More samples do not cure false alarms.",
+                    _SIZES,
+                    Limits(10, 2_000),
+                ),
             ]
-        controls.append(count("lab_runs", "Runs", "More runs narrow the limits.", _RUNS))
+        controls.append(
+            count("lab_runs", "Runs", "More runs narrow the limits.", _RUNS, Limits(1, 100_000))
+        )
         return controls
 
     def _mixer(self, shown: Experiment | Composition | None) -> list[Node | None]:
