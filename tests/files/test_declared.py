@@ -42,7 +42,7 @@ def test_stored_types_become_plain_ones(route):
             "wet": [True, None],
             "red": pa.array([20, 30], pa.uint8()),
             "large": pa.array([20, 30], pa.uint64()),
-            "name": ["1", "2"],
+            "name": [b"1", b"2"],
         }
     )
     parquet.write_table(stored, content := io.BytesIO())
@@ -252,6 +252,17 @@ def test_geojson_names_its_crs_in_many_ways(properties, code):
     document = {"crs": {"properties": properties}, "features": [point]}
     table = se.read_table(file(json.dumps(document)))
     assert table.crs == code and bool(table.attrs["notes"]) == (code is None)
+
+
+def test_geojson_has_dates_and_says_that_numbers_are_quoted():
+    rows = [("2020-01-31", 1.5, "6"), ("2020-02-01", "n/a", "7"), (None, 2, "8")]
+    point = {"type": "Point", "coordinates": [1, 2]}
+    features = [
+        {"geometry": point, "properties": dict(zip("abc", row, strict=True))} for row in rows
+    ]
+    table = se.read_table(file(json.dumps({"features": features})))
+    assert table.a[0] == pd.Timestamp("2020-01-31") and table.b.sum() == 3.5
+    assert table.c.tolist() == list("678") and "'c' are in quotes" in table.attrs["notes"][0]
 
 
 def test_tips_may_differ_in_letter_case_alone():

@@ -19,9 +19,12 @@ from .. import limits
 from ..parts import Reading, Table
 from .choosing import chosen_sheets
 from .frames import from_frame, n_deleted
+from .sheets.cells import is_number
+from .sheets.columns import typed_columns
 from .stored import with_plain_types
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_ISO_DATE = r"\d{4}-\d\d-\d\d($|[T ]\d)"
 
 
 def read_geojson(name: str, text: str, reading: Reading) -> Table:
@@ -39,11 +42,25 @@ def read_geojson(name: str, text: str, reading: Reading) -> Table:
         if any(isinstance(value, list | dict) for value in frame[column]):
             frame[column] = frame[column].map(json.dumps, na_action="ignore")
             reading.notes.append(f"{column!r} holds lists or objects, and was kept as text.")
+    _type_text(frame, reading)
     if "id" not in frame and all("id" in feature for feature in features):
         frame["id"] = [feature["id"] for feature in features]
     shapes = [shape(f["geometry"]) if f.get("geometry") else None for f in features]
     geometry = geopandas.GeoSeries(shapes, crs=_declared_crs(document, reading))
     return Table(name, with_plain_types(frame), geometry)
+
+
+def _type_text(frame: pd.DataFrame, reading: Reading) -> None:
+    """Type the columns that JSON has no type for: dates, and numbers with a word for "missing"."""
+    for name in [name for name, kind in frame.dtypes.items() if kind.kind == "O"]:
+        present = frame[name].dropna()
+        held = pd.api.types.infer_dtype(present)
+        is_text = held == "string" and len(present) > 0
+        if held in ("mixed", "mixed-integer") or (is_text and present.str.match(_ISO_DATE).all()):
+            cells = frame[name].astype(object).where(frame[name].notna(), "").to_numpy()
+            frame[name] = typed_columns({name: cells}, reading, ",")[name]
+        elif is_text and all(map(is_number, present)):
+            reading.notes.append(f"The numbers in {name!r} are in quotes, and were kept as text.")
 
 
 def _declared_crs(document: dict[str, Any], reading: Reading) -> Any:

@@ -56,6 +56,8 @@ def _unboxed(column: pd.Series) -> pd.Series:
         return _from_decimals(cells, present)
     if held == "date" and all(type(cell) is datetime.date for cell in present):
         return pd.Series(np.array(cells.tolist(), "datetime64[D]"), column.index, "datetime64[us]")
+    if held == "bytes":  # older writers of Parquet do not mark their text as such
+        return cells.map(lambda cell: cell.decode("utf-8", "backslashreplace"), na_action="ignore")
     if held == "boolean":
         return cells.astype("boolean" if cells.hasnans else bool)
     if held in ("floating", "integer", "mixed-integer-float"):
