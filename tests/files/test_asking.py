@@ -109,6 +109,14 @@ def test_degrees_and_minutes_in_columns_of_their_own(header, longitudes):
     close(coords, [[-0.5, 52], [0.5, 52 + 1 / 60], [-1.25, 52 + 2 / 60]])
 
 
+@pytest.mark.parametrize("cells", ["52,about 7", "52,75", "52.5,30", "52?,7"])
+def test_a_slip_in_one_row_does_not_cost_all_their_minutes(cells):
+    text = "LatD,LatM,LonD,LonM,n\n52°,30',7,0,1\n52,15 min,8,0,2\n{},9,0,4"
+    close(se.read(file(text.format("53,0"))).coords.iloc[:, 1], [52.5, 52.25, 53])
+    with pytest.raises(se.InputError, match="Correct that row"):
+        se.read(file(text.format(cells)))
+
+
 def test_a_sign_that_a_spreadsheet_may_have_lost_is_pointed_out():
     text = "lat,lon_deg,lon_min,n\n52,-1,30,1\n53,0,30,2\n54,1,30,4"
     with pytest.warns(se.SpatialWarning, match="sign of -0"):

@@ -141,6 +141,14 @@ def test_the_declared_spelling_defaults_and_parts_are_obeyed():
     ]
 
 
+@pytest.mark.parametrize("header", ["id\tb\ta", "id,a,b", '"id"\t"a"\t"b"'])
+def test_a_table_that_was_edited_after_its_description_is_refused(header):
+    how = 'fieldsTerminatedBy="\\t" fieldsEnclosedBy="" ignoreHeaderLines="1"'
+    members = {"meta.xml": meta(described("core", "Event", "e.txt", "a b", how=how))}
+    with pytest.raises(se.InputError, match="does not fit meta"):
+        se.read_table(file(zipped(members | {"e.txt": f"{header}\n1\t2\t3"})))
+
+
 def test_gbifs_copies_and_pictures_are_left_out():
     members = {
         "meta.xml": meta(

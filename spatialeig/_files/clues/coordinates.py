@@ -48,6 +48,7 @@ _MAY_BE_GLUED = re.compile("lat|lon|lng", re.IGNORECASE)  # a quick look, for ve
 _GLUED_ANGLE = re.compile(
     r"(lat|long?|lng|latitude|longitude)(d|degs?|degrees|m|mins?|minutes|s|secs?)"
 )
+_WITH_MARK = r"^(-?[0-9]+(?:[.,][0-9]+)?) ?(?:[°º'′’\"″”]+|deg|min|sec)?$"
 _SUBDIVISIONS = vocabulary("min minute minutes sec second seconds")
 _PLACE = vocabulary(
     "coordinates coordinate coords coord coordenadas koordinaten location position gps geometry xy"
@@ -239,25 +240,26 @@ def subdivisions(frame: pd.DataFrame, name: Hashable) -> list[Hashable]:
         larger = found[-1] if found else name
         if (other := _companion(frame, name, larger, unit)) is None:
             break
-        whole, parts = (padded_numbers(frame[column]) for column in (larger, other))
-        if whole is None or parts is None:
-            break
-        if (whole.dropna() % 1 != 0).any() or (parts.abs() > 60).any():
-            break
-        if ((parts < 0) & (whole > 0)).any():
+        # Most rows decide, so that a slip in one is reported and does not cost all their minutes.
+        whole, parts = (numbers_in(frame[column]) for column in (larger, other))
+        filled = frame[larger].notna() & frame[other].notna()
+        if not (fit_together(whole, parts)[filled].mean() > 0.5):
             break
         found.append(other)
     return found
 
 
-def padded_numbers(column: pd.Series) -> pd.Series | None:
-    """The column as floats, also if a GPS has padded it, as in 007; None if it holds words."""
-    if (
-        column.dtype.kind in "iuf"
-        or column.dropna().astype(str).str.fullmatch(r"-?\d+(\.\d+)?").all()
-    ):
+def numbers_in(column: pd.Series) -> pd.Series:
+    """The column as floats, also from cells such as 007, 52° or 7.2 min; other text gives NaN."""
+    if column.dtype.kind in "iuf":
         return column.astype(float)
-    return None
+    number = column.astype(str).str.extract(_WITH_MARK, expand=False)
+    return number.str.replace(",", ".").astype(float)
+
+
+def fit_together(larger: pd.Series, smaller: pd.Series) -> pd.Series:
+    """The rows in which these could be whole degrees and minutes, or whole minutes and seconds."""
+    return (larger % 1 == 0) & (smaller.abs() <= 60) & ~((smaller < 0) & (larger > 0))
 
 
 def _companion(

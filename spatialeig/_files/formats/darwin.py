@@ -123,6 +123,13 @@ def _has_one_row_each(extension: Table, core: Table) -> bool:
     return bool(ids.is_unique and core.frame[core.key].isin(ids).all())
 
 
+def _contradicts(header: list[str], layout: Layout) -> bool:
+    """Whether the terms stand in other columns, or the line is split or quoted in another way."""
+    moved = (term in header and header[at : at + 1] != [term] for at, term in layout.terms.items())
+    is_unsplit = len(header) == 1 and max(layout.terms, default=0) > 0
+    return any(moved) or is_unsplit or any(cell.startswith('"') for cell in header)
+
+
 def _table(
     layout: Layout,
     key: str | None,
@@ -154,6 +161,11 @@ def _table(
         if not may_be_empty:
             raise InputError(f"{layout.name!r} holds no record. Check the download.")
         return Table(layout.name, pd.DataFrame())
+    if layout.header_lines and _contradicts(sheet.row(layout.header_lines - 1), layout):
+        raise InputError(
+            f"The header of {layout.name!r} does not fit {DESCRIPTOR}, so one of them was edited. "
+            f"Open the tables without {DESCRIPTOR}."
+        )
     frame = declared_table(layout.name, sheet, layout.header_lines, terms, layout.defaults, reading)
     is_labelled = key in frame and frame[key].is_unique and not frame[key].hasnans
     return Table(layout.name, frame, key=key if is_labelled else None)

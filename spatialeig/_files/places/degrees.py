@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from ..._base.errors import InputError, listing, warn
 from ..._study.words import has_word, vocabulary
 from ..clues.angles import parse_angle, parse_pair
-from ..clues.coordinates import axis_of, subdivisions
+from ..clues.coordinates import axis_of, fit_together, numbers_in, subdivisions
 
 _SIDES = {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W"}
 
@@ -83,12 +84,21 @@ def degrees_in(frame: pd.DataFrame, name: Hashable, notes: list[str]) -> tuple[p
 
 
 def _with_minutes(frame: pd.DataFrame, name: Hashable, notes: list[str]) -> pd.Series:
-    degrees = frame[name].astype(float)
+    degrees = numbers_in(frame[name])
     parts = subdivisions(frame, name)
     if not parts:
         return degrees
+    pieces = frame[[name, *parts]].apply(numbers_in)
+    for larger, smaller in pairwise(pieces):
+        cells = frame[[larger, smaller]]
+        odd = cells.notna().all(axis=1) & ~fit_together(pieces[larger], pieces[smaller])
+        if odd.any():
+            raise InputError(
+                f"{listing(cells)} hold {listing(cells[odd].astype(str).iloc[0])} in one row. The "
+                "first must be a whole number, and the second from 0 to 60. Correct that row, or "
+                "leave its cells empty."
+            )
     notes.append(f"{listing([name, *parts])} were added up to decimal degrees.")
-    pieces = frame[[name, *parts]].astype(float)
     # |degrees| + |minutes| / 60 + |seconds| / 3600. The sign may stand on any, or on -0 degrees.
     size = pieces.abs() @ 60.0 ** -np.arange(pieces.shape[1])
     negative = np.signbit(pieces).any(axis=1) & size.notna()
