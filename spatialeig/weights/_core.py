@@ -237,5 +237,8 @@ def checked(weights: Weights) -> Weights:
 
 
 def with_unit(length: float, sites: Sites) -> str:
-    """A length as text, such as "1.5 km"."""
-    return f"{length:.4g} {sites.unit}".strip()
+    """A length as text, such as "1.5 km".
+
+    Eight digits are within `TIE` of it, so as a threshold or a range they link the same pairs.
+    """
+    return f"{length:.8g} {sites.unit}".strip()

@@ -250,7 +250,7 @@ def _within_groups(sites: Sites, threshold: float | None, groups: Array) -> Weig
     between = link_matrix(len(first_rows), Links(first, second), values)
     description = (
         f"distance-based within {len(names)} groups, thresholds "
-        f"{min(limits):.4g} to {with_unit(max(limits), sites)}"
+        f"{min(limits):.8g} to {with_unit(max(limits), sites)}"
     )
     note = (
         "Each vector describes a pattern inside one group. For differences between groups, "

@@ -101,7 +101,7 @@ def graph(
         values = curve(places.between(*links))
         description += f", {weighting} weights"
         if weighting != "linear":
-            description += f" (shape {shape:g})"
+            description += f" (shape {shape:.8g})"
     rebuild = partial(graph, kind=kind, k=k, weighting=weighting, shape=shape, area=area)
     matrix = among_samples(link_matrix(len(places), links, values), 1.0, place)
     return on_sites(sites, matrix, description, Rule(rebuild, curve), notes=notes)

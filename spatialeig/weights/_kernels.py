@@ -116,9 +116,9 @@ class Kernel:
     def describe(self, sites: Sites) -> str:
         parts = [f"{self.dwf} kernel", f"range {with_unit(self.range, sites)}"]
         if self.dwf in SHAPED:
-            parts.append(f"shape {self.shape:.3g}")
+            parts.append(f"shape {self.shape:.8g}")
         if self.ratio != 1:
-            parts.append(f"along {self.angle:g}° with ratio {self.ratio:g}")
+            parts.append(f"along {self.angle:.8g}° with ratio {self.ratio:.8g}")
         return ", ".join(parts)
 
 

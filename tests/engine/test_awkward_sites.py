@@ -115,7 +115,9 @@ def test_likeness_within_places_is_not_taken_for_pattern(visits):
 
 def test_one_far_site_is_named(mite):
     coords = pd.concat([mite.coords, pd.DataFrame({"x": [90.0], "y": [5.0]}, ["far"])])
-    with pytest.warns(se.SpatialWarning, match=r"inflated by 1 far site \('far'\).*1.011 connects"):
+    with pytest.warns(
+        se.SpatialWarning, match=r"inflated by 1 far site \('far'\).*1.0111874 connects"
+    ):
         se.weights.distance(coords)
 
 

@@ -153,7 +153,7 @@ def test_editing_coordinates_afterwards_changes_nothing_and_is_noticed_next_time
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda xy: se.weights.distance(xy, 0.01), "links nothing.*1.011 m connects"),
+        (lambda xy: se.weights.distance(xy, 0.01), "links nothing.*1.0111874 m connects"),
         (lambda xy: se.weights.distance(xy, -1), "above zero"),
         (lambda xy: se.weights.distance(xy, np.nan), "above zero"),
         (lambda xy: se.weights.distance(xy[:2]), "2 distinct places"),

@@ -76,7 +76,11 @@ def test_shapes_of_version_1_keep_their_numbers_also_when_saved_again(name):
     for study in (first, second):
         fit = Explorer(study).filter
         assert fit.coefficients.estimate.to_dict() == pytest.approx(expected["coefficients"])
-        assert fit.basis.weights.description == expected["weights"]
+        weights = fit.basis.weights  # the record has its threshold to four digits
+        rounded = weights.description.replace(
+            f"{weights.threshold:.8g}", f"{weights.threshold:.4g}"
+        )
+        assert rounded == expected["weights"]
         close(se.weights.scales(study.coords).diameter, expected["diameter"])
         fewer = replace(study, table=study.table.assign(gap=[None] + [1.0] * 23)).dropna()
         close(se.mem(se.weights.kernel(fewer.coords)).moran[:3], expected["without_first_row"])

@@ -15,6 +15,7 @@ from .._state.settings import Settings, State
 from .._surface import nodes
 from .._work.page import Page
 from .._writing.calls import Call, Named
+from .._writing.format import setting
 
 DWFS = {name: name.replace("_", " ").capitalize() for name in se.weights.DWFS}
 SHAPED = ("power", "hyperbolic")  # the weighting functions that have a shape
@@ -73,7 +74,7 @@ class Slider:
 
         The connecting threshold is None, so that it follows when sites are left out.
         """
-        if self.key == "threshold" and value == self.usual:
+        if self.key == "threshold" and setting(value) == setting(self.usual):
             return {"threshold": None}
         if self.key == "k":
             return {"k": round(value)}

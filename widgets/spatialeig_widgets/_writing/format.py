@@ -6,6 +6,7 @@ from collections.abc import Container
 from functools import lru_cache
 from typing import Any
 
+_SETTING_DIGITS = 8  # the engine takes distances within 1e-7 of each other to be equal
 _MOST_LABELS = 8_000  # more are too much to send with every frame; hovering then tells the row
 
 
@@ -20,6 +21,15 @@ def number(value: float, digits: int = 4) -> str:
     is_better_whole = 10**digits <= abs(value) < 1e9  # than with an exponent
     written = f"{value:.0f}" if is_better_whole else f"{value:.{digits}g}"
     return written.replace("-", "−")
+
+
+def setting(value: float) -> str:
+    """A setting, with the digits that give the same result when they are typed in.
+
+    >>> setting(1.0111874208078342), setting(0.1 + 0.2), setting(float("nan"))
+    ('1.0111874', '0.3', '')
+    """
+    return number(value, _SETTING_DIGITS)
 
 
 def fixed(value: float, decimals: int = 2) -> str:

@@ -9,7 +9,7 @@ from ..._state.choices import AUTOCORRELATIONS, EXPLORE_VIEWS, METHODS
 from ..._state.settings import snapshot
 from ..._surface import nodes
 from ..._surface.nodes import Download, Node, box, text
-from ..._writing.format import counted, fixed, number
+from ..._writing.format import counted, fixed, setting
 from . import exports
 from .page import scales_for
 from .parts import ExploreParts, shape_of
@@ -91,10 +91,10 @@ class ExploreView(ExploreParts):
     def _suggested(self, shown: Pictures | None) -> Node | None:
         if not self.suggestion or shown is not self.result:
             return None
-        run, setting, rule = self.suggestion
-        if run != self.sweep_run() or run.slider.at(snapshot(self.state)) != setting:
+        run, value, rule = self.suggestion
+        if run != self.sweep_run() or run.slider.at(snapshot(self.state)) != value:
             return None
-        return text("suggested", f"Suggested {number(setting, 3)}: {rule}.", "offer")
+        return text("suggested", f"Suggested {setting(value)}: {rule}.", "offer")
 
     def selection_controls(self, shown: Pictures | None) -> tuple[Nodes, Nodes]:
         state = self.state

@@ -8,7 +8,7 @@ from ..._recipe.saving import LIMIT
 from ..._state.choices import FAMILY_HINTS, FOLDS, MAPPED_FAMILIES, PREDICTED_FAMILIES, PREDICTORS
 from ..._surface import nodes
 from ..._surface.nodes import Download, Node, box, plot, text
-from ..._writing.format import fixed, number, site_labels
+from ..._writing.format import fixed, number, setting, site_labels
 from . import exports, wording
 from .analysis import Forecast, response_on_show
 from .page import PredictPage
@@ -173,7 +173,7 @@ class PredictView(PredictPage):
             return []
         ranking = self.tuned.model.tuning_.ranking
         rows = [
-            [neighbours.DWFS[dwf], number(reach, 3), fixed(shape), number(loss)]
+            [neighbours.DWFS[dwf], setting(reach), setting(shape), number(loss)]
             for dwf, reach, shape, loss in ranking.itertuples()
         ]
 
