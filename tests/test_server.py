@@ -2,8 +2,10 @@
 
 import json
 import os
+import resource
 import socket
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 from urllib.parse import urlsplit
@@ -173,6 +175,24 @@ def test_a_kernel_that_dies_gives_its_seat_back(plain):
     kernels(plain)[kernel_in(page)].kill()
     assert until(lambda: news(plain, page)["ended"], 5) == "stopped"
     assert kernels(plain) == {} and "Traceback" not in plain.output()
+
+
+@pytest.mark.skipif(not hasattr(psutil, "RLIMIT_NOFILE"), reason="another process's limits")
+def test_a_low_limit_on_open_files_is_raised_and_running_out_spares_the_seats(tmp_path):
+    def lower():  # enough to start, and for one visitor
+        resource.setrlimit(resource.RLIMIT_NOFILE, (32, 300))
+
+    with dashboard(notebook(tmp_path / "hello.ipynb", "1 + 1"), preexec_fn=lower) as server:
+        process = psutil.Process(server.pid)
+        assert process.rlimit(psutil.RLIMIT_NOFILE) == (300, 300)
+        pages = [fetch(server.address).text for _ in range(3)]
+        assert "enough for about 18 visitors" in server.output()
+        process.rlimit(psutil.RLIMIT_NOFILE, (3, 300))
+        time.sleep(1.2)  # two looks at the kernels, with no file to be had
+        process.rlimit(psutil.RLIMIT_NOFILE, (300, 300))
+        kernels(server)[kernel_in(pages[0])].kill()
+        until(lambda: news(server, pages[0]) != news(server, pages[1]), 10)
+        assert set(kernels(server)) >= {kernel_in(page) for page in pages[1:]}
 
 
 def test_it_answers_to_loopback_names_only(plain):

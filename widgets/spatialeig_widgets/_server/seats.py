@@ -163,15 +163,24 @@ class Seats:
             on_warm(sum(not self._fault(seat) for seat in [*self._warm, *self._taken.values()]))
 
     async def _watch(self) -> None:
+        last_error = ""
         while True:
             await asyncio.sleep(_WATCH_SECONDS)
-            for seat in [*self._warm]:
-                if reason := self._fault(seat):
-                    self._warm.remove(seat)
-                    self._end(seat, reason)
-            for seat in [*self._taken.values()]:
-                if reason := self._fault(seat) or self._unused(seat):
-                    self.release(seat.kernel_id, reason)
+            for seat in [*self._warm, *self._taken.values()]:
+                try:
+                    self._look_at(seat)
+                except Exception as error:  # without this loop, no seat would ever be freed
+                    if repr(error) != last_error:
+                        self.kernels.log.error("A visitor's kernel could not be watched: %r", error)
+                    last_error = repr(error)
+
+    def _look_at(self, seat: Seat) -> None:
+        if seat.kernel_id in self._taken:
+            if reason := self._fault(seat) or self._unused(seat):
+                self.release(seat.kernel_id, reason)
+        elif reason := self._fault(seat):
+            self._warm.remove(seat)
+            self._end(seat, reason)
 
     def _fault(self, seat: Seat) -> str | None:
         """The reason to end the seat, if its kernel has stopped or stays over the memory limit."""
@@ -183,6 +192,8 @@ class Seats:
             over = _memory_used(seat.process) > self.limits.memory_bytes
         except psutil.Error:
             return "stopped"
+        except OSError:  # no file is left to read its state by, which is no fault of the kernel
+            return None
         seat.looks_over_limit = seat.looks_over_limit + 1 if over else 0
         return "memory" if seat.looks_over_limit > _MOST_LOOKS_OVER_LIMIT else None
 

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import threading
 import webbrowser
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -28,6 +29,8 @@ _EXTENSIONS = [
 # Tornado takes Jupyter's two ping settings for its own, and warns of their order. It also remarks
 # on the last message of a kernel that was stopped. Its records differ only by their words.
 _NO_NEWS = ("websocket_ping_timeout", "events for closed stream")
+_OPEN_FILES = 10_240  # the most that macOS grants; it starts a program with 256
+_FILES_PER_VISITOR = 16  # the server's sockets to one kernel and one browser, and a few to spare
 _OPEN_TO_OTHER_USERS = (
     "Anyone logged in to this computer can open it. To keep them out: --share --ip 127.0.0.1"
 )
@@ -58,6 +61,12 @@ def serve(
         ending = f":{listener.getsockname()[1]}{path}"
         news = _invitation([f"http://{host}{ending}" for host in addresses.hosts(ip)], share)
         own_link = f"http://{addresses.own_host(ip)}{ending}"
+    files = _allow_open_files()
+    if files < min(_FILES_PER_VISITOR * limits.visitors, _OPEN_FILES):
+        news.append(
+            f"This computer lets it open only {files} files, which is enough for about "
+            f"{files // _FILES_PER_VISITOR} visitors. For more, raise the limit (ulimit -Hn)."
+        )
 
     os.environ["SPATIALEIG_UPLOAD_MB"] = str(limits.upload_mb)  # read by the kernels
     # Arrow's own allocator reserves a gigabyte, which would count against the memory limit.
@@ -78,6 +87,24 @@ def serve(
         server.notebook_path = str(notebook)
         on_start = partial(_announce, news, own_link if open_browser else None)
         server.serve(content, linked, listener, limits, on_start, _announce_warm)
+
+
+def _allow_open_files() -> int:
+    """Raise the limit on open files as far as is allowed, and return it, up to `_OPEN_FILES`."""
+    if sys.platform == "win32":  # sockets do not count there
+        return _OPEN_FILES
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    now, most = (
+        _OPEN_FILES if limit == resource.RLIM_INFINITY else min(limit, _OPEN_FILES)
+        for limit in (soft, hard)
+    )
+    if now < most:
+        with suppress(OSError, ValueError):  # the system can have a lower ceiling of its own
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
+            return most
+    return now
 
 
 def _configuration(base_url: str, token: str, any_host: bool) -> Config:
