@@ -1,4 +1,5 @@
 import json
+import re
 import zipfile
 from dataclasses import replace
 
@@ -76,10 +77,8 @@ def test_shapes_of_version_1_keep_their_numbers_also_when_saved_again(name):
     for study in (first, second):
         fit = Explorer(study).filter
         assert fit.coefficients.estimate.to_dict() == pytest.approx(expected["coefficients"])
-        weights = fit.basis.weights  # the record has its threshold to four digits
-        rounded = weights.description.replace(
-            f"{weights.threshold:.8g}", f"{weights.threshold:.4g}"
-        )
+        description = fit.basis.weights.description  # the record has four digits of it
+        rounded = re.sub(r"\d[\d.]+", lambda digits: f"{float(digits[0]):.4g}", description)
         assert rounded == expected["weights"]
         close(se.weights.scales(study.coords).diameter, expected["diameter"])
         fewer = replace(study, table=study.table.assign(gap=[None] + [1.0] * 23)).dropna()
