@@ -277,8 +277,8 @@ def tagged(**tags: Any) -> tuple[str, ...]:
 def settings_in(*parts: str | None) -> tuple[str, ...]:
     """The settings of these parts. None stands for those that have no part.
 
-    >>> settings_in("terms")
-    ('covariates', 'interactions', 'logs', 'squares')
+    >>> settings_in("pin", "compare")
+    ('pinned', 'rivals')
     """
     names: list[str] = []
     for part in parts:
