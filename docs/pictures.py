@@ -131,7 +131,7 @@ def pages(browser):
         with resized(visitor, width=390):
             save(joined(laptop, seen(visitor.page), beside=True), "class")
         drag(visitor)
-        visitor.click("afresh")
+        visitor.start_afresh()
         settle(visitor)
         visitor["export"].locator("summary").click()
         save(seen(visitor.page, clip={"x": 0, "y": 0, "width": 1366, "height": 490}), "export")

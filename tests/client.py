@@ -23,8 +23,6 @@ class Client:
         elif "keep" in message:
             self.kept.pop(message["replaces"], None)
             self.kept[message["keep"]] = buffers[0]
-        elif "forget" in message:
-            self.kept.clear()
 
     def open(self):
         """Say that a browser shows the widget, which is when it begins to sweep."""

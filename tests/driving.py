@@ -92,6 +92,12 @@ class Visitor:
         self.page.reload()
         self.page.wait_for_selector(".se-root[data-restored]")
 
+    def start_afresh(self):
+        self.page.once("dialog", lambda dialog: dialog.accept())
+        with self.page.expect_event("load"):
+            self.page.get_by_role("button", name="Start afresh").click()
+        self.page.wait_for_selector(".se-root[data-restored]")
+
     def _refuse(self, route):
         self.outside.append(route.request.url)
         route.abort()

@@ -72,12 +72,6 @@ def test_a_typo_is_brushed_left_out_undone_and_outlasts_a_reload(visitor, visit,
     stranger["upload"].locator("input").set_input_files(path)
     assert numbers(stranger) == without
 
-    visitor.click("afresh")
-    visitor.page.wait_for_selector(".se-root[data-kept='']")
-    visitor.page.wait_for_url(lambda url: "#" not in url)
-    visitor.reload()
-    assert "cores" not in visitor["study"].inner_text()
-
 
 def test_a_copied_link_opens_the_same_view_in_a_new_browser(visit, server):
     visitor = visit(

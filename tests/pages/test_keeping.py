@@ -81,17 +81,6 @@ def test_reading_the_same_files_again_adds_no_data_set():
     assert [name for name in client["study"]["options"] if "plots" in name] == ["plots"]
 
 
-def test_start_afresh_forgets_everything_and_can_be_undone():
-    client = served()
-    upload(client, 0)
-    stored(client, 1)
-    client.send("afresh")
-    assert client.kept == {} and not client.frame["memory"]["touched"]
-    assert "plots" not in client["study"]["options"] and client.ui.state.study.name == "mite"
-    client.send("undo")
-    assert client.ui.state.study.name == "plots" and stored(client, 1)
-
-
 def test_a_link_holds_every_setting():
     client = served()
     client.choose("study", "doubs")

@@ -64,9 +64,9 @@ class Dashboard(Live):
             tool("undo", "Undo", history.undo, disabled=not history.can_undo),
             tool("redo", "Redo", history.redo, disabled=not history.can_redo),
         ]
-        if self._keeper.is_active:  # the browser copies the link by itself
-            work.append(tool("link", "Copy link", lambda: None, copies=True))
-            work.append(tool("afresh", "Start afresh", self._keeper.start_afresh))
+        if self._keeper.is_active:  # the browser does these by itself
+            work.append(tool("link", "Copy link", lambda: None, local="copyLink"))
+            work.append(tool("afresh", "Start afresh", lambda: None, local="startAfresh"))
         keys = nodes.folded("keys", "Keys", *(text(str(n), line) for n, line in enumerate(_KEYS)))
         # The Lab's experiments are on simulated samples, whatever data set is open.
         uses_study = self._page.title != "Lab" or self.state.lab_view == "compose"

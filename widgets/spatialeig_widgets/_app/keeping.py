@@ -15,7 +15,7 @@ from .._recipe.plain import as_told
 from .._recipe.recipe import replay
 from .._recipe.saving import LIMIT, reopen, save
 from .._recipe.sources import Files
-from .._state.settings import State, attached, on_revision, restore, snapshot, values_of
+from .._state.settings import State, attached, on_revision, restore
 from .._surface.widget import message_for
 from .._work.host import Viewer
 from .._work.links import Link, link_to, read_link
@@ -34,7 +34,6 @@ class Keeper:
         self._uploads = Uploads()
         self._place = ""  # the name under which the browser keeps this page's work
         self._viewer: Viewer | None = None  # whose browser keeps the work, once it has said so
-        self._opening = snapshot(state)  # what "Start afresh" returns to
         self._opening_link = ""
         self._touched = False  # whether there is any work to keep
         self._stored: dict[Entry, Entry] = {}  # each as it was last sent to the browser
@@ -88,7 +87,6 @@ class Keeper:
         if not self.is_active:
             if page.title == "Data":
                 page.wait()  # for the files that the command was given
-            self._opening = snapshot(self._state)
             self._opening_link = link_to(self._shelf.current, page.title)
             entries = [self._shelf.current, *(self._shelf.put_back(*one) for one in recalled)]
             self._stored = {entry: replace(entry) for entry in entries}
@@ -117,20 +115,6 @@ class Keeper:
             return f"This link cannot be opened. {message_for(error)}"
         viewer.turn_to(link.page)
         return ""
-
-    def start_afresh(self) -> None:
-        assert self._viewer is not None
-        opening = self._opening
-        self._await(None)
-        self._shelf.entries.clear()
-        entry = self._shelf.add(opening.study)
-        self._stored = {entry: replace(entry)}
-        restore(self._state, opening.study, values_of(opening))
-        self._state.selected = ()
-        self._viewer.turn_to(read_link(self._opening_link).page)
-        self._touched = False
-        self.message = ""
-        self._viewer.send({"forget": True}, [])
 
     def _revised(self) -> None:
         """Send a new data set to the browser, and follow the link that was waiting for it."""

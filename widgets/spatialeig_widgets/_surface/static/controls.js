@@ -1,6 +1,6 @@
 // Native form controls. Text from Python is only ever set as text, never as markup.
 
-import { classes, element, setAttributes, setText, short, whenChanged } from "./dom.js";
+import { classes, element, setAttributes, setText, whenChanged } from "./dom.js";
 import { sendFiles } from "./uploading.js";
 
 let lastId = 0;
@@ -76,7 +76,10 @@ export function sliderElement(page) {
   const nearest = (value) =>
     steps.reduce((best, step, i) => (Math.abs(step - value) < Math.abs(steps[best] - value) ? i : best), 0);
   const display = (value) => {
-    if (typed.value !== short(value, 4)) typed.value = short(value, 4);
+    // As `setting` in format.py: typed in again, these digits give the same result.
+    const digits = String(Number(value.toPrecision(8))).replace("-", "−");
+    if (typed.value !== digits) typed.value = digits;
+    typed.style.minWidth = `${digits.length + 1.5}ch`;
     setAttributes(input, { "aria-valuetext": typed.value });
   };
   const self = field(page, "slider", input, [typed, element("div", "se-track", input, strip, mark)], (next, answered) => {
@@ -223,7 +226,7 @@ export function buttonElement(page) {
   const root = element("button");
   const update = whenChanged((node) => {
     root.className = classes("button", node.style);
-    root.onclick = () => (node.copies ? page.copyLink(root) : page.send(node.path, null));
+    root.onclick = () => (node.local ? page[node.local](root) : page.send(node.path, null));
     root.disabled = Boolean(node.disabled);
     setText(root, node.label);
     setAttributes(root, { "aria-pressed": node.pressed, "aria-label": node.name, title: node.name });

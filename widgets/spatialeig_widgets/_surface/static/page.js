@@ -115,6 +115,7 @@ export function render({ model, el, offline = false }) {
     },
     warn: (words) => setText(warning, words),
     restoring: (now) => root.classList.toggle("se-restoring", now),
+    startAfresh: () => shared.memory.startAfresh(),
     async copyLink(button) {
       await page.settled();
       const address = shared.memory.address(), label = button.textContent;
@@ -175,7 +176,7 @@ export function render({ model, el, offline = false }) {
   function onMessage(message, [bytes] = []) {
     if (message.step) root.dataset.steps = steps.keep(message.step, message.json && { json: message.json, arrays: bytes });
     else if (message.ring) model.send(message);
-    else if (message.keep || message.forget) shared.memory?.receive(message, bytes);
+    else if (message.keep) shared.memory?.keep(message, bytes);
     else if (message.view === page.view) download(message.download, bytes);
   }
 
