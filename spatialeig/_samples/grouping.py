@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from .._base.arrays import Array
 from .._study.sites.base import Sites
@@ -17,6 +18,7 @@ class Grouping:
     name: str  # what one group is: "place", "date", "block", or the name of its column
     codes: Array  # 0, 1, 2, …, in the order of the table's rows
     sites: Sites | None = None  # where each sample is, in space or in time, if that is known
+    labels: pd.DataFrame | None = None  # the columns that it was read from, to know new rows by
 
     @classmethod
     def of(cls, sites: Sites) -> "Grouping":
@@ -69,6 +71,15 @@ class Grouping:
             x, y, z = means.T
             means = np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
         return replace(taken, points=means, polygons=None, dates=None, projected=None)
+
+    def take(self, rows: Array) -> "Grouping":
+        """The groups of these rows alone."""
+        return Grouping(
+            self.name,
+            np.unique(self.codes[rows], return_inverse=True)[1],
+            None if self.sites is None else self.sites.take(rows),
+            None if self.labels is None else self.labels.iloc[rows],
+        )
 
     def is_constant(self, values: Array) -> bool:
         """Whether the samples of each group all have the same row of values."""

@@ -6,11 +6,11 @@ samples of a plot lie together within their farm, and those of an observer mingl
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from enum import Enum, auto
 from itertools import combinations, permutations
 
 import numpy as np
+import pandas as pd
 
 from .._base.arrays import Array
 from .._study.sites.base import Sites
@@ -55,7 +55,7 @@ def nested_or_crossed(
     for _ in groups:
         for inner, outer in permutations(range(len(groups)), 2):
             if _relation(groups[inner], groups[outer], sites) is _Relation.NESTED:
-                groups[inner] = replace(groups[inner], codes=_cells(groups[inner], groups[outer]))
+                groups[inner] = _combined(groups[inner].name, groups[inner], groups[outer])
                 outers[groups[inner].name].append(groups[outer].name)
     notes = [
         f"The labels of {group.name!r} start again in each {outers[group.name][-1]!r}, and were "
@@ -67,7 +67,7 @@ def nested_or_crossed(
     for pair in combinations(groups, 2):
         outer_group, inner_group = sorted(pair, key=len)
         names = f"{pair[0].name!r} and {pair[1].name!r}"
-        cells = Grouping(f"{pair[0].name} × {pair[1].name}", _cells(*pair))
+        cells = _combined(f"{pair[0].name} × {pair[1].name}", *pair)
         relations = {_relation(one, other, sites) for one, other in permutations(pair)}
         if inner_group.equals(outer_group):
             notes.append(f"{names} are the same groups.")
@@ -109,6 +109,14 @@ def _relation(inner: Grouping, outer: Grouping, sites: Sites) -> _Relation | Non
         return _Relation.UNKNOWN if is_named_as_place else _Relation.CROSSED
     times = _OUTER_BY_NAME if is_named_as_place else _OUTER
     return _Relation.NESTED if by_outer > times * by_inner else _Relation.UNKNOWN
+
+
+def _combined(name: str, first: Grouping, second: Grouping) -> Grouping:
+    """A group for each combination of the two, known by the columns of both."""
+    if first.labels is None or second.labels is None:
+        return Grouping(name, _cells(first, second))
+    labels = pd.concat([first.labels, second.labels], axis=1)
+    return Grouping(name, _cells(first, second), labels=labels.loc[:, ~labels.columns.duplicated()])
 
 
 def _cells(first: Grouping, second: Grouping) -> Array:

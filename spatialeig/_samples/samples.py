@@ -148,7 +148,7 @@ class Samples:
             if sites is None:
                 raise InputError(f"These weights have no coordinates. Give {what} as labels.")
             return Grouping(name, sites.place)
-        table = pd.DataFrame(self.values(given, what))
+        table = self._labels(given, name)
         codes = np.column_stack([pd.factorize(column)[0] for _, column in table.items()])
         absent = (codes < 0).any(axis=1)
         if absent.any():
@@ -157,7 +157,7 @@ class Samples:
                 f"Rows {rows} have no {name}. Give each row one, or leave them out, as "
                 "study.dropna does."
             )
-        return Grouping(name, np.unique(codes, axis=0, return_inverse=True)[1].ravel())
+        return Grouping(name, np.unique(codes, axis=0, return_inverse=True)[1].ravel(), None, table)
 
     def aligned_sites(self, given: Any, what: str) -> Sites | None:
         """The sites of coordinates, a study, weights or a basis; None if weights have none."""
@@ -189,15 +189,22 @@ class Samples:
         """The position of each sample among `labels`; None if they are in order already."""
         return alignment(self.labels, labels, self.by_label and by_label, (self.name, what), remedy)
 
+    def _labels(self, given: Any, name: str) -> pd.DataFrame:
+        """The values as a table. A column without a name of its own gets this one."""
+        values = self.values(given, f"the {name}s")
+        table = pd.DataFrame(values).set_axis(self.labels)
+        is_unnamed = values.ndim == 1 and getattr(values, "name", None) is None
+        return table.set_axis([name], axis=1) if is_unnamed else table
+
     def _dating(self, given: Any) -> Grouping:
         """Numbers and dates lie along a line. Other labels, such as seasons, only group."""
-        values = pd.DataFrame(self.values(given, "the dates")).set_axis(self.labels)
+        values = self._labels(given, "date")
         if all(dtype.kind in "iufmM" for dtype in values.dtypes) and values.shape[1] == 1:
-            return Grouping.of(time_sites(values))
-        labels = self.grouping(values, "date")
+            return replace(Grouping.of(time_sites(values)), labels=values)
+        as_labels = self.grouping(values, "date")
         with suppress(InputError):  # text may still be dates, such as 2024-01-31
-            return Grouping.of(time_sites(values))
-        return labels
+            return replace(Grouping.of(time_sites(values)), labels=values)
+        return as_labels
 
     def _study_dates(self) -> Grouping | None:
         for study in self.studies:

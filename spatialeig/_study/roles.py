@@ -59,6 +59,11 @@ def dating(column: pd.Series) -> Dating:
     return Dating.SOMETHING
 
 
+def is_named_year(name: Hashable) -> bool:
+    """Whether the name says "year" and no more, as "years since fire" does not."""
+    return len(words(name)) == 1 and has_word(name, _OF_YEARS)
+
+
 def best_dates_first(table: pd.DataFrame, names: Iterable[Hashable]) -> list[Hashable]:
     """These columns of times, from the likeliest to be the sampling's. Ties keep their order."""
     return sorted(names, key=lambda name: dating(table[name]))
