@@ -18,7 +18,7 @@ def fit_baseline(design: Design, response: Response) -> tuple[Fit, list[str]]:
     """The GLM of the covariates alone, and its notes."""
     fit = fit_design(response, design.matrix)
     name = design.response_name
-    if fit.unbounded and fit.deviance < _NO_DEVIANCE * response.deviance_unit:
+    if is_separated(fit):
         raise InputError(
             f"Perfect separation: the covariates predict {name!r} without error, so their "
             f"coefficients are infinite. Leave out or coarsen {listing(_runaway(design, fit))}."
@@ -40,6 +40,11 @@ def fit_baseline(design: Design, response: Response) -> tuple[Fit, list[str]]:
             "p-values mean nothing. Merge or drop the categories concerned."
         )
     ]
+
+
+def is_separated(fit: Fit) -> bool:
+    """Whether the covariates leave no row in doubt."""
+    return bool(fit.unbounded) and fit.deviance < _NO_DEVIANCE * fit.response.deviance_unit
 
 
 def require_converged(fit: Fit, name: str) -> None:

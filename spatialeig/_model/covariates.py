@@ -1,6 +1,6 @@
 """A design's covariates, and its rows at chosen values of them."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -54,12 +54,17 @@ class Covariates:
     @cached_property
     def levels(self) -> dict[Hashable, pd.Index]:
         """Of each factor: a column that the model reads as categories, or that has two values."""
-        self.coded({})  # whatever is wrong with any new row is not to be blamed on one column
         return {
             name: pd.Categorical(column).remove_unused_categories().categories
             for name, column in self.table.items()
-            if column.nunique() <= 2 or not self._takes_other_values(name)
+            if name in self.categories or column.nunique() <= 2
         }
+
+    @cached_property
+    def categories(self) -> list[Hashable]:
+        """The columns for which the model has a row at the observed values only."""
+        self.coded({})  # whatever is wrong with any new row is not to be blamed on one column
+        return [name for name in self.table if not self._takes_other_values(name)]
 
     def coded(self, varied: dict[Any, Any]) -> tuple[Array, Array]:
         """The design's rows and the formula's offset at these values, and else at typical ones."""
@@ -85,12 +90,31 @@ class Covariates:
         column = self.table[name]
         if column.dtype.kind not in "iufmM":
             return False
+        if column.nunique() < 2:  # as an offset may be
+            return True
         lowest, second = column.drop_duplicates().nsmallest(2)
         try:
             self.coded({name: lowest + (second - lowest) / 2})
         except InputError:
             return False
         return True
+
+
+def over_known_levels(
+    code: Callable[[pd.DataFrame], Array], table: pd.DataFrame, categories: pd.DataFrame
+) -> Array:
+    """The coded rows. A level that `categories` lack is the mix of their own, by their shares."""
+    for name, known in categories.items():
+        is_unseen = table[name].notna() & ~table[name].isin(known.unique())
+        if not is_unseen.any():
+            continue
+        mixed: Any = 0.0
+        for level, share in known.astype(object).value_counts(normalize=True).items():
+            filled = table.copy()
+            filled[name] = table[name].astype(object).where(~is_unseen, level).infer_objects()
+            mixed = mixed + share * over_known_levels(code, filled, categories)
+        return np.asarray(mixed)
+    return code(table)
 
 
 def is_number(column: pd.Series) -> bool:

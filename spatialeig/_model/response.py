@@ -41,6 +41,11 @@ class Response:
             return 1.0
         return float(self.family.information(np.asarray(self.unit)))
 
+    def take(self, rows: Array) -> "Response":
+        return Response(
+            self.y[rows], self.weights[rows], self.trials[rows], self.offset[rows], self.family
+        )
+
     def at_boundary(self, mu: Array) -> Array:
         """Which means are as good as certain."""
         return self.family.at_boundary(mu / self.unit)
