@@ -31,6 +31,7 @@ from ._filter.fitting import spatial_filter
 from ._filter.result import SpatialFilter
 from ._filter.suggestion import suggest_kernel
 from ._model.terms import Terms
+from ._predict import hooks as _hooks  # noqa: F401  (it provides FieldModel.predict_grid)
 from ._rivals.comparison import compare
 from ._rivals.fitting import fit_model
 from ._samples import sampling as _sampling  # noqa: F401  (it provides Study.sampling)

@@ -33,6 +33,18 @@ class Structure:
     curves: dict[str, Array] = field(default_factory=dict)  # the basis of each s(x)
     varying: dict[str, Array] = field(default_factory=dict)  # standardised columns, by term
 
+    def take(self, rows: Array) -> "Structure":
+        """That of these rows alone. Dates that are then all the same say nothing."""
+        dates = None if self.dates is None else self.dates.take(rows)
+        return replace(
+            self,
+            sites=None if self.sites is None else self.sites.take(rows),
+            groups=tuple(grouping.take(rows) for grouping in self.groups),
+            dates=dates if dates is not None and len(dates) > 1 else None,
+            curves={name: basis[rows] for name, basis in self.curves.items()},
+            varying={name: columns[rows] for name, columns in self.varying.items()},
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
@@ -45,6 +57,14 @@ class Arrangement:
     calendar: Frame | None = None  # the frame of the dates
     spacing: float = 1.0  # the usual distance between neighbouring places
     step: float = 1.0  # the usual time between dates
+
+    def in_space_and_time(self, positions: Positions) -> Array:
+        """Points that say who is whose neighbour."""
+        if positions.times is None:
+            return positions.points
+        # Midway between equal extents and equal steps, a block holds several places and dates.
+        pace = np.sqrt(self.spacing / self.step)
+        return np.column_stack([positions.points, pace * positions.times])
 
     def sample(self, check: Check) -> tuple[Array, "Arrangement"]:
         """Few enough rows for the search, and their own arrangement. They show all scales."""
@@ -118,15 +138,9 @@ def _dated(arrangement: Arrangement, dates: Grouping, marks: Array) -> Arrangeme
     times = calendar.points(line)[:, 0]
     step = float(np.median(np.diff(np.unique(times))))
     positions = arrangement.positions
-    # Midway between equal extents and equal steps, a block holds several places and dates.
-    pace = np.sqrt(arrangement.spacing / step)
-    return replace(
-        arrangement,
-        positions=replace(positions, times=times, codes=positions.codes | {DATE: dates.codes}),
-        whereabouts=np.column_stack([positions.points, pace * times]),
-        calendar=calendar,
-        step=step,
-    )
+    positions = replace(positions, times=times, codes=positions.codes | {DATE: dates.codes})
+    dated = replace(arrangement, positions=positions, calendar=calendar, step=step)
+    return replace(dated, whereabouts=dated.in_space_and_time(positions))
 
 
 def _from_coarse_to_fine(

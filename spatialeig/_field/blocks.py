@@ -80,7 +80,7 @@ def cut_into_blocks(
     while start < len(order):
         is_last = start >= n_ranked or 1.5 * _GROWTH * start >= len(order)
         end = len(order) if is_last else _GROWTH * start
-        groups = _compact_groups(points, order[start:end])
+        groups = compact_groups(points, order[start:end], BLOCK_OWN)
         order[start:end] = np.concatenate(groups)
         tree = KDTree(points[order[:end]])
         for number, group in enumerate(groups):
@@ -102,11 +102,12 @@ def _earlier_neighbours(tree: KDTree, points: Array, n_earlier: int) -> Array:
     return near[np.sort(first_seen)]
 
 
-def _compact_groups(points: Array, rows: Array) -> list[Array]:
-    """Halves along the widest axis, until the groups fit a block."""
-    if len(rows) <= BLOCK_OWN:
+def compact_groups(points: Array, rows: Array, size: int) -> list[Array]:
+    """Halves along the widest axis, until no group has more than `size` rows."""
+    if len(rows) <= size:
         return [rows]
-    widest = np.round(points[rows].std(axis=0), 9).argmax()
-    rows = rows[np.argsort(np.round(points[rows, widest], 12), kind="stable")]
-    cut = BLOCK_OWN * round(len(rows) / BLOCK_OWN / 2)
-    return _compact_groups(points, rows[:cut]) + _compact_groups(points, rows[cut:])
+    if points.shape[1]:  # a model without a field has no axis
+        widest = np.round(points[rows].std(axis=0), 9).argmax()
+        rows = rows[np.argsort(np.round(points[rows, widest], 12), kind="stable")]
+    cut = size * round(len(rows) / size / 2)
+    return compact_groups(points, rows[:cut], size) + compact_groups(points, rows[cut:], size)

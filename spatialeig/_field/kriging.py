@@ -10,29 +10,46 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.spatial import KDTree
 
 from .._base.arrays import Array, row_blocks
 from .._base.progress import silent
-from .arrangement import CLUSTER, PLACE
-from .blocks import Check
+from .blocks import Check, coarse_to_fine, compact_groups
 from .fit import FieldFit
-from .positions import ABSENT, INTERCEPT, UNSEEN, Pairs, Positions
-from .solving import Precision, inverse_roots
+from .positions import ABSENT, INTERCEPT, Pairs, Positions
+from .solving import inverse_roots, to_independent
 
 _PAIRS_AT_ONCE = 100_000
-_TILE = 64  # a tile's own samples, on average
+_TILE = 32  # a tile's own samples; it has the targets that are nearest to those
 _NEAR = 128  # the samples that a tile is kriged from
-_SAME_PLACE = 1e-9
-_IGNORED = 1e9  # times its own variance, a sample says nothing
+_TOGETHER = 200  # targets whose errors are drawn together, exactly
+_ANCHORS = 300  # targets, spread over all, that tie those batches to each other
+_NO_VARIANCE = 1e-6  # of the largest: what the draws may leave out
 
 
 class Update(NamedTuple):
-    """What the samples say of some targets, whose covariance with them is k."""
+    """What the samples say of a batch of targets, whose covariance with them is k.
+
+    Given β, the errors have the covariance K − E Eᵀ + S Sᵀ, where K is the targets' own.
+    """
 
     means: Array  # kᵀV⁻¹r
-    explained: Array  # kᵀV⁻¹k
     implied_rows: Array  # kᵀV⁻¹X
+    explained: Array  # E
+    shared: Array  # S, the loadings on independent errors that all the batches have in common
+
+
+Updating = Callable[[Positions], Update]
+
+
+class Draws(NamedTuple):
+    """Of a batch of targets, on the link scale."""
+
+    targets: Array  # which ones
+    means: Array
+    variances: Array
+    errors: Array  # (target, draw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,76 +60,102 @@ class Kriging:
     def samples(self) -> Positions:
         return self.fit.field.arrangement.positions
 
-    def at(self, targets: Positions, rows: Array, check: Check = silent) -> tuple[Array, Array]:
-        """The means on the link scale, and the variances of their errors."""
-        fit = self.fit
-        means = np.empty(len(rows))
-        variances = np.empty(len(rows))
-        for some, updating in self._batches(targets):
-            check()
-            batch = targets[some]
-            each = batch[np.arange(len(batch))[:, None]]
-            prior = fit.field.covariance.between(Pairs(each, each)).ravel()
-            update = updating(batch)
-            left = rows[some] - update.implied_rows  # what the coefficients' errors act through
-            means[some] = rows[some] @ fit.coefficients + update.means
-            of_coefficients = np.sum(left @ fit.variance * left, axis=1)
-            variances[some] = (prior - update.explained).clip(0) + of_coefficients
-        return means, variances
-
-    def new_places(self, embedded: Array) -> Positions:
-        """With the lasting field. A place joins the nearest cluster, and has its own level."""
-        frame = self.fit.field.arrangement.frame
-        assert frame is not None
-        points = frame.points(embedded)
-        gaps, nearest = self._tree.query(points)
-        places = field_only(
-            replace(self.samples[nearest], points=points, times=None), (PLACE, CLUSTER)
-        )
-        places.codes[PLACE] = np.where(gaps < _SAME_PLACE, places.codes[PLACE], UNSEEN)
-        return places
-
     @property
     def n_landmarks(self) -> int:
         """How many independent ones stand in for far samples; none if the kriging is exact."""
         kernels = self.fit.precision.kernels
         return 0 if kernels.landmarks is None else kernels.columns.shape[1]
 
-    def held_out(self, targets: Positions, folds: Array) -> tuple[Array, Array]:
-        """A target for each sample, kriged from the other folds under the covariance of all."""
-        fit = self.fit
-        means = np.empty(len(folds))
-        variances = np.empty(len(folds))
-        for fold in np.unique(folds):
-            out = np.flatnonzero(folds == fold)
-            means[out], variances[out] = Kriging(_without(fit, out)).at(
-                targets[out], fit.design[out]
-            )
+    def at(self, targets: Positions, rows: Array, check: Check = silent) -> tuple[Array, Array]:
+        """The means on the link scale, and the variances of their errors."""
+        means = np.empty(len(rows))
+        variances = np.empty(len(rows))
+        for tile, updating in self._tiles(targets, self._exact):
+            size = _PAIRS_AT_ONCE // (_NEAR if self.n_landmarks else len(self.samples))
+            for some in (tile[block] for block in row_blocks(len(tile), size)):
+                check()
+                batch = targets[some]
+                update = updating(batch)
+                each = batch[np.arange(len(batch))[:, None]]
+                local = self._between(each, each).ravel() - _squares(update.explained)
+                means[some], shared = self._with_coefficients(update, rows[some])
+                variances[some] = local.clip(0) + _squares(shared)
         return means, variances
 
-    @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self.samples.points)
+    def draws(
+        self, targets: Positions, rows: Array, n_draws: int, rng: np.random.Generator
+    ) -> Iterator[Draws]:
+        """Joint draws of the errors of all the targets, a batch of near ones at a time."""
+        common = None
+        exact = self._exact if self.n_landmarks else self._through_anchors(targets)
+        for tile, updating in self._tiles(targets, exact):
+            for some in compact_groups(targets.points, tile, _TOGETHER):
+                batch = targets[some]
+                update = updating(batch)
+                means, shared = self._with_coefficients(update, rows[some])
+                local = self._between(batch, batch) - update.explained @ update.explained.T
+                variances = local.diagonal().clip(0) + _squares(shared)
+                root = _root(local, _NO_VARIANCE * variances.max())
 
-    def _batches(
-        self, targets: Positions
-    ) -> Iterator[tuple[Array | slice, Callable[[Positions], Update]]]:
+                # Single precision halves the time, and is far finer than the draws' own noise.
+                if common is None:
+                    common = rng.standard_normal((shared.shape[1], n_draws), np.float32)
+                own = rng.standard_normal((root.shape[1], n_draws), np.float32)
+                errors = shared.astype(np.float32) @ common + root.astype(np.float32) @ own
+                yield Draws(some, means, variances, errors)
+
+    def _between(self, left: Positions, right: Positions) -> Array:
+        return self.fit.field.covariance.between(Pairs(left, right))
+
+    def _with_coefficients(self, update: Update, rows: Array) -> tuple[Array, Array]:
+        """The means, and S with the loadings on the errors of β beside it."""
+        left = rows - update.implied_rows  # what the coefficients' errors act through
+        means = rows @ self.fit.coefficients + update.means
+        return means, np.hstack([update.shared, left @ self._variance_root])
+
+    @cached_property
+    def _variance_root(self) -> Array:
+        """Of the coefficients. Their correlations lose no digits to the covariates' units."""
+        sds = np.sqrt(np.diag(self.fit.variance))
+        return sds[:, None] * _root(self.fit.variance / np.outer(sds, sds), 0.0)
+
+    def _tiles(self, targets: Positions, exact: Updating) -> Iterator[tuple[Array, Updating]]:
+        """The targets that are kriged from the same samples, and how."""
         if not self.n_landmarks:
-            for some in row_blocks(len(targets), _PAIRS_AT_ONCE // len(self.samples)):
-                yield some, self._exact
+            yield np.arange(len(targets)), exact
             return
-        centres = np.unique(self._tree.data[::_TILE], axis=0)
-        tiles = KDTree(centres).query(targets.points)[1]
-        order = np.argsort(tiles)
+        where = self.fit.field.arrangement.in_space_and_time
+        tree = KDTree(self.samples.points if targets.times is None else where(self.samples))
+        members = compact_groups(tree.data, np.arange(tree.n), _TILE)
+        tile_of = np.empty(tree.n, dtype=int)
+        for number, own in enumerate(members):
+            tile_of[own] = number
+        tiles = tile_of[tree.query(where(targets))[1]]
+        order = np.argsort(tiles, kind="stable")
         for tile in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1):
-            yield tile, self._by_landmarks(self._tree.query(centres[tiles[tile[0]]], _NEAR)[1])
+            own = members[tiles[tile[0]]]
+            yield tile, self._by_landmarks(_around(tree, own))
 
     def _exact(self, targets: Positions) -> Update:
         fit = self.fit
-        white = fit.precision.whiten(fit.field.covariance.between(Pairs(self.samples, targets)))
-        return Update(
-            fit.white_residuals @ white, np.sum(white**2, axis=0), white.T @ fit.white_design
-        )
+        white = fit.precision.whiten(self._between(self.samples, targets)).T
+        return Update(white @ fit.white_residuals, white @ fit.white_design, white, white[:, :0])
+
+    def _through_anchors(self, targets: Positions) -> Updating:
+        """Exact updates that share whatever the errors at a few of these targets predict."""
+        spread = np.linspace(0, len(targets) - 1, min(len(targets), _ANCHORS)).astype(int)
+        if targets.points.shape[1]:
+            spread = coarse_to_fine(targets.points, len(spread), silent)[: len(spread)]
+        anchors = targets[spread]
+        known = self._exact(anchors).explained
+        standardising = to_independent(self._between(anchors, anchors) - known @ known.T)
+
+        def updating(batch: Positions) -> Update:
+            update = self._exact(batch)
+            shared = (self._between(batch, anchors) - update.explained @ known.T) @ standardising
+            return update._replace(explained=np.hstack([update.explained, shared]), shared=shared)
+
+        return updating
 
     @cached_property
     def _data(self) -> tuple[Array, Array]:
@@ -120,27 +163,25 @@ class Kriging:
         data = np.column_stack([self.fit.residuals, self.fit.design])
         return data, self.fit.precision.column_weights(data)
 
-    def _by_landmarks(self, near: Array) -> Callable[[Positions], Update]:
+    def _by_landmarks(self, near: Array) -> Updating:
         """All the samples weigh the landmarks, and the `near` ones give what those leave."""
         precision = self.fit.precision
         landmarks = precision.kernels.landmarks
         assert landmarks is not None
-        between = self.fit.field.covariance.between
         samples = self.samples[near]
         broad = precision.kernels.columns[near]
-        fine = between(Pairs(samples, samples)) - broad @ broad.T
+        fine = self._between(samples, samples) - broad @ broad.T
         root = inverse_roots(fine[None], precision.variances[near])[0]
         data, weights = self._data
 
         def updating(targets: Positions) -> Update:
             own = landmarks.columns(targets)
-            white = (between(Pairs(targets, samples)) - own @ broad.T) @ root.T
+            white = (self._between(targets, samples) - own @ broad.T) @ root.T
             shares = white @ root  # the kriging weights of the near samples
             left = own - shares @ broad
             found = shares @ data[near] + left @ weights
-            doubt = np.sum((left @ precision.weight_errors) ** 2, axis=1)
-            explained = np.sum(own**2, axis=1) + np.sum(white**2, axis=1) - doubt
-            return Update(found[:, 0], explained, found[:, 1:])
+            doubt = left @ precision.weight_errors
+            return Update(found[:, 0], found[:, 1:], np.hstack([own, white]), doubt)
 
         return updating
 
@@ -156,21 +197,20 @@ def field_only(positions: Positions, levels: tuple[str, ...]) -> Positions:
     return replace(positions, codes=codes, loadings=loadings)
 
 
-def _without(fit: FieldFit, out: Array) -> FieldFit:
-    """The fit under the same covariance and working response, where these samples say nothing."""
-    variances = fit.precision.variances.copy()
-    variances[out] = _IGNORED * (fit.field.covariance.unit**2 + variances[out])
-    precision = Precision(fit.precision.kernels, variances)
-    white = precision.whiten(np.column_stack([fit.design, fit.residuals]))
-    to_change = np.linalg.pinv(white[:, :-1], 1e-13)
-    # Laplace's coefficients are not those of least squares, so only the difference counts.
-    change = (
-        to_change @ white[:, -1] - np.linalg.pinv(fit.white_design, 1e-13) @ fit.white_residuals
-    )
-    return replace(
-        fit,
-        precision=precision,
-        coefficients=fit.coefficients + change,
-        variance=to_change @ to_change.T,
-        residuals=fit.residuals - fit.design @ change,
-    )
+def _around(tree: KDTree, own: Array) -> Array:
+    """These samples, then the nearest of each, then the second nearest, and so on."""
+    by_rank = np.r_[own, tree.query(tree.data[own], _NEAR - _TILE)[1].T.ravel()]
+    first_seen = np.unique(by_rank, return_index=True)[1]
+    return np.asarray(by_rank[np.sort(first_seen)][:_NEAR])
+
+
+def _squares(columns: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->i", columns, columns))
+
+
+def _root(covariance: Array, negligible: float) -> Array:
+    """L, with L Lᵀ the covariance. Pivoting lets Cholesky's method stop at a singular one."""
+    if covariance.diagonal().max() <= negligible:
+        return covariance[:, :0]
+    factor, pivots, rank, _ = lapack.dpstrf(covariance, tol=negligible, lower=True)
+    return np.asarray(np.tril(factor)[np.argsort(pivots), :rank])

@@ -27,6 +27,7 @@ from .checks import LeftOut, Zeros, has_zeros_to_check, zeros_notes
 from .fit import FieldFit
 from .kriging import Kriging, field_only
 from .means import Adjusted
+from .predicting import Predicting
 from .scales import slopes_by_scale
 from .specification import Specification
 from .wald import Inference, Wald
@@ -40,7 +41,7 @@ FITTING = "Calibrating the p-values"  # the line of progress
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FieldModel(Printable):
+class FieldModel(Predicting, Printable):
     """A fitted field model. Its coefficients and SDs are on the scale of the link."""
 
     _specification: Specification

@@ -10,7 +10,7 @@ from .._base.arrays import Array
 
 MAP_AXES = 3  # with more, as for a tree, an axis has no meaning of its own
 ABSENT = -1  # in place of a group's code: the level is left out
-UNSEEN = -2  # a group that no sample belongs to
+UNSEEN = -2  # this code, and each one below it, is a group that no sample belongs to
 INTERCEPT = "Intercept"  # the key of the loading that switches the field on or off
 
 

@@ -103,9 +103,17 @@ ZEROS_RUNS = 200  # data sets that are simulated to check the number of zeros
 ZEROS_TAIL = 0.025  # of them, on either side; a fit follows its own data, so alarms are rarer
 ZEROS_GAP = 0.03  # of the number; a large study would otherwise report a trifle
 
+# ---- Prediction. These keep a mean on the scale of the data, and change no estimate or test.
+SLOPES_SD = 2.5  # between the levels of a factor, on a log or logit scale (Gelman et al. 2008)
+HEADROOM = 5.0  # times the highest sampled rate: the most that limits take to be conceivable
+MEAN_HEADROOM = 2.0  # times what a rate is sure to reach: room enough to leave its mean unbent
+FAR_OUTSIDE = 0.5  # of a covariate's sampled range; a value so far beyond it is not supported
+TOTAL_DRAWS = 1_000  # they give a limit of a total to within a tenth of its standard error
+
 # ---- Computing. These trade time against digits.
 ONE_BLOCK = 260  # samples up to which the search is exact, and the whitening symmetric
 EXACT_SITES = 2_500  # beyond it, a sample gives the covariance, and its inverse is approximate
+EXACT_MEANS = 1_000  # likewise for predictions of other than normal data, which invert it often
 BLOCK_OWN = 32  # a block's own samples
 BLOCK_GIVEN = 32  # and the earlier ones that it is conditioned on
 SPREAD_SHARE = 0.4  # of a large study's sample; the rest are clumps, which show the fine scales

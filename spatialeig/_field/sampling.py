@@ -73,11 +73,7 @@ class Sampling:
         return replace(self, response=replace(self.response, family=family), scale=scale)
 
     def __getitem__(self, rows: Array) -> "Sampling":
-        old = self.response
-        new = Response(
-            old.y[rows], old.weights[rows], old.trials[rows], old.offset[rows], old.family
-        )
-        return replace(self, response=new)
+        return replace(self, response=self.response.take(rows))
 
     @property
     def is_normal(self) -> bool:

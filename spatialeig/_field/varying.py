@@ -2,30 +2,31 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
 from .._base.display import Printable
-from .._base.errors import InputError, count, listing, probability
+from .._base.errors import count, listing, probability
 from .._base.hooks import hooked
 from .._base.progress import listening, silent
 from .._base.threads import threads_for
 from .._base.types import PerRow, Progress
-from .._model.design import Formula, new_offset, new_rows
+from .._model.design import Formula
 from .._model.setting import Setting
-from .._study.arguments import Coordinates, own_table, table_of
-from .._study.sites.convert import points_like
-from .._study.sites.points import PointSites
+from .._study.arguments import Coordinates
 from .._study.study import Study
 from ..weights._core import Weights
 from . import notes
 from .arrangement import CLUSTER, PLACE
 from .blocks import Check
+from .by_formula import FormulaPredictor, new_sites
 from .kriging import field_only
+from .placing import new_positions
 from .positions import Positions
+from .predictor import Predictor
 from .slope_models import SlopeModels, Surfaces
 from .specification import Specification
 from .wald import Inference
@@ -46,7 +47,7 @@ class VaryingCoefficients(Printable):
     varies: pd.Series
     p_values: pd.Series  # of the hypothesis that a slope is the same everywhere
     may_be_curved: pd.Series  # whether a curve, the same everywhere, would do as well
-    _setting: Setting
+    _specification: Specification
     _surfaces: Surfaces
     notes: tuple[str, ...] = ()
 
@@ -87,9 +88,10 @@ class VaryingCoefficients(Printable):
         >>> slopes.shape
         (3, 2)
         """
-        new = self._new_places(coords)
-        places = self._surfaces.kriging.new_places(new.embedded)
-        return _coefficients(self._surfaces, places, new.labels, self.varies)
+        sites = new_sites(self._specification, coords)
+        no_columns = pd.DataFrame(index=sites.labels)
+        places = new_positions(self._surfaces.kriging.fit, sites.embedded, no_columns)
+        return _coefficients(self._surfaces, places, sites.labels, self.varies)
 
     def predict(
         self,
@@ -104,7 +106,7 @@ class VaryingCoefficients(Printable):
         coords
             The new places. A study serves as both `coords` and `table`.
         table
-            The covariates there.
+            The covariates there, and perhaps the groups and dates, as for a field model.
         offset
             The offset there, if the model was given one.
 
@@ -119,20 +121,7 @@ class VaryingCoefficients(Printable):
         >>> len(se.varying_coefficients("WatrCont ~ SubsDens", study).predict(study))
         70
         """
-        table = own_table(coords) if table is None else table_of(table)
-        new = self._new_places(coords)
-        design = self._setting.design
-        surfaces = self._surfaces
-        rows, shift = new_rows(design, table, new.labels, new.by_label)
-        shift = shift + new_offset(design, offset, table, new.labels, new.by_label)
-        fit = surfaces.kriging.fit
-        with threads_for(len(fit.eta)):
-            eta, variance = surfaces.at(surfaces.kriging.new_places(new.embedded), rows)
-        # The mean over what is not known of η, by Gauss-Hermite quadrature.
-        spread = np.sqrt(variance + fit.field.nugget)[:, None]
-        nodes, weights = np.polynomial.hermite_e.hermegauss(15)
-        means = self._setting.base.response.family.mean((eta + shift)[:, None] + spread * nodes)
-        return pd.Series(means @ weights / weights.sum(), new.labels, name="prediction")
+        return self._by_formula.means(coords, table, offset, None)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes | Figure":
         """Map each slope that varies, with where it is clear; on `ax`, the likeliest to vary."""
@@ -142,27 +131,23 @@ class VaryingCoefficients(Printable):
         margins = _REACH * self.std_errors
         return (values > margins).astype(int) - (values < -margins).astype(int)
 
-    def _new_places(self, coords: Coordinates) -> PointSites:
-        sites = self._setting.sites
-        if not isinstance(sites, PointSites):
-            raise InputError(
-                "New places need coordinates or dates; a tree or a matrix has no places between. "
-                "Use .coefficients for the sites themselves."
-            )
-        return points_like(coords, sites)
+    @cached_property
+    def _by_formula(self) -> FormulaPredictor:
+        predictor = Predictor.of(self._surfaces.kriging.fit)
+        return FormulaPredictor(self._specification, predictor, self._surfaces.to_loadings)
 
     def _headline(self) -> str:
         names = self.varies.index[1:][self.varies.iloc[1:]]
         verdict = f"Slopes that vary: {listing(names)}" if len(names) else "No slope clearly varies"
         sites = count(len(self.coefficients), "site")
-        return f"Varying coefficients of {self._setting.design.formula}, at {sites}\n{verdict}"
+        return f"Varying coefficients of {setting_of(self).design.formula}, at {sites}\n{verdict}"
 
     def _table(self) -> pd.DataFrame:
         return self.table
 
 
 def setting_of(fit: VaryingCoefficients) -> Setting:
-    return fit._setting
+    return fit._specification.setting
 
 
 def varying_coefficients(
@@ -256,7 +241,7 @@ def varying_coefficients(
         varies,
         owner.map(p_values).rename("p_value"),
         owner.isin(curved).rename("may_be_curved"),
-        setting,
+        specification,
         surfaces,
         tuple(told),
     )

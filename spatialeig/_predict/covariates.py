@@ -10,6 +10,8 @@ import xarray as xr
 from .._base.arrays import Array
 from .._base.errors import InputError, listing
 from .._base.labels import in_order
+from .._field.by_formula import NewSamples
+from .._field.predicting import Predicting, formula_predictor_of
 from .._files.formats.grids.conventions import decoded, valid_values
 from .._files.formats.grids.geotiff import band_values
 from .._study.overlay import in_crs, polygon_rows, raster_values
@@ -19,6 +21,11 @@ from .._study.sites.points import PointSites
 
 def sample(source: Any, name: Any, points: Array, sites: PointSites) -> Any:
     """A covariate at the points; missing where its source has nothing."""
+    if isinstance(source, Predicting):
+        model = formula_predictor_of(source)
+        points = in_crs(points, sites, "" if model.sites is None else model.sites.frame)
+        new = NewSamples(pd.DataFrame(index=range(len(points))), points)
+        return model.predictor.means(model.targets(new, per_unit=True))
     if hasattr(source, "predict_grid"):  # a PMEMRegressor, whose module imports this one
         points = in_crs(points, sites, source._model.training.sites.frame)
         return source._model.predict(points, source._coding(None, len(points)))[:, 0]
@@ -35,7 +42,7 @@ def sample(source: Any, name: Any, points: Array, sites: PointSites) -> Any:
         return _from_raster(source, points, sites)
     if not np.isscalar(source):
         raise InputError(
-            f"The source of {name!r} must be a raster, a polygon layer, a fitted PMEMRegressor or "
+            f"The source of {name!r} must be a raster, a polygon layer, a fitted model or "
             "one value."
         )
     return np.full(len(points), source)

@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.arrays import Array, Seed
-from .._base.errors import InputError, choice, listing, positive, probability, whole
-from .._base.labels import site_coordinate
+from .._base.errors import InputError, choice, listing, positive, probability, warn, whole
+from .._base.labels import in_order, site_coordinate
 from .._base.progress import reporting
 from .._base.types import Progress, Values
 from .._basis.basis import vector_names
-from .._model.families import Family
+from .._field.support import Support, by_site
+from .._model.families import Family, family_named
 from .._study.arguments import Coordinates
 from .._study.sites.points import PointSites
 from .._study.study import notes_on_ignored_design
@@ -29,6 +31,7 @@ from .tuning import ScoredKernel, Tuning
 if TYPE_CHECKING:
     import xarray as xr
 
+_OF_THE_LASSO = ("gaussian", "poisson", "binomial")
 # The options that describe one kernel or its fit, with their defaults.
 _OF_A_KERNEL: dict[str, Any] = {
     "dwf": None,
@@ -55,8 +58,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         Each is fixed, or tuned: among a list of functions, or between (lowest, highest). None
         tunes within limits taken from the data.
     family
-        "gaussian", "poisson" or "binomial"; for the field also "negative_binomial" or
-        "quasipoisson".
+        "gaussian", "poisson" or "binomial"; for the field, any family of `field_model`.
     method
         "field" estimates a random field's covariance, and kriges. It is the default for one
         response, unless a kernel, a penalty, a search or landmarks are asked for. "lasso", as in
@@ -168,6 +170,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
             self.dwf_, self.range_, self.shape_, self._loss = best
             self.penalty_ = float(self._model.fit.penalty)
             self.landmarks_ = len(data.landmarks or ())
+        self._support = Support(data.sites, self._coding.table, list(self._coding.levels))
         self.method_ = data.method
         self.notes_ = data.notes
         self.exact_ = not self.landmarks_
@@ -213,9 +216,36 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         """Expected values. Without `exposure` or `trials`, per unit: rates or probabilities."""
         sites, table, effort = self._places(X, covariates, exposure, trials)
         means = self._model.predict(sites.points, self._coding(table, len(sites)))
+        for note in self._support.of(sites.points, _or_empty(table, len(sites))).notes:
+            warn(note)
         if effort is not None:
             means *= effort[:, None]
         return means[:, 0] if self._species is None else means
+
+    def score(
+        self,
+        X: Coordinates,
+        y: Values,
+        sample_weight: Values | None = None,
+        *,
+        covariates: Values | None = None,
+        exposure: Values | float | None = None,
+        trials: Values | int | None = None,
+    ) -> float:
+        """The R² of `predict`. If X is a study, the exposure or trials are by default its own."""
+        sites, _, effort = self._places(X, covariates, exposure, trials)
+        data = self._model.training
+        efforts: dict[str, Any] = {"exposure": exposure, "trials": trials}
+        if effort is None and data.has_effort:
+            efforts, _ = inputs.declared_effort(inputs.study_samples(X, sites), data.family, True)
+            if not efforts:
+                warn(
+                    "The model was fitted with an exposure or trials, and is scored without: so "
+                    "y must be per unit. For counts, pass exposure= or trials= to score."
+                )
+        observed = in_order(y, sites.labels, sites.by_label, "y")
+        predicted = self.predict(X, covariates, **efforts)
+        return float(r2_score(observed, predicted, sample_weight=sample_weight))
 
     def predict_interval(
         self,
@@ -232,29 +262,27 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         The limits are for a new observation. The field adds those of the expected value:
         `mean_lower`, `mean_upper` and `mean_sd`. A place is supported if a sample lies within
         `max_distance`; by default, as far as the most isolated sample is from its neighbour.
+        Nor may a covariate lie far outside its sampled range, or be a new category.
         """
         sites, table, effort = self._places(X, covariates, exposure, trials)
-        result = self._with_intervals(sites.points, table, level, max_distance, effort)
-        return result.assign_coords(site=site_coordinate(sites.labels))
+        return self._with_intervals(sites.points, table, level, max_distance, effort, sites.labels)
 
     def _with_intervals(
-        self, points: Array, table: Any, level: float, max_distance: Any = None, effort: Any = None
+        self,
+        points: Array,
+        table: Any,
+        level: float,
+        max_distance: Any = None,
+        effort: Any = None,
+        labels: pd.Index | None = None,
     ) -> Any:
-        """`predict_interval` at checked points, without the sites' labels."""
-        import xarray as xr
-
-        training = self._model.training
+        """`predict_interval` at checked points."""
         covariates = self._coding(table, len(points))
         values = self._model.with_limits(points, covariates, probability("level", level), effort)
-        gaps = training.distance_to_nearest(points)
-        if max_distance is None:
-            places = training.sites.places
-            to_neighbour, _ = places.index.query(places.embedded, [2])  # the nearest is itself
-            max_distance = training.sites.arc(to_neighbour.max())
-        data: dict[str, Any] = {name: (("site", "species"), v) for name, v in values.items()}
-        data["distance"] = "site", gaps
-        data["supported"] = "site", gaps <= positive("max_distance", max_distance)
-        result = xr.Dataset(data, attrs={"level": level})
+        verdict = self._support.of(points, _or_empty(table, len(points)), max_distance)
+        result = by_site(
+            values, verdict, pd.RangeIndex(len(points)) if labels is None else labels, level
+        )
         if self._species is None:
             return result.isel(species=0)
         return result.assign_coords(species=site_coordinate(self._species))
@@ -264,8 +292,10 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         grid: "int | xr.DataArray | xr.Dataset" = 100,
         covariates: Mapping[str, object] | None = None,
         level: float = 0.9,
+        *,
+        mask: object = None,
     ) -> "xr.Dataset":
-        """`predict_interval` on a grid.
+        """`predict_interval` on a grid. Several species are its first dimension.
 
         Parameters
         ----------
@@ -276,11 +306,15 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
             For each covariate's name, its source: a raster (a DataArray or a file), a polygon
             layer, a fitted `PMEMRegressor`, a Series by site (each cell takes its nearest), or
             one value.
+        level
+            The coverage of the intervals.
+        mask
+            Where to predict: within polygons, or on "sea" or "land" only.
         """
-        from .grids import predict_on_grid
+        from .grids import estimator_on_grid
 
         check_is_fitted(self)
-        return predict_on_grid(self, grid, covariates or {}, level)
+        return estimator_on_grid(self, grid, covariates or {}, level, mask)
 
     def eigenfunctions(
         self, grid: "int | xr.DataArray | xr.Dataset" = 100, number: int | None = None
@@ -306,12 +340,16 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
     def _training(self, X: Any, y: Any, covariates: Any, exposure: Any, trials: Any) -> Training:
         """The checked data. It also sets how covariates are coded, and the species' names."""
         sites, table = inputs.split(self, X, covariates, None)
-        family = inputs.mapped_family(self.family)
+        family = family_named(self.family)
         effort = inputs.effort(family, sites, exposure, trials)
         several = np.asarray(y, dtype=object).shape[1:] not in ((), (1,))
         method = self._method(family, several, effort is not None)
         samples = inputs.study_samples(X, sites)
-        notes = list(notes_on_ignored_design("The map", X, instead="It pools their samples."))
+        notes = list(
+            notes_on_ignored_design(
+                "The map", X, instead="It pools their samples; se.field_model does not."
+            )
+        )
         if effort is None:
             declared, on_effort = inputs.declared_effort(samples, family, method == "field")
             trials = declared.get("trials")
@@ -327,6 +365,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
             sites,
             y=values,
             covariates=self._coding(table, len(sites)),
+            terms=self._coding.terms,
             family=family,
             method=method,
             folds=assign_folds(sites, self.cv, self.n_folds, self.rng, values, groups),
@@ -355,7 +394,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
                 raise InputError(f"The field estimates its own kernel. Leave out {listing(given)}.")
             return method
         field_only = {
-            f"The {family.name} family": family.name in ("negative_binomial", "quasipoisson"),
+            f"The {family.name} family": family.name not in _OF_THE_LASSO,
             "An exposure or a number of trials": has_effort,
             "A log scale": self.log,
         }
@@ -378,3 +417,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
+
+
+def _or_empty(table: pd.DataFrame | None, n_rows: int) -> pd.DataFrame:
+    return pd.DataFrame(index=range(n_rows)) if table is None else table

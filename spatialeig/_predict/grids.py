@@ -1,6 +1,7 @@
 """Predictions on a grid."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,106 +10,185 @@ import xarray as xr
 from scipy.interpolate import make_interp_spline
 
 from .._base.arrays import Array
-from .._base.errors import InputError, listing, whole
-from .._study.overlay import own_axes
+from .._base.errors import InputError, listing, quiet, warn
+from .._field.blocks import Check
+from .._field.by_formula import FormulaPredictor, NewSamples
+from .._field.support import by_site
+from .._field.totals import covariate_key, require_no_dates
 from .._study.sites.cf import with_crs
-from .._study.sites.contiguity import map_longitudes
-from .._study.sites.crs import in_plain_degrees, reprojected, unit_of
+from .._study.sites.crs import in_plain_degrees, unit_of
 from .._study.sites.points import PointSites
+from .cells import Cells
 from .covariates import sample
+from .masks import inside, read_mask
 
-_MARGIN = 0.04  # of the longer side, added to each axis so that no site lies on the grid's edge
+_DEFAULT_CELLS = 100  # along the longer side
+_MOST_CELLS = 250_000  # of a raster that nobody named as the grid, over all dates: seconds of work
 
 
-def predict_on_grid(model: Any, grid: Any, sources: Mapping[Any, Any], level: float) -> xr.Dataset:
-    """A fitted estimator's predictions by cell; NaN where a cell has no place or no covariate."""
-    sites = model._model.training.sites
+@dataclass(frozen=True, eq=False)
+class Canvas:
+    """The cells of a grid that get a prediction, with their covariates."""
+
+    sites: PointSites
+    cells: Cells
+    is_known: Array  # whether a cell has a place, lies in the mask, and has every covariate
+    table: pd.DataFrame  # of the known cells
+    is_masked: bool
+
+    @classmethod
+    def of(
+        cls,
+        sites: PointSites,
+        grid: Any,
+        sources: Mapping[Any, Any],
+        needed: Sequence[Hashable],
+        mask: Any,
+    ) -> "Canvas":
+        if absent := [name for name in needed if name not in sources]:
+            raise InputError(f"Give a source for the covariates {listing(absent)} on the grid.")
+        mask = None if mask is None or mask is False else read_mask(mask)
+        cells = Cells.of(sites, grid, None if isinstance(mask, str) else mask)
+        # A projection's corners may lie off the globe.
+        is_known = np.isfinite(cells.points.sum(axis=1))
+        if mask is not None:
+            is_known[is_known] = inside(mask, cells.points[is_known], sites)
+        if not is_known.any():
+            raise InputError("No cell of the grid lies within the mask. Check its coordinates.")
+        points = cells.points[is_known]
+        columns = {name: sample(sources[name], name, points, sites) for name in needed}
+        table = pd.DataFrame(columns, pd.RangeIndex(len(points)))
+        is_complete = table.notna().all(axis=1).to_numpy()
+        if not is_complete.any():
+            raise InputError("The covariates cover no cell of the grid. Check their coordinates.")
+        is_known[is_known] = is_complete
+        table = table[is_complete].reset_index(drop=True).infer_objects()
+        return cls(sites, cells, is_known, table, mask is not None)
+
+    @property
+    def points(self) -> Array:
+        return self.cells.points[self.is_known]
+
+    def spread(self, values: Array) -> Array:
+        """From the known cells, which are the last axis, to the whole grid."""
+        empty = {"b": False, "U": ""}.get(values.dtype.kind, np.nan)
+        dtype = values.dtype if values.dtype.kind in "bU" else float
+        every = np.full((*values.shape[:-1], len(self.is_known)), empty, dtype)
+        every[..., self.is_known] = values
+        return every.reshape(*values.shape[:-1], *self.cells.shape)
+
+    def painted(self, found: xr.Dataset) -> xr.Dataset:
+        """Predictions by site as a grid. Its other dimensions come first, as GDAL needs them."""
+        sites = self.sites
+        axes = self.cells.axes
+        crs = self.cells.crs
+        found = found.drop_vars("site").transpose(..., "site")
+        variables = {
+            name: ((*variable.dims[:-1], *axes), self.spread(variable.to_numpy()))
+            for name, variable in found.items()
+        }
+        coordinates: dict[Any, Any] = {**found.coords, **axes}
+        if sites.dates is not None:  # the axis counts days or months; say which dates those are
+            (name,) = axes
+            seconds = sites.dates.astype("datetime64[s]").astype(float)
+            to_seconds = make_interp_spline(np.unique(sites.points), np.unique(seconds), k=1)
+            coordinates["calendar_date"] = name, to_seconds(axes[name]).astype("datetime64[s]")
+        unit = sites.unit if crs == sites.frame or in_plain_degrees(crs) else unit_of(crs)
+        result = xr.Dataset(variables, coordinates, found.attrs | {"crs": crs, "unit": unit})
+        return with_crs(result, tuple(axes)[::-1], crs)
+
+
+def estimator_on_grid(
+    model: Any, grid: Any, sources: Mapping[Any, Any], level: float, mask: Any
+) -> xr.Dataset:
+    """A fitted `PMEMRegressor`'s predictions by cell."""
     needed = model._coding.columns
-    axes, crs, points = _cells(sites, grid)
-    shape = [len(along) for along in axes.values()]
-    if absent := [name for name in needed if name not in sources]:
-        raise InputError(f"Give a source for the covariates {listing(absent)} on the grid.")
+    canvas = Canvas.of(model._model.training.sites, grid, sources, needed, mask)
+    table = canvas.table if needed else None
+    return canvas.painted(model._with_intervals(canvas.points, table, level))
 
-    # A projection's corners may lie off the globe. They are sampled at a site, and then dropped.
-    known = np.isfinite(points).all(axis=1)
-    somewhere = np.where(np.isnan(points), sites.points[0], points)
-    table = pd.DataFrame({name: sample(sources[name], name, somewhere, sites) for name in needed})
-    if needed:
-        known &= table.notna().all(axis=1).to_numpy()
-    if not known.any():
-        raise InputError("The covariates cover no cell of the grid. Check their coordinates.")
-    found = model._with_intervals(points[known], table[known] if needed else None, level)
 
-    variables = {}
-    for name, variable in found.items():
-        empty = False if variable.dtype == bool else np.nan
-        values = np.full((len(points), *variable.shape[1:]), empty)
-        values[known] = variable.to_numpy()
-        variables[name] = (
-            (*axes, *variable.dims[1:]),
-            values.reshape(*shape, *values.shape[1:]),
-        )
+def field_on_grid(
+    model: FormulaPredictor,
+    grid: Any,
+    sources: Mapping[Any, Any],
+    mask: Any,
+    dates: Any,
+    level: float,
+    check: Check,
+) -> xr.Dataset:
+    """A field model's predictions by date and cell, with what a total needs of the cells."""
+    if model.sites is None:
+        raise InputError("A map needs coordinates. Fit the model with them, or use predict.")
+    for study in model.specification.setting.samples.studies:
+        sources = {**study.rasters, **sources}
+        mask = study.boundary if mask is None else mask
+    calendar = model.calendar
+    if calendar is None:
+        require_no_dates(dates)
+    elif dates is None and np.isscalar(sources.get(calendar.name)):
+        dates = sources[calendar.name]
+    times, notes = (None, []) if calendar is None else calendar.dates(dates)
 
-    coordinates: dict[str, Any] = dict(axes)
-    if "species" in found.coords:
-        coordinates["species"] = found["species"]
-    if sites.dates is not None:  # the axis counts days or months; say which dates those are
-        (name,) = axes
-        seconds = sites.dates.astype("datetime64[s]").astype(float)
-        to_seconds = make_interp_spline(np.unique(sites.points), np.unique(seconds), k=1)
-        coordinates["calendar_date"] = name, to_seconds(axes[name]).astype("datetime64[s]")
-    unit = sites.unit if crs == sites.frame or in_plain_degrees(crs) else unit_of(crs)
-    result = xr.Dataset(variables, coordinates, {"level": level, "crs": crs, "unit": unit})
-    return with_crs(result, tuple(axes)[::-1], crs)
+    optional = [name for name in model.optional_inputs if name in sources]
+    needed = [n for n in (*model.term_inputs, *optional) if calendar is None or n != calendar.name]
+    if grid is None:
+        most = _MOST_CELLS // (1 if times is None else len(times))
+        grid, on_cells = _default_grid([sources.get(name) for name in needed], most)
+        notes += on_cells
+    canvas = Canvas.of(model.sites, grid, sources, needed, mask)
+    new = NewSamples(canvas.table, canvas.points)
+
+    def layer(cells: NewSamples) -> xr.Dataset:
+        values = model.predictor.with_limits(model.targets(cells, per_unit=True), level, check)
+        verdict = model.verdict(cells)
+        notes.extend(verdict.notes)
+        with quiet():  # each note is to be a warning once, and not for every date
+            return by_site(values, verdict, cells.table.index, level)
+
+    if times is None:
+        found = layer(new)
+    else:
+        layers = [layer(new.with_column(times.name, date)) for date in times]
+        found = xr.concat(layers, xr.DataArray(times.to_numpy(), dims="date", name="date"))
+        found["distance"] = layers[0]["distance"]
+    found.attrs["notes"] = "\n".join(map(warn, dict.fromkeys(notes)))
+    found.attrs["is_masked"] = int(canvas.is_masked)
+    return canvas.painted(found).assign_coords(_about_cells(canvas))
+
+
+def _about_cells(canvas: Canvas) -> dict[str, Any]:
+    """Each cell's area and covariates. Categories are text, which NetCDF can hold."""
+    axes = tuple(canvas.cells.axes)
+    about: dict[str, Any] = {"cell_area": (axes, canvas.cells.areas(canvas.sites))}
+    for name, column in canvas.table.items():
+        values = column.to_numpy(float if column.dtype.kind in "iuf" else str)
+        about[covariate_key(name)] = axes, canvas.spread(values)
+    return about
+
+
+def _default_grid(sources: list[Any], most: int) -> tuple[Any, list[str]]:
+    """The cells of the largest raster, and a note if it had to be thinned to `most` of them."""
+    rasters = [one.squeeze(drop=True) for one in sources if isinstance(one, xr.DataArray)]
+    if not rasters:
+        return _DEFAULT_CELLS, []
+    raster = max(rasters, key=lambda one: one.size)
+    stride = int(np.ceil((raster.size / most) ** (1 / raster.ndim)))
+    if stride == 1:
+        return raster, []
+    thinned = raster.isel(dict.fromkeys(raster.dims, slice(stride // 2, None, stride)))
+    return thinned, [
+        f"The raster has {raster.size:,} cells, so the map takes one in {stride} along each axis."
+    ]
 
 
 def functions_on_grid(model: Any, grid: Any, number: int | None) -> xr.DataArray:
     """A fitted estimator's first `number` eigenfunctions by cell."""
-    axes, _, points = _cells(model._model.training.sites, grid)
-    placed = np.isfinite(points).all(axis=1)
-    found = model._model.functions_at(points[placed], number)
-    values = np.full((len(points), found.shape[1]), np.nan)
+    cells = Cells.of(model._model.training.sites, grid)
+    placed = np.isfinite(cells.points.sum(axis=1))
+    found = model._model.functions_at(cells.points[placed], number)
+    values = np.full((len(placed), found.shape[1]), np.nan)
     values[placed] = found
-    shaped = values.reshape(*map(len, axes.values()), values.shape[1])
-    return xr.DataArray(shaped, {**axes, "mem": np.arange(1, values.shape[1] + 1)}, name="vectors")
-
-
-def _cells(sites: PointSites, grid: Any) -> tuple[dict[Any, Array], str, Array]:
-    """The grid's axes and their CRS, and its cells in the sites' frame (NaN if they have none)."""
-    given = sites.as_given
-    own = own_axes(grid, sites) if hasattr(grid, "coords") else None
-    if own is None:
-        axes = _axes(given, grid)
-        crs = given.frame
-    else:
-        axes = {str(name): grid[name].to_numpy() * own.factor for name in own.axes[::-1]}
-        crs = own.crs
-    mesh = np.meshgrid(*axes.values(), indexing="ij")
-    points = reprojected(np.column_stack([along.ravel() for along in mesh[::-1]]), crs, sites.frame)
-    return axes, crs, np.where(np.isfinite(points), points, np.nan)
-
-
-def _axes(sites: PointSites, grid: Any) -> dict[str, Array]:
-    """Cell centres by axis, y before x as in a raster."""
-    if sites.points.shape[1] > 3:
-        raise InputError("These sites have no map to lay a grid on. Use predict_interval.")
-    if hasattr(grid, "coords"):
-        if absent := [name for name in sites.axes if name not in grid.coords]:
-            raise InputError(f"The grid has no axis {listing(absent)}. Rename its coordinates.")
-        return {name: grid[name].to_numpy() for name in sites.axes[::-1]}
-    points = np.array(sites.points)
-    if sites.kind == "sphere":
-        points[:, 0] = map_longitudes(points[:, 0])
-    extent = np.ptp(points, axis=0)
-    middle = (points.min(axis=0) + points.max(axis=0)) / 2
-
-    # Square cells, of which `grid` span the longer side; 1e-9 keeps rounding from adding one.
-    size = (1 + _MARGIN) * extent.max() / whole("grid", grid, 2)
-    n_cells = np.maximum(np.ceil((extent + _MARGIN * extent.max()) / size - 1e-9), 2)
-    axes = [
-        centre + size * (np.arange(n) - (n - 1) / 2)
-        for centre, n in zip(middle, n_cells, strict=True)
-    ]
-    if sites.kind == "sphere":
-        axes[1] = axes[1][np.abs(axes[1]) <= 90]
-    return dict(zip(sites.axes[::-1], axes[::-1], strict=True))
+    numbers = np.arange(1, values.shape[1] + 1)
+    shaped = values.reshape(*cells.shape, len(numbers))
+    return xr.DataArray(shaped, {**cells.axes, "mem": numbers}, name="vectors")

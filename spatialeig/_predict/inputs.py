@@ -11,9 +11,10 @@ from .._base.arrays import Array
 from .._base.errors import InputError, listing, whole
 from .._base.labels import numbers
 from .._base.tables import code_columns, require_table
+from .._model.covariates import over_known_levels
 from .._model.design import Design
 from .._model.effort import effort_kind, note_on_other_family
-from .._model.families import Family, family_named
+from .._model.families import Family
 from .._model.response import checked_response
 from .._samples.samples import Samples
 from .._study.sites.base import coords_of
@@ -24,14 +25,6 @@ from .._study.sites.times import holds_times
 from .._study.sites.tree import Tree
 from .._study.study import Study
 from ..weights._kernels import sites_for_ratio
-
-# Families that have no maps, and what comes nearest.
-_UNMAPPED = {
-    "gamma": "the gaussian family with log=True",
-    "tweedie": "quasipoisson",
-    "beta": "gaussian",
-    "quasibinomial": "binomial if there are trials, and gaussian otherwise",
-}
 
 
 def split(
@@ -132,6 +125,8 @@ class Coding:
 
     def __init__(self, table: pd.DataFrame | None) -> None:
         self.columns = [] if table is None else list(table.columns)
+        self.table = pd.DataFrame() if table is None else table
+        self.terms: tuple[slice, ...] = ()
         self.levels: dict[Any, pd.Index] = {}
         self.names: tuple[str, ...] = ()
         self.centre = np.zeros(0)
@@ -139,8 +134,9 @@ class Coding:
             for name, column in table.items():
                 if column.dtype.kind not in "iuf":
                     self.levels[name] = pd.Categorical(column).categories
-            matrix, names, _ = code_columns(table, self.columns, self.levels)
+            matrix, names, terms = code_columns(table, self.columns, self.levels)
             self.names = names[1:]  # without the intercept
+            self.terms = tuple(terms.values())[1:]
             self.centre = matrix[:, 1:].mean(axis=0)
 
     def __call__(self, table: pd.DataFrame | None, n: int) -> Array:
@@ -150,23 +146,18 @@ class Coding:
             )
         if table is None or not self.columns:
             return np.zeros((n, 0))
+        return over_known_levels(self._coded, table, self.table[list(self.levels)])
+
+    def _coded(self, table: pd.DataFrame) -> Array:
         matrix, _, _ = code_columns(table, self.columns, self.levels)
         return matrix[:, 1:] - self.centre
 
 
-def mapped_family(name: Any) -> Family:
-    """The named family, if there are maps for it."""
-    family = family_named(name)
-    if instead := _UNMAPPED.get(family.name):
-        raise InputError(f"There are no maps for the {family.name} family. Use {instead}.")
-    return family
-
-
 def effort(family: Family, sites: PointSites, exposure: Any, trials: Any) -> Array | None:
     """Each sample's exposure or trials, if either is given."""
-    if exposure is not None and family.name in ("gaussian", "binomial"):
-        raise InputError("An exposure is for counts: use family='poisson' or 'negative_binomial'.")
-    if trials is not None and family.name != "binomial":
+    if exposure is not None and family.link != "log":
+        raise InputError("An exposure is for counts and amounts: use a family such as 'poisson'.")
+    if trials is not None and not family.takes_trials:
         raise InputError("Trials belong to the binomial family. For counts, give an exposure.")
     given, name = (trials, "the trials") if exposure is None else (exposure, "the exposure")
     if given is None:
@@ -207,6 +198,6 @@ def responses(
     if log and (bad := (values <= 0).any(axis=1)).any():
         raise InputError(
             f"A log scale needs values above zero, unlike rows {listing(sites.labels[bad], 5)}. "
-            "Do without it; or, for amounts with zeros, use the quasi-Poisson family."
+            "Do without it; or, for amounts with zeros, use the Tweedie family."
         )
     return values, pd.DataFrame(y).columns if y.ndim == 2 else None

@@ -12,6 +12,7 @@ class Training:
     sites: PointSites
     y: Array  # (site, response)
     covariates: Array  # coded and centred, without an intercept
+    terms: tuple[slice, ...]  # the columns of each covariate, counted with an intercept
     family: Family
     method: str  # "field", "lasso", "ranked" or "ridge"
     folds: Array  # each sample's fold, for tuning
@@ -40,8 +41,12 @@ class Training:
         return self.sites.arc(chords)
 
 
+# Families whose own deviance has a fitted parameter are scored by one that has none.
+_SCORED_AS = {"negative_binomial": "poisson", "beta": "binomial"}
+
+
 def deviance(family: Family, y: Array, means: Array, effort: Array) -> Array:
-    """Each value's deviance. All counts get Poisson's, so that their models can be compared."""
-    scored = family_named("poisson") if family.name == "negative_binomial" else family
+    """Each value's deviance, on a scale that any two fits share. Tweedie's power is 1.5."""
+    scored = family_named(_SCORED_AS.get(family.name, family.name))
     effort = effort[:, None]
     return effort * scored.unit_deviance(y / effort, means / effort)

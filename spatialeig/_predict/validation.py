@@ -1,9 +1,9 @@
 """The honest score: outer folds that take no part in tuning or in the basis."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,14 @@ from .._base.errors import InputError, count
 from .._base.hooks import hooked
 from .._base.progress import reporting
 from .._base.types import Progress, Values
+from .._field.model import FieldModel, specification_of
 from .._model.families import Family
+from .._samples.grouping import Grouping
 from .._study.arguments import Coordinates
+from .._study.sites.points import PointSites
 from .estimators import PMEMRegressor
-from .folds import Folds, assign_folds, notes_on_groups, splits_of
+from .field_folds import FieldFolds
+from .folds import Folds, assign_folds, held_out_group, notes_on_groups, splits_of
 from .inputs import require_places, study_samples
 from .training import deviance
 
@@ -116,9 +120,9 @@ def _null_means(y: Array, effort: Array) -> Array:
 
 
 def validate(
-    model: PMEMRegressor,
-    coords: Coordinates,
-    y: Values,
+    model: PMEMRegressor | FieldModel,
+    coords: Coordinates | None = None,
+    y: Values | None = None,
     covariates: Values | None = None,
     *,
     exposure: Values | None = None,
@@ -136,7 +140,8 @@ def validate(
     Parameters
     ----------
     model
-        One that is already fitted to these data lends its tuning score.
+        A field model, which has its own data, so that the next five are left out. Or a
+        `PMEMRegressor`; one that is already fitted to these data lends its tuning score.
     coords, y, covariates, exposure, trials
         As for the model's `fit`.
     cv, n_folds, rng
@@ -161,54 +166,116 @@ def validate(
     >>> se.validate(model, mite.coords, mite.table["WatrCont"], cv=3).p2 > 0.3
     True
     """
-    if not isinstance(model, PMEMRegressor):
-        raise InputError("Give a PMEMRegressor. For other learners, use scikit-learn's own tools.")
-    probe = clone(model)
-    data = probe._training(coords, y, covariates, exposure, trials)
-    sites = data.sites
-    fitted_to = model._model.training if model.__sklearn_is_fitted__() else None
-    if fitted_to is not None and fitted_to.has_effort and not data.has_effort:
-        raise InputError("This model was fitted with an exposure or trials. Give them here too.")
-    splits = splits_of(sites, cv, n_folds, rng, data.y, data.groups)
+    given = coords, y, covariates, exposure, trials
+    if isinstance(model, FieldModel):
+        if any(one is not None for one in given):
+            raise InputError("A field model has its own data. Give only the model and the folds.")
+        task = _task_of_field(model)
+    elif isinstance(model, PMEMRegressor):
+        task = _task_of_estimator(model, *given)
+    else:
+        raise InputError(
+            "Give a field model or a PMEMRegressor. For other learners, use scikit-learn's tools."
+        )
+    sites = task.sites
+    whole = held_out_group(task.groups, sites)
+    splits = splits_of(sites, cv, n_folds, rng, task.y, None if whole is None else whole.codes)
     with reporting(progress, len(splits), "Validating") as report:
-
-        def held_out(fitted_rows: Array, new: Array, tell: Any) -> Array:
-            rest = data.take(fitted_rows)
-            require_places(rest.sites, 2)
-            # A rule makes new inner folds. Folds given by label stay with their rows.
-            by_rule = isinstance(probe.cv, str | int) or hasattr(probe.cv, "split")
-            inner = probe.cv if by_rule else rest.folds
-            folds = assign_folds(rest.sites, inner, probe.n_folds, probe.rng, rest.y, rest.groups)
-            fitted = clone(probe)._fit_to(replace(rest, folds=folds), tell, probe)._model
-            return fitted.predict(sites.points[new], data.covariates[new]) * data.effort[new, None]
 
         def teller(fold: int) -> Any:
             return partial(_tell, report, fold) if effective_n_jobs(n_jobs) == 1 else False
 
-        jobs = (delayed(held_out)(*split, teller(fold)) for fold, split in enumerate(splits))
+        jobs = (delayed(task.held_out)(*split, teller(fold)) for fold, split in enumerate(splits))
         predicted = []
         for done, means in enumerate(Parallel(n_jobs, return_as="generator")(jobs), 1):
             predicted.append(means)
             report(done, "outer fold")
-        same = fitted_to is not None and np.array_equal(fitted_to.y, data.y)
-        tuned = model if same else probe._fit_to(data, teller(len(splits) - 1), probe)
-    names = [getattr(y, "name", None) or "y"] if probe._species is None else probe._species
+        tuning_score = task.tuning_score(teller(len(splits) - 1))
 
     # Back into the order of the rows. A splitter may test a row several times, or never.
     tested = np.concatenate([new for _, new in splits])
     folds = np.repeat(range(len(splits)), [len(new) for _, new in splits])
     order = np.argsort(tested, kind="stable")
     rows = tested[order]
-    null = deviance(data.family, data.y, _null_means(data.y, data.effort), data.effort).mean()
-    groups = study_samples(coords, sites).grouped(dates=False).groups
+    null = deviance(task.family, task.y, _null_means(task.y, task.effort), task.effort).mean()
     return Validation(
-        pd.DataFrame(data.y[rows], sites.labels[rows], names),
-        pd.DataFrame(np.vstack(predicted)[order], sites.labels[rows], names),
+        pd.DataFrame(task.y[rows], sites.labels[rows], task.names),
+        pd.DataFrame(np.vstack(predicted)[order], sites.labels[rows], task.names),
         pd.Series(folds[order], sites.labels[rows], name="fold"),
-        1 - tuned.tuning_score_ / (null or np.nan),
+        1 - tuning_score / (null or np.nan),
+        task.family,
+        task.effort[rows],
+        (*task.notes, *notes_on_groups(task.groups, splits), *_coverage_notes(rows, len(sites))),
+    )
+
+
+class _Task(NamedTuple):
+    """What is to be scored, of either kind of model."""
+
+    sites: PointSites
+    y: Array  # (site, response)
+    names: Any  # of the responses
+    family: Family
+    effort: Array
+    groups: Sequence[Grouping]
+    notes: Sequence[str]
+    held_out: Callable[[Array, Array, Any], Array]  # fitted rows, new rows, progress → means
+    tuning_score: Callable[[Any], float]  # from progress; NaN if nothing is tuned
+
+
+def _task_of_field(model: FieldModel) -> _Task:
+    specification = specification_of(model)
+    setting = specification.setting
+    sites = setting.samples.known_sites or specification.structure.sites
+    if not isinstance(sites, PointSites):
+        raise InputError("Folds need coordinates; a tree or a matrix has no places between.")
+    response = setting.base.response
+    is_rate = response.family.link == "log"
+    return _Task(
+        replace(sites, labels=setting.samples.labels),
+        (response.y * response.trials)[:, None],
+        [setting.design.response_name],
+        response.family,
+        np.exp(response.offset) if is_rate else response.trials,
+        [group for group in specification.structure.groups if group.repeats],
+        (),
+        FieldFolds(specification, sites).held_out,
+        lambda _: np.nan,
+    )
+
+
+def _task_of_estimator(model: PMEMRegressor, coords: Any, y: Any, *others: Any) -> _Task:
+    """`others` are the covariates, the exposure and the trials."""
+    probe = clone(model)
+    data = probe._training(coords, y, *others)
+    fitted_to = model._model.training if model.__sklearn_is_fitted__() else None
+    if fitted_to is not None and fitted_to.has_effort and not data.has_effort:
+        raise InputError("This model was fitted with an exposure or trials. Give them here too.")
+
+    def held_out(fitted_rows: Array, new: Array, tell: Any) -> Array:
+        rest = data.take(fitted_rows)
+        require_places(rest.sites, 2)
+        # A rule makes new inner folds. Folds given by label stay with their rows.
+        by_rule = isinstance(probe.cv, str | int) or hasattr(probe.cv, "split")
+        inner = probe.cv if by_rule else rest.folds
+        folds = assign_folds(rest.sites, inner, probe.n_folds, probe.rng, rest.y, rest.groups)
+        fitted = clone(probe)._fit_to(replace(rest, folds=folds), tell, probe)._model
+        return fitted.predict(data.sites.points[new], data.covariates[new]) * data.effort[new, None]
+
+    def tuning_score(tell: Any) -> float:
+        is_same = fitted_to is not None and np.array_equal(fitted_to.y, data.y)
+        return (model if is_same else probe._fit_to(data, tell, probe)).tuning_score_
+
+    return _Task(
+        data.sites,
+        data.y,
+        [getattr(y, "name", None) or "y"] if probe._species is None else probe._species,
         data.family,
-        data.effort[rows],
-        (*data.notes, *notes_on_groups(groups, splits), *_coverage_notes(rows, len(sites))),
+        data.effort,
+        study_samples(coords, data.sites).grouped(dates=False).groups,
+        data.notes,
+        held_out,
+        tuning_score,
     )
 
 

@@ -20,7 +20,7 @@ from ._fields import filter_and_field
 from ._labels import labelled
 from ._maps import class_pairs, filter_maps, links, site_map, vector_map
 from ._paper import panels
-from ._predictions import observed_predicted, surface, tuning
+from ._predictions import observed_predicted, surface, total, tuning
 from ._simulations import p_values, rejections
 from ._slopes import slope_maps
 from ._spec import Plot
@@ -58,6 +58,7 @@ __all__ = [
     "spectrum",
     "surface",
     "sweep",
+    "total",
     "tuning",
     "vector_map",
     "venn",

@@ -14,6 +14,7 @@ from .._study.arguments import Coordinates
 from .._study.earth import on_land
 from .._study.sites.convert import point_sites
 from .._study.sites.crs import in_plain_degrees, reprojected
+from .._study.sites.times import time_sites
 from ._base_maps import ELONGATED
 from ._geography import with_coasts
 from ._projections import aspect_at
@@ -34,17 +35,20 @@ from ._spec import (
     line,
     point_size,
     points,
+    spans,
     with_values,
 )
 from ._ticks import date_ticks, log_ticks
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
     from .._predict import tuning as tunings
     from .._predict import validation as validations
 
 _SPREADS = ("sd", "mean_sd")  # drawn from zero, lest a small change of error look large
+_MOST_NAMED_DATES = 10  # more would crowd the axis
 _MOST_DOTS = 5_000  # so many sites would hide the surface
 
 
@@ -87,7 +91,9 @@ def surface(
     """
     values = grid[variable]
     if values.dims != grid["supported"].dims or values.ndim > 2:
-        raise InputError("A map shows one layer. Pick one first, as in grid.sel(species=…).")
+        raise InputError(
+            "A map shows one layer. Pick one first, as in grid.sel(species=…) or grid.sel(date=…)."
+        )
     drawn = grid["supported"] & on_land(grid) if land else grid["supported"]
     values = values.copy(False, np.where(drawn.to_numpy(), values.to_numpy(), np.nan))
     sites = None if coords is None else point_sites(coords).as_given
@@ -182,6 +188,49 @@ def _profile(grid: Any, values: Any, title: str, sites: Any, observed: Array | N
     if "calendar_date" in grid.coords:
         x = replace(x, ticks=date_ticks(grid["calendar_date"].to_numpy(), along))
     return Plot(title, x, Axis.around("value", *covered), layers)
+
+
+def total(totals: "pd.DataFrame", title: str = "Total") -> Plot:
+    """A field model's totals as a series, each with its interval.
+
+    Parameters
+    ----------
+    totals
+        A result of `total`.
+    title
+        The heading.
+
+    Returns
+    -------
+    A `Plot`, whose axis starts at zero unless a limit is negative.
+
+    Examples
+    --------
+    >>> import spatialeig as se
+    >>> model = se.field_model("LRUG ~ 1", se.datasets.load("mite"), family="poisson")
+    >>> se.plots.total(model.total(model.predict_grid(20))).y.label
+    'total, with 95% limits'
+    """
+    if not {"estimate", "lower", "upper"} <= set(getattr(totals, "columns", ())):
+        raise InputError("Give the result of a field model's total().")
+    dates = totals.index
+    is_ordered = dates.dtype.kind in "iufM" and len(dates) > 1
+    along = np.arange(len(dates), dtype=float)
+    if is_ordered:
+        along = time_sites(dates.to_series()).points[:, 0]
+    x = Axis.around(str(dates.name or ""), along if is_ordered else np.r_[-0.5, along + 0.5])
+    if is_ordered and dates.dtype.kind == "M":
+        x = replace(x, ticks=date_ticks(dates.to_numpy(), along))
+    elif not is_ordered or len(dates) <= _MOST_NAMED_DATES:
+        x = replace(x, ticks=tuple(zip(along.tolist(), map(str, dates), strict=True)))
+
+    estimates, lower, upper = totals[["estimate", "lower", "upper"]].to_numpy().T
+    layers = [line(along, estimates, colour=GREY, size=1)] if is_ordered else []
+    layers.append(spans("segments", along, lower, along, upper, colour=BLUE, size=2))
+    layers.append(points(along, estimates, 4, colour=BLUE))
+    level = totals.attrs.get("level")
+    label = "total" if level is None else f"total, with {100 * level:g}% limits"
+    return Plot(title, x, Axis.around(label, lower, upper, np.zeros(1)), layers)
 
 
 def observed_predicted(

@@ -173,9 +173,10 @@ def test_a_refusal_names_the_right_family(plain, response, family, options, mess
 
 
 @pytest.mark.parametrize("family", NEW)
-def test_there_are_no_maps(table, mite, family):
-    with pytest.raises(se.InputError, match=f"no maps for the {family} family. Use"):
-        se.PMEMRegressor(family=family).fit(mite.coords, table[family])
+def test_a_map_is_the_field_models(table, mite, family):
+    model = se.PMEMRegressor(family=family).fit(mite.coords, table[family])
+    reported = se.field_model(f"{family} ~ 1", table, mite.coords, family)
+    same(model.predict(mite.coords + 0.1), reported.predict(mite.coords + 0.1), 1e-6)
 
 
 @pytest.mark.parametrize("family", NEW)

@@ -194,7 +194,8 @@ def test_a_plain_fit_predicts_well_and_its_intervals_cover(family):
 
 def test_far_places_are_less_sure_and_masked(mite):
     model = se.PMEMRegressor().fit(mite.coords, mite.table.WatrCont)
-    found = model.predict_interval([[1.0, 5.9], [1.0, 3.0], [30.0, 5.0]])
+    with pytest.warns(se.SpatialWarning, match="1 of the 3 new places is far from all"):
+        found = model.predict_interval([[1.0, 5.9], [1.0, 3.0], [30.0, 5.0]])
     assert list(found.supported) == [True, True, False] and (np.diff(found.sd) > 0).all()
 
 
@@ -333,9 +334,9 @@ def test_progress_and_cancel(mite, capsys):
             lambda s: (
                 se.PMEMRegressor("linear", 2)
                 .fit(s.coords, s.table.x, s.table.Topo)
-                .predict(NEW, pd.DataFrame({"Topo": ["Pool"] * 4}))
+                .predict(NEW, pd.DataFrame({"Topo": ["Pool", None] * 2}))
             ),
-            "'Pool', which the model has not seen",
+            "Missing values in 'Topo'",
         ),
     ],
 )

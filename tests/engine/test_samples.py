@@ -194,6 +194,7 @@ CALLS = {
         se.spatial_filter("LRUG ~ .", s.species),
         se.spatial_filter(MODEL, s.all, s.species),
     ),
+    "PMEMRegressor.score": lambda s: regressor(s).score(s.all, s.water.WatrCont),
     "suggest_kernel": lambda s: se.suggest_kernel(MODEL, s.all),
     "surface": lambda s: drawn(se.plots.surface(regressor(s).predict_grid(8), coords=s.all)),
     "surrogates": lambda s: se.surrogates("LRUG", s.all, 3, rng=0),
