@@ -63,6 +63,12 @@ def test_a_long_table_in_degrees_and_minutes_reaches_a_partition(visitor, tmp_pa
     visitor.upload(tmp_path / "long.csv")
     visitor.click("use pivot")
     expect(visitor["name"]).to_contain_text("30 samples on the globe")
+    visitor.page.wait_for_selector(".se-root[data-kept]")
+    visitor.type("crs", "4326")
+    visitor.page.wait_for_function("() => location.hash.includes('4326')")
+    visitor.reload()  # the files and the recipe come back from the browser
+    expect(visitor["crs"].locator("input")).to_have_value("4326")
+    expect(visitor["sample"]).to_contain_text("plot")
     with visitor.answered():
         visitor["preview"].get_by_role("button", name="pH").click()
     assert visitor.rows("preview")[1][0] == f"P{sites.pH.argmin()}"

@@ -356,3 +356,9 @@ def test_advice_is_for_the_page_and_its_code_for_python():
     assert client["problem"]["text"].endswith("is for text files, and there is none here.")
     client.send("forget")
     assert client["name"]["text"].startswith("17_sites: 20 samples")
+
+
+def test_the_command_opens_a_raster_with_its_sidecar():
+    path = TESTS / "data/cases/sidecar-nodata.tif"
+    client = Client(App(files=[path]))
+    assert client["balance"] and client.ui.state.study.table.equals(se.read(path).table)

@@ -26,8 +26,8 @@ def as_times(times: Any) -> pd.DataFrame:
             series = pd.to_datetime(series, format="ISO8601")
         except (ValueError, TypeError) as error:
             raise InputError(
-                "Times must be numbers, dates, or text such as 2024-01-31. se.read understands "
-                "local spellings."
+                "Times must be numbers, dates, or text such as 2024-01-31. In Python, se.read "
+                "understands local spellings."
             ) from error
     frame = series.to_frame("time" if series.name is None else series.name)
     frame.attrs = {**times.attrs, "time": True} if isinstance(times, pd.Series) else {"time": True}

@@ -141,9 +141,11 @@ class App(Explorer):
 
 
 def _with_siblings(files: Iterable[Any]) -> Iterator[Path]:
-    """The paths, and with each shapefile the other files that it consists of."""
+    """The paths, and with each shapefile or GeoTIFF the other files that belong to it."""
     for path in map(Path, files):
         yield path
         if path.suffix.lower() == ".shp":
             parts = (path.with_suffix(ending) for ending in (".shx", ".dbf", ".prj", ".cpg"))
             yield from filter(Path.exists, parts)
+        elif path.suffix.lower() in (".tif", ".tiff"):
+            yield from filter(Path.exists, [Path(f"{path}.aux.xml"), path.with_suffix(".tfw")])

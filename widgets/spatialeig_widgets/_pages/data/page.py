@@ -183,6 +183,7 @@ class DataPage(Page[Portrait]):
 
     def _give_role(self, column: Any, kind: str) -> None:
         """A response that is named takes the place of one that was guessed."""
+        self.column = column  # it stays in view, whichever is the first response now
         if kind == "coordinate":  # it labels areas, which the reader has to lay apart
             self._answer(roles={column: kind})
             return

@@ -36,6 +36,7 @@ _WHERE = {
     "tree": "on a tree",
     "matrix": "with supplied distances",
 }
+_OF_PLACES = ("coords", "time", "geographic", "crs")
 _CHANGES_ON_TOP = 4  # lines of the account; any others stand with the notes
 _ROLES_LISTED = 300  # the table is sent with every frame
 
@@ -77,7 +78,9 @@ class DataView(DataPage):
         if draft and draft.problem:
             table = draft.table
             names = tuple(name for name in ([] if table is None else table) if name != "geometry")
-            return Reading(source, None, names, names)
+            # A question about something else leaves the places open, and not unknown.
+            is_about_places = getattr(draft.problem, "option", "coords") in _OF_PLACES
+            return Reading(source, None, names if is_about_places else (), names)
         if not self._is_in_use(self.recipe):
             return Reading(source, None, (), ())  # they are being read for the first time
         study = self.state.study
@@ -172,6 +175,8 @@ class DataView(DataPage):
             top = [text("question", problem.question, "headline"), self._answers(problem)]
         else:
             top = [text("problem", message_for(problem), "error banner")]
+        name = self.workspace.shelf.current.name
+        kept = "The last reading" if self._is_in_use(draft.recipe) else f"The data set {name!r}"
         options = files.source.options
         forget = partial(self._answer, **dict.fromkeys(options))
         way_out = box(
@@ -179,7 +184,7 @@ class DataView(DataPage):
             "line wrap",
             nodes.button("dismiss", "Dismiss", self._dismiss, "small"),
             nodes.button("forget", "Forget my answers", forget, "small") if options else None,
-            text("kept", f"{self.workspace.shelf.current.name!r} is still in use.", "hint"),
+            text("kept", f"{kept} is still in use.", "hint"),
         )
         sheet = None if draft.table is None else self._sheet_of(draft.table, numbered=True)
         return [*top, way_out, reading.pivot_card(files, self._answer), sheet]

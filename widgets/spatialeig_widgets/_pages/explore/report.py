@@ -194,6 +194,9 @@ def report(pictures: Pictures, calibrated: Calibrated, code: str) -> bytes:
     page.notes([*([beside.verdict] if beside else []), fit.caveat])
     page.heading("Methods")
     page.paragraph(methods(analysis, calibrated, page.cite))
+    response = analysis.settings.response
+    if response in study.response_candidates[1:]:  # picked in the bar, so the guess is moot
+        study = study.with_roles({response: "response"})
     page.notes([*study.notes, *analysis.notes])
     _add_the_field_model(page, pictures, calibrated)
     _add_the_filter(page, pictures)
