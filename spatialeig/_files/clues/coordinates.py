@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import pandas as pd
@@ -98,6 +99,7 @@ def _words_apart(name: Hashable) -> tuple[str, ...]:
     return tuple(part for word, found in glued for part in (found.groups() if found else [word]))
 
 
+@lru_cache(maxsize=2**17)  # as for `words`
 def axis_of(name: Hashable) -> AxisName | None:
     """The axis that a name speaks of, if any.
 

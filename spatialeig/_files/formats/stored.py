@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ..._base.errors import listing
-from ..clues.values import float_blocks, numeric_names
 from .sheets.cells import EXACT_INTEGERS
 
 _SENTINELS = (-999, -9999, -99999, -32768)
@@ -75,14 +74,14 @@ def _from_decimals(cells: pd.Series, present: pd.Series) -> pd.Series:
 
 def notes_on_sentinels(frame: pd.DataFrame) -> list[str]:
     """A note on the columns that hold -9999 or the like, and do not declare it as missing."""
-    names = numeric_names(frame)
-    holds: list[bool] = []
-    for values in float_blocks(frame, names):
-        is_low: Any = (values <= max(_SENTINELS)).any(axis=0)
-        # Single precision ends near -3.4e38, which a GIS writes for no data.
-        low = values[:, is_low]
-        is_low[is_low] = (np.isin(low, _SENTINELS) | ((low < -1e38) & np.isfinite(low))).any(axis=0)
-        holds += is_low.tolist()
-    found = [name for name, has_one in zip(names, holds, strict=True) if has_one]
+    kinds = np.array([kind.kind for kind in frame.dtypes], dtype=str)
+    numbers = frame.iloc[:, np.isin(kinds, list("if"))]
+    is_low = (numbers <= max(_SENTINELS)).any().to_numpy(bool)
+    if not is_low.any():
+        return []
+    low = numbers.iloc[:, is_low]
+    # Single precision ends near -3.4e38, which a GIS writes for no data.
+    is_sentinel = low.isin(_SENTINELS) | ((low < -1e38) & (low > -np.inf))
+    found = low.columns[is_sentinel.any().to_numpy(bool)].tolist()
     remedy = "If it means no data, empty those cells."
     return [f"{listing(found)} holds -999 or the like, which was kept. {remedy}"] if found else []

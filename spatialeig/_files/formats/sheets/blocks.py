@@ -11,7 +11,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from statistics import mode
 
 import numpy as np
@@ -128,8 +128,6 @@ def _split_minding_quotes(content: bytes, start: int, end: int, delimiter: str) 
     """The block, split row by row. It runs past `end` if a quoted cell holds line breaks there."""
     position = start
     rows: list[list[str]] = []
-    spanning = {}  # by row, the text of those that take several lines
-    row_start = start
 
     def lines() -> Iterator[str]:
         nonlocal position
@@ -141,25 +139,30 @@ def _split_minding_quotes(content: bytes, start: int, end: int, delimiter: str) 
 
     try:
         for row in rows_of(lines(), delimiter):
-            if content.find(b"\n", row_start, position - 1) >= 0:
-                spanning[len(rows)] = _plain_lines(content[row_start:position]).decode()
             rows.append(row)
-            row_start = position
             if position >= end:
                 break
     except csv.Error as error:
         raise Unsplittable(str(error), len(rows)) from error
-    widths = [len(row) for at, row in enumerate(rows) if row and at not in spanning]
-    width = mode(widths) if spanning and widths else 0
-    for at, text in spanning.items():
-        if _are_rows_of_their_own(text, delimiter, width):
-            raise Unsplittable("a quotation mark opens there, and swallows the next rows", at)
     cells = pa.array(list(chain.from_iterable(rows)), pa.large_string())
-    breaks = sum(cell.count("\n") for at in spanning for cell in rows[at])
+    breaks = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes().count(b"\n")
+    if breaks:
+        _require_no_swallowed_rows(rows, _plain_lines(content[start:position]).decode(), delimiter)
     return Block(cells, np.array([len(row) for row in rows], dtype=np.int64), position, breaks)
 
 
-def _are_rows_of_their_own(text: str, delimiter: str, width: int) -> bool:
+def _require_no_swallowed_rows(rows: list[list[str]], text: str, delimiter: str) -> None:
+    heights = [1 + "".join(row).count("\n") for row in rows]
+    widths = [len(row) for row, height in zip(rows, heights, strict=True) if row and height == 1]
+    width = mode(widths) if widths else 0
+    lines = iter(text.split("\n"))
+    for at, height in enumerate(heights):
+        own = list(islice(lines, height))
+        if height > 1 and _are_rows_of_their_own(own, delimiter, width):
+            raise Unsplittable("a quotation mark opens there, and swallows the next rows", at)
+
+
+def _are_rows_of_their_own(texts: list[str], delimiter: str, width: int) -> bool:
     """Whether lines that quotation marks have tied into one row are each a whole row.
 
     Two stray marks, such as those for "ditto", do that. Of a real cell with line breaks, the first
@@ -167,7 +170,7 @@ def _are_rows_of_their_own(text: str, delimiter: str, width: int) -> bool:
     `width`, and numbers in the same columns.
     """
     mark = None if delimiter == " " else delimiter
-    split = (line.split(mark) for line in text.split("\n") if line.strip())
+    split = (line.split(mark) for line in texts if line.strip())
     lines = [[is_number(cell) for cell in line] for line in split]
     if width < 3 or len(lines) < 2 or not len(lines[0]) == len(lines[-1]) == width:
         return False
