@@ -22,6 +22,15 @@ def chromium_path():
     return next(filter(None, (shutil.which(name) for name in names if name)), None)
 
 
+def firefox(playwright):
+    """The installed Firefox, by WebDriver BiDi. It can look up no name, so it stays on loopback."""
+    path = shutil.which(os.environ["SPATIALEIG_FIREFOX"])
+    quiet = {"network.dns.disabled": True}
+    return playwright.firefox.launch(
+        channel="moz-firefox", executable_path=path, firefox_user_prefs=quiet
+    )
+
+
 def _address_served(output):
     """The address in a server's output, once it is open: JupyterLab prints it too early."""
     found = re.search(r"http://127\.0\.0\.1:([1-9]\d*)/\S*", output)
@@ -194,3 +203,10 @@ class Visitor:
 
     def close(self):
         self.context.close()
+
+
+def shows_the_field_model(visitor):
+    """Whether its three columns of coefficients can be seen without scrolling sideways."""
+    table = visitor["coefficients"].bounding_box()
+    p_value = visitor["coefficients"].locator("thead th").nth(3).bounding_box()
+    return p_value["x"] + p_value["width"] <= table["x"] + table["width"] + 1

@@ -1,7 +1,9 @@
+import os
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from driving import QUIET, Visitor, chromium_path, dashboard
+from driving import QUIET, Visitor, chromium_path, dashboard, firefox
 from installing import install, wheel
 from support import unavailable
 
@@ -10,6 +12,10 @@ expect.set_options(timeout=60_000)  # as long as any other step, for slow machin
 
 @pytest.fixture(scope="package")
 def browser():
+    if os.environ.get("SPATIALEIG_FIREFOX"):
+        with sync_playwright() as playwright:
+            yield firefox(playwright)
+        return
     if not (path := chromium_path()):
         unavailable("no Chromium on PATH; install it, or name it in SPATIALEIG_CHROMIUM")
     with sync_playwright() as playwright:

@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 import spatialeig as se
+from driving import shows_the_field_model
 
 pytestmark = pytest.mark.browser
 
@@ -88,3 +89,19 @@ def test_a_narrow_and_dense_screen(visit, server):
     canvas = visitor["correlogram"].locator("canvas")
     visitor.page.wait_for_function("c => c.width > 700", arg=canvas.element_handle())
     assert canvas.evaluate("canvas => canvas.width / canvas.clientWidth") == pytest.approx(2, 0.01)
+    visitor.tick("covariates", "Substrate")  # long names
+    expect(visitor["coefficients"]).to_contain_text("all levels")
+    assert shows_the_field_model(visitor)
+
+
+def test_from_the_finding_to_the_field_and_a_curve(visitor):
+    expect(visitor["finding"]).to_contain_text("WatrCont is 190 higher")
+    visitor.click("clean/go")
+    expect(visitor["verdict"]).to_contain_text("No detectable autocorrelation")
+    visitor.click("views/field")
+    expect(visitor["scale table"]).to_contain_text("SubsDens")
+    before = visitor.pixels("shares"), visitor.pixels("maps/map 1")
+    visitor.slide("threshold", 6)
+    assert visitor.pixels("shares") != before[0] and visitor.pixels("maps/map 1") == before[1]
+    visitor.tick("logs", "s(SubsDens): smooth curve")
+    expect(visitor["part table"]).to_contain_text("s(SubsDens)")

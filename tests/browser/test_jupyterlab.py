@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 import spatialeig as se
-from driving import dashboard, running
+from driving import dashboard, running, shows_the_field_model
 
 pytestmark = pytest.mark.browser
 
@@ -98,6 +98,8 @@ def test_the_panel_works_in_jupyterlab(visit, tmp_path):
 
         run_cell(0)
         expect(visitor["verdict"]).to_contain_text("3 vectors", timeout=90_000)
+        expect(visitor["finding"]).to_contain_text("95% interval")
+        assert shows_the_field_model(visitor)
         before = visitor.pixels("map 0")
         visitor.slide("threshold", 4)
         assert visitor.pixels("map 0") != before
