@@ -134,7 +134,7 @@ def numbers(values: Any, what: str, labels: pd.Index | None = None) -> Array:
         raise InputError(
             f"Missing or infinite values in {what}: rows "
             f"{listing(rows if labels is None else labels[rows])}{columns}. Correct them, or "
-            "drop those rows before building the weights."
+            "drop those rows before building the weights. In Python, study.dropna() does so."
         )
     return array
 

@@ -46,7 +46,8 @@ def on_place_means(selection: Selection, places: Grouping, alpha: float, by_aic:
     if everything.shape[1] >= means.df:
         raise InputError(
             f"{everything.shape[1]} vectors and the covariates leave no degrees of freedom among "
-            f"{len(places)} {name}s. Use fewer candidates, or another method of selection."
+            f"{len(places)} {name}s. Use fewer candidates, or another method of selection. "
+            "In Python, se.mem(weights, k=…) gives fewer."
         )
     of_all = f_test_of_span(residuals, everything, means.df)
     if stop := global_stop(of_all.p_value, alpha):

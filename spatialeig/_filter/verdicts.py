@@ -74,7 +74,7 @@ def _advice(basis: Basis, reason: Reason) -> str:
     """What to try when the vectors could not clear the residuals."""
     slider = _what_can_shorten(basis)
     if reason is Reason.NO_HELP:
-        change = f"a shorter {slider}" if slider else "other neighbours"
+        change = f"another {slider}" if slider else "other neighbours"
         return f"Try {change}, or look for an outlier or a missing covariate."
     if is_truncated(basis):
         return "These are only the leading vectors, and finer ones would help."

@@ -57,7 +57,10 @@ def shortage_note(basis: Basis) -> str:
     if basis.solver == "broad" and len(basis) >= _MANY_BROAD:
         remedy = "What is left is finer than these patterns: rely on the field model."
     else:
-        remedy = "For what is finer, rely on the field model, or ask for a basis of more vectors."
+        remedy = (
+            "For what is finer, rely on the field model. In Python, "
+            f"se.mem(weights, k={_GROWTH * len(basis)}) gives more."
+        )
     return f"The {len(basis):,} candidates ran out, and they are only the leading vectors. {remedy}"
 
 

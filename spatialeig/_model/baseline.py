@@ -63,8 +63,8 @@ def dispersion_notes(fit: Fit) -> list[str]:
     ratio = fit.pearson @ fit.pearson / fit.df
     if family.name == "poisson" and ratio > _OVERDISPERSED:
         return [
-            f"The residual variance is {ratio:.1f} times what Poisson allows, so the standard "
-            "errors are too small. Try the quasi-Poisson or the negative binomial family."
+            f"The residual variance is {ratio:.1f} times what Poisson allows, so the filter's "
+            "standard errors are too small. Try the quasi-Poisson or the negative binomial family."
         ]
     return []
 

@@ -78,6 +78,7 @@ def _with_trials(design: Design, column: pd.Series) -> tuple[Design, str]:
     if np.isin(design.response, (0, 1)).all() and trials.max() > 1:
         used = warn(
             f"{design.response_name!r} is only ever 0 or 1, yet was taken for successes out of the "
-            f"trials {name!r}. If it is a presence, leave the trials unused."
+            f"trials {name!r}. If it is a presence, leave the trials unused. In Python, use "
+            f"study.with_roles({{{name!r}: 'unused'}})."
         )
     return replace(design, trials=trials), used

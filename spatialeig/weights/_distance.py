@@ -205,7 +205,8 @@ def _inflation_notes(sites: Sites) -> tuple[str, ...]:
     note = (
         f"The default threshold, {with_unit(sites.connecting, sites)}, is inflated by {cause}, "
         f"and hides finer patterns: {with_unit(longest_inside, sites)} connects "
-        "the rest. Lower the threshold, or find the vectors within each group."
+        "the rest. Lower the threshold, or find the vectors within each group. In Python, use "
+        'groups="auto".'
     )
     return (warn(note),)
 

@@ -123,7 +123,7 @@ def test_one_far_site_is_named(mite):
 
 def test_distant_clusters_get_their_own_vectors(mite, mite_basis):
     coords = pd.concat([mite.coords, (mite.coords[:30] * 2 + 100).rename(index=lambda i: -i)])
-    with pytest.warns(se.SpatialWarning, match="2 distant clusters.*within each group"):
+    with pytest.warns(se.SpatialWarning, match='2 distant clusters.*groups="auto"'):
         se.weights.distance(coords)
     weights = se.weights.distance(coords, groups="auto")
     assert list(weights.groups) == [1] * 70 + [2] * 30
