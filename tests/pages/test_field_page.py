@@ -164,6 +164,13 @@ def test_the_result_to_report_comes_first():
     assert client.export("Model summary (text)").decode().startswith(finding)
     assert ui.script.index("se.field_model") < ui.script.index("se.spatial_filter")
 
+    client.send("pin")
+    client.send("views/table")
+    header = client["preview"]["header"]
+    assert header.index("field model's fit") < header.index("filter's fit")
+    ui.state.update(neighbours="gabriel", explore_view="sweep")
+    assert client["main/pinned"]["rows"][0][0] == "Field model: SubsDens"
+
     client = Client(Compare(ui.state))
     assert client["table"]["rows"][0][0] == client["slopes"]["header"][1] == "Field model"
     assert number(ui.model.coefficients.lower["SubsDens"], 3) in client.words("finding")

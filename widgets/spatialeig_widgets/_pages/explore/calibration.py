@@ -17,9 +17,16 @@ from ..._writing.findings import Finding, findings
 
 Progress = Callable[[str], None]
 
+
+def _scales(model: Any, progress: Progress | None) -> Any:
+    """The slopes by scale. With no covariate there are none, and the model is not fitted again."""
+    return model.by_scale(progress=progress) if len(model.terms) else None
+
+
 # What a tab shows of the model, if that is too slow to be made before anyone looks.
 _DETAILS: dict[str, Callable[[Any, Progress | None], Any]] = {
-    "field": lambda model, progress: model.by_scale(progress=progress),
+    "field": _scales,
+    "table": lambda model, _: model.field,
     "effects": lambda model, _: se.plots.effects(model),
     "diagnostics": lambda model, _: se.plots.diagnostics(model),
 }
@@ -54,7 +61,7 @@ class Calibrated:
     def lacks_detail(self, settings: Settings) -> bool:
         """Whether the tab on show needs something of the model that has not been made."""
         tab = settings.explore_view
-        is_of_model = tab == "field" or settings.checked_model == "field"
+        is_of_model = tab in ("field", "table") or settings.checked_model == "field"
         return tab in _DETAILS and is_of_model and tab not in self.details
 
 

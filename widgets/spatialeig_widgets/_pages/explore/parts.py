@@ -362,13 +362,16 @@ class ExploreParts(ExplorePage):
             plot(title, one.checks.titled_filter(title), bare=True)
             for title, one in filters.items()
         ]
-        return box("pin", "columns", tables.beside_pin(pin, shown), box("filters", "pair", *maps))
+        table = tables.beside_pin(pin, shown, self.calibration.value(shown.analysis.key))
+        return box("pin", "columns", table, box("filters", "pair", *maps))
 
     def table(self, shown: Pictures) -> list[Node | None]:
-        if self._sheet is None or self._sheet_of is not shown.analysis:
-            table = tables.by_site(shown)
+        field_values, _ = self._detail(shown, "table")
+        calibrated = None if field_values is None else self.calibration.value(shown.analysis.key)
+        if self._sheet is None or self._sheet_of != (shown.analysis, calibrated):
+            table = tables.by_site(shown, calibrated)
             self._sheet = Sheet(table, self.state, like=self._sheet)
-            self._sheet_of = shown.analysis
+            self._sheet_of = shown.analysis, calibrated
         return [self.filter_maps(shown), box("sites", "long", self._sheet.view())]
 
 

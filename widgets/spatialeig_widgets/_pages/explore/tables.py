@@ -14,6 +14,7 @@ from .calibration import Calibrated
 from .pictures import Pictures
 
 _INFLATED = 5  # the usual rule of thumb: the other terms explain 80% of this one
+_OF_THE_FILTER = {"fitted": "filter's fit", "residual": "filter's residual"}
 _COEFFICIENT_HEADER = [
     *("Term", "Field model", "95% interval", "p"),
     *("With filter", "± SE", "p"),
@@ -73,7 +74,9 @@ def inflation(shown: Pictures) -> Node:
     return nodes.table("inflation", ["Term", "Variance inflation", ""], rows)
 
 
-def beside_pin(pinned: Pictures, now: Pictures) -> Node:
+def beside_pin(pinned: Pictures, now: Pictures, calibrated: Calibrated | None) -> Node:
+    """The field model comes first. It is the same in both columns, since no slider changes it."""
+
     def facts(shown: Pictures) -> dict[str, str]:
         fit = shown.analysis.fit
         test = fit.after.between_places or fit.after
@@ -90,7 +93,12 @@ def beside_pin(pinned: Pictures, now: Pictures) -> Node:
         }
 
     then = facts(pinned)
-    rows = [[name, then.get(name, ""), words] for name, words in facts(now).items()]
+    rows = []
+    for term, (slope, lower, upper, _) in calibrated.by_term.items() if calibrated else ():
+        if term != "Intercept":
+            cell = f"{number(slope)} ({number(lower, 3)} to {number(upper, 3)})"
+            rows.append([f"Field model: {se.in_words(term)}", cell, cell])
+    rows += [[name, then.get(name, ""), words] for name, words in facts(now).items()]
     return nodes.table("pinned", ["", "Pinned", "Now"], rows)
 
 
@@ -99,13 +107,17 @@ def _decimals(largest: float) -> int:
     return 3 - math.floor(math.log10(largest)) if 0 < largest < math.inf else 0
 
 
-def by_site(shown: Pictures) -> pd.DataFrame:
+def by_site(shown: Pictures, calibrated: Calibrated | None) -> pd.DataFrame:
     """Every row of the study, also those that the fit left out."""
     found = shown.analysis
     whole = found.settings.study.table
     fit = found.fit
-    results = fit.to_frame()[["fitted", "filter", "residual"]]
+    results = fit.to_frame()[["fitted", "filter", "residual"]].rename(columns=_OF_THE_FILTER)
     results["Cook's distance"] = fit.influence["cooks_distance"]
+    if calibrated:
+        model = calibrated.model
+        reported = pd.DataFrame({"field model's fit": model.fitted, "field": model.field})
+        results = pd.concat([reported, results], axis=1)
     results = results.round(results.abs().max().map(_decimals).to_dict())
     status = pd.Series("missing value", whole.index, name="in the fit")
     status[whole.index.isin(results.index)] = "yes"

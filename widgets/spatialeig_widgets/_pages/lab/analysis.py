@@ -50,13 +50,17 @@ def scenario_of(settings: Settings) -> Call:
 
 
 def charts_of(results: Any) -> list[Plot]:
-    """The rejection rates, and each test's p-values."""
+    """The rejection rates, and each test's p-values on one scale."""
     rates = plots.rejections(results)
     lines = [replace(layer, label=TESTS.get(layer.label, layer.label)) for layer in rates.layers]
     y = replace(rates.y, label="runs so far (%)", high=1.35 * rates.y.high)  # room for the legend
+    histograms = [
+        replace(plots.p_values(results, test), title=name) for test, name in TESTS.items()
+    ]
+    tallest = max((one.y for one in histograms), key=lambda axis: axis.high)
     return [
         replace(rates, title="How often an effect is found", y=y, layers=lines),
-        *(replace(plots.p_values(results, test), title=name) for test, name in TESTS.items()),
+        *(replace(one, y=tallest) for one in histograms),
     ]
 
 

@@ -181,13 +181,17 @@ export function drawPlot(ctx, node, size) {
   const titleEnd = plot.layers.some((layer) => layer.label) ? ctx.measureText(plot.title).width + 8 : 0;
   if (!node.bare || node.bar) useFont(ctx, `11px ${FONT}`);
   const view = viewOf(ctx, node, size);
+  // Axes in a unit of length need no scale bar. It lies under dots, so that it hides no site.
+  const hasScaleBar = plot.x_unit && (node.bare || plot.x_unit[0] !== 1) && node.bar && view.width > 130 && view.height > 100;
+  const isFilled = plot.layers.some((layer) => layer.mark === "image" || layer.mark === "polygons");
+  if (hasScaleBar && !isFilled) drawScaleBar(ctx, plot.x_unit, view);
   ctx.save();
   clipTo(ctx, view);
   for (const layer of plot.layers) drawLayer(ctx, layer, view, plot.scale);
   ctx.restore();
   if (!node.bare) drawAxes(ctx, view, size);
   if (plot.scale && node.bar) drawColourBar(ctx, plot.scale, view);
-  if (plot.x_unit && node.bar && view.width > 130 && view.height > 100) drawScaleBar(ctx, plot.x_unit, view);
+  if (hasScaleBar && isFilled) drawScaleBar(ctx, plot.x_unit, view);
   if (titleEnd) drawLegend(ctx, plot, view, width, titleEnd);
   return view;
 }
