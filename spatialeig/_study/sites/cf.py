@@ -173,9 +173,13 @@ def false_origin_factor(data: "xr.Dataset") -> float:
 
 def with_crs(data: "xr.Dataset", axes: tuple[Hashable, ...], crs: str) -> "xr.Dataset":
     """A copy that says its CRS. Longitude and latitude without a datum only get their units."""
-    if not crs or len(axes) < 2:
+    if len(axes) < 2:
         return data
     data = data.copy()
+    if not crs:  # GDAL places the cells only if the axes say which they are
+        for name, axis in zip(axes, "XY", strict=False):
+            data[name].attrs["axis"] = axis
+        return data
     system = parsed(crs)
     described = {str(axis.get("axis")): axis for axis in system.cs_to_cf()}
     for name, axis in zip(axes, "XY", strict=False):
