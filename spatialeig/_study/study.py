@@ -16,10 +16,10 @@ from .._base.tables import require_columns, require_table
 from .._base.types import File
 from .account import Account, Pivot, drop_step, with_step
 from .exports import as_dataset, with_geometry
-from .overlay import as_boundary
+from .overlay import as_boundary, raster_values
 from .roles import CHOSEN, ONE_COLUMN_KINDS, Dating, Role, best_dates_first, checked_roles, dating
 from .sites.base import Located
-from .sites.convert import as_sites
+from .sites.convert import as_sites, point_sites, points_like
 from .sites.matrix import Distances, is_distance_matrix
 from .sites.points import PointSites
 from .sites.times import as_times
@@ -274,6 +274,15 @@ class Study(Printable, Located):
     def on_all_rows(self, values: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
         """Values by site, lined up with the rows as they were read. Dropped rows are empty."""
         return values.reindex(rows_as_read(self))
+
+    def rasters_at(self, coords: Any) -> pd.DataFrame:
+        """The values of the study's rasters at new places: the table that `predict` needs."""
+        sites = point_sites(getattr(self.coords, "coords", self.coords))
+        new = points_like(coords, sites)
+        columns = {
+            name: raster_values(raster, new.points, sites) for name, raster in self.rasters.items()
+        }
+        return pd.DataFrame(columns, new.labels)
 
     def to_geopandas(self, values: pd.DataFrame | None = None) -> "GeoDataFrame":
         """The table, or other values by site, as a GeoDataFrame; `.to_file` writes a GeoPackage."""

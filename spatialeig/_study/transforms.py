@@ -21,6 +21,7 @@ from .sites.points import PointSites
 from .study import Study
 
 METHODS = ("log", "log1p", "sqrt", "hellinger", "chord", "clr", "standardise", "detrend")
+_BY_VALUE = ("log", "log1p", "sqrt", "standardise")  # which the cells of a raster can follow
 _FOR_ZEROS = {
     "log": "For values with zeros, use log1p.",
     "clr": "For counts with zeros, add a pseudocount first, as in transform(counts + 1, 'clr').",
@@ -97,14 +98,32 @@ def with_transformed(study: Study, method: str, columns: Iterable[Hashable] | No
         if roles[name].kind in ("response", "species", "covariate"):
             roles[copy] = Role(roles[name].kind, f"made from “{name}”")
             roles[name] = Role("unused", "its transformed copy is used")
+    rasters = dict(study.rasters)
+    if method in _BY_VALUE:
+        for name in (name for name in names if name in study.rasters):
+            rasters[copies[name]] = _like_column(rasters[name], study.table[name], method)
     return replace(
         study,
+        rasters=rasters,
         table=pd.concat([study.table.drop(columns=new.columns, errors="ignore"), new], axis=1),
         responses=tuple(dict.fromkeys(copies.get(name, name) for name in study.responses)),
         covariates=tuple(dict.fromkeys(copies.get(name, name) for name in study.covariates)),
         roles=roles,
         notes=(*study.notes, note),
     )
+
+
+def _like_column(raster: Any, column: pd.Series, method: str) -> Any:
+    """The raster, transformed as its column is. Cells for which that is undefined are empty."""
+    cells = raster.to_numpy().astype(float)
+    if method == "standardise":
+        cells = (cells - column.mean()) / column.std()
+    else:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cells = getattr(np, method)(cells)
+    transformed = raster.copy(data=np.where(np.isfinite(cells), cells, np.nan))
+    transformed.attrs.pop("units", None)
+    return transformed
 
 
 def _of_amounts(data: Array, frame: pd.DataFrame, method: str) -> Array:

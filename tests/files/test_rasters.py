@@ -230,6 +230,15 @@ def test_layers_survive_changes_and_saving(points, cells, tmp_path):
     ]
 
 
+@pytest.mark.parametrize("method", ["log", "sqrt", "standardise"])
+def test_a_transformed_covariate_has_its_raster(points, cells, tmp_path, method):
+    study = se.read([points, write_tif(tmp_path / "rain.tif", np.exp(cells))])
+    study = study.with_transformed(method, ["rain"])
+    found = study.rasters_at(study.coords)
+    assert list(found) == ["rain", f"rain ({method})"]
+    np.testing.assert_allclose(found, study.table[list(found)], rtol=1e-12)
+
+
 def test_a_mask_is_the_sea_the_land_or_polygons_in_any_form(points, tmp_path):
     sites = as_sites(se.read(points, crs=UTM).coords)
     layer = strips(3).to_crs(3035)
