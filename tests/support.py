@@ -140,3 +140,29 @@ def farm_survey(seed=0):
     table["mass"] = rng.normal(size=6)[farm] + rng.normal(size=3)[turn] + rng.normal(size=72)
     table["rain"] = rng.normal(size=3)[turn] + rng.normal(0, 0.2, 72)
     return table.assign(farm=np.array(list("ABCDEF"))[farm], plot=plot + 1, round=turn + 1)
+
+
+def raster_survey(folder, years=(2003,)):
+    """Files of counts that follow a raster of depth, of that raster, and of a boundary."""
+    import geopandas
+    import rasterio
+    import shapely
+
+    rng = np.random.default_rng(0)
+    row, column = np.indices((24, 30))
+    depth = (50 + 20 * np.sin(column / 4) + row + rng.normal(0, 3, row.shape)).astype("float32")
+    corner = rasterio.Affine(100, 0, 500_000, 0, -100, 5_002_400)
+    shape = 30, 24, 1, "EPSG:32633", corner, "float32"
+    with rasterio.open(folder / "depth.tif", "w", "GTiff", *shape) as file:
+        file.write(depth, 1)
+
+    n = 50 * len(years)
+    across = rng.uniform(0, 30, n)
+    down = rng.uniform(4, 24, n)
+    year = np.repeat(years, 50)
+    eta = depth[down.astype(int), across.astype(int)] / 25 + np.sin(across / 9) + (year % 4) / 4
+    table = pd.DataFrame({"x": 500_000 + 100 * across, "y": 5_002_400 - 100 * down, "year": year})
+    table.assign(count=rng.poisson(np.exp(eta - 1.5))).to_csv(folder / "survey.csv", index=False)
+    bay = geopandas.GeoSeries([shapely.Point(501_400, 5_001_000).buffer(1300)], crs=32633)
+    bay.to_crs(4326).to_file(folder / "bay.geojson")
+    return [folder / name for name in ("survey.csv", "depth.tif", "bay.geojson")]

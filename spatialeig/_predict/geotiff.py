@@ -20,7 +20,8 @@ def to_geotiff(grid: xr.Dataset, file: File) -> None:
     Parameters
     ----------
     grid
-        A map with evenly spaced axes. Its bands are named as "prediction" or "sd 2017".
+        A map with evenly spaced axes. Its bands are named as "prediction" or "sd 2017", or by
+        the variables' `long_name`.
     file
         A path, or an open binary file.
 
@@ -71,7 +72,8 @@ def _bands(grid: xr.Dataset) -> list[tuple[str, Array, str]]:
         labels = [_labels(variable.get_index(dim)) for dim in layers]
         maps = variable.transpose(*layers, ...).to_numpy().reshape(-1, *variable.shape[-2:])
         for words, cells in zip(itertools.product(*labels), maps, strict=True):
-            bands.append((" ".join([str(name), *words]), cells, variable.attrs.get("units", "")))
+            title = " ".join([str(variable.attrs.get("long_name", name)), *words])
+            bands.append((title, cells, variable.attrs.get("units", "")))
     return bands
 
 

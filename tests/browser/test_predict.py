@@ -1,15 +1,20 @@
+import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 from playwright.sync_api import expect
 
 import spatialeig as se
-from support import close
+from support import close, raster_survey
 
 pytestmark = pytest.mark.browser
 
 
 def test_slide_tune_and_predict_new_places(visitor, mite, tmp_path):
     visitor.click("tabs/Predict")
+    visitor["total"].wait_for()
+    assert not visitor["predict_range"].count()
+    visitor.choose("predict_method", "LASSO")
     views = ["surface", "uncertainty", "function 0", "scatter"]
     before = [visitor.pixels(key) for key in views]
     visitor.slide("predict_range", 5)
@@ -42,11 +47,65 @@ def test_slide_tune_and_predict_new_places(visitor, mite, tmp_path):
 def test_counts_are_mapped_as_rates_and_masked_to_land(visitor):
     visitor.choose("study", se.datasets.load("sids").name)
     visitor.click("tabs/Predict")
-    for key, value in [("predict_method", "Random field"), ("exposure", "BIR74")]:
+    for key, value in [("predict_method", "Field model"), ("exposure", "BIR74")]:
         expect(visitor[key].locator("option:checked")).to_have_text(value)
     expect(visitor["verdict"]).to_contain_text("of the deviance")
     with_sea = visitor.pixels("surface")
-    with visitor.answered():
-        visitor["predict_land"].locator("input").click()
+    visitor.choose("predict_mask", "Land only")
     visitor["scatter"].wait_for()
     assert visitor.pixels("surface") != with_sea
+
+
+# Keeps each image of cells that the page paints, before it is stretched onto the canvas.
+RECORD_IMAGES = """() => {
+    const painter = OffscreenCanvasRenderingContext2D.prototype, paint = painter.putImageData;
+    window.painted = [];
+    painter.putImageData = function (image, ...where) {
+        if (image.width === 30 && image.height === 24) painted.push([...image.data]);
+        return paint.call(this, image, ...where);
+    };
+}"""
+
+
+def is_picture_of(pixels, cells):
+    """Whether the same cells are blank, and the colours rise with the values. Green does so."""
+    is_drawn = pixels[..., 3] > 0
+    greens = pixels[is_drawn, 1][np.argsort(cells[is_drawn])]
+    is_rising = (np.diff(greens) >= 0).all() and len(set(greens)) > 20
+    return is_rising and np.array_equal(is_drawn, np.isfinite(cells))
+
+
+def test_from_points_and_a_raster_to_the_download_of_the_map_on_the_page(visitor, tmp_path):
+    files = raster_survey(tmp_path, years=(2003, 2005))
+    visitor.click("tabs/Data")
+    visitor.upload(*files)
+    expect(visitor.page.locator(".se-page")).to_contain_text(
+        "The raster 'depth' was sampled at the sites"
+    )
+    visitor.click("go")
+    visitor.click("tabs/Predict")
+    visitor.click("use family")
+    visitor.click("use rasters")
+    expect(visitor["predict_mask"].locator("option:checked")).to_have_text("Your boundary")
+    visitor["scatter"].wait_for()
+    visitor.page.evaluate(RECORD_IMAGES)
+    visitor.slide("predict_date", -1)
+    expect(visitor["total"]).to_contain_text("Total for 2003: ")
+    visitor.page.wait_for_function("painted.length >= 2")
+    painted = np.reshape(visitor.page.evaluate("painted"), (-1, 24, 30, 4))
+
+    download = visitor.export("Grid (GeoTIFF)", tmp_path)
+    assert download.name == "survey-count-map.tif"
+    with rasterio.open(download) as file, rasterio.open(files[1]) as given:
+        assert (file.crs, file.transform, file.shape) == (given.crs, given.transform, given.shape)
+        bands = dict(zip(file.descriptions, file.read(), strict=True))
+    for name in ("count: prediction 2003", "count: standard error 2003"):
+        assert any(is_picture_of(pixels, bands[name]) for pixels in painted)
+    assert not any(is_picture_of(pixels, bands["count: prediction 2005"]) for pixels in painted)
+
+    with se.quiet():
+        model = se.field_model("count ~ depth", se.read(files), family="negative_binomial")
+        grid = model.predict_grid().sel(date=2003)
+    expected = grid.prediction.where(grid.supported)
+    assert 0.3 < expected.isnull().mean() < 0.7
+    np.testing.assert_allclose(bands["count: prediction 2003"], expected, rtol=1e-6)

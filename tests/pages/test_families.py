@@ -101,13 +101,12 @@ def test_the_report_gives_the_link_and_the_shape(study, family, shape):
     assert f"Its {shape} was estimated by maximum likelihood ({value:.3g})" in report
 
 
-@pytest.mark.parametrize(
-    "family, mapped",
-    [("gamma", "Quasi-Poisson"), ("tweedie", "Quasi-Poisson"), ("beta", "Gaussian")],
-)
-def test_the_map_says_which_family_stands_in(study, family, mapped):
-    client = Client(Predict(study, response=family, family=family))
-    assert client.ui.error is None and f"This one is {mapped}." in client.words("notes")
+@pytest.mark.parametrize("family", NEW)
+def test_the_field_maps_each_family_and_the_lasso_says_which_stands_in(study, family):
+    client = Client(ui := Predict(study, response=family, family=family))
+    assert ui.model.family == family and client["scatter"]
+    client.choose("predict_method", "LASSO")
+    assert ui.error is None and "This map is Gaussian." in client.words("notes")
 
 
 @pytest.mark.parametrize("family", NEW)

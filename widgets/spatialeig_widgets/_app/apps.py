@@ -90,13 +90,13 @@ class Data(Dashboard):
 
 
 class Predict(Dashboard):
-    """Slide or tune a weighting function, and map the places that were not sampled."""
+    """Map the places that were not sampled, by the field model or by a weighting function."""
 
     _page_types = (PredictView,)
 
     @property
-    def model(self) -> "se.PMEMRegressor":
-        """The fitted `PMEMRegressor` for the current settings."""
+    def model(self) -> Any:
+        """The fitted field model; or for a kernel or several species, the `PMEMRegressor`."""
         return self._result(self._page).model
 
 

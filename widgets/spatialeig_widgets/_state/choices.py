@@ -68,14 +68,12 @@ CODINGS = {
     "unit": "All sum to 1",
     "variance": "Variance-stabilising",
 }
-# What the random field of the Predict page can map, and then what its other methods can.
-MAPPED_FAMILIES = {
-    name: FAMILIES[name]
-    for name in ("gaussian", "binomial", "poisson", "quasipoisson", "negative_binomial")
-}
+MASKS = {"none": "None", "sea": "Sea only", "land": "Land only", "boundary": "Your boundary"}
+AREAS = {"m²": 1.0, "hectare": 1e4, "km²": 1e6}  # in m²
+# Those of the Predict page's kernels.
 PREDICTED_FAMILIES = {name: FAMILIES[name] for name in ("gaussian", "binomial", "poisson")}
 PREDICTORS = {
-    "field": "Random field",
+    "field": "Field model",
     "lasso": "LASSO",
     "ranked": "Ranked least squares",
     "ridge": "Ridge",

@@ -24,6 +24,7 @@ from traitlets import Bool, Enum, Float, HasTraits, Instance, Int, TraitError, T
 import spatialeig as se
 
 from .choices import (
+    AREAS,
     AUTOCORRELATIONS,
     CHECKED_MODELS,
     CODINGS,
@@ -32,7 +33,7 @@ from .choices import (
     FAMILIES,
     FOLDS,
     LAB_VIEWS,
-    MAPPED_FAMILIES,
+    MASKS,
     METHODS,
     NEIGHBOURS,
     ORDINATIONS,
@@ -153,15 +154,28 @@ class State(HasTraits):
     predict_all = Bool(False, help="Predict all the study's responses, not `response` alone.").tag(
         part="predict"
     )
-    predict_covariates = Tuple().tag(part="predict", names="columns")
-    predict_family = Enum(
-        tuple(MAPPED_FAMILIES), None, allow_none=True, help="By default, `family`."
-    ).tag(part="predict")
+    predict_covariates = Tuple(
+        default_value=None,
+        allow_none=True,
+        help="By default, the field model has the Explore page's terms, and a kernel has none.",
+    ).tag(part="predict", names="columns")
+    predict_family = Enum(tuple(FAMILIES), None, allow_none=True, help="By default, `family`.").tag(
+        part="predict"
+    )
     predict_method = Enum(tuple(PREDICTORS), "field").tag(part="predict")
     predict_log = Bool(False, help="Fit the field to the logarithm of a positive response.").tag(
         part="predict"
     )
-    predict_land = Bool(False, help="Leave the sea out of the maps.").tag(part="predict")
+    predict_mask = Enum(
+        tuple(MASKS), None, allow_none=True, help="By default, the study's boundary."
+    ).tag(part="predict")
+    predict_land = Bool(False, help="The mask 'land', as older files say it.").tag(part="predict")
+    predict_area = Enum(
+        tuple(AREAS), None, allow_none=True, help="The area that the map is per, for its total."
+    ).tag(part="predict")
+    predict_date = Float(
+        None, allow_none=True, help="The year on show, or a date's number; by default the last."
+    ).tag(part="browser", look=True)
     predict_dwf = Enum(se.weights.DWFS, "power").tag(part="predict", implies=_BY_LASSO)
     predict_range = Float(None, allow_none=True).tag(part="predict", implies=_BY_LASSO)
     predict_shape = Float(1.0).tag(part="predict", implies=_BY_LASSO)

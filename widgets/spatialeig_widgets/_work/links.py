@@ -77,7 +77,7 @@ def link_to(entry: Entry, page: str) -> str:
         parts["name"] = entry.name
     if recipe := _recipe_text(entry.recipe):
         parts["recipe"] = recipe
-    if recipe or isinstance(entry.recipe.source, FromFiles):
+    if recipe or isinstance(entry.recipe.source, FromFiles) or page == "Predict":
         parts["v"] = _WITH_RECIPE
     for name, value in (entry.values or {}).items():
         if value != DEFAULTS[name]:
@@ -108,6 +108,8 @@ def read_link(text: Any) -> Link:
     id, name, page = (parts.pop(key, "")[:_LONGEST_NAME] for key in ("data", "name", "page"))
     values = {setting: _value_of(written) for setting, written in parts.items()}
     recipe = values.pop("recipe", {})
+    if page == "Predict" and version != _WITH_RECIPE:  # the page did not follow Explore's terms
+        values.setdefault("predict_covariates", [])
     return Link(id, name or id, page, values, version == _VERSION, recipe)
 
 

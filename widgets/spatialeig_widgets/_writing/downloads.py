@@ -22,9 +22,13 @@ _NEGATIVE_NUMBER = re.compile(r"-[\d.]+")
 _LONGEST_STEM = 60  # characters, well within any file system's limit
 
 
+def as_stem(text: str) -> str:
+    """The text as part of a file's name."""
+    return re.sub(r"[^\w.-]+", "_", text).strip("._")[:_LONGEST_STEM]
+
+
 def file_name(study: se.Study, ending: str, title: str = "") -> str:
-    stem = re.sub(r"[^\w.-]+", "_", f"{study.name} {title}").strip("._")
-    return (stem[:_LONGEST_STEM] or "study") + ending
+    return (as_stem(f"{study.name} {title}") or "study") + ending
 
 
 def file_of(study: se.Study, ending: str, content: bytes | str) -> Download:

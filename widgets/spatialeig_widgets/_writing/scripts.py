@@ -29,13 +29,15 @@ def script(
     columns: Iterable[Any] | None = None,
     imports: Sequence[str] = (),
     packed: bool = False,
+    maps: bool = False,
 ) -> str:
     """Python source that loads the study and runs `body`, which needs these further `imports`.
 
     It follows the study's recipe. With `columns`, it is for export: if it is to be `packed`, or
     has no file to read, it carries those columns and those of the design, and so runs anywhere.
+    One that makes `maps` carries their rasters too.
     """
-    return "\n".join(_sections(settings, body, columns, imports, packed)) + "\n"
+    return "\n".join(_sections(settings, body, columns, imports, packed, maps)) + "\n"
 
 
 def notebook(
@@ -67,6 +69,7 @@ def _sections(
     columns: Iterable[Any] | None,
     imports: Sequence[str],
     packed: bool,
+    maps: bool = False,
 ) -> list[str]:
     """The imports, the making of the study, and then each step of the body."""
     study = settings.study
@@ -74,6 +77,7 @@ def _sections(
     is_bundled = isinstance(source, FromStudy) and source.bundled
     if columns is not None and not is_bundled and (packed or not reads_files(study)):
         imports = ["import base64", "import io", "", *imports]
+        study = study if maps else replace(study, rasters={}, boundary=None)
         making = _embedded(study, list(dict.fromkeys([*design_columns(settings), *columns])))
     else:
         making = recipe_code(study)

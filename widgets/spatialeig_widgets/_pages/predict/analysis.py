@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import spatialeig as se
@@ -12,14 +11,14 @@ from spatialeig import plots
 from spatialeig.plots import Plot
 
 from ..._panels.neighbours import SHAPED, default_range, scales_of
+from ..._state.choices import AREAS
 from ..._state.settings import Settings
 from ..._work.runner import Stages
 from ..._writing.calls import Call
+from . import pictures
+from .grid import GridCall, covariate_sources, mask_of, modelled
+from .pictures import Maps
 from .target import PredictionTask, left_out, target_of
-
-_CELLS = 110  # along the longer side of a map
-_FUNCTIONS = 8  # eigenfunctions that are mapped: one row of the gallery
-_DEGREE_NAMES = (["longitude", "latitude"], ["lon", "lat"], ["long", "lat"], ["lng", "lat"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +35,54 @@ class Forecast:
     target: PredictionTask
     model: Any
     grid: Any
-    functions: list[Plot]
-    maps: dict[Any, Plot]  # by response
     shown: Any  # the response in the large map
-    surface: Plot
-    uncertainty: Plot
+    dated: list[Maps]  # of that response
+    species: dict[Any, Plot]  # a small map of each, if there are several
     components: list[Plot]
+    functions: list[Plot]
     data_code: list[str]
     model_code: str
+    grid_code: str
+    warnings: tuple[str, ...]  # on how far the map is to be believed
     notes: tuple[str, ...]
-    has_sea: bool
-    validation: Any = None  # filled in once the maps are shown
+    # These are filled in once the maps are shown.
+    totals: pd.DataFrame | None = None
+    validation: Any = None
     scatter: Plot | None = None
+
+    @property
+    def has_total(self) -> bool:
+        """Whether there is an area to sum over, and a model that can."""
+        return self.target.formula is not None and self.grid["cell_area"].ndim == 2
+
+    @property
+    def area_units(self) -> dict[str, float]:
+        """The areas that the map could be per, each in the squared unit of distances."""
+        length = self.grid.attrs["unit"]
+        if f"{length}²" not in AREAS:
+            return {f"{length}²" if length else "unit of area": 1.0}
+        return {name: size / AREAS[f"{length}²"] for name, size in AREAS.items()}
+
+    @property
+    def area_unit(self) -> str:
+        """The one that was chosen; by default, the squared unit of distances."""
+        units = self.area_units
+        own = next(name for name, size in units.items() if size == 1)
+        return self.settings.predict_area if self.settings.predict_area in units else own
+
+    @property
+    def date_steps(self) -> list[float]:
+        """The slider's values: the dates if they are numbers, and otherwise 1, 2, and so on."""
+        dates = pd.Index([maps.date for maps in self.dated])
+        steps = dates if dates.dtype.kind in "iuf" else range(1, len(dates) + 1)
+        return [float(step) for step in steps]
+
+    def position_of(self, step: float | None) -> int:
+        """That of the date nearest to a value of the slider; by default, the last."""
+        steps = self.date_steps
+        if step is None:
+            return len(steps) - 1
+        return min(range(len(steps)), key=lambda at: abs(steps[at] - step))
 
 
 def response_on_show(picked: Any, responses: tuple[Any, ...]) -> Any:
@@ -65,8 +100,10 @@ def kernel_of(settings: Settings, target: PredictionTask) -> tuple[str, float, f
 
 
 def model_call(settings: Settings, target: PredictionTask) -> Call:
+    if target.formula:
+        return target.formula.field_model(target.study)
     if target.method == "field":
-        return Call("PMEMRegressor", family=target.family, log=target.log or None)
+        return Call("PMEMRegressor", family=target.family, log=True)
     dwf, reach, shape = kernel_of(settings, target)
     return Call(
         "PMEMRegressor", dwf, range=reach, shape=shape, family=target.family, method=target.method
@@ -77,190 +114,82 @@ def forecast(settings: Settings, stage: Stages, progress: Any) -> Forecast:
     target, rows = target_of(settings, stage)
     call = model_call(settings, target)
     model_code = call.assigned_to("model")
-    is_field = target.method == "field"
 
     def fit(*_: Any) -> Any:
-        return call.run().fit(*target.data, progress=progress, **target.effort)
+        if target.formula:
+            return call.run(progress=lambda _: progress("Fitting"))
+        return call.run().fit(*target.data, progress=progress)
 
     progress("Fitting")
     model = stage("model", fit, target, model_code)  # the code stands for the call, as a key
 
     progress("Mapping")
-    covariate_maps = partial(_covariate_maps, progress)
-    sources = stage("covariates", covariate_maps, target.study, target.covariates, is_field)
-    grid = stage("grid", lambda model: model.predict_grid(_CELLS, sources), model)
-    has_sea = stage("sea", lambda _: _has_land_and_sea(grid), model)
-    on_land = settings.predict_land and has_sea
-    if on_land:
-        grid = grid.assign(supported=grid["supported"] & se.on_land(grid))
-    coords = target.study.coords
-    shown = response_on_show(settings.response, target.responses)
-    several = len(target.responses) > 1
+    without_raster = modelled(target)
+    logged = target.formula.logs if target.formula else ()
+    method = "field" if target.method == "field" else "ridge"
+    fit_sources = partial(covariate_sources, progress)
+    sources = stage("covariates", fit_sources, target.study, without_raster, logged, method)
+    mask = mask_of(settings)
+    grid_call = GridCall.of(target, sources, mask)
+    grid = stage("grid", lambda *_: grid_call.run(model, progress), model, grid_call.code)
 
-    def layer(name: Any) -> Any:
-        return grid.sel(species=name) if several else grid
-
-    if is_field:
-        spread = "mean_sd"
-        about = "Uncertainty (the map's standard error)"
-    else:
-        spread = "sd"
-        about = "Uncertainty (SD of held-out errors)"
-    notes = [*rows.notes, *left_out(settings, target), *model.notes_]
-    if on_land and (at_sea := int((~se.on_land(coords)).sum())):
-        notes.append(f"By these coarse coasts, the sea holds {at_sea:,} of the samples.")
-    if not model.n_components_:
-        notes.append("At this range, no eigenfunction has a positive Moran's I.")
-    if target.covariates:
-        notes.append(
-            "On the map, each covariate is itself predicted, and that error is not in the "
-            "uncertainty or the score. They hold where the covariates are measured."
+    notes = [*rows.notes, *left_out(settings, target), *grid_call.notes]
+    notes += _notes_on_mask(target.study, mask)
+    warnings = grid.attrs.get("notes", "").splitlines()
+    if "date" in grid.dims:  # a year in the formula dates the maps, and is not estimated
+        dating = pictures.dates_of_samples(target, grid.get_index("date")).name
+        without_raster = tuple(name for name in without_raster if name != dating)
+    if without_raster:
+        warnings.append(
+            f"Without a raster, the map estimates {', '.join(map(str, without_raster))} from the "
+            "samples. The score and the uncertainty leave that error out."
         )
-    previous = stage.last("functions")
-    functions = stage("functions", lambda *_: _functions(model, grid, previous), model, on_land)
+    functions = []
+    if not target.formula:
+        notes += model.notes_
+        if not model.n_components_:
+            notes.append("At this range, no eigenfunction has a positive Moran's I.")
+        draw = partial(pictures.function_maps, model, grid, stage.last("functions"))
+        functions = stage("functions", lambda *_: draw(), model, mask).maps
+
+    shown = response_on_show(settings.response, target.responses)
+    layer = grid
+    species = {}
     components = []
-    if several:
-        components = stage("components", lambda *_: _components(target, grid), model, on_land)
-    observed = target.observed(shown)
+    if len(target.responses) > 1:
+        layer = grid.sel(species=shown)
+        species = {n: plots.surface(grid.sel(species=n), title=str(n)) for n in target.responses}
+        draw_components = partial(pictures.component_maps, target, grid)
+        components = stage("components", lambda *_: draw_components(), model, mask)
     return Forecast(
         settings=settings,
         target=target,
         model=model,
         grid=grid,
-        functions=functions.maps,
-        maps={name: plots.surface(layer(name), title=str(name)) for name in target.responses},
         shown=shown,
-        surface=plots.surface(layer(shown), "prediction", target.title(shown), coords, observed),
-        uncertainty=plots.surface(layer(shown), spread, about, coords),
+        dated=pictures.maps_by_date(target, layer, shown),
+        species=species,
         components=components,
-        data_code=[*rows.code, target.code],
+        functions=functions,
+        data_code=rows.code,
         model_code=model_code,
+        grid_code=grid_call.code,
+        warnings=tuple(warnings),
         notes=tuple(notes),
-        has_sea=has_sea,
     )
 
 
-def _has_land_and_sea(grid: Any) -> bool:
-    if grid["supported"].ndim != 2 or not grid.attrs["crs"]:
-        return False
-    try:
-        land = se.on_land(grid).to_numpy()[grid["supported"].to_numpy()]
-    except se.InputError:  # a local grid, or another planet
-        return False
-    return bool(land.any() and not land.all())
-
-
-def _covariate_maps(
-    progress: Any, study: se.Study, covariates: tuple[Any, ...], by_field: bool
-) -> dict[Any, Any]:
-    """Numbers by their own models, as in the paper; categories by the nearest sample."""
-    sources = {name: study.table[name] for name in covariates}
-    for name, column in sources.items():
-        if column.dtype.kind in "iuf":
-            model = se.PMEMRegressor(method="field" if by_field else "ridge")
-            sources[name] = model.fit(study.coords, column, progress=progress)
-    return sources
-
-
-class _FunctionMaps(NamedTuple):
-    maps: list[Plot]
-    cells: Any  # the values on show, as cells by functions
-
-
-def _functions(model: Any, grid: Any, previous: _FunctionMaps | None) -> _FunctionMaps:
-    """The first eigenfunctions. As on the Explore page, a map is reversed to keep its colours."""
-    values = model.eigenfunctions(grid, _FUNCTIONS)
-    cells = values.to_numpy().reshape(grid["supported"].size, -1)
-    signs = np.ones(cells.shape[1])
-    if previous is not None and len(previous.cells) == len(cells):
-        # A function is reversed if Σ new × previous < 0 over the cells.
-        shared = min(cells.shape[1], previous.cells.shape[1])
-        products = (cells[:, :shared] * previous.cells[:, :shared]).sum(axis=0)
-        signs[:shared] = np.where(products < 0, -1, 1)
-    maps = []
-    for at, sign in enumerate(signs.tolist()):
-        title = f"−MEM{at + 1}" if sign < 0 else f"MEM{at + 1}"
-        maps.append(plots.surface(grid.assign(f=values[..., at] * sign), "f", title))
-    return _FunctionMaps(maps, cells * signs)
-
-
-def _components(target: PredictionTask, grid: Any) -> list[Plot]:
-    """The observed community's first two principal components, over the predicted one."""
-    _, observed, _ = target.data
-    coords = target.study.coords
-    predicted = pd.DataFrame(grid["prediction"].to_numpy().reshape(-1, observed.shape[1])).fillna(0)
-    if target.family != "gaussian":
-        observed = se.transform(observed, "hellinger")
-        predicted = se.transform(predicted, "hellinger")
-    pca = se.pca(observed)
-    scores = pca.project(predicted)
-    at_sites = pca.project(observed)
-    dims = grid["supported"].dims
-    shape = grid["supported"].shape
-    return [
-        plots.surface(
-            grid.assign(pc=(dims, scores[:, axis].reshape(shape))),
-            "pc",
-            f"{name} of the community ({share:.0%})",
-            coords,
-            at_sites[:, axis],
-        )
-        for axis, (name, share) in enumerate(pca.explained[:2].items())
-    ]
+def _notes_on_mask(study: se.Study, mask: str) -> list[str]:
+    """How many samples lie where the coast's mask leaves the map blank."""
+    if mask not in ("sea", "land"):
+        return []
+    beyond = int((se.on_land(study.coords) != (mask == "land")).sum())
+    other = "sea" if mask == "land" else "land"
+    note = f"By these coarse coasts, the {other} holds {beyond:,} of the samples."
+    return [note] if beyond else []
 
 
 def tune(target: PredictionTask, progress: Any) -> Tuned:
     model = target.search().run().fit(*target.data, progress=progress)
     shaped = next(name for name in model.tuning_.ranking.index if name in SHAPED)
     return Tuned(target, model, [plots.tuning(model.tuning_), plots.tuning(model.tuning_, shaped)])
-
-
-def _coordinate_columns(study: se.Study, table: pd.DataFrame) -> Any:
-    """The study's own coordinate columns; or else longitude and latitude."""
-    own = list(getattr(study.coords, "columns", ("longitude", "latitude")))
-    by_case = {str(name).lower(): name for name in table}
-    wanted = study.coords.attrs.get("columns", own)
-    spellings = [(wanted, own)] if len(wanted) == len(own) else []
-    spellings += [(own, own), *((pair, ["longitude", "latitude"]) for pair in _DEGREE_NAMES)]
-    if hasattr(study.coords, "crs"):
-        spellings.append((["x", "y"], ["x", "y"]))
-    for names, meaning in spellings:
-        if all(str(name).lower() in by_case for name in names):
-            return table[[by_case[str(name).lower()] for name in names]].set_axis(meaning, axis=1)
-    raise se.InputError(f"The new places need the columns {', '.join(map(str, wanted))}.")
-
-
-def at_new_places(shown: Forecast, table: Any) -> pd.DataFrame:
-    """The uploaded rows with their predictions; a row that lacks something stays, empty."""
-    study = shown.target.study
-    covariates = list(shown.target.covariates)
-    if hasattr(table, "crs"):
-        coords = table.geometry
-        plain = pd.DataFrame(table.drop(columns=table.geometry.name))
-    else:
-        coords = _coordinate_columns(study, table)
-        plain = table
-    if absent := [str(name) for name in covariates if name not in plain]:
-        raise se.InputError(f"The new places need the covariates too: {', '.join(absent)}.")
-    known = pd.DataFrame(coords.notna()).all(axis=1) & plain[covariates].notna().all(axis=1)
-    per = shown.target.per
-    effort = {}
-    if per is not None and per in plain:
-        known &= plain[per].notna()
-        effort = dict.fromkeys(shown.target.effort, plain.loc[known, per])
-    found = shown.model.predict_interval(
-        coords[known], plain.loc[known, covariates] if covariates else None, **effort
-    )
-    unit = "" if effort or per is None else f" per {per}"
-    columns = {
-        "distance to a sample": found["distance"].to_pandas(),
-        "supported": found["supported"].to_pandas(),
-    }
-    for name in shown.target.responses:
-        own_layer = found.sel(species=name) if "species" in found.dims else found
-        for variable, words in [("prediction", "predicted"), ("lower", "5%"), ("upper", "95%")]:
-            columns[f"{name}{unit} {words}"] = own_layer[variable].to_pandas()
-        if "mean_sd" in found:
-            columns[f"{name}{unit} standard error"] = own_layer["mean_sd"].to_pandas()
-    joined = pd.concat([plain, pd.DataFrame(columns)], axis=1)
-    return joined.set_axis(pd.RangeIndex(1, len(joined) + 1, name="row"))

@@ -15,12 +15,13 @@ from ..._work.runner import Overtaken, Stages
 from ..._writing import downloads
 from . import analysis
 from .analysis import Forecast, Tuned
+from .places import at_new_places
 from .target import target_of, unsuited
 
 
 class PredictPage(Page[Forecast]):
     title = "Predict"
-    reads = ("response", "design", "predict")
+    reads = ("response", "terms", "design", "predict")
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
@@ -53,8 +54,27 @@ class PredictPage(Page[Forecast]):
             return is_wanted
 
     def follow_up(self, result: Forecast) -> None:
+        if result.has_total:
+            self._sum(result, self.stage)
+            self.show()
         self._score(result, self.stage)
         self.show()
+
+    def summed(self, result: Forecast) -> Forecast:
+        """The result with its totals, if it can have any, for an export."""
+        self.rest_while(
+            lambda: result.totals is None and self.result is result and not self.runner.idle
+        )
+        if result.totals is None and result.has_total:
+            self._sum(result, Stages())
+        return result
+
+    def _sum(self, result: Forecast, stage: Stages) -> None:
+        def total(model: Any, _: str) -> Any:
+            return model.total(result.grid, progress=self.progress)
+
+        totals = stage("totals", total, result.model, result.grid_code)
+        result.totals = totals / result.area_units[result.area_unit]
 
     def scored(self, result: Forecast) -> Forecast:
         """The result with its validation, for an export."""
@@ -65,11 +85,10 @@ class PredictPage(Page[Forecast]):
 
     def _score(self, result: Forecast, stage: Stages) -> None:
         folds = result.settings.outer_folds
-        data = result.target.data
-        effort = result.target.effort
+        data = () if result.target.formula else result.target.data
 
         def validate(model: Any, folds: str) -> Any:
-            return se.validate(model, *data, cv=folds, progress=self.progress, **effort)
+            return se.validate(model, *data, cv=folds, progress=self.progress)
 
         if tuned := self.at_optimum(result):
             # These sliders were set by looking at every site, so each fold has to tune afresh.
@@ -99,7 +118,7 @@ class PredictPage(Page[Forecast]):
             return None
 
         def predict(result: Forecast) -> Download:
-            table = analysis.at_new_places(result, se.read_table(opened(files)))
+            table = at_new_places(result, se.read_table(opened(files)))
             return downloads.csv(result.settings.study, "-new-places.csv", table)
 
         return self.export("New places", predict)

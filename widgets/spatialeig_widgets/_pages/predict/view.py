@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from ..._panels import model_bar, neighbours
 from ..._recipe.saving import LIMIT
-from ..._state.choices import FAMILY_HINTS, FOLDS, MAPPED_FAMILIES, PREDICTED_FAMILIES, PREDICTORS
+from ..._state.choices import FAMILIES, FAMILY_HINTS, FOLDS, PREDICTED_FAMILIES, PREDICTORS
 from ..._surface import nodes
 from ..._surface.nodes import Download, Node, box, plot, text
-from ..._writing.format import fixed, number, setting, site_labels
+from ..._writing.format import fixed, named, number, setting, site_labels
 from . import exports, wording
 from .analysis import Forecast, response_on_show
+from .grid import mask_of, masks_for
 from .page import PredictPage
-from .target import can_log, family_of, method_of, unsuited
+from .pictures import date_text
+from .target import family_of, follows_explore, is_logged, method_of, unsuited
 
 
 class PredictView(PredictPage):
@@ -23,54 +26,77 @@ class PredictView(PredictPage):
             words = text("waiting", "This study has no map", "headline"), about
             bar = box("bar", "bar", model_bar.study_select(self))
             return box(self.title, "page", bar, box("main", "main", *words))
-        numeric, every = model_bar.column_options(state.study)
-        others = {name: label for name, label in every.items() if name != state.response}
-        hint = "One model for all the study's responses."
-        response = state.response
-        if state.predict_all and state.study.responses:  # it only picks the species to show
-            numeric = {name: numeric[name] for name in state.study.responses if name in numeric}
-            response = response_on_show(response, state.study.responses)
-        controls = [
-            model_bar.study_select(self),
-            nodes.select(
-                "response",
-                "Response",
-                "The variable to map.",
-                numeric,
-                response,
-                self.setter("response"),
-            ),
-            nodes.checkbox("predict_all", "All species", hint, state.predict_all, self._set_all)
-            if len(state.study.responses) > 1
-            else None,
-            self.checklist("predict_covariates", "Covariates", "", others),
-            *self._family(),
-            self.export_menu(shown),
-        ]
+        controls = model_bar.model_controls(self) if follows_explore(state) else self._own_model()
+        if len(state.study.responses) > 1:
+            hint = "One model for all the study's responses, by the paper's LASSO."
+            ticked = state.predict_all
+            controls.append(
+                nodes.checkbox("predict_all", "All species", hint, ticked, self._set_all)
+            )
+        controls.append(self.export_menu(shown))
         body = box("body", "body", self._side(shown), self._main(shown))
         return box(self.title, "page", box("bar", "bar", *controls), body)
 
     def exports(self, result: Forecast) -> dict[str, Callable[[], Download]]:
         return exports.entries(self, result)
 
-    def _family(self) -> list[Node]:
+    def _own_model(self) -> list[Node]:
+        """The bar for a model that is not the Explore page's."""
         state = self.state
+        numeric, every = model_bar.column_options(state.study)
+        others = {name: label for name, label in every.items() if name != state.response}
+        response = state.response
+        if state.predict_all and state.study.responses:  # it only picks the species to show
+            numeric = {name: numeric[name] for name in state.study.responses if name in numeric}
+            response = response_on_show(response, state.study.responses)
+        covariates = state.predict_covariates or ()
         family = family_of(state)
         is_field = method_of(state) == "field"
-        families = MAPPED_FAMILIES if is_field else PREDICTED_FAMILIES
-        shown = family if family in families else "poisson"
-        hint = FAMILY_HINTS[shown]
-        found = [nodes.select("predict_family", "Family", hint, families, shown, self._set_family)]
+        families = FAMILIES if is_field else PREDICTED_FAMILIES
+        hint = FAMILY_HINTS[family]
+        set_response = self.setter("response")
+        set_covariates = self.setter("predict_covariates")
+        found = [
+            model_bar.study_select(self),
+            nodes.select("response", "Response", "What to map.", numeric, response, set_response),
+            nodes.checklist(
+                "predict_covariates", "Covariates", "", others, covariates, set_covariates
+            ),
+            nodes.select("predict_family", "Family", hint, families, family, self._set_family),
+        ]
         if is_field:
             found += model_bar.effort_select(self, family)
-        if can_log(state):
+        if is_logged(state):
             hint = "For skewed amounts. The map and its limits stay above zero."
             found.append(self.checkbox("predict_log", "Log scale", hint))
         return found
 
+    def _offers(self) -> list[Node | None]:
+        """What would make a better map, each with the button that does it."""
+        state = self.state
+        if method_of(state) != "field":
+            return []
+        if not follows_explore(state):
+            own: dict[str, Any] = {"predict_covariates": None, "predict_family": None}
+            own |= {"predict_log": False, "predict_all": False}
+            words = "This map has a model of its own."
+            return [self._offer("model", words, "Use the Explore page's", own)]
+        offers = [model_bar.family_offer(self)]
+        rasters = [name for name in state.study.covariates if name in state.study.rasters]
+        if rasters and set(rasters).isdisjoint(state.covariates):
+            words = f"There are rasters of {', '.join(map(str, rasters))}."
+            covariates = {"covariates": (*state.covariates, *rasters)}
+            offers.append(self._offer("rasters", words, "Use them as covariates", covariates))
+        return offers
+
+    def _offer(self, key: str, words: str, label: str, values: dict[str, Any]) -> Node:
+        use = nodes.button(f"use {key}", label, lambda: self.state.update(**values), "small")
+        return box(f"{key} offer", "offer", text("offered", words), use)
+
     def _kernel(self) -> list[Node | None]:
         state = self.state
-        is_field = method_of(state) == "field"
+        if method_of(state) == "field":
+            return []
         scales = neighbours.scales_of(state.study)
         sliders = [neighbours.range_slider("predict_range", scales, state.predict_dwf)]
         if state.predict_dwf in neighbours.SHAPED:
@@ -79,10 +105,32 @@ class PredictView(PredictPage):
         return [
             text("kernel heading", "Weighting function", "heading"),
             self.select("predict_dwf", "Function", hint, neighbours.DWFS),
-            *(slider.node(self) | {"muted": is_field} for slider in sliders),
-            nodes.button("tune", "Tune", self._tune, "" if is_field else "primary"),
-            text("tune hint", wording.TO_THE_LASSO if is_field else wording.TUNING, "hint"),
+            *(slider.node(self) for slider in sliders),
+            nodes.button("tune", "Tune", self._tune, "primary"),
+            text("tune hint", wording.TUNING, "hint"),
         ]
+
+    def _map_controls(self, shown: Forecast | None) -> list[Node | None]:
+        state = self.state
+        controls: list[Node | None] = []
+        if shown and len(shown.dated) > 1:
+            at = shown.position_of(state.predict_date)
+            steps = shown.date_steps
+            date = date_text(shown.dated[at].date)
+            label = "Date" if date == date_text(steps[at]) else date
+            hint = "Each date's map borrows from the others. All have one colour scale."
+            controls.append(self.slider("predict_date", label, hint, steps, steps[at]))
+        if len(masks := masks_for(state.study)) > 1:
+            mask = mask_of(state)
+            hint = wording.MASK_HINTS[mask]
+            on = self.setter("predict_mask")
+            controls.append(nodes.select("predict_mask", "Mask", hint, masks, mask, on))
+        if shown and shown.has_total and len(areas := named(shown.area_units)) > 1:
+            hint = "The area that the response is per, for the total."
+            area = state.predict_area or shown.area_unit
+            on = self.setter("predict_area")
+            controls.append(nodes.select("predict_area", "Per", hint, areas, area, on))
+        return [text("map heading", "Map", "heading"), *controls] if controls else []
 
     def _side(self, shown: Forecast | None) -> Node:
         state = self.state
@@ -92,16 +140,13 @@ class PredictView(PredictPage):
             for name, label in PREDICTORS.items()
             if name in ("field", "lasso") or family_of(state) == "gaussian"
         }
-        controls = [text("folds heading", "Fit and validation", "heading")]
+        controls = [*self._map_controls(shown), text("folds heading", "Fit and score", "heading")]
         if not state.predict_all:
             hint = wording.METHOD_HINTS[method]
             on = self.setter("predict_method")
             controls.append(nodes.select("predict_method", "Method", hint, methods, method, on))
         hint = wording.FOLD_HINTS[state.outer_folds]
         controls.append(self.select("outer_folds", "Folds", hint, FOLDS))
-        if shown and shown.has_sea:
-            hint = "Leave the sea blank, by coarse coasts."
-            controls.append(self.checkbox("predict_land", "Land only", hint))
         controls += self._kernel()
         if shown:
             hint = "A table of coordinates, and of any covariates. Its predictions are downloaded."
@@ -115,45 +160,68 @@ class PredictView(PredictPage):
     def _main(self, shown: Forecast | None) -> Node:
         if shown is None:
             words = "No map can be made with these settings." if self.errors else "Computing…"
-            return box("main", "main", text("waiting", words, "hint"))
-        shape = nodes.map_style(shown.uncertainty)
-        behind = self.dimmed
-        maps = box(
-            "maps",
-            "pair",
-            plot("surface", shown.surface),
-            plot("uncertainty", shown.uncertainty),
-        )
+            return box("main", "main", *self._offers(), text("waiting", words, "hint"))
+        at = shown.position_of(self.state.predict_date)
+        on_date = shown.dated[at]
+        maps = [plot("surface", on_date.surface), plot("uncertainty", on_date.uncertainty)]
+        about = text("about maps", wording.about_uncertainty(shown.target), "hint")
         scatter = plot("scatter", shown.scatter) or text(
             "scoring", "Scoring the held-out sites…", "hint"
         )
+        row = "row" + self.dimmed
+        if len(shown.dated) > 1 and shown.has_total:
+            series = plot("series", exports.total_plot(shown)) or text(
+                "summing", "Summing…", "hint"
+            )
+            results = [box("maps", f"{row} medium", *maps), about, *self._total(shown, at)]
+            results.append(box("totals", row, series, scatter))
+        else:
+            pair = box("maps", "pair", *maps)
+            results = [box("results", f"{row} predicted", pair, scatter), about]
+            results += self._total(shown, at)
+        on_totals = () if shown.totals is None else shown.totals.attrs["notes"]
+        return box(
+            "main",
+            f"main {nodes.map_style(on_date.uncertainty)}",
+            self._verdict(shown),
+            *self._offers(),
+            nodes.notes("warnings", [*shown.warnings, *on_totals]),
+            *results,
+            *self._tuning(shown),
+            *self._community(shown),
+            *self._functions(shown),
+            nodes.folded_code(exports.code(self, shown)),
+            nodes.tips(
+                site_labels(shown.target.study), {"observed": shown.target.observed(shown.shown)}
+            ),
+        )
+
+    def _total(self, shown: Forecast, at: int) -> list[Node | None]:
+        if not shown.has_total:
+            return []
+        is_behind = shown.totals is None or self.stale
+        style = "headline behind" if is_behind else "headline"
+        return [
+            text("total", wording.total(shown, at), style),
+            text("about total", wording.about_total(shown), "hint"),
+        ]
+
+    def _functions(self, shown: Forecast) -> list[Node | None]:
+        if shown.target.formula:
+            return []
         # A row for each term, the eigenfunctions last, and a column for each response.
-        slopes = shown.model.coef_.to_numpy().reshape(-1, len(shown.maps))
+        slopes = shown.model.coef_.to_numpy().reshape(-1, len(shown.target.responses))
         used = slopes[len(slopes) - shown.model.n_components_ :].any(axis=1).tolist()
         functions = [
             plot(f"function {n}", one, bare=True, colour_bar=False, marked=used[n])
             for n, one in enumerate(shown.functions)
         ]
         about = wording.functions_in_use(used, len(functions), shown.target)
-        return box(
-            "main",
-            f"main {shape}",
-            self._verdict(shown),
-            box("results", "row predicted" + behind, maps, scatter),
-            *self._tuning(shown),
-            *self._community(shown),
-            box(
-                "line",
-                "line",
-                text("title", "Eigenfunctions", "heading"),
-                text("hint", about, "hint"),
-            ),
-            box("functions", "gallery" + behind, *functions),
-            nodes.folded_code(exports.code(self, shown)),
-            nodes.tips(
-                site_labels(shown.target.study), {"observed": shown.target.observed(shown.shown)}
-            ),
-        )
+        title = text("title", "Eigenfunctions", "heading")
+        return [
+            box("line", "line", title, text("hint", about, "hint")),
+            box("functions", "gallery" + self.dimmed, *functions),
+        ]
 
     def _verdict(self, shown: Forecast) -> Node:
         score = shown.validation
@@ -165,7 +233,9 @@ class PredictView(PredictPage):
         else:
             words, useful = wording.judgement(score, shown.target, tuned)
             headline = text("score", wording.headline(score, shown.target), "headline")
-            style = "good" if useful else "bad"
+            negative = wording.below_zero(shown)
+            words = f"{words} {negative}".rstrip()
+            style = "good" if useful and not negative else "bad"
         return box("verdict", "verdict", headline, text("words", words, style))
 
     def _tuning(self, shown: Forecast) -> list[Node]:
@@ -190,7 +260,7 @@ class PredictView(PredictPage):
     def _community(self, shown: Forecast) -> list[Node | None]:
         if not shown.components:
             return []
-        names = list(shown.maps)
+        names = list(shown.species)
 
         def pick(at: int) -> None:
             self.state.response = names[at]
@@ -198,7 +268,7 @@ class PredictView(PredictPage):
         maps = [
             plot(
                 f"species {at}",
-                shown.maps[name],
+                shown.species[name],
                 bare=True,
                 on_pick=pick,
                 item=at,
