@@ -112,6 +112,14 @@ def test_the_tabs_work_under_a_failing_setting_and_the_error_stays_at_its_contro
         assert "Sweeping" not in client.words("main")
 
 
+def test_suggest_leads_out_of_a_threshold_that_fails(monkeypatch):
+    monkeypatch.setattr(sweeper, "within_memory", lambda steps, *_: steps[::12])
+    client = Client(ui := Explorer("doubs"))
+    client.send("threshold", 1e-9)
+    client.send("suggest")
+    assert ui.error is None and "Suggested" in client.words("side")
+
+
 def test_a_page_that_is_turned_to_says_that_its_result_is_behind(monkeypatch):
     client = Client(ui := App("doubs"))
     client.send("tabs/Data")

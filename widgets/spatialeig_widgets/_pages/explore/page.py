@@ -144,8 +144,7 @@ class ExplorePage(Page[Pictures]):
             if self.result is None or self.pending:
                 return
             self.show()
-            if not self.stale:
-                self.follow_up(self.result)
+            self.follow_up(self.result)
 
     def calibrated(self, shown: Pictures) -> calibration.Calibrated:
         """The calibrated test, for an export. It is computed here if the page is not doing so."""
