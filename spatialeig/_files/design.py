@@ -11,7 +11,7 @@ from .._study.roles import YEARS, Dating, Role, dating, require_mapping
 from .._study.sites.convert import as_sites
 from .._study.sites.times import holds_times
 from .._study.study import Study, columns_with_role, time_columns, without_rows
-from .._study.words import names_a_time
+from .._study.words import TIMES, has_word, names_a_time
 from .clues.values import holds_labels
 from .parts import find_column
 from .places.fields import is_grid, laid_apart, overlaid_by
@@ -176,7 +176,8 @@ def _notes_on_doubtful_dates(study: Study, of_records: list[Hashable]) -> list[s
     """For a study without a date: a note on the first column that might be one after all."""
     if holds_times(study.coords):
         return []
-    years = [n for n in study.covariates + study.responses if _holds_years(study.table[n])]
+    named = [name for name in study.covariates + study.responses if has_word(name, TIMES)]
+    years = [name for name in named if _holds_years(study.table[name])]
     return [
         f"{name!r} was not taken for the date of the samples. If it is, give it the role 'time'."
         for name in [*years, *_labels_of_times(study), *_numbers_of_times(study), *of_records][:1]

@@ -65,7 +65,7 @@ class Table:
     crs: str = ""  # theirs, as WKT
     keys: tuple[Any, ...] = ()  # the columns that other tables were joined by
     species: dict[Any, str] = field(default_factory=dict)  # such columns, and how that is known
-    opening: Tally | None = None  # the records that it was made from
+    opening: Tally | None = None  # the records that it was made from, unless they are its rows
     pivot: Pivot | None = None
     unrecorded: int = 0  # so many rows at its end are effort without a record
 

@@ -46,18 +46,16 @@ def roles_of(
     frame: pd.DataFrame, table: Table, place: Place | None, sites: Sites | None
 ) -> dict[Hashable, Role]:
     """Each column's role. `frame` has the study's rows of `table`, and `sites` their places."""
-    summaries = numeric_summaries(frame)
-    roles = _roles_of_places(frame, summaries, table, place, sites)
+    of_species = frame.columns.isin(set(table.species))
+    summaries = numeric_summaries(frame.loc[:, ~of_species])
+    roles = _roles_of_species(frame.loc[:, of_species], table.species)
+    roles |= _roles_of_places(frame, summaries, table, place, sites)
     polygons = getattr(sites, "polygons", None) is not None
     for name in frame:
         if name in roles:
             continue
         summary = summaries.get(name)
-        if name in table.species and summary is not None:
-            absent = "it is empty" if summary.gaps == 1 else "it occurs at no site"
-            occurs = summary.high > 0
-            roles[name] = Role("species", table.species[name]) if occurs else Role("unused", absent)
-        elif name in table.keys:
+        if name in table.keys:
             roles[name] = Role("id", "the files were matched by it")
         elif summary is None:
             roles[name] = _role_of_categories(frame[name])
@@ -67,12 +65,21 @@ def roles_of(
     return {name: roles[name] for name in frame}
 
 
+def _roles_of_species(amounts: pd.DataFrame, reasons: dict[Hashable, str]) -> dict[Hashable, Role]:
+    """The roles of the columns that are marked as species. Those that never occur are unused."""
+    roles = {}
+    for name, most in amounts.max().astype(float).items():
+        absent = "it is empty" if np.isnan(most) else "it occurs at no site"
+        roles[name] = Role("species", reasons[name]) if most > 0 else Role("unused", absent)
+    return roles
+
+
 def _roles_of_derived(
     frame: pd.DataFrame, summaries: dict[Hashable, NumericSummary], roles: dict[Hashable, Role]
 ) -> dict[Hashable, Role]:
     """The roles of the species' total and richness, or else of an outcome and its denominator."""
     free = [name for name in summaries if roles[name].kind == "covariate"]
-    if species := [name for name in summaries if roles[name].kind == "species"]:
+    if species := [name for name, role in roles.items() if role.kind == "species"]:
         sums = summaries_among(frame, species, free[:_MOST_FREE])
         return dict.fromkeys(sums, Role("unused", "it sums up the species"))
     # "obs" names a key as often as the observed cases.

@@ -114,7 +114,8 @@ def amounts_by_row(table: pd.DataFrame, species: Iterable[Hashable]) -> Array | 
     width = max(1, _CELLS // max(len(table), 1))
     for start in range(0, len(positions), width):
         values = table.iloc[:, positions[start : start + width]].to_numpy(float, na_value=np.nan)
-        sums += values.sum(axis=1, where=np.isfinite(values))
+        part = values.sum(axis=1)
+        sums += part if np.isfinite(part).all() else values.sum(axis=1, where=np.isfinite(values))
     return sums
 
 

@@ -37,10 +37,13 @@ def overlaid_by(study: Study) -> Hashable | None:
     sites = as_sites(coords)
     if sites.kind != "plane" or coords.attrs.get("crs") or coords.attrs.get("grid"):
         return None
+    has_rows = all(has_word(axis, _GRID_AXES) for axis in coords.attrs.get("columns", coords))
+    areas = _AREAS | _MAPPED_AREAS
+    if not has_rows and not any(has_word(name, areas) for name in study.table):
+        return None
     names = _AREAS
     if is_grid(coords):
-        axes = coords.attrs.get("columns", coords.columns)
-        if all(has_word(axis, _GRID_AXES) for axis in axes):
+        if has_rows:
             names |= _GRIDDED_AREAS
             if sites.n_places < len(sites) and (name := _parting_plots(study)) is not None:
                 return name

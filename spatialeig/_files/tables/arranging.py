@@ -98,6 +98,8 @@ def one_table(
             f"This looks like a long table, with a row per {likely[0]!r} and sample; as it is, "
             f"they are all pooled. A pivot gives a column each. In Python, use pivot={likely!r}."
         )
+    if len(tables) == 1:
+        return table, suggested
     source = max(tables, key=lambda one: (len(one.species), len(one.frame)))
     opening = tally(len(source.frame), "record", amounts_by_row(source.frame, source.species))
     return replace(table, opening=opening), suggested

@@ -153,7 +153,7 @@ def pivoted(table: Table, options: PivotOptions, blanks_are_zero: bool, reading:
     cells, causes = _cells(samples, names, len(headings), amounts, uncounted, measured)
 
     on_details: list[str] = []
-    kept, first = _details(frame, samples, keys, days, [*columns, amount], on_details)
+    kept, first = _details(frame, sample, samples, keys, days, [*columns, amount], on_details)
     headings = numbered([f"{n} ({columns[-1]})" if n in kept else n for n in headings])
     wide = pd.DataFrame(cells.astype(np.int64) if (cells % 1 == 0).all() else cells, None, headings)
     n_recorded = n_groups(samples[:n_records])
@@ -296,6 +296,7 @@ def _cells(
 
 def _details(
     frame: pd.DataFrame,
+    sample: Columns,
     samples: Array,
     keys: Keys,
     days: dict[Hashable, Hashable],
@@ -304,10 +305,9 @@ def _details(
 ) -> tuple[pd.DataFrame, Array]:
     """The columns that describe the samples, with a row each; and the rows that place those."""
     rest = [name for name in frame if name not in taken]
-    varying = [name for name in rest if varies_within(frame[name], samples)]
-    has_place = frame[keys.place].notna().all(axis=1).to_numpy()
-    by_sample = np.lexsort((~has_place, samples))
-    first = by_sample[np.unique(samples[by_sample], return_index=True)[1]]
+    varying = [name for name in rest if name not in sample and varies_within(frame[name], samples)]
+    has_place = frame[keys.place].notna().all(axis=1)
+    first = has_place.reset_index(drop=True).groupby(samples).idxmax().to_numpy()
     if set(varying) & set(keys.place):
         notes.append("The records of a sample lie apart. It was given the place of its first.")
     kept = frame[[n for n in rest if n not in varying or n in keys.place]].groupby(samples).first()
