@@ -127,8 +127,14 @@ def read(
     with listening(progress, "Reading") as tell:
         reading = Reading(sheet, encoding, delimiter, decimal, dayfirst, date, tell)
         where = PlaceOptions(coords, time, geographic, crs)
-        long = PivotOptions(pivot, sample, uncounted, fill_down)
+        long = _pivot_options(pivot, sample=sample, uncounted=uncounted, fill_down=fill_down)
         return _study_from(source, reading, where, id, matrix, key, long, blanks, roles)
+
+
+def _pivot_options(pivot: Any, **parts: Any) -> PivotOptions:
+    if pivot is None:
+        refuse_idle(**parts)
+    return PivotOptions(pivot, **parts)
 
 
 def _study_from(
@@ -234,7 +240,7 @@ def read_table(source: Source | Sequence[Source], **spelling: object) -> pd.Data
     """
     options: dict[str, Any] = dict(spelling)
     key = options.pop("key", None)
-    long = PivotOptions(**{name: options.pop(name, None) for name in vars(PivotOptions())})
+    long = _pivot_options(**{name: options.pop(name, None) for name in vars(PivotOptions())})
     blanks = options.pop("blanks", "missing")
     with listening(options.pop("progress", None), "Reading") as tell:
         reading = Reading(**options, progress=tell)

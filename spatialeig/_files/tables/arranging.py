@@ -11,7 +11,6 @@ from ..._study.account import amounts_by_row, tally
 from ..._study.sites.matrix import Distances
 from ..._study.sites.tree import Tree
 from ..clues.values import text_columns
-from ..idle import refuse_idle
 from ..parts import Reading, Table, TreeOrMatrix
 from . import matrices, reshaping
 from .joining import join
@@ -87,7 +86,6 @@ def one_table(
         tables = _records_first(tables, long)
         table = join(tables, for_tables, reading, long.names)
         return pivoted(table, long, zero, reading), {}
-    refuse_idle(sample=long.sample, uncounted=long.uncounted, fill_down=long.fill_down)
     tables, suggested = _with_blanks_settled(with_species(tables, for_tables), marked, zero, notes)
     table = join(tables, for_tables, reading)
     # On a tree the species are the places, so their rows are repeats and no long table.
