@@ -197,7 +197,7 @@ def is_same(study, expected):
     if not set(columns) <= set(study.table):
         return False
     ours, theirs = (
-        table[columns].assign(date=table.date.dt.dayofyear).sort_values(columns).to_numpy(float)
+        table[columns].assign(date=table.date.dt.day_of_year).sort_values(columns).to_numpy(float)
         for table in (study.table, expected.samples.join(expected.counts))
     )
     return np.array_equal(ours, theirs)
