@@ -1,5 +1,6 @@
 """The account of a reading, the pivot, and what the reader will not guess."""
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -175,6 +176,17 @@ def test_stems_with_places_of_their_own_can_be_counted_by_plot():
     study = read(stems, pivot=("species", None), sample="site")
     close(study.table[BIRDS], WIDE)
     close(study.coords.lon, stems.groupby("site", sort=False).lon.first())
+
+
+def test_shapes_may_make_the_samples():
+    points = geopandas.points_from_xy(LONG.lon, LONG.lat, crs=4326)
+    layer = geopandas.GeoDataFrame(LONG[["species", "count"]], geometry=points)
+    study = se.read(layer, **se.read(layer).suggested)
+    assert study.pivot.sample == ("geometry",) and set(study.table) == set(BIRDS)
+    close(study.table[BIRDS], WIDE)
+    close(study.coords.x, SITES.lon)
+    stems = se.read(layer.drop(columns="count").assign(plot=LONG.site), pivot=("species",))
+    close(stems.table[BIRDS], WIDE > 0)
 
 
 def test_blanks_that_only_the_order_explains_are_a_question():

@@ -54,7 +54,7 @@ def with_days_and_shapes(table: Table) -> tuple[pd.DataFrame, dict[Hashable, Has
             days[name] = f"{name} (day)"
             added[days[name]] = day
     if table.geometry is not None and SHAPES not in frame:
-        added[SHAPES] = table.geometry.to_wkb()
+        added[SHAPES] = table.geometry.to_wkb(hex=True)
     return pd.concat([frame, pd.DataFrame(added)], axis=1) if added else frame, days
 
 
