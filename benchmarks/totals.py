@@ -80,7 +80,7 @@ def _surveys(name, family, n, level, sd, reach, power=1, years=1):
     of_field = _root(reach, power)
     of_covariate = _root(0.3)
     found = []
-    for _ in range(RUNS):
+    while len(found) < RUNS:
         cells = CELLS.assign(habitat=of_covariate @ rng.normal(size=len(CELLS)))
         lasting = level + 0.5 * cells.habitat + sd * of_field @ rng.normal(size=len(CELLS))
         tables = []
@@ -90,6 +90,8 @@ def _surveys(name, family, n, level, sd, reach, power=1, years=1):
             table = cells.assign(year=year, amount=_observed(family, means, rng))
             tables.append(table.sample(n, random_state=rng))
         table = pd.concat(tables, ignore_index=True)
+        if table.amount.astype(bool).sum() < 3:  # nobody would fit a model
+            continue
         dates = "year" if years > 1 else None
         with se.quiet():
             model = se.field_model("amount ~ habitat", table, table[XY], family, dates=dates)

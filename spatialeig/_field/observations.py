@@ -1,7 +1,7 @@
 """The limits and the SD of a new observation: the family's noise, mixed over an uncertain mean.
 
-The SDs are exact. The mixtures have no quantiles in closed form, so the limits are those of a
-distribution of the same kind with the same spread.
+The mixtures have no quantiles in closed form, so the limits are those of a distribution of the same
+kind with the same spread.
 """
 
 import numpy as np

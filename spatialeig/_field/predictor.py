@@ -214,8 +214,12 @@ class Predictor:
         is_rate = targets.offset is None and bool(response.offset.any())
         family = response.family
         if isinstance(family, Gamma) or (isinstance(family, Tweedie) and not is_rate):
-            return observations.spread_of_amounts(link, latent, sampling, tails)
-        return observations.spread_of_counts(link, latent, sampling, tails, is_rate)
+            limits, sds = observations.spread_of_amounts(link, latent, sampling, tails)
+        else:
+            limits, sds = observations.spread_of_counts(link, latent, sampling, tails, is_rate)
+        # A few values can leave the family's own tail as wild as the log-normal's.
+        most = np.maximum(link.at(latent, np.asarray(np.inf)), priors.HEADROOM * response.y.max())
+        return np.minimum(limits, most), np.minimum(sds, most)
 
 
 def _size(targets: Targets) -> Array:
