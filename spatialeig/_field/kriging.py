@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.spatial import KDTree
 
 from .._base.arrays import Array, row_blocks
 from .._base.progress import silent
@@ -19,10 +18,9 @@ from .blocks import Check, coarse_to_fine, compact_groups
 from .fit import FieldFit
 from .positions import ABSENT, INTERCEPT, Pairs, Positions
 from .solving import inverse_roots, to_independent
+from .tiles import NEAR, Tiles
 
 _PAIRS_AT_ONCE = 100_000
-_TILE = 32  # a tile's own samples; it has the targets that are nearest to those
-_NEAR = 128  # the samples that a tile is kriged from
 _TOGETHER = 200  # targets whose errors are drawn together, exactly
 _ANCHORS = 300  # targets, spread over all, that tie those batches to each other
 _NO_VARIANCE = 1e-6  # of the largest: what the draws may leave out
@@ -71,7 +69,7 @@ class Kriging:
         means = np.empty(len(rows))
         variances = np.empty(len(rows))
         for tile, updating in self._tiles(targets, self._exact):
-            size = _PAIRS_AT_ONCE // (_NEAR if self.n_landmarks else len(self.samples))
+            size = _PAIRS_AT_ONCE // (NEAR if self.n_landmarks else len(self.samples))
             for some in (tile[block] for block in row_blocks(len(tile), size)):
                 check()
                 batch = targets[some]
@@ -124,17 +122,17 @@ class Kriging:
         if not self.n_landmarks:
             yield np.arange(len(targets)), exact
             return
-        where = self.fit.field.arrangement.in_space_and_time
-        tree = KDTree(self.samples.points if targets.times is None else where(self.samples))
-        members = compact_groups(tree.data, np.arange(tree.n), _TILE)
-        tile_of = np.empty(tree.n, dtype=int)
-        for number, own in enumerate(members):
-            tile_of[own] = number
-        tiles = tile_of[tree.query(where(targets))[1]]
-        order = np.argsort(tiles, kind="stable")
-        for tile in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1):
-            own = members[tiles[tile[0]]]
-            yield tile, self._by_landmarks(_around(tree, own))
+        tiles = self._tiles_in_space if targets.times is None else self._tiles_in_space_and_time
+        for tile, near in tiles.sort(self.fit.field.arrangement.in_space_and_time(targets)):
+            yield tile, self._by_landmarks(near)
+
+    @cached_property
+    def _tiles_in_space(self) -> Tiles:
+        return Tiles(self.samples.points)
+
+    @cached_property
+    def _tiles_in_space_and_time(self) -> Tiles:
+        return Tiles(self.fit.field.arrangement.in_space_and_time(self.samples))
 
     def _exact(self, targets: Positions) -> Update:
         fit = self.fit
@@ -195,13 +193,6 @@ def field_only(positions: Positions, levels: tuple[str, ...]) -> Positions:
     loadings = {name: np.zeros_like(columns) for name, columns in positions.loadings.items()}
     loadings[INTERCEPT] += 1
     return replace(positions, codes=codes, loadings=loadings)
-
-
-def _around(tree: KDTree, own: Array) -> Array:
-    """These samples, then the nearest of each, then the second nearest, and so on."""
-    by_rank = np.r_[own, tree.query(tree.data[own], _NEAR - _TILE)[1].T.ravel()]
-    first_seen = np.unique(by_rank, return_index=True)[1]
-    return np.asarray(by_rank[np.sort(first_seen)][:_NEAR])
 
 
 def _squares(columns: Array) -> Array:

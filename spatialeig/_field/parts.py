@@ -6,7 +6,7 @@ Below, d is a distance, and h is d over the part's range.
 """
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +85,7 @@ class Patches(Part):
         rough_variance, rough_range, smooth_variance, smooth_range, shape = sizes[:5]
         squared = pairs.squared
         if len(self._stretches):
-            metric, metric_changes = self._metric(sizes[5:])
+            metric, metric_changes = _metric(tuple(sizes[5:]), self._stretches.shape[1])
             squared = np.abs(_combined(metric, pairs.step_products))
 
         h = np.sqrt(squared) / rough_range
@@ -125,16 +125,6 @@ class Patches(Part):
     def swapped(values: Array) -> Array:
         """The parameters, with the variances of the rough and the smooth field exchanged."""
         return np.r_[values[2], values[1], values[0], values[3:]]
-
-    def _metric(self, stretch: Array) -> tuple[Array, Array]:
-        """The weights of `Pairs.step_products` in d², and their derivatives by the stretch."""
-        n_axes = self._stretches.shape[1]
-        nudged = stretch + np.vstack([0 * stretch, _NUDGE * np.eye(len(stretch))])
-        values, vectors = np.linalg.eigh(np.einsum("ns,sij->nij", nudged, self._stretches))
-        exponentials = (vectors * np.exp(values)[:, None]) @ vectors.swapaxes(1, 2)
-        # A product of two different axes stands for both sides of the diagonal.
-        weights = (exponentials * (2 - np.eye(n_axes)))[:, np.tri(n_axes, dtype=bool).T]
-        return weights[0], (weights[1:] - weights[0]) / _NUDGE
 
 
 class Trend(Part):
@@ -346,6 +336,17 @@ class VaryingSlope(Part):
 def _combined(weights: Array, stack: Array) -> Array:
     """Σₖ weightsₖ · stackₖ"""
     return (weights @ stack.reshape(len(stack), -1)).reshape(stack.shape[1:])
+
+
+@lru_cache(maxsize=1)  # a map asks for the same one thousands of times
+def _metric(stretch: tuple[float, ...], n_axes: int) -> tuple[Array, Array]:
+    """The weights of `Pairs.step_products` in d², and their derivatives by the stretch."""
+    nudged = np.array(stretch) + _NUDGE * np.eye(len(stretch) + 1, len(stretch), k=-1)
+    values, vectors = np.linalg.eigh(np.einsum("ns,sij->nij", nudged, _stretch_directions(n_axes)))
+    exponentials = (vectors * np.exp(values)[:, None]) @ vectors.swapaxes(1, 2)
+    # A product of two different axes stands for both sides of the diagonal.
+    weights = (exponentials * (2 - np.eye(n_axes)))[:, np.tri(n_axes, dtype=bool).T]
+    return weights[0], (weights[1:] - weights[0]) / _NUDGE
 
 
 @cache
