@@ -173,8 +173,10 @@ def _deviance_r2(family, y, guess):
     """All guesses are kept off 0 and 1, or one confident miss by mgcv would decide the mean."""
     if family == "binomial":
         return 1 - log_loss(y, np.clip(guess, 0.01, 0.99)) / log_loss(y, np.full(len(y), y.mean()))
-    if family == "poisson":
+    if family in ("poisson", "negative_binomial"):
         return d2_tweedie_score(y, np.clip(guess, 0.01, None), power=1)
+    if family in ("gamma", "tweedie"):
+        return d2_tweedie_score(y, np.clip(guess, 0.01 * y.mean(), None), power=1.5)
     return d2_tweedie_score(y, guess)
 
 
@@ -206,5 +208,65 @@ def real_responses():
         print(f"the field beats {rival} on {(table.field > table[rival]).sum()} of {len(table)}")
 
 
+MGCV_FAMILIES = {
+    "binomial": "binomial()",
+    "negative_binomial": "nb()",
+    "gamma": 'Gamma("log")',
+    "tweedie": "tw()",
+}
+MGCV_FOLDS = """
+d$kind <- factor(d$kind)
+unsplit(lapply(0:4, function(k) as.vector(predict(
+    suppressWarnings(gam(v ~ {terms} + s(x, y), {family}, d[d$fold != k, ], method = "REML")),
+    d[d$fold == k, ], type = "response"))), d$fold)"""
+
+
+def _sets_with_amounts_or_covariates():
+    """A name, a family, the terms, and tables of x, y, v and the covariates a, b and kind."""
+    counts = MITE.table[list(MITE.responses)]
+    common = counts.sum().nlargest(5).index
+    half = ((counts > 0).mean() - 0.5).abs().nsmallest(4).index
+    bog = MITE.table.rename(columns={"WatrCont": "a", "SubsDens": "b", "Topo": "kind"})
+    terms = "a + b + kind"
+    yield "mite counts", "negative_binomial", terms, [bog.assign(v=bog[one]) for one in common]
+    yield "mite presences", "binomial", terms, [bog.assign(v=1 * (bog[one] > 0)) for one in half]
+    if path := external("mixed/meuse.csv"):
+        soil = pd.read_csv(path).eval("a = dist ** 0.5").eval("b = elev").eval("kind = ffreq")
+        tables = [soil.assign(v=soil[metal]) for metal in ("cadmium", "copper", "lead", "zinc")]
+        yield "meuse metals", "gamma", "1", tables
+        yield "meuse metals", "gamma", terms, tables
+    if path := external("mixed/pcod.csv"):
+        names = {"X": "x", "Y": "y", "density": "v", "depth_scaled": "a", "depth_scaled2": "b"}
+        tows = pd.read_csv(path).rename(columns=names).assign(kind=0)
+        tables = [table for _, table in tows.groupby("year")]
+        yield "cod, by year", "tweedie", "1", tables
+        yield "cod, by year", "tweedie", "a + b", tables
+
+
+def amounts_and_covariates():
+    """The same score, where mgcv has the same family and covariates."""
+    rng = np.random.default_rng(1)
+    rows = []
+    for name, family, terms, tables in _sets_with_amounts_or_covariates():
+        for table in tables:
+            data = table.filter(["x", "y", "v", "a", "b"]).reset_index(drop=True)
+            data["kind"] = pd.factorize(table.kind)[0]
+            data["fold"] = rng.permutation(len(data)) % 5
+            code = MGCV_FOLDS.format(terms=terms, family=MGCV_FAMILIES[family])
+            if (theirs := in_r("mgcv", code, d=data)) is None:
+                return
+            formula = f"v ~ {terms.replace('kind', 'factor(kind)')}"
+            with se.quiet():
+                model = se.field_model(formula, data, data[["x", "y"]], family)
+                ours = se.validate(model, cv=data.fold).predicted.v
+            scores = [_deviance_r2(family, data.v, guess) for guess in (ours, theirs)]
+            rows.append([f"{name}, ~ {terms}", *scores])
+    table = pd.DataFrame(rows, columns=["data", "field", "mgcv"]).set_index("data")
+    by_set = table.groupby("data", sort=False)
+    print(by_set.agg(["mean", "median"]).assign(n=by_set.size()).round(3).to_string())
+    print(table.agg(["mean", "median"]).round(3).to_string())
+    print(f"the field beats mgcv on {(table.field > table.mgcv).sum()} of {len(table)}")
+
+
 if __name__ == "__main__":
-    run(joint, tuning, evolution, accuracy, real_responses)
+    run(joint, tuning, evolution, accuracy, real_responses, amounts_and_covariates)
