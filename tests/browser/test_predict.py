@@ -17,7 +17,8 @@ def test_slide_tune_and_predict_new_places(visitor, mite, tmp_path):
     visitor.choose("predict_method", "LASSO")
     views = ["surface", "uncertainty", "function 0", "scatter"]
     before = [visitor.pixels(key) for key in views]
-    visitor.slide("predict_range", 5)
+    visitor.type("predict_range", "1")  # far enough for the held-out errors to change visibly
+    visitor.slide("predict_range", 2)
     assert all(visitor.pixels(key) != old for key, old in zip(views, before, strict=True))
 
     busy = visitor.page.locator(".se-busy")
