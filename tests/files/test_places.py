@@ -17,7 +17,8 @@ from scipy.spatial.distance import cdist
 import spatialeig as se
 from spatialeig._study.sites.convert import as_sites
 from spatialeig._study.sites.crs import scale_error
-from spatialeig_widgets._pages.predict.analysis import PredictionTask, at_new_places
+from spatialeig_widgets._pages.predict.places import at_new_places
+from spatialeig_widgets._pages.predict.target import PredictionTask
 from support import close, file, grid, links_of, same
 
 SITE_PLAN = 'LOCAL_CS["plan",UNIT["foot",0.3048],AXIS["X",EAST],AXIS["Y",NORTH]]'
