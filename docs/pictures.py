@@ -128,6 +128,10 @@ def pages(browser):
         calibrated(visitor)
         shoot(visitor, "explore")
         laptop = seen(visitor.page)
+        visitor.click("views/field")
+        visitor["scale table"].wait_for()
+        shoot(visitor, "field")
+        visitor.click("views/overview")
         with resized(visitor, width=390):
             save(joined(laptop, seen(visitor.page), beside=True), "class")
         drag(visitor)
