@@ -22,13 +22,16 @@ def chromium_path():
     return next(filter(None, (shutil.which(name) for name in names if name)), None)
 
 
-def firefox(playwright):
+def firefox(playwright, downloads):
     """The installed Firefox, by WebDriver BiDi. It can look up no name, so it stays on loopback."""
-    path = shutil.which(os.environ["SPATIALEIG_FIREFOX"])
-    quiet = {"network.dns.disabled": True}
-    return playwright.firefox.launch(
-        channel="moz-firefox", executable_path=path, firefox_user_prefs=quiet
+    browser = playwright.firefox.launch(
+        channel="moz-firefox",
+        executable_path=shutil.which(os.environ["SPATIALEIG_FIREFOX"]),
+        downloads_path=downloads,
+        firefox_user_prefs={"network.dns.disabled": True},
     )
+    browser.downloads = downloads
+    return browser
 
 
 def _address_served(output):
@@ -79,6 +82,7 @@ class Visitor:
 
     def __init__(self, browser, address, width=1366, height=768, ready=".se-plot", **options):
         self.context = browser.new_context(viewport={"width": width, "height": height}, **options)
+        self.downloads = getattr(browser, "downloads", None)
         self.outside, self.script_errors = [], []
         self.context.route(lambda url: urlsplit(url).hostname != "127.0.0.1", self._refuse)
         self.page = self.context.new_page()
@@ -165,11 +169,25 @@ class Visitor:
 
     def export(self, label, folder):
         self["export"].locator("summary").click()
-        with self.page.expect_download() as download:
-            self["export"].get_by_text(label).first.click()
-        path = Path(folder) / download.value.suggested_filename
-        download.value.save_as(path)
-        return path
+        return self.download(self["export"].get_by_text(label).first.click, folder)
+
+    def download(self, start, folder):
+        """The file that calling `start` gives, saved in the folder."""
+        if self.downloads is None:
+            with self.page.expect_download() as download:
+                start()
+            path = Path(folder) / download.value.suggested_filename
+            download.value.save_as(path)
+            return path
+        # Firefox gives a blob's download no id, so Playwright has no event for it.
+        start()
+        deadline = time.monotonic() + 120
+        while True:
+            self.page.wait_for_timeout(200)
+            files = list(self.downloads.iterdir())
+            if len(files) == 1 and files[0].suffix != ".part" and files[0].stat().st_size:
+                return Path(shutil.move(files[0], Path(folder) / files[0].name))
+            assert time.monotonic() < deadline, files
 
     def swept(self):
         """Wait until the browser has every step of the slider in use."""

@@ -11,10 +11,10 @@ expect.set_options(timeout=60_000)  # as long as any other step, for slow machin
 
 
 @pytest.fixture(scope="package")
-def browser():
+def browser(tmp_path_factory):
     if os.environ.get("SPATIALEIG_FIREFOX"):
         with sync_playwright() as playwright:
-            yield firefox(playwright)
+            yield firefox(playwright, tmp_path_factory.mktemp("downloads"))
         return
     if not (path := chromium_path()):
         unavailable("no Chromium on PATH; install it, or name it in SPATIALEIG_CHROMIUM")

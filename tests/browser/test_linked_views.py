@@ -90,7 +90,7 @@ def test_a_copied_link_opens_the_same_view_in_a_new_browser(visit, server):
     assert other["verdict"].inner_text() == visitor["verdict"].inner_text()
 
 
-def test_the_mouse_and_the_keys_select_zoom_enlarge_and_download(visitor):
+def test_the_mouse_and_the_keys_select_zoom_enlarge_and_download(visitor, tmp_path):
     keys, residuals = visitor.page.keyboard, visitor["maps/2"]
     fit = se.spatial_filter("WatrCont ~ SubsDens", se.datasets.load("mite"))
     residuals.press("End")
@@ -127,9 +127,8 @@ def test_the_mouse_and_the_keys_select_zoom_enlarge_and_download(visitor):
     assert 10 < int(lit(visitor, "maps/0").get_attribute("data-lit")) < 30
     visitor.page.mouse.wheel(0, -200)
     expect(residuals.get_by_label("Whole map")).to_be_visible()
-    with visitor.page.expect_download() as download:
-        residuals.press("d")
-    assert download.value.path().read_bytes().startswith(b"\x89PNG")
+    picture = visitor.download(lambda: residuals.press("d"), tmp_path)
+    assert picture.read_bytes().startswith(b"\x89PNG")
     keys.press("Escape")
     assert residuals.locator("canvas").first.bounding_box()["height"] < 200
 
