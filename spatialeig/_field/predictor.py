@@ -61,7 +61,6 @@ class Predictor:
         self, targets: Targets, level: float, check: Check = silent
     ) -> dict[str, Array]:
         """The means; and the limits and SD of a new observation, and of the expected value."""
-        link = self._link
         latent = self._latent(targets, check)
         size = _size(targets)
         tails = np.array([[1 - level], [1 + level]]) / 2
@@ -70,9 +69,9 @@ class Predictor:
         limits, sds = self._observed(latent, targets, tails, quantiles)
         below, above = quantiles * np.sqrt(latent.variances)
         lower = self._link_of_means.expected(latent, below)
-        upper = link.expected(latent, above)
+        upper = self._link.expected(latent, above)
         nodes, weights = special.roots_hermitenorm(21)
-        expected = link.expected(latent, nodes[:, None] * np.sqrt(latent.variances))
+        expected = self._link_of_means.expected(latent, nodes[:, None] * np.sqrt(latent.variances))
         deviations = expected - np.average(expected, 0, weights)
         return {
             "prediction": size * means,
@@ -136,7 +135,7 @@ class Predictor:
 
     @cached_property
     def _link(self) -> Identity:
-        """For upper limits and SDs. On a log scale, it has the highest conceivable ceiling."""
+        """For observations and upper limits. A log link has the highest conceivable ceiling."""
         link = self.fit.sampling.response.family.link
         if self.is_logged or link == "log":
             return Log.above(self._observed_values, self.fit.sampling.response.offset)
@@ -144,7 +143,7 @@ class Predictor:
 
     @cached_property
     def _link_of_means(self) -> Identity:
-        """The same with a lower ceiling, for the means and their lower limits."""
+        """The same with a lower ceiling, for the means, their SDs and their lower limits."""
         if not isinstance(self._link, Log):
             return self._link
         return self._link.lowered(self._observed_values, self._samples)

@@ -347,7 +347,7 @@ class PMEMRegressor(RegressorMixin, BaseEstimator):
         samples = inputs.study_samples(X, sites)
         notes = list(
             notes_on_ignored_design(
-                "The map", X, instead="It pools their samples; se.field_model does not."
+                "The map", X, instead="It pools their samples; the field model does not."
             )
         )
         if effort is None:

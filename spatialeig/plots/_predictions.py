@@ -48,6 +48,14 @@ if TYPE_CHECKING:
     from .._predict import validation as validations
 
 _SPREADS = ("sd", "mean_sd")  # drawn from zero, lest a small change of error look large
+_TITLES = {
+    "sd": "SD of a new sample",
+    "lower": "Lower limit of a new sample",
+    "upper": "Upper limit of a new sample",
+    "mean_sd": "Standard error",
+    "mean_lower": "Lower limit of the mean",
+    "mean_upper": "Upper limit of the mean",
+}
 _MOST_NAMED_DATES = 10  # more would crowd the axis
 _MOST_DOTS = 5_000  # so many sites would hide the surface
 
@@ -70,7 +78,7 @@ def surface(
     variable
         Which of its variables to draw.
     title
-        The heading; by default, the variable's name.
+        The heading; by default, the variable in words.
     coords, observed
         The sampled sites, and their values, which share the colour scale.
     land
@@ -100,7 +108,7 @@ def surface(
     seen = None
     if sites is not None and observed is not None:
         seen = numbers(in_order(observed, sites.labels, sites.by_label, "the values"), "the values")
-    title = title or variable.capitalize()
+    title = title or _TITLES.get(variable, variable.capitalize())
     if values.ndim == 1:
         return _profile(grid, values, title, sites, seen)
     return _raster(grid, values, title, sites, seen)

@@ -44,14 +44,19 @@ def sampled(seed, n):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_each_family_predicts_its_mean_and_its_limits_cover(family):
-    known, new = sampled(0, 150), sampled(1, 1000)
-    model = se.field_model(f"{family} ~ wet", known, known[XY], family)
-    found = model.predict_interval(new, level=0.9).to_dataframe()
+    """Of several surveys, since the errors within one go together."""
+    new = sampled(1, 1200)
+    found = []
+    for seed in (0, 2, 3, 4):
+        known = sampled(seed, 150)
+        model = se.field_model(f"{family} ~ wet", known, known[XY], family)
+        found.append(model.predict_interval(new[300 * len(found) :][:300], level=0.9))
+    found = pd.concat([one.to_dataframe() for one in found])
     truth = np.exp(new.eta + 1)
     if family == "gaussian" or family in FAMILIES[6:]:
         truth = new.eta if family == "gaussian" else expit(new.eta)
     assert np.corrcoef(found.prediction, truth)[0, 1] > 0.8
-    assert abs(found.prediction.mean() - truth.mean()) < 2 * known[family].sem()
+    assert abs(found.prediction.mean() - truth.mean()) < known[family].sem()
     assert truth.between(found.mean_lower, found.mean_upper).mean() > 0.8
     assert new[family].between(found.lower, found.upper).mean() > 0.86
     if family != "binomial":  # whose upper limit is nearly always 1
@@ -60,7 +65,7 @@ def test_each_family_predicts_its_mean_and_its_limits_cover(family):
 
     regressor = se.PMEMRegressor(family=family).fit(known[XY], known[family], known[["wet"]])
     same(regressor.predict(new[XY], new[["wet"]]), model.predict(new), 1e-4)
-    same(pickle.loads(pickle.dumps(model)).predict(new[:5]), found.prediction[:5])
+    same(pickle.loads(pickle.dumps(model)).predict(new[-5:]), found.prediction[-5:])
 
 
 @pytest.mark.parametrize("family", ["poisson", "tweedie", "binomial", "gaussian"])
