@@ -74,12 +74,11 @@ def _from_decimals(cells: pd.Series, present: pd.Series) -> pd.Series:
 
 def notes_on_sentinels(frame: pd.DataFrame) -> list[str]:
     """A note on the columns that hold -9999 or the like, and do not declare it as missing."""
-    kinds = np.array([kind.kind for kind in frame.dtypes], dtype=str)
-    numbers = frame.iloc[:, np.isin(kinds, list("if"))]
-    is_low = (numbers <= max(_SENTINELS)).any().to_numpy(bool)
-    if not is_low.any():
+    least = frame.min(numeric_only=True)
+    suspects = least.index[least.to_numpy(float, na_value=np.nan) <= max(_SENTINELS)]
+    if suspects.empty:
         return []
-    low = numbers.iloc[:, is_low]
+    low = frame[suspects]
     # Single precision ends near -3.4e38, which a GIS writes for no data.
     is_sentinel = low.isin(_SENTINELS) | ((low < -1e38) & (low > -np.inf))
     found = low.columns[is_sentinel.any().to_numpy(bool)].tolist()

@@ -34,7 +34,7 @@ _EXCEL_ERROR = re.compile(r"#(div/0!|value!|ref!|name\?|num!|null!)")
 _TRUTHS = {"true": True, "false": False, "wahr": True, "falsch": False, "vrai": True, "faux": False}
 _CODE = re.compile(r"0\d+|\d{16,}")  # a float would lose the leading zero, or the last digits
 EXACT_INTEGERS = 2**53  # below this, a float holds every whole number
-_MINUS_ZERO = np.array(-0.0).view(np.int64)  # its bits, since it equals 0
+_MINUS_ZERO = np.array(-0.0).view(np.int64)  # its bits, which are the least of all integers
 _MOST_STRAYS = 20  # with more cells that are no number, a column is text and needs no further look
 
 _GAPS = " '’"  # between thousands
@@ -171,13 +171,16 @@ def _numbers(column: DistinctCells, mark: str, remarks: Remarks) -> pd.Series:
     pairs = zip(column.cells, column.readings, strict=True)
     if unusual := sorted({cell for cell, one in pairs if not one and cell.lower() not in _MISSING}):
         remarks[f"In {{}}, {listing(unusual)} was read as a missing value."].append(column.name)
-    return pd.Series(values.astype(np.int64) if fit_integers(values).all() else values)
+    return pd.Series(values.astype(np.int64) if fit_integers(values) else values)
 
 
 def fit_integers(values: Array) -> Array:
-    """Which values an integer holds without loss. Not -0: as degrees, that is west or south."""
-    is_whole = (values == np.rint(values)) & (np.abs(values) < EXACT_INTEGERS)
-    return is_whole & (values.view(np.int64) != _MINUS_ZERO)
+    """For each row of values, whether integers hold them all. -0 degrees would lose its side."""
+    is_whole = (values == np.rint(values)).all(axis=-1)
+    if not is_whole.any():
+        return np.asarray(is_whole)
+    are_small = np.maximum(values.max(axis=-1), -values.min(axis=-1)) < EXACT_INTEGERS
+    return np.asarray(is_whole & are_small & (values.view(np.int64).min(axis=-1) != _MINUS_ZERO))
 
 
 def _not_numbers(

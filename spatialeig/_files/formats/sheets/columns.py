@@ -157,7 +157,7 @@ def _are_whole(values: Array, reading: Reading) -> Array:
     whole = np.zeros(len(values), dtype=bool)
     for stretch in _stretches(values, len(values)):
         reading.step("Checking the numbers")
-        whole[stretch] = fit_integers(values[stretch]).all(axis=1)
+        whole[stretch] = fit_integers(values[stretch])
     return whole
 
 

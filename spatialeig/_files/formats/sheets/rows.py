@@ -20,7 +20,7 @@ from ...._base.errors import InputError
 from ... import limits
 from ...parts import Reading
 from . import plain
-from .blocks import Block, Unsplittable, block_at
+from .blocks import BLOCK_BYTES, Block, Unsplittable, block_at
 from .cells import tidy
 from .columns import TableBody
 
@@ -125,7 +125,7 @@ class DelimitedSheet:
         self.content = content
         self.delimiter = delimiter
         self.reading = reading
-        self.n_lines = content.count(b"\n") + (0 if content.endswith(b"\n") else 1)
+        self.n_lines = _n_lines(content)
         try:
             self._survey(quoted)
         except Unsplittable as error:
@@ -233,6 +233,14 @@ class DelimitedSheet:
             grid = self._grid(number, self._values.pop(number), local, width, np.nan).T
             values[:, stretch] = grid if len(plain_columns) == width else grid[plain_columns]
         return TableBody(found, values, marked, partial(self.texts, rows))
+
+
+def _n_lines(content: bytes) -> int:
+    """The number of lines. NumPy counts several times quicker than `bytes.count` does."""
+    codes = np.frombuffer(content, np.uint8)
+    pieces = (codes[start : start + BLOCK_BYTES] for start in range(0, len(codes), BLOCK_BYTES))
+    n_ends = sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
+    return n_ends if content.endswith(b"\n") else n_ends + 1
 
 
 def _examined_in_turn(blocks: Iterator[Block]) -> Iterator[tuple[Array, Array, _RowFacts]]:
