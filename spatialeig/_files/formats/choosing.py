@@ -8,9 +8,7 @@ from ..._base.errors import AmbiguousInput, InputError, listing
 from ..._base.labels import loose
 from ..parts import Reading
 
-# A question lists every group of up to four sheets (10 more choices), and the pairs of eight (28).
-_EVERY_GROUP_OF = 4
-_EVERY_PAIR_OF = 8
+_EVERY_GROUP_OF = 4  # sheets, which make 15 choices; more are listed singly and all together
 
 
 def chosen_sheets(
@@ -70,8 +68,6 @@ def _with_file(name: str, reading: Reading) -> str:
 def _question(likely: Sequence[str], noun: str, reading: Reading) -> AmbiguousInput:
     """Each choice is a whole answer: it repeats what was chosen for the files before this one."""
     sizes = {1, len(likely)}
-    if len(likely) <= _EVERY_PAIR_OF:
-        sizes.add(2)
     if len(likely) <= _EVERY_GROUP_OF:
         sizes.update(range(1, len(likely)))
     choices: dict[Any, str] = {}
