@@ -145,8 +145,13 @@ class Visitor:
 
     def type(self, key, text):
         with self.answered():
-            self[key].locator(".se-number").fill(text)
-            self[key].locator(".se-number").blur()
+            # With real keys, since Firefox reports no change after a script has filled a field.
+            field = self[key].locator(".se-number")
+            field.focus()
+            field.press("ControlOrMeta+a")
+            field.press_sequentially(text)
+            field.press("Tab")
+            self.page.evaluate("document.activeElement.blur()")
 
     def click(self, key, **options):
         with self.answered():

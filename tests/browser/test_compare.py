@@ -10,14 +10,14 @@ from spatialeig_widgets._state.choices import RIVALS
 pytestmark = pytest.mark.browser
 
 
-def test_methods_are_ticked_and_a_failure_stops_no_other(visitor, mite, tmp_path):
+def test_methods_are_ticked_and_those_that_cannot_fit_are_not_offered(visitor, mite, tmp_path):
     visitor.click("tabs/Compare")
     visitor["map random_effect_filter"].wait_for()
     before = visitor.pixels("chart 1")
-    visitor.tick("rivals", "Blocks of cells (GEE)", "Linked errors (CAR)", "Smooth surface (GAM)")
-    expect(visitor["notes"]).to_contain_text("(GEE): No fit. Clustered GEE needs a regular grid")
+    visitor.tick("rivals", "Linked errors (CAR)", "Smooth surface (GAM)")
+    expect(visitor["unsuited"]).to_contain_text("regular grid or series: Blocks of cells (GEE)")
     visitor["map car"].wait_for()  # methods appear as they finish
-    fitted = ["glm", "gls", "car", "sar_error", "sevm", "random_effect_filter"]
+    fitted = ["random_effect_filter", "glm", "gls", "car", "sar_error", "sevm"]
     assert [row[0] for row in visitor.rows("table")] == [RIVALS[name] for name in fitted]
     expected = se.fit_model("car", "WatrCont ~ SubsDens", mite.table, mite.coords)
     slope = visitor.rows("slopes")[1][1 + fitted.index("car")].split()[0]
@@ -31,5 +31,5 @@ def test_methods_are_ticked_and_a_failure_stops_no_other(visitor, mite, tmp_path
 
     visitor.choose("response", "LRUG")
     visitor.choose("family", "Poisson")
-    expect(visitor["unsuited"]).to_contain_text("they need Gaussian errors")
+    expect(visitor["unsuited"]).to_contain_text("without normal errors")
     visitor["map sevm"].wait_for()

@@ -93,3 +93,11 @@ def test_default_neighbours_give_the_default_numbers(mite, mite_weights):
 def test_the_filter_of_another_model_is_refused(mite):
     with pytest.raises(se.InputError, match="same model"):
         se.fit_model("sevm", "LRUG ~ 1", mite, fit=se.spatial_filter("HMIN ~ 1", mite))
+
+
+def test_a_failure_stops_no_other(mite):
+    few = se.Study(mite.table[::6], mite.coords[::6])  # too few for a cubic surface
+    model = {"response": "WatrCont", "covariates": ("SubsDens",)}
+    client = Client(Compare(few, **model, rivals=("trend", "glm", "gls")))
+    assert list(rows(client, "table")) == [RIVALS["glm"], RIVALS["gls"]]
+    assert "Trend surface: No fit." in client.words("notes")
