@@ -67,11 +67,19 @@ def _comparisons(
 
 def _round_values(column: pd.Series) -> list[float]:
     """A low, a middle and a high value, with few digits, and within the observed range."""
+    column = column.astype(float)
     low, middle, high = column.quantile([_LOW, _MIDDLE, _HIGH])
     if low == high:  # most of the values are the same
         low, high = column.min(), column.max()
     decimals = -int(np.floor(np.log10(2 * _ROUNDING * (high - low))))
-    return np.round([low, middle, high], decimals).clip(column.min(), column.max()).tolist()
+    return [_rounded_within(float(value), decimals, column) for value in (low, middle, high)]
+
+
+def _rounded_within(value: float, decimals: int, column: pd.Series) -> float:
+    """To so many decimals, or to as many more as keep it within the column's range."""
+    while not column.min() <= round(value, decimals) <= column.max():
+        decimals += 1
+    return round(value, decimals) + 0.0  # which takes the sign from −0
 
 
 def _may_turn(adjusted: Adjusted, effects: Effects, name: Hashable) -> bool:

@@ -99,6 +99,15 @@ def test_an_interaction_is_named_and_joins_the_test():
     close(model.changes().p_value["SubsDens"], nested.terms.p_value["SubsDens:Topo"], 1e-3)
 
 
+def test_the_compared_values_are_short_and_within_the_data():
+    table = scattered(1, 80)
+    table["rare"] = (table.z > 1.6) * table.z  # −0 at nine sites in ten
+    table["skewed"] = np.exp(4 * table.x - 20)
+    found = se.field_model("gaussian ~ rare + log(skewed)", table, table[["x", "y"]]).changes()
+    assert [repr(value) for value in found.loc["rare", ["start", "end"]]] == ["0.0", "2.87"]
+    assert table.skewed.min() <= found.start["skewed"] < table.skewed.quantile(0.2)
+
+
 def test_no_covariate_gives_no_change():
     assert se.field_model("WatrCont ~ 1", MITE).changes().empty
 

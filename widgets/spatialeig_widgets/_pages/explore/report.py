@@ -6,7 +6,7 @@ import spatialeig as se
 
 from ..._state.choices import FAMILIES, LINKS
 from ..._state.design import declared
-from ..._writing.format import counted, fixed, number, p_phrase
+from ..._writing.format import counted, fixed, number, p_phrase, with_minus
 from ..._writing.report import HtmlReport, left_out
 from . import field, tables
 from .analysis import Analysis
@@ -219,7 +219,7 @@ def _add_the_field_model(page: HtmlReport, pictures: Pictures, calibrated: Calib
 def _add_the_filter(page: HtmlReport, pictures: Pictures) -> None:
     fit = pictures.analysis.fit
     page.heading("The filter")
-    page.paragraph(f"{fit.verdict} {tables.fit_line(fit)}")
+    page.paragraph(f"{with_minus(fit.verdict)} {tables.fit_line(fit)}")
     page.figure(se.plots.panels(fit, vectors=12))
     page.figure([*pictures.weight_plots, pictures.spectrum])
     page.figure(pictures.checks.diagnostics)
