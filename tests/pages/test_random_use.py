@@ -28,6 +28,7 @@ from spatialeig_widgets._state.settings import (
     values_of,
 )
 from spatialeig_widgets._surface import nodes
+from spatialeig_widgets._surface.widget import message_for
 from spatialeig_widgets._work.host import Host
 from spatialeig_widgets._work.workspace import Workspace
 from support import file
@@ -165,7 +166,7 @@ class User:
         try:
             fresh = fresh_page(type(page), settings)._chosen_export(label).make()
         except se.InputError as error:
-            fresh = "", f"Nothing was exported. {error}"
+            fresh = "", f"Nothing was exported. {message_for(error)}"
         link = ui._keeper.memory(self.title)["link"]
         assert timeless(name, content) == timeless(*fresh), (label, link)
 
@@ -180,7 +181,7 @@ class User:
             result = fresh.compute(fresh.wanted(), fresh.stage)
         except se.InputError as error:
             self.done["failure"] += 1
-            assert list(page.errors.values()) == [str(error)]
+            assert list(page.errors.values()) == [message_for(error)]
             assert page.result is None or json.loads(self.ui._frame["json"])["standing"] == "failed"
             self.reset()
         else:

@@ -112,6 +112,10 @@ def test_the_tabs_work_under_a_failing_setting_and_the_error_stays_at_its_contro
         assert "Sweeping" not in client.words("main")
 
 
+def test_supplied_weights_are_refused_where_there_are_none():
+    assert "came with no weights" in Explorer("doubs", neighbours="matrix").error
+
+
 def test_suggest_leads_out_of_a_threshold_that_fails(monkeypatch):
     monkeypatch.setattr(sweeper, "within_memory", lambda steps, *_: steps[::12])
     client = Client(ui := Explorer("doubs"))

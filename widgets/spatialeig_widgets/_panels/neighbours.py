@@ -121,6 +121,8 @@ def build(study: se.Study, recipe: Recipe) -> Neighbourhood:
     coords = Named("study.coords", study.coords)
     call = Call(f"weights.{function}", coords, **dict(options))
     if function == "matrix":
+        if study.neighbours is None:
+            raise se.InputError("This study came with no weights. Choose other neighbours.")
         call = Call("weights.from_matrix", Named("study.neighbours", study.neighbours), coords)
     elif function == "broad":
         call = Call("weights.broad", Named("study", study))
