@@ -12,7 +12,7 @@ from ..._panels.sheet import Sheet
 from ..._state.choices import CHECKED_MODELS
 from ..._surface import nodes
 from ..._surface.nodes import Node, box, plot, text
-from ..._writing.format import counted, fixed, number, p_phrase, with_minus
+from ..._writing.format import counted, fixed, p_phrase, setting, with_minus
 from . import calibration, field, tables, varying
 from .calibration import Calibrated
 from .page import ExplorePage
@@ -96,10 +96,10 @@ class ExploreParts(ExplorePage):
             if clean:
                 nearest = min(clean, key=lambda value: max(value, here) / min(value, here))
                 go = partial(self.state.update, **run.slider.changes(nearest))
-                name = f"Move to the nearest clean setting: {run.slider.label} {number(nearest)}"
+                name = f"Move to the nearest clean setting: {run.slider.label} {setting(nearest)}"
                 unit = scales_of(shown.analysis.study).unit
                 is_length = run.slider.key in ("threshold", "range")
-                label = f"Clean at {number(nearest)} {unit if is_length else ''}".strip()
+                label = f"Clean at {setting(nearest)} {unit if is_length else ''}".strip()
                 offer = nodes.button("go", label, go, "small", name=name)
         return nodes.steady(box("clean", "clean", offer))
 
