@@ -25,7 +25,9 @@ def test_figure_four_then_a_slider_a_second_graph_and_a_species(visitor, tmp_pat
     assert [old != new for old, new in zip(before, after, strict=True)] == [True, False, True]
 
     visitor["table"].get_by_text("I before").click()
-    name, moran, *_ = visitor.rows("table")[-1]
+    last = visitor.rows("table")[-1]
+    name = last[0]
+    moran = last[visitor["table"].locator("thead th").all_inner_texts().index("I before")]
     assert len(visitor.rows("table")) == 35 and float(moran) > 0.1
     with visitor.answered():
         visitor["table"].get_by_text(name, exact=True).click()

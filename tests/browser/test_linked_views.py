@@ -29,9 +29,12 @@ def test_a_typo_is_brushed_left_out_undone_and_outlasts_a_reload(visitor, visit,
     expect(visitor["verdict/words"]).to_have_class("se-bad")
 
     visitor.click("views/diagnostics")
+    visitor["check 0"].wait_for()
     with visitor.answered():
         visitor.drag("check 0", (0.05, 0.06), (0.99, 0.3))  # the top of residuals against fitted
     expect(visitor["site tools"]).to_contain_text("1 site selected")
+    expect(lit(visitor, "check 2")).to_have_attribute("data-lit", "1")  # the field model's map
+    visitor.click("models/filter")
     for key in ("check 1", "check 2", "check 3"):
         expect(lit(visitor, key)).to_have_attribute("data-lit", "1")
     visitor.click("views/table")
