@@ -612,6 +612,12 @@ pin("simulate.density_dependent", lambda: contents(se.simulate.density_dependent
 pin("simulate.island", lambda: se.simulate.island(rng=1).table)
 pin("simulate.mixture", lambda: se.simulate.mixture(se.mem(plane()), 4, noise=0.3, rng=1))
 pin("simulate.random_tree", lambda: se.weights.phylogenetic(se.simulate.random_tree(12, rng=1)))
+pin("simulate.rebuilt", lambda: se.simulate.rebuilt(plane().coords.iloc[:, 0], se.mem(plane())))
+pin("simulate.shrinking", lambda: se.simulate.shrinking(1, runs=5, rng=1))
+pin(
+    "simulate.shuffled",
+    lambda: se.simulate.shuffled(plane().coords.iloc[:, 0], se.mem(plane()).weights, 9, rng=1),
+)
 pin("simulate.traits", lambda: se.simulate.traits(12, pull=0.5, rng=1).table)
 
 

@@ -25,6 +25,7 @@ from ._simulations import p_values, rejections
 from ._slopes import slope_maps
 from ._spec import Plot
 from ._sweeps import sweep
+from ._teaching import shrinking, shuffles
 
 import_module("._results", __name__)  # it gives the results their .plot()
 
@@ -53,6 +54,8 @@ __all__ = [
     "save",
     "scalogram",
     "selection_path",
+    "shrinking",
+    "shuffles",
     "site_map",
     "slope_maps",
     "spectrum",
