@@ -15,7 +15,7 @@ def test_rates_build_up_and_a_map_is_composed(visitor):
 
     visitor.type("lab_runs", "100")
     found = rates()
-    liberal = min(found["Ordinary test"], found["Eigenvector filter"])
+    liberal = min(found["Ordinary test"], found["Filter"])
     assert found["Field model"] < 13 < 25 < liberal
     visitor.type("lab_predictor", "0")
     assert rates()["Ordinary test"] < 13

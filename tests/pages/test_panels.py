@@ -8,7 +8,8 @@ import spatialeig as se
 from client import Client
 from spatialeig_widgets import Explorer, panels
 
-PLAIN = [name for name in panels.__all__ if name not in ("State", "View")]
+TO_PLAY_WITH = ("MoranByHand", "BuildAMap", "PickOrShrink")  # which bring their own data
+PLAIN = [name for name in panels.__all__ if name not in ("State", "View", *TO_PLAY_WITH)]
 
 
 def test_all_panels_and_the_page_share_one_computation(monkeypatch):

@@ -1,4 +1,4 @@
-"""The pieces of the Explore page, as widgets to lay out in any notebook.
+"""The pieces of the Explore and Lab pages, as widgets to lay out in any notebook.
 
 Panels on one `State` share one computation, one selection of sites and one zoom.
 
@@ -26,16 +26,20 @@ from ._app.panels import (
     View,
     WeightCurve,
 )
+from ._app.play_panels import BuildAMap, MoranByHand, PickOrShrink
 from ._state.settings import State
 
 __all__ = [
+    "BuildAMap",
     "Coefficients",
     "Correlogram",
     "EigenvectorMaps",
     "FilterMaps",
     "Links",
     "ModelControls",
+    "MoranByHand",
     "NeighbourControls",
+    "PickOrShrink",
     "SelectionControls",
     "Spectrum",
     "State",

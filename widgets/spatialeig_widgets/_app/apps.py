@@ -113,7 +113,7 @@ class Compare(Dashboard):
 
 
 class Lab(Dashboard):
-    """Simulate to see how often each test errs, or compose a map from eigenvectors."""
+    """Simulate to see how often each test errs, and play with Moran's I and eigenvector maps."""
 
     _page_types = (LabView,)
 

@@ -129,7 +129,14 @@ EXPLORE_VIEWS = {
     "table": "Table",
 }
 CHECKED_MODELS = {"field": "Field model", "filter": "Filter"}
-LAB_VIEWS = {"tests": "Test the tests", "compose": "Compose a map"}
+LAB_VIEWS = {
+    "tests": "Test the tests",
+    "moran": "Moran's I by hand",
+    "vectors": "What an eigenvector map is",
+    "compose": "Compose a map",
+    "shrinking": "From picking to shrinking",
+}
+LAB_TARGETS = {"hills": "Two hills", "ring": "A ring with sharp edges", "noise": "Pure noise"}
 EXPERIMENTS = {
     "space": "In space",
     "clusters": "In clusters",

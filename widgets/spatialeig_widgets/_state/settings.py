@@ -32,6 +32,7 @@ from .choices import (
     EXPLORE_VIEWS,
     FAMILIES,
     FOLDS,
+    LAB_TARGETS,
     LAB_VIEWS,
     MASKS,
     METHODS,
@@ -206,6 +207,15 @@ class State(HasTraits):
     lab_runs = Int(300).tag(part="lab")
     lab_mixture = Tuple(default_value=(0.8, 0.0, -0.5, 0.0, 0.0, 0.3, 0.0, 0.0)).tag(part="lab")
     lab_noise = Float(0.3, min=0).tag(part="lab")
+    lab_painted = Tuple(default_value=(8, 9, 13, 14, 15, 19, 20, 21, 22, 26, 27, 5, 30)).tag(
+        part="lab", passing=True
+    )
+    lab_shuffles = Int(0, min=0, max=999).tag(part="lab", passing=True)
+    lab_vector = Int(1, min=1).tag(part="lab", passing=True)
+    lab_target = Enum(tuple(LAB_TARGETS), "hills").tag(part="lab", passing=True)
+    lab_wall = Bool(False).tag(part="lab", passing=True)
+    lab_step = Float(0.0, min=0, max=1).tag(part="lab", passing=True)
+    lab_hidden = Bool(False).tag(part="lab", passing=True)
 
     _revision = Int(0)  # rises once per `update`
 

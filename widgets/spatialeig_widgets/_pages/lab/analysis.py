@@ -14,7 +14,7 @@ from ..._writing.calls import Call
 from ..._writing.format import fixed, p_phrase
 
 PUBLISHED = ("clustered_points", "density_dependent")  # the experiments of Peres-Neto (2006)
-TESTS = {"naive": "Ordinary test", "filter": "Eigenvector filter", "calibrated": "Field model"}
+TESTS = {"naive": "Ordinary test", "filter": "Filter", "calibrated": "Field model"}
 
 
 @dataclass(eq=False)

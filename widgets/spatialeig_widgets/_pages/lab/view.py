@@ -9,9 +9,10 @@ from ..._state.choices import EXPERIMENTS, LAB_VIEWS
 from ..._surface import nodes
 from ..._surface.nodes import Limits, Node, box, text
 from ..._writing.format import fixed
-from . import exports
+from . import exports, play_view
 from .analysis import PUBLISHED, TESTS, Composition, Experiment
-from .page import LabPage
+from .page import LabPage, Shown
+from .play import Painting, Rebuilding, Shrinking
 
 _STRENGTHS = [step / 20 for step in range(20)]
 _SIZES = [20, 30, 40, 50, 75, 100, 150, 200, 300]
@@ -20,18 +21,30 @@ _AMOUNTS = [step / 10 for step in range(-10, 11)]
 
 
 class LabView(LabPage):
-    def view(self, shown: Experiment | Composition | None) -> Node:
+    def view(self, shown: Shown | None) -> Node:
         composing = self.state.lab_view == "compose"
         chooser = self.select("lab_view", "View", "", LAB_VIEWS)
         bar = box("bar", "bar", chooser, model_bar.study_select(self) if composing else None)
+        if self.state.lab_view not in ("tests", "compose"):
+            return box(self.title, "page", bar, self.play(shown))
         side = self._mixer(shown) if composing else self._controls()
-        if shown is None:
-            main = box("main", "main")
-        elif isinstance(shown, Experiment):
+        if isinstance(shown, Experiment):
             main = self._experiment(shown)
-        else:
+        elif isinstance(shown, Composition):
             main = self._composition(shown)
+        else:
+            main = box("main", "main")
         return box(self.title, "page", bar, box("body", "body", box("side", "side", *side), main))
+
+    def play(self, shown: Shown | None) -> Node:
+        """One of the three things to play with, with its controls."""
+        if isinstance(shown, Painting):
+            return play_view.painting(self, shown)
+        if isinstance(shown, Rebuilding):
+            return play_view.rebuilding(self, shown)
+        if isinstance(shown, Shrinking):
+            return play_view.shrinking(self, shown)
+        return box("play", "play", text("waiting", "" if self.errors else "Computing…", "hint"))
 
     def _composition(self, shown: Composition) -> Node:
         parts = nodes.plots("part", shown.parts, bare=True, colour_bar=False)
@@ -88,7 +101,7 @@ class LabView(LabPage):
         )
         return controls
 
-    def _mixer(self, shown: Experiment | Composition | None) -> list[Node | None]:
+    def _mixer(self, shown: Shown | None) -> list[Node | None]:
         amounts = self.state.lab_mixture
         if isinstance(shown, Composition):  # a small study has fewer vectors than sliders
             amounts = amounts[: len(shown.parts)]

@@ -9,6 +9,7 @@ const STILL = 4; // pixels that a click may move
 function activate(page, plot, mark, adding) {
   const { node } = plot, item = (plot.enlarged ? null : node.item) ?? (mark && mark.kind !== "site" ? mark.item : null);
   if (item != null) return node.picks && page.send(node.path, item);
+  if (node.paints) return mark && page.send(node.path, mark.item);
   if (!page.sites) return;
   const row = mark && page.sites.rowOf(mark.item), { selected } = page.shared;
   if (mark && (adding || (selected.size === 1 && selected.has(row)))) toggleRow(page, row);
@@ -20,6 +21,14 @@ export function followPointer(page, plot, surface) {
   let drag;
   const toolFor = (event) => (event.button ? "pan" : event.altKey ? "lasso" : plot.enlarged ? shared.tool : "box");
 
+  // A stroke turns over the cells that it crosses, if they have the colour of the one it began on.
+  function paint(at) {
+    const mark = plot.markAt(at);
+    if (!mark || drag.painted.has(mark.item) || mark.value !== (drag.colour ??= mark.value)) return;
+    drag.painted.add(mark.item);
+    page.send(plot.node.path, mark.item);
+  }
+
   function outlineOf({ tool, track }) {
     const [[x0, y0], [x1, y1]] = [track[0], track.at(-1)];
     return tool === "lasso" ? track : [[x0, y0], [x1, y0], [x1, y1], [x0, y1]];
@@ -30,11 +39,15 @@ export function followPointer(page, plot, surface) {
     if (event.button) event.preventDefault();
     drag = { tool: toolFor(event), track: [plot.pointer(event)], moved: false };
     surface.setPointerCapture(event.pointerId);
+    if (!plot.node.paints || event.button) return;
+    drag.painted = new Set();
+    paint(drag.track[0]);
   });
   surface.addEventListener("pointermove", (event) => {
     if (!plot.view) return;
     const at = plot.pointer(event);
     if (!drag) return plot.point(plot.markAt(at));
+    if (drag.painted) return paint(at);
     const [x, y] = drag.track.at(-1);
     drag.moved ||= Math.hypot(at[0] - x, at[1] - y) > STILL;
     if (!drag.moved) return;
@@ -44,6 +57,7 @@ export function followPointer(page, plot, surface) {
     else if (zoomAxes(plot.node.plot)) panBy(shared, plot.node.plot, plot.view, at[0] - x, at[1] - y);
   });
   surface.addEventListener("pointerup", (event) => {
+    if (drag?.painted) return;
     if (drag && !drag.moved && !event.button) activate(page, plot, plot.markAt(drag.track[0]), event.shiftKey);
     else if (drag?.moved && drag.tool !== "pan" && page.sites && plot.hasSites) {
       const rows = sitesWithin(plot.node.plot, plot.view, outlineOf(drag)).map((mark) => page.sites.rowOf(mark.item));
