@@ -20,6 +20,7 @@ from .._study.sites.shapes import repaired
 from .._study.study import Study
 from .._study.words import has_word, vocabulary, words
 from .clues.coordinates import coordinate_columns
+from .formats.grids.rasters import CELL_AXES
 from .parts import Raster, Reading, Table, numbered
 from .places.locating import PlaceOptions
 from .tables.arranging import with_wkt_geometry
@@ -55,6 +56,7 @@ def without_layers(parts: list[Any], where: PlaceOptions, key: Any) -> tuple[lis
 
     Where nothing else has a place, the cells of the rasters are the sites.
     """
+    parts = [part.as_table() if _is_joined_by_cell(part, parts) else part for part in parts]
     tables = [part for part in parts if isinstance(part, Table)]
     rasters = [part for part in parts if isinstance(part, Raster)]
     if len(parts) == 1:
@@ -72,6 +74,16 @@ def without_layers(parts: list[Any], where: PlaceOptions, key: Any) -> tuple[lis
     if rasters and not (is_saved or _have_sites(tables, where, rasters)):
         return as_tables(rest), Layers([], boundaries)
     return _without(rest, rasters), Layers(rasters, boundaries)
+
+
+def _is_joined_by_cell(part: Any, parts: list[Any]) -> bool:
+    """Whether it is a raster of rows and columns, which a table names for each of its samples."""
+    if not isinstance(part, Raster) or not part.layers:
+        return False
+    axes = next(iter(part.layers.values())).dims
+    is_numbered = all(str(axis).lower() in CELL_AXES for axis in axes)
+    tables = [other for other in parts if isinstance(other, Table)]
+    return is_numbered and any(set(axes) <= set(table.frame) for table in tables)
 
 
 def _without(parts: list[Any], left_out: list[Any]) -> list[Any]:

@@ -27,6 +27,7 @@ _CLASS_WORDS = vocabulary(
     """class classes category type zone landcover landuse lulc lc clc corine nlcd worldcover biome
     ecoregion habitat geology lithology"""
 )
+CELL_AXES = {"row": "Y", "rows": "Y", "col": "X", "cols": "X", "column": "X", "columns": "X"}
 _MOST_CLASSES = 64  # CORINE has 44
 _UNNAMED = re.compile(r"value|[Bb]and_?(\d+)|band_data|__xarray_dataarray_variable__")
 _WARP = "is not on a regular grid with north at the top. Reproject (warp) it in a GIS."
@@ -71,9 +72,21 @@ def from_netcdf(name: str, content: bytes, reading: Reading) -> Table | Raster:
 def from_xarray(name: str, given: Any, reading: Reading) -> Table | Raster:
     data = given if hasattr(given, "data_vars") else given.to_dataset(name=given.name or "value")
     as_table = partial(netcdf.from_xarray, name, given, reading)
-    if reading.several and _is_map(data):
+    if reading.several and _is_map(data := _with_rows_as_y(data)):
         return _with_variables(Raster(name, as_table), data, reading)
     return as_table()
+
+
+def _with_rows_as_y(data: "xr.Dataset") -> "xr.Dataset":
+    """Axes that are named row and column, and have coordinates, marked as y and x."""
+    if placement(data) is not None:
+        return data
+    marked = {
+        dim: data[dim].assign_attrs(axis=CELL_AXES[str(dim).lower()])
+        for dim in data.indexes
+        if str(dim).lower() in CELL_AXES
+    }
+    return data.assign_coords(marked)
 
 
 def _is_map(data: "xr.Dataset") -> bool:
