@@ -15,12 +15,14 @@ from .._base.tables import require_table
 from .._model.covariates import Covariates, over_known_levels
 from .._model.design import Design, new_offset, new_rows
 from .._study.arguments import own_table, table_of
+from .._study.overlay import raster_values
 from .._study.sites.convert import points_like
 from .._study.sites.points import PointSites
 from .calendar import Calendar
-from .placing import new_positions
+from .placing import label_columns, new_positions
 from .predictor import Predictor, Targets
 from .specification import Specification
+from .spelling import as_sampled
 from .support import Support, Verdict
 
 
@@ -108,7 +110,42 @@ class FormulaPredictor:
             names += [] if grouping.labels is None else list(grouping.labels)
         return [n for n in dict.fromkeys(names) if n is not None and n not in self.term_inputs]
 
+    @cached_property
+    def rasters(self) -> dict[Any, Any]:
+        """Those of the study that the model was fitted to."""
+        studies = self.specification.setting.samples.studies
+        return {name: raster for study in studies for name, raster in study.rasters.items()}
+
+    @cached_property
+    def _sampled(self) -> dict[Hashable, pd.Series]:
+        """The samples' columns that a prediction reads: of terms, groups and dates."""
+        return label_columns(self.specification.structure) | dict(self.covariates.table.items())
+
+    def spelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A new table with the samples' types, and with the periods that its dates lie in."""
+        table = table.copy()
+        amounts = set(self.covariates.table) - set(self.covariates.categories)
+        for name, sampled in self._sampled.items():
+            if name in table:
+                table[name] = as_sampled(table[name], sampled, name in amounts)
+        return table if self.calendar is None else self.calendar.with_periods(table)
+
+    def on_date(self, new: NewSamples, date: Any) -> NewSamples:
+        assert self.calendar is not None
+        dated = new.with_column(self.calendar.name, date)
+        return dated._replace(table=self.calendar.with_periods(dated.table))
+
     def new_samples(self, coords: Any, table: Any) -> NewSamples:
+        """A user's places and table. The study's rasters give any covariate that it lacks."""
+        new = self._as_given(coords, table)
+        for name in self.term_inputs:
+            if name in self.rasters and name not in new.table and new.points is not None:
+                assert self.sites is not None
+                values = raster_values(self.rasters[name], new.points, self.sites)
+                new = new.with_column(name, values)
+        return new._replace(table=self.spelled(new.table))
+
+    def _as_given(self, coords: Any, table: Any) -> NewSamples:
         """A study or a layer brings its own table, and so do coordinates with further columns."""
         given = own_table(coords) if table is None else table_of(table)
         if self.sites is None or (coords is None and self.specification.structure.sites is None):

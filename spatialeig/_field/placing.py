@@ -1,5 +1,6 @@
 """The positions of new samples: their places, dates and groups, in the terms of a fit."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +9,10 @@ from scipy.spatial import KDTree
 
 from .._base.arrays import Array
 from .._base.errors import InputError
-from .._base.tables import require_complete
 from .._samples.grouping import Grouping
 from .._study.sites.points import PointSites
 from .._study.sites.times import later_times, time_sites
-from .arrangement import CLUSTER, DATE, PLACE, group_key
+from .arrangement import CLUSTER, DATE, PLACE, Structure, group_key
 from .fit import FieldFit
 from .kriging import field_only
 from .positions import ABSENT, UNSEEN, Positions
@@ -59,6 +59,15 @@ def new_positions(fit: FieldFit, embedded: Array | None, table: pd.DataFrame) ->
     return replace(positions, times=times[:, 0])
 
 
+def label_columns(structure: Structure) -> dict[Hashable, pd.Series]:
+    """The columns that say each sample's groups and date."""
+    columns: dict[Hashable, pd.Series] = {}
+    for grouping in (*structure.groups, structure.dates):
+        if grouping is not None and grouping.labels is not None:
+            columns |= dict(grouping.labels.items())
+    return columns
+
+
 def _has_columns(table: pd.DataFrame, grouping: Grouping) -> bool:
     return grouping.labels is not None and all(name in table for name in grouping.labels)
 
@@ -72,7 +81,6 @@ def _or_unseen(codes: Array, is_known: Array, labels: pd.DataFrame) -> Array:
 def _codes_by_label(grouping: Grouping, table: pd.DataFrame) -> Array:
     assert grouping.labels is not None
     labels = table[list(grouping.labels)]
-    require_complete(labels)
     known = pd.MultiIndex.from_frame(grouping.labels.iloc[grouping.first_rows].astype(object))
     codes = known.get_indexer(pd.MultiIndex.from_frame(labels.astype(object)))
     return _or_unseen(codes, codes >= 0, labels)
@@ -83,7 +91,10 @@ def _along(dates: Grouping, table: pd.DataFrame) -> Array:
     assert dates.labels is not None and isinstance(dates.sites, PointSites)
     (name,) = dates.labels
     if dates.sites.dates is not None:
-        return later_times(table[name], dates.sites).points[:, 0]
+        # Sampled years that are labels were read as dates, through their text.
+        is_label = dates.labels[name].dtype.kind != "M" and table[name].dtype.kind in "iu"
+        times = table[name].astype(str) if is_label else table[name]
+        return later_times(times, dates.sites).points[:, 0]
     new = time_sites(table[name])
     if new.dates is not None:
         raise InputError(f"The samples' {name!r} is a number, so the new ones must be numbers too.")

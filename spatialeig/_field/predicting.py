@@ -18,7 +18,7 @@ from .fit import FieldFit
 from .predictor import Predictor
 from .specification import Specification
 from .support import by_site
-from .totals import cells_of, totals
+from .totals import cells_of, is_grid, totals
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,8 +50,9 @@ class Predicting:
             The new places, in any CRS. A study, a layer, or a table with the coordinates among its
             columns serves as `table` too. None will do for a model without a field.
         table
-            The covariates there. With the column of a group or of the dates, the prediction is for
-            that group or date, and otherwise it is the mean over them.
+            The covariates there; a study's rasters give those that it lacks. With the column of a
+            group or of the dates, the prediction is for that group or date, and otherwise it is
+            the mean over them.
         offset
             The offset there, if the model was given one. An offset(…) of the formula and a study's
             exposure are read from the table; without the exposure, predictions are per unit.
@@ -133,9 +134,10 @@ class Predicting:
             The number of cells along the longer side, or an xarray object whose axes to use. By
             default, the cells of a covariate's raster, or else 100.
         covariates
-            For each covariate's name, its source: a raster (a DataArray or a file), a polygon
-            layer, a fitted model without covariates, a Series by site (each cell takes its
-            nearest), or one value. A study's own `rasters` serve where none is given.
+            For each covariate's name, its source: a raster (a DataArray or a GeoTIFF file), a
+            polygon layer, a fitted model without covariates, a Series by site (each cell takes
+            its nearest), or one value. A study's own `rasters` serve where none is given, and a
+            covariate that is one of the coordinates needs none.
         mask
             Where to predict: within polygons, or on "sea" or "land" only. By default within the
             study's `boundary`, if it has one; False for everywhere.
@@ -187,7 +189,8 @@ class Predicting:
             without a mask the supported ones.
         area
             Of each cell, in the unit that the response is per: one number, a column or values. By
-            default 1; for a grid, its `cell_area`, in the squared unit of distances.
+            default 1; for a grid, its `cell_area`, in the squared unit of distances. A DataArray
+            on the grid's axes may stand for that.
         dates
             Those to sum for; by default the grid's, or the sampled ones.
         offset
@@ -207,12 +210,11 @@ class Predicting:
         ['estimate', 'lower', 'upper']
         """
         model = self._by_formula
-        if hasattr(coords, "data_vars"):
+        if is_grid(coords):
             if table is not None:
                 raise InputError("A grid holds its own covariates. Leave out the table.")
-            new, areas, own_dates = cells_of(model, coords)  # type: ignore[arg-type]
+            new, areas, own_dates = cells_of(model, coords, area)  # type: ignore[arg-type]
             dates = own_dates if dates is None else dates
-            areas = areas if area is None else new.per_row(area, "the area")
         else:
             new = model.new_samples(coords, table)
             areas = new.per_row(1.0 if area is None else area, "the area")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._base.arrays import Array
 from .._base.progress import silent
-from .._field.placing import new_positions
+from .._field.placing import label_columns, new_positions
 from .._field.predictor import Targets
 from .._field.specification import Specification
 from .._study.sites.points import PointSites
@@ -44,10 +44,5 @@ class FieldFolds:
 
     @cached_property
     def _labels(self) -> pd.DataFrame:
-        """The columns that say each sample's groups and date."""
-        structure = self.specification.structure
-        columns: dict[Any, Any] = {}
-        for grouping in (*structure.groups, structure.dates):
-            if grouping is not None and grouping.labels is not None:
-                columns |= dict(grouping.labels.items())
+        columns = label_columns(self.specification.structure)
         return pd.DataFrame(columns, self.specification.setting.samples.labels)

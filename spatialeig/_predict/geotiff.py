@@ -10,18 +10,20 @@ from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.types import File
 from .._base.writing import write_file
+from .._study.sites.cf import placement
+from .._study.sites.crs import DEGREES
 
 _LAYERS = ("species", "date")  # the dimensions that become bands
 
 
-def to_geotiff(grid: xr.Dataset, file: File) -> None:
+def to_geotiff(grid: xr.Dataset | xr.DataArray, file: File) -> None:
     """Write a `predict_grid` result as a GeoTIFF, with a band per variable, species and date.
 
     Parameters
     ----------
     grid
-        A map with evenly spaced axes. Its bands are named as "prediction" or "sd 2017", or by
-        the variables' `long_name`.
+        A map with evenly spaced axes, or some of its variables. Its bands are named as
+        "prediction" or "sd 2017", or by the variables' `long_name`.
     file
         A path, or an open binary file.
 
@@ -41,9 +43,12 @@ def to_geotiff(grid: xr.Dataset, file: File) -> None:
     """
     import rasterio
 
-    dims = [dim for dim in grid["supported"].dims if dim not in _LAYERS]
+    if isinstance(grid, xr.DataArray):
+        grid = grid.to_dataset(name=grid.name or "value")
+    dims = [dim for dim in next(iter(grid.values())).dims if dim not in _LAYERS]
     if len(dims) != 2:
         raise InputError("A GeoTIFF holds a two-dimensional grid. Use .to_netcdf for this one.")
+    dims.sort(key=lambda dim: grid[dim].attrs.get("axis") == "X")  # it may have been transposed
     grid = grid.sortby(dims[0], ascending=False).sortby(dims[1])
     y, x = (grid[dim].to_numpy() for dim in dims)
     if any(np.ptp(np.diff(axis)) > 1e-4 * abs(axis[1] - axis[0]) for axis in (x, y)):
@@ -53,7 +58,8 @@ def to_geotiff(grid: xr.Dataset, file: File) -> None:
     height = np.ptp(y) / (len(y) - 1)
     corner = rasterio.Affine(width, 0, x[0] - width / 2, 0, -height, y[0] + height / 2)
     size = {"width": len(x), "height": len(y), "count": len(bands), "dtype": "float32"}
-    place = {"crs": grid.attrs.get("crs") or None, "transform": corner, "nodata": np.nan}
+    crs = grid.attrs.get("crs") or _crs_of_axes(grid)
+    place = {"crs": crs or None, "transform": corner, "nodata": np.nan}
 
     # Made in memory, since GDAL does not report a write that fails as it closes the file.
     with rasterio.MemoryFile() as memory:
@@ -62,6 +68,12 @@ def to_geotiff(grid: xr.Dataset, file: File) -> None:
             raster.descriptions = names
             raster.units = units
         write_file(file, memory.read())
+
+
+def _crs_of_axes(grid: xr.Dataset) -> str:
+    """For a variable that was taken out of its grid, and so lacks the grid's attributes."""
+    where = placement(grid)
+    return "" if where is None else where.crs or (DEGREES if where.degrees else "")
 
 
 def _bands(grid: xr.Dataset) -> list[tuple[str, Array, str]]:

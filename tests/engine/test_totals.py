@@ -4,6 +4,7 @@ import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import shapely
 import xarray as xr
 from scipy import stats
@@ -12,7 +13,7 @@ import spatialeig as se
 from spatialeig._field import priors
 from spatialeig._field.positions import Pairs
 from spatialeig._field.predicting import formula_predictor_of
-from support import close, external, same
+from support import close, external, raster_survey, same
 
 XY = ["x", "y"]
 CELLS = pd.DataFrame(np.indices((25, 25)).reshape(2, -1).T * 0.4 + 0.2, columns=XY)
@@ -147,6 +148,112 @@ def test_several_species_come_first_and_a_mask_applies(mite):
     grid = model.predict_grid(10, mask=shapely.Point(1, 5).buffer(1))
     assert grid.prediction.dims == ("species", "y", "x")
     assert 0.6 < grid.prediction.notnull().mean() < 0.85
+
+
+@pytest.fixture(scope="module")
+def by_day(survey):
+    table = survey.assign(day=pd.to_datetime(survey.year.astype(str) + "-07-01"))
+    return se.field_model("n ~ factor(year)", table, table[XY], "poisson", dates="day")
+
+
+def test_a_year_in_the_formula_follows_from_the_day(by_day):
+    spelled_out = CELLS.assign(day=pd.Timestamp("2002-07-01"), year=2002)
+    totals = by_day.total(CELLS).estimate
+    same(totals["2002-07-01"], by_day.predict(spelled_out).sum())
+    same(by_day.total(CELLS.assign(year=2002), dates="2002-07-01").estimate, totals[1:2])
+    maps = by_day.predict_grid(4)
+    cells = maps.prediction.sel(date="2002-07-01").to_dataframe().reset_index()
+    same(cells.prediction, by_day.predict(cells[XY].assign(day="2002-07-01", year=2002)))
+
+    years = pd.concat([CELLS.assign(year=2001), CELLS.assign(year=2002)])
+    with pytest.warns(se.SpatialWarning, match="typical date"):
+        close(by_day.total(years).estimate, totals[:2], 0.2)
+
+
+@pytest.mark.parametrize("day", ["2002-07-01", pd.Timestamp("2002-07-01").date()])
+def test_a_new_date_may_be_spelled_otherwise(by_day, day):
+    expected = by_day.predict(CELLS.assign(day=pd.Timestamp(day)))
+    same(by_day.predict(CELLS.assign(day=day)), expected)
+
+
+def test_a_year_may_be_text_or_a_category(survey, model):
+    grouped = se.field_model("n ~ y + (1 | year)", survey, survey[XY], "poisson", field=None)
+    same(grouped.predict(CELLS.assign(year="2002")), grouped.predict(CELLS.assign(year=2002)))
+    with pytest.raises(se.InputError, match="must be numbers"):
+        grouped.predict(survey[XY], survey.assign(y="deep"))
+    with se.quiet():
+        labelled = se.field_model(
+            "n ~ 1", survey, survey[XY], "poisson", dates=survey.year.astype("category")
+        )
+    close(labelled.total(CELLS), model.total(CELLS), 1e-3)
+
+
+def test_dates_that_the_model_does_not_use_get_no_totals(survey):
+    study = se.Study(survey, survey[XY]).with_roles({"year": "time"})
+    undated = se.field_model("n ~ 1", study, family="poisson", field="exponential")
+    assert undated.total(CELLS).index.tolist() == ["total"]
+    dated = se.field_model("n ~ factor(year)", study, family="poisson", field="exponential")
+    assert dated.total(CELLS).estimate.idxmax() == 2002
+
+
+def test_a_grid_may_be_transposed_and_given_other_areas(model):
+    grid = model.predict_grid(8, dates=2002)
+    total = model.total(grid)
+    same(model.total(grid.transpose("x", "y", "date")), total)
+    close(model.total(grid, area=2 * grid.cell_area.T), 2 * total)
+    with pytest.raises(se.InputError, match="whole grid"):
+        model.total(grid.prediction)
+
+
+def test_a_sum_of_logarithms_is_pointed_out(survey):
+    with pytest.warns(se.SpatialWarning, match="does not give that of 'n'"):
+        se.field_model("log(n + 1) ~ y", survey, field=None).total(survey)
+    assert not se.field_model("I(n / 4) ~ y", survey, field=None).total(survey).attrs["notes"]
+
+
+def test_a_coordinate_in_the_formula_needs_no_source(survey):
+    trend = se.field_model("n ~ y", survey, survey[XY], "poisson", field=None)
+    cells = trend.predict_grid(5).prediction.to_dataframe().reset_index()
+    same(cells.prediction, trend.predict(cells))
+
+
+def test_rasters_serve_alike_from_a_study_and_from_files(tmp_path):
+    points, depth, bay = raster_survey(tmp_path)
+    with rasterio.open(depth) as file:
+        codes = np.where(file.read(1) > 60, 3, 8).astype("uint8")
+        profile = file.profile | {"dtype": "uint8"}
+    with rasterio.open(cover := tmp_path / "landcover.tif", "w", **profile) as file:
+        file.write(codes, 1)
+    study = se.read([points, depth, cover])
+    model = se.field_model("count ~ depth + landcover", study, family="poisson", field=None)
+    same(model.predict(study.coords, study.table[[]]), model.predict(study))
+    grid = model.predict_grid()
+    xr.testing.assert_equal(model.predict_grid(None, {"depth": depth, "landcover": cover}), grid)
+
+    se.to_geotiff(grid.prediction.T, written := tmp_path / "map.tif")
+    with rasterio.open(written) as file:
+        assert (file.crs, file.transform) == (profile["crs"], profile["transform"])
+        close(file.read(1), grid.prediction, 1e-6)
+
+    # The raster covers 7.2 of these 14.4 km².
+    with pytest.warns(se.SpatialWarning, match="only (49|50|51)% of the mask"):
+        model.predict_grid(mask=shapely.box(500_000, 5_000_000, 506_000, 5_002_400))
+    with pytest.warns(se.SpatialWarning, match="no column 'Depth'"):
+        model.predict_grid(5, {"Depth": 50})
+    with pytest.raises(se.InputError, match="no GeoTIFF"):
+        model.predict_grid(5, {"depth": bay})
+
+
+def test_a_raster_may_have_rows_and_columns(survey):
+    axis = np.arange(10) + 0.5
+    north = xr.DataArray(np.tile(axis, (10, 1)), {"col": axis, "row": axis}, name="north")
+    same(se.read([survey, north], geographic=False).table.north, np.floor(survey.y) + 0.5)
+
+    # A table that names its cells is joined by them, wherever its sites are.
+    plots = pd.DataFrame({"row": [0, 0, 1, 1], "col": [0, 1, 0, 1], "x": [50, 60, 50, 60]})
+    soil = xr.DataArray([[1.5, 2.5], [3.5, 4.5]], {"row": [0, 1], "col": [0, 1]}, name="soil")
+    joined = se.read([plots.assign(y=[500, 500, 510, 510]), soil], coords=XY, geographic=False)
+    same(joined.table.soil, [1.5, 2.5, 3.5, 4.5])
 
 
 def test_the_cods_totals_are_near_the_surveys_own():
