@@ -184,6 +184,24 @@ def test_a_survey_gets_a_map_and_a_total_for_each_year(tmp_path, monkeypatch):
     assert "in km" in pd.read_csv(io.BytesIO(client.downloads[-1][1]))["warning"][0]
 
 
+def test_the_total_is_per_the_area_of_the_sites_whatever_the_rasters_unit(tmp_path):
+    points, raster, _ = raster_survey(tmp_path)
+    in_metres = se.read([points, raster])
+    layer = in_metres.to_geopandas()[["count", "geometry"]].to_crs(4326)
+    totals = []
+    for study in (in_metres, se.read([layer, raster])):
+        client = Client(Predict(study, response="count", covariates=("depth",)))
+        client.choose("predict_area", "km²")
+        totals.append(pd.read_csv(io.BytesIO(client.export("Totals (CSV)"))).estimate)
+    np.testing.assert_allclose(*totals, rtol=0.02)
+
+
+def test_a_series_whose_time_is_called_date_has_one_map():
+    table = pd.DataFrame({"date": pd.date_range("2020-01-01", periods=30), "flow": np.arange(30.0)})
+    client = Client(Predict(se.read(table.assign(flow=np.sin(table.flow / 4)))))
+    assert client.find("surface") and not client.find("predict_date")
+
+
 def test_the_warnings_of_the_engine_are_shown(tmp_path):
     points, raster, _ = raster_survey(tmp_path)
     study = se.read([points, raster])

@@ -58,10 +58,10 @@ class Forecast:
     @property
     def area_units(self) -> dict[str, float]:
         """The areas that the map could be per, each in the squared unit of distances."""
-        length = self.grid.attrs["unit"]
-        if f"{length}²" not in AREAS:
-            return {f"{length}²" if length else "unit of area": 1.0}
-        return {name: size / AREAS[f"{length}²"] for name, size in AREAS.items()}
+        own = self.grid["cell_area"].attrs["units"]
+        if own not in AREAS:
+            return {own or "unit of area": 1.0}
+        return {name: size / AREAS[own] for name, size in AREAS.items()}
 
     @property
     def area_unit(self) -> str:
@@ -136,9 +136,9 @@ def forecast(settings: Settings, stage: Stages, progress: Any) -> Forecast:
     notes = [*rows.notes, *left_out(settings, target), *grid_call.notes]
     notes += _notes_on_mask(target.study, mask)
     warnings = grid.attrs.get("notes", "").splitlines()
-    if "date" in grid.dims:  # a year in the formula dates the maps, and is not estimated
-        dating = pictures.dates_of_samples(target, grid.get_index("date")).name
-        without_raster = tuple(name for name in without_raster if name != dating)
+    if target.formula:  # a year follows from each map's date, and is not estimated
+        by_cell = [values.attrs.get("long_name") for values in grid.coords.values()]
+        without_raster = tuple(name for name in without_raster if str(name) in by_cell)
     if without_raster:
         warnings.append(
             f"Without a raster, the map estimates {', '.join(map(str, without_raster))} from the "

@@ -18,6 +18,8 @@ _CELLS = 110  # along the longer side of a map
 _FINE_CELLS = 200  # where a raster has detail to show
 _MOST_CELLS = 60_000  # in a raster whose own cells are mapped: each is sent with every frame
 _MOST_PREDICTIONS = 150_000  # cells times dates, which take some seconds
+_MOST_EXACT = 2_500  # samples of a Gaussian response, up to which each cell is kriged from all
+_MOST_PAIRS = 50_000_000  # of such a sample and a prediction, which take some seconds too
 _MOST_DATES = 40  # that the engine maps
 _VARIABLES = {
     "prediction": "prediction",
@@ -120,6 +122,8 @@ def _cells(target: PredictionTask, rasters: list[Named]) -> tuple[Named, tuple[s
     largest = max(rasters, key=lambda raster: raster.value.size, default=None)
     if largest and largest.value.size <= most:
         return largest, ()
+    if target.family == "gaussian" and len(study.table) <= _MOST_EXACT:
+        most = min(most, _MOST_PAIRS // (len(study.table) * n_dates))
     number = min(_FINE_CELLS if largest else _CELLS, math.isqrt(most))
     note = "The raster has too many cells for this page, so the map has cells of its own."
     return Named(str(number), number), (note,) if largest else ()

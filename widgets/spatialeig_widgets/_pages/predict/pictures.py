@@ -27,9 +27,9 @@ class Maps(NamedTuple):
 
 def maps_by_date(target: PredictionTask, grid: Any, response: Any) -> list[Maps]:
     """The maps of a grid of one response. All dates have one colour scale."""
-    if "date" in grid.dims:
+    if "date" in grid.dims and "date" not in grid["distance"].dims:  # as a series' axis may be
         dates = grid.get_index("date")
-        sampled = dates_of_samples(target, dates)
+        sampled = _dates_of_samples(target, dates)
         every = [
             _maps(target, grid.isel(date=at), response, date, np.flatnonzero(sampled == date))
             for at, date in enumerate(dates)
@@ -51,7 +51,7 @@ def date_text(date: Any) -> str:
     return str(date).removesuffix(" 00:00:00").removesuffix(".0")
 
 
-def dates_of_samples(target: PredictionTask, dates: pd.Index) -> pd.Series:
+def _dates_of_samples(target: PredictionTask, dates: pd.Index) -> pd.Series:
     """The column that the maps are dated by: the study's date, or a year in the formula."""
     study = target.study
     names = [study.date_column, *target.covariates, *declared(study)["group"]]
