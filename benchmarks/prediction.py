@@ -230,9 +230,11 @@ def _sets_with_amounts_or_covariates():
     terms = "a + b + kind"
     yield "mite counts", "negative_binomial", terms, [bog.assign(v=bog[one]) for one in common]
     yield "mite presences", "binomial", terms, [bog.assign(v=1 * (bog[one] > 0)) for one in half]
-    if path := external("mixed/meuse.csv"):
-        soil = pd.read_csv(path).eval("a = dist ** 0.5").eval("b = elev").eval("kind = ffreq")
-        tables = [soil.assign(v=soil[metal]) for metal in ("cadmium", "copper", "lead", "zinc")]
+    metals = ["cadmium", "copper", "lead", "zinc"]
+    code = "data(meuse); t(with(meuse, cbind(x, y, sqrt(dist), elev, c(1:3)[ffreq], meuse[3:6])))"
+    if (found := in_r("sp", code)) is not None:
+        soil = pd.DataFrame(found.reshape(-1, 9), columns=["x", "y", "a", "b", "kind", *metals])
+        tables = [soil.assign(v=soil[metal]) for metal in metals]
         yield "meuse metals", "gamma", "1", tables
         yield "meuse metals", "gamma", terms, tables
     if path := external("mixed/pcod.csv"):
