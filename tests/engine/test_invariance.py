@@ -13,6 +13,7 @@ import pytest
 
 import spatialeig as se
 from spatialeig._rivals.fitting import METHODS
+from spatialeig._rivals.needs import NORMAL_ONLY
 from support import grid, same, scattered
 
 COVARIATES = "z + year + I(year**2)"
@@ -181,11 +182,11 @@ def rival(survey, method, family="gaussian", **options):
     return *found, survey.by_id(fit.fitted), survey.by_id(fit.decorrelated)
 
 
-for method, about in METHODS.items():
+for method in METHODS:
     # The clusters are blocks of the grid, counted from its lower left corner along its axes.
     where = {"layout": "grid", "but": ("turn", "mirror")} if method == "gee_cluster" else {}
     options = {"size": 2} if method == "gee_cluster" else {}
-    for family in ["gaussian"] if about.gaussian_only else ["gaussian", "poisson", "gamma"]:
+    for family in ["gaussian"] if method in NORMAL_ONLY else ["gaussian", "poisson", "gamma"]:
         fitted = partial(rival, method=method, family=family, **options)
         add(f"fit_model-{method}-{family}", fitted, SEARCHED, **where)
 add("fit_model-gls-visits", partial(rival, method="gls"), SEARCHED, "visits")
