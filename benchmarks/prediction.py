@@ -265,7 +265,7 @@ def amounts_and_covariates():
             rows.append([f"{name}, ~ {terms}", *scores])
     table = pd.DataFrame(rows, columns=["data", "field", "mgcv"]).set_index("data")
     by_set = table.groupby("data", sort=False)
-    print(by_set.agg(["mean", "median"]).assign(n=by_set.size()).round(3).to_string())
+    print(by_set.mean().assign(n=by_set.size()).round(3).to_string())
     print(table.agg(["mean", "median"]).round(3).to_string())
     print(f"the field beats mgcv on {(table.field > table.mgcv).sum()} of {len(table)}")
 
