@@ -1,20 +1,31 @@
-"""The Python examples in the README and the docs run as printed."""
+"""The manual's examples run as printed, and its links and citations lead somewhere."""
 
 import re
 import tomllib
+from doctest import ELLIPSIS, NORMALIZE_WHITESPACE, OutputChecker
 
 import pytest
-from matplotlib import pyplot
+from nbformat.v4 import new_code_cell
 
 import spatialeig as se
 import spatialeig_widgets
+from executing import EXAMPLE, as_notebook, code_cells, execute, printed
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(page.read_text())]
+QUOTATION = " ".join(re.findall(r"^> (.*)", (ROOT / "docs/tutorial.md").read_text(), re.MULTILINE))
+# What a page's prose says of its own results.
+CLAIMS = {
+    "README.md": """
+assert glm.params.index[-1] == f"MEM{fit.selected[-1]}"
+assert fit.before.p_value < 0.05 and fit.clean
+""",
+    "tutorial.md": f"""
+assert paragraph == {QUOTATION!r} and fit.clean
+assert (swept["estimate"].sel(term="water") < 0).all()
+""",
+}
 
 
 def anchors(page):
@@ -22,20 +33,18 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    scope = {}
-    for example in examples(page):
-        exec(example, scope)
-    pyplot.close("all")
-    if page.name == "README.md":
-        assert scope["model"].params.index[-1] == f"MEM{scope['fit'].selected[-1]}"
-        assert scope["fit"].before.p_value < 0.05 and scope["fit"].clean
-    if page.name == "tutorial.md":
-        quoted = " ".join(re.findall(r"^> (.*)", page.read_text(), re.MULTILINE))
-        assert scope["paragraph"] == quoted and scope["fit"].clean
-        assert (scope["swept"]["estimate"].sel(term="water") < 0).all()
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run_and_print_what_is_quoted(page):
+    notebook = as_notebook(page.read_text())
+    if page.name in CLAIMS:
+        notebook.cells.append(new_code_cell(CLAIMS[page.name]))
+    execute(notebook)
+    assert printed(notebook.cells, "stderr") == ""
+    for cell in code_cells(notebook):
+        if quoted := cell.metadata.get("quoted"):
+            output = printed([cell], "stdout")
+            pattern = quoted.replace("…", "...")
+            assert OutputChecker().check_output(pattern, output, ELLIPSIS | NORMALIZE_WHITESPACE)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -49,6 +58,16 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_no_merge_is_left_half_done(page):
     assert not re.search(r"^(<{7}|>{7}) ", page.read_text(), re.MULTILINE)
+
+
+def test_every_work_that_is_cited_is_in_the_references():
+    references = (ROOT / "docs/references.md").read_text()
+    listed = set(re.findall(r"^- ([\w-]+),.*? \((\d{4}[ab]?)\)", references, re.MULTILINE))
+    name = r"[A-ZŠ][\w-]+"
+    citation = rf"({name})(?:(?:, {name})? & {name}| et al\.)?(?:'s)? \(?((?:19|20)\d\d[ab]?)\)"
+    cited = {work for page in PAGES for work in re.findall(citation, page.read_text())}
+    assert len(cited) > 40
+    assert cited - listed == set()
 
 
 def test_the_reference_lists_every_public_name():
