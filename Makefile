@@ -7,7 +7,7 @@ PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
 QUICK := spatialeig widgets tests/test_surface.py tests/test_pinned.py tests/test_reference.py tests/test_command.py \
 	$(addprefix tests/engine/test_,references.py weights.py basis.py autocorrelation.py printing.py)
 
-.PHONY: run setup quick test test-oldest lint bench
+.PHONY: run setup quick test test-oldest lint docs bench
 
 run: setup  ## open the dashboard; options go in ARGS, as in make run ARGS="--port 9000"
 	@echo "Starting the dashboard. The first start is the slowest."
@@ -37,6 +37,12 @@ lint: .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/biome lint widgets
+
+docs: .venv/has-docs  ## the manual as a site; it reuses the outputs of make test, if they are current
+	rm -rf build/site build/sphinx
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m sphinx --fail-on-warning \
+		--conf-dir docs/site --doctree-dir build/sphinx/doctrees . build/site
+	@echo "Open build/site/index.html."
 
 bench: .venv/has-test  ## takes about half an hour; benchmarks/calibration.py and lab.py run by themselves
 	for name in latency scale places prediction rivals field varying community reading classroom first_run; do $(BIN)/python benchmarks/$$name.py || exit; done
