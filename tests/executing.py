@@ -9,8 +9,9 @@ import json
 import re
 import shutil
 import tempfile
+import tomllib
 from functools import cache
-from importlib.metadata import distributions
+from importlib.metadata import version
 from pathlib import Path
 
 import nbformat
@@ -41,8 +42,10 @@ def code_cells(notebook):
 @cache
 def store():
     """The folder for the outputs of this very product, with these very libraries."""
-    versions = {f"{one.name} {one.version}" for one in distributions()}
-    digest = hashlib.sha256(str(sorted(versions)).encode())
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    # Not the extras: installing Sphinx after the tests must not void their outputs.
+    libraries = [re.match(r"[\w-]+", line)[0] for line in project["dependencies"]]
+    digest = hashlib.sha256(" ".join(map(version, libraries)).encode())
     for package in ("spatialeig", "widgets"):
         for path in sorted((ROOT / package).rglob("*")):
             if path.is_file() and "__pycache__" not in path.parts:
