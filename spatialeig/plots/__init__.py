@@ -2,6 +2,7 @@
 
 from importlib import import_module
 
+from ._backdrops import Backdrop
 from ._charts import (
     autocorrelation,
     correlogram,
@@ -30,6 +31,7 @@ from ._teaching import shrinking, shuffles
 import_module("._results", __name__)  # it gives the results their .plot()
 
 __all__ = [
+    "Backdrop",
     "Plot",
     "autocorrelation",
     "biplot",

@@ -132,6 +132,7 @@ def _plane(sites: PointSites) -> BaseMap:
     steps = None if rings or n > MOST_MARKS else _cell_size(sites)
     if sites.kind != "sphere":
         base_map = _marks(sites, given, [in_units(x, sites.unit) for x in sites.axes], rings, steps)
+        base_map = replace(base_map, crs=sites.crs)
         if not sites.crs:
             return replace(base_map, x_unit=plain_unit(sites.unit, base_map.x))
         outlines, unit = in_crs(sites.crs, base_map.x, base_map.y)
@@ -145,7 +146,7 @@ def _plane(sites: PointSites) -> BaseMap:
     base_map = _marks(sites, flat, projection.labels, rings, steps if has_seam else None)
     outlines, unit = on_globe(given, projection, base_map.x, base_map.y)
     base_map = replace(base_map, aspect=projection.aspect, outlines=outlines, x_unit=unit)
-    return replace(base_map, longitude=longitude[:n] if has_seam else None)
+    return replace(base_map, longitude=longitude[:n] if has_seam else None, crs=projection.crs)
 
 
 def _cell_size(sites: PointSites) -> Array | None:

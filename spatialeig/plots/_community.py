@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -22,13 +22,19 @@ from ._spec import (
     Axis,
     Layer,
     Plot,
+    Scale,
     labels,
     level,
     line,
+    numbered,
     points,
     shortened,
     spans,
+    with_values,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class _Ellipse(NamedTuple):
@@ -69,6 +75,7 @@ _ELLIPSES = {
         _Ellipse(0.6 - 0.35j, 1.45, 0.85, 40, 1.55 + 1.0j),
     ],
 }
+_SITE_COLOURS = (*CATEGORIES[2:], BLUE, ORANGE)  # the arrows' two come last
 _MOST_LABELS = 15  # of each kind of arrow
 # A label's room on a small plot, in units of the sites' reach.
 _LETTER = 0.064
@@ -147,7 +154,9 @@ def _short_name(term: str) -> str:
     return ": ".join(shortened(part, 12) for part in parts)
 
 
-def biplot(ordination: Ordination | SpatialPCA, scaling: int = 2) -> Plot:
+def biplot(
+    ordination: Ordination | SpatialPCA, scaling: int = 2, *, colour: "pd.Series | None" = None
+) -> Plot:
     """Sites, species and predictors on the first two axes.
 
     All have a line. The longest are named, as far as there is room, and the legend says how many.
@@ -159,6 +168,8 @@ def biplot(ordination: Ordination | SpatialPCA, scaling: int = 2) -> Plot:
     scaling
         1 keeps the distances among sites, and 2 the correlations among species (Legendre & Legendre
         2012). A spatial PCA has its own.
+    colour
+        A number or a category for each site, by its label, to colour the sites by.
 
     Returns
     -------
@@ -184,9 +195,12 @@ def biplot(ordination: Ordination | SpatialPCA, scaling: int = 2) -> Plot:
     sites = scores("sites").to_numpy()[:, :2]
     reach = np.abs(sites).max()
     layers = [points(sites[:, 0], sites[:, 1], 2.2, colour=GREY, opacity=0.6, items="site")]
+    scale = None
+    if colour is not None:
+        layers, scale = _coloured_sites(sites, scores("sites").index, colour)
     names: list[Layer] = []
     taken = np.zeros((0, 4))  # the boxes of the names so far
-    for kind, colour in [("predictors", BLUE), ("species", ORANGE)]:
+    for kind, ink in [("predictors", BLUE), ("species", ORANGE)]:
         try:
             arrows = scores(kind)
         except InputError:  # a PCA has no predictors, and dissimilarities have no species
@@ -197,20 +211,47 @@ def biplot(ordination: Ordination | SpatialPCA, scaling: int = 2) -> Plot:
         taken = np.vstack([taken, boxes])
         others = np.delete(tips, named, axis=0)
         label = f"{kind}: {len(named)} of {len(tips):,} named" if len(others) else kind
-        style: dict[str, Any] = {"colour": colour, "size": 1}
+        style: dict[str, Any] = {"colour": ink, "size": 1}
         layers += [
             spans("segments", 0, 0, *(others.T * reach), opacity=0.25, **style),
             spans("segments", 0, 0, *(tips[named].T * reach), label=label, opacity=0.7, **style),
         ]
         x, y = (boxes[:, :2] + boxes[:, 2:]).T * reach / 2
-        names.append(labels(x, y, [texts[at] for at in named], colour=colour))
+        names.append(labels(x, y, [texts[at] for at in named], colour=ink))
     first, second = (f"{name} ({share:.1%})" for name, share in shares[:2].items())
     layers = [layer for layer in layers + names if len(layer.data["x"])]
     ends = [np.c_[one.data["x2"], one.data["y2"]] for one in layers if one.mark == "segments"]
     every = np.vstack([sites, *ends, taken.reshape(-1, 2) * reach])
     x_axis = Axis.around(first, every[:, 0])
     y_axis = Axis.around(second, every[:, 1])
-    return Plot(title, x_axis, y_axis, layers, aspect=1.0)
+    return Plot(title, x_axis, y_axis, layers, aspect=1.0, scale=scale)
+
+
+def _coloured_sites(sites: Array, index: Any, column: Any) -> tuple[list[Layer], Scale | None]:
+    """A layer of dots for each category, or one on a scale. Sites with no value are grey."""
+    known = getattr(column, "index", None)
+    if not hasattr(known, "is_unique") or not known.is_unique or not index.isin(known).all():
+        raise InputError("The colours must be a column with the label of each site, once.")
+    column = column.loc[index]
+
+    def dots(which: Any, **style: Any) -> Layer:
+        rows = np.flatnonzero(which)
+        return numbered(points(sites[rows, 0], sites[rows, 1], 3, **style), "site", rows)
+
+    is_known = column.notna()
+    layers = [dots(~is_known, colour=PALE, label="no value")]
+    if column.dtype.kind in "iuf" and is_known.any():
+        values = column[is_known].to_numpy(float)
+        return [*layers, with_values(dots(is_known), values)], Scale.of(values, False)
+    codes, categories = column.factorize()
+    if len(categories) > len(_SITE_COLOURS):
+        raise InputError(
+            f"{column.name!r} has {len(categories):,} categories, and only {len(_SITE_COLOURS)} "
+            "colours can be told apart. Merge some, or colour by another column."
+        )
+    for code, name in enumerate(categories):
+        layers.append(dots(codes == code, colour=_SITE_COLOURS[code], label=str(name)))
+    return layers, None
 
 
 def _placed(tips: Array, texts: list[str], taken: Array) -> tuple[list[int], Array]:

@@ -186,6 +186,12 @@ def header_lines(panel: Panel) -> int:
     return len(title) + rows
 
 
+def _unpacked(rgb: Any) -> Any:
+    """Colours written as 0xRRGGBB, as rows of RGBA. NaN is transparent."""
+    channels = np.nan_to_num(rgb)[:, None] // [65_536, 256, 1] % 256
+    return np.column_stack([channels / 255, np.isfinite(rgb)])
+
+
 def _draw_layer(ax: Any, layer: Layer, colours: Any, depth: int, panel: Panel) -> None:
     per_pixel = float(np.clip(0.25 + 0.13 * panel.width, 0.6, 0.9))  # points; finer when small
     size = layer.size * per_pixel
@@ -200,7 +206,8 @@ def _draw_layer(ax: Any, layer: Layer, colours: Any, depth: int, panel: Panel) -
     if layer.mark == "line":
         ax.plot(x, y, color=paint, linewidth=size, linestyle=dashes, **common)
     elif layer.mark == "image":
-        pixels = np.reshape(paint, (-1, int(data["columns"][0]), 4))
+        paint = _unpacked(data["rgb"]) if "rgb" in data else paint
+        pixels = np.reshape(paint, (-1, int(data["columns"][0]), 4)) * [1, 1, 1, layer.opacity]
         ax.imshow(pixels, origin="lower", extent=(*x, *y), aspect=ax.get_aspect(), zorder=depth)
     elif layer.mark == "text":
         lifted = offset_copy(ax.transData, ax.figure, y=layer.lift * per_pixel, units="points")

@@ -54,6 +54,7 @@ class BaseMap:
     outlines: Sequence[Layer] = ()  # coasts and borders
     x_unit: tuple[float, str] | None = None
     longitude: Array | None = None  # on a map whose left and right edges meet
+    crs: str | None = None  # of the axes, as in `Plot`
 
     def pattern(self, title: str, values: Array) -> Plot:
         """A smooth map around zero. Many are drawn at once, so they share their geometry."""
@@ -90,7 +91,9 @@ class BaseMap:
             layers = [layers[0], *self.outlines, *layers[1:]]
         else:
             layers = [*self.outlines, *layers]
-        return Plot(title, self.x, self.y, layers, self.aspect, scale, x_unit=self.x_unit)
+        return Plot(
+            title, self.x, self.y, layers, self.aspect, scale, x_unit=self.x_unit, crs=self.crs
+        )
 
     def spots(self, values: Array) -> Array:
         """Where each site is on the map of these values."""

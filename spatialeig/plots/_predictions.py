@@ -153,7 +153,7 @@ def _raster(grid: Any, values: Any, title: str, sites: Any, observed: Array | No
     x_axis = Axis(labels[0], *sorted(x))
     y_axis = Axis(labels[1], *sorted(y, reverse=turned))
     aspect = aspect_at(y.mean()) if in_degrees else 1.0
-    return with_coasts(Plot(title, x_axis, y_axis, layers, aspect, scale), crs)
+    return with_coasts(Plot(title, x_axis, y_axis, layers, aspect, scale, crs=crs), crs)
 
 
 def _is_in_degrees(grid: Any, y_name: Hashable) -> bool:

@@ -27,6 +27,7 @@ class Projection:
     meridian: float = 0.0
     aspect: float = 1.0
     is_azimuthal: bool = False  # drawn around a point, so that no left and right edge meet
+    crs: str | None = None  # that of the flat map, if it has one
 
     def __call__(self, degrees: Array) -> Array:
         return self.flatten(np.column_stack([near(degrees[:, 0], self.meridian), degrees[:, 1]]))
@@ -45,7 +46,7 @@ def _turns(offset: Array) -> Array:
 def in_degrees(meridian: float, latitude: float) -> Projection:
     """Longitude and latitude as they are, in true proportion at this latitude."""
     return Projection(
-        np.asarray, ("longitude (°E)", "latitude (°N)"), meridian, aspect_at(latitude)
+        np.asarray, ("longitude (°E)", "latitude (°N)"), meridian, aspect_at(latitude), crs=DEGREES
     )
 
 
@@ -92,7 +93,7 @@ def _azimuthal(meridian: float, latitude: float, labels: tuple[str, str]) -> Pro
     """Lambert's equal-area map around a point."""
     crs = f"+proj=laea +lon_0={meridian} +lat_0={latitude} {_SPHERE}"
     flatten = partial(reprojected, source=DEGREES, target=crs)
-    return Projection(flatten, labels, meridian, is_azimuthal=True)
+    return Projection(flatten, labels, meridian, is_azimuthal=True, crs=crs)
 
 
 def _equal_earth(meridian: float, degrees: Array) -> Array:

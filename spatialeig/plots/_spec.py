@@ -99,7 +99,7 @@ class Layer:
 
     points, text: x, y.  line: x, y, broken where they are NaN.
      segments, boxes: x, y, x2, y2.  band: x, y, y2.
-    image: the outer x and y, and `value` by rows of `columns` cells.
+    image: the outer x and y, and by rows of `columns` cells `value`, or `rgb` as 0xRRGGBB.
     polygons: x, y, and per ring its `end` in those and its `owner`.
     With `value`, marks are coloured by the plot's scale. `item` numbers them for hover and click.
     """
@@ -135,6 +135,8 @@ class Plot:
         What the plot shows, in a sentence or two.
     x_unit
         On a map, the length of one x unit and that length's unit, such as (88.1, "km").
+    crs
+        On a map that can take a `Backdrop`, the CRS of its axes, or "" if that is unknown.
 
     Examples
     --------
@@ -151,6 +153,7 @@ class Plot:
     scale: Scale | None = None
     caption: str = ""
     x_unit: tuple[float, str] | None = None
+    crs: str | None = None
 
     def draw(self, ax: "Axes | None" = None) -> "Axes":
         """Draw with matplotlib.

@@ -58,12 +58,12 @@ const MARKS = {
     ctx.stroke();
   },
 
-  image(ctx, { data: { x, y, value, columns } }, view, scale) {
-    const [width, { rgb }] = [columns[0], palette(scale.colours)];
+  image(ctx, { data: { x, y, rgb, value = rgb, columns } }, view, scale) {
+    const width = columns[0], shades = rgb ? null : palette(scale.colours).rgb;
     const pixels = new ImageData(width, value.length / width), { data } = pixels;
     for (let i = 0; i < value.length; i++) {
       if (Number.isNaN(value[i])) continue;
-      data.set(rgb[shadeOf(scale, value[i])], 4 * i);
+      data.set(rgb ? [rgb[i] >> 16, (rgb[i] >> 8) & 255, rgb[i] & 255] : shades[shadeOf(scale, value[i])], 4 * i);
       data[4 * i + 3] = 255;
     }
     const cells = new OffscreenCanvas(width, pixels.height);

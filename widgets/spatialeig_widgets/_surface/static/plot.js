@@ -81,7 +81,7 @@ export function plotElement(page) {
     if (fit(canvas, size)) ctx.fontInUse = null; // resizing resets the context
     canvas.style.visibility ||= "visible"; // until now it was black
     self.view = drawPlot(ctx, self.enlarged ? { ...self.node, bare: false, bar: self.node.bar || self.node.bare } : self.node, size);
-    const roomy = self.enlarged || self.node.item == null || plot.layers[0].data.x.length <= 15;
+    const roomy = self.enlarged || self.node.item == null || (plot.layers.find((layer) => layer.items) ?? plot.layers[0]).data.x.length <= 15;
     if (shared.labels && page.sites && roomy) drawLabels(ctx, plot, self.view, page.sites.labelOf);
     light();
     if (bar) showButtons();
