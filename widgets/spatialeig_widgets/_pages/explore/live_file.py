@@ -1,23 +1,20 @@
 """One HTML file in which a slider still works, with no Python and no network."""
 
-import base64
 import gzip
-import hashlib
-import struct
 import time
-from html import escape
 from typing import Any
 
 import spatialeig as se
 
 from ..._panels import neighbours
+from ..._panels.model_bar import ModelSettings
 from ..._panels.neighbours import Slider
 from ..._state.choices import FAMILIES
 from ..._state.settings import changed
 from ..._surface import nodes
 from ..._surface.frames import Frame
 from ..._surface.nodes import Node, box, text
-from ..._surface.scripts import STATIC, joined_scripts
+from ..._surface.standalone import document, packed
 from ..._work.runner import Stages
 from ..._writing.format import counted
 from . import tables
@@ -29,6 +26,10 @@ from .sweeper import nearest_done, spread, step_of, strip_of, within_memory
 _BYTES = 2_000_000  # of packed steps, which is under 3 MB as text
 _SECONDS = 60  # the user waits for the download meanwhile
 _FEWEST = 5  # steps, however large they are
+OF_MAPS = (
+    "Eigenvector maps (MEM), from broad to fine. Those in the filter are ticked. “−MEM4” is MEM4 "
+    "with red and blue swapped, so that its colours hold steady."
+)
 
 
 def live_file(page: ExploreParts, shown: Pictures, key: str | None = None) -> bytes:
@@ -42,12 +43,8 @@ def live_file(page: ExploreParts, shown: Pictures, key: str | None = None) -> by
     calibrated = page.calibrated(shown)
 
     def pack(result: Pictures, control: Node | None, is_step: bool, **more: Any) -> bytes:
-        """A frame as `offline.js` reads it: two lengths, the JSON and the arrays."""
         tree = _tree(page, result, calibrated, control)
-        message = Frame(tree, {}, settings.study.table.index, step=is_step).message(**more)
-        words = message["json"].encode()
-        arrays = message["arrays"]
-        return struct.pack("<II", len(words), len(arrays)) + words + arrays
+        return packed(Frame(tree, {}, settings.study.table.index, step=is_step).message(**more))
 
     values = sorted({here, *within_memory(slider.steps, here, shown)})
     done: dict[float, Stages] = {}
@@ -63,13 +60,13 @@ def live_file(page: ExploreParts, shown: Pictures, key: str | None = None) -> by
         except se.InputError:
             continue
         placeholder = nodes.slider(slider.key, "", "", [], value, _ignore)  # a step leaves it be
-        packed = pack(result, placeholder, is_step=True, value=value)
+        frame = pack(result, placeholder, is_step=True, value=value)
         copies = 1 if frames else 2  # the first is also the frame that the file opens on
-        size += copies * len(gzip.compress(packed))
+        size += copies * len(gzip.compress(frame))
         is_over_budget = size > _BYTES or time.monotonic() - began > _SECONDS
         if is_over_budget and len(frames) >= _FEWEST:
             break
-        frames[value] = packed
+        frames[value] = frame
         clean[value] = result.analysis.fit.clean
         done[value] = stage.last_only("gallery")
         if value == here:
@@ -82,7 +79,7 @@ def live_file(page: ExploreParts, shown: Pictures, key: str | None = None) -> by
     swept = {"key": slider.key, "context": 1}
     first = pack(opening, control, is_step=False, swept=swept, labels=labels)
     title = f"{shown.analysis.model.response} in {settings.study.name}"
-    return _document(title, b"".join([first, *frames.values()]))
+    return document(title, b"".join([first, *frames.values()]), "play")
 
 
 def _ignore(value: float) -> None:
@@ -116,15 +113,13 @@ def _tree(page: ExploreParts, shown: Pictures, calibrated: Any, slider: Node | N
         nodes.steady(slider),
         text("weights", found.fit.basis.weights.description, "hint"),
         text("model heading", "Model", "heading"),
-        text(
-            "model", f"{found.model.field_terms().run()} ({FAMILIES[found.model.family]})", "files"
-        ),
+        text("model", _model_line(found.model), "files"),
         text("holds", holds, "offer"),
         nodes.notes("notes", found.notes),
     )
     finding = page.finding(shown, calibrated, offer_more=False)
     beside = judgement(found.fit, found.model, calibrated)
-    heading = text("pager", "Eigenvector maps. Those in the filter are ticked.", "hint")
+    heading = text("pager", OF_MAPS, "hint")
     main = box(
         "main",
         f"main {shape_of(shown)}",
@@ -142,20 +137,13 @@ def _tree(page: ExploreParts, shown: Pictures, calibrated: Any, slider: Node | N
     return box("app", "app", box("tabs", "tabs", *names), box("body", "body", side, main))
 
 
-def _document(title: str, frames: bytes) -> bytes:
-    """Users' text is in the title, escaped, and otherwise only within the packed frames."""
-    data = base64.b64encode(gzip.compress(frames, mtime=0)).decode()
-    start = 'modules.offline.play(document.body, document.getElementById("steps").textContent);'
-    script = f"{joined_scripts('offline')}\n{start}"
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    style = "body { margin: 0; }\n" + (STATIC / "page.css").read_text("utf-8")
-    return (
-        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-        f'<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{style}</style></head><body>"
-        f"<noscript>This page needs JavaScript. Save it, and open it in a browser.</noscript>"
-        f'<script type="text/plain" id="steps">{data}</script>'
-        f'<script type="module">{script}</script></body></html>'
-    ).encode()
+def _model_line(model: ModelSettings) -> str:
+    """The formula, and all else that the fit was given."""
+    facts = [FAMILIES[model.family]]
+    if model.exposure is not None:
+        facts.append(f"offset log({model.exposure})")
+    if model.trials is not None:
+        facts.append(f"out of {model.trials} trials")
+    if model.case_weights is not None:
+        facts.append(f"rows weighted by {model.case_weights}")
+    return f"{model.field_terms().run()} ({', '.join(facts)})"
