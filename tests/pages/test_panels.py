@@ -9,7 +9,9 @@ from client import Client
 from spatialeig_widgets import Explorer, panels
 
 TO_PLAY_WITH = ("MoranByHand", "BuildAMap", "PickOrShrink")  # which bring their own data
-PLAIN = [name for name in panels.__all__ if name not in ("State", "View", *TO_PLAY_WITH)]
+OF_SURVEYS = ("Choice", "Effects", "Findings", "Ordination", "Partition", "PredictionMap")
+OTHERS = ("State", "View", "to_html", *TO_PLAY_WITH, *OF_SURVEYS)
+PLAIN = [name for name in panels.__all__ if name not in OTHERS]
 
 
 def test_all_panels_and_the_page_share_one_computation(monkeypatch):

@@ -1,4 +1,4 @@
-"""The pieces of the Explore and Lab pages, as widgets to lay out in any notebook.
+"""The pieces of the pages, as widgets to lay out in any notebook.
 
 Panels on one `State` share one computation, one selection of sites and one zoom.
 
@@ -11,6 +11,7 @@ Panels on one `State` share one computation, one selection of sites and one zoom
 1.5
 """
 
+from ._app.choice import Choice
 from ._app.panels import (
     Coefficients,
     Correlogram,
@@ -27,19 +28,27 @@ from ._app.panels import (
     WeightCurve,
 )
 from ._app.play_panels import BuildAMap, MoranByHand, PickOrShrink
+from ._app.sending import to_html
+from ._app.survey_panels import Effects, Findings, Ordination, Partition, PredictionMap
 from ._state.settings import State
 
 __all__ = [
     "BuildAMap",
+    "Choice",
     "Coefficients",
     "Correlogram",
+    "Effects",
     "EigenvectorMaps",
     "FilterMaps",
+    "Findings",
     "Links",
     "ModelControls",
     "MoranByHand",
     "NeighbourControls",
+    "Ordination",
+    "Partition",
     "PickOrShrink",
+    "PredictionMap",
     "SelectionControls",
     "Spectrum",
     "State",
@@ -47,4 +56,5 @@ __all__ = [
     "Verdict",
     "View",
     "WeightCurve",
+    "to_html",
 ]

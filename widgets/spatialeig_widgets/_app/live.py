@@ -89,9 +89,10 @@ class Live(Surface):
             if getattr(self, "_page", page) is not page:
                 self._leave()
             self._page = page
+            needs_more = page.host.has_only_panels and not self._viewer.part
             if self._viewer not in page.host.viewers:
                 page.host.viewers += (self._viewer,)
-        page.refresh()
+        page.refresh(force=needs_more)
         self._publish()
         if self._viewer.is_open or self._viewer.part:
             page.opened()

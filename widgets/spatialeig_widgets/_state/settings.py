@@ -399,6 +399,11 @@ def restore(state: State, study: se.Study, values: Mapping[str, Any]) -> None:
     state._writer.call(partial(state._write, every, is_restored=True))
 
 
+def check_setting(state: State, name: str, value: Any) -> None:
+    """Raise if the setting could not take this value."""
+    _checked(state, name, value, state.study)
+
+
 def lock_of(state: State) -> threading.RLock:
     """While it is held, no setting changes."""
     return state._lock

@@ -35,6 +35,16 @@ class Host:
         return {title for viewer in self.viewers for title in viewer.titles}
 
     @property
+    def parts(self) -> set[str]:
+        """The panels that show the page. "" stands for the whole of it."""
+        return {viewer.part for viewer in self.viewers}
+
+    @property
+    def has_only_panels(self) -> bool:
+        """Then the slow results that no panel shows can be left out."""
+        return bool(self.viewers) and "" not in self.parts
+
+    @property
     def speaker(self) -> Viewer | None:
         """Of several panels, the one that tells of errors and progress."""
         newest_first = [viewer for viewer in reversed(self.viewers) if viewer.part]

@@ -28,6 +28,8 @@ class CommunityPage(Page[Survey]):
         return analysis.survey(settings, stage, self.progress)
 
     def follow_up(self, result: Survey) -> None:
+        if self.host.has_only_panels:
+            return
         self.runner.pause(_AT_REST)
         for _ in analysis.missing_tests(result, self.progress):
             self.show()

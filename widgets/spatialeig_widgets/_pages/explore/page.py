@@ -27,6 +27,7 @@ from .sweeper import Budget, SliderRun, Sweeper
 
 _SLOW_SITES = 400  # from here on, a preview comes first
 _STILL = 0.03  # seconds without a new request, after which the slider is taken to rest
+_WITH_SLIDERS = ("", "NeighbourControls")  # the whole page, and the panel, that use swept steps
 _PINNED = ("neighbours", "selection")  # the parts of the settings that a pin holds
 
 
@@ -126,8 +127,12 @@ class ExplorePage(Page[Pictures]):
             self.varying.stop()
         calibrated = self.calibration.value(key)
         settings = result.analysis.settings
+        tab = None
         if calibrated and calibrated.lacks_detail(settings):
             tab = settings.explore_view
+        elif calibrated and "Effects" in self.host.parts and "effects" not in calibrated.details:
+            tab = "effects"
+        if calibrated and tab:
             self.detail.want((calibrated, tab), partial(calibrated.detail, tab))
         else:
             self.detail.stop()
@@ -136,6 +141,12 @@ class ExplorePage(Page[Pictures]):
 
     def opened(self) -> None:
         self._browsers += 1  # the new one has no step yet
+        self._carry_on()
+
+    def redraw(self) -> None:
+        """Show the page and its swept steps afresh: a panel has changed by itself."""
+        self._browsers += 1
+        self._void_stale_steps()
         self._carry_on()
 
     def _carry_on(self) -> None:
@@ -167,7 +178,7 @@ class ExplorePage(Page[Pictures]):
 
     @property
     def shows_sweep(self) -> bool:
-        parts = {viewer.part for viewer in self.host.viewers}
+        parts = self.host.parts
         is_whole_page = "" in parts
         return "Sweep" in parts or (is_whole_page and self.state.explore_view == "sweep")
 
@@ -215,13 +226,15 @@ class ExplorePage(Page[Pictures]):
                     viewer.send({"step": {"context": self._context}}, [])
 
     def _sweep(self, shown: Pictures) -> None:
-        """Start the sweep if the user asked for it, or if a browser is open and it is cheap."""
+        """Start the sweep if the user asked for it, or if its slider is on show and it is cheap."""
         with self.workspace.publishing:
             settings = snapshot(self.state)
             asked = self.shows_sweep or self._awaits_suggestion()
             slider = self.slider_in_use(settings)
             inputs = self._sweep_inputs(settings)
-            is_wanted = any(viewer.is_open for viewer in self.host.viewers)
+            is_wanted = any(
+                viewer.is_open and viewer.part in _WITH_SLIDERS for viewer in self.host.viewers
+            )
             is_cheap = (
                 shown.seconds < Budget.in_force().slowest_step and not shown.weights.default_k
             )

@@ -68,7 +68,7 @@ class ExploreParts(ExplorePage):
         if not shown.analysis.model.covariates:
             words = text("sentence", "Choose covariates, to see what they do.", "soft")
         elif calibrated is None:
-            words = text("sentence", self._no_field_model(shown), "soft")
+            words = text("sentence", self.no_field_model(shown), "soft")
         else:
             clearest, *others = calibrated.findings
             words = text("sentence", clearest.words)
@@ -80,7 +80,7 @@ class ExploreParts(ExplorePage):
         label = text("label", "Field model", "label")
         return nodes.steady(box("finding", "finding" + self.dimmed, label, words, more))
 
-    def _no_field_model(self, shown: Pictures) -> str:
+    def no_field_model(self, shown: Pictures) -> str:
         problem = self.calibration.problem(shown.analysis.key)
         return f"There is no field model. {problem}" if problem else "It is being computed…"
 
@@ -184,7 +184,7 @@ class ExploreParts(ExplorePage):
             beside = calibration.judgement(shown.analysis.fit, shown.analysis.model, calibrated)
             return (beside.verdict, _AGREEMENT_STYLES[beside.agree]) if beside else ("", "")
         if self.calibration.problem(key):
-            return self._no_field_model(shown), "bad"
+            return self.no_field_model(shown), "bad"
         return "The field model is being computed.", ""
 
     def coefficients(self, shown: Pictures) -> Node:
@@ -229,7 +229,7 @@ class ExploreParts(ExplorePage):
         """What the tab shows of the field model; or None, and why not."""
         calibrated = self.calibration.value(shown.analysis.key)
         if calibrated is None:
-            problem = self.calibration.problem(shown.analysis.key) and self._no_field_model(shown)
+            problem = self.calibration.problem(shown.analysis.key) and self.no_field_model(shown)
         elif tab in calibrated.details:
             return calibrated.details[tab], None
         else:

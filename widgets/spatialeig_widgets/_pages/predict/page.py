@@ -57,8 +57,9 @@ class PredictPage(Page[Forecast]):
         if result.has_total:
             self._sum(result, self.stage)
             self.show()
-        self._score(result, self.stage)
-        self.show()
+        if not self.host.has_only_panels:
+            self._score(result, self.stage)
+            self.show()
 
     def summed(self, result: Forecast) -> Forecast:
         """The result with its totals, if it can have any, for an export."""

@@ -110,16 +110,21 @@ class PredictView(PredictPage):
             text("tune hint", wording.TUNING, "hint"),
         ]
 
+    def date_slider(self, shown: Forecast) -> Node | None:
+        if len(shown.dated) < 2:
+            return None
+        at = shown.position_of(self.state.predict_date)
+        steps = shown.date_steps
+        date = date_text(shown.dated[at].date)
+        label = "Date" if date == date_text(steps[at]) else date
+        hint = "Each date's map borrows from the others. All have one colour scale."
+        return self.slider("predict_date", label, hint, steps, steps[at])
+
     def _map_controls(self, shown: Forecast | None) -> list[Node | None]:
         state = self.state
         controls: list[Node | None] = []
-        if shown and len(shown.dated) > 1:
-            at = shown.position_of(state.predict_date)
-            steps = shown.date_steps
-            date = date_text(shown.dated[at].date)
-            label = "Date" if date == date_text(steps[at]) else date
-            hint = "Each date's map borrows from the others. All have one colour scale."
-            controls.append(self.slider("predict_date", label, hint, steps, steps[at]))
+        if shown and (dates := self.date_slider(shown)):
+            controls.append(dates)
         if len(masks := masks_for(state.study)) > 1:
             mask = mask_of(state)
             hint = wording.MASK_HINTS[mask]
@@ -173,12 +178,12 @@ class PredictView(PredictPage):
             series = plot("series", exports.total_plot(shown)) or text(
                 "summing", "Summing…", "hint"
             )
-            results = [box("maps", f"{row} medium", *maps), about, *self._total(shown, at)]
+            results = [box("maps", f"{row} medium", *maps), about, *self.total(shown, at)]
             results.append(box("totals", row, series, scatter))
         else:
             pair = box("maps", "pair", *maps)
             results = [box("results", f"{row} predicted", pair, scatter), about]
-            results += self._total(shown, at)
+            results += self.total(shown, at)
         on_totals = () if shown.totals is None else shown.totals.attrs["notes"]
         return box(
             "main",
@@ -196,7 +201,7 @@ class PredictView(PredictPage):
             ),
         )
 
-    def _total(self, shown: Forecast, at: int) -> list[Node | None]:
+    def total(self, shown: Forecast, at: int) -> list[Node | None]:
         if not shown.has_total:
             return []
         is_behind = shown.totals is None or self.stale

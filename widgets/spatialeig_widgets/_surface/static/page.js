@@ -64,7 +64,10 @@ export function render({ model, el, offline = false }) {
   let arrays, sent = 0, timer = null, fading = null, overdue = false, lastSlide = 0;
 
   function post(path, value, buffers) {
-    if (offline) return 0;
+    if (offline) {
+      queueMicrotask(() => model.choose?.(path, value));
+      return 0;
+    }
     sent = Math.max(sent, page.answered) + 1;
     root.dataset.sent = sent;
     model.send({ event: sent, view: page.view, path, value }, undefined, buffers);
