@@ -5,10 +5,10 @@ import re
 import nbformat
 import numpy as np
 import pytest
-from nbclient import NotebookClient
 from sklearn.metrics import d2_tweedie_score
 
 import spatialeig as se
+from executing import execute, printed
 from support import ROOT, geomite
 
 PAPERS = sorted((ROOT / "notebooks/papers").glob("*.ipynb"))
@@ -68,13 +68,13 @@ assert grid.PC1.sel(y=slice(0, 5)).mean() < 0 < grid.PC1.sel(y=slice(5, 10)).mea
 
 
 @pytest.mark.parametrize("path", PAPERS, ids=lambda path: path.stem)
-def test_a_paper_runs_cleanly_and_shows_what_it_says(path, tmp_path):
+def test_a_paper_runs_cleanly_and_shows_what_it_says(path):
     notebook = nbformat.read(path, 4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
     notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[path.stem]))
-    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    execute(notebook)
+    assert printed(notebook.cells, "stderr") == ""
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
     assert sum("image/png" in output.get("data", ()) for output in outputs) >= 4
 
 
