@@ -5,6 +5,9 @@ from driving import dashboard
 
 pytestmark = pytest.mark.browser
 
+FITS = """() => [...document.querySelectorAll(".se-root, .jp-RenderedMarkdown, img")].every(
+    (one) => one.getBoundingClientRect().right <= window.innerWidth + 1)"""
+
 
 def test_rates_build_up_and_a_map_is_composed(visitor):
     visitor.click("tabs/Lab")
@@ -43,3 +46,8 @@ def test_a_lesson_reads_as_a_page(visit):
         reader.page.get_by_role("link", name="3. Filtering a GLM").click()
         expect(reader.page.locator("h1")).to_contain_text("3. Filtering a GLM")
         expect(reader["verdict"]).to_contain_text("2 vectors")
+        expect(reader["alarms"]).to_contain_text("The filter")
+        expect(reader.page.get_by_text("For the teacher")).to_have_count(0)
+
+        reader.page.set_viewport_size({"width": 390, "height": 800})
+        reader.page.wait_for_function(FITS)

@@ -52,11 +52,13 @@ def _lessons(arguments: Sequence[str]) -> None:
     )
     parser.add_argument("folder", type=Path, metavar="DIR")
     parser.add_argument("--copy-only", action="store_true", help="do not open JupyterLab")
+    teacher = "the teacher's copy, with solutions, a timetable and a closing project"
+    parser.add_argument("--teacher", action="store_true", help=teacher)
     options = parser.parse_args(arguments)
 
     from ._server.lessons import copy_lessons, open_lab
 
-    copy_lessons(options.folder)
+    copy_lessons(options.folder, options.teacher)
     if not options.copy_only:
         open_lab(options.folder, options.port, not options.no_browser)
 

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 import nbformat
 
 from .addresses import CannotServe
+from .editions import for_readers
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -50,7 +51,7 @@ def read_notebook(path: Path) -> nbformat.NotebookNode:
     notebook.metadata.kernelspec = nbformat.from_dict(
         {"name": "python3", "display_name": "Python 3", "language": "python"}
     )
-    return notebook
+    return for_readers(notebook) if path.parent == notebooks() / "lessons" else notebook
 
 
 class ImageFolder:
