@@ -127,11 +127,15 @@ def test_names_stay_text_in_reports_and_spreadsheets(awkward):
 def test_gis_exports(awkward):
     client = Client(awkward)
     expected = awkward.filter.filter.reindex(awkward.state.study.table.index)
-    layer = geopandas.read_file(io.BytesIO(client.export("Filter (GeoPackage)")))
-    data = xr.open_dataset(io.BytesIO(client.export("Filter (NetCDF)")), engine="h5netcdf")
+    layer = geopandas.read_file(io.BytesIO(client.export("Field and filter (GeoPackage)")))
+    data = xr.open_dataset(
+        io.BytesIO(client.export("Field and filter (NetCDF)")), engine="h5netcdf"
+    )
     for values, x in [(layer["filter"], layer.geometry.x), (data["filter"], data.x)]:
         close(values, expected)
         same(x, awkward.state.study.coords.x)
+    for values in (layer["field"], data["field"]):
+        close(values, awkward.model.field.reindex(expected.index))
 
 
 def test_far_clusters_are_offered_their_own_vectors(mite):
@@ -161,7 +165,7 @@ def test_one_explorer_for_time_trees_and_polygons(name, mark, axis):
     for kind in client["neighbours"]["options"]:
         client.choose("neighbours", kind)
         assert client.ui.error is None, kind
-    assert client.export("Figures (PNG)") and client.export("Filter (NetCDF)")
+    assert client.export("Figures (PNG)") and client.export("Field and filter (NetCDF)")
 
 
 def cases(*names):

@@ -191,12 +191,15 @@ def test_cancel_keeps_the_last_picture(ui, client, gate):
 def test_exports(ui, client):
     vectors = pd.read_csv(io.BytesIO(client.export("All vectors (CSV)")), index_col=0)
     same(vectors, ui.filter.basis.vectors)
-    picked = pd.read_csv(io.BytesIO(client.export("Filter and picked vectors (CSV)")), index_col=0)
-    same(picked, ui.filter.to_frame())
+    picked = pd.read_csv(io.BytesIO(client.export("Field and filter (CSV)")), index_col=0)
+    same(picked.iloc[:, 2:], ui.filter.to_frame())
+    same(picked["field_fitted"], ui.model.fitted)
+    same(picked["field"], ui.model.field)
     summary = client.export("Model summary (text)").decode()
     assert "MEM8" in summary and ui.filter.caveat in summary
     for kind, start in [("PNG", b"\x89PNG"), ("SVG", b"<?xml"), ("PDF", b"%PDF")]:
         assert client.export(f"Figures ({kind})").startswith(start)
+    assert b"The field: what near samples share" in client.downloads[-2][1]  # in the SVG
 
 
 def test_another_study_resets_the_settings_and_ones_own_stays_on_offer(mite):

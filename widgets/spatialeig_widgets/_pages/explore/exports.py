@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
+import pandas as pd
+
+import spatialeig as se
 from spatialeig import plots
 
 from ..._panels.neighbours import scales_of
@@ -76,12 +79,39 @@ def summary(analysis: Analysis, calibrated: Calibrated) -> str:
     return "\n\n".join(map(str, [*parts, *analysis.notes])) + "\n"
 
 
+def _field_if_any(page: ExploreParts, pictures: Pictures) -> Calibrated | None:
+    """None if the field model is refused. The page says why, and the filter can still be had."""
+    try:
+        return page.calibrated(pictures)
+    except se.InputError:
+        return None
+
+
+def _by_row(page: ExploreParts, pictures: Pictures) -> pd.DataFrame:
+    """The field model's values, and then the filter's with its vectors."""
+    filtered = pictures.analysis.fit.to_frame()
+    if (calibrated := _field_if_any(page, pictures)) is None:
+        return filtered
+    model = calibrated.model
+    return pd.concat([model.fitted.rename("field_fitted"), model.field, filtered], axis=1)
+
+
+def _figures(page: ExploreParts, pictures: Pictures) -> list[plots.Plot]:
+    """The field's map and the field model's effects, and then the filter's panels."""
+    filtered = plots.panels(pictures.analysis.fit)
+    if (calibrated := _field_if_any(page, pictures)) is None:
+        return filtered
+    _, field_map, *_ = pictures.checks.beside_field(calibrated.model)
+    return [field_map, *calibrated.detail("effects"), *filtered]
+
+
 def entries(page: ExploreParts, pictures: Pictures) -> dict[str, Callable[[], Download]]:
     analysis = pictures.analysis
     study = analysis.settings.study
     fit = analysis.fit
     calibrated = page.calibrated
     named = partial(file_of, study)
+    by_row = partial(_by_row, page, pictures)
     menu: dict[str, Callable[[], Download]] = {
         "Report (HTML)": lambda: named(
             "-report.html",
@@ -104,11 +134,9 @@ def entries(page: ExploreParts, pictures: Pictures) -> dict[str, Callable[[], Do
         "All vectors (CSV)": lambda: csv(
             study, "-vectors.csv", study.on_all_rows(fit.basis.to_frame())
         ),
-        "Filter and picked vectors (CSV)": lambda: csv(
-            study, "-filter.csv", study.on_all_rows(fit.to_frame())
-        ),
-        "Filter (NetCDF)": lambda: netcdf(study, "-filter.nc", study.to_xarray(fit.to_frame())),
+        "Field and filter (CSV)": lambda: csv(study, "-models.csv", study.on_all_rows(by_row())),
+        "Field and filter (NetCDF)": lambda: netcdf(study, "-models.nc", study.to_xarray(by_row())),
     }
     if scales_of(study).kind in ("plane", "sphere", "matrix"):
-        menu["Filter (GeoPackage)"] = lambda: geopackage(study, "-filter.gpkg", fit.to_frame())
-    return menu | figure_entries(study, lambda: plots.panels(fit))
+        menu["Field and filter (GeoPackage)"] = lambda: geopackage(study, "-models.gpkg", by_row())
+    return menu | figure_entries(study, partial(_figures, page, pictures))
