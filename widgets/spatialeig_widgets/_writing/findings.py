@@ -76,6 +76,8 @@ def _as_difference(row: Any) -> tuple[str, str]:
     def size(value: float) -> str:
         if decimals > 6:
             return number(abs(value), 3)
+        if value and not round(value, decimals):  # "0.0 higher" would hide which side of 0 it is on
+            return _two_digits(abs(value))
         return f"{round(abs(value), decimals):,.{max(decimals, 0)}f}"
 
     return _higher_or_lower(row.change, row.lower, row.upper, size)
