@@ -72,7 +72,9 @@ class Extra(Generic[T]):
         """Start the work for this key unless it is under way, or done and not wanted `again`."""
         if again:
             self._outcome = _Outcome()
-        if not self.finished(key) and not self.working(key):
+        if self.finished(key):
+            self.stop()  # or the work for another key would replace the result that is wanted
+        elif not self.working(key):
             self._wanted = key
             self.runner.submit(lambda: self._run(key, compute))
 
