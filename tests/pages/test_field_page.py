@@ -13,7 +13,7 @@ from spatialeig_widgets import Community, Compare, Explorer
 from spatialeig_widgets._writing.findings import findings
 from spatialeig_widgets._writing.format import number
 from spatialeig_widgets.panels import State, Verdict
-from support import close, farm_survey, same
+from support import close, farm_survey, file, same
 
 SIDS = {"covariates": ["nonwhite74"]}
 HUMP = {"response": "LRUG", "family": "negative_binomial", "covariates": ["WatrCont", "Topo"]}
@@ -38,6 +38,7 @@ def said(scale, lower, change, upper, p_value=0.01, **more):
         (("", 12.34, 15.67, 19.01), "is 15.7 higher (95% interval: 12.3 to 19.0 higher)"),
         (("", -3210, -2100, -990), "is 2,100 lower (95% interval: 1,000 to 3,200 lower)"),
         (("", -2, 1, 4, 0.4), "may be anything from 2.0 lower to 4.0 higher (95% interval)"),
+        (("", 0.012, 0.8, 1.5), "is 0.8 higher (95% interval: 0.012 to 1.5 higher)"),
         (("ratio", 1.1, 1.25, 1.42), "is 25% higher (95% interval: 10% to 42% higher)"),
         (("ratio", 0.5, 0.6, 0.72), "is 40% lower (95% interval: 28% to 50% lower)"),
         (("ratio", 2, 6, 18), "is 6.0 times as high (95% interval: 2.0 to 18 times as high)"),
@@ -125,6 +126,23 @@ def test_a_picked_curve_is_fitted_saved_and_exported(mite, tmp_path):
     close(Explorer(se.read(tmp_path / "hump.spatialeig")).model.fitted, typed.fitted, 1e-6)
     assert b"s(WatrCont)" in client.export("Model summary (text)")
     assert "parabola" in Client(Compare(ui.state, rivals=("glm",))).words("notes")
+
+
+@pytest.mark.parametrize("settings", [{"smooths": ["SubsDens"]}, {"case_weights": "SubsDens"}])
+def test_compare_does_not_ask_to_report_another_model_than_explores(settings):
+    words = Client(Compare("mite", rivals=("random_effect_filter",), **settings)).words("finding")
+    assert "slopes to report" not in words and "Report the model on Explore" in words
+
+
+def test_without_a_field_model_the_filter_is_still_exported(monkeypatch):
+    def refuse(*arguments, **options):
+        raise se.InputError("Too few samples.")
+
+    monkeypatch.setattr(se, "field_model", refuse)
+    client = Client(ui := Explorer("mite"))
+    assert "There is no field model" in client.words("finding")
+    table = pd.read_csv(file(client.export("Field and filter (CSV)")), index_col=0)
+    same(table, ui.filter.to_frame())
 
 
 def test_a_picked_group_gets_a_level():

@@ -335,3 +335,28 @@ def test_a_new_setting_takes_the_two_lines_of_the_manual(tmp_path):
     paths = os.pathsep.join([str(tmp_path), str(TESTS), *sys.path])
     command = [sys.executable, "-c", NEW_SETTING]
     subprocess.run(command, env=os.environ | {"PYTHONPATH": paths}, check=True, timeout=300)
+
+
+def test_going_back_during_a_fit_keeps_the_field_model_that_is_there(monkeypatch):
+    client = Client(ui := Explorer("mite"))
+    before = ui.model
+    gate = Gate(monkeypatch, se, "field_model")
+    ui.state.covariates = ["Topo"]
+    assert gate.reached.wait(60)
+    ui.state.covariates = ["SubsDens"]
+    ui._page.wait()
+    until(lambda: ui._page.runner.idle)
+    gate.opened.set()
+    assert client.frame["standing"] == "current" and ui.model is before
+
+
+def test_cancelled_methods_are_not_said_to_be_coming(monkeypatch):
+    gate = Gate(monkeypatch, se.plots, "site_map")
+    client = Client(Compare("mite", rivals=("glm", "trend")))
+    assert gate.reached.wait(60)
+    cancel(client)
+    assert "Cancelled" in client.words("main", now(client)["tree"])
+    gate.opened.set()
+    assert "Still to come" not in client.words() and "Cancelled: " in client.words("cancelled")
+    client.send("resume")
+    assert len(client["table"]["rows"]) == 2 and not client.find("cancelled")

@@ -52,6 +52,7 @@ class Contest:
     unsuited: Mapping[str, str] = field(default_factory=dict)  # what each of those needs
     finished: dict[str, MethodResult] = field(default_factory=dict)  # of the ticked ones
     waiting: list[str] = field(default_factory=list)
+    was_cancelled: bool = False  # so that the waiting ones will not come
     comparison: Any = None
     charts: list[Plot] = field(default_factory=list)  # the correlograms, then one for each term
 

@@ -42,5 +42,12 @@ class ComparePage(Page[Contest]):
             result.add(name, self.stage, self.progress)
             self.show()
 
+    def cancel(self) -> None:
+        with self.workspace.publishing:
+            if self.result and not (self.pending or self.runner.idle):
+                self.result.was_cancelled = True
+                self.show()
+            super().cancel()
+
     def exports(self, result: Contest) -> dict[str, Callable[[], Download]]:
         return exports.entries(self, result)

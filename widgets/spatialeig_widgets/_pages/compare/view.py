@@ -55,7 +55,8 @@ class CompareView(ComparePage):
     def _main(self, shown: Contest | None) -> Node:
         if shown is None or shown.comparison is None:
             notes = nodes.notes("notes", _notes(shown) if shown else ())
-            return box("main", "main", text("waiting", self._why_empty(shown), "hint"), notes)
+            why = self._cancelled(shown) or text("waiting", self._why_empty(shown), "hint")
+            return box("main", "main", why, notes)
         behind = self.dimmed
         pictures = shown.maps
         maps = (
@@ -68,11 +69,13 @@ class CompareView(ComparePage):
             for at in range(0, len(charts), abreast)
         ]
         reported = " reported" if methods.REPORTED in shown.comparison.fits else ""
-        coming = ", ".join(RIVALS[name] for name in shown.waiting)
+        cancelled = self._cancelled(shown)
+        coming = "" if cancelled else _waiting(shown)
         return box(
             "main",
             f"main {nodes.map_style(*pictures.values())}",
             *_heading(shown),
+            cancelled,
             rows[0],
             box("verdicts", "card prose" + behind, _verdicts(shown)),
             text("legend", _LEGEND + (f" Still to come: {coming}." if coming else ""), "hint"),
@@ -87,12 +90,22 @@ class CompareView(ComparePage):
             nodes.tips(site_labels(shown.rows.value), {}),
         )
 
+    def _cancelled(self, shown: Contest | None) -> Node | None:
+        if shown is None or not (shown.was_cancelled and shown.waiting) or self.errors:
+            return None
+        resume = nodes.button("resume", "Fit them", lambda: self.refresh(force=True), "small")
+        return box("cancelled", "offer", text("words", f"Cancelled: {_waiting(shown)}."), resume)
+
     def _why_empty(self, shown: Contest | None) -> str:
         if self.errors:
             return "This page fits one response by several methods, once the model can be fitted."
         if shown is None or shown.waiting:
             return "Computing…"
         return "No ticked method gave a fit." if shown.finished else "Tick a method."
+
+
+def _waiting(shown: Contest) -> str:
+    return ", ".join(RIVALS[name] for name in shown.waiting)
 
 
 def _heading(shown: Contest) -> list[Node | None]:
@@ -120,8 +133,21 @@ def _reported(shown: Contest) -> Node | None:
         for term in terms[:_MOST_REPORTED]
     ]
     more = f"; and {len(terms) - len(slopes)} more below" if len(terms) > len(slopes) else ""
-    words = f"The slopes to report, with 95% intervals: {'; '.join(slopes)}{more}."
+    listed = f"with 95% intervals: {'; '.join(slopes)}{more}."
+    words = f"The slopes to report, {listed}"
+    if lacking := _only_on_explore(shown):
+        words = f"Slopes {listed} Report the model on Explore, which alone has {lacking}."
     return box("finding", "finding", text("label", "Field model", "label"), text("sentence", words))
+
+
+def _only_on_explore(shown: Contest) -> str:
+    """What Explore's field model has, and this page's lacks. Empty if they are the same model."""
+    lacking = []
+    if shown.model.smooths:
+        lacking.append("the smooth curves")
+    if shown.settings.case_weights is not None:
+        lacking.append("the row weights")
+    return " and ".join(lacking)
 
 
 def _verdicts(shown: Contest) -> Node:
