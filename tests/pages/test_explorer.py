@@ -200,6 +200,7 @@ def test_exports(ui, client):
     for kind, start in [("PNG", b"\x89PNG"), ("SVG", b"<?xml"), ("PDF", b"%PDF")]:
         assert client.export(f"Figures ({kind})").startswith(start)
     assert b"The field: what near samples share" in client.downloads[-2][1]  # in the SVG
+    assert b"Selection path" in client.export("Filter figures (SVG)")
 
 
 def test_another_study_resets_the_settings_and_ones_own_stays_on_offer(mite):

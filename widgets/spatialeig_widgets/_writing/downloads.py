@@ -61,14 +61,14 @@ def csv(study: se.Study, ending: str, table: pd.DataFrame) -> Download:
 
 
 def figure_entries(
-    study: se.Study, plots: Callable[[], Sequence[Plot]]
+    study: se.Study, plots: Callable[[], Sequence[Plot]], label: str = "Figures"
 ) -> dict[str, Callable[[], Download]]:
     def figures(kind: str) -> Download:
         file = io.BytesIO()
         se.plots.save(plots(), file, kind)
-        return file_name(study, f"-figures.{kind}"), file.getvalue()
+        return file_name(study, f"-{as_stem(label.lower())}.{kind}"), file.getvalue()
 
-    return {f"Figures ({kind.upper()})": partial(figures, kind) for kind in ("png", "svg", "pdf")}
+    return {f"{label} ({kind.upper()})": partial(figures, kind) for kind in ("png", "svg", "pdf")}
 
 
 def save_analysis(settings: Settings, file: Any) -> None:

@@ -79,30 +79,20 @@ def summary(analysis: Analysis, calibrated: Calibrated) -> str:
     return "\n\n".join(map(str, [*parts, *analysis.notes])) + "\n"
 
 
-def _field_if_any(page: ExploreParts, pictures: Pictures) -> Calibrated | None:
-    """None if the field model is refused. The page says why, and the filter can still be had."""
-    try:
-        return page.calibrated(pictures)
-    except se.InputError:
-        return None
-
-
 def _by_row(page: ExploreParts, pictures: Pictures) -> pd.DataFrame:
     """The field model's values, and then the filter's with its vectors."""
     filtered = pictures.analysis.fit.to_frame()
-    if (calibrated := _field_if_any(page, pictures)) is None:
+    try:
+        model = page.calibrated(pictures).model
+    except se.InputError:  # the page says why there is no field model
         return filtered
-    model = calibrated.model
     return pd.concat([model.fitted.rename("field_fitted"), model.field, filtered], axis=1)
 
 
-def _figures(page: ExploreParts, pictures: Pictures) -> list[plots.Plot]:
-    """The field's map and the field model's effects, and then the filter's panels."""
-    filtered = plots.panels(pictures.analysis.fit)
-    if (calibrated := _field_if_any(page, pictures)) is None:
-        return filtered
-    _, field_map, *_ = pictures.checks.beside_field(calibrated.model)
-    return [field_map, *calibrated.detail("effects"), *filtered]
+def _field_figures(page: ExploreParts, pictures: Pictures) -> list[plots.Plot]:
+    """The field model's effects, and the plots of the Field tab."""
+    calibrated = page.calibrated(pictures)
+    return [*calibrated.detail("effects"), *pictures.checks.beside_field(calibrated.model)]
 
 
 def entries(page: ExploreParts, pictures: Pictures) -> dict[str, Callable[[], Download]]:
@@ -139,4 +129,5 @@ def entries(page: ExploreParts, pictures: Pictures) -> dict[str, Callable[[], Do
     }
     if scales_of(study).kind in ("plane", "sphere", "matrix"):
         menu["Field and filter (GeoPackage)"] = lambda: geopackage(study, "-models.gpkg", by_row())
-    return menu | figure_entries(study, partial(_figures, page, pictures))
+    menu |= figure_entries(study, partial(_field_figures, page, pictures))
+    return menu | figure_entries(study, lambda: plots.panels(fit), "Filter figures")
