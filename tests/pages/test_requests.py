@@ -258,6 +258,28 @@ def test_the_live_page_maps_the_links_whatever_class_was_clicked(monkeypatch):
     assert links in titles and len(set(titles)) > 1  # each step has its own number of links
 
 
+def test_a_setting_that_fails_meanwhile_leaves_no_mark_on_the_live_page(monkeypatch):
+    monkeypatch.setattr(live_file, "within_memory", lambda *_: [])
+    client = Client(ui := Explorer("doubs"))
+    assert client.frame["standing"] == "current"
+    styles = set()
+    frame = live_file.Frame
+
+    def noting(tree, *given, **options):
+        styles.update(" ".join(node.get("style", "") for node in nodes.within(tree)).split())
+        return frame(tree, *given, **options)
+
+    monkeypatch.setattr(live_file, "Frame", noting)
+    gate = Gate(monkeypatch, live_file, "step_of")
+    press(client, "export", "Live page (HTML)")
+    assert gate.reached.wait(60)
+    ui.state.threshold = 1e-9
+    assert "links nothing" in ui.error
+    gate.opened.set()
+    assert client.frame["standing"] == "failed" and len(client.downloads) == 1
+    assert "finding" in styles and "behind" not in styles
+
+
 @pytest.mark.parametrize("bad", [{"family": "normal"}, {"excluded": ["nowhere"]}, {"k": "4"}])
 def test_an_update_is_whole_or_nothing(bad):
     state, heard = State("mite"), []

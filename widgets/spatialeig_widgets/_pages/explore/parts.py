@@ -78,7 +78,8 @@ class ExploreParts(ExplorePage):
                 go = partial(self.state.update, explore_view="effects", checked_model="field")
                 more = nodes.button("others", f"{len(others)} more", go, "small")
         label = text("label", "Field model", "label")
-        return nodes.steady(box("finding", "finding" + self.dimmed, label, words, more))
+        dimmed = self.dimmed if shown is self.result else ""  # a live file's steps never fade
+        return nodes.steady(box("finding", "finding" + dimmed, label, words, more))
 
     def no_field_model(self, shown: Pictures) -> str:
         problem = self.calibration.problem(shown.analysis.key)
