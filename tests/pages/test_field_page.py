@@ -145,6 +145,14 @@ def test_without_a_field_model_the_filter_is_still_exported(monkeypatch):
     same(table, ui.filter.to_frame())
 
 
+def test_no_curve_is_offered_for_a_covariate_with_two_values(mite):
+    study = se.Study(mite.table.assign(dry=(mite.table.WatrCont < 400).astype(int)), mite.coords)
+    client = Client(Explorer(study, response="LRUG", covariates=["dry", "SubsDens"]))
+    offered = set(client["logs"]["options"])
+    assert {"s(SubsDens): smooth curve", "SubsDens²"} <= offered
+    assert not {"s(dry): smooth curve", "dry²"} & offered
+
+
 def test_a_picked_group_gets_a_level():
     table = farm_survey()
     study = se.Study(table, table[["x", "y"]])

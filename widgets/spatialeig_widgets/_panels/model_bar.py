@@ -166,9 +166,12 @@ def _terms_picker(page: Page[Any]) -> list[nodes.Node]:
     state = page.state
     used = [name for name in state.covariates if name != state.response]
     numeric = [name for name in used if name in column_options(state.study).numeric]
-    options: dict[Any, str] = {("smooths", name): f"s({name}): smooth curve" for name in numeric}
+    # Through two values, every curve is a straight line. One that is ticked stays, to be unticked.
+    bent = (*state.smooths, *state.squares)
+    curved = [name for name in numeric if name in bent or state.study.table[name].nunique() > 2]
+    options: dict[Any, str] = {("smooths", name): f"s({name}): smooth curve" for name in curved}
     options |= {("logs", name): f"log({name})" for name in numeric}
-    options |= {("squares", name): f"{name}²" for name in numeric}
+    options |= {("squares", name): f"{name}²" for name in curved}
     for first, second in islice(combinations(used, 2), _MOST_PAIRS):
         if (second, first) in state.interactions:  # a script gave it the other way round
             first, second = second, first
