@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._base.errors import AmbiguousInput, count
+from .._base.errors import AmbiguousInput, count, listing, warn
 from .._study.roles import YEARS, Dating, Role, dating, require_mapping
 from .._study.sites.convert import as_sites
 from .._study.sites.times import holds_times
@@ -142,34 +142,43 @@ def _with_dates_settled(study: Study) -> Study:
     study = replace(study, roles={**study.roles, **dict.fromkeys(of_records, unused)})
     best = study.date_column
     if best is None:
-        _ask_about_gaps(study)
+        study = _with_doubt_about_gaps(study)
         return replace(study, notes=(*study.notes, *_notes_on_doubtful_dates(study, of_records)))
-    rivals = [name for name in time_columns(study) if _is_rival(table[name], table[best])]
-    if rivals:
-        choices = {RolesAnswer({name: "time"}): str(name) for name in (best, *rivals)}
-        choices[RolesAnswer(dict.fromkeys((best, *rivals), "unused"))] = "None of them"
-        raise AmbiguousInput("Which column says when each sample was taken?", "roles", choices)
     note = f"{best!r} was taken for the date of the samples, which the tests allow for."
-    return replace(study, notes=(*study.notes, note))
+    rivals = [name for name in time_columns(study) if _is_rival(table[name], table[best])]
+    if not rivals:
+        return replace(study, notes=(*study.notes, note))
+    choices = {RolesAnswer({name: "time"}): str(name) for name in (best, *rivals)}
+    choices[RolesAnswer(dict.fromkeys((best, *rivals), "unused"))] = "None of them"
+    question = AmbiguousInput("Which column says when each sample was taken?", "roles", choices)
+    doubt = (
+        f"{note} It might as well be {listing(rivals)}: give the right one the role 'time'. "
+        f"In Python, use roles={{{rivals[0]!r}: 'time'}}."
+    )
+    return replace(study, notes=(*study.notes, warn(doubt)), date_question=question)
 
 
-def _ask_about_gaps(study: Study) -> None:
-    """Raise AmbiguousInput if a column would date the samples, but for its gaps."""
+def _with_doubt_about_gaps(study: Study) -> Study:
+    """The study with a warning and a question, if a column would date it but for its gaps."""
     times = time_columns(study)
-    for name in times:
-        gaps = int(study.table[name].isna().sum())
-        if gaps <= len(study.table) / 2:
-            choices = {
-                RolesAnswer(
-                    {name: "time"}
-                ): f"Use the dates, and leave out {count(gaps, 'sample')}",
-                RolesAnswer(dict.fromkeys(times, "unused")): "Keep all samples, without dates",
-            }
-            question = (
-                f"{count(gaps, 'sample has', 'samples have')} no {name!r}, and the tests can allow "
-                "for the dates only if all have one. What should be done?"
-            )
-            raise AmbiguousInput(question, "roles", choices)
+    name = next((n for n in times if study.table[n].isna().mean() <= 0.5), None)
+    if name is None:
+        return study
+    gaps = int(study.table[name].isna().sum())
+    choices = {
+        RolesAnswer({name: "time"}): f"Use the dates, and leave out {count(gaps, 'sample')}",
+        RolesAnswer(dict.fromkeys(times, "unused")): "Keep all samples, without dates",
+    }
+    problem = (
+        f"{count(gaps, 'sample has', 'samples have')} no {name!r}, and the tests can allow for "
+        "the dates only if all have one."
+    )
+    doubt = (
+        f"{problem} All samples were kept, without dates. "
+        f"In Python, roles={{{name!r}: 'time'}} leaves out the undated ones."
+    )
+    question = AmbiguousInput(f"{problem} What should be done?", "roles", choices)
+    return replace(study, notes=(*study.notes, warn(doubt)), date_question=question)
 
 
 def _notes_on_doubtful_dates(study: Study, of_records: list[Hashable]) -> list[str]:

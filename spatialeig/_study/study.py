@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._base.arrays import Array
 from .._base.display import Printable
-from .._base.errors import InputError, count, listing, warn
+from .._base.errors import AmbiguousInput, InputError, count, listing, warn
 from .._base.hooks import hooked
 from .._base.labels import alignment, locate
 from .._base.tables import require_columns, require_table
@@ -71,6 +71,9 @@ class Study(Printable, Located):
         covariates from these.
     boundary
         Polygons, outside which maps and totals leave the cells out.
+    date_question
+        From `read`, if it warned that the dates are in doubt: the `AmbiguousInput` that would
+        settle them. Giving a column of times its role in `with_roles` clears it.
 
     Examples
     --------
@@ -97,6 +100,7 @@ class Study(Printable, Located):
     response_candidates: tuple[Hashable, ...] = ()
     rasters: Mapping[Hashable, "xr.DataArray"] = field(default_factory=dict)
     boundary: Any = None
+    date_question: AmbiguousInput | None = None
 
     def __post_init__(self) -> None:
         table = require_table(self.table)
@@ -175,6 +179,9 @@ class Study(Printable, Located):
         notes = self.notes
         if candidates[:1] != self.response_candidates[:1]:
             notes = tuple(note for note in notes if note not in notes_on_guess(self))
+        date_question = self.date_question
+        if date_question and ("time" in chosen.values() or set(chosen) & set(time_columns(self))):
+            date_question = None
         return replace(
             self,
             responses=tuple(responses),
@@ -182,6 +189,7 @@ class Study(Printable, Located):
             notes=notes,
             roles=every,
             response_candidates=candidates,
+            date_question=date_question,
         )
 
     def with_transformed(self, method: str, columns: Iterable[Hashable] | None = None) -> "Study":

@@ -57,9 +57,10 @@ def test_two_likely_dates_are_asked_about_unless_they_agree():
     days = pd.to_timedelta(np.random.default_rng(0).integers(0, 300, (2, 40)).ravel(), "D")
     table["sown"] = pd.Timestamp("2020-01-01") + days[:40]
     table["cut"] = pd.Timestamp("2021-01-01") + days[40:]
-    with pytest.raises(se.AmbiguousInput, match="'cut': 'time'") as asked:
-        se.read(table)
-    answers = [se.read(table, roles=answer).date_column for answer in asked.value.choices]
+    with pytest.warns(se.SpatialWarning, match="'sown' was taken.*'cut': 'time'"):
+        study = se.read(table)
+    assert study.with_roles({"cut": "time"}).date_question is None
+    answers = [se.read(table, roles=answer).date_column for answer in study.date_question.choices]
     assert answers == ["sown", "cut", None]
     assert se.read(table.assign(cut=table.sown + pd.Timedelta(days=90))).date_column == "sown"
 
@@ -310,7 +311,7 @@ def test_a_date_that_contradicts_the_year_is_asked_about():
     table = scattered(0).assign(year=2001 + np.arange(40) % 5)
     within = pd.to_datetime(table.year.astype(str) + "-06-01")
     assert se.read(table.assign(hauled=within)).date_column == "hauled"
-    with pytest.raises(se.AmbiguousInput, match="'year': 'time'"):
+    with pytest.warns(se.SpatialWarning, match="'year': 'time'"):
         se.read(table.assign(planted=within - pd.Timedelta(days=9000)))
 
 

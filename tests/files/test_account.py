@@ -317,11 +317,14 @@ def test_a_duration_called_time_is_no_date():
     assert visits.date_column == "time"
 
 
-def test_a_gap_in_the_dates_is_a_question():
+def test_a_gap_in_the_dates_is_a_warning_and_an_open_question():
     table = SITES.assign(
         date=[None, *np.resize(["2020-05-01", "2021-05-01"], 11)], n=WIDE.wren.values
     )
-    assert question(read, table) == ("roles", [{"date": "time"}, {"date": "unused"}])
+    with pytest.warns(se.SpatialWarning, match="1 sample has no 'date'"):
+        study = read(table)
+    assert len(study.table) == 12 and study.date_column is None
+    assert list(study.date_question.choices) == [{"date": "time"}, {"date": "unused"}]
     with pytest.warns(se.SpatialWarning, match="1 row dropped for lack of 'date': 's0'"):
         dated = read(table, roles={"date": "time"})
     assert dated.date_column == "date" and dated.account.closing.rows == 11

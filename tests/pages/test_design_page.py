@@ -123,3 +123,15 @@ def test_in_format_2_the_setting_dates_was_the_community_pages_alone():
     assert ui.state.dates == "observation_date" and calibrated_p(ui) < 0.01
     client.choose("dates", "observation_date")
     assert calibrated_p(ui) > 0.5
+
+
+def test_the_data_page_asks_about_gaps_in_the_dates_beside_the_study():
+    table = scattered(0).assign(date=[None, *np.resize(["2020-05-01", "2021-05-01"], 39)])
+    client = Client(ui := App("mite"))
+    client.send("tabs/Data")
+    client.upload({"visits.csv": table.to_csv(index=False).encode()})
+    assert len(ui.state.study.table) == 40
+    assert "1 sample has no 'date'" in client["date question/question"]["text"]
+    client.send("answer 0")
+    assert len(ui.state.study.table) == 39 and ui.state.study.date_column == "date"
+    assert not client.find("date question")

@@ -239,6 +239,7 @@ class DataView(DataPage):
             box("changes", "changes", *changes[:_CHANGES_ON_TOP]),
             text("sampling", sampling_of(study), "hint") if has_design(study) else None,
             *offers,
+            self._date_question(study) if files and files.study else None,
             # A long table's columns are no choice of responses.
             None if offers and "pivot" in study.suggested else self._what_to_explain(shown),
             reading.pivot_card(files, self._answer) if files else None,
@@ -254,6 +255,13 @@ class DataView(DataPage):
             ),
             nodes.folded_code(recipe_code(study)),
         ]
+
+    def _date_question(self, study: se.Study) -> Node | None:
+        question = study.date_question
+        if question is None or "pivot" in study.suggested:  # a pivot changes what a sample is
+            return None
+        asked = text("question", question.question, "headline")
+        return box("date question", "card framed", asked, self._answers(question))
 
     def _what_to_explain(self, shown: Portrait) -> Node | None:
         if not shown.candidates:
