@@ -436,3 +436,12 @@ def test_among_crossed_groups_samples_are_said_to_lie_within_the_finest():
     study = study_of(table, farm="group", unique="group", b="group")
     tests = se.rda(rng.normal(size=(72, 3)), "~ wind", data=study).test("terms", 9, rng=0)
     assert tests.unit["wind"].endswith("samples within levels of 'unique'")
+
+
+@pytest.mark.parametrize("heading", ["species", "soil layer", "observer"])
+def test_a_grid_that_is_recorded_again_is_not_taken_for_separate_fields(heading):
+    plots = grid(4, 5).set_axis(["col", "row"], axis=1)
+    table = plots.merge(pd.DataFrame({heading: list("abc")}), how="cross").assign(
+        n=np.arange(60) % 7
+    )
+    assert len(se.read(table).coords.drop_duplicates()) == 20

@@ -12,7 +12,7 @@ from ..._base.errors import InputError
 from ..._study.sites.convert import as_sites
 from ..._study.sites.matrix import Neighbours
 from ..._study.study import Study
-from ..._study.words import has_word, names_a_time, vocabulary, words
+from ..._study.words import TAXA, has_word, names_a_time, vocabulary, words
 from ...weights._distance import distance
 
 _AREAS = vocabulary(
@@ -23,6 +23,11 @@ _AREAS = vocabulary(
 _MAPPED_AREAS = vocabulary("plot quadrat parcela placette")
 _GRIDDED_AREAS = vocabulary("environment env block")  # areas only where rows and columns say so
 _GRID_AXES = vocabulary("row rows col cols column columns range pass bed")
+# Each of these is recorded on the same ground again.
+_REPEATS = TAXA | vocabulary(
+    """variable parameter trait observer method sex stage layer horizon depth visit survey round
+    census session period season harvest cut"""
+)
 _LABELS = vocabulary("id no nr number name code")
 _FEWEST_ROWS = 6  # fewer to a field show no layout
 _NEAR_ORIGIN = 0.3  # of a field's extent: how far from zero its own coordinates may start
@@ -59,9 +64,10 @@ def overlaid_by(study: Study) -> Hashable | None:
 
 
 def _parting_plots(study: Study) -> Hashable | None:
-    """The labels, whatever their heading, within each of which a row and a column name one plot."""
+    """The labels, unless headed as repeats, within which a row and a column name one plot."""
     table = study.table
     texts = [n for n, kind in table.dtypes.items() if kind.kind == "O" and not names_a_time(n)]
+    texts = [name for name in texts if not has_word(name, _REPEATS)]
     for name in sorted(texts[:20], key=lambda name: table[name].nunique()):
         plots = study.coords.set_axis(["x", "y"], axis=1).assign(label=table[name])
         if not plots.duplicated().any() and _start_again(table[name], study.coords):
