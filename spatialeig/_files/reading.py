@@ -179,9 +179,9 @@ def _study_from(
             f"The columns are {listing(table.frame.columns, 15)}."
         )
     matching_notes: list[str] = []
-    match = link(table, supplied, key, id, matching_notes) if supplied else None
+    match = link(table, supplied, key, id, place, matching_notes) if supplied else None
     response_match = (
-        link(table, dissimilarities, key, id, matching_notes) if dissimilarities else None
+        link(table, dissimilarities, key, id, place, matching_notes) if dissimilarities else None
     )
     frame = labelled_frame(table, id, match or response_match, place, notes)
     study = placed_study(table, frame, place, supplied, match, reading)

@@ -45,12 +45,19 @@ def test_labels_that_count_rows_are_positions(start, ids):
     assert is_rook(se.read([csv(table), gal(np.arange(20) + start, listed=ORDER)]))
 
 
+def test_an_id_wins_over_position_only_if_the_map_bears_it_out():
+    table = CELLS.assign(POLYID=ORDER + 1)
+    study = se.read([csv(table), gal(ORDER + 1)])
+    assert is_rook(study) and "by 'POLYID'" in " ".join(study.notes)
+    with pytest.raises(se.AmbiguousInput, match="How do they belong"):
+        se.read([csv(table.drop(columns=["x", "y"])), gal(ORDER + 1)])
+
+
 @pytest.mark.parametrize(
     ("columns", "labels", "right"),
     [
         ({"id": np.arange(1, 21)}, np.arange(6, 26), False),  # partial
-        ({"POLYID": ORDER + 1}, ORDER + 1, "POLYID"),  # an id, or the rows' positions
-        ({"POLYID": ORDER + 1}, np.arange(1, 21), False),
+        ({"POLYID": ORDER + 1}, np.arange(1, 21), False),  # an id, or the rows' positions
         ({"id": ORDER + 1, "plot": np.arange(1, 21)}, ORDER + 1, "id"),  # two ids
         ({"rank": ORDER + 1}, np.arange(1, 21), False),  # perhaps no id at all
         ({"district": np.arange(20) % 5 + 31}, np.arange(31, 51), False),  # many to one

@@ -7,14 +7,19 @@ import pandas as pd
 
 from ..._base.errors import AmbiguousInput, InputError, listing
 from ..._base.labels import loose
+from ..._study.sites.convert import as_sites
 from ..._study.sites.matrix import Neighbours
+from ..._study.sites.nearness import nearness
 from ..._study.sites.tree import Tree
 from ..clues.values import holds_labels
 from ..parts import ROW_NAMES, Table, TreeOrMatrix, find_column
 from ..tables.keys import Match, agree, as_numbers, key_candidates, rows_for
+from .locating import Place
 
 
-def link(table: Table, supplied: TreeOrMatrix, key: Any, id: Any, notes: list[str]) -> Match:
+def link(
+    table: Table, supplied: TreeOrMatrix, key: Any, id: Any, place: Place | None, notes: list[str]
+) -> Match:
     """Each row's site: by the key that the user or the file names, else an id, else position."""
     frame = table.frame
     labels = supplied.sites.index
@@ -31,7 +36,7 @@ def link(table: Table, supplied: TreeOrMatrix, key: Any, id: Any, notes: list[st
     elif given and _by_column(frame, given[0], labels).found:
         match = _by_column(frame, given[0], labels)
     else:
-        match = _by_evidence(table, supplied)
+        match = _by_evidence(table, supplied, place)
     if match is None or match.found < 3:
         ours = frame[match.key] if match and match.key is not False else frame.iloc[:, 0]
         raise InputError(
@@ -67,7 +72,7 @@ def _by_position(size: int, supplied: TreeOrMatrix, insist: bool = False) -> Mat
     return Match(False, np.arange(size)) if insist and len(labels) == size else None
 
 
-def _by_evidence(table: Table, supplied: TreeOrMatrix) -> Match | None:
+def _by_evidence(table: Table, supplied: TreeOrMatrix, place: Place | None) -> Match | None:
     """The match that the labels leave no doubt about. Where several fit, the user is asked."""
     frame = table.frame
     labels = supplied.sites.index
@@ -95,10 +100,32 @@ def _by_evidence(table: Table, supplied: TreeOrMatrix) -> Match | None:
     choices = (trusted or exact) + ([position] if position else [])
     if choices and agree(choices):
         return choices[0]
+    if trusted and position and agree(trusted) and place:
+        if _only_the_id_fits_the_map(trusted[0], position, supplied, place):
+            return trusted[0]
     if not choices and matches and not numbered and _names_settle_it(matches[0], supplied):
         return matches[0]
     _ask(choices or matches, _by_position(len(frame), supplied, insist=True), supplied)
     return None
+
+
+def _only_the_id_fits_the_map(
+    by_id: Match, by_position: Match, supplied: TreeOrMatrix, place: Place
+) -> bool:
+    """Whether neighbours lie together by the id, and at least half again as far by position."""
+    weights = supplied.sites
+    if not isinstance(weights, Neighbours):
+        return False
+    is_placed = ~pd.DataFrame(place.coords.isna()).any(axis=1).to_numpy()
+    kept = is_placed & (by_id.rows >= 0) & (by_position.rows >= 0)
+    if kept.sum() < 3:
+        return False
+    sites = as_sites(place.coords[kept])
+    with_id = nearness(weights.take(by_id.rows[kept]).sparse, sites)
+    without = nearness(weights.take(by_position.rows[kept]).sparse, sites)
+    if with_id is None or without is None:
+        return False
+    return with_id.is_short and without.own > 1.5 * with_id.own
 
 
 def _are_codes(labels: pd.Index) -> bool:

@@ -1,5 +1,7 @@
 """Checking supplied neighbours against the coordinates."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -15,18 +17,26 @@ _CLEARLY_SHORTER = 0.7
 _CLEAR_SDS = 4
 
 
-def nearness_notes(weights: Matrix, sites: Sites) -> list[str]:
-    """Warn if linked sites are about as far apart as they would be under shuffled labels."""
+class Nearness(NamedTuple):
+    """The mean length of the links: as they are, and under shuffled labels."""
+
+    own: float
+    chance: float
+    is_short: bool  # beyond what chance explains
+
+
+def nearness(weights: Matrix, sites: Sites) -> Nearness | None:
+    """How near the linked sites are to each other; None if the sites cannot show it."""
     links = sparse.coo_array(weights)
     between = np.flatnonzero((links.row != links.col) & (links.data > 0))
     kept = between[:: 1 + len(between) // _LINKS]
     if sites.kind not in ("plane", "sphere") or min(len(sites), len(kept)) < _FEWEST:
-        return []
+        return None
     first = links.row[kept]
     second = links.col[kept]
     weight = links.data[kept]
     if np.ptp(weight) == 0 and len(between) == len(sites) * (len(sites) - 1):
-        return []  # all are neighbours of all, under any labels
+        return None  # all are neighbours of all, under any labels
 
     def mean_length(order: Array) -> float:
         return np.average(sites.between(order[first], order[second]), weights=weight)
@@ -35,8 +45,16 @@ def nearness_notes(weights: Matrix, sites: Sites) -> list[str]:
     own = mean_length(np.arange(len(sites)))
     shuffled = [mean_length(rng.permutation(len(sites))) for _ in range(_SHUFFLES)]
     chance = np.mean(shuffled)
-    if own < _CLEARLY_SHORTER * chance or own < chance - _CLEAR_SDS * np.std(shuffled):
+    is_short = own < _CLEARLY_SHORTER * chance or own < chance - _CLEAR_SDS * np.std(shuffled)
+    return Nearness(own, float(chance), bool(is_short))
+
+
+def nearness_notes(weights: Matrix, sites: Sites) -> list[str]:
+    """Warn if linked sites are about as far apart as they would be under shuffled labels."""
+    lengths = nearness(weights, sites)
+    if lengths is None or lengths.is_short:
         return []
+    own, chance, _ = lengths
     unit = f" {sites.unit}".rstrip()
     return [
         warn(
