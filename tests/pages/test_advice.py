@@ -171,3 +171,14 @@ def test_the_lab_is_not_headed_with_a_data_set(mite):
     assert mite.credit not in client.words() and not client.find("study")
     client.choose("lab_view", "Compose a map")  # this one does use the study's sites
     assert client["credit"]["text"] == mite.credit
+
+
+@pytest.mark.parametrize(
+    "content", [b"\x80\x04]\x94.", b"ARROW1\x00\x00", b"\x93NUMPY\x01", b"PK\x03\x04cut", b"PAR1cut"]
+)
+def test_a_refused_file_is_explained_without_python(content):
+    client = Client(App("mite"))
+    client.send("tabs/Data")
+    client.upload({"plots.bin": content})
+    problem = client["problem"]["text"]
+    assert "ave " in problem and not re.search(r"_|numpy\.|Python|Error|BadZip|Invalid", problem)

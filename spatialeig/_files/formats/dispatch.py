@@ -34,7 +34,10 @@ Loaded = tuple[PurePosixPath, bytes]
 
 _TREE_ENDINGS = (".nwk", ".newick", ".tre", ".tree", ".nex", ".nexus", ".phy")
 _UNPACK = "Unpack it, and give the files inside or a .zip of them."
-_FROM_PANDAS = "Load it where you trust it, and save the table with to_csv or to_parquet."
+_FROM_PANDAS = (
+    "Save the table as CSV or Parquet from the program that made it. "
+    "In Python, load it only if you trust it, and use to_csv or to_parquet."
+)
 _FOREIGN = (  # how the file starts, what it is, and the remedy
     (rb"\$FL[23]@\(#\)", "an SPSS file", "In SPSS, use File > Save As, and choose CSV or Excel."),
     (
@@ -59,9 +62,9 @@ _FOREIGN = (  # how the file starts, what it is, and the remedy
         "an image or a film",
         "Give the table itself as CSV or Excel; export a map layer as GeoTIFF.",
     ),
-    (rb"\x80[\x02-\x05]", "a Python pickle, which can run code when opened", _FROM_PANDAS),
+    (rb"\x80[\x02-\x05]", "a pickle, which can run code when opened", _FROM_PANDAS),
     (rb"ARROW1\x00|FEA1\x00", "a Feather file", _FROM_PANDAS),
-    (rb"\x93NUMPY", "a NumPy array", "Write it as CSV with numpy.savetxt."),
+    (rb"\x93NUMPY", "a NumPy array", "Save it as CSV. In Python, use numpy.savetxt."),
     (rb"7z\xbc\xaf", "a 7z archive", _UNPACK),
     (rb"Rar!\x1a", "a RAR archive", _UNPACK),
     (rb".{257}ustar(\x00|  \x00)", "a tar archive", _UNPACK),
@@ -241,8 +244,8 @@ def _blamed_on(name: str, reading: Reading, several: bool) -> Iterator[None]:
                 f"{name} needs more memory than there is. Keep only the part that you need."
             ) from error
         raise InputError(
-            f"{name} cannot be read ({type(error).__name__}). It may be damaged, incomplete or "
-            "protected by a password: save it again from the program that made it."
+            f"{name} cannot be read. It may be damaged, incomplete or protected by a password: "
+            "save it again from the program that made it."
         ) from error
     finally:
         reading.progress = progress
