@@ -4,6 +4,7 @@ import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+from pyarrow import parquet
 
 import spatialeig as se
 from spatialeig._files.tables import pivoting
@@ -329,3 +330,22 @@ def test_a_gap_in_the_dates_is_a_warning_and_an_open_question():
         dated = read(table, roles={"date": "time"})
     assert dated.date_column == "date" and dated.account.closing.rows == 11
     assert len(read(table, roles={"date": "unused"}).table) == 12
+
+
+@pytest.mark.parametrize("ending", ["parquet", "geo.parquet", "geojson", "gpkg", "shp"])
+def test_long_integers_beside_a_gap_keep_their_digits(ending, tmp_path):
+    tags = [None, *(2**53 + n for n in range(1, 12))]
+    table = SITES.assign(tag=pd.array(tags, "Int64"), mass=2.0**60 * np.arange(12))
+    layer = geopandas.GeoDataFrame(table)
+    layer = layer.set_geometry(geopandas.points_from_xy(table.lon, table.lat), crs=4326)
+    path = tmp_path / f"tags.{ending}"
+    if ending.endswith("parquet"):  # as R writes it, without pandas' own account of the types
+        (table if ending == "parquet" else layer).to_parquet(path)
+        stored = parquet.read_table(path)
+        about = {key: value for key, value in stored.schema.metadata.items() if key != b"pandas"}
+        parquet.write_table(stored.replace_schema_metadata(about), path)
+    else:
+        layer.drop(columns="mass").to_file(path)
+    found = se.read(path).table
+    assert found.tag.isna().sum() == 1 and [int(tag) for tag in found.tag[1:]] == tags[1:]
+    assert "mass" not in found or found.mass.dtype == float

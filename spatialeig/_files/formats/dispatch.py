@@ -266,7 +266,7 @@ def _read_file(
     if content.startswith(b"\xd0\xcf\x11\xe0"):  # .xls
         return workbooks.read_workbook(path.stem, content, reading)
     if content.startswith(b"PAR1"):
-        return [frames.from_frame(path.stem, limits.parquet_frame(content))]
+        return [frames.read_parquet(path.stem, content)]
     if content.startswith(b"SQLite format 3\x00"):
         return gis.read_geopackage(content, reading)
     if content.startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF")):

@@ -14,7 +14,7 @@ from ..._base.errors import InputError, listing
 from ..._base.tables import require_table
 from .. import limits
 from ..parts import ROW_NAMES, Reading, Table
-from .stored import with_plain_types
+from .stored import with_exact_integers, with_plain_types
 
 
 def from_frame(name: str, frame: pd.DataFrame) -> Table:
@@ -32,6 +32,16 @@ def from_frame(name: str, frame: pd.DataFrame) -> Table:
         key = ROW_NAMES if key is None or key in frame.columns else key
         frame = frame.rename_axis(key).reset_index()
     return Table(name, with_plain_types(frame), geometry, key=key)
+
+
+def read_parquet(name: str, content: bytes) -> Table:
+    from pyarrow import parquet
+
+    def stored(column: Any) -> list[Any]:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        return file.read([str(column)]).column(0).to_pylist()
+
+    return from_frame(name, with_exact_integers(limits.parquet_frame(content), stored))
 
 
 def is_stata(content: bytes) -> bool:

@@ -21,7 +21,7 @@ from .choosing import chosen_sheets
 from .frames import from_frame, n_deleted
 from .sheets.cells import is_number
 from .sheets.columns import typed_columns
-from .stored import with_plain_types
+from .stored import with_exact_integers, with_plain_types
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _ISO_DATE = r"\d{4}-\d\d-\d\d($|[T ]\d)"
@@ -43,6 +43,7 @@ def read_geojson(name: str, text: str, reading: Reading) -> Table:
             frame[column] = frame[column].map(json.dumps, na_action="ignore")
             reading.notes.append(f"{column!r} holds lists or objects, and was kept as text.")
     _type_text(frame, reading)
+    frame = with_exact_integers(frame, lambda column: [one.get(column) for one in properties])
     if "id" not in frame and all("id" in feature for feature in features):
         frame["id"] = [feature["id"] for feature in features]
     shapes = [shape(f["geometry"]) if f.get("geometry") else None for f in features]
@@ -132,9 +133,13 @@ def read_shapefile(name: str, parts: dict[str, bytes], reading: Reading) -> Tabl
 def _layer(path: Path, name: str, reading: Reading, **options: Any) -> Table:
     import pyogrio
 
+    def stored(column: Any) -> list[Any]:
+        _, cells = pyogrio.read_arrow(path, columns=[column], read_geometry=False, **options)
+        return cells.column(0).to_pylist()
+
     about = pyogrio.read_info(path, **options)
     limits.check_shape(about["features"], len(about["fields"]))
-    frame = pyogrio.read_dataframe(path, **options)
+    frame = with_exact_integers(pyogrio.read_dataframe(path, **options), stored)
     table = path.with_suffix(".dbf")
     deleted = n_deleted(table.read_bytes()) if table.exists() else 0
     # A GeoPackage only caches its count, and may have none.

@@ -1,6 +1,7 @@
 """From the types that files store their columns in to the few that the analyses compute with."""
 
 import datetime
+from collections.abc import Callable, Hashable
 from decimal import Decimal
 from typing import Any
 
@@ -31,6 +32,21 @@ def with_plain_types(frame: pd.DataFrame) -> pd.DataFrame:
         frame = frame.copy(deep=False)
     for at in others:
         frame.isetitem(at, _unboxed(frame.iloc[:, at]))
+    return frame
+
+
+def with_exact_integers(
+    frame: pd.DataFrame, stored: Callable[[Hashable], list[Any]]
+) -> pd.DataFrame:
+    """The frame with text in place of long integers that a gap has turned into floats.
+
+    Floats round whole numbers beyond 2^53, and so merge ids. `stored` gives a column's own cells.
+    """
+    largest = frame.select_dtypes(np.float64).abs().max()
+    for name in largest.index[largest >= EXACT_INTEGERS]:
+        cells = stored(name)
+        if all(cell is None or isinstance(cell, int) for cell in cells):
+            frame[name] = [None if cell is None else str(cell) for cell in cells]
     return frame
 
 
