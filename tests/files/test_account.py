@@ -349,3 +349,10 @@ def test_long_integers_beside_a_gap_keep_their_digits(ending, tmp_path):
     found = se.read(path).table
     assert found.tag.isna().sum() == 1 and [int(tag) for tag in found.tag[1:]] == tags[1:]
     assert "mass" not in found or found.mass.dtype == float
+
+
+@pytest.mark.parametrize("n_shapes", [1, 7])
+def test_shapes_for_some_rows_give_way_to_coordinates_for_all(n_shapes):
+    points = "POINT (" + SITES.lon.astype(str) + " " + SITES.lat.astype(str) + ")"
+    study = read(SITES.assign(footprint=points[:n_shapes], n=WIDE.wren.values))
+    close(study.coords, SITES[["lon", "lat"]])

@@ -10,6 +10,7 @@ from ..._base.tables import require_table
 from ..._study.account import amounts_by_row, tally
 from ..._study.sites.matrix import Distances
 from ..._study.sites.tree import Tree
+from ..clues.coordinates import coordinate_columns
 from ..clues.values import text_columns
 from ..parts import Reading, Table, TreeOrMatrix
 from . import matrices, reshaping
@@ -135,6 +136,11 @@ def with_wkt_geometry(table: Table, notes: list[str]) -> Table:
     """The table with its column of well-known text, if it has one, turned into its shapes."""
     names = [] if table.geometry is not None else text_columns(table.frame, _WKT.match)
     if not names:
+        return table
+    # Darwin Core gives some records a footprint beside their point.
+    axes = list(coordinate_columns(table.frame.drop(columns=names), []))
+    if axes and len(table.frame[axes].dropna()) > table.frame[names[0]].count():
+        notes.append(f"{listing(axes)} place more rows than the shapes in {names[0]!r} do.")
         return table
     import geopandas
     import shapely
