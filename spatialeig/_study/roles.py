@@ -20,7 +20,8 @@ _OF_THE_RECORD = vocabulary(
     """edit edited editing modified modification changed updated update export exported created
     creation upload uploaded download downloaded entered entry import imported sync synced
     submitted submission identified determined published accessed interpreted crawled parsed
-    georeferenced digitised digitized verified validated reviewed revised"""
+    georeferenced digitised digitized verified validated reviewed revised classified
+    classification identification"""
 )
 _OF_THE_SAMPLE = vocabulary(
     """observation observed obs sampling sample sampled collection collected survey surveyed event

@@ -56,7 +56,8 @@ OUTCOMES = vocabulary(
     cases deaths presence occurrence value riqueza abundancia anzahl"""
 )
 TAXA = vocabulary(
-    "species sp spp spec taxon taxa scientific otu asv especie espece art soort binomial"
+    """species sp spp spec taxon taxa scientific otu asv especie espece art soort binomial
+    wetenschappelijke wissenschaftlicher scientifique cientifico scientifico"""
 )
 
 

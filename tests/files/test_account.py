@@ -356,3 +356,31 @@ def test_shapes_for_some_rows_give_way_to_coordinates_for_all(n_shapes):
     points = "POINT (" + SITES.lon.astype(str) + " " + SITES.lat.astype(str) + ")"
     study = read(SITES.assign(footprint=points[:n_shapes], n=WIDE.wren.values))
     close(study.coords, SITES[["lon", "lat"]])
+
+
+def test_sightings_with_about_one_name_a_place_are_offered_a_pivot():
+    names = {
+        "verbatimScientificName": list("aAbBcCaAbBcCa"),
+        "scientificName": list("aabbccaabbccb"),
+    }
+    table = SITES.iloc[[*range(12), 0]].assign(
+        orderNumber=np.arange(13) * 3, **names, organismQuantity=np.arange(13) % 4 + 1
+    )
+    assert read(table).suggested == {"pivot": ("scientificName", "organismQuantity")}
+    assert not read(table[:12]).suggested  # as with each site's dominant species
+
+
+def test_animals_that_are_listed_on_two_levels_are_not_added_up_unasked():
+    photos = [LONG.assign(observationLevel="media")] * 5
+    records = pd.concat([LONG.assign(observationLevel="event"), *photos])
+    asked = question(read, records, pivot=("species", "count"))
+    assert asked == ("sample", [("site",), ("site", "observationLevel")])
+
+
+def test_the_rows_of_a_second_table_are_offered_as_the_samples():
+    events = pd.concat([LONG.assign(eventID=LONG.site + visit) for visit in "ab"])
+    records = pd.concat([events.assign(method=method) for method in ("net", "trap")])
+    _, ways = question(
+        read, records.drop(columns=["lon", "lat"]), SITES, pivot=("species", "count")
+    )
+    assert ways == [("eventID",), ("eventID", "method"), ("site",)]

@@ -81,11 +81,17 @@ def likely_pivot(table: Table) -> tuple[Any, ...] | None:
         # Beside columns of species, names must repeat however finely the samples are drawn.
         samples = samples_by(filled, sum(doubtful, sure) if table.species else sure)
         n_cells = n_groups(crossed(samples, names + 1))
-        if n_groups(samples) < 3 or n_cells < _NAMES_A_SAMPLE * n_groups(samples):
+        if n_groups(samples) < 3 or n_cells == n_groups(samples):
             continue
         if columns not in headed and n_cells < len(frame):
             continue
+        is_listing = n_cells >= _NAMES_A_SAMPLE * n_groups(samples)
+        if not is_listing and (columns not in headed or table.species):
+            continue
         amounts = records.amount_choices(frame, [*columns, *keys.columns], names, samples)
+        # Casual sightings have about one name a place, but each has its count.
+        if not is_listing and not records.names_an_amount(amounts[0]):
+            continue
         if len(amounts) == 1 and (columns in headed or amounts != [None]):
             return records.as_argument(columns, amounts[0])
         if columns in headed:
@@ -137,7 +143,8 @@ def pivoted(table: Table, options: PivotOptions, blanks_are_zero: bool, reading:
     if options.sample is None and amount is not None:
         doubtful += parting_repeats(frame, [*columns, amount, *sample], samples, names)
     effort = everything[n_records:]
-    ask_for_sample(lambda way: _n_samples(frame, effort, way), sample, doubtful)
+    coarser = [(name,) for name in keys.ids if name in table.keys]
+    ask_for_sample(lambda way: _n_samples(frame, effort, way), sample, doubtful, coarser)
     if not sample:
         raise InputError(
             "No column tells the samples apart. Choose those that make a sample, or add one "

@@ -27,13 +27,14 @@ TRAITS = vocabulary(
     """sex age stage size length weight mass height width dbh diameter girth class band behaviour
     behavior condition status detection distance uncertainty precision remarks comments notes"""
 )
+_AS_WRITTEN = vocabulary("verbatim original")  # before the names were checked
 _OF_NAMES = vocabulary("id code key name")
 _ABOUT_NAMES = vocabulary("rank author authorship group type remarks comments notes")
 _AMOUNTS = vocabulary(
     """count counts abundance abund cover n number individuals reads biomass density value quantity
     total catch anzahl abundancia abondance effectif aantal cantidad"""
 )
-_OF_AMOUNTS = vocabulary("of individual observation observed percent pct species")
+_OF_AMOUNTS = vocabulary("of individual organism observation observed percent pct species")
 _PRESENCES = vocabulary(
     "presence present absence absent detected detection occurrence occupied seen observed pa"
 )
@@ -82,7 +83,12 @@ def name_columns(frame: pd.DataFrame) -> list[tuple[Hashable, ...]]:
     headed = [n for n in headed if not has_word(n, _ABOUT_NAMES)]
     texts = [name for name in headed if is_text(frame[name])]
     numbers = [n for n in headed if n not in texts and set(words(n)) <= TAXA | _OF_NAMES]
-    texts.sort(key=lambda name: ("id" in words(name), not has_word(name, TAXA | {"epithet"})))
+
+    def doubts(name: Hashable) -> tuple[bool, ...]:
+        is_taxon = has_word(name, TAXA | {"epithet"})
+        return "id" in words(name), not is_taxon, has_word(name, _AS_WRITTEN)
+
+    texts.sort(key=doubts)
     labels = texts + [name for name in numbers if holds_labels(frame[name])]
     repeating = [name for name in labels if _FEWEST_NAMES <= frame[name].nunique() < len(frame)]
     return [with_genus(frame, name) for name in repeating]

@@ -11,7 +11,7 @@ from ..._base.errors import AmbiguousInput
 from ..._study.roles import Dating, dating
 from ..._study.words import has_word, names_a_time, vocabulary
 from ..clues.coordinates import coordinate_columns, subdivisions
-from ..clues.values import holds_labels
+from ..clues.values import holds_labels, is_text
 from ..parts import ROW_NAMES, Table
 from .keys import key_candidates
 from .records import NAMES, TRAITS, codes_of, crossed, is_bare_number, n_groups, varies_within
@@ -22,6 +22,7 @@ _OF_A_RECORD = vocabulary(
     """occurrence record catalog individual specimen organism tag ring tree stem observer
     observation media image photo file sequence"""
 )
+_KINDS = vocabulary("type level method source")  # many records share one of these
 _CLOCKS = vocabulary("time hour")
 _CALENDARS = vocabulary("date year month week day")
 _OWN = 0.9  # a column with more distinct values than this share of the records numbers them
@@ -172,24 +173,35 @@ def parting_repeats(
         return []
     found: list[Columns] = []
     for name in frame.columns[:300]:
-        if name in taken or has_word(name, TRAITS | _OF_A_RECORD - {"observer"}):
+        if name in taken or has_word(name, TRAITS):
             continue
         column = frame[name]
-        if not (holds_labels(column) or column.nunique() < 20) or not _parts_visits(
-            column, samples
-        ):
+        is_few = column.nunique() < 20
+        if has_word(name, _OF_A_RECORD - {"observer"}) and not has_word(name, _KINDS):
             continue
-        left = len(cells) - n_groups(crossed(cells, codes_of(column)[named]))
-        if left <= 0.5 * repeats:
+        if not (holds_labels(column) or is_few) or not _parts_visits(column, samples):
+            continue
+        codes = codes_of(column)[named]
+        left = len(cells) - n_groups(crossed(cells, codes))
+        # However many records each has: nearly every name is listed again under another value.
+        n_parts = pd.Series(codes).groupby(cells).nunique()
+        is_listed_again = is_few and is_text(column) and (n_parts > 1).mean() > 0.9
+        if left <= 0.5 * repeats or is_listed_again:
             found.append((name,))
     return found
 
 
-def ask_for_sample(size: Callable[[Columns], int], sure: Columns, doubtful: list[Columns]) -> None:
-    """Raise AmbiguousInput if some columns may or may not be part of what makes a sample."""
+def ask_for_sample(
+    size: Callable[[Columns], int], sure: Columns, doubtful: list[Columns], coarser: list[Columns]
+) -> None:
+    """Raise AmbiguousInput if some columns may or may not be part of what makes a sample.
+
+    The `coarser` samples, such as the cameras of a second table, are then offered too.
+    """
     if not doubtful:
         return
     ways = [sure, *(sure + part for part in doubtful[:5]), sum(dict.fromkeys(doubtful), sure)]
+    ways += coarser
     by_size: dict[int, Columns] = {}
     for way in filter(None, ways):
         by_size.setdefault(size(way), way)
