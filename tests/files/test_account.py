@@ -384,3 +384,10 @@ def test_the_rows_of_a_second_table_are_offered_as_the_samples():
         read, records.drop(columns=["lon", "lat"]), SITES, pivot=("species", "count")
     )
     assert ways == [("eventID",), ("eventID", "method"), ("site",)]
+
+
+def test_species_that_were_never_found_count_towards_a_community():
+    found = WIDE[BIRDS[:3]].where(WIDE > 1).add_prefix("Avis ").reset_index(drop=True)
+    table = SITES.join(found).assign(**{f"Avis {name}": np.nan for name in ("emu", "moa", "kea")})
+    assert read(table).suggested == {"blanks": "zero"}
+    assert totals(read(table, blanks="zero")) == found.sum().to_dict()

@@ -195,9 +195,12 @@ def _is_community(
     Other variables can have zeros too, so the less the names say, the more the values must.
     """
     sparse = sum(_has_absences(about[name]) for name in block)
+    are_taxa = sum(bool(_BINOMIAL.fullmatch(str(name))) for name in block) > len(block) / 2
+    if are_taxa and sparse > 1:  # those that were looked for and never found may be left blank
+        sparse += sum(about[name].gaps == 1 for name in block)
     if sparse < 5 or sparse < 0.5 * len(block):
         return False
-    if sum(bool(_BINOMIAL.fullmatch(str(name))) for name in block) > len(block) / 2:
+    if are_taxa:
         return True
     if len(block) < 12 and len(about) > 2.5 * len(block):  # some classes in a census
         return False
