@@ -14,6 +14,7 @@ from .._study.roles import Role
 from .._study.sites.convert import as_sites
 from .._study.sites.matrix import Distances, Neighbours
 from .._study.sites.nearness import nearness_notes
+from .._study.sites.times import holds_times
 from .._study.study import Study, with_rows_as_read, without_rows
 from .parts import ROW_NAMES, Reading, Table, TreeOrMatrix
 from .places.locating import Place
@@ -69,7 +70,8 @@ def placed_study(
             given, rows = _with_islands(given, rows, frame.index, notes)
         drop(rows < 0, f"as not in the {noun}")
     if coords is not None:
-        drop(pd.DataFrame(coords.isna()).any(axis=1).to_numpy(), "for lack of coordinates")
+        lacking = "a time" if holds_times(coords) else "coordinates"
+        drop(pd.DataFrame(coords.isna()).any(axis=1).to_numpy(), f"for lack of {lacking}")
     if keep.sum() < 3:
         raise InputError(f"Only {keep.sum()} rows have a place. A study needs at least 3.")
     kept = frame if keep.all() else frame[keep]

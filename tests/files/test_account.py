@@ -391,3 +391,12 @@ def test_species_that_were_never_found_count_towards_a_community():
     table = SITES.join(found).assign(**{f"Avis {name}": np.nan for name in ("emu", "moa", "kea")})
     assert read(table).suggested == {"blanks": "zero"}
     assert totals(read(table, blanks="zero")) == found.sum().to_dict()
+
+
+def test_a_series_names_the_times_that_it_passed_over_and_the_rows_that_lack_one():
+    frozen = [None, *(f"{year}-12-20" for year in range(2001, 2008))]
+    table = pd.DataFrame(
+        {"frozen": frozen, "year": range(2000, 2008), "days": WIDE.wren.values[:8]}
+    )
+    with pytest.warns(se.SpatialWarning, match="1 row dropped for lack of a time"):
+        assert "'frozen' was taken as the time, and not 'year'" in read(table).notes[0]

@@ -90,7 +90,8 @@ def locate_rows(table: Table, where: PlaceOptions, needed: bool, notes: list[str
         choices = {name: str(name) for name in times}
         raise AmbiguousInput("Which column alone gives each row's time?", "time", choices)
     if times:
-        notes.append(f"There are no coordinates, so {times[0]!r} was taken as the time.")
+        others = f", and not {listing(times[1:])}" if times[1:] else ""
+        notes.append(f"There are no coordinates, so {times[0]!r} was taken as the time{others}.")
     return Place(_times(frame[times[0]], notes), times[:1]) if times else None
 
 
