@@ -364,7 +364,7 @@ def test_sightings_with_about_one_name_a_place_are_offered_a_pivot():
         "scientificName": list("aabbccaabbccb"),
     }
     table = SITES.iloc[[*range(12), 0]].assign(
-        orderNumber=np.arange(13) * 3, **names, organismQuantity=np.arange(13) % 4 + 1
+        orderNumber=np.arange(13) * 3, **names, organismQuantity=np.arange(13) % 5 + 1
     )
     assert read(table).suggested == {"pivot": ("scientificName", "organismQuantity")}
     assert not read(table[:12]).suggested  # as with each site's dominant species
@@ -400,3 +400,9 @@ def test_a_series_names_the_times_that_it_passed_over_and_the_rows_that_lack_one
     )
     with pytest.warns(se.SpatialWarning, match="1 row dropped for lack of a time"):
         assert "'frozen' was taken as the time, and not 'year'" in read(table).notes[0]
+
+
+def test_a_number_that_may_label_the_records_is_not_added_up_unasked():
+    records = LONG.drop(columns="count").assign(fieldSheetNumber=np.arange(len(LONG)) * 3)
+    choices = [("species", "fieldSheetNumber"), ("species", None)]
+    assert question(read, records, **read(records).suggested) == ("pivot", choices)

@@ -147,7 +147,9 @@ def amount_choices(
         n for n in headed if n_groups(crossed(samples, codes_of(frame[n]))) > n_groups(samples)
     ]
     plain = [name for name in headed if set(words(name)) <= _AMOUNTS | _OF_AMOUNTS]
-    if plain or headed:
+    # "Egg number" counts, but "order number" and "field number" label.
+    may_be_labels = all(words(name)[-1] in _NUMBERS for name in headed)
+    if plain or not may_be_labels:
         return [*(plain or headed)]
     presences = [n for n in presence_columns(frame[free]) if frame[n].nunique() > 1][:1]
     numbers = [
@@ -161,6 +163,8 @@ def amount_choices(
     if presences:  # beside ones and noughts, a fraction is likelier a rate than an amount
         counts = [n for n in numbers if is_text(frame[presences[0]]) or holds_labels(frame[n])]
         return [*counts, *presences]
+    if headed:
+        return [*dict.fromkeys(headed + numbers), None]
     once_each = n_groups(crossed(samples, names + 1)) == len(frame)
     is_clear = once_each and len(numbers) == 1 and _holds_numbers(frame[numbers[0]])
     return [*numbers] if is_clear else [*numbers, None]
