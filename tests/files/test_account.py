@@ -378,12 +378,12 @@ def test_animals_that_are_listed_on_two_levels_are_not_added_up_unasked():
 
 
 def test_the_rows_of_a_second_table_are_offered_as_the_samples():
-    events = pd.concat([LONG.assign(eventID=LONG.site + visit) for visit in "ab"])
+    events = pd.concat([LONG.assign(eventID=LONG.site + visit) for visit in "abc"])
     records = pd.concat([events.assign(method=method) for method in ("net", "trap")])
     _, ways = question(
         read, records.drop(columns=["lon", "lat"]), SITES, pivot=("species", "count")
     )
-    assert ways == [("eventID",), ("eventID", "method"), ("site",)]
+    assert ways == [("eventID",), ("eventID", "method"), ("site",), ("site", "method")]
 
 
 def test_species_that_were_never_found_count_towards_a_community():

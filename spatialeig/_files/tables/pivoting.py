@@ -140,11 +140,12 @@ def pivoted(table: Table, options: PivotOptions, blanks_are_zero: bool, reading:
         records.ask_for_amount(columns, likely)
         given = [name for name in likely if name is not None]
     amount = given[0] if given else None
+    parting = []
     if options.sample is None and amount is not None:
-        doubtful += parting_repeats(frame, [*columns, amount, *sample], samples, names)
+        parting = parting_repeats(frame, [*columns, amount, *sample], samples, names)
     effort = everything[n_records:]
-    coarser = [(name,) for name in keys.ids if name in table.keys]
-    ask_for_sample(lambda way: _n_samples(frame, effort, way), sample, doubtful, coarser)
+    coarser = [(name, *part) for name in keys.ids if name in table.keys for part in [(), *parting]]
+    ask_for_sample(lambda way: _n_samples(frame, effort, way), sample, doubtful + parting, coarser)
     if not sample:
         raise InputError(
             "No column tells the samples apart. Choose those that make a sample, or add one "
