@@ -162,7 +162,7 @@ def _study_from(
     if len(parts) == 1:
         refuse_idle(key=key)
     table, suggested = one_table(
-        tables, supplied or dissimilarities, key, id, long, blanks, reading
+        tables, supplied or dissimilarities, key, id, long, blanks, reading, where.coords
     )
     reading.step("Finding the places")
     place = None

@@ -406,3 +406,12 @@ def test_a_number_that_may_label_the_records_is_not_added_up_unasked():
     records = LONG.drop(columns="count").assign(fieldSheetNumber=np.arange(len(LONG)) * 3)
     choices = [("species", "fieldSheetNumber"), ("species", None)]
     assert question(read, records, **read(records).suggested) == ("pivot", choices)
+
+
+def test_a_pivot_keeps_the_coordinates_that_the_user_named():
+    stems = LONG.assign(along=np.arange(len(LONG)) * 7.0, across=np.arange(len(LONG)) % 9 * 31.0)
+    options = {"coords": ("along", "across"), "geographic": False, "pivot": ("species", None)}
+    stems = stems.drop(columns=["lon", "lat"])
+    assert question(read, stems, **options) == ("sample", [("site",), ("site", "along", "across")])
+    study = read(stems, sample="site", **options)
+    close(study.coords, stems.groupby("site", sort=False)[["along", "across"]].first())

@@ -12,7 +12,7 @@ from ..._study.sites.matrix import Distances
 from ..._study.sites.tree import Tree
 from ..clues.coordinates import coordinate_columns
 from ..clues.values import text_columns
-from ..parts import Reading, Table, TreeOrMatrix
+from ..parts import Reading, Table, TreeOrMatrix, find_column
 from . import matrices, reshaping
 from .joining import join
 from .pivoting import PivotOptions, likely_pivot, pivoted
@@ -65,6 +65,7 @@ def one_table(
     long: PivotOptions,
     blanks: str,
     reading: Reading,
+    coords: Any = None,
 ) -> tuple[Table, dict[str, Any]]:
     """All tables as one with a row per sample, and the arguments that might suit it better."""
     notes = reading.notes
@@ -86,12 +87,13 @@ def one_table(
     if long.pivot is not None:
         tables = _records_first(tables, long)
         table = join(tables, for_tables, reading, long.names)
-        return pivoted(table, long, zero, reading), {}
+        wide = pivoted(_placed_by(table, coords), long, zero, reading)
+        return replace(wide, axes=table.axes), {}
     tables, suggested = _with_blanks_settled(with_species(tables, for_tables), marked, zero, notes)
     table = join(tables, for_tables, reading)
     # On a tree the species are the places, so their rows are repeats and no long table.
     on_tree = supplied is not None and isinstance(supplied.sites, Tree)
-    if not on_tree and (likely := likely_pivot(table)):
+    if not on_tree and (likely := likely_pivot(_placed_by(table, coords))):
         suggested["pivot"] = likely
         notes.append(
             f"This looks like a long table, with a row per {likely[0]!r} and sample; as it is, "
@@ -102,6 +104,14 @@ def one_table(
     source = max(tables, key=lambda one: (len(one.species), len(one.frame)))
     opening = tally(len(source.frame), "record", amounts_by_row(source.frame, source.species))
     return replace(table, opening=opening), suggested
+
+
+def _placed_by(table: Table, coords: Any) -> Table:
+    """The table with the user's coordinates as its axes, so that a pivot takes them for places."""
+    names = [coords] if isinstance(coords, str) else [] if coords is None else list(coords)
+    if not names:
+        return table
+    return replace(table, axes=tuple(find_column(table.frame, n, "a coordinate") for n in names))
 
 
 def _records_first(tables: list[Table], long: PivotOptions) -> list[Table]:
