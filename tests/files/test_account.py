@@ -415,3 +415,10 @@ def test_a_pivot_keeps_the_coordinates_that_the_user_named():
     assert question(read, stems, **options) == ("sample", [("site",), ("site", "along", "across")])
     study = read(stems, sample="site", **options)
     close(study.coords, stems.groupby("site", sort=False)[["along", "across"]].first())
+
+
+def test_a_projection_for_columns_of_degrees_gets_a_warning():
+    with pytest.warns(se.SpatialWarning, match="'lon', 'lat' look like degrees"):
+        read(SITES, crs=32632)
+    metres = SITES.assign(lon=SITES.lon * 6e4, lat=SITES.lat * 1.1e5)
+    assert "look like degrees" not in " ".join(read(metres, crs=32632).notes)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._base.arrays import Array
-from ..._base.errors import AmbiguousInput, InputError, listing
+from ..._base.errors import AmbiguousInput, InputError, listing, warn
 from ..._study.sites.convert import degree_columns
 from ..._study.sites.crs import crs_text, is_angular, parsed
 from ..._study.sites.shapes import repaired
@@ -191,6 +191,12 @@ def _from_columns(
     planar = geographic is False or (crs is not None and not crs.is_geographic)
     coords, degrees, names = _numbers(frame, names, planar, notes)
     used = names + [part for name in names for part in subdivisions(frame, name)]
+    if crs is not None and not crs.is_geographic and _seem_degrees(coords):
+        doubt = (
+            f"{listing(names)} look like degrees, but were read in the units of {crs.name}. If "
+            "they are degrees, give no reference system: naming one does not project them."
+        )
+        notes.append(warn(doubt))
     if (geographic or crs) and coords.shape[1] != 2:
         raise InputError("Geographic coordinates are two columns: longitude, then latitude.")
     if coords.shape[1] == 2 and (zone := zone_column(frame, coords)) is not None:
@@ -210,6 +216,12 @@ def _from_columns(
     if crs is not None and crs.is_geographic == geographic:
         coords.attrs["crs"] = crs.to_wkt()
     return Place(coords, used)
+
+
+def _seem_degrees(coords: pd.DataFrame) -> bool:
+    """Whether the columns are named as longitude and latitude, and hold no more than a circle."""
+    is_named = any(pair.degrees for pair in named_pairs(list(coords)))
+    return is_named and bool(coords.abs().max().max() <= 360)
 
 
 def _numbers(
