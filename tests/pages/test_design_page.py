@@ -135,3 +135,24 @@ def test_the_data_page_asks_about_gaps_in_the_dates_beside_the_study():
     client.send("answer 0")
     assert len(ui.state.study.table) == 39 and ui.state.study.date_column == "date"
     assert not client.find("date question")
+
+
+def test_metres_with_great_circle_distances_are_not_shown_as_degrees():
+    table = scattered(0)
+    table[["x", "y"]] = table[["x", "y"]] * 1e4 + [1e6, 7e6]
+    client = Client(App("mite"))
+    client.send("tabs/Data")
+    client.upload({"plots.csv": table.to_csv(index=False).encode()})
+    client.send("crs", "3857")
+    assert "great-circle" in client["name"]["text"] and not client["geographic"]["value"]
+
+
+def test_other_names_for_a_pivot_keep_the_answer_on_its_amounts():
+    rows = [f"s{n // 2},{n // 2},{n // 4},{'ab'[n % 2]},{'pq'[n % 2]},{n or 'X'}" for n in range(10)]
+    client = Client(ui := App("mite"))
+    client.send("tabs/Data")
+    client.upload({"long.csv": "\n".join(["site,x,y,species,taxon,count", *rows]).encode()})
+    client.send("use pivot")
+    client.send("answer 1")
+    client.choose("pivot", "taxon")
+    assert ui.state.study.table[["p", "q"]].sum().tolist() == [21, 25]

@@ -123,7 +123,9 @@ def _where(reading: Reading, answer: Answer) -> list[Node | None]:
     if kind != "tree" and not hasattr(place, "crs"):
         found += _axes(columns, used if study else given.get("coords") or (), kind, answer)
     if kind in ("plane", "sphere") or not study:
-        degrees = kind == "sphere" if study else bool(given.get("geographic"))
+        degrees = bool(given.get("geographic"))
+        if study:  # a wide projection has great-circle distances too
+            degrees = kind == "sphere" and not _is_projected(place)
         hint = "x is longitude and y latitude."
         found += [
             nodes.checkbox("geographic", "Degrees", hint, degrees, lambda v: answer(geographic=v)),
@@ -136,6 +138,13 @@ def _where(reading: Reading, answer: Answer) -> list[Node | None]:
             ),
         ]
     return found
+
+
+def _is_projected(place: Any) -> bool:
+    import pyproj
+
+    crs = getattr(place, "crs", None) or place.attrs.get("crs")
+    return bool(crs) and pyproj.CRS(crs).is_projected
 
 
 def _epsg(typed: str) -> int | None:
@@ -210,7 +219,9 @@ def pivot_card(reading: Reading, answer: Answer) -> Node | None:
         taken = first, second, amount
         chosen = [name for name in _listed(options.get("sample", ())) if name not in taken]
         parts = (names,) if amount is _NO_COLUMN else (names, amount)
-        answer(pivot=parts, sample=chosen or None, uncounted=None)
+        is_same_amount = parts[1:] == options["pivot"][1:]
+        uncounted = options.get("uncounted") if is_same_amount else None
+        answer(pivot=parts, sample=chosen or None, uncounted=uncounted)
 
     def but(*taken: Any) -> dict[Any, str]:
         return {name: label for name, label in columns.items() if name not in taken}
