@@ -77,3 +77,13 @@ def test_a_long_table_in_degrees_and_minutes_reaches_a_partition(visitor, tmp_pa
     space = se.mem(se.weights.distance(coords))
     parts = se.varpart(se.transform(counts, "hellinger"), environment=sites[["pH"]], space=space)
     expect(visitor["fractions"]).to_contain_text(f"space {parts.fractions['space']:.3f}")
+
+
+def test_a_list_at_the_foot_of_a_long_side_panel_can_be_reached(visit, server, tmp_path):
+    scattered(0).to_csv(tmp_path / "plots.csv", index=False)
+    visitor = visit(server.address, height=560)
+    visitor.click("tabs/Data")
+    visitor.upload(tmp_path / "plots.csv")
+    expect(visitor["name"]).to_contain_text("plots: 40 samples")
+    visitor["side/columns"].locator("summary").click()
+    expect(visitor["side/columns"].get_by_label("z", exact=True)).to_be_in_viewport()

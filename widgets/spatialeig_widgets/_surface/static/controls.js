@@ -162,6 +162,7 @@ function popup(page, className, ...content) {
     sheet.style.translate = "";
     const beyond = sheet.getBoundingClientRect().right - frame.getBoundingClientRect().right;
     if (root.open && beyond > 0) sheet.style.translate = `${-beyond - 8}px`;
+    if (root.open && root.closest(".se-side")) sheet.scrollIntoView({ block: "nearest" });
   });
   document.addEventListener("pointerdown", (event) => (root.open &&= root.contains(event.target)), page.lifetime);
   return { root, summary };
