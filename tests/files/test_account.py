@@ -422,3 +422,11 @@ def test_a_projection_for_columns_of_degrees_gets_a_warning():
         read(SITES, crs=32632)
     metres = SITES.assign(lon=SITES.lon * 6e4, lat=SITES.lat * 1.1e5)
     assert "look like degrees" not in " ".join(read(metres, crs=32632).notes)
+
+
+def test_effort_that_is_lost_beside_sightings_gets_a_warning_whose_advice_works():
+    seen = pd.DataFrame({"site": ["s1", "s1", "s4", "s7", "s9"], "size": [3, 8, 2, 5, 1]})
+    with pytest.warns(se.SpatialWarning, match="8 rows only in 't0'.*give 't1' a column"):
+        read(SITES, seen)
+    study = read(SITES, seen.assign(species="seal"), pivot=("species", "size"))
+    assert len(study.table) == 12 and totals(study) == {"seal": 19}

@@ -174,7 +174,8 @@ def test_the_lab_is_not_headed_with_a_data_set(mite):
 
 
 @pytest.mark.parametrize(
-    "content", [b"\x80\x04]\x94.", b"ARROW1\x00\x00", b"\x93NUMPY\x01", b"PK\x03\x04cut", b"PAR1cut"]
+    "content",
+    [b"\x80\x04]\x94.", b"ARROW1\x00\x00", b"\x93NUMPY\x01", b"PK\x03\x04cut", b"PAR1cut"],
 )
 def test_a_refused_file_is_explained_without_python(content):
     client = Client(App("mite"))

@@ -148,7 +148,9 @@ def test_metres_with_great_circle_distances_are_not_shown_as_degrees():
 
 
 def test_other_names_for_a_pivot_keep_the_answer_on_its_amounts():
-    rows = [f"s{n // 2},{n // 2},{n // 4},{'ab'[n % 2]},{'pq'[n % 2]},{n or 'X'}" for n in range(10)]
+    rows = [
+        f"s{n // 2},{n // 2},{n // 4},{'ab'[n % 2]},{'pq'[n % 2]},{n or 'X'}" for n in range(10)
+    ]
     client = Client(ui := App("mite"))
     client.send("tabs/Data")
     client.upload({"long.csv": "\n".join(["site,x,y,species,taxon,count", *rows]).encode()})

@@ -120,7 +120,16 @@ def _join_two(
     elif len(extra):
         left_out = f"{count(len(extra), 'row')} only in {other.name!r} left out"
         note = f"{left_out}: {listing(extra, 20)}."
-        notes.append(warn(note) if other.species else note)
+        # Sightings of one species have no column of names, so no pivot is offered for them.
+        is_most = len(extra) > key.used and not (main.species or other.species)
+        if is_most and _lists_samples(other, key, ()):
+            note += (
+                f" If nothing was found in those, they are zeros: give {main.name!r} a column "
+                "with the species' name, and pivot by it."
+            )
+            notes.append(warn(note))
+        else:
+            notes.append(warn(note) if other.species else note)
     if unlabelled.any():
         notes.append(
             f"{count(int(unlabelled.sum()), 'row')} of {other.name!r} with no label left out."
