@@ -108,9 +108,9 @@ def one_table(
 
 def _placed_by(table: Table, coords: Any) -> Table:
     """The table with the user's coordinates as its axes, so that a pivot takes them for places."""
-    names = [coords] if isinstance(coords, str) else [] if coords is None else list(coords)
-    if not names:
+    if coords is None or not len(coords):
         return table
+    names = [coords] if isinstance(coords, str) else coords
     return replace(table, axes=tuple(find_column(table.frame, n, "a coordinate") for n in names))
 
 

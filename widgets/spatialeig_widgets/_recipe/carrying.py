@@ -124,8 +124,7 @@ def _same_rows(labels: tuple[Any, ...], old: se.Study, new: se.Study) -> tuple[A
     after = new.table.index
     if before.name != after.name and len(before) == len(after):
         shared = [name for name in old.table if name in new.table]
-        rows = (study.table[shared].reset_index(drop=True) for study in (old, new))
-        if next(rows).equals(next(rows)):
+        if old.table[shared].set_axis(after).equals(new.table[shared]):
             return tuple(after[before.isin(labels)])
     if before.name != after.name:  # row 7 of a long table is not plot 7 of its pivot
         return ()

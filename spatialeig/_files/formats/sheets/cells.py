@@ -190,9 +190,9 @@ def _not_numbers(
     cells = [None if str(cell).lower() in _MISSING else cell for cell in column.cells]
     present = [cell for cell in cells if cell is not None]
     if not present:
-        words = "{} is empty."
+        words = "No cell is filled in {}."
         if not delimiter:
-            words += " If it holds formulas, open the workbook and save it again."
+            words += " If there are formulas, open the workbook and save it again."
         remarks[words].append(column.name)
         return pd.Series(np.full(len(cells), np.nan))
     if all(str(cell).lower() in _TRUTHS for cell in present):
