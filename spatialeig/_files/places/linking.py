@@ -100,9 +100,9 @@ def _by_evidence(table: Table, supplied: TreeOrMatrix, place: Place | None) -> M
     choices = (trusted or exact) + ([position] if position else [])
     if choices and agree(choices):
         return choices[0]
-    if trusted and position and agree(trusted) and place:
-        if _only_the_id_fits_the_map(trusted[0], position, supplied, place):
-            return trusted[0]
+    by_id = trusted[0] if trusted and agree(trusted) else None
+    if by_id and position and place and _only_the_id_fits_the_map(by_id, position, supplied, place):
+        return by_id
     if not choices and matches and not numbered and _names_settle_it(matches[0], supplied):
         return matches[0]
     _ask(choices or matches, _by_position(len(frame), supplied, insist=True), supplied)
