@@ -191,7 +191,7 @@ def test_formulas_are_not_run():
     for row in [["x", "y", "v"], [0, 0, "=1+1"], [1, 0, "=1+1"], [0, 1, "=1+1"]]:
         book.active.append(row)
     study = se.read(file(written(book.save), "book.xlsx"))
-    assert study.table.v.isna().all() and "If it holds formulas" in study.notes[0]
+    assert study.table.v.isna().all() and "If there are formulas" in study.notes[0]
 
 
 @pytest.mark.parametrize(
