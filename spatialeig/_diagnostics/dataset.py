@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from .._base.display import dataset_html
 from .._base.hooks import hooked
 
 if TYPE_CHECKING:
@@ -14,6 +15,9 @@ class Correlogram(xr.Dataset):
     """An xarray Dataset whose `plot` draws the correlogram with its null envelope."""
 
     __slots__ = ()
+
+    def _repr_html_(self) -> str:
+        return dataset_html("Correlogram", self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":  # type: ignore[override]
         """Draw the tested statistic by distance, with its null envelope.

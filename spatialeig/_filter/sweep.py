@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from joblib import Parallel, delayed
 
+from .._base.display import dataset_html
 from .._base.errors import InputError, listing, quiet, warn
 from .._base.hooks import hooked
 from .._base.progress import reporting
@@ -39,6 +40,9 @@ class Sweep(xr.Dataset):
     """An xarray Dataset along `setting`."""
 
     __slots__ = ()
+
+    def _repr_html_(self) -> str:
+        return dataset_html("Sweep", self)
 
     def suggest(self) -> Suggestion:
         """A good setting, and the rule that chose it. No rule looks at a covariate's slope.

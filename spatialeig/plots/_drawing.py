@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_SCREEN_DPI = 96  # as CSS has it
+
 
 @provides("Plot.draw")
 def _draw_one(plot: Plot, ax: Any) -> Any:
@@ -27,6 +29,17 @@ def _draw_one(plot: Plot, ax: Any) -> Any:
     if ax is None:
         return lay_out([plot], managed=True, captions=False).axes[0]
     return Panel(plot, width=ax.bbox.width / ax.figure.dpi + 0.6).draw(ax)
+
+
+@provides("Plot.png")
+def _for_notebook(plot: Plot) -> tuple[bytes, dict[str, Any]]:
+    """A PNG with its width on a screen. It has twice as many pixels, to be sharp on any."""
+    from ._figures import lay_out
+
+    figure = lay_out([plot], managed=False)
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=2 * _SCREEN_DPI)
+    return file.getvalue(), {"width": round(figure.get_figwidth() * _SCREEN_DPI)}
 
 
 def draw(plots: Sequence[Plot], ax: "Axes | Sequence[Axes] | np.ndarray | None" = None) -> "Figure":

@@ -186,6 +186,9 @@ class Plot:
     def __repr__(self) -> str:
         return for_terminal(f"Plot {self.title!r}; see it with .draw()")
 
+    def _repr_png_(self) -> tuple[bytes, dict[str, Any]]:
+        return hooked("Plot.png", self)
+
 
 def line(x: Any, y: Any, **style: Any) -> Layer:
     return Layer("line", {"x": np.asarray(x, float), "y": np.asarray(y, float)}, **style)

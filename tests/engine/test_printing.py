@@ -63,3 +63,26 @@ def test_notes_verdicts_and_errors_keep_to_the_western_code_page():
         and text != " → "  # a headline's
     ]
     assert unprintable == []
+
+
+def test_a_plot_displays_as_a_picture():
+    from PIL import Image
+
+    content, about = se.plots.histogram([1, 2, 2, 5], "eggs")._repr_png_()
+    picture = Image.open(io.BytesIO(content))
+    assert abs(picture.width - 2 * about["width"]) <= 2
+    assert len(picture.getcolors(10**6)) > 10
+
+
+def test_a_dataset_of_results_displays_as_tables_with_its_notes():
+    mite = se.datasets.load("mite")
+    found = se.correlogram("WatrCont", mite)
+    found.attrs["notes"] = ["<b>Few</b> pairs."]
+    html = found._repr_html_()
+    assert all(f"<td>{pairs}</td>" in html for pairs in found["pairs"].values)
+    assert "&lt;b&gt;Few&lt;/b&gt; pairs." in html
+    weights = {t: se.weights.distance(mite, t) for t in (1.1, 2.0)}
+    swept = se.sweep("WatrCont ~ SubsDens", mite, weights)
+    slope = float(swept["estimate"].sel(setting=2.0, term="SubsDens"))
+    assert f"<td>{slope:.4g}</td>" in swept._repr_html_()
+    assert f"<td>{slope:.4g}</td>" in swept.sel(setting=2.0, term="SubsDens")._repr_html_()
