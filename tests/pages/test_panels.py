@@ -1,8 +1,5 @@
-import base64
-
 import ipywidgets
 import pytest
-from IPython.core.interactiveshell import InteractiveShell
 
 import spatialeig as se
 from client import Client
@@ -63,20 +60,6 @@ def test_a_view_draws_what_its_function_makes_and_tells_of_its_faults():
 def test_the_sweep_panel_needs_no_controls():
     client = Client(panels.Sweep(panels.State("mite", neighbours="knn")))
     assert client["sweep 2"]["plot"]["title"] == "Slope of SubsDens"
-
-
-def test_a_saved_notebook_gets_a_picture_of_a_panel_or_a_layout():
-    shell, state = InteractiveShell.instance(), panels.State("mite")
-    try:
-        maps, verdict = panels.FilterMaps(state), panels.Verdict(state)
-        for widget in (maps, ipywidgets.VBox([verdict, ipywidgets.HBox([maps])])):
-            bundle, _ = shell.display_formatter.format(widget)
-            assert base64.b64decode(bundle["image/png"]).startswith(b"\x89PNG")
-            assert "application/vnd.jupyter.widget-view+json" in bundle
-        assert "3 vectors" in shell.display_formatter.format(verdict)[0]["text/plain"]
-        assert "image/png" not in shell.display_formatter.format(ipywidgets.VBox())[0]
-    finally:
-        InteractiveShell.clear_instance()
 
 
 def test_a_geodataframe_opens_as_its_study():

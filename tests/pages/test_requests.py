@@ -76,7 +76,7 @@ def test_a_study_that_fails_shows_and_saves_nothing_of_the_last_one():
     client = Client(ui := App("doubs"))
     assert client.find("main/verdict")
     client.send("/restore", [[], "data=mite&page=Explore&response=LCIL&family=binomial"])
-    assert "nothing to show yet" in client.words("main") and not ui._plots
+    assert "nothing to show yet" in client.words("main") and not ui._last_frame.plots
     saved = se.read(file(client.export("Save analysis")))
     assert client.downloads[0][0] == "mite.spatialeig" and saved.settings["family"] == "binomial"
     with pytest.raises(se.InputError):

@@ -17,7 +17,7 @@ from .._pages.explore.view import ExploreView
 from .._pages.lab.view import LabView
 from .._pages.predict.view import PredictView
 from .._panels.uploads import distinct
-from .._state.settings import State
+from .._state.settings import Openable, State
 from .._work.page import Page
 from .dashboard import Dashboard
 
@@ -25,8 +25,9 @@ from .dashboard import Dashboard
 class Explorer(Dashboard):
     """Slide the neighbourhood, and watch eigenvectors, filter and residuals follow.
 
-    Like every page, it takes a study, a bundled one's name or another page's `state`, and then
-    its first settings by name. `state` drives it.
+    Like every page, it takes a study, a bundled one's name, a GeoDataFrame, an xarray Dataset or
+    another page's `state`, and then its first settings by name. `state` drives it, and `code`
+    opens it again.
 
     >>> ui = Explorer("mite", response="WatrCont")
     >>> ui.state.threshold = 2
@@ -84,9 +85,15 @@ class Explorer(Dashboard):
 
 
 class Data(Dashboard):
-    """Upload files, check how they were read, and correct it. The result is `state.study`."""
+    """Upload files, check how they were read, and correct it."""
 
     _page_types = (DataView,)
+
+    @property
+    def study(self) -> se.Study:
+        """The study, once the files that are being read have been."""
+        self._page.wait()
+        return self.state.study
 
 
 class Predict(Dashboard):
@@ -99,11 +106,46 @@ class Predict(Dashboard):
         """The fitted field model; or for a kernel or several species, the `PMEMRegressor`."""
         return self._result(self._page).model
 
+    @property
+    def prediction(self) -> Any:
+        """The maps with their uncertainty, as an xarray Dataset."""
+        return self._result(self._page).grid
+
+    @property
+    def totals(self) -> Any:
+        """The table of totals over the map, or None where there is nothing to sum."""
+        return self._finished(self._page).totals
+
+    @property
+    def validation(self) -> Any:
+        """The result of `se.validate`, for the folds that are chosen."""
+        return self._finished(self._page).validation
+
 
 class Community(Dashboard):
     """Partition a community's variation between environment and space, and filter each species."""
 
     _page_types = (CommunityView, ExploreView)  # a click on a species opens it there
+
+    @property
+    def ordination(self) -> Any:
+        """The ordination on show: the result of `se.rda`, `se.pca` or `se.multispati`."""
+        return self._result(self._pages["Community"]).ordination
+
+    @property
+    def partition(self) -> Any:
+        """The result of `se.varpart`, or None where the page shows no partition."""
+        return self._result(self._pages["Community"]).sides[0].partition
+
+    @property
+    def test(self) -> Any:
+        """The result of `se.community_test`, or None where the page cannot make one."""
+        return self._finished(self._pages["Community"]).headline.test
+
+    @property
+    def species(self) -> Any:
+        """The table of `se.filter_species`, or None if the responses are dissimilarities."""
+        return self._finished(self._pages["Community"]).tests.get("species")
 
 
 class Compare(Dashboard):
@@ -111,11 +153,21 @@ class Compare(Dashboard):
 
     _page_types = (CompareView,)
 
+    @property
+    def comparison(self) -> Any:
+        """The result of `se.compare` for the ticked methods. Reading it waits for them all."""
+        return self._finished(self._page).comparison
+
 
 class Lab(Dashboard):
     """Simulate to see how often each test errs, and play with Moran's I and eigenvector maps."""
 
     _page_types = (LabView,)
+
+    @property
+    def results(self) -> Any:
+        """The experiment's runs, as from `se.simulate.run`; None in the Lab's other views."""
+        return getattr(self._finished(self._page), "results", None)
 
 
 class App(Explorer):
@@ -126,18 +178,20 @@ class App(Explorer):
 
     def __init__(
         self,
-        study: se.Study | str | State = "mite",
+        study: "Openable | State" = "mite",
         files: Iterable[str | os.PathLike[str]] = (),
+        *,
+        page: str = "",
         **settings: object,
     ) -> None:
-        super().__init__(study, **settings)
+        super().__init__(study, page=page, **settings)
         paths = dict.fromkeys(path.absolute() for path in _with_siblings(files))
         if contents := distinct((path.name, path.read_bytes()) for path in paths):
-            page = self._pages["Data"]
-            assert isinstance(page, DataView)
+            data_page = self._pages["Data"]
+            assert isinstance(data_page, DataView)
             self._keeper.meet("App", contents)
             self._show("Data")
-            page.open(contents)
+            data_page.open(contents)
 
 
 def _with_siblings(files: Iterable[Any]) -> Iterator[Path]:

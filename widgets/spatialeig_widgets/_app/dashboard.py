@@ -8,13 +8,16 @@ from typing import IO, Any, ClassVar
 import spatialeig as se
 
 from .._state.choices import LOG_FAMILIES, TRIAL_FAMILIES
-from .._state.settings import State, snapshot
+from .._state.settings import Openable, State, snapshot, values_in
 from .._surface import nodes
 from .._surface.nodes import Node, box, text
 from .._work.page import Page
 from .._writing.downloads import save_analysis
+from .._writing.reopening import reopening_code
+from . import still
 from .live import Live
 
+_EFFORTS = {"exposure": LOG_FAMILIES, "trials": TRIAL_FAMILIES}
 _KEYS = (
     "Click a site, or drag a box around some; Shift adds, and Alt draws a lasso.",
     "Ctrl and the wheel, or a pinch, zoom all maps. The middle button pans.",
@@ -29,15 +32,34 @@ class Dashboard(Live):
     _page_types: ClassVar[tuple[type[Page[Any]], ...]]
     _first_page: ClassVar[str] = ""
 
-    def __init__(self, study: se.Study | str | State = "mite", **settings: object) -> None:
-        """`study` is a study, a bundled one's name, or another page's `state` to share."""
+    def __init__(
+        self, study: "Openable | State" = "mite", *, page: str = "", **settings: object
+    ) -> None:
+        """`study` is what a `State` takes, or a state to share. `page` names the tab to open on."""
+        titles = tuple(kind.title for kind in self._page_types)
+        if page and page not in titles:
+            raise se.InputError(f"There is no page {page!r} here. Use one of {list(titles)}.")
         state = study if isinstance(study, State) else State(study)
         state.update(**settings)
         _refuse_idle_effort(state, settings)
-        super().__init__(state, tuple(kind.title for kind in self._page_types))
+        super().__init__(state, titles)
         self._pages = {kind.title: self._shared_page(kind) for kind in self._page_types}
         with self._workspace.history.amending():
-            self._show(self._first_page or self._page_types[0].title)
+            self._show(page or self._opening_page)
+
+    @property
+    def _opening_page(self) -> str:
+        return self._first_page or self._page_types[0].title
+
+    @property
+    def code(self) -> str:
+        """The shortest call that opens this page again, as it is now."""
+        state = self.state
+        title = self._page.title
+        page = "" if title == self._opening_page else title
+        # A page refuses to be given an effort that its family ignores, but a state can hold one.
+        idle = _idle_effort(state, values_in(state, "design"))
+        return reopening_code(state, type(self).__name__, page, refused=idle)
 
     def save(self, file: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the data and all settings to one file, for `se.read` or `spatialeig FILE`."""
@@ -67,6 +89,8 @@ class Dashboard(Live):
         if self._keeper.is_active:  # the browser does these by itself
             work.append(tool("link", "Copy link", lambda: None, local="copyLink"))
             work.append(tool("afresh", "Start afresh", lambda: None, local="startAfresh"))
+        elif not still.is_served() and (code := self._code_if_any()):
+            work.append(tool("copy code", "Copy code", lambda: None, local="copyCode", code=code))
         keys = nodes.folded("keys", "Keys", *(text(str(n), line) for n, line in enumerate(_KEYS)))
         # The Lab's experiments are on simulated samples, whatever data set is open.
         uses_study = self._page.title != "Lab" or self.state.lab_view == "compose"
@@ -82,12 +106,17 @@ class Dashboard(Live):
         )
 
 
+def _idle_effort(state: State, settings: Mapping[str, object]) -> str | None:
+    """The name of the exposure or the trials, if it is given and the family would ignore it."""
+    in_use = {state.family, state.predict_family}
+    for name, families in _EFFORTS.items():
+        if settings.get(name) is not None and in_use.isdisjoint(families):
+            return name
+    return None
+
+
 def _refuse_idle_effort(state: State, settings: Mapping[str, object]) -> None:
-    """Raise if an exposure or trials were given for a family that would ignore them."""
-    for name, families in (("exposure", LOG_FAMILIES), ("trials", TRIAL_FAMILIES)):
-        if settings.get(name) is not None and {state.family, state.predict_family}.isdisjoint(
-            families
-        ):
-            raise se.InputError(
-                f"The {state.family} family takes no {name}. Choose one of {', '.join(families)}."
-            )
+    if name := _idle_effort(state, settings):
+        raise se.InputError(
+            f"The {state.family} family takes no {name}. Choose one of {', '.join(_EFFORTS[name])}."
+        )

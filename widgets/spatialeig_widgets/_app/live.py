@@ -21,7 +21,7 @@ from .._work.page import Page
 from .._work.workspace import Workspace
 from .._writing.downloads import file_name
 from .._writing.format import counted
-from . import still
+from . import notebook, still
 from .keeping import Keeper
 
 _QUICK_ANSWER = 0.03  # seconds that an event waits for its result; see `_after_event`
@@ -51,13 +51,25 @@ class Live(Surface):
             turn_to=self._show,
             part=part,
         )
-        still.offer_for_boxes()
+        notebook.display_with_stills()
 
     @property
     def error(self) -> str | None:
         """What is wrong with the current settings, as the page says it."""
         self._page.wait()
         return next(iter(self._page.errors.values()), None)
+
+    @property
+    def code(self) -> str:
+        """The shortest call that makes this state again, as it is now."""
+        return self.state.code
+
+    def _code_if_any(self) -> str:
+        """Nothing, if a column has a name that cannot be written as code."""
+        try:
+            return self.code
+        except se.InputError:
+            return ""
 
     def _view(self, result: Any) -> Node:
         raise NotImplementedError
@@ -123,6 +135,12 @@ class Live(Surface):
         page.shown(page.result)
         return page.result
 
+    def _finished(self, page: Page[Any]) -> Any:
+        """As `_result`, but with the slow parts that the page fills in afterwards."""
+        self._result(page)
+        page.settle()
+        return page.result
+
     def _compose(self, refusal: dict[str, str]) -> tuple[Frame, dict[str, Any]]:
         """The page's frame, and the facts that the browser is sent beside it."""
         page = self._page
@@ -161,7 +179,8 @@ class Live(Surface):
     def _save_plot(self, request: list[Any]) -> Export:
         """One plot as it is zoomed, drawn by matplotlib."""
         path, kind, *limits = request
-        picture = self._plots[path]
+        assert self._last_frame is not None
+        picture = self._last_frame.plots[path]
         left, right, bottom, top = map(float, limits)
         x = replace(picture.x, low=left, high=right)
         y = replace(picture.y, low=bottom, high=top)
@@ -228,16 +247,6 @@ class Live(Surface):
             self._page.cancel()
         else:
             self._exports.cancel()
-
-    def _still_plots(self) -> list[se.plots.Plot]:
-        self._page.wait(still.PATIENCE)
-        return list(self._plots.values())
-
-    def _repr_mimebundle_(self, **options: Any) -> Any:
-        bundle = super()._repr_mimebundle_(**options)
-        if bundle and (picture := still.picture_of(self)):
-            bundle[0]["image/png"] = picture
-        return bundle
 
     def __repr__(self) -> str:
         """Where there is no kernel, this stands for a panel of words or numbers."""

@@ -14,9 +14,10 @@ passing  it is neither saved, nor in a link, nor undone.
 import math
 import threading
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from functools import cache, partial
+from functools import cache, lru_cache, partial
+from importlib import import_module
 from types import SimpleNamespace
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
 from traitlets import Any as AnyValue
 from traitlets import Bool, Enum, Float, HasTraits, Instance, Int, TraitError, Tuple
@@ -46,7 +47,12 @@ from .labels import own_labels
 from .opening import first_settings
 from .threads import Writer
 
+if TYPE_CHECKING:
+    import geopandas
+    import xarray
+
 T = TypeVar("T")
+Openable: TypeAlias = "se.Study | str | geopandas.GeoDataFrame | xarray.Dataset"
 _BY_DISTANCE = ("neighbours", "broad", "distance")
 _BY_LASSO = ("predict_method", "field", "lasso")
 
@@ -79,7 +85,7 @@ class State(HasTraits):
     Parameters
     ----------
     study
-        A study, or a bundled one's name.
+        A study, a bundled one's name, a GeoDataFrame or an xarray Dataset.
     **settings
         The first settings, by name.
 
@@ -219,13 +225,14 @@ class State(HasTraits):
 
     _revision = Int(0)  # rises once per `update`
 
-    def __init__(self, study: se.Study | str = "mite", **settings: object) -> None:
-        if type(study).__name__ == "GeoDataFrame":  # by name, since geopandas is slow to import
-            study = se.read(study)
+    def __init__(self, study: Openable = "mite", **settings: object) -> None:
+        given = study
+        study = _as_study(given)
         if not isinstance(study, se.Study | str):
             raise se.InputError(
                 f"Expected a study, not a {type(study).__name__}. Make one with se.read(table)."
             )
+        self._opened_with = {study: given}  # see `opened_with`
         self._attached: dict[Any, Any] = {}  # see `attached`
         self._lock = threading.RLock()  # see `lock_of`
         self._new_kernel = False  # see `opens_a_kernel`
@@ -235,6 +242,17 @@ class State(HasTraits):
         self._trait_values |= _EVERY_DEFAULT | {"study": None}
         self.study = se.datasets.load(study) if isinstance(study, str) else study
         self.update(**settings)
+
+    @property
+    def code(self) -> str:
+        """The shortest call that makes a state like this one.
+
+        >>> State("mite", threshold=1.5, alpha=0.05).code
+        "State('mite', threshold=1.5)"
+        """
+        # Code is written a layer above, where the study's recipe is known.
+        reopening = import_module(".._writing.reopening", __package__)
+        return str(reopening.state_code(self))
 
     def update(self, **values: object) -> None:
         """Change several settings, and recompute once. If one cannot be used, none changes."""
@@ -320,6 +338,17 @@ def _parts_of(name: str) -> tuple[str | None, ...]:
 
 SETTINGS = tagged(passing=None)  # those that are saved
 DEFAULTS = {name: _EVERY_DEFAULT[name] for name in SETTINGS if name != "study"}
+_IMPLIED = {_TRAITS[name].metadata["implies"][0] for name in tagged(implies=bool)}
+_IMPLIED.add("dates_for_community_only")
+_first_settings = lru_cache(maxsize=2)(first_settings)  # every frame's code starts from them
+
+
+def _as_study(given: Any) -> Any:
+    """What holds both values and places is read. All else passes unchanged."""
+    # By name, since these libraries are slow to import.
+    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(given).__mro__}
+    has_places = {("geopandas", "GeoDataFrame"), ("xarray", "Dataset"), ("xarray", "DataArray")}
+    return se.read(given) if kinds & has_places else given
 
 
 def _resolved(state: State, old: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -328,9 +357,7 @@ def _resolved(state: State, old: dict[str, Any], values: Mapping[str, Any]) -> d
     given = {name: _checked(state, name, value, study) for name, value in values.items()}
     new = dict(old)
     if study is not old["study"]:
-        opening = first_settings(study) | _saved_settings(study)
-        new = _EVERY_DEFAULT | {"study": study}
-        new |= {name: _checked(state, name, value, study) for name, value in opening.items()}
+        new = _opening(state, study, study)
     for name in tagged(implies=bool):
         other, idle, active = _TRAITS[name].metadata["implies"]
         if given.get(name) and new[other] == idle:
@@ -338,6 +365,13 @@ def _resolved(state: State, old: dict[str, Any], values: Mapping[str, Any]) -> d
     if given.get("dates", new["dates"]) != new["dates"]:
         new["dates_for_community_only"] = False
     return new | given
+
+
+def _opening(state: State, study: se.Study, saved_with: se.Study) -> dict[str, Any]:
+    """All settings as the study opens, with those that were saved in `saved_with`."""
+    opening = _first_settings(study) | _saved_settings(saved_with)
+    checked = {name: _checked(state, name, value, study) for name, value in opening.items()}
+    return _EVERY_DEFAULT | {"study": study} | checked
 
 
 def _opens_on_a_kernel(old: dict[str, Any], new: dict[str, Any]) -> bool:
@@ -402,6 +436,25 @@ def restore(state: State, study: se.Study, values: Mapping[str, Any]) -> None:
 def check_setting(state: State, name: str, value: Any) -> None:
     """Raise if the setting could not take this value."""
     _checked(state, name, value, state.study)
+
+
+def fewest_settings(state: State, settings: Settings, saved_with: se.Study) -> dict[str, Any]:
+    """The fewest values that a new state must be given to arrive at these settings."""
+    opening = _opening(state, settings.study, saved_with)
+    wanted = {name: getattr(settings, name) for name in vars(State) if name in _TRAITS}
+    given = {name: value for name, value in wanted.items() if value != opening[name]}
+    # What other values imply need not be said, and what they would wrongly imply must be.
+    for name in _IMPLIED:
+        given.pop(name, None)
+    implied = _resolved(state, opening, given)
+    return {
+        name: value for name, value in wanted.items() if name in given or value != implied[name]
+    }
+
+
+def opened_with(state: State, study: se.Study) -> Any:
+    """What the user gave for this study: a GeoDataFrame or the like, or else the study itself."""
+    return state._opened_with.get(study, study)
 
 
 def lock_of(state: State) -> threading.RLock:

@@ -10,7 +10,6 @@ import anywidget
 from traitlets import Dict, TraitError, Unicode
 
 import spatialeig as se
-from spatialeig.plots import Plot
 
 from .frames import Frame
 from .nodes import Download, Export, without_code
@@ -45,7 +44,7 @@ class Surface(anywidget.AnyWidget):
         super().__init__(_shared=shared)
         self._publishing = publishing
         self._handlers: dict[str, Callable[[Any], Any]] = {}
-        self._plots: dict[str, Plot] = {}
+        self._last_frame: Frame | None = None
         self._event = 0  # the browser's number for the last event received
         self._answered = 0  # … and for the last one whose effect is on the page
         self._refusal: dict[str, str] = {}  # the last event's error, by the key of its control
@@ -86,7 +85,7 @@ class Surface(anywidget.AnyWidget):
             self._answered = max(self._answered, answered or 0)
             frame, more = self._compose(self._refusal)
             self._handlers = frame.handlers | self._services()
-            self._plots = frame.plots
+            self._last_frame = frame
             self._frames_sent += 1
             self._frame = frame.message(answered=self._answered, number=self._frames_sent, **more)
 

@@ -175,12 +175,15 @@ class Page(Generic[Result]):
             for extra in stopped:
                 extra.on_finish()
 
-    def settle(self) -> None:
+    def settle(self, seconds: float = math.inf) -> None:
         """Wait until no thread has work left."""
+        end = time.monotonic() + seconds
         runners = self._runners()
         # Each is looked at twice, since a later one can set an earlier one going as it ends.
         while working := [runner for runner in (*runners, *runners) if not runner.idle]:
-            working[0].wait(self.workspace.writer)
+            if time.monotonic() >= end:
+                return
+            working[0].wait(self.workspace.writer, end)
 
     def wait(self, seconds: float = math.inf) -> None:
         """Wait until the latest settings are answered. A request that is overtaken never is."""

@@ -1,6 +1,7 @@
 """Work off the message thread, where the latest request wins."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -64,8 +65,9 @@ class Runner:
         self._wanted.wait(seconds)
         self.check()
 
-    def wait(self, writer: Writer) -> None:
-        while not writer.wait(self._idle):
+    def wait(self, writer: Writer, end: float = math.inf) -> None:
+        """Wait until it is idle, or `time.monotonic()` reaches the end."""
+        while not writer.wait(self._idle) and time.monotonic() < end:
             pass
 
     @property

@@ -35,16 +35,19 @@ class Call:
 
     def assigned_to(self, variable: str) -> str:
         """The source of a statement that makes the call and names its result."""
-        parts = self._parts()
-        start = f"{variable} = se.{self.function}("
-        line = start + ", ".join(parts) + ")"
-        if len(line) <= _LINE:
-            return line
-        return "\n".join([start, *(f"    {part}," for part in parts), ")"])
+        return call_source(f"{variable} = se.{self.function}", self._parts())
 
     def _parts(self) -> list[str]:
         options = (f"{name}={literal(given)}" for name, given in self.options.items())
         return [*map(literal, self.arguments), *options]
+
+
+def call_source(start: str, arguments: list[str]) -> str:
+    """`start(arguments)`, on one line if that is short enough."""
+    line = f"{start}({', '.join(arguments)})"
+    if len(line) <= _LINE:
+        return line
+    return "\n".join([f"{start}(", *(f"    {argument}," for argument in arguments), ")"])
 
 
 def _value(given: Any) -> Any:

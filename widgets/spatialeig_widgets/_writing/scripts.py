@@ -10,7 +10,7 @@ from typing import Any
 
 import spatialeig as se
 
-from .._recipe.recipe import making_of, recipe_of
+from .._recipe.recipe import Making, making_of, recipe_of
 from .._recipe.sources import FromFiles, FromStudy
 from .._recipe.steps import Roles, Step, Transform
 from .._state.design import design_columns
@@ -119,9 +119,12 @@ def recipe_code(study: se.Study) -> str:
         lines = [Call("read", source.file_name).assigned_to("study")]
     else:
         lines = ['study = se.read("your file")  # the exported script carries the data']
-    for step in making.done:
-        lines += _step_code(step)
-    return "\n".join(lines)
+    return "\n".join([*lines, *steps_code(making)])
+
+
+def steps_code(making: Making) -> list[str]:
+    """The lines that take `study` through the steps of its recipe."""
+    return [line for step in making.done for line in _step_code(step)]
 
 
 def _step_code(step: Step) -> list[str]:

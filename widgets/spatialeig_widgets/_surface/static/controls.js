@@ -229,6 +229,7 @@ export function buttonElement(page) {
     root.className = classes("button", node.style);
     root.onclick = () => (node.local ? page[node.local](root) : page.send(node.path, null));
     root.disabled = Boolean(node.disabled);
+    setAttributes(root, { "data-code": node.code });
     setText(root, node.label);
     setAttributes(root, { "aria-pressed": node.pressed, "aria-label": node.name, title: node.name });
   });

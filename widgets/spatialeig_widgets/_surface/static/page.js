@@ -52,6 +52,19 @@ function tooltip() {
   return [tip, show];
 }
 
+async function copy(button, noun, text) {
+  // Over plain HTTP a browser keeps the clipboard shut.
+  if (!(await navigator.clipboard?.writeText(text).then(() => true, () => false))) return window.prompt(`Copy this ${noun}:`, text);
+  setText(button, "Copied");
+  setTimeout(() => setText(button, `Copy ${noun}`), 1500);
+}
+
+// A notebook also holds a still of the widget, which is for when the widget is not there.
+function hideStill(id) {
+  const rules = `.se-of-${id}, .jp-OutputArea-child:has(> * > .se-of-${id}) { display: none !important; }`;
+  return element("style", "", rules);
+}
+
 export function render({ model, el, offline = false }) {
   const content = element("div"), [banner, warning] = ["error", "note"].map((kind) => element("div", `se-${kind} se-banner`));
   const doing = element("span"), cancel = element("button", "se-button se-small", "Cancel"), [tip, showTip] = tooltip();
@@ -119,14 +132,8 @@ export function render({ model, el, offline = false }) {
     warn: (words) => setText(warning, words),
     restoring: (now) => root.classList.toggle("se-restoring", now),
     startAfresh: () => shared.memory.startAfresh(),
-    async copyLink(button) {
-      await page.settled();
-      const address = shared.memory.address(), label = button.textContent;
-      // Over plain HTTP a browser keeps the clipboard shut.
-      if (!(await navigator.clipboard?.writeText(address).then(() => true, () => false))) return window.prompt("Copy this link:", address);
-      setText(button, "Copied");
-      setTimeout(() => setText(button, label), 1500);
-    },
+    copyLink: (button) => page.settled().then(() => copy(button, "link", shared.memory.address())),
+    copyCode: (button) => page.settled().then(() => copy(button, "code", button.dataset.code)),
   };
   const top = childList(page, content), steps = sliderSteps(page, showStep);
 
@@ -189,6 +196,7 @@ export function render({ model, el, offline = false }) {
   root.addEventListener("focusin", ({ target }) => (target.dataset.lmSuppressShortcuts = "true"));
   const listeners = Object.entries({ "change:_frame": showFrame, "change:_status": showBusy, "msg:custom": onMessage });
   for (const [name, listener] of listeners) model.on(name, listener);
+  if (!offline && !isServed()) root.append(hideStill(model.get("_shared")));
   el.append(root);
   showFrame();
   growWithWindow(page);
