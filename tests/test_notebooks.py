@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
 from driving import COMMAND
+from executing import execute
 from spatialeig_widgets._server.editions import for_students
 from support import ROOT
 
@@ -109,12 +109,10 @@ assert round(model.by_scale().p_value.item(), 2) == 0.48
 
 
 @pytest.mark.parametrize("path", [*LESSONS, PROJECT], ids=lambda path: path.stem)
-def test_the_teachers_copy_runs_cleanly_and_shows_what_it_says(path, tmp_path):
+def test_the_teachers_copy_runs_cleanly_and_shows_what_it_says(path):
     notebook = nbformat.read(path, 4)
     notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[path.name[0]]))
-    NotebookClient(
-        notebook, store_widget_state=False, resources={"metadata": {"path": tmp_path}}
-    ).execute()
+    execute(notebook)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
     assert path == PROJECT or any(
