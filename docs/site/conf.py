@@ -23,7 +23,6 @@ include_patterns = [
     "docs/reference/*.rst",
     "notebooks/lessons/*.ipynb",
     "notebooks/papers/*.ipynb",
-    "notebooks/dashboards/example.ipynb",
     "spatialeig/datasets/data/CREDITS.md",
 ]
 exclude_patterns = [".*", "build"]
@@ -45,7 +44,7 @@ autodoc_default_options = {"members": True, "exclude-members": ROUTING}
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
 add_module_names = False
-napoleon_use_rtype = False
+napoleon_custom_sections = ["Returns"]  # ours is a sentence, and not a list of types
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

@@ -7,8 +7,10 @@ from pathlib import Path
 import nbformat
 from docutils.nodes import SkipNode
 from latex2mathml.converter import convert
+from nbformat.v4 import new_output
 
 from executing import as_notebook, code_cells, fill_outputs, store
+from spatialeig_widgets._server.editions import for_readers
 
 HERE = Path(__file__).resolve().parent
 LIVE_PAGE = "mites.html"  # the example of docs/live.md writes it
@@ -16,6 +18,8 @@ LIVE_PAGE = "mites.html"  # the example of docs/live.md writes it
 ADDITIONS = {"README": "contents.md", "docs/live": "frame.md"}
 # What a drawing call returns says nothing beside the figure that it draws.
 DRAWING = re.compile(r"(array\()?[\[(]*<(Axes|Figure|matplotlib)")
+WIDGET = "application/vnd.jupyter.widget-view+json"
+STILL = '<p class="still">This panel is live in JupyterLab, and when its notebook is served.</p>'
 
 
 def read_page(text):
@@ -23,7 +27,8 @@ def read_page(text):
 
 
 def read_notebook(text):
-    return with_outputs(nbformat.reads(text, 4))
+    """The whole notebook is run, as in the tests. It is shown as a served lesson is."""
+    return for_readers(with_outputs(nbformat.reads(text, 4)))
 
 
 def with_outputs(notebook):
@@ -31,6 +36,8 @@ def with_outputs(notebook):
     for cell in code_cells(notebook):
         if any(output.output_type == "display_data" for output in cell.outputs):
             cell.outputs = [output for output in cell.outputs if not is_drawing(output)]
+        if any(WIDGET in output.get("data", ()) for output in cell.outputs):
+            cell.outputs.append(new_output("display_data", {"text/html": STILL}))
     return notebook
 
 
@@ -38,7 +45,9 @@ def is_drawing(output):
     return output.output_type == "execute_result" and DRAWING.match(output.data["text/plain"])
 
 
-def add_to_page(app, name, source):
+def adapt_page(app, name, source):
+    # A dashboard is there to be copied, and MyST makes a download of a link to a "path:".
+    source[0] = source[0].replace("](../notebooks/dashboards/", "](path:../notebooks/dashboards/")
     if name in ADDITIONS:
         source[0] += "\n" + (HERE / ADDITIONS[name]).read_text("utf-8")
 
@@ -60,6 +69,6 @@ def block_math(writer, node):
 
 
 def setup(app):
-    app.connect("source-read", add_to_page)
+    app.connect("source-read", adapt_page)
     app.connect("build-finished", copy_live_page)
     app.add_html_math_renderer("mathml", (inline_math, None), (block_math, None))
