@@ -122,7 +122,9 @@ def rebuilding(page: LabPage, shown: Rebuilding) -> Node:
         text("built", headline, "headline"),
         text("words", words, "reading"),
         box(
-            "pictures", "pictures four", *nodes.plots("map", pictures, bare=True, colour_bar=False)
+            "pictures",
+            "pictures four",
+            *nodes.plots("picture", pictures, bare=True, colour_bar=False),
         ),
         text("first", "The first vectors. Red is above zero, and blue below.", "hint"),
         box("vectors", "gallery", *gallery),
@@ -166,7 +168,7 @@ def shrinking(page: LabPage, shown: Shrinking) -> Node:
         f"{shown.results['flagged'].item():.0%} of the studies."
     )
     shares, intervals, alarms, by_scale = nodes.plots("chart", shown.charts)
-    maps = nodes.plots("map", shown.maps, bare=True, colour_bar=False)
+    maps = nodes.plots("picture", shown.maps, bare=True, colour_bar=False)
     return box(
         "play",
         "play",
