@@ -181,7 +181,8 @@ def _outlines(shapes: Any, view: _View) -> list[Layer]:
         # The white edge shows the line on the darkest colours of a scale.
         layers += [replace(ink, colour="#ffffff", size=2.6, opacity=0.7), ink]
     if not is_line.all():
-        layers.append(points(*shapely.get_coordinates(parts[~is_line]).T, 2, hollow=True))
+        x, y = shapely.get_coordinates(parts[~is_line]).T
+        layers.append(points(x, y, 2, hollow=True))
     return layers
 
 

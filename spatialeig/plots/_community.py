@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._base.arrays import Array
 from .._base.errors import InputError
@@ -32,9 +33,6 @@ from ._spec import (
     spans,
     with_values,
 )
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class _Ellipse(NamedTuple):
@@ -155,7 +153,7 @@ def _short_name(term: str) -> str:
 
 
 def biplot(
-    ordination: Ordination | SpatialPCA, scaling: int = 2, *, colour: "pd.Series | None" = None
+    ordination: Ordination | SpatialPCA, scaling: int = 2, *, colour: pd.Series | None = None
 ) -> Plot:
     """Sites, species and predictors on the first two axes.
 
@@ -229,8 +227,8 @@ def biplot(
 
 def _coloured_sites(sites: Array, index: Any, column: Any) -> tuple[list[Layer], Scale | None]:
     """A layer of dots for each category, or one on a scale. Sites with no value are grey."""
-    known = getattr(column, "index", None)
-    if not hasattr(known, "is_unique") or not known.is_unique or not index.isin(known).all():
+    is_column = isinstance(column, pd.Series) and column.index.is_unique
+    if not (is_column and index.isin(column.index).all()):
         raise InputError("The colours must be a column with the label of each site, once.")
     column = column.loc[index]
 
