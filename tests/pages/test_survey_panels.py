@@ -189,3 +189,9 @@ def test_the_live_page_names_its_offset_and_explains_reversed_maps():
     shown = ui._page.result
     words = str(_tree(ui._page, shown, ui._page.calibrated(shown), None))
     assert "(Poisson, offset log(BIR74))" in words and "red and blue swapped" in words
+
+
+def test_panels_of_several_pages_give_the_browser_one_address():
+    state = panels.State(MITE)
+    made = [panels.Choice(state, "response"), panels.Partition(state)]
+    assert len({Client(panel).frame["memory"]["link"] for panel in made}) == 1

@@ -87,7 +87,7 @@ class Keeper:
         if not self.is_active:
             if page.title == "Data":
                 page.wait()  # for the files that the command was given
-            self._opening_link = link_to(self._shelf.current, page.title)
+            self._opening_link = link_to(self._shelf.current, viewer.page_in_links(page.title))
             entries = [self._shelf.current, *(self._shelf.put_back(*one) for one in recalled)]
             self._stored = {entry: replace(entry) for entry in entries}
             with self._workspace.history.amending():

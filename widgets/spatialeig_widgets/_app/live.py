@@ -156,7 +156,7 @@ class Live(Surface):
             "labels": state.label_sites,
             "standing": page.standing,
             "swept": page.swept(),
-            "memory": self._keeper.memory(page.title),
+            "memory": self._keeper.memory(viewer.page_in_links(page.title)),
         }
 
     def _services(self) -> dict[str, Callable[[Any], Any]]:

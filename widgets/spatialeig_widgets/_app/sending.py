@@ -132,7 +132,7 @@ def _skeleton(widget: Any, leaves: list[Any]) -> dict[str, Any] | None:
             kind = "grid"
         elif isinstance(widget, ipywidgets.VBox) or titles is not None:
             kind = "column"
-        children = []
+        children: list[dict[str, Any] | None] = []
         for at, child in enumerate(widget.children):
             if isinstance(widget, ipywidgets.Stack) and at != widget.selected_index:
                 continue

@@ -22,6 +22,10 @@ class Viewer:
     part: str = ""  # of the page, if it is a panel
     is_open: bool = False  # whether a browser has shown it
 
+    def page_in_links(self, title: str) -> str:
+        """Panels of several pages share one address, so they all name the same page."""
+        return "Explore" if self.part else title
+
 
 class Host:
     """All the widgets that show one page."""
