@@ -72,8 +72,8 @@ def test_the_ordination_colours_its_sites_and_the_partition_is_the_engines():
     for layer in client["biplot"]["plot"]["layers"][:2]:
         rows = client.array(layer["data"]["item"])
         assert rows.tolist() == np.flatnonzero(ground == layer["label"]).tolist()
-    wet = Client(panels.Ordination(state, colour="WatrCont"))["biplot"]["plot"]["scale"]
-    assert wet["high"] == MITE.table["WatrCont"].max()
+    wet = Client(panels.Ordination(state, colour="WatrCont", arrows=False))["biplot"]["plot"]
+    assert wet["scale"]["high"] == MITE.table["WatrCont"].max() and len(wet["layers"]) == 1
     venn = Client(panels.Partition(state))["venn"]["plot"]["layers"][-1]["texts"]
     kept = MITE.table.drop(3)
     species = se.transform(kept[list(MITE.responses)], "hellinger")

@@ -22,8 +22,9 @@ from .._writing.format import site_labels
 from .panels import Nodes, PagePanel, Panel
 
 _OF_FINDINGS = (
-    "An interval is the range of answers that the data leave open. Each comparison keeps the other "
-    "measurements the same, and allows for near sites being alike. A link need not be a cause."
+    "An interval is the range of answers that the data leave open, so “no clear link” does not "
+    "mean that there is none. Each comparison keeps the other measurements the same, and allows "
+    "for near sites being alike. A link need not be a cause."
 )
 _OF_EFFECTS = (
     "Each dot is a site. The line is the best estimate with all else at typical values, and the "
@@ -166,7 +167,8 @@ class Ordination(PagePanel):
             words = "There is only one axis to draw. Choose more of the environment."
             return box("panel", "panel", text("none", words, "note"))
         if shown not in self._made:
-            picture = se.plots.biplot(shown.ordination, colour=self._colours(shown.study))
+            scaling = 2 if self._has_arrows else 1  # 1 keeps the distances among sites
+            picture = se.plots.biplot(shown.ordination, scaling, colour=self._colours(shown.study))
             layers = [layer for layer in picture.layers if self._has_arrows or layer.items]
             self._made[shown] = replace(picture, title=shown.biplot.title, layers=layers)
         about = [_OF_ORDINATION]
