@@ -154,7 +154,7 @@ def _cause_text(cause: Cause) -> str:
 
 
 def _signed(value: float) -> str:
-    return ("+" if value > 0 else "−") + _number(abs(value))
+    return ("+" if value > 0 else "-") + _number(abs(value))
 
 
 def _number(value: float) -> str:

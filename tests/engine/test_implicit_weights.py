@@ -236,7 +236,7 @@ def test_what_memory_cannot_hold_is_refused():
         _ = se.weights.distance(POINTS[at]).matrix
     table = pd.DataFrame({"y": np.random.default_rng(7).normal(size=10_000)})
     for method in ("gls", "sar_lag", "car", "gee"):
-        with pytest.raises(se.InputError, match="limit is 9,000 sites"):
+        with pytest.raises(se.InputError, match="at most 9,000 samples"):
             se.fit_model(method, "y ~ 1", table, POINTS[at[:10_000]])
     tips = [f"t{tip}" for tip in range(10_000)]
     sisters = [f"(t{tip}:1,t{tip + 1}:1):1" for tip in range(0, 10_000, 2)]

@@ -37,6 +37,7 @@ def jobs(mite):
         "read_table": lambda **p: se.read_table(io.StringIO(CSV), **p),
         "residual_correlogram": lambda **p: se.plots.residual_correlogram(fit, **p),
         "run": lambda **p: se.simulate.run({"null": se.simulate.pair}, ["naive"], runs=2, **p),
+        "shrinking": lambda **p: se.simulate.shrinking(runs=2, rng=0, **p),
         "spatial_filter": lambda **p: se.spatial_filter(MODEL, study, basis, n_vectors=2, **p),
         "suggest_kernel": lambda **p: se.suggest_kernel(MODEL, study, **p),
         "sweep": lambda **p: se.sweep(MODEL, study, {1: weights, 2: basis}, **p),
