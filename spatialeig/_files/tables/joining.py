@@ -16,6 +16,7 @@ from ..clues.coordinates import axis_of, coordinate_columns
 from ..clues.values import holds_labels, is_text
 from ..parts import ROW_NAMES, Reading, Table, find_column
 from .keys import Match, agree, as_numbers, counts_from, key_candidates, repeats, rows_for
+from .records import name_columns
 from .samples import samples_by
 
 
@@ -122,7 +123,7 @@ def _join_two(
         note = f"{left_out}: {listing(extra, 20)}."
         # Sightings of one species have no column of names, so no pivot is offered for them.
         is_most = len(extra) > key.used and not (main.species or other.species)
-        if is_most and _lists_samples(other, key, ()):
+        if is_most and _lists_samples(other, key, ()) and not name_columns(main.frame):
             note += (
                 f" If nothing was found in those, they are zeros: give {main.name!r} a column "
                 "with the species' name, and pivot by it."
