@@ -69,9 +69,11 @@ def execute(notebook):
     """Run the cells in an empty folder. Keep their outputs, and any web page that they write."""
     with tempfile.TemporaryDirectory() as folder:
         place = {"metadata": {"path": folder}}
-        NotebookClient(notebook, store_widget_state=False, resources=place).execute()
+        NotebookClient(notebook, resources=place).execute()
         for page in Path(folder).glob("*.html"):
             shutil.copy(page, store())
+    # An Output widget needs this state while it runs. A site with it would load scripts from a CDN.
+    notebook.metadata.pop("widgets", None)
     for cell, file in output_files(notebook):
         file.write_text(json.dumps(cell.outputs), "utf-8")
 
