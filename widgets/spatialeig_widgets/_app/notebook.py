@@ -19,7 +19,7 @@ import ipywidgets
 import spatialeig as se
 from spatialeig.plots import Plot
 
-from .._surface.widget import Surface
+from .._surface.widget import Surface, last_frame
 from . import still
 
 log = logging.getLogger("spatialeig")
@@ -139,9 +139,9 @@ class Still:
         if any(page.result is not None and page.standing != "current" for page in pages):
             body = still.behind() + body
         # The last two classes keep MathJax from reading a dollar sign in a name as a formula.
-        classes = ["se-still", *dict.fromkeys(f"se-of-{one._shared}" for one in surfaces)]
+        classes = ["se-still", *dict.fromkeys(f"se-of-{one._workspace.id}" for one in surfaces)]
         classes += ["tex2jax_ignore", "mathjax_ignore"]
-        words = [still.words_of(one._last_frame.tree) for one in surfaces if one._last_frame]
+        words = [still.words_of(frame.tree) for frame in map(last_frame, surfaces) if frame]
         return {
             "text/html": f'{_HIDE_LOST_WIDGET}<div class="{" ".join(classes)}">{body}</div>',
             "text/plain": "\n".join(filter(None, [*words, *codes])),

@@ -14,7 +14,7 @@ from spatialeig.plots import Plot
 
 from .._surface import nodes
 from .._surface.nodes import Node
-from .._surface.widget import Surface
+from .._surface.widget import Surface, last_frame
 
 PATIENCE = 5  # seconds that the text of a panel waits for the first result
 _MOST_PLOTS = 24  # of one widget; each takes about a tenth of a second to draw
@@ -93,7 +93,7 @@ def _layout(box: Any, figure: Figure) -> str:
 
 def _surface(widget: Surface, figure: Figure) -> str:
     """The controls' values in one line, and then the rest, with all plots where the first is."""
-    frame = widget._last_frame
+    frame = last_frame(widget)
     if frame is None:
         return ""
     shown = list(_shown(frame.tree))

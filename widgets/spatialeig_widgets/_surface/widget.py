@@ -136,3 +136,8 @@ class Surface(anywidget.AnyWidget):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
+
+
+def last_frame(surface: Surface) -> Frame | None:
+    """What the widget was last told to show."""
+    return surface._last_frame
