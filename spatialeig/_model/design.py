@@ -98,7 +98,7 @@ def build_design(formula: Any, table: pd.DataFrame, **per_row: Any) -> Design:
     if "weights" in columns and (columns["weights"] <= 0).any():
         raise InputError(
             f"Rows {listing(table.index[columns['weights'] <= 0])} have a weight of zero or "
-            "less. Drop those rows before building the spatial weights."
+            "less. Leave those rows out, or choose other row weights."
         )
     if "offset" in columns:
         columns["given_offset"] = columns["offset"]
