@@ -38,6 +38,7 @@ assert (left == (cells.x[cells.y > 2] < 5.5)).all()
     "3": """
 import numpy as np
 assert list(fit.selected) == [3, 11] and fit.coefficients.p_value["WatrCont"] < 0.001
+assert round(fit.coefficients.p_value_without["WatrCont"], 2) == 0.13
 quoted = change.loc["WatrCont", ["start", "end", "change", "lower", "upper", "p_value"]]
 assert quoted.astype(float).round(2).tolist() == [240, 590, 1.31, 0.25, 6.85, 0.72]
 left = fit.correlogram()
