@@ -127,7 +127,7 @@ class ExploreView(ExploreParts):
             main.append(slider)
         hint = "Patches, chequers, or both kinds of pattern."
         candidates = self.select("autocorrelation", "Candidates", hint, AUTOCORRELATIONS)
-        hint = "The covariates keep all they can explain."
+        hint = "The covariates keep all that their straight effects can explain."
         orthogonal = self.checkbox("orthogonal", "Orthogonal to covariates", hint)
         return main, [candidates, orthogonal]
 
