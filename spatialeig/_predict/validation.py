@@ -172,6 +172,8 @@ def validate(
             raise InputError("A field model has its own data. Give only the model and the folds.")
         task = _task_of_field(model)
     elif isinstance(model, PMEMRegressor):
+        if coords is None or y is None:
+            raise InputError("Give a PMEMRegressor's coords and y too, as for its fit.")
         task = _task_of_estimator(model, *given)
     else:
         raise InputError(

@@ -157,6 +157,8 @@ def test_a_field_model_is_validated_as_the_regressor_is(mite):
     assert found.rmse < 1.5 * mite.table.SSTR.std()
     with pytest.raises(se.InputError, match="has its own data"):
         se.validate(model, mite)
+    with pytest.raises(se.InputError, match="coords and y too"):
+        se.validate(regressor)
 
 
 def test_a_new_category_gets_the_average_and_is_not_supported(mite):
