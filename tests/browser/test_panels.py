@@ -16,6 +16,9 @@ PHONE = {"width": 390, "height": 800}
 
 
 def picks_a_species(visitor):
+    expect(visitor["findings"]).to_contain_text("Oppiella nova")
+    expect(visitor["surface"]).to_have_attribute("aria-label", "Predicted Oppiella nova")
+    visitor.page.get_by_label("Species", exact=True).select_option(label="Tectocepheus velatus")
     expect(visitor["findings"]).to_contain_text("Tectocepheus velatus")
     expect(visitor["biplot"].locator("canvas")).to_be_visible()
     expect(visitor["surface"]).to_have_attribute("aria-label", "Predicted Tectocepheus velatus")

@@ -9,6 +9,7 @@ import struct
 
 import geopandas
 import ipywidgets as w
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +20,7 @@ import spatialeig as se
 from client import Client
 from spatialeig_widgets import Explorer, Predict, panels
 from spatialeig_widgets._pages.explore.live_file import _tree
+from support import ROOT
 
 MITE = se.datasets.load("mite")
 
@@ -195,3 +197,10 @@ def test_panels_of_several_pages_give_the_browser_one_address():
     state = panels.State(MITE)
     made = [panels.Choice(state, "response"), panels.Partition(state)]
     assert len({Client(panel).frame["memory"]["link"] for panel in made}) == 1
+
+
+def test_the_survey_example_opens_on_clear_findings():
+    (cell,) = nbformat.read(ROOT / "notebooks/dashboards/survey.ipynb", 4).cells
+    exec(cell.source, scope := {})
+    words = Client(panels.Findings(scope["state"])).words("findings")
+    assert "Oppiella nova is" in words and "No clear link" not in words
