@@ -203,4 +203,4 @@ def test_the_survey_example_opens_on_clear_findings():
     (cell,) = nbformat.read(ROOT / "notebooks/dashboards/survey.ipynb", 4).cells
     exec(cell.source, scope := {})
     words = Client(panels.Findings(scope["state"])).words("findings")
-    assert "Oppiella nova is" in words and "No clear link" not in words
+    assert "the count of Oppiella nova is" in words and "No clear link" not in words

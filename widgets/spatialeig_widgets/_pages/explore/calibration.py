@@ -96,6 +96,8 @@ def _subject(model: ModelSettings) -> str:
         return f"{model.response} as a share of {model.trials}"
     if model.exposure is not None:
         return f"{model.response} per unit of {model.exposure}"
+    if model.family in ("poisson", "negative_binomial"):  # "sedge is twice as high" reads as height
+        return f"the count of {model.response}"
     return f"the chance of {model.response}" if model.family == "binomial" else str(model.response)
 
 
