@@ -110,14 +110,14 @@ class Backdrop:
         if view not in self._drawn:
             images = [_image(path, view) for path in self._images]
             lines = [_outlines(shapes, view) for shapes in self._shapes]
-            if not all([*images, *lines]):
+            if any(found is None for found in [*images, *lines]):
                 raise InputError(
                     "The backdrop lies outside the map. Give both it and the sites their CRS, or "
                     "give it in the sites' coordinates."
                 )
             self._drawn[view] = (
-                [layer for found in images for layer in found],
-                [layer for found in lines for layer in found],
+                [layer for found in images for layer in found or ()],
+                [layer for found in lines for layer in found or ()],
             )
         return self._drawn[view]
 
@@ -157,17 +157,20 @@ def _as_shapes(source: Any) -> Any:
     )
 
 
-def _outlines(shapes: Any, view: _View) -> list[Layer]:
-    """The lines and the points that are in view."""
+def _outlines(shapes: Any, view: _View) -> list[Layer] | None:
+    """The lines and the points that are in view; None if the shapes lie outside the map."""
     import shapely
 
     crs = crs_text(shapes.crs)
     parts = shapely.get_parts(shapely.get_parts(shapes.to_numpy()))  # a collection may nest
-    is_area = shapely.get_dimensions(parts) == 2
-    parts = np.r_[shapely.get_parts(shapely.boundary(parts[is_area])), parts[~is_area]]
     parts = shapely.transform(parts, lambda places: view.on_page(places, crs))
     left, right = sorted([view.x.low, view.x.high])
     bottom, top = sorted([view.y.low, view.y.high])
+    # A boundary around the whole map is in the right place, though none of its line is in view.
+    if not shapely.intersects(parts, shapely.box(left, bottom, right, top)).any():
+        return None
+    is_area = shapely.get_dimensions(parts) == 2
+    parts = np.r_[shapely.get_parts(shapely.boundary(parts[is_area])), parts[~is_area]]
     parts = shapely.get_parts(shapely.clip_by_rect(parts, left, bottom, right, top))
     parts = parts[~shapely.is_empty(parts)]
     is_line = shapely.get_dimensions(parts) == 1
@@ -207,8 +210,8 @@ def _opened(path: Path) -> Any:
     return image
 
 
-def _image(path: Path, view: _View) -> list[Layer]:
-    """The image on the map's own axes, each pixel taken from the nearest; none if out of view."""
+def _image(path: Path, view: _View) -> list[Layer] | None:
+    """The image on the map's own axes, each pixel taken from the nearest; None if out of view."""
     from rasterio.windows import Window
 
     x = np.array(sorted([view.x.low, view.x.high]))
@@ -225,7 +228,7 @@ def _image(path: Path, view: _View) -> list[Layer]:
         cells = np.floor(places @ inverse[:, :2].T + inverse[:, 2])  # columns and rows
         inside = ((cells >= 0) & (cells < [image.width, image.height])).all(axis=1)
         if not inside.any():
-            return []
+            return None
         # Only the part in view is read, and no finer than the map can show.
         cells = cells[inside].astype(int)
         corner = cells.min(axis=0)
@@ -237,7 +240,7 @@ def _image(path: Path, view: _View) -> list[Layer]:
         columns, rows = ((cells - corner) * kept // size).T
         values = block[:, rows, columns].astype(float).filled(np.nan)
         if not np.isfinite(values).any():
-            return []
+            return None
         colours = _colours(values, image)
 
     packed = np.full(width * height, np.nan)

@@ -204,3 +204,13 @@ def test_the_survey_example_opens_on_clear_findings():
     exec(cell.source, scope := {})
     words = Client(panels.Findings(scope["state"])).words("findings")
     assert "the count of Oppiella nova is" in words and "No clear link" not in words
+
+
+def test_a_boundary_around_the_whole_map_is_not_outside_it():
+    plain = se.plots.site_map(MITE.table["WatrCont"], MITE)
+    estate = shapely.box(-50, -50, 50, 50)
+    assert len(se.plots.Backdrop(estate).behind(plain).layers) == len(plain.layers)
+    with_plot = se.plots.Backdrop(estate, shapely.box(1, 1, 2, 2)).behind(plain)
+    assert len(with_plot.layers[1].data["x"]) == 5
+    with pytest.raises(se.InputError, match="outside the map"):
+        se.plots.Backdrop(shapely.box(50, 50, 60, 60)).behind(plain)
