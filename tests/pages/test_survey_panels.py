@@ -214,3 +214,14 @@ def test_a_boundary_around_the_whole_map_is_not_outside_it():
     assert len(with_plot.layers[1].data["x"]) == 5
     with pytest.raises(se.InputError, match="outside the map"):
         se.plots.Backdrop(shapely.box(50, 50, 60, 60)).behind(plain)
+
+
+def test_a_panel_that_shows_only_its_own_fault_is_not_sent():
+    state = panels.State(MITE)
+    faulty = {
+        "outside the map": panels.Links(state, backdrop=shapely.Point(500, 500)),
+        "ZeroDivisionError": panels.View(state, lambda fit: 1 / 0),
+    }
+    for words, panel in faulty.items():
+        with pytest.raises(se.InputError, match=words):
+            panels.to_html(panel, io.BytesIO())

@@ -86,8 +86,8 @@ def to_html(
     with se.quiet():
         _settle(leaves)
         for leaf in leaves:
-            if isinstance(leaf, PagePanel) and leaf.error:
-                raise se.InputError(f"The {type(leaf).__name__} panel has no result. {leaf.error}")
+            if isinstance(leaf, PagePanel) and (problem := _problem(leaf)):
+                raise se.InputError(f"The {type(leaf).__name__} panel has no result. {problem}")
         working = _working_control(leaves, control)
         recording = _Recording(working)
         with _put_back(states, working):
@@ -189,6 +189,12 @@ def _settle(leaves: list[Any]) -> None:
             leaf._page.wait()
             leaf._page.settle()
             leaf._rung()  # so that the observers of `state.fit` have run
+
+
+def _problem(panel: PagePanel) -> str | None:
+    """What is wrong with the settings, or with the panel's own options, such as its backdrop."""
+    own = (node["text"] for node in nodes.within(panel._sent_view()) if node["key"] == "problem")
+    return panel.error or next(own, None)
 
 
 def _tree(leaf: Any) -> Node:
