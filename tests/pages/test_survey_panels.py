@@ -225,3 +225,10 @@ def test_a_panel_that_shows_only_its_own_fault_is_not_sent():
     for words, panel in faulty.items():
         with pytest.raises(se.InputError, match=words):
             panels.to_html(panel, io.BytesIO())
+
+
+def test_the_community_panels_explain_or_avoid_the_vectors():
+    state = panels.State(MITE, ordinate="space")
+    assert "blue line (MEM)" in Client(panels.Ordination(state)).words()
+    assert "blue line" not in Client(panels.Ordination(state, arrows=False)).words()
+    assert Client(panels.Partition(state))["venn"]["plot"]["title"].startswith("What explains")

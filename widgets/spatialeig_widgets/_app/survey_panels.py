@@ -31,6 +31,8 @@ _OF_EFFECTS = (
     "band or bar around it is the range that the data leave open."
 )
 _OF_ORDINATION = "This is no map. Each dot is a site, and dots that lie close together are alike."
+_OF_PATTERNS = "Each blue line (MEM) stands for a pattern that the sites' layout allows."
+_PARTITION_TITLE = "What explains the differences between sites"
 _OF_PARTITION = (
     "Each number is a share of the differences between sites, out of 1. Where shapes overlap, the "
     "data cannot tell their parts apart. “Residual” is what nothing here explains, and a share "
@@ -179,6 +181,8 @@ class Ordination(PagePanel):
             about.append(f"An orange line points to the sites where a {noun} is most plentiful.")
         if self._has_arrows and shown.by in ("environment", "environment | space"):
             about.append("A blue line points to where a measurement is high.")
+        if self._has_arrows and shown.by == "space":
+            about.append(_OF_PATTERNS)
         parts = plot("biplot", self._made[shown], bare=True), text("about", " ".join(about), "hint")
         tips = nodes.tips(site_labels(shown.study), {})
         return box("panel", self._page.dimmed, box("parts", "panel one plain", *parts), tips)
@@ -193,11 +197,16 @@ class Partition(PagePanel):
     _page: CommunityView
     _page_type = CommunityView
 
+    def __init__(self, state: State, **options: object) -> None:
+        self._made: WeakKeyDictionary[Plot, Plot] = WeakKeyDictionary()
+        super().__init__(state, **options)
+
     def _content(self, shown: Survey) -> Node:
         side = shown.sides[0]
         if side.venn is None:
             space = inputs.space_name(shown.study)
             words = side.problem or f"Choose an environment, to set against {space}."
             return box("panel", "panel", text("none", words, "note"))
-        parts = plot("venn", side.venn, bare=True), text("about", _OF_PARTITION, "hint")
+        venn = self._made.setdefault(side.venn, replace(side.venn, title=_PARTITION_TITLE))
+        parts = plot("venn", venn, bare=True), text("about", _OF_PARTITION, "hint")
         return box("panel", self._page.dimmed, box("parts", "panel one plain", *parts))
