@@ -3,6 +3,7 @@
 import ast
 import sys
 
+import ipywidgets as w
 import nbformat
 import numpy as np
 import pandas as pd
@@ -193,3 +194,10 @@ def test_a_notebook_that_a_program_runs_ends_with_the_last_state(tmp_path):
     assert "my own words" in html
     assert "State('mite', response='LRUG', threshold=2.0, n_vectors=7)" in kept.data["text/plain"]
     assert [output.output_type for output in notebook.cells[1].outputs] == ["execute_result"]
+
+
+def test_a_still_leaves_out_what_is_hidden():
+    stack = w.Stack([w.Label("beneath"), w.Label("on top")], selected_index=1)
+    layout = w.VBox([stack, w.Label("unseen", layout={"visibility": "hidden"})])
+    html = still.html_of(layout, lambda plots: "")
+    assert "on top" in html and "beneath" not in html and "unseen" not in html

@@ -164,7 +164,8 @@ def _logging_faults() -> Iterator[None]:
 
 
 def _watched(widget: Any) -> list[str]:
-    return list(filter(widget.has_trait, ("_frame", "value", "children", "outputs")))
+    names = ("_frame", "value", "children", "outputs", "selected_index")
+    return list(filter(widget.has_trait, names))
 
 
 def _is_batch(shell: Any) -> bool:

@@ -24,6 +24,7 @@ from .._writing.format import counted, setting
 from .choice import Choice
 from .live import Live
 from .panels import PagePanel
+from .still import is_hidden
 
 _MOST_STEPS = 40  # of a slider; each is a fit and a set of pictures
 _MOST_OPTIONS = 100  # of a list, likewise; but none of those can be skipped
@@ -121,10 +122,10 @@ def _skeleton(widget: Any, leaves: list[Any]) -> dict[str, Any] | None:
             f"{type(widget).__name__} needs Python. Leave it out of the layout; a whole page has "
             "its own files under Export."
         )
+    if is_hidden(widget):
+        return None
     css = {name: value for name, value in widget.layout.get_state().items() if name[0] != "_"}
     style = {name.replace("_", "-"): value for name, value in css.items() if value}
-    if style.get("display") == "none" or style.get("visibility") == "hidden":
-        return None  # what the author does not see must not be sent
     if isinstance(widget, ipywidgets.Box):
         titles = getattr(widget, "titles", None)  # tabs and accordions are unfolded
         kind = "row"

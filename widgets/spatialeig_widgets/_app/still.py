@@ -52,9 +52,15 @@ def widgets_in(widget: Any) -> Iterator[Any]:
         yield from widgets_in(child)
 
 
+def is_hidden(widget: Any) -> bool:
+    """What the author does not see must be neither saved nor sent."""
+    is_removed = getattr(widget.layout, "display", None) == "none"
+    return is_removed or getattr(widget.layout, "visibility", None) == "hidden"
+
+
 def html_of(widget: Any, figure: Figure) -> str:
     """What a page, a panel or a layout shows at this moment."""
-    if getattr(widget.layout, "display", None) == "none":
+    if is_hidden(widget):
         return ""
     if isinstance(widget, Surface):
         return _surface(widget, figure)
@@ -81,6 +87,9 @@ def _output(output: dict[str, Any]) -> str:
 
 
 def _layout(box: Any, figure: Figure) -> str:
+    if isinstance(box, ipywidgets.Stack):
+        at = box.selected_index
+        return "" if at is None else html_of(box.children[at], figure)
     parts = [html_of(child, figure) for child in box.children]
     if titles := getattr(box, "titles", ()):  # every tab is shown
         headings = [_paragraph(title or "", "heading") for title in titles]
