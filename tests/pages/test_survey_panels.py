@@ -232,3 +232,9 @@ def test_the_community_panels_explain_or_avoid_the_vectors():
     assert "blue line (MEM)" in Client(panels.Ordination(state)).words()
     assert "blue line" not in Client(panels.Ordination(state, arrows=False)).words()
     assert Client(panels.Partition(state))["venn"]["plot"]["title"].startswith("What explains")
+
+
+def test_a_choice_of_dates_can_offer_none():
+    state = panels.State(MITE)
+    Client(panels.Choice(state, "dates", {False: "Ignored"})).choose("dates", "Ignored")
+    assert state.dates is False

@@ -106,7 +106,9 @@ class Choice(PagePanel):
                 check_setting(state, self._setting, (value,) if self._is_several else value)
             except traitlets.TraitError as error:
                 raise se.InputError(f"{self._setting} cannot be {value!r}. {error}") from error
-            columns = value if isinstance(value, tuple) else () if value is None else (value,)
+            if value is None or value is False:  # the default, and no column
+                continue
+            columns = value if isinstance(value, tuple) else (value,)
             if names == "columns" and not set(columns) <= set(state.study.table.columns):
                 raise se.InputError(f"There is no column {value!r}. Check the options' spelling.")
 
