@@ -19,6 +19,8 @@ def as_times(times: Any) -> pd.DataFrame:
             raise InputError(f"Times are one column, not {times.shape[1]}. Pass that column.")
         times = times.iloc[:, 0]
     series = times if isinstance(times, pd.Series) else pd.Series(times)
+    if isinstance(series.dtype, pd.CategoricalDtype):  # years stay numbers
+        series = series.astype(object).infer_objects()
     if isinstance(series.dtype, pd.PeriodDtype):
         series = series.dt.to_timestamp()
     elif series.dtype.kind not in "iufmM":
