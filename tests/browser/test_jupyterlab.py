@@ -50,7 +50,8 @@ def drive_the_layout(visitor):
     assert min(in_panels(key).bounding_box()["width"] for key in ("links", "correlogram")) > 350
     visitor.page.locator(".noUi-handle").press("ArrowRight")
     expect(in_panels("links")).to_have_attribute("aria-label", re.compile(f" {after} links"))
-    expect(visitor.page.get_by_text(f"links: {after}")).to_be_visible()
+    # The notebook's hidden still repeats the text, after the live widget.
+    expect(visitor.page.get_by_text(f"links: {after}").first).to_be_visible()
     in_panels("links").press("End")
     visitor.page.keyboard.press("Space")
     expect(in_panels("site tools")).to_contain_text("1 site selected")

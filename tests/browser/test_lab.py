@@ -33,7 +33,7 @@ def test_a_lesson_reads_as_a_page(visit):
     with dashboard("--lesson", 2) as server:
         reader = visit(server.address)
         expect(reader.page.locator("h1")).to_contain_text("From neighbours to eigenvector maps")
-        answer = reader.page.get_by_text("The seventh direction")
+        answer = reader.page.get_by_text("The mean and six")
         expect(answer).to_be_hidden()
         reader.page.locator("details", has=answer).locator("summary").click()
         expect(answer).to_be_visible()
