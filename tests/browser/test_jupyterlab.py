@@ -120,7 +120,7 @@ def test_the_panel_works_in_jupyterlab(visit, lab):
     assert visitor.pixels("map 0") != before
     threshold = visitor["threshold"].locator(".se-number").input_value()
     run_cell(visitor, 1)
-    expect(visitor.page.get_by_text(f"threshold is {threshold}")).to_be_visible()
+    expect(visitor.page.get_by_text(f"threshold is {threshold}").first).to_be_visible()
     expect(visitor["verdict"]).to_contain_text("7 vectors")
     visitor.page.evaluate("document.body.dataset.jpThemeLight = 'false'")
     corner = "canvas => canvas.getContext('2d').getImageData(0, 0, 1, 1).data[0]"
